@@ -1,0 +1,105 @@
+"""One set of numba options, and a cache of compiled code that is safe to share."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache, wraps
+from pathlib import Path
+from typing import Any
+
+import locket
+import numba
+from numba.core.compiler_lock import global_compiler_lock
+from numba.experimental import structref
+from numba.extending import overload
+
+# No fastmath: NaN tests must survive, and the bits must not depend on what the optimiser sees.
+_OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Code that allocates nothing needs no reference counts, which cost as much as a small kernel.
+_INNER_OPTIONS: Any = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls. It releases the GIL, so a worker's heartbeat goes on."""
+    directory = _cache_directory()
+    shared, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(directory or "")  # type: ignore[attr-defined]
+    try:
+        dispatcher: Any = numba.njit(function, nogil=True, cache=directory is not None, **_OPTIONS)
+    finally:
+        numba.config.CACHE_DIR = shared  # type: ignore[attr-defined]
+    if directory:
+        dispatcher.compile = _one_process_at_a_time(dispatcher.compile, directory / f"{function.__name__}.lock")
+    return dispatcher
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """Compile a function that only compiled code calls, and that creates no arrays."""
+    return numba.njit(function, **_INNER_OPTIONS)
+
+
+def generic(stub: Callable[..., Any]) -> Any:
+    """An `inner` function with one body for each class of named tuple in its first argument.
+
+    `@stub.register(Class)` adds a body. The choice is made when the caller is compiled.
+    """
+    bodies: dict[type, Callable[..., Any]] = {}
+
+    @wraps(stub)
+    def choose(bundle: Any, *_: Any) -> Callable[..., Any] | None:
+        return bodies.get(getattr(bundle, "instance_class", object))
+
+    def register(bundle_class: type) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+        return lambda body: bodies.setdefault(bundle_class, body)
+
+    overload(stub, jit_options=_INNER_OPTIONS, strict=False)(choose)
+    stub.register = register  # type: ignore[attr-defined]
+    return stub
+
+
+def _one_process_at_a_time(compile_function: Callable[..., Any], lock_path: Path) -> Callable[..., Any]:
+    """numba's cache has no lock. With one, the first worker compiles and the others load its work."""
+
+    def locked(signature: Any) -> Any:
+        with global_compiler_lock, locket.lock_file(str(lock_path)):
+            return compile_function(signature)
+
+    return locked
+
+
+@cache
+def _cache_directory() -> Path | None:
+    """Named after all the compiled source, since numba misses edits to a callee in another file."""
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        source = path.read_bytes()
+        if b"csemdist.compiled import" in source or b"from numba" in source:
+            digest.update(source)
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), home)):
+        directory = Path(root, "csemdist", digest.hexdigest()[:16])
+        try:
+            directory.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=directory).close()
+        except OSError:
+            continue
+        return directory
+    return None
+
+
+@structref.register
+class _HeldType(numba.types.StructRef):
+    pass
+
+
+class _Held(structref.StructRefProxy):
+    pass
+
+
+structref.define_proxy(_Held, _HeldType, ["value"])
+
+
+@compiled
+def hold(value: Any) -> Any:
+    """Wrap a bundle, as `.value`. A call then passes one pointer, and does not unpack each array again."""
+    return _Held(value)

@@ -1,0 +1,37 @@
+"""Writing a user's files, so that a failure loses nothing."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from csemdist.errors import InputError
+
+
+@contextmanager
+def replacing(path: Path, *inputs: Path) -> Iterator[Path]:
+    """A name to write to, which becomes `path` once the writing has worked. `inputs` are never replaced."""
+    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+        raise InputError(f"{path}: this is one of the inputs. Name another file for the output.")
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Name a file for the output.")
+    if path.exists() and not path.is_file():  # a pipe or a device
+        yield path
+        return
+    partial = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.touch()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another place.") from None
+    try:
+        yield partial
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str, *inputs: Path) -> None:
+    with replacing(path, *inputs) as partial:
+        partial.write_text(text, encoding="utf-8", newline="\n")

@@ -1,0 +1,11 @@
+"""Limits on input, far above real surveys. Past them comes a quick refusal, not a stalled machine."""
+
+FILE_BYTES = 1 << 30
+ROWS_IN_SOUNDING = 50_000  # the unreduced operator takes 10 kB a row
+FREQUENCIES = 200
+LAYERS = 2_000
+CHAINS = 100_000
+DRAWS = 100_000_000  # in one chain
+STORE_BYTES = 1 << 40
+
+OPERATOR_TOLERANCE = 0.02  # of a data error: the most by which the fast forward model may be off

@@ -1,0 +1,1 @@
+"""Geometry, data and errors, with one reader for each file format."""

@@ -1,0 +1,98 @@
+"""Where each datum was measured, and with what."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import cosdg, sindg
+
+from csemdist.errors import InputError
+
+MU_0 = 4e-7 * np.pi  # H/m
+COMPONENTS = ("Ex", "Ey", "Ez", "Hx", "Hy", "Hz")
+CLOSEST_APPROACH = 0.01  # m; nearer to the wire than this, the field is that of the wire's own shape
+
+
+@dataclass(frozen=True)
+class Survey:
+    """One row a datum. Every array has the rows on its first axis; metres and degrees."""
+
+    origin: str  # the file that messages name
+    row: np.ndarray  # the line of that file
+    frequency: np.ndarray
+    component: np.ndarray  # index into COMPONENTS
+    tx: np.ndarray  # (row, 3), the middle of the wire
+    tx_azimuth: np.ndarray
+    tx_dip: np.ndarray
+    tx_length: np.ndarray
+    rx: np.ndarray  # (row, 3)
+    rx_azimuth: np.ndarray
+    rx_pitch: np.ndarray  # the x axis tilted down, after the azimuth
+    rx_roll: np.ndarray  # the y axis tilted down, after the pitch
+    site: np.ndarray  # text
+
+    def __len__(self) -> int:
+        return len(self.frequency)
+
+    def take(self, rows: np.ndarray | slice) -> Self:
+        arrays = {field.name: getattr(self, field.name)[rows] for field in fields(self)[1:]}
+        return replace(self, **arrays)
+
+    def place(self, index: int) -> str:
+        return f"{self.origin}, row {self.row[index]}"
+
+    @property
+    def magnetic(self) -> np.ndarray:
+        return self.component >= 3
+
+    @property
+    def offset(self) -> np.ndarray:
+        return np.hypot(*(self.rx - self.tx)[:, :2].T)
+
+    @property
+    def source_direction(self) -> np.ndarray:
+        return _direction(self.tx_azimuth, self.tx_dip)
+
+    @property
+    def sensor_direction(self) -> np.ndarray:
+        forward = _direction(self.rx_azimuth, self.rx_pitch)
+        across = _direction(self.rx_azimuth + 90, np.zeros(len(self)))
+        down = np.cross(forward, across)
+        cos, sin = cosdg(self.rx_roll)[:, None], sindg(self.rx_roll)[:, None]
+        axes = np.stack([forward, across * cos + down * sin, down * cos - across * sin])
+        return axes[self.component % 3, np.arange(len(self))]
+
+    def check_in_water(self, seafloor: float, cure: str) -> None:
+        """Refuse sources and sensors outside the water. `cure` says where the seafloor was set."""
+        reach = np.abs(self.source_direction[:, 2]) * self.tx_length / 2
+        for name, shallowest, deepest in (
+            ("rx_z", self.rx[:, 2], self.rx[:, 2]),
+            ("tx_z", self.tx[:, 2], self.tx[:, 2]),
+            ("an end of the wire (tx_z, tx_dip, tx_length)", self.tx[:, 2] - reach, self.tx[:, 2] + reach),
+        ):
+            for index in np.flatnonzero(shallowest < 0)[:1]:
+                raise InputError(
+                    f"{self.place(index)}: {name} is {shallowest[index]:.10g} m, in the air. "
+                    "Give depths as positive down from the sea surface."
+                )
+            for index in np.flatnonzero(deepest > seafloor)[:1]:
+                raise InputError(
+                    f"{self.place(index)}: {name} is {deepest[index]:.10g} m, below the seafloor at "
+                    f"{seafloor:.10g} m. Depths are positive down from the sea surface. {cure}"
+                )
+        self._check_apart()
+
+    def _check_apart(self) -> None:
+        direction, separation = self.source_direction, self.rx - self.tx
+        along = np.clip(np.sum(separation * direction, axis=1), -self.tx_length / 2, self.tx_length / 2)
+        distance = np.linalg.norm(separation - along[:, None] * direction, axis=1)
+        for index in np.flatnonzero(distance < CLOSEST_APPROACH)[:1]:
+            raise InputError(
+                f"{self.place(index)}: the receiver lies on the source, where the field is infinite. "
+                "Correct the positions or remove the row."
+            )
+
+
+def _direction(azimuth: np.ndarray, dip: np.ndarray) -> np.ndarray:
+    # cosdg(90) is exactly 0, so components that vanish by symmetry come out as 0.
+    return np.stack([cosdg(dip) * cosdg(azimuth), cosdg(dip) * sindg(azimuth), sindg(dip)], axis=1)

@@ -1,0 +1,43 @@
+"""The model table: `top,resistivity[,vertical_resistivity]`. Water files have the same form."""
+
+from pathlib import Path
+
+import numpy as np
+
+from csemdist import limits
+from csemdist.survey.earth import Stack
+from csemdist.survey.table import Schema, Table, read_table
+from csemdist.survey.units import LENGTH, RESISTIVITY
+
+SCHEMA: Schema = {"top": LENGTH, "resistivity": RESISTIVITY, "vertical_resistivity": RESISTIVITY}
+_SEAWATER_BELOW = 0.6  # Ω·m; the sea is about 0.2 to 0.35, and wet sediment 0.7 or more
+
+
+def read_stack(path: Path, *, from_surface: bool = True) -> Stack:
+    table = read_table(path, SCHEMA)
+    table.require("top", "resistivity")
+    top, order = table.columns["top"], np.arange(len(table.row))
+    table.refuse(order >= limits.LAYERS, "top", f" m, past the limit of {limits.LAYERS} layers. Merge thin layers.")
+    table.refuse(~(np.abs(top) < 1e7), "top", ". Give the depth of the layer's top in metres.")
+    table.refuse(top < 0, "top", " m. Depths are positive down from the sea surface, and the air needs no row.")
+    table.refuse(np.diff(top, prepend=-1) <= 0, "top", " m, not below the row before. Sort the rows from the top down.")
+    if from_surface:
+        table.refuse((order == 0) & (top != 0), "top", " m. Start with the water, at top 0.")
+    return Stack.of(top, *resistivities(table))
+
+
+def resistivities(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Horizontal and vertical; an empty vertical cell means isotropic."""
+    horizontal = table.columns["resistivity"]
+    vertical = table.columns.get("vertical_resistivity", horizontal)
+    vertical = np.where(np.isnan(vertical), horizontal, vertical)
+    for name, values in (("resistivity", horizontal), ("vertical_resistivity", vertical)):
+        table.refuse(~((values >= 1e-8) & (values <= 1e16)), name, ". Give a positive resistivity in Ω·m.")
+    return horizontal, vertical
+
+
+def likely_seafloor(stack: Stack) -> float:
+    """The top of the first layer that cannot be more water: anisotropic, or too resistive."""
+    ceiling = np.maximum(_SEAWATER_BELOW, 1.5 * stack.horizontal[:-1])
+    earth = (stack.horizontal[1:] > ceiling) | (stack.vertical[1:] != stack.horizontal[1:])
+    return float(stack.top[1:][earth][0]) if earth.any() else np.inf

@@ -1,0 +1,64 @@
+"""Delimited or aligned text as rows of cells, starting at the header."""
+
+import csv
+import itertools
+import re
+from collections.abc import Collection, Iterable, Iterator
+
+from csemdist.errors import InputError
+from csemdist.survey.units import split_heading
+
+Row = tuple[int, list[str]]  # the line number and the cells
+
+_DELIMITERS = (",", ";", "\t", "|", " ")
+_COMMENT = ("#", "%", "!", "//")
+_HEADER_WITHIN = 1000  # lines
+_LONGEST_HEADER = 5000  # characters
+_ALIGNED_HEADING = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[](?:[^()\[\]]|\([^()]*\))*[)\]])?')  # keeps its unit
+
+
+def text_rows(text: str, known: Collection[str], origin: str) -> Iterator[Row]:
+    lines = enumerate((match.group().rstrip("\n") for match in re.finditer(r".*\n?", text)), 1)
+    start = list(itertools.islice(lines, _HEADER_WITHIN))
+    candidates = [
+        (number, delimiter, _headings(line, delimiter), line.lstrip().startswith(_COMMENT))
+        for number, line in start
+        if len(line) < _LONGEST_HEADER and any(word.split("_")[0] in line.lower() for word in known)
+        for delimiter in _DELIMITERS
+        if delimiter in line
+    ]
+    # Titles and comments may name columns too, but the header names the most.
+    header = max(candidates, key=lambda row: (count_known(row[2], known), not row[3]), default=None)
+    if header is None or count_known(header[2], known) < 2:
+        raise no_header(origin, known)
+    first, delimiter, headings, _ = header
+    yield first, headings
+    for number, line in itertools.chain(start[first:], lines):
+        if line.lstrip().startswith(_COMMENT) and not line.startswith("#N/A"):
+            continue
+        try:
+            yield number, _split(line, delimiter)
+        except csv.Error as error:
+            raise InputError(
+                f"{origin}, row {number}: cannot be split into cells ({error}). Check its quotes."
+            ) from None
+
+
+def count_known(cells: Iterable[str], known: Collection[str]) -> int:
+    return len({split_heading(cell, known)[0] for cell in cells}.intersection(known))
+
+
+def no_header(origin: str, known: Collection[str]) -> InputError:
+    return InputError(f"{origin}: no header row was found. Add one that names the columns, from: {', '.join(known)}.")
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if '"' not in line:
+        return line.split() if delimiter == " " else line.split(delimiter)
+    line = line.replace("\t", " ").strip() if delimiter == " " else line
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def _headings(line: str, delimiter: str) -> list[str]:
+    line = line.lstrip("#%!/ ")
+    return _ALIGNED_HEADING.findall(line) if delimiter == " " else _split(line, delimiter)

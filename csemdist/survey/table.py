@@ -1,0 +1,128 @@
+"""Tables of named columns, as people save them."""
+
+import difflib
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from csemdist.errors import InputError
+from csemdist.survey import numbers
+from csemdist.survey.rows import Row, text_rows
+from csemdist.survey.text import read_text
+from csemdist.survey.units import Units, split_heading, unit_key
+
+_BATCH = 20_000  # rows held as text at once
+
+Schema = Mapping[str, Units | None]  # each known column's units; None for text
+
+
+@dataclass(frozen=True)
+class Table:
+    origin: str
+    row: np.ndarray  # line numbers
+    columns: dict[str, np.ndarray]  # the known columns, in the file's order and in SI units
+    others: dict[str, np.ndarray]  # the rest, as text, under their headings
+
+    def refuse(self, bad: np.ndarray, column: str, reason: str) -> None:
+        """Raise for the first bad row. `reason` follows its value, and ends with the cure."""
+        for index in np.flatnonzero(bad)[:1]:
+            value = self.columns[column][index]
+            shown = repr(value[:40]) if isinstance(value, str) else "missing" if np.isnan(value) else f"{value:.10g}"
+            raise InputError(f"{self.origin}, row {self.row[index]}: {column} is {shown}{reason}")
+
+    def require(self, *names: str) -> None:
+        missing = ", ".join(name for name in names if name not in self.columns)
+        if missing:
+            found = ", ".join([*self.columns, *self.others])
+            raise InputError(f"{self.origin}: the header lacks {missing}. It has {found}. Add or rename a column.")
+
+
+def read_table(path: Path, schema: Schema) -> Table:
+    return collect(text_rows(read_text(path), schema, str(path)), schema, str(path))
+
+
+def collect(rows: Iterator[Row], schema: Schema, origin: str) -> Table:
+    """The table whose header is the first of `rows`."""
+    number, headings = next(rows)
+    headings = [heading.strip().strip('"') for heading in headings]
+    known = _match(headings, schema, f"{origin}, row {number}")
+    numeric = [index for index, (name, _) in known.items() if schema[name]]
+    others = [index for index, heading in enumerate(headings) if heading and index not in known]
+
+    lines: list[np.ndarray] = []
+    parts: dict[int, list[np.ndarray]] = {index: [] for index in [*known, *others]}
+    body, mark = _body(rows, headings, origin), None
+    while batch := list(itertools.islice(body, _BATCH)):
+        line, cells = [row[0] for row in batch], list(zip(*(row[1] for row in batch), strict=True))
+        mark = mark or _decimal_mark([cells[index] for index in numeric], origin)
+        lines.append(np.array(line))
+        for index, part in parts.items():
+            if index not in numeric:
+                shared = {cell: cell.strip() for cell in set(cells[index])}
+                part.append(np.array([shared[cell] for cell in cells[index]], object))
+                continue
+            try:
+                part.append(numbers.parse(cells[index], mark) * known[index][1])
+            except numbers.NotANumberError as error:
+                raise InputError(
+                    f"{origin}, row {line[error.index]}: {known[index][0]} is {cells[index][error.index][:40]!r}, "
+                    "which "
+                    f"is not a number. Correct it; this file's decimal mark is '{mark}'."
+                ) from None
+    if not lines:
+        raise InputError(f"{origin}: there are no rows under the header. Check that the file was saved whole.")
+    return Table(
+        origin,
+        np.concatenate(lines),
+        {name: np.concatenate(parts.pop(index)) for index, (name, _) in known.items()},
+        {headings[index]: np.concatenate(parts.pop(index)) for index in others},
+    )
+
+
+def _match(headings: list[str], schema: Schema, place: str) -> dict[int, tuple[str, float]]:
+    """For each known column's position, its name and the factor that takes it to SI units."""
+    known: dict[int, tuple[str, float]] = {}
+    names = [split_heading(heading, schema) for heading in headings]
+    absent = [name for name in schema if name not in dict(names)]
+    for index, (name, unit) in enumerate(names):
+        if name not in schema:
+            # A misspelt optional column would silently take its default.
+            for near in difflib.get_close_matches(name, absent, n=1, cutoff=0.8):
+                raise InputError(f"{place}: unknown column '{headings[index]}'. Did you mean '{near}'? Rename it.")
+            continue
+        if name in dict(known.values()):
+            raise InputError(f"{place}: there are two '{name}' columns. Remove one.")
+        units = schema[name]
+        if unit and units and unit_key(unit) not in units.factors:
+            raise InputError(f"{place}: {name} is in '{unit}', which is not known here. Give it in {units.name}.")
+        known[index] = name, units.factors[unit_key(unit)] if unit and units else 1.0
+    return known
+
+
+def _body(rows: Iterator[Row], headings: list[str], origin: str) -> Iterator[Row]:
+    width, needed = len(headings), max(index for index, heading in enumerate(headings) if heading) + 1
+    for number, cells in rows:
+        if not any(map(str.strip, cells)) or (
+            cells[0].strip() == headings[0] and [c.strip() for c in cells] == headings
+        ):
+            continue
+        if len(cells) < needed or any(map(str.strip, cells[width:])):
+            raise InputError(
+                f"{origin}, row {number}: there are {len(cells)} cells under a header of {width}. "
+                "Give every column one value, and start notes with '#'."
+            )
+        yield number, cells if len(cells) == width else (cells + [""] * width)[:width]
+
+
+def _decimal_mark(columns: list[Sequence[str]], origin: str) -> str:
+    mark = numbers.decimal_mark(itertools.chain.from_iterable(columns))
+    if mark is None:
+        example = next(cell for cell in itertools.chain.from_iterable(columns) if "," in cell)
+        raise InputError(
+            f"{origin}: in {example.strip()!r} the comma could mark decimals or thousands. "
+            "Save the file with decimal points and no grouping."
+        )
+    return mark
