@@ -1,0 +1,1 @@
+"""Layered-earth physics: the plain reference, the survey operator and the compiled kernel."""

@@ -1,0 +1,21 @@
+"""Synthetic data: modelled fields with seeded noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from csemdist.survey.geometry import Survey
+from csemdist.survey.sounding import Sounding
+
+
+class Noise(NamedTuple):
+    relative_error: float = 0.0
+    noise_floor: float = 0.0
+    magnetic_noise_floor: float = 0.0
+
+
+def with_noise(survey: Survey, fields: np.ndarray, noise: Noise, seed: int) -> Sounding:
+    """Gaussian noise on each part, with the error that a job with the same keys would assume."""
+    error = Sounding(survey, fields, np.zeros(len(fields))).with_error_floor(*noise).error
+    real, imaginary = np.random.default_rng(seed).standard_normal((len(fields), 2)).T
+    return Sounding(survey, fields + error * (real + 1j * imaginary), error)
