@@ -1,0 +1,192 @@
+"""Sweeps on the misfit as the Fréchet derivatives predict it, checked by the exact forward model.
+
+The predicted misfit is a quadratic, so a one-layer step costs O(1) to test against it.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from csemdist.chains.move import Move, Settings, accepts, copy, finite
+from csemdist.chains.posterior import Posterior, log_prior, quadratic
+from csemdist.compiled import compiled, inner
+
+_CHECKS = 20  # in one iteration
+_ROLL_BACK_ABOVE = 0.1  # Hermanrud's limit on the relative error of the misfit (eq. 3.3)
+
+
+@dataclass(frozen=True)
+class Frechet(Move):
+    """With `exact`, the check is a Metropolis-Hastings test of the whole path, every `interval` steps.
+
+    Otherwise it is Hermanrud's (section 3.3), every `interval` accepted steps and after each sweep.
+    That rule keeps models which the exact misfit would refuse, so it is biased.
+    """
+
+    exact: bool = True
+    interval: int | None = None  # by default, the number of parameters
+
+    target = 0.44
+    figures = ("rollbacks", "frechet_error")
+
+    def initial(self, posterior: Posterior) -> Settings:
+        return {"step": 0.02 * (posterior.upper - posterior.lower)}
+
+    def advance(
+        self,
+        posterior: Posterior,
+        x: np.ndarray,
+        beta: float,
+        settings: Settings,
+        rng: np.random.Generator,
+        tally: np.ndarray,
+    ) -> np.ndarray:
+        sweeps = _corrected_sweeps if self.exact else _hermanrud_sweeps
+        accepted, proposed, kept = sweeps(posterior, x, beta, settings["step"], self.interval or len(x), rng, tally)
+        # Steps that suit the quadratic may be too long for the check, so many roll-backs shorten them too.
+        return np.divide(accepted, proposed, out=np.full(len(x), np.nan), where=proposed > 0) * min(1, kept / 0.3)
+
+    def evaluations(self, size: int) -> float:
+        return _CHECKS * (4 + size / 4)
+
+
+class _Quadratic(NamedTuple):
+    slope: np.ndarray  # at the walker, which the steps move
+    hessian: np.ndarray
+
+
+@inner
+def _expand(posterior: Posterior, x: np.ndarray, about: _Quadratic) -> float:
+    return quadratic(posterior, x, posterior.rows[0], about.slope, about.hessian)
+
+
+@inner
+def _try(posterior: Posterior, x: np.ndarray, about: _Quadratic, layer: int, step: float) -> tuple[float, float]:
+    """ln prior after a step, and the predicted change of the misfit."""
+    before = x[layer]
+    x[layer] += step
+    prior = log_prior(posterior, x)
+    x[layer] = before
+    return prior, step * (about.slope[layer] + 0.5 * step * about.hessian[layer, layer])
+
+
+@inner
+def _take(x: np.ndarray, about: _Quadratic, layer: int, step: float) -> None:
+    x[layer] += step
+    for other in range(len(x)):
+        about.slope[other] += step * about.hessian[layer, other]
+
+
+@inner
+def _log_chance(log_ratio: float, accepted: bool) -> float:
+    """ln of the probability that a Metropolis test went as it did."""
+    if accepted:
+        return min(log_ratio, 0.0)
+    return math.log(-math.expm1(log_ratio)) if log_ratio < 0 else -math.inf
+
+
+@inner
+def _note_check(predicted: float, exact: float, kept: bool, tally: np.ndarray) -> None:
+    tally[0].rollbacks += not kept
+    if 0 < exact < math.inf:
+        tally[0].frechet_error = max(tally[0].frechet_error, abs(predicted - exact) / exact)
+
+
+@compiled
+def _corrected_sweeps(
+    posterior: Posterior,
+    x: np.ndarray,
+    beta: float,
+    step: np.ndarray,
+    interval: int,
+    rng: np.random.Generator,
+    tally: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, float]:
+    size = len(x)
+    here, there = _Quadratic(np.empty(size), np.empty((size, size))), _Quadratic(np.empty(size), np.empty((size, size)))
+    slope, y, walker = np.empty(size), np.empty(size), np.empty(size)
+    layers, steps, taken = np.empty(interval, np.int64), np.empty(interval), np.empty(interval, np.bool_)
+    accepted, proposed, kept = np.zeros(size), np.zeros(size), 0
+    prior, fit = log_prior(posterior, x), _expand(posterior, x, here)
+
+    for _ in range(_CHECKS):
+        copy(x, y)
+        copy(here.slope, slope)
+        out, new_prior, predicted, log_ratio = _Quadratic(slope, here.hessian), prior, fit, 0.0
+        for k in range(interval):
+            layer = layers[k] = int(rng.random() * size)
+            steps[k] = step[layer] * rng.uniform(-1.0, 1.0)
+            tried, change = _try(posterior, y, out, layer, steps[k])
+            taken[k] = accepts(rng, tried - new_prior - beta * change)
+            log_ratio -= _log_chance(tried - new_prior - beta * change, taken[k])
+            proposed[layer] += 1
+            if taken[k]:
+                _take(y, out, layer, steps[k])
+                new_prior, predicted = tried, predicted + change
+                accepted[layer] += 1
+
+        # The same record, replayed backwards on the quadratic about y.
+        new_fit = _expand(posterior, y, there)
+        copy(y, walker)
+        copy(there.slope, slope)
+        back, walker_prior = _Quadratic(slope, there.hessian), new_prior
+        for k in range(interval - 1, -1, -1):
+            reverse = -steps[k] if taken[k] else steps[k]
+            tried, change = _try(posterior, walker, back, layers[k], reverse)
+            log_ratio += _log_chance(tried - walker_prior - beta * change, taken[k])
+            if taken[k]:
+                _take(walker, back, layers[k], reverse)
+                walker_prior = tried
+
+        keep = finite(new_fit, tally) and accepts(rng, log_ratio + new_prior - prior - beta * (new_fit - fit))
+        _note_check(predicted, new_fit, keep, tally)
+        tally[0].proposed += interval
+        if keep:
+            copy(y, x)
+            here, there, prior, fit, kept = there, here, new_prior, new_fit, kept + 1
+            for k in range(interval):
+                tally[0].accepted += taken[k]
+    return accepted, proposed, kept / _CHECKS
+
+
+@compiled
+def _hermanrud_sweeps(
+    posterior: Posterior,
+    x: np.ndarray,
+    beta: float,
+    step: np.ndarray,
+    interval: int,
+    rng: np.random.Generator,
+    tally: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, float]:
+    size = len(x)
+    about, saved = _Quadratic(np.empty(size), np.empty((size, size))), np.empty(size)
+    accepted, proposed, kept = np.zeros(size), np.zeros(size), 0
+    predicted = _expand(posterior, x, about)
+    for _ in range(_CHECKS):
+        copy(x, saved)
+        prior, count, keep = log_prior(posterior, x), 0, True
+        for layer in range(size):
+            trial = step[layer] * rng.uniform(-1.0, 1.0)
+            tried, change = _try(posterior, x, about, layer, trial)
+            proposed[layer] += 1
+            tally[0].proposed += 1
+            taken = accepts(rng, tried - prior) and accepts(rng, -beta * change)
+            if taken:
+                _take(x, about, layer, trial)
+                prior, predicted, count = tried, predicted + change, count + 1
+                accepted[layer] += 1
+            if (taken and count % interval == 0) or layer == size - 1:
+                exact = _expand(posterior, x, about)
+                keep = finite(exact, tally) and abs(predicted - exact) <= _ROLL_BACK_ABOVE * exact
+                _note_check(predicted, exact, keep, tally)
+                predicted = exact
+                if not keep:
+                    copy(saved, x)
+                    predicted = _expand(posterior, x, about)
+                    break
+        kept += keep
+        tally[0].accepted += count * keep
+    return accepted, proposed, kept / _CHECKS

@@ -1,0 +1,280 @@
+"""Hamiltonian Monte Carlo whose metric is the Gauss-Newton Hessian at each point.
+
+Thin resistors trade off along ridges that are hundreds of times longer than they are wide, and bent.
+A fixed metric fits one arm of such a ridge, and a chain tuned there never sees the other. Here the
+parameters z are embedded as R(z) = (√β · residuals, prior terms), and distance is measured in that
+space, so a trajectory follows the bend. Little is learnt, so little can be learnt wrongly.
+
+The integrator is the variational one with kinetic energy |R(z') − R(z)|² / 2ε², which is RATTLE on
+the embedded surface. It is symplectic, and needs no second derivatives. Each step is solved
+backwards too, and a step that does not return ends the trajectory. The forces leave out
+½ ln det G, which the acceptance puts back.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from csemdist.chains import logit
+from csemdist.chains.hamiltonian import DIVERGENT
+from csemdist.chains.move import Move, Settings, accepts, copy, finite
+from csemdist.chains.posterior import Posterior, dot, expansion, quadratic, residual
+from csemdist.chains.triangular import factorise, solve, solve_transposed
+from csemdist.compiled import compiled, inner
+from csemdist.forward.lanes import load, store
+from csemdist.models.parameters import unpadded
+
+_TOLERANCE = 3e-5  # of a step's equation, in standard deviations
+_RETURNED = 2e-3  # how near, likewise, a reversed step must come to its start
+_ITERATIONS = 16
+_MASS_FACTOR = 4.0
+_MOST_MASS = 2000.0  # per range², so that a layer which the pilots never saw move can still do so
+_DRAWS_TO_LEARN = 80
+_HESSIANS = 60
+
+
+@dataclass(frozen=True)
+class Geodesic(Move):
+    duration: float = 14.0  # a ridge is several prior standard deviations long
+    most_steps: int = 150
+    most_trajectories: int = 3  # in one iteration, if they are short
+
+    target = 0.72
+    figures = ("divergences",)
+
+    def initial(self, posterior: Posterior) -> Settings:
+        return {"step": np.array([0.05]), "mass": np.zeros(len(posterior.lower))}
+
+    def advance(
+        self,
+        posterior: Posterior,
+        x: np.ndarray,
+        beta: float,
+        settings: Settings,
+        rng: np.random.Generator,
+        tally: np.ndarray,
+    ) -> np.ndarray:
+        heavier, scores = posterior._replace(stiffness=posterior.stiffness + np.diag(settings["mass"])), []
+        length = min(self.duration / settings["step"][0], self.most_steps)
+        for _ in range(min(math.ceil(0.5 * self.most_steps / length), self.most_trajectories)):
+            step = settings["step"][0] * math.exp(rng.uniform(-0.6, 0.3))  # short steps get through tight places
+            scores.append(_trajectory(heavier, x, beta, step, int(length * rng.uniform(0.4, 1.2)) + 1, rng, tally))
+        return np.mean(scores, keepdims=True)
+
+    def evaluations(self, size: int) -> float:
+        return 0.5 * self.most_steps * (10 + size / 4)
+
+    def longest(self, posterior: Posterior) -> float:
+        return 0.8
+
+    def learn(self, posterior: Posterior, settings: Settings, draws: np.ndarray, beta: float) -> Settings:
+        """Add mass where the draws are narrower than the metric expects.
+
+        Resistivity and conductivity are both summed by the data, which confines a layer more than
+        the Jacobian shows. Without the mass such layers would set the step for all.
+        """
+        if len(draws) < _DRAWS_TO_LEARN or np.isnan(draws).any():
+            return settings
+        span, chosen = posterior.upper - posterior.lower, draws[:: -(-len(draws) // _HESSIANS)]
+        stretch = (chosen - posterior.lower) * (posterior.upper - chosen) / span
+        metrics = [
+            expansion(posterior, x, beta)[1] + np.diag(logit.STIFFNESS / slope**2)
+            for x, slope in zip(chosen, stretch, strict=True)
+        ]
+
+        expected = np.mean([np.diag(np.linalg.inv(metric)) for metric in metrics], axis=0)
+        excess = 1 / (draws.var(axis=0) + (1e-9 * span) ** 2) - 1 / expected
+        return {"step": settings["step"], "mass": np.clip(_MASS_FACTOR * excess, 0, _MOST_MASS / span**2)}
+
+
+class _Point(NamedTuple):
+    z: np.ndarray
+    x: np.ndarray
+    gradient: np.ndarray  # of the potential
+    root: np.ndarray  # upper triangular; the metric is rootᵀ · root
+    rows: np.ndarray  # see `physics.linearise`
+
+
+class _Solver(NamedTuple):
+    z: np.ndarray
+    x: np.ndarray
+    whitened: np.ndarray  # root · (z − start)
+    updates: np.ndarray  # (iteration, parameter), Broyden's
+    row: np.ndarray  # residuals
+
+
+@inner
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    result = 0.0
+    for i in range(len(a)):
+        result += a[i] * b[i]
+    return result
+
+
+@inner
+def _add(factor: float, vector: np.ndarray, result: np.ndarray) -> None:
+    for i in range(len(result)):
+        result[i] += factor * vector[i]
+
+
+@inner
+def _survey(posterior: Posterior, beta: float, point: _Point, tally: np.ndarray) -> tuple[float, float]:
+    """Fill in a point from its z and x. Returns the potential and ½ ln det G."""
+    metric, size = point.root, len(point.x)
+    fit = quadratic(posterior, point.x, point.rows, point.gradient, metric)
+    finite(fit, tally)
+    for i in range(size):
+        slope = logit.stretch(posterior, point.x, i)
+        for j in range(size):
+            metric[i, j] = (beta * metric[i, j] + posterior.stiffness[i, j]) * slope
+        for j in range(i + 1):
+            metric[j, i] = metric[j, i] * slope
+        metric[i, i] += logit.STIFFNESS
+    return logit.potential(posterior, point.x, beta, fit, point.gradient), factorise(metric)
+
+
+@inner
+def _chord(
+    posterior: Posterior, beta: float, start: _Point, z: np.ndarray, x: np.ndarray, row: np.ndarray, result: np.ndarray
+) -> None:
+    """R(z) − R(start), projected on the tangents at `start`. `row` holds z's residuals, and is spoilt."""
+    for pack in range(len(row)):
+        store(row, pack, load(row, pack) - load(start.rows[0], pack))
+    for i in range(len(z)):
+        result[i] = beta * dot(start.rows[2 + i], row)
+    for i in range(len(z)):
+        _add(x[i] - start.x[i], posterior.stiffness[i], result)
+    for i in range(len(z)):
+        result[i] = result[i] * logit.stretch(posterior, start.x, i) + logit.STIFFNESS * (z[i] - start.z[i])
+
+
+@inner
+def _project(
+    posterior: Posterior, beta: float, start: _Point, impulse: np.ndarray, tolerance: float, solver: _Solver
+) -> bool:
+    """Find the point whose chord from `start` is `impulse`, by Broyden's method; it is left in the solver."""
+    copy(impulse, solver.whitened)
+    solve_transposed(start.root, solver.whitened)
+    close = False
+    for iteration in range(_ITERATIONS):
+        copy(solver.whitened, solver.z)
+        solve(start.root, solver.z)
+        _add(1.0, start.z, solver.z)
+        logit.to_bounded(posterior, solver.z, solver.x)
+        if close:
+            return True
+        update = solver.updates[iteration]
+        residual(posterior, solver.x, solver.row)
+        _chord(posterior, beta, start, solver.z, solver.x, solver.row, update)
+        for i in range(len(update)):
+            update[i] = impulse[i] - update[i]
+        solve_transposed(start.root, update)
+        error = _dot(update, update)
+        if not error < 1e8:
+            return False
+        # The first update undoes the ridge's bend, and says nothing of the equation's slope.
+        for k in range(1, iteration):
+            before = solver.updates[k]
+            share = _dot(before, update) / _dot(before, before)
+            _add(share, solver.updates[k + 1], update) if k + 1 < iteration else _add(
+                share / (1 - share), update, update
+            )
+        _add(1.0, update, solver.whitened)
+        close = error < (30 * tolerance) ** 2  # the update just made gains more than this factor
+    return False
+
+
+@inner
+def _step(
+    posterior: Posterior,
+    beta: float,
+    step: float,
+    here: _Point,
+    there: _Point,
+    momentum: np.ndarray,
+    solver: _Solver,
+    tally: np.ndarray,
+) -> tuple[float, float]:
+    """One step from `here` to `there`. Returns the new potential, infinite on failure, and ½ ln det G."""
+    for i in range(len(momentum)):
+        momentum[i] = step * (momentum[i] - 0.5 * step * here.gradient[i])
+    if not _project(posterior, beta, here, momentum, _TOLERANCE, solver):
+        return math.inf, 0.0
+    copy(solver.z, there.z)
+    copy(solver.x, there.x)
+    potential, volume = _survey(posterior, beta, there, tally)
+    for pack in range(len(solver.row)):
+        store(solver.row, pack, load(here.rows[0], pack))
+    _chord(posterior, beta, there, here.z, here.x, solver.row, momentum)
+    if not _project(posterior, beta, there, momentum, _RETURNED / 10, solver):
+        return math.inf, 0.0
+    for i in range(len(momentum)):
+        if not abs(solver.z[i] - here.z[i]) < 2 * _RETURNED:  # no standard deviation of z is above 2
+            return math.inf, 0.0
+        momentum[i] = -momentum[i] / step - 0.5 * step * there.gradient[i]
+    return potential, volume
+
+
+@compiled
+def _trajectory(
+    posterior: Posterior,
+    x: np.ndarray,
+    beta: float,
+    step: float,
+    steps: int,
+    rng: np.random.Generator,
+    tally: np.ndarray,
+) -> float:
+    """Neal's (1994) windows: the choice is between the first and the last few states, by their weights.
+
+    Returns how well the far end kept the energy that the integrator should conserve.
+    """
+    x = x[: unpadded(x)]
+    size = len(x)
+    vectors, roots = np.empty((14, size)), np.empty((2, size, size))
+    here = _Point(vectors[0], vectors[1], vectors[2], roots[0], posterior.rows[0])
+    there = _Point(vectors[3], vectors[4], vectors[5], roots[1], posterior.rows[1])
+    solver = _Solver(
+        vectors[6], vectors[7], vectors[8], np.empty((_ITERATIONS, size)), np.zeros(posterior.rows.shape[2:])
+    )
+    noise, momentum, velocity, chosen = vectors[9], vectors[10], vectors[11], vectors[12:]
+    for i in range(size):
+        noise[i] = rng.standard_normal()
+    window = (steps + 3) // 4
+    first = int(rng.random() * window)  # x's place among the states 0 … steps
+    weights, drift = np.zeros(2), math.inf
+    weights[0] = 1.0
+    copy(x, chosen[0])
+
+    for direction in (-1, 1):
+        copy(x, here.x)
+        logit.to_free(posterior, x, here.z)
+        initial, initial_volume = _survey(posterior, beta, here, tally)
+        initial += 0.5 * _dot(noise, noise)
+        momentum[:] = 0.0
+        for i in range(size):
+            _add(direction * noise[i], here.root[i], momentum)
+        for place in range(first + direction, steps + 1 if direction > 0 else -1, direction):
+            potential, volume = _step(posterior, beta, step, here, there, momentum, solver, tally)
+            here, there = there, here
+            copy(momentum, velocity)
+            solve_transposed(here.root, velocity)
+            error = potential + 0.5 * _dot(velocity, velocity) - initial
+            if not abs(error) < DIVERGENT:
+                tally[0].divergences += math.isfinite(potential)
+                break
+            if place < window or place > steps - window:
+                end, weight = int(place >= window), math.exp(initial_volume - volume - error)
+                weights[end] += weight
+                if rng.random() * weights[end] < weight:
+                    copy(here.x, chosen[end])
+            if place == steps:
+                drift = error
+
+    crossed = accepts(rng, math.log(weights[1] / weights[0]))
+    copy(chosen[int(crossed)], x)
+    tally[0].proposed += 1
+    tally[0].accepted += crossed
+    return math.exp(-abs(drift))

@@ -1,0 +1,121 @@
+"""Hamiltonian Monte Carlo on the adjoint gradient, with a dense metric learnt from the pilots."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from csemdist.chains import logit
+from csemdist.chains.move import Move, Settings, accepts, copy, finite
+from csemdist.chains.posterior import Posterior, expansion, misfit_gradient
+from csemdist.compiled import compiled, inner
+
+DIVERGENT = 500.0  # an energy error that ends a trajectory
+_HESSIANS = 100  # averaged for the metric
+
+
+@dataclass(frozen=True)
+class Hamiltonian(Move):
+    most_steps: int = 400
+
+    target = 0.8
+    figures = ("divergences",)
+
+    def initial(self, posterior: Posterior) -> Settings:
+        return {"step": np.array([0.3]), "root": np.empty((0, 0)), "duration": np.array(1.0)}
+
+    def advance(
+        self,
+        posterior: Posterior,
+        x: np.ndarray,
+        beta: float,
+        settings: Settings,
+        rng: np.random.Generator,
+        tally: np.ndarray,
+    ) -> np.ndarray:
+        step = settings["step"][0]
+        steps = int(min(settings["duration"] / step, self.most_steps) * rng.uniform(0.5, 1.5)) + 1
+        step *= math.exp(rng.uniform(-0.9, 0.3))  # short steps get through the tight places
+        return np.array([_trajectory(posterior, x, beta, settings["root"], step, steps, rng, tally)])
+
+    def evaluations(self, size: int) -> float:
+        return 1.5 * self.most_steps
+
+    def longest(self, posterior: Posterior) -> float:
+        return 1.2
+
+    def learn(self, posterior: Posterior, settings: Settings, draws: np.ndarray, beta: float) -> Settings:
+        """The inverse metric is the geometric mean of the covariance and the mean Hessian's inverse.
+
+        On a curved ridge the covariance is far wider than any one place, and the Hessian is far
+        narrower than the whole. Their mean allows long steps and still crosses the ridge.
+        """
+        below, above = draws - posterior.lower, posterior.upper - draws
+        stretch, chosen = below * above / (below + above), range(0, len(draws), -(-len(draws) // _HESSIANS))
+        hessian = sum(np.outer(stretch[k], stretch[k]) * expansion(posterior, draws[k], beta)[1] for k in chosen)
+        lower = np.linalg.cholesky(hessian / len(chosen) + logit.STIFFNESS * np.eye(draws.shape[1]))
+        whitened = np.log(below / above) @ lower
+        whitened -= whitened.mean(axis=0)
+        variance, axes = np.linalg.eigh(whitened.T @ whitened / len(draws))
+        variance = np.maximum(variance, 1.0)  # no density is narrower than its mean Hessian says
+        scale = (variance / variance.max()) ** 0.25
+        root = np.ascontiguousarray((np.linalg.solve(lower.T, axes) * scale).T)
+        return {"step": settings["step"], "root": root, "duration": np.array(2 * math.sqrt(variance.max()))}
+
+
+@inner
+def _add_product(matrix: np.ndarray, vector: np.ndarray, factor: float, result: np.ndarray) -> None:
+    """result += factor · matrixᵀ · vector."""
+    for i in range(len(vector)):
+        weight, row = factor * vector[i], matrix[i]
+        for j in range(len(result)):
+            result[j] += weight * row[j]
+
+
+@compiled
+def _trajectory(
+    posterior: Posterior,
+    x: np.ndarray,
+    beta: float,
+    root: np.ndarray,
+    step: float,
+    steps: int,
+    rng: np.random.Generator,
+    tally: np.ndarray,
+) -> float:
+    """Leapfrog in coordinates where the metric is the identity; `root`ᵀ takes them to z."""
+    size = len(x)
+    z, y, gradient, momentum, transposed = (
+        np.empty(size),
+        np.empty(size),
+        np.empty(size),
+        np.empty(size),
+        np.empty((size, size)),
+    )
+    initial = 0.0
+    for i in range(size):
+        momentum[i] = rng.standard_normal()
+        initial += 0.5 * momentum[i] ** 2
+        for j in range(size):
+            transposed[i, j] = root[j, i]
+    logit.to_free(posterior, x, z)
+    energy = logit.potential(posterior, x, beta, misfit_gradient(posterior, x, gradient), gradient)
+    initial += energy
+    tally[0].proposed += 1
+
+    for index in range(steps):
+        _add_product(transposed, gradient, -step if index else -0.5 * step, momentum)
+        _add_product(root, momentum, step, z)
+        logit.to_bounded(posterior, z, y)
+        fit = misfit_gradient(posterior, y, gradient)
+        energy = logit.potential(posterior, y, beta, fit, gradient)
+        if not (finite(fit, tally) and energy - initial < DIVERGENT):
+            tally[0].divergences += 1
+            return 0.0
+    _add_product(transposed, gradient, -0.5 * step, momentum)
+    for i in range(size):
+        energy += 0.5 * momentum[i] ** 2
+    if accepts(rng, initial - energy):
+        copy(y, x)
+        tally[0].accepted += 1
+    return math.exp(min(initial - energy, 0.0)) if math.isfinite(energy) else 0.0

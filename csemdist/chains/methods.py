@@ -1,0 +1,21 @@
+"""The sampling methods that a job can name."""
+
+from csemdist.chains.chain import Method
+from csemdist.chains.frechet import Frechet
+from csemdist.chains.geodesic import Geodesic
+from csemdist.chains.hamiltonian import Hamiltonian
+from csemdist.chains.jump import Jump
+from csemdist.chains.metropolis import Metropolis
+from csemdist.models.parameters import Model
+
+_GEODESIC_UP_TO = 160  # parameters; its cost grows as their cube
+
+
+def method_for(name: str, model: Model, frechet: Frechet) -> Method:
+    if model.jumps:
+        return Method((Jump(), Geodesic(duration=1.5, most_steps=6, most_trajectories=1)), iterations=6, warmup=200)
+    if name == "auto" and len(model.lower) <= _GEODESIC_UP_TO:
+        # The geodesic move follows bent ridges, and the plain one passes the folds that stop it.
+        return Method((Geodesic(), Hamiltonian(most_steps=80)), iterations=1, warmup=50)
+    moves = {"metropolis": Metropolis(), "frechet": frechet, "geodesic": Geodesic()}
+    return Method((moves.get(name, Hamiltonian()),), iterations=1, warmup=200)

@@ -1,0 +1,123 @@
+"""A parameterisation joined to a physics: the density that chains explore.
+
+At inverse temperature β the density is prior × exp(−β · misfit).
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from csemdist.compiled import compiled, inner
+from csemdist.forward import physics
+from csemdist.forward.lanes import fma, load, packs, spread, total
+from csemdist.models import parameters
+from csemdist.models.parameters import Model
+
+
+class Posterior(NamedTuple):
+    """It holds work space, so each thread needs its own."""
+
+    model: Any
+    physics: Any
+    lower: np.ndarray
+    upper: np.ndarray
+    stiffness: np.ndarray  # see `Model.stiffness`
+    layers: np.ndarray
+    layer_gradient: np.ndarray
+    rows: np.ndarray  # (2, 2 + parameter, pack, 8): room for two results of `physics.linearise`
+    with_data: bool  # False to sample the prior alone
+
+    @classmethod
+    def of(cls, model: Model, physics: Any, residual_packs: int, with_data: bool = True) -> "Posterior":
+        layers, gradient = np.zeros((2, model.properties, model.capacity))
+        rows = packs(2, 2 + len(model.lower), residual_packs)
+        return cls(
+            model.bundle(), physics, model.lower, model.upper, model.stiffness(), layers, gradient, rows, with_data
+        )
+
+
+@inner
+def log_prior(posterior: Posterior, x: np.ndarray) -> float:
+    for index in range(len(x)):
+        if not posterior.lower[index] < x[index] < posterior.upper[index]:
+            return -math.inf
+    return parameters.log_prior(posterior.model, x)
+
+
+@inner
+def misfit(posterior: Posterior, x: np.ndarray) -> float:
+    if not posterior.with_data:
+        return 0.0
+    return physics.misfit(posterior.physics, posterior.layers, parameters.expand(posterior.model, x, posterior.layers))
+
+
+@inner
+def residual(posterior: Posterior, x: np.ndarray, row: np.ndarray) -> None:
+    if posterior.with_data:
+        physics.residual(
+            posterior.physics, posterior.layers, parameters.expand(posterior.model, x, posterior.layers), row
+        )
+
+
+@inner
+def misfit_gradient(posterior: Posterior, x: np.ndarray, gradient: np.ndarray) -> float:
+    gradient[:] = 0.0
+    if not posterior.with_data:
+        return 0.0
+    count = parameters.expand(posterior.model, x, posterior.layers)
+    value = physics.misfit_gradient(posterior.physics, posterior.layers, count, posterior.layer_gradient)
+    index, factor = parameters.links_at(posterior.model, x)
+    for link in range(len(factor)):
+        gradient[index[link, 0]] += factor[link] * posterior.layer_gradient[index[link, 1], index[link, 2]]
+    return value
+
+
+@inner
+def dot(a: np.ndarray, b: np.ndarray) -> float:
+    """Of two `(pack, 8)` arrays; the count of packs is even."""
+    even, odd = spread(0.0), spread(0.0)
+    for pack in range(0, len(a), 2):
+        even, odd = fma(load(a, pack), load(b, pack), even), fma(load(a, pack + 1), load(b, pack + 1), odd)
+    return total(even + odd)
+
+
+@inner
+def quadratic(
+    posterior: Posterior, x: np.ndarray, rows: np.ndarray, gradient: np.ndarray, hessian: np.ndarray
+) -> float:
+    """The misfit, with the gradient and Hessian that the Fréchet derivatives give it (Hermanrud's eq. 3.2)."""
+    value = 0.0
+    if posterior.with_data:
+        count = parameters.expand(posterior.model, x, posterior.layers)
+        links = parameters.links_at(posterior.model, x)
+        value = physics.linearise(posterior.physics, posterior.layers, count, links, rows[: 2 + len(x)])
+    for i in range(len(x)):
+        gradient[i] = dot(rows[2 + i], rows[1])
+        for j in range(i + 1):
+            hessian[i, j] = hessian[j, i] = dot(rows[2 + i], rows[2 + j])
+    return value
+
+
+@compiled
+def evaluate(posterior: Posterior, x: np.ndarray) -> tuple[float, float]:
+    """ln prior and the misfit. The misfit is infinite where the prior forbids x."""
+    x = x[: parameters.unpadded(x)]
+    prior = log_prior(posterior, x)
+    return prior, misfit(posterior, x) if prior > -math.inf else math.inf
+
+
+@compiled
+def expansion(posterior: Posterior, x: np.ndarray, beta: float) -> tuple[np.ndarray, np.ndarray]:
+    """The gradient and the Gauss-Newton Hessian of −ln density. Unknown noise is whitened as x implies."""
+    size = len(x)
+    gradient, hessian = np.empty(size), np.empty((size, size))
+    misfit(posterior, x)
+    physics.rewhiten(posterior.physics)
+    quadratic(posterior, x, posterior.rows[0], gradient, hessian)
+    for i in range(size):
+        gradient[i] *= beta
+        for j in range(size):
+            hessian[i, j] = beta * hessian[i, j] + posterior.stiffness[i, j]
+    parameters.prior_slope(posterior.model, x, gradient)
+    return gradient, hessian

@@ -1,0 +1,47 @@
+"""Hermanrud's priors on anisotropy: ρv ≥ ρh, and a soft penalty on a high ratio (eqs. 5.2 and 5.3).
+
+A layer has two parameters: log10 ρv, and the share of the way from there down to the lower bound at
+which log10 ρh lies. So both lie in a box, and a factor in the prior makes (log ρv, log ρh) uniform.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import quad
+
+from csemdist.compiled import inner
+
+_RAMP = 0.06  # in log10 ρv/ρh
+
+
+class Anisotropy(NamedTuple):
+    weight: float = 1.0
+    threshold: float = math.log10(3)  # of log10 ρv/ρh
+
+
+def share_of(vertical: np.ndarray, horizontal: np.ndarray, lowest: np.ndarray | float) -> np.ndarray:
+    return np.clip((vertical - horizontal) / (vertical - lowest), 1e-3, 1 - 1e-3)
+
+
+def mean_weight(prior: Anisotropy, span: float) -> float:
+    """The mean of exp(−cost) over a layer's box, whose bounds on log10 ρ are `span` apart."""
+    edge = min(prior.threshold, span)
+    penalised = quad(lambda log_ratio: (span - log_ratio) * math.exp(-prior.weight * log_ratio**2), edge, span)[0]
+    return (edge * (span - edge / 2) + penalised) / span
+
+
+@inner
+def cost(prior: Anisotropy, room: float, share: float) -> float:
+    """−ln prior, where `room` is log10 ρv less the lower bound."""
+    log_ratio = room * share
+    return (prior.weight * log_ratio**2 if log_ratio > prior.threshold else 0.0) - math.log(room)
+
+
+@inner
+def cost_slopes(prior: Anisotropy, room: float, share: float) -> tuple[float, float]:
+    """The penalty jumps at the threshold. A trajectory that feels a short ramp there keeps its energy."""
+    log_ratio = room * share
+    slope = 2 * prior.weight * log_ratio if log_ratio > prior.threshold else 0.0
+    slope += prior.weight * prior.threshold**2 * max(0.0, 1 - abs(log_ratio - prior.threshold) / _RAMP) / _RAMP
+    return slope * share - 1 / room, slope * room

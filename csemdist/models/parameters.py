@@ -1,0 +1,131 @@
+"""What chains ask of a parameterisation. Each one registers these for its own bundle."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from csemdist.compiled import compiled, generic, inner
+from csemdist.forward.physics import Links
+from csemdist.survey.earth import Stack
+
+Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]  # name: the dimensions after `draw`, and the values
+
+
+@generic
+def expand(model: Any, x: np.ndarray, layers: np.ndarray) -> Any:
+    """Fill `layers` (see `forward.physics`) from the parameters, and return how many there are."""
+
+
+@generic
+def links_at(model: Any, x: np.ndarray) -> Any:
+    """The `Links` of `expand` at x."""
+
+
+@generic
+def log_prior(model: Any, x: np.ndarray) -> Any:
+    """Up to a constant, for x within its bounds; −inf if another constraint forbids it."""
+
+
+@generic
+def prior_slope(model: Any, x: np.ndarray, gradient: np.ndarray) -> Any:
+    """Add the gradient of −ln prior, with any step in it smoothed, to `gradient`."""
+
+
+class Model(ABC):
+    """A parameterisation with its prior. Parameters x lie between `lower` and `upper`."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    capacity: int  # the most layers that `expand` fills
+    top: np.ndarray  # of the layers on which the store gives `log10_rho`
+    anisotropic = False
+    domain: np.ndarray | None = None  # (2, layer): the bounds on log10 ρ, if the layers are those of `top`
+    properties = 3  # rows of `layers`
+    jumps = False  # whether the number of parameters varies; if so, x is padded with NaN
+
+    @abstractmethod
+    def bundle(self) -> Any:
+        """A new named tuple for compiled code."""
+
+    @abstractmethod
+    def scatter(self, rng: np.random.Generator) -> np.ndarray:
+        """Parameters that the prior allows. Many calls cover it, from smooth earths to the roughest."""
+
+    @abstractmethod
+    def nearest(self, stack: Stack) -> np.ndarray:
+        """Parameters that the prior allows, for an earth like `stack`."""
+
+    def variables(self, draws: np.ndarray) -> Variables:
+        """What the store keeps of `draws`, (draw, parameter)."""
+        earths = self.earths(draws)
+        if self.domain is None:
+            earths = np.log10([self.stack(earth).averaged(self.top) for earth in earths])
+        variables: Variables = {"log10_rho": (("layer",), earths[:, 1])}
+        if self.anisotropic:
+            variables["log10_rho_h"] = (("layer",), earths[:, 0])
+        return variables
+
+    def stack(self, earth: np.ndarray) -> Stack:
+        """One of `earths` as resistivities against depth."""
+        return Stack(self.top[0] + np.cumsum(earth[2]) - earth[2], 10 ** earth[0], 10 ** earth[1])
+
+    def stiffness(self) -> np.ndarray:
+        """Roughly the Hessian of −ln prior. It only shapes steps, so it need not be exact."""
+        return np.zeros((len(self.lower), len(self.lower)))
+
+    def earths(self, draws: np.ndarray) -> np.ndarray:
+        """`layers` for each draw, filled up to the capacity with copies of the half-space."""
+        earths = np.zeros((len(draws), self.properties, self.capacity))
+        _expand_each(self.bundle(), np.ascontiguousarray(draws, float), earths)
+        return earths
+
+
+def make_links(entries: Sequence[tuple[Any, ...]]) -> Links:
+    """From (parameter, property, layer, value)."""
+    table = np.array(sorted(entries), float).reshape(-1, 4)
+    return Links(np.ascontiguousarray(table[:, :3], np.int64), table[:, 3].copy())
+
+
+def inside(values: np.ndarray, lower: np.ndarray | float, upper: np.ndarray | float) -> np.ndarray:
+    """The values, moved to just within the bounds."""
+    margin = 1e-4 * (upper - lower)
+    return np.clip(values, lower + margin, upper - margin)
+
+
+def rough_profile(rng: np.random.Generator, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """A random walk between the bounds, of any roughness, sometimes with a spike or pressed against them."""
+    walk = rng.uniform(0, 1) + np.cumsum(rng.normal(size=len(lower))) * 10 ** rng.uniform(-2, 0.3)
+    share = np.abs((walk + 1) % 2 - 1)
+    if rng.random() < 0.3:
+        first = rng.integers(len(share))
+        share[first : first + rng.integers(1, 4)] = rng.random()
+    if rng.random() < 0.2:
+        share = np.clip(2 * share - 0.5, 1e-3, 1 - 1e-3)
+    return lower + share * (upper - lower)
+
+
+def without_padding(x: np.ndarray) -> np.ndarray:
+    """A view."""
+    return x[: np.count_nonzero(~np.isnan(x))]
+
+
+@inner
+def unpadded(x: np.ndarray) -> int:
+    """The length of x without its padding."""
+    size = len(x)
+    while np.isnan(x[size - 1]):
+        size -= 1
+    return size
+
+
+@compiled
+def _expand_each(model: Any, draws: np.ndarray, earths: np.ndarray) -> None:
+    for draw in range(len(draws)):
+        layers = earths[draw]
+        count = expand(model, draws[draw, : unpadded(draws[draw])], layers)
+        for layer in range(count - 1, layers.shape[1]):
+            for row in range(len(layers) - 1):
+                layers[row, layer] = layers[row, count - 1]
+            layers[-1, layer] = 0.0
