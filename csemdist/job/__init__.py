@@ -1,0 +1,132 @@
+"""The job file as typed, validated objects."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import Field, PrivateAttr, ValidationError, model_validator
+
+from csemdist import limits
+from csemdist.errors import InputError
+from csemdist.job import messages
+from csemdist.job.tables import (
+    Anneal,
+    Count,
+    Data,
+    LayersModel,
+    Sample,
+    Table,
+    TargetModel,
+    TransdimensionalModel,
+    Water,
+)
+from csemdist.survey.text import read_text
+
+if TYPE_CHECKING:
+    from csemdist.problems.problem import Problem
+
+_LONGEST = 1 << 20  # characters
+
+
+class Job(Table):
+    """What to invert, and how. Make one with `Job.load`."""
+
+    name: str | None = Field(default=None, max_length=200)
+    """Shown in the dashboard and the report; by default the store's name."""
+    seed: Count = Field(default=0, ge=0, lt=2**63)
+    """With the rest of the job, it decides every bit of the result."""
+    chains: Count = Field(default=8, ge=1, le=limits.CHAINS)
+    """Independent chains."""
+    data: Data
+    water: Water
+    model: Annotated[LayersModel | TargetModel | TransdimensionalModel, Field(discriminator="kind")]
+    anneal: Anneal | None = None
+    sample: Sample | None = None
+
+    _file: Path = PrivateAttr(Path("job.toml"))
+    _folder: Path = PrivateAttr(Path())
+    _text: str = PrivateAttr("")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], **changes: Any) -> Self:
+        """Read a job file. Keywords change it: `Job.load("job.toml", seed=2, sample={"draws": 100})`.
+
+        A table is merged with the file's, unless it gives another `kind`. None removes a key.
+        """
+        path = Path(path)
+        text = read_text(path)
+        try:
+            if len(text) > _LONGEST:
+                raise ValueError("it is far too long")
+            content = _merged(_lower_case_keys(tomllib.loads(text)), changes)
+        except (ValueError, RecursionError) as error:
+            raise InputError(
+                f"{path}: this is not a valid job file: {error}. Write TOML: `key = value`, with plain quotes "
+                "around text, decimal points, and '/' in paths."
+            ) from None
+        try:
+            job = cls.model_validate(content)
+        except ValidationError as error:
+            raise InputError(messages.explain(error, cls, str(path), text)) from None
+        job._file, job._folder, job._text = path, path.absolute().parent, text
+        return job
+
+    def problem(self) -> "Problem":
+        """The compiled physics of this job."""
+        from csemdist.problems.problem import Problem
+
+        return Problem(self)
+
+    def _path(self, name: str) -> Path:
+        """Where a file that the job names is, written as briefly as the user wrote the job's own path."""
+        name = os.path.expanduser(name.replace("\\", "/"))
+        return (self._file.parent if self._file.absolute().parent == self._folder else self._folder) / name
+
+    def _refusal(self, keys: str, message: str) -> InputError:
+        """An error at a key, such as `model.bottom`."""
+        return InputError(f"{messages.place(str(self._file), self._text, tuple(keys.split('.')))}: {message}")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, content: Any) -> Any:
+        if isinstance(model := content.get("model"), dict):
+            content = content | {"model": model | {"kind": str(model.get("kind", "layers")).strip().lower()}}
+        return (
+            content
+            if content.get("anneal") is not None or content.get("sample") is not None
+            else content | {"sample": {}}
+        )
+
+    @model_validator(mode="after")
+    def _method_suits_model(self) -> Self:
+        if self.model.kind == "transdimensional" and self.sample and self.sample.method != "auto":
+            raise ValueError('A trans-dimensional model has moves of its own. Set [sample] method = "auto"')
+        return self
+
+
+def _lower_case_keys(content: Any) -> Any:
+    if isinstance(content, list):
+        return [_lower_case_keys(item) for item in content]
+    if not isinstance(content, dict):
+        return content
+    lowered = {key.lower(): _lower_case_keys(value) for key, value in content.items()}
+    if len(lowered) < len(content):
+        raise ValueError(f"two of the keys {', '.join(content)} differ only in case")
+    return lowered
+
+
+def _merged(content: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(content)
+    for key, value in changes.items():
+        if isinstance(value, Mapping):
+            old = merged.get(key, {})
+            same_kind = value.get("kind") in (None, old.get("kind", "layers"))
+            value = _merged(old if same_kind else {}, value)
+        elif isinstance(value, os.PathLike):
+            value = os.fspath(value)
+        elif isinstance(value, tuple):
+            value = list(value)
+        merged[key] = value.tolist() if hasattr(value, "tolist") else value
+    return {key: value for key, value in merged.items() if value is not None}

@@ -1,0 +1,202 @@
+"""The tables of a job file. Each key's description is its entry in the manual."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from csemdist import limits
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, strict=True
+    )
+
+
+def _lower_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _pair(value: Any) -> Any:
+    return [value, value] if isinstance(value, int | float) else value
+
+
+def _ordered(bounds: list[Any]) -> list[Any]:
+    if len(bounds) != 2 or bounds[0] > bounds[1]:
+        raise ValueError("Give [lowest, highest], in that order")
+    return bounds
+
+
+def _apart(bounds: list[float]) -> list[float]:
+    if bounds[0] == bounds[1]:
+        raise ValueError("Give [lowest, highest], with room between them")
+    return bounds
+
+
+Word = BeforeValidator(_lower_case)
+Count = Annotated[int, BeforeValidator(_whole)]
+Length = Annotated[float, Field(ge=1e-3, le=1e6)]
+Resistivity = Annotated[float, Field(ge=1e-4, le=1e8)]
+Range = (BeforeValidator(_pair), AfterValidator(_ordered))  # [lowest, highest], or one fixed value
+LengthRange = Annotated[list[Length], *Range]
+ResistivityRange = Annotated[list[Resistivity], *Range]
+Bounds = Annotated[ResistivityRange, AfterValidator(_apart)]
+
+
+class Data(Table):
+    file: str
+    """The data file. Paths start at the job file's folder."""
+    phase: Annotated[Literal["lead", "lag"], Word] | None = None
+    """`lead` is exp(+iωt), the default for tables. `lag` data are conjugated on reading."""
+    relative_error: float = Field(default=0.0, ge=0, le=1)
+    """A fraction. error = max(the file's, hypot(relative_error·abs(d), noise_floor))."""
+    noise_floor: float = Field(default=0.0, ge=0)
+    """For E, in V/(A·m²)."""
+    magnetic_noise_floor: float = Field(default=0.0, ge=0)
+    """For H, in 1/m²."""
+    min_signal_to_noise: float = Field(default=0.0, ge=0)
+    """Leave out data whose amplitude is under this many errors. Hermanrud's cut is 4.5."""
+    unknown_noise: bool = False
+    """Give each frequency's errors an unknown scale, stored as `error_scale`."""
+
+
+class Water(Table):
+    depth: Length
+    """Of the seafloor, in m."""
+    resistivity: Resistivity | None = None
+    """Of uniform water, in Ω·m."""
+    file: str | None = None
+    """A model table of the water's layers, in place of `resistivity`."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.resistivity is None) == (self.file is None):
+            raise ValueError("Give either resistivity or file")
+        return self
+
+
+class Zone(Table):
+    top: Length | None = None
+    """In m; by default the seafloor."""
+    bottom: Length | None = None
+    """In m; by default there is none."""
+    resistivity: ResistivityRange
+    """Bounds for the layers of this zone, or one number to fix them."""
+
+    @model_validator(mode="after")
+    def _has_room(self) -> Self:
+        if self.top and self.bottom and self.top >= self.bottom:
+            raise ValueError("Give a bottom below the top")
+        return self
+
+
+class _Anisotropic(Table):
+    resistivity: Bounds
+    """Bounds in Ω·m. The prior is uniform in log10 between them."""
+    anisotropic: bool = False
+    """Give each layer a horizontal and a vertical resistivity, with ρv ≥ ρh."""
+    anisotropy_threshold: float = Field(default=3.0, ge=1)
+    """The ratio ρv/ρh above which the penalty applies."""
+    anisotropy_penalty: float = Field(default=1.0, ge=0)
+    """The prior of such a layer is multiplied by exp(−penalty · (log10 ρv/ρh)²)."""
+
+
+class LayersModel(_Anisotropic):
+    kind: Literal["layers"] = "layers"
+    thickness: Length | None = None
+    """Of the first layer, in m."""
+    growth: float = Field(default=1.0, ge=1, le=10)
+    """Each layer's thickness over that of the one above."""
+    bottom: Length | None = None
+    """The top of the half-space, which is a free layer too."""
+    tops: list[float] | None = None
+    """The layers' tops, in place of `thickness` and `bottom`."""
+    smoothness: float = Field(default=0.0, ge=0, le=1e8)
+    """The prior is ∝ exp(−smoothness · Σ (Δlog10 ρ)²) over neighbouring layers."""
+    depth_weighted: bool = False
+    """Weight each term by (depth − seafloor) / (5 · seafloor), as in Hermanrud's eq. 4.9."""
+    horizons: list[float] = []
+    """Depths across which there is no smoothing. Each becomes a layer's top."""
+    zones: list[Zone] = []
+    """`[[model.zones]]`: depth ranges with bounds of their own. Later ones win."""
+
+    @model_validator(mode="after")
+    def _one_grid(self) -> Self:
+        regular = (self.thickness, self.bottom)
+        if (any(regular) or self.growth != 1) if self.tops else not all(regular):
+            raise ValueError("Give either thickness and bottom, or tops")
+        if self.tops and sorted(set(self.tops)) != self.tops:
+            raise ValueError("List the tops from the shallowest down, each once")
+        return self
+
+
+class TargetModel(Table):
+    kind: Literal["target"]
+    background: Resistivity | str
+    """The known earth around the target: Ω·m, or a model table."""
+    depth: LengthRange
+    """Of the target's top: bounds, or one number to fix it."""
+    thickness: LengthRange
+    """Likewise."""
+    resistivity: ResistivityRange
+    """Likewise; uniform in log10."""
+    spacing: Length = 25.0
+    """Of the depth grid on which `log10_rho` is stored."""
+
+    @model_validator(mode="after")
+    def _something_free(self) -> Self:
+        if all(low == high for low, high in (self.depth, self.thickness, self.resistivity)):
+            raise ValueError("Give [lowest, highest] for at least one of depth, thickness and resistivity")
+        return self
+
+
+class TransdimensionalModel(_Anisotropic):
+    kind: Literal["transdimensional"]
+    bottom: Length
+    """Interfaces lie between the seafloor and this depth."""
+    interfaces: Annotated[list[Annotated[Count, Field(ge=0, le=100)]], *Range] = [1, 20]
+    """The fewest and the most. Every count between them is equally likely."""
+    spacing: Length = 25.0
+    """Of the depth grid on which `log10_rho` is stored."""
+
+
+class Anneal(Table):
+    evaluations: Count = Field(default=20_000, ge=0, le=10**8)
+    """Forward models for each chain."""
+
+
+class Sample(Table):
+    method: Annotated[Literal["auto", "metropolis", "frechet", "hamiltonian", "geodesic"], Word] = "auto"
+    """`auto` is the best we have."""
+    draws: Count = Field(default=1000, ge=1, le=limits.DRAWS)
+    """Kept in each chain, after warm-up and thinning."""
+    warmup: Count | None = Field(default=None, ge=0, le=limits.DRAWS)
+    """Draws that each chain discards first: 50 for `auto` on fixed dimensions, else 200."""
+    thin: Count = Field(default=1, ge=1, le=100_000)
+    """Keep one draw in this many."""
+    start: Resistivity | str | None = None
+    """In place of annealing, start from a half-space of this resistivity or from this model table."""
+    prior_only: bool = False
+    """Ignore the data, and sample the prior."""
+    temperatures: Count | None = Field(default=None, ge=1, le=64)
+    """Tempered replicas in each chain. `auto` chooses; other methods take 1."""
+    hottest: float = Field(default=50.0, gt=1, le=1e12)
+    """The temperature of the hottest replica."""
+    frechet_check: Annotated[Literal["exact", "hermanrud"], Word] = "exact"
+    """`hermanrud` is her 10 % rule, which is biased."""
+    frechet_interval: Count | None = Field(default=None, ge=1, le=100_000)
+    """Steps between checks (accepted ones, for her rule); by default, one for each parameter."""
+    target_ess: Count | None = Field(default=None, ge=1)
+    """After `draws`, go on until the chains agree and every layer has this many effective samples."""
+    max_draws: Count | None = Field(default=None, ge=1, le=limits.DRAWS)
+    """The limit on that, in each chain; by default 10 × `draws`."""
+
+    @model_validator(mode="after")
+    def _limit_is_usable(self) -> Self:
+        if self.max_draws and (not self.target_ess or self.max_draws < self.draws):
+            raise ValueError("Use max_draws only with target_ess, and make it at least draws")
+        return self

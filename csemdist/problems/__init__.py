@@ -1,0 +1,1 @@
+"""A job joined to its data and its physics."""

@@ -1,0 +1,148 @@
+"""The marine CSEM inverse problem: one sounding over one layered earth."""
+
+from dataclasses import fields
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from csemdist.chains.posterior import Posterior
+from csemdist.forward.kernel import NOISE_PRIOR_DEGREES, Kernel, predict, responses, result_order
+from csemdist.forward.operator import Band, Operator, full_operator
+from csemdist.forward.reduction import Examples, reduce_band
+from csemdist.forward.reference import reference_fields
+from csemdist.job import Job
+from csemdist.models.parameters import Variables
+from csemdist.problems.inputs import read_sounding, read_stacks
+from csemdist.problems.inversion import Assessment, Groups, Inversion
+from csemdist.problems.parameterise import parameterise
+from csemdist.problems.plausibility import check_plausible
+from csemdist.survey.earth import Stack, Water
+from csemdist.survey.geometry import COMPONENTS, Survey
+from csemdist.survey.sounding import Sounding
+from csemdist.threads import one_thread
+
+_TRAINING, _VALIDATION, _TRIALS = 1200, 800, 400  # earths
+_REFERENCE_ROWS = 8
+_STACK_COLUMNS = {"top": "top", "horizontal": "resistivity", "vertical": "vertical_resistivity"}
+
+
+class CsemInversion(Inversion):
+    def __init__(self, job: Job, sounding: Sounding, stacks: dict[str, Stack], seafloor: float) -> None:
+        self.job, self.sounding, self.notes, self._stacks = job, sounding, sounding.notes, stacks
+        self.water = Water(stacks["water"], seafloor)
+        self.model = parameterise(job, seafloor, stacks)
+
+    @classmethod
+    def read(cls, job: Job) -> Self:
+        inversion = cls(job, read_sounding(job), read_stacks(job), float(job.water.depth))
+        if inversion.with_data:
+            check_plausible(job, inversion.sounding, inversion.predict(None, inversion._scattered(_TRIALS)))
+        return inversion
+
+    @classmethod
+    def restore(cls, job: Job, groups: Groups) -> Self:
+        values = {name: array for group in groups.values() for name, (_, array) in group.items()}
+        values["component"] = np.array([COMPONENTS.index(name) for name in values["component"]])
+        values |= {end: np.column_stack([values[f"{end}_{axis}"] for axis in "xyz"]) for end in ("tx", "rx")}
+        survey = Survey(str(job.data.file), *(values[field.name] for field in fields(Survey)[1:]))
+        stacks = {
+            name: Stack(*(values[f"{name}_{column}"] for column in _STACK_COLUMNS.values()))
+            for name in ("water", "start", "background")
+            if f"{name}_top" in values
+        }
+        return cls(job, Sounding(survey, values["observed"], values["error"]), stacks, float(values["seafloor"]))
+
+    def groups(self) -> Groups:
+        survey = self.sounding.survey
+        columns = {field.name: getattr(survey, field.name) for field in fields(Survey)[1:]}
+        columns |= {"component": np.array(COMPONENTS, object)[survey.component], "offset": survey.offset}
+        for end in ("tx", "rx"):
+            columns |= {f"{end}_{axis}": column for axis, column in zip("xyz", columns.pop(end).T, strict=True)}
+        constant: Variables = {name: (("datum",), column) for name, column in columns.items()}
+        constant["seafloor"] = ((), np.array(self.water.depth))
+        for name, stack in self._stacks.items():
+            constant |= {
+                f"{name}_{column}": ((f"{name}_layer",), getattr(stack, field))
+                for field, column in _STACK_COLUMNS.items()
+            }
+        observed: Variables = {
+            "observed": (("datum",), self.sounding.observed),
+            "error": (("datum",), self.sounding.error),
+        }
+        return {"observed_data": observed, "constant_data": constant}
+
+    @property
+    def seconds_per_forward(self) -> float:
+        return 7e-8 * len(self.frequencies) * (self.model.capacity * (1 + 0.5 * self.model.anisotropic) + 8)
+
+    @cached_property
+    def frequencies(self) -> np.ndarray:
+        return np.unique(self.sounding.survey.frequency)
+
+    @cached_property
+    def full_operator(self) -> Operator:
+        return full_operator(self.sounding.survey, self.water)
+
+    def coordinates(self) -> Variables:
+        return super().coordinates() | {"frequency": (("frequency",), self.frequencies)}
+
+    def rms_of(self, misfit: np.ndarray) -> np.ndarray:
+        count = len(self.sounding)
+        if self.job.data.unknown_noise:  # as if every frequency fitted equally well
+            bands = len(self.frequencies)
+            misfit = bands * NOISE_PRIOR_DEGREES * np.expm1(misfit / (count + bands * NOISE_PRIOR_DEGREES / 2)) / 2
+        return np.sqrt(misfit / count)
+
+    def start(self) -> np.ndarray | None:
+        return self.model.nearest(self._stacks["start"].below(self.water.depth)) if "start" in self._stacks else None
+
+    def build_operator(self) -> Operator:
+        earths, error = self._scattered(_TRAINING + _VALIDATION), self.sounding.error
+        with one_thread():
+            return [
+                reduce_band(band, Examples(*np.split(responses(band, earths), [_TRAINING])), error[band.rows])
+                for band in self.full_operator
+            ]
+
+    def fitting(self, operator: Any | None, layer_count: int) -> Kernel:
+        sounding = self.sounding
+        return Kernel.fitting(
+            self._bands(operator), layer_count, sounding.observed, sounding.error, self.job.data.unknown_noise
+        )
+
+    def posterior(self, operator: Any | None) -> Posterior:
+        kernel = self.fitting(operator, self.model.capacity)
+        return Posterior.of(self.model, kernel, 2 * len(kernel.result), self.with_data)
+
+    def predict(self, operator: Any | None, earths: np.ndarray) -> np.ndarray:
+        bands = self._bands(operator)
+        return predict(Kernel.predicting(bands, earths.shape[2]), result_order(bands), earths)
+
+    def assess(self, operator: Any | None, draws: np.ndarray, rng: np.random.Generator) -> Assessment:
+        """Every draw is checked on the filter's whole grid, and the worst data by the plain reference too."""
+        sounding, earths = self.sounding, self.model.earths(draws)
+        full, used = self.predict(None, earths), self.predict(operator, earths)
+        error = np.nan_to_num(np.abs(used - full) / sounding.error, nan=np.inf)
+        draw, row = np.unravel_index(np.argmax(error), error.shape)
+        rows = np.flatnonzero(sounding.survey.frequency == sounding.survey.frequency[row])
+        rows = rows[np.argsort(-error[draw, rows], kind="stable")[:_REFERENCE_ROWS]]
+        plain = reference_fields(sounding.survey.take(rows), self.water.layers.over(self.model.stack(earths[draw])))
+        error[draw, rows] = np.maximum(error[draw, rows], np.abs(used[draw, rows] - plain) / sounding.error[rows])
+
+        squares, variables = np.abs((full - sounding.observed) / sounding.error) ** 2, {}
+        if self.job.data.unknown_noise:
+            bands = [band.rows for band in self.full_operator]
+            chi_squared = np.column_stack([squares[:, rows].sum(axis=1) for rows in bands]) * self.with_data
+            degrees = NOISE_PRIOR_DEGREES + 2 * np.array([len(rows) for rows in bands]) * self.with_data
+            scale = np.sqrt((NOISE_PRIOR_DEGREES + chi_squared) / rng.chisquare(degrees, chi_squared.shape))
+            variables["error_scale"] = (("frequency",), scale)
+        worst = error.max(axis=1) if self.with_data else np.zeros(len(draws))
+        return Assessment(np.sqrt(squares.mean(axis=1) / 2), worst, dict(variables))
+
+    def _bands(self, operator: Any | None) -> Operator:
+        return self.full_operator if operator is None else [Band(*band) for band in operator]
+
+    def _scattered(self, count: int) -> np.ndarray:
+        rng = np.random.default_rng(0)  # the operator is the same for every seed
+        return self.model.earths(np.array([self.model.scatter(rng) for _ in range(count)]))

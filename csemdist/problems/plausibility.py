@@ -1,0 +1,64 @@
+"""Data that no earth could have made, caught before any chain runs."""
+
+import numpy as np
+
+from csemdist.errors import InputError
+from csemdist.job import Job
+from csemdist.survey.geometry import COMPONENTS
+from csemdist.survey.sounding import Sounding
+
+_CLEAR = 3.0  # a datum this many errors from zero has a usable amplitude and phase
+_FAR = 3.0  # a factor beyond the amplitudes of all trial earths
+_PHASE_SLACK = 0.05  # radians, since no trial earth was fitted
+
+
+def check_plausible(job: Job, sounding: Sounding, trials: np.ndarray) -> None:
+    """`trials` holds the data of earths from all over the prior, (earth, datum)."""
+    survey, amplitude = sounding.survey, np.abs(sounding.observed)
+    silent = ~trials.any(axis=0)
+    for index in np.flatnonzero(silent & (sounding.error <= job.data.relative_error * amplitude))[:1]:
+        raise InputError(
+            f"{survey.place(index)}: {COMPONENTS[survey.component[index]]} is zero by symmetry here, so a purely "
+            f"relative error has no meaning. Remove such rows, or set a noise floor under [data] in {job._file}."
+        )
+    clear = (amplitude > _CLEAR * sounding.error) & ~silent
+    for magnetic, unit in ((False, "V/(A·m²)"), (True, "1/m² for H, or T/(A·m) for B")):
+        rows = np.flatnonzero(clear & (survey.magnetic == magnetic))
+        _check_amplitude(job, sounding.take(rows), np.abs(trials[:, rows]), unit)
+    if clear.sum() >= 3:
+        _check_phase(job, sounding.take(clear), trials[:, clear])
+
+
+def _check_amplitude(job: Job, sounding: Sounding, trials: np.ndarray, unit: str) -> None:
+    amplitude = np.abs(sounding.observed)
+    # Far data can lie outside the trials because the bounds are too tight, but then near data do not.
+    near = sounding.survey.offset <= np.median(sounding.survey.offset) if len(amplitude) else np.zeros(0, bool)
+    for excess, word in ((amplitude / trials.max(axis=0), "larger"), (trials.min(axis=0) / amplitude, "smaller")):
+        if near.any() and np.mean(excess[near] > _FAR) > 0.5:
+            index = np.flatnonzero(near & (excess > _FAR))[0]
+            raise InputError(
+                f"{sounding.survey.place(index)}: the amplitude is {excess[index]:.3g} times {word} than any model "
+                f"within the bounds gives, and {np.sum(excess > _FAR)} data are as far off. Divide the fields by the "
+                f"source moment, to units of {unit}; then check [model] resistivity and [water] in {job._file}."
+            )
+
+
+def _check_phase(job: Job, sounding: Sounding, trials: np.ndarray) -> None:
+    spread = np.hypot(sounding.error / np.abs(sounding.observed), _PHASE_SLACK)
+
+    def closest(observed: np.ndarray) -> float:
+        return float(np.mean(np.abs(np.angle(trials / observed)) / spread, axis=1).min())
+
+    as_given, observed = closest(sounding.observed), sounding.observed
+    other = "lead" if job.data.phase == "lag" else "lag"
+    wrong_way = (
+        f'the phase runs the wrong way with offset, as in {other} data. Set [data] phase = "{other}" in {job._file}'
+    )
+    flipped = "the sign is reversed: every phase is 180° from any model's. Turn tx_azimuth or rx_azimuth by 180°"
+    score, message = min(
+        (closest(observed.conj()), wrong_way),
+        (closest(-observed), flipped),
+        (closest(-observed.conj()) * 1.5, f"{wrong_way}. Also {flipped}"),
+    )
+    if as_given > 3 and score < 0.4 * as_given:
+        raise InputError(f"{sounding.survey.origin}: {message}.")
