@@ -1,0 +1,4 @@
+from csemdist.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,81 @@
+"""The `diagnostics` group: each unknown's statistics and convergence, and the verdict on the run."""
+
+import json
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from csemdist.analysis import verdict
+from csemdist.analysis.convergence import convergence, is_nested, mean_error, superchains
+from csemdist.analysis.draws import columns, finished_draws, rectangle
+from csemdist.analysis.modes import annealed_modes, nearest_mode
+
+STATISTICS = ("mean", "sd", "p05", "p50", "p95", "r_hat", "ess_bulk", "ess_tail")
+_OF_VARYING_MEANING = ("interface", "unit")  # the third interface of one draw is not that of the next
+
+
+def diagnostics(tree: xr.DataTree) -> xr.Dataset:
+    """The stored group, or else one worked out from the draws so far."""
+    return tree.diagnostics.to_dataset() if "diagnostics" in tree.children else diagnose(tree)
+
+
+def diagnose(tree: xr.DataTree) -> xr.Dataset:
+    done = finished_draws(tree)
+    chains, draws = rectangle(done)
+    result = xr.Dataset(coords={"statistic": np.array(STATISTICS, object)})
+    result.attrs = {
+        "chains": len(chains),
+        "draws": draws,
+        "complete": int(done.min() == tree["posterior"].sizes["draw"]),
+    }
+    if draws:
+        used = {"chain": chains if len(chains) < len(done) else slice(None), "draw": slice(draws)}
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            result = _measure(tree, used, result)
+    return result.assign_attrs(verdict.judge(result, json.loads(tree.attrs["job"])))
+
+
+def _measure(tree: xr.DataTree, used: dict[str, Any], result: xr.Dataset) -> xr.Dataset:
+    posterior, stats = (tree.children[group].to_dataset().isel(used) for group in ("posterior", "sample_stats"))
+    nested = is_nested(posterior.sizes["chain"], posterior.sizes["draw"])
+    groups = superchains(tree.anneal.lp.values[used["chain"]]) if nested else None
+    moved = np.zeros(posterior.sizes["chain"])
+    for name, array in {**posterior.data_vars, "rms": stats["rms"]}.items():
+        if set(array.dims) & set(_OF_VARYING_MEANING):
+            continue
+        rows = []
+        for values in columns(array):
+            rows.append(
+                [values.mean(), values.std(), *np.quantile(values, [0.05, 0.5, 0.95]), *convergence(values, groups)]
+            )
+            if name == "rms":
+                moved = np.mean(values[:, 1:] != values[:, :-1], axis=1)
+        template = array.isel(chain=0, draw=0, drop=True)
+        table = np.reshape(rows, (*template.shape, len(STATISTICS)))
+        result[name] = xr.DataArray(table, dims=(*template.dims, "statistic"), coords=template.coords)
+
+    result["stuck"] = xr.DataArray((moved < 0.02).astype(float), coords={"chain": posterior["chain"]})
+    result.attrs |= {"nested": int(nested), "operator_error": min(float(stats["operator_error"].max()), 1e300)}
+    result.attrs |= {
+        name: int(stats[name].sum())
+        for name in ("divergences", "nonfinite", "round_trips", "rollbacks")
+        if name in stats
+    }
+    result.attrs["acceptance_rate"] = float(stats["acceptance_rate"].mean())
+    if "frechet_error" in stats:
+        result.attrs["frechet_error"] = float(stats["frechet_error"].max())
+    if "anneal" in tree.children:
+        modes = annealed_modes(tree)
+        label = nearest_mode(posterior["log10_rho"], modes)
+        result["mode_log10_rho"] = (("mode", "layer"), modes)
+        result["mode_share"] = (
+            ("chain", "mode"),
+            np.column_stack([np.mean(label == mode, axis=1) for mode in range(len(modes))]),
+        )
+        result["mode_share_error"] = (
+            "mode",
+            [mean_error((label == mode).astype(np.float32)) for mode in range(len(modes))],
+        )
+    return result

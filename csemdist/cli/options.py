@@ -1,0 +1,54 @@
+"""Options that several commands share."""
+
+import functools
+import json
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+Command = Callable[..., None]
+
+PATH = click.Path(path_type=Path, readable=False)
+overwrite = click.option("--overwrite", is_flag=True, help="Replace what is there.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+workers = click.option(
+    "--workers", type=click.IntRange(1, 1024), help="Processes on this machine.  [default: one for each core]"
+)
+
+
+class Number(click.FloatRange):
+    """click lets NaN through a range."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return float(number)
+
+
+def print_json(value: Any) -> None:
+    click.echo(json.dumps(value))
+
+
+def cluster(*, required: bool = False) -> Callable[[Command], Command]:
+    """Adds `--scheduler` and the TLS options. The command gets a `client`, which is None without them."""
+
+    def decorate(command: Command) -> Command:
+        @click.option(
+            "--scheduler", metavar="ADDRESS", required=required, help="A Dask scheduler, such as tls://host:8786."
+        )
+        @functools.wraps(command)
+        def connected(scheduler: str | None, **options: Any) -> None:
+            if scheduler is None:
+                return command(client=None, **options)
+            from distributed import Client
+
+            with Client(scheduler, set_as_default=False) as client:
+                return command(client=client, **options)
+
+        return connected
+
+    return decorate

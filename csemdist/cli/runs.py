@@ -1,0 +1,76 @@
+"""Commands that start, watch and stop runs."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+from csemdist.cli import options
+from csemdist.cli.results import print_summary
+
+_output = click.option(
+    "-o", "--output", "store", metavar="STORE", required=True, help="The Zarr store: a path or an s3:// URL."
+)
+
+
+@click.command()
+@click.argument("job", type=options.PATH)
+@_output
+@options.workers
+@options.overwrite
+@options.cluster()
+def run(job: Path, store: str, workers: int | None, overwrite: bool, client: Any) -> None:
+    """Run a job and wait for it, on this machine or on a cluster."""
+    from csemdist.ensemble.launch import run_to_end
+
+    print_summary(run_to_end(job, store, workers, client, overwrite, progress=True))
+
+
+@click.command()
+@click.argument("store")
+@options.as_json
+@click.option("--watch", is_flag=True, help="Print again every few seconds, until the run ends.")
+@options.cluster()
+def status(store: str, as_json: bool, watch: bool, client: Any) -> None:
+    """Say how far a run has come."""
+    from csemdist.ensemble.handle import Run
+
+    handle = Run(store, client=client)
+    while True:
+        found = handle.status()
+        if as_json:
+            options.print_json(found)
+        else:
+            click.echo(_status_text(found, handle._resume_command()))
+        if not watch or found["state"] != "running":
+            return
+        time.sleep(2)
+
+
+@click.command()
+@click.argument("store")
+@click.option("--draws", type=click.IntRange(1), help="Add draws, up to this many in each chain.")
+@options.workers
+@options.cluster()
+def resume(store: str, draws: int | None, workers: int | None, client: Any) -> None:
+    """Finish what a store lacks, and wait."""
+    from csemdist.ensemble.launch import resume_to_end
+
+    print_summary(resume_to_end(store, draws, workers, client, progress=True))
+
+
+def _status_text(status: dict[str, Any], resume_command: str) -> str:
+    from csemdist.ensemble.display import duration
+
+    line = "{name}: {state}, {chains_done} of {chains} chains done".format(**status)
+    line += ", {draws_done:,} of {draws:,} draws".format(**status) if status["draws"] else ""
+    line += f"; stage: {status['stage']}" if status["stage"] else ""
+    line += f", about {duration(status['seconds_left'])} left" if status["seconds_left"] else ""
+    lines = [line, status["waiting"], *(f"  {name} failed: {message}" for name, message in status["failures"].items())]
+    return "\n".join(
+        filter(None, [*lines, None if status["state"] in ("running", "done") else f"Go on with: {resume_command}"])
+    )
+
+
+COMMANDS = [run, status, resume]

@@ -1,0 +1,1 @@
+"""A job as work for a Dask cluster."""

@@ -1,0 +1,120 @@
+"""Small jobs on a store, done by whichever process can see it: a worker, the scheduler or the user's own.
+
+They take and return plain values, since they may be called across a cluster.
+"""
+
+from typing import Any
+
+from csemdist import limits
+from csemdist.ensemble import steps
+from csemdist.errors import InputError
+from csemdist.store import records
+from csemdist.store.attempts import Attempt
+from csemdist.store.chains import ChainStore
+from csemdist.store.ledger import Ledger, require_store
+from csemdist.store.location import Location
+from csemdist.store.status import read_status
+
+_BATCH_BYTES = 32 << 20
+
+
+def versions() -> dict[str, str]:
+    return steps.versions()
+
+
+def unfitness(url: str, run_id: str, wanted: dict[str, str]) -> str | None:
+    """Why this process may not work on the run, if there is a reason."""
+    for package, version in versions().items():
+        if version != wanted[package]:
+            return f"it runs {package} {version}, not {wanted[package]}"
+    return None if Ledger(Location(url)).get("created") == run_id else f"it cannot see {url}"
+
+
+def leave_mark(url: str, token: str) -> None:
+    """Put a mark beside the place of a new store, for other workers to look for."""
+    if not Location(url).has_parent():
+        raise InputError(
+            f"{url}: the folder or bucket for this store does not exist on the cluster. Make it, or name another."
+        )
+    Ledger(Location(f"{url}.{token}")).put("created", token)
+
+
+def remove_mark(url: str, token: str) -> None:
+    Location(f"{url}.{token}").remove()
+
+
+def create(url: str, submission: bytes, overwrite: bool) -> None:
+    from csemdist.store.create import create
+
+    create(Location(url), records.decode(submission), overwrite)
+
+
+def identify(url: str) -> tuple[str, str]:
+    attributes = require_store(Location(url))
+    return attributes["run_id"], attributes["name"]
+
+
+def claim(url: str, owner: dict[str, Any], draws: int | None) -> int:
+    """Begin an attempt, with room for `draws` in each chain. Returns its number."""
+    store = ChainStore(Location(url))
+    have = store.layout["draws"]
+    if draws is not None and not have:
+        raise InputError(f"{url}: this run only anneals, so it has no draws to add to. Leave out --draws.")
+    if draws is not None and not have <= draws <= limits.DRAWS:
+        raise InputError(f"{url}: --draws is the new total for each chain. Give between {have} and {limits.DRAWS}.")
+    attempt = Attempt.claim(store.ledger, owner)
+    if draws is not None and draws > have:
+        store.extend(draws)
+    return attempt.number
+
+
+def beat(url: str, run_id: str, number: int, news: dict[str, Any]) -> bool:
+    """Returns whether the attempt should stop."""
+    attempt = _attempt(url, run_id, number)
+    attempt.beat(news)
+    return attempt.should_stop()
+
+
+def finish(url: str, run_id: str, number: int, state: str, failures: dict[str, str]) -> None:
+    _attempt(url, run_id, number).finish(state, failures)
+
+
+def cancel(url: str) -> None:
+    state, attempt = status(url)["state"], Attempt.latest(Ledger(Location(url)))
+    if state == "running":
+        attempt.ask_to_stop()
+    elif state == "interrupted":
+        attempt.finish("cancelled", {})
+
+
+def status(url: str) -> dict[str, Any]:
+    return read_status(Location(url))
+
+
+def summary(url: str) -> dict[str, Any]:
+    from csemdist.analysis.summary import summary_of
+    from csemdist.store.tree import open_tree
+
+    return summary_of(open_tree(url))
+
+
+def names(url: str, folder: str) -> list[str]:
+    require_store(Location(url))
+    return Location(url).names(folder)
+
+
+def fetch(url: str, wanted: list[str]) -> list[bytes | None]:
+    """The first of these objects, as many as make one batch."""
+    location, contents, size = Location(url), [], 0
+    for name in wanted:
+        contents.append(location.read(name))
+        if (size := size + len(contents[-1] or b"")) > _BATCH_BYTES:
+            break
+    return contents
+
+
+def _attempt(url: str, run_id: str, number: int) -> Attempt:
+    ledger = Ledger(Location(url))
+    if ledger.get("created") != run_id:
+        raise FileNotFoundError(f"{url} is gone, or holds another run")
+    return Attempt(ledger, number)

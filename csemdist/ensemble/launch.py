@@ -1,0 +1,133 @@
+"""Starting runs: `submit`, `run` and `resume`."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from distributed import Client
+
+from csemdist.chains.tuning import PILOTS
+from csemdist.ensemble import remote
+from csemdist.ensemble.handle import Run, call_service
+from csemdist.ensemble.local import local_client
+from csemdist.ensemble.steps import versions
+from csemdist.ensemble.submission import pack
+from csemdist.errors import InputError
+from csemdist.job import Job
+from csemdist.store.attempts import still_running
+from csemdist.store.create import check_free
+from csemdist.store.location import Location, store_url
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Path = str | os.PathLike[str]
+
+
+def submit(job: Job | Path, store: Path, *, client: Client, overwrite: bool = False) -> Run:
+    """Hand a job and its data to a cluster. It goes on to its summary with no client attached."""
+    return _start(client, store, _packed(_loaded(job), store), overwrite)
+
+
+def run(
+    job: Job | Path,
+    store: Path,
+    *,
+    workers: int | None = None,
+    client: Client | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> "xr.DataTree":
+    """Run a job, wait for it, and open the store. Without a `client`, on `workers` processes of this machine."""
+    return run_to_end(job, store, workers, client, overwrite, progress).open()
+
+
+def resume(
+    store: Path,
+    *,
+    draws: int | None = None,
+    workers: int | None = None,
+    client: Client | None = None,
+    progress: bool = True,
+) -> "xr.DataTree":
+    """Finish what a store lacks, and open it. `draws` raises the number in each chain."""
+    return resume_to_end(store, draws, workers, client, progress).open()
+
+
+def run_to_end(
+    job: Job | Path, store: Path, workers: int | None, client: Client | None, overwrite: bool, progress: bool
+) -> Run:
+    job, location = _loaded(job), Location(store_url(store))
+    if client is None:
+        check_free(location, overwrite)
+    submission = _packed(job, store)
+    if client is None and location.is_local:
+        _make_folder(os.path.dirname(location.url))
+    with _cluster(client, workers, job.chains) as cluster:
+        _see_through(_start(cluster, store, submission, overwrite), cluster, progress)
+    return Run(store, client=client)
+
+
+def resume_to_end(store: Path, draws: int | None, workers: int | None, client: Client | None, progress: bool) -> Run:
+    status = Run(store, client=client).status()
+    if status["state"] == "running":
+        raise still_running(store_url(store))
+    with _cluster(client, workers, status["chains"]) as cluster:
+        _see_through(resume_on(cluster, store, draws), cluster, progress)
+    return Run(store, client=client)
+
+
+def resume_on(client: Client, store: Path, draws: int | None) -> Run:
+    return _start(client, store, None, False, draws)
+
+
+def _loaded(job: Job | Path) -> Job:
+    return job if isinstance(job, Job) else Job.load(job)
+
+
+def _packed(job: Job, store: Path) -> bytes:
+    submission, notes = pack(job, store_url(store))
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+    return submission
+
+
+def _make_folder(path: str) -> None:
+    try:
+        os.makedirs(path, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{path}: the store's folder cannot be made ({error.strerror}). Choose another place."
+        ) from None
+
+
+@contextmanager
+def _cluster(client: Client | None, workers: int | None, chains: int) -> Iterator[Client]:
+    if client is not None and workers is not None:
+        raise InputError("Give either workers, for this machine, or a cluster; not both.")
+    if client is not None:
+        yield client
+    else:
+        with local_client(workers, max(chains, PILOTS)) as local:
+            yield local
+
+
+def _start(client: Client, store: Path, submission: bytes | None, overwrite: bool, draws: int | None = None) -> Run:
+    if client.asynchronous:
+        raise InputError("The client is asynchronous. Give an ordinary one, such as Client(client.scheduler.address).")
+    handle = Run(store, client=client)
+    remote.unwrap(call_service(client, "start", handle.store, submission, overwrite, draws, versions()["csemdist"]))
+    return handle
+
+
+def _see_through(handle: Run, client: Client, progress: bool) -> None:
+    try:
+        if progress:
+            print(f"Dashboard: {client.dashboard_link}", file=sys.stderr, flush=True)
+        handle._wait(None, progress)
+    except KeyboardInterrupt:
+        handle._stop("interrupted")
+        raise KeyboardInterrupt(f"What is finished is kept. Go on with: {handle._resume_command()}") from None

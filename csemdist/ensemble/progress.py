@@ -1,0 +1,92 @@
+"""A run's progress, kept on the scheduler from the few numbers that each task returns."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+_TRACED_CHAINS = 16
+_TRACE_POINTS = 240  # in each of them
+_POINTS_PER_BLOCK = 12
+
+
+def digest_of(chain: int, start: int, end: int, values: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """Of one block. The draws themselves never leave the worker."""
+    digest: dict[str, Any] = {"chain": chain, "start": start, "end": end}
+    if values:
+        models, rms = next(iter(values.values())), values["sample_stats/rms"]
+        points = np.arange(len(rms))[:: -(-len(rms) // _POINTS_PER_BLOCK)]
+        digest |= {
+            "sums": np.array([models.sum(axis=0), np.square(models).sum(axis=0)]),
+            "trace": np.array([start + points, rms[points]]),
+            "acceptance": float(values["sample_stats/acceptance_rate"].mean()),
+            "operator_error": float(values["sample_stats/operator_error"].max()),
+        }
+        if "sample_stats/frechet_error" in values:
+            digest["frechet_error"] = float(values["sample_stats/frechet_error"].max())
+    return digest
+
+
+class Progress:
+    def __init__(self) -> None:
+        self.stage, self.steps, self.steps_done = "starting", 0, 0
+        self._layout = {"chains": 0, "draws": 0, "warmup": 0}
+        self._done = np.zeros(0, int)
+        self._began = time.monotonic()
+        self._sums: dict[int, np.ndarray] = {}  # by chain: count, sum and sum of squares, (3, layer)
+        self._traces: dict[int, np.ndarray] = {}
+        self._figures: dict[str, float] = {}
+
+    def begin(self, stage: str, steps: int, layout: dict[str, int], draws_done: list[int]) -> None:
+        self.stage, self.steps, self.steps_done = stage, steps, 0
+        self._layout, self._done, self._began = layout, np.array(draws_done), time.monotonic()
+
+    def note(self, digest: dict[str, Any] | None) -> None:
+        self.steps_done += 1
+        if not digest or "sums" not in digest:
+            return
+        chain = digest["chain"]
+        self._done[chain] = max(self._done[chain], digest["end"])
+        count = np.full((1, digest["sums"].shape[1]), digest["end"] - digest["start"])
+        self._sums[chain] = self._sums.get(chain, 0) + np.concatenate([count, digest["sums"]])
+        if chain < _TRACED_CHAINS:
+            trace = np.concatenate([self._traces.get(chain, np.empty((2, 0))), digest["trace"]], axis=1)
+            self._traces[chain] = trace if trace.shape[1] <= _TRACE_POINTS else trace[:, ::2]
+        self._figures["acceptance"] = (
+            0.9 * self._figures.get("acceptance", digest["acceptance"]) + 0.1 * digest["acceptance"]
+        )
+        for name in {"operator_error", "frechet_error"}.intersection(digest):
+            self._figures[name] = max(self._figures.get(name, 0.0), digest[name])
+
+    def news(self) -> dict[str, Any]:
+        long_stage = self.stage == ("sample" if self._layout["draws"] else "anneal")
+        pace = (time.monotonic() - self._began) / self.steps_done if long_stage and self.steps_done else None
+        return {
+            "stage": self.stage,
+            "steps": self.steps,
+            "steps_done": self.steps_done,
+            "chains": self._layout["chains"],
+            "draws": self._layout["chains"] * self._layout["draws"],
+            "draws_done": int(self._done.sum()),
+            "seconds_left": pace and round(pace * (self.steps - self.steps_done), 1),
+        }
+
+    def figures(self) -> dict[str, Any]:
+        """For the dashboard."""
+        figures = self._figures | {"r_hat": self._r_hat()}
+        traces = [np.nan_to_num(trace).round(4).tolist() for _, trace in sorted(self._traces.items())]
+        return {name: value for name, value in figures.items() if np.isfinite(value)} | {"traces": traces}
+
+    def _r_hat(self) -> float:
+        """The classic statistic, of the worst layer, from running sums."""
+        if len(self._sums) < 2:
+            return np.nan
+        count, total, squares = np.swapaxes(list(self._sums.values()), 0, 1)
+        within = np.mean(squares / count - (total / count) ** 2, axis=0)
+        free = within > 1e-12
+        return (
+            float(np.sqrt(1 + np.max(np.var(total / count, axis=0, ddof=1)[free] / within[free])))
+            if free.any()
+            else np.nan
+        )

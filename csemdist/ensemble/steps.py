@@ -1,0 +1,58 @@
+"""What the scheduler and the workers say to each other. It imports little, for the scheduler's sake."""
+
+import hashlib
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import csemdist
+
+
+class Ticket(NamedTuple):
+    """One attempt at one run."""
+
+    url: str
+    run_id: str
+    attempt: int
+    versions: dict[str, str]
+
+
+class Step(NamedTuple):
+    """One Dask task. It is safe to repeat: it writes the same bytes."""
+
+    stage: str  # a function of `tasks.py`
+    arguments: tuple[Any, ...] = ()
+
+
+class Strand(NamedTuple):
+    """Steps that run one after another. Strands run side by side."""
+
+    name: str
+    steps: list[Step]
+    vital: bool = True  # whether the run ends if this one fails
+
+
+class UnfitWorkerError(Exception):
+    """A worker that cannot see the store, or that runs another version."""
+
+
+def versions() -> dict[str, str]:
+    return {"csemdist": f"{csemdist.__version__} (source {_source_digest()})", "numba": _numba_version()}
+
+
+def perform(ticket: Ticket, step: Step) -> Any:
+    from csemdist.ensemble import tasks
+
+    return tasks.perform(ticket, step)
+
+
+@cache
+def _numba_version() -> str:
+    return metadata.version("numba")
+
+
+@cache
+def _source_digest() -> str:
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"), key=lambda path: path.as_posix())
+    return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in sources)).hexdigest()[:8]

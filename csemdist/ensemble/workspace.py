@@ -1,0 +1,78 @@
+"""What a worker keeps of a run between tasks, all of it read from the store."""
+
+import threading
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from csemdist.chains.chain import Tuning
+from csemdist.chains.posterior import Posterior
+from csemdist.ensemble import recipe
+from csemdist.ensemble.steps import Ticket
+from csemdist.job import Job
+from csemdist.problems.csem import CsemInversion
+from csemdist.store.attempts import Attempt
+from csemdist.store.chains import ChainStore
+from csemdist.store.ledger import require_store
+from csemdist.store.location import Location
+
+_STREAMS = ("anneal", "tune", "sample", "assess")
+_loading = threading.Lock()
+
+
+class SupersededError(Exception):
+    """The attempt was cancelled or replaced, so its tasks must write nothing more."""
+
+
+class Workspace:
+    def __init__(self, url: str, run_id: str, attempt: int) -> None:
+        self.store, self._run_id, self._threads = ChainStore(Location(url)), run_id, threading.local()
+        self.ledger, self._attempt = self.store.ledger, Attempt(self.store.ledger, attempt)
+        self.job = Job.model_validate_json(require_store(self.store.location)["job"])
+        groups = {group: self.store.arrays.get(group) for group in ("observed_data", "constant_data")}
+        self.inversion = CsemInversion.restore(self.job, groups)
+        self.method, self.ladder = recipe.method(self.inversion), recipe.ladder(self.inversion)
+
+    @cached_property
+    def operator(self) -> Any:
+        return self.require("operator")
+
+    @cached_property
+    def tuned(self) -> tuple[Tuning, np.ndarray]:
+        """The final tuning, and whose annealed model each chain starts from."""
+        record = self.require("tuning")
+        return Tuning(*record["tuning"]), record["donor"]
+
+    def posterior(self, *, full: bool = False) -> Posterior:
+        own: dict[Any, Posterior] = self._threads.__dict__
+        if full not in own:
+            own[full] = self.inversion.posterior(None if full else self.operator)
+        return own[full]
+
+    def rng(self, stream: str, *key: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.job.seed, spawn_key=(_STREAMS.index(stream), *key)))
+
+    def store_with(self, draws: int) -> ChainStore:
+        """The store, opened again if draws have been added since it last was."""
+        if self.store.layout["draws"] != draws:
+            self.store = ChainStore(self.store.location)
+        return self.store
+
+    def require(self, name: str) -> Any:
+        record = self.ledger.get(name)
+        if record is None:
+            raise FileNotFoundError(f"the record {name} is missing from {self.store.location.url}, or damaged")
+        return record
+
+    def check_wanted(self) -> None:
+        if self._attempt.should_stop() or self.ledger.get("created") != self._run_id:
+            raise SupersededError
+
+
+def workspace_of(ticket: Ticket) -> Workspace:
+    with _loading:
+        return _cached(ticket.url, ticket.run_id, ticket.attempt)
+
+
+_cached = lru_cache(maxsize=4)(Workspace)

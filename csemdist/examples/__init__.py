@@ -1,0 +1,26 @@
+"""Example jobs. Their data are synthetic, and are made when the example is written."""
+
+from importlib import import_module
+from pathlib import Path
+
+from csemdist.errors import InputError, suggest
+from csemdist.files import write_text
+
+# name: the module of this package whose `files(name)` makes it, and what it shows
+EXAMPLES = {
+    "thin-resistor": ("hermanrud", "80 Ω·m, 500 m under the seafloor: Hermanrud's first model, and the demo"),
+    "deep-resistor": ("hermanrud", "The same resistor 2,000 m under the seafloor"),
+    "two-resistors": ("hermanrud", "20 Ω·m above 100 Ω·m"),
+    "target": ("hermanrud", "Depth, thickness and resistivity of one target in a known background"),
+}
+
+
+def write_example(name: str, folder: Path, overwrite: bool = False) -> None:
+    if name not in EXAMPLES:
+        raise InputError(f"There is no example '{name}'. {suggest(name, EXAMPLES)}")
+    files = {folder / file: text for file, text in import_module(f"{__name__}.{EXAMPLES[name][0]}").files(name).items()}
+    for path, text in files.items():
+        if path.is_file() and not overwrite and path.read_bytes() != text.encode():
+            raise InputError(f"{path}: this file exists. Choose another folder, or replace it with --overwrite.")
+    for path, text in files.items():
+        write_text(path, text)

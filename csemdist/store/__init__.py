@@ -1,0 +1,1 @@
+"""The Zarr layout, checkpoints and status."""

@@ -1,0 +1,71 @@
+"""A store as a lazy xarray tree."""
+
+import os
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+
+from csemdist.store.attempts import Attempt
+from csemdist.store.chains import ChainStore
+from csemdist.store.ledger import LEDGER, require_store
+from csemdist.store.location import Location, store_url
+
+_CHUNK_VALUES = 2_000_000  # in one Dask chunk
+
+
+def open_tree(store: str | os.PathLike[str]) -> xr.DataTree:
+    """Open a store lazily. Draws that are not finished read as NaN, in whole blocks, as of this call."""
+    location = Location(store_url(store))
+    require_store(location)
+    chains = ChainStore(location, read_only=True)
+    attempt = Attempt.latest(chains.ledger)
+    state = (attempt.outcome() or {"state": "interrupted" if attempt.news() is None else "running"})["state"]
+    done = chains.draws_done(verify=state not in ("running", "done"))
+    groups = xr.open_groups(
+        location.zarr(read_only=True), engine="zarr", consolidated=False, zarr_format=3, drop_variables=[LEDGER]
+    )
+    for path in chains.layout["arrays"]:
+        group, _, name = path.rpartition("/")
+        variable = groups[f"/{group}"][name].variable
+        variable.data = _finished_part(chains.arrays[path], done)
+        variable.encoding = {}
+    if (chains.ledger.get("summary") or {}).get("draws") != chains.layout["draws"]:
+        groups.pop("/diagnostics", None)
+    groups["/"].attrs["state"] = state
+    return xr.DataTree.from_dict(groups)
+
+
+def _finished_part(array: Any, done: list[int]) -> dask.array.Array:
+    reader = _Reader(array, np.array(done))
+    chains, draws, *rest = reader.shape
+    block, width = array.chunks[1], int(np.prod(rest))
+    along = min(draws, max(_CHUNK_VALUES // max(width, 1) // block, 1) * block)
+    across = min(chains, max(_CHUNK_VALUES // max(width * along, 1), 1))
+    return dask.array.from_array(
+        reader, (across, along, *rest), name=False, fancy=False, meta=np.empty((0,) * reader.ndim)
+    )
+
+
+class _Reader:
+    """An array of draws that never touches a chunk which no checkpoint vouches for."""
+
+    dtype = np.dtype(float)
+
+    def __init__(self, array: Any, done: np.ndarray) -> None:
+        self._array, self._done = array, done
+        self.shape: tuple[int, ...] = array.shape
+        self.ndim = len(self.shape)
+
+    def __getitem__(self, key: tuple[slice | int, ...]) -> np.ndarray:
+        key = (*key, *[slice(None)] * (self.ndim - len(key)))
+        chains, draws = (np.atleast_1d(np.arange(size)[part]) for size, part in zip(self.shape, key[:2], strict=False))
+        if not draws.size or (self._done[chains] > draws.max()).all():
+            return self._array[key]
+        values = np.full((len(chains), draws.max() + 1 - draws.min(), *self.shape[2:]), np.nan)
+        for index, chain in enumerate(chains):
+            if (end := min(self._done[chain], draws.max() + 1)) > draws.min():
+                values[index, : end - draws.min()] = self._array[int(chain), draws.min() : end]
+        kept = (slice(None) if isinstance(part, slice) else 0 for part in key[:2])
+        return values[:, draws - draws.min()][(*kept, *key[2:])]
