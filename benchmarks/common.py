@@ -1,0 +1,62 @@
+"""What the benchmarks share: the sounding, the peer, and a fair clock."""
+
+import platform
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import empymod
+import numpy as np
+import psutil
+
+from csemdist.examples import write_example
+
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+OFFSETS = np.arange(1000.0, 10_001.0, 100.0)
+
+
+@contextmanager
+def scratch():
+    with tempfile.TemporaryDirectory(prefix="csemdist-benchmark-") as folder:
+        yield Path(folder)
+
+
+def thin_resistor(folder):
+    """The job in ../shared if it is there, else the demo, which differs in its noise draw."""
+    if (SHARED / "thin-resistor").is_dir():
+        return SHARED / "thin-resistor" / "job.toml"
+    write_example("thin-resistor", folder)
+    return folder / "job.toml"
+
+
+def lagged(top, log10_rho, frequencies=(0.25, 0.75), offsets=OFFSETS):
+    """empymod's fastest mode, on the thin-resistor survey."""
+    resistivity = np.concatenate([[2e14, 0.3125], 10**log10_rho])
+    receivers = [offsets, 0 * offsets, 500]
+    return empymod.dipole(
+        [0, 0, 470], receivers, np.append(0, top), resistivity, frequencies, verb=0, htarg={"pts_per_dec": -1}
+    ).ravel()
+
+
+def seconds_each(*calls, rounds=15):
+    """The best time of each call. They take turns, so that all meet the same machine."""
+    best = np.full(len(calls), np.inf)
+    for _ in range(rounds + 1):
+        for index, call in enumerate(calls):
+            began = time.perf_counter()
+            call()
+            best[index] = min(best[index], time.perf_counter() - began)
+    return best
+
+
+def cpu_seconds():
+    """Of this process and its living descendants."""
+    me = psutil.Process()
+    return sum(sum(process.cpu_times()[:4]) for process in [me, *me.children(recursive=True)])
+
+
+def print_machine():
+    lines = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
+    name = next((line.split(": ")[1] for line in lines if line.startswith("model name")), platform.machine())
+    print(f"{name}, {psutil.cpu_count()} cores; empymod {empymod.__version__}")

@@ -1,0 +1,68 @@
+"""The cost of one effective sample of the worst layer, in calls of empymod's lagged mode, beside emcee."""
+
+import argparse
+
+import emcee
+import numpy as np
+from common import cpu_seconds, lagged, print_machine, scratch, seconds_each, thin_resistor
+
+import csemdist
+from csemdist import Job
+from csemdist.analysis.convergence import convergence
+
+WALKERS, STEPS = 128, 25_000
+
+
+def report(name, draws, calls):
+    r_hat, ess, _ = np.transpose([convergence(draws[..., layer]) for layer in range(draws.shape[-1])])
+    share = np.mean(draws[..., 6] > draws[..., 5])
+    print(f"| {name} | {r_hat.max():.3f} | {ess.min():,.0f} | {share:.3f} | {calls / ess.min():,.0f} |", flush=True)
+
+
+def run_emcee(job, start):
+    """It runs on our fast kernel, and is charged one empymod call for each model, as its users would pay."""
+    problem = job.problem()
+
+    def log_density(models):
+        inside = ((models > -1) & (models < 2)).all(axis=1)
+        return np.where(inside, -problem.misfit(np.clip(models, -1, 2)) - np.sum(np.diff(models) ** 2, axis=1), -np.inf)
+
+    sampler = emcee.EnsembleSampler(WALKERS, len(start), log_density, vectorize=True, moves=emcee.moves.DEMove())
+    sampler.random_state = np.random.RandomState(0).get_state()
+    sampler.run_mcmc(
+        start + 1e-3 * np.random.default_rng(0).standard_normal((WALKERS, len(start))), STEPS // 10, thin_by=10
+    )
+    return sampler.get_chain(discard=STEPS // 40).swapaxes(0, 1)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("methods", nargs="*", default=["auto"])
+    print_machine()
+    with scratch() as folder:
+        path, top = thin_resistor(folder), 500.0 + 100 * np.arange(26)
+        call = seconds_each(lambda: [lagged(top, np.full(26, 0.3)) for _ in range(20)])[0] / 20
+        print(
+            f"One empymod call: {1e3 * call:.2f} ms. Ours counts all CPU time, from starting the workers to the "
+            "summary.\n"
+        )
+        print(
+            "| Sampler | R-hat | ESS | Deeper mode's share | empymod calls for each effective sample |\n"
+            + "|---" * 5
+            + "|"
+        )
+        for method in parser.parse_args().methods:
+            brief = Job.load(path, chains=1, sample={"method": method, "draws": 1, "warmup": 0})
+            csemdist.run(brief, folder / "compile.zarr", overwrite=True, progress=False)
+            began = cpu_seconds()
+            tree = csemdist.run(Job.load(path, sample={"method": method}), folder / f"{method}.zarr", progress=False)
+            report(f"`{method}`", tree.posterior.log10_rho.values, (cpu_seconds() - began) / call)
+        report(
+            "emcee, DE moves, from our annealed model",
+            run_emcee(Job.load(path), tree.anneal.log10_rho.values[0]),
+            WALKERS * STEPS,
+        )
+
+
+if __name__ == "__main__":
+    main()

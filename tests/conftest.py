@@ -1,0 +1,34 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from csemdist.ensemble.local import local_client
+from csemdist.examples import write_example
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Field data and other codes' results, which are kept beside the checkout."""
+    folder = Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("../shared/data is absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The demo's job file."""
+    folder = tmp_path_factory.mktemp("demo")
+    write_example("thin-resistor", folder)
+    return folder / "job.toml"
+
+
+@pytest.fixture(scope="module")
+def client():
+    """Two worker processes."""
+    with local_client(2) as client:
+        yield client
