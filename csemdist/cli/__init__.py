@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 import csemdist
-from csemdist.cli import inputs, results, runs
+from csemdist.cli import cluster, inputs, results, runs
 from csemdist.errors import InputError, RunError
 
 
@@ -52,6 +52,6 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")  # not every console can show Ω
 
 
-for _module in (inputs, runs, results):
+for _module in (inputs, runs, results, cluster):
     for _command in _module.COMMANDS:
         main.add_command(_command)

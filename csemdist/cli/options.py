@@ -33,6 +33,25 @@ def print_json(value: Any) -> None:
     click.echo(json.dumps(value))
 
 
+def tls(command: Command) -> Command:
+    """Adds the TLS options. The command gets `tls`, which is None without them."""
+
+    def option(name: str, description: str) -> Any:
+        variable = "CSEMDIST_TLS_" + name.upper().replace("-", "_")
+        return click.option(f"--tls-{name}", type=PATH, envvar=variable, show_envvar=True, help=description)
+
+    @option("ca-file", "The cluster's authority.")
+    @option("cert", "This side's certificate.")
+    @option("key", "Its private key.")
+    @functools.wraps(command)
+    def secured(tls_ca_file: Path | None, tls_cert: Path | None, tls_key: Path | None, **options: Any) -> None:
+        from csemdist.ensemble.tls import Tls
+
+        command(tls=Tls.checked(tls_ca_file, tls_cert, tls_key), **options)
+
+    return secured
+
+
 def cluster(*, required: bool = False) -> Callable[[Command], Command]:
     """Adds `--scheduler` and the TLS options. The command gets a `client`, which is None without them."""
 
@@ -40,13 +59,14 @@ def cluster(*, required: bool = False) -> Callable[[Command], Command]:
         @click.option(
             "--scheduler", metavar="ADDRESS", required=required, help="A Dask scheduler, such as tls://host:8786."
         )
+        @tls
         @functools.wraps(command)
-        def connected(scheduler: str | None, **options: Any) -> None:
+        def connected(scheduler: str | None, tls: Any, **options: Any) -> None:
             if scheduler is None:
                 return command(client=None, **options)
-            from distributed import Client
+            from csemdist.ensemble.connect import connect
 
-            with Client(scheduler, set_as_default=False) as client:
+            with connect(scheduler, tls) as client:
                 return command(client=client, **options)
 
         return connected

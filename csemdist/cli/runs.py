@@ -28,6 +28,24 @@ def run(job: Path, store: str, workers: int | None, overwrite: bool, client: Any
 
 
 @click.command()
+@click.argument("job", type=options.PATH)
+@_output
+@options.overwrite
+@options.cluster(required=True)
+def submit(job: Path, store: str, overwrite: bool, client: Any) -> None:
+    """Hand a job and its data to a cluster, and return."""
+    from csemdist.ensemble.launch import dashboard_line, submit
+
+    handle = submit(job, store, client=client, overwrite=overwrite)
+    lines = [
+        f"Submitted. Follow it with: {handle._command('status')} --watch",
+        dashboard_line(client),
+        (handle._news() or {}).get("waiting"),
+    ]
+    click.echo("\n".join(filter(None, lines)))
+
+
+@click.command()
 @click.argument("store")
 @options.as_json
 @click.option("--watch", is_flag=True, help="Print again every few seconds, until the run ends.")
@@ -42,7 +60,7 @@ def status(store: str, as_json: bool, watch: bool, client: Any) -> None:
         if as_json:
             options.print_json(found)
         else:
-            click.echo(_status_text(found, handle._resume_command()))
+            click.echo(_status_text(found, handle._command("resume")))
         if not watch or found["state"] != "running":
             return
         time.sleep(2)
@@ -60,6 +78,52 @@ def resume(store: str, draws: int | None, workers: int | None, client: Any) -> N
     print_summary(resume_to_end(store, draws, workers, client, progress=True))
 
 
+@click.command()
+@click.argument("store")
+@options.cluster()
+def cancel(store: str, client: Any) -> None:
+    """Stop a run. What is finished is kept."""
+    from csemdist.ensemble.handle import Run
+
+    handle = Run(store, client=client)
+    handle.cancel()
+    click.echo(_status_text(handle.status(), handle._command("resume")))
+
+
+@click.command()
+@options.as_json
+@options.cluster(required=True)
+def runs(as_json: bool, client: Any) -> None:
+    """List a scheduler's runs."""
+    from csemdist.ensemble.display import describe
+    from csemdist.ensemble.handle import call_service
+
+    found = list(call_service(client, "news").values())
+    if as_json:
+        options.print_json(found)
+        return
+    lines = [
+        f"{run['state']:12}{run['store']}" + (f"  ({describe(run)})" if run["state"] == "running" else "")
+        for run in found
+    ]
+    click.echo("\n".join(lines) or "This scheduler has no runs.")
+
+
+@click.command()
+@click.argument("store")
+@click.option("-o", "--output", type=options.PATH, help="Where to put the copy.  [default: the store's name, here]")
+@options.overwrite
+@options.cluster()
+def pull(store: str, output: Path | None, overwrite: bool, client: Any) -> None:
+    """Copy a store to this machine, through a cluster or from S3."""
+    from csemdist.ensemble.handle import Run
+
+    handle = Run(store, client=client)
+    copy = Run(output or handle.store.rpartition("/")[2])
+    handle.pull(copy.store, overwrite=overwrite)
+    click.echo(f"Copied to {copy.store}\n{_status_text(copy.status(), copy._command('resume'))}")
+
+
 def _status_text(status: dict[str, Any], resume_command: str) -> str:
     from csemdist.ensemble.display import duration
 
@@ -73,4 +137,4 @@ def _status_text(status: dict[str, Any], resume_command: str) -> str:
     )
 
 
-COMMANDS = [run, status, resume]
+COMMANDS = [run, submit, status, cancel, resume, runs, pull]

@@ -93,14 +93,14 @@ class Run:
             causes = "".join(f"\n  {name}: {message}" for name, message in list(news["failures"].items())[:10])
             raise RunError(
                 f"{self.store}: the run {'failed' if news['state'] == 'failed' else 'was ' + news['state']}.{causes}\n"
-                f"What is finished is kept. Go on with: {self._resume_command()}"
+                f"What is finished is kept. Go on with: {self._command('resume')}"
             )
 
-    def _resume_command(self) -> str:
+    def _command(self, name: str) -> str:
         address = (
             self._client and not self._client.cluster and self._client.scheduler and self._client.scheduler.address
         )
-        return f"csemdist resume {quote(self.store)}" + (f" --scheduler {address}" if address else "")
+        return f"csemdist {name} {quote(self.store)}" + (f" --scheduler {address}" if address else "")
 
     def _ask(self, name: str, *arguments: Any) -> Any:
         if self._client is None:

@@ -11,6 +11,7 @@ from distributed import Client
 
 from csemdist.chains.tuning import PILOTS
 from csemdist.ensemble import remote
+from csemdist.ensemble.dashboard import PAGE
 from csemdist.ensemble.handle import Run, call_service
 from csemdist.ensemble.local import local_client
 from csemdist.ensemble.steps import versions
@@ -76,12 +77,13 @@ def resume_to_end(store: Path, draws: int | None, workers: int | None, client: C
     if status["state"] == "running":
         raise still_running(store_url(store))
     with _cluster(client, workers, status["chains"]) as cluster:
-        _see_through(resume_on(cluster, store, draws), cluster, progress)
+        _see_through(_start(cluster, store, None, False, draws), cluster, progress)
     return Run(store, client=client)
 
 
-def resume_on(client: Client, store: Path, draws: int | None) -> Run:
-    return _start(client, store, None, False, draws)
+def dashboard_line(client: Client) -> str:
+    link = client.dashboard_link
+    return f"Dashboard: {link} and {link.removesuffix('status')}{PAGE}" if link else "The scheduler has no dashboard."
 
 
 def _loaded(job: Job | Path) -> Job:
@@ -126,8 +128,8 @@ def _start(client: Client, store: Path, submission: bytes | None, overwrite: boo
 def _see_through(handle: Run, client: Client, progress: bool) -> None:
     try:
         if progress:
-            print(f"Dashboard: {client.dashboard_link}", file=sys.stderr, flush=True)
+            print(dashboard_line(client), file=sys.stderr, flush=True)
         handle._wait(None, progress)
     except KeyboardInterrupt:
         handle._stop("interrupted")
-        raise KeyboardInterrupt(f"What is finished is kept. Go on with: {handle._resume_command()}") from None
+        raise KeyboardInterrupt(f"What is finished is kept. Go on with: {handle._command('resume')}") from None

@@ -13,15 +13,11 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
+from csemdist.ensemble.servers import LOOPBACK
+from csemdist.ensemble.settings import SETTINGS
 from csemdist.errors import InputError
 
-_LOOPBACK = "127.0.0.1"
 _USUAL_PORT = 8787
-_SETTINGS = {
-    "distributed.scheduler.allowed-failures": 20,
-    "distributed.worker.profile.enabled": False,
-    "distributed.worker.preload": ["csemdist.ensemble.preload"],
-}
 
 
 @contextmanager
@@ -30,16 +26,16 @@ def local_client(workers: int | None, most: int | None = None) -> Iterator[Clien
     if workers is not None and workers < 1:
         raise InputError(f"workers is {workers}. Give at least 1.")
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(_SETTINGS))
+        stack.enter_context(dask.config.set(SETTINGS))
         stack.enter_context(_main_not_imported())
         with _deaf_to_ctrl_c():
             cluster = LocalCluster(
                 n_workers=workers or min(CPU_COUNT, most or CPU_COUNT),
                 threads_per_worker=1,
                 processes=True,
-                host=_LOOPBACK,
-                dashboard_address=f"{_LOOPBACK}:{_USUAL_PORT if _is_free(_USUAL_PORT) else 0}",
-                worker_dashboard_address=f"{_LOOPBACK}:0",
+                host=LOOPBACK,
+                dashboard_address=f"{LOOPBACK}:{_USUAL_PORT if _is_free(_USUAL_PORT) else 0}",
+                worker_dashboard_address=f"{LOOPBACK}:0",
                 silence_logs=logging.CRITICAL,
             )
             stack.enter_context(cluster)
@@ -50,7 +46,7 @@ def local_client(workers: int | None, most: int | None = None) -> Iterator[Clien
 def _is_free(port: int) -> bool:
     with socket.socket() as probe:
         try:
-            probe.bind((_LOOPBACK, port))
+            probe.bind((LOOPBACK, port))
         except OSError:
             return False
     return True

@@ -5,17 +5,13 @@ from typing import Any
 
 from distributed import Client
 
-from csemdist.ensemble import remote
+from csemdist.ensemble import dashboard, remote
 from csemdist.ensemble.conductor import Conductor
+from csemdist.ensemble.registry import conductors
 from csemdist.ensemble.steps import versions
 from csemdist.errors import InputError
 
 _ENDED_RUNS_KEPT = 50
-
-
-def conductors(scheduler: Any) -> dict[str, Conductor]:
-    """By store, oldest first."""
-    return scheduler.extensions.setdefault("csemdist", {})
 
 
 async def start(
@@ -43,6 +39,7 @@ async def _start(
 ) -> None:
     if (own := versions()["csemdist"]) != version:
         raise InputError(f"The scheduler runs csemdist {own}, and this machine {version}. Install the same on both.")
+    dashboard.dask_setup(scheduler)
     security = copy.copy(scheduler.security)
     security.tls_client_cert, security.tls_client_key = security.tls_scheduler_cert, security.tls_scheduler_key
     client = await Client(
