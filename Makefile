@@ -6,6 +6,7 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/csemdist example thin-resistor demo --overwrite
 	$(BIN)/csemdist run demo/job.toml -o demo/out.zarr --overwrite
+	$(BIN)/csemdist report demo/out.zarr -o demo/report.html --overlay demo/truth.csv
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile

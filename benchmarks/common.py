@@ -1,6 +1,8 @@
 """What the benchmarks share: the sounding, the peer, and a fair clock."""
 
 import platform
+import subprocess
+import sys
 import tempfile
 import time
 from contextlib import contextmanager
@@ -54,6 +56,16 @@ def cpu_seconds():
     """Of this process and its living descendants."""
     me = psutil.Process()
     return sum(sum(process.cpu_times()[:4]) for process in [me, *me.children(recursive=True)])
+
+
+def peak_of(*command):
+    """A command's seconds, and its greatest resident memory in MB."""
+    # A small parent starts it, since Linux counts the parent's memory at the fork towards the child's peak.
+    script = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
+    script += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    began = time.perf_counter()
+    peak = int(subprocess.check_output([sys.executable, "-c", script, *map(str, command)]))
+    return time.perf_counter() - began, peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def print_machine():

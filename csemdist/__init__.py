@@ -1,5 +1,6 @@
 """The posterior of marine CSEM soundings, from chains on a Dask cluster."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -26,8 +27,13 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'csemdist' has no attribute {name!r}")
+    import_module("csemdist.analysis.accessor")
     return getattr(import_module(f"csemdist.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
     return __all__
+
+
+if "xarray" in sys.modules:  # then `.csem` costs little, and trees that xarray opens have it too
+    import_module("csemdist.analysis.accessor")

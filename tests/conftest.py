@@ -1,11 +1,13 @@
 from pathlib import Path
 
+import matplotlib
 import pytest
 from hypothesis import settings
 
 from csemdist.ensemble.local import local_client
 from csemdist.examples import write_example
 
+matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from csemdist.analysis import verdict
 from csemdist.analysis.convergence import convergence, is_nested, mean_error, superchains
-from csemdist.analysis.draws import columns, finished_draws, rectangle
+from csemdist.analysis.draws import columns, finished_draws, here, rectangle
 from csemdist.analysis.modes import annealed_modes, nearest_mode
 
 STATISTICS = ("mean", "sd", "p05", "p50", "p95", "r_hat", "ess_bulk", "ess_tail")
@@ -57,15 +57,15 @@ def _measure(tree: xr.DataTree, used: dict[str, Any], result: xr.Dataset) -> xr.
         result[name] = xr.DataArray(table, dims=(*template.dims, "statistic"), coords=template.coords)
 
     result["stuck"] = xr.DataArray((moved < 0.02).astype(float), coords={"chain": posterior["chain"]})
-    result.attrs |= {"nested": int(nested), "operator_error": min(float(stats["operator_error"].max()), 1e300)}
+    result.attrs |= {"nested": int(nested), "operator_error": min(float(here(stats["operator_error"].max())), 1e300)}
     result.attrs |= {
-        name: int(stats[name].sum())
+        name: int(here(stats[name].sum()))
         for name in ("divergences", "nonfinite", "round_trips", "rollbacks")
         if name in stats
     }
-    result.attrs["acceptance_rate"] = float(stats["acceptance_rate"].mean())
+    result.attrs["acceptance_rate"] = float(here(stats["acceptance_rate"].mean()))
     if "frechet_error" in stats:
-        result.attrs["frechet_error"] = float(stats["frechet_error"].max())
+        result.attrs["frechet_error"] = float(here(stats["frechet_error"].max()))
     if "anneal" in tree.children:
         modes = annealed_modes(tree)
         label = nearest_mode(posterior["log10_rho"], modes)

@@ -1,18 +1,26 @@
 """Passes over draws in bounded memory, however many there are."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
+import dask.array
 import numpy as np
 import xarray as xr
+from dask.delayed import delayed
 
 _IN_MEMORY = 20_000_000  # values; more than this are turned on their side in a scratch file
 _PIECE = 2_000_000  # values read at once
 
 
+def here(lazy: Any) -> Any:
+    """Compute in this thread. In a worker's task, Dask would hand the work to the cluster, and could wait for ever."""
+    return lazy.compute(scheduler="synchronous")
+
+
 def finished_draws(tree: xr.DataTree) -> np.ndarray:
     """How many draws each chain has."""
-    return tree.sample_stats.rms.notnull().sum("draw").values
+    return here(tree.sample_stats.rms.notnull().sum("draw")).values
 
 
 def rectangle(done: np.ndarray) -> tuple[np.ndarray, int]:
@@ -31,7 +39,7 @@ def pieces(array: xr.DataArray) -> Iterator[tuple[slice, slice, np.ndarray]]:
     for chain in range(0, chains, across):
         for draw in range(0, draws, along):
             where = slice(chain, min(chain + across, chains)), slice(draw, min(draw + along, draws))
-            values = array.variable[where].compute(scheduler="synchronous").values
+            values = here(array.variable[where]).values
             yield *where, values.reshape(*values.shape[:2], width)
 
 
@@ -50,3 +58,21 @@ def columns(array: xr.DataArray) -> Iterator[np.ndarray]:
             values = np.empty((chains, draws))
             scratch.readinto(values.data)
             yield values
+
+
+def deferred(compute: Callable[[], Any], template: xr.DataArray) -> xr.DataArray:
+    """A lazy array like `template`, whose values `compute` gives when they are first wanted."""
+    task = delayed(lambda: np.asarray(compute(), template.dtype).reshape(template.shape), pure=False)()
+    return template.copy(data=dask.array.from_delayed(task, template.shape, template.dtype))
+
+
+def by_column(array: xr.DataArray, statistic: Callable[[np.ndarray], Any], **leading: Sequence[Any]) -> xr.DataArray:
+    """Lazily, a statistic of each layer's (chain, draw) values. `leading` names and labels its own axis."""
+    template = xr.zeros_like(array.isel(chain=0, draw=0, drop=True), float).expand_dims(
+        {name: list(labels) for name, labels in leading.items()}
+    )
+    return deferred(lambda: np.transpose([statistic(values) for values in columns(array)]), template)
+
+
+def finite(values: np.ndarray) -> np.ndarray:
+    return values[np.isfinite(values)]

@@ -1,11 +1,13 @@
-"""The distinct solutions that annealing found, and which of them each draw is nearest to."""
+"""Modes: the distinct solutions that annealing found, and the families into which the draws fall."""
 
 import numpy as np
 import xarray as xr
 
 from csemdist.analysis.draws import pieces
+from csemdist.analysis.marginals import share
 
 _SAME = 0.15  # rms difference in log10 ρ within which two models are one solution
+_FAMILY_WIDTH = 100.0  # m, at least; on a finer grid, neighbouring peaks are one family
 _NEGLIGIBLE = 30.0  # in ln density, below the best
 
 
@@ -36,3 +38,25 @@ def nearest_mode(log10_rho: xr.DataArray, modes: np.ndarray) -> np.ndarray:
         for chains, draws, values in pieces(log10_rho):
             label[chains, draws] = np.argmax(values @ modes.T - 0.5 * np.sum(modes**2, axis=1), axis=2)
     return label
+
+
+def peak_families(log10_rho: xr.DataArray, top: float, bottom: float) -> xr.Dataset:
+    tops, bottoms = log10_rho["top"].values, log10_rho["bottom"].values
+    within = np.flatnonzero((bottoms > top) & (tops < bottom)) if bottom > top else np.array([0])
+    cell = np.unique((tops[within] - tops[within[0]] + 1e-6) // _FAMILY_WIDTH, return_inverse=True)[1]
+    label, sums = np.full(log10_rho.shape[:2], np.nan, np.float32), np.zeros((cell.max() + 1, len(tops)))
+    for chains, draws, values in pieces(log10_rho):
+        done, family = np.isfinite(values[..., 0]), cell[np.argmax(values[..., within], axis=2)]
+        label[chains, draws] = np.where(done, family, np.nan)
+        sums += np.eye(len(sums))[family[done]].T @ values[done]
+    counts = np.bincount(label[np.isfinite(label)].astype(int), minlength=len(sums))
+    kept = [family for family in np.argsort(-counts, kind="stable") if counts[family] >= max(0.01 * counts.sum(), 1)]
+    shares = np.reshape([share(label, lambda values: values == family) for family in kept], (-1, 2))  # noqa: B023
+    variables = {
+        "share": ("mode", shares[:, 0], {"units": "1"}),
+        "monte_carlo_error": ("mode", shares[:, 1], {"units": "1"}),
+        "peak_top": ("mode", [tops[within[cell == family]].min() for family in kept], {"units": "m"}),
+        "peak_bottom": ("mode", [bottoms[within[cell == family]].max() for family in kept], {"units": "m"}),
+        "resistivity": (("mode", "layer"), 10 ** (sums[kept] / counts[kept, None]), {"units": "Ω·m"}),
+    }
+    return xr.Dataset(variables, log10_rho.isel(chain=0, draw=0, drop=True).coords)

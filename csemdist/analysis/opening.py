@@ -1,7 +1,10 @@
+"""A store as a tree that has the `.csem` accessor."""
+
 import os
 
 import xarray as xr
 
+from csemdist.analysis import accessor  # noqa: F401  # it registers `.csem`
 from csemdist.store.tree import open_tree
 
 

@@ -1,10 +1,12 @@
 """Commands that read a store."""
 
+from pathlib import Path
 from typing import Any
 
 import click
 
 from csemdist.cli import options
+from csemdist.errors import InputError
 
 
 def print_summary(handle: Any) -> None:
@@ -28,4 +30,87 @@ def summary(store: str, as_json: bool, client: Any) -> None:
         print_summary(handle)
 
 
-COMMANDS = [summary]
+def _opened(store: str, client: Any) -> Any:
+    from csemdist.ensemble.handle import Run
+
+    return Run(store, client=client).open()
+
+
+@click.command()
+@click.argument("store")
+@click.option("-o", "--output", type=options.PATH, help="The page to write.  [default: the store's name, with .html]")
+@click.option(
+    "--overlay", type=options.PATH, multiple=True, help="A true model or a well log (CSV or LAS) to lay over."
+)
+@options.cluster()
+def report(store: str, output: Path | None, overlay: tuple[Path, ...], client: Any) -> None:
+    """Write one self-contained HTML page: the verdict, the figures and the job."""
+    from csemdist.analysis.report import report_of
+    from csemdist.files import write_text
+
+    beside = Path(store) if Path(store).is_dir() else Path(Path(store).name)
+    output = output or beside.absolute().with_name(beside.absolute().name.removesuffix(".zarr") + ".html")
+    write_text(output, report_of(_opened(store, client), overlay), *overlay)
+    click.echo(f"Wrote {output}")
+
+
+@click.command()
+@click.argument("store")
+@click.option(
+    "--between",
+    type=options.Number(0),
+    nargs=2,
+    metavar="TOP BOTTOM",
+    help="A depth interval, in m below the sea surface.",
+)
+@click.option("--above", type=options.Number(0), metavar="OHM_M2", help="The transverse resistance that it is to pass.")
+@click.option("--depth", type=options.Number(0), help="One depth, in m below the sea surface.")
+@click.option(
+    "--resistivity", type=click.FloatRange(0), nargs=2, metavar="LOW HIGH", help="The range that it is to lie in."
+)
+@options.as_json
+@options.cluster()
+def probability(store: str, between: Any, above: Any, depth: Any, resistivity: Any, as_json: bool, client: Any) -> None:
+    """Answer one question: --between with --above, or --depth with --resistivity."""
+    from csemdist.analysis.diagnostics import diagnostics
+
+    given = [value is not None for value in (between, above, depth, resistivity)]
+    if given not in ([True, True, False, False], [False, False, True, True]):
+        raise click.UsageError(
+            "Give --between TOP BOTTOM with --above OHM_M2, or --depth DEPTH with --resistivity LOW HIGH."
+        )
+    tree = _opened(store, client)
+    if between:
+        question = f"the transverse resistance from {between[0]:g} to {between[1]:g} m is above {above:g} Ω·m²"
+        found = tree.csem.transverse_resistance_probability(*between, above=above).compute()
+    else:
+        question = f"the resistivity at {depth:g} m is between {resistivity[0]:g} and {resistivity[1]:g} Ω·m"
+        found = tree.csem.resistivity_probability(*resistivity, depth=depth).compute()
+    verdict = diagnostics(tree).attrs
+    if not verdict["draws"]:
+        raise InputError(f"{store}: there are no draws yet. Wait for the run, or finish it with `csemdist resume`.")
+    if as_json:
+        options.print_json(
+            {name: float(found[name]) for name in found.data_vars} | {"converged": bool(verdict["converged"])}
+        )
+        return
+    click.echo(
+        f"P({question}) = {float(found.probability):.4f} ± {float(found.monte_carlo_error):.2g} (Monte Carlo error)"
+    )
+    if not verdict["converged"]:
+        click.echo(verdict["verdict"], err=True)
+
+
+@click.command()
+@click.argument("store")
+@click.option("-o", "--output", type=options.PATH, required=True, help="A .csv or .nc file.")
+@click.option("--draws", is_flag=True, help="In CSV, every draw in place of the statistics by depth.")
+@options.cluster()
+def export(store: str, output: Path, draws: bool, client: Any) -> None:
+    """Write the statistics or the draws as CSV, or the whole store as netCDF."""
+    from csemdist.analysis.export import export
+
+    export(_opened(store, client), output, draws)
+
+
+COMMANDS = [summary, report, probability, export]

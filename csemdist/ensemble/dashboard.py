@@ -33,4 +33,6 @@ def dask_setup(scheduler: Any) -> None:
     """Add the page. This is a preload, and the first submission to any other scheduler calls it too."""
     if not scheduler.extensions.get("csemdist-page"):
         scheduler.extensions["csemdist-page"] = True
-        scheduler.http_application.add_handlers(".*", [(rf".*/{PAGE}(|\.js|\.json)", _Handler, {"dask_server": scheduler})])
+        scheduler.http_application.add_handlers(
+            ".*", [(rf".*/{PAGE}(|\.js|\.json)", _Handler, {"dask_server": scheduler})]
+        )

@@ -24,6 +24,11 @@ def share_of(vertical: np.ndarray, horizontal: np.ndarray, lowest: np.ndarray | 
     return np.clip((vertical - horizontal) / (vertical - lowest), 1e-3, 1 - 1e-3)
 
 
+def weight(prior: Anisotropy, log_ratio: np.ndarray) -> np.ndarray:
+    """The prior's factor for log10 ρv/ρh."""
+    return (log_ratio >= 0) * np.exp(-prior.weight * log_ratio**2 * (log_ratio > prior.threshold))
+
+
 def mean_weight(prior: Anisotropy, span: float) -> float:
     """The mean of exp(−cost) over a layer's box, whose bounds on log10 ρ are `span` apart."""
     edge = min(prior.threshold, span)

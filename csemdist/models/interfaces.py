@@ -29,11 +29,12 @@ class InterfacesBundle(NamedTuple):
 
 
 class Interfaces(Model):
-    jumps = True
+    jumps = moving_layers = True
 
     def __init__(self, top: np.ndarray, count: tuple[int, int], bounds: np.ndarray, prior: Anisotropy | None) -> None:
         self.top, self.capacity, self.anisotropic = top, count[1] + 1, prior is not None
         self._fewest, self._bounds, self._anisotropy = count[0], bounds, prior
+        self.extent = bounds[0], bounds[1]
         layer = np.array([bounds, *([(0, 1)] if prior else []), top[[0, -1]]], float).T
         self._stride = layer.shape[1]
         self.lower, self.upper = np.tile(layer, self.capacity)[:, :-1].copy()
@@ -70,14 +71,22 @@ class Interfaces(Model):
         return self._packed(vertical, anisotropy.share_of(vertical, horizontal, self._bounds[0]), depths)
 
     def variables(self, draws: np.ndarray) -> Variables:
-        depths, earths = draws[:, self._stride - 1 :: self._stride], self.earths(draws)
-        absent = 0 * draws[:, :: self._stride]
-        variables = super().variables(draws) | {
-            "interface_count": ((), np.isfinite(depths).sum(axis=1).astype(float)),
-            "interface_depth": (("interface",), depths),
-            "unit_log10_rho": (("unit",), earths[:, 1] + absent),
-        }
-        return variables | ({"unit_log10_rho_h": (("unit",), earths[:, 0] + absent)} if self.anisotropic else {})
+        count = np.isfinite(draws[:, self._stride - 1 :: self._stride]).sum(axis=1)
+        return super().variables(draws) | {"interface_count": ((), count.astype(float))}
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        count, prior = rng.integers(self._fewest, self.capacity) + 1, self._anisotropy
+        layers = np.empty((0, 2))
+        while len(layers) < count:
+            horizontal, vertical = np.sort(rng.uniform(*self.extent, (2, count)), axis=0)
+            if prior:
+                kept = rng.random(count) < anisotropy.weight(prior, vertical - horizontal)
+                layers = np.concatenate([layers, np.column_stack([vertical, horizontal])[kept]])
+            else:
+                layers = rng.uniform(*self.extent, (count, 2))
+        vertical, horizontal = layers[:count].T
+        depths = np.sort(rng.uniform(self.top[0], self.top[-1], count - 1))
+        return self._packed(vertical, anisotropy.share_of(vertical, horizontal, self._bounds[0]), depths)
 
     def stiffness(self) -> np.ndarray:
         # Slow interfaces, since a trajectory ends where two of them meet.

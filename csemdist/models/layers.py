@@ -4,6 +4,7 @@ The parameters are log10 ρv of each layer that is not fixed, then, if the model
 same layers' shares (see `anisotropy.py`).
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from csemdist.models import anisotropy, parameters
 from csemdist.models.anisotropy import Anisotropy
 from csemdist.models.parameters import Model, inside, make_links, rough_profile
 from csemdist.survey.earth import Stack
+
+_GRID = 240  # cells between a layer's bounds, for its marginal prior
 
 
 class LayersBundle(NamedTuple):
@@ -33,7 +36,7 @@ class Layers(Model):
         self.top, self.capacity, self.domain, self.anisotropic = top, len(top), bounds, prior is not None
         self._bounds, self._smoothness, self._anisotropy = bounds, smoothness, prior
         self._free = np.flatnonzero(bounds[0] < bounds[1])
-        count = len(self._free) if prior else 0
+        self.extent, count = (bounds.min(), bounds.max()), len(self._free) if prior else 0
         self.lower = np.append(bounds[0, self._free], np.zeros(count))
         self.upper = np.append(bounds[1, self._free], np.ones(count))
 
@@ -58,6 +61,29 @@ class Layers(Model):
         lower, upper = self._bounds[:, self._free]
         vertical = inside(vertical, lower, upper)
         return np.append(vertical, anisotropy.share_of(vertical, horizontal, lower)) if self._anisotropy else vertical
+
+    def prior_cdf(self) -> tuple[np.ndarray, np.ndarray]:
+        """The prior is a Markov chain down the layers, so sums over a grid from above and below give it exactly."""
+        edges = np.linspace(self._bounds[0], self._bounds[1], _GRID + 1, axis=1)
+        values = (edges[:, 1:] + edges[:, :-1]) / 2
+        own = [np.ones((_GRID, 1))] * self.capacity  # over (ρv, ρh)
+        if self._anisotropy:
+            on_diagonal = 1 - np.eye(_GRID) / 2
+            own = [anisotropy.weight(self._anisotropy, row[:, None] - row) * on_diagonal for row in values]
+
+        def reaching(order: range) -> dict[int, np.ndarray]:
+            weights = {order[0]: np.ones_like(own[0])}
+            for before, layer in itertools.pairwise(order):
+                cost = self._smoothness[min(before, layer)] * (values[layer][:, None] - values[before]) ** 2
+                tie = np.exp((cost.min() - cost) * (0.5 if self._anisotropy else 1))
+                carried = tie @ (weights[before] * own[before])
+                carried = carried @ tie.T if self._anisotropy else carried
+                weights[layer] = carried / carried.max() + 1e-300
+            return weights
+
+        above, below = reaching(range(self.capacity)), reaching(range(self.capacity)[::-1])
+        mass = np.cumsum([np.sum(above[layer] * own[layer] * below[layer], axis=1) for layer in above], axis=1)
+        return edges, np.column_stack([np.zeros(self.capacity), mass / mass[:, -1:]])
 
     def stiffness(self) -> np.ndarray:
         steps = np.diff(np.eye(self.capacity), axis=0)[:, self._free] * np.sqrt(self._smoothness)[:, None]

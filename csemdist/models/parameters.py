@@ -12,6 +12,8 @@ from csemdist.survey.earth import Stack
 
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]  # name: the dimensions after `draw`, and the values
 
+_PRIOR_DRAWS = 10_000
+
 
 @generic
 def expand(model: Any, x: np.ndarray, layers: np.ndarray) -> Any:
@@ -40,8 +42,10 @@ class Model(ABC):
     upper: np.ndarray
     capacity: int  # the most layers that `expand` fills
     top: np.ndarray  # of the layers on which the store gives `log10_rho`
+    extent: tuple[float, float]  # the least and the greatest log10 ρ
     anisotropic = False
-    domain: np.ndarray | None = None  # (2, layer): the bounds on log10 ρ, if the layers are those of `top`
+    moving_layers = False  # whether the layers are other than those of `top`
+    domain: np.ndarray | None = None  # (2, layer): the bounds on log10 ρ, if every earth within them is allowed
     properties = 3  # rows of `layers`
     jumps = False  # whether the number of parameters varies; if so, x is padded with NaN
 
@@ -59,13 +63,30 @@ class Model(ABC):
 
     def variables(self, draws: np.ndarray) -> Variables:
         """What the store keeps of `draws`, (draw, parameter)."""
-        earths = self.earths(draws)
-        if self.domain is None:
-            earths = np.log10([self.stack(earth).averaged(self.top) for earth in earths])
-        variables: Variables = {"log10_rho": (("layer",), earths[:, 1])}
-        if self.anisotropic:
-            variables["log10_rho_h"] = (("layer",), earths[:, 0])
+        earths, variables = self.earths(draws), Variables()
+        on_grid = np.log10([self.stack(earth).averaged(self.top) for earth in earths]) if self.moving_layers else earths
+        for name, row in [("log10_rho", 1), ("log10_rho_h", 0)][: 1 + self.anisotropic]:
+            variables[name] = (("layer",), on_grid[:, row])
+        if self.moving_layers:  # the grid blurs them, so they are kept as they are too, as units
+            has_base = earths[:, 2, :-1] > 0
+            depths = self.top[0] + np.cumsum(earths[:, 2, :-1], axis=1)
+            present = np.column_stack([np.ones(len(draws), bool), has_base])
+            variables |= {
+                f"unit_{name}": (("unit",), np.where(present, earths[:, row], np.nan))
+                for name, row in zip(list(variables), (1, 0), strict=False)
+            }
+            variables["interface_depth"] = (("interface",), np.where(has_base, depths, np.nan))
         return variables
+
+    def prior_cdf(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each layer's marginal prior of log10 ρv, as values and cumulative probabilities, both (layer, point)."""
+        rng = np.random.default_rng(0)
+        draws = self.variables(np.array([self.draw(rng) for _ in range(_PRIOR_DRAWS)]))["log10_rho"][1]
+        return np.sort(draws, axis=0).T, np.broadcast_to(np.linspace(0, 1, _PRIOR_DRAWS), draws.T.shape)
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """From the prior, where `prior_cdf` needs it."""
+        return rng.uniform(self.lower, self.upper)
 
     def stack(self, earth: np.ndarray) -> Stack:
         """One of `earths` as resistivities against depth."""

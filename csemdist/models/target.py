@@ -21,11 +21,15 @@ class TargetBundle(NamedTuple):
 
 
 class Target(Model):
+    moving_layers = True
+
     def __init__(self, top: np.ndarray, background: Stack, bounds: np.ndarray) -> None:
         """`bounds` is (2, 3), and the prior is uniform within it. Equal bounds fix a value."""
         self.top, self.capacity = top, len(background.top) + 2
         self.anisotropic = bool((background.horizontal != background.vertical).any())
         self._background, self._bounds, self._free = background, bounds, np.flatnonzero(bounds[0] < bounds[1])
+        values = np.concatenate([bounds[:, _LOG_RHO], np.log10([*background.horizontal, *background.vertical])])
+        self.extent = values.min(), values.max()
         self.lower, self.upper = bounds[0, self._free], bounds[1, self._free]
 
     def bundle(self) -> TargetBundle:

@@ -16,7 +16,6 @@ _CHUNK_VALUES = 2_000_000  # in one Dask chunk
 
 
 def open_tree(store: str | os.PathLike[str]) -> xr.DataTree:
-    """Open a store lazily. Draws that are not finished read as NaN, in whole blocks, as of this call."""
     location = Location(store_url(store))
     require_store(location)
     chains = ChainStore(location, read_only=True)

@@ -18,23 +18,20 @@ _PLAIN_FORMS = {"\r\n": "\n", "\r": "\n", "\u2212": "-", "\u00a0": " ", "\u202f"
 
 def read_bytes(path: Path) -> bytes:
     try:
-        if path.is_dir():
-            raise InputError(f"{path}: this is a folder. Name a file.")
         with path.open("rb") as file:
-            content = b"" if path.stat().st_size > FILE_BYTES else file.read(FILE_BYTES + 1)
-            if len(content) > FILE_BYTES or (not content and file.read(1)):
-                raise InputError(f"{path}: the file is larger than the limit of {FILE_BYTES >> 20} MB. Split it.")
+            size = path.stat().st_size
+            content = b"" if size > FILE_BYTES else file.read(size + 1 if size else FILE_BYTES + 1)  # a pipe has size 0
     except FileNotFoundError:
-        raise InputError(
-            f"{path}: there is no such file. Check the name; a job's paths start at its own folder."
-        ) from None
+        cause = "there is no such file. Check the name; a job's paths start at its own folder"
+    except IsADirectoryError:
+        cause = "this is a folder. Name a file"
     except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(
-            f"{path}: cannot be read ({getattr(error, 'strerror', error)}). Check its permissions."
-        ) from None
-    return content
+        cause = f"cannot be read ({getattr(error, 'strerror', error)}). Check its name and permissions"
+    else:
+        if max(size, len(content)) <= FILE_BYTES:
+            return content
+        cause = f"the file is larger than the limit of {FILE_BYTES >> 20} MB. Split it"
+    raise InputError(f"{path}: {cause}.")
 
 
 def decode(content: bytes, origin: object) -> str:

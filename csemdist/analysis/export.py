@@ -1,0 +1,79 @@
+"""A store as CSV or netCDF."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from csemdist.analysis.diagnostics import diagnostics
+from csemdist.errors import InputError
+from csemdist.files import replacing
+from csemdist.survey.data_table import to_csv
+
+_DRAWS_AT_ONCE = 10_000
+
+
+def export(tree: xr.DataTree, path: Path, draws: bool) -> None:
+    if path.suffix.lower() not in (".csv", ".nc", ".nc4"):
+        raise InputError(f"{path}: the name chooses the format. End it in .csv or .nc.")
+    with replacing(path) as partial:
+        if path.suffix.lower() != ".csv":
+            tree.map_over_datasets(_for_netcdf).to_netcdf(partial, engine="h5netcdf")
+            return
+        with partial.open("w", encoding="utf-8", newline="") as file:
+            file.writelines(_draws(tree) if draws else [_statistics(tree)])
+
+
+def _statistics(tree: xr.DataTree) -> str:
+    """`resistivity` is the median, so that the file also serves as a start model."""
+    result = diagnostics(tree)
+    if not result.attrs["draws"]:
+        raise InputError("The run has no draws yet. Wait for it, or finish it with `csemdist resume`.")
+    names = (
+        {"log10_rho_h": "resistivity", "log10_rho": "vertical_resistivity"}
+        if "log10_rho_h" in result
+        else {"log10_rho": "resistivity"}
+    )
+    columns = {"top": result["top"].values, "bottom": result["bottom"].values}
+    for variable, name in names.items():
+        table = result[variable].to_dataset("statistic")
+        columns |= {
+            name + suffix: 10 ** table[key].values for key, suffix in (("p50", ""), ("p05", "_p05"), ("p95", "_p95"))
+        }
+        columns |= {f"{variable}_{key}": table[key].values for key in ("mean", "sd", "r_hat", "ess_bulk", "ess_tail")}
+    return to_csv(columns)
+
+
+def _draws(tree: xr.DataTree) -> Iterator[str]:
+    """One finished draw in each row."""
+    merged, first = tree.sample_stats.to_dataset()[["lp", "rms"]].merge(tree.posterior.to_dataset()), True
+    for chain in range(merged.sizes["chain"]):
+        for start in range(0, merged.sizes["draw"], _DRAWS_AT_ONCE):
+            part = merged.isel(chain=chain, draw=slice(start, start + _DRAWS_AT_ONCE)).compute()
+            part = part.isel(draw=np.isfinite(part["rms"].values))
+            columns = {"chain": np.full(part.sizes["draw"], chain), "draw": part["draw"].values}
+            for name in ["lp", "rms", *sorted(map(str, tree.posterior.data_vars))]:
+                array = part[name]
+                labels = (
+                    [""]
+                    if array.ndim == 1
+                    else [f"_{label:g}" for label in array["top" if "layer" in array.dims else array.dims[1]].values]
+                )
+                columns |= {
+                    name + label: column
+                    for label, column in zip(labels, array.values.reshape(-1, len(labels)).T, strict=True)
+                }
+            yield to_csv(columns) if first else to_csv(columns).partition("\n")[2]
+            first = False
+
+
+def _for_netcdf(dataset: xr.Dataset) -> xr.Dataset:
+    """netCDF has no complex numbers."""
+    dataset = dataset.drop_encoding()
+    for name, array in dict(dataset.variables).items():
+        if array.dtype.kind == "c":
+            dataset = dataset.drop_vars([name]).assign({f"{name}_real": array.real, f"{name}_imag": array.imag})
+        elif array.dtype.kind == "T":
+            dataset[name] = (array.dims, array.values.astype(object), array.attrs)
+    return dataset

@@ -1,0 +1,54 @@
+"""Integrals of resistivity over depth, for each draw."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from csemdist.errors import InputError
+
+
+class Units(NamedTuple):
+    """Each draw's own layers, along `dimension`. One that a draw lacks has NaN for its resistivity."""
+
+    top: xr.DataArray
+    bottom: xr.DataArray
+    log10_rho: xr.DataArray
+    dimension: str
+
+
+def units_of(posterior: xr.Dataset, name: str = "log10_rho") -> Units:
+    if "interface_depth" not in posterior:
+        return Units(posterior["top"], posterior["bottom"], posterior[name], "layer")
+    depths = posterior["interface_depth"].drop_vars("interface").rename(interface="unit").fillna(np.inf)
+    top = depths.pad(unit=(1, 0), constant_values=float(posterior["top"][0]))
+    return Units(
+        top, depths.pad(unit=(0, 1), constant_values=np.inf), posterior[f"unit_{name}"].drop_vars("unit"), "unit"
+    )
+
+
+def interval(posterior: xr.Dataset, top: float | None, bottom: float | None) -> tuple[float, float]:
+    """By default, from the seafloor to the top of the half-space."""
+    seafloor, half_space = posterior["top"].values[[0, -1]]
+    top, bottom = float(seafloor if top is None else top), float(half_space if bottom is None else bottom)
+    if not top >= seafloor:
+        raise InputError(
+            f"The depth {top:g} m is above the seafloor at {seafloor:g} m. Measure every depth from the sea surface."
+        )
+    if not top <= bottom < math.inf:
+        raise InputError(
+            f"The interval from {top:g} to {bottom:g} m is not one. Give the top first, and then a finite bottom."
+        )
+    return top, bottom
+
+
+def moment(units: Units, top: float, bottom: float, order: int = 0) -> xr.DataArray:
+    """∫ zⁿ ρ dz."""
+    weight = (units.bottom.clip(top, bottom) ** (order + 1) - units.top.clip(top, bottom) ** (order + 1)) / (order + 1)
+    return (10**units.log10_rho * weight).sum(units.dimension, min_count=1)
+
+
+def at_depth(units: Units, depth: float) -> xr.DataArray:
+    """log10 ρ. A depth on an interface is in the layer below."""
+    return units.log10_rho.where((units.top <= depth) & (depth < units.bottom)).sum(units.dimension, min_count=1)

@@ -1,0 +1,12 @@
+"""`tree.csem.plot`. Every plot takes a matplotlib `ax`, or makes one, and returns it."""
+
+import xarray as xr
+
+from csemdist.analysis.plots.draws import DrawPlots
+from csemdist.analysis.plots.fit import FitPlots
+from csemdist.analysis.plots.profiles import ProfilePlots
+
+
+class Plots(ProfilePlots, FitPlots, DrawPlots):
+    def __init__(self, tree: xr.DataTree) -> None:
+        self._tree = tree

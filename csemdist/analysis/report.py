@@ -1,0 +1,100 @@
+"""One page that a colleague can read: the verdict first, then the figures, then the job."""
+
+import json
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+import xarray as xr
+
+from csemdist.analysis import accessor, page  # noqa: F401  # it registers `.csem`
+from csemdist.analysis.summary import as_text, summary_of
+from csemdist.survey.well_log import read_log
+
+_RESISTOR = 10.0  # Ω·m
+_DRAWS_TO_PLOT = 8
+
+
+def report_of(tree: xr.DataTree, overlays: Sequence[Path] = ()) -> str:
+    for path in overlays:
+        read_log(path)  # refuse a bad one before the slow part
+    summary = summary_of(tree)
+    lines = summary["verdict"].splitlines()
+    if summary["state"] != "done":
+        lines.insert(0, f"This run is unfinished ({summary['state']}). What follows rests on the work done so far.")
+    parts = [
+        page.verdict(
+            lines, summary["converged"] and summary["state"] == "done" and "Poor fit" not in summary["verdict"]
+        )
+    ]
+    parts += [page.text("p", note, "quiet") for note in summary["notes"].splitlines()]
+    if summary["chains"] * summary["draws"] >= _DRAWS_TO_PLOT:
+        parts += [*_earth(tree, overlays), *_fit(tree), *_chains(tree, summary)]
+    return page.page(summary["name"], [*parts, *_job(tree)])
+
+
+def _earth(tree: xr.DataTree, overlays: Sequence[Path]) -> Iterator[str]:
+    plot = tree.csem.plot
+
+    def overlaid(draw: Any, horizontal: bool = False) -> Any:
+        def panel(ax: Any) -> None:
+            draw(horizontal=horizontal, ax=ax)
+            for path in overlays:
+                plot.overlay(path, horizontal=horizontal, ax=ax)
+
+        return panel
+
+    yield page.text("h2", "The earth")
+    caption = (
+        "Resistivity by depth: the marginal density, and its percentiles. Below the dotted line is the half-space."
+    )
+    yield page.figure(caption, overlaid(plot.density), overlaid(plot.percentiles))
+    if "log10_rho_h" in tree.posterior:
+        yield page.figure("Horizontal resistivity, and anisotropy.", overlaid(plot.density, True), plot.anisotropy)
+    caption = "Where a resistor lies, where resistivity changes sharply, and how much the data added to the prior."
+    yield page.figure(
+        caption, partial(plot.resistivity_probability, _RESISTOR), plot.interface_probability, plot.information_gain
+    )
+    caption = "The mean of each family of draws, by the depth of their highest resistivity; and how layers trade off."
+    yield page.figure(caption, plot.modes, plot.correlation, height=4.8)
+    if tree.posterior.sizes["layer"] > 1:
+        caption = "Sums over all that lies above the half-space. The data fix these better than any one layer."
+        yield page.figure(caption, plot.transverse_resistance, plot.centre_of_resistivity, height=3.4)
+
+
+def _fit(tree: xr.DataTree) -> Iterator[str]:
+    plot = tree.csem.plot
+    yield page.text("h2", "The fit")
+    for component in dict.fromkeys(tree.constant_data.component.values.tolist()):
+        caption = f"{component}: the data with one error, and the median and 90 % band of the predictions."
+        yield page.figure(caption, partial(plot.amplitude, component), partial(plot.phase, component), height=4)
+        caption = f"{component}: residuals. With honest errors, 95 % lie in the grey band and show no trend."
+        yield page.figure(caption, partial(plot.residuals, component), height=3.2, stacked=True)
+
+
+def _chains(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[str]:
+    plot, slowest = (
+        tree.csem.plot,
+        min(summary["variables"]["log10_rho"], key=lambda row: row["ess_bulk"] or float("inf")),
+    )
+    yield page.text("h2", "The chains")
+    caption = "The misfit, and the layer that mixes most slowly. Chains that agree overlap everywhere."
+    yield page.figure(caption, plot.trace, partial(plot.trace, slowest["top"]), height=3.4)
+    if "frechet_error" in tree.sample_stats:
+        yield page.figure("The worst Fréchet check of each draw.", plot.frechet_error, height=3.2, stacked=True)
+    yield page.text("pre", as_text(summary).removesuffix(summary["verdict"]).strip())
+
+
+def _job(tree: xr.DataTree) -> Iterator[str]:
+    def without_unset(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: without_unset(item) for key, item in value.items() if item not in (None, [])}
+        return [without_unset(item) for item in value] if isinstance(value, list) else value
+
+    yield page.text("h2", "The job")
+    yield page.text("pre", tomli_w.dumps(without_unset(json.loads(tree.attrs["job"]))))
+    yield page.text(
+        "p", "Made with " + ", ".join(map(" ".join, json.loads(tree.attrs["versions"]).items())) + ".", "quiet"
+    )
