@@ -106,7 +106,8 @@ def overhead(folder):
 
 def many_chains(folder):
     """Tiny tasks, so that the bookkeeping shows."""
-    text = "chains = {}\n[data]\nfile = 'data.csv'\n[water]\ndepth = 500\nresistivity = 0.3125\n[anneal]\nevaluations = 1000\n"
+    text = "chains = {}\n[data]\nfile = 'data.csv'\n[water]\ndepth = 500\nresistivity = 0.3125\n"
+    text += "[anneal]\nevaluations = 1000\ncycles = 2\n"
     text += "[model]\ntops = [500, 1000, 1100]\nresistivity = [0.1, 100]\n[sample]\ndraws = 10\nwarmup = 0\n"
     subprocess.run([*COMMAND, "example", "thin-resistor", folder / "many"], check=True, capture_output=True)
     with cluster(2) as (client, scheduler):
@@ -121,10 +122,8 @@ def many_chains(folder):
                 (sum(scheduler.cpu_times()[:2]) - before) / (2 * chains),
             )
             if chains > 2:
-                print(
-                    f"{chains} chains: {seconds:.0f} s, {objects:,} objects, client {megabytes:.0f} MB, scheduler "
-                    f"{1e3 * each:.1f} ms a task"
-                )
+                print(f"{chains} chains: {seconds:.0f} s, {objects:,} objects, client {megabytes:.0f} MB", end=", ")
+                print(f"scheduler {1e3 * each:.1f} ms a task")
 
 
 def main():

@@ -41,13 +41,13 @@ def inner(function: Callable[..., Any]) -> Any:
 def generic(stub: Callable[..., Any]) -> Any:
     """An `inner` function with one body for each class of named tuple in its first argument.
 
-    `@stub.register(Class)` adds a body. The choice is made when the caller is compiled.
+    `@stub.register(Class)` adds a body, and the stub's own serves other classes.
     """
     bodies: dict[type, Callable[..., Any]] = {}
 
     @wraps(stub)
-    def choose(bundle: Any, *_: Any) -> Callable[..., Any] | None:
-        return bodies.get(getattr(bundle, "instance_class", object))
+    def choose(bundle: Any, *_: Any) -> Callable[..., Any]:
+        return bodies.get(getattr(bundle, "instance_class", object), stub)
 
     def register(bundle_class: type) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
         return lambda body: bodies.setdefault(bundle_class, body)

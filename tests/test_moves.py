@@ -10,7 +10,7 @@ from scipy.stats import chi2
 from csemdist import Job
 from csemdist.analysis.convergence import mean_error
 from csemdist.chains import tuning
-from csemdist.chains.anneal import Annealing, anneal
+from csemdist.chains.anneal import anneal
 from csemdist.chains.chain import State, advance
 from csemdist.chains.move import TALLY
 from csemdist.ensemble import recipe
@@ -39,7 +39,9 @@ def tuned(job):
         recipe.ladder(inversion),
     )
     rng = np.random.default_rng(job.seed)
-    starts = np.array([anneal(posterior, inversion.model.scatter(rng), Annealing(3000), rng).x for _ in range(4)])
+    starts = np.array(
+        [anneal(posterior, inversion.model, inversion.data_count, recipe.annealing(inversion), rng).x for _ in range(4)]
+    )
     current = tuning.first_round(posterior, method, ladder, starts, np.zeros(4))
     while current.draws:
         draws = [

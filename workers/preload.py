@@ -15,6 +15,7 @@ KINDS = [
     {"kind": "layers", "thickness": 1000},
     {"kind": "target", "background": 2, "depth": [600, 1500], "thickness": 100, "resistivity": [1, 100]},
     {"kind": "transdimensional", "bottom": 3000, "resistivity": [0.1, 100], "interfaces": [1, 3]},
+    {"kind": "profile", "bottom": 3000, "layers": 10, "polynomial": 0, "resistors": 1, "gaussians": 0},
 ]
 
 if __name__ == "__main__":

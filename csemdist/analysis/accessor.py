@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis import archie, intervals, marginals
+from csemdist.analysis import annealing, archie, intervals, marginals
 from csemdist.analysis.draws import deferred, here
 from csemdist.analysis.modes import peak_families
 from csemdist.errors import InputError
 
 if TYPE_CHECKING:
     from csemdist.analysis.plots import Plots
-    from csemdist.problems.csem import CsemInversion
+    from csemdist.problems.inversion import Inversion
 
 
 def _named(array: xr.DataArray, name: str, units: str) -> xr.DataArray:
@@ -145,13 +145,23 @@ class Csem:
         """
         return peak_families(self._log10_rho(), *intervals.interval(self._posterior, top, bottom))
 
-    def predicted(self, samples: int = 200) -> xr.DataArray:
-        """Complex (sample, datum): the data of this many draws, spread through the chains."""
-        from csemdist.analysis.prediction import predict, spread_draws
+    def solutions(self, top: float | None = None, bottom: float | None = None) -> xr.Dataset:
+        """The annealing chains' distinct solutions, best first. This one is not lazy, and these are not draws.
 
-        models, survey = self._posterior.isel(spread_draws(self._tree, samples)), self._tree.constant_data
-        coordinates = {name: models[name] for name in ("chain", "draw")}
-        coordinates |= {name: survey[name] for name in ("frequency", "component", "offset", "site") if name in survey}
+        For each: its best `chain`, that one's `rms`, `resistivity` and `transverse_resistance` over the
+        interval, and how many `chains` found it.
+        """
+        return annealing.solutions(self._tree, top, bottom)
+
+    def predicted(self, samples: int = 200) -> xr.DataArray:
+        """Complex (sample, datum): the data of this many draws, spread through the chains, or of annealed models."""
+        from csemdist.analysis.prediction import predict, some_models
+
+        models, survey = some_models(self._tree, samples), self._tree.constant_data
+        coordinates = {name: models[name] for name in ("chain", "draw") if name in models}
+        coordinates |= {
+            name: survey[name] for name in ("frequency", "component", "offset", "site", "wavenumber") if name in survey
+        }
         template = xr.DataArray(
             np.zeros((models.sizes["sample"], survey.sizes["datum"]), complex), coordinates, ("sample", "datum")
         )
@@ -206,7 +216,7 @@ class Csem:
         return xr.concat(tables, "run").assign_coords(run=names, **depths)  # type: ignore[arg-type]
 
     @cached_property
-    def _inversion(self) -> "CsemInversion":
+    def _inversion(self) -> "Inversion":
         from csemdist.analysis.prediction import inversion_of
 
         return inversion_of(self._tree)

@@ -8,12 +8,13 @@ import numpy as np
 import xarray as xr
 
 from csemdist.analysis import verdict
+from csemdist.analysis.annealing import diagnose_annealing
 from csemdist.analysis.convergence import convergence, is_nested, mean_error, superchains
 from csemdist.analysis.draws import columns, finished_draws, here, rectangle
 from csemdist.analysis.modes import annealed_modes, nearest_mode
 
 STATISTICS = ("mean", "sd", "p05", "p50", "p95", "r_hat", "ess_bulk", "ess_tail")
-_OF_VARYING_MEANING = ("interface", "unit")  # the third interface of one draw is not that of the next
+_OF_VARYING_MEANING = ("interface", "unit", "resistor", "gaussian")  # the third of one draw is not that of the next
 
 
 def diagnostics(tree: xr.DataTree) -> xr.Dataset:
@@ -22,6 +23,8 @@ def diagnostics(tree: xr.DataTree) -> xr.Dataset:
 
 
 def diagnose(tree: xr.DataTree) -> xr.Dataset:
+    if "posterior" not in tree.children:
+        return diagnose_annealing(tree)
     done = finished_draws(tree)
     chains, draws = rectangle(done)
     result = xr.Dataset(coords={"statistic": np.array(STATISTICS, object)})

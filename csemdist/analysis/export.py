@@ -27,6 +27,10 @@ def export(tree: xr.DataTree, path: Path, draws: bool) -> None:
 
 def _statistics(tree: xr.DataTree) -> str:
     """`resistivity` is the median, so that the file also serves as a start model."""
+    if "posterior" not in tree.children:
+        profiles = {f"chain_{chain}": 10**profile for chain, profile in enumerate(tree.anneal.log10_rho.values)}
+        best = tree.csem.solutions()["resistivity"].values[:1]
+        return to_csv({"top": tree.anneal.top.values} | dict(zip(["resistivity"], best, strict=False)) | profiles)
     result = diagnostics(tree)
     if not result.attrs["draws"]:
         raise InputError("The run has no draws yet. Wait for it, or finish it with `csemdist resume`.")
@@ -47,7 +51,7 @@ def _statistics(tree: xr.DataTree) -> str:
 
 def _draws(tree: xr.DataTree) -> Iterator[str]:
     """One finished draw in each row."""
-    merged, first = tree.sample_stats.to_dataset()[["lp", "rms"]].merge(tree.posterior.to_dataset()), True
+    merged, first = tree.csem._posterior.merge(tree.sample_stats.to_dataset()[["lp", "rms"]]), True
     for chain in range(merged.sizes["chain"]):
         for start in range(0, merged.sizes["draw"], _DRAWS_AT_ONCE):
             part = merged.isel(chain=chain, draw=slice(start, start + _DRAWS_AT_ONCE)).compute()

@@ -6,10 +6,11 @@ import xarray as xr
 from csemdist.analysis.draws import finished_draws, here
 from csemdist.analysis.intervals import units_of
 from csemdist.job import Job
-from csemdist.problems.csem import CsemInversion
+from csemdist.problems.inversion import Inversion
+from csemdist.problems.kinds import inversion_class
 
 
-def inversion_of(tree: xr.DataTree) -> CsemInversion:
+def inversion_of(tree: xr.DataTree) -> Inversion:
     groups = {
         group: {
             str(name): (tuple(map(str, array.dims)), array.values)
@@ -17,28 +18,38 @@ def inversion_of(tree: xr.DataTree) -> CsemInversion:
         }
         for group in ("observed_data", "constant_data")
     }
-    return CsemInversion.restore(Job.model_validate_json(tree.attrs["job"]), groups)
+    job = Job.model_validate_json(tree.attrs["job"])
+    return inversion_class(job).restore(job, groups)
 
 
-def spread_draws(tree: xr.DataTree, count: int) -> dict[str, xr.DataArray]:
-    """Indexers for `count` finished draws, evenly spaced through the chains, along `sample`."""
+def some_models(tree: xr.DataTree, count: int) -> xr.Dataset:
+    """Along `sample`: finished draws, evenly spaced through the chains, or else the best annealed models."""
+    if "posterior" not in tree.children:
+        lp = tree.anneal.lp.values
+        best = np.argsort(-lp)[: min(count, np.isfinite(lp).sum())]
+        return tree.anneal.to_dataset().isel(chain=xr.DataArray(best, dims="sample"))
     done = finished_draws(tree)
     flat = np.unique(np.linspace(0, done.sum() - 1, min(count, done.sum())).astype(int))
     chain = np.searchsorted(np.cumsum(done), flat, side="right")
-    return {
-        "chain": xr.DataArray(chain, dims="sample"),
-        "draw": xr.DataArray(flat - (np.cumsum(done) - done)[chain], dims="sample"),
-    }
+    return tree.posterior.to_dataset().isel(
+        {
+            "chain": xr.DataArray(chain, dims="sample"),
+            "draw": xr.DataArray(flat - (np.cumsum(done) - done)[chain], dims="sample"),
+        }
+    )
 
 
-def predict(inversion: CsemInversion, models: xr.Dataset) -> np.ndarray:
+def predict(inversion: Inversion, models: xr.Dataset) -> np.ndarray:
     """(sample, datum), on the full operator."""
     models = here(models)
     vertical, horizontal = units_of(models), units_of(models, "log10_rho_h" if "log10_rho_h" in models else "log10_rho")
     with np.errstate(invalid="ignore"):
-        rows = xr.broadcast(horizontal.log10_rho, vertical.log10_rho, vertical.bottom - vertical.top)
+        properties = [horizontal.log10_rho, vertical.log10_rho]
+        if "permittivity" in models:
+            properties[1:] = models["permittivity"], models["permeability"]
+        rows = xr.broadcast(*properties, vertical.bottom - vertical.top)
     earths = np.stack([row.transpose("sample", ...).values for row in rows], axis=1)
-    earths[:, 2] = np.nan_to_num(earths[:, 2], posinf=0)
+    earths[:, -1] = np.nan_to_num(earths[:, -1], posinf=0)
     for unit in range(1, earths.shape[2]):  # the half-space goes on through the units that a draw lacks
         earths[:, :2, unit] = np.where(np.isnan(earths[:, :2, unit]), earths[:, :2, unit - 1], earths[:, :2, unit])
     return inversion.predict(None, np.ascontiguousarray(earths))

@@ -10,6 +10,7 @@ import tomli_w
 import xarray as xr
 
 from csemdist.analysis import accessor, page  # noqa: F401  # it registers `.csem`
+from csemdist.analysis.annealing import annealing_lines
 from csemdist.analysis.summary import as_text, summary_of
 from csemdist.survey.well_log import read_log
 
@@ -30,9 +31,42 @@ def report_of(tree: xr.DataTree, overlays: Sequence[Path] = ()) -> str:
         )
     ]
     parts += [page.text("p", note, "quiet") for note in summary["notes"].splitlines()]
-    if summary["chains"] * summary["draws"] >= _DRAWS_TO_PLOT:
-        parts += [*_earth(tree, overlays), *_fit(tree), *_chains(tree, summary)]
+    if summary.get("solutions"):
+        parts += [*_annealing(tree, overlays, summary), *_fit(tree)]
+    elif summary["chains"] * summary["draws"] >= _DRAWS_TO_PLOT:
+        parts += [
+            *(_materials(tree) if "permittivity" in tree.posterior else _earth(tree, overlays)),
+            *_fit(tree),
+            *_chains(tree, summary),
+        ]
     return page.page(summary["name"], [*parts, *_job(tree)])
+
+
+def _annealing(tree: xr.DataTree, overlays: Sequence[Path], summary: dict[str, Any]) -> Iterator[str]:
+    plot = tree.csem.plot
+
+    def profiles(ax: Any) -> None:
+        plot.solutions(ax=ax)
+        for path in overlays:
+            plot.overlay(path, ax=ax)
+
+    yield page.text("h2", "The solutions")
+    if "permittivity" in tree.anneal:
+        yield page.figure("Each chain's misfit as it cools.", plot.annealing_trace, height=3.6, stacked=True)
+    else:
+        yield page.figure("Every chain's best profile, and its misfit as it cools.", profiles, plot.annealing_trace)
+    yield page.text("pre", "\n".join(annealing_lines(summary)))
+
+
+def _materials(tree: xr.DataTree) -> Iterator[str]:
+    yield page.text("h2", "The layers")
+    panels = (partial(tree.csem.plot.material, name) for name in ("log10_rho", "permittivity", "permeability"))
+    yield page.figure(
+        "A property whose spread is near its prior's is one that the data cannot resolve.",
+        *panels,
+        height=8,
+        stacked=True,
+    )
 
 
 def _earth(tree: xr.DataTree, overlays: Sequence[Path]) -> Iterator[str]:

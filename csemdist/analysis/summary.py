@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from csemdist.analysis.annealing import annealing_lines, annealing_summary
 from csemdist.analysis.diagnostics import diagnostics
 from csemdist.analysis.verdict import worst
 
@@ -18,7 +19,9 @@ def summary_of(tree: xr.DataTree) -> dict[str, Any]:
     result = diagnostics(tree)
     summary = {"name": tree.attrs["name"], "state": tree.attrs["state"], **result.attrs, "notes": tree.attrs["notes"]}
     summary["converged"] = bool(summary["converged"])
-    if result.attrs["draws"]:
+    if "posterior" not in tree.children:
+        summary |= annealing_summary(tree)
+    elif result.attrs["draws"]:
         summary |= worst(result)
         summary["variables"] = {
             str(name): _rows(table) for name, table in result.data_vars.items() if "statistic" in table.dims
@@ -44,13 +47,15 @@ def summary_of(tree: xr.DataTree) -> dict[str, Any]:
 
 def as_text(summary: dict[str, Any]) -> str:
     lines = [f"{summary['name']}: {summary['state']}, {summary['chains']} chains of {summary['draws']:,} draws"]
+    if "solutions" in summary:
+        lines = [f"{summary['name']}: {summary['state']}, an annealing ensemble", "", *annealing_lines(summary)]
     scalars, variables = [], summary.get("variables", {})
     for name, rows in variables.items():
         if "top" in rows[0]:
             title = (
                 "Vertical resistivity (Ω·m)"
                 if name == "log10_rho" and "log10_rho_h" in variables
-                else _TITLES.get(name, name)
+                else _TITLES.get(name, f"Relative {name}")
             )
             shown = rows[:: math.ceil(len(rows) / _LAYERS_SHOWN)]
             lines += ["", title + (f", {len(shown)} of {len(rows)} layers" if len(shown) < len(rows) else "")]

@@ -5,30 +5,40 @@ import numpy as np
 from csemdist.chains.posterior import Posterior, evaluate, expansion
 from csemdist.models.parameters import inside, without_padding
 
-_SETTLED = 1e-4  # in ln density
+_SETTLED = 1e-3  # in ln density
+_MARGIN = 1e-13  # of a parameter's range; a true value can lie on a bound
 
 
 def polish(posterior: Posterior, x: np.ndarray, evaluations: int) -> int:
-    """Improve x in place. Returns how many forward models that took, counting a Jacobian as one."""
+    """Improve x in place. Returns the cost in forward models; a Jacobian is charged about what it takes."""
     x = without_padding(x)
-    lower, upper = posterior.lower[: len(x)], posterior.upper[: len(x)]
-    lowest, highest, span = inside(lower, lower, upper), inside(upper, lower, upper), upper - lower
-    density, damping, used, idle = np.subtract(*evaluate(posterior, x)), 100.0, 1, 0
-    while idle < 4 and used + 1 < evaluations:
+    lower, upper, jacobian_cost = (
+        posterior.lower[: len(x)],
+        posterior.upper[: len(x)],
+        4 + int(np.isfinite(x).sum()) // 4,
+    )
+    lowest, highest, span = inside(lower, lower, upper, _MARGIN), inside(upper, lower, upper, _MARGIN), upper - lower
+    density, used, idle = np.subtract(*evaluate(posterior, x)), 1, 0
+    damping = max(abs(density), 100.0)
+    while idle < 4 and used + jacobian_cost < evaluations:
         gradient, hessian = expansion(posterior, x, 1.0)
-        free = np.flatnonzero(~((x <= lowest) & (gradient > 0)) & ~((x >= highest) & (gradient < 0)))
-        if not np.isfinite(hessian).all():
+        free = np.flatnonzero(np.isfinite(x) & ~((x <= lowest) & (gradient > 0)) & ~((x >= highest) & (gradient < 0)))
+        scaled = (hessian * np.outer(span, span))[np.ix_(free, free)]
+        if not (len(free) and np.isfinite(scaled).all()):
             break
-        curvature, axes = np.linalg.eigh((hessian * np.outer(span, span))[np.ix_(free, free)])
-        slope, used, gain = axes.T @ (gradient * span)[free], used + 1, 0.0
-        while gain <= 0 and damping < 1e14 and used < evaluations:
+        curvature, axes = np.linalg.eigh(scaled)
+        slope, used, gain = axes.T @ (gradient * span)[free], used + jacobian_cost, 0.0
+        for _ in range(min(20, evaluations - used)):
             trial = x.copy()
             trial[free] -= span[free] * (axes @ (slope / (np.abs(curvature) + damping)))
-            trial = np.clip(trial, lowest, highest)
-            gain, used = np.nan_to_num(np.subtract(*evaluate(posterior, trial)) - density, nan=-1), used + 1
+            trial = np.minimum(np.maximum(trial, lowest), highest)
+            prior, misfit = evaluate(posterior, trial)
+            gain, used = prior - misfit - density, used + 1
             damping *= 0.3 if gain > 0 else 4
-        if gain <= 0:
+            if gain > 0:
+                break
+        if not gain > 0:
             break
-        x[:], density = trial, density + gain
+        x[:], density = trial, prior - misfit
         idle = idle + 1 if gain < _SETTLED else 0
     return used

@@ -40,7 +40,7 @@ class Posterior(NamedTuple):
 @inner
 def log_prior(posterior: Posterior, x: np.ndarray) -> float:
     for index in range(len(x)):
-        if not posterior.lower[index] < x[index] < posterior.upper[index]:
+        if x[index] <= posterior.lower[index] or x[index] >= posterior.upper[index]:  # NaN is an absent term
             return -math.inf
     return parameters.log_prior(posterior.model, x)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from csemdist.chains.chain import Draws, Method, Tuning
-from csemdist.chains.posterior import Posterior
+from csemdist.chains.posterior import Posterior, evaluate
 
 PILOTS = 4
 _ROUNDS = (10, 25, 50, 60, 25)  # draws
@@ -61,7 +61,7 @@ def next_round(
 ) -> Round:
     x = np.array([draws.x for _, draws in results])  # (pilot, draw, temperature, parameter)
     betas, number = last.tuning.betas, last.number + 1
-    if number == len(_ROUNDS) - 1 and len(betas) == 1 and ladder.only_if_needed and _apart(x[:, :, 0]):
+    if number == len(_ROUNDS) - 1 and len(betas) == 1 and ladder.only_if_needed and _apart(posterior, x[:, :, 0]):
         betas, number = np.geomspace(1, 1 / ladder.hottest, 6), 0
     elif number < len(_ROUNDS) and len(betas) > 1:
         betas = _spaced(betas, np.mean([draws.rejection for _, draws in results], axis=0), ladder.rungs)
@@ -86,8 +86,14 @@ def _spaced(betas: np.ndarray, rejection: np.ndarray, count: int | None) -> np.n
     return np.exp(np.interp(np.linspace(0, barrier[-1], count), barrier, np.log(betas)))
 
 
-def _apart(x: np.ndarray) -> bool:
+def _apart(posterior: Posterior, x: np.ndarray) -> bool:
     """Whether the pilots, (pilot, draw, parameter), fall into groups that never overlapped."""
-    low, high = x.min(axis=1), x.max(axis=1)
+
+    def earth(draw: np.ndarray) -> np.ndarray:  # parameters can differ where the earth does not
+        evaluate(posterior, draw)
+        return posterior.layers.flatten()
+
+    earths = np.apply_along_axis(earth, 2, x)
+    low, high = earths.min(axis=1), earths.max(axis=1)
     overlap = ((low[:, None] <= high) & (low <= high[:, None])).all(axis=2)
     return bool(connected_components(overlap)[0] > 1)

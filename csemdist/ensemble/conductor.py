@@ -10,16 +10,17 @@ import contextlib
 import errno
 import itertools
 import logging
+import pickle
 import time
 import uuid
 from typing import Any
 
-from distributed import Client, KilledWorker
+from distributed import Client, KilledWorker, SchedulerPlugin, wait
 
 from csemdist.ensemble import remote
 from csemdist.ensemble.crew import Crew
 from csemdist.ensemble.progress import Progress
-from csemdist.ensemble.steps import Step, Strand, Ticket, UnfitWorkerError, perform
+from csemdist.ensemble.steps import TOPIC, Step, Strand, Ticket, UnfitWorkerError, perform
 from csemdist.errors import InputError, RunError
 from csemdist.store.attempts import this_process
 
@@ -31,6 +32,17 @@ _DEATHS = 10  # times that Dask may give a task up because its workers died
 _FAILURES_KEPT = 100
 
 
+class _Replies(SchedulerPlugin):
+    """What the tasks that are awaited have replied, by key."""
+
+    def __init__(self, token: str) -> None:
+        self.name, self.by_key = f"csemdist-{token}", dict[Any, bytes | None]()
+
+    def log_event(self, topic: str, msg: Any) -> None:
+        if topic == TOPIC and tuple(msg["key"]) in self.by_key:
+            self.by_key[tuple(msg["key"])] = msg["reply"]
+
+
 class Conductor:
     def __init__(self, scheduler: Any, client: Client, url: str) -> None:
         self._scheduler, self._client, self._crew = scheduler, client, Crew(scheduler, client)
@@ -39,7 +51,7 @@ class Conductor:
         self._futures: set[Any] = set()
         self._keys, self._token = itertools.count(), uuid.uuid4().hex[:8]
         self._stopping: asyncio.Future[str] = asyncio.get_running_loop().create_future()
-        self._sees_store = False
+        self._sees_store, self._replies = False, _Replies(self._token)
 
     async def begin(self, submission: bytes | None, overwrite: bool, draws: int | None, version: str) -> None:
         """Check the workers, make the store or claim it, and set the run going."""
@@ -83,6 +95,7 @@ class Conductor:
         }
 
     async def _see_through(self) -> None:
+        self._scheduler.add_plugin(self._replies)
         helpers = [asyncio.create_task(work) for work in (self._conduct(), self._beat(), self._watch_workers())]
         state = await self._stopping
         for helper in helpers:
@@ -92,6 +105,7 @@ class Conductor:
             await self._keep("finish", state, self.news()["failures"])
         except (InputError, RunError) as error:
             logger.warning("%s: the run is %s, but that could not be written: %s", self.url, state, error)
+        self._scheduler.remove_plugin(self._replies.name)
         await self._client.close()
         self.state = state
 
@@ -131,11 +145,17 @@ class Conductor:
                 await asyncio.sleep(_HEARTBEAT)
             key, workers = (f"{step.stage}-{self._token}", next(self._keys)), self._crew.usable if unfit else None
             future = self._client.submit(
-                perform, self._ticket, step, key=key, priority=priority, workers=workers, fifo_timeout="1 day"
+                perform, self._ticket, step, key, key=key, priority=priority, workers=workers, fifo_timeout="1 day"
             )
             self._futures.add(future)
+            self._replies.by_key[key] = None
             try:
-                result = await future
+                await wait(future)
+                if future.status == "error":
+                    raise await future.exception()
+                if not (reply := self._replies.by_key[key]):
+                    raise RunError("a task ended without its reply")
+                result = pickle.loads(reply)
                 if result == "stop":
                     self.stop("cancelled")
                     await asyncio.Future()
@@ -155,6 +175,7 @@ class Conductor:
                     raise
             finally:
                 self._futures.discard(future)
+                del self._replies.by_key[key]
                 future.release()
 
     async def _beat(self) -> None:
@@ -176,12 +197,7 @@ class Conductor:
                     future
                     for future, task in tasks
                     if task
-                    and (
-                        task.state == "no-worker"
-                        or any(
-                            worker and worker.address in unfit for worker in (task.processing_on, *(task.who_has or ()))
-                        )
-                    )
+                    and (task.state == "no-worker" or (task.processing_on and task.processing_on.address in unfit))
                 ]
                 if stranded:
                     await self._client.cancel(stranded)

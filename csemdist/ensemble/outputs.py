@@ -18,6 +18,7 @@ def of_annealing(inversion: Inversion, annealed: Annealed, lp: float, assessment
         "rms": ((), assessment.rms[0]),
         "operator_error": ((), assessment.operator_error[0]),
     }
+    variables |= {name: ((), np.array(getattr(annealed, name), float)) for name in ("evaluations", "acceptance_rate")}
     variables["trace"] = (("step",), inversion.rms_of(annealed.trace))
     return {f"anneal/{name}": variable for name, variable in variables.items()}
 

@@ -13,7 +13,7 @@ _BLOCK_SIZES = (1, 2, 5, 10, 20, 50, 100, 250, 500, 1000)
 
 
 def annealing(inversion: Inversion) -> Annealing:
-    return Annealing((inversion.job.anneal or Anneal()).evaluations if inversion.start() is None else 0)
+    return Annealing(**(inversion.job.anneal or Anneal()).model_dump())
 
 
 def method(inversion: Inversion) -> Method:

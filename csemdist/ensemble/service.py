@@ -48,7 +48,6 @@ async def _start(
         set_as_default=False,
         security=security,
         name="csemdist",
-        direct_to_workers=True,
     )
     conductor, runs = Conductor(scheduler, client, url), conductors(scheduler)
     try:

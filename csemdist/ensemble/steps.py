@@ -1,12 +1,15 @@
 """What the scheduler and the workers say to each other. It imports little, for the scheduler's sake."""
 
 import hashlib
+import pickle
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import csemdist
+
+TOPIC = "csemdist"
 
 
 class Ticket(NamedTuple):
@@ -41,10 +44,13 @@ def versions() -> dict[str, str]:
     return {"csemdist": f"{csemdist.__version__} (source {_source_digest()})", "numba": _numba_version()}
 
 
-def perform(ticket: Ticket, step: Step) -> Any:
+def perform(ticket: Ticket, step: Step, key: tuple[str, int]) -> None:
+    """The reply goes with the worker's own messages, since fetching it from a worker that then froze would hang."""
+    from distributed import get_worker
+
     from csemdist.ensemble import tasks
 
-    return tasks.perform(ticket, step)
+    get_worker().log_event(TOPIC, {"key": key, "reply": pickle.dumps(tasks.perform(ticket, step))})
 
 
 @cache

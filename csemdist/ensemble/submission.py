@@ -15,14 +15,14 @@ from csemdist.chains.anneal import TRACE_LENGTH, Annealed
 from csemdist.ensemble import outputs, recipe
 from csemdist.job import Job
 from csemdist.models.parameters import Variables
-from csemdist.problems.csem import CsemInversion
 from csemdist.problems.inversion import Inversion
+from csemdist.problems.kinds import inversion_class
 from csemdist.store import records
 
 
 def pack(job: Job, url: str) -> tuple[bytes, tuple[str, ...]]:
     """Read and check the job's files. Returns all that `store.create` needs, and the notes for the user."""
-    inversion = CsemInversion.read(job)
+    inversion = inversion_class(job).read(job)
     attributes = {
         "name": job.name or url.rpartition("/")[2].removesuffix(".zarr"),
         "run_id": uuid.uuid4().hex,
@@ -37,7 +37,7 @@ def _design(inversion: Inversion) -> dict[str, Any]:
     job, rng, method = inversion.job, np.random.default_rng(0), recipe.method(inversion)
     x = inversion.model.scatter(rng)
     assessment = inversion.assess(None, x[None], rng)
-    by_chain = outputs.of_annealing(inversion, Annealed(x, np.ones(TRACE_LENGTH)), 0.0, assessment)
+    by_chain = outputs.of_annealing(inversion, Annealed(x, np.ones(TRACE_LENGTH), 0, 0.0), 0.0, assessment)
     by_draw: Variables = {}
     layout = {"chains": job.chains, "draws": 0, "warmup": 0, "block": 0}
     if job.sample:

@@ -1,6 +1,7 @@
 """The work of each stage, as a worker does it. Every task reads from the store and writes to it."""
 
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -17,10 +18,9 @@ from csemdist.ensemble.progress import digest_of
 from csemdist.ensemble.steps import Step, Ticket, UnfitWorkerError
 from csemdist.ensemble.workspace import SupersededError, Workspace, workspace_of
 from csemdist.limits import OPERATOR_TOLERANCE
+from csemdist.models.parameters import inside
 from csemdist.store.chains import ChainStore
 from csemdist.threads import one_thread
-
-_START_CANDIDATES = 30
 
 
 def perform(ticket: Ticket, step: Step) -> Any:
@@ -51,22 +51,25 @@ def operator(work: Workspace) -> None:
 
 
 def anneal(work: Workspace, chain: int) -> dict[str, Any]:
-    inversion = work.inversion
+    inversion, options, began = work.inversion, recipe.annealing(work.inversion), time.thread_time()
     for full in (False, True):  # the full operator takes over if the reduced one is off at the result
         posterior, rng, start = work.posterior(full=full), work.rng("anneal", chain), inversion.start()
         if start is None:
-            candidates = [inversion.model.scatter(rng) for _ in range(_START_CANDIDATES)]
-            start = max(candidates, key=lambda x: np.subtract(*evaluate(posterior, x)))  # noqa: B023
-        annealed = annealer.anneal(posterior, start, recipe.annealing(inversion), rng)
+            annealed = annealer.anneal(posterior, inversion.model, inversion.data_count, options, rng)
+        else:
+            annealed = annealer.settle(posterior, start, options.evaluations)
         assessment = inversion.assess(None if full else work.operator, annealed.x[None], rng)
         if assessment.operator_error[0] <= OPERATOR_TOLERANCE:
             break
     lp = float(np.subtract(*evaluate(posterior, annealed.x)))
     variables = outputs.of_annealing(inversion, annealed, lp, assessment)
     work.check_wanted()
-    work.store.save_annealed(
-        chain, {path: values for path, (_, values) in variables.items()}, {"x": annealed.x, "lp": lp}
-    )
+    if not work.job.sample:  # a clock's reading is kept apart from the results, which repeat bit for bit
+        work.ledger.put(f"seconds/{chain}", time.thread_time() - began)
+    # Samplers work in unbounded coordinates, so they start a little way off any bound that the polish reached.
+    start = inside(annealed.x, posterior.lower, posterior.upper, 1e-6)
+    start = start if evaluate(posterior, start)[0] > -math.inf else annealed.x
+    work.store.save_annealed(chain, {path: values for path, (_, values) in variables.items()}, {"x": start, "lp": lp})
     return {"chain": chain, "rms": assessment.rms.tolist()}
 
 

@@ -11,7 +11,7 @@ from csemdist.chains.posterior import Posterior
 from csemdist.ensemble import recipe
 from csemdist.ensemble.steps import Ticket
 from csemdist.job import Job
-from csemdist.problems.csem import CsemInversion
+from csemdist.problems.kinds import inversion_class
 from csemdist.store.attempts import Attempt
 from csemdist.store.chains import ChainStore
 from csemdist.store.ledger import require_store
@@ -31,7 +31,7 @@ class Workspace:
         self.ledger, self._attempt = self.store.ledger, Attempt(self.store.ledger, attempt)
         self.job = Job.model_validate_json(require_store(self.store.location)["job"])
         groups = {group: self.store.arrays.get(group) for group in ("observed_data", "constant_data")}
-        self.inversion = CsemInversion.restore(self.job, groups)
+        self.inversion = inversion_class(self.job).restore(self.job, groups)
         self.method, self.ladder = recipe.method(self.inversion), recipe.ladder(self.inversion)
 
     @cached_property

@@ -12,6 +12,10 @@ EXAMPLES = {
     "deep-resistor": ("hermanrud", "The same resistor 2,000 m under the seafloor"),
     "two-resistors": ("hermanrud", "20 Ω·m above 100 Ω·m"),
     "target": ("hermanrud", "Depth, thickness and resistivity of one target in a known background"),
+    "skrede": ("skrede", "An annealing ensemble of self-parameterising profiles"),
+    "basalt-granite": ("kamel_elkattan", "Conductivity, permittivity and permeability from a line source: case 1"),
+    "sandstone-basalt": ("kamel_elkattan", "Kamel and Elkattan's case 2"),
+    "basalt-limestone": ("kamel_elkattan", "Kamel and Elkattan's case 3"),
 }
 
 

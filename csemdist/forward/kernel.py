@@ -238,6 +238,9 @@ def _linearise(kernel: Kernel, layers: np.ndarray, count: int, links: Links, row
     _differentiate_each(kernel)
     link = 0
     for parameter in range(len(rows) - 2):
+        if link == len(links.value) or links.cell[link, 0] != parameter:
+            rows[2 + parameter] = 0.0
+            continue
         link = _derivative_along(kernel, links, parameter, link)
         _copy_scaled(kernel, noise[_WHITENING], rows[2 + parameter])
     return misfit

@@ -4,7 +4,7 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
@@ -16,6 +16,8 @@ from csemdist.job.tables import (
     Count,
     Data,
     LayersModel,
+    MaterialsModel,
+    ProfileModel,
     Sample,
     Table,
     TargetModel,
@@ -23,9 +25,6 @@ from csemdist.job.tables import (
     Water,
 )
 from csemdist.survey.text import read_text
-
-if TYPE_CHECKING:
-    from csemdist.problems.problem import Problem
 
 _LONGEST = 1 << 20  # characters
 
@@ -40,8 +39,10 @@ class Job(Table):
     chains: Count = Field(default=8, ge=1, le=limits.CHAINS)
     """Independent chains."""
     data: Data
-    water: Water
-    model: Annotated[LayersModel | TargetModel | TransdimensionalModel, Field(discriminator="kind")]
+    water: Water | None = None
+    model: Annotated[
+        LayersModel | TargetModel | TransdimensionalModel | ProfileModel | MaterialsModel, Field(discriminator="kind")
+    ]
     anneal: Anneal | None = None
     sample: Sample | None = None
 
@@ -73,11 +74,11 @@ class Job(Table):
         job._file, job._folder, job._text = path, path.absolute().parent, text
         return job
 
-    def problem(self) -> "Problem":
-        """The compiled physics of this job."""
-        from csemdist.problems.problem import Problem
+    def problem(self) -> Any:
+        """The compiled physics of this job: a `Problem`, or for `kind = "materials"` a `LineSourceProblem`."""
+        from csemdist.problems.problem import problem_of
 
-        return Problem(self)
+        return problem_of(self)
 
     def _path(self, name: str) -> Path:
         """Where a file that the job names is, written as briefly as the user wrote the job's own path."""
@@ -100,7 +101,25 @@ class Job(Table):
         )
 
     @model_validator(mode="after")
-    def _method_suits_model(self) -> Self:
+    def _tables_suit_each_other(self) -> Self:
+        model = self.model
+        if (self.water is None) != (model.kind == "materials"):
+            raise ValueError(
+                "[water] is missing. Add its depth and resistivity"
+                if self.water is None
+                else "A line source lies on dry ground. Remove [water]"
+            )
+        if model.kind == "materials" and self.data.unknown_noise:
+            raise ValueError("[data] unknown_noise is for marine data only. Remove it")
+        if (
+            model.kind == "profile"
+            and self.sample
+            and any(low < high for low, high in (model.polynomial, model.resistors, model.gaussians))
+        ):
+            raise ValueError(
+                "Only a profile of fixed dimension can be sampled. Give one number each for [model] polynomial, "
+                "resistors and gaussians, or have [anneal] and no [sample]"
+            )
         if self.model.kind == "transdimensional" and self.sample and self.sample.method != "auto":
             raise ValueError('A trans-dimensional model has moves of its own. Set [sample] method = "auto"')
         return self

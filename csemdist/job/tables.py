@@ -164,9 +164,127 @@ class TransdimensionalModel(_Anisotropic):
     """Of the depth grid on which `log10_rho` is stored."""
 
 
+TermCount = Annotated[list[Annotated[Count, Field(ge=0, le=20)]], *Range]
+
+
+class ProfileModel(Table):
+    kind: Literal["profile"]
+    bottom: Length
+    """The top of the half-space."""
+    layers: Count = Field(default=150, ge=3, le=limits.LAYERS)
+    """On Skrede's widening grid, the half-space included."""
+    thickness: Length = 5.0
+    """Of the first layer, in m."""
+    polynomial: TermCount = [0, 10]
+    """The polynomial's lowest and highest order, or one number to fix it."""
+    resistors: TermCount = [0, 10]
+    """Likewise, how many thin resistors there are."""
+    gaussians: TermCount = [0, 10]
+    """Likewise."""
+    resistor_thickness: Length = 100.0
+    """In m."""
+
+
+# Conductivity (S/m), relative permittivity and relative permeability, from Kamel and Elkattan's table 1.
+_ROCKS = {
+    "basalt": ([1e-5, 5e-3], [12, 12], [1.0002, 1.175]),
+    "granite": ([1e-5, 5e-3], [4.8, 18.9], [1, 1.05]),
+    "sandstone": ([1.25e-4, 5e-3], [4.7, 12], [1, 1.02]),
+    "limestone": ([1e-4, 2e-3], [4, 8], [1, 1.003]),
+}
+Relative = Annotated[float, Field(gt=0, le=1e6)]
+
+
+class MaterialLayer(Table):
+    thickness: Length
+    """In m."""
+    rock: Annotated[Literal["basalt", "granite", "sandstone", "limestone"], Word] | None = None
+    """Its ranges in Kamel and Elkattan's table 1 serve for the keys that are left out."""
+    conductivity: Annotated[list[Annotated[float, Field(ge=1e-12, le=1e8)]], *Range] | None = None
+    """In S/m: bounds, uniform in log10, or one number to fix it."""
+    permittivity: Annotated[list[Relative], *Range] | None = None
+    """Relative: bounds, or one number."""
+    permeability: Annotated[list[Relative], *Range] | None = None
+    """Likewise."""
+
+    def ranges(self) -> list[Any]:
+        own = (self.conductivity, self.permittivity, self.permeability)
+        return [given or usual for given, usual in zip(own, _ROCKS.get(self.rock or "", own), strict=True)]
+
+    @model_validator(mode="after")
+    def _all_known(self) -> Self:
+        if not all(self.ranges()):
+            raise ValueError("Give each layer a rock, or its conductivity, permittivity and permeability")
+        return self
+
+
+class Basement(Table):
+    conductivity: float = Field(default=0.0, ge=0, le=1e8)
+    """In S/m."""
+    permittivity: Relative = 1.0
+    """Relative."""
+    permeability: Relative = 1.0
+    """Relative."""
+
+    def ranges(self) -> list[Any]:
+        return [[value, value] for value in (self.conductivity, self.permittivity, self.permeability)]
+
+
+class MaterialsModel(Table):
+    kind: Literal["materials"]
+    layers: list[MaterialLayer] = Field(min_length=1, max_length=limits.LAYERS)
+    """`[[model.layers]]`, from the surface down."""
+    basement: Basement = Basement()
+    """`[model.basement]`: the known half-space below them; by default, free space."""
+
+    @model_validator(mode="after")
+    def _something_free(self) -> Self:
+        if all(low == high for layer in self.layers for low, high in layer.ranges()):
+            raise ValueError("Give [lowest, highest] for at least one property")
+        return self
+
+
 class Anneal(Table):
-    evaluations: Count = Field(default=20_000, ge=0, le=10**8)
-    """Forward models for each chain."""
+    evaluations: Count = Field(default=20_000, ge=100, le=10**9)
+    """Forward models for each chain, the polish included."""
+    cycles: Count = Field(default=6, ge=1, le=10_000)
+    """Coolings that share them, starting in turn afresh and from the best so far. Skrede has 1."""
+    polish: bool = True
+    """End each cycle with least squares on the analytic Jacobian."""
+    start: Annotated[Literal["scattered", "flat"], Word] = "scattered"
+    """The best of 30 random models, or a featureless earth."""
+    cooling: Annotated[Literal["geometric", "lundy-mees", "adaptive"], Word] = "geometric"
+    """The schedule."""
+    initial_acceptance: float = Field(default=0.1, gt=0, lt=1)
+    """Sets the first temperature: the probability of accepting a rise of 1 in the start's rms."""
+    final_acceptance: float = Field(default=0.005, gt=0, lt=1)
+    """Sets the last: the probability of accepting a rise of the rms from 1 to 1.01."""
+    initial_temperature: float | None = Field(default=None, gt=0)
+    """In place of `initial_acceptance`, in units of −ln L."""
+    final_temperature: float | None = Field(default=None, gt=0)
+    """In place of `final_acceptance`."""
+    epoch: Count = Field(default=15, ge=1, le=100_000)
+    """The most steps at one temperature, for each parameter."""
+    update: Annotated[Literal["single", "block", "full"], Word] = "single"
+    """Each step moves one parameter, three neighbouring ones, or all."""
+    steps: Annotated[Literal["adaptive", "halving"], Word] = "adaptive"
+    """Each parameter's step follows its acceptance, or all are halved when an epoch stagnates."""
+    stagnation: float = Field(default=1e-3, ge=0, lt=1)
+    """For `halving`: an epoch stagnates if its accepted misfits' mean is within this share of their least."""
+    halvings: Count = Field(default=5, ge=0, le=60)
+    """For `halving`: the cooling stops after more than this many."""
+    target_rms: float = Field(default=0.0, ge=0)
+    """Stop at this rms."""
+    search: Annotated[Literal["equal", "fitness"], Word] = "equal"
+    """Among a profile's dimensions: terms come and go as steps, or each epoch picks a dimension by its fitness."""
+    removal: Annotated[Literal["random", "last"], Word] = "random"
+    """Which term the `equal` search removes."""
+
+    @model_validator(mode="after")
+    def _cycles_have_room(self) -> Self:
+        if self.evaluations < 50 * self.cycles:
+            raise ValueError("Give at least 50 evaluations for each of the cycles")
+        return self
 
 
 class Sample(Table):

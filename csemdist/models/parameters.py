@@ -28,11 +28,18 @@ def links_at(model: Any, x: np.ndarray) -> Any:
 @generic
 def log_prior(model: Any, x: np.ndarray) -> Any:
     """Up to a constant, for x within its bounds; −inf if another constraint forbids it."""
+    return 0.0
 
 
 @generic
 def prior_slope(model: Any, x: np.ndarray, gradient: np.ndarray) -> Any:
     """Add the gradient of −ln prior, with any step in it smoothed, to `gradient`."""
+
+
+@generic
+def resize(model: Any, x: np.ndarray, random_removal: bool, rng: np.random.Generator) -> Any:
+    """For annealing: add or remove one term of x, if the model has terms. Returns whether it did."""
+    return False
 
 
 class Model(ABC):
@@ -84,6 +91,18 @@ class Model(ABC):
         draws = self.variables(np.array([self.draw(rng) for _ in range(_PRIOR_DRAWS)]))["log10_rho"][1]
         return np.sort(draws, axis=0).T, np.broadcast_to(np.linspace(0, 1, _PRIOR_DRAWS), draws.T.shape)
 
+    def flat(self, rng: np.random.Generator, shape: Any = None) -> np.ndarray:
+        """A featureless earth, of one of `shapes` if that is given."""
+        return self.nearest(Stack.of(0, 10 ** np.mean(self.extent)))
+
+    def shapes(self) -> list[Any]:
+        """The fixed-dimensional models among which annealing may choose."""
+        return [None]
+
+    def step_limits(self) -> np.ndarray:
+        """The shortest and the longest annealing step, (2, parameter)."""
+        return np.outer([1e-5, 0.2], self.upper - self.lower)
+
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """From the prior, where `prior_cdf` needs it."""
         return rng.uniform(self.lower, self.upper)
@@ -109,9 +128,9 @@ def make_links(entries: Sequence[tuple[Any, ...]]) -> Links:
     return Links(np.ascontiguousarray(table[:, :3], np.int64), table[:, 3].copy())
 
 
-def inside(values: np.ndarray, lower: np.ndarray | float, upper: np.ndarray | float) -> np.ndarray:
-    """The values, moved to just within the bounds."""
-    margin = 1e-4 * (upper - lower)
+def inside(values: np.ndarray, lower: np.ndarray | float, upper: np.ndarray | float, by: float = 1e-4) -> np.ndarray:
+    """The values, moved to within the bounds by this share of their range."""
+    margin = by * (upper - lower)
     return np.clip(values, lower + margin, upper - margin)
 
 
@@ -129,7 +148,7 @@ def rough_profile(rng: np.random.Generator, lower: np.ndarray, upper: np.ndarray
 
 def without_padding(x: np.ndarray) -> np.ndarray:
     """A view."""
-    return x[: np.count_nonzero(~np.isnan(x))]
+    return x[: np.flatnonzero(~np.isnan(x))[-1] + 1]
 
 
 @inner

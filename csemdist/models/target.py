@@ -105,13 +105,3 @@ def _links_at(model: TargetBundle, x: np.ndarray) -> Links:
         for row in range(2):
             _link(model.links, 2 * model.slot[_LOG_RHO] + row, row, target, 1.0)
     return model.links
-
-
-@parameters.log_prior.register(TargetBundle)
-def _log_prior(model: TargetBundle, x: np.ndarray) -> float:
-    return 0.0
-
-
-@parameters.prior_slope.register(TargetBundle)
-def _prior_slope(model: TargetBundle, x: np.ndarray, gradient: np.ndarray) -> None:
-    return None

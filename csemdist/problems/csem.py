@@ -13,8 +13,8 @@ from csemdist.forward.reduction import Examples, reduce_band
 from csemdist.forward.reference import reference_fields
 from csemdist.job import Job
 from csemdist.models.parameters import Variables
-from csemdist.problems.inputs import read_sounding, read_stacks
-from csemdist.problems.inversion import Assessment, Groups, Inversion
+from csemdist.problems.inputs import read_sounding, read_stacks, seafloor_of
+from csemdist.problems.inversion import Assessment, Groups, Inversion, stack_variables, stacks_in
 from csemdist.problems.parameterise import parameterise
 from csemdist.problems.plausibility import check_plausible
 from csemdist.survey.earth import Stack, Water
@@ -24,18 +24,17 @@ from csemdist.threads import one_thread
 
 _TRAINING, _VALIDATION, _TRIALS = 1200, 800, 400  # earths
 _REFERENCE_ROWS = 8
-_STACK_COLUMNS = {"top": "top", "horizontal": "resistivity", "vertical": "vertical_resistivity"}
 
 
 class CsemInversion(Inversion):
     def __init__(self, job: Job, sounding: Sounding, stacks: dict[str, Stack], seafloor: float) -> None:
-        self.job, self.sounding, self.notes, self._stacks = job, sounding, sounding.notes, stacks
-        self.water = Water(stacks["water"], seafloor)
+        self.job, self.sounding, self.notes, self.stacks = job, sounding, sounding.notes, stacks
+        self.water, self.data_count = Water(stacks["water"], seafloor), len(sounding)
         self.model = parameterise(job, seafloor, stacks)
 
     @classmethod
     def read(cls, job: Job) -> Self:
-        inversion = cls(job, read_sounding(job), read_stacks(job), float(job.water.depth))
+        inversion = cls(job, read_sounding(job), read_stacks(job), seafloor_of(job))
         if inversion.with_data:
             check_plausible(job, inversion.sounding, inversion.predict(None, inversion._scattered(_TRIALS)))
         return inversion
@@ -46,12 +45,9 @@ class CsemInversion(Inversion):
         values["component"] = np.array([COMPONENTS.index(name) for name in values["component"]])
         values |= {end: np.column_stack([values[f"{end}_{axis}"] for axis in "xyz"]) for end in ("tx", "rx")}
         survey = Survey(str(job.data.file), *(values[field.name] for field in fields(Survey)[1:]))
-        stacks = {
-            name: Stack(*(values[f"{name}_{column}"] for column in _STACK_COLUMNS.values()))
-            for name in ("water", "start", "background")
-            if f"{name}_top" in values
-        }
-        return cls(job, Sounding(survey, values["observed"], values["error"]), stacks, float(values["seafloor"]))
+        return cls(
+            job, Sounding(survey, values["observed"], values["error"]), stacks_in(values), float(values["seafloor"])
+        )
 
     def groups(self) -> Groups:
         survey = self.sounding.survey
@@ -61,11 +57,7 @@ class CsemInversion(Inversion):
             columns |= {f"{end}_{axis}": column for axis, column in zip("xyz", columns.pop(end).T, strict=True)}
         constant: Variables = {name: (("datum",), column) for name, column in columns.items()}
         constant["seafloor"] = ((), np.array(self.water.depth))
-        for name, stack in self._stacks.items():
-            constant |= {
-                f"{name}_{column}": ((f"{name}_layer",), getattr(stack, field))
-                for field, column in _STACK_COLUMNS.items()
-            }
+        constant |= stack_variables(self.stacks)
         observed: Variables = {
             "observed": (("datum",), self.sounding.observed),
             "error": (("datum",), self.sounding.error),
@@ -88,14 +80,12 @@ class CsemInversion(Inversion):
         return super().coordinates() | {"frequency": (("frequency",), self.frequencies)}
 
     def rms_of(self, misfit: np.ndarray) -> np.ndarray:
-        count = len(self.sounding)
         if self.job.data.unknown_noise:  # as if every frequency fitted equally well
             bands = len(self.frequencies)
-            misfit = bands * NOISE_PRIOR_DEGREES * np.expm1(misfit / (count + bands * NOISE_PRIOR_DEGREES / 2)) / 2
-        return np.sqrt(misfit / count)
-
-    def start(self) -> np.ndarray | None:
-        return self.model.nearest(self._stacks["start"].below(self.water.depth)) if "start" in self._stacks else None
+            misfit = (
+                bands * NOISE_PRIOR_DEGREES * np.expm1(misfit / (self.data_count + bands * NOISE_PRIOR_DEGREES / 2)) / 2
+            )
+        return super().rms_of(misfit)
 
     def build_operator(self) -> Operator:
         earths, error = self._scattered(_TRAINING + _VALIDATION), self.sounding.error

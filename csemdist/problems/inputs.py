@@ -14,6 +14,11 @@ from csemdist.survey.sounding import Sounding
 from csemdist.survey.table import read_table
 
 
+def seafloor_of(job: Job) -> float:
+    assert job.water
+    return float(job.water.depth)
+
+
 def read_sounding(job: Job) -> Sounding:
     """The data that the job uses, in exp(+iωt), with their final errors."""
     data = job.data
@@ -39,14 +44,14 @@ def read_sounding(job: Job) -> Sounding:
             raise InputError(
                 f"{survey.origin}: {count} {what} are more than the limit of {limit} for one earth. Use fewer."
             )
-    survey.check_in_water(job.water.depth, f"Check [water] depth in {job._file}.")
+    survey.check_in_water(seafloor_of(job), f"Check [water] depth in {job._file}.")
     return sounding
 
 
 def read_stacks(job: Job) -> dict[str, Stack]:
     """The water, and the start and the background where the job has them."""
     sources = {
-        "water": job.water.file or job.water.resistivity,
+        "water": job.water and (job.water.file or job.water.resistivity),
         "start": job.sample and job.sample.start,
         "background": getattr(job.model, "background", None),
     }
@@ -57,4 +62,4 @@ def read_stacks(job: Job) -> dict[str, Stack]:
         for name, source in sources.items()
         if source
     }
-    return stacks | {"water": stacks["water"].above(job.water.depth)}
+    return stacks | {"water": stacks["water"].above(seafloor_of(job))} if job.water else stacks

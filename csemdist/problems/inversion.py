@@ -8,8 +8,11 @@ import numpy as np
 from csemdist.chains.posterior import Posterior
 from csemdist.job import Job
 from csemdist.models.parameters import Model, Variables
+from csemdist.survey.earth import Stack
 
 Groups = dict[str, Variables]  # the store's `observed_data` and `constant_data`
+
+_STACK_COLUMNS = {"top": "top", "horizontal": "resistivity", "vertical": "vertical_resistivity"}
 
 
 class Assessment(NamedTuple):
@@ -23,6 +26,8 @@ class Assessment(NamedTuple):
 class Inversion(ABC):
     job: Job
     model: Model
+    data_count: int
+    stacks: dict[str, Stack]  # the small layered models that the job names
     notes: tuple[str, ...]  # what the user should know of how the input was read
 
     @classmethod
@@ -44,10 +49,6 @@ class Inversion(ABC):
         """A nominal figure that depends on the job alone; it sets the length of a block."""
 
     @abstractmethod
-    def start(self) -> np.ndarray | None:
-        """The parameters that the job gives in place of annealing."""
-
-    @abstractmethod
     def build_operator(self) -> Any:
         """The costly preparation that is done once, as arrays in lists."""
 
@@ -59,7 +60,15 @@ class Inversion(ABC):
     def assess(self, operator: Any | None, draws: np.ndarray, rng: np.random.Generator) -> Assessment: ...
 
     @abstractmethod
-    def rms_of(self, misfit: np.ndarray) -> np.ndarray: ...
+    def predict(self, operator: Any | None, earths: np.ndarray) -> np.ndarray:
+        """(earth, datum), for earths as `Model.earths` gives them."""
+
+    def start(self) -> np.ndarray | None:
+        """The parameters that the job gives in place of annealing."""
+        return self.model.nearest(self.stacks["start"].below(self.model.top[0])) if "start" in self.stacks else None
+
+    def rms_of(self, misfit: np.ndarray) -> np.ndarray:
+        return np.sqrt(misfit / self.data_count)
 
     def coordinates(self) -> Variables:
         """For the dimensions of the variables."""
@@ -69,3 +78,16 @@ class Inversion(ABC):
     @property
     def with_data(self) -> bool:
         return not (self.job.sample and self.job.sample.prior_only)
+
+
+def stack_variables(stacks: dict[str, Stack]) -> Variables:
+    return {
+        f"{name}_{column}": ((f"{name}_layer",), getattr(stack, field))
+        for name, stack in stacks.items()
+        for field, column in _STACK_COLUMNS.items()
+    }
+
+
+def stacks_in(values: dict[str, np.ndarray]) -> dict[str, Stack]:
+    names = [name.removesuffix("_top") for name in values if name.endswith("_top")]
+    return {name: Stack(*(values[f"{name}_{column}"] for column in _STACK_COLUMNS.values())) for name in names}

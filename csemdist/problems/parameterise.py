@@ -8,11 +8,12 @@ import numpy as np
 
 from csemdist import limits
 from csemdist.job import Job
-from csemdist.job.tables import LayersModel, TargetModel, TransdimensionalModel
+from csemdist.job.tables import LayersModel, ProfileModel, TargetModel, TransdimensionalModel
 from csemdist.models.anisotropy import Anisotropy
 from csemdist.models.interfaces import Interfaces
 from csemdist.models.layers import Layers
 from csemdist.models.parameters import Model
+from csemdist.models.profile import Profile, widening_grid
 from csemdist.models.target import Target
 from csemdist.survey.earth import Stack
 
@@ -95,8 +96,23 @@ def _transdimensional(job: Job, table: TransdimensionalModel, seafloor: float, _
     return Interfaces(top, (fewest, most), np.log10(table.resistivity), _anisotropy(table))
 
 
+def _profile(job: Job, table: ProfileModel, seafloor: float, stacks: dict[str, Stack]) -> Model:
+    _below_seafloor(job, "bottom", table.bottom, seafloor)
+    if table.resistor_thickness >= table.bottom - seafloor:
+        raise job._refusal(
+            "model.resistor_thickness", "[model] resistor_thickness leaves no room above the bottom. Reduce it."
+        )
+    first = min(table.thickness, (table.bottom - seafloor) / (table.layers - 1))
+    top, counts = (
+        widening_grid(seafloor, table.bottom, first, table.layers),
+        np.array([table.polynomial, table.resistors, table.gaussians]),
+    )
+    return Profile(top, counts, float(table.resistor_thickness), min(float(stacks["water"].horizontal[-1]), 10.0))
+
+
 _KINDS: dict[str, Callable[[Job, Any, float, dict[str, Stack]], Model]] = {
     "layers": _layers,
+    "profile": _profile,
     "target": _target,
     "transdimensional": _transdimensional,
 }

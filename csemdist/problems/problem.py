@@ -15,7 +15,16 @@ from csemdist.forward.physics import Links
 from csemdist.job import Job
 from csemdist.models.parameters import make_links
 from csemdist.problems.csem import CsemInversion
+from csemdist.problems.line_source import LineSourceInversion, LineSourceProblem
 from csemdist.threads import one_thread
+
+
+def problem_of(job: Job) -> "Problem | LineSourceProblem":
+    return (
+        LineSourceProblem(LineSourceInversion.read(job))
+        if job.model.kind == "materials"
+        else Problem(CsemInversion.read(job))
+    )
 
 
 class _Path(NamedTuple):
@@ -43,8 +52,8 @@ class Problem:
     top: np.ndarray
     """(layer,), in m below the sea surface. The last layer is the half-space."""
 
-    def __init__(self, job: Job) -> None:
-        self._inversion = inversion = CsemInversion.read(job)
+    def __init__(self, inversion: CsemInversion) -> None:
+        self._inversion = inversion
         self.observed, self.error, self.top = inversion.sounding.observed, inversion.sounding.error, inversion.model.top
         self._operator = None if inversion.model.domain is None else inversion.build_operator()
         self._local = threading.local()

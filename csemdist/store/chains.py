@@ -59,6 +59,9 @@ class ChainStore:
     def annealed(self) -> set[int]:
         return {int(name) for name in self.ledger.names("anneal")}
 
+    def intact_annealed(self) -> list[int]:
+        return sorted(filter(self._annealed_intact, self.annealed()))
+
     def blocks_done(self) -> list[list[int]]:
         """For each chain, the ends of its blocks up to the first gap."""
         found = defaultdict(set)
@@ -88,9 +91,9 @@ class ChainStore:
 
     def discard_damaged(self, chain: int) -> None:
         """Forget whatever of this chain does not match its checksums, so that it is done again."""
-        record = self.ledger.get(f"anneal/{chain}")
-        if not (record and self.arrays.intact(record["checksums"], (chain,))):
+        if not self._annealed_intact(chain):
             self.ledger.remove(f"anneal/{chain}")
+            self.ledger.remove("summary")
         for end in map(int, self.ledger.names(f"sample/{chain}")):
             if not self._block_intact(chain, end):
                 self.ledger.remove(f"sample/{chain}/{end}")
@@ -109,6 +112,10 @@ class ChainStore:
 
     def _where(self, chain: int, end: int) -> tuple[int, slice]:
         return chain, slice(self.block_start(end), end)
+
+    def _annealed_intact(self, chain: int) -> bool:
+        record = self.ledger.get(f"anneal/{chain}")
+        return record is not None and self.arrays.intact(record["checksums"], (chain,))
 
     def _block_intact(self, chain: int, end: int) -> bool:
         record = self.checkpoint(chain, end)

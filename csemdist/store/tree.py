@@ -30,10 +30,19 @@ def open_tree(store: str | os.PathLike[str]) -> xr.DataTree:
         variable = groups[f"/{group}"][name].variable
         variable.data = _finished_part(chains.arrays[path], done)
         variable.encoding = {}
+    if not chains.layout["draws"]:
+        seconds = [chains.ledger.get(f"seconds/{chain}") or np.nan for chain in range(chains.layout["chains"])]
+        groups["/"].attrs["annealing_seconds"] = np.array(seconds)
+    if state != "done":
+        groups["/anneal"] = _finished_chains(groups["/anneal"], chains.intact_annealed())
     if (chains.ledger.get("summary") or {}).get("draws") != chains.layout["draws"]:
         groups.pop("/diagnostics", None)
     groups["/"].attrs["state"] = state
     return xr.DataTree.from_dict(groups)
+
+
+def _finished_chains(anneal: xr.Dataset, done: list[int]) -> xr.Dataset:
+    return anneal.isel(chain=done).load().reindex(chain=anneal["chain"])
 
 
 def _finished_part(array: Any, done: list[int]) -> dask.array.Array:

@@ -2,11 +2,12 @@
 
 import xarray as xr
 
+from csemdist.analysis.plots.annealing import AnnealingPlots
 from csemdist.analysis.plots.draws import DrawPlots
 from csemdist.analysis.plots.fit import FitPlots
 from csemdist.analysis.plots.profiles import ProfilePlots
 
 
-class Plots(ProfilePlots, FitPlots, DrawPlots):
+class Plots(ProfilePlots, FitPlots, DrawPlots, AnnealingPlots):
     def __init__(self, tree: xr.DataTree) -> None:
         self._tree = tree

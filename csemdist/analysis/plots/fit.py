@@ -50,7 +50,8 @@ def plot_amplitude(axes: Any, data: xr.Dataset, component: str | None, predicted
         if predicted is not None:
             _band(axes, offset, np.abs(predicted[:, rows]), style["color"])
     name = _component(data, component)
-    axes.set(yscale="log", ylabel=f"|{name}| ({'V/(A·m²)' if name[0] == 'E' else '1/m²'})")
+    unit = "Ω" if "wavenumber" in data else "V/(A·m²)" if name[0] == "E" else "1/m²"
+    axes.set(yscale="log", ylabel=f"|{name}| ({unit})")
     legend(axes)
     return axes
 
@@ -81,17 +82,25 @@ def _component(data: xr.Dataset, component: str | None) -> str:
     return component or present[0]
 
 
+def _abscissa(data: xr.Dataset, chosen: np.ndarray) -> tuple[np.ndarray, str]:
+    if "wavenumber" in data:
+        return 1000 * data["wavenumber"].values, "Wavenumber (rad/km)"
+    azimuth, offset = np.radians(data["tx_azimuth"].values), data["offset"].values / 1000
+    ahead = (data["tx_x"] - data["rx_x"]).values * np.cos(azimuth) + (data["tx_y"] - data["rx_y"]).values * np.sin(
+        azimuth
+    )
+    if (ahead[chosen] > 0).any() and (ahead[chosen] < 0).any():
+        return np.copysign(offset, ahead), "Offset (km); in-tow is negative"
+    return offset, "Offset (km)"
+
+
 def _curves(
     axes: Any, data: xr.Dataset, component: str | None
 ) -> Iterator[tuple[np.ndarray, np.ndarray, dict[str, Any]]]:
     """For each frequency: its rows in order of offset, those offsets in km, and its style."""
-    azimuth, chosen = np.radians(data["tx_azimuth"].values), data["component"].values == _component(data, component)
-    ahead = (data["tx_x"] - data["rx_x"]).values * np.cos(azimuth) + (data["tx_y"] - data["rx_y"]).values * np.sin(
-        azimuth
-    )
-    two_sided = (ahead[chosen] > 0).any() and (ahead[chosen] < 0).any()
-    offset = data["offset"].values / 1000 * np.where(two_sided & (ahead < 0), -1, 1)
-    axes.set_xlabel("Offset (km); in-tow is negative" if two_sided else "Offset (km)")
+    chosen = data["component"].values == _component(data, component)
+    offset, label = _abscissa(data, chosen)
+    axes.set_xlabel(label)
     for index, frequency in enumerate(np.unique(data["frequency"])):
         rows = np.flatnonzero(chosen & (data["frequency"].values == frequency))
         rows = rows[np.argsort(offset[rows], kind="stable")]

@@ -1,0 +1,154 @@
+"""Skrede's synthetic survey: his settings, ours, and SciPy's dual_annealing, each with 20,000 forward models."""
+
+import argparse
+import contextlib
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from multiprocessing import get_context
+
+import numpy as np
+from common import print_machine, scratch
+from scipy.optimize import dual_annealing
+
+import csemdist
+from csemdist import Job
+from csemdist.analysis.intervals import moment, units_of
+from csemdist.analysis.summary import summary_of
+from csemdist.chains import anneal, polish
+from csemdist.chains.posterior import evaluate
+from csemdist.ensemble import recipe
+from csemdist.ensemble.local import local_client
+from csemdist.examples import write_example
+from csemdist.problems.csem import CsemInversion
+from csemdist.survey.model_table import read_stack
+from csemdist.threads import one_thread
+
+AROUND = (1300, 1800)
+FIXED = {"polynomial": 1, "resistors": 1, "gaussians": 2}
+HIS = {"cycles": 1, "polish": False, "start": "flat", "cooling": "lundy-mees", "steps": "halving", "target_rms": 1}
+HIS |= {"initial_temperature": 10_000, "final_temperature": 1}
+SETTINGS = {
+    "his, fixed": (FIXED, HIS),
+    "his, dynamic": ({}, HIS),
+    "ours, fixed": (FIXED, {}),
+    "ours, dynamic (the default)": ({}, {}),
+}
+COLUMNS = (
+    "evaluations",
+    "seconds",
+    "misfit",
+    "rms",
+    "acceptance_rate",
+    "polynomial_order",
+    "resistor_count",
+    "gaussian_count",
+)
+
+
+@cache
+def loaded(path, fixed):
+    inversion = CsemInversion.read(Job.load(path, model=FIXED if fixed else {}))
+    return inversion, inversion.posterior(inversion.build_operator())
+
+
+def scipy_chain(path, seed):
+    """The same compiled misfit, of fixed dimension. A profile that is not positive is not charged for."""
+    (inversion, posterior), best, calls = loaded(path, True), [np.inf, None], 0
+
+    def misfit(x):
+        nonlocal calls
+        value = evaluate(posterior, np.array(x))[1]
+        calls += np.isfinite(value)
+        best[:] = min(best, [value, np.array(x)], key=lambda pair: pair[0])
+        if calls == 20_000:
+            raise StopIteration
+        return min(value, 1e12)
+
+    model = inversion.model
+    with contextlib.suppress(StopIteration):
+        dual_annealing(misfit, np.column_stack([model.lower, model.upper]), maxiter=10**6, maxfun=200_000, rng=seed)
+    return float(inversion.rms_of(best[0])), resistance(model.stack(model.earths(best[1][None])[0]))
+
+
+def resistance(stack):
+    return stack.averaged(np.array(AROUND, float))[1, 0] * np.ptp(AROUND)
+
+
+def bookkeeping(path):
+    """All of a chain's time but the forward models and Jacobians. Building the profile counts as bookkeeping."""
+    (inversion, posterior), inside, blind = loaded(path, False), [], []
+
+    def timed(function):
+        def call(*arguments):
+            if function.__name__ == "epoch":  # the same steps again without the data show what the loop itself costs
+                _, walker, proposal, _, count, _ = arguments
+                began = time.perf_counter()
+                function(
+                    posterior._replace(with_data=False),
+                    type(walker)(walker.x.copy(), walker.x.copy(), np.full(3, -1.0)),
+                    proposal,
+                    1e-300,
+                    count,
+                    rng,
+                )
+                blind.append(time.perf_counter() - began)
+            began = time.perf_counter()
+            result = function(*arguments)
+            inside.append(time.perf_counter() - began)
+            return result
+
+        return call
+
+    rng = np.random.default_rng(0)
+    chain = partial(anneal.anneal, posterior, inversion.model, inversion.data_count, recipe.annealing(inversion), rng)
+    chain()
+    for module, name in ((anneal, "epoch"), (anneal, "evaluate"), (polish, "evaluate"), (polish, "expansion")):
+        setattr(module, name, timed(getattr(module, name)))
+    began = time.perf_counter()
+    for _ in range(5):
+        chain()
+    return 1 - (sum(inside) - sum(blind)) / (time.perf_counter() - began - sum(blind))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=100)
+    seeds = parser.parse_args().seeds
+    print_machine()
+    with scratch() as folder:
+        write_example("skrede", folder)
+        path, true = folder / "job.toml", resistance(read_stack(folder / "truth.csv"))
+
+        def row(name, rms, found, *cells):
+            error = np.median(found) / true - 1
+            print(
+                f"| {name} | {np.sum(rms < 5)} | {np.sum(rms <= 1.1)} | {error:+.1%} | {' | '.join(cells)} |",
+                flush=True,
+            )
+
+        print(
+            f"| Of {seeds} seeds | rms < 5 | rms ≤ 1.1 | Error of the median ∫ρ dz | {' | '.join(COLUMNS)} |\n"
+            + "|---" * 12
+            + "|"
+        )
+        with local_client(None) as client:
+            for name, (model, options) in SETTINGS.items():
+                job = Job.load(path, chains=seeds, model=model, anneal=options)
+                tree = csemdist.run(job, folder / "out.zarr", client=client, overwrite=True, progress=False)
+                table, found = summary_of(tree)["statistics"], moment(units_of(tree.anneal.to_dataset()), *AROUND)
+                row(
+                    name,
+                    tree.anneal.rms.values,
+                    found,
+                    *("{mean:.4g} ± {sd:.2g}".format(**table[key]) for key in COLUMNS),
+                )
+        with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+            rms, found = np.transpose(list(pool.map(partial(scipy_chain, path), range(seeds))))
+        row("SciPy dual_annealing, fixed", rms, found, "", "", "", f"{rms[rms < 5].mean():.3g}")
+        with one_thread():
+            print(f"\nThe annealer's bookkeeping: {bookkeeping(path):.0%} of a chain's time")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,10 @@
+"""The physics that serves each kind of model."""
+
+from csemdist.job import Job
+from csemdist.problems.csem import CsemInversion
+from csemdist.problems.inversion import Inversion
+from csemdist.problems.line_source import LineSourceInversion
+
+
+def inversion_class(job: Job) -> type[Inversion]:
+    return LineSourceInversion if job.model.kind == "materials" else CsemInversion
