@@ -150,7 +150,8 @@ class Conductor:
             self._futures.add(future)
             self._replies.by_key[key] = None
             try:
-                await wait(future)
+                with self._client.as_current():
+                    await wait(future)
                 if future.status == "error":
                     raise await future.exception()
                 if not (reply := self._replies.by_key[key]):
