@@ -29,7 +29,7 @@ def fill(folder, chains):
         model={"thickness": 2500 / (LAYERS - 1)},
         sample={"draws": DRAWS, "warmup": 0},
     )
-    design = records.decode(pack(job, url)[0])
+    design = records.decode(pack(job, url).design)
     design["layout"]["block"] = BLOCK
     create(Location(url), design, overwrite=False)
     store = ChainStore(Location(url))

@@ -15,5 +15,6 @@ class RunError(RuntimeError):
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or all of them if none is near."""
     known = list(known)
-    nearest = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.6)
+    by_lower_case = {name.lower(): name for name in known}
+    nearest = [by_lower_case[name] for name in difflib.get_close_matches(word.lower(), by_lower_case, n=1)]
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Use one of: {', '.join(known)}."

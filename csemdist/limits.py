@@ -1,6 +1,8 @@
 """Limits on input, far above real surveys. Past them comes a quick refusal, not a stalled machine."""
 
 FILE_BYTES = 1 << 30
+ROWS_IN_FILE = 5_000_000
+SITES = 2_000
 ROWS_IN_SOUNDING = 50_000  # the unreduced operator takes 10 kB a row
 FREQUENCIES = 200
 LAYERS = 2_000

@@ -26,7 +26,7 @@ from csemdist.survey.table import read_table
         ("[0.3, 100]", "[0, 100]", "[model] resistivity is 0"),
         ("[0.3, 100]", "[nan, 100]", "finite"),
         ("[model]", '[model]\nkind = "layer"', "Did you mean 'layers'?"),
-        ("depth = 500\n", "", "[water] depth is missing"),
+        ('file = "data.csv"\n', "", "[data] file is missing"),
         ("depth = 500", "depth = 490", "data.csv, row 2: rx_z is 500 m, below the seafloor at 490 m"),
         ("resistivity = 0.3125", "", "[water]: Give either resistivity or file"),
         ("tops = [500, 1000, 1200]", "thickness = 100\nbottom = 400", "line 13: [model] bottom has 400 m"),

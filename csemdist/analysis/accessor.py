@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis import annealing, archie, intervals, marginals
+from csemdist.analysis import annealing, archie, intervals, marginals, sections
 from csemdist.analysis.draws import deferred, here
 from csemdist.analysis.modes import peak_families
 from csemdist.errors import InputError
@@ -153,6 +153,13 @@ class Csem:
         """
         return annealing.solutions(self._tree, top, bottom)
 
+    def sections(self, resistor: float = sections.RESISTOR) -> xr.Dataset:
+        """For a line, by (site, depth): the `median`, its `spread`, and the `probability` of `resistor` Ω·m or more.
+
+        This one is not lazy. For any other question, ask a site: `tree.sites[name].csem`.
+        """
+        return sections.sections(self._tree, resistor)
+
     def predicted(self, samples: int = 200) -> xr.DataArray:
         """Complex (sample, datum): the data of this many draws, spread through the chains, or of annealed models."""
         from csemdist.analysis.prediction import predict, some_models
@@ -171,8 +178,12 @@ class Csem:
 
     def residuals(self, samples: int = 200) -> xr.DataArray:
         """(observed − predicted) / error, complex (sample, datum). Each part is standard normal in a good fit."""
-        data = self._tree.observed_data
-        return _named((-self.predicted(samples) + data.observed) / data.error, "residual", "errors")
+        predicted = self.predicted(samples)
+        return _named(
+            predicted.copy(data=predicted.data.map_blocks(self._inversion.residuals, meta=np.empty((0, 0), complex))),
+            "residual",
+            "errors",
+        )
 
     def water_saturation(
         self,
@@ -223,6 +234,10 @@ class Csem:
 
     @property
     def _posterior(self) -> xr.Dataset:
+        if sections.is_line(self._tree):
+            raise InputError(
+                f"This is a line. Ask one of its sites, as in STORE/sites/{next(iter(self._tree.sites.children))}."
+            )
         if "posterior" not in self._tree.children:
             raise InputError("This tree has no posterior. Use the whole tree of a job with a [sample] table.")
         return self._tree.posterior.to_dataset()

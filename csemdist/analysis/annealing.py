@@ -69,9 +69,11 @@ def diagnose_annealing(tree: xr.DataTree) -> xr.Dataset:
 
 
 def annealing_summary(tree: xr.DataTree) -> dict[str, Any]:
+    from csemdist.analysis.prediction import inversion_of  # it loads numba
+
     anneal = tree.anneal.to_dataset().load()
     anneal["seconds"] = ("chain", tree.attrs.get("annealing_seconds", np.nan * anneal["rms"].values))
-    anneal["misfit"] = anneal["rms"] ** 2 * tree.observed_data.sizes["datum"]
+    anneal["misfit"] = anneal["rms"] ** 2 * inversion_of(tree).data_count
     accepted = anneal.isel(chain=(anneal["rms"] < ACCEPTED_BELOW).values)
     columns = {name: accepted[name].values for name in _TABLE if name in accepted and np.isfinite(accepted[name]).any()}
     found, rows = solutions(tree), []

@@ -1,4 +1,4 @@
-"""A store as CSV or netCDF."""
+"""A store as CSV, netCDF or EMResp."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,33 +7,58 @@ import numpy as np
 import xarray as xr
 
 from csemdist.analysis.diagnostics import diagnostics
+from csemdist.analysis.prediction import best_model, inversion_of, predict
+from csemdist.analysis.sections import is_line, sections
 from csemdist.errors import InputError
 from csemdist.files import replacing
+from csemdist.problems.csem import CsemInversion
 from csemdist.survey.data_table import to_csv
+from csemdist.survey.emresp import to_emresp
+from csemdist.survey.sounding import Sounding
 
 _DRAWS_AT_ONCE = 10_000
+_NOTHING_YET = "The run has no results yet. Wait for it, or finish it with `csemdist resume`."
 
 
 def export(tree: xr.DataTree, path: Path, draws: bool) -> None:
-    if path.suffix.lower() not in (".csv", ".nc", ".nc4"):
-        raise InputError(f"{path}: the name chooses the format. End it in .csv or .nc.")
+    suffix = path.suffix.lower()
+    if suffix not in (".csv", ".nc", ".resp"):
+        raise InputError(f"{path}: the name chooses the format. End it in .csv, .nc or .resp.")
     with replacing(path) as partial:
-        if path.suffix.lower() != ".csv":
+        if suffix == ".nc":
             tree.map_over_datasets(_for_netcdf).to_netcdf(partial, engine="h5netcdf")
             return
         with partial.open("w", encoding="utf-8", newline="") as file:
-            file.writelines(_draws(tree) if draws else [_statistics(tree)])
+            file.writelines([_responses(tree)] if suffix == ".resp" else _draws(tree) if draws else [_statistics(tree)])
+
+
+def _responses(tree: xr.DataTree) -> str:
+    """The data beside the prediction of each earth's best model."""
+    soundings, predictions = [], []
+    for site in tree.sites.children.values() if is_line(tree) else [tree]:
+        inversion, best = inversion_of(site), best_model(site)
+        if not isinstance(inversion, CsemInversion):
+            raise InputError("EMResp holds marine data only. Export this run as .csv or .nc.")
+        if best.sizes["sample"]:
+            soundings.append(inversion.sounding)
+            predictions.append(predict(inversion, best)[0])
+    if not soundings:
+        raise InputError(_NOTHING_YET)
+    return to_emresp(Sounding.joined(soundings, ""), np.concatenate(predictions))
 
 
 def _statistics(tree: xr.DataTree) -> str:
     """`resistivity` is the median, so that the file also serves as a start model."""
+    if is_line(tree):
+        table = sections(tree).drop_vars(["verdict", "converged"]).to_dataframe(["site", "depth"]).reset_index()
+        return to_csv({str(name): column.to_numpy() for name, column in table.dropna(subset="median").items()})
     if "posterior" not in tree.children:
         profiles = {f"chain_{chain}": 10**profile for chain, profile in enumerate(tree.anneal.log10_rho.values)}
         best = tree.csem.solutions()["resistivity"].values[:1]
         return to_csv({"top": tree.anneal.top.values} | dict(zip(["resistivity"], best, strict=False)) | profiles)
     result = diagnostics(tree)
     if not result.attrs["draws"]:
-        raise InputError("The run has no draws yet. Wait for it, or finish it with `csemdist resume`.")
+        raise InputError(_NOTHING_YET)
     names = (
         {"log10_rho_h": "resistivity", "log10_rho": "vertical_resistivity"}
         if "log10_rho_h" in result

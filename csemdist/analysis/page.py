@@ -18,7 +18,7 @@ figure { margin: 1.5rem 0; break-inside: avoid; } img { max-width: 100%; }
 figcaption, .quiet { color: #4d5967; font-size: .92rem; }
 pre { background: #f4f6f8; padding: 1rem; overflow-x: auto; font-size: .85rem; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-td, th { padding: .15rem .8rem; text-align: right; border-bottom: 1px solid #e6eaee; }
+td, th { padding: .15rem .8rem; text-align: left; vertical-align: top; border-bottom: 1px solid #e6eaee; }
 """
 
 

@@ -39,6 +39,15 @@ def some_models(tree: xr.DataTree, count: int) -> xr.Dataset:
     )
 
 
+def best_model(tree: xr.DataTree) -> xr.Dataset:
+    """Along `sample`: the draw of highest density, if there is one."""
+    if "posterior" not in tree.children or not finished_draws(tree).any():
+        return some_models(tree, 1)
+    lp = here(tree.sample_stats.lp).values
+    chain, draw = (xr.DataArray([index], dims="sample") for index in np.unravel_index(np.nanargmax(lp), lp.shape))
+    return tree.posterior.to_dataset().isel(chain=chain, draw=draw)
+
+
 def predict(inversion: Inversion, models: xr.Dataset) -> np.ndarray:
     """(sample, datum), on the full operator."""
     models = here(models)

@@ -11,10 +11,11 @@ import xarray as xr
 
 from csemdist.analysis import accessor, page  # noqa: F401  # it registers `.csem`
 from csemdist.analysis.annealing import annealing_lines
+from csemdist.analysis.plots.sections import plot_line_fit, plot_section
+from csemdist.analysis.sections import RESISTOR
 from csemdist.analysis.summary import as_text, summary_of
 from csemdist.survey.well_log import read_log
 
-_RESISTOR = 10.0  # Ω·m
 _DRAWS_TO_PLOT = 8
 
 
@@ -31,7 +32,9 @@ def report_of(tree: xr.DataTree, overlays: Sequence[Path] = ()) -> str:
         )
     ]
     parts += [page.text("p", note, "quiet") for note in summary["notes"].splitlines()]
-    if summary.get("solutions"):
+    if "sites" in summary:
+        parts += _line(tree, summary)
+    elif summary.get("solutions"):
         parts += [*_annealing(tree, overlays, summary), *_fit(tree)]
     elif summary["chains"] * summary["draws"] >= _DRAWS_TO_PLOT:
         parts += [
@@ -40,6 +43,25 @@ def report_of(tree: xr.DataTree, overlays: Sequence[Path] = ()) -> str:
             *_chains(tree, summary),
         ]
     return page.page(summary["name"], [*parts, *_job(tree)])
+
+
+def _line(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[str]:
+    found = tree.csem.sections()
+    captions = {
+        "median": "Each column is one site's layered earth. Below the dotted line is its half-space.",
+        "spread": "Dark is poorly known. One decade means that the 95 % point is ten times the 5 % point.",
+        "probability": "A layered inversion of a body that has edges makes it weaker and shallower than it is.",
+    }
+    yield page.text("h2", "Sections")
+    for quantity, caption in captions.items():
+        if found[quantity].notnull().any():
+            yield page.figure(caption, partial(plot_section, found, quantity), height=3.8, stacked=True)
+    yield page.text("h2", "The sites")
+    yield page.figure("The fit along the line.", partial(plot_line_fit, found), height=2.6, stacked=True)
+    yield page.table(
+        ("Site", "Verdict"), ((f"{site['site_name']} {site['side']}", site["verdict"]) for site in summary["sites"])
+    )
+    yield page.text("p", "For one site's own report: csemdist report STORE/sites/SITE", "quiet")
 
 
 def _annealing(tree: xr.DataTree, overlays: Sequence[Path], summary: dict[str, Any]) -> Iterator[str]:
@@ -89,7 +111,7 @@ def _earth(tree: xr.DataTree, overlays: Sequence[Path]) -> Iterator[str]:
         yield page.figure("Horizontal resistivity, and anisotropy.", overlaid(plot.density, True), plot.anisotropy)
     caption = "Where a resistor lies, where resistivity changes sharply, and how much the data added to the prior."
     yield page.figure(
-        caption, partial(plot.resistivity_probability, _RESISTOR), plot.interface_probability, plot.information_gain
+        caption, partial(plot.resistivity_probability, RESISTOR), plot.interface_probability, plot.information_gain
     )
     caption = "The mean of each family of draws, by the depth of their highest resistivity; and how layers trade off."
     yield page.figure(caption, plot.modes, plot.correlation, height=4.8)

@@ -8,6 +8,7 @@ import xarray as xr
 
 from csemdist.analysis.annealing import annealing_lines, annealing_summary
 from csemdist.analysis.diagnostics import diagnostics
+from csemdist.analysis.sections import is_line, line_lines, line_summary, sections
 from csemdist.analysis.verdict import worst
 
 _TITLES = {"log10_rho": "Resistivity (Ω·m)", "log10_rho_h": "Horizontal resistivity (Ω·m)"}
@@ -16,8 +17,11 @@ _LAYERS_SHOWN = 60
 
 def summary_of(tree: xr.DataTree) -> dict[str, Any]:
     """JSON can hold all of it; what is unknown is None."""
+    summary = {name: tree.attrs[name] for name in ("name", "state", "notes")}
+    if is_line(tree):
+        return _finite(summary | line_summary(sections(tree)))
     result = diagnostics(tree)
-    summary = {"name": tree.attrs["name"], "state": tree.attrs["state"], **result.attrs, "notes": tree.attrs["notes"]}
+    summary |= result.attrs
     summary["converged"] = bool(summary["converged"])
     if "posterior" not in tree.children:
         summary |= annealing_summary(tree)
@@ -46,9 +50,13 @@ def summary_of(tree: xr.DataTree) -> dict[str, Any]:
 
 
 def as_text(summary: dict[str, Any]) -> str:
-    lines = [f"{summary['name']}: {summary['state']}, {summary['chains']} chains of {summary['draws']:,} draws"]
-    if "solutions" in summary:
-        lines = [f"{summary['name']}: {summary['state']}, an annealing ensemble", "", *annealing_lines(summary)]
+    heading = f"{summary['name']}: {summary['state']}"
+    if "sites" in summary:
+        lines = [f"{heading}, a line of {len(summary['sites'])} sites", "", *line_lines(summary), ""]
+    elif "solutions" in summary:
+        lines = [f"{heading}, an annealing ensemble", "", *annealing_lines(summary)]
+    else:
+        lines = [f"{heading}, {summary['chains']} chains of {summary['draws']:,} draws"]
     scalars, variables = [], summary.get("variables", {})
     for name, rows in variables.items():
         if "top" in rows[0]:

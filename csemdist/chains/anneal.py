@@ -56,7 +56,7 @@ class Annealed(NamedTuple):
     acceptance_rate: float
 
 
-def anneal(posterior: Posterior, model: Model, data: int, options: Annealing, rng: np.random.Generator) -> Annealed:
+def anneal(posterior: Posterior, model: Model, data: float, options: Annealing, rng: np.random.Generator) -> Annealed:
     """`data` is their count, which turns a misfit into an rms."""
     search = _Search(posterior, model, data, options, rng)
     best = search.cycle(None, options.evaluations // options.cycles)
@@ -82,7 +82,7 @@ def settle(posterior: Posterior, start: np.ndarray, evaluations: int) -> Anneale
 
 class _Search:
     def __init__(
-        self, posterior: Posterior, model: Model, data: int, options: Annealing, rng: np.random.Generator
+        self, posterior: Posterior, model: Model, data: float, options: Annealing, rng: np.random.Generator
     ) -> None:
         self._posterior, self._model, self._data, self._options, self._rng = posterior, model, data, options, rng
         self.used = self.proposed = self.accepted = 0

@@ -14,7 +14,7 @@ class Progress(NamedTuple):
     size: int  # parameters
 
 
-def temperature_for(rms: float, rise: float, acceptance: float, data: int) -> float:
+def temperature_for(rms: float, rise: float, acceptance: float, data: float) -> float:
     """At which this rise of the rms is accepted with this probability (eqs. 5.16 and 5.17)."""
     return -data * ((rms + rise) ** 2 - rms**2) / math.log(acceptance)
 

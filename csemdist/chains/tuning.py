@@ -10,6 +10,7 @@ from csemdist.chains.posterior import Posterior, evaluate
 
 PILOTS = 4
 _ROUNDS = (10, 25, 50, 60, 25)  # draws
+PILOT_DRAWS = PILOTS * sum(_ROUNDS)
 _MOST_TEMPERATURES = 12
 _REJECTION = 0.55  # of swaps, aimed for where the count of temperatures is free
 _NEGLIGIBLE = 30.0  # in ln density, below the best annealed model

@@ -5,7 +5,9 @@ from pathlib import Path
 import click
 
 from csemdist.cli import options
+from csemdist.errors import InputError
 from csemdist.examples import EXAMPLES, write_example
+from csemdist.files import replacing, write_text
 
 
 @click.command()
@@ -26,7 +28,9 @@ def example(name: str | None, folder: Path | None, overwrite: bool) -> None:
 @click.command()
 @click.argument("survey_file", metavar="SURVEY", type=options.PATH)
 @click.argument("model_file", metavar="MODEL", type=options.PATH)
-@click.option("-o", "--output", type=options.PATH, required=True, help="The CSV file to write.")
+@click.option(
+    "-o", "--output", type=options.PATH, required=True, help="The CSV file to write; or EMResp, if it ends in .resp."
+)
 @click.option(
     "--seafloor", type=options.Number(0), help="Its depth in m.  [default: where the model stops looking like seawater]"
 )
@@ -42,23 +46,69 @@ def forward(
     survey_file: Path, model_file: Path, output: Path, seafloor: float | None, seed: int, **levels: float
 ) -> None:
     """Model a survey's fields over a layered earth."""
-    from csemdist.files import write_text
-    from csemdist.forward.reference import reference_fields
-    from csemdist.forward.synthetic import Noise, with_noise
-    from csemdist.survey import data_table
-    from csemdist.survey.model_table import likely_seafloor, read_stack
-    from csemdist.survey.table import read_table
+    from csemdist.forward.modelling import modelled_text
+    from csemdist.forward.synthetic import Noise
 
-    table, stack, noise = read_table(survey_file, data_table.SCHEMA), read_stack(model_file), Noise(**levels)
-    survey = data_table.survey_of(table)
-    survey.check_in_water(seafloor or likely_seafloor(stack), f"Check the layers in {model_file}, or give --seafloor.")
-    sounding = with_noise(survey, reference_fields(survey, stack), noise, seed)
-    write_text(
-        output,
-        data_table.with_fields(table, sounding.observed, sounding.error if any(noise) else None),
-        survey_file,
-        model_file,
-    )
+    text = modelled_text(survey_file, model_file, seafloor, Noise(**levels), seed, output.suffix.lower() == ".resp")
+    write_text(output, text, survey_file, model_file)
 
 
-COMMANDS = [example, forward]
+@click.command()
+@click.argument("file", type=options.PATH)
+@options.as_json
+@click.option(
+    "--plot",
+    type=options.PATH,
+    metavar="IMAGE",
+    help="Also draw the positions and one site's data, as .png, .pdf or .svg.",
+)
+@click.option("--site", help="The site to draw.  [default: the first]")
+def inspect(file: Path, as_json: bool, plot: Path | None, site: str | None) -> None:
+    """Say what a data file holds."""
+    from csemdist.survey import selection
+    from csemdist.survey.contents import contents_of, contents_text
+    from csemdist.survey.formats import in_lead, read_data
+
+    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{plot}: the name chooses the format. End it in .png, .pdf or .svg.")
+    data = read_data(file)
+    if plot:
+        from csemdist.analysis.plots.data_file import data_figure
+
+        sounding = in_lead(data)
+        try:
+            rows = selection.at_sites(sounding.survey, [site or sounding.survey.site[0]])
+        except selection.AbsentError as error:
+            raise InputError(f"{file}: {error}") from None
+        with replacing(plot, file) as partial:
+            data_figure(sounding, sounding.take(rows)).savefig(partial, dpi=130)
+    if as_json:
+        options.print_json(contents_of(data))
+    else:
+        click.echo(contents_text(contents_of(data)))
+
+
+@click.command()
+@click.argument("files", metavar="DATAFILE...", type=options.PATH, nargs=-1, required=True)
+@click.option("-o", "--output", type=options.PATH, default="job.toml", show_default=True, help="The job to write.")
+@options.overwrite
+def init(files: tuple[Path, ...], output: Path, overwrite: bool) -> None:
+    """Write a commented job for these data, which runs as it is."""
+    from csemdist.job.draft import draft_job
+    from csemdist.survey.formats import read_data
+    from csemdist.survey.sounding import Sounding
+
+    if output.is_file() and not overwrite:
+        raise InputError(f"{output}: this file exists. Choose another name with -o, or replace it with --overwrite.")
+    data, folder = [read_data(file) for file in files], output.resolve().parent
+    names = [
+        (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+        for path in map(Path.resolve, files)
+    ]
+    text = draft_job(data, Sounding.joined([file.sounding for file in data], str(files[0])), names)
+    write_text(output, text, *files)
+    click.echo(f"Wrote {output}." + " Check the lines marked GUESS." * ("# GUESS" in text))
+    click.echo(f"Run it with: csemdist run {output} -o {output.with_name('out.zarr')}")
+
+
+COMMANDS = [example, inspect, init, forward]

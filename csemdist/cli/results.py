@@ -103,11 +103,11 @@ def probability(store: str, between: Any, above: Any, depth: Any, resistivity: A
 
 @click.command()
 @click.argument("store")
-@click.option("-o", "--output", type=options.PATH, required=True, help="A .csv or .nc file.")
+@click.option("-o", "--output", type=options.PATH, required=True, help="A .csv, .nc or .resp file.")
 @click.option("--draws", is_flag=True, help="In CSV, every draw in place of the statistics by depth.")
 @options.cluster()
 def export(store: str, output: Path, draws: bool, client: Any) -> None:
-    """Write the statistics or the draws as CSV, or the whole store as netCDF."""
+    """Write the statistics or the draws as CSV, the store as netCDF, or the best fit as EMResp."""
     from csemdist.analysis.export import export
 
     export(_opened(store, client), output, draws)

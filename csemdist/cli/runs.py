@@ -1,5 +1,6 @@
 """Commands that start, watch and stop runs."""
 
+import math
 import time
 from pathlib import Path
 from typing import Any
@@ -9,27 +10,41 @@ import click
 from csemdist.cli import options
 from csemdist.cli.results import print_summary
 
-_output = click.option(
-    "-o", "--output", "store", metavar="STORE", required=True, help="The Zarr store: a path or an s3:// URL."
-)
+_STORE: Any = {"metavar": "STORE", "help": "The Zarr store: a path or an s3:// URL."}
 
 
 @click.command()
 @click.argument("job", type=options.PATH)
-@_output
+@click.option("-o", "--output", "store", **_STORE)
+@click.option("--check", is_flag=True, help="Only check the job and its data, and estimate the time and the disk.")
 @options.workers
 @options.overwrite
 @options.cluster()
-def run(job: Path, store: str, workers: int | None, overwrite: bool, client: Any) -> None:
+def run(job: Path, store: str | None, check: bool, workers: int | None, overwrite: bool, client: Any) -> None:
     """Run a job and wait for it, on this machine or on a cluster."""
-    from csemdist.ensemble.launch import run_to_end
+    if not (store or check):
+        raise click.UsageError("Missing option '-o' / '--output'.")
+    from dask.system import CPU_COUNT
 
-    print_summary(run_to_end(job, store, workers, client, overwrite, progress=True))
+    from csemdist.ensemble.display import duration
+    from csemdist.ensemble.launch import checked, run_to_end
+
+    if store and not check:
+        print_summary(run_to_end(job, store, workers, client, overwrite, progress=True))
+        return
+    found, cores = checked(job), max(sum(client.nthreads().values()), 1) if client else workers or CPU_COUNT
+    click.echo(
+        f"{job}: the job is valid. It fits {found.data:,} data with {found.earths} earth{'s' * (found.earths > 1)}."
+    )
+    click.echo(
+        f"Time: roughly {duration(found.seconds / cores)} on {cores} cores. Disk: about "
+        f"{math.ceil(found.size / 1e6):,} MB."
+    )
 
 
 @click.command()
 @click.argument("job", type=options.PATH)
-@_output
+@click.option("-o", "--output", "store", required=True, **_STORE)
 @options.overwrite
 @options.cluster(required=True)
 def submit(job: Path, store: str, overwrite: bool, client: Any) -> None:

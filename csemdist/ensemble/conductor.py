@@ -5,7 +5,6 @@ chain at a time, so a lost worker costs one block, and any free worker can take 
 """
 
 import asyncio
-import concurrent.futures
 import contextlib
 import errno
 import itertools
@@ -15,7 +14,7 @@ import time
 import uuid
 from typing import Any
 
-from distributed import Client, KilledWorker, SchedulerPlugin, wait
+from distributed import Client, KilledWorker, SchedulerPlugin, as_completed
 
 from csemdist.ensemble import remote
 from csemdist.ensemble.crew import Crew
@@ -47,7 +46,7 @@ class Conductor:
     def __init__(self, scheduler: Any, client: Client, url: str) -> None:
         self._scheduler, self._client, self._crew = scheduler, client, Crew(scheduler, client)
         self.url, self.name, self.state, self.began = url, "", "running", time.time()
-        self.progress, self.failures = Progress(), dict[str, str]()
+        self.failures: dict[str, str] = {}
         self._futures: set[Any] = set()
         self._keys, self._token = itertools.count(), uuid.uuid4().hex[:8]
         self._stopping: asyncio.Future[str] = asyncio.get_running_loop().create_future()
@@ -73,7 +72,8 @@ class Conductor:
         run_id, self.name = await crew.keep("identify", url)
         await crew.vet(url, run_id, versions)
         crew.require_all_fit()
-        self._ticket = Ticket(url, run_id, await crew.keep("claim", url, this_process(), draws), versions)
+        attempt, parts = await crew.keep("claim", url, this_process(), draws)
+        self._ticket, self.progress = Ticket(url, run_id, attempt, versions), Progress(parts)
         if "://" not in url:
             self._sees_store = await remote.reply_of(remote.here("identify", url)) == ("result", (run_id, self.name))
         self.finished = asyncio.create_task(self._see_through())
@@ -110,60 +110,87 @@ class Conductor:
         self.state = state
 
     async def _conduct(self) -> None:
+        await asyncio.gather(*map(self._conduct_part, self.progress.parts))
+        self.stop("failed" if self.failures else "done")
+
+    async def _conduct_part(self, part: str) -> None:
+        """One earth: the whole store, or one site of a line."""
+        progress, failed, verify = self.progress.parts[part], set[str](), self._ticket.attempt > 1
+        # Sites finish in order, and later ones fill idle workers. Within a site, the chains advance abreast.
+        rank = -(10**9) * list(self.progress.parts).index(part)
+
+        async def follow(strand: Strand) -> bool:
+            try:
+                for depth, step in enumerate(strand.steps):
+                    self.progress.note(part, await self._perform(part, step, rank - depth))
+            except Exception as error:
+                failed.add(strand.name)
+                await self._fail(part, strand.name, error)
+                return not strand.vital
+            return True
+
         try:
-            verify = self._ticket.attempt > 1
-            while (plan := await self._perform(Step("plan", (set(self.failures), verify)), priority=1)).strands:
-                self.progress.begin(
+            while True:
+                plan = await self._perform(
+                    part, Step("plan", (failed, verify)), 1 if progress.stage == "starting" else rank + 1
+                )
+                progress.begin(
                     plan.stage, sum(len(strand.steps) for strand in plan.strands), plan.layout, plan.draws_done
                 )
                 async with asyncio.TaskGroup() as group:
-                    for index, strand in enumerate(plan.strands):
-                        group.create_task(self._follow(strand))
-                        if index % 50 == 49:  # let the scheduler breathe
+                    followers = []
+                    for strand in plan.strands:
+                        followers.append(group.create_task(follow(strand)))
+                        if len(followers) % 50 == 0:  # let the scheduler breathe
                             await asyncio.sleep(0)
+                if not followers or not all(follower.result() for follower in followers):
+                    break
                 verify = False
-            self.progress.begin(plan.stage, 0, plan.layout, plan.draws_done)
         except Exception as error:
-            self.failures["run"] = remote.describe(error)
-        self.stop("failed" if self.failures else "done")
+            await self._fail(part, "run", error)
+        progress.stage = "done"
 
-    async def _follow(self, strand: Strand) -> None:
-        try:
-            for depth, step in enumerate(strand.steps):
-                self.progress.note(await self._perform(step, priority=-depth))  # so that the chains advance abreast
-        except Exception as error:
-            self.failures[strand.name] = remote.describe(error)
-            disk_full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
-            if strand.vital or disk_full:
-                self.stop("failed")
-                await asyncio.Future()
+    async def _fail(self, part: str, name: str, error: Exception) -> None:
+        self.failures[f"{part.rpartition('/')[2]} {name}".strip()] = remote.describe(error)
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            await self._end("failed")
 
-    async def _perform(self, step: Step, priority: int) -> Any:
+    async def _end(self, state: str) -> None:
+        """Stop the run, and wait to be cancelled with the rest."""
+        self.stop(state)
+        await asyncio.Future()
+
+    async def _perform(self, part: str, step: Step, priority: int) -> Any:
         tries, deaths = 0.0, 0
         while True:
             while (unfit := self._crew.unfit) and not self._crew.usable:
                 await asyncio.sleep(_HEARTBEAT)
             key, workers = (f"{step.stage}-{self._token}", next(self._keys)), self._crew.usable if unfit else None
             future = self._client.submit(
-                perform, self._ticket, step, key, key=key, priority=priority, workers=workers, fifo_timeout="1 day"
+                perform,
+                self._ticket._replace(part=part),
+                step,
+                key,
+                key=key,
+                priority=priority,
+                workers=workers,
+                fifo_timeout="1 day",
             )
             self._futures.add(future)
             self._replies.by_key[key] = None
             try:
-                with self._client.as_current():
-                    await wait(future)
+                # Awaiting the future itself would fetch its empty result from the worker.
+                await anext(as_completed([future], loop=self._client.loop))
                 if future.status == "error":
                     raise await future.exception()
                 if not (reply := self._replies.by_key[key]):
-                    raise RunError("a task ended without its reply")
+                    if self._client.status != "running":
+                        raise RunError("the scheduler is closing")
+                    continue  # it was taken back from its worker
                 result = pickle.loads(reply)
                 if result == "stop":
-                    self.stop("cancelled")
-                    await asyncio.Future()
+                    await self._end("cancelled")
                 return result
-            except concurrent.futures.CancelledError:
-                if self._client.status != "running":
-                    raise
             except KilledWorker:
                 if (deaths := deaths + 1) == _DEATHS:
                     raise RunError(

@@ -26,7 +26,9 @@ def describe(news: dict[str, Any]) -> str:
     if news["waiting"]:
         return str(news["waiting"])
     parts = [news["stage"] or "starting"]
-    if news["stage"] == "sample":
+    if news.get("sites", 1) > 1:
+        parts = [f"{news['sites_done']} of {news['sites']} sites"]
+    elif news["stage"] == "sample":
         parts.append(f"{news['draws_done']:,} of {news['draws']:,} draws")
     elif news["stage"] == "anneal" and "steps" in news:
         parts.append(f"{news['steps_done']:,} of {news['steps']:,} chains")
@@ -43,8 +45,9 @@ def displaying(wanted: bool) -> Iterator[Callable[[dict[str, Any]], None]]:
 
     def log(news: dict[str, Any]) -> None:
         nonlocal last, when
-        if wanted and ((news["stage"], news["waiting"]) != last or time.monotonic() - when > _LINE_EVERY):
-            last, when = (news["stage"], news["waiting"]), time.monotonic()
+        stage = news["stage"] if news.get("sites", 1) == 1 else "line"
+        if wanted and ((stage, news["waiting"]) != last or time.monotonic() - when > _LINE_EVERY):
+            last, when = (stage, news["waiting"]), time.monotonic()
             print(describe(news), file=sys.stderr, flush=True)
 
     if not wanted or not (console.is_terminal or console.is_jupyter):

@@ -10,8 +10,8 @@ from csemdist.ensemble import steps
 from csemdist.errors import InputError
 from csemdist.store import records
 from csemdist.store.attempts import Attempt
-from csemdist.store.chains import ChainStore
-from csemdist.store.ledger import Ledger, require_store
+from csemdist.store.chains import ChainStore, parts_of
+from csemdist.store.ledger import Ledger, refuse_site, require_store
 from csemdist.store.location import Location
 from csemdist.store.status import read_status
 
@@ -54,18 +54,21 @@ def identify(url: str) -> tuple[str, str]:
     return attributes["run_id"], attributes["name"]
 
 
-def claim(url: str, owner: dict[str, Any], draws: int | None) -> int:
-    """Begin an attempt, with room for `draws` in each chain. Returns its number."""
-    store = ChainStore(Location(url))
-    have = store.layout["draws"]
+def claim(url: str, owner: dict[str, Any], draws: int | None) -> tuple[int, list[str]]:
+    """Begin an attempt, with room for `draws` in each chain. Returns its number, and the store's parts."""
+    location = Location(url)
+    refuse_site(location)
+    stores = {part: ChainStore(location.child(part)) for part in parts_of(location)}
+    have = min(store.layout["draws"] for store in stores.values())
     if draws is not None and not have:
         raise InputError(f"{url}: this run only anneals, so it has no draws to add to. Leave out --draws.")
     if draws is not None and not have <= draws <= limits.DRAWS:
         raise InputError(f"{url}: --draws is the new total for each chain. Give between {have} and {limits.DRAWS}.")
-    attempt = Attempt.claim(store.ledger, owner)
-    if draws is not None and draws > have:
-        store.extend(draws)
-    return attempt.number
+    attempt = Attempt.claim(Ledger(location), owner)
+    for store in stores.values():
+        if draws is not None and draws > store.layout["draws"]:
+            store.extend(draws)
+    return attempt.number, list(stores)
 
 
 def beat(url: str, run_id: str, number: int, news: dict[str, Any]) -> bool:
@@ -80,6 +83,7 @@ def finish(url: str, run_id: str, number: int, state: str, failures: dict[str, s
 
 
 def cancel(url: str) -> None:
+    refuse_site(Location(url))
     state, attempt = status(url)["state"], Attempt.latest(Ledger(Location(url)))
     if state == "running":
         attempt.ask_to_stop()

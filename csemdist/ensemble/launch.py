@@ -15,7 +15,7 @@ from csemdist.ensemble.dashboard import PAGE
 from csemdist.ensemble.handle import Run, call_service
 from csemdist.ensemble.local import local_client
 from csemdist.ensemble.steps import versions
-from csemdist.ensemble.submission import pack
+from csemdist.ensemble.submission import Submission, pack
 from csemdist.errors import InputError
 from csemdist.job import Job
 from csemdist.store.attempts import still_running
@@ -30,7 +30,7 @@ Path = str | os.PathLike[str]
 
 def submit(job: Job | Path, store: Path, *, client: Client, overwrite: bool = False) -> Run:
     """Hand a job and its data to a cluster. It goes on to its summary with no client attached."""
-    return _start(client, store, _packed(_loaded(job), store), overwrite)
+    return _start(client, store, checked(job, store).design, overwrite)
 
 
 def run(
@@ -64,11 +64,11 @@ def run_to_end(
     job, location = _loaded(job), Location(store_url(store))
     if client is None:
         check_free(location, overwrite)
-    submission = _packed(job, store)
+    submission = checked(job, store)
     if client is None and location.is_local:
         _make_folder(os.path.dirname(location.url))
-    with _cluster(client, workers, job.chains) as cluster:
-        _see_through(_start(cluster, store, submission, overwrite), cluster, progress)
+    with _cluster(client, workers, job.chains * submission.earths) as cluster:
+        _see_through(_start(cluster, store, submission.design, overwrite), cluster, progress)
     return Run(store, client=client)
 
 
@@ -90,9 +90,10 @@ def _loaded(job: Job | Path) -> Job:
     return job if isinstance(job, Job) else Job.load(job)
 
 
-def _packed(job: Job, store: Path) -> bytes:
-    submission, notes = pack(job, store_url(store))
-    for note in notes:
+def checked(job: Job | Path, store: Path = "") -> Submission:
+    """Read the job and its files, and warn of whatever was left out or assumed."""
+    submission = pack(_loaded(job), store_url(store))
+    for note in submission.notes:
         warnings.warn(note, stacklevel=3)
     return submission
 

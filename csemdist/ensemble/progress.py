@@ -28,26 +28,27 @@ def digest_of(chain: int, start: int, end: int, values: Mapping[str, np.ndarray]
     return digest
 
 
-class Progress:
+class PartProgress:
+    """Of one earth."""
+
     def __init__(self) -> None:
         self.stage, self.steps, self.steps_done = "starting", 0, 0
-        self._layout = {"chains": 0, "draws": 0, "warmup": 0}
-        self._done = np.zeros(0, int)
-        self._began = time.monotonic()
+        self.layout = {"chains": 0, "draws": 0, "warmup": 0}
+        self.done = np.zeros(0, int)
         self._sums: dict[int, np.ndarray] = {}  # by chain: count, sum and sum of squares, (3, layer)
         self._traces: dict[int, np.ndarray] = {}
         self._figures: dict[str, float] = {}
 
     def begin(self, stage: str, steps: int, layout: dict[str, int], draws_done: list[int]) -> None:
         self.stage, self.steps, self.steps_done = stage, steps, 0
-        self._layout, self._done, self._began = layout, np.array(draws_done), time.monotonic()
+        self.layout, self.done = layout, np.array(draws_done)
 
     def note(self, digest: dict[str, Any] | None) -> None:
         self.steps_done += 1
         if not digest or "sums" not in digest:
             return
         chain = digest["chain"]
-        self._done[chain] = max(self._done[chain], digest["end"])
+        self.done[chain] = max(self.done[chain], digest["end"])
         count = np.full((1, digest["sums"].shape[1]), digest["end"] - digest["start"])
         self._sums[chain] = self._sums.get(chain, 0) + np.concatenate([count, digest["sums"]])
         if chain < _TRACED_CHAINS:
@@ -58,19 +59,6 @@ class Progress:
         )
         for name in {"operator_error", "frechet_error"}.intersection(digest):
             self._figures[name] = max(self._figures.get(name, 0.0), digest[name])
-
-    def news(self) -> dict[str, Any]:
-        long_stage = self.stage == ("sample" if self._layout["draws"] else "anneal")
-        pace = (time.monotonic() - self._began) / self.steps_done if long_stage and self.steps_done else None
-        return {
-            "stage": self.stage,
-            "steps": self.steps,
-            "steps_done": self.steps_done,
-            "chains": self._layout["chains"],
-            "draws": self._layout["chains"] * self._layout["draws"],
-            "draws_done": int(self._done.sum()),
-            "seconds_left": pace and round(pace * (self.steps - self.steps_done), 1),
-        }
 
     def figures(self) -> dict[str, Any]:
         """For the dashboard."""
@@ -90,3 +78,46 @@ class Progress:
             if free.any()
             else np.nan
         )
+
+
+class Progress:
+    def __init__(self, parts: list[str]) -> None:
+        self.parts = {part: PartProgress() for part in parts}
+        self._latest = self.parts[parts[0]]  # the one whose figures are shown
+        self._began: tuple[float, int] | None = None  # the time and the work done, when the pace was first taken
+
+    def note(self, part: str, digest: dict[str, Any] | None) -> None:
+        self.parts[part].note(digest)
+        if digest and "sums" in digest:
+            self._latest = self.parts[part]
+        if digest and not self._began and (done := self._work()[0]):
+            self._began = time.monotonic(), done
+
+    def news(self) -> dict[str, Any]:
+        parts, (done, total) = list(self.parts.values()), self._work()
+        first, left = next((part for part in parts if part.stage != "done"), parts[-1]), None
+        if self._began and done > self._began[1]:
+            left = round((time.monotonic() - self._began[0]) * (total - done) / (done - self._began[1]), 1)
+        return {
+            "stage": first.stage,
+            "steps": first.steps if len(parts) == 1 else total,
+            "steps_done": first.steps_done if len(parts) == 1 else done,
+            "sites": len(parts),
+            "sites_done": sum(part.stage == "done" for part in parts),
+            "chains": sum(part.layout["chains"] for part in parts),
+            "draws": sum(part.layout["chains"] * part.layout["draws"] for part in parts),
+            "draws_done": sum(int(part.done.sum()) for part in parts),
+            "seconds_left": left,
+        }
+
+    def figures(self) -> dict[str, Any]:
+        return self._latest.figures()
+
+    def _work(self) -> tuple[int, int]:
+        """Done and in all: draws or, where nothing is sampled, annealing chains."""
+        done = total = 0
+        for part in self.parts.values():
+            chains, draws = part.layout["chains"], part.layout["draws"]
+            unannealed = {"anneal": part.steps - part.steps_done, "summarise": 0, "done": 0}.get(part.stage, chains)
+            done, total = done + (int(part.done.sum()) if draws else chains - unannealed), total + chains * (draws or 1)
+        return done, total

@@ -19,6 +19,7 @@ class Ticket(NamedTuple):
     run_id: str
     attempt: int
     versions: dict[str, str]
+    part: str = ""  # the site of a line that a task is for
 
 
 class Step(NamedTuple):
@@ -33,7 +34,7 @@ class Strand(NamedTuple):
 
     name: str
     steps: list[Step]
-    vital: bool = True  # whether the run ends if this one fails
+    vital: bool = True  # whether its earth is given up if this one fails
 
 
 class UnfitWorkerError(Exception):

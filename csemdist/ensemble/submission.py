@@ -5,7 +5,7 @@ import math
 import platform
 import uuid
 from importlib import metadata
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,60 +13,104 @@ import csemdist
 from csemdist import limits
 from csemdist.chains.anneal import TRACE_LENGTH, Annealed
 from csemdist.ensemble import outputs, recipe
+from csemdist.errors import InputError
 from csemdist.job import Job
 from csemdist.models.parameters import Variables
 from csemdist.problems.inversion import Inversion
 from csemdist.problems.kinds import inversion_class
+from csemdist.problems.line import read_line
 from csemdist.store import records
 
 
-def pack(job: Job, url: str) -> tuple[bytes, tuple[str, ...]]:
-    """Read and check the job's files. Returns all that `store.create` needs, and the notes for the user."""
-    inversion = inversion_class(job).read(job)
-    attributes = {
-        "name": job.name or url.rpartition("/")[2].removesuffix(".zarr"),
-        "run_id": uuid.uuid4().hex,
-        "job": job.model_dump_json(),
-        "notes": "\n".join(inversion.notes),
-        "versions": json.dumps(_package_versions()),
+class Submission(NamedTuple):
+    design: bytes  # all that `store.create` needs
+    notes: tuple[str, ...]  # for the user
+    earths: int
+    data: int
+    seconds: float  # of one core, roughly
+    size: int  # of the store in bytes, roughly
+
+
+def pack(job: Job, url: str) -> Submission:
+    """Read and check the job's files."""
+    name = job.name or url.rpartition("/")[2].removesuffix(".zarr")
+    common = {"run_id": uuid.uuid4().hex, "job": job.model_dump_json(), "versions": json.dumps(_package_versions())}
+    costs: list[tuple[float, ...]] = []
+
+    def part(inversion: Inversion, **attributes: str) -> dict[str, Any]:
+        design, size = _design(inversion)
+        costs.append((len(inversion.groups()["observed_data"]["error"][1]), recipe.cpu_seconds(inversion), size))
+        if (total := sum(cost[2] for cost in costs)) > limits.STORE_BYTES:
+            raise job._refusal(
+                "sample.draws",
+                f"the store would take over {math.floor(total / 2**30):,} GB, more than the limit of "
+                f"{limits.STORE_BYTES >> 30:,} GB. Keep fewer draws, and raise [sample] thin.",
+            )
+        return design | {"attributes": common | attributes | {"notes": "\n".join(inversion.notes)}}
+
+    if job.data.separate:
+        sites, notes = read_line(job)
+        rows, parts = [], {}
+        for site in sites:
+            title = f"{site.name} {site.side}".strip()
+            rows.append(
+                (
+                    site.key,
+                    site.name,
+                    site.side,
+                    site.refusal,
+                    *site.position,
+                    site.inversion.water.depth if site.inversion else np.nan,
+                )
+            )
+            notes += tuple(site.inversion.notes) if site.inversion else (f"site {title} is left out. {site.refusal}",)
+            if site.inversion:
+                parts[f"sites/{site.key}"] = part(site.inversion, name=f"{name}, {title}", site=site.key)
+        if not parts:
+            raise InputError(f"No site can be inverted. At {rows[0][1]}: {rows[0][3]}")
+        notes = tuple(dict.fromkeys(notes))
+        design = _line_design(rows, parts) | {"attributes": common | {"name": name, "notes": "\n".join(notes)}}
+    else:
+        inversion = inversion_class(job).read(job)
+        design, notes = part(inversion, name=name), inversion.notes
+    data, seconds, size = np.sum(costs, axis=0)
+    return Submission(records.encode(design), notes, len(costs), int(data), float(seconds), int(size))
+
+
+def _line_design(rows: list[tuple[Any, ...]], parts: dict[str, Any]) -> dict[str, Any]:
+    names = ("site", "site_name", "side", "refusal", "x", "y", "distance", "seafloor")
+    table = {
+        name: (("site",), np.array(column, object if index < 4 else float))
+        for index, (name, column) in enumerate(zip(names, zip(*rows, strict=True), strict=True))
     }
-    return records.encode({"attributes": attributes, **_design(inversion)}), inversion.notes
+    return {"layout": {"parts": list(parts)}, "constant": {"line": table}, "parts": parts}
 
 
-def _design(inversion: Inversion) -> dict[str, Any]:
+def _design(inversion: Inversion) -> tuple[dict[str, Any], int]:
     job, rng, method = inversion.job, np.random.default_rng(0), recipe.method(inversion)
     x = inversion.model.scatter(rng)
     assessment = inversion.assess(None, x[None], rng)
     by_chain = outputs.of_annealing(inversion, Annealed(x, np.ones(TRACE_LENGTH), 0, 0.0), 0.0, assessment)
     by_draw: Variables = {}
-    layout = {"chains": job.chains, "draws": 0, "warmup": 0, "block": 0}
+    layout, draws = {"chains": job.chains, "draws": 0, "warmup": 0, "block": 0}, 0
     if job.sample:
         by_draw = outputs.of_block(inversion, x[None], {name: np.zeros(1) for name in method.figures}, assessment)
         layout |= {"draws": job.sample.draws, "warmup": method.warmup, "block": recipe.block_size(inversion)}
-        size = (
-            8
-            * job.chains
-            * (job.sample.max_draws or job.sample.draws)
-            * sum(values.size for _, values in by_draw.values())
-        )
-        if size > limits.STORE_BYTES:
-            raise job._refusal(
-                "sample.draws",
-                f"the draws would take {math.ceil(size / 2**30):,} GB, more than the limit of "
-                f"{limits.STORE_BYTES >> 30:,} GB. Keep fewer, and raise [sample] thin.",
-            )
-    return {
-        "layout": layout,
-        "constant": inversion.groups(),
-        "coordinates": inversion.coordinates(),
-        "by_chain": {
-            path: dict(zip(dimensions, np.shape(values), strict=True))
-            for path, (dimensions, values) in by_chain.items()
-        },
-        "by_draw": {
-            path: dict(zip(dimensions, values.shape[1:], strict=True)) for path, (dimensions, values) in by_draw.items()
-        },
-    }
+        draws = job.sample.max_draws or job.sample.draws
+
+    def sizes(variables: Variables, skipped: int) -> dict[str, dict[str, int]]:
+        return {
+            path: dict(zip(dimensions, np.shape(values)[skipped:], strict=True))
+            for path, (dimensions, values) in variables.items()
+        }
+
+    per_chain = sum(np.size(values) for _, values in by_chain.values()) + draws * sum(
+        values.size for _, values in by_draw.values()
+    )
+    design = {"layout": layout, "constant": inversion.groups(), "coordinates": inversion.coordinates()}
+    return design | {"by_chain": sizes(by_chain, 0), "by_draw": sizes(by_draw, 1)}, 8 * job.chains * per_chain + int(
+        2000 * inversion.data_count
+    )
 
 
 def _package_versions() -> dict[str, str]:

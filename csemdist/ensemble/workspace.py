@@ -1,6 +1,7 @@
 """What a worker keeps of a run between tasks, all of it read from the store."""
 
 import threading
+import zlib
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -14,7 +15,7 @@ from csemdist.job import Job
 from csemdist.problems.kinds import inversion_class
 from csemdist.store.attempts import Attempt
 from csemdist.store.chains import ChainStore
-from csemdist.store.ledger import require_store
+from csemdist.store.ledger import Ledger, require_store
 from csemdist.store.location import Location
 
 _STREAMS = ("anneal", "tune", "sample", "assess")
@@ -26,9 +27,11 @@ class SupersededError(Exception):
 
 
 class Workspace:
-    def __init__(self, url: str, run_id: str, attempt: int) -> None:
-        self.store, self._run_id, self._threads = ChainStore(Location(url)), run_id, threading.local()
-        self.ledger, self._attempt = self.store.ledger, Attempt(self.store.ledger, attempt)
+    def __init__(self, url: str, run_id: str, attempt: int, part: str) -> None:
+        self.store, self._run_id, self._threads = ChainStore(Location(url).child(part)), run_id, threading.local()
+        self.ledger, self._attempt = self.store.ledger, Attempt(Ledger(Location(url)), attempt)
+        # Each site has streams of its own, which do not depend on what other sites there are.
+        self._site = (zlib.crc32(part.encode()),) if part else ()
         self.job = Job.model_validate_json(require_store(self.store.location)["job"])
         groups = {group: self.store.arrays.get(group) for group in ("observed_data", "constant_data")}
         self.inversion = inversion_class(self.job).restore(self.job, groups)
@@ -51,7 +54,9 @@ class Workspace:
         return own[full]
 
     def rng(self, stream: str, *key: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self.job.seed, spawn_key=(_STREAMS.index(stream), *key)))
+        return np.random.default_rng(
+            np.random.SeedSequence(self.job.seed, spawn_key=(_STREAMS.index(stream), *key, *self._site))
+        )
 
     def store_with(self, draws: int) -> ChainStore:
         """The store, opened again if draws have been added since it last was."""
@@ -72,7 +77,7 @@ class Workspace:
 
 def workspace_of(ticket: Ticket) -> Workspace:
     with _loading:
-        return _cached(ticket.url, ticket.run_id, ticket.attempt)
+        return _cached(ticket.url, ticket.run_id, ticket.attempt, ticket.part)
 
 
-_cached = lru_cache(maxsize=4)(Workspace)
+_cached = lru_cache(maxsize=6)(Workspace)

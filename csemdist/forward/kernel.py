@@ -9,11 +9,13 @@ from csemdist.compiled import compiled, inner
 from csemdist.forward import physics
 from csemdist.forward.lanes import WIDTH, fma, imag, load, norm, packs, real, spread, store, to_packs, total
 from csemdist.forward.operator import Band, Operator
+from csemdist.forward.parts import Parts, pull_back, push_forward, to_residuals
 from csemdist.forward.physics import Links
 from csemdist.forward.product import Product, multiply, multiply_transposed
 from csemdist.forward.recursion import Nodes, Trace, differentiate, respond
 from csemdist.forward.reduction import triangular_factor
 from csemdist.survey.geometry import MU_0
+from csemdist.survey.sounding import Sounding
 
 NOISE_PRIOR_DEGREES = 1.0  # an unknown error scale s has the prior 1/s² ~ χ² with this many degrees
 
@@ -38,6 +40,7 @@ class Kernel(NamedTuple):
     gradient: np.ndarray  # (3·layer, 8)
     each: np.ndarray  # (3·layer·2·pack, 2, 8)
     noise: np.ndarray  # (5, frequency)
+    parts: Parts
 
     @classmethod
     def predicting(cls, operator: Operator, layer_count: int) -> Self:
@@ -46,18 +49,26 @@ class Kernel(NamedTuple):
         return cls._of(operator, blocks, np.ones((5, len(operator))), layer_count)
 
     @classmethod
-    def fitting(
-        cls, operator: Operator, layer_count: int, observed: np.ndarray, error: np.ndarray, unknown_noise: bool
-    ) -> Self:
-        """Its result is the whitened residual, turned by QR so that its length does not grow with the data."""
-        blocks, noise = [], np.ones((5, len(operator)))
+    def fitting(cls, operator: Operator, layer_count: int, sounding: Sounding, unknown_noise: bool) -> Self:
+        """Its result is the whitened residual, turned by QR so that its length does not grow with whole data."""
+        blocks, noise, places, first = [], np.ones((5, len(operator))), [], 0
         for index, band in enumerate(operator):
-            system = np.column_stack([_matrix(band), band.offset - observed[band.rows]]) / error[band.rows, None]
-            triangle, columns = triangular_factor(system), system.shape[1] - 1
-            blocks.append((triangle[:columns, :-1], triangle[:columns, -1]))
+            whole, system = sounding.is_whole[band.rows], np.column_stack([_matrix(band), band.offset])
+            fitted, rows, columns = system[whole], band.rows[whole], system.shape[1] - 1
+            fitted[:, -1] -= sounding.observed[rows]
+            triangle = triangular_factor(fitted / sounding.error[rows, None])
+            system = np.concatenate([triangle[:columns], system[~whole]])
+            blocks.append((system[:, :-1], system[:, -1]))
+            places.append(first + np.arange(len(triangle[:columns]), len(system)))
+            first += -(-len(system) // WIDTH) * WIDTH
             noise[_UNEXPLAINED, index] = np.sum(np.abs(triangle[columns:]) ** 2)
-            noise[_UNKNOWN, index] = 2 * len(band.rows) * unknown_noise
-        return cls._of(operator, blocks, noise, layer_count)
+            noise[_UNKNOWN, index] = sounding.numbers[band.rows].sum() * unknown_noise
+        lone = sounding.take(np.concatenate([band.rows[~sounding.is_whole[band.rows]] for band in operator]))
+        table, values = (
+            np.column_stack([np.concatenate(places), lone.measured]),
+            np.array([lone.observed, lone.error, lone.error]),
+        )
+        return cls._of(operator, blocks, noise, layer_count)._replace(parts=Parts(table.astype(np.int64), values))
 
     @classmethod
     def _of(
@@ -81,6 +92,7 @@ class Kernel(NamedTuple):
             gradient=packs(3 * layer_count),
             each=packs(3 * layer_count * 2 * count, 2),
             noise=noise,
+            parts=Parts(np.empty((0, 2), np.int64), np.empty((3, 0), complex)),
         )
 
 
@@ -164,6 +176,7 @@ def _derivative_along(kernel: Kernel, links: Links, parameter: int, link: int) -
             store(direction, pack, fma(load(kernel.each, first + pack), links.value[link], load(direction, pack)))
         link += 1
     multiply(kernel.product, direction, 0.0, kernel.result)
+    push_forward(kernel.parts, kernel.result)
     return link
 
 
@@ -182,6 +195,7 @@ def jacobian(kernel: Kernel, order: np.ndarray, layers: np.ndarray, links: Links
 def _misfit(kernel: Kernel, layers: np.ndarray, count: int) -> float:
     respond(kernel.nodes, layers, count, kernel.trace, kernel.response)
     multiply(kernel.product, kernel.response, 1.0, kernel.result)
+    to_residuals(kernel.parts, kernel.result)
     noise, misfit, tile = kernel.noise, 0.0, 0
     for band in range(noise.shape[1]):
         squares = spread(0.0)
@@ -204,6 +218,7 @@ def _misfit_gradient(kernel: Kernel, layers: np.ndarray, count: int, gradient: n
     misfit = physics.misfit(kernel, layers, count)
     for tile in range(len(kernel.result)):
         store(kernel.result, tile, load(kernel.result, tile) * kernel.noise[_WEIGHT, kernel.product.extent[tile, 2]])
+    pull_back(kernel.parts, kernel.result)
     multiply_transposed(kernel.product, kernel.result, kernel.sums, kernel.adjoint)
     differentiate(kernel.nodes, kernel.trace, kernel.adjoint, kernel.gradient, kernel.each[:0])
     capacity = kernel.trace.earth.shape[1]

@@ -16,6 +16,6 @@ class Noise(NamedTuple):
 
 def with_noise(survey: Survey, fields: np.ndarray, noise: Noise, seed: int) -> Sounding:
     """Gaussian noise on each part, with the error that a job with the same keys would assume."""
-    error = Sounding(survey, fields, np.zeros(len(fields))).with_error_floor(*noise).error
+    error = Sounding.whole(survey, fields, np.zeros(len(fields))).with_error_floor(*noise).error
     real, imaginary = np.random.default_rng(seed).standard_normal((len(fields), 2)).T
-    return Sounding(survey, fields + error * (real + 1j * imaginary), error)
+    return Sounding.whole(survey, fields + error * (real + 1j * imaginary), error)

@@ -27,6 +27,7 @@ from csemdist.job.tables import (
 from csemdist.survey.text import read_text
 
 _LONGEST = 1 << 20  # characters
+_LINE_SOURCE_DATA_KEYS = {"file", "phase", "relative_error", "noise_floor", "min_signal_to_noise"}
 
 
 class Job(Table):
@@ -109,8 +110,9 @@ class Job(Table):
                 if self.water is None
                 else "A line source lies on dry ground. Remove [water]"
             )
-        if model.kind == "materials" and self.data.unknown_noise:
-            raise ValueError("[data] unknown_noise is for marine data only. Remove it")
+        marine = sorted(self.data.model_dump(exclude_defaults=True).keys() - _LINE_SOURCE_DATA_KEYS)
+        if model.kind == "materials" and (marine or not isinstance(self.data.file, str)):
+            raise ValueError(f"[data] {marine[0] if marine else 'file as a list'} is for marine data only. Remove it")
         if (
             model.kind == "profile"
             and self.sample

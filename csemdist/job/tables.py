@@ -17,6 +17,14 @@ def _lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _capitalised(value: Any) -> Any:
+    return value.capitalize() if isinstance(value, str) else value
+
+
+def _name(value: Any) -> Any:
+    return str(value) if isinstance(value, int) else value
+
+
 def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
@@ -38,6 +46,8 @@ def _apart(bounds: list[float]) -> list[float]:
 
 
 Word = BeforeValidator(_lower_case)
+Listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+Component = Literal["Ex", "Ey", "Ez", "Hx", "Hy", "Hz", "Bx", "By", "Bz"]
 Count = Annotated[int, BeforeValidator(_whole)]
 Length = Annotated[float, Field(ge=1e-3, le=1e6)]
 Resistivity = Annotated[float, Field(ge=1e-4, le=1e8)]
@@ -48,10 +58,10 @@ Bounds = Annotated[ResistivityRange, AfterValidator(_apart)]
 
 
 class Data(Table):
-    file: str
-    """The data file. Paths start at the job file's folder."""
+    file: str | Annotated[list[str], Field(min_length=1)]
+    """The data file, a list of them, or a pattern such as `"rx/*.nc"`. Paths start at the job file's folder."""
     phase: Annotated[Literal["lead", "lag"], Word] | None = None
-    """`lead` is exp(+iωt), the default for tables. `lag` data are conjugated on reading."""
+    """`lead` is exp(+iωt). By default tables are `lead`, and other formats as their header says, or `lag`."""
     relative_error: float = Field(default=0.0, ge=0, le=1)
     """A fraction. error = max(the file's, hypot(relative_error·abs(d), noise_floor))."""
     noise_floor: float = Field(default=0.0, ge=0)
@@ -60,13 +70,31 @@ class Data(Table):
     """For H, in 1/m²."""
     min_signal_to_noise: float = Field(default=0.0, ge=0)
     """Leave out data whose amplitude is under this many errors. Hermanrud's cut is 4.5."""
+    sites: Annotated[list[Annotated[str, BeforeValidator(_name)]], Listed] = []
+    """Use only these; by default, all."""
+    components: Annotated[list[Annotated[Component, BeforeValidator(_capitalised)]], Listed] = []
+    """Likewise."""
+    frequencies: Annotated[list[Annotated[float, Field(gt=0)]], Listed] = []
+    """Likewise, in Hz."""
+    offsets: Annotated[list[Annotated[float, Field(ge=0)]], AfterValidator(_ordered)] | None = None
+    """Use only the offsets in [shortest, longest], in m."""
+    side: Annotated[Literal["in-tow", "out-tow"], Word] | None = None
+    """Use only one side. The source is out-tow where it points away from the receiver."""
+    decimate: Count = Field(default=1, ge=1)
+    """Use one offset in this many, along each curve."""
+    separate: Annotated[Literal["sites", "sides"], Word] | None = None
+    """Invert a line: each site, or each side of each site, has an earth of its own."""
+    source_height: float | None = Field(default=None, ge=0)
+    """In m above the seafloor. It replaces the file's source depths, or supplies them to a table of offsets."""
+    receiver_height: float = Field(default=0.0, ge=0)
+    """In m above the seafloor, where the file gives no receiver depths or the job no seafloor."""
     unknown_noise: bool = False
     """Give each frequency's errors an unknown scale, stored as `error_scale`."""
 
 
 class Water(Table):
-    depth: Length
-    """Of the seafloor, in m."""
+    depth: Length | None = None
+    """Of the seafloor, in m. By default it is the receiver's depth, and sources keep their height above a slope."""
     resistivity: Resistivity | None = None
     """Of uniform water, in Ω·m."""
     file: str | None = None

@@ -1,6 +1,5 @@
 """The marine CSEM inverse problem: one sounding over one layered earth."""
 
-from dataclasses import fields
 from functools import cached_property
 from typing import Any, Self
 
@@ -13,13 +12,13 @@ from csemdist.forward.reduction import Examples, reduce_band
 from csemdist.forward.reference import reference_fields
 from csemdist.job import Job
 from csemdist.models.parameters import Variables
-from csemdist.problems.inputs import read_sounding, read_stacks, seafloor_of
+from csemdist.problems.inputs import on_one_seafloor, read_chosen, read_stacks
 from csemdist.problems.inversion import Assessment, Groups, Inversion, stack_variables, stacks_in
 from csemdist.problems.parameterise import parameterise
 from csemdist.problems.plausibility import check_plausible
+from csemdist.survey.columns import columns_of, sounding_in
 from csemdist.survey.earth import Stack, Water
-from csemdist.survey.geometry import COMPONENTS, Survey
-from csemdist.survey.sounding import Sounding
+from csemdist.survey.sounding import Measured, Sounding
 from csemdist.threads import one_thread
 
 _TRAINING, _VALIDATION, _TRIALS = 1200, 800, 400  # earths
@@ -28,40 +27,36 @@ _REFERENCE_ROWS = 8
 
 class CsemInversion(Inversion):
     def __init__(self, job: Job, sounding: Sounding, stacks: dict[str, Stack], seafloor: float) -> None:
-        self.job, self.sounding, self.notes, self.stacks = job, sounding, sounding.notes, stacks
-        self.water, self.data_count = Water(stacks["water"], seafloor), len(sounding)
-        self.model = parameterise(job, seafloor, stacks)
+        self.job, self.sounding, self.notes, self.data_count = job, sounding, sounding.notes, sounding.numbers.sum() / 2
+        self.stacks = stacks | {"water": stacks["water"].above(seafloor)}
+        self.water, self.model = Water(self.stacks["water"], seafloor), parameterise(job, seafloor, self.stacks)
 
     @classmethod
     def read(cls, job: Job) -> Self:
-        inversion = cls(job, read_sounding(job), read_stacks(job), seafloor_of(job))
+        if job.data.separate:
+            raise job._refusal(
+                "data.separate",
+                "this job has an earth for each site. Choose one, with data={'separate': None, 'sites': [...]}.",
+            )
+        return cls.checked(job, read_chosen(job), read_stacks(job))
+
+    @classmethod
+    def checked(cls, job: Job, sounding: Sounding, stacks: dict[str, Stack]) -> Self:
+        sounding, seafloor = on_one_seafloor(job, sounding)
+        inversion = cls(job, sounding, stacks, seafloor)
         if inversion.with_data:
-            check_plausible(job, inversion.sounding, inversion.predict(None, inversion._scattered(_TRIALS)))
+            check_plausible(job, sounding, inversion.predict(None, inversion._scattered(_TRIALS)))
         return inversion
 
     @classmethod
     def restore(cls, job: Job, groups: Groups) -> Self:
         values = {name: array for group in groups.values() for name, (_, array) in group.items()}
-        values["component"] = np.array([COMPONENTS.index(name) for name in values["component"]])
-        values |= {end: np.column_stack([values[f"{end}_{axis}"] for axis in "xyz"]) for end in ("tx", "rx")}
-        survey = Survey(str(job.data.file), *(values[field.name] for field in fields(Survey)[1:]))
-        return cls(
-            job, Sounding(survey, values["observed"], values["error"]), stacks_in(values), float(values["seafloor"])
-        )
+        return cls(job, sounding_in(values), stacks_in(values), float(values["seafloor"]))
 
     def groups(self) -> Groups:
-        survey = self.sounding.survey
-        columns = {field.name: getattr(survey, field.name) for field in fields(Survey)[1:]}
-        columns |= {"component": np.array(COMPONENTS, object)[survey.component], "offset": survey.offset}
-        for end in ("tx", "rx"):
-            columns |= {f"{end}_{axis}": column for axis, column in zip("xyz", columns.pop(end).T, strict=True)}
-        constant: Variables = {name: (("datum",), column) for name, column in columns.items()}
-        constant["seafloor"] = ((), np.array(self.water.depth))
-        constant |= stack_variables(self.stacks)
-        observed: Variables = {
-            "observed": (("datum",), self.sounding.observed),
-            "error": (("datum",), self.sounding.error),
-        }
+        constant: Variables = {name: (("datum",), column) for name, column in columns_of(self.sounding).items()}
+        observed = {name: constant.pop(name) for name in ("observed", "error", "measured")}
+        constant |= {"seafloor": ((), np.array(self.water.depth)), **stack_variables(self.stacks)}
         return {"observed_data": observed, "constant_data": constant}
 
     @property
@@ -89,6 +84,10 @@ class CsemInversion(Inversion):
 
     def build_operator(self) -> Operator:
         earths, error = self._scattered(_TRAINING + _VALIDATION), self.sounding.error
+        if (
+            phases := self.sounding.measured == Measured.PHASE
+        ).any():  # their errors are relative to unknown amplitudes
+            error = error * np.where(phases, np.percentile(np.abs(self.predict(None, earths[:_TRIALS])), 20, axis=0), 1)
         with one_thread():
             return [
                 reduce_band(band, Examples(*np.split(responses(band, earths), [_TRAINING])), error[band.rows])
@@ -96,10 +95,10 @@ class CsemInversion(Inversion):
             ]
 
     def fitting(self, operator: Any | None, layer_count: int) -> Kernel:
-        sounding = self.sounding
-        return Kernel.fitting(
-            self._bands(operator), layer_count, sounding.observed, sounding.error, self.job.data.unknown_noise
-        )
+        return Kernel.fitting(self._bands(operator), layer_count, self.sounding, self.job.data.unknown_noise)
+
+    def residuals(self, predicted: np.ndarray) -> np.ndarray:
+        return self.sounding.residuals(predicted)
 
     def posterior(self, operator: Any | None) -> Posterior:
         kernel = self.fitting(operator, self.model.capacity)
@@ -112,23 +111,25 @@ class CsemInversion(Inversion):
     def assess(self, operator: Any | None, draws: np.ndarray, rng: np.random.Generator) -> Assessment:
         """Every draw is checked on the filter's whole grid, and the worst data by the plain reference too."""
         sounding, earths = self.sounding, self.model.earths(draws)
-        full, used = self.predict(None, earths), self.predict(operator, earths)
-        error = np.nan_to_num(np.abs(used - full) / sounding.error, nan=np.inf)
+        full, used = (self.residuals(self.predict(which, earths)) for which in (None, operator))
+        error = np.nan_to_num(np.abs(used - full), nan=np.inf)
         draw, row = np.unravel_index(np.argmax(error), error.shape)
         rows = np.flatnonzero(sounding.survey.frequency == sounding.survey.frequency[row])
         rows = rows[np.argsort(-error[draw, rows], kind="stable")[:_REFERENCE_ROWS]]
         plain = reference_fields(sounding.survey.take(rows), self.water.layers.over(self.model.stack(earths[draw])))
-        error[draw, rows] = np.maximum(error[draw, rows], np.abs(used[draw, rows] - plain) / sounding.error[rows])
+        error[draw, rows] = np.maximum(
+            error[draw, rows], np.abs(used[draw, rows] - sounding.take(rows).residuals(plain))
+        )
 
-        squares, variables = np.abs((full - sounding.observed) / sounding.error) ** 2, {}
+        squares, variables = np.abs(full) ** 2, {}
         if self.job.data.unknown_noise:
             bands = [band.rows for band in self.full_operator]
             chi_squared = np.column_stack([squares[:, rows].sum(axis=1) for rows in bands]) * self.with_data
-            degrees = NOISE_PRIOR_DEGREES + 2 * np.array([len(rows) for rows in bands]) * self.with_data
+            degrees = NOISE_PRIOR_DEGREES + np.array([sounding.numbers[rows].sum() for rows in bands]) * self.with_data
             scale = np.sqrt((NOISE_PRIOR_DEGREES + chi_squared) / rng.chisquare(degrees, chi_squared.shape))
             variables["error_scale"] = (("frequency",), scale)
         worst = error.max(axis=1) if self.with_data else np.zeros(len(draws))
-        return Assessment(np.sqrt(squares.mean(axis=1) / 2), worst, dict(variables))
+        return Assessment(np.sqrt(squares.sum(axis=1) / sounding.numbers.sum()), worst, dict(variables))
 
     def _bands(self, operator: Any | None) -> Operator:
         return self.full_operator if operator is None else [Band(*band) for band in operator]

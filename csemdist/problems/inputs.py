@@ -1,36 +1,99 @@
 """The files that a CSEM job names, read and checked against each other."""
 
+import glob
+from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from csemdist import limits
 from csemdist.errors import InputError
 from csemdist.job import Job
-from csemdist.survey import data_table
+from csemdist.survey import bathymetry, selection
 from csemdist.survey.earth import Stack
+from csemdist.survey.formats import in_lead, read_data
+from csemdist.survey.geometry import COMPONENTS
 from csemdist.survey.model_table import read_stack
-from csemdist.survey.sounding import Sounding
-from csemdist.survey.table import read_table
+from csemdist.survey.sounding import Measured, Sounding
+
+_ONE_DEPTH = 1.0  # m
+_CHOICES: dict[str, Callable[..., np.ndarray]] = {
+    "sites": selection.at_sites,
+    "components": selection.of_components,
+    "frequencies": selection.at_frequencies,
+    "offsets": selection.within_offsets,
+    "side": selection.on_side,
+}
 
 
-def seafloor_of(job: Job) -> float:
-    assert job.water
-    return float(job.water.depth)
+def data_paths(job: Job) -> list[Path]:
+    paths = []
+    for name in [job.data.file] if isinstance(job.data.file, str) else job.data.file:
+        if job._path(name).exists() or not glob.has_magic(name):  # type: ignore[attr-defined]
+            paths.append(job._path(name))
+        elif matches := sorted(glob.glob(name.replace("\\", "/"), root_dir=job._folder)):
+            paths += map(job._path, matches)
+        else:
+            raise job._refusal("data.file", f"no file matches '{name}'. A job's paths start at its own folder.")
+    return list({path.resolve(): path for path in paths}.values())
 
 
-def read_sounding(job: Job) -> Sounding:
-    """The data that the job uses, in exp(+iωt), with their final errors."""
-    data = job.data
-    sounding = data_table.sounding_of(read_table(job._path(data.file), data_table.SCHEMA))
-    if data.phase == "lag":
-        sounding = replace(sounding, observed=sounding.observed.conj())
+def read_chosen(job: Job) -> Sounding:
+    """The data that the job chooses, in exp(+iωt), with their final errors."""
+    data, files = job.data, [read_data(path) for path in data_paths(job)]
+    origin = files[0].sounding.survey.origin + (f" and {len(files) - 1} more files" if len(files) > 1 else "")
+    sounding = _with_depths(job, Sounding.joined([in_lead(file, data.phase) for file in files], origin))
+    for key, choose in _CHOICES.items():
+        try:
+            choice: Any = getattr(data, key)
+            sounding = sounding.take(choose(sounding.survey, choice)) if choice else sounding
+        except selection.AbsentError as error:
+            raise job._refusal(f"data.{key}", f"[data] {key}: in {origin}, {error}") from None
     sounding = sounding.without(np.isnan(sounding.observed), "has a missing value")
     sounding = sounding.with_error_floor(data.relative_error, data.noise_floor, data.magnetic_noise_floor)
-    weak = np.abs(sounding.observed) < data.min_signal_to_noise * sounding.error
+    weak = (np.abs(sounding.observed) < data.min_signal_to_noise * sounding.error) & ~np.isin(
+        sounding.measured, (Measured.REAL, Measured.IMAG)
+    )
     sounding = sounding.without(weak, "is under [data] min_signal_to_noise")
+    if data.decimate > 1:
+        sounding = sounding.take(selection.decimated(sounding.survey, data.decimate))
+    doubtful = {name for file in files for name in file.doubtful_components} & {
+        COMPONENTS[code] for code in np.unique(sounding.survey.component)
+    }
+    if doubtful:
+        sounding = sounding.noting(
+            f"the sign and scale of {' and '.join(sorted(doubtful))} in this format are not certain. Check their fit, "
+            "or choose [data] components"
+        )
+    return sounding
 
-    survey = sounding.survey
+
+def _with_depths(job: Job, sounding: Sounding) -> Sounding:
+    """Depths that the file leaves to the job, and the seafloor under each source if the job gives no depth."""
+    assert job.water
+    survey, depth, height = sounding.survey, job.water.depth, job.data.source_height
+    tx, rx = survey.tx.copy(), survey.rx.copy()
+    if np.isnan(rx).any() and depth is None:
+        raise job._refusal("water.depth", f"{survey.origin} gives no rx_z. Set [water] depth.")
+    if np.isnan(tx).any() and height is None:
+        raise job._refusal(
+            "data.source_height", f"{survey.origin} gives no tx_z. Set [data] source_height, in m above the seafloor."
+        )
+    rx[np.isnan(rx)] = (depth or 0) - job.data.receiver_height
+    if height is not None:
+        tx[:, 2] = (depth or rx[:, 2] + job.data.receiver_height) - height
+    survey = replace(survey, tx=tx, rx=rx)
+    if depth is None and height is None:
+        survey = bathymetry.with_seafloor_under_sources(replace(survey, rx=rx + [0, 0, job.data.receiver_height]))
+    return replace(sounding, survey=replace(survey, rx=rx))
+
+
+def on_one_seafloor(job: Job, sounding: Sounding) -> tuple[Sounding, float]:
+    """Check the data of one earth, and give its seafloor's depth."""
+    assert job.water
+    survey, data = sounding.survey, job.data
     for index in np.flatnonzero(~(sounding.error > 1e-40))[:1]:
         floor = "magnetic_noise_floor" if survey.magnetic[index] else "noise_floor"
         cause = "the datum is 0, so a relative error is 0 too" if data.relative_error else "the datum has no error"
@@ -38,14 +101,27 @@ def read_sounding(job: Job) -> Sounding:
         raise InputError(f"{survey.place(index)}: {cause}. Give it one, or set [data] {cure} in {job._file}.")
     for count, limit, what in (
         (len(survey), limits.ROWS_IN_SOUNDING, "data"),
-        (len(set(survey.frequency)), limits.FREQUENCIES, "frequencies"),
+        (len(np.unique(survey.frequency)), limits.FREQUENCIES, "frequencies"),
     ):
         if count > limit:
             raise InputError(
-                f"{survey.origin}: {count} {what} are more than the limit of {limit} for one earth. Use fewer."
+                f"{survey.origin}: {count:,} {what} are more than the limit of {limit:,} for one earth. "
+                "Choose fewer, with [data] sites, separate, frequencies or decimate."
             )
-    survey.check_in_water(seafloor_of(job), f"Check [water] depth in {job._file}.")
-    return sounding
+    seafloor = job.water.depth or survey.rx[:, 2].max() + data.receiver_height
+    if job.water.depth is None:
+        if np.ptp(survey.rx[:, 2]) > _ONE_DEPTH or seafloor <= 0:
+            raise job._refusal(
+                "water.depth",
+                f"the receivers lie from {survey.rx[:, 2].min():g} to {survey.rx[:, 2].max():g} m, so they do not give "
+                "one "
+                'seafloor. Set [water] depth, or choose [data] sites, or set [data] separate = "sites".',
+            )
+        sounding = bathymetry.levelled(sounding, seafloor) if data.source_height is None else sounding
+    sounding.survey.check_in_water(
+        seafloor, f"Check [water] depth in {job._file}; on a slope, leave it out or set [data] source_height."
+    )
+    return sounding, float(seafloor)
 
 
 def read_stacks(job: Job) -> dict[str, Stack]:
@@ -55,11 +131,10 @@ def read_stacks(job: Job) -> dict[str, Stack]:
         "start": job.sample and job.sample.start,
         "background": getattr(job.model, "background", None),
     }
-    stacks = {
+    return {
         name: read_stack(job._path(source), from_surface=name == "water")
         if isinstance(source, str)
         else Stack.of(0, source)
         for name, source in sources.items()
         if source
     }
-    return stacks | {"water": stacks["water"].above(seafloor_of(job))} if job.water else stacks

@@ -26,7 +26,7 @@ class Assessment(NamedTuple):
 class Inversion(ABC):
     job: Job
     model: Model
-    data_count: int
+    data_count: float  # in complex values
     stacks: dict[str, Stack]  # the small layered models that the job names
     notes: tuple[str, ...]  # what the user should know of how the input was read
 
@@ -62,6 +62,10 @@ class Inversion(ABC):
     @abstractmethod
     def predict(self, operator: Any | None, earths: np.ndarray) -> np.ndarray:
         """(earth, datum), for earths as `Model.earths` gives them."""
+
+    @abstractmethod
+    def residuals(self, predicted: np.ndarray) -> np.ndarray:
+        """(observed − predicted) / error."""
 
     def start(self) -> np.ndarray | None:
         """The parameters that the job gives in place of annealing."""

@@ -12,7 +12,7 @@ from csemdist.job import Job
 from csemdist.job.tables import MaterialsModel
 from csemdist.models.materials import Materials
 from csemdist.models.parameters import Variables
-from csemdist.problems.inputs import read_stacks
+from csemdist.problems.inputs import data_paths, read_stacks
 from csemdist.problems.inversion import Assessment, Groups, Inversion, stack_variables, stacks_in
 from csemdist.survey.earth import Stack
 from csemdist.survey.table import Schema, read_table
@@ -42,7 +42,7 @@ class LineSourceInversion(Inversion):
 
     @classmethod
     def read(cls, job: Job) -> Self:
-        table, keys = read_table(job._path(job.data.file), SCHEMA), job.data
+        table, keys = read_table(data_paths(job)[0], SCHEMA), job.data
         table.require("frequency", "wavenumber", "real", "imag")
         columns = table.columns
         table.refuse(
@@ -88,7 +88,7 @@ class LineSourceInversion(Inversion):
 
     def groups(self) -> Groups:
         variables: Variables = {name: (("datum",), values) for name, values in self.data.items()}
-        variables["component"] = (("datum",), np.full(self.data_count, "Ey", object))
+        variables["component"] = (("datum",), np.full(len(self.data["error"]), "Ey", object))
         observed = {name: variables.pop(name) for name in ("observed", "error")}
         return {"observed_data": observed, "constant_data": variables | stack_variables(self.stacks)}
 
@@ -109,8 +109,11 @@ class LineSourceInversion(Inversion):
     def predict(self, operator: Any | None, earths: np.ndarray) -> np.ndarray:
         return fields_and_slopes(self.source(), earths, False)[0]
 
+    def residuals(self, predicted: np.ndarray) -> np.ndarray:
+        return (self.data["observed"] - predicted) / self.data["error"]
+
     def assess(self, operator: Any | None, draws: np.ndarray, rng: np.random.Generator) -> Assessment:
-        residual = (self.predict(None, self.model.earths(draws)) - self.data["observed"]) / self.data["error"]
+        residual = self.residuals(self.predict(None, self.model.earths(draws)))
         return Assessment(np.sqrt(np.mean(np.abs(residual) ** 2, axis=1) / 2), np.zeros(len(draws)), {})
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from csemdist.errors import InputError
 from csemdist.job import Job
 from csemdist.survey.geometry import COMPONENTS
-from csemdist.survey.sounding import Sounding
+from csemdist.survey.sounding import Measured, Sounding
 
 _CLEAR = 3.0  # a datum this many errors from zero has a usable amplitude and phase
 _FAR = 3.0  # a factor beyond the amplitudes of all trial earths
@@ -21,11 +21,19 @@ def check_plausible(job: Job, sounding: Sounding, trials: np.ndarray) -> None:
             f"{survey.place(index)}: {COMPONENTS[survey.component[index]]} is zero by symmetry here, so a purely "
             f"relative error has no meaning. Remove such rows, or set a noise floor under [data] in {job._file}."
         )
+    for index in np.flatnonzero(silent & (sounding.measured >= Measured.AMPLITUDE))[:1]:
+        raise InputError(
+            f"{survey.place(index)}: this field is zero by symmetry, so it has no phase or logarithm. Remove such rows."
+        )
     clear = (amplitude > _CLEAR * sounding.error) & ~silent
+    has_amplitude, has_phase = (
+        sounding.is_whole | np.isin(sounding.measured, kinds)
+        for kinds in ((Measured.AMPLITUDE, Measured.LOG_AMPLITUDE), Measured.PHASE)
+    )
     for magnetic, unit in ((False, "V/(A·m²)"), (True, "1/m² for H, or T/(A·m) for B")):
-        rows = np.flatnonzero(clear & (survey.magnetic == magnetic))
+        rows = np.flatnonzero(clear & has_amplitude & (survey.magnetic == magnetic))
         _check_amplitude(job, sounding.take(rows), np.abs(trials[:, rows]), unit)
-    if clear.sum() >= 3:
+    if (clear := clear & has_phase).sum() >= 3:
         _check_phase(job, sounding.take(clear), trials[:, clear])
 
 

@@ -16,6 +16,7 @@ from csemdist.job import Job
 from csemdist.models.parameters import make_links
 from csemdist.problems.csem import CsemInversion
 from csemdist.problems.line_source import LineSourceInversion, LineSourceProblem
+from csemdist.survey.sounding import MEASURED_NAMES
 from csemdist.threads import one_thread
 
 
@@ -49,12 +50,15 @@ class Problem:
     """Complex (datum,), in the file's row order, exp(+iωt)."""
     error: np.ndarray
     """(datum,), the standard deviation of each part."""
+    measured: np.ndarray
+    """(datum,), such as "real_and_imag". A lone "amplitude" is real in `observed`; a lone "phase" has modulus 1."""
     top: np.ndarray
     """(layer,), in m below the sea surface. The last layer is the half-space."""
 
     def __init__(self, inversion: CsemInversion) -> None:
         self._inversion = inversion
         self.observed, self.error, self.top = inversion.sounding.observed, inversion.sounding.error, inversion.model.top
+        self.measured = MEASURED_NAMES[inversion.sounding.measured]
         self._operator = None if inversion.model.domain is None else inversion.build_operator()
         self._local = threading.local()
 

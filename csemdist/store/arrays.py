@@ -21,7 +21,7 @@ _UNITS = {
     name: unit
     for unit, names in (
         ("m", "top bottom offset seafloor tx_x tx_y tx_z rx_x rx_y rx_z tx_length"),
-        ("m", "target_depth target_thickness interface_depth"),
+        ("m", "target_depth target_thickness interface_depth x y distance tx_seafloor"),
         ("degree", "tx_azimuth tx_dip rx_azimuth rx_pitch rx_roll"),
         ("Hz", "frequency"),
         ("log10(Ω·m)", "log10_rho log10_rho_h target_log10_rho unit_log10_rho unit_log10_rho_h mode_log10_rho"),

@@ -120,3 +120,8 @@ class ChainStore:
     def _block_intact(self, chain: int, end: int) -> bool:
         record = self.checkpoint(chain, end)
         return record is not None and self.arrays.intact(record["checksums"], self._where(chain, end))
+
+
+def parts_of(location: Location) -> list[str]:
+    """The paths of a store's earths: one for each site of a line, or else just the root."""
+    return ChainStore(location).layout.get("parts", [""])

@@ -8,7 +8,7 @@ import numpy as np
 from csemdist.errors import InputError
 from csemdist.store.arrays import Arrays
 from csemdist.store.attempts import Attempt, still_running
-from csemdist.store.ledger import FORMAT_VERSION, LEDGER, Ledger, root_attributes
+from csemdist.store.ledger import FORMAT_VERSION, LEDGER, Ledger, refuse_site, root_attributes
 from csemdist.store.location import Location
 
 
@@ -20,6 +20,7 @@ def check_free(location: Location, overwrite: bool) -> None:
         raise InputError(
             f"{location.url}: this exists and is not a csemdist store, so it is left alone. Choose another name."
         )
+    refuse_site(location)
     if Attempt.latest(Ledger(location)).news() is not None:
         raise still_running(location.url)
     if not overwrite:
@@ -36,6 +37,10 @@ def create(location: Location, design: dict[str, Any], overwrite: bool) -> None:
     # Of two runs that start together, only one can write this.
     if not Ledger(location).put("created", design["attributes"]["run_id"], only_if_new=True):
         raise still_running(location.url)
+    _lay_out(location, design)
+
+
+def _lay_out(location: Location, design: dict[str, Any]) -> None:
     arrays = Arrays(location)
     arrays.make_group("", {"format_version": FORMAT_VERSION, **design["attributes"]})
     arrays.put("", {LEDGER: ((), np.array(FORMAT_VERSION))})
@@ -44,6 +49,13 @@ def create(location: Location, design: dict[str, Any], overwrite: bool) -> None:
     for group, variables in design["constant"].items():
         arrays.make_group(group)
         arrays.put(group, variables)
+    if "parts" in design:
+        arrays.make_group("sites")
+        for path, part in design["parts"].items():
+            _lay_out(location.child(path), part)
+            Ledger(location.child(path)).put("created", part["attributes"]["run_id"])
+        Ledger(location).put("layout", layout)
+        return
     for leading, chunks, paths in (
         ({"chain": layout["chains"]}, (1,), design["by_chain"]),
         ({"chain": layout["chains"], "draw": layout["draws"]}, (1, layout["block"]), design["by_draw"]),

@@ -57,3 +57,18 @@ def require_store(location: Location) -> dict[str, Any]:
             f"{FORMAT_VERSION}. Upgrade csemdist."
         )
     return attributes
+
+
+def line_around(location: Location) -> Location | None:
+    """For the store of one site, which is `sites/NAME` in a line's store, the line's."""
+    line, attributes = Location(location.url.rsplit("/", 2)[0]), root_attributes(location) or {}
+    return (
+        line if "site" in attributes and (root_attributes(line) or {}).get("run_id") == attributes["run_id"] else None
+    )
+
+
+def refuse_site(location: Location) -> None:
+    if line := line_around(location):
+        raise InputError(
+            f"{location.url}: this is one site of a line, and only the whole line can be run. Name {line.url}."
+        )

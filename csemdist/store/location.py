@@ -46,6 +46,9 @@ class Location:
         except ImportError:
             raise InputError(f"{self.url}: S3 needs the package s3fs. Install csemdist with its [s3] extra.") from None
 
+    def child(self, path: str) -> "Location":
+        return Location(f"{self.url}/{path}") if path else self
+
     def zarr(self, *, read_only: bool = False) -> Any:
         from zarr.storage import FsspecStore, LocalStore
 

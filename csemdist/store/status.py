@@ -3,28 +3,30 @@
 from typing import Any
 
 from csemdist.store.attempts import Attempt
-from csemdist.store.chains import ChainStore
-from csemdist.store.ledger import require_store
+from csemdist.store.chains import ChainStore, parts_of
+from csemdist.store.ledger import Ledger, line_around, require_store
 from csemdist.store.location import Location
 
 
-def read_status(location: Location) -> dict[str, Any]:
-    attributes, store = require_store(location), ChainStore(location, read_only=True)
-    attempt = Attempt.latest(store.ledger)
+def latest_news(location: Location) -> dict[str, Any]:
+    """The `state` of the last attempt, with what it last told."""
+    attempt = Attempt.latest(Ledger(line_around(location) or location))
     news = attempt.news()
-    outcome = attempt.outcome() or {"state": "interrupted" if news is None else "running"}
-    chains, draws = store.layout["chains"], store.layout["draws"]
-    done = store.draws_done(verify=outcome["state"] != "running")
-    chains_done = done.count(draws) if draws else len(store.annealed())
-    return {
-        "name": attributes["name"],
-        "state": "interrupted" if outcome["state"] == "done" and chains_done < chains else outcome["state"],
-        "chains": chains,
-        "chains_done": chains_done,
-        "draws": chains * draws,
-        "draws_done": sum(done),
-        "stage": (news or {}).get("stage"),
-        "seconds_left": (news or {}).get("seconds_left"),
-        "waiting": (news or {}).get("waiting"),
-        "failures": (news or outcome).get("failures", {}),
-    }
+    return attempt.outcome() or (news or {}) | {"state": "interrupted" if news is None else "running"}
+
+
+def read_status(location: Location) -> dict[str, Any]:
+    name, news = require_store(location)["name"], latest_news(location)
+    counts = dict.fromkeys(("chains", "chains_done", "draws", "draws_done"), 0)
+    for part in parts_of(location):
+        store = ChainStore(location.child(part), read_only=True)
+        chains, draws, done = (
+            store.layout["chains"],
+            store.layout["draws"],
+            store.draws_done(verify=news["state"] != "running"),
+        )
+        own = chains, done.count(draws) if draws else len(store.annealed()), chains * draws, sum(done)
+        counts = {key: count + more for (key, count), more in zip(counts.items(), own, strict=True)}
+    state = "interrupted" if news["state"] == "done" and counts["chains_done"] < counts["chains"] else news["state"]
+    details = {key: news.get(key) for key in ("stage", "seconds_left", "waiting")}
+    return {"name": name, "state": state, **counts, **details, "failures": news.get("failures", {})}

@@ -7,10 +7,10 @@ import dask.array
 import numpy as np
 import xarray as xr
 
-from csemdist.store.attempts import Attempt
-from csemdist.store.chains import ChainStore
+from csemdist.store.chains import ChainStore, parts_of
 from csemdist.store.ledger import LEDGER, require_store
 from csemdist.store.location import Location, store_url
+from csemdist.store.status import latest_news
 
 _CHUNK_VALUES = 2_000_000  # in one Dask chunk
 
@@ -18,27 +18,31 @@ _CHUNK_VALUES = 2_000_000  # in one Dask chunk
 def open_tree(store: str | os.PathLike[str]) -> xr.DataTree:
     location = Location(store_url(store))
     require_store(location)
-    chains = ChainStore(location, read_only=True)
-    attempt = Attempt.latest(chains.ledger)
-    state = (attempt.outcome() or {"state": "interrupted" if attempt.news() is None else "running"})["state"]
-    done = chains.draws_done(verify=state not in ("running", "done"))
+    state = latest_news(location)["state"]
     groups = xr.open_groups(
         location.zarr(read_only=True), engine="zarr", consolidated=False, zarr_format=3, drop_variables=[LEDGER]
     )
+    groups["/"].attrs["state"] = state
+    for part in parts_of(location):
+        _hide_unfinished(groups, f"/{part}".rstrip("/"), ChainStore(location.child(part), read_only=True), state)
+    return xr.DataTree.from_dict(groups)
+
+
+def _hide_unfinished(groups: dict[str, xr.Dataset], root: str, chains: ChainStore, state: str) -> None:
+    done, attributes = chains.draws_done(verify=state not in ("running", "done")), groups[root or "/"].attrs
     for path in chains.layout["arrays"]:
         group, _, name = path.rpartition("/")
-        variable = groups[f"/{group}"][name].variable
-        variable.data = _finished_part(chains.arrays[path], done)
-        variable.encoding = {}
+        variable = groups[f"{root}/{group}"][name].variable
+        variable.data, variable.encoding = _finished_part(chains.arrays[path], done), {}
     if not chains.layout["draws"]:
         seconds = [chains.ledger.get(f"seconds/{chain}") or np.nan for chain in range(chains.layout["chains"])]
-        groups["/"].attrs["annealing_seconds"] = np.array(seconds)
+        attributes["annealing_seconds"] = np.array(seconds)
     if state != "done":
-        groups["/anneal"] = _finished_chains(groups["/anneal"], chains.intact_annealed())
-    if (chains.ledger.get("summary") or {}).get("draws") != chains.layout["draws"]:
-        groups.pop("/diagnostics", None)
-    groups["/"].attrs["state"] = state
-    return xr.DataTree.from_dict(groups)
+        groups[f"{root}/anneal"] = _finished_chains(groups[f"{root}/anneal"], chains.intact_annealed())
+    summarised = (chains.ledger.get("summary") or {}).get("draws") == chains.layout["draws"]
+    if not summarised:
+        groups.pop(f"{root}/diagnostics", None)
+    attributes["state"] = "done" if summarised and "site" in attributes else state
 
 
 def _finished_chains(anneal: xr.Dataset, done: list[int]) -> xr.Dataset:

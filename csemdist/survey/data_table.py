@@ -3,21 +3,24 @@
 import csv
 import io
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import cosdg, sindg
 
-from csemdist.survey.geometry import COMPONENTS, MU_0, Survey
-from csemdist.survey.sounding import Sounding
+from csemdist.errors import InputError
+from csemdist.survey.geometry import COMPONENTS, FREQUENCY_RANGE, LARGEST, MU_0, Survey
+from csemdist.survey.sounding import Measured, Sounding
 from csemdist.survey.table import Schema, Table
 from csemdist.survey.units import ANGLE, FIELD, FREQUENCY, LENGTH
 
 _POSITIONS = [f"{end}_{axis}" for end in ("tx", "rx") for axis in "xyz"]
 _ANGLES = ["tx_azimuth", "tx_dip", "rx_azimuth", "rx_pitch", "rx_roll"]
+_GEOMETRY = ["frequency", *_POSITIONS, "offset", "tx_length", *_ANGLES]
 SCHEMA: Schema = {
     "frequency": FREQUENCY,
     "component": None,
-    **dict.fromkeys([*_POSITIONS, "tx_length"], LENGTH),
+    **dict.fromkeys([*_POSITIONS, "tx_length", "offset"], LENGTH),
     **dict.fromkeys([*_ANGLES, "phase"], ANGLE),
     **dict.fromkeys(["real", "imag", "amplitude", "error"], FIELD),
     "site": None,
@@ -27,46 +30,94 @@ _NULL_VALUES = (-999.0, -999.25, -9999.0, -99999.0)
 
 
 def survey_of(table: Table) -> Survey:
-    table.require("frequency", "component", *_POSITIONS)
-    geometry = {}
-    for name in ("frequency", *_POSITIONS, "tx_length", *_ANGLES):
-        geometry[name] = table.columns.get(name, np.zeros(len(table.row)))
-        table.refuse(~(np.abs(geometry[name]) < 1e9), name, ". Give a finite number, or remove the row.")
-    frequency, length = geometry["frequency"], geometry["tx_length"]
-    table.refuse((frequency < 1e-6) | (frequency > 1e5), "frequency", " Hz. Give one between 1e-6 and 1e5 Hz.")
-    table.refuse(length < 0, "tx_length", " m. Give the wire's length, or 0 for a point dipole.")
+    """With a plain `offset` column the source is inline, and depths that the table lacks are NaN."""
+    columns, zeros = table.columns, np.zeros(len(table.row))
+    by_offset = "offset" in columns and not {"tx_x", "rx_x"} & set(columns)
+    table.require("frequency", *([] if by_offset else ["component", *_POSITIONS]))
+    geometry = {name: columns[name] for name in ("frequency", *_POSITIONS, "tx_length", *_ANGLES) if name in columns}
+    for name in [*geometry, *["offset"] * by_offset]:
+        table.refuse(~(np.abs(columns[name]) < LARGEST), name, ". Give a finite number, or remove the row.")
+    lowest, highest = FREQUENCY_RANGE
+    table.refuse(
+        (columns["frequency"] < lowest) | (columns["frequency"] > highest),
+        "frequency",
+        f" Hz. Give one from {lowest:g} to {highest:g} Hz.",
+    )
+    table.refuse(
+        columns.get("tx_length", zeros) < 0, "tx_length", " m. Give the wire's length, or 0 for a point dipole."
+    )
+    absent = {"tx_x": columns.get("offset", zeros), "tx_z": zeros + np.nan, "rx_z": zeros + np.nan}
+    tx, rx = (
+        np.column_stack([geometry.pop(f"{end}_{axis}", absent.get(f"{end}_{axis}", zeros)) for axis in "xyz"])
+        for end in ("tx", "rx")
+    )
     code = _codes(table)
-    return Survey(
-        origin=table.origin,
-        row=table.row,
-        component=np.where(code >= 6, code - 3, code),
-        tx=np.stack([geometry.pop(name) for name in _POSITIONS[:3]], axis=1),
-        rx=np.stack([geometry.pop(name) for name in _POSITIONS[3:]], axis=1),
-        site=table.columns.get("site", np.full(len(code), "", object)),
-        **geometry,
+    site = columns["site"] if "site" in columns else _unnamed_sites(tx, rx)
+    return Survey.of(
+        table.origin, table.row, component=np.where(code >= 6, code - 3, code), tx=tx, rx=rx, site=site, **geometry
     )
 
 
+def _unnamed_sites(tx: np.ndarray, rx: np.ndarray) -> np.ndarray | str:
+    """Each receiver position is a site, unless the receivers move with the offset."""
+    _, first, site = np.unique(rx[:, 0] + 1j * rx[:, 1], return_index=True, return_inverse=True)
+    source = np.unique(tx[:, 0] + 1j * tx[:, 1], return_inverse=True)[1]
+    if len(np.unique(site * len(site) + source)) < 3 * len(first):
+        return "1"
+    return np.array([str(number + 1) for number in np.argsort(np.argsort(first))], object)[site]
+
+
 def sounding_of(table: Table) -> Sounding:
-    """The table's data as written: the caller conjugates lag data."""
+    """The table's data as written: the caller conjugates lag data. Without data columns, all are missing."""
+    table.require("frequency")
+    incomplete = np.any([np.isnan(table.columns[name]) for name in _GEOMETRY if name in table.columns], axis=0)
+    notes = [f"ignored the columns {', '.join(table.others)}"] if table.others else []
+    if incomplete.any() and not incomplete.all():
+        notes.append(
+            f"left out {incomplete.sum()} of {len(incomplete)} rows, since each lacks a position, angle or frequency"
+        )
+        table = replace(
+            table,
+            row=table.row[~incomplete],
+            columns={name: column[~incomplete] for name, column in table.columns.items()},
+        )
     survey, columns = survey_of(table), table.columns
+    notes += ["there is no component column, so the data are taken as inline Ex"] * ("component" not in columns)
 
     def values(name: str) -> np.ndarray:
         table.refuse(np.isinf(columns[name]), name, ". Give a finite number, or leave the cell empty.")
         return np.where(np.isin(columns[name], _NULL_VALUES), np.nan, columns[name])
 
+    measured, observed = Measured.REAL_AND_IMAG, np.full(len(survey), complex(np.nan))
     if {"amplitude", "phase"} & set(columns) and not {"real", "imag"} <= set(columns):
         table.require("amplitude", "phase")
         amplitude, phase = values("amplitude"), values("phase")
         table.refuse(amplitude < 0, "amplitude", ". Give the amplitude itself, not its logarithm.")
-        observed = amplitude * (cosdg(phase) + 1j * sindg(phase))
-    else:
+        if "phase" not in table.with_unit and len(set(phase)) >= 10 and not (np.abs(phase) > 2 * np.pi).any():
+            raise InputError(
+                f"{table.origin}: every phase is within ±2π, so it may be in radians. Head the column 'phase (rad)' or "
+                "'phase (deg)'."
+            )
+        measured, observed = Measured.AMPLITUDE_AND_PHASE, amplitude * (cosdg(phase) + 1j * sindg(phase))
+    elif {"real", "imag"} & set(columns):
         table.require("real", "imag")
         observed = values("real") + 1j * values("imag")
     error = np.nan_to_num(values("error")) if "error" in columns else np.zeros(len(survey))
     table.refuse(error < 0, "error", ". Give a standard deviation, which is positive.")
-    notes = [f"{table.origin}: ignored the columns {', '.join(table.others)}."] if table.others else []
-    return Sounding(survey, observed / _file_unit(table), error / _file_unit(table), tuple(notes))
+    unit = _file_unit(table)
+    return Sounding(survey, observed / unit, error / unit, np.full(len(survey), measured, np.int8)).noting(*notes)
+
+
+def table_of(survey: Survey) -> Table:
+    """A survey from any format, as this table would give it."""
+    columns = {"frequency": survey.frequency, "component": np.array(COMPONENTS, object)[survey.component]}
+    columns |= dict(zip(_POSITIONS, [*survey.tx.T, *survey.rx.T], strict=True))
+    return Table(
+        survey.origin,
+        survey.row,
+        columns | {name: getattr(survey, name) for name in ("tx_length", *_ANGLES, "site")},
+        {},
+    )
 
 
 def with_fields(table: Table, fields: np.ndarray, error: np.ndarray | None) -> str:
@@ -99,7 +150,9 @@ def _cell(value: object) -> str:
 
 
 def _codes(table: Table) -> np.ndarray:
-    code = np.array([_CODES.get(name.lower(), -1) for name in table.columns["component"]])
+    if "component" not in table.columns:
+        return np.zeros(len(table.row), np.int8)
+    code = np.array([_CODES.get(name.lower(), -1) for name in table.columns["component"]], np.int8)
     table.refuse(code < 0, "component", ". Use Ex, Ey, Ez, Hx, Hy, Hz, Bx, By or Bz.")
     return code
 

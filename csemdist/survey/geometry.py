@@ -1,7 +1,7 @@
 """Where each datum was measured, and with what."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import cosdg, sindg
@@ -10,6 +10,8 @@ from csemdist.errors import InputError
 
 MU_0 = 4e-7 * np.pi  # H/m
 COMPONENTS = ("Ex", "Ey", "Ez", "Hx", "Hy", "Hz")
+FREQUENCY_RANGE = (1e-6, 1e5)  # Hz
+LARGEST = 1e9  # of a position, length or angle
 CLOSEST_APPROACH = 0.01  # m; nearer to the wire than this, the field is that of the wire's own shape
 
 
@@ -17,7 +19,8 @@ CLOSEST_APPROACH = 0.01  # m; nearer to the wire than this, the field is that of
 class Survey:
     """One row a datum. Every array has the rows on its first axis; metres and degrees."""
 
-    origin: str  # the file that messages name
+    origin: str  # what messages call the whole
+    file: np.ndarray  # text
     row: np.ndarray  # the line of that file
     frequency: np.ndarray
     component: np.ndarray  # index into COMPONENTS
@@ -25,11 +28,23 @@ class Survey:
     tx_azimuth: np.ndarray
     tx_dip: np.ndarray
     tx_length: np.ndarray
+    tx_seafloor: np.ndarray  # the seafloor's depth under the source; NaN if it is not known
     rx: np.ndarray  # (row, 3)
     rx_azimuth: np.ndarray
     rx_pitch: np.ndarray  # the x axis tilted down, after the azimuth
     rx_roll: np.ndarray  # the y axis tilted down, after the pitch
     site: np.ndarray  # text
+
+    @classmethod
+    def of(cls, origin: str, row: np.ndarray, **columns: Any) -> Self:
+        """A single value serves all rows. Angles and lengths are 0 by default."""
+        values: dict[str, Any] = (
+            {field.name: 0.0 for field in fields(cls)[3:]} | {"file": origin, "tx_seafloor": np.nan} | columns
+        )
+        for name, value in values.items():
+            if not isinstance(value, np.ndarray):
+                values[name] = np.broadcast_to(np.array(value, object if isinstance(value, str) else float), row.shape)
+        return cls(origin, row=row, **values)
 
     def __len__(self) -> int:
         return len(self.frequency)
@@ -39,7 +54,7 @@ class Survey:
         return replace(self, **arrays)
 
     def place(self, index: int) -> str:
-        return f"{self.origin}, row {self.row[index]}"
+        return f"{self.file[index]}, row {self.row[index]}"
 
     @property
     def magnetic(self) -> np.ndarray:
@@ -48,6 +63,12 @@ class Survey:
     @property
     def offset(self) -> np.ndarray:
         return np.hypot(*(self.rx - self.tx)[:, :2].T)
+
+    @property
+    def out_tow(self) -> np.ndarray:
+        """Whether the source has passed the receiver, if it is towed the way that it points."""
+        ahead = (self.tx - self.rx)[:, :2]
+        return ahead[:, 0] * cosdg(self.tx_azimuth) + ahead[:, 1] * sindg(self.tx_azimuth) >= 0
 
     @property
     def source_direction(self) -> np.ndarray:

@@ -6,22 +6,23 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 
 from csemdist.errors import InputError
+from csemdist.survey.text import check_whole
 from csemdist.survey.units import split_heading
 
 Row = tuple[int, list[str]]  # the line number and the cells
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
-_COMMENT = ("#", "%", "!", "//")
-_HEADER_WITHIN = 1000  # lines
+COMMENT = ("#", "%", "!", "//")
+HEADER_WITHIN = 1000  # lines
 _LONGEST_HEADER = 5000  # characters
 _ALIGNED_HEADING = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[](?:[^()\[\]]|\([^()]*\))*[)\]])?')  # keeps its unit
 
 
 def text_rows(text: str, known: Collection[str], origin: str) -> Iterator[Row]:
     lines = enumerate((match.group().rstrip("\n") for match in re.finditer(r".*\n?", text)), 1)
-    start = list(itertools.islice(lines, _HEADER_WITHIN))
+    start = list(itertools.islice(lines, HEADER_WITHIN))
     candidates = [
-        (number, delimiter, _headings(line, delimiter), line.lstrip().startswith(_COMMENT))
+        (number, delimiter, _headings(line, delimiter), line.lstrip().startswith(COMMENT))
         for number, line in start
         if len(line) < _LONGEST_HEADER and any(word.split("_")[0] in line.lower() for word in known)
         for delimiter in _DELIMITERS
@@ -31,10 +32,11 @@ def text_rows(text: str, known: Collection[str], origin: str) -> Iterator[Row]:
     header = max(candidates, key=lambda row: (count_known(row[2], known), not row[3]), default=None)
     if header is None or count_known(header[2], known) < 2:
         raise no_header(origin, known)
+    check_whole(text, origin)
     first, delimiter, headings, _ = header
     yield first, headings
     for number, line in itertools.chain(start[first:], lines):
-        if line.lstrip().startswith(_COMMENT) and not line.startswith("#N/A"):
+        if line.lstrip().startswith(COMMENT) and not line.startswith("#N/A"):
             continue
         try:
             yield number, _split(line, delimiter)

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from csemdist import limits
 from csemdist.errors import InputError
-from csemdist.survey import numbers
+from csemdist.survey import numbers, workbook
 from csemdist.survey.rows import Row, text_rows
-from csemdist.survey.text import read_text
+from csemdist.survey.text import decode, read_bytes
 from csemdist.survey.units import Units, split_heading, unit_key
 
 _BATCH = 20_000  # rows held as text at once
@@ -25,6 +26,7 @@ class Table:
     row: np.ndarray  # line numbers
     columns: dict[str, np.ndarray]  # the known columns, in the file's order and in SI units
     others: dict[str, np.ndarray]  # the rest, as text, under their headings
+    with_unit: frozenset[str] = frozenset()  # the known columns whose headings name one
 
     def refuse(self, bad: np.ndarray, column: str, reason: str) -> None:
         """Raise for the first bad row. `reason` follows its value, and ends with the cure."""
@@ -41,10 +43,16 @@ class Table:
 
 
 def read_table(path: Path, schema: Schema) -> Table:
-    return collect(text_rows(read_text(path), schema, str(path)), schema, str(path))
+    return table_in(read_bytes(path), schema, str(path))
 
 
-def collect(rows: Iterator[Row], schema: Schema, origin: str) -> Table:
+def table_in(content: bytes, schema: Schema, origin: str) -> Table:
+    if workbook.recognises(content):
+        return _collect(workbook.workbook_rows(content, schema, origin), schema, origin)
+    return _collect(text_rows(decode(content, origin), schema, origin), schema, origin)
+
+
+def _collect(rows: Iterator[Row], schema: Schema, origin: str) -> Table:
     """The table whose header is the first of `rows`."""
     number, headings = next(rows)
     headings = [heading.strip().strip('"') for heading in headings]
@@ -59,6 +67,10 @@ def collect(rows: Iterator[Row], schema: Schema, origin: str) -> Table:
         line, cells = [row[0] for row in batch], list(zip(*(row[1] for row in batch), strict=True))
         mark = mark or _decimal_mark([cells[index] for index in numeric], origin)
         lines.append(np.array(line))
+        if sum(map(len, lines)) > limits.ROWS_IN_FILE:
+            raise InputError(
+                f"{origin}: there are more than the limit of {limits.ROWS_IN_FILE:,} rows. Split the file."
+            )
         for index, part in parts.items():
             if index not in numeric:
                 shared = {cell: cell.strip() for cell in set(cells[index])}
@@ -79,6 +91,7 @@ def collect(rows: Iterator[Row], schema: Schema, origin: str) -> Table:
         np.concatenate(lines),
         {name: np.concatenate(parts.pop(index)) for index, (name, _) in known.items()},
         {headings[index]: np.concatenate(parts.pop(index)) for index in others},
+        frozenset(name for index, (name, _) in known.items() if split_heading(headings[index], schema)[1]),
     )
 
 

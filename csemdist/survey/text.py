@@ -1,10 +1,11 @@
 """Users' files as text, however they were saved. Every reader starts here."""
 
 import codecs
+import re
 from pathlib import Path
 
+from csemdist import limits
 from csemdist.errors import InputError
-from csemdist.limits import FILE_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,7 +21,9 @@ def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             size = path.stat().st_size
-            content = b"" if size > FILE_BYTES else file.read(size + 1 if size else FILE_BYTES + 1)  # a pipe has size 0
+            content = (
+                b"" if size > limits.FILE_BYTES else file.read(size + 1 if size else limits.FILE_BYTES + 1)
+            )  # a pipe has size 0
     except FileNotFoundError:
         cause = "there is no such file. Check the name; a job's paths start at its own folder"
     except IsADirectoryError:
@@ -28,9 +31,9 @@ def read_bytes(path: Path) -> bytes:
     except (OSError, ValueError) as error:
         cause = f"cannot be read ({getattr(error, 'strerror', error)}). Check its name and permissions"
     else:
-        if max(size, len(content)) <= FILE_BYTES:
+        if max(size, len(content)) <= limits.FILE_BYTES:
             return content
-        cause = f"the file is larger than the limit of {FILE_BYTES >> 20} MB. Split it"
+        cause = f"the file is larger than the limit of {limits.FILE_BYTES >> 20} MB. Split it"
     raise InputError(f"{path}: {cause}.")
 
 
@@ -48,6 +51,21 @@ def decode(content: bytes, origin: object) -> str:
     if not text or text.isspace():
         raise InputError(f"{origin}: the file is empty. Check that it was saved or copied whole.")
     return text
+
+
+def check_whole(text: str, origin: object) -> None:
+    """Refuse text that stops within its last number, which would turn 3.1e-14 into 3.1."""
+    ends = [re.search(r"[-+]?\d*[.,]?\d*([eEdD][-+]?\d*)?$", line)[0] for line in text[-2000:].split("\n")[-2:]]  # type: ignore[index]
+    tiny = [bool(re.search(r"[eEdD]-(0[6-9]|[1-9]\d)$", end)) for end in ends]
+    if (
+        tiny == [True, False]
+        and re.search("[1-9]", ends[1])
+        and not re.search(r"[eEdD]-(\d\d|[6-9])$|^.?0[.,]0000", ends[1])
+    ):
+        raise InputError(
+            f"{origin}: the last line stops at {ends[1]!r}, as if the file were cut short. Copy it again or, if that "
+            "is right, end the line."
+        )
 
 
 def read_text(path: Path) -> str:

@@ -29,6 +29,14 @@ FIELD = Units(
     _same("v/am2", "v/a/m2", "v/m/am", "1/m2", "a/am2", "a/m/am", "t/am", "t/a/m"),
 )
 _EVERY_UNIT = {key for units in (LENGTH, ANGLE, FREQUENCY, RESISTIVITY, FIELD) for key in units.factors}
+_ALIASES = {
+    "freq": "frequency",
+    "comp": "component",
+    "re": "real",
+    "im": "imag",
+    "imaginary": "imag",
+    "amp": "amplitude",
+}
 
 
 def unit_key(unit: str) -> str:
@@ -39,6 +47,7 @@ def split_heading(heading: str, known: Collection[str]) -> tuple[str, str]:
     """A heading's name, in lower case with underscores, and its unit if it has one."""
     name, *unit = re.split(r"[(\[]", heading.strip().strip('"').strip(), maxsplit=1)
     name = re.sub(r"[\s.-]+", "_", name.strip().lower()).strip("_")
+    name = name if name in known else _ALIASES.get(name, name)
     if not unit and name not in known:
         for column in known:
             if name.startswith(column + "_") and unit_key(name[len(column) :]) in _EVERY_UNIT:

@@ -72,4 +72,5 @@ def band(ax: Any, low: xr.DataArray, high: xr.DataArray, **style: Any) -> None:
 
 
 def legend(ax: Any, **style: Any) -> None:
-    ax.legend(**{"fontsize": "small", "framealpha": 0.85, "edgecolor": "none"} | style)
+    if ax.get_legend_handles_labels()[1]:
+        ax.legend(**{"fontsize": "small", "framealpha": 0.85, "edgecolor": "none"} | style)

@@ -1,7 +1,7 @@
 """Plots of the data and of how the draws fit them."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,8 +9,57 @@ from matplotlib.axes import Axes
 
 from csemdist.analysis.plots.axes import GREY, WIDE, axes_for, colour, legend
 from csemdist.errors import InputError, suggest
+from csemdist.survey.columns import sounding_in
+from csemdist.survey.geometry import COMPONENTS
+from csemdist.survey.sounding import Measured, Sounding
 
 _MARKERS = "os^Dv<>p"
+
+
+class Curves(NamedTuple):
+    """One component's data, against offset or wavenumber."""
+
+    name: str
+    unit: str
+    rows: np.ndarray  # of the whole data
+    observed: np.ndarray
+    error: np.ndarray
+    measured: np.ndarray
+    frequency: np.ndarray
+    abscissa: np.ndarray
+    label: str
+
+    @classmethod
+    def of(cls, sounding: Sounding, component: str | None) -> "Curves":
+        present = [COMPONENTS[code] for code in dict.fromkeys(sounding.survey.component.tolist())]
+        if component not in (None, *present):
+            raise InputError(f"There are no {component} data. {suggest(str(component), present)}")
+        name = component or present[0]
+        rows = np.flatnonzero(sounding.survey.component == COMPONENTS.index(name))
+        own = sounding.take(rows)
+        two_sided = len(set(own.survey.out_tow)) == 2
+        offset = own.survey.offset / 1000 * np.where(two_sided & ~own.survey.out_tow, -1, 1)
+        unit, label = "V/(A·m²)" if name[0] == "E" else "1/m²", "Offset (km)" + "; in-tow is negative" * two_sided
+        return cls(name, unit, rows, own.observed, own.error, own.measured, own.survey.frequency, offset, label)
+
+    @classmethod
+    def stored(cls, data: Mapping[str, np.ndarray], component: str | None) -> "Curves":
+        if "wavenumber" not in data:
+            return cls.of(sounding_in(data), component)
+        rows, across = np.arange(len(data["error"])), 1000 * data["wavenumber"]
+        return cls(
+            "Ey", "Ω", rows, data["observed"], data["error"], 0 * rows, data["frequency"], across, "Wavenumber (rad/km)"
+        )
+
+    def each(self, *lone: Measured) -> Iterator[tuple[np.ndarray, np.ndarray, dict[str, Any]]]:
+        """For each frequency: its whole and `lone` data in order, their abscissa, and its style."""
+        wanted = (self.measured < Measured.REAL) | np.isin(self.measured, lone)
+        for index, frequency in enumerate(np.unique(self.frequency)):
+            rows = np.flatnonzero(wanted & (self.frequency == frequency))
+            rows = rows[np.argsort(self.abscissa[rows], kind="stable")]
+            style = {"marker": _MARKERS[index % 7], "markersize": 2.6, "markeredgewidth": 0.5, "linestyle": "none"}
+            if len(rows):
+                yield rows, self.abscissa[rows], style | {"color": colour(index), "label": f"{frequency:g} Hz"}
 
 
 class FitPlots:
@@ -18,95 +67,63 @@ class FitPlots:
 
     def amplitude(self, component: str | None = None, *, ax: Axes | None = None) -> Axes:
         """Against offset, with the band that holds 90 % of the predictions. By default, the file's first component."""
-        return plot_amplitude(axes_for(ax, WIDE), self._data(), component, self._predicted())
+        return plot_amplitude(axes_for(ax, WIDE), self._curves(component), self._tree.csem.predicted().values)
 
     def phase(self, component: str | None = None, *, ax: Axes | None = None) -> Axes:
-        return plot_phase(axes_for(ax, WIDE), self._data(), component, self._predicted())
+        return plot_phase(axes_for(ax, WIDE), self._curves(component), self._tree.csem.predicted().values)
 
     def residuals(self, component: str | None = None, *, ax: Axes | None = None) -> Axes:
-        """Of the mean prediction: filled for the real part, open for the imaginary."""
-        axes, data = axes_for(ax, WIDE), self._data()
-        residual = (data["observed"].values - self._predicted().mean(axis=0)) / data["error"].values
+        """Their mean over the draws: filled for the real part or a lone part, open for the imaginary."""
+        axes, curves = axes_for(ax, WIDE), self._curves(component)
+        residual = self._tree.csem.residuals().values.mean(axis=0)[curves.rows]
         axes.axhspan(-2, 2, color=GREY, alpha=0.12, linewidth=0)
-        for rows, offset, style in _curves(axes, data, component):
+        for rows, offset, style in curves.each(*Measured):
             axes.plot(offset, residual[rows].real, **style)
-            axes.plot(offset, residual[rows].imag, **style | {"label": None, "markerfacecolor": "none"})
-        axes.set_ylabel("Residual (errors): real ●, imaginary ○")
+            imaginary = np.where(curves.measured[rows] < Measured.REAL, residual[rows].imag, np.nan)
+            axes.plot(offset, imaginary, **style | {"label": None, "markerfacecolor": "none"})
+        axes.set(xlabel=curves.label, ylabel="Residual (errors): real ●, imaginary ○")
         legend(axes, ncols=4)
         return axes
 
-    def _data(self) -> xr.Dataset:
-        return self._tree.observed_data.to_dataset().merge(self._tree.constant_data.to_dataset())
+    def _curves(self, component: str | None) -> Curves:
+        groups = (self._tree.observed_data, self._tree.constant_data)
+        return Curves.stored(
+            {name: array.values for group in groups for name, array in group.data_vars.items()}, component
+        )
 
-    def _predicted(self) -> np.ndarray:
-        return self._tree.csem.predicted().values
 
-
-def plot_amplitude(axes: Any, data: xr.Dataset, component: str | None, predicted: np.ndarray | None = None) -> Axes:
-    amplitude, error = np.abs(data["observed"].values), data["error"].values
-    for rows, offset, style in _curves(axes, data, component):
-        bars = np.minimum(error[rows], 0.9 * amplitude[rows]), error[rows]
-        axes.errorbar(offset, amplitude[rows], bars, elinewidth=0.5, **style)
+def plot_amplitude(axes: Any, curves: Curves, predicted: np.ndarray | None = None) -> Axes:
+    amplitude, error = np.abs(curves.observed), curves.error
+    for rows, offset, style in curves.each(Measured.AMPLITUDE, Measured.LOG_AMPLITUDE):
+        axes.errorbar(
+            offset,
+            amplitude[rows],
+            (np.minimum(error[rows], 0.9 * amplitude[rows]), error[rows]),
+            elinewidth=0.5,
+            **style,
+        )
         if predicted is not None:
-            _band(axes, offset, np.abs(predicted[:, rows]), style["color"])
-    name = _component(data, component)
-    unit = "Ω" if "wavenumber" in data else "V/(A·m²)" if name[0] == "E" else "1/m²"
-    axes.set(yscale="log", ylabel=f"|{name}| ({unit})")
+            _band(axes, offset, np.abs(predicted[:, curves.rows[rows]]), style["color"])
+    axes.set(xlabel=curves.label, yscale="log", ylabel=f"|{curves.name}| ({curves.unit})")
     legend(axes)
     return axes
 
 
-def plot_phase(axes: Any, data: xr.Dataset, component: str | None, predicted: np.ndarray | None = None) -> Axes:
-    observed, error = data["observed"].values, data["error"].values
-    for rows, offset, style in _curves(axes, data, component):
+def plot_phase(axes: Any, curves: Curves, predicted: np.ndarray | None = None) -> Axes:
+    for rows, offset, style in curves.each(Measured.PHASE):
         # Unwrapped along the smooth prediction, outwards from the receiver, so that noise cannot add a turn.
-        guide = observed[rows] if predicted is None else predicted[:, rows].mean(axis=0)
+        observed, models = curves.observed[rows], None if predicted is None else predicted[:, curves.rows[rows]]
+        guide = observed if models is None else models.mean(axis=0)
         unwrapped = np.angle(1j * guide) - np.pi / 2  # from −270° to 90°, since fields lag
         for side in (np.flatnonzero(offset >= 0), np.flatnonzero(offset < 0)[::-1]):
             unwrapped[side] = np.unwrap(unwrapped[side])
-        bars = np.degrees(np.arctan2(error[rows], np.abs(observed[rows])))
-        axes.errorbar(
-            offset, np.degrees(unwrapped + np.angle(observed[rows] * guide.conj())), bars, elinewidth=0.5, **style
-        )
-        if predicted is not None:
-            _band(axes, offset, np.degrees(unwrapped + np.angle(predicted[:, rows] * guide.conj())), style["color"])
-    axes.set_ylabel(f"Phase of {_component(data, component)} (°), exp(+iωt)")
+        bars = np.degrees(np.arctan2(curves.error[rows], np.abs(observed)))
+        axes.errorbar(offset, np.degrees(unwrapped + np.angle(observed * guide.conj())), bars, elinewidth=0.5, **style)
+        if models is not None:
+            _band(axes, offset, np.degrees(unwrapped + np.angle(models * guide.conj())), style["color"])
+    axes.set(xlabel=curves.label, ylabel=f"Phase of {curves.name} (°), exp(+iωt)")
     legend(axes)
     return axes
-
-
-def _component(data: xr.Dataset, component: str | None) -> str:
-    present = list(dict.fromkeys(data["component"].values.tolist()))
-    if component not in (None, *present):
-        raise InputError(f"There are no {component} data. {suggest(str(component), present)}")
-    return component or present[0]
-
-
-def _abscissa(data: xr.Dataset, chosen: np.ndarray) -> tuple[np.ndarray, str]:
-    if "wavenumber" in data:
-        return 1000 * data["wavenumber"].values, "Wavenumber (rad/km)"
-    azimuth, offset = np.radians(data["tx_azimuth"].values), data["offset"].values / 1000
-    ahead = (data["tx_x"] - data["rx_x"]).values * np.cos(azimuth) + (data["tx_y"] - data["rx_y"]).values * np.sin(
-        azimuth
-    )
-    if (ahead[chosen] > 0).any() and (ahead[chosen] < 0).any():
-        return np.copysign(offset, ahead), "Offset (km); in-tow is negative"
-    return offset, "Offset (km)"
-
-
-def _curves(
-    axes: Any, data: xr.Dataset, component: str | None
-) -> Iterator[tuple[np.ndarray, np.ndarray, dict[str, Any]]]:
-    """For each frequency: its rows in order of offset, those offsets in km, and its style."""
-    chosen = data["component"].values == _component(data, component)
-    offset, label = _abscissa(data, chosen)
-    axes.set_xlabel(label)
-    for index, frequency in enumerate(np.unique(data["frequency"])):
-        rows = np.flatnonzero(chosen & (data["frequency"].values == frequency))
-        rows = rows[np.argsort(offset[rows], kind="stable")]
-        style = {"marker": _MARKERS[index % 7], "markersize": 2.6, "markeredgewidth": 0.5, "linestyle": "none"}
-        if len(rows):
-            yield rows, offset[rows], style | {"color": colour(index), "label": f"{frequency:g} Hz"}
 
 
 def _band(axes: Any, offset: np.ndarray, values: np.ndarray, shade: str) -> None:

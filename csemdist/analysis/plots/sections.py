@@ -1,0 +1,72 @@
+"""Sections along a survey line."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+
+from csemdist.analysis.plots.axes import BLUE, DEPTH, GREY, VERMILION, axes_for, legend, log_axis
+from csemdist.analysis.sections import RESISTOR
+from csemdist.errors import InputError, suggest
+
+_DISTANCE = "Distance along the line (km)"
+_COLOUR_MAPS = {"median": "viridis", "spread": "Greys", "probability": "Oranges"}
+
+
+class SectionPlots:
+    _tree: xr.DataTree
+
+    def section(self, quantity: str = "median", resistor: float = RESISTOR, *, ax: Axes | None = None) -> Axes:
+        """`median`, `spread`, or the `probability` of `resistor` Ω·m or more."""
+        if quantity not in _COLOUR_MAPS:
+            raise InputError(f"There is no section of '{quantity}'. {suggest(quantity, _COLOUR_MAPS)}")
+        return plot_section(self._tree.csem.sections(resistor), quantity, ax=ax)
+
+
+def plot_section(found: xr.Dataset, quantity: str, *, ax: Axes | None = None) -> Axes:
+    axes, values, distance, depth = (
+        axes_for(ax, (9, 4)),
+        found[quantity].values,
+        found["distance"].values / 1000,
+        found["depth"].values,
+    )
+    finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.ones(1)
+    norm, label = {
+        "median": (LogNorm(finite.min(), finite.max()), "Median resistivity (Ω·m)"),
+        "spread": (Normalize(0, finite.max()), "5 to 95 % spread (decades)"),
+        "probability": (Normalize(0, 1), f"Probability of ρ ≥ {found.attrs['resistor']:g} Ω·m"),
+    }[quantity]
+    half = np.median(np.diff(distance)) / 2 if len(distance) > 1 and np.ptp(distance) else 0.5
+    across = np.concatenate([[distance[0] - half], (distance[1:] + distance[:-1]) / 2, [distance[-1] + half]])
+    down = np.append(depth, 2 * depth[-1] - depth[-2]) - (depth[1] - depth[0]) / 2
+    mesh = axes.pcolormesh(across, down, values.T, norm=norm, cmap=_COLOUR_MAPS[quantity], rasterized=True)
+    bar = axes.figure.colorbar(mesh, ax=axes, label=label, fraction=0.04, pad=0.015)
+    if quantity == "median":
+        log_axis(bar.ax, "y")
+    axes.stairs(found["half_space"].values, across, baseline=None, color=GREY, linewidth=0.6, linestyle=":")
+    _sites(axes, found, found["seafloor"].values)
+    axes.set(ylabel=DEPTH, ylim=(down[-1], down[0] - 0.05 * np.ptp(down)))
+    legend(axes, loc="upper left" if found["seafloor"][0] > found["seafloor"][-1] else "upper right", ncols=2)
+    return axes
+
+
+def plot_line_fit(found: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    axes = axes_for(ax, (9, 2.5))
+    axes.axhline(1, color="black", linestyle="--", linewidth=0.8)
+    _sites(axes, found, found["rms"].values)
+    axes.set(ylabel="rms", ylim=(0, None))
+    legend(axes, ncols=2)
+    return axes
+
+
+def _sites(axes: Any, found: xr.Dataset, height: np.ndarray) -> None:
+    converged, distance = found["converged"].values, found["distance"].values / 1000
+    for chosen, style in (
+        (converged, {"marker": "v", "color": BLUE, "label": "site"}),
+        (~converged, {"marker": "x", "color": VERMILION, "label": "not converged"}),
+    ):
+        if chosen.any():
+            axes.plot(distance[chosen], height[chosen], linestyle="none", markersize=5, **style)
+    axes.set_xlabel(_DISTANCE)

@@ -1,0 +1,34 @@
+"""A sounding as plain named columns, which is how a store holds it."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import fields
+
+import numpy as np
+
+from csemdist.survey.geometry import COMPONENTS, Survey
+from csemdist.survey.sounding import MEASURED_NAMES, Sounding
+
+
+def columns_of(sounding: Sounding) -> dict[str, np.ndarray]:
+    survey = sounding.survey
+    columns = {field.name: getattr(survey, field.name) for field in fields(Survey)[1:]}
+    for end in ("tx", "rx"):
+        columns |= {f"{end}_{axis}": column for axis, column in zip("xyz", columns.pop(end).T, strict=True)}
+    return columns | {
+        "file": np.array([os.path.basename(name) for name in survey.file], object),
+        "component": np.array(COMPONENTS, object)[survey.component],
+        "offset": survey.offset,
+        "observed": sounding.observed,
+        "error": sounding.error,
+        "measured": MEASURED_NAMES[sounding.measured],
+    }
+
+
+def sounding_in(columns: Mapping[str, np.ndarray]) -> Sounding:
+    own = {end: np.column_stack([columns[f"{end}_{axis}"] for axis in "xyz"]) for end in ("tx", "rx")}
+    own |= {name: np.array(columns[name].tolist(), object) for name in ("file", "site")}
+    own["component"] = np.array([COMPONENTS.index(name) for name in columns["component"]])
+    survey = Survey(str(own["file"][0]), *({**columns, **own}[field.name] for field in fields(Survey)[1:]))
+    measured = np.array([MEASURED_NAMES.tolist().index(name) for name in columns["measured"]], np.int8)
+    return Sounding(survey, columns["observed"], columns["error"], measured)

@@ -1,0 +1,14 @@
+"""What a reader makes of a file, whatever its format."""
+
+from typing import NamedTuple
+
+from csemdist.survey.sounding import Sounding
+
+
+class DataFile(NamedTuple):
+    format: str
+    sounding: Sounding  # in the file's own phase convention
+    phase: str  # "lead" or "lag": the file's, or its format's usual one
+    states_phase: bool = False
+    water_resistivity: float | None = None
+    doubtful_components: tuple[str, ...] = ()  # read as they are written, though their meaning is not certain

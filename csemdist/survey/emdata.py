@@ -1,0 +1,287 @@
+"""MARE2DEM's EMData and EMResp 2.0 to 2.3, and Occam1DCSEM's 1.0 to 1.2."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import cosdg, sindg
+
+from csemdist.errors import InputError
+from csemdist.survey import numbers
+from csemdist.survey.data_file import DataFile
+from csemdist.survey.emdata_blocks import Block, split_blocks
+from csemdist.survey.geometry import FREQUENCY_RANGE, LARGEST, MU_0, Survey
+from csemdist.survey.sounding import Measured, Sounding
+from csemdist.survey.text import decode
+
+# The type codes of Ex, Ey, Ez, Bx, By and Bz.
+TYPES = {
+    Measured.REAL: (1, 3, 5, 11, 13, 15),
+    Measured.IMAG: (2, 4, 6, 12, 14, 16),
+    Measured.AMPLITUDE: (21, 23, 25, 31, 33, 35),
+    Measured.PHASE: (22, 24, 26, 32, 34, 36),
+    Measured.LOG_AMPLITUDE: (27, 28, 29, 37, 38, 39),
+}
+PARTS = {
+    Measured.REAL_AND_IMAG: (Measured.REAL, Measured.IMAG),
+    Measured.AMPLITUDE_AND_PHASE: (Measured.AMPLITUDE, Measured.PHASE),
+    Measured.LOG_AMPLITUDE_AND_PHASE: (Measured.LOG_AMPLITUDE, Measured.PHASE),
+}
+_CODES = {
+    word: (part, component)
+    for (part, codes), prefix in zip(TYPES.items(), ("real", "imag", "amp", "phs", "log10"), strict=True)
+    for component, code in enumerate(codes)
+    for word in (str(code), prefix + ("ex", "ey", "ez", "bx", "by", "bz")[component])
+}
+# Kinds of row that cannot be used; they take the place of a part, as negative numbers.
+_UNUSABLE = {-1: "MT", -2: "DC", -3: "polarisation ellipse", -4: "unknown type"}
+_FORMAT = re.compile(r"^\s*(?:format|version)\s*:\s*em(data|resp)_(\S*)", re.IGNORECASE | re.MULTILINE)
+_VERSIONS = ("1.0", "1.1", "1.2", "2.0", "2.1", "2.2", "2.3")
+_UNEQUAL = 1.25  # errors of a datum's two parts that differ by more than this factor get a note
+
+
+class _Ends(NamedTuple):
+    """The transmitters or the receivers."""
+
+    position: np.ndarray
+    angles: np.ndarray  # (end, 2 or 3)
+    length: np.ndarray
+    label: np.ndarray  # a transmitter's type, or a receiver's name
+
+
+def recognises(content: bytes) -> bool:
+    start = content[:1_000_000].replace(b"\x00", b"").replace(b"\r", b"\n").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    return bool(_FORMAT.search(start.decode("latin-1")))
+
+
+def read(content: bytes, origin: str) -> DataFile:
+    blocks, unknown = split_blocks(decode(content, origin), origin)
+    for key in ("format", "frequencies", "transmitters", "receivers", "data"):
+        if key not in blocks:
+            raise InputError(
+                f"{origin}: there is no '{key}' line, so it holds no CSEM data that can be read. Check that the file "
+                "is whole."
+            )
+    match = _FORMAT.match("format: " + blocks["format"].value)
+    if not match or match[2] not in _VERSIONS:
+        raise InputError(
+            f"{blocks['format'].place}: this format is not known. Save the file as EMData_1.0 to 1.2, or 2.0 to 2.3."
+        )
+    version, phase = match[2], _word(blocks, "phase", ("lag", "lead"))
+    sounding = _sounding(blocks, version, is_response=match[1].lower() == "resp")
+    if unknown:
+        sounding = sounding.noting(f"ignored the unknown keys {', '.join(map(repr, unknown[:10]))}")
+    name = f"{'MARE2DEM' if version >= '2' else 'Occam1DCSEM'} EM{match[1].capitalize()}_{version}"
+    return DataFile(name, sounding, phase or "lag", states_phase=bool(phase))
+
+
+def _word(blocks: dict[str, Block], key: str, allowed: tuple[str, ...]) -> str:
+    word = blocks[key].value.lower() if key in blocks else ""
+    if word not in ("", *allowed):
+        raise InputError(f"{blocks[key].place}: '{blocks[key].key}' is {word[:30]!r}. Make it {' or '.join(allowed)}.")
+    return word
+
+
+def _values(block: Block, words: list[str]) -> np.ndarray:
+    try:
+        return numbers.parse(words)
+    except numbers.NotANumberError as error:
+        raise InputError(
+            f"{block.place}: under '{block.key}', {words[error.index][:30]!r} is not a number. Correct it."
+        ) from None
+
+
+def _frequencies(block: Block) -> np.ndarray:
+    values = _values(block, " ".join(block.rows).replace(",", " ").split())
+    block.check_count(len(values))
+    if not ((values >= FREQUENCY_RANGE[0]) & (values <= FREQUENCY_RANGE[1])).all():
+        raise InputError(
+            f"{block.place}: a frequency is out of range. Give each in Hz, from {FREQUENCY_RANGE[0]:g} to "
+            f"{FREQUENCY_RANGE[1]:g}."
+        )
+    return values
+
+
+def _stacked(
+    block: Block, table: dict[int, np.ndarray], columns: range, *, unknown_allowed: bool = False
+) -> np.ndarray:
+    values = np.column_stack([table[index] for index in columns])
+    block.refuse(
+        ~((np.abs(values) < LARGEST) | (np.isnan(values) & unknown_allowed)).all(axis=1),
+        "a value is missing or not finite",
+    )
+    return values
+
+
+def _transmitters(blocks: dict[str, Block], version: str) -> _Ends:
+    block, width = blocks["transmitters"], 5 + (version >= "2.2") + (version >= "2.3")
+    table = block.table(width, (width,))
+    length = _stacked(block, table, range(5, 6))[:, 0] if version >= "2.2" else np.zeros(len(block.rows))
+    if "length" in blocks:
+        length[:] = _values(blocks["length"], (blocks["length"].value.split() or ["0"])[:1])
+    block.refuse(~((length >= 0) & (length < LARGEST)), "the dipole's length must be 0 or more")
+    kind = np.array([word.lower() if version >= "2" else "edipole" for word in table[width]], object)
+    block.refuse(
+        (kind != "edipole") & (kind != "bdipole"), f"column {width + 1} must be edipole or bdipole in version {version}"
+    )
+    return _Ends(_stacked(block, table, range(3)), _stacked(block, table, range(3, 5)), length, kind)
+
+
+def _receivers(blocks: dict[str, Block], version: str) -> _Ends:
+    block, width = blocks["receivers"], 3 if version == "1.0" else 6 + (version >= "2.2") + (version >= "2.3")
+    table, count = block.table(width, (width,)), len(block.rows)
+    angles = (
+        np.zeros((count, 3)) if version == "1.0" else _stacked(block, table, range(3, 6), unknown_allowed=version < "2")
+    )
+    for key in {"orientations", "solve"}.intersection(blocks):
+        if len(blocks[key].rows) != count:
+            raise InputError(
+                f"{blocks[key].place}: '{blocks[key].key}' needs one row for each of the {count} receivers."
+            )
+    if "orientations" in blocks:
+        angles = _stacked(blocks["orientations"], blocks["orientations"].table(3), range(3), unknown_allowed=True)
+    if "solve" in blocks:
+        angles[[bool(re.search("[1-9tT]", row)) for row in blocks["solve"].rows]] = np.nan
+    names = (
+        blocks["names"].rows
+        if len(blocks.get("names", block).rows) == count and "names" in blocks
+        else table[width].tolist()
+    )
+    if version < "2" or "" in names or len(set(names)) < count:
+        names = [f"RX{number:02}" for number in range(1, count + 1)]
+    length = _stacked(block, table, range(6, 7))[:, 0] if version >= "2.2" else np.zeros(count)
+    return _Ends(_stacked(block, table, range(3)), angles, length, np.array(names, object))
+
+
+def _kind(word: str) -> tuple[int, int]:
+    """The part and the component of a type code or name."""
+    word = word.lower().removesuffix(".0")
+    if word in _CODES:
+        return _CODES[word]
+    code = int(word) if word.isascii() and word.isdigit() and len(word) < 5 else 0
+    if 101 <= code <= 166 or re.fullmatch(r"\w+z[xy][xy]", word):
+        return -1, 0
+    return -2 if code in (201, 202) else -3 if 41 <= code <= 44 or word[:2] in ("pe", "pb") else -4, 0
+
+
+def _sounding(blocks: dict[str, Block], version: str, is_response: bool) -> Sounding:
+    block, frequencies = blocks["data"], _frequencies(blocks["frequencies"])
+    tx, rx, table = _transmitters(blocks, version), _receivers(blocks, version), block.table(6 + is_response, (0,))
+    kinds = {word: _kind(word) for word in set(table[0])}
+    part, component = np.array([kinds[word] for word in table[0]], np.int8).reshape(-1, 2).T
+    left_out, used = {name: int(np.sum(part == code)) for code, name in _UNUSABLE.items()}, part >= 0
+    for column, name, count in (
+        (1, "frequency", len(frequencies)),
+        (2, "transmitter", len(tx.label)),
+        (3, "receiver", len(rx.label)),
+    ):
+        block.refuse(
+            used & ~np.isin(table[column], np.arange(1, count + 1)), f"the {name}'s number must be from 1 to {count}"
+        )
+    block.refuse(
+        used & (np.isinf(table[4]) | np.isinf(table[5]) | (table[5] < 0)),
+        "the value and its error must be finite, and the error not negative",
+    )
+
+    rows, notes = np.flatnonzero(used), []
+    index = np.column_stack([table[column][rows] - 1 for column in (1, 2, 3)]).astype(np.int64)
+    reciprocal = _word(blocks, "reciprocity", ("yes", "no")) == "yes"
+    unusable = {
+        "magnetic source": (tx.label == "bdipole")[index[:, 1]],
+        "unknown receiver angle": np.isnan(rx.angles).any(axis=1)[index[:, 2]],
+        "reciprocal magnetic (their units are not certain)": reciprocal & (component[rows] >= 3),
+    }
+    kept = np.ones(len(rows), bool)
+    for name, bad in unusable.items():
+        left_out[name], kept = int(np.sum(bad & kept)), kept & ~bad
+    rows, index = rows[kept], index[kept]
+    counts = ", ".join(f"{count} {name}" for name, count in left_out.items() if count)
+    if not len(rows):
+        raise InputError(
+            f"{block.place}: no row can be used ({counts or 'there are none'}). Give E or B data of electric sources."
+        )
+
+    value, error = table[4], np.nan_to_num(table[5])
+    blank = (value == 0) & (error == 0)  # a file that is only modelled
+    value = np.where(blank, table[6] if is_response else np.nan, value)
+    block.refuse(used & (part == Measured.AMPLITUDE) & (value < 0), "an amplitude cannot be negative")
+    block.refuse(
+        used & (np.isinf(value) | ((part == Measured.LOG_AMPLITUDE) & (np.abs(value) > 300))),
+        "the value is out of range",
+    )
+    first, second, measured = _pairs(np.column_stack([index, component[rows]]), part[rows], np.isfinite(value[rows]))
+    observed, errors = _complex(
+        measured, *(column[rows[which]] for which in (first, second) for column in (value, error))
+    )
+    at, index = rows[first], index[first]
+
+    survey = Survey.of(
+        block.origin,
+        np.array(block.lines)[at],
+        frequency=frequencies[index[:, 0]],
+        component=component[at],
+        tx=tx.position[index[:, 1]],
+        tx_length=tx.length[index[:, 1]],
+        rx=rx.position[index[:, 2]],
+        site=rx.label[index[:, 2]],
+        **dict(zip(("tx_azimuth", "tx_dip"), tx.angles[index[:, 1]].T, strict=True)),
+        **dict(zip(("rx_azimuth", "rx_pitch", "rx_roll"), rx.angles[index[:, 2]].T, strict=True)),
+    )
+    unit = np.where(survey.magnetic & (measured != Measured.PHASE), MU_0, 1.0)
+    unequal = np.sum(errors.max(axis=0) > _UNEQUAL * errors.min(axis=0))
+    for applies, note in (
+        (counts, f"left out the rows that cannot be used: {counts}"),
+        (
+            is_response and blank[rows].any(),
+            f"{blank[rows].sum()} rows hold no datum, so their modelled response is read instead",
+        ),
+        (unequal, f"the two parts of {unequal} data have different errors, and both get the root mean square"),
+        (
+            reciprocal,
+            "it uses reciprocity, and is read as written: its receivers, and so its sites, may be the real sources",
+        ),
+        (rx.length.any(), "receivers that have a length are taken as points"),
+    ):
+        notes += [note] if applies else []
+    return Sounding(survey, observed / unit, np.hypot(*errors) / np.sqrt(2) / unit, measured).noting(*notes)
+
+
+def _pairs(key: np.ndarray, part: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each datum's two rows, in the file's order, and what they measure. A lone row is given twice."""
+    polar, is_second = part >= Measured.AMPLITUDE, (part == Measured.IMAG) | (part == Measured.PHASE)
+    group = np.unique(
+        np.ravel_multi_index((*key.T, polar, present), (*key.max(axis=0) + 1, 2, 2)), return_inverse=True
+    )[1]
+    # A repeated measurement is another datum: the nth amplitude goes with the nth phase.
+    order = np.argsort(2 * group + is_second, kind="stable")
+    runs, repeat = (2 * group + is_second)[order], np.empty(len(order), np.int64)
+    repeat[order] = np.arange(len(order)) - np.searchsorted(runs, runs)
+    _, earliest, datum = np.unique(group * len(order) + repeat, return_index=True, return_inverse=True)
+    rows = np.full((2, len(earliest)), -1)
+    rows[is_second.astype(int), datum] = np.arange(len(order))
+    first, second = np.where(rows < 0, rows[::-1], rows)[:, np.argsort(earliest)]
+    measured = part[first].copy()
+    for whole, (leading, _) in PARTS.items():
+        measured[(first != second) & (part[first] == leading)] = whole
+    return first, second, measured
+
+
+def _complex(
+    measured: np.ndarray, first: np.ndarray, first_error: np.ndarray, second: np.ndarray, second_error: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The data as `Measured` describes them, and each part's error in their units, (2, datum)."""
+
+    def among(*kinds: Measured) -> np.ndarray:
+        return np.isin(measured, kinds)
+
+    logarithmic = among(Measured.LOG_AMPLITUDE, Measured.LOG_AMPLITUDE_AND_PHASE)
+    phased = among(Measured.PHASE, Measured.AMPLITUDE_AND_PHASE, Measured.LOG_AMPLITUDE_AND_PHASE)
+    with np.errstate(over="ignore", invalid="ignore"):
+        size = np.where(among(Measured.PHASE), 1.0, np.where(logarithmic, 10 ** (first * logarithmic), first))
+        observed = size * np.where(phased, cosdg(second) + 1j * sindg(second), np.where(among(Measured.IMAG), 1j, 1))
+        observed = np.where(among(Measured.REAL_AND_IMAG), first + 1j * second, observed)
+        along = first_error * np.where(logarithmic, np.log(10) * size, 1)
+        across = np.where(
+            phased, np.radians(second_error) * size, np.where(among(Measured.REAL_AND_IMAG), second_error, along)
+        )
+    return observed, np.nan_to_num([np.where(among(Measured.PHASE), across, along), across])

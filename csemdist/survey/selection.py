@@ -1,0 +1,72 @@
+"""Choosing among a sounding's data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from csemdist.errors import suggest
+from csemdist.survey.geometry import COMPONENTS, Survey
+
+SIDES = ("in-tow", "out-tow")
+_SAME_FREQUENCY = 2e-3  # relative; files round them
+
+
+class AbsentError(Exception):
+    """A choice that matches nothing. The message ends with what there is."""
+
+
+def at_sites(survey: Survey, sites: Sequence[str]) -> np.ndarray:
+    present = dict.fromkeys(survey.site.tolist())
+    for site in [site for site in sites if site not in present][:1]:
+        raise AbsentError(f"there is no site '{site}'. {suggest(site, list(present)[:200])}")
+    wanted = set(sites)
+    return np.array([site in wanted for site in survey.site.tolist()])
+
+
+def of_components(survey: Survey, components: Sequence[str]) -> np.ndarray:
+    present, wanted = (
+        [COMPONENTS[code] for code in np.unique(survey.component)],
+        [name.replace("B", "H") for name in components],
+    )
+    for name in [name for name in wanted if name not in present][:1]:
+        raise AbsentError(f"there are no {name} data. Use some of: {', '.join(present)}.")
+    return np.isin(survey.component, [COMPONENTS.index(name) for name in wanted])
+
+
+def at_frequencies(survey: Survey, frequencies: Sequence[float]) -> np.ndarray:
+    present = np.unique(survey.frequency)
+    nearest = [present[np.argmin(np.abs(present - frequency))] for frequency in frequencies]
+    for frequency, found in zip(frequencies, nearest, strict=True):
+        if abs(found - frequency) > _SAME_FREQUENCY * frequency:
+            raise AbsentError(
+                f"there are no data at {frequency:g} Hz. Use some of: "
+                f"{', '.join(f'{value:g}' for value in present[:50])}."
+            )
+    return np.isin(survey.frequency, nearest)
+
+
+def within_offsets(survey: Survey, offsets: Sequence[float]) -> np.ndarray:
+    chosen = (survey.offset >= offsets[0]) & (survey.offset <= offsets[1])
+    if not chosen.any():
+        raise AbsentError(
+            f"the offsets run from {survey.offset.min():.0f} to {survey.offset.max():.0f} m. Choose among them."
+        )
+    return chosen
+
+
+def on_side(survey: Survey, side: str) -> np.ndarray:
+    chosen = survey.out_tow == SIDES.index(side)
+    if not chosen.any():
+        raise AbsentError(f"there are no {side} data. The source is out-tow where it points away from the receiver.")
+    return chosen
+
+
+def decimated(survey: Survey, every: int) -> np.ndarray:
+    """Every so many offsets of each curve, starting at its nearest."""
+    site = np.unique(survey.site, return_inverse=True)[1]
+    curve = np.unique(
+        np.column_stack([site, survey.frequency, survey.component, survey.out_tow]), axis=0, return_inverse=True
+    )[1].ravel()
+    order, chosen = np.lexsort((survey.offset, curve)), np.empty(len(survey), bool)
+    chosen[order] = (np.arange(len(order)) - np.searchsorted(curve[order], curve[order])) % every == 0
+    return chosen

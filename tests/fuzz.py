@@ -1,0 +1,58 @@
+"""Coverage-guided fuzzing of one parser: any input must give data or an InputError.
+
+pip install atheris
+python tests/fuzz.py {csv,xlsx,emdata,emgs,job,las} -max_total_time=600
+"""
+
+import contextlib
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import atheris
+import specimens
+
+with atheris.instrument_imports(include=["csemdist", "tomllib"]):
+    from csemdist import InputError, Job
+    from csemdist.survey.contents import contents_of
+    from csemdist.survey.formats import parse
+    from csemdist.survey.well_log import read_log
+
+
+def main(kind, folder):
+    def attempt(content):
+        with contextlib.suppress(InputError):
+            if kind in ("job", "las"):
+                (folder / "input").write_bytes(content)
+                (Job.load if kind == "job" else read_log)(folder / "input")
+            else:
+                contents_of(parse(content, "input"))
+
+    texts = {
+        "csv": [
+            specimens.csv(polar=True),
+            specimens.csv().replace(",", ";").replace(".", ","),
+            "freq offset[km] re im\n1 2 3d-9 4\n",
+        ],
+        "emdata": [specimens.emdata(version, (23, 24, 3)) for version in ("1.0", "1.2", "2.0", "2.3")],
+        "job": [
+            specimens.JOB + "[[model.zones]]\ntop = 900\nresistivity = 2\n[sample]\ndraws = 5\n[anneal]\ncycles = 2\n"
+        ],
+        "las": [
+            "~V\nVERS. 2.0 :\n~W\nEKB.M 9 :\n~C\nDEPT.M :\nRT.OHMM :\n~A\n1 2\n3 4\n",
+            "top,resistivity\n0,0.3\n500,2\n",
+        ],
+    }
+    seeds = [text.encode() for text in texts.get(kind, [])] + [specimens.every_format().get(kind, b"")]
+    (folder / "corpus").mkdir()
+    for index, seed in enumerate(seeds):
+        (folder / "corpus" / str(index)).write_bytes(seed)
+    warnings.simplefilter("ignore")
+    atheris.Setup([sys.argv[0], str(folder / "corpus"), "-timeout=20", *sys.argv[2:]], attempt)
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        main(sys.argv[1], Path(name))
