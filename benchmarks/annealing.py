@@ -83,7 +83,7 @@ def bookkeeping(path):
         def call(*arguments):
             if function.__name__ == "epoch":  # the same steps again without the data show what the loop itself costs
                 _, walker, proposal, _, count, _ = arguments
-                began = time.perf_counter()
+                began = time.thread_time()
                 function(
                     posterior._replace(with_data=False),
                     type(walker)(walker.x.copy(), walker.x.copy(), np.full(3, -1.0)),
@@ -92,10 +92,10 @@ def bookkeeping(path):
                     count,
                     rng,
                 )
-                blind.append(time.perf_counter() - began)
-            began = time.perf_counter()
+                blind.append(time.thread_time() - began)
+            began = time.thread_time()
             result = function(*arguments)
-            inside.append(time.perf_counter() - began)
+            inside.append(time.thread_time() - began)
             return result
 
         return call
@@ -105,10 +105,10 @@ def bookkeeping(path):
     chain()
     for module, name in ((anneal, "epoch"), (anneal, "evaluate"), (polish, "evaluate"), (polish, "expansion")):
         setattr(module, name, timed(getattr(module, name)))
-    began = time.perf_counter()
+    began = time.thread_time()
     for _ in range(5):
         chain()
-    return 1 - (sum(inside) - sum(blind)) / (time.perf_counter() - began - sum(blind))
+    return 1 - (sum(inside) - sum(blind)) / (time.thread_time() - began - sum(blind))
 
 
 def main():

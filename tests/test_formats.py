@@ -79,6 +79,9 @@ SAME = {
         "Frequency (Hz),Component,tx_x_m,TX Y [m],tx_z,tx_azimuth (°),rx_x,rx_y,rx_z,Real (V/(A·m²)),imag "
         "[V/Am^2],error"
     ),
+    "mixed decimal marks": csv().replace(",", ";").replace("0.25;", "0,25;"),
+    "a row of units": csv().replace("000.0,", ",").replace("\n", "\nHz,-,m,[km],m,deg,m,m,m,V/Am2,V/Am2,\n", 1),
+    "a note of two lines": csv().replace("\n", ',"a\nb"\n').replace('"a\nb"', "note", 1),
     "kilometres": csv().replace("000.0,", ",").replace("tx_y", "tx_y (km)"),
 }
 
@@ -153,7 +156,7 @@ def test_rows_that_cannot_be_used_are_counted(read):
 
 def test_missing_values_are_left_out_and_counted(read):
     lines = specimens.table()
-    lines[1][-3], lines[2][-2], lines[3][-3], lines[4][3] = "", "NaN", -999, "n/a"
+    lines[1][-3], lines[2][-2], lines[3][-3], lines[4][0] = "", "NaN", -999, "#DIV/0!"
     inversion = read("\n".join(",".join(map(str, line)) for line in lines))
     np.testing.assert_allclose(inversion.sounding.observed, EXPECTED[4:])
     assert ("left out 1 of 12" in inversion.notes[0], "left out 3 of 11" in inversion.notes[1]) == (True, True)

@@ -1,6 +1,7 @@
 """Levenberg-Marquardt descent, on the analytic Jacobian, to the nearest peak of the posterior."""
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from csemdist.chains.posterior import Posterior, evaluate, expansion
 from csemdist.models.parameters import inside, without_padding
@@ -22,17 +23,17 @@ def polish(posterior: Posterior, x: np.ndarray, evaluations: int) -> int:
     damping = max(abs(density), 100.0)
     while idle < 4 and used + jacobian_cost < evaluations:
         gradient, hessian = expansion(posterior, x, 1.0)
-        free = np.flatnonzero(np.isfinite(x) & ~((x <= lowest) & (gradient > 0)) & ~((x >= highest) & (gradient < 0)))
-        scaled = (hessian * np.outer(span, span))[np.ix_(free, free)]
-        if not (len(free) and np.isfinite(scaled).all()):
+        free = np.flatnonzero(np.where(gradient > 0, x > lowest, x < highest))  # NaN, an absent term, is neither
+        if not len(free):
             break
-        curvature, axes = np.linalg.eigh(scaled)
-        slope, used, gain = axes.T @ (gradient * span)[free], used + jacobian_cost, 0.0
+        hessian, gradient, stiffness = hessian[free][:, free], gradient[free], np.diag(span[free] ** -2)
+        used, gain = used + jacobian_cost, 0.0
         for _ in range(min(20, evaluations - used)):
+            _, step, failed = dposv(hessian + damping * stiffness, gradient)
             trial = x.copy()
-            trial[free] -= span[free] * (axes @ (slope / (np.abs(curvature) + damping)))
+            trial[free] -= step
             trial = np.minimum(np.maximum(trial, lowest), highest)
-            prior, misfit = evaluate(posterior, trial)
+            prior, misfit = evaluate(posterior, trial) if not failed and np.isfinite(step).all() else (0.0, np.inf)
             gain, used = prior - misfit - density, used + 1
             damping *= 0.3 if gain > 0 else 4
             if gain > 0:

@@ -71,10 +71,12 @@ def sounding_of(table: Table) -> Sounding:
     """The table's data as written: the caller conjugates lag data. Without data columns, all are missing."""
     table.require("frequency")
     incomplete = np.any([np.isnan(table.columns[name]) for name in _GEOMETRY if name in table.columns], axis=0)
+    incomplete |= table.columns.get("component", "Ex") == ""
     notes = [f"ignored the columns {', '.join(table.others)}"] if table.others else []
     if incomplete.any() and not incomplete.all():
         notes.append(
-            f"left out {incomplete.sum()} of {len(incomplete)} rows, since each lacks a position, angle or frequency"
+            f"left out {incomplete.sum()} of {len(incomplete)} rows, since each lacks a position, angle, component or "
+            "frequency"
         )
         table = replace(
             table,

@@ -5,7 +5,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "*", "?", "."})
+SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!")
+MISSING = frozenset(
+    {"", "nan", "-nan", "na", "n/a", "null", "none", "-", "--", "*", "?", ".", *map(str.lower, SPREADSHEET_ERRORS)}
+)
+EITHER = ". or ,"  # the decimal mark of a file that mixes them
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group}' ]\d{{3}})+([{mark}]\d*)?") for mark, group in (".,", ",.")
 }
@@ -19,22 +23,20 @@ class NotANumberError(ValueError):
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that these numeric cells show to be the decimal one; None if they could be read both ways."""
-    doubtful = False
+    cells, shown = list(cells), set()
+    if "," not in "".join(cells):
+        return "."
     for cell in map(str.strip, cells):
-        if "," in cell and "." in cell:
-            return "," if cell.rindex(",") > cell.rindex(".") else "."
-        for mark, other in (".,", ",."):
-            if mark in cell and cell != mark:
-                if not _GROUPED[other].fullmatch(cell):
-                    return mark
-                doubtful = doubtful or mark == ","
-    return None if doubtful else "."
+        marks = [character for character in cell if character in ".,"]
+        if marks and len(cell) > 1 and not _GROUPED["," if marks[-1] == "." else "."].fullmatch(cell):
+            shown.add(marks[-1])
+    return EITHER if len(shown) == 2 else shown.pop() if shown else None
 
 
 def parse(cells: Sequence[str], mark: str = ".") -> np.ndarray:
     """Floats, with NaN for missing values."""
     joined = "\n".join(cells)
-    if "_" not in joined and (mark == "." or "." not in joined):
+    if "_" not in joined and (mark == "." or (mark == "," and "." not in joined)):
         try:
             return np.array(cells if mark == "." else joined.replace(",", ".").split("\n"), float).reshape(len(cells))
         except ValueError:
@@ -51,6 +53,11 @@ def parse(cells: Sequence[str], mark: str = ".") -> np.ndarray:
 def _parse_one(cell: str, mark: str) -> float:
     if cell.lower() in MISSING:
         return np.nan
+    if mark == EITHER:
+        mark = decimal_mark([cell.replace(".", ",")]) or ""
+        if not mark:
+            raise ValueError(cell)
+        cell = cell.replace(".", mark)
     if _GROUPED[mark].fullmatch(cell):
         cell = re.sub(rf"[^\d{mark}+-]", "", cell)
     if "_" in cell or (mark == "," and "." in cell):

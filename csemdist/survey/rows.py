@@ -6,14 +6,16 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 
 from csemdist.errors import InputError
+from csemdist.survey.numbers import SPREADSHEET_ERRORS
 from csemdist.survey.text import check_whole
 from csemdist.survey.units import split_heading
 
 Row = tuple[int, list[str]]  # the line number and the cells
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
-COMMENT = ("#", "%", "!", "//")
+_COMMENT = ("#", "%", "!", "//")
 HEADER_WITHIN = 1000  # lines
+_LONGEST_CELL = 20  # lines
 _LONGEST_HEADER = 5000  # characters
 _ALIGNED_HEADING = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[](?:[^()\[\]]|\([^()]*\))*[)\]])?')  # keeps its unit
 
@@ -22,7 +24,7 @@ def text_rows(text: str, known: Collection[str], origin: str) -> Iterator[Row]:
     lines = enumerate((match.group().rstrip("\n") for match in re.finditer(r".*\n?", text)), 1)
     start = list(itertools.islice(lines, HEADER_WITHIN))
     candidates = [
-        (number, delimiter, _headings(line, delimiter), line.lstrip().startswith(COMMENT))
+        (number, delimiter, _headings(line, delimiter), is_comment(line))
         for number, line in start
         if len(line) < _LONGEST_HEADER and any(word.split("_")[0] in line.lower() for word in known)
         for delimiter in _DELIMITERS
@@ -35,15 +37,27 @@ def text_rows(text: str, known: Collection[str], origin: str) -> Iterator[Row]:
     check_whole(text, origin)
     first, delimiter, headings, _ = header
     yield first, headings
-    for number, line in itertools.chain(start[first:], lines):
-        if line.lstrip().startswith(COMMENT) and not line.startswith("#N/A"):
+    body = itertools.chain(start[first:], lines)
+    for number, line in body:
+        if is_comment(line):
             continue
+        if line.count('"') % 2 and re.search(rf'(^|{re.escape(delimiter)})\s*"[^"]*$', line):  # a cell of several lines
+            for _, more in itertools.islice(body, _LONGEST_CELL):
+                line += " " + more
+                if line.count('"') % 2 == 0:
+                    break
+            else:
+                raise InputError(f"{origin}, row {number}: a quote opens here and does not close. Close or remove it.")
         try:
             yield number, _split(line, delimiter)
         except csv.Error as error:
             raise InputError(
                 f"{origin}, row {number}: cannot be split into cells ({error}). Check its quotes."
             ) from None
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(_COMMENT) and not line.lstrip().startswith(SPREADSHEET_ERRORS)
 
 
 def count_known(cells: Iterable[str], known: Collection[str]) -> int:

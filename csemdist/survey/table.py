@@ -2,6 +2,7 @@
 
 import difflib
 import itertools
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,7 @@ from csemdist.errors import InputError
 from csemdist.survey import numbers, workbook
 from csemdist.survey.rows import Row, text_rows
 from csemdist.survey.text import decode, read_bytes
-from csemdist.survey.units import Units, split_heading, unit_key
+from csemdist.survey.units import Units, is_unit, split_heading, unit_key
 
 _BATCH = 20_000  # rows held as text at once
 
@@ -56,6 +57,16 @@ def _collect(rows: Iterator[Row], schema: Schema, origin: str) -> Table:
     """The table whose header is the first of `rows`."""
     number, headings = next(rows)
     headings = [heading.strip().strip('"') for heading in headings]
+    below = list(itertools.islice(rows, 1))
+    if (
+        below
+        and len(below[0][1]) == len(headings)
+        and any(map(is_unit, below[0][1]))
+        and not any(re.match(r"\s*[-+.]?\d[^/]*$", cell) for cell in below[0][1])
+    ):
+        units = [re.sub(r"^[(\[](.*)[)\]]$|^-$", r"\1", cell.strip()) for cell in below.pop()[1]]
+        headings = [f"{heading} ({unit})" if unit else heading for heading, unit in zip(headings, units, strict=True)]
+    rows = itertools.chain(below, rows)
     known = _match(headings, schema, f"{origin}, row {number}")
     numeric = [index for index, (name, _) in known.items() if schema[name]]
     others = [index for index, heading in enumerate(headings) if heading and index not in known]

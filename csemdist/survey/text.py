@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import warnings
 from pathlib import Path
 
 from csemdist import limits
@@ -40,9 +41,9 @@ def read_bytes(path: Path) -> bytes:
 def decode(content: bytes, origin: object) -> str:
     """Text with plain newlines, spaces and minus signs."""
     try:
-        text = content.decode(_encoding(content))
+        text, guessed = content.decode(_encoding(content)), False
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")  # numbers and keys read the same in every code page
+        text, guessed = content.decode("cp1252", errors="replace"), True
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{origin}: this is not a text file, or it is damaged. Save it again as UTF-8 text.")
@@ -50,6 +51,10 @@ def decode(content: bytes, origin: object) -> str:
         text = text.replace(form, plain)
     if not text or text.isspace():
         raise InputError(f"{origin}: the file is empty. Check that it was saved or copied whole.")
+    if guessed:  # numbers and keys read the same in every code page, but names may not
+        warnings.warn(
+            f"{origin}: this is not UTF-8, so it is read as Windows-1252. Check any names in it.", stacklevel=2
+        )
     return text
 
 

@@ -43,6 +43,10 @@ def unit_key(unit: str) -> str:
     return re.sub(r"[\s·⋅.*^()_-]", "", unicodedata.normalize("NFKC", unit).lower())
 
 
+def is_unit(text: str) -> bool:
+    return unit_key(text.strip().strip("[]")) in _EVERY_UNIT
+
+
 def split_heading(heading: str, known: Collection[str]) -> tuple[str, str]:
     """A heading's name, in lower case with underscores, and its unit if it has one."""
     name, *unit = re.split(r"[(\[]", heading.strip().strip('"').strip(), maxsplit=1)

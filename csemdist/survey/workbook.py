@@ -9,7 +9,7 @@ from typing import Any
 
 from csemdist import limits
 from csemdist.errors import InputError
-from csemdist.survey.rows import COMMENT, HEADER_WITHIN, Row, count_known, no_header
+from csemdist.survey.rows import HEADER_WITHIN, Row, count_known, is_comment, no_header
 
 _WIDEST = 200  # columns
 
@@ -51,7 +51,7 @@ def workbook_rows(content: bytes, known: Collection[str], origin: str) -> Iterat
                 raise InputError(
                     f"{origin}: there are more than the limit of {limits.ROWS_IN_FILE:,} rows. Split the file."
                 )
-            if not (cells and cells[0].startswith(COMMENT) and cells[0] != "#N/A"):
+            if not (cells and is_comment(cells[0])):
                 yield number, cells + [""] * (len(headings) - len(cells))
     except InputError:
         raise
