@@ -169,7 +169,8 @@ def test_missing_values_are_left_out_and_counted(read):
         (csv().replace("real", "real (V/m)"), "real is in 'V/m'"),
         (csv().replace("rx_x", "rx_y"), "two 'rx_y' columns"),
         (csv().replace(",470,", ",47O,", 1), "row 2: tx_z is '47O', which is not a number"),
-        (csv()[:-60], "row 13: there are"),
+        (csv()[:-60] + "\n", "row 13: there are"),
+        (csv()[:-4], "as if the file were cut short"),
         (csv().partition("\n")[2], "no header row"),
         ("frequency;offset;real;imag\n1;1,500;1e-12;1e-12\n", "could mark decimals or thousands"),
         (
