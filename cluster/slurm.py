@@ -35,6 +35,7 @@ def main():
     }
     # Workers retire before SLURM kills them, and not all at once.
     lifetime = ["--lifetime", f"{0.85 * seconds}s", "--lifetime-stagger", f"{0.07 * seconds}s"]
+    loopback = ["--host", options.host] * (options.host in ("127.0.0.1", "localhost"))
     with (
         dask.config.set(SETTINGS),
         SLURMCluster(
@@ -47,7 +48,7 @@ def main():
             protocol="tls://",
             security=Security(require_encryption=True, tls_ca_file=str(folder / "ca.pem"), **files),
             scheduler_options={"host": f"{options.host}:{options.port}", "dashboard_address": "127.0.0.1:0"},
-            worker_extra_args=[*lifetime, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+            worker_extra_args=[*lifetime, *loopback, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
         ) as cluster,
     ):
         cluster.adapt(minimum_jobs=options.jobs, maximum_jobs=options.jobs)

@@ -12,7 +12,8 @@ import xarray as xr
 from helpers import cli, refusal, small_job, write_table
 
 import csemdist
-from csemdist import InputError, Job
+from csemdist import InputError, Job, limits
+from csemdist.ensemble import keeper
 from csemdist.survey.well_log import read_log
 
 NAME = "<script>alert(1)</script> $\\frac$"
@@ -119,6 +120,26 @@ def test_export(store, tmp_path):
         np.testing.assert_array_equal(copy.posterior.log10_rho, tree.posterior.log10_rho)
         np.testing.assert_array_equal(copy.observed_data.observed_imag, tree.observed_data.observed.imag)
         np.testing.assert_allclose(copy.csem.transverse_resistance(), tree.csem.transverse_resistance())
+
+
+def test_export_leaves_the_data_alone(store):
+    assert "left alone" in refusal("export", store, "-o", store.parent / "data.csv")
+
+
+def test_a_half_space_with_few_draws_and_a_stray_file(client, tmp_path):
+    job = Job.load(small_job(tmp_path), chains=1, model={"tops": [500]}, sample={"draws": 3, "method": "metropolis"})
+    tree = csemdist.run(job, store := tmp_path / "out.zarr", client=client, progress=False)
+    (store / "ledger/sample/.DS_Store").write_text("")
+    assert cli("report", store, "-o", tmp_path / "report.html").status == 0
+    assert "NaN" not in cli("probability", store, "--depth", 600, "--resistivity", 1, 2, "--json")[1]
+    assert tree.csem.percentiles(50).shape == (1, 1)
+    assert "cannot be written" in refusal("pull", store, "-o", tmp_path / "data.csv/copy.zarr")
+
+
+def test_a_store_cannot_grow_past_the_limit(store, monkeypatch):
+    monkeypatch.setattr(limits, "STORE_BYTES", 2**20)
+    with pytest.raises(InputError, match="--draws of at most"):
+        keeper.claim(str(store), {}, 1_000_000)
 
 
 def test_arviz_reads_the_tree_as_the_docs_show(store):

@@ -60,9 +60,12 @@ class Csem:
         template = self._by_layer().expand_dims(resistivity=bins, axis=1).assign_coords(resistivity=centres)
         return _named(deferred(lambda: marginals.histogram(log10_rho, edges), template), "density", "per decade")
 
-    def percentiles(self, percentiles: Sequence[float] = (5, 50, 95), *, horizontal: bool = False) -> xr.DataArray:
+    def percentiles(
+        self, percentiles: float | Sequence[float] = (5, 50, 95), *, horizontal: bool = False
+    ) -> xr.DataArray:
         """(percentile, layer)."""
-        return _named(10 ** marginals.percentiles(self._log10_rho(horizontal), percentiles), "resistivity", "Ω·m")
+        levels = np.ravel(percentiles).tolist()
+        return _named(10 ** marginals.percentiles(self._log10_rho(horizontal), levels), "resistivity", "Ω·m")
 
     def mean_model(self, *, horizontal: bool = False) -> xr.DataArray:
         """The geometric mean, (layer,). Where a marginal has two peaks, it lies between them and fits no data."""
@@ -120,7 +123,8 @@ class Csem:
         """By layer, that ρ changes by the factor `contrast` or more at its top or, if interfaces move, within it."""
         posterior = self._posterior
         units = intervals.units_of(posterior)
-        sharp = abs(units.log10_rho - units.log10_rho.shift({units.dimension: 1})) >= np.log10(contrast)
+        above = units.log10_rho.shift({units.dimension: 1}) if units.log10_rho.sizes[units.dimension] > 1 else np.nan
+        sharp = abs(units.log10_rho - above) >= np.log10(contrast)
         if units.dimension != "layer":
             sharp = (sharp & (units.top >= posterior["top"]) & (units.top < posterior["bottom"])).any("unit")
         return marginals.probability(sharp.where(posterior["log10_rho"].notnull()), lambda values: values > 0)

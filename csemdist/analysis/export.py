@@ -1,5 +1,6 @@
 """A store as CSV, netCDF or EMResp."""
 
+import json
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -24,12 +25,19 @@ def export(tree: xr.DataTree, path: Path, draws: bool) -> None:
     suffix = path.suffix.lower()
     if suffix not in (".csv", ".nc", ".resp"):
         raise InputError(f"{path}: the name chooses the format. End it in .csv, .nc or .resp.")
+    if path.exists() and any(path.match(Path(name).name) for name in _data_files(tree)):
+        raise InputError(f"{path}: this is named like the run's data, so it is left alone. Name another file.")
     with replacing(path) as partial:
         if suffix == ".nc":
             tree.map_over_datasets(_for_netcdf).to_netcdf(partial, engine="h5netcdf")
             return
         with partial.open("w", encoding="utf-8", newline="") as file:
             file.writelines([_responses(tree)] if suffix == ".resp" else _draws(tree) if draws else [_statistics(tree)])
+
+
+def _data_files(tree: xr.DataTree) -> list[str]:
+    job = json.loads(tree.attrs["job"])
+    return [name for table in ("data", "water") for name in np.ravel((job.get(table) or {}).get("file") or [])]
 
 
 def _responses(tree: xr.DataTree) -> str:

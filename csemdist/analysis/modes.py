@@ -42,7 +42,7 @@ def nearest_mode(log10_rho: xr.DataArray, modes: np.ndarray) -> np.ndarray:
 
 def peak_families(log10_rho: xr.DataArray, top: float, bottom: float) -> xr.Dataset:
     tops, bottoms = log10_rho["top"].values, log10_rho["bottom"].values
-    within = np.flatnonzero((bottoms > top) & (tops < bottom)) if bottom > top else np.array([0])
+    within = np.flatnonzero((bottoms > top) & ((tops < bottom) | (tops <= top)))
     cell = np.unique((tops[within] - tops[within[0]] + 1e-6) // _FAMILY_WIDTH, return_inverse=True)[1]
     label, sums = np.full(log10_rho.shape[:2], np.nan, np.float32), np.zeros((cell.max() + 1, len(tops)))
     for chains, draws, values in pieces(log10_rho):

@@ -95,8 +95,7 @@ def inspect(file: Path, as_json: bool, plot: Path | None, site: str | None) -> N
 def init(files: tuple[Path, ...], output: Path, overwrite: bool) -> None:
     """Write a commented job for these data, which runs as it is."""
     from csemdist.job.draft import draft_job
-    from csemdist.survey.formats import read_data
-    from csemdist.survey.sounding import Sounding
+    from csemdist.survey.formats import joined, read_data
 
     if output.is_file() and not overwrite:
         raise InputError(f"{output}: this file exists. Choose another name with -o, or replace it with --overwrite.")
@@ -105,7 +104,7 @@ def init(files: tuple[Path, ...], output: Path, overwrite: bool) -> None:
         (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
         for path in map(Path.resolve, files)
     ]
-    text = draft_job(data, Sounding.joined([file.sounding for file in data], str(files[0])), names)
+    text = draft_job(data, joined([file.sounding for file in data]), names)
     write_text(output, text, *files)
     click.echo(f"Wrote {output}." + " Check the lines marked GUESS." * ("# GUESS" in text))
     click.echo(f"Run it with: csemdist run {output} -o {output.with_name('out.zarr')}")

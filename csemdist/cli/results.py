@@ -91,7 +91,8 @@ def probability(store: str, between: Any, above: Any, depth: Any, resistivity: A
         raise InputError(f"{store}: there are no draws yet. Wait for the run, or finish it with `csemdist resume`.")
     if as_json:
         options.print_json(
-            {name: float(found[name]) for name in found.data_vars} | {"converged": bool(verdict["converged"])}
+            {name: float(value) if value.notnull() else None for name, value in found.items()}
+            | {"converged": bool(verdict["converged"])}
         )
         return
     click.echo(

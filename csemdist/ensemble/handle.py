@@ -83,8 +83,10 @@ class Run:
         from csemdist.ensemble.display import displaying
 
         deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+        # A run that ended on this scheduler may since have been resumed on another, which only the store knows.
+        live = (self._news() or {}).get("state") == "running" or self.status()["state"] not in ("running", "done")
         with displaying(progress) as show:
-            while (news := self._news() or self.status())["state"] == "running":
+            while (news := (live and self._news()) or self.status())["state"] == "running":
                 show(news)
                 if time.monotonic() > deadline:
                     raise TimeoutError(f"{self.store}: the run is still going after {timeout} s.")

@@ -64,6 +64,10 @@ def claim(url: str, owner: dict[str, Any], draws: int | None) -> tuple[int, list
         raise InputError(f"{url}: this run only anneals, so it has no draws to add to. Leave out --draws.")
     if draws is not None and not have <= draws <= limits.DRAWS:
         raise InputError(f"{url}: --draws is the new total for each chain. Give between {have} and {limits.DRAWS}.")
+    if draws and draws > (most := limits.STORE_BYTES // sum(store.bytes_per_draw() for store in stores.values())):
+        raise InputError(
+            f"{url}: the store would pass the limit of {limits.STORE_BYTES >> 30:,} GB. Give --draws of at most {most}."
+        )
     attempt = Attempt.claim(Ledger(location), owner)
     for store in stores.values():
         if draws is not None and draws > store.layout["draws"]:

@@ -19,6 +19,10 @@ def pull(ask: Callable[..., Any], destination: Location, overwrite: bool, source
     if not destination.is_local:
         raise InputError(f"{destination.url}: pull copies to this machine. Give a path.")
     check_free(destination, overwrite)
+    try:
+        os.makedirs(os.path.dirname(destination.url), exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{destination.url}: cannot be written ({error.strerror}). Choose another place.") from None
     partial = Location(f"{destination.url}.{uuid.uuid4().hex[:8]}.pulling")
     try:
         # Checkpoints first: the draws that they vouch for were written before them.

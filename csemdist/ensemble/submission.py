@@ -96,7 +96,7 @@ def _design(inversion: Inversion) -> tuple[dict[str, Any], int]:
     if job.sample:
         by_draw = outputs.of_block(inversion, x[None], {name: np.zeros(1) for name in method.figures}, assessment)
         layout |= {"draws": job.sample.draws, "warmup": method.warmup, "block": recipe.block_size(inversion)}
-        draws = job.sample.max_draws or job.sample.draws
+        draws = job.sample._most_draws()
 
     def sizes(variables: Variables, skipped: int) -> dict[str, dict[str, int]]:
         return {

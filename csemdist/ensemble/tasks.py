@@ -151,7 +151,7 @@ def summarise(work: Workspace, draws: int) -> None:
     if options and options.target_ess and not fault and not result.attrs["converged"]:
         factor = np.clip(np.nan_to_num(1.2 * options.target_ess / worst(result)["ess_bulk"], nan=4), 1.5, 4)
         block = store.layout["block"]
-        more = min(math.ceil(draws * factor / block) * block, options.max_draws or 10 * options.draws)
+        more = min(math.ceil(draws * factor / block) * block, options._most_draws())
         if more > draws:
             store.extend(more)
             return

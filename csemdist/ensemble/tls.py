@@ -57,7 +57,10 @@ def make_certificates(folder: Path, days: int) -> bool:
     now, pem = datetime.datetime.now(datetime.UTC), serialization.Encoding.PEM
     keys = {name: ec.generate_private_key(ec.SECP256R1()) for name in ("ca", *ROLES)}
     subjects = {name: x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, f"csemdist {name}")]) for name in keys}
-    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: this folder cannot be made ({error.strerror}). Choose another.") from None
     for name, key in keys.items():
         signs, validity = name == "ca", (now - datetime.timedelta(days=1), now + datetime.timedelta(days=days))
         certificate = (

@@ -35,7 +35,12 @@ def draft_job(files: list[DataFile], sounding: Sounding, names: list[str]) -> st
     sites, site = np.unique(survey.site, return_inverse=True)
     is_line = len(sites) > 1 and len(np.unique(site + 1j * survey.offset)) >= _FEWEST_OFFSETS * len(sites)
     no_depths = bool(np.isnan(depths).any())
-    deepest = _GUESSED_DEPTH if no_depths else float(np.nanmax([depths.max(), *([] if is_line else survey.tx[:, 2])]))
+    deepest = _GUESSED_DEPTH if no_depths else float(depths.max())
+    # A source under its receiver has followed a slope, or else the receiver is towed.
+    source_below = not is_line and bool((survey.tx[:, 2] > deepest).any())
+    on_slope = source_below and not np.ptp(survey.rx, axis=0).any()
+    deepest = float(np.nanmax(survey.tx[:, 2])) + _GUESSED_HEIGHT if source_below and not on_slope else deepest
+    moving = not is_line and bool(np.ptp(survey.rx, axis=0).any() and np.ptp(survey.tx, axis=0).any())
     sloping_line = is_line and not no_depths
     water = [file.water_resistivity for file in files if file.water_resistivity]
     lines = [
@@ -52,11 +57,14 @@ def draft_job(files: list[DataFile], sounding: Sounding, names: list[str]) -> st
         ),
         _key("separate", "sites", 'an earth for each site; or "sides"', active=is_line),
         *_choices(files, sounding, len(sites) if is_line else 1),
-        *[_key("source_height", _GUESSED_HEIGHT, "GUESS: above the seafloor")] * bool(np.isnan(survey.tx[:, 2]).any()),
+        *[_key("source_height", _GUESSED_HEIGHT, "GUESS: above the seafloor")]
+        * bool(on_slope or np.isnan(survey.tx[:, 2]).any()),
         "\n[water]",
         "# With no depth, each site lies under its receiver's depth of water."
         if sloping_line
-        else _key("depth", round(deepest, 6), "GUESS" if no_depths else "the receiver's depth"),
+        else _key(
+            "depth", round(deepest, 6), "GUESS" if no_depths or source_below or moving else "the receiver's depth"
+        ),
         _key(
             "resistivity",
             round(float(np.median(water)), 4) if water else _SEAWATER,

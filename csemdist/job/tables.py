@@ -94,7 +94,7 @@ class Data(Table):
 
 class Water(Table):
     depth: Length | None = None
-    """Of the seafloor, in m. By default it is the receiver's depth, and sources keep their height above a slope."""
+    """Of the seafloor, in m. By default, each receiver's depth; docs/data.md says what is done on a slope."""
     resistivity: Resistivity | None = None
     """Of uniform water, in Ω·m."""
     file: str | None = None
@@ -311,7 +311,7 @@ class Anneal(Table):
     @model_validator(mode="after")
     def _cycles_have_room(self) -> Self:
         if self.evaluations < 50 * self.cycles:
-            raise ValueError("Give at least 50 evaluations for each of the cycles")
+            raise ValueError(f"Give at least {50 * self.cycles} evaluations, or fewer than {self.cycles} cycles")
         return self
 
 
@@ -340,6 +340,9 @@ class Sample(Table):
     """After `draws`, go on until the chains agree and every layer has this many effective samples."""
     max_draws: Count | None = Field(default=None, ge=1, le=limits.DRAWS)
     """The limit on that, in each chain; by default 10 × `draws`."""
+
+    def _most_draws(self) -> int:
+        return self.max_draws or (min(10 * self.draws, limits.DRAWS) if self.target_ess else self.draws)
 
     @model_validator(mode="after")
     def _limit_is_usable(self) -> Self:

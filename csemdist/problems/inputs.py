@@ -13,7 +13,7 @@ from csemdist.errors import InputError
 from csemdist.job import Job
 from csemdist.survey import bathymetry, selection
 from csemdist.survey.earth import Stack
-from csemdist.survey.formats import in_lead, read_data
+from csemdist.survey.formats import in_lead, joined, read_data
 from csemdist.survey.geometry import COMPONENTS
 from csemdist.survey.model_table import read_stack
 from csemdist.survey.sounding import Measured, Sounding
@@ -43,8 +43,8 @@ def data_paths(job: Job) -> list[Path]:
 def read_chosen(job: Job) -> Sounding:
     """The data that the job chooses, in exp(+iωt), with their final errors."""
     data, files = job.data, [read_data(path) for path in data_paths(job)]
-    origin = files[0].sounding.survey.origin + (f" and {len(files) - 1} more files" if len(files) > 1 else "")
-    sounding = _with_depths(job, Sounding.joined([in_lead(file, data.phase) for file in files], origin))
+    sounding = _with_depths(job, joined([in_lead(file, data.phase) for file in files]))
+    origin = sounding.survey.origin
     for key, choose in _CHOICES.items():
         try:
             choice: Any = getattr(data, key)
@@ -80,6 +80,10 @@ def _with_depths(job: Job, sounding: Sounding) -> Sounding:
     if np.isnan(tx).any() and height is None:
         raise job._refusal(
             "data.source_height", f"{survey.origin} gives no tx_z. Set [data] source_height, in m above the seafloor."
+        )
+    if height is not None and depth is not None and height > depth:
+        raise job._refusal(
+            "data.source_height", f"{height:g} m is above the surface of {depth:g} m of water. Lower it."
         )
     rx[np.isnan(rx)] = (depth or 0) - job.data.receiver_height
     if height is not None:
@@ -118,8 +122,9 @@ def on_one_seafloor(job: Job, sounding: Sounding) -> tuple[Sounding, float]:
                 'seafloor. Set [water] depth, or choose [data] sites, or set [data] separate = "sites".',
             )
         sounding = bathymetry.levelled(sounding, seafloor) if data.source_height is None else sounding
+    cure = "Check" if job.water.depth else "Set"
     sounding.survey.check_in_water(
-        seafloor, f"Check [water] depth in {job._file}; on a slope, leave it out or set [data] source_height."
+        seafloor, f"{cure} [water] depth in {job._file}; on a slope, set [data] source_height."
     )
     return sounding, float(seafloor)
 

@@ -1,9 +1,13 @@
 """Data that no earth could have made, caught before any chain runs."""
 
+import warnings
+
 import numpy as np
 
 from csemdist.errors import InputError
 from csemdist.job import Job
+from csemdist.problems.inputs import data_paths
+from csemdist.survey.formats import read_data
 from csemdist.survey.geometry import COMPONENTS
 from csemdist.survey.sounding import Measured, Sounding
 
@@ -58,15 +62,25 @@ def _check_phase(job: Job, sounding: Sounding, trials: np.ndarray) -> None:
         return float(np.mean(np.abs(np.angle(trials / observed)) / spread, axis=1).min())
 
     as_given, observed = closest(sounding.observed), sounding.observed
-    other = "lead" if job.data.phase == "lag" else "lag"
-    wrong_way = (
-        f'the phase runs the wrong way with offset, as in {other} data. Set [data] phase = "{other}" in {job._file}'
+    score, conjugated, negated = min(
+        (closest(observed.conj()), True, False),
+        (closest(-observed), False, True),
+        (closest(-observed.conj()) * 1.5, True, True),
     )
+    if as_given <= 3 or score >= 0.4 * as_given:
+        return
     flipped = "the sign is reversed: every phase is 180° from any model's. Turn tx_azimuth or rx_azimuth by 180°"
-    score, message = min(
-        (closest(observed.conj()), wrong_way),
-        (closest(-observed), flipped),
-        (closest(-observed.conj()) * 1.5, f"{wrong_way}. Also {flipped}"),
-    )
-    if as_given > 3 and score < 0.4 * as_given:
-        raise InputError(f"{sounding.survey.origin}: {message}.")
+    message = ". Also ".join(([_wrong_way(job)] if conjugated else []) + [flipped] * negated)
+    survey = sounding.survey
+    # Over a short range of offsets, an earth that was not tried can shift every phase alike.
+    if survey.offset.max() < 2 * survey.offset.min():
+        warnings.warn(f"{survey.origin}: if the run fits badly, it may be that {message}.", stacklevel=2)
+        return
+    raise InputError(f"{survey.origin}: {message}.")
+
+
+def _wrong_way(job: Job) -> str:
+    file = read_data(data_paths(job)[0])
+    other = "lead" if (job.data.phase or file.phase) == "lag" else "lag"
+    cure = "Correct the file's header" if file.states_phase else f'Set [data] phase = "{other}" in {job._file}'
+    return f"the phase runs the wrong way with offset, as in {other} data. {cure}"

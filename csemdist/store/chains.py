@@ -99,6 +99,10 @@ class ChainStore:
                 self.ledger.remove(f"sample/{chain}/{end}")
                 self.ledger.remove("summary")
 
+    def bytes_per_draw(self) -> int:
+        """Over all chains, before compression."""
+        return sum(self.arrays[path].nbytes for path in self.layout["arrays"]) // self.layout["draws"]
+
     def extend(self, draws: int) -> None:
         """Make room for this many draws in each chain. No chain may be running."""
         self.location.remove("diagnostics")

@@ -28,7 +28,8 @@ class Ledger:
         return self.location.write(f"{LEDGER}/{name}", records.encode(record), only_if_new=only_if_new)
 
     def names(self, folder: str) -> list[str]:
-        return self.location.names(f"{LEDGER}/{folder}")
+        # File managers and NFS leave hidden files.
+        return [name for name in self.location.names(f"{LEDGER}/{folder}") if "/." not in f"/{name}"]
 
     def remove(self, name: str) -> None:
         self.location.remove(f"{LEDGER}/{name}")

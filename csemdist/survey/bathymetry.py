@@ -39,12 +39,15 @@ def levelled(sounding: Sounding, seafloor: float) -> Sounding:
     """Sources keep their height above the bottom, unless they are towed level or nearer to the surface."""
     survey = sounding.survey
     depth, height = survey.tx[:, 2], survey.tx_seafloor - survey.tx[:, 2]
-    if (
-        np.ptp(depth) < _LEVEL
-        or np.median(depth) < np.median(height)
-        or np.abs(survey.tx_seafloor - seafloor).max() < _LEVEL
-    ):
+    if np.ptp(depth) < _LEVEL or np.median(depth) < np.median(height):
         return sounding
+    if np.abs(survey.tx_seafloor - seafloor).max() < _LEVEL:
+        if not 0 < _PLAUSIBLE * height.min() < height.max():
+            return sounding
+        return sounding.noting(
+            f"the sources lie {height.min():.0f} to {height.max():.0f} m above the receiver's depth, and are modelled "
+            "so. If they follow a slope, set [data] source_height"
+        )
     moved = replace(survey, tx=np.column_stack([survey.tx[:, :2], seafloor - height]))
     note = (
         "the seafloor slopes. Under each site it is taken as level, and each source keeps its height above the bottom"

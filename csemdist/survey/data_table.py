@@ -26,7 +26,6 @@ SCHEMA: Schema = {
     "site": None,
 }
 _CODES = {name.lower(): code for code, name in enumerate([*COMPONENTS, "Bx", "By", "Bz"])}
-_NULL_VALUES = (-999.0, -999.25, -9999.0, -99999.0)
 
 
 def survey_of(table: Table) -> Survey:
@@ -88,16 +87,16 @@ def sounding_of(table: Table) -> Sounding:
 
     def values(name: str) -> np.ndarray:
         table.refuse(np.isinf(columns[name]), name, ". Give a finite number, or leave the cell empty.")
-        return np.where(np.isin(columns[name], _NULL_VALUES), np.nan, columns[name])
+        return columns[name]
 
     measured, observed = Measured.REAL_AND_IMAG, np.full(len(survey), complex(np.nan))
     if {"amplitude", "phase"} & set(columns) and not {"real", "imag"} <= set(columns):
         table.require("amplitude", "phase")
         amplitude, phase = values("amplitude"), values("phase")
         table.refuse(amplitude < 0, "amplitude", ". Give the amplitude itself, not its logarithm.")
-        if "phase" not in table.with_unit and len(set(phase)) >= 10 and not (np.abs(phase) > 2 * np.pi).any():
+        if "phase" not in table.units and _may_be_radians(amplitude, phase):
             raise InputError(
-                f"{table.origin}: every phase is within ±2π, so it may be in radians. Head the column 'phase (rad)' or "
+                f"{table.origin}: every phase is small, so it may be in radians. Head the column 'phase (rad)' or "
                 "'phase (deg)'."
             )
         measured, observed = Measured.AMPLITUDE_AND_PHASE, amplitude * (cosdg(phase) + 1j * sindg(phase))
@@ -106,8 +105,26 @@ def sounding_of(table: Table) -> Sounding:
         observed = values("real") + 1j * values("imag")
     error = np.nan_to_num(values("error")) if "error" in columns else np.zeros(len(survey))
     table.refuse(error < 0, "error", ". Give a standard deviation, which is positive.")
+    _check_magnetic_unit(table)
     unit = _file_unit(table)
     return Sounding(survey, observed / unit, error / unit, np.full(len(survey), measured, np.int8)).noting(*notes)
+
+
+def _may_be_radians(amplitude: np.ndarray, phase: np.ndarray) -> bool:
+    """Wrapped; or unwrapped, since a field that falls a hundredfold turns by more than 30°."""
+    amplitude, phase = amplitude[amplitude > 0], np.abs(phase[np.isfinite(phase)])
+    falls = len(amplitude) > 0 and amplitude.max() > 100 * amplitude.min()
+    return len(np.unique(phase)) >= 10 and phase.max() <= (30 if falls else 2 * np.pi)
+
+
+def _check_magnetic_unit(table: Table) -> None:
+    code = _codes(table)
+    for name, unit in table.units.items():
+        if SCHEMA[name] is FIELD and not unit.startswith("v"):
+            in_tesla = unit.startswith("t")
+            letter = "B" if in_tesla else "H"
+            reason = f", but the heading gives {name} in the unit of {letter}. Correct one of them."
+            table.refuse((code >= 3) & ((code >= 6) != in_tesla), "component", reason)
 
 
 def table_of(survey: Survey) -> Table:

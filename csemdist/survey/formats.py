@@ -3,6 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from csemdist.errors import InputError
 from csemdist.survey import data_table, emdata, emgs
 from csemdist.survey.data_file import DataFile
@@ -11,6 +13,7 @@ from csemdist.survey.table import table_in
 from csemdist.survey.text import read_bytes
 
 _READERS = (emgs, emdata)  # each has `recognises(content)` and `read(content, origin)`; the rest are tables
+_ONE_PLACE = 10.0  # m
 
 
 def is_table(content: bytes) -> bool:
@@ -38,3 +41,31 @@ def in_lead(file: DataFile, phase: str | None = None) -> Sounding:
         )
     sounding = file.sounding
     return replace(sounding, observed=sounding.observed.conj()) if (phase or file.phase) == "lag" else sounding
+
+
+def joined(soundings: list[Sounding]) -> Sounding:
+    """Several files' data. Where one site name stands for receivers at several places, each takes its file's name."""
+    if len(soundings) == 1:
+        return soundings[0]
+    places: dict[str, list[tuple[np.ndarray, str]]] = {}
+    found = []
+    sites = [sounding.survey.site.astype(object) for sounding in soundings]
+    for sounding, site in zip(soundings, sites, strict=True):
+        survey = sounding.survey
+        for name in np.unique(survey.site):
+            rows = np.flatnonzero(survey.site == name)
+            if np.ptp(survey.rx[rows, :2], axis=0).max() > _ONE_PLACE:  # towed
+                continue
+            known, here = places.setdefault(name, []), survey.rx[rows[0], :2]
+            label = next((label for place, label in known if np.abs(place - here).max() <= _ONE_PLACE), "")
+            if not label:
+                label = f"{Path(survey.origin).stem}:{name}"
+                label += f":{len(known) + 1}" * any(label == other for _, other in known)
+                known.append((here, label))
+            found.append((site, rows, name, label))
+    for site, rows, name, label in found:
+        if len(places[name]) > 1:
+            site[rows] = label
+    origin = f"{soundings[0].survey.origin} and {len(soundings) - 1} more files"
+    renamed = [replace(one, survey=replace(one.survey, site=site)) for one, site in zip(soundings, sites, strict=True)]
+    return Sounding.joined(renamed, origin)

@@ -1,21 +1,31 @@
 """The model table: `top,resistivity[,vertical_resistivity]`. Water files have the same form."""
 
+import re
+import warnings
 from pathlib import Path
 
 import numpy as np
 
 from csemdist import limits
+from csemdist.errors import InputError
 from csemdist.survey.earth import Stack
 from csemdist.survey.table import Schema, Table, read_table
 from csemdist.survey.units import LENGTH, RESISTIVITY
 
 SCHEMA: Schema = {"top": LENGTH, "resistivity": RESISTIVITY, "vertical_resistivity": RESISTIVITY}
+_VERTICAL = re.compile(r"(?i)vert|anisotr|^(rho|res\w*|r|ρ)[ _]?[vz]\b")
+_OUR_STATISTICS = ("bottom", "resistivity_p", "vertical_resistivity_p", "log10_rho", "chain_")  # of `export`
 _SEAWATER_BELOW = 0.6  # Ω·m; the sea is about 0.2 to 0.35, and wet sediment 0.7 or more
 
 
 def read_stack(path: Path, *, from_surface: bool = True) -> Stack:
     table = read_table(path, SCHEMA)
     table.require("top", "resistivity")
+    for heading in table.others if "vertical_resistivity" not in table.columns else []:
+        if _VERTICAL.search(heading):
+            raise InputError(f"{path}: unknown column '{heading}'. Did you mean 'vertical_resistivity'? Rename it.")
+    if unused := [heading for heading in table.others if not heading.startswith(_OUR_STATISTICS)]:
+        warnings.warn(f"{path}: ignored the columns {', '.join(unused)}.", stacklevel=2)
     top, order = table.columns["top"], np.arange(len(table.row))
     table.refuse(order >= limits.LAYERS, "top", f" m, past the limit of {limits.LAYERS} layers. Merge thin layers.")
     table.refuse(~(np.abs(top) < 1e7), "top", ". Give the depth of the layer's top in metres.")

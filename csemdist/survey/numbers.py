@@ -33,6 +33,12 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return EITHER if len(shown) == 2 else shown.pop() if shown else None
 
 
+def grouped_or_decimal(cells: Sequence[str]) -> str | None:
+    """The first cell such as 1.500, which only the file's other numbers can explain."""
+    match = re.search(r"(?m)^ *([+-]?[1-9]\d{0,2}\.\d{3}) *$", "\n".join(cells))
+    return match[1] if match else None
+
+
 def parse(cells: Sequence[str], mark: str = ".") -> np.ndarray:
     """Floats, with NaN for missing values."""
     joined = "\n".join(cells)

@@ -23,24 +23,37 @@ _ALIGNED_HEADING = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[](?:[^()\[\]]|\([^()]
 def text_rows(text: str, known: Collection[str], origin: str) -> Iterator[Row]:
     lines = enumerate((match.group().rstrip("\n") for match in re.finditer(r".*\n?", text)), 1)
     start = list(itertools.islice(lines, HEADER_WITHIN))
+    first_seen = {line: number for number, line in reversed(start)}  # a header may be repeated
     candidates = [
         (number, delimiter, _headings(line, delimiter), is_comment(line))
         for number, line in start
         if len(line) < _LONGEST_HEADER and any(word.split("_")[0] in line.lower() for word in known)
         for delimiter in _DELIMITERS
-        if delimiter in line
+        if delimiter in line and first_seen[line] == number
     ]
-    # Titles and comments may name columns too, but the header names the most.
-    header = max(candidates, key=lambda row: (count_known(row[2], known), not row[3]), default=None)
+
+    def rank(candidate: tuple[int, str, list[str], bool]) -> tuple[bool, int, bool]:
+        """Titles and comments may name columns too, but the header is as wide as its rows, and names the most."""
+        number, delimiter, headings, commented = candidate
+        if (count := count_known(headings, known)) < 2:
+            return False, count, False
+        below = next((line for _, line in start[number:] if line.strip(" \t\r,;") and not is_comment(line)), "")
+        cells = _headings(below[:_LONGEST_HEADER], delimiter)
+        return len(cells) == len(headings) and count_known(cells, known) < 2, count, not commented
+
+    header = max(candidates, key=rank, default=None)
     if header is None or count_known(header[2], known) < 2:
         raise no_header(origin, known)
     check_whole(text, origin)
     first, delimiter, headings, _ = header
     yield first, headings
+    site_first = split_heading(headings[0], known)[0] == "site"  # so that #1 is a name
     body = itertools.chain(start[first:], lines)
     for number, line in body:
-        if is_comment(line):
+        if is_comment(line) and not (site_first and re.match(r"#\d", line)):
             continue
+        if "# " in line and '"' not in line:
+            line = re.sub(r"\s+# .*", "", line)
         if line.count('"') % 2 and re.search(rf'(^|{re.escape(delimiter)})\s*"[^"]*$', line):  # a cell of several lines
             for _, more in itertools.islice(body, _LONGEST_CELL):
                 line += " " + more

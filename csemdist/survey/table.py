@@ -3,8 +3,9 @@
 import difflib
 import itertools
 import re
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,10 @@ from csemdist.errors import InputError
 from csemdist.survey import numbers, workbook
 from csemdist.survey.rows import Row, text_rows
 from csemdist.survey.text import decode, read_bytes
-from csemdist.survey.units import Units, is_unit, split_heading, unit_key
+from csemdist.survey.units import ANGLE, FIELD, Units, is_unit, split_heading, unit_key
 
 _BATCH = 20_000  # rows held as text at once
+_NULL_VALUES = (-999.0, -999.25, -9999.0, -99999.0)  # of fields and angles; a position can be any of these
 
 Schema = Mapping[str, Units | None]  # each known column's units; None for text
 
@@ -27,7 +29,7 @@ class Table:
     row: np.ndarray  # line numbers
     columns: dict[str, np.ndarray]  # the known columns, in the file's order and in SI units
     others: dict[str, np.ndarray]  # the rest, as text, under their headings
-    with_unit: frozenset[str] = frozenset()  # the known columns whose headings name one
+    units: dict[str, str] = field(default_factory=dict)  # by `unit_key`, where a known column's heading names one
 
     def refuse(self, bad: np.ndarray, column: str, reason: str) -> None:
         """Raise for the first bad row. `reason` follows its value, and ends with the cure."""
@@ -88,13 +90,23 @@ def _collect(rows: Iterator[Row], schema: Schema, origin: str) -> Table:
                 part.append(np.array([shared[cell] for cell in cells[index]], object))
                 continue
             try:
-                part.append(numbers.parse(cells[index], mark) * known[index][1])
+                values = numbers.parse(cells[index], mark)
             except numbers.NotANumberError as error:
                 raise InputError(
                     f"{origin}, row {line[error.index]}: {known[index][0]} is {cells[index][error.index][:40]!r}, "
                     "which "
                     f"is not a number. Correct it; this file's decimal mark is '{mark}'."
                 ) from None
+            name, factor = known[index]
+            if schema[name] in (ANGLE, FIELD):
+                values[np.isin(values, _NULL_VALUES)] = np.nan
+            if mark == "," and (doubtful := numbers.grouped_or_decimal(cells[index])):
+                warnings.warn(
+                    f"{origin}: {name} {doubtful} is read as {doubtful.replace('.', '')}, since the file has decimal "
+                    "commas.",
+                    stacklevel=2,
+                )
+            part.append(values * factor)
     if not lines:
         raise InputError(f"{origin}: there are no rows under the header. Check that the file was saved whole.")
     return Table(
@@ -102,7 +114,7 @@ def _collect(rows: Iterator[Row], schema: Schema, origin: str) -> Table:
         np.concatenate(lines),
         {name: np.concatenate(parts.pop(index)) for index, (name, _) in known.items()},
         {headings[index]: np.concatenate(parts.pop(index)) for index in others},
-        frozenset(name for index, (name, _) in known.items() if split_heading(headings[index], schema)[1]),
+        {name: unit_key(unit) for name, unit in (split_heading(headings[index], schema) for index in known) if unit},
     )
 
 

@@ -55,6 +55,9 @@ def _read_las(path: Path, curve: str | None, elevation: float | None) -> Log:
     if name not in curves or curves[name].data.dtype.kind != "f":
         raise InputError(f"{path}: there is no curve {name} of numbers. Name one. {suggest(name, curves)}")
 
+    if index.data.dtype.kind not in "fi":
+        raise InputError(f"{path}: the curve {index.mnemonic} holds text where depths should be. Correct it.")
+
     def in_metres(value: np.ndarray | float, unit: str) -> np.ndarray | float:
         factor = (LENGTH.factors | _FEET).get(unit_key(unit or index.unit))
         if factor is None:
