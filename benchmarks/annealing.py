@@ -18,7 +18,6 @@ from csemdist.analysis.summary import summary_of
 from csemdist.chains import anneal, polish
 from csemdist.chains.posterior import evaluate
 from csemdist.ensemble import recipe
-from csemdist.ensemble.local import local_client
 from csemdist.examples import write_example
 from csemdist.problems.csem import CsemInversion
 from csemdist.survey.model_table import read_stack
@@ -113,8 +112,11 @@ def bookkeeping(path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["ours", "scipy", "bookkeeping"])
     parser.add_argument("--seeds", type=int, default=100)
-    seeds = parser.parse_args().seeds
+    parser.add_argument("--scipy-seeds", type=int, default=10, help="fewer, since each takes 20 times as long")
+    arguments = parser.parse_args()
+    seeds = arguments.seeds
     print_machine()
     with scratch() as folder:
         write_example("skrede", folder)
@@ -132,22 +134,19 @@ def main():
             + "|---" * 12
             + "|"
         )
-        with local_client(None) as client:
-            for name, (model, options) in SETTINGS.items():
-                job = Job.load(path, chains=seeds, model=model, anneal=options)
-                tree = csemdist.run(job, folder / "out.zarr", client=client, overwrite=True, progress=False)
-                table, found = summary_of(tree)["statistics"], moment(units_of(tree.anneal.to_dataset()), *AROUND)
-                row(
-                    name,
-                    tree.anneal.rms.values,
-                    found,
-                    *("{mean:.4g} ± {sd:.2g}".format(**table[key]) for key in COLUMNS),
-                )
-        with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-            rms, found = np.transpose(list(pool.map(partial(scipy_chain, path), range(seeds))))
-        row("SciPy dual_annealing, fixed", rms, found, "", "", "", f"{rms[rms < 5].mean():.3g}")
-        with one_thread():
-            print(f"\nThe annealer's bookkeeping: {bookkeeping(path):.0%} of a chain's time")
+        for name, (model, options) in SETTINGS.items() if "ours" in arguments.parts else []:
+            job = Job.load(path, chains=seeds, model=model, anneal=options)
+            tree = csemdist.run(job, folder / "out.zarr", overwrite=True, progress=False)
+            table, found = summary_of(tree)["statistics"], moment(units_of(tree.anneal.to_dataset()), *AROUND)
+            cells = ("{mean:.4g} ± {sd:.2g}".format(**table[key]) for key in COLUMNS)
+            row(name, tree.anneal.rms.values, found, *cells)
+        if "scipy" in arguments.parts:
+            with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+                rms, found = np.transpose(list(pool.map(partial(scipy_chain, path), range(arguments.scipy_seeds))))
+            row(f"SciPy dual_annealing, fixed, {len(rms)} seeds", rms, found, "", "", "", f"{rms[rms < 5].mean():.3g}")
+        if "bookkeeping" in arguments.parts:
+            with one_thread():
+                print(f"\nThe annealer's bookkeeping: {bookkeeping(path):.0%} of a chain's time")
 
 
 if __name__ == "__main__":
