@@ -75,6 +75,8 @@ def _data_file(file: Any, origin: str) -> DataFile:
                 f"{origin}: emf is in '{unit[:20]}'. Export it in V/Am^2 and 1/m^2, divided by the source moment."
             )
     parts, noise, mask = by_datum("emf", 0), by_datum("emf_noise", 0), by_datum("emf_mask", 1)
+    if not parts.shape == noise.shape == mask.shape:
+        raise InputError(f"{origin}: emf, emf_noise and emf_mask differ in their channels or rows. Export it again.")
     source = np.array(variables["srcpos"].data, float).reshape(*parts.shape[:3], -1)[:, :, 0]
     receiver = np.concatenate(
         [np.ravel(getattr(file, name))[:1] for name in ("y_r", "x_r", "z_r", "phi", "dlength")]
