@@ -82,17 +82,20 @@ def test_the_client_exits_and_its_files_go(job, undisturbed, steady, store, tmp_
 
 def test_cancel_and_two_runs_on_one_cluster(job, undisturbed, steady, store, tmp_path):
     with Client(steady.address, set_as_default=False) as client:
-        first, second = (csemdist.submit(job, path, client=client) for path in (store, tmp_path / "second.zarr"))
-        wait_for_draws(store)
+        endless = csemdist.Job.load(job, sample={"draws": 10 * DRAWS})
+        first = csemdist.submit(job, store, client=client)
+        second = csemdist.submit(endless, tmp_path / "second.zarr", client=client)
         assert {
             run["store"]: run["state"] for run in json.loads(cli("runs", "--json", *steady.option).output)
         }.items() >= {first.store: "running", second.store: "running"}.items()
-        so_far = first.open().posterior.log10_rho.notnull().all("layer").sum("draw").values
+        wait_for_draws(store)
+        assert "cancelled" in cli("cancel", store).output  # through the store alone
+        wait_for_draws(second.store)
+        so_far = second.open().posterior.log10_rho.notnull().all("layer").sum("draw").values
         assert so_far.any()
         assert not (so_far % 50).any()
         with pytest.raises(TimeoutError):
-            first.wait(0)
-        assert "cancelled" in cli("cancel", store).output  # through the store alone
+            second.wait(0)
         second.cancel()
         with pytest.raises(RunError, match="was cancelled"):
             second.wait()

@@ -25,7 +25,8 @@ def assert_matches(tree, mean, sd):
     assert r_hat(tree) <= 1.02
 
 
-@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=slow) for seed in range(2, 6))])
+@slow
+@pytest.mark.parametrize("seed", range(1, 6))
 def test_thin_resistor_matches_its_reference(shared, client, tmp_path, seed):
     tree = csemdist.run(Job.load(shared / "thin-resistor/job.toml", seed=seed), tmp_path / "out", client=client)
     _, mean, sd, *_ = np.loadtxt(shared / "thin-resistor/reference.csv", delimiter=",", skiprows=3).T
