@@ -328,10 +328,12 @@ def test_the_specimens_invert_to_their_known_model(shared, client, tmp_path, nam
         chains=4,
         water={"resistivity": 0.27},
         data={"relative_error": 0.02},
+        # The truth's interfaces are on this grid. Those of `init` lie 20 m off, and cannot hold it.
+        model={"tops": [320, *range(500, 2001, 100), 2400], "thickness": None, "bottom": None},
         sample={"draws": 300},
     )
     tree = csemdist.run(job, tmp_path / "out.zarr", client=client)
-    assert float(tree.sample_stats.rms.median(["chain", "draw"]).compute()) == pytest.approx(1, abs=0.15)
+    assert np.median(tree.sample_stats.rms) == pytest.approx(1, abs=0.15)
     assert np.median(tree.csem.transverse_resistance(1300, 1800)) == pytest.approx(
         200 * 1.8 + 6000 + 200 * 2.5, rel=0.1
     )
