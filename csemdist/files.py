@@ -32,6 +32,14 @@ def replacing(path: Path, *inputs: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+def make_folder(folder: Path | str, failure: str) -> None:
+    """`failure` starts the message, if it cannot be made."""
+    try:
+        os.makedirs(folder, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{failure} ({error.strerror}). Choose another place.") from None
+
+
 def write_text(path: Path, text: str, *inputs: Path) -> None:
     with replacing(path, *inputs) as partial:
         partial.write_text(text, encoding="utf-8", newline="\n")

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csemdist.chains.move import Move, Settings, accepts, copy, finite
+from csemdist.chains.metropolis import Metropolis
+from csemdist.chains.move import Settings, accepts, copy, finite
 from csemdist.chains.posterior import Posterior, log_prior, quadratic
 from csemdist.compiled import compiled, inner
 
@@ -18,7 +19,7 @@ _ROLL_BACK_ABOVE = 0.1  # Hermanrud's limit on the relative error of the misfit 
 
 
 @dataclass(frozen=True)
-class Frechet(Move):
+class Frechet(Metropolis):
     """With `exact`, the check is a Metropolis-Hastings test of the whole path, every `interval` steps.
 
     Otherwise it is Hermanrud's (section 3.3), every `interval` accepted steps and after each sweep.
@@ -28,11 +29,7 @@ class Frechet(Move):
     exact: bool = True
     interval: int | None = None  # by default, the number of parameters
 
-    target = 0.44
     figures = ("rollbacks", "frechet_error")
-
-    def initial(self, posterior: Posterior) -> Settings:
-        return {"step": 0.02 * (posterior.upper - posterior.lower)}
 
     def advance(
         self,

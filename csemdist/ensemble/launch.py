@@ -17,6 +17,7 @@ from csemdist.ensemble.local import local_client
 from csemdist.ensemble.steps import versions
 from csemdist.ensemble.submission import Submission, pack
 from csemdist.errors import InputError
+from csemdist.files import make_folder
 from csemdist.job import Job
 from csemdist.store.attempts import still_running
 from csemdist.store.create import check_free
@@ -66,7 +67,8 @@ def run_to_end(
         check_free(location, overwrite)
     submission = checked(job, store)
     if client is None and location.is_local:
-        _make_folder(os.path.dirname(location.url))
+        folder = os.path.dirname(location.url)
+        make_folder(folder, f"{folder}: the store's folder cannot be made")
     with _cluster(client, workers, job.chains * submission.earths) as cluster:
         _see_through(_start(cluster, store, submission.design, overwrite), cluster, progress)
     return Run(store, client=client)
@@ -96,15 +98,6 @@ def checked(job: Job | Path, store: Path = "") -> Submission:
     for note in submission.notes:
         warnings.warn(note, stacklevel=3)
     return submission
-
-
-def _make_folder(path: str) -> None:
-    try:
-        os.makedirs(path, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{path}: the store's folder cannot be made ({error.strerror}). Choose another place."
-        ) from None
 
 
 @contextmanager

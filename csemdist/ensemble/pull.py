@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from csemdist.errors import InputError, RunError
+from csemdist.files import make_folder
 from csemdist.store.attempts import Attempt
 from csemdist.store.create import check_free
 from csemdist.store.ledger import LEDGER, Ledger
@@ -19,10 +20,7 @@ def pull(ask: Callable[..., Any], destination: Location, overwrite: bool, source
     if not destination.is_local:
         raise InputError(f"{destination.url}: pull copies to this machine. Give a path.")
     check_free(destination, overwrite)
-    try:
-        os.makedirs(os.path.dirname(destination.url), exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{destination.url}: cannot be written ({error.strerror}). Choose another place.") from None
+    make_folder(os.path.dirname(destination.url), f"{destination.url}: cannot be written")
     partial = Location(f"{destination.url}.{uuid.uuid4().hex[:8]}.pulling")
     try:
         # Checkpoints first: the draws that they vouch for were written before them.

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from csemdist.errors import InputError
+from csemdist.files import make_folder
 
 ROLES = ("scheduler", "worker", "client")
 
@@ -57,10 +58,7 @@ def make_certificates(folder: Path, days: int) -> bool:
     now, pem = datetime.datetime.now(datetime.UTC), serialization.Encoding.PEM
     keys = {name: ec.generate_private_key(ec.SECP256R1()) for name in ("ca", *ROLES)}
     subjects = {name: x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, f"csemdist {name}")]) for name in keys}
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: this folder cannot be made ({error.strerror}). Choose another.") from None
+    make_folder(folder, f"{folder}: this folder cannot be made")
     for name, key in keys.items():
         signs, validity = name == "ca", (now - datetime.timedelta(days=1), now + datetime.timedelta(days=days))
         certificate = (
