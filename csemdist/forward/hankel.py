@@ -66,7 +66,7 @@ def shared_rule(offset: np.ndarray, vertical: np.ndarray, grid: np.ndarray) -> R
     long = np.flatnonzero(~short)
     position = np.log(_BASE[0] / offset[long] / grid[0]) / SPACING
     first = np.floor(position).astype(int) - (_TAPS // 2 - 1)
-    lagrange = _lagrange(position - first)
+    lagrange = lagrange_weights(position - first, _TAPS)
     filters = np.array(filter_rule(offset[long])[1:])
     shifted = np.zeros((3, len(long), len(_BASE) + _TAPS - 1))
     for tap in range(_TAPS):
@@ -83,10 +83,10 @@ def _trapezoid(offset: np.ndarray, wavenumber: np.ndarray) -> Rule:
     return Rule(wavenumber, scale * j0(argument), scale * first_order, scale * ratio)
 
 
-def _lagrange(position: np.ndarray) -> np.ndarray:
-    """Weights of the points 0 … _TAPS − 1 for each position among them."""
-    points = np.arange(_TAPS)
-    weights = np.ones((len(position), _TAPS))
+def lagrange_weights(position: np.ndarray, taps: int) -> np.ndarray:
+    """Weights of the points 0 … taps − 1 for each position among them."""
+    points = np.arange(taps)
+    weights = np.ones((len(position), taps))
     for other in points:
         rest = points != other
         weights[:, rest] *= (position[:, None] - other) / (points[rest] - other)

@@ -40,7 +40,7 @@ class Line:
 
     def admittance_down(self, depth: np.ndarray) -> np.ndarray:
         """The admittance of everything below each depth."""
-        admittance = self._layer(-1)[1]
+        admittance = self.layer(-1)[1]
         for layer, thickness in reversed(list(self._crossed(depth, self.stack.top[-1:]))):
             admittance = self._cross(admittance, layer, thickness)[0]
         return admittance
@@ -53,14 +53,15 @@ class Line:
             ratio = ratio * step
         return admittance, ratio
 
-    def _layer(self, layer: int) -> tuple[np.ndarray, np.ndarray]:
+    def layer(self, layer: int | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Γ and Y0."""
         horizontal, vertical = self.stack.horizontal[layer], self.stack.vertical[layer]
         stretch = vertical / horizontal if self.mode == "TM" else 1.0
         gamma = np.sqrt(self.wavenumber**2 * stretch + impedivity(self.frequency) / horizontal)
         return gamma, 1 / (horizontal * gamma) if self.mode == "TM" else gamma / impedivity(self.frequency)
 
     def _cross(self, admittance: np.ndarray, layer: int, thickness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gamma, intrinsic = self._layer(layer)
+        gamma, intrinsic = self.layer(layer)
         decay = np.exp(-gamma * thickness)
         cosh, sinh = 1 + decay**2, 1 - decay**2  # both times 2·decay
         voltage = cosh + sinh * admittance / intrinsic

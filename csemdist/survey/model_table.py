@@ -12,20 +12,27 @@ from csemdist.survey.earth import Stack
 from csemdist.survey.table import Schema, Table, read_table
 from csemdist.survey.units import LENGTH, RESISTIVITY
 
-SCHEMA: Schema = {"top": LENGTH, "resistivity": RESISTIVITY, "vertical_resistivity": RESISTIVITY}
+RESISTIVITIES = {"resistivity": RESISTIVITY, "vertical_resistivity": RESISTIVITY}
+SCHEMA: Schema = {"top": LENGTH, **RESISTIVITIES}
 _VERTICAL = re.compile(r"(?i)vert|anisotr|^(rho|res\w*|r|ρ)[ _]?[vz]\b")
 _OUR_STATISTICS = ("bottom", "resistivity_p", "vertical_resistivity_p", "log10_rho", "chain_")  # of `export`
 _SEAWATER_BELOW = 0.6  # Ω·m; the sea is about 0.2 to 0.35, and wet sediment 0.7 or more
 
 
-def read_stack(path: Path, *, from_surface: bool = True) -> Stack:
-    table = read_table(path, SCHEMA)
-    table.require("top", "resistivity")
+def read_resistivity_table(path: Path, schema: Schema) -> Table:
+    """Every column of the schema is required, but the vertical resistivity."""
+    table = read_table(path, schema)
+    table.require(*(name for name in schema if name != "vertical_resistivity"))
     for heading in table.others if "vertical_resistivity" not in table.columns else []:
         if _VERTICAL.search(heading):
             raise InputError(f"{path}: unknown column '{heading}'. Did you mean 'vertical_resistivity'? Rename it.")
     if unused := [heading for heading in table.others if not heading.startswith(_OUR_STATISTICS)]:
         warnings.warn(f"{path}: ignored the columns {', '.join(unused)}.", stacklevel=2)
+    return table
+
+
+def read_stack(path: Path, *, from_surface: bool = True) -> Stack:
+    table = read_resistivity_table(path, SCHEMA)
     top, order = table.columns["top"], np.arange(len(table.row))
     table.refuse(order >= limits.LAYERS, "top", f" m, past the limit of {limits.LAYERS} layers. Merge thin layers.")
     table.refuse(~(np.abs(top) < 1e7), "top", ". Give the depth of the layer's top in metres.")

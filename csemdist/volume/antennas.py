@@ -1,0 +1,133 @@
+"""Sources and sensors as they couple to the cells.
+
+By reciprocity one array serves both: what an antenna reads for a unit current moment in a cell is the mean field
+that it would put into that cell.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from csemdist.compiled import compiled, inner
+from csemdist.forward.line import MODES, Line, impedivity
+from csemdist.survey.earth import Stack
+from csemdist.survey.geometry import Survey
+from csemdist.volume.grid import Grid
+from csemdist.volume.pairs import Antenna
+from csemdist.volume.radial import STEP, Radial
+from csemdist.volume.spectra import Levels
+
+_LIFT = 1e-3  # of a cell's side: an antenna that touches a cell is taken as this far above it
+_PANEL = 0.35  # the longest side of a panel of 2 × 2 Gauss points, over its distance
+_WIRE_POINTS = 64  # at most
+
+
+
+
+class Illumination:
+    """The fields of a survey's antennas in the cells, at one frequency."""
+
+    def __init__(self, grid: Grid, stack: Stack, frequency: float, survey: Survey) -> None:
+        self._grid, self._stack, self._frequency = grid, stack, frequency
+        self._lift = _LIFT * min(grid.spacing)
+        points, reach = np.concatenate([survey.tx, survey.rx]), survey.tx_length.max() / 2
+        deepest = max(survey.rx[:, 2].max(), np.max(survey.tx[:, 2] + np.abs(survey.source_direction[:, 2]) * survey.tx_length / 2))
+        height = max(grid.top[0] - deepest, self._lift)
+        furthest = np.hypot(*(np.abs(points[:, axis, None] - edges[[0, -1]]).max() for axis, edges in enumerate((grid.x, grid.y))))
+        self._nearest = 1e-3 * min(height, *grid.spacing)
+        self._radial = Radial(self._nearest, furthest + reach, height)
+        self._levels = [Levels(Line(mode, stack, frequency, self._radial.wavenumber), grid) for mode in MODES]
+        self._tables = lru_cache(maxsize=8)(self._tables_at)
+
+    def field(self, antenna: Antenna) -> np.ndarray:
+        """(x, y, z, 3)."""
+        grid, direction = self._grid, np.array(antenna.direction)
+        centre, field = np.array([antenna.x, antenna.y, antenna.z]), np.zeros((*grid.shape, 3), complex)
+        # A magnetic sensor reads the line's current, along the direction at right angles to its own.
+        moment = np.array([direction[1], -direction[0], direction[2]]) if antenna.magnetic else direction
+        lowest = antenna.z + abs(direction[2]) * antenna.length / 2
+        count = min(math.ceil(3 * antenna.length / max(grid.top[0] - lowest, self._lift)) + (antenna.length > 0), _WIRE_POINTS)
+        for along, weight in zip(*np.polynomial.legendre.leggauss(max(count, 1)), strict=True):
+            x, y, z = centre + direction * along * antenna.length / 2
+            table = _Table(self._tables(z, antenna.magnetic), self._radial.first, self._nearest, max(grid.top[0] - z, self._lift), antenna.magnetic)
+            _add_dipole(x - grid.x, y - grid.y, moment * weight / 2, table, field.reshape(*grid.shape[:2], -1))
+        return field
+
+    def _tables_at(self, depth: float, magnetic: bool) -> np.ndarray:
+        """(radius, 5, z). For a horizontal moment: the radial, tangential and vertical field. For a vertical one: the
+        horizontal field, which is tangential if the moment is magnetic, and the vertical."""
+        radial, wavenumber = self._radial, self._radial.wavenumber
+        (te, te_above), (tm, tm_above) = (levels.from_above(depth) for levels in self._levels)
+        lifted = np.exp(-wavenumber * max(self._lift - (self._grid.top[0] - depth), 0))
+        across, along = lifted * te.voltage, lifted * tm.voltage
+        down = lifted * wavenumber * tm.current / self._grid.background(self._stack)[:, 2:]
+        if magnetic:
+            upright = radial.order_1(-wavenumber * across / impedivity(self._frequency))
+            tables = [*radial.along_and_across(tm_above * along, te_above * across), radial.order_1(tm_above * down), upright, 0 * upright]
+        else:
+            gain = wavenumber * tm_above * self._stack.vertical[self._stack.layer_at(depth)]
+            tables = [*radial.along_and_across(-along, -across), radial.order_1(-down), radial.order_1(-gain * along), radial.order_0(gain * down)]
+        return np.stack(tables, axis=1)
+
+
+class _Table(NamedTuple):
+    values: np.ndarray
+    first: float  # ln of the first radius
+    nearest: float  # the least radius that it serves
+    height: float  # of the dipole over the top level
+    magnetic: bool
+
+
+@compiled
+def _add_dipole(x: np.ndarray, y: np.ndarray, moment: np.ndarray, table: _Table, field: np.ndarray) -> None:
+    """`x` and `y` run from the cells' edges to the dipole. A cell that is near is cut into panels."""
+    levels = table.values.shape[2]
+    values = table.values.view(np.float64)
+    shares, panels, total = np.zeros((len(values), 8)), np.empty((128, 4)), np.empty((3, 2 * levels))
+    for i in range(len(x) - 1):
+        for j in range(len(y) - 1):
+            panels[0] = (x[i] + x[i + 1]) / 2, (y[j] + y[j + 1]) / 2, x[i] - x[i + 1], y[j] - y[j + 1]
+            area, count, low, high = panels[0, 2] * panels[0, 3], 1, len(values), 0
+            while count:
+                count -= 1
+                u, v, du, dv = panels[count, 0], panels[count, 1], panels[count, 2], panels[count, 3]
+                if max(du, dv) ** 2 > _PANEL**2 * (u * u + v * v + table.height**2):
+                    su, sv = (du / 4, 0.0) if du > dv else (0.0, dv / 4)
+                    panels[count] = u - su, v - sv, du - 2 * su, dv - 2 * sv
+                    panels[count + 1] = u + su, v + sv, du - 2 * su, dv - 2 * sv
+                    count += 2
+                    continue
+                for a in (-du, du):
+                    for b in (-dv, dv):
+                        first = _add_point(u + a / 12**0.5, v + b / 12**0.5, du * dv / area / 4, moment, table, shares)
+                        low, high = min(low, first), max(high, first + 4)
+            total[:] = 0.0
+            for node in range(low, high):
+                s, t = shares[node], values[node]
+                for k in range(2 * levels):
+                    total[0, k] += s[0] * t[0, k] + s[1] * t[1, k] + s[2] * t[3, k]
+                    total[1, k] += s[3] * t[0, k] + s[4] * t[1, k] + s[5] * t[3, k]
+                    total[2, k] += s[6] * t[2, k] + s[7] * t[4, k]
+                s[:] = 0.0
+            for level in range(levels):
+                for axis in range(3):
+                    field[i, j, 3 * level + axis] += complex(total[axis, 2 * level], total[axis, 2 * level + 1])
+
+
+@inner
+def _add_point(x: float, y: float, weight: float, moment: np.ndarray, table: _Table, shares: np.ndarray) -> int:
+    """Add what each table gives to each component, at the four radii around this point. Returns the first."""
+    radius = math.sqrt(x * x + y * y)
+    cos, sin = (x / radius, y / radius) if radius else (1.0, 0.0)
+    radial, across, down = moment[0] * cos + moment[1] * sin, moment[1] * cos - moment[0] * sin, moment[2]
+    upright_x, upright_y = (-sin, cos) if table.magnetic else (cos, sin)
+    parts = radial * cos, -across * sin, down * upright_x, radial * sin, across * cos, down * upright_y, radial, down
+    position = (math.log(max(radius, table.nearest)) - table.first) / STEP
+    t, first = position % 1, int(position) - 1
+    cubic = -t * (t - 1) * (t - 2) / 6, (t * t - 1) * (t - 2) / 2, -t * (t + 1) * (t - 2) / 2, t * (t * t - 1) / 6
+    for tap in range(4):
+        for part in range(8):
+            shares[first + tap, part] += weight * cubic[tap] * parts[part]
+    return first
