@@ -34,7 +34,7 @@ def fill(folder, chains):
     create(Location(url), design, overwrite=False)
     store = ChainStore(Location(url))
     for chain in range(chains):
-        store.save_annealed(chain, {"anneal/log10_rho": np.full(LAYERS, 0.5), "anneal/lp": np.zeros(())}, {})
+        store.save_result(chain, {"anneal/log10_rho": np.full(LAYERS, 0.5), "anneal/lp": np.zeros(())}, {})
         for end in store.block_ends():
             values = {path: np.zeros(BLOCK) for path in store.layout["arrays"]}
             values |= {

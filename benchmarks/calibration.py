@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import empymod
 import numpy as np
 from common import scratch
+from dask.system import CPU_COUNT
 from scipy.stats import binomtest, kstest
 
 import csemdist
@@ -102,7 +103,7 @@ def main():
     options = parser.parse_args()
     names = [*(f"log10 ρ at {depth} m" for depth in DEPTHS), "transverse resistance", "number of layers"]
     print("| Model | Quantity | 90 % intervals that cover | p of that | p of uniform ranks |\n" + "|---" * 5 + "|")
-    with scratch() as folder, local_client(None) as client, ThreadPoolExecutor(3) as pool:
+    with scratch() as folder, local_client(CPU_COUNT) as client, ThreadPoolExecutor(3) as pool:
         for kind in options.kinds:
             ranks = np.array(list(pool.map(lambda seed: trial(kind, seed, folder, client), range(options.truths))))  # noqa: B023
             for name, column in zip(names[: 5 + (kind != "layers")], ranks.T, strict=False):

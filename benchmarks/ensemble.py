@@ -43,7 +43,7 @@ def cluster(workers):
 def install_clocks(dask_worker):
     """Time the science in each worker, and its writes. Whatever else passes is Dask's, Zarr's, or idleness."""
     from csemdist.analysis import diagnostics
-    from csemdist.ensemble import tasks
+    from csemdist.ensemble import layered_tasks
     from csemdist.problems.csem import CsemInversion
     from csemdist.store.chains import ChainStore
 
@@ -61,8 +61,8 @@ def install_clocks(dask_worker):
         setattr(owner, name, timed)
 
     for owner, name in (
-        (tasks, "advance"),
-        (tasks.annealer, "anneal"),
+        (layered_tasks, "advance"),
+        (layered_tasks.annealer, "anneal"),
         (CsemInversion, "assess"),
         (CsemInversion, "build_operator"),
         (diagnostics, "convergence"),

@@ -6,6 +6,7 @@ SITES = 2_000
 ROWS_IN_SOUNDING = 50_000  # the unreduced operator takes 10 kB a row
 FREQUENCIES = 200
 LAYERS = 2_000
+CELLS = 5_000_000  # in a 3D inversion; below it, the memory decides
 CHAINS = 100_000
 DRAWS = 100_000_000  # in one chain
 STORE_BYTES = 1 << 40

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis import annealing, archie, intervals, marginals, sections
+from csemdist.analysis import annealing, archie, intervals, marginals, sections, volume
 from csemdist.analysis.draws import deferred, here
 from csemdist.analysis.modes import peak_families
 from csemdist.errors import InputError
@@ -42,12 +42,14 @@ class Csem:
         return Plots(self._tree)
 
     def resistivity(self, *, horizontal: bool = False) -> xr.DataArray:
-        """(chain, draw, layer)."""
+        """(chain, draw, layer). Of a 3D run: by (x, y, z), for each Monte Carlo draw or else each chain."""
+        if volume.is_volume(self._tree):
+            return _named(1 / volume.conductivity(self._tree, horizontal), "resistivity", "Ω·m")
         return _named(10 ** self._log10_rho(horizontal), "resistivity", "Ω·m")
 
     def anisotropy(self) -> xr.DataArray:
-        """ρv/ρh, (chain, draw, layer)."""
-        return _named(10 ** (self._log10_rho() - self._log10_rho(horizontal=True)), "anisotropy", "1")
+        """ρv/ρh, shaped as `resistivity`."""
+        return _named(self.resistivity() / self.resistivity(horizontal=True), "anisotropy", "1")
 
     def density(
         self, bins: int = 150, bounds: tuple[float, float] | None = None, *, horizontal: bool = False
@@ -155,6 +157,7 @@ class Csem:
         For each: its best `chain`, that one's `rms`, `resistivity` and `transverse_resistance` over the
         interval, and how many `chains` found it.
         """
+        volume.refuse_volume(self._tree)
         return annealing.solutions(self._tree, top, bottom)
 
     def sections(self, resistor: float = sections.RESISTOR) -> xr.Dataset:
@@ -168,6 +171,7 @@ class Csem:
         """Complex (sample, datum): the data of this many draws, spread through the chains, or of annealed models."""
         from csemdist.analysis.prediction import predict, some_models
 
+        volume.refuse_volume(self._tree)
         models, survey = some_models(self._tree, samples), self._tree.constant_data
         coordinates = {name: models[name] for name in ("chain", "draw") if name in models}
         coordinates |= {
@@ -199,16 +203,22 @@ class Csem:
         tortuosity: archie.Uncertain = 1.0,
         seed: int = 0,
     ) -> xr.DataArray:
-        """By Archie's law, (chain, draw, layer).
+        """By Archie's law, shaped as `resistivity`.
 
         Each parameter is a number, (low, high) for a uniform range, or a frozen `scipy.stats` distribution.
         """
         resistivity = self.resistivity()
-        rock = {"porosity": porosity, "brine_resistivity": brine_resistivity, "tortuosity": tortuosity}
-        values = archie.drawn(
-            resistivity.isel(layer=0, drop=True), seed, **rock, cementation=cementation, exponent=exponent
-        )
+        values = archie.drawn(resistivity, seed, porosity, brine_resistivity, cementation, exponent, tortuosity)
         return _named(archie.saturation(resistivity, **values), "water_saturation", "1")
+
+    def hydrocarbon_volume(self, *, seed: int = 0, **rock: archie.Uncertain) -> xr.DataArray:
+        """Of a linear 3D run, (chain, draw). Keywords are as for `water_saturation`, and change the job's `[rock]`.
+
+        It is summed over the cells in the reference model's blocks or, if there is none, over all.
+        """
+        draws = volume.require_volume(self._tree, "monte_carlo")["sigma_v"]
+        values = archie.drawn(draws, seed, **(volume.rock_of(self._tree) or {}) | rock)
+        return _named(volume.hydrocarbon_volume(self._tree, values, draws), "hydrocarbon_volume", "m³")
 
     def compare(self, *others: xr.DataTree, percentiles: Sequence[float] = (5, 50, 95)) -> xr.DataArray:
         """This run's percentiles beside the others', (run, percentile, layer), on all their layers' tops together."""
@@ -242,6 +252,7 @@ class Csem:
             raise InputError(
                 f"This is a line. Ask one of its sites, as in STORE/sites/{next(iter(self._tree.sites.children))}."
             )
+        volume.refuse_volume(self._tree)
         if "posterior" not in self._tree.children:
             raise InputError("This tree has no posterior. Use the whole tree of a job with a [sample] table.")
         return self._tree.posterior.to_dataset()

@@ -17,9 +17,20 @@ def saturation(
     return np.minimum((tortuosity * brine_resistivity / (porosity**cementation * resistivity)) ** (1 / exponent), 1)
 
 
-def drawn(template: xr.DataArray, seed: int, **parameters: Uncertain) -> dict[str, Any]:
-    """Lazily, one value of each parameter for each draw of `template`."""
+def drawn(
+    template: xr.DataArray,
+    seed: int,
+    porosity: Uncertain = None,
+    brine_resistivity: Uncertain = None,
+    cementation: Uncertain = 2.0,
+    exponent: Uncertain = 2.0,
+    tortuosity: Uncertain = 1.0,
+) -> dict[str, Any]:
+    """Lazily, one value of each parameter for each draw of `template`, which all its layers or cells share."""
+    template = template.isel({name: 0 for name in template.dims if name not in ("chain", "draw")}, drop=True)
     template, values = template.chunk() if template.chunks is None else template, {}
+    parameters = {"porosity": porosity, "brine_resistivity": brine_resistivity, "tortuosity": tortuosity}
+    parameters |= {"cementation": cementation, "exponent": exponent}
     for stream, (name, parameter) in enumerate(parameters.items()):
         quantile = _quantile_function(name, parameter)
         uniform = dask.array.random.default_rng([seed, stream]).random(template.shape, chunks=template.chunks)
@@ -36,7 +47,7 @@ def _quantile_function(name: str, parameter: Uncertain) -> Any:
             raise InputError(f"Most of the distribution of {name} is impossible. It must be {allowed}.")
         return lambda uniform: parameter.ppf(first + uniform * (last - first))
     ends = np.ravel(parameter)
-    if len(ends) not in (1, 2) or not 0 < ends[0] <= ends[-1] <= highest:
+    if parameter is None or len(ends) not in (1, 2) or not 0 < ends[0] <= ends[-1] <= highest:
         raise InputError(
             f"{name} is {parameter}. Give a number, (low, high) or a scipy.stats distribution; it must be {allowed}."
         )

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from csemdist.analysis.annealing import diagnose_annealing
 from csemdist.analysis.convergence import convergence, is_nested, mean_error, superchains
 from csemdist.analysis.draws import columns, finished_draws, here, rectangle
 from csemdist.analysis.modes import annealed_modes, nearest_mode
+from csemdist.errors import InputError
+from csemdist.store.tree import open_tree
+from csemdist.survey.earth import Stack
 
 STATISTICS = ("mean", "sd", "p05", "p50", "p95", "r_hat", "ess_bulk", "ess_tail")
 _OF_VARYING_MEANING = ("interface", "unit", "resistor", "gaussian")  # the third of one draw is not that of the next
@@ -82,3 +86,17 @@ def _measure(tree: xr.DataTree, used: dict[str, Any], result: xr.Dataset) -> xr.
             [mean_error((label == mode).astype(np.float32)) for mode in range(len(modes))],
         )
     return result
+
+
+def median_earth(store: Path) -> Stack:
+    """Each layer's median resistivity in a finished run."""
+    tree = open_tree(store)
+    if "posterior" not in tree.children or "diagnostics" not in tree.children or "permittivity" in tree.posterior:
+        raise InputError(
+            f"{store}: a background needs the finished posterior of one marine sounding. Name such a store, or one "
+            "site of a line as STORE/sites/SITE; finish a run with `csemdist resume`."
+        )
+    median = 10 ** tree.diagnostics.to_dataset().filter_by_attrs(units="log10(Ω·m)").sel(statistic="p50")
+    if not tree.diagnostics.attrs["converged"]:
+        warnings.warn(f"{store}: this run did not converge, so its median is a doubtful background.", stacklevel=2)
+    return Stack.of(median["top"], median.get("log10_rho_h", median["log10_rho"]), median["log10_rho"])

@@ -10,6 +10,7 @@ import xarray as xr
 from csemdist.analysis.diagnostics import diagnostics
 from csemdist.analysis.prediction import best_model, inversion_of, predict
 from csemdist.analysis.sections import is_line, sections
+from csemdist.analysis.volume import NOTHING_YET, as_blocks, is_volume, model_of
 from csemdist.errors import InputError
 from csemdist.files import replacing
 from csemdist.problems.csem import CsemInversion
@@ -18,7 +19,6 @@ from csemdist.survey.emresp import to_emresp
 from csemdist.survey.sounding import Sounding
 
 _DRAWS_AT_ONCE = 10_000
-_NOTHING_YET = "The run has no results yet. Wait for it, or finish it with `csemdist resume`."
 
 
 def export(tree: xr.DataTree, path: Path, draws: bool) -> None:
@@ -26,7 +26,9 @@ def export(tree: xr.DataTree, path: Path, draws: bool) -> None:
     if suffix not in (".csv", ".nc", ".resp"):
         raise InputError(f"{path}: the name chooses the format. End it in .csv, .nc or .resp.")
     if path.exists() and any(path.match(Path(name).name) for name in _data_files(tree)):
-        raise InputError(f"{path}: this is named like the run's data, so it is left alone. Name another file.")
+        raise InputError(f"{path}: this is named like one of the run's inputs, so it is left alone. Name another file.")
+    if is_volume(tree) and (draws or suffix == ".resp"):
+        raise InputError(f"{path}: a 3D run exports its model as a .csv of blocks, or all that it holds as .nc.")
     with replacing(path) as partial:
         if suffix == ".nc":
             tree.map_over_datasets(_for_netcdf).to_netcdf(partial, engine="h5netcdf")
@@ -37,7 +39,14 @@ def export(tree: xr.DataTree, path: Path, draws: bool) -> None:
 
 def _data_files(tree: xr.DataTree) -> list[str]:
     job = json.loads(tree.attrs["job"])
-    return [name for table in ("data", "water") for name in np.ravel((job.get(table) or {}).get("file") or [])]
+    keys = ("file", "baseline", "reference", "background", "start", "frozen")
+    named = (table.get(key) for table in job.values() if isinstance(table, dict) for key in keys)
+    return [
+        name
+        for own in named
+        for name in (own if isinstance(own, list) else [own])
+        if isinstance(name, str) and Path(name).name
+    ]
 
 
 def _responses(tree: xr.DataTree) -> str:
@@ -51,12 +60,14 @@ def _responses(tree: xr.DataTree) -> str:
             soundings.append(inversion.sounding)
             predictions.append(predict(inversion, best)[0])
     if not soundings:
-        raise InputError(_NOTHING_YET)
+        raise InputError(NOTHING_YET)
     return to_emresp(Sounding.joined(soundings, ""), np.concatenate(predictions))
 
 
 def _statistics(tree: xr.DataTree) -> str:
     """`resistivity` is the median, so that the file also serves as a start model."""
+    if is_volume(tree):
+        return as_blocks(model_of(tree)).to_csv()
     if is_line(tree):
         table = sections(tree).drop_vars(["verdict", "converged"]).to_dataframe(["site", "depth"]).reset_index()
         return to_csv({str(name): column.to_numpy() for name, column in table.dropna(subset="median").items()})
@@ -66,7 +77,7 @@ def _statistics(tree: xr.DataTree) -> str:
         return to_csv({"top": tree.anneal.top.values} | dict(zip(["resistivity"], best, strict=False)) | profiles)
     result = diagnostics(tree)
     if not result.attrs["draws"]:
-        raise InputError(_NOTHING_YET)
+        raise InputError(NOTHING_YET)
     names = (
         {"log10_rho_h": "resistivity", "log10_rho": "vertical_resistivity"}
         if "log10_rho_h" in result

@@ -14,14 +14,20 @@ from csemdist.analysis.annealing import annealing_lines
 from csemdist.analysis.plots.sections import plot_line_fit, plot_section
 from csemdist.analysis.sections import RESISTOR
 from csemdist.analysis.summary import as_text, summary_of
+from csemdist.analysis.volume import is_volume
+from csemdist.analysis.volume_report import volume_parts
+from csemdist.errors import InputError
+from csemdist.survey.blocks import read_blocks
 from csemdist.survey.well_log import read_log
 
 _DRAWS_TO_PLOT = 8
 
 
 def report_of(tree: xr.DataTree, overlays: Sequence[Path] = ()) -> str:
-    for path in overlays:
-        read_log(path)  # refuse a bad one before the slow part
+    if is_volume(tree) and len(overlays) > 1:
+        raise InputError("The report of a 3D run takes one --overlay. Put all the blocks in one table.")
+    for path in overlays:  # refuse a bad one before the slow part
+        (read_blocks if is_volume(tree) else read_log)(path)
     summary = summary_of(tree)
     lines = summary["verdict"].splitlines()
     if summary["state"] != "done":
@@ -34,6 +40,8 @@ def report_of(tree: xr.DataTree, overlays: Sequence[Path] = ()) -> str:
     parts += [page.text("p", note, "quiet") for note in summary["notes"].splitlines()]
     if "sites" in summary:
         parts += _line(tree, summary)
+    elif is_volume(tree):
+        parts += volume_parts(tree, next(iter(overlays), None), summary)
     elif summary.get("solutions"):
         parts += [*_annealing(tree, overlays, summary), *_fit(tree)]
     elif summary["chains"] * summary["draws"] >= _DRAWS_TO_PLOT:

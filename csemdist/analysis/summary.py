@@ -10,6 +10,8 @@ from csemdist.analysis.annealing import annealing_lines, annealing_summary
 from csemdist.analysis.diagnostics import diagnostics
 from csemdist.analysis.sections import is_line, line_lines, line_summary, sections
 from csemdist.analysis.verdict import worst
+from csemdist.analysis.volume import is_volume, volume_lines, volume_summary
+from csemdist.volume.sizes import shape_text
 
 _TITLES = {"log10_rho": "Resistivity (Ω·m)", "log10_rho_h": "Horizontal resistivity (Ω·m)"}
 _LAYERS_SHOWN = 60
@@ -20,6 +22,8 @@ def summary_of(tree: xr.DataTree) -> dict[str, Any]:
     summary = {name: tree.attrs[name] for name in ("name", "state", "notes")}
     if is_line(tree):
         return _finite(summary | line_summary(sections(tree)))
+    if is_volume(tree):
+        return _finite(summary | volume_summary(tree))
     result = diagnostics(tree)
     summary |= result.attrs
     summary["converged"] = bool(summary["converged"])
@@ -53,6 +57,9 @@ def as_text(summary: dict[str, Any]) -> str:
     heading = f"{summary['name']}: {summary['state']}"
     if "sites" in summary:
         lines = [f"{heading}, a line of {len(summary['sites'])} sites", "", *line_lines(summary), ""]
+    elif "cells" in summary:
+        method = "contrast source" if "models" in summary else "linear"
+        lines = [f"{heading}, a {method} inversion on {shape_text(summary['cells'])}", "", *volume_lines(summary)]
     elif "solutions" in summary:
         lines = [f"{heading}, an annealing ensemble", "", *annealing_lines(summary)]
     else:

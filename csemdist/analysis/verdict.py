@@ -11,7 +11,7 @@ from csemdist.limits import OPERATOR_TOLERANCE
 R_HAT_LIMIT = 1.02
 ESS_NEEDED = 400
 TAIL_ESS_NEEDED = 100
-_POOR_FIT, _TOO_GOOD_FIT = 1.3, 0.7
+POOR_FIT, _TOO_GOOD_FIT = 1.3, 0.7
 
 
 def worst(result: xr.Dataset) -> dict[str, float]:
@@ -98,7 +98,7 @@ def _cautions(result: xr.Dataset, job: dict[str, Any]) -> list[str]:
         cautions.append("These are draws of the prior alone: the data were not used.")
     elif job["data"]["unknown_noise"]:
         cautions.append(f"The median rms is {rms:.2f} on the stated errors; their scale was left unknown.")
-    elif rms > _POOR_FIT:
+    elif rms > POOR_FIT:
         cautions.append(
             f"Poor fit: the median rms is {rms:.2f}, so the spreads are too narrow. Check the errors, the water and "
             "the bounds; try [model] anisotropic = true or [data] unknown_noise = true."

@@ -1,6 +1,8 @@
 """Commands that make or look at a job's inputs."""
 
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -42,15 +44,46 @@ def example(name: str | None, folder: Path | None, overwrite: bool) -> None:
     "--magnetic-noise-floor", type=options.Number(0), default=0.0, help="Add noise of this size to H, in 1/m²."
 )
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Of the noise.")
+@click.option("--blocks", type=options.PATH, help="3D bodies in the layers: a table of blocks. It needs --cell.")
+@click.option("--cell", type=options.Cell(), metavar="DX,DY,DZ", help="The largest cell to cut the blocks into, in m.")
+@click.option(
+    "--method",
+    type=click.Choice(["full", "born", "sln", "sln-body"], case_sensitive=False),
+    help="For the blocks: the full solution, or an approximation.  [default: full]",
+)
+@options.workers
+@options.cluster()
 def forward(
-    survey_file: Path, model_file: Path, output: Path, seafloor: float | None, seed: int, **levels: float
+    survey_file: Path,
+    model_file: Path,
+    output: Path,
+    seafloor: float | None,
+    seed: int,
+    blocks: Path | None,
+    cell: tuple[float, float, float] | None,
+    method: Any,
+    workers: int | None,
+    client: Any,
+    **levels: float,
 ) -> None:
-    """Model a survey's fields over a layered earth."""
-    from csemdist.forward.modelling import modelled_text
+    """Model a survey's fields over a layered earth, with or without 3D bodies."""
+    from csemdist.ensemble.modelling import modelled_text
     from csemdist.forward.synthetic import Noise
 
-    text = modelled_text(survey_file, model_file, seafloor, Noise(**levels), seed, output.suffix.lower() == ".resp")
-    write_text(output, text, survey_file, model_file)
+    bodies = None
+    if blocks and cell:
+        from csemdist.ensemble.bodies import from_blocks
+
+        bodies = partial(from_blocks, blocks, cell, method or "full", workers, client)
+    elif blocks:
+        raise click.UsageError("--blocks needs --cell DX,DY,DZ. Start with a quarter of the background's skin depth.")
+    elif cell or method or workers or client:
+        raise click.UsageError("--cell, --method, --workers and --scheduler are for 3D bodies. Give --blocks too.")
+    with replacing(output, survey_file, model_file, *filter(None, [blocks])) as file:  # refused before the slow part
+        text = modelled_text(
+            survey_file, model_file, seafloor, bodies, Noise(**levels), seed, output.suffix.lower() == ".resp"
+        )
+        file.write_text(text, encoding="utf-8", newline="\n")
 
 
 @click.command()
@@ -80,8 +113,8 @@ def inspect(file: Path, as_json: bool, plot: Path | None, site: str | None) -> N
             rows = selection.at_sites(sounding.survey, [site or sounding.survey.site[0]])
         except selection.AbsentError as error:
             raise InputError(f"{file}: {error}") from None
-        with replacing(plot, file) as partial:
-            data_figure(sounding, sounding.take(rows)).savefig(partial, dpi=130)
+        with replacing(plot, file) as image:
+            data_figure(sounding, sounding.take(rows)).savefig(image, dpi=130)
     if as_json:
         options.print_json(contents_of(data))
     else:

@@ -3,6 +3,7 @@
 import functools
 import json
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,7 @@ Command = Callable[..., None]
 PATH = click.Path(path_type=Path, readable=False)
 overwrite = click.option("--overwrite", is_flag=True, help="Replace what is there.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-workers = click.option(
-    "--workers", type=click.IntRange(1, 1024), help="Processes on this machine.  [default: one for each core]"
-)
+workers = click.option("--workers", type=click.IntRange(1, 1024), help="Cores to use on this machine.  [default: all]")
 
 
 class Number(click.FloatRange):
@@ -27,6 +26,16 @@ class Number(click.FloatRange):
         if not math.isfinite(number):
             self.fail(f"{value} is not a finite number.", param, ctx)
         return float(number)
+
+
+class Cell(click.ParamType):
+    name = "cell"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[float, ...]:
+        sides = re.split(r"\s*[,;x×]\s*|\s+", value.strip())
+        if len(sides) != 3:
+            self.fail(f"'{value}' is not three lengths. Give them in metres, as in 100,100,50.", param, ctx)
+        return tuple(Number(1e-3, 1e6).convert(side, param, ctx) for side in sides)
 
 
 def print_json(value: Any) -> None:

@@ -20,7 +20,7 @@ def print_summary(handle: Any) -> None:
 @options.as_json
 @options.cluster()
 def summary(store: str, as_json: bool, client: Any) -> None:
-    """Percentiles by depth, the fit, and a verdict on convergence."""
+    """The main figures, the fit, and a verdict."""
     from csemdist.ensemble.handle import Run
 
     handle = Run(store, client=client)
@@ -40,7 +40,10 @@ def _opened(store: str, client: Any) -> Any:
 @click.argument("store")
 @click.option("-o", "--output", type=options.PATH, help="The page to write.  [default: the store's name, with .html]")
 @click.option(
-    "--overlay", type=options.PATH, multiple=True, help="A true model or a well log (CSV or LAS) to lay over."
+    "--overlay",
+    type=options.PATH,
+    multiple=True,
+    help="A true model or a well log (CSV or LAS) to lay over; for a 3D run, blocks.",
 )
 @options.cluster()
 def report(store: str, output: Path | None, overlay: tuple[Path, ...], client: Any) -> None:
@@ -108,7 +111,7 @@ def probability(store: str, between: Any, above: Any, depth: Any, resistivity: A
 @click.option("--draws", is_flag=True, help="In CSV, every draw in place of the statistics by depth.")
 @options.cluster()
 def export(store: str, output: Path, draws: bool, client: Any) -> None:
-    """Write the statistics or the draws as CSV, the store as netCDF, or the best fit as EMResp."""
+    """Write the statistics, the draws or a 3D model as CSV, the store as netCDF, or the best fit as EMResp."""
     from csemdist.analysis.export import export
 
     export(_opened(store, client), output, draws)

@@ -122,7 +122,13 @@ class Conductor:
         async def follow(strand: Strand) -> bool:
             try:
                 for depth, step in enumerate(strand.steps):
-                    self.progress.note(part, await self._perform(part, step, rank - depth))
+                    if isinstance(step, Step):
+                        self.progress.note(part, await self._perform(part, step, rank - depth))
+                        continue
+                    abreast = (self._perform(part, own, rank - depth) for own in step)
+                    for outcome in await asyncio.gather(*abreast, return_exceptions=True):
+                        if isinstance(outcome, BaseException):
+                            raise outcome
             except Exception as error:
                 failed.add(strand.name)
                 await self._fail(part, strand.name, error)
@@ -132,7 +138,9 @@ class Conductor:
         try:
             while True:
                 plan = await self._perform(
-                    part, Step("plan", (failed, verify)), 1 if progress.stage == "starting" else rank + 1
+                    part,
+                    Step("plan", (failed, verify, self._scheduler.total_nthreads)),
+                    1 if progress.stage == "starting" else rank + 1,
                 )
                 progress.begin(
                     plan.stage, sum(len(strand.steps) for strand in plan.strands), plan.layout, plan.draws_done
@@ -163,9 +171,12 @@ class Conductor:
     async def _perform(self, part: str, step: Step, priority: int) -> Any:
         tries, deaths = 0.0, 0
         while True:
-            while (unfit := self._crew.unfit) and not self._crew.usable:
+            while ((unfit := self._crew.unfit) or step.home is not None) and not self._crew.usable:
                 await asyncio.sleep(_HEARTBEAT)
             key, workers = (f"{step.stage}-{self._token}", next(self._keys)), self._crew.usable if unfit else None
+            if step.home is not None:
+                usable = sorted(self._crew.usable)
+                workers = [usable[step.home % len(usable)]]
             future = self._client.submit(
                 perform,
                 self._ticket._replace(part=part),

@@ -29,7 +29,7 @@ function traces(run) {
       node("text", {x: x(share * last), y: 177, "text-anchor": "middle"}, Math.round(share * last).toLocaleString("en")));
   }
   plot.append(
-    node("text", {x: 505, y: 195, "text-anchor": "middle"}, `draw (${run.traces.length} of ${run.chains / run.sites} chains)`),
+    node("text", {x: 505, y: 195, "text-anchor": "middle"}, `${run.iterating ? "iteration" : "draw"} (${run.traces.length} of ${run.chains / run.sites} chains)`),
     node("text", {transform: "translate(12 85) rotate(-90)", "text-anchor": "middle"}, "rms"));
   run.traces.forEach(([draws, rms], chain) => plot.append(node("polyline", {
     points: draws.map((draw, index) => `${x(draw)},${y(rms[index])}`).join(" "),
@@ -42,7 +42,7 @@ function section(run) {
   const figures = [
     ["Stage", running && run.stage],
     ["Sites", run.sites > 1 && `${run.sites_done} of ${run.sites}`],
-    ["Draws", run.draws && `${run.draws_done.toLocaleString("en")} of ${run.draws.toLocaleString("en")}`],
+    [run.iterating ? "Iterations" : "Draws", run.draws && `${run.draws_done.toLocaleString("en")} of ${run.draws.toLocaleString("en")}`],
     ["Time left", running && run.seconds_left && duration(run.seconds_left)],
     ["R-hat so far", run.r_hat?.toFixed(3)],
     ["Acceptance", run.acceptance?.toFixed(2)],

@@ -28,8 +28,10 @@ def describe(news: dict[str, Any]) -> str:
     parts = [news["stage"] or "starting"]
     if news.get("sites", 1) > 1:
         parts = [f"{news['sites_done']} of {news['sites']} sites"]
-    elif news["stage"] == "sample":
+    elif news["stage"] in ("sample", "perturb"):
         parts.append(f"{news['draws_done']:,} of {news['draws']:,} draws")
+    elif news["stage"] == "iterate" and "steps" in news:
+        parts.append(f"{news['steps_done']:,} of at most {news['steps']:,} iterations")
     elif news["stage"] == "anneal" and "steps" in news:
         parts.append(f"{news['steps_done']:,} of {news['steps']:,} chains")
     if news["seconds_left"]:

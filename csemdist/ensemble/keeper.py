@@ -61,7 +61,7 @@ def claim(url: str, owner: dict[str, Any], draws: int | None) -> tuple[int, list
     stores = {part: ChainStore(location.child(part)) for part in parts_of(location)}
     have = min(store.layout["draws"] for store in stores.values())
     if draws is not None and not have:
-        raise InputError(f"{url}: this run only anneals, so it has no draws to add to. Leave out --draws.")
+        raise InputError(f"{url}: this run makes no draws, so there are none to add to. Leave out --draws.")
     if draws is not None and not have <= draws <= limits.DRAWS:
         raise InputError(f"{url}: --draws is the new total for each chain. Give between {have} and {limits.DRAWS}.")
     if draws and draws > (most := limits.STORE_BYTES // sum(store.bytes_per_draw() for store in stores.values())):
@@ -97,6 +97,10 @@ def cancel(url: str) -> None:
 
 def status(url: str) -> dict[str, Any]:
     return read_status(Location(url))
+
+
+def layout(url: str) -> dict[str, Any]:
+    return ChainStore(Location(url)).layout
 
 
 def summary(url: str) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from distributed import Client
 
 from csemdist.chains.tuning import PILOTS
 from csemdist.ensemble import remote
+from csemdist.ensemble.capacity import require_on_cluster, workers_that_fit
 from csemdist.ensemble.dashboard import PAGE
 from csemdist.ensemble.handle import Run, call_service
 from csemdist.ensemble.local import local_client
@@ -22,6 +23,7 @@ from csemdist.job import Job
 from csemdist.store.attempts import still_running
 from csemdist.store.create import check_free
 from csemdist.store.location import Location, store_url
+from csemdist.volume.sizes import Memory
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,7 +33,9 @@ Path = str | os.PathLike[str]
 
 def submit(job: Job | Path, store: Path, *, client: Client, overwrite: bool = False) -> Run:
     """Hand a job and its data to a cluster. It goes on to its summary with no client attached."""
-    return _start(client, store, checked(job, store).design, overwrite)
+    submission = checked(job, store)
+    require_on_cluster(submission.memory, client)
+    return _start(client, store, submission.design, overwrite)
 
 
 def run(
@@ -69,7 +73,7 @@ def run_to_end(
     if client is None and location.is_local:
         folder = os.path.dirname(location.url)
         make_folder(folder, f"{folder}: the store's folder cannot be made")
-    with _cluster(client, workers, job.chains * submission.earths) as cluster:
+    with _cluster(client, workers, submission.memory, submission.tasks) as cluster:
         _see_through(_start(cluster, store, submission.design, overwrite), cluster, progress)
     return Run(store, client=client)
 
@@ -78,7 +82,10 @@ def resume_to_end(store: Path, draws: int | None, workers: int | None, client: C
     status = Run(store, client=client).status()
     if status["state"] == "running":
         raise still_running(store_url(store))
-    with _cluster(client, workers, status["chains"]) as cluster:
+    layout = Run(store, client=client)._ask("layout")
+    each, spread = layout.get("memory", (0, 0))
+    memory = Memory(each, spread, f"{store}: this run", "Resume it where there is more.")
+    with _cluster(client, workers, memory, max(status["chains"] * layout.get("batches", 1), PILOTS)) as cluster:
         _see_through(_start(cluster, store, None, False, draws), cluster, progress)
     return Run(store, client=client)
 
@@ -101,13 +108,14 @@ def checked(job: Job | Path, store: Path = "") -> Submission:
 
 
 @contextmanager
-def _cluster(client: Client | None, workers: int | None, chains: int) -> Iterator[Client]:
+def _cluster(client: Client | None, workers: int | None, memory: Memory, tasks: int) -> Iterator[Client]:
     if client is not None and workers is not None:
         raise InputError("Give either workers, for this machine, or a cluster; not both.")
     if client is not None:
+        require_on_cluster(memory, client)
         yield client
     else:
-        with local_client(workers, max(chains, PILOTS)) as local:
+        with local_client(workers_that_fit(memory, workers, tasks)) as local:
             yield local
 
 

@@ -10,29 +10,26 @@ from contextlib import ExitStack, contextmanager
 from importlib.machinery import ModuleSpec
 
 import dask
-from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
+from distributed.system import MEMORY_LIMIT
 
 from csemdist.ensemble.servers import LOOPBACK
 from csemdist.ensemble.settings import SETTINGS
-from csemdist.errors import InputError
 
 _USUAL_PORT = 8787
 
 
 @contextmanager
-def local_client(workers: int | None, most: int | None = None) -> Iterator[Client]:
-    """By default one worker for each core, up to `most`."""
-    if workers is not None and workers < 1:
-        raise InputError(f"workers is {workers}. Give at least 1.")
+def local_client(workers: int) -> Iterator[Client]:
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(SETTINGS))
         stack.enter_context(_main_not_imported())
         with _deaf_to_ctrl_c():
             cluster = LocalCluster(
-                n_workers=workers or min(CPU_COUNT, most or CPU_COUNT),
+                n_workers=workers,
                 threads_per_worker=1,
                 processes=True,
+                memory_limit=MEMORY_LIMIT // workers,
                 host=LOOPBACK,
                 dashboard_address=f"{LOOPBACK}:{_USUAL_PORT if _is_free(_USUAL_PORT) else 0}",
                 worker_dashboard_address=f"{LOOPBACK}:0",

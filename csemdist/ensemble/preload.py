@@ -6,4 +6,4 @@ from typing import Any
 
 
 def dask_setup(worker: Any) -> None:
-    threading.Thread(target=import_module, args=("csemdist.ensemble.tasks",), daemon=True).start()
+    threading.Thread(target=import_module, args=("csemdist.ensemble.layered_tasks",), daemon=True).start()

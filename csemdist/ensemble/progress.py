@@ -33,7 +33,7 @@ class PartProgress:
 
     def __init__(self) -> None:
         self.stage, self.steps, self.steps_done = "starting", 0, 0
-        self.layout = {"chains": 0, "draws": 0, "warmup": 0}
+        self.layout = {"chains": 0, "draws": 0, "warmup": 0, "iterations": 0}
         self.done = np.zeros(0, int)
         self._sums: dict[int, np.ndarray] = {}  # by chain: count, sum and sum of squares, (3, layer)
         self._traces: dict[int, np.ndarray] = {}
@@ -45,15 +45,17 @@ class PartProgress:
 
     def note(self, digest: dict[str, Any] | None) -> None:
         self.steps_done += 1
-        if not digest or "sums" not in digest:
+        if not digest or "end" not in digest:
             return
         chain = digest["chain"]
         self.done[chain] = max(self.done[chain], digest["end"])
-        count = np.full((1, digest["sums"].shape[1]), digest["end"] - digest["start"])
-        self._sums[chain] = self._sums.get(chain, 0) + np.concatenate([count, digest["sums"]])
-        if chain < _TRACED_CHAINS:
+        if "trace" in digest and chain < _TRACED_CHAINS:
             trace = np.concatenate([self._traces.get(chain, np.empty((2, 0))), digest["trace"]], axis=1)
             self._traces[chain] = trace if trace.shape[1] <= _TRACE_POINTS else trace[:, ::2]
+        if "sums" not in digest:
+            return
+        count = np.full((1, digest["sums"].shape[1]), digest["end"] - digest["start"])
+        self._sums[chain] = self._sums.get(chain, 0) + np.concatenate([count, digest["sums"]])
         self._figures["acceptance"] = (
             0.9 * self._figures.get("acceptance", digest["acceptance"]) + 0.1 * digest["acceptance"]
         )
@@ -98,10 +100,12 @@ class Progress:
         first, left = next((part for part in parts if part.stage != "done"), parts[-1]), None
         if self._began and done > self._began[1]:
             left = round((time.monotonic() - self._began[0]) * (total - done) / (done - self._began[1]), 1)
+        by_stage = len(parts) == 1 and first.stage != "iterate"
         return {
             "stage": first.stage,
-            "steps": first.steps if len(parts) == 1 else total,
-            "steps_done": first.steps_done if len(parts) == 1 else done,
+            "steps": first.steps if by_stage else total,
+            "steps_done": first.steps_done if by_stage else done,
+            "iterating": bool(first.layout["iterations"]),  # then the draws below count iterations
             "sites": len(parts),
             "sites_done": sum(part.stage == "done" for part in parts),
             "chains": sum(part.layout["chains"] for part in parts),

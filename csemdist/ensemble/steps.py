@@ -2,6 +2,7 @@
 
 import hashlib
 import pickle
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -25,16 +26,35 @@ class Ticket(NamedTuple):
 class Step(NamedTuple):
     """One Dask task. It is safe to repeat: it writes the same bytes."""
 
-    stage: str  # a function of `tasks.py`
+    stage: str  # one of the `STAGES` of the job's kind
     arguments: tuple[Any, ...] = ()
+    home: int | None = None  # steps with the same go to the same worker, as long as the workers stay the same
 
 
 class Strand(NamedTuple):
     """Steps that run one after another. Strands run side by side."""
 
     name: str
-    steps: list[Step]
+    steps: Sequence[Step | list[Step]]  # those of an inner list run side by side
     vital: bool = True  # whether its earth is given up if this one fails
+
+
+class Plan(NamedTuple):
+    """What a store still lacks, as the next stage's work."""
+
+    stage: str
+    strands: list[Strand]  # none when nothing more can be done
+    layout: dict[str, int]
+    draws_done: list[int]  # by chain; iterations, where chains iterate
+
+
+def single(stage: str, *arguments: int) -> tuple[str, list[Strand]]:
+    return stage, [Strand(stage, [Step(stage, arguments)])]
+
+
+def of_chains(steps: Mapping[int, list[Step]], failed: set[str]) -> list[Strand]:
+    strands = (Strand(f"chain {chain}", own, vital=False) for chain, own in steps.items() if own)
+    return [strand for strand in strands if strand.name not in failed]
 
 
 class UnfitWorkerError(Exception):

@@ -4,6 +4,7 @@ import json
 import math
 import platform
 import uuid
+from collections.abc import Mapping
 from importlib import metadata
 from typing import Any, NamedTuple
 
@@ -12,14 +13,19 @@ import numpy as np
 import csemdist
 from csemdist import limits
 from csemdist.chains.anneal import TRACE_LENGTH, Annealed
+from csemdist.chains.tuning import PILOTS
 from csemdist.ensemble import outputs, recipe
 from csemdist.errors import InputError
 from csemdist.job import Job
 from csemdist.models.parameters import Variables
 from csemdist.problems.inversion import Inversion
-from csemdist.problems.kinds import inversion_class
+from csemdist.problems.kinds import inversion_class, volume_class
 from csemdist.problems.line import read_line
+from csemdist.problems.linear import LinearProblem
+from csemdist.problems.volume import VolumeInputs
 from csemdist.store import records
+from csemdist.volume.contrast import TERMS
+from csemdist.volume.sizes import Memory
 
 
 class Submission(NamedTuple):
@@ -29,23 +35,22 @@ class Submission(NamedTuple):
     data: int
     seconds: float  # of one core, roughly
     size: int  # of the store in bytes, roughly
+    tasks: int  # that can run side by side
+    memory: Memory = Memory(0)  # where it could be too much
 
 
 def pack(job: Job, url: str) -> Submission:
     """Read and check the job's files."""
     name = job.name or url.rpartition("/")[2].removesuffix(".zarr")
     common = {"run_id": uuid.uuid4().hex, "job": job.model_dump_json(), "versions": json.dumps(_package_versions())}
+    if job.model.kind == "volume":
+        return _pack_volume(job, common | {"name": name})
     costs: list[tuple[float, ...]] = []
 
     def part(inversion: Inversion, **attributes: str) -> dict[str, Any]:
         design, size = _design(inversion)
         costs.append((len(inversion.groups()["observed_data"]["error"][1]), recipe.cpu_seconds(inversion), size))
-        if (total := sum(cost[2] for cost in costs)) > limits.STORE_BYTES:
-            raise job._refusal(
-                "sample.draws",
-                f"the store would take over {math.floor(total / 2**30):,} GB, more than the limit of "
-                f"{limits.STORE_BYTES >> 30:,} GB. Keep fewer draws, and raise [sample] thin.",
-            )
+        _check_size(job, sum(cost[2] for cost in costs), "sample.draws", "Keep fewer draws, and raise [sample] thin.")
         return design | {"attributes": common | attributes | {"notes": "\n".join(inversion.notes)}}
 
     if job.data.separate:
@@ -74,7 +79,55 @@ def pack(job: Job, url: str) -> Submission:
         inversion = inversion_class(job).read(job)
         design, notes = part(inversion, name=name), inversion.notes
     data, seconds, size = np.sum(costs, axis=0)
-    return Submission(records.encode(design), notes, len(costs), int(data), float(seconds), int(size))
+    tasks = max(job.chains * len(costs), PILOTS)
+    return Submission(records.encode(design), notes, len(costs), int(data), float(seconds), int(size), tasks)
+
+
+def _check_size(job: Job, size: float, key: str, cure: str) -> None:
+    if size > limits.STORE_BYTES:
+        raise job._refusal(
+            key,
+            f"the store would take over {math.floor(size / 2**30):,} GB, more than the limit of "
+            f"{limits.STORE_BYTES >> 30:,} GB. {cure}",
+        )
+
+
+def _pack_volume(job: Job, attributes: dict[str, str]) -> Submission:
+    from csemdist.analysis.diagnostics import median_earth
+    from csemdist.ensemble import contrast_tasks, linear_tasks
+
+    problem = volume_class(job)(job, VolumeInputs.read(job, median_earth))
+    constant, coordinates = problem.inputs.groups(), problem.coordinates()
+    lengths = dict(zip("xyz", problem.grid.shape, strict=True)) | {"datum": len(problem.survey)}
+    layout: dict[str, Any] = {"chains": job.chains, "draws": 0, "warmup": 0, "block": 0, "memory": problem.memory()[:2]}
+    arrays: dict[str, Mapping[str, tuple[str, ...]]]
+    if isinstance(problem, LinearProblem):
+        layout |= {"group": "monte_carlo", "draws": problem.options.draws, "block": problem.block}
+        arrays = {"whole": linear_tasks.WHOLE, "by_chain": {}, "by_draw": linear_tasks.BY_DRAW}
+    else:
+        layout |= {"group": "contrast_source", "chains": len(problem.chains), "batches": len(problem.batches)}
+        layout["iterations"], lengths["iteration"], lengths["term"] = (
+            (most := problem.options.iterations),
+            most + 1,
+            len(TERMS),
+        )
+        arrays = {"whole": contrast_tasks.WHOLE, "by_chain": contrast_tasks.BY_CHAIN, "by_draw": {}}
+        constant["constant_data"] |= {name: (("chain",), values) for name, values in problem.labels().items()}
+        coordinates["term"] = (("term",), np.array(TERMS, object))
+    size = 8 * math.prod(problem.grid.shape) * layout["chains"] * (layout["draws"] or 2) + 2000 * len(problem.survey)
+    _check_size(job, size, "model.cell", "Give larger cells, or fewer chains or draws.")
+    design = {"layout": layout, "constant": constant, "coordinates": coordinates}
+    for kind, paths in arrays.items():
+        design[kind] = {path: {name: lengths[name] for name in dimensions} for path, dimensions in paths.items()}
+    design["attributes"] = attributes | {"notes": "\n".join(problem.notes)}
+    costs = (
+        len(problem.survey),
+        problem.cpu_seconds(),
+        size,
+        layout["chains"] * layout.get("batches", 1),
+        problem.memory(),
+    )
+    return Submission(records.encode(design), problem.notes, 1, *costs)
 
 
 def _line_design(rows: list[tuple[Any, ...]], parts: dict[str, Any]) -> dict[str, Any]:

@@ -7,18 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from csemdist.chains.chain import Tuning
+from csemdist.chains.chain import Method, Tuning
 from csemdist.chains.posterior import Posterior
+from csemdist.chains.tuning import Ladder
 from csemdist.ensemble import recipe
 from csemdist.ensemble.steps import Ticket
 from csemdist.job import Job
-from csemdist.problems.kinds import inversion_class
+from csemdist.problems.inversion import Inversion
+from csemdist.problems.kinds import inversion_class, volume_class
+from csemdist.problems.volume import VolumeInputs, VolumeProblem
 from csemdist.store.attempts import Attempt
 from csemdist.store.chains import ChainStore
 from csemdist.store.ledger import Ledger, require_store
 from csemdist.store.location import Location
 
-_STREAMS = ("anneal", "tune", "sample", "assess")
+_STREAMS = ("anneal", "tune", "sample", "assess", "perturb")
 _loading = threading.Lock()
 
 
@@ -28,14 +31,29 @@ class SupersededError(Exception):
 
 class Workspace:
     def __init__(self, url: str, run_id: str, attempt: int, part: str) -> None:
-        self.store, self._run_id, self._threads = ChainStore(Location(url).child(part)), run_id, threading.local()
+        self.store, self._threads = ChainStore(Location(url).child(part)), threading.local()
         self.ledger, self._attempt = self.store.ledger, Attempt(Ledger(Location(url)), attempt)
+        self.run_id, self.attempt = run_id, attempt
         # Each site has streams of its own, which do not depend on what other sites there are.
         self._site = (zlib.crc32(part.encode()),) if part else ()
         self.job = Job.model_validate_json(require_store(self.store.location)["job"])
+
+    @cached_property
+    def inversion(self) -> Inversion:
         groups = {group: self.store.arrays.get(group) for group in ("observed_data", "constant_data")}
-        self.inversion = inversion_class(self.job).restore(self.job, groups)
-        self.method, self.ladder = recipe.method(self.inversion), recipe.ladder(self.inversion)
+        return inversion_class(self.job).restore(self.job, groups)
+
+    @cached_property
+    def volume(self) -> VolumeProblem:
+        return volume_class(self.job)(self.job, VolumeInputs.restore(self.store.arrays.get, self.job))
+
+    @cached_property
+    def method(self) -> Method:
+        return recipe.method(self.inversion)
+
+    @cached_property
+    def ladder(self) -> Ladder:
+        return recipe.ladder(self.inversion)
 
     @cached_property
     def operator(self) -> Any:
@@ -71,7 +89,7 @@ class Workspace:
         return record
 
     def check_wanted(self) -> None:
-        if self._attempt.should_stop() or self.ledger.get("created") != self._run_id:
+        if self._attempt.should_stop() or self.ledger.get("created") != self.run_id:
             raise SupersededError
 
 

@@ -16,6 +16,9 @@ EXAMPLES = {
     "basalt-granite": ("kamel_elkattan", "Conductivity, permittivity and permeability from a line source: case 1"),
     "sandstone-basalt": ("kamel_elkattan", "Kamel and Elkattan's case 2"),
     "basalt-limestone": ("kamel_elkattan", "Kamel and Elkattan's case 3"),
+    "waterflood": ("stav", "Linear 3D inversion of two surveys' difference, to water saturation: Stav's reservoir"),
+    "slab": ("wiik", "3D contrast source inversion of a thin resistor, from a good and a bad start"),
+    "anisotropic-overburden": ("wiik", "The same under an anisotropic layer, by TIV and by isotropic inversion"),
 }
 
 

@@ -70,7 +70,7 @@ def _rotated(vector: np.ndarray, bearing: np.ndarray) -> np.ndarray:
     return np.where(np.abs(turned) < _ROUNDING, 0.0, turned)
 
 
-_gauss_rule = cache(np.polynomial.legendre.leggauss)
+gauss_rule = cache(np.polynomial.legendre.leggauss)
 
 
 def _wire_points(
@@ -91,7 +91,7 @@ def _wire_points(
             continue
         # Gauss's rule converges as the Bernstein ellipse through the singularity, to the power −2n.
         count = int(np.ceil(_DIGITS * np.log(10) / (2 * np.arccosh(distance)))) + 1
-        node, weight = _gauss_rule(count)
+        node, weight = gauss_rule(count)
         positions.append(middle + half * node)
         weights.append(half * weight / length)
     return np.concatenate(positions), np.concatenate(weights)

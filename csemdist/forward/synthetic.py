@@ -17,5 +17,9 @@ class Noise(NamedTuple):
 def with_noise(survey: Survey, fields: np.ndarray, noise: Noise, seed: int) -> Sounding:
     """Gaussian noise on each part, with the error that a job with the same keys would assume."""
     error = Sounding.whole(survey, fields, np.zeros(len(fields))).with_error_floor(*noise).error
+    return Sounding.whole(survey, noisy(fields, error, seed), error)
+
+
+def noisy(fields: np.ndarray, error: np.ndarray, seed: int | np.random.Generator) -> np.ndarray:
     real, imaginary = np.random.default_rng(seed).standard_normal((len(fields), 2)).T
-    return Sounding.whole(survey, fields + error * (real + 1j * imaginary), error)
+    return fields + error * (real + 1j * imaginary)

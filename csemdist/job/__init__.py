@@ -1,5 +1,6 @@
 """The job file as typed, validated objects."""
 
+import math
 import os
 import tomllib
 from collections.abc import Mapping
@@ -24,9 +25,11 @@ from csemdist.job.tables import (
     TransdimensionalModel,
     Water,
 )
+from csemdist.job.volume_tables import ContrastSource, Linear, Rock, VolumeModel
 from csemdist.survey.text import read_text
 
 _LONGEST = 1 << 20  # characters
+_LAYERED_TABLES, _VOLUME_TABLES = ("anneal", "sample"), ("linear", "rock", "contrast_source")
 _LINE_SOURCE_DATA_KEYS = {"file", "phase", "relative_error", "noise_floor", "min_signal_to_noise"}
 
 
@@ -38,14 +41,18 @@ class Job(Table):
     seed: Count = Field(default=0, ge=0, lt=2**63)
     """With the rest of the job, it decides every bit of the result."""
     chains: Count = Field(default=8, ge=1, le=limits.CHAINS)
-    """Independent chains."""
+    """Independent chains. `[contrast_source]` has one for each combination of its lists instead."""
     data: Data
     water: Water | None = None
     model: Annotated[
-        LayersModel | TargetModel | TransdimensionalModel | ProfileModel | MaterialsModel, Field(discriminator="kind")
+        LayersModel | TargetModel | TransdimensionalModel | ProfileModel | MaterialsModel | VolumeModel,
+        Field(discriminator="kind"),
     ]
     anneal: Anneal | None = None
     sample: Sample | None = None
+    linear: Linear | None = None
+    rock: Rock | None = None
+    contrast_source: ContrastSource | None = None
 
     _file: Path = PrivateAttr(Path("job.toml"))
     _folder: Path = PrivateAttr(Path())
@@ -73,12 +80,18 @@ class Job(Table):
         except ValidationError as error:
             raise InputError(messages.explain(error, cls, str(path), text)) from None
         job._file, job._folder, job._text = path, path.absolute().parent, text
+        if job.contrast_source and "chains" in content:
+            raise job._refusal(
+                "chains", "[contrast_source] has one chain for each combination of its lists. Remove chains."
+            )
         return job
 
     def problem(self) -> Any:
         """The compiled physics of this job: a `Problem`, or for `kind = "materials"` a `LineSourceProblem`."""
         from csemdist.problems.problem import problem_of
 
+        if self.model.kind == "volume":
+            raise self._refusal("model.kind", "a 3D job has no layered problem. Model blocks with `csemdist forward`.")
         return problem_of(self)
 
     def _path(self, name: str) -> Path:
@@ -95,11 +108,32 @@ class Job(Table):
     def _fill_in(cls, content: Any) -> Any:
         if isinstance(model := content.get("model"), dict):
             content = content | {"model": model | {"kind": str(model.get("kind", "layers")).strip().lower()}}
-        return (
-            content
-            if content.get("anneal") is not None or content.get("sample") is not None
-            else content | {"sample": {}}
+            if content["model"]["kind"] == "volume":
+                return content
+        return content if any(content.get(name) is not None for name in _LAYERED_TABLES) else content | {"sample": {}}
+
+    @model_validator(mode="after")
+    def _tables_suit_the_dimension(self) -> Self:
+        model, options = self.model, self.contrast_source
+        for name in _LAYERED_TABLES if model.kind == "volume" else _VOLUME_TABLES:
+            if getattr(self, name):
+                raise ValueError(f'[{name}] is not for [model] kind = "{model.kind}". Remove it')
+        if not self.linear and (self.data.baseline or self.rock):
+            raise ValueError(f"{'[rock]' if self.rock else '[data] baseline'} is for a job with [linear]. Remove it")
+        if model.kind != "volume":
+            return self
+        if bool(self.linear) == bool(options):
+            raise ValueError("A 3D job needs one method. Give either [linear] or [contrast_source]")
+        if self.data.separate or self.data.unknown_noise:
+            raise ValueError("[data] separate and unknown_noise are for layered earths. Remove them")
+        if self.linear and len(model.background) > 1:
+            raise ValueError("Only [contrast_source] fans out over backgrounds. Give one [model] background")
+        lists: tuple[list[Any], ...] = (
+            (model.background, options.start or [""], options.weight, options.anisotropic) if options else ()
         )
+        if math.prod(map(len, lists)) > limits.CHAINS:
+            raise ValueError(f"The lists make more than {limits.CHAINS:,} chains. Shorten them")
+        return self
 
     @model_validator(mode="after")
     def _tables_suit_each_other(self) -> Self:

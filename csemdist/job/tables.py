@@ -54,12 +54,17 @@ Resistivity = Annotated[float, Field(ge=1e-4, le=1e8)]
 Range = (BeforeValidator(_pair), AfterValidator(_ordered))  # [lowest, highest], or one fixed value
 LengthRange = Annotated[list[Length], *Range]
 ResistivityRange = Annotated[list[Resistivity], *Range]
+Extent = Annotated[list[Annotated[float, Field(ge=-1e9, le=1e9)]], AfterValidator(_ordered), AfterValidator(_apart)]
 Bounds = Annotated[ResistivityRange, AfterValidator(_apart)]
 
 
 class Data(Table):
     file: str | Annotated[list[str], Field(min_length=1)]
     """The data file, a list of them, or a pattern such as `"rx/*.nc"`. Paths start at the job file's folder."""
+    baseline: str | Annotated[list[str], Field(min_length=1)] | None = None
+    """For `[linear]`: an earlier survey, read in the same way. The difference of the two is inverted."""
+    stack: bool = False
+    """Merge rows that repeat each other exactly into their weighted mean, with its smaller error."""
     phase: Annotated[Literal["lead", "lag"], Word] | None = None
     """`lead` is exp(+iωt). By default tables are `lead`, and other formats as their header says, or `lag`."""
     relative_error: float = Field(default=0.0, ge=0, le=1)

@@ -16,7 +16,7 @@ from csemdist.problems.inputs import on_one_seafloor, read_chosen, read_stacks
 from csemdist.problems.inversion import Assessment, Groups, Inversion, stack_variables, stacks_in
 from csemdist.problems.parameterise import parameterise
 from csemdist.problems.plausibility import check_plausible
-from csemdist.survey.columns import columns_of, sounding_in
+from csemdist.survey.columns import groups_of, sounding_in
 from csemdist.survey.earth import Stack, Water
 from csemdist.survey.sounding import Measured, Sounding
 from csemdist.threads import one_thread
@@ -54,10 +54,9 @@ class CsemInversion(Inversion):
         return cls(job, sounding_in(values), stacks_in(values), float(values["seafloor"]))
 
     def groups(self) -> Groups:
-        constant: Variables = {name: (("datum",), column) for name, column in columns_of(self.sounding).items()}
-        observed = {name: constant.pop(name) for name in ("observed", "error", "measured")}
-        constant |= {"seafloor": ((), np.array(self.water.depth)), **stack_variables(self.stacks)}
-        return {"observed_data": observed, "constant_data": constant}
+        groups = groups_of(self.sounding)
+        groups["constant_data"] |= {"seafloor": ((), np.array(self.water.depth)), **stack_variables(self.stacks)}
+        return groups
 
     @property
     def seconds_per_forward(self) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from csemdist import limits
 from csemdist.errors import InputError
 from csemdist.job import Job
-from csemdist.survey import bathymetry, selection
+from csemdist.survey import bathymetry, repeats, selection
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats import in_lead, joined, read_data
 from csemdist.survey.geometry import COMPONENTS
@@ -53,6 +53,7 @@ def read_chosen(job: Job) -> Sounding:
             raise job._refusal(f"data.{key}", f"[data] {key}: in {origin}, {error}") from None
     sounding = sounding.without(np.isnan(sounding.observed), "has a missing value")
     sounding = sounding.with_error_floor(data.relative_error, data.noise_floor, data.magnetic_noise_floor)
+    sounding = repeats.stacked(sounding) if data.stack else sounding
     weak = (np.abs(sounding.observed) < data.min_signal_to_noise * sounding.error) & ~np.isin(
         sounding.measured, (Measured.REAL, Measured.IMAG)
     )
@@ -129,17 +130,18 @@ def on_one_seafloor(job: Job, sounding: Sounding) -> tuple[Sounding, float]:
     return sounding, float(seafloor)
 
 
+def read_water(job: Job) -> Stack:
+    assert job.water
+    return read_stack(job._path(job.water.file)) if job.water.file else Stack.of(0, job.water.resistivity or 0)
+
+
+def stack_from(job: Job, source: float | str) -> Stack:
+    """An earth that the job gives as one resistivity, or as a model table."""
+    return read_stack(job._path(source), from_surface=False) if isinstance(source, str) else Stack.of(0, source)
+
+
 def read_stacks(job: Job) -> dict[str, Stack]:
-    """The water, and the start and the background where the job has them."""
-    sources = {
-        "water": job.water and (job.water.file or job.water.resistivity),
-        "start": job.sample and job.sample.start,
-        "background": getattr(job.model, "background", None),
-    }
-    return {
-        name: read_stack(job._path(source), from_surface=name == "water")
-        if isinstance(source, str)
-        else Stack.of(0, source)
-        for name, source in sources.items()
-        if source
-    }
+    """The water, the start and the background, where the job has them."""
+    sources = {"start": job.sample and job.sample.start, "background": getattr(job.model, "background", None)}
+    water = {"water": read_water(job)} if job.water else {}
+    return water | {name: stack_from(job, source) for name, source in sources.items() if source}

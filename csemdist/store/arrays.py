@@ -21,15 +21,16 @@ _UNITS = {
     name: unit
     for unit, names in (
         ("m", "top bottom offset seafloor tx_x tx_y tx_z rx_x rx_y rx_z tx_length"),
-        ("m", "target_depth target_thickness interface_depth x y distance tx_seafloor"),
+        ("m", "target_depth target_thickness interface_depth x y z distance tx_seafloor x_min x_max y_min y_max"),
+        ("S/m", "sigma_h sigma_v reference_sigma_v t"),
         ("degree", "tx_azimuth tx_dip rx_azimuth rx_pitch rx_roll"),
         ("Hz", "frequency"),
         ("log10(Ω·m)", "log10_rho log10_rho_h target_log10_rho unit_log10_rho unit_log10_rho_h mode_log10_rho"),
-        ("V/(A·m²) for E, 1/m² for H", "observed error"),
+        ("V/(A·m²) for E, 1/m² for H", "observed error anomaly predicted"),
     )
     for name in names.split()
 }
-_LAYER_COORDINATES = ("top", "bottom")
+_EDGES = {"layer": ("top", "bottom"), "x": ("x_min", "x_max"), "y": ("y_min", "y_max"), "z": ("top", "bottom")}
 
 
 class Arrays:
@@ -60,8 +61,9 @@ class Arrays:
         """An array that reads as NaN until it is written."""
         name, kind = path.rpartition("/")[2], np.dtype(dtype).kind
         attributes = {"units": _UNITS[name]} if name in _UNITS else {}
-        if "layer" in dimensions and name not in ("layer", *_LAYER_COORDINATES):
-            attributes["coordinates"] = " ".join(_LAYER_COORDINATES)
+        edges = [edge for dimension in dimensions for edge in _EDGES.get(dimension, ())]
+        if edges and name not in (*dimensions, *edges):
+            attributes["coordinates"] = " ".join(edges)
         self._open[path] = zarr.create_array(
             self._store,
             name=path,

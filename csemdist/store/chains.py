@@ -5,6 +5,7 @@ Each block has its own, so a late writer can only write the same bytes again.
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,7 @@ from csemdist.store.ledger import Ledger
 from csemdist.store.location import Location
 
 if TYPE_CHECKING:
-    from csemdist.store.arrays import Arrays, Values
+    from csemdist.store.arrays import Arrays, Values, Variables
 
 
 class ChainStore:
@@ -38,6 +39,14 @@ class ChainStore:
             )
         return layout
 
+    @property
+    def group(self) -> str:
+        """The chains' own group, which tells the kind of job: `anneal`, `monte_carlo` or `contrast_source`."""
+        return self.layout.get("group", "anneal")
+
+    def counts(self) -> dict[str, int]:
+        return {name: self.layout.get(name, 0) for name in ("chains", "draws", "warmup", "iterations")}
+
     def block_ends(self) -> list[int]:
         """The draw at which each block ends. Warm-up draws count from −warmup up to 0."""
         block, draws, warmup = (self.layout[name] for name in ("block", "draws", "warmup"))
@@ -46,21 +55,32 @@ class ChainStore:
     def block_start(self, end: int) -> int:
         return max((end - 1) // self.layout["block"] * self.layout["block"], -self.layout["warmup"])
 
-    def save_annealed(self, chain: int, values: "Values", record: dict[str, Any]) -> None:
-        self.ledger.put(f"anneal/{chain}", record | {"checksums": self.arrays.write(values, (chain,))})
+    def save_result(self, chain: int, values: "Values", record: dict[str, Any]) -> None:
+        """The one model that a chain ends with, if it anneals or iterates."""
+        self.ledger.put(f"{self.group}/{chain}", record | {"checksums": self.arrays.write(values, (chain,))})
 
     def save_block(self, chain: int, end: int, values: "Values", record: dict[str, Any]) -> None:
         checksums = self.arrays.write(values, self._where(chain, end)) if values else {}
         self.ledger.put(f"sample/{chain}/{end}", record | {"checksums": checksums})
 
+    def save_summary(self, attributes: Mapping[str, Any], variables: "Variables", fault: str | None = None) -> None:
+        """The `diagnostics` group, and then the record that it covers all the draws."""
+        self.location.remove("diagnostics")
+        self.arrays.make_group("diagnostics", attributes)
+        self.arrays.put("diagnostics", variables)
+        self.ledger.put("summary", {"draws": self.layout["draws"], "fault": fault})
+
+    def is_summarised(self) -> bool:
+        return (self.ledger.get("summary") or {}).get("draws") == self.layout["draws"]
+
     def checkpoint(self, chain: int, end: int) -> dict[str, Any] | None:
         return self.ledger.get(f"sample/{chain}/{end}")
 
-    def annealed(self) -> set[int]:
-        return {int(name) for name in self.ledger.names("anneal")}
+    def results(self) -> set[int]:
+        return {int(name) for name in self.ledger.names(self.group)}
 
-    def intact_annealed(self) -> list[int]:
-        return sorted(filter(self._annealed_intact, self.annealed()))
+    def intact_results(self) -> list[int]:
+        return sorted(filter(self._result_intact, self.results()))
 
     def blocks_done(self) -> list[list[int]]:
         """For each chain, the ends of its blocks up to the first gap."""
@@ -91,8 +111,8 @@ class ChainStore:
 
     def discard_damaged(self, chain: int) -> None:
         """Forget whatever of this chain does not match its checksums, so that it is done again."""
-        if not self._annealed_intact(chain):
-            self.ledger.remove(f"anneal/{chain}")
+        if not self._result_intact(chain):
+            self.ledger.remove(f"{self.group}/{chain}")
             self.ledger.remove("summary")
         for end in map(int, self.ledger.names(f"sample/{chain}")):
             if not self._block_intact(chain, end):
@@ -117,8 +137,8 @@ class ChainStore:
     def _where(self, chain: int, end: int) -> tuple[int, slice]:
         return chain, slice(self.block_start(end), end)
 
-    def _annealed_intact(self, chain: int) -> bool:
-        record = self.ledger.get(f"anneal/{chain}")
+    def _result_intact(self, chain: int) -> bool:
+        record = self.ledger.get(f"{self.group}/{chain}")
         return record is not None and self.arrays.intact(record["checksums"], (chain,))
 
     def _block_intact(self, chain: int, end: int) -> bool:

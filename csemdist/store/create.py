@@ -11,6 +11,8 @@ from csemdist.store.attempts import Attempt, still_running
 from csemdist.store.ledger import FORMAT_VERSION, LEDGER, Ledger, refuse_site, root_attributes
 from csemdist.store.location import Location
 
+_COMPLEX = ("/anomaly", "/predicted")
+
 
 def check_free(location: Location, overwrite: bool) -> None:
     """Refuse a place where a new store may not go."""
@@ -59,10 +61,12 @@ def _lay_out(location: Location, design: dict[str, Any]) -> None:
     for leading, chunks, paths in (
         ({"chain": layout["chains"]}, (1,), design["by_chain"]),
         ({"chain": layout["chains"], "draw": layout["draws"]}, (1, layout["block"]), design["by_draw"]),
+        ({}, (), design.get("whole", {})),
     ):
         for path, own in paths.items():
             sizes[path.rpartition("/")[0]] |= leading | own
-            arrays.reserve(path, (*leading, *own), (*leading.values(), *own.values()), (*chunks, *own.values()))
+            shape, dtype = (*leading.values(), *own.values()), complex if path.endswith(_COMPLEX) else float
+            arrays.reserve(path, (*leading, *own), shape, (*chunks, *own.values()), dtype)
     for group, dimensions in sizes.items():
         given = {name: variable for name, variable in design["coordinates"].items() if variable[0][0] in dimensions}
         arrays.put(group, {name: ((name,), np.arange(size)) for name, size in dimensions.items()} | given)

@@ -25,7 +25,7 @@ def read_status(location: Location) -> dict[str, Any]:
             store.layout["draws"],
             store.draws_done(verify=news["state"] != "running"),
         )
-        own = chains, done.count(draws) if draws else len(store.annealed()), chains * draws, sum(done)
+        own = chains, done.count(draws) if draws else len(store.results()), chains * draws, sum(done)
         counts = {key: count + more for (key, count), more in zip(counts.items(), own, strict=True)}
     state = "interrupted" if news["state"] == "done" and counts["chains_done"] < counts["chains"] else news["state"]
     details = {key: news.get(key) for key in ("stage", "seconds_left", "waiting")}

@@ -34,19 +34,20 @@ def _hide_unfinished(groups: dict[str, xr.Dataset], root: str, chains: ChainStor
         group, _, name = path.rpartition("/")
         variable = groups[f"{root}/{group}"][name].variable
         variable.data, variable.encoding = _finished_part(chains.arrays[path], done), {}
-    if not chains.layout["draws"]:
+    if chains.group == "anneal" and not chains.layout["draws"]:
         seconds = [chains.ledger.get(f"seconds/{chain}") or np.nan for chain in range(chains.layout["chains"])]
         attributes["annealing_seconds"] = np.array(seconds)
-    if state != "done":
-        groups[f"{root}/anneal"] = _finished_chains(groups[f"{root}/anneal"], chains.intact_annealed())
-    summarised = (chains.ledger.get("summary") or {}).get("draws") == chains.layout["draws"]
-    if not summarised:
+    if state != "done" and chains.group != "monte_carlo":
+        groups[f"{root}/{chains.group}"] = _finished_chains(groups[f"{root}/{chains.group}"], chains.intact_results())
+    if not (summarised := chains.is_summarised()):
         groups.pop(f"{root}/diagnostics", None)
+        if "/volume" in groups:
+            groups["/volume"] = groups["/volume"].map(lambda array: xr.full_like(array, np.nan), keep_attrs=True)
     attributes["state"] = "done" if summarised and "site" in attributes else state
 
 
-def _finished_chains(anneal: xr.Dataset, done: list[int]) -> xr.Dataset:
-    return anneal.isel(chain=done).load().reindex(chain=anneal["chain"])
+def _finished_chains(results: xr.Dataset, done: list[int]) -> xr.Dataset:
+    return results.isel(chain=done).load().reindex(chain=results["chain"])
 
 
 def _finished_part(array: Any, done: list[int]) -> dask.array.Array:

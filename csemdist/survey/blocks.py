@@ -1,11 +1,11 @@
 """The blocks table: `x_min,x_max,y_min,y_max,top,bottom,resistivity[,vertical_resistivity]`."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from csemdist.errors import InputError
 from csemdist.survey.data_table import to_csv
@@ -14,6 +14,7 @@ from csemdist.survey.model_table import RESISTIVITIES, read_resistivity_table, r
 from csemdist.survey.units import LENGTH
 
 _FACES = (("x_min", "x_max"), ("y_min", "y_max"), ("top", "bottom"))
+_POSITIONS = [name for pair in _FACES for name in pair]
 _THINNEST = 1e-3  # m
 
 
@@ -28,10 +29,14 @@ class Blocks:
     vertical: np.ndarray
 
     @classmethod
-    def of(cls, *rows: Sequence[float]) -> Self:
-        """From the table's columns, with or without the last."""
-        table = np.array([[*row[:7], row[-1]] for row in rows], float).reshape(-1, 8)
+    def of(cls, rows: ArrayLike) -> Self:
+        """From rows with all eight columns."""
+        table = np.array(rows, float).reshape(-1, 8)
         return cls("blocks", np.arange(len(table)) + 2, table[:, :6].reshape(-1, 3, 2), table[:, 6], table[:, 7])
+
+    @property
+    def table(self) -> np.ndarray:
+        return np.column_stack([self.faces.reshape(-1, 6), self.horizontal, self.vertical])
 
     def check_below(self, seafloor: float, cure: str) -> None:
         for index in np.flatnonzero(self.faces[:, 2, 0] < seafloor)[:1]:
@@ -41,17 +46,15 @@ class Blocks:
             )
 
     def to_csv(self) -> str:
-        columns = dict(zip([name for pair in _FACES for name in pair], self.faces.reshape(-1, 6).T, strict=True))
-        return to_csv(columns | {"resistivity": self.horizontal, "vertical_resistivity": self.vertical})
+        return to_csv(dict(zip([*_POSITIONS, *RESISTIVITIES], self.table.T, strict=True)))
 
 
 def read_blocks(path: Path) -> Blocks:
-    names = [name for pair in _FACES for name in pair]
-    table = read_resistivity_table(path, dict.fromkeys(names, LENGTH) | RESISTIVITIES)
-    for name in names:
+    table = read_resistivity_table(path, dict.fromkeys(_POSITIONS, LENGTH) | RESISTIVITIES)
+    for name in _POSITIONS:
         table.refuse(~(np.abs(table.columns[name]) < LARGEST), name, ". Give the position of the face in metres.")
     for low, high in _FACES:
         cure = "Depths are positive down from the sea surface." if low == "top" else "Swap them, or correct one."
         table.refuse(table.columns[high] - table.columns[low] < _THINNEST, high, f" m, not beyond {low}. {cure}")
-    faces = np.column_stack([table.columns[name] for name in names]).reshape(-1, 3, 2)
+    faces = np.column_stack([table.columns[name] for name in _POSITIONS]).reshape(-1, 3, 2)
     return Blocks(table.origin, table.row, faces, *resistivities(table))

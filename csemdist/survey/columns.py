@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,13 @@ def columns_of(sounding: Sounding) -> dict[str, np.ndarray]:
         "error": sounding.error,
         "measured": MEASURED_NAMES[sounding.measured],
     }
+
+
+def groups_of(sounding: Sounding) -> dict[str, dict[str, tuple[tuple[str, ...], np.ndarray]]]:
+    """The store's `observed_data` and `constant_data`, with each column's dimensions."""
+    constant: dict[str, Any] = {name: (("datum",), column) for name, column in columns_of(sounding).items()}
+    observed = {name: constant.pop(name) for name in ("observed", "error", "measured")}
+    return {"observed_data": observed, "constant_data": constant}
 
 
 def sounding_in(columns: Mapping[str, np.ndarray]) -> Sounding:

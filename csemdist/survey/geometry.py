@@ -71,6 +71,22 @@ class Survey:
         return ahead[:, 0] * cosdg(self.tx_azimuth) + ahead[:, 1] * sindg(self.tx_azimuth) >= 0
 
     @property
+    def geometry(self) -> np.ndarray:
+        """All that decides a row's field, as numbers: (row, column)."""
+        columns = self.frequency, self.magnetic, self.tx, self.tx_length, self.source_direction, self.rx
+        return np.column_stack([*columns, self.sensor_direction]) + 0.0  # no −0
+
+    @property
+    def deepest(self) -> float:
+        """The depth of the lowest sensor, or end of a wire."""
+        return float(max(self.rx[:, 2].max(), np.max(self.tx[:, 2] + self._reach)))
+
+    @property
+    def _reach(self) -> np.ndarray:
+        """How far each wire's ends are above and below its middle."""
+        return np.abs(self.source_direction[:, 2]) * self.tx_length / 2
+
+    @property
     def source_direction(self) -> np.ndarray:
         return _direction(self.tx_azimuth, self.tx_dip)
 
@@ -85,7 +101,7 @@ class Survey:
 
     def check_in_water(self, seafloor: float, cure: str) -> None:
         """Refuse sources and sensors outside the water. `cure` says where the seafloor was set."""
-        reach = np.abs(self.source_direction[:, 2]) * self.tx_length / 2
+        reach = self._reach
         for name, shallowest, deepest in (
             ("rx_z", self.rx[:, 2], self.rx[:, 2]),
             ("tx_z", self.tx[:, 2], self.tx[:, 2]),

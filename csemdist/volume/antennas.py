@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from csemdist.compiled import compiled, inner
+from csemdist.forward.dipoles import gauss_rule
 from csemdist.forward.line import MODES, Line, impedivity
 from csemdist.survey.earth import Stack
-from csemdist.survey.geometry import Survey
 from csemdist.volume.grid import Grid
-from csemdist.volume.pairs import Antenna
+from csemdist.volume.pairs import Antenna, Batch
 from csemdist.volume.radial import STEP, Radial
 from csemdist.volume.spectra import Levels
 
@@ -24,21 +24,20 @@ _PANEL = 0.35  # the longest side of a panel of 2 × 2 Gauss points, over its di
 _WIRE_POINTS = 64  # at most
 
 
-
-
 class Illumination:
-    """The fields of a survey's antennas in the cells, at one frequency."""
+    """The fields in the cells of a batch's antennas."""
 
-    def __init__(self, grid: Grid, stack: Stack, frequency: float, survey: Survey) -> None:
-        self._grid, self._stack, self._frequency = grid, stack, frequency
-        self._lift = _LIFT * min(grid.spacing)
-        points, reach = np.concatenate([survey.tx, survey.rx]), survey.tx_length.max() / 2
-        deepest = max(survey.rx[:, 2].max(), np.max(survey.tx[:, 2] + np.abs(survey.source_direction[:, 2]) * survey.tx_length / 2))
-        height = max(grid.top[0] - deepest, self._lift)
-        furthest = np.hypot(*(np.abs(points[:, axis, None] - edges[[0, -1]]).max() for axis, edges in enumerate((grid.x, grid.y))))
+    def __init__(self, grid: Grid, stack: Stack, batch: Batch) -> None:
+        self._grid, self._stack, self._frequency = grid, stack, batch.frequency
+        self._lift, antennas = _LIFT * min(grid.spacing), batch.drivers.antennas + batch.readers.antennas
+        height = min(map(self._height, antennas))
+        furthest = max(
+            math.hypot(np.abs(own.x - grid.x[[0, -1]]).max(), np.abs(own.y - grid.y[[0, -1]]).max()) + own.length / 2
+            for own in antennas
+        )
         self._nearest = 1e-3 * min(height, *grid.spacing)
-        self._radial = Radial(self._nearest, furthest + reach, height)
-        self._levels = [Levels(Line(mode, stack, frequency, self._radial.wavenumber), grid) for mode in MODES]
+        self._radial = Radial(self._nearest, furthest, height)
+        self._levels = [Levels(Line(mode, stack, batch.frequency, self._radial.wavenumber), grid) for mode in MODES]
         self._tables = lru_cache(maxsize=8)(self._tables_at)
 
     def field(self, antenna: Antenna) -> np.ndarray:
@@ -47,13 +46,22 @@ class Illumination:
         centre, field = np.array([antenna.x, antenna.y, antenna.z]), np.zeros((*grid.shape, 3), complex)
         # A magnetic sensor reads the line's current, along the direction at right angles to its own.
         moment = np.array([direction[1], -direction[0], direction[2]]) if antenna.magnetic else direction
-        lowest = antenna.z + abs(direction[2]) * antenna.length / 2
-        count = min(math.ceil(3 * antenna.length / max(grid.top[0] - lowest, self._lift)) + (antenna.length > 0), _WIRE_POINTS)
-        for along, weight in zip(*np.polynomial.legendre.leggauss(max(count, 1)), strict=True):
+        count = min(math.ceil(3 * antenna.length / self._height(antenna)) + 1, _WIRE_POINTS)
+        for along, weight in zip(*gauss_rule(count), strict=True):
             x, y, z = centre + direction * along * antenna.length / 2
-            table = _Table(self._tables(z, antenna.magnetic), self._radial.first, self._nearest, max(grid.top[0] - z, self._lift), antenna.magnetic)
+            table = _Table(
+                self._tables(z, antenna.magnetic),
+                self._radial.first,
+                self._nearest,
+                max(grid.top[0] - z, self._lift),
+                antenna.magnetic,
+            )
             _add_dipole(x - grid.x, y - grid.y, moment * weight / 2, table, field.reshape(*grid.shape[:2], -1))
         return field
+
+    def _height(self, antenna: Antenna) -> float:
+        """Of its lowest point over the top level."""
+        return max(self._grid.top[0] - antenna.z - abs(antenna.direction[2]) * antenna.length / 2, self._lift)
 
     def _tables_at(self, depth: float, magnetic: bool) -> np.ndarray:
         """(radius, 5, z). For a horizontal moment: the radial, tangential and vertical field. For a vertical one: the
@@ -65,10 +73,20 @@ class Illumination:
         down = lifted * wavenumber * tm.current / self._grid.background(self._stack)[:, 2:]
         if magnetic:
             upright = radial.order_1(-wavenumber * across / impedivity(self._frequency))
-            tables = [*radial.along_and_across(tm_above * along, te_above * across), radial.order_1(tm_above * down), upright, 0 * upright]
+            tables = [
+                *radial.along_and_across(tm_above * along, te_above * across),
+                radial.order_1(tm_above * down),
+                upright,
+                0 * upright,
+            ]
         else:
             gain = wavenumber * tm_above * self._stack.vertical[self._stack.layer_at(depth)]
-            tables = [*radial.along_and_across(-along, -across), radial.order_1(-down), radial.order_1(-gain * along), radial.order_0(gain * down)]
+            tables = [
+                *radial.along_and_across(-along, -across),
+                radial.order_1(-down),
+                radial.order_1(-gain * along),
+                radial.order_0(gain * down),
+            ]
         return np.stack(tables, axis=1)
 
 

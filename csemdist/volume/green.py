@@ -13,13 +13,14 @@ import scipy.fft
 from scipy import sparse
 from scipy.interpolate import BSpline
 
+from csemdist.forward.dipoles import gauss_rule
 from csemdist.forward.line import Line
 from csemdist.survey.earth import Stack
 from csemdist.volume.grid import Grid
 from csemdist.volume.radial import Radial, real_times
 from csemdist.volume.spectra import Levels
 
-_GAUSS = np.polynomial.legendre.leggauss(4)
+_GAUSS = gauss_rule(4)
 _FINEST = 1e-4  # the smallest panel, over a cell's shortest side
 _MARGIN = 10  # cells over which the cardinal spline dies away, to 2e-6
 
@@ -60,12 +61,20 @@ class Green:
     """It is complex symmetric. Vectors are (x, y, z, 3), with any further axis for several at once."""
 
     def __init__(self, grid: Grid, stack: Stack, frequency: float, precision: type = np.complex128) -> None:
-        self._shape, self._half = grid.shape, [half_period(cells) for cells in grid.shape[:2]]
+        self.frequency, self._shape, self._half = (
+            frequency,
+            grid.shape,
+            [half_period(cells) for cells in grid.shape[:2]],
+        )
         self._symbol = _symbol(grid, stack, frequency, precision)
+
+    @property
+    def precision(self) -> np.dtype[np.complexfloating]:
+        return self._symbol.dtype
 
     def apply(self, moments: np.ndarray) -> np.ndarray:
         (nx, ny, nz), (hx, hy) = self._shape, self._half
-        spectrum = moments.reshape(nx, ny, nz, 3, -1).astype(self._symbol.dtype, copy=False)
+        spectrum = moments.reshape(nx, ny, nz, 3, -1).astype(self.precision, copy=False)
         spectrum = scipy.fft.fft(scipy.fft.fft(spectrum, 2 * hx, axis=0), 2 * hy, axis=1, overwrite_x=True)
         # The symbol is kept for one quadrant of wavenumbers. A mirror image only turns the sign of that component.
         up, down = np.arange(hy + 1), -np.arange(hy + 1)
@@ -111,12 +120,15 @@ def _symbol(grid: Grid, stack: Stack, frequency: float, precision: type) -> np.n
     tm, current, series = Levels(Line("TM", stack, frequency, radial.wavenumber), grid).between()
     te = Levels(Line("TE", stack, frequency, radial.wavenumber), grid).between()[0]
     resistivity = 1 / grid.background(stack)[:, 2:]
-    symbol = np.empty((len(x.spectrum[0]), len(y.spectrum[0]), levels, 3, levels, 3), precision)
+    symbol: np.ndarray = np.empty((len(x.spectrum[0]), len(y.spectrum[0]), levels, 3, levels, 3), precision)
     for level in range(levels):
         vertical = radial.wavenumber**2 * resistivity[level] * resistivity * series[level]
         along, across = radial.along_and_across(-tm[level], -te[level])
         row = symbol[:, :, level]
-        common, twist = (transformed(real_times(mean, table / 2), 0, 0) for mean, table in ((even, along + across), (turning, along - across)))
+        common, twist = (
+            transformed(real_times(mean, table / 2), 0, 0)
+            for mean, table in ((even, along + across), (turning, along - across))
+        )
         row[..., 0, :, 0], row[..., 1, :, 1] = common + twist, common - twist
         row[..., 0, :, 1] = row[..., 1, :, 0] = transformed(real_times(diagonal, along - across), 1, 1)
         row[..., 2, :, 2] = transformed(real_times(even, radial.order_0(vertical)), 0, 0)

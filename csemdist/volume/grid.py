@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from csemdist.survey.blocks import Blocks
 from csemdist.survey.earth import Stack
@@ -79,10 +80,30 @@ class Grid:
                 conductivity[changed, level, axis] = merged[changed, 0]
         return conductivity
 
+    def overlaps(self, blocks: Blocks) -> np.ndarray:
+        """By block."""
+        lowest, highest = [self.x[0], self.y[0], self.top[0]], [self.x[-1], self.y[-1], self.bottom[-1]]
+        return np.all((blocks.faces[..., 0] < highest) & (blocks.faces[..., 1] > lowest), axis=1)
+
+    def within(self, blocks: Blocks) -> np.ndarray:
+        """Whether each cell's centre lies in a block, (x, y, z)."""
+        inside = np.zeros(self.shape, bool)
+        spans = np.stack([np.searchsorted(own, blocks.faces[:, axis]) for axis, own in enumerate(self.centres)], 1)
+        for span in spans.tolist():
+            inside[tuple(slice(*ends) for ends in span)] = True
+        return inside
+
+    def differences(self, axis: int, breaks: Sequence[float] = ()) -> sparse.csr_array:
+        """Between neighbouring cells along an axis, except across the positions `breaks`."""
+        factors, count = [sparse.eye_array(size) for size in self.shape], self.shape[axis]
+        joined = np.diff(np.searchsorted(np.sort(breaks), self.centres[axis])) == 0
+        factors[axis] = sparse.csr_array(np.diff(np.eye(count), axis=0)[joined])
+        return sparse.kron(sparse.kron(*factors[:2]), factors[2], "csr")
+
     def as_blocks(self, sigma_h: np.ndarray, sigma_v: np.ndarray) -> Blocks:
         i, j, k = np.indices(self.shape).reshape(3, -1)
         faces = self.x[i], self.x[i + 1], self.y[j], self.y[j + 1], self.top[k], self.bottom[k]
-        return Blocks.of(*np.column_stack([*faces, 1 / sigma_h.ravel(), 1 / sigma_v.ravel()]))
+        return Blocks.of(np.column_stack([*faces, 1 / sigma_h.ravel(), 1 / sigma_v.ravel()]))
 
 
 def _count(length: float, cell: float) -> int:

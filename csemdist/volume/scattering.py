@@ -1,6 +1,6 @@
 """The currents that a field drives in a body: the integral equation E = E₀ + G Δσ E, or an approximation to it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from scipy.special import elliprd
 
 from csemdist.errors import RunError
+from csemdist.survey.blocks import Blocks
 from csemdist.survey.earth import Stack
 from csemdist.volume.green import Green
 from csemdist.volume.grid import Grid
@@ -24,6 +25,12 @@ class Body(NamedTuple):
     grid: Grid
     stack: Stack
     conductivity: np.ndarray  # (x, y, z, 3)
+
+    @classmethod
+    def of(cls, blocks: Blocks, stack: Stack, cell: Sequence[float]) -> "Body":
+        """On the smallest grid that holds the blocks."""
+        grid = Grid.filling(blocks.faces, cell, stack.top)
+        return cls(grid, stack, grid.conductivity(blocks, stack))
 
     @property
     def background(self) -> np.ndarray:
@@ -43,6 +50,10 @@ class Solution(NamedTuple):
 Solver = Callable[[np.ndarray], Solution]  # from the incident field
 
 
+def solver_for(body: Body, method: Method, frequency: float) -> Solver:
+    return FullSolver(body, Green(body.grid, body.stack, frequency)) if method == "full" else LocalSolver(body, method)
+
+
 class FullSolver:
     """GMRES on the contraction form (Hursán and Zhdanov, 2002), which converges at any contrast.
 
@@ -50,8 +61,8 @@ class FullSolver:
     and 1 + 2 sGs has a norm of at most 1.
     """
 
-    def __init__(self, body: Body, frequency: float) -> None:
-        self._green, self._frequency, self._cells = Green(body.grid, body.stack, frequency), frequency, body.contrast != 0
+    def __init__(self, body: Body, green: Green, tolerance: float = TOLERANCE) -> None:
+        self._green, self._tolerance, self._cells = green, tolerance, body.contrast != 0
         self._scale = np.broadcast_to(np.sqrt(body.background * body.grid.volume), self._cells.shape)[self._cells]
         self._reflection = (body.contrast / (body.conductivity + body.background))[self._cells]
 
@@ -61,13 +72,14 @@ class FullSolver:
             return Solution(np.zeros_like(incident))
         size = np.abs(known).max()
         operator = LinearOperator((len(known),) * 2, self._left_side, dtype=complex)
-        options = {"rtol": TOLERANCE, "restart": KRYLOV_VECTORS, "maxiter": _MOST_RESTARTS, "callback_type": "pr_norm"}
-        scaled, failed = gmres(operator, known / size, callback=history.append, **options)
+        options = {"restart": KRYLOV_VECTORS, "maxiter": _MOST_RESTARTS, "callback_type": "pr_norm"}
+        scaled, failed = gmres(operator, known / size, rtol=self._tolerance, callback=history.append, **options)
         residual = float(np.linalg.norm(self._left_side(scaled) - known / size) / np.linalg.norm(known / size))
-        if failed or not residual <= TOLERANCE:
+        if failed or not residual <= self._tolerance:
             raise RunError(
-                f"The 3D solve at {self._frequency:g} Hz did not converge: after {len(history):,} iterations its "
-                f"residual is {residual:.1e}, not {TOLERANCE:.0e}. The iterations grow with the contrast. Bring the "
+                f"The 3D solve at {self._green.frequency:g} Hz did not converge: after {len(history):,} iterations its "
+                f"residual is {residual:.1e}, not {self._tolerance:.0e}. The iterations grow with the contrast. Bring "
+                "the "
                 "blocks' resistivities within 10,000 times the background's; beyond that the fields hardly change."
             )
         return Solution(self._moments(scaled * size), len(history), residual)

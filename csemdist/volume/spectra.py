@@ -30,7 +30,8 @@ class Levels:
         self._decay = np.exp(-self._gamma * self._thickness)
         self._mean_decay = -np.expm1(-self._gamma * self._thickness) / (self._gamma * self._thickness)
         self._echoes = [  # of a wave that crosses the level to its top, and to its bottom
-            self._decay * (self._intrinsic - beyond) / (self._intrinsic + beyond) for beyond in (self._above, self._below)
+            self._decay * (self._intrinsic - beyond) / (self._intrinsic + beyond)
+            for beyond in (self._above, self._below)
         ]
         # The waves that lead away: downwards, for a unit shunt source at the top; upwards, for 1 V at the bottom.
         at_top = 1 / (self._above + line.admittance_down(grid.top))

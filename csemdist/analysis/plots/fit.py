@@ -1,6 +1,6 @@
 """Plots of the data and of how the draws fit them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,7 +43,9 @@ class Curves(NamedTuple):
         return cls(name, unit, rows, own.observed, own.error, own.measured, own.survey.frequency, offset, label)
 
     @classmethod
-    def stored(cls, data: Mapping[str, np.ndarray], component: str | None) -> "Curves":
+    def in_tree(cls, tree: xr.DataTree, component: str | None) -> "Curves":
+        groups = (tree.observed_data, tree.constant_data)
+        data = {str(name): array.values for group in groups for name, array in group.data_vars.items()}
         if "wavenumber" not in data:
             return cls.of(sounding_in(data), component)
         rows, across = np.arange(len(data["error"])), 1000 * data["wavenumber"]
@@ -67,14 +69,16 @@ class FitPlots:
 
     def amplitude(self, component: str | None = None, *, ax: Axes | None = None) -> Axes:
         """Against offset, with the band that holds 90 % of the predictions. By default, the file's first component."""
-        return plot_amplitude(axes_for(ax, WIDE), self._curves(component), self._tree.csem.predicted().values)
+        return plot_amplitude(
+            axes_for(ax, WIDE), Curves.in_tree(self._tree, component), self._tree.csem.predicted().values
+        )
 
     def phase(self, component: str | None = None, *, ax: Axes | None = None) -> Axes:
-        return plot_phase(axes_for(ax, WIDE), self._curves(component), self._tree.csem.predicted().values)
+        return plot_phase(axes_for(ax, WIDE), Curves.in_tree(self._tree, component), self._tree.csem.predicted().values)
 
     def residuals(self, component: str | None = None, *, ax: Axes | None = None) -> Axes:
         """Their mean over the draws: filled for the real part or a lone part, open for the imaginary."""
-        axes, curves = axes_for(ax, WIDE), self._curves(component)
+        axes, curves = axes_for(ax, WIDE), Curves.in_tree(self._tree, component)
         residual = self._tree.csem.residuals().values.mean(axis=0)[curves.rows]
         axes.axhspan(-2, 2, color=GREY, alpha=0.12, linewidth=0)
         for rows, offset, style in curves.each(*Measured):
@@ -84,12 +88,6 @@ class FitPlots:
         axes.set(xlabel=curves.label, ylabel="Residual (errors): real ●, imaginary ○")
         legend(axes, ncols=4)
         return axes
-
-    def _curves(self, component: str | None) -> Curves:
-        groups = (self._tree.observed_data, self._tree.constant_data)
-        return Curves.stored(
-            {name: array.values for group in groups for name, array in group.data_vars.items()}, component
-        )
 
 
 def plot_amplitude(axes: Any, curves: Curves, predicted: np.ndarray | None = None) -> Axes:

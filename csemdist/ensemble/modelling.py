@@ -1,6 +1,7 @@
 """The `forward` command's work: a survey file and a model file, to the text of a data file."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,14 +11,24 @@ from csemdist.errors import InputError
 from csemdist.forward.reference import reference_fields
 from csemdist.forward.synthetic import Noise, with_noise
 from csemdist.survey import data_table, formats
+from csemdist.survey.earth import Stack
 from csemdist.survey.emresp import to_emresp
+from csemdist.survey.geometry import Survey
 from csemdist.survey.model_table import likely_seafloor, read_stack
 from csemdist.survey.table import table_in
 from csemdist.survey.text import read_bytes
 
+Bodies = Callable[[Survey, Stack, float, str], np.ndarray]  # the field that they scatter; see `bodies.from_blocks`
+
 
 def modelled_text(
-    survey_file: Path, model_file: Path, seafloor: float | None, noise: Noise, seed: int, as_emresp: bool
+    survey_file: Path,
+    model_file: Path,
+    seafloor: float | None,
+    bodies: Bodies | None,
+    noise: Noise,
+    seed: int,
+    as_emresp: bool,
 ) -> str:
     content, origin, stack = read_bytes(survey_file), str(survey_file), read_stack(model_file)
     if formats.is_table(content) and not as_emresp:  # the table keeps its own columns
@@ -30,8 +41,9 @@ def modelled_text(
             warnings.warn(note, stacklevel=2)
     if np.isnan(survey.tx).any() or np.isnan(survey.rx).any():
         raise InputError(f"{origin}: the table gives offsets but not both depths. Add the columns tx_z and rx_z.")
-    survey.check_in_water(seafloor or likely_seafloor(stack), f"Check the layers in {model_file}, or give --seafloor.")
-    fields = reference_fields(survey, stack)
+    seafloor, cure = seafloor or likely_seafloor(stack), f"Check the layers in {model_file}, or give --seafloor."
+    survey.check_in_water(seafloor, cure)
+    fields = (bodies(survey, stack, seafloor, cure) if bodies else 0) + reference_fields(survey, stack)
     noisy = with_noise(survey, fields, noise, seed)
     if as_emresp:
         return to_emresp(replace(noisy, measured=given.measured) if any(noise) else given, fields)

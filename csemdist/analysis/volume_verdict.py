@@ -1,0 +1,109 @@
+"""The figures of a 3D run, and a plain verdict on them: the attributes of its `diagnostics` group."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.stats import chi2
+
+from csemdist.analysis.verdict import POOR_FIT
+from csemdist.job import Job
+from csemdist.volume.regularised import Curve
+
+_REJECTED = 0.001  # the χ² test's level, on each side
+
+
+def rms_of(misfit: np.ndarray, error: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(np.abs(misfit / error) ** 2) / 2))
+
+
+def judge_linear(
+    job: Job,
+    volume: Mapping[str, np.ndarray],
+    fit: Mapping[str, Any],
+    curve: Curve,
+    singular: np.ndarray,
+    unexplained: np.ndarray,
+) -> dict[str, Any]:
+    assert job.linear
+    assert job.model.kind == "volume"
+    error, weight, fitted = volume["error"], fit["weight"], float(fit["resolution"].sum())
+    freedom, cells = max(2 * len(error) - fitted, 1), volume["sigma_v"].size
+    smallest = singular[-1] if len(singular) == cells else 0.0
+    figures: dict[str, Any] = {
+        "weight": weight,
+        "chi_squared": fit["chi_squared"],
+        "degrees_of_freedom": freedom,
+        "p_value": float(chi2.sf(fit["chi_squared"], freedom)),
+        "resolved_parameters": fitted,
+        "condition_number": float(singular[0] / max(smallest, 1e-30 * singular[0])),
+        "own_rms": float(np.sqrt(fit["chi_squared"] / (2 * len(error)))),
+        "rms": rms_of(volume["anomaly"] - volume["predicted"], error),
+        "reference_rms": rms_of(unexplained, error),
+        "cells_at_bounds": int(np.isclose(1 / volume["sigma_v"][..., None], job.model.resistivity).sum()),
+    }
+    if job.linear.regularisation == "tikhonov":
+        figures["regularised_condition_number"] = float(np.hypot(singular[0], weight) / np.hypot(smallest, weight))
+    passed = figures["p_value"] > _REJECTED
+    test = "χ² is {chi_squared:,.0f} on {degrees_of_freedom:,.0f} degrees of freedom (p = {p_value:.2g})".format(
+        **figures
+    )
+    lines = [
+        f"The linear model fits: {test}."
+        if passed
+        else f"Poor fit: {test}. Check the errors, the background, the reference model and [linear] position_error."
+    ]
+    if figures["p_value"] > 1 - _REJECTED:
+        lines.append("That is too good: the errors look too large, or the weight too weak.")
+    if chi2.sf(2 * len(error) * figures["reference_rms"] ** 2, 2 * len(error)) > _REJECTED:
+        lines.append("The reference model fits the data already, so they show no change.")
+    elif isinstance(job.linear.weight, str) and weight in curve.weight[[0, -1]]:
+        lines.append(
+            f"{job.linear.weight} found no best weight inside its range. Try the other rule, or give a number."
+        )
+    if not (holds := figures["rms"] <= POOR_FIT * max(figures["own_rms"], 1)):
+        better = (
+            "[contrast_source]"
+            if job.linear.method == "sln-body"
+            else 'method = "sln-body" for a thin reservoir, or [contrast_source]'
+        )
+        lines.append(
+            f"Poor fit by the full solver: its rms is {figures['rms']:.3g}, not {figures['own_rms']:.2f}. So "
+            f"{job.linear.method} does not hold at this contrast, and the conductivities are biased. Try {better}."
+        )
+    else:
+        lines.append(f"The full solver agrees: its rms is {figures['rms']:.2f}.")
+    if figures["cells_at_bounds"]:
+        lines.append(f"{figures['cells_at_bounds']:,} of {cells:,} cells were cut off at [model] resistivity.")
+    lines.append(
+        f"The data resolve {fitted:.1f} combinations of the {cells:,} cells. The intervals hold the effect of noise, "
+        "but "
+        "not the blurring by the penalty, nor the approximation's error."
+    )
+    return figures | {"converged": int(passed and holds), "verdict": "\n".join(lines)}
+
+
+def judge_contrast(
+    best: int, background_rms: float, rms: np.ndarray, own_rms: np.ndarray, settled: np.ndarray
+) -> dict[str, Any]:
+    """The arrays are by chain."""
+    which = f"Chain {best}, the best of {len(rms)}," if len(rms) > 1 else "The model"
+    fit = f"rms {rms[best]:.2f} by the full solver, where the background alone has {background_rms:.3g}"
+    lines = [
+        f"{which} fits the data: {fit}." if rms[best] <= POOR_FIT else f"Poor fit: {which.lower()} has {fit}.",
+        f"The method's own rms is {own_rms[best]:.2f}. That flatters it, since its sources need not obey the model.",
+    ]
+    if rms[best] > POOR_FIT:
+        lines.append("For a closer fit, raise [contrast_source] state_weight and iterations, or check the background.")
+    if unsettled := int(np.sum(settled == 0)):
+        lines.append(
+            f"{unsettled} of {len(rms)} chains reached [contrast_source] iterations with the cost still falling."
+        )
+    lines.append("This is one smooth model of many that fit, not a posterior. Compare starts and weights.")
+    figures = {
+        "best_chain": best,
+        "rms": float(rms[best]),
+        "own_rms": float(own_rms[best]),
+        "background_rms": background_rms,
+    }
+    return figures | {"converged": int(not unsettled), "verdict": "\n".join(lines)}

@@ -1,0 +1,218 @@
+"""The stages of a contrast source inversion: iterate → summarise.
+
+Each batch's contrast sources stay in the memory of its home worker. An iteration sends only the contrast out and a
+few sums back, through the ledger. The sources are written there at checkpoints, and a worker that lacks them replays
+the steps since the last one, to the same bits.
+"""
+
+import math
+import threading
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from csemdist.analysis.volume_verdict import judge_contrast, rms_of
+from csemdist.ensemble.steps import Plan, Step, Strand, single
+from csemdist.ensemble.workspace import Workspace
+from csemdist.problems.contrast import CHAINS_AT_ONCE, ContrastProblem, Iterate
+from csemdist.store.chains import ChainStore
+from csemdist.volume.contrast import TERMS
+from csemdist.volume.contrast_sources import ContrastSources, Sums, by_cell
+from csemdist.volume.fields import scatter
+from csemdist.volume.scattering import solver_for
+
+CHECKPOINT = 50  # iterations
+_FORGOTTEN_AFTER = 600.0  # seconds, for the sources of another attempt
+_MODEL = {"sigma_h": ("x", "y", "z"), "sigma_v": ("x", "y", "z"), "anomaly": ("datum",), "predicted": ("datum",)}
+WHOLE = {f"volume/{name}": dimensions for name, dimensions in (_MODEL | {"error": ("datum",)}).items()}
+BY_CHAIN = {
+    f"contrast_source/{name}": dimensions
+    for name, dimensions in (
+        _MODEL | dict.fromkeys(("rms", "own_rms", "iterations", "settled"), ()) | {"history": ("iteration", "term")}
+    ).items()
+}
+
+
+class _Kept(NamedTuple):
+    sources: ContrastSources
+    iteration: int
+    used: float
+
+
+_kept: dict[tuple[str, int, int, int], _Kept] = {}  # by run, attempt, chain and batch
+_keeping = threading.Lock()
+
+
+def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
+    """Up to the next checkpoint, for as many chains as keep the workers busy. The rest wait, and take no memory."""
+    chains, batches, most = (store.layout[name] for name in ("chains", "batches", "iterations"))
+    finished, done, strands = store.results(), [0] * chains, list[Strand]()
+
+    def of_batches(stage: str, chain: int, iteration: int) -> list[Step]:
+        return [Step(stage, (chain, batch, iteration), home=chain * batches + batch) for batch in range(batches)]
+
+    for chain in range(chains):
+        if chain in finished:
+            done[chain] = most
+        elif f"chain {chain}" not in failed and len(strands) < max(CHAINS_AT_ONCE, math.ceil(2 * threads / batches)):
+            last = max(map(int, store.ledger.names(f"iterate/{chain}/contrast")), default=-1)
+            record, done[chain] = store.ledger.get(f"iterate/{chain}/contrast/{last}"), max(last, 0)
+            steps: list[Step | list[Step]] = [of_batches("check", chain, last), Step("conclude", (chain, last))]
+            if last < most and not (record and record["settled"]):
+                coming = range(last + 1, min((done[chain] // CHECKPOINT + 1) * CHECKPOINT, most) + 1)
+                steps = [
+                    own for at in coming for own in (of_batches("sources", chain, at), Step("contrast", (chain, at)))
+                ]
+            strands.append(Strand(f"chain {chain}", steps, vital=False))
+    stage = "iterate"
+    if not strands:
+        stage, strands = ("done", []) if failed or store.is_summarised() else single("summarise", 0)
+    return Plan(stage, strands, store.counts() | {"draws": most}, done)
+
+
+def verify(work: Workspace, first: int, last: int, draws: int) -> None:
+    """Take each unfinished chain back to its last whole checkpoint."""
+    ledger, batches = work.ledger, range(work.store.layout["batches"])
+    for chain in range(first, last):
+        work.store.discard_damaged(chain)
+        root, names = f"iterate/{chain}", ledger.names(f"iterate/{chain}")
+
+        def is_whole(iteration: int, root: str = root) -> bool:
+            needed = [f"{folder}/{batch}" for folder in ("incident/0", f"sources/{iteration}") for batch in batches]
+            return all(ledger.get(f"{root}/{name}") is not None for name in [f"contrast/{iteration}", *needed])
+
+        checkpoints = sorted({int(name.split("/")[1]) for name in names if name.startswith("sources/")}, reverse=True)
+        whole = next(filter(is_whole, checkpoints), -1)
+        for name in names:
+            if name.startswith(("sums/", "fields/")) or int(name.split("/")[1]) > whole:
+                ledger.remove(f"{root}/{name}")
+
+
+def sources(work: Workspace, chain: int, batch: int, iteration: int) -> None:
+    """Step one batch's contrast sources. Iteration 0 finds those of the start model."""
+    problem, ledger, root = _problem(work), work.ledger, f"iterate/{chain}"
+    if _is_over(work, chain, iteration) or ledger.get(f"{root}/sums/{iteration}/{batch}") is not None:
+        return
+    kept, contrast = _take(work, chain, batch, iteration), problem.contrast(chain)
+    own, records = kept.sources if kept else problem.sources(chain, batch), {}
+    if iteration == 0:
+        own.restart(own.of_start())
+        chi, records[f"incident/0/{batch}"] = contrast.chi(problem.start(chain)), by_cell(own.incident, own.incident)
+    else:
+        reached = kept.iteration if kept else (iteration - 1) // CHECKPOINT * CHECKPOINT
+        if not kept:
+            own.restart(work.require(f"{root}/sources/{reached}/{batch}"))
+        for earlier in range(reached, iteration):
+            before = _iterate(work, chain, earlier)
+            own.step(chi := contrast.chi(before.unknown), before.state_weight)
+    sums = own.sums(chi)
+    if iteration % CHECKPOINT == 0:
+        own.restart(own.sources)  # as a worker that read them would
+        records[f"sources/{iteration}/{batch}"] = own.sources
+    work.check_wanted()
+    for name, record in (records | {f"sums/{iteration}/{batch}": sums}).items():
+        ledger.put(f"{root}/{name}", record)
+    _kept[work.run_id, work.attempt, chain, batch] = _Kept(own, iteration, time.monotonic())
+
+
+def contrast(work: Workspace, chain: int, iteration: int) -> dict[str, Any] | None:
+    problem, root = _problem(work), f"iterate/{chain}"
+    if _is_over(work, chain, iteration):
+        return None
+
+    def of_batches(folder: str) -> list[Any]:
+        return [work.require(f"{root}/{folder}/{batch}") for batch in range(len(problem.batches))]
+
+    sums = Sums(*(np.sum(parts, axis=0, dtype=float) for parts in zip(*of_batches(f"sums/{iteration}"), strict=True)))
+    if chain not in problem.incident_power:
+        problem.incident_power[chain] = np.sum(of_batches("incident/0"), axis=0, dtype=float)
+    new = problem.update(chain, _iterate(work, chain, iteration - 1) if iteration else None, sums)
+    work.check_wanted()
+    work.ledger.put(f"{root}/contrast/{iteration}", new._asdict())
+    outdated = iteration - 2 * CHECKPOINT  # the checkpoint before last stays, in case the last is torn
+    for name in [f"sums/{iteration}", f"contrast/{outdated}"] + [f"sources/{outdated}"] * (iteration % CHECKPOINT == 0):
+        work.ledger.remove(f"{root}/{name}")
+    trace = np.array([[iteration], [new.history[-1, TERMS.index("own_rms")]]])
+    return {"chain": chain, "end": iteration} | ({} if iteration % 10 else {"trace": trace})
+
+
+def check(work: Workspace, chain: int, batch: int, iteration: int) -> None:
+    """The final model's fields by the full solver."""
+    problem = _problem(work)
+    _take(work, chain, batch, math.inf)
+    body, own = problem.model_of(chain, _iterate(work, chain, iteration).unknown), problem.batches[batch]
+    fields = scatter(body, solver_for(body, "full", own.frequency), own).fields
+    work.check_wanted()
+    work.ledger.put(f"iterate/{chain}/fields/{iteration}/{batch}", fields)
+
+
+def conclude(work: Workspace, chain: int, iteration: int) -> None:
+    problem = _problem(work)
+    if chain not in work.store.results():
+        last, data = _iterate(work, chain, iteration), problem.data(problem.chains[chain].background)
+        predicted, history = np.empty_like(data.anomaly), np.full((problem.options.iterations + 1, len(TERMS)), np.nan)
+        for index, batch in enumerate(problem.batches):
+            predicted[batch.rows] = work.require(f"iterate/{chain}/fields/{iteration}/{index}")
+        conductivity, history[: iteration + 1] = problem.model_of(chain, last.unknown).conductivity, last.history
+        values = {"sigma_h": conductivity[..., 0], "sigma_v": conductivity[..., 2], "history": history}
+        values |= {"anomaly": data.anomaly, "predicted": predicted}
+        figures = {
+            "rms": rms_of(data.anomaly - predicted, data.error),
+            "own_rms": history[iteration, TERMS.index("own_rms")],
+            "iterations": iteration,
+            "settled": last.settled,
+        }
+        values |= {name: np.array(value, float) for name, value in figures.items()}
+        work.check_wanted()
+        work.store.save_result(chain, {f"contrast_source/{name}": own for name, own in values.items()}, {})
+    work.ledger.remove(f"iterate/{chain}")
+
+
+def summarise(work: Workspace, draws: int) -> None:
+    arrays, error = work.store.arrays, _problem(work).inputs.sounding.error
+    figures = {name: arrays[f"contrast_source/{name}"][...] for name in ("rms", "own_rms", "settled")}
+    best = int(np.argmin(figures["rms"]))
+    volume = {name: arrays[f"contrast_source/{name}"][best] for name in _MODEL} | {"error": error}
+    work.check_wanted()
+    arrays.write({f"volume/{name}": values for name, values in volume.items()}, ())
+    work.store.save_summary(judge_contrast(best, rms_of(volume["anomaly"], error), **figures), {})
+
+
+def _problem(work: Workspace) -> ContrastProblem:
+    assert isinstance(work.volume, ContrastProblem)
+    return work.volume
+
+
+def _iterate(work: Workspace, chain: int, iteration: int) -> Iterate:
+    return Iterate(**work.require(f"iterate/{chain}/contrast/{iteration}"))
+
+
+def _is_over(work: Workspace, chain: int, iteration: int) -> bool:
+    """Whether this iteration has been done, or the chain has stopped before it."""
+    done, before = (work.ledger.get(f"iterate/{chain}/contrast/{own}") for own in (iteration, iteration - 1))
+    return done is not None or (iteration > 0 and (before is None or before["settled"]))
+
+
+def _take(work: Workspace, chain: int, batch: int, iteration: float) -> _Kept | None:
+    """This batch's sources, if they are here and can be stepped to `iteration`. Outdated ones are dropped."""
+    with _keeping:
+        own = _kept.pop((work.run_id, work.attempt, chain, batch), None)
+        for key, kept in list(_kept.items()):
+            if key[:2] == (work.run_id, work.attempt):
+                unwanted = key[2] == chain and kept.iteration < iteration - 1
+            else:
+                unwanted = key[0] == work.run_id or time.monotonic() - kept.used > _FORGOTTEN_AFTER
+            if unwanted:
+                del _kept[key]
+    return own if own and own.iteration == iteration - 1 else None
+
+
+STAGES = {
+    "verify": verify,
+    "sources": sources,
+    "contrast": contrast,
+    "check": check,
+    "conclude": conclude,
+    "summarise": summarise,
+}

@@ -1,0 +1,184 @@
+"""The stages of a layered inversion: operator → anneal → tune → sample → summarise."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from csemdist.chains import anneal as annealer
+from csemdist.chains import tuning as tuner
+from csemdist.chains.chain import Draws, State, Tuning, advance
+from csemdist.chains.posterior import evaluate
+from csemdist.ensemble import outputs, recipe
+from csemdist.ensemble.progress import digest_of
+from csemdist.ensemble.steps import Plan, Step, Strand, of_chains, single
+from csemdist.ensemble.workspace import Workspace
+from csemdist.errors import RunError
+from csemdist.limits import OPERATOR_TOLERANCE
+from csemdist.models.parameters import inside
+from csemdist.store.chains import ChainStore
+
+
+def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
+    done = store.blocks_done()
+    return Plan(*_next_work(store, done, failed), store.counts(), [max([0, *ends]) for ends in done])
+
+
+def _next_work(store: ChainStore, done: list[list[int]], failed: set[str]) -> tuple[str, list[Strand]]:
+    ledger, count, draws = store.ledger, store.layout["chains"], store.layout["draws"]
+    if ledger.get("operator") is None:
+        return single("operator")
+    annealed = store.results()
+    if strands := of_chains(
+        {chain: [Step("anneal", (chain,))] for chain in range(count) if chain not in annealed}, failed
+    ):
+        return "anneal", strands
+    if draws and annealed and ledger.get("tuning") is None:
+        rounds = next(number for number in range(1000) if ledger.get(f"tune/{number}") is None)
+        pilots = [
+            pilot for pilot in range(tuner.PILOTS) if rounds and ledger.get(f"pilot/{rounds - 1}/{pilot}") is None
+        ]
+        if pilots:
+            return "tune", [Strand(f"pilot {pilot}", [Step("pilot", (rounds - 1, pilot))]) for pilot in pilots]
+        return single("tune", rounds)
+    ends = store.block_ends()
+    lacking = {chain: sorted(set(ends).difference(done[chain])) for chain in sorted(annealed)}
+    steps = {
+        chain: [Step("sample" if end > 0 else "warmup", (chain, end, draws)) for end in own]
+        for chain, own in lacking.items()
+    }
+    if strands := of_chains(steps, failed):
+        return "sample", strands
+    if not failed and not store.is_summarised():
+        return single("summarise", draws)
+    if fault := (ledger.get("summary") or {}).get("fault"):
+        raise RunError(fault)
+    return "done", []
+
+
+def operator(work: Workspace) -> None:
+    built = work.inversion.build_operator()
+    work.check_wanted()
+    work.ledger.put("operator", built)
+
+
+def anneal(work: Workspace, chain: int) -> dict[str, Any]:
+    inversion, options, began = work.inversion, recipe.annealing(work.inversion), time.thread_time()
+    for full in (False, True):  # the full operator takes over if the reduced one is off at the result
+        posterior, rng, start = work.posterior(full=full), work.rng("anneal", chain), inversion.start()
+        if start is None:
+            annealed = annealer.anneal(posterior, inversion.model, inversion.data_count, options, rng)
+        else:
+            annealed = annealer.settle(posterior, start, options.evaluations)
+        assessment = inversion.assess(None if full else work.operator, annealed.x[None], rng)
+        if assessment.operator_error[0] <= OPERATOR_TOLERANCE:
+            break
+    lp = float(np.subtract(*evaluate(posterior, annealed.x)))
+    variables = outputs.of_annealing(inversion, annealed, lp, assessment)
+    work.check_wanted()
+    if not work.job.sample:  # a clock's reading is kept apart from the results, which repeat bit for bit
+        work.ledger.put(f"seconds/{chain}", time.thread_time() - began)
+    # Samplers work in unbounded coordinates, so they start a little way off any bound that the polish reached.
+    start = inside(annealed.x, posterior.lower, posterior.upper, 1e-6)
+    start = start if evaluate(posterior, start)[0] > -math.inf else annealed.x
+    work.store.save_result(chain, {path: values for path, (_, values) in variables.items()}, {"x": start, "lp": lp})
+    return {"chain": chain, "rms": assessment.rms.tolist()}
+
+
+def tune(work: Workspace, number: int) -> None:
+    """Set up round `number` of the pilots, from the annealed models or from the round before."""
+    if number:
+        before = work.require(f"tune/{number - 1}")
+        pilots = [work.require(f"pilot/{number - 1}/{pilot}") for pilot in range(tuner.PILOTS)]
+        results = [(Tuning(*tuning), Draws(*draws)) for tuning, draws in pilots]
+        donor, new = (
+            before["donor"],
+            tuner.next_round(work.posterior(), work.method, work.ladder, _round(before), results),
+        )
+    else:
+        annealed = [work.ledger.get(f"anneal/{chain}") or {"lp": np.nan} for chain in range(work.job.chains)]
+        lp = np.array([record["lp"] for record in annealed])
+        donor = tuner.usable_starts(lp)
+        starts = np.array([annealed[chain]["x"] for chain in donor])
+        new = tuner.first_round(work.posterior(), work.method, work.ladder, starts, lp[donor])
+    work.check_wanted()
+    work.ledger.put(f"tune/{number}" if new.draws else "tuning", new._asdict() | {"donor": donor})
+
+
+def pilot(work: Workspace, number: int, index: int) -> None:
+    current = _round(work.require(f"tune/{number}"))
+    state = State.start(current.x[index], work.rng("tune", index, number))
+    draws = advance(work.posterior(), work.method, current.tuning, state, current.draws, adapt=True)
+    work.check_wanted()
+    work.ledger.put(f"pilot/{number}/{index}", (current.tuning, draws))
+
+
+def _round(record: dict[str, Any]) -> tuner.Round:
+    return tuner.Round(Tuning(*record["tuning"]), record["x"], record["number"])
+
+
+def sample(work: Workspace, chain: int, end: int, draws: int) -> dict[str, Any]:
+    """Advance one chain by the block that ends at `end`. A block that ends at 0 or before is warm-up."""
+    store, (tuning, donor) = work.store_with(draws), work.tuned
+    if done := store.checkpoint(chain, end):
+        return done["digest"]
+    start = store.block_start(end)
+    for full in (False, True):  # once the reduced operator has been off, the chain goes on without it
+        if start > -store.layout["warmup"]:
+            before = work.require(f"sample/{chain}/{start}")
+            state = State.from_record(before["state"])
+            if before["full"] and not full:
+                continue
+        else:
+            x = work.require(f"anneal/{donor[chain]}")["x"]
+            state = State.start(np.tile(x, (len(tuning.betas), 1)), work.rng("sample", chain))
+        block = advance(work.posterior(full=full), work.method, tuning, state, end - start)
+        if end <= 0:
+            break
+        assessment = work.inversion.assess(
+            None if full else work.operator, block.x[:, 0], work.rng("assess", chain, start)
+        )
+        if assessment.operator_error.max() <= OPERATOR_TOLERANCE:
+            break
+    variables = outputs.of_block(work.inversion, block.x[:, 0], block.figures, assessment) if end > 0 else {}
+    values = {path: array for path, (_, array) in variables.items()}
+    digest = digest_of(chain, start, end, values)
+    work.check_wanted()
+    store.save_block(chain, end, values, {"state": state.to_record(), "full": full, "digest": digest})
+    return digest
+
+
+def summarise(work: Workspace, draws: int) -> None:
+    from csemdist.analysis.diagnostics import diagnose
+    from csemdist.analysis.verdict import operator_fault, worst
+    from csemdist.store.tree import open_tree
+
+    store, options = ChainStore(work.store.location), work.job.sample
+    if store.layout["draws"] != draws:
+        return
+    tree = open_tree(store.location.url)
+    result = diagnose(tree)
+    work.check_wanted()
+    fault = operator_fault(result.attrs["operator_error"])
+    if options and options.target_ess and not fault and not result.attrs["converged"]:
+        factor = np.clip(np.nan_to_num(1.2 * options.target_ess / worst(result)["ess_bulk"], nan=4), 1.5, 4)
+        block = store.layout["block"]
+        more = min(math.ceil(draws * factor / block) * block, options._most_draws())
+        if more > draws:
+            store.extend(more)
+            return
+    variables = {str(name): (tuple(map(str, array.dims)), array.values) for name, array in result.variables.items()}
+    store.save_summary(result.attrs, variables, fault)
+
+
+STAGES: dict[str, Callable[..., Any]] = {
+    "operator": operator,
+    "anneal": anneal,
+    "tune": tune,
+    "pilot": pilot,
+    "warmup": sample,
+    "sample": sample,
+    "summarise": summarise,
+}

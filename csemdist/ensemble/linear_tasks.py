@@ -1,0 +1,83 @@
+"""The stages of a linear 3D inversion: invert → perturb → summarise."""
+
+from typing import Any
+
+import numpy as np
+
+from csemdist.analysis.volume_verdict import judge_linear
+from csemdist.ensemble.steps import Plan, Step, of_chains, single
+from csemdist.ensemble.workspace import Workspace
+from csemdist.problems.linear import LinearProblem
+from csemdist.store.chains import ChainStore
+from csemdist.volume.regularised import Curve
+
+_CELLS = ("x", "y", "z")
+BY_DRAW = {"monte_carlo/sigma_v": _CELLS}
+WHOLE: dict[str, tuple[str, ...]] = {
+    f"volume/{name}": _CELLS for name in ("sigma_h", "sigma_v", "reference_sigma_v", "t", "resolution", "reservoir")
+}
+WHOLE |= {f"volume/{name}": ("datum",) for name in ("anomaly", "error", "predicted")}
+
+
+def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
+    done, draws = store.blocks_done(), store.layout["draws"]
+    lacking = (sorted(set(store.block_ends()).difference(ends)) for ends in done)
+    steps = {chain: [Step("perturb", (chain, end, draws)) for end in ends] for chain, ends in enumerate(lacking)}
+    strands = of_chains(steps, failed)
+    if store.ledger.get("estimate") is None:
+        stage, strands = single("invert")
+    elif strands:
+        stage = "perturb"
+    else:
+        stage, strands = ("done", []) if failed or store.is_summarised() else single("summarise", draws)
+    return Plan(stage, strands, store.counts(), [max([0, *ends]) for ends in done])
+
+
+def invert(work: Workspace) -> None:
+    problem = _problem(work)
+    estimate = problem.inversion.estimate(problem.unexplained, problem.options.weight)
+    predicted = problem.full_anomaly(problem.inversion.polarisation.conductivity(estimate.fit.model))
+    work.check_wanted()
+    work.ledger.put("estimate", estimate._asdict() | {"fit": estimate.fit._asdict(), "predicted": predicted})
+
+
+def perturb(work: Workspace, chain: int, end: int, draws: int) -> dict[str, Any]:
+    """One block of a chain's Monte Carlo inversions, with the estimate's weight and matrix."""
+    problem, store, estimate = _problem(work), work.store_with(draws), work.require("estimate")
+    inversion, fit, models = problem.inversion, estimate["fit"], []
+    solver = problem.solver_with(estimate["shares"])
+    for draw in range(store.block_start(end), end):
+        data = inversion.weighted(problem.unexplained + problem.perturbation(work.rng("perturb", chain, draw)))
+        models.append(inversion.polarisation.conductivity(solver.fit(data, fit["weight"], fit["model"]).model)[:, 2])
+    work.check_wanted()
+    store.save_block(chain, end, {"monte_carlo/sigma_v": np.reshape(models, (-1, *problem.grid.shape))}, {})
+    return {"chain": chain, "end": end}
+
+
+def summarise(work: Workspace, draws: int) -> None:
+    problem, store, estimate = _problem(work), work.store_with(draws), work.require("estimate")
+    polarisation, fit, error = problem.inversion.polarisation, estimate["fit"], problem.inversion.error
+    conductivity = polarisation.conductivity(fit["model"])
+    cells = {
+        "sigma_h": conductivity[:, 0],
+        "sigma_v": conductivity[:, 2],
+        "reference_sigma_v": polarisation.reference[:, 2],
+        "t": polarisation.t(polarisation.reference)[:, 2] + fit["model"],
+        "resolution": fit["resolution"],
+        "reservoir": problem.reservoir.astype(float),
+    }
+    volume = {name: values.reshape(problem.grid.shape) for name, values in cells.items()}
+    volume |= {"anomaly": problem.anomaly, "error": error, "predicted": estimate["predicted"]}
+    curve = Curve(*estimate["curve"])
+    figures = judge_linear(work.job, volume, fit, curve, estimate["singular"], problem.unexplained)
+    work.check_wanted()
+    store.arrays.write({f"volume/{name}": values for name, values in volume.items()}, ())
+    store.save_summary(figures, {f"trial_{name}": (("trial",), values) for name, values in curve._asdict().items()})
+
+
+def _problem(work: Workspace) -> LinearProblem:
+    assert isinstance(work.volume, LinearProblem)
+    return work.volume
+
+
+STAGES = {"invert": invert, "perturb": perturb, "summarise": summarise}

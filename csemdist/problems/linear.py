@@ -1,0 +1,131 @@
+"""A job with `[linear]`: one survey less the reference model's field, or the difference of two surveys."""
+
+import math
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import sparse
+
+from csemdist.forward.reference import reference_fields
+from csemdist.forward.synthetic import noisy
+from csemdist.job import Job
+from csemdist.problems.volume import VolumeInputs, VolumeProblem
+from csemdist.survey.sounding import Sounding
+from csemdist.volume import sizes
+from csemdist.volume.fields import scattered_fields
+from csemdist.volume.linear import LinearInversion, Polarisation, sensitivity
+from csemdist.volume.regularised import Regularised, Tikhonov, TotalVariation
+from csemdist.volume.scattering import Body
+
+_NUDGE = 0.01  # m, for the field's slope
+
+
+class LinearProblem(VolumeProblem):
+    def __init__(self, job: Job, inputs: VolumeInputs) -> None:
+        super().__init__(job, inputs)
+        assert job.linear
+        self.options, self._sharp = job.linear, job.linear.regularisation == "total-variation"
+        self.block = 5 if self._sharp else 25  # draws in one task
+        self.notes = inputs.sounding.notes
+        self._solver: Regularised | None = None
+        if inputs.baseline and "reference" not in inputs.blocks and self.options.method != "born":
+            self.notes += (
+                f"{job._file}: with no [model] reference, the change is taken to start from the background. In a "
+                "resistive reservoir that makes it far too large.",
+            )
+
+    def memory(self) -> sizes.Memory:
+        shape, cells, data = self.grid.shape, math.prod(self.grid.shape), len(self.survey)
+        matrices = 8 * (14 * data * cells + 8 * min(2 * data, cells) ** 2 + 4 * cells**2 * self._sharp)
+        return sizes.Memory(
+            matrices + sizes.solve_bytes(shape),
+            what=f"{self.job._file}: {data:,} data on {sizes.shape_text(shape)}",
+            cure="Give a larger [model] cell, use [data] decimate, or use [contrast_source], which holds no matrix.",
+        )
+
+    def cpu_seconds(self) -> float:
+        cells, data = math.prod(self.grid.shape), 2 * len(self.survey)
+        passes = 6 if self.options.method == "sln-body" else 1
+        fits = 25 * passes + self.job.chains * self.options.draws
+        each = 1e-3 + 2e-9 * data * cells + self._sharp * (0.03 + 1e-9 * cells**3)
+        return 10 + (passes + 2) * 4e-10 * data * cells * min(data, cells) + fits * each
+
+    @cached_property
+    def reference(self) -> Body:
+        return self.body(0, "reference")
+
+    @cached_property
+    def inversion(self) -> LinearInversion:
+        differences = sparse.vstack([self.grid.differences(axis) for axis in range(3)], "csr")
+        return LinearInversion(
+            sensitivity(self.survey, self.grid, self.reference.stack),
+            np.sqrt(self._noise**2 + np.sum(np.abs(self._misplaced) ** 2, axis=1) / 2),
+            Polarisation(self.reference, self.options.method, self.bounds),
+            partial(TotalVariation, differences=differences) if self._sharp else Tikhonov,
+        )
+
+    @cached_property
+    def anomaly(self) -> np.ndarray:
+        """The data less the layers' field, or less the baseline moved to this survey's positions."""
+        sounding, baseline = self.inputs.sounding, self.inputs.baseline
+        if baseline is None:
+            return sounding.observed - reference_fields(self.survey, self.reference.stack)
+        difference = sounding.observed - baseline.observed
+        moved = np.flatnonzero((self.survey.geometry != baseline.survey.geometry).any(axis=1))
+        if len(moved):
+            difference[moved] -= self._reference_field(sounding, moved) - self._reference_field(baseline, moved)
+        return difference
+
+    @cached_property
+    def unexplained(self) -> np.ndarray:
+        """What the change from the reference model is to explain."""
+        if self.inputs.baseline:
+            return self.anomaly
+        polarisation = self.inversion.polarisation
+        return self.anomaly - np.tensordot(self.inversion.sensitivity, polarisation.t(polarisation.reference))
+
+    @property
+    def reservoir(self) -> np.ndarray:
+        """The cells to which Archie's law applies: those in the reference's blocks, or else all."""
+        blocks = self.inputs.blocks.get("reference")
+        return self.grid.within(blocks) if blocks else np.ones(self.grid.shape, bool)
+
+    def solver_with(self, shares: np.ndarray) -> Regularised:
+        """For the estimate's shares. It is factorised once."""
+        self._solver = self._solver or self.inversion.solver(shares)
+        return self._solver
+
+    def full_anomaly(self, conductivity: np.ndarray) -> np.ndarray:
+        """The anomaly of a model, by the full solver."""
+        body = self.reference._replace(conductivity=conductivity.reshape(*self.grid.shape, 3))
+        before = scattered_fields(self.survey, self.reference) if self.inputs.baseline else 0
+        return scattered_fields(self.survey, body) - before
+
+    def perturbation(self, rng: np.random.Generator) -> np.ndarray:
+        """Fresh noise, and a fresh misplacement of each receiver, which all its rows share."""
+        shift = rng.standard_normal((self._receiver.max() + 1, 2))
+        return noisy(np.sum(self._misplaced * shift[self._receiver], axis=1), self._noise, rng)
+
+    @cached_property
+    def _noise(self) -> np.ndarray:
+        return np.hypot(self.inputs.sounding.error, self.inputs.baseline.error if self.inputs.baseline else 0)
+
+    @cached_property
+    def _receiver(self) -> np.ndarray:
+        return np.unique(self.survey.rx, axis=0, return_inverse=True)[1]
+
+    @cached_property
+    def _misplaced(self) -> np.ndarray:
+        """(row, 2): the change of the layers' field for a misplacement of one standard deviation, along x and y."""
+        if not self.options.position_error:
+            return np.zeros((len(self.survey), 2))
+        east, north, west, south = (
+            reference_fields(replace(self.survey, rx=self.survey.rx + step), self.reference.stack)
+            for step in _NUDGE * np.concatenate([np.eye(3)[:2], -np.eye(3)[:2]])
+        )
+        return np.column_stack([east - west, north - south]) * self.options.position_error / (2 * _NUDGE)
+
+    def _reference_field(self, sounding: Sounding, rows: np.ndarray) -> np.ndarray:
+        survey = sounding.survey.take(rows)
+        return reference_fields(survey, self.reference.stack) + scattered_fields(survey, self.reference)

@@ -1,0 +1,47 @@
+"""The field that a body scatters to a survey's sensors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from csemdist.survey.geometry import Survey
+from csemdist.volume.antennas import Illumination
+from csemdist.volume.pairs import Batch, batches_of
+from csemdist.volume.scattering import Body, Method, Solver, solver_for
+
+# Drivers in a batch. Where no solve is needed the readers are the cost, and more drivers share them.
+_SOLVED_DRIVERS, _LOCAL_DRIVERS = 4, 32
+
+
+class Scattered(NamedTuple):
+    fields: np.ndarray  # by row of the batch
+    iterations: int  # the most that one solve took
+    residual: float  # the worst
+
+
+def batch_size(method: Method) -> int:
+    return _SOLVED_DRIVERS if method == "full" else _LOCAL_DRIVERS
+
+
+def batches_for(survey: Survey, method: Method) -> list[Batch]:
+    """A body's own depolarisation is not a symmetric tensor, so there the sources always drive."""
+    return batches_of(survey, batch_size(method), reciprocal=method != "sln-body")
+
+
+def scatter(body: Body, solver: Solver, batch: Batch) -> Scattered:
+    light = Illumination(body.grid, body.stack, batch)
+    moments, iterations, residuals = zip(*(solver(light.field(own)) for own in batch.drivers.antennas), strict=True)
+    currents, fields = np.reshape(moments, (len(moments), -1)), np.empty(len(batch.rows), complex)
+    for antenna, rows in batch.readers.each():
+        fields[rows] = (currents @ light.field(antenna).ravel())[batch.drivers.of_row[rows]]
+    return Scattered(fields, max(iterations), max(residuals))
+
+
+def scattered_fields(survey: Survey, body: Body, method: Method = "full") -> np.ndarray:
+    """One batch after another, in this thread."""
+    fields, solvers = np.empty(len(survey), complex), dict[float, Solver]()
+    for batch in batches_for(survey, method):
+        if batch.frequency not in solvers:
+            solvers = {batch.frequency: solver_for(body, method, batch.frequency)}
+        fields[batch.rows] = scatter(body, solvers[batch.frequency], batch).fields
+    return fields

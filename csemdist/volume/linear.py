@@ -1,0 +1,94 @@
+"""Linear inversion for a change of conductivity, in the Born or an SLN approximation (Stav, chapter 5).
+
+Each component of a cell's current is t · E₀, with t = Δσ / (1 + N Δσ/σ₀) and N its depolarisation factor. The data
+are linear in t. The unknown is the change of t's vertical component from the reference model, which keeps its ρv/ρh.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from csemdist.survey.earth import Stack
+from csemdist.survey.geometry import Survey
+from csemdist.volume.antennas import Illumination
+from csemdist.volume.grid import Grid
+from csemdist.volume.pairs import batches_of
+from csemdist.volume.regularised import Criterion, Curve, Fit, Regularised
+from csemdist.volume.scattering import Body, Method, depolarisation_factors
+
+_DRIVERS = 32
+_PASSES = 12  # at most
+_SETTLED = 0.01  # the change of the matrix in one pass
+
+
+def sensitivity(survey: Survey, grid: Grid, stack: Stack) -> np.ndarray:
+    """Each row's scattered field for a unit t in each cell, (row, cell, 3)."""
+    matrix = np.empty((len(survey), *grid.shape, 3), complex)
+    for batch in batches_of(survey, _DRIVERS):
+        light = Illumination(grid, stack, batch)
+        incident = np.array([light.field(antenna) for antenna in batch.drivers.antennas]) * grid.volume
+        for antenna, rows in batch.readers.each():
+            matrix[batch.rows[rows]] = incident[batch.drivers.of_row[rows]] * light.field(antenna)
+    return matrix.reshape(len(survey), -1, 3)
+
+
+class Polarisation:
+    """The map between conductivity and t. Arrays are (cell, 3)."""
+
+    def __init__(self, reference: Body, method: Method, bounds: tuple[float, float]) -> None:
+        """`bounds` are on the vertical conductivity."""
+        self.reference, self._bounds = reference.conductivity.reshape(-1, 3), bounds
+        self._background = np.broadcast_to(reference.background, reference.conductivity.shape).reshape(-1, 3)
+        self._factors = depolarisation_factors(reference.grid, reference.stack, method).reshape(-1, 3)
+
+    def t(self, conductivity: np.ndarray) -> np.ndarray:
+        return (conductivity - self._background) * self._gamma(conductivity)
+
+    def conductivity(self, change: np.ndarray) -> np.ndarray:
+        """For a change of the vertical t (her eq. 5.4), cut off at the bounds."""
+        lowest, highest = (self.t(np.full_like(self.reference, bound))[:, 2] for bound in self._bounds)
+        t = np.clip(self.t(self.reference)[:, 2] + change, lowest, highest)
+        vertical = self._background[:, 2] + t / (1 - self._factors[:, 2] * t / self._background[:, 2])
+        return self.reference * (vertical / self.reference[:, 2])[:, None]
+
+    def shares(self, conductivity: np.ndarray) -> np.ndarray:
+        """The change of each component of t over that of the vertical one, from the reference to this model."""
+        secant = self.reference * self._gamma(conductivity) * self._gamma(self.reference)
+        return secant / secant[:, 2:]
+
+    def _gamma(self, conductivity: np.ndarray) -> np.ndarray:
+        return 1 / (1 + self._factors * (conductivity / self._background - 1))
+
+
+class Estimate(NamedTuple):
+    fit: Fit  # its model is the change of t
+    curve: Curve
+    shares: np.ndarray  # with which the matrix was made
+    singular: np.ndarray
+
+
+class LinearInversion(NamedTuple):
+    sensitivity: np.ndarray
+    error: np.ndarray  # of each row's parts
+    polarisation: Polarisation
+    regularised: Callable[[np.ndarray], Regularised]
+
+    def solver(self, shares: np.ndarray) -> Regularised:
+        return self.regularised(self.weighted(np.einsum("rcj,cj->cr", self.sensitivity, shares)).T)
+
+    def weighted(self, data: np.ndarray) -> np.ndarray:
+        """Complex (..., row) as real numbers with unit errors."""
+        return np.concatenate([data.real / self.error, data.imag / self.error], axis=-1)
+
+    def estimate(self, anomaly: np.ndarray, weight: float | Criterion) -> Estimate:
+        """One pass is enough where N is alike for all components. Otherwise their shares follow the model."""
+        shares = self.polarisation.shares(self.polarisation.reference)
+        for _ in range(_PASSES):
+            solver = self.solver(shares)
+            estimate = Estimate(*solver.choose(self.weighted(anomaly), weight), shares, solver.singular)
+            new = self.polarisation.shares(self.polarisation.conductivity(estimate.fit.model))
+            if np.linalg.norm(new - shares) <= _SETTLED * np.linalg.norm(shares):
+                break
+            shares = np.sqrt(new * shares)
+        return estimate

@@ -1,0 +1,118 @@
+"""Regularised least squares, min ‖Am − d‖² + weight² · penalty(m), for a real A and data with unit errors.
+
+After Stav, chapter 3: Tikhonov's penalty is ‖m‖², and total variation is ‖Lm‖₁ over neighbouring cells.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+
+Criterion = Literal["gcv", "l-curve"]
+
+_REWEIGHTINGS = 60  # at most
+_SETTLED = 1e-4  # the change of the model in one of them, over the model
+_ROUNDING = 1e-4  # of the absolute value's corner, over the model's size
+
+
+class Fit(NamedTuple):
+    weight: float
+    model: np.ndarray
+    chi_squared: float
+    penalty: float
+    resolution: np.ndarray  # the diagonal of the resolution matrix; its sum is the number of parameters fitted
+
+
+class Curve(NamedTuple):
+    """From the strongest weight to the weakest."""
+
+    weight: np.ndarray
+    chi_squared: np.ndarray
+    penalty: np.ndarray
+    gcv: np.ndarray
+
+    def best(self, criterion: Criterion) -> int:
+        if criterion == "gcv":
+            return int(np.argmin(self.gcv))
+        # The corner is where the curve bends most. Where it hardly moves, rounding bends it too.
+        first = np.gradient(np.log(np.maximum([self.chi_squared, self.penalty], 1e-300)), axis=1)
+        second, speed = np.gradient(first, axis=1), np.hypot(*first)
+        moving = speed > 0.02 * np.median(speed)
+        curvature = (first[1] * second[0] - first[0] * second[1]) / np.where(moving, speed, np.inf) ** 3
+        return int(np.argmax(curvature))
+
+
+class Regularised(ABC):
+    def __init__(self, matrix: np.ndarray) -> None:
+        self._left, self.singular, self._right = linalg.svd(matrix, full_matrices=False)
+
+    @abstractmethod
+    def fit(self, data: np.ndarray, weight: float, start: np.ndarray | None = None) -> Fit: ...
+
+    @abstractmethod
+    def _weights(self, data: np.ndarray) -> np.ndarray:
+        """Those worth trying, from the strongest."""
+
+    def choose(self, data: np.ndarray, weight: float | Criterion) -> tuple[Fit, Curve]:
+        fits: list[Fit] = []
+        for trial in self._weights(data):
+            try:
+                fits.append(self.fit(data, trial, fits[-1].model if fits else None))
+            except linalg.LinAlgError:  # too weak for the arithmetic
+                break
+        weights, chi_squared, penalty, fitted = np.array(
+            [(fit.weight, fit.chi_squared, fit.penalty, fit.resolution.sum()) for fit in fits]
+        ).T
+        # With fewer data than cells, GCV can fall again as the fit becomes exact.
+        free = len(data) - fitted
+        gcv = np.where(free > 0.1 * len(data), len(data) * chi_squared / np.maximum(free, 1e-9) ** 2, np.inf)
+        curve = Curve(weights, chi_squared, penalty, gcv)
+        return fits[curve.best(weight)] if isinstance(weight, str) else self.fit(data, weight), curve
+
+    def _chi_squared(self, data: np.ndarray, model: np.ndarray) -> float:
+        return float(np.sum((self._left @ (self.singular * (self._right @ model)) - data) ** 2))
+
+
+class Tikhonov(Regularised):
+    def fit(self, data: np.ndarray, weight: float, start: np.ndarray | None = None) -> Fit:
+        gain = self.singular / (self.singular**2 + weight**2)  # her eq. 3.29
+        model = (gain * (data @ self._left)) @ self._right
+        return Fit(weight, model, self._chi_squared(data, model), model @ model, gain * self.singular @ self._right**2)
+
+    def _weights(self, data: np.ndarray) -> np.ndarray:
+        return np.geomspace(10 * self.singular[0], max(self.singular[-1] / 3, 1e-9 * self.singular[0]), 100)
+
+
+class TotalVariation(Regularised):
+    """By iteratively reweighted least squares. The resolution is that of the last of them."""
+
+    def __init__(self, matrix: np.ndarray, differences: sparse.csr_array) -> None:
+        super().__init__(matrix)
+        self._normal, self._differences = matrix.T @ matrix, differences
+
+    def fit(self, data: np.ndarray, weight: float, start: np.ndarray | None = None) -> Fit:
+        known, size = self._projected(data), self._size(data)
+        model = np.zeros(len(known)) if start is None else start
+        for count in range(_REWEIGHTINGS):
+            steps = np.hypot(self._differences @ model, size * (_ROUNDING if count or start is not None else 1))
+            penalty = self._differences.T @ sparse.diags_array(weight**2 / (2 * steps)) @ self._differences
+            factor = linalg.cho_factor(self._normal + penalty.toarray(), check_finite=False)
+            model, before = linalg.cho_solve(factor, known, check_finite=False), model
+            if np.linalg.norm(model - before) <= _SETTLED * np.linalg.norm(model):
+                break
+        resolution = np.diagonal(linalg.cho_solve(factor, self._normal, check_finite=False)).copy()
+        return Fit(weight, model, self._chi_squared(data, model), np.abs(self._differences @ model).sum(), resolution)
+
+    def _weights(self, data: np.ndarray) -> np.ndarray:
+        # At the first weight, no step pays for itself, and the model is uniform.
+        known, pull = self._projected(data), self._normal.sum(axis=1)
+        strongest = np.sqrt(np.abs(known - pull * known.sum() / pull.sum()).sum() + 1 / self._size(data))
+        return np.geomspace(strongest, 1e-4 * strongest, 25)
+
+    def _projected(self, data: np.ndarray) -> np.ndarray:
+        return (self.singular * (data @ self._left)) @ self._right
+
+    def _size(self, data: np.ndarray) -> float:
+        """Of a cell's value in the simplest model that would explain the data, or their noise."""
+        return (np.linalg.norm(data @ self._left) + 1) / self.singular[0] / np.sqrt(len(self._normal))

@@ -1,0 +1,79 @@
+"""Whether a grid is too large for the memory, or too coarse for the survey."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from csemdist.errors import InputError
+from csemdist.survey.earth import Stack
+from csemdist.survey.geometry import MU_0, Survey
+from csemdist.volume.grid import Grid
+from csemdist.volume.scattering import KRYLOV_VECTORS
+
+Shape = tuple[int, int, int]
+
+_PROCESS = 400e6  # bytes: Python, its libraries and the compiled code
+_SPECTRA = 4500  # complex values for each pair of levels, while the operator is built
+_QUADRATURE = 5000  # bytes for each cell in plan, likewise
+
+
+class Memory(NamedTuple):
+    """In bytes."""
+
+    each: float  # in every worker
+    spread: float = 0.0  # more, which the workers share out
+    what: str = "the run"  # for a refusal
+    cure: str = ""
+
+    def on(self, workers: int) -> float:
+        return _PROCESS + self.each + self.spread / workers
+
+    def require(self, available: float, workers: int = 1) -> None:
+        if self.on(workers) > available:
+            where = f" in each of {workers} workers" if workers > 1 else ""
+            raise InputError(
+                f"{self.what} would need about {self.on(workers) / 1e9:,.1f} GB of memory{where}, and there is "
+                f"{available / 1e9:,.1f} GB. {self.cure}"
+            )
+
+
+def shape_text(shape: Shape) -> str:
+    return " × ".join(f"{size:,}" for size in shape) + " cells"
+
+
+def field_bytes(shape: Shape) -> float:
+    return 48.0 * math.prod(shape)
+
+
+def operator_bytes(shape: Shape) -> float:
+    """With what its making needs, and the padded arrays of one application."""
+    plan = (1.05 * shape[0] + 12.0) * (1.05 * shape[1] + 12.0)
+    return (
+        16 * (9 * 1.1 * (shape[0] + 1) * (shape[1] + 1) + _SPECTRA) * shape[2] ** 2
+        + _QUADRATURE * plan
+        + 16 * field_bytes(shape)
+    )
+
+
+def solve_bytes(shape: Shape, filled: float = 1.0) -> float:
+    """Of the full solver, where this share of the cells differs from the background."""
+    return operator_bytes(shape) + filled * KRYLOV_VECTORS * field_bytes(shape)
+
+
+def coarseness_notes(grid: Grid, stack: Stack, survey: Survey) -> Iterator[str]:
+    frequency, side = survey.frequency.max(), max(*grid.spacing, np.max(grid.bottom - grid.top))
+    skin_depth = 1 / math.sqrt(np.pi * frequency * MU_0 * grid.background(stack).max())
+    if side > 0.75 * skin_depth:
+        yield (
+            f"the cells are up to {side:.4g} m long, and the background's skin depth at {frequency:g} Hz is "
+            f"{skin_depth:.0f} m. Expect errors of several percent or more, and compare with smaller cells."
+        )
+    lowest, highest = np.array([[grid.x[0], grid.y[0], grid.top[0]], [grid.x[-1], grid.y[-1], np.inf]])
+    points = np.concatenate([survey.tx, survey.rx])
+    if (gap := np.linalg.norm(points - np.clip(points, lowest, highest), axis=1).min()) < 0.5 * max(grid.spacing):
+        yield (
+            f"a source or receiver is {gap:.3g} m from the grid, which is under half a cell. It sees the steps "
+            "between cells, so compare with smaller ones."
+        )
