@@ -75,6 +75,11 @@ def judge_linear(
         lines.append(f"The full solver agrees: its rms is {figures['rms']:.2f}.")
     if figures["cells_at_bounds"]:
         lines.append(f"{figures['cells_at_bounds']:,} of {cells:,} cells were cut off at [model] resistivity.")
+    if figures["cells_at_bounds"] > cells / 2:
+        lines.append(
+            "So the weight is too weak: it lets the model chase the approximation's own error. Give [linear] a larger "
+            'weight or "l-curve", or raise [data] relative_error.'
+        )
     lines.append(
         f"The data resolve {fitted:.1f} combinations of the {cells:,} cells. The intervals hold the effect of noise, "
         "but "

@@ -20,7 +20,7 @@ _FRONT = 130.0  # its radius in m after one year; the flooded area grows evenly,
 _FRONT_WIDTH = 30.0
 
 _JOB = f"""# Synthetic surveys before production and four years into it (truth.csv), by the full solver.
-# Their noise is Stav's, 1 % of the reservoir's own field. That is far less than any real survey has.
+# Their noise is Stav's, 5 % of the reservoir's own field. That is far less than any real survey has.
 name = "waterflood"
 seed = 1
 chains = 8
@@ -45,7 +45,7 @@ resistivity = [3.46, 100]   # from full of brine
 
 [linear]
 method = "sln-body"         # her own are "born" and "sln"
-regularisation = "tikhonov"
+regularisation = "total-variation"   # or "tikhonov"
 weight = "gcv"
 draws = 25
 position_error = 0          # the receivers stay on the seafloor
@@ -84,7 +84,7 @@ def files(name: str) -> dict[str, str]:
 
     def data(years: int) -> str:
         anomaly = scattered_fields(geometry, Body.of(reservoir(years), LAYERS, (50, 50, 13)))
-        return data_text(table, layered + anomaly, errors_of(anomaly, 0.01), seed=years)
+        return data_text(table, layered + anomaly, errors_of(anomaly, 0.05), seed=years)
 
     return {
         "job.toml": _JOB,

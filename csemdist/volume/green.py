@@ -22,6 +22,7 @@ from csemdist.volume.spectra import Levels
 
 _GAUSS = gauss_rule(4)
 _FINEST = 1e-4  # the smallest panel, over a cell's shortest side
+_PIECE = 1 << 19  # bytes of spectrum that are worked on at once, so that they stay in the cache
 _MARGIN = 10  # cells over which the cardinal spline dies away, to 2e-6
 
 
@@ -75,25 +76,37 @@ class Green:
     def apply(self, moments: np.ndarray) -> np.ndarray:
         (nx, ny, nz), (hx, hy) = self._shape, self._half
         spectrum = moments.reshape(nx, ny, nz, 3, -1).astype(self.precision, copy=False)
-        spectrum = scipy.fft.fft(scipy.fft.fft(spectrum, 2 * hx, axis=0), 2 * hy, axis=1, overwrite_x=True)
-        # The symbol is kept for one quadrant of wavenumbers. A mirror image only turns the sign of that component.
-        up, down = np.arange(hy + 1), -np.arange(hy + 1)
-        mirrors = [(1, up, 1), (1, down, -1), (-1, up, 1), (-1, down, -1)]
-        images = np.empty((hy + 1, nz, 3, 4, spectrum.shape[-1]), spectrum.dtype)
-        signs = np.array([[sx, sy, 1] for sx, _, sy in mirrors], images.real.dtype).T[..., None]
-        for row, symbol in enumerate(self._symbol):
-            for index, (side, columns, _) in enumerate(mirrors):
-                images[:, :, :, index] = spectrum[side * row, columns]
-            images *= signs
-            fields = (symbol @ images.reshape(hy + 1, 3 * nz, -1)).reshape(images.shape)
-            fields *= signs
-            for index, (side, columns, _) in enumerate(mirrors):
-                spectrum[side * row, columns] = fields[:, :, :, index]
-        spectrum = scipy.fft.ifft(spectrum, axis=1, overwrite_x=True)[:, :ny]
-        return scipy.fft.ifft(spectrum, axis=0)[:nx].reshape(moments.shape)
+        spectrum = scipy.fft.fft(spectrum, 2 * hx, axis=0)
+        at_once = max(_PIECE // (4 * spectrum[0].nbytes), 1)
+        for first in range(0, hx + 1, at_once):
+            rows = np.arange(first, min(first + at_once, hx + 1))
+            both = np.array([rows, -rows])
+            piece = scipy.fft.fft(spectrum[both], 2 * hy, axis=2)
+            _multiply(self._symbol[first : first + at_once], piece)
+            spectrum[both] = scipy.fft.ifft(piece, axis=2, overwrite_x=True)[:, :, :ny]
+        return scipy.fft.ifft(spectrum, axis=0, overwrite_x=True)[:nx].reshape(moments.shape)
 
     def adjoint(self, fields: np.ndarray) -> np.ndarray:
         return self.apply(fields.conj()).conj()
+
+
+def _multiply(symbol: np.ndarray, piece: np.ndarray) -> None:
+    """In place. `piece` is (±kx, row, ky, z, 3, vector).
+
+    The symbol is kept for one quadrant of wavenumbers, since a mirror image only turns the sign of that component.
+    """
+    half = symbol.shape[1] - 1
+    images = np.empty((len(symbol), half + 1, *piece.shape[3:5], 2, 2, piece.shape[-1]), piece.dtype)
+    upper, lower = np.moveaxis(images, (5, 4), (0, 1))
+    upper[:], lower[:, :, 0], lower[:, :, 1:] = piece[:, :, : half + 1], piece[:, :, 0], piece[:, :, : half - 1 : -1]
+    signs = np.array([[[1, 1], [-1, -1]], [[1, -1], [1, -1]], [[1, 1], [1, 1]]], piece.real.dtype)
+    signs = np.tile(np.repeat(signs.reshape(3, 4), 2 * piece.shape[-1], axis=1), (piece.shape[3], 1))
+    columns = images.reshape(*symbol.shape[:3], -1)
+    columns.view(signs.dtype)[...] *= signs
+    fields = symbol @ columns
+    fields.view(signs.dtype)[...] *= signs
+    upper, lower = np.moveaxis(fields.reshape(images.shape), (5, 4), (0, 1))
+    piece[:, :, : half + 1], piece[:, :, :half:-1] = upper, lower[:, :, 1:-1]
 
 
 def _symbol(grid: Grid, stack: Stack, frequency: float, precision: type) -> np.ndarray:

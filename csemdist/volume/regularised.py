@@ -40,7 +40,11 @@ class Curve(NamedTuple):
         second, speed = np.gradient(first, axis=1), np.hypot(*first)
         moving = speed > 0.02 * np.median(speed)
         curvature = (first[1] * second[0] - first[0] * second[1]) / np.where(moving, speed, np.inf) ** 3
-        return int(np.argmax(curvature))
+        # Total variation's curve is a staircase, and its last clear corner is the one at the noise.
+        peaks = 1 + np.flatnonzero(
+            curvature[1:-1] > np.maximum(curvature[:-2], curvature[2:]).clip(0.1 * curvature.max())
+        )
+        return int(peaks[-1] if len(peaks) else np.argmax(curvature))
 
 
 class Regularised(ABC):
