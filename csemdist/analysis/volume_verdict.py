@@ -72,12 +72,12 @@ def judge_linear(
             f"{job.linear.method} does not hold at this contrast, and the conductivities are biased. Try {better}."
         )
     else:
-        lines.append(f"The full solver agrees: its rms is {figures['rms']:.2f}.")
+        lines.append(f"The full solver {'agrees' if passed else 'is no worse'}: its rms is {figures['rms']:.2f}.")
     if figures["cells_at_bounds"]:
         lines.append(f"{figures['cells_at_bounds']:,} of {cells:,} cells were cut off at [model] resistivity.")
-    if figures["cells_at_bounds"] > cells / 2:
+    if figures["cells_at_bounds"] > cells / 2 and not holds:
         lines.append(
-            "So the weight is too weak: it lets the model chase the approximation's own error. Give [linear] a larger "
+            "The weight may be too weak, and let the model chase the approximation's own error. Give [linear] a larger "
             'weight or "l-curve", or raise [data] relative_error.'
         )
     lines.append(

@@ -124,7 +124,7 @@ def contrast(work: Workspace, chain: int, iteration: int) -> dict[str, Any] | No
     def of_batches(folder: str) -> list[Any]:
         return [work.require(f"{root}/{folder}/{batch}") for batch in range(len(problem.batches))]
 
-    sums = Sums(*(np.sum(parts, axis=0, dtype=float) for parts in zip(*of_batches(f"sums/{iteration}"), strict=True)))
+    sums = Sums.total(of_batches(f"sums/{iteration}"))
     if chain not in problem.incident_power:
         problem.incident_power[chain] = np.sum(of_batches("incident/0"), axis=0, dtype=float)
     new = problem.update(chain, _iterate(work, chain, iteration - 1) if iteration else None, sums)

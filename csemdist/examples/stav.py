@@ -41,7 +41,7 @@ z = [1480, 1493]
 cell = [50, 50, 13]
 background = "layers.csv"
 reference = "before.csv"
-resistivity = [3.46, 100]   # from full of brine
+resistivity = [6, 60]       # from the residual oil's 24 % to the connate water's 24 %
 
 [linear]
 method = "sln-body"         # her own are "born" and "sln"

@@ -5,7 +5,8 @@ A contrast source is w = χe, the anomalous current over the background's vertic
 to an incident field of unit norm, which puts sensors of E and of H on one footing when they drive by reciprocity.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,10 @@ class Sums(NamedTuple):
     state: float  # Σ |r|²
     data: np.ndarray  # the cost's terms for E and for H
     chi_squared: float
+
+    @classmethod
+    def total(cls, batches: Iterable[Sequence[Any]]) -> "Sums":
+        return cls(*(np.sum(parts, axis=0, dtype=float) for parts in zip(*batches, strict=True)))
 
 
 class ContrastSources:

@@ -190,11 +190,13 @@ def _outline(axes: Any, path: Path, normal: int, position: float) -> None:
     blocks = read_blocks(path)
     cut = (blocks.faces[:, normal, 0] <= position) & (position < blocks.faces[:, normal, 1])
     faces = np.delete(blocks.faces[cut], normal, axis=1)
-    if len(faces) <= _MOST_OUTLINES:
+    if len(cut) <= _MOST_OUTLINES:
         for own in faces:
             axes.add_patch(Rectangle(own[:, 0], *np.ptp(own, axis=1), fill=False, edgecolor=VERMILION, linestyle="--"))
-    elif np.linalg.matrix_rank((centres := faces.mean(axis=2)) - centres[0]) == 2 and np.ptp(
-        values := 1 / blocks.vertical[cut]
+    elif (
+        cut.any()
+        and np.linalg.matrix_rank((centres := faces.mean(axis=2)) - centres[0]) == 2
+        and np.ptp(values := 1 / blocks.vertical[cut])
     ):
         axes.tricontour(
             *centres.T, values, [(values.min() + values.max()) / 2], colors=VERMILION, linewidths=1, linestyles="--"

@@ -1,0 +1,257 @@
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import assert_same_bits, cli, read_fields, refusal, status_of
+from matplotlib import pyplot
+from scipy import optimize, sparse
+from volume_jobs import CELL, LAYERS, block, problem_of, survey, write_data, write_job
+
+import csemdist
+from csemdist.examples import stav
+from csemdist.examples.tables import survey_table
+from csemdist.survey import repeats
+from csemdist.survey.blocks import read_blocks
+from csemdist.survey.data_table import survey_of
+from csemdist.survey.sounding import Sounding
+from csemdist.volume.fields import scattered_fields
+from csemdist.volume.linear import Polarisation, sensitivity
+from csemdist.volume.regularised import Tikhonov, TotalVariation
+from csemdist.volume.scattering import Body
+
+ROCK = "[rock]\nporosity = 0.3\nbrine_resistivity = 0.05"
+
+
+@pytest.fixture(scope="module")
+def blur():
+    """A step seen through a Gaussian blur, in unit noise."""
+    matrix = 30 * np.exp(-(((np.linspace(0, 1, 80)[:, None] - np.linspace(0, 1, 24)) / 0.12) ** 2))
+    truth = np.repeat([0.0, 1, 0], 8)
+    return matrix, matrix @ truth + np.random.default_rng(1).standard_normal(80), truth
+
+
+def test_tikhonov_and_its_figures_are_those_of_the_normal_equations(blur):
+    matrix, data, _ = blur
+    inverse = np.linalg.solve(matrix.T @ matrix + 4 * np.eye(24), matrix.T)
+    fit, curve = Tikhonov(matrix).choose(data, 2.0)
+    np.testing.assert_allclose(fit.model, inverse @ data, atol=1e-9)
+    np.testing.assert_allclose(fit.resolution, np.diag(inverse @ matrix), atol=1e-9)
+    hat = matrix @ np.linalg.solve(matrix.T @ matrix + curve.weight[20] ** 2 * np.eye(24), matrix.T)
+    assert curve.gcv[20] == pytest.approx(80 * np.sum((hat @ data - data) ** 2) / np.trace(np.eye(80) - hat) ** 2)
+
+
+def test_total_variation_reaches_the_least_cost(blur):
+    matrix, data, _ = blur
+    # By steps split into their positive and negative parts, the cost is smooth within bounds.
+    basis = np.tril(np.ones((24, 24)))
+    split = matrix @ np.hstack([basis, -basis])
+    price = 25 * np.tile(np.arange(24) > 0, 2)
+    least = optimize.minimize(
+        lambda x: (np.sum((split @ x - data) ** 2) + price @ x, 2 * split.T @ (split @ x - data) + price),
+        np.zeros(48),
+        jac=True,
+        bounds=[(0, None)] * 48,
+        options={"ftol": 1e-14},
+    ).fun
+    fit = TotalVariation(matrix, sparse.csr_array(np.diff(np.eye(24), axis=0))).fit(data, 5.0)
+    assert fit.chi_squared + 25 * fit.penalty == pytest.approx(least, rel=2e-3)
+
+
+@pytest.mark.parametrize("rule", ["gcv", "l-curve"])
+def test_each_rule_comes_near_the_best_weight_and_a_step_suits_total_variation(blur, rule):
+    matrix, data, truth = blur
+    errors = []
+    for solver in (Tikhonov(matrix), TotalVariation(matrix, sparse.csr_array(np.diff(np.eye(24), axis=0)))):
+        errors.append(np.linalg.norm(solver.choose(data, rule)[0].model - truth) / np.linalg.norm(truth))
+    best = min(np.linalg.norm(Tikhonov(matrix).fit(data, weight).model - truth) for weight in np.geomspace(0.01, 100))
+    assert errors[0] < 1.5 * best / np.linalg.norm(truth)
+    assert errors[1] < errors[0]
+
+
+@pytest.mark.parametrize("method", ["born", "sln"])
+def test_the_matrix_is_the_forward_approximation_and_t_maps_back(method):
+    geometry, before, after = survey_of(survey()), *(Body.of(block(own), LAYERS, CELL) for own in (50, 8))
+    polarisation, conductivity = Polarisation(before, method, (1e-3, 10)), after.conductivity.reshape(-1, 3)
+    np.testing.assert_allclose(
+        np.tensordot(sensitivity(geometry, after.grid, LAYERS), polarisation.t(conductivity)),
+        scattered_fields(geometry, after, method),
+    )
+    change = (polarisation.t(conductivity) - polarisation.t(polarisation.reference))[:, 2]
+    np.testing.assert_allclose(polarisation.conductivity(change), conductivity)
+    np.testing.assert_allclose(polarisation.conductivity(1e6 * np.array([1, -1] * 3))[:, 2], [10, 1e-3] * 3)
+    if method == "sln":  # her eq. 2.69
+        assert polarisation.t(conductivity) == pytest.approx(3 * (1 / 8 - 1) / (1 / 8 + 2))
+
+
+def test_repeats_stack_into_their_weighted_mean():
+    geometry = survey_of(survey_table(1, ["Ex", "Hy", "Ex", "Ex"], ([900, 900, 900, 800], 0, 470), (0, 0, 500)))
+    stacked = repeats.stacked(Sounding.whole(geometry, np.array([1, 7, 6j, 9]), np.array([1, 3, 2, 4.0])))
+    np.testing.assert_allclose(stacked.observed, [0.8 + 1.2j, 7, 9])
+    np.testing.assert_allclose(stacked.error, [np.sqrt(0.8), 3, 4])
+    assert "stacked 4 data into 3" in stacked.notes[0]
+
+
+def test_two_surveys_pair_up_in_any_order_and_never_twice():
+    baseline = survey_of(
+        survey_table([1, 1, 1, 2], ["Ex", "Hx", "Ex", "Ex"], ([900, 900, 1900, 900], 0, 470), (0, 0, 500))
+    )
+    monitor = survey_of(
+        survey_table(
+            [2, 1, 1, 1, 1, 1],
+            ["Ex", "Ex", "Ex", "Hx", "Ey", "Ex"],
+            ([905, 1920, 1910, 900, 900, 700], 0, 470),
+            (3, 0, 500),
+        )
+    )
+    assert repeats.counterparts(monitor, baseline).tolist() == [3, -1, 2, 1, -1, -1]
+
+
+@pytest.fixture(scope="module")
+def weak(tmp_path_factory):
+    """One survey over a body of 5 % contrast."""
+    folder = tmp_path_factory.mktemp("weak")
+    write_data(folder / "data.csv", survey(), block(1.05), 1e-4)
+    return write_job(folder, f'[linear]\nmethod = "born"\ndraws = 40\n{ROCK}')
+
+
+@pytest.fixture(scope="module")
+def store(weak, client):
+    csemdist.run(weak, weak.with_name("out.zarr"), client=client, progress=False)
+    return weak.with_name("out.zarr")
+
+
+def test_a_weak_body_is_found_and_the_verdict_says_so(store):
+    tree = csemdist.open(store)
+    truth = 1 - (1 - 1 / 1.05) * np.pad(np.ones((3, 2, 1)), [(2, 1), (1, 1), (0, 0)])
+    assert tree.volume.sigma_v.dims == ("x", "y", "z")
+    assert np.linalg.norm(tree.volume.sigma_v - truth) < 0.3 * np.linalg.norm(truth - 1)
+    assert (abs(tree.volume.sigma_v - truth) < 4 * tree.monte_carlo.sigma_v.std(("chain", "draw"))).all()
+    assert tree.diagnostics.converged
+    assert 0.01 < tree.diagnostics.p_value < 0.99
+    assert "The full solver agrees" in tree.diagnostics.verdict
+    assert status_of(store).items() >= {"state": "done", "chains_done": 8, "draws_done": 320}.items()
+    plain = xr.open_datatree(store, engine="zarr", consolidated=False)
+    np.testing.assert_array_equal(plain.volume.sigma_h, tree.volume.sigma_h)
+
+
+def test_monte_carlo_gives_the_covariance_of_the_estimator(weak, store):
+    tree, inversion = csemdist.open(store), problem_of(weak).inversion
+    matrix = inversion.weighted(inversion.sensitivity.sum(axis=2).T).T
+    inverse = np.linalg.solve(matrix.T @ matrix + tree.diagnostics.weight**2 * np.eye(24), matrix.T)
+    spread = tree.monte_carlo.sigma_v.std(("chain", "draw")).values.ravel()
+    np.testing.assert_allclose(spread, np.linalg.norm(inverse, axis=1), rtol=0.15)
+    assert len(np.unique(tree.monte_carlo.sigma_v[..., 0, 0, 0])) == 320
+    assert tree.diagnostics.condition_number == pytest.approx(np.linalg.cond(matrix))
+
+
+def test_a_misplacement_is_shared_by_its_receiver_and_is_as_large_as_moving_it(weak, tmp_path):
+    problem = problem_of(weak, linear={"position_error": 20})
+    draws = np.array([problem.perturbation(np.random.default_rng(seed)) for seed in range(400)])
+    np.testing.assert_allclose(np.sqrt(np.mean(np.abs(draws) ** 2, axis=0) / 2), problem.inversion.error, rtol=0.15)
+    assert (
+        np.linalg.matrix_rank(
+            draws[:, (problem.survey.rx == problem.survey.rx[0]).all(axis=1)]
+            / problem.inversion.error[(problem.survey.rx == problem.survey.rx[0]).all(axis=1)],
+            tol=1,
+        )
+        == 2
+    )
+    write_data(tmp_path / "moved.csv", survey(shift=20), block(1.05), 0)
+    moved = np.abs(read_fields(tmp_path / "moved.csv") - problem.inputs.sounding.observed)
+    assert np.median(moved / np.sqrt(2) / problem.inversion.error) == pytest.approx(0.9, abs=0.15)
+
+
+def test_saturation_and_volume_follow_archie(store):
+    tree = csemdist.open(store)
+    saturation = np.sqrt(0.05 * tree.monte_carlo.sigma_v.values) / 0.3
+    np.testing.assert_allclose(tree.csem.water_saturation(porosity=0.3, brine_resistivity=0.05), saturation)
+    volume = (0.3 * 250 * 250 * 100 * (1 - saturation)).sum(axis=(2, 3, 4))
+    np.testing.assert_allclose(tree.csem.hydrocarbon_volume(), volume)
+    assert tree.csem.hydrocarbon_volume(porosity=(0.28, 0.32)).std() > 10 * volume.std()
+    found = json.loads(cli("summary", store, "--json").output)["quantities"]["Hydrocarbon volume (m³)"]
+    np.testing.assert_allclose(list(found.values()), np.percentile(volume, [5, 50, 95]))
+
+
+def test_a_torn_store_resumes_to_the_same_bits_and_takes_more_draws(weak, store, client, tmp_path):
+    other = tmp_path / "other.zarr"
+    csemdist.run(csemdist.Job.load(weak, linear={"draws": 10}), other, client=client, progress=False)
+    for name in ("monte_carlo/sigma_v/c/1/0/0/0/0", "volume/sigma_v/c/0/0/0", "ledger/estimate"):
+        (other / name).write_bytes(b"cut short")
+    csemdist.resume(other, draws=40, client=client, progress=False)
+    assert_same_bits(store, other, ("volume", "monte_carlo", "diagnostics"))
+
+
+def test_the_report_and_the_export_hold_the_model(store, tmp_path):
+    (tmp_path / "truth.csv").write_text(block(1.05).to_csv())
+    assert cli("report", store, "-o", tmp_path / "page.html", "--overlay", tmp_path / "truth.csv").status == 0
+    assert (tmp_path / "page.html").read_text().count("<img") == 6
+    tree = csemdist.open(store)
+    mesh = tree.csem.plot.slice("change", y=100).collections[0]
+    np.testing.assert_allclose(mesh.get_array(), (tree.volume.sigma_v.sel(y=125) - 1).T)
+    pyplot.close("all")
+    for name in ("model.csv", "all.nc"):
+        assert cli("export", store, "-o", tmp_path / name).status == 0
+    np.testing.assert_allclose(
+        Body.of(read_blocks(tmp_path / "model.csv"), LAYERS, CELL).conductivity[..., 2], tree.volume.sigma_v
+    )
+    assert "This is a 3D run" in refusal("probability", store, "--depth", 750, "--resistivity", 1, 5)
+    with pytest.raises(csemdist.InputError, match="outside the grid"):
+        tree.csem.plot.slice(z=2000)
+
+
+def test_a_flood_is_found_from_two_surveys_that_are_not_quite_alike(tmp_path, client):
+    """Data from the full solver. The body's own depolarisation finds the change, and the verdict tells on Born."""
+    reservoir = block(20, (-750, 750), (-500, 500), (700, 710))
+    flooded = type(reservoir).of([*reservoir.table, *block(12, z=(700, 710)).table])
+    (tmp_path / "reservoir.csv").write_text(reservoir.to_csv())
+    write_data(tmp_path / "before.csv", survey(shift=5), reservoir, 3e-3, seed=2)
+    write_data(tmp_path / "data.csv", survey(), flooded, 3e-3)
+    path, verdicts = write_job(tmp_path, 'reference = "reservoir.csv"\n[linear]\ndraws = 1', 710), {}
+    for method in ("born", "sln-body"):
+        job = csemdist.Job.load(path, chains=1, data={"baseline": "before.csv"}, linear={"method": method})
+        tree = csemdist.run(job, tmp_path / f"{method}.zarr", client=client, progress=False)
+        verdicts[method] = tree.diagnostics.verdict
+    change, inside = tree.volume.sigma_v.values - 1 / 20, Body.of(flooded, LAYERS, CELL).conductivity[..., 2] > 0.06
+    assert (change[inside].mean(), change[~inside].mean()) == pytest.approx((1 / 12 - 1 / 20, 0), abs=0.007)
+    assert "The full solver agrees" in verdicts["sln-body"]
+    assert "born does not hold at this contrast" in verdicts["born"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ("[linear]", "[sample]\n[linear]", '[sample] is not for [model] kind = "volume"'),
+        ("[linear]", "[contrast_source]\n[linear]", "either [linear] or [contrast_source]"),
+        ("z = [700,", "z = [200,", "line 12: [model] z starts at 200 m, above the seafloor at 500 m"),
+        ("x = [-750, 750]", "x = [750, -750]", "line 10: [model] x is [750, -750]. Give [lowest, highest]"),
+        ("[250, 250, 100]", "[250, 250]", "Give [dx, dy, dz]"),
+        ("[250, 250, 100]", "[0.1, 0.1, 1]", "line 13: the grid has 15,000 × 10,000 × 100 cells"),
+        ("[250, 250, 100]", "[10, 10, 1]", "84 data on 150 × 100 × 100 cells would need about"),
+        ("background = 1", "background = [1, 2]", "Only [contrast_source] fans out"),
+        ("background = 1", 'background = 1\nreference = "far.csv"', "no block of far.csv lies in the grid"),
+        ("background = 1", 'background = "."', "this is not a csemdist store"),
+        ("draws = 40", 'weight = "lcurve"', "'l-curve'"),
+        ('"data.csv"', '"data.csv"\nphase = "lag"', "the phase runs the wrong way"),
+        ('"data.csv"', '"data.csv"\nbaseline = "elsewhere.csv"', "repeats one of"),
+        ("porosity = 0.3", "porosity = 30", "[rock] porosity is 30"),
+    ],
+)
+def test_a_bad_job_is_refused_before_anything_is_made(weak, old, new, expected):
+    (weak.parent / "far.csv").write_text(block(5, x=(9000, 9500)).to_csv())
+    if "elsewhere" in new:
+        write_data(weak.parent / "elsewhere.csv", survey(shift=100), block(1.05), 1e-4)
+    (bad := weak.with_name("bad.toml")).write_text(weak.read_text().replace(old, new))
+    assert expected in refusal("run", bad, "-o", weak.with_name("bad.zarr"))
+    assert not weak.with_name("bad.zarr").exists()
+
+
+@pytest.mark.slow
+def test_the_waterflood_example_finds_the_front(tmp_path, client):
+    assert cli("example", "waterflood", tmp_path).status == 0
+    tree = csemdist.run(tmp_path / "job.toml", tmp_path / "out.zarr", client=client, progress=False)
+    truth = 1 / stav.reservoir(4).vertical.reshape(16, 16, 1)
+    assert np.mean((tree.volume.sigma_v.values > 0.07) == (truth > 0.07)) > 0.9
+    held = stav.POROSITY * 50 * 50 * 13 * np.sum(1 - np.sqrt(truth / stav.BRINE) / stav.POROSITY)
+    assert float(tree.csem.hydrocarbon_volume().mean()) == pytest.approx(held, rel=0.05)
+    assert tree.diagnostics.converged

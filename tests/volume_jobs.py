@@ -1,0 +1,62 @@
+"""Small 3D jobs."""
+
+import numpy as np
+
+import csemdist
+from csemdist.analysis.diagnostics import median_earth
+from csemdist.examples.tables import data_text, survey_table
+from csemdist.forward.reference import reference_fields
+from csemdist.problems.kinds import volume_class
+from csemdist.problems.volume import VolumeInputs
+from csemdist.survey.blocks import Blocks
+from csemdist.survey.data_table import survey_of
+from csemdist.survey.earth import Stack
+from csemdist.volume.fields import scattered_fields
+from csemdist.volume.scattering import Body
+
+LAYERS = Stack.of([0, 500], [0.3, 1])
+CELL = (250, 250, 100)
+JOB = """[data]
+file = "data.csv"
+
+[water]
+depth = 500
+resistivity = 0.3
+
+[model]
+kind = "volume"
+x = [-750, 750]
+y = [-500, 500]
+z = [700, {bottom}]
+cell = [250, 250, 100]
+background = 1
+{tables}
+"""
+
+
+def block(resistivity, x=(-250, 500), y=(-250, 250), z=(700, 800)):
+    return Blocks.of([*x, *y, *z, resistivity, resistivity])
+
+
+def survey(frequencies=(0.5,), sources=(-1500, 1600), shift=0.0):
+    frequency, component, source, x, y = np.meshgrid(
+        frequencies, ["Ex", "Hy"], sources, np.arange(-900, 901, 300), (-400, 50, 400)
+    )
+    return survey_table(frequency, component, (source, 0, 470), (x + shift, y, 500))
+
+
+def write_data(path, table, blocks, noise, seed=1):
+    """`noise` is a share of the layers' field."""
+    layered = reference_fields(geometry := survey_of(table), LAYERS)
+    fields = layered + scattered_fields(geometry, Body.of(blocks, LAYERS, CELL))
+    path.write_text(data_text(table, fields, noise * np.abs(layered), seed))
+
+
+def write_job(folder, tables, bottom=800):
+    (folder / "job.toml").write_text(JOB.format(tables=tables, bottom=bottom))
+    return folder / "job.toml"
+
+
+def problem_of(path, **changes):
+    job = csemdist.Job.load(path, **changes)
+    return volume_class(job)(job, VolumeInputs.read(job, median_earth))
