@@ -3,6 +3,7 @@ import runpy
 from pathlib import Path
 
 from csemdist.analysis.accessor import Csem
+from csemdist.analysis.plots import Plots
 from csemdist.cli import main
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -13,9 +14,9 @@ def test_the_job_reference_is_that_of_the_code():
 
 
 def test_every_command_and_question_is_in_the_manual():
-    for page, names in (
-        ("commands.md", main.commands),
-        ("analysis.md", [name for name in vars(Csem) if name[0] != "_"]),
+    for pages, names in (
+        (["commands.md"], main.commands),
+        (["analysis.md", "3d.md"], [name for name in [*vars(Csem), *dir(Plots)] if name[0] != "_"]),
     ):
-        text = (DOCS / page).read_text(encoding="utf-8")
-        assert [name for name in names if not re.search(rf"`{name}\b", text)] == []
+        text = "".join((DOCS / page).read_text(encoding="utf-8") for page in pages)
+        assert [name for name in names if not re.search(rf"`(plot\.)?{name}\b", text)] == []

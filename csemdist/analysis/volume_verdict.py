@@ -99,10 +99,12 @@ def judge_contrast(
         f"The method's own rms is {own_rms[best]:.2f}. That flatters it, since its sources need not obey the model.",
     ]
     if rms[best] > POOR_FIT:
-        lines.append("For a closer fit, raise [contrast_source] state_weight and iterations, or check the background.")
+        lines.append(
+            "A closer fit needs a better start or background, smaller cells, or a lower [contrast_source] tolerance."
+        )
     if unsettled := int(np.sum(settled == 0)):
         lines.append(
-            f"{unsettled} of {len(rms)} chains reached [contrast_source] iterations with the cost still falling."
+            f"{unsettled} of {len(rms)} chains reached [contrast_source] iterations before the cost settled. Raise it."
         )
     lines.append("This is one smooth model of many that fit, not a posterior. Compare starts and weights.")
     figures = {

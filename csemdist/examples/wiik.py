@@ -48,10 +48,11 @@ cell = [250, 500, 50]
 
 [contrast_source]
 start = ["good_start.csv", "bad_start.csv"]   # one chain for each
-iterations = 1200
-weight = 10
+iterations = 1600
+tolerance = 0.001
+weight = 5
 relaxation = 0.997
-state_weight = 5
+damping = 0.007
 """
 _OVERBURDEN = """x = [-15000, 15000]
 y = [-4000, 4000]
@@ -60,7 +61,8 @@ cell = [500, 500, 50]
 
 [contrast_source]                             # with no start, both chains begin from the background
 anisotropic = [true, false]
-iterations = 500
+iterations = 600
+tolerance = 0.0025
 weight = 3
 relaxation = 0.995
 vertical_smoothing = 0.0001

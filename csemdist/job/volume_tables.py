@@ -67,19 +67,19 @@ class ContrastSource(Table):
     """A blocks table, laid over the reference model. A list fans out."""
     anisotropic: Annotated[list[bool], *Several] = [True]
     """Free σh and σv apart (TIV), or keep the reference's ratio. `[true, false]` runs both."""
-    iterations: Count = Field(default=500, ge=1, le=100_000)
+    iterations: Count = Field(default=1500, ge=1, le=100_000)
     """At most."""
-    tolerance: float = Field(default=1e-4, ge=0, lt=1)
+    tolerance: float = Field(default=1e-3, ge=0, lt=1)
     """Stop once an iteration changes the cost by less than this share of it."""
-    weight: Annotated[list[Weight], *Several] = [3.0]
+    weight: Annotated[list[Weight], *Several] = [5.0]
     """Of the prior term at the start, λ². A list fans out."""
-    relaxation: float = Field(default=0.995, gt=0, le=1)
+    relaxation: float = Field(default=0.997, gt=0, le=1)
     """Each iteration multiplies that weight by this."""
     horizontal_smoothing: Weight = 1.0
     """Within the prior term, the weight of ln σ's second differences along x and y."""
     vertical_smoothing: Weight = 0.001
     """Likewise, along z."""
-    damping: Weight = 0.001
+    damping: Weight = 0.005
     """Likewise, of its distance from the reference model."""
     coupling: Weight = 0.0
     """Likewise, of the difference between the changes of σh and σv."""
@@ -88,7 +88,7 @@ class ContrastSource(Table):
     frozen: str | None = None
     """A blocks table, laid over the reference model. The cells whose centres it holds never change."""
     state_weight: float = Field(default=1.0, gt=0, le=1e6)
-    """A factor on the state term. Above the paper's 1, the fit is more honest and comes more slowly."""
+    """A factor on the state term. Above the paper's 1, the sources obey the model more closely, and it changes more slowly."""
     data_weights: Annotated[Literal["errors", "uniform"], Word] = "errors"
     """Weight each datum by one over its error, or all alike."""
     offset_weights: list[list[Weight]] = []

@@ -2,7 +2,7 @@
 
 The tensor is integrated over the thickness of both cells, and in plan against the cardinal cubic spline. That is
 Galerkin's method, so the operator is symmetric and keeps the energy inequality that makes the solver a contraction.
-Box functions in plan would too, but their steps leak current through a thin resistor: 15 % off where this is 4 %.
+Box functions in plan would too, but their steps leak current through a thin resistor, for several times the error.
 """
 
 import math
