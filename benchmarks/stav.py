@@ -60,6 +60,7 @@ class Setting:
             shift + 330 + depth,
         )
         self.body, self.fields, self._inverse = cache(self._body), cache(self._fields), cache(self._polarisation)
+        self._bounds = (1e-3, 10) if layered else (-1.9, 1e3)  # a job's defaults; or, as she has, none to speak of
         self._sensitivity = sensitivity(self.survey, self.body(0).grid, self.stack)
 
     def _body(self, years):
@@ -71,7 +72,7 @@ class Setting:
         return scattered_fields(self.survey, self.body(years), method)
 
     def _polarisation(self, since, method):
-        return Polarisation(self.body(since), method, (1e-6, 10))
+        return Polarisation(self.body(since), method, self._bounds)
 
     def error(self, anomaly, errors, years, since, method, sharp=False, weight="gcv"):
         """Her eq. 5.3, for the change from the year `since`."""

@@ -63,7 +63,7 @@ def iterated(problem, iterations, chain=0):
 def precise(job, request):
     """One batch in double precision, over a VTI background with levels of unequal thickness."""
     job.with_name("vti.csv").write_text("top,resistivity,vertical_resistivity\n500,1,2\n830,2,5\n")
-    options = {"anisotropic": request.param, "coupling": 0.5, "vertical_smoothing": 0.3, "horizons": [760]}
+    options = {"anisotropic": request.param, "coupling": 0.5, "vertical_smoothness": 0.3, "horizons": [760]}
     problem = problem_of(job, model={"background": "vti.csv"}, contrast_source=options)
     batch, body = problem.batches[0], problem.model_of(0, problem.start(0))
     data = Data(*(column[batch.rows] for column in problem.data(0)))
@@ -123,10 +123,10 @@ def test_the_prior_has_each_of_its_parts(job):
         unknown = np.stack(np.broadcast_arrays(horizontal, vertical, x)[:2], axis=-1).ravel()
         return unknown @ Prior(0, 0, 0, 0, [])._replace(**changes).matrix(grid, 2) @ unknown
 
-    assert term(0, x > 2, horizontal_smoothing=3) == pytest.approx(3 * 2 / 6)
-    assert term(0, z > 1, vertical_smoothing=3) == pytest.approx(3 * 2 / 4)
-    assert (term(0, x > 2, vertical_smoothing=1), term(0, z > 1, horizontal_smoothing=1)) == pytest.approx((0, 0))
-    assert term(0, z > 1, vertical_smoothing=1, horizons=[800]) == pytest.approx(0)
+    assert term(0, x > 2, horizontal_smoothness=3) == pytest.approx(3 * 2 / 6)
+    assert term(0, z > 1, vertical_smoothness=3) == pytest.approx(3 * 2 / 4)
+    assert (term(0, x > 2, vertical_smoothness=1), term(0, z > 1, horizontal_smoothness=1)) == pytest.approx((0, 0))
+    assert term(0, z > 1, vertical_smoothness=1, horizons=[800]) == pytest.approx(0)
     assert (term(1, 3, damping=1), term(1, 3, coupling=1), term(3, 3, coupling=1)) == pytest.approx((10, 4, 0))
 
 
@@ -257,6 +257,7 @@ def test_a_background_can_be_the_median_of_a_posterior(job, client, tmp_path):
         ("tolerance = 0", "offset_weights = [[2000, 1], [1000, 0]]", "from the shortest offset up"),
         ("tolerance = 0", "offset_weights = [[9000, 0], [9500, 1]]", "every datum has the weight 0"),
         ("tolerance = 0", "relaxaton = 0.5", "Did you mean 'relaxation'?"),
+        ("background = 1", "background = 1\nhorizons = [800]", "Did you mean [contrast_source] horizons?"),
         ("start.csv", "absent.csv", "absent.csv"),
         ('"data.csv"', '"data.csv"\nbaseline = "data.csv"', "[data] baseline is for a job with [linear]"),
     ],

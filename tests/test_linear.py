@@ -34,10 +34,10 @@ def blur():
 def test_tikhonov_and_its_figures_are_those_of_the_normal_equations(blur):
     matrix, data, _ = blur
     inverse = np.linalg.solve(matrix.T @ matrix + 4 * np.eye(24), matrix.T)
-    fit, curve = Tikhonov(matrix).choose(data, 2.0)
+    fit, curve = Tikhonov(matrix).choose(data, 4.0)
     np.testing.assert_allclose(fit.model, inverse @ data, atol=1e-9)
     np.testing.assert_allclose(fit.resolution, np.diag(inverse @ matrix), atol=1e-9)
-    hat = matrix @ np.linalg.solve(matrix.T @ matrix + curve.weight[20] ** 2 * np.eye(24), matrix.T)
+    hat = matrix @ np.linalg.solve(matrix.T @ matrix + curve.weight[20] * np.eye(24), matrix.T)
     assert curve.gcv[20] == pytest.approx(80 * np.sum((hat @ data - data) ** 2) / np.trace(np.eye(80) - hat) ** 2)
 
 
@@ -54,7 +54,7 @@ def test_total_variation_reaches_the_least_cost(blur):
         bounds=[(0, None)] * 48,
         options={"ftol": 1e-14},
     ).fun
-    fit = TotalVariation(matrix, sparse.csr_array(np.diff(np.eye(24), axis=0))).fit(data, 5.0)
+    fit = TotalVariation(matrix, sparse.csr_array(np.diff(np.eye(24), axis=0))).fit(data, 25.0)
     assert fit.chi_squared + 25 * fit.penalty == pytest.approx(least, rel=2e-3)
 
 
@@ -64,7 +64,7 @@ def test_each_rule_comes_near_the_best_weight_and_a_step_suits_total_variation(b
     errors = []
     for solver in (Tikhonov(matrix), TotalVariation(matrix, sparse.csr_array(np.diff(np.eye(24), axis=0)))):
         errors.append(np.linalg.norm(solver.choose(data, rule)[0].model - truth) / np.linalg.norm(truth))
-    best = min(np.linalg.norm(Tikhonov(matrix).fit(data, weight).model - truth) for weight in np.geomspace(0.01, 100))
+    best = min(np.linalg.norm(Tikhonov(matrix).fit(data, weight).model - truth) for weight in np.geomspace(1e-4, 1e4))
     assert errors[0] < 1.5 * best / np.linalg.norm(truth)
     assert errors[1] < errors[0]
 
@@ -138,7 +138,7 @@ def test_a_weak_body_is_found_and_the_verdict_says_so(store):
 def test_monte_carlo_gives_the_covariance_of_the_estimator(weak, store):
     tree, inversion = csemdist.open(store), problem_of(weak).inversion
     matrix = inversion.weighted(inversion.sensitivity.sum(axis=2).T).T
-    inverse = np.linalg.solve(matrix.T @ matrix + tree.diagnostics.weight**2 * np.eye(24), matrix.T)
+    inverse = np.linalg.solve(matrix.T @ matrix + tree.diagnostics.weight * np.eye(24), matrix.T)
     spread = tree.monte_carlo.sigma_v.std(("chain", "draw")).values.ravel()
     np.testing.assert_allclose(spread, np.linalg.norm(inverse, axis=1), rtol=0.15)
     assert len(np.unique(tree.monte_carlo.sigma_v[..., 0, 0, 0])) == 320

@@ -43,7 +43,7 @@ def judge_linear(
         "cells_at_bounds": int(np.isclose(1 / volume["sigma_v"][..., None], job.model.resistivity).sum()),
     }
     if job.linear.regularisation == "tikhonov":
-        figures["regularised_condition_number"] = float(np.hypot(singular[0], weight) / np.hypot(smallest, weight))
+        figures["regularised_condition_number"] = float(np.sqrt((singular[0] ** 2 + weight) / (smallest**2 + weight)))
     passed = figures["p_value"] > _REJECTED
     test = "χ² is {chi_squared:,.0f} on {degrees_of_freedom:,.0f} degrees of freedom (p = {p_value:.2g})".format(
         **figures

@@ -65,7 +65,7 @@ iterations = 600
 tolerance = 0.0025
 weight = 3
 relaxation = 0.995
-vertical_smoothing = 0.0001
+vertical_smoothness = 0.0001
 damping = 0.003
 state_weight = 3
 """

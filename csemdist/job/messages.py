@@ -42,7 +42,7 @@ def explain(error: ValidationError, root: type[BaseModel], origin: str, text: st
         if problem["type"] == "missing" and problems[0]["type"] == "extra_forbidden":
             continue  # it is most likely the misspelt key
         keys, table = _walk(root, problem["loc"], problem["type"] == "extra_forbidden")
-        messages.setdefault(keys, f"{place(origin, text, keys)}: {_wording(problem, keys, table, root)}")
+        messages.setdefault(keys, f"{place(origin, text, keys)}: {_wording(problem, keys, table, root, text)}")
     return "\n".join(list(messages.values())[:8])
 
 
@@ -67,7 +67,7 @@ def _walk(
     return tuple(keys), holder
 
 
-def _wording(problem: Any, keys: tuple[str, ...], table: type[BaseModel], root: type[BaseModel]) -> str:
+def _wording(problem: Any, keys: tuple[str, ...], table: type[BaseModel], root: type[BaseModel], text: str) -> str:
     if not keys:
         return f"{problem['msg'].removeprefix('Value error, ')}."
     is_table = keys[-1] in table.model_fields and any(tables_in(table.model_fields[keys[-1]].annotation))
@@ -82,8 +82,9 @@ def _wording(problem: Any, keys: tuple[str, ...], table: type[BaseModel], root: 
             ]
             if keys[-1] in root.model_fields:
                 return f"unknown key {name}. It belongs at the top of the file, before any table."
-            if homes and keys[0] not in homes:
-                return f"unknown key {name}. Did you mean [{homes[0]}] {keys[-1]}?"
+            present = [home for home in homes if home != keys[0] and f"[{home}]" in text.lower()]
+            if present or (homes and keys[0] not in homes):
+                return f"unknown key {name}. Did you mean [{(present or homes)[0]}] {keys[-1]}?"
             return f"unknown key {name}. {suggest(keys[-1], table.model_fields)}"
         case "missing":
             return f"{name} is missing. Add it. {table.model_fields[keys[-1]].description or ''}".strip()

@@ -42,7 +42,7 @@ class Linear(Table):
     regularisation: Annotated[Literal["tikhonov", "total-variation"], Word] = "tikhonov"
     """The penalty is the change's size, or that of its steps between cells."""
     weight: Annotated[Literal["gcv", "l-curve"] | Annotated[float, Field(gt=0, le=1e30)], Word] = "gcv"
-    """The penalty is multiplied by its square. A number, or how to choose one."""
+    """Of the penalty, beside χ²: a number, or how to choose one."""
     draws: Count = Field(default=25, ge=1, le=1_000_000)
     """Monte Carlo inversions in each chain, each with fresh noise."""
     position_error: float = Field(default=0.0, ge=0, le=1e4)
@@ -75,9 +75,9 @@ class ContrastSource(Table):
     """Of the prior term at the start, λ². A list fans out."""
     relaxation: float = Field(default=0.997, gt=0, le=1)
     """Each iteration multiplies that weight by this."""
-    horizontal_smoothing: Weight = 1.0
+    horizontal_smoothness: Weight = 1.0
     """Within the prior term, the weight of ln σ's second differences along x and y."""
-    vertical_smoothing: Weight = 0.001
+    vertical_smoothness: Weight = 0.001
     """Likewise, along z."""
     damping: Weight = 0.005
     """Likewise, of its distance from the reference model."""
@@ -88,7 +88,7 @@ class ContrastSource(Table):
     frozen: str | None = None
     """A blocks table, laid over the reference model. The cells whose centres it holds never change."""
     state_weight: float = Field(default=1.0, gt=0, le=1e6)
-    """A factor on the state term. Above the paper's 1, the sources obey the model more closely, and it changes more slowly."""
+    """A factor on the state term. Above the paper's 1, the sources follow the model closely, but slowly."""
     data_weights: Annotated[Literal["errors", "uniform"], Word] = "errors"
     """Weight each datum by one over its error, or all alike."""
     offset_weights: list[list[Weight]] = []

@@ -24,8 +24,8 @@ _HALVINGS = 8
 
 
 class Prior(NamedTuple):
-    horizontal_smoothing: float
-    vertical_smoothing: float
+    horizontal_smoothness: float
+    vertical_smoothness: float
     damping: float
     coupling: float
     horizons: Sequence[float]
@@ -35,7 +35,7 @@ class Prior(NamedTuple):
         first = [grid.differences(0), grid.differences(1), grid.differences(2, self.horizons)]
         x, y, z = ((own.T @ own) @ (own.T @ own) for own in first)
         cells = sparse.eye_array(x.shape[0])
-        each = self.horizontal_smoothing * (x + y) + self.vertical_smoothing * z + self.damping * cells
+        each = self.horizontal_smoothness * (x + y) + self.vertical_smoothness * z + self.damping * cells
         if components == 1:
             return sparse.csr_array(2 * each / x.shape[0])
         coupled = sparse.kron(cells, self.coupling * np.array([[1, -1], [-1, 1]]))

@@ -1,6 +1,7 @@
-"""Regularised least squares, min ‖Am − d‖² + weight² · penalty(m), for a real A and data with unit errors.
+"""Regularised least squares, min ‖Am − d‖² + weight · penalty(m), for a real A and data with unit errors.
 
-After Stav, chapter 3: Tikhonov's penalty is ‖m‖², and total variation is ‖Lm‖₁ over neighbouring cells.
+After Stav, chapter 3: Tikhonov's penalty is ‖m‖², and total variation is ‖Lm‖₁ over neighbouring cells. Her α is
+the root of the weight.
 """
 
 from abc import ABC, abstractmethod
@@ -80,12 +81,12 @@ class Regularised(ABC):
 
 class Tikhonov(Regularised):
     def fit(self, data: np.ndarray, weight: float, start: np.ndarray | None = None) -> Fit:
-        gain = self.singular / (self.singular**2 + weight**2)  # her eq. 3.29
+        gain = self.singular / (self.singular**2 + weight)  # her eq. 3.29
         model = (gain * (data @ self._left)) @ self._right
         return Fit(weight, model, self._chi_squared(data, model), model @ model, gain * self.singular @ self._right**2)
 
     def _weights(self, data: np.ndarray) -> np.ndarray:
-        return np.geomspace(10 * self.singular[0], max(self.singular[-1] / 3, 1e-9 * self.singular[0]), 100)
+        return np.geomspace(10 * self.singular[0], max(self.singular[-1] / 3, 1e-9 * self.singular[0]), 100) ** 2
 
 
 class TotalVariation(Regularised):
@@ -100,7 +101,7 @@ class TotalVariation(Regularised):
         model = np.zeros(len(known)) if start is None else start
         for count in range(_REWEIGHTINGS):
             steps = np.hypot(self._differences @ model, size * (_ROUNDING if count or start is not None else 1))
-            penalty = self._differences.T @ sparse.diags_array(weight**2 / (2 * steps)) @ self._differences
+            penalty = self._differences.T @ sparse.diags_array(weight / (2 * steps)) @ self._differences
             factor = linalg.cho_factor(self._normal + penalty.toarray(), check_finite=False)
             model, before = linalg.cho_solve(factor, known, check_finite=False), model
             if np.linalg.norm(model - before) <= _SETTLED * np.linalg.norm(model):
@@ -111,8 +112,8 @@ class TotalVariation(Regularised):
     def _weights(self, data: np.ndarray) -> np.ndarray:
         # At the first weight, no step pays for itself, and the model is uniform.
         known, pull = self._projected(data), self._normal.sum(axis=1)
-        strongest = np.sqrt(np.abs(known - pull * known.sum() / pull.sum()).sum() + 1 / self._size(data))
-        return np.geomspace(strongest, 1e-4 * strongest, 25)
+        strongest = np.abs(known - pull * known.sum() / pull.sum()).sum() + 1 / self._size(data)
+        return np.geomspace(strongest, 1e-8 * strongest, 25)
 
     def _projected(self, data: np.ndarray) -> np.ndarray:
         return (self.singular * (data @ self._left)) @ self._right
