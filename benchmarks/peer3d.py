@@ -54,7 +54,6 @@ def fields(survey, stack, blocks, cell, with_blocks=True):
         for component in np.unique(survey.component[rows]):
             own = rows[survey.component[rows] == component]
             where = (*(survey.rx[own] * [1, 1, -1]).T, 90 * (component % 3), 0)
-            # Turning z over mirrors the frame, which turns the sign of a horizontal H.
-            field, sign = (electric, 1) if component < 3 else (emg3d.get_magnetic_field(model, electric), -1)
-            result[own] = sign * field.get_receiver(where, "linear" if component >= 3 else "cubic")
+            field = electric if component < 3 else emg3d.get_magnetic_field(model, electric)
+            result[own] = field.get_receiver(where, "linear" if component >= 3 else "cubic")
     return result, mesh.shape_cells

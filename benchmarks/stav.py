@@ -80,24 +80,26 @@ class Setting:
         penalty = partial(TotalVariation, differences=sparse.vstack([grid.differences(axis) for axis in (0, 1)], "csr"))
         inversion = LinearInversion(self._sensitivity, errors, polarisation, penalty if sharp else Tikhonov)
         truth = self.body(years).conductivity.reshape(-1, 3) - polarisation.reference
-        estimates = (inversion.estimate(noisy(anomaly(seed), errors, seed), weight) for seed in SEEDS)
+        estimates = (inversion.estimate(anomaly(seed), weight) for seed in SEEDS)
         return np.median(
             [percent_off(polarisation.conductivity(own.fit.model) - polarisation.reference, truth) for own in estimates]
         )
 
     def single(self, years, percent, made, method, **options):
         anomaly = self.fields(years, made)
-        return self.error(lambda _: anomaly, stav.errors_of(anomaly, percent / 100), years, None, method, **options)
+        errors = stav.errors_of(anomaly, percent / 100)
+        return self.error(partial(noisy, anomaly, errors), errors, years, None, method, **options)
 
     def repeated(self, years, percent, made, method, **options):
         """With noise on each survey."""
         after, before = self.fields(years, made), self.fields(0, made)
         errors = np.hypot(*(stav.errors_of(own, percent / 100) for own in (after, before)))
-        return self.error(lambda _: after - before, errors, years, 0, method, **options)
+        return self.error(partial(noisy, after - before, errors), errors, years, 0, method, **options)
 
     def misplaced(self, metres, method, whole_field=False):
-        """After 2 years, with 10 % noise on the difference. As in hers, the inversion knows of no misplacement."""
-        receiver = np.unique(self.survey.rx, axis=0, return_inverse=True)[1]
+        """After 2 years, with 10 % noise on the difference. As in hers, the data are not weighted."""
+        receiver, before = np.unique(self.survey.rx, axis=0, return_inverse=True)[1], self.fields(0, "sln")
+        noise = stav.errors_of(self.fields(2, "sln") - before, 0.1)
 
         def anomaly(seed):
             shift = np.random.default_rng([seed, 1]).standard_normal((receiver.max() + 1, 3)) * [metres, metres, 0]
@@ -105,9 +107,12 @@ class Setting:
             layers = (
                 reference_fields(moved, self.stack) - reference_fields(self.survey, self.stack) if whole_field else 0
             )
-            return scattered_fields(moved, self.body(2), "sln") - self.fields(0, "sln") + layers
+            return noisy(scattered_fields(moved, self.body(2), "sln") - before + layers, noise, seed)
 
-        return self.error(anomaly, stav.errors_of(self.fields(2, "sln") - self.fields(0, "sln"), 0.1), 2, 0, method)
+        errors = np.full(len(noise), noise.mean())
+        if whole_field:  # widened, as by a job's position_error
+            errors = np.std([anomaly(seed) for seed in range(10, 30)], axis=0) / np.sqrt(2)
+        return self.error(anomaly, errors, 2, 0, method)
 
 
 def beside(ours, hers):

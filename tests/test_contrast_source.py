@@ -211,22 +211,15 @@ def test_a_killed_run_resumes_to_the_same_bits_through_a_torn_checkpoint_and_a_l
         finally:
             os.killpg(process.pid, signal.SIGKILL)
     wait_for(lambda: status_of(other)["state"] == "interrupted")
+    assert status_of(other)["iteration"] >= 53
     assert np.isnan(csemdist.open(other).volume.sigma_v).all()
     assert "unfinished" in cli("summary", other).output
     (other / "ledger/iterate/0/sources/50/1").write_bytes(b"cut short")
 
-    def forget():
-        """What a worker loses when it dies."""
-        from csemdist.ensemble import contrast_tasks
-
-        lost = len(contrast_tasks._kept)
-        contrast_tasks._kept.clear()
-        return lost
-
     with start("resume", other, "--scheduler", client.scheduler.address) as process:
         wait_for(lambda: not (other / "ledger/iterate/0/contrast/53").exists())
         wait_for((other / "ledger/iterate/0/contrast/20").exists)
-        assert sum(client.run(forget).values()) > 0
+        os.kill(min(client.run(os.getpid).values()), signal.SIGKILL)
         assert process.wait() == 0, process.stderr.read()
     assert_same_bits(store, other, GROUPS)
 

@@ -58,6 +58,13 @@ def test_total_variation_reaches_the_least_cost(blur):
     assert fit.chi_squared + 25 * fit.penalty == pytest.approx(least, rel=2e-3)
 
 
+def test_total_variation_holds_at_any_weight(blur):
+    matrix, data, _ = blur
+    solver, uniform = TotalVariation(matrix, sparse.csr_array(np.diff(np.eye(24), axis=0))), matrix.sum(axis=1)
+    np.testing.assert_allclose(solver.fit(data, 1e30).model, uniform @ data / (uniform @ uniform), rtol=1e-3)
+    assert solver.fit(data, 1e-30).chi_squared < 80
+
+
 @pytest.mark.parametrize("rule", ["gcv", "l-curve"])
 def test_each_rule_comes_near_the_best_weight_and_a_step_suits_total_variation(blur, rule):
     matrix, data, truth = blur
@@ -200,6 +207,15 @@ def test_the_report_and_the_export_hold_the_model(store, tmp_path):
         tree.csem.plot.slice(z=2000)
 
 
+def test_a_thin_reference_that_is_right_is_left_as_it_is(tmp_path):
+    """However wrong the approximation is for it."""
+    (tmp_path / "thin.csv").write_text(block(20, z=(700, 740)).to_csv())
+    write_data(tmp_path / "data.csv", survey(), block(20, z=(700, 740)), 1e-3)
+    problem = problem_of(write_job(tmp_path, 'reference = "thin.csv"\n[linear]'))
+    assert (problem.grid.top.tolist(), problem.reservoir.sum()) == ([700, 740], 6)
+    assert np.mean(np.abs(problem.unexplained / problem.inversion.error) ** 2) / 2 < 1.5
+
+
 def test_a_flood_is_found_from_two_surveys_that_are_not_quite_alike(tmp_path, client):
     """Data from the full solver. The body's own depolarisation finds the change, and the verdict tells on Born."""
     reservoir = block(20, (-750, 750), (-500, 500), (700, 710))
@@ -229,7 +245,9 @@ def test_a_flood_is_found_from_two_surveys_that_are_not_quite_alike(tmp_path, cl
         ("[250, 250, 100]", "[0.1, 0.1, 1]", "line 13: the grid has 15,000 × 10,000 × 100 cells"),
         ("[250, 250, 100]", "[10, 10, 1]", "84 data on 150 × 100 × 100 cells would need about"),
         ("background = 1", "background = [1, 2]", "Only [contrast_source] fans out"),
-        ("background = 1", 'background = 1\nreference = "far.csv"', "no block of far.csv lies in the grid"),
+        ("background = 1", 'background = 1\nreference = "far.csv"', "far.csv: no block holds the centre of a cell"),
+        ("x = [-750, 750]", "x = [500000, 501500]", "line 10: the grid is 498 km from the nearest"),
+        ("background = 1", "background = 2000", "outside [model] resistivity = [0.1, 1000.0]. Widen"),
         ("background = 1", 'background = "."', "this is not a csemdist store"),
         ("draws = 40", 'weight = "lcurve"', "'l-curve'"),
         ('"data.csv"', '"data.csv"\nphase = "lag"', "the phase runs the wrong way"),

@@ -134,6 +134,16 @@ def test_a_wide_slab_across_a_boundary_approaches_the_layered_answer(horizontal,
     assert narrow.max() > 0.2
 
 
+def test_sensors_on_top_of_a_slab_do_not_see_the_steps_between_its_cells():
+    """On a cell's corner, at its centre, and between."""
+    x = np.array([300, 350, 375])[:, None]
+    survey = survey_of(survey_table(1, np.array(COMPONENTS), (-900, -700, 300), (x, x - 300, 600)))
+    layered = Stack.of([0, 600, 650, 850, 3150], [0.3, 5, 1, 2, 1000], [0.3, 5, 1.5, 4, 1000])
+    slab = Body.of(Blocks.of([-2500, 2500, -2500, 2500, 600, 650, 5, 5]), VTI, (100, 100, 17))
+    expected = reference_fields(survey, layered) - reference_fields(survey, VTI)
+    np.testing.assert_allclose(scattered_fields(survey, slab), expected, rtol=0.05)
+
+
 def test_reciprocity_holds_and_saves_solves():
     towed = np.array([-900, -500, 1800])[:, None]
     survey = survey_of(
@@ -298,7 +308,13 @@ def test_the_examples_data_match_emg3d(name):
     survey = survey_of(wiik.survey(case))
     survey = survey.take(survey.tx[:, 0] == -4000)
     ours = scattered_fields(survey, Body.of(case.reservoir, case.layers, wiik.DATA_CELL))
-    theirs = np.subtract(*(peer(survey, case.layers, case.reservoir, (125, 125, 34), own)[0] for own in (True, False)))
+    coarse, fine = (
+        [peer(survey, case.layers, case.reservoir, (side, side, 34), own)[0] for own in (False, True)]
+        for side in (250, 125)
+    )
+    assert np.median(np.abs(fine[0] / reference_fields(survey, case.layers) - 1)) < 0.03  # so its signs are ours
+    # Finite volumes make a resistor narrower by a share of a cell, an error that halves with the cell.
+    theirs = 2 * (fine[1] - fine[0]) - (coarse[1] - coarse[0])
     apart = [off(ours[rows], theirs[rows]) for rows in (~survey.magnetic, survey.magnetic)]
     print(f"{name}: Ex and Hy are {apart[0]:.1%} and {apart[1]:.1%} from emg3d's")
     assert max(apart) < 0.05

@@ -14,6 +14,7 @@ from csemdist.errors import InputError
 
 if TYPE_CHECKING:
     from csemdist.analysis.plots import Plots
+    from csemdist.analysis.plots.volume import VolumePlots
     from csemdist.problems.inversion import Inversion
 
 
@@ -35,11 +36,12 @@ class Csem:
         self._tree = tree
 
     @property
-    def plot(self) -> "Plots":
+    def plot(self) -> "Plots | VolumePlots":
         """A plot for each question. Each takes an `ax`."""
         from csemdist.analysis.plots import Plots
+        from csemdist.analysis.plots.volume import VolumePlots
 
-        return Plots(self._tree)
+        return (VolumePlots if volume.is_volume(self._tree) else Plots)(self._tree)
 
     def resistivity(self, *, horizontal: bool = False) -> xr.DataArray:
         """(chain, draw, layer). Of a 3D run: by (x, y, z), for each Monte Carlo draw or else each chain."""
@@ -225,7 +227,7 @@ class Csem:
         trees = [self._tree, *others]
         names = [str(tree.attrs.get("name", "run")) for tree in trees]
         names = [name if names.count(name) == 1 else f"{name} ({index + 1})" for index, name in enumerate(names)]
-        top, tables = np.unique(np.concatenate([tree.posterior.top.values for tree in trees])), []
+        top, tables = np.unique(np.concatenate([tree.csem._posterior.top.values for tree in trees])), []
         for tree in trees:
             layer = xr.DataArray(np.searchsorted(tree.posterior.top.values, top, side="right") - 1, dims="layer")
             tables.append(

@@ -154,14 +154,13 @@ def _peak(model: xr.Dataset) -> dict[str, float]:
 
 def _linear_quantities(tree: xr.DataTree) -> Iterator[tuple[str, dict[str, float]]]:
     draws, reference = conductivity(tree), tree.volume["reference_sigma_v"]
-    found = {
-        "Mean change of σv (S/m)": (draws - reference).weighted(tree.volume["bottom"] - tree.volume["top"]).mean(CELLS)
-    }
+    thickness = tree.volume["bottom"] - tree.volume["top"]
+    found = {"Mean change of σv (S/m)": (draws - reference).weighted(thickness).mean(CELLS)}
     if given := rock_of(tree):
         rock = archie.drawn(draws, 0, **given)
         now = hydrocarbon_volume(tree, rock, draws)
         found["Mean water saturation"] = (
-            archie.saturation(1 / draws, **rock).weighted(tree.volume["reservoir"]).mean(CELLS)
+            archie.saturation(1 / draws, **rock).weighted(thickness * tree.volume["reservoir"]).mean(CELLS)
         )
         found["Hydrocarbon volume (m³)"] = now
         found["Less than in the reference (m³)"] = hydrocarbon_volume(tree, rock, reference) - now

@@ -147,6 +147,7 @@ def _status_text(status: dict[str, Any], resume_command: str) -> str:
 
     line = "{name}: {state}, {chains_done} of {chains} chains done".format(**status)
     line += ", {draws_done:,} of {draws:,} draws".format(**status) if status["draws"] else ""
+    line += f", the next at iteration {status['iteration']:,}" if status["iteration"] else ""
     line += f"; stage: {status['stage']}" if status["stage"] else ""
     line += f", about {duration(status['seconds_left'])} left" if status["seconds_left"] else ""
     lines = [line, status["waiting"], *(f"  {name} failed: {message}" for name, message in status["failures"].items())]

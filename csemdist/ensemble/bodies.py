@@ -44,7 +44,7 @@ def from_blocks(
     blocks = read_blocks(path)
     blocks.check_below(seafloor if math.isfinite(seafloor) else survey.deepest, cure)
     shape = Grid.shape_filling(blocks.faces, cell, stack.top)
-    filled = min(np.ptp(blocks.faces, axis=2).prod(axis=1).sum() / math.prod(cell) / math.prod(shape) * 1.5, 1)
+    filled = min(np.prod(np.ptp(blocks.faces, axis=2) // cell + 2, axis=1).sum() / math.prod(shape), 1)
     own = {"full": sizes.solve_bytes(shape, filled), "sln-body": 2 * sizes.operator_bytes(shape)}.get(method, 0)
     memory = sizes.Memory(
         own + (12 + 2 * min(batch_size(method), len(survey))) * sizes.field_bytes(shape),
@@ -57,7 +57,9 @@ def from_blocks(
     else:
         require_on_cluster(memory, client)
     body = Body.of(blocks, stack, cell)
-    for note in sizes.coarseness_notes(body.grid, stack, survey):
+    for note in filter(
+        None, [sizes.out_of_reach(body.grid, survey), *sizes.coarseness_notes(body.grid, stack, survey)]
+    ):
         warnings.warn(f"{path}: {note}", stacklevel=2)
     fields, account = scattered_by_dask(survey, body, method, workers, client)
     print(account, file=sys.stderr)

@@ -47,7 +47,7 @@ _keeping = threading.Lock()
 def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
     """Up to the next checkpoint, for as many chains as keep the workers busy. The rest wait, and take no memory."""
     chains, batches, most = (store.layout[name] for name in ("chains", "batches", "iterations"))
-    finished, done, strands = store.results(), [0] * chains, list[Strand]()
+    finished, reached, done, strands = store.results(), store.last_iterations(), [0] * chains, list[Strand]()
 
     def of_batches(stage: str, chain: int, iteration: int) -> list[Step]:
         return [Step(stage, (chain, batch, iteration), home=chain * batches + batch) for batch in range(batches)]
@@ -56,7 +56,7 @@ def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
         if chain in finished:
             done[chain] = most
         elif f"chain {chain}" not in failed and len(strands) < max(CHAINS_AT_ONCE, math.ceil(2 * threads / batches)):
-            last = max(map(int, store.ledger.names(f"iterate/{chain}/contrast")), default=-1)
+            last = reached.get(chain, -1)
             record, done[chain] = store.ledger.get(f"iterate/{chain}/contrast/{last}"), max(last, 0)
             steps: list[Step | list[Step]] = [of_batches("check", chain, last), Step("conclude", (chain, last))]
             if last < most and not (record and record["settled"]):

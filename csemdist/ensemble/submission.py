@@ -97,6 +97,7 @@ def _pack_volume(job: Job, attributes: dict[str, str]) -> Submission:
     from csemdist.ensemble import contrast_tasks, linear_tasks
 
     problem = volume_class(job)(job, VolumeInputs.read(job, median_earth))
+    problem.check_bounds()
     constant, coordinates = problem.inputs.groups(), problem.coordinates()
     lengths = dict(zip("xyz", problem.grid.shape, strict=True)) | {"datum": len(problem.survey)}
     layout: dict[str, Any] = {"chains": job.chains, "draws": 0, "warmup": 0, "block": 0, "memory": problem.memory()[:2]}

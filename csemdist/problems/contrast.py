@@ -67,11 +67,12 @@ class ContrastProblem(VolumeProblem):
 
     def memory(self) -> sizes.Memory:
         shape, frequencies = self.grid.shape, len(np.unique(self.survey.frequency))
-        fields = sum(5 * len(batch.drivers.antennas) + len(batch.readers.antennas) for batch in self.batches)
+        fields = [5 * len(batch.drivers.antennas) + len(batch.readers.antennas) for batch in self.batches]
+        more = 2 * max(fields) * (len(self.chains) > CHAINS_AT_ONCE)  # where there are workers for further chains
         operators = min(len(self.model.background), CHAINS_AT_ONCE) * frequencies * sizes.operator_bytes(shape) / 2
         return sizes.Memory(
-            operators + sizes.solve_bytes(shape) + 12 * DRIVERS * sizes.field_bytes(shape),
-            min(len(self.chains), CHAINS_AT_ONCE) * fields * sizes.field_bytes(shape) / 2,
+            operators + sizes.solve_bytes(shape) + (12 * DRIVERS + more / 2) * sizes.field_bytes(shape),
+            min(len(self.chains), CHAINS_AT_ONCE) * sum(fields) * sizes.field_bytes(shape) / 2,
             what=f"{self.job._file}: {len(self.survey):,} data on {sizes.shape_text(shape)}",
             cure="Give a larger [model] cell or a smaller grid, use [data] decimate, or add workers.",
         )

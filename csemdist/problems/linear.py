@@ -79,11 +79,8 @@ class LinearProblem(VolumeProblem):
 
     @cached_property
     def unexplained(self) -> np.ndarray:
-        """What the change from the reference model is to explain."""
-        if self.inputs.baseline:
-            return self.anomaly
-        polarisation = self.inversion.polarisation
-        return self.anomaly - np.tensordot(self.inversion.sensitivity, polarisation.t(polarisation.reference))
+        """What the change is to explain. Only that is approximated: the reference's own field is the full solver's."""
+        return self.anomaly if self.inputs.baseline else self.anomaly - scattered_fields(self.survey, self.reference)
 
     @property
     def reservoir(self) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What the 3D inversions share: a job's data, backgrounds, blocks and grid."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from csemdist import limits
+from csemdist.errors import InputError
 from csemdist.forward.reference import reference_fields
 from csemdist.job import Job
 from csemdist.job.volume_tables import VolumeModel
@@ -24,7 +25,7 @@ from csemdist.survey.earth import Stack
 from csemdist.survey.sounding import Sounding
 from csemdist.volume.grid import Grid
 from csemdist.volume.scattering import Body
-from csemdist.volume.sizes import coarseness_notes, shape_text
+from csemdist.volume.sizes import coarseness_notes, out_of_reach, shape_text
 
 _TRIAL_FACTORS = (0.2, 0.5, 1, 2, 5, 30)  # on the background's resistivity
 _TRIAL_ROWS = 200
@@ -50,7 +51,8 @@ class VolumeInputs(NamedTuple):
                 f"[model] z starts at {model.z[0]:g} m, above the seafloor at {seafloor:g} m. Depths are positive down "
                 "from the sea surface.",
             )
-        levels = _grid(job, []).top
+        blocks = _read_blocks(job, seafloor)
+        levels = _grid(job, {}, blocks).top
         water, stacks = read_water(job), {}
         for index, source in enumerate(model.background):
             is_store = isinstance(source, str) and job._path(source).is_dir()
@@ -60,16 +62,18 @@ class VolumeInputs(NamedTuple):
                 else stack_from(job, source)
             )
             stacks[f"background{index}"] = water.over(earth.below(seafloor))
-        grid, baseline = _grid(job, list(stacks.values())), None
+        grid, baseline = _grid(job, stacks, blocks), None
+        if reason := out_of_reach(grid, sounding.survey):
+            raise job._refusal("model.x", reason)
         _check_plausible(job, sounding, stacks["background0"], seafloor)
         if job.data.baseline:
             earlier = job.model_copy(update={"data": job.data.model_copy(update={"file": job.data.baseline})})
             baseline = _whole_data(earlier)[0]
             _check_plausible(earlier, baseline, stacks["background0"], seafloor)
             sounding, baseline = _paired(job, sounding, baseline)
-        notes = coarseness_notes(grid, stacks["background0"], sounding.survey)
-        sounding = replace(sounding, notes=(*sounding.notes, *(f"{job._file}: {note}" for note in notes)))
-        return cls(sounding, baseline, seafloor, stacks, _read_blocks(job, grid, seafloor))
+        notes = [f"{job._file}: {note}" for note in coarseness_notes(grid, stacks["background0"], sounding.survey)]
+        notes += _placement_notes(job, grid, blocks)
+        return cls(replace(sounding, notes=(*sounding.notes, *notes)), baseline, seafloor, stacks, blocks)
 
     @classmethod
     def restore(cls, group: Callable[[str], Variables], job: Job) -> Self:
@@ -103,7 +107,7 @@ class VolumeProblem:
 
     @cached_property
     def grid(self) -> Grid:
-        return _grid(self.job, list(self.inputs.stacks.values()))
+        return _grid(self.job, self.inputs.stacks, self.inputs.blocks)
 
     def body(self, background: int, *names: str) -> Body:
         """A background with those of these blocks that the job has, later ones on top."""
@@ -111,7 +115,21 @@ class VolumeProblem:
         blocks = Blocks.of(
             np.concatenate([np.empty((0, 8)), *(tables[name].table for name in names if name in tables)])
         )
-        return Body(self.grid, stack, self.grid.conductivity(blocks, stack))
+        conductivity = self.grid.conductivity(blocks, stack)
+        conductivity[..., :2] = conductivity[..., :2].mean(axis=-1, keepdims=True)  # the inversions' cells are VTI
+        return Body(self.grid, stack, conductivity)
+
+    def check_bounds(self) -> None:
+        """The bounds would otherwise cut the known earth off, and make an anomaly of it."""
+        for background in range(len(self.model.background)):
+            known = 1 / self.body(background, "reference").conductivity
+            if not self.model.resistivity[0] * 0.999 <= known.min() <= known.max() <= self.model.resistivity[1] * 1.001:
+                raise self.job._refusal(
+                    "model.resistivity",
+                    f"in the grid, the background and the reference run from {known.min():.4g} to {known.max():.4g} "
+                    "Ω·m, "
+                    f"which is outside [model] resistivity = {self.model.resistivity}. Widen those bounds.",
+                )
 
     def coordinates(self) -> Variables:
         grid = self.grid
@@ -128,13 +146,12 @@ def _model_of(job: Job) -> VolumeModel:
     return job.model
 
 
-def _grid(job: Job, stacks: list[Stack]) -> Grid:
-    """One for all chains, so its levels end at the interfaces of every background."""
+def _grid(job: Job, stacks: dict[str, Stack], blocks: dict[str, Blocks]) -> Grid:
+    """One for all chains, so its levels end at the interfaces of every background, and at the known blocks' faces."""
     model, horizons = _model_of(job), job.contrast_source.horizons if job.contrast_source else []
-    faces, interfaces = (
-        np.array([[model.x, model.y, model.z]]),
-        np.concatenate([horizons, *(own.top for own in stacks)]),
-    )
+    known = (blocks[name].faces[:, 2].ravel() for name in ("reference", "frozen") if name in blocks)
+    interfaces = np.concatenate([horizons, *known, *(own.top for own in stacks.values())])
+    faces = np.array([[model.x, model.y, model.z]])
     if math.prod(shape := Grid.shape_filling(faces, model.cell, interfaces)) > limits.CELLS:
         raise job._refusal(
             "model.cell",
@@ -182,17 +199,22 @@ def _paired(job: Job, sounding: Sounding, baseline: Sounding) -> tuple[Sounding,
     return sounding.without(rows < 0, "has no row of its own in the baseline"), baseline.take(rows[rows >= 0])
 
 
-def _read_blocks(job: Job, grid: Grid, seafloor: float) -> dict[str, Blocks]:
-    names, options, blocks = [("model.reference", "reference", _model_of(job).reference)], job.contrast_source, {}
+def _read_blocks(job: Job, seafloor: float) -> dict[str, Blocks]:
+    files, options = {"reference": _model_of(job).reference}, job.contrast_source
     if options:
-        names += [("contrast_source.frozen", "frozen", options.frozen)]
-        names += [("contrast_source.start", f"start{index}", file) for index, file in enumerate(options.start)]
-    for key, name, file in names:
-        if file:
-            blocks[name] = read_blocks(job._path(file))
-            blocks[name].check_below(seafloor, f"Check [water] depth in {job._file}.")
-            if not grid.overlaps(blocks[name]).any():
-                raise job._refusal(
-                    key, f"no block of {file} lies in the grid. Check its coordinates, and [model] x, y and z."
-                )
+        files |= {"frozen": options.frozen} | {f"start{index}": file for index, file in enumerate(options.start)}
+    blocks = {name: read_blocks(job._path(file)) for name, file in files.items() if file}
+    for own in blocks.values():
+        own.check_below(seafloor, f"Check [water] depth in {job._file}.")
     return blocks
+
+
+def _placement_notes(job: Job, grid: Grid, blocks: dict[str, Blocks]) -> Iterator[str]:
+    for name, own in blocks.items():
+        if not grid.within(own).any():
+            raise InputError(
+                f"{own.origin}: no block holds the centre of a cell. Check its coordinates, and [model] x, y, z and "
+                f"cell in {job._file}."
+            )
+        if name in ("reference", "frozen") and (outside := ~grid.encloses(own)).any():
+            yield f"{own.origin}, row {own.row[outside][0]}: the block reaches outside the grid, where it is left out."

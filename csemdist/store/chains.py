@@ -109,6 +109,11 @@ class ChainStore:
             counts.append(max([0, *ends]))
         return counts
 
+    def last_iterations(self) -> dict[int, int]:
+        """Of each contrast source chain that has begun and not ended. The start is iteration 0."""
+        paths = (name.split("/") for name in self.ledger.names("iterate"))
+        return dict(sorted((int(path[0]), int(path[2])) for path in paths if path[1] == "contrast"))
+
     def discard_damaged(self, chain: int) -> None:
         """Forget whatever of this chain does not match its checksums, so that it is done again."""
         if not self._result_intact(chain):

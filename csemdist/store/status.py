@@ -27,6 +27,8 @@ def read_status(location: Location) -> dict[str, Any]:
         )
         own = chains, done.count(draws) if draws else len(store.results()), chains * draws, sum(done)
         counts = {key: count + more for (key, count), more in zip(counts.items(), own, strict=True)}
+    if store.group == "contrast_source":
+        news["iteration"] = max(store.last_iterations().values(), default=None)
     state = "interrupted" if news["state"] == "done" and counts["chains_done"] < counts["chains"] else news["state"]
-    details = {key: news.get(key) for key in ("stage", "seconds_left", "waiting")}
+    details = {key: news.get(key) for key in ("stage", "iteration", "seconds_left", "waiting")}
     return {"name": name, "state": state, **counts, **details, "failures": news.get("failures", {})}

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from csemdist.survey.geometry import Survey
 from csemdist.survey.sounding import Sounding
 
-MATCH_DISTANCE = 50.0  # m, by which a source and its receiver together may have moved between surveys
+MATCH_DISTANCE = 50.0  # m, by which each coordinate of a source and its receiver may differ between surveys
 _MATCH_ANGLE = 10.0  # degrees, likewise
 _MATCH_FREQUENCY = 1e-4  # a share
 
@@ -34,7 +34,7 @@ def counterparts(survey: Survey, baseline: Survey) -> np.ndarray:
         placed = np.column_stack([own.tx, own.rx, own.tx_length]) / MATCH_DISTANCE
         return np.column_stack([2.0 * own.magnetic, np.log(own.frequency) / _MATCH_FREQUENCY, turned, placed])
 
-    distance, nearest = KDTree(points(baseline)).query(points(survey), distance_upper_bound=1.0)
+    distance, nearest = KDTree(points(baseline)).query(points(survey), p=np.inf, distance_upper_bound=1.0)
     order, found = np.argsort(distance, kind="stable"), np.full(len(survey), -1)
     winners = order[np.unique(nearest[order], return_index=True)[1]]
     winners = winners[np.isfinite(distance[winners])]

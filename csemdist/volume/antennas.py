@@ -16,9 +16,10 @@ from csemdist.forward.line import MODES, Line, impedivity
 from csemdist.survey.earth import Stack
 from csemdist.volume.grid import Grid
 from csemdist.volume.pairs import Antenna, Batch
-from csemdist.volume.radial import STEP, Radial
+from csemdist.volume.radial import STEP, Radial, real_times
 from csemdist.volume.spectra import Levels
 
+NEAR = 0.5  # of a cell's side
 _LIFT = 1e-3  # of a cell's side: an antenna that touches a cell is taken as this far above it
 _PANEL = 0.35  # the longest side of a panel of 2 × 2 Gauss points, over its distance
 _WIRE_POINTS = 64  # at most
@@ -41,7 +42,19 @@ class Illumination:
         self._tables = lru_cache(maxsize=8)(self._tables_at)
 
     def field(self, antenna: Antenna) -> np.ndarray:
-        """(x, y, z, 3)."""
+        """(x, y, z, 3). A near antenna would see the steps between cells, so it is given their slopes too."""
+        field = self._mean(antenna, np.zeros(2, int))
+        for axis, count in enumerate(self._grid.shape[:2]):
+            if count > 1 and self._height(antenna) < NEAR * self._grid.spacing[axis]:
+                slope, moment = (
+                    np.array(np.gradient(np.eye(count), axis=0)),
+                    self._mean(antenna, np.eye(2, dtype=int)[axis]),
+                )
+                field += np.moveaxis(real_times(slope.T, np.moveaxis(moment, axis, 0)), 0, axis)
+        return field
+
+    def _mean(self, antenna: Antenna, powers: np.ndarray) -> np.ndarray:
+        """Over each cell, of the field times these powers of x and y. Those run from −½ to ½ across the cell."""
         grid, direction = self._grid, np.array(antenna.direction)
         centre, field = np.array([antenna.x, antenna.y, antenna.z]), np.zeros((*grid.shape, 3), complex)
         # A magnetic sensor reads the line's current, along the direction at right angles to its own.
@@ -49,14 +62,11 @@ class Illumination:
         count = min(math.ceil(3 * antenna.length / self._height(antenna)) + 1, _WIRE_POINTS)
         for along, weight in zip(*gauss_rule(count), strict=True):
             x, y, z = centre + direction * along * antenna.length / 2
+            height = max(grid.top[0] - z, self._lift)
             table = _Table(
-                self._tables(z, antenna.magnetic),
-                self._radial.first,
-                self._nearest,
-                max(grid.top[0] - z, self._lift),
-                antenna.magnetic,
+                self._tables(z, antenna.magnetic), self._radial.first, self._nearest, height, antenna.magnetic
             )
-            _add_dipole(x - grid.x, y - grid.y, moment * weight / 2, table, field.reshape(*grid.shape[:2], -1))
+            _add_dipole(x - grid.x, y - grid.y, powers, moment * weight / 2, table, field.reshape(*grid.shape[:2], -1))
         return field
 
     def _height(self, antenna: Antenna) -> float:
@@ -99,15 +109,17 @@ class _Table(NamedTuple):
 
 
 @compiled
-def _add_dipole(x: np.ndarray, y: np.ndarray, moment: np.ndarray, table: _Table, field: np.ndarray) -> None:
+def _add_dipole(
+    x: np.ndarray, y: np.ndarray, powers: np.ndarray, moment: np.ndarray, table: _Table, field: np.ndarray
+) -> None:
     """`x` and `y` run from the cells' edges to the dipole. A cell that is near is cut into panels."""
     levels = table.values.shape[2]
     values = table.values.view(np.float64)
     shares, panels, total = np.zeros((len(values), 8)), np.empty((128, 4)), np.empty((3, 2 * levels))
     for i in range(len(x) - 1):
         for j in range(len(y) - 1):
-            panels[0] = (x[i] + x[i + 1]) / 2, (y[j] + y[j + 1]) / 2, x[i] - x[i + 1], y[j] - y[j + 1]
-            area, count, low, high = panels[0, 2] * panels[0, 3], 1, len(values), 0
+            cell = (x[i] + x[i + 1]) / 2, (y[j] + y[j + 1]) / 2, x[i] - x[i + 1], y[j] - y[j + 1]
+            panels[0], count, low, high = cell, 1, len(values), 0
             while count:
                 count -= 1
                 u, v, du, dv = panels[count, 0], panels[count, 1], panels[count, 2], panels[count, 3]
@@ -117,9 +129,10 @@ def _add_dipole(x: np.ndarray, y: np.ndarray, moment: np.ndarray, table: _Table,
                     panels[count + 1] = u + su, v + sv, du - 2 * su, dv - 2 * sv
                     count += 2
                     continue
-                for a in (-du, du):
-                    for b in (-dv, dv):
-                        first = _add_point(u + a / 12**0.5, v + b / 12**0.5, du * dv / area / 4, moment, table, shares)
+                for a in (u - du / 12**0.5, u + du / 12**0.5):
+                    for b in (v - dv / 12**0.5, v + dv / 12**0.5):
+                        weight = ((cell[0] - a) / cell[2]) ** powers[0] * ((cell[1] - b) / cell[3]) ** powers[1]
+                        first = _add_point(a, b, weight * du * dv / (4 * cell[2] * cell[3]), moment, table, shares)
                         low, high = min(low, first), max(high, first + 4)
             total[:] = 0.0
             for node in range(low, high):

@@ -80,10 +80,14 @@ class Grid:
                 conductivity[changed, level, axis] = merged[changed, 0]
         return conductivity
 
-    def overlaps(self, blocks: Blocks) -> np.ndarray:
+    @property
+    def extent(self) -> np.ndarray:
+        """(axis, 2)."""
+        return np.array([self.x[[0, -1]], self.y[[0, -1]], [self.top[0], self.bottom[-1]]])
+
+    def encloses(self, blocks: Blocks) -> np.ndarray:
         """By block."""
-        lowest, highest = [self.x[0], self.y[0], self.top[0]], [self.x[-1], self.y[-1], self.bottom[-1]]
-        return np.all((blocks.faces[..., 0] < highest) & (blocks.faces[..., 1] > lowest), axis=1)
+        return np.all((blocks.faces - self.extent) * [1, -1] > -_SAME, axis=(1, 2))
 
     def within(self, blocks: Blocks) -> np.ndarray:
         """Whether each cell's centre lies in a block, (x, y, z)."""

@@ -14,6 +14,7 @@ Criterion = Literal["gcv", "l-curve"]
 
 _REWEIGHTINGS = 60  # at most
 _SETTLED = 1e-4  # the change of the model in one of them, over the model
+_RIDGE = 1e-12  # keeps the equations definite, however weak the weight
 _ROUNDING = 1e-4  # of the absolute value's corner, over the model's size
 
 
@@ -62,10 +63,7 @@ class Regularised(ABC):
     def choose(self, data: np.ndarray, weight: float | Criterion) -> tuple[Fit, Curve]:
         fits: list[Fit] = []
         for trial in self._weights(data):
-            try:
-                fits.append(self.fit(data, trial, fits[-1].model if fits else None))
-            except linalg.LinAlgError:  # too weak for the arithmetic
-                break
+            fits.append(self.fit(data, trial, fits[-1].model if fits else None))
         weights, chi_squared, penalty, fitted = np.array(
             [(fit.weight, fit.chi_squared, fit.penalty, fit.resolution.sum()) for fit in fits]
         ).T
@@ -90,7 +88,7 @@ class Tikhonov(Regularised):
 
 
 class TotalVariation(Regularised):
-    """By iteratively reweighted least squares. The resolution is that of the last of them."""
+    """By iteratively reweighted least squares. The resolution is the estimate's derivative by the true model."""
 
     def __init__(self, matrix: np.ndarray, differences: sparse.csr_array) -> None:
         super().__init__(matrix)
@@ -98,22 +96,27 @@ class TotalVariation(Regularised):
 
     def fit(self, data: np.ndarray, weight: float, start: np.ndarray | None = None) -> Fit:
         known, size = self._projected(data), self._size(data)
-        model = np.zeros(len(known)) if start is None else start
+        model, enough = np.zeros(len(known)) if start is None else start, min(weight, self._weights(data)[0])
         for count in range(_REWEIGHTINGS):
             steps = np.hypot(self._differences @ model, size * (_ROUNDING if count or start is not None else 1))
-            penalty = self._differences.T @ sparse.diags_array(weight / (2 * steps)) @ self._differences
-            factor = linalg.cho_factor(self._normal + penalty.toarray(), check_finite=False)
-            model, before = linalg.cho_solve(factor, known, check_finite=False), model
+            model, before = self._solve(enough / (2 * steps), known), model
             if np.linalg.norm(model - before) <= _SETTLED * np.linalg.norm(model):
                 break
-        resolution = np.diagonal(linalg.cho_solve(factor, self._normal, check_finite=False)).copy()
+        # The penalty's curvature: it binds cells that are fused, and leaves a step free.
+        curvature = enough / 2 * (size * _ROUNDING) ** 2 / np.hypot(self._differences @ model, size * _ROUNDING) ** 3
+        resolution = np.diagonal(self._solve(curvature, self._normal)).copy()
         return Fit(weight, model, self._chi_squared(data, model), np.abs(self._differences @ model).sum(), resolution)
 
     def _weights(self, data: np.ndarray) -> np.ndarray:
-        # At the first weight, no step pays for itself, and the model is uniform.
+        # From the first weight up, no step pays for itself, and the model is uniform.
         known, pull = self._projected(data), self._normal.sum(axis=1)
         strongest = np.abs(known - pull * known.sum() / pull.sum()).sum() + 1 / self._size(data)
         return np.geomspace(strongest, 1e-8 * strongest, 25)
+
+    def _solve(self, stiffness: np.ndarray, known: np.ndarray) -> np.ndarray:
+        matrix = self._normal + (self._differences.T @ sparse.diags_array(stiffness) @ self._differences).toarray()
+        matrix[np.diag_indices_from(matrix)] *= 1 + _RIDGE
+        return linalg.cho_solve(linalg.cho_factor(matrix, check_finite=False), known, check_finite=False)
 
     def _projected(self, data: np.ndarray) -> np.ndarray:
         return (self.singular * (data @ self._left)) @ self._right

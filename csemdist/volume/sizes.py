@@ -9,6 +9,7 @@ import numpy as np
 from csemdist.errors import InputError
 from csemdist.survey.earth import Stack
 from csemdist.survey.geometry import MU_0, Survey
+from csemdist.volume.antennas import NEAR
 from csemdist.volume.grid import Grid
 from csemdist.volume.scattering import KRYLOV_VECTORS
 
@@ -17,6 +18,7 @@ Shape = tuple[int, int, int]
 _PROCESS = 400e6  # bytes: Python, its libraries and the compiled code
 _SPECTRA = 4500  # complex values for each pair of levels, while the operator is built
 _QUADRATURE = 5000  # bytes for each cell in plan, likewise
+_REACH = 10_000.0  # m beyond the longest offset
 
 
 class Memory(NamedTuple):
@@ -70,10 +72,22 @@ def coarseness_notes(grid: Grid, stack: Stack, survey: Survey) -> Iterator[str]:
             f"the cells are up to {side:.4g} m long, and the background's skin depth at {frequency:g} Hz is "
             f"{skin_depth:.0f} m. Expect errors of several percent or more, and compare with smaller cells."
         )
-    lowest, highest = np.array([[grid.x[0], grid.y[0], grid.top[0]], [grid.x[-1], grid.y[-1], np.inf]])
-    points = np.concatenate([survey.tx, survey.rx])
-    if (gap := np.linalg.norm(points - np.clip(points, lowest, highest), axis=1).min()) < 0.5 * max(grid.spacing):
+    if (gap := _gap(grid, survey)) < NEAR * max(grid.spacing):
         yield (
-            f"a source or receiver is {gap:.3g} m from the grid, which is under half a cell. It sees the steps "
-            "between cells, so compare with smaller ones."
+            f"a source or receiver is {gap:.3g} m from the grid, which is under half a cell. If it is near a source "
+            "or the edge of a body too, its field can be far off. Compare with smaller cells."
         )
+
+
+def out_of_reach(grid: Grid, survey: Survey) -> str | None:
+    if (gap := _gap(grid, survey)) < survey.offset.max() + _REACH:
+        return None
+    return (
+        f"the grid is {gap / 1000:,.0f} km from the nearest source or receiver, too far to be seen. Give both the "
+        "same coordinates, in metres."
+    )
+
+
+def _gap(grid: Grid, survey: Survey) -> float:
+    points = np.concatenate([survey.tx, survey.rx])
+    return np.linalg.norm(points - np.clip(points, *grid.extent.T), axis=1).min()

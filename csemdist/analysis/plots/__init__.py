@@ -7,9 +7,8 @@ from csemdist.analysis.plots.draws import DrawPlots
 from csemdist.analysis.plots.fit import FitPlots
 from csemdist.analysis.plots.profiles import ProfilePlots
 from csemdist.analysis.plots.sections import SectionPlots
-from csemdist.analysis.plots.volume import VolumePlots
 
 
-class Plots(ProfilePlots, FitPlots, DrawPlots, AnnealingPlots, SectionPlots, VolumePlots):
+class Plots(ProfilePlots, FitPlots, DrawPlots, AnnealingPlots, SectionPlots):
     def __init__(self, tree: xr.DataTree) -> None:
         self._tree = tree

@@ -33,7 +33,10 @@ Overlay = str | os.PathLike[str] | None
 
 
 class VolumePlots:
-    _tree: xr.DataTree
+    """`tree.csem.plot` of a 3D run."""
+
+    def __init__(self, tree: xr.DataTree) -> None:
+        self._tree = tree
 
     def slice(
         self,
