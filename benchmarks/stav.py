@@ -16,7 +16,8 @@ from csemdist.forward.synthetic import noisy
 from csemdist.survey.data_table import survey_of
 from csemdist.survey.earth import Stack
 from csemdist.threads import one_thread
-from csemdist.volume.fields import scattered_fields
+from csemdist.volume.data_errors import Errors
+from csemdist.volume.fields import scattered_fields, total_fields
 from csemdist.volume.linear import LinearInversion, Polarisation, sensitivity
 from csemdist.volume.regularised import Tikhonov, TotalVariation
 from csemdist.volume.scattering import Body
@@ -60,7 +61,7 @@ class Setting:
             shift + 330 + depth,
         )
         self.body, self.fields, self._inverse = cache(self._body), cache(self._fields), cache(self._polarisation)
-        self._bounds = (1e-3, 10) if layered else (-1.9, 1e3)  # a job's defaults; or, as she has, none to speak of
+        self._bounds = (0.01, 0.29) if layered else (-1.9, 1e3)  # the rock's; or, like hers, as good as none
         self._sensitivity = sensitivity(self.survey, self.body(0).grid, self.stack)
 
     def _body(self, years):
@@ -88,31 +89,31 @@ class Setting:
     def single(self, years, percent, made, method, **options):
         anomaly = self.fields(years, made)
         errors = stav.errors_of(anomaly, percent / 100)
-        return self.error(partial(noisy, anomaly, errors), errors, years, None, method, **options)
+        return self.error(partial(noisy, anomaly, errors), Errors(errors), years, None, method, **options)
 
     def repeated(self, years, percent, made, method, **options):
         """With noise on each survey."""
         after, before = self.fields(years, made), self.fields(0, made)
         errors = np.hypot(*(stav.errors_of(own, percent / 100) for own in (after, before)))
-        return self.error(partial(noisy, after - before, errors), errors, years, 0, method, **options)
+        return self.error(partial(noisy, after - before, errors), Errors(errors), years, 0, method, **options)
 
     def misplaced(self, metres, method, whole_field=False):
-        """After 2 years, with 10 % noise on the difference. As in hers, the data are not weighted."""
+        """After 2 years, with 10 % noise on the difference. The weights allow for the misplacement."""
         receiver, before = np.unique(self.survey.rx, axis=0, return_inverse=True)[1], self.fields(0, "sln")
         noise = stav.errors_of(self.fields(2, "sln") - before, 0.1)
 
         def anomaly(seed):
             shift = np.random.default_rng([seed, 1]).standard_normal((receiver.max() + 1, 3)) * [metres, metres, 0]
             moved = replace(self.survey, rx=self.survey.rx + shift[receiver])
-            layers = (
-                reference_fields(moved, self.stack) - reference_fields(self.survey, self.stack) if whole_field else 0
-            )
-            return noisy(scattered_fields(moved, self.body(2), "sln") - before + layers, noise, seed)
+            if whole_field:
+                shifted = total_fields(moved, self.body(0)) - total_fields(self.survey, self.body(0))
+                return noisy(self.fields(2, "sln") - before + shifted, noise, seed)
+            return noisy(scattered_fields(moved, self.body(2), "sln") - before, noise, seed)
 
-        errors = np.full(len(noise), noise.mean())
-        if whole_field:  # widened, as by a job's position_error
-            errors = np.std([anomaly(seed) for seed in range(10, 30)], axis=0) / np.sqrt(2)
-        return self.error(anomaly, errors, 2, 0, method)
+        if whole_field:  # as with a job's position_error
+            return self.error(anomaly, Errors.with_misplacement(noise, self.survey, self.body(0), metres), 2, 0, method)
+        spread = np.std([anomaly(seed) for seed in range(10, 40)], axis=0) / np.sqrt(2) if metres else noise
+        return self.error(anomaly, Errors(spread), 2, 0, method)
 
 
 def beside(ours, hers):

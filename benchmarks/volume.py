@@ -9,13 +9,12 @@ from common import SHARED, peak_of, print_machine, scratch, seconds_each
 
 from csemdist.examples import wiik
 from csemdist.examples.tables import survey_table
-from csemdist.forward.reference import reference_fields
 from csemdist.survey.blocks import Blocks, read_blocks
 from csemdist.survey.data_table import survey_of
 from csemdist.survey.formats import read_data
 from csemdist.survey.model_table import read_stack
 from csemdist.threads import one_thread
-from csemdist.volume.fields import scattered_fields
+from csemdist.volume.fields import total_fields
 from csemdist.volume.green import Green
 from csemdist.volume.scattering import Body
 
@@ -34,7 +33,7 @@ def timed(function, *arguments):
 
 
 def ours(survey, stack, blocks, cell):
-    return reference_fields(survey, stack) + scattered_fields(survey, Body.of(blocks, stack, cell))
+    return total_fields(survey, Body.of(blocks, stack, cell))
 
 
 def theirs(survey, stack, blocks, cell):

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -144,7 +145,7 @@ def test_a_weak_body_is_found_and_the_verdict_says_so(store):
 
 def test_monte_carlo_gives_the_covariance_of_the_estimator(weak, store):
     tree, inversion = csemdist.open(store), problem_of(weak).inversion
-    matrix = inversion.weighted(inversion.sensitivity.sum(axis=2).T).T
+    matrix = inversion.errors.whitened(inversion.sensitivity.sum(axis=2).T).T
     inverse = np.linalg.solve(matrix.T @ matrix + tree.diagnostics.weight * np.eye(24), matrix.T)
     spread = tree.monte_carlo.sigma_v.std(("chain", "draw")).values.ravel()
     np.testing.assert_allclose(spread, np.linalg.norm(inverse, axis=1), rtol=0.15)
@@ -152,21 +153,23 @@ def test_monte_carlo_gives_the_covariance_of_the_estimator(weak, store):
     assert tree.diagnostics.condition_number == pytest.approx(np.linalg.cond(matrix))
 
 
-def test_a_misplacement_is_shared_by_its_receiver_and_is_as_large_as_moving_it(weak, tmp_path):
-    problem = problem_of(weak, linear={"position_error": 20})
-    draws = np.array([problem.perturbation(np.random.default_rng(seed)) for seed in range(400)])
-    np.testing.assert_allclose(np.sqrt(np.mean(np.abs(draws) ** 2, axis=0) / 2), problem.inversion.error, rtol=0.15)
-    assert (
-        np.linalg.matrix_rank(
-            draws[:, (problem.survey.rx == problem.survey.rx[0]).all(axis=1)]
-            / problem.inversion.error[(problem.survey.rx == problem.survey.rx[0]).all(axis=1)],
-            tol=1,
-        )
-        == 2
-    )
-    write_data(tmp_path / "moved.csv", survey(shift=20), block(1.05), 0)
-    moved = np.abs(read_fields(tmp_path / "moved.csv") - problem.inputs.sounding.observed)
-    assert np.median(moved / np.sqrt(2) / problem.inversion.error) == pytest.approx(0.9, abs=0.15)
+def test_misplaced_receivers_are_whitened_and_spoil_nothing(weak, tmp_path):
+    """Each receiver is really moved, by far more than the noise allows for."""
+    table, rng = survey(), np.random.default_rng(0)
+    receiver = np.unique(survey_of(table).rx, axis=0, return_inverse=True)[1]
+    shifts = dict(zip(("rx_x", "rx_y"), 3 * rng.standard_normal((2, receiver.max() + 1))[:, receiver], strict=True))
+    moved = replace(table, columns=table.columns | {name: table.columns[name] + shifts[name] for name in shifts})
+    write_data(tmp_path / "moved.csv", moved, block(1.05), 1e-4)
+    problem = problem_of(weak, linear={"position_error": 3})
+    errors, truth = problem.inversion.errors, problem.inputs.sounding.observed
+    misfit = read_fields(tmp_path / "moved.csv") - truth
+    assert problem_of(weak).inversion.errors.rms(misfit) > 20
+    assert 0.4 < errors.rms(misfit) < 1.2
+    draws = np.array([errors.draw(rng) for _ in range(3000)])
+    np.testing.assert_allclose(np.cov(errors.whitened(draws).T), np.eye(2 * len(truth)), atol=0.11)
+    np.testing.assert_allclose(np.sqrt(np.mean(np.abs(draws) ** 2, axis=0) / 2), errors.total, rtol=0.07)
+    change = problem.inversion.estimate(problem.unexplained + misfit, "gcv").fit.model.reshape(6, 4)
+    assert change[2:5, 1:3].mean() == pytest.approx(1 / 1.05 - 1, rel=0.3)
 
 
 def test_saturation_and_volume_follow_archie(store):
@@ -213,7 +216,7 @@ def test_a_thin_reference_that_is_right_is_left_as_it_is(tmp_path):
     write_data(tmp_path / "data.csv", survey(), block(20, z=(700, 740)), 1e-3)
     problem = problem_of(write_job(tmp_path, 'reference = "thin.csv"\n[linear]'))
     assert (problem.grid.top.tolist(), problem.reservoir.sum()) == ([700, 740], 6)
-    assert np.mean(np.abs(problem.unexplained / problem.inversion.error) ** 2) / 2 < 1.5
+    assert problem.inversion.errors.rms(problem.unexplained) < 1.2
 
 
 def test_a_flood_is_found_from_two_surveys_that_are_not_quite_alike(tmp_path, client):

@@ -11,7 +11,7 @@ from csemdist.problems.volume import VolumeInputs
 from csemdist.survey.blocks import Blocks
 from csemdist.survey.data_table import survey_of
 from csemdist.survey.earth import Stack
-from csemdist.volume.fields import scattered_fields
+from csemdist.volume.fields import total_fields
 from csemdist.volume.scattering import Body
 
 LAYERS = Stack.of([0, 500], [0.3, 1])
@@ -48,7 +48,7 @@ def survey(frequencies=(0.5,), sources=(-1500, 1600), shift=0.0):
 def write_data(path, table, blocks, noise, seed=1):
     """`noise` is a share of the layers' field."""
     layered = reference_fields(geometry := survey_of(table), LAYERS)
-    fields = layered + scattered_fields(geometry, Body.of(blocks, LAYERS, CELL))
+    fields = total_fields(geometry, Body.of(blocks, LAYERS, CELL))
     path.write_text(data_text(table, fields, noise * np.abs(layered), seed))
 
 

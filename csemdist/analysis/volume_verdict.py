@@ -8,13 +8,10 @@ from scipy.stats import chi2
 
 from csemdist.analysis.verdict import POOR_FIT
 from csemdist.job import Job
+from csemdist.volume.data_errors import Errors
 from csemdist.volume.regularised import Curve
 
 _REJECTED = 0.001  # the χ² test's level, on each side
-
-
-def rms_of(misfit: np.ndarray, error: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(np.abs(misfit / error) ** 2) / 2))
 
 
 def judge_linear(
@@ -23,12 +20,13 @@ def judge_linear(
     fit: Mapping[str, Any],
     curve: Curve,
     singular: np.ndarray,
+    errors: Errors,
     unexplained: np.ndarray,
 ) -> dict[str, Any]:
     assert job.linear
     assert job.model.kind == "volume"
-    error, weight, fitted = volume["error"], fit["weight"], float(fit["resolution"].sum())
-    freedom, cells = max(2 * len(error) - fitted, 1), volume["sigma_v"].size
+    numbers, weight, fitted = 2 * len(unexplained), fit["weight"], float(fit["resolution"].sum())
+    freedom, cells = max(numbers - fitted, 1), volume["sigma_v"].size
     smallest = singular[-1] if len(singular) == cells else 0.0
     figures: dict[str, Any] = {
         "weight": weight,
@@ -37,9 +35,9 @@ def judge_linear(
         "p_value": float(chi2.sf(fit["chi_squared"], freedom)),
         "resolved_parameters": fitted,
         "condition_number": float(singular[0] / max(smallest, 1e-30 * singular[0])),
-        "own_rms": float(np.sqrt(fit["chi_squared"] / (2 * len(error)))),
-        "rms": rms_of(volume["anomaly"] - volume["predicted"], error),
-        "reference_rms": rms_of(unexplained, error),
+        "own_rms": float(np.sqrt(fit["chi_squared"] / numbers)),
+        "rms": errors.rms(volume["anomaly"] - volume["predicted"]),
+        "reference_rms": errors.rms(unexplained),
         "cells_at_bounds": int(np.isclose(1 / volume["sigma_v"][..., None], job.model.resistivity).sum()),
     }
     if job.linear.regularisation == "tikhonov":
@@ -55,9 +53,9 @@ def judge_linear(
     ]
     if figures["p_value"] > 1 - _REJECTED:
         lines.append("That is too good: the errors look too large, or the weight too weak.")
-    if chi2.sf(2 * len(error) * figures["reference_rms"] ** 2, 2 * len(error)) > _REJECTED:
+    if chi2.sf(numbers * figures["reference_rms"] ** 2, numbers) > _REJECTED:
         lines.append("The reference model fits the data already, so they show no change.")
-    elif isinstance(job.linear.weight, str) and weight in curve.weight[[0, -1]]:
+    elif isinstance(job.linear.weight, str) and weight == curve.weight[-1]:
         lines.append(
             f"{job.linear.weight} found no best weight inside its range. Try the other rule, or give a number."
         )

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csemdist.analysis.volume_verdict import judge_contrast, rms_of
+from csemdist.analysis.volume_verdict import judge_contrast
 from csemdist.ensemble.steps import Plan, Step, Strand, single
 from csemdist.ensemble.workspace import Workspace
 from csemdist.problems.contrast import CHAINS_AT_ONCE, ContrastProblem, Iterate
 from csemdist.store.chains import ChainStore
 from csemdist.volume.contrast import TERMS
 from csemdist.volume.contrast_sources import ContrastSources, Sums, by_cell
+from csemdist.volume.data_errors import Errors
 from csemdist.volume.fields import scatter
 from csemdist.volume.scattering import solver_for
 
@@ -158,7 +159,7 @@ def conclude(work: Workspace, chain: int, iteration: int) -> None:
         values = {"sigma_h": conductivity[..., 0], "sigma_v": conductivity[..., 2], "history": history}
         values |= {"anomaly": data.anomaly, "predicted": predicted}
         figures = {
-            "rms": rms_of(data.anomaly - predicted, data.error),
+            "rms": Errors(data.error).rms(data.anomaly - predicted),
             "own_rms": history[iteration, TERMS.index("own_rms")],
             "iterations": iteration,
             "settled": last.settled,
@@ -176,7 +177,7 @@ def summarise(work: Workspace, draws: int) -> None:
     volume = {name: arrays[f"contrast_source/{name}"][best] for name in _MODEL} | {"error": error}
     work.check_wanted()
     arrays.write({f"volume/{name}": values for name, values in volume.items()}, ())
-    work.store.save_summary(judge_contrast(best, rms_of(volume["anomaly"], error), **figures), {})
+    work.store.save_summary(judge_contrast(best, Errors(error).rms(volume["anomaly"]), **figures), {})
 
 
 def _problem(work: Workspace) -> ContrastProblem:

@@ -47,7 +47,7 @@ def perturb(work: Workspace, chain: int, end: int, draws: int) -> dict[str, Any]
     inversion, fit, models = problem.inversion, estimate["fit"], []
     solver = problem.solver_with(estimate["shares"])
     for draw in range(store.block_start(end), end):
-        data = inversion.weighted(problem.unexplained + problem.perturbation(work.rng("perturb", chain, draw)))
+        data = inversion.errors.whitened(problem.unexplained + inversion.errors.draw(work.rng("perturb", chain, draw)))
         models.append(inversion.polarisation.conductivity(solver.fit(data, fit["weight"], fit["model"]).model)[:, 2])
     work.check_wanted()
     store.save_block(chain, end, {"monte_carlo/sigma_v": np.reshape(models, (-1, *problem.grid.shape))}, {})
@@ -56,7 +56,7 @@ def perturb(work: Workspace, chain: int, end: int, draws: int) -> dict[str, Any]
 
 def summarise(work: Workspace, draws: int) -> None:
     problem, store, estimate = _problem(work), work.store_with(draws), work.require("estimate")
-    polarisation, fit, error = problem.inversion.polarisation, estimate["fit"], problem.inversion.error
+    polarisation, fit, errors = problem.inversion.polarisation, estimate["fit"], problem.inversion.errors
     conductivity = polarisation.conductivity(fit["model"])
     cells = {
         "sigma_h": conductivity[:, 0],
@@ -67,9 +67,9 @@ def summarise(work: Workspace, draws: int) -> None:
         "reservoir": problem.reservoir.astype(float),
     }
     volume = {name: values.reshape(problem.grid.shape) for name, values in cells.items()}
-    volume |= {"anomaly": problem.anomaly, "error": error, "predicted": estimate["predicted"]}
+    volume |= {"anomaly": problem.anomaly, "error": errors.total, "predicted": estimate["predicted"]}
     curve = Curve(*estimate["curve"])
-    figures = judge_linear(work.job, volume, fit, curve, estimate["singular"], problem.unexplained)
+    figures = judge_linear(work.job, volume, fit, curve, estimate["singular"], errors, problem.unexplained)
     work.check_wanted()
     store.arrays.write({f"volume/{name}": values for name, values in volume.items()}, ())
     store.save_summary(figures, {f"trial_{name}": (("trial",), values) for name, values in curve._asdict().items()})

@@ -1,24 +1,20 @@
 """A job with `[linear]`: one survey less the reference model's field, or the difference of two surveys."""
 
 import math
-from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from csemdist.forward.reference import reference_fields
-from csemdist.forward.synthetic import noisy
 from csemdist.job import Job
 from csemdist.problems.volume import VolumeInputs, VolumeProblem
-from csemdist.survey.sounding import Sounding
 from csemdist.volume import sizes
-from csemdist.volume.fields import scattered_fields
+from csemdist.volume.data_errors import Errors
+from csemdist.volume.fields import scattered_fields, total_fields
 from csemdist.volume.linear import LinearInversion, Polarisation, sensitivity
 from csemdist.volume.regularised import Regularised, Tikhonov, TotalVariation
 from csemdist.volume.scattering import Body
-
-_NUDGE = 0.01  # m, for the field's slope
 
 
 class LinearProblem(VolumeProblem):
@@ -58,9 +54,10 @@ class LinearProblem(VolumeProblem):
     @cached_property
     def inversion(self) -> LinearInversion:
         differences = sparse.vstack([self.grid.differences(axis) for axis in range(3)], "csr")
+        noise = np.hypot(self.inputs.sounding.error, self.inputs.baseline.error if self.inputs.baseline else 0)
         return LinearInversion(
             sensitivity(self.survey, self.grid, self.reference.stack),
-            np.sqrt(self._noise**2 + np.sum(np.abs(self._misplaced) ** 2, axis=1) / 2),
+            Errors.with_misplacement(noise, self.survey, self.reference, self.options.position_error),
             Polarisation(self.reference, self.options.method, self.bounds),
             partial(TotalVariation, differences=differences) if self._sharp else Tikhonov,
         )
@@ -74,7 +71,8 @@ class LinearProblem(VolumeProblem):
         difference = sounding.observed - baseline.observed
         moved = np.flatnonzero((self.survey.geometry != baseline.survey.geometry).any(axis=1))
         if len(moved):
-            difference[moved] -= self._reference_field(sounding, moved) - self._reference_field(baseline, moved)
+            now, before = (total_fields(own.survey.take(moved), self.reference) for own in (sounding, baseline))
+            difference[moved] -= now - before
         return difference
 
     @cached_property
@@ -98,31 +96,3 @@ class LinearProblem(VolumeProblem):
         body = self.reference._replace(conductivity=conductivity.reshape(*self.grid.shape, 3))
         before = scattered_fields(self.survey, self.reference) if self.inputs.baseline else 0
         return scattered_fields(self.survey, body) - before
-
-    def perturbation(self, rng: np.random.Generator) -> np.ndarray:
-        """Fresh noise, and a fresh misplacement of each receiver, which all its rows share."""
-        shift = rng.standard_normal((self._receiver.max() + 1, 2))
-        return noisy(np.sum(self._misplaced * shift[self._receiver], axis=1), self._noise, rng)
-
-    @cached_property
-    def _noise(self) -> np.ndarray:
-        return np.hypot(self.inputs.sounding.error, self.inputs.baseline.error if self.inputs.baseline else 0)
-
-    @cached_property
-    def _receiver(self) -> np.ndarray:
-        return np.unique(self.survey.rx, axis=0, return_inverse=True)[1]
-
-    @cached_property
-    def _misplaced(self) -> np.ndarray:
-        """(row, 2): the change of the layers' field for a misplacement of one standard deviation, along x and y."""
-        if not self.options.position_error:
-            return np.zeros((len(self.survey), 2))
-        east, north, west, south = (
-            reference_fields(replace(self.survey, rx=self.survey.rx + step), self.reference.stack)
-            for step in _NUDGE * np.concatenate([np.eye(3)[:2], -np.eye(3)[:2]])
-        )
-        return np.column_stack([east - west, north - south]) * self.options.position_error / (2 * _NUDGE)
-
-    def _reference_field(self, sounding: Sounding, rows: np.ndarray) -> np.ndarray:
-        survey = sounding.survey.take(rows)
-        return reference_fields(survey, self.reference.stack) + scattered_fields(survey, self.reference)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from csemdist.forward.reference import reference_fields
 from csemdist.survey.geometry import Survey
 from csemdist.volume.antennas import Illumination
 from csemdist.volume.pairs import Batch, batches_of
@@ -39,9 +40,13 @@ def scatter(body: Body, solver: Solver, batch: Batch) -> Scattered:
 
 def scattered_fields(survey: Survey, body: Body, method: Method = "full") -> np.ndarray:
     """One batch after another, in this thread."""
-    fields, solvers = np.empty(len(survey), complex), dict[float, Solver]()
-    for batch in batches_for(survey, method):
+    fields, solvers = np.zeros(len(survey), complex), dict[float, Solver]()
+    for batch in batches_for(survey, method) if body.contrast.any() else []:
         if batch.frequency not in solvers:
             solvers = {batch.frequency: solver_for(body, method, batch.frequency)}
         fields[batch.rows] = scatter(body, solvers[batch.frequency], batch).fields
     return fields
+
+
+def total_fields(survey: Survey, body: Body) -> np.ndarray:
+    return reference_fields(survey, body.stack) + scattered_fields(survey, body)

@@ -12,6 +12,7 @@ import numpy as np
 from csemdist.survey.earth import Stack
 from csemdist.survey.geometry import Survey
 from csemdist.volume.antennas import Illumination
+from csemdist.volume.data_errors import Errors
 from csemdist.volume.grid import Grid
 from csemdist.volume.pairs import batches_of
 from csemdist.volume.regularised import Criterion, Curve, Fit, Regularised
@@ -70,23 +71,19 @@ class Estimate(NamedTuple):
 
 class LinearInversion(NamedTuple):
     sensitivity: np.ndarray
-    error: np.ndarray  # of each row's parts
+    errors: Errors
     polarisation: Polarisation
     regularised: Callable[[np.ndarray], Regularised]
 
     def solver(self, shares: np.ndarray) -> Regularised:
-        return self.regularised(self.weighted(np.einsum("rcj,cj->cr", self.sensitivity, shares)).T)
-
-    def weighted(self, data: np.ndarray) -> np.ndarray:
-        """Complex (..., row) as real numbers with unit errors."""
-        return np.concatenate([data.real / self.error, data.imag / self.error], axis=-1)
+        return self.regularised(self.errors.whitened(np.einsum("rcj,cj->cr", self.sensitivity, shares)).T)
 
     def estimate(self, anomaly: np.ndarray, weight: float | Criterion) -> Estimate:
         """One pass is enough where N is alike for all components. Otherwise their shares follow the model."""
         shares = self.polarisation.shares(self.polarisation.reference)
         for _ in range(_PASSES):
             solver = self.solver(shares)
-            estimate = Estimate(*solver.choose(self.weighted(anomaly), weight), shares, solver.singular)
+            estimate = Estimate(*solver.choose(self.errors.whitened(anomaly), weight), shares, solver.singular)
             new = self.polarisation.shares(self.polarisation.conductivity(estimate.fit.model))
             if np.linalg.norm(new - shares) <= _SETTLED * np.linalg.norm(shares):
                 break

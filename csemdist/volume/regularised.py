@@ -12,6 +12,7 @@ from scipy import linalg, sparse
 
 Criterion = Literal["gcv", "l-curve"]
 
+_CLEARLY = 6.0  # a difference of χ²; one idle parameter gains that once in 70 times
 _REWEIGHTINGS = 60  # at most
 _SETTLED = 1e-4  # the change of the model in one of them, over the model
 _RIDGE = 1e-12  # keeps the equations definite, however weak the weight
@@ -34,9 +35,15 @@ class Curve(NamedTuple):
     penalty: np.ndarray
     gcv: np.ndarray
 
-    def best(self, criterion: Criterion) -> int:
+    def best(self, criterion: Criterion, count: int) -> int:
+        """For this many data."""
         if criterion == "gcv":
-            return int(np.argmin(self.gcv))
+            # Its floor is flat, and by chance the least value often lies at a far too weak weight. So only the first
+            # valley counts, and there the strongest weight that is not clearly worse than the floor.
+            slack = 1 + _CLEARLY / count
+            risen = np.flatnonzero(self.gcv > slack * np.minimum.accumulate(self.gcv))
+            valley = self.gcv[: risen[0]] if len(risen) else self.gcv
+            return int(np.argmax(valley <= slack * valley.min()))
         # The corner is where the curve bends most. Where it hardly moves, rounding bends it too.
         first = np.gradient(np.log(np.maximum([self.chi_squared, self.penalty], 1e-300)), axis=1)
         second, speed = np.gradient(first, axis=1), np.hypot(*first)
@@ -71,7 +78,7 @@ class Regularised(ABC):
         free = len(data) - fitted
         gcv = np.where(free > 0.1 * len(data), len(data) * chi_squared / np.maximum(free, 1e-9) ** 2, np.inf)
         curve = Curve(weights, chi_squared, penalty, gcv)
-        return fits[curve.best(weight)] if isinstance(weight, str) else self.fit(data, weight), curve
+        return fits[curve.best(weight, len(data))] if isinstance(weight, str) else self.fit(data, weight), curve
 
     def _chi_squared(self, data: np.ndarray, model: np.ndarray) -> float:
         return float(np.sum((self._left @ (self.singular * (self._right @ model)) - data) ** 2))
