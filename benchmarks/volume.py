@@ -66,7 +66,7 @@ def blocks():
     case = published.survey, read_stack(folder / "model.csv"), read_blocks(folder / "blocks.csv")
     print("block-3d against custEM. The whole command:")
     with scratch() as out:
-        for cell in ("500,500,250", "250,250,125", "125,125,62.5"):
+        for cell in ("500,500,250", "250,250,125", "125,125,62.5", "62.5,62.5,62.5"):
             files = (
                 folder / "survey.csv",
                 folder / "model.csv",
@@ -95,8 +95,11 @@ def sources():
     reference = ours(*case, (50, 50, 25))
     print("A 2 km × 2 km × 100 m reservoir under 25 sources, against our cells of 50 × 50 × 25 m:")
     mine = coarsest_on_target("csemdist", ours, [(250, 250, 50), (125, 125, 50)], case, reference)
-    peer = coarsest_on_target("emg3d", theirs, [(250, 250, 100), (125, 125, 50)], case, reference)
-    print(f"  emg3d takes {peer / mine:.0f} times as long")
+    some = np.isin(survey.tx[:, 0], (-3000, -1000, 1000, 3000))
+    print("  emg3d solves for each source alike, so it is timed on 4 of them:")
+    fewer = survey.take(some), *case[1:]
+    peer = 25 / 4 * coarsest_on_target("emg3d", theirs, [(250, 250, 100), (125, 125, 50)], fewer, reference[some])
+    print(f"  emg3d takes {peer:.0f} s for all, or {peer / mine:.0f} times as long")
 
 
 def scaling():

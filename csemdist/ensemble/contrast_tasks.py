@@ -26,13 +26,6 @@ from csemdist.volume.scattering import solver_for
 CHECKPOINT = 50  # iterations
 _FORGOTTEN_AFTER = 600.0  # seconds, for the sources of another attempt
 _MODEL = {"sigma_h": ("x", "y", "z"), "sigma_v": ("x", "y", "z"), "anomaly": ("datum",), "predicted": ("datum",)}
-WHOLE = {f"volume/{name}": dimensions for name, dimensions in (_MODEL | {"error": ("datum",)}).items()}
-BY_CHAIN = {
-    f"contrast_source/{name}": dimensions
-    for name, dimensions in (
-        _MODEL | dict.fromkeys(("rms", "own_rms", "iterations", "settled"), ()) | {"history": ("iteration", "term")}
-    ).items()
-}
 
 
 class _Kept(NamedTuple):
@@ -43,6 +36,27 @@ class _Kept(NamedTuple):
 
 _kept: dict[tuple[str, int, int, int], _Kept] = {}  # by run, attempt, chain and batch
 _keeping = threading.Lock()
+
+
+def design(problem: ContrastProblem) -> dict[str, Any]:
+    """Of the store, for `store.create`."""
+    most, constant = problem.options.iterations, problem.inputs.groups()
+    constant["constant_data"] |= {name: (("chain",), values) for name, values in problem.labels().items()}
+    by_chain = (
+        _MODEL | dict.fromkeys(("rms", "own_rms", "iterations", "settled"), ()) | {"history": ("iteration", "term")}
+    )
+    return {
+        "layout": {
+            "group": "contrast_source",
+            "chains": len(problem.chains),
+            "batches": len(problem.batches),
+            "iterations": most,
+        },
+        "constant": constant,
+        "coordinates": problem.coordinates() | {"term": (("term",), np.array(TERMS, object))},
+        "whole": problem.shapes("volume", _MODEL | {"error": ("datum",)}),
+        "by_chain": problem.shapes("contrast_source", by_chain, iteration=most + 1, term=len(TERMS)),
+    }
 
 
 def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:

@@ -12,11 +12,24 @@ from csemdist.store.chains import ChainStore
 from csemdist.volume.regularised import Curve
 
 _CELLS = ("x", "y", "z")
-BY_DRAW = {"monte_carlo/sigma_v": _CELLS}
-WHOLE: dict[str, tuple[str, ...]] = {
-    f"volume/{name}": _CELLS for name in ("sigma_h", "sigma_v", "reference_sigma_v", "t", "resolution", "reservoir")
-}
-WHOLE |= {f"volume/{name}": ("datum",) for name in ("anomaly", "error", "predicted")}
+_OF_CELLS = ("sigma_h", "sigma_v", "reference_sigma_v", "t", "resolution", "reservoir")
+
+
+def design(problem: LinearProblem) -> dict[str, Any]:
+    """Of the store, for `store.create`."""
+    volume = dict.fromkeys(_OF_CELLS, _CELLS) | dict.fromkeys(("anomaly", "error", "predicted"), ("datum",))
+    return {
+        "layout": {
+            "group": "monte_carlo",
+            "chains": problem.job.chains,
+            "draws": problem.options.draws,
+            "block": problem.block,
+        },
+        "constant": problem.inputs.groups(),
+        "coordinates": problem.coordinates(),
+        "whole": problem.shapes("volume", volume),
+        "by_draw": problem.shapes("monte_carlo", {"sigma_v": _CELLS}),
+    }
 
 
 def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:

@@ -4,7 +4,6 @@ import json
 import math
 import platform
 import uuid
-from collections.abc import Mapping
 from importlib import metadata
 from typing import Any, NamedTuple
 
@@ -24,7 +23,6 @@ from csemdist.problems.line import read_line
 from csemdist.problems.linear import LinearProblem
 from csemdist.problems.volume import VolumeInputs
 from csemdist.store import records
-from csemdist.volume.contrast import TERMS
 from csemdist.volume.sizes import Memory
 
 
@@ -98,37 +96,14 @@ def _pack_volume(job: Job, attributes: dict[str, str]) -> Submission:
 
     problem = volume_class(job)(job, VolumeInputs.read(job, median_earth))
     problem.check_bounds()
-    constant, coordinates = problem.inputs.groups(), problem.coordinates()
-    lengths = dict(zip("xyz", problem.grid.shape, strict=True)) | {"datum": len(problem.survey)}
-    layout: dict[str, Any] = {"chains": job.chains, "draws": 0, "warmup": 0, "block": 0, "memory": problem.memory()[:2]}
-    arrays: dict[str, Mapping[str, tuple[str, ...]]]
-    if isinstance(problem, LinearProblem):
-        layout |= {"group": "monte_carlo", "draws": problem.options.draws, "block": problem.block}
-        arrays = {"whole": linear_tasks.WHOLE, "by_chain": {}, "by_draw": linear_tasks.BY_DRAW}
-    else:
-        layout |= {"group": "contrast_source", "chains": len(problem.chains), "batches": len(problem.batches)}
-        layout["iterations"], lengths["iteration"], lengths["term"] = (
-            (most := problem.options.iterations),
-            most + 1,
-            len(TERMS),
-        )
-        arrays = {"whole": contrast_tasks.WHOLE, "by_chain": contrast_tasks.BY_CHAIN, "by_draw": {}}
-        constant["constant_data"] |= {name: (("chain",), values) for name, values in problem.labels().items()}
-        coordinates["term"] = (("term",), np.array(TERMS, object))
-    size = 8 * math.prod(problem.grid.shape) * layout["chains"] * (layout["draws"] or 2) + 2000 * len(problem.survey)
+    own = linear_tasks.design(problem) if isinstance(problem, LinearProblem) else contrast_tasks.design(problem)
+    memory, data = problem.memory(), len(problem.survey)
+    layout = {"draws": 0, "warmup": 0, "block": 0, "memory": memory[:2]} | own["layout"]
+    size = 8 * math.prod(problem.grid.shape) * layout["chains"] * (layout["draws"] or 2) + 2000 * data
     _check_size(job, size, "model.cell", "Give larger cells, or fewer chains or draws.")
-    design = {"layout": layout, "constant": constant, "coordinates": coordinates}
-    for kind, paths in arrays.items():
-        design[kind] = {path: {name: lengths[name] for name in dimensions} for path, dimensions in paths.items()}
-    design["attributes"] = attributes | {"notes": "\n".join(problem.notes)}
-    costs = (
-        len(problem.survey),
-        problem.cpu_seconds(),
-        size,
-        layout["chains"] * layout.get("batches", 1),
-        problem.memory(),
-    )
-    return Submission(records.encode(design), problem.notes, 1, *costs)
+    design = own | {"layout": layout, "attributes": attributes | {"notes": "\n".join(problem.notes)}}
+    tasks = layout["chains"] * layout.get("batches", 1)
+    return Submission(records.encode(design), problem.notes, 1, data, problem.cpu_seconds(), size, tasks, memory)
 
 
 def _line_design(rows: list[tuple[Any, ...]], parts: dict[str, Any]) -> dict[str, Any]:

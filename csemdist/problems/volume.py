@@ -1,7 +1,7 @@
 """What the 3D inversions share: a job's data, backgrounds, blocks and grid."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -127,9 +127,13 @@ class VolumeProblem:
                 raise self.job._refusal(
                     "model.resistivity",
                     f"in the grid, the background and the reference run from {known.min():.4g} to {known.max():.4g} "
-                    "Ω·m, "
-                    f"which is outside [model] resistivity = {self.model.resistivity}. Widen those bounds.",
+                    f"Ω·m, which is outside [model] resistivity = {self.model.resistivity}. Widen those bounds.",
                 )
+
+    def shapes(self, group: str, arrays: Mapping[str, tuple[str, ...]], **lengths: int) -> dict[str, dict[str, int]]:
+        """The path of each of a group's arrays, with the length of each of its dimensions."""
+        lengths |= dict(zip("xyz", self.grid.shape, strict=True)) | {"datum": len(self.survey)}
+        return {f"{group}/{name}": {own: lengths[own] for own in dimensions} for name, dimensions in arrays.items()}
 
     def coordinates(self) -> Variables:
         grid = self.grid

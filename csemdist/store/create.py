@@ -59,8 +59,8 @@ def _lay_out(location: Location, design: dict[str, Any]) -> None:
         Ledger(location).put("layout", layout)
         return
     for leading, chunks, paths in (
-        ({"chain": layout["chains"]}, (1,), design["by_chain"]),
-        ({"chain": layout["chains"], "draw": layout["draws"]}, (1, layout["block"]), design["by_draw"]),
+        ({"chain": layout["chains"]}, (1,), design.get("by_chain", {})),
+        ({"chain": layout["chains"], "draw": layout["draws"]}, (1, layout["block"]), design.get("by_draw", {})),
         ({}, (), design.get("whole", {})),
     ):
         for path, own in paths.items():
@@ -70,4 +70,4 @@ def _lay_out(location: Location, design: dict[str, Any]) -> None:
     for group, dimensions in sizes.items():
         given = {name: variable for name, variable in design["coordinates"].items() if variable[0][0] in dimensions}
         arrays.put(group, {name: ((name,), np.arange(size)) for name, size in dimensions.items()} | given)
-    Ledger(location).put("layout", layout | {"arrays": list(design["by_draw"])})
+    Ledger(location).put("layout", layout | {"arrays": list(design.get("by_draw", {}))})
