@@ -186,6 +186,8 @@ def test_a_job_fans_out_and_finds_the_body(job, store):
     misfit = (problem.data(0).anomaly - scattered_fields(problem.survey, body)) / tree.observed_data.error.values
     assert tree.diagnostics.rms == pytest.approx(np.sqrt(np.mean(np.abs(misfit) ** 2) / 2), rel=1e-5)
     assert status_of(store).items() >= {"state": "done", "chains": 2, "chains_done": 2}.items()
+    unbroken = iterated(problem, 70).history  # with no checkpoint, which must leave no mark
+    np.testing.assert_allclose(np.diff(chains.history[0, 45:55, 0]), np.diff(unbroken[45:55, 0]), rtol=0.02)
     assert not list(store.glob("ledger/iterate/*"))
 
 

@@ -117,14 +117,14 @@ def sources(work: Workspace, chain: int, batch: int, iteration: int) -> None:
     else:
         reached = kept.iteration if kept else (iteration - 1) // CHECKPOINT * CHECKPOINT
         if not kept:
-            own.restart(work.require(f"{root}/sources/{reached}/{batch}"))
+            own.restart(*work.require(f"{root}/sources/{reached}/{batch}"))
         for earlier in range(reached, iteration):
             before = _iterate(work, chain, earlier)
             own.step(chi := contrast.chi(before.unknown), before.state_weight)
     sums = own.sums(chi)
     if iteration % CHECKPOINT == 0:
-        own.restart(own.sources)  # as a worker that read them would
-        records[f"sources/{iteration}/{batch}"] = own.sources
+        own.restart(*own.state)  # as a worker that read them would
+        records[f"sources/{iteration}/{batch}"] = own.state
     work.check_wanted()
     for name, record in (records | {f"sums/{iteration}/{batch}": sums}).items():
         ledger.put(f"{root}/{name}", record)

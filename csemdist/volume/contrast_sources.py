@@ -78,11 +78,16 @@ class ContrastSources:
         moments = np.stack([solver(field).moments for field in np.moveaxis(incident, -1, 0).astype(complex)], axis=-1)
         return (moments / self._to_moment).astype(self.incident.dtype)
 
-    def restart(self, sources: np.ndarray) -> None:
-        """From these sources, with no memory of earlier directions."""
+    @property
+    def state(self) -> list[np.ndarray]:
+        """All that `restart` needs to go on."""
+        return [self.sources, *self._before]
+
+    def restart(self, sources: np.ndarray, *before: np.ndarray) -> None:
+        """Work their fields out afresh. `before` is the last gradient and direction, if there has been a step."""
         self.sources, self._field = sources, self.incident + self.in_cells(sources)
         self._misfit = self._data.anomaly - self.at_readers(sources)
-        self._before: tuple[np.ndarray, np.ndarray] | None = None  # the gradient and the direction
+        self._before = before
 
     def in_cells(self, sources: np.ndarray) -> np.ndarray:
         return self._root * self._green.apply(self._to_moment * sources)
@@ -112,7 +117,7 @@ class ContrastSources:
         """One Polak-Ribière step for each source, to the least cost along it."""
         gradient = self.gradient(contrast, state_weight)
         direction = -gradient
-        if self._before is not None:
+        if self._before:
             last_gradient, last_direction = self._before
             carried = _ratio(
                 _dot(gradient, gradient) - _dot(gradient, last_gradient), _dot(last_gradient, last_gradient)
