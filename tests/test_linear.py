@@ -226,7 +226,12 @@ def test_a_flood_is_found_from_two_surveys_that_are_not_quite_alike(tmp_path, cl
     (tmp_path / "reservoir.csv").write_text(reservoir.to_csv())
     write_data(tmp_path / "before.csv", survey(shift=5), reservoir, 3e-3, seed=2)
     write_data(tmp_path / "data.csv", survey(), flooded, 3e-3)
-    path, verdicts = write_job(tmp_path, 'reference = "reservoir.csv"\n[linear]\ndraws = 1', 710), {}
+    path, verdicts = (
+        write_job(
+            tmp_path, 'reference = "reservoir.csv"\n[linear]\ndraws = 1\nregularisation = "total-variation"', 710
+        ),
+        {},
+    )
     for method in ("born", "sln-body"):
         job = csemdist.Job.load(path, chains=1, data={"baseline": "before.csv"}, linear={"method": method})
         tree = csemdist.run(job, tmp_path / f"{method}.zarr", client=client, progress=False)

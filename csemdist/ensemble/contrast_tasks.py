@@ -110,7 +110,7 @@ def sources(work: Workspace, chain: int, batch: int, iteration: int) -> None:
     if _is_over(work, chain, iteration) or ledger.get(f"{root}/sums/{iteration}/{batch}") is not None:
         return
     kept, contrast = _take(work, chain, batch, iteration), problem.contrast(chain)
-    own, records = kept.sources if kept else problem.sources(chain, batch), {}
+    own, records = kept.sources if kept else problem.sources(chain, batch), dict[str, Any]()
     if iteration == 0:
         own.restart(own.of_start())
         chi, records[f"incident/0/{batch}"] = contrast.chi(problem.start(chain)), by_cell(own.incident, own.incident)
