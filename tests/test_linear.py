@@ -232,12 +232,15 @@ def test_a_flood_is_found_from_two_surveys_that_are_not_quite_alike(tmp_path, cl
         ),
         {},
     )
+    inside, found = Body.of(flooded, LAYERS, CELL).conductivity[..., 2] > 0.06, {}
     for method in ("born", "sln-body"):
         job = csemdist.Job.load(path, chains=1, data={"baseline": "before.csv"}, linear={"method": method})
         tree = csemdist.run(job, tmp_path / f"{method}.zarr", client=client, progress=False)
         verdicts[method] = tree.diagnostics.verdict
-    change, inside = tree.volume.sigma_v.values - 1 / 20, Body.of(flooded, LAYERS, CELL).conductivity[..., 2] > 0.06
-    assert (change[inside].mean(), change[~inside].mean()) == pytest.approx((1 / 12 - 1 / 20, 0), abs=0.007)
+        found[method] = (tree.volume.sigma_v.values - 1 / 20) / (1 / 12 - 1 / 20)
+    assert 0.7 < found["sln-body"][inside].mean() < 1.1  # the penalty shrinks it
+    assert np.abs(found["sln-body"][~inside]).mean() < 0.2
+    assert found["born"][inside].mean() > 5
     assert "The full solver agrees" in verdicts["sln-body"]
     assert "born does not hold at this contrast" in verdicts["born"]
 
