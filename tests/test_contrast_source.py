@@ -274,8 +274,10 @@ def test_the_slab_is_found_from_both_starts(tmp_path, client):
     excess = (1 / chains.sigma_v - 1).sel(y=slice(-500, 500)).mean("y")
     for resistance in excess.sum("z"):  # the edges are where the transverse resistance passes half its peak
         inside = resistance.x.values[resistance.values > resistance.values.max() / 2]
+        print("edges", inside[0] - 125, inside[-1] + 125)
         assert (inside[0] - 125, inside[-1] + 125) == pytest.approx((-3000, 3000), abs=500)
-    assert float(chains.z.weighted(excess[0].clip(0).sum("x")).mean()) == pytest.approx(1450, abs=150)
+    print("depth", depth := float(chains.z.weighted(excess[0].clip(0).sum("x")).mean()))
+    assert depth == pytest.approx(1450, abs=150)
     assert not (chains.history.sel(term="cost").diff("iteration") > 0).any()
 
 
@@ -284,7 +286,8 @@ def test_the_slab_is_found_from_both_starts(tmp_path, client):
 def test_tiv_finds_the_overburden_and_the_reservoir_and_fits_better(tmp_path, client):
     chains = run_example("anisotropic-overburden", tmp_path, client)
     tiv = chains.to_dataset().isel(chain=0).sel(x=slice(-8000, 8000), y=slice(-500, 500))
-    assert float((tiv.sigma_h / tiv.sigma_v).sel(z=slice(800, 1100)).median()) > 2
+    print("anisotropy", anisotropy := float((tiv.sigma_h / tiv.sigma_v).sel(z=slice(800, 1100)).median()))
+    assert anisotropy > 2
     peak = tiv.sigma_v.isel(tiv.sigma_v.argmin(...))
     assert abs(peak.x) < 3000
     assert 1300 < peak.z < 1600

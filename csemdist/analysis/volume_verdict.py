@@ -72,7 +72,7 @@ def judge_linear(
     else:
         lines.append(f"The full solver {'agrees' if passed else 'is no worse'}: its rms is {figures['rms']:.2f}.")
     if figures["cells_at_bounds"]:
-        lines.append(f"{figures['cells_at_bounds']:,} of {cells:,} cells were cut off at [model] resistivity.")
+        lines.append(f"{figures['cells_at_bounds']:,} of {cells:,} cells lie on a bound of [model] resistivity.")
     if figures["cells_at_bounds"] > cells / 2 and not holds:
         lines.append(
             "The weight may be too weak, and let the model chase the approximation's own error. Give [linear] a larger "

@@ -61,7 +61,8 @@ def perturb(work: Workspace, chain: int, end: int, draws: int) -> dict[str, Any]
     solver = problem.solver_with(estimate["shares"])
     for draw in range(store.block_start(end), end):
         data = inversion.errors.whitened(problem.unexplained + inversion.errors.draw(work.rng("perturb", chain, draw)))
-        models.append(inversion.polarisation.conductivity(solver.fit(data, fit["weight"], fit["model"]).model)[:, 2])
+        own = solver.bounded(data, solver.fit(data, fit["weight"], fit["model"]), *inversion.polarisation.limits)
+        models.append(inversion.polarisation.conductivity(own.model)[:, 2])
     work.check_wanted()
     store.save_block(chain, end, {"monte_carlo/sigma_v": np.reshape(models, (-1, *problem.grid.shape))}, {})
     return {"chain": chain, "end": end}

@@ -46,10 +46,14 @@ class Polarisation:
     def t(self, conductivity: np.ndarray) -> np.ndarray:
         return (conductivity - self._background) * self._gamma(conductivity)
 
+    @property
+    def limits(self) -> list[np.ndarray]:
+        """The least and the greatest change of the vertical t."""
+        return [(self.t(np.full_like(self.reference, bound)) - self.t(self.reference))[:, 2] for bound in self._bounds]
+
     def conductivity(self, change: np.ndarray) -> np.ndarray:
         """For a change of the vertical t (her eq. 5.4), cut off at the bounds."""
-        lowest, highest = (self.t(np.full_like(self.reference, bound))[:, 2] for bound in self._bounds)
-        t = np.clip(self.t(self.reference)[:, 2] + change, lowest, highest)
+        t = self.t(self.reference)[:, 2] + np.clip(change, *self.limits)
         vertical = self._background[:, 2] + t / (1 - self._factors[:, 2] * t / self._background[:, 2])
         return self.reference * (vertical / self.reference[:, 2])[:, None]
 
@@ -80,10 +84,11 @@ class LinearInversion(NamedTuple):
 
     def estimate(self, anomaly: np.ndarray, weight: float | Criterion) -> Estimate:
         """One pass is enough where N is alike for all components. Otherwise their shares follow the model."""
-        shares = self.polarisation.shares(self.polarisation.reference)
+        shares, data = self.polarisation.shares(self.polarisation.reference), self.errors.whitened(anomaly)
         for _ in range(_PASSES):
             solver = self.solver(shares)
-            estimate = Estimate(*solver.choose(self.errors.whitened(anomaly), weight), shares, solver.singular)
+            fit, curve = solver.choose(data, weight)
+            estimate = Estimate(solver.bounded(data, fit, *self.polarisation.limits), curve, shares, solver.singular)
             new = self.polarisation.shares(self.polarisation.conductivity(estimate.fit.model))
             if np.linalg.norm(new - shares) <= _SETTLED * np.linalg.norm(shares):
                 break

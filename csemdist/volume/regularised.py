@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg, optimize, sparse
 
 Criterion = Literal["gcv", "l-curve"]
 
@@ -17,6 +17,7 @@ _REWEIGHTINGS = 60  # at most
 _SETTLED = 1e-4  # the change of the model in one of them, over the model
 _RIDGE = 1e-12  # keeps the equations definite, however weak the weight
 _ROUNDING = 1e-4  # of the absolute value's corner, over the model's size
+_BOUNDED_STEPS, _BOUNDED_ROUNDING = 1000, 3e-3  # quasi-Newton steps need a softer corner
 
 
 class Fit(NamedTuple):
@@ -64,6 +65,10 @@ class Regularised(ABC):
     def fit(self, data: np.ndarray, weight: float, start: np.ndarray | None = None) -> Fit: ...
 
     @abstractmethod
+    def _penalty(self, model: np.ndarray, size: float) -> tuple[float, np.ndarray]:
+        """With its gradient, and smooth for a model of this size."""
+
+    @abstractmethod
     def _weights(self, data: np.ndarray) -> np.ndarray:
         """Those worth trying, from the strongest."""
 
@@ -80,6 +85,27 @@ class Regularised(ABC):
         curve = Curve(weights, chi_squared, penalty, gcv)
         return fits[curve.best(weight, len(data))] if isinstance(weight, str) else self.fit(data, weight), curve
 
+    def bounded(self, data: np.ndarray, fit: Fit, lowest: np.ndarray, highest: np.ndarray) -> Fit:
+        """The best model within bounds, at the weight of a free one. The resolution stays the free one's."""
+        start = np.clip(fit.model, lowest, highest)
+        if (start == fit.model).all():
+            return fit
+        known, size = data @ self._left, max(np.abs(start).max(), 1e-30)
+
+        def cost(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+            misfit = self.singular * (self._right @ (size * scaled)) - known
+            penalty, slope = self._penalty(size * scaled, size)
+            gradient = 2 * (self.singular * misfit) @ self._right + fit.weight * slope
+            return misfit @ misfit + fit.weight * penalty, size * gradient
+
+        bounds, options = optimize.Bounds(lowest / size, highest / size), {"maxiter": _BOUNDED_STEPS, "ftol": 1e-8}
+        model = (
+            size * optimize.minimize(cost, start / size, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+        )
+        return fit._replace(
+            model=model, chi_squared=self._chi_squared(data, model), penalty=self._penalty(model, size)[0]
+        )
+
     def _chi_squared(self, data: np.ndarray, model: np.ndarray) -> float:
         return float(np.sum((self._left @ (self.singular * (self._right @ model)) - data) ** 2))
 
@@ -89,6 +115,9 @@ class Tikhonov(Regularised):
         gain = self.singular / (self.singular**2 + weight)  # her eq. 3.29
         model = (gain * (data @ self._left)) @ self._right
         return Fit(weight, model, self._chi_squared(data, model), model @ model, gain * self.singular @ self._right**2)
+
+    def _penalty(self, model: np.ndarray, size: float) -> tuple[float, np.ndarray]:
+        return model @ model, 2 * model
 
     def _weights(self, data: np.ndarray) -> np.ndarray:
         return np.geomspace(10 * self.singular[0], max(self.singular[-1] / 3, 1e-9 * self.singular[0]), 100) ** 2
@@ -100,6 +129,7 @@ class TotalVariation(Regularised):
     def __init__(self, matrix: np.ndarray, differences: sparse.csr_array) -> None:
         super().__init__(matrix)
         self._normal, self._differences = matrix.T @ matrix, differences
+        self._transposed = sparse.csr_array(differences.T)
 
     def fit(self, data: np.ndarray, weight: float, start: np.ndarray | None = None) -> Fit:
         known, size = self._projected(data), self._size(data)
@@ -114,6 +144,11 @@ class TotalVariation(Regularised):
         resolution = np.diagonal(self._solve(curvature, self._normal)).copy()
         return Fit(weight, model, self._chi_squared(data, model), np.abs(self._differences @ model).sum(), resolution)
 
+    def _penalty(self, model: np.ndarray, size: float) -> tuple[float, np.ndarray]:
+        steps = self._differences @ model
+        rounded = np.hypot(steps, _BOUNDED_ROUNDING * size)
+        return np.sum(rounded - _BOUNDED_ROUNDING * size), self._transposed @ (steps / rounded)
+
     def _weights(self, data: np.ndarray) -> np.ndarray:
         # From the first weight up, no step pays for itself, and the model is uniform.
         known, pull = self._projected(data), self._normal.sum(axis=1)
@@ -121,7 +156,7 @@ class TotalVariation(Regularised):
         return np.geomspace(strongest, 1e-8 * strongest, 25)
 
     def _solve(self, stiffness: np.ndarray, known: np.ndarray) -> np.ndarray:
-        matrix = self._normal + (self._differences.T @ sparse.diags_array(stiffness) @ self._differences).toarray()
+        matrix = self._normal + (self._transposed @ sparse.diags_array(stiffness) @ self._differences).toarray()
         matrix[np.diag_indices_from(matrix)] *= 1 + _RIDGE
         return linalg.cho_solve(linalg.cho_factor(matrix, check_finite=False), known, check_finite=False)
 
