@@ -80,8 +80,7 @@ def judge_linear(
         )
     lines.append(
         f"The data resolve {fitted:.1f} combinations of the {cells:,} cells. The intervals hold the effect of noise, "
-        "but "
-        "not the blurring by the penalty, nor the approximation's error."
+        "but not the blurring by the penalty, nor the approximation's error."
     )
     return figures | {"converged": int(passed and holds), "verdict": "\n".join(lines)}
 

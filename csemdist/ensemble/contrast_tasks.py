@@ -15,6 +15,7 @@ import numpy as np
 from csemdist.analysis.volume_verdict import judge_contrast
 from csemdist.ensemble.steps import Plan, Step, Strand, single
 from csemdist.ensemble.workspace import Workspace
+from csemdist.errors import RunError
 from csemdist.problems.contrast import CHAINS_AT_ONCE, ContrastProblem, Iterate
 from csemdist.store.chains import ChainStore
 from csemdist.volume.contrast import TERMS
@@ -73,6 +74,8 @@ def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
         elif f"chain {chain}" not in failed and len(strands) < max(CHAINS_AT_ONCE, math.ceil(2 * threads / batches)):
             last = reached.get(chain, -1)
             record, done[chain] = store.ledger.get(f"iterate/{chain}/contrast/{last}"), max(last, 0)
+            if last >= 0 and record is None:
+                raise RunError(f"the contrast of chain {chain} at iteration {last} is damaged")
             steps: list[Step | list[Step]] = [of_batches("check", chain, last), Step("conclude", (chain, last))]
             if last < most and not (record and record["settled"]):
                 coming = range(last + 1, min((done[chain] // CHECKPOINT + 1) * CHECKPOINT, most) + 1)

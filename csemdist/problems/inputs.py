@@ -119,8 +119,7 @@ def on_one_seafloor(job: Job, sounding: Sounding) -> tuple[Sounding, float]:
             raise job._refusal(
                 "water.depth",
                 f"the receivers lie from {survey.rx[:, 2].min():g} to {survey.rx[:, 2].max():g} m, so they do not give "
-                "one "
-                'seafloor. Set [water] depth, or choose [data] sites, or set [data] separate = "sites".',
+                'one seafloor. Set [water] depth, or choose [data] sites, or set [data] separate = "sites".',
             )
         sounding = bathymetry.levelled(sounding, seafloor) if data.source_height is None else sounding
     cure = "Check" if job.water.depth else "Set"

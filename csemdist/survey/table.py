@@ -94,8 +94,7 @@ def _collect(rows: Iterator[Row], schema: Schema, origin: str) -> Table:
             except numbers.NotANumberError as error:
                 raise InputError(
                     f"{origin}, row {line[error.index]}: {known[index][0]} is {cells[index][error.index][:40]!r}, "
-                    "which "
-                    f"is not a number. Correct it; this file's decimal mark is '{mark}'."
+                    f"which is not a number. Correct it; this file's decimal mark is '{mark}'."
                 ) from None
             name, factor = known[index]
             if schema[name] in (ANGLE, FIELD):

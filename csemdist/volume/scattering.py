@@ -79,8 +79,7 @@ class FullSolver:
             raise RunError(
                 f"The 3D solve at {self._green.frequency:g} Hz did not converge: after {len(history):,} iterations its "
                 f"residual is {residual:.1e}, not {self._tolerance:.0e}. The iterations grow with the contrast. Bring "
-                "the "
-                "blocks' resistivities within 10,000 times the background's; beyond that the fields hardly change."
+                "the blocks' resistivities within 10,000 times the background's; beyond that the fields hardly change."
             )
         return Solution(self._moments(scaled * size), len(history), residual)
 
