@@ -291,5 +291,5 @@ def test_tiv_finds_the_overburden_and_the_reservoir_and_fits_better(tmp_path, cl
     peak = tiv.sigma_v.isel(tiv.sigma_v.argmin(...))
     assert abs(peak.x) < 3000
     assert 1300 < peak.z < 1600
-    assert peak < tiv.sigma_v.sel(z=peak.z).where(abs(tiv.x) > 4500).min() / 3
+    assert float(peak) < tiv.sigma_v.sel(z=float(peak.z)).where(abs(tiv.x) > 4500).min() / 3
     assert chains.rms[0] < chains.rms[1] / 1.5
