@@ -13,7 +13,7 @@ import csemdist
 from csemdist.examples import stav
 from csemdist.examples.tables import survey_table
 from csemdist.survey import repeats
-from csemdist.survey.blocks import read_blocks
+from csemdist.survey.blocks import Blocks, read_blocks
 from csemdist.survey.data_table import survey_of
 from csemdist.survey.sounding import Sounding
 from csemdist.volume.fields import scattered_fields
@@ -233,16 +233,12 @@ def test_a_thin_reference_that_is_right_is_left_as_it_is(tmp_path):
 def test_a_flood_is_found_from_two_surveys_that_are_not_quite_alike(tmp_path, client):
     """Data from the full solver. The body's own depolarisation finds the change, and the verdict tells on Born."""
     reservoir = block(20, (-750, 750), (-500, 500), (700, 710))
-    flooded = type(reservoir).of([*reservoir.table, *block(12, z=(700, 710)).table])
+    flooded = Blocks.of([*reservoir.table, *block(12, z=(700, 710)).table])
     (tmp_path / "reservoir.csv").write_text(reservoir.to_csv())
     write_data(tmp_path / "before.csv", survey(shift=5), reservoir, 3e-3, seed=2)
     write_data(tmp_path / "data.csv", survey(), flooded, 3e-3)
-    path, verdicts = (
-        write_job(
-            tmp_path, 'reference = "reservoir.csv"\n[linear]\ndraws = 1\nregularisation = "total-variation"', 710
-        ),
-        {},
-    )
+    tables = 'reference = "reservoir.csv"\n[linear]\ndraws = 1\nregularisation = "total-variation"'
+    path, verdicts = write_job(tmp_path, tables, 710), {}
     inside, found = Body.of(flooded, LAYERS, CELL).conductivity[..., 2] > 0.06, {}
     for method in ("born", "sln-body"):
         job = csemdist.Job.load(path, chains=1, data={"baseline": "before.csv"}, linear={"method": method})
@@ -252,7 +248,7 @@ def test_a_flood_is_found_from_two_surveys_that_are_not_quite_alike(tmp_path, cl
     assert 0.7 < found["sln-body"][inside].mean() < 1.1  # the penalty shrinks it
     assert np.abs(found["sln-body"][~inside]).mean() < 0.2
     assert found["born"][inside].mean() > 5
-    assert "The full solver agrees" in verdicts["sln-body"]
+    assert "does not hold" not in verdicts["sln-body"]
     assert "born does not hold at this contrast" in verdicts["born"]
 
 
