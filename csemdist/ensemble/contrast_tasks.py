@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from csemdist.analysis.volume import CELLS
 from csemdist.analysis.volume_verdict import judge_contrast
 from csemdist.ensemble.steps import Plan, Step, Strand, single
 from csemdist.ensemble.workspace import Workspace
@@ -26,7 +27,7 @@ from csemdist.volume.scattering import solver_for
 
 CHECKPOINT = 50  # iterations
 _FORGOTTEN_AFTER = 600.0  # seconds, for the sources of another attempt
-_MODEL = {"sigma_h": ("x", "y", "z"), "sigma_v": ("x", "y", "z"), "anomaly": ("datum",), "predicted": ("datum",)}
+_MODEL = {"sigma_h": CELLS, "sigma_v": CELLS, "anomaly": ("datum",), "predicted": ("datum",)}
 
 
 class _Kept(NamedTuple):

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from csemdist.analysis.volume import CELLS
 from csemdist.analysis.volume_verdict import judge_linear
 from csemdist.ensemble.steps import Plan, Step, of_chains, single
 from csemdist.ensemble.workspace import Workspace
@@ -11,13 +12,12 @@ from csemdist.problems.linear import LinearProblem
 from csemdist.store.chains import ChainStore
 from csemdist.volume.regularised import Curve
 
-_CELLS = ("x", "y", "z")
-_OF_CELLS = ("sigma_h", "sigma_v", "reference_sigma_v", "t", "resolution", "reservoir")
+_BY_CELL = ("sigma_h", "sigma_v", "reference_sigma_v", "t", "resolution", "reservoir")
 
 
 def design(problem: LinearProblem) -> dict[str, Any]:
     """Of the store, for `store.create`."""
-    volume = dict.fromkeys(_OF_CELLS, _CELLS) | dict.fromkeys(("anomaly", "error", "predicted"), ("datum",))
+    volume = dict.fromkeys(_BY_CELL, CELLS) | dict.fromkeys(("anomaly", "error", "predicted"), ("datum",))
     return {
         "layout": {
             "group": "monte_carlo",
@@ -28,7 +28,7 @@ def design(problem: LinearProblem) -> dict[str, Any]:
         "constant": problem.inputs.groups(),
         "coordinates": problem.coordinates(),
         "whole": problem.shapes("volume", volume),
-        "by_draw": problem.shapes("monte_carlo", {"sigma_v": _CELLS}),
+        "by_draw": problem.shapes("monte_carlo", {"sigma_v": CELLS}),
     }
 
 

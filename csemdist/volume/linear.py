@@ -13,12 +13,11 @@ from csemdist.survey.earth import Stack
 from csemdist.survey.geometry import Survey
 from csemdist.volume.antennas import Illumination
 from csemdist.volume.data_errors import Errors
+from csemdist.volume.fields import batches_for
 from csemdist.volume.grid import Grid
-from csemdist.volume.pairs import batches_of
 from csemdist.volume.regularised import Criterion, Curve, Fit, Regularised
 from csemdist.volume.scattering import Body, Method, depolarisation_factors
 
-_DRIVERS = 32
 _PASSES = 12  # at most
 _SETTLED = 0.01  # the change of the matrix in one pass
 
@@ -26,7 +25,7 @@ _SETTLED = 0.01  # the change of the matrix in one pass
 def sensitivity(survey: Survey, grid: Grid, stack: Stack) -> np.ndarray:
     """Each row's scattered field for a unit t in each cell, (row, cell, 3)."""
     matrix = np.empty((len(survey), *grid.shape, 3), complex)
-    for batch in batches_of(survey, _DRIVERS):
+    for batch in batches_for(survey, "born"):
         light = Illumination(grid, stack, batch)
         incident = np.array([light.field(antenna) for antenna in batch.drivers.antennas]) * grid.volume
         for antenna, rows in batch.readers.each():
