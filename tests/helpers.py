@@ -9,9 +9,14 @@ import xarray as xr
 from click.testing import CliRunner
 
 import csemdist
+from csemdist.chains import tuning
+from csemdist.chains.anneal import anneal
+from csemdist.chains.chain import State, advance
 from csemdist.cli import main
+from csemdist.ensemble import recipe
 from csemdist.examples.inline import inline_files
 from csemdist.forward.synthetic import Noise
+from csemdist.problems.csem import CsemInversion
 from csemdist.survey.data_table import to_csv
 from csemdist.survey.earth import Stack
 
@@ -83,6 +88,28 @@ def small_job(folder, relative_error=0.4, text=SMALL_JOB):
     (folder / "data.csv").write_text("".join(lines[:1] + lines[1::6]))
     (folder / "job.toml").write_text(text)
     return folder / "job.toml"
+
+
+def tuned(job):
+    """Anneal four starts and tune on them, in this process."""
+    inversion = CsemInversion.read(job)
+    posterior, method, ladder = (
+        inversion.posterior(inversion.build_operator()),
+        recipe.method(inversion),
+        recipe.ladder(inversion),
+    )
+    rng = np.random.default_rng(job.seed)
+    starts = np.array(
+        [anneal(posterior, inversion.model, inversion.data_count, recipe.annealing(inversion), rng).x for _ in range(4)]
+    )
+    current = tuning.first_round(posterior, method, ladder, starts, np.zeros(4))
+    while current.draws:
+        draws = [
+            advance(posterior, method, current.tuning, State.start(x, rng), current.draws, adapt=True)
+            for x in current.x
+        ]
+        current = tuning.next_round(posterior, method, ladder, current, [(current.tuning, own) for own in draws])
+    return inversion, posterior, method, current, rng
 
 
 def write_table(path, **columns):

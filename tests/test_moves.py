@@ -4,16 +4,14 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import small_job
+from helpers import small_job, tuned
 from scipy.stats import chi2
 
 from csemdist import Job
 from csemdist.analysis.convergence import mean_error
 from csemdist.chains import tuning
-from csemdist.chains.anneal import anneal
 from csemdist.chains.chain import State, advance
 from csemdist.chains.move import TALLY
-from csemdist.ensemble import recipe
 from csemdist.problems.csem import CsemInversion
 
 METHODS = {
@@ -29,27 +27,6 @@ TRANSDIMENSIONAL = {"kind": "transdimensional", "bottom": 2000, "resistivity": [
 @pytest.fixture(scope="module")
 def job_file(tmp_path_factory):
     return small_job(tmp_path_factory.mktemp("job"))
-
-
-def tuned(job):
-    inversion = CsemInversion.read(job)
-    posterior, method, ladder = (
-        inversion.posterior(inversion.build_operator()),
-        recipe.method(inversion),
-        recipe.ladder(inversion),
-    )
-    rng = np.random.default_rng(job.seed)
-    starts = np.array(
-        [anneal(posterior, inversion.model, inversion.data_count, recipe.annealing(inversion), rng).x for _ in range(4)]
-    )
-    current = tuning.first_round(posterior, method, ladder, starts, np.zeros(4))
-    while current.draws:
-        draws = [
-            advance(posterior, method, current.tuning, State.start(x, rng), current.draws, adapt=True)
-            for x in current.x
-        ]
-        current = tuning.next_round(posterior, method, ladder, current, [(current.tuning, own) for own in draws])
-    return inversion, posterior, method, current, rng
 
 
 def sample(job, count):

@@ -9,6 +9,9 @@ The integrator is the variational one with kinetic energy |R(z') − R(z)|² / 2
 the embedded surface. It is symplectic, and needs no second derivatives. Each step is solved
 backwards too, and a step that does not return ends the trajectory. The forces leave out
 ½ ln det G, which the acceptance puts back.
+
+Whatever ends a trajectory must depend on one step alone, and be the same test from either end of it.
+A step that passes one way and fails the other lets draws leak in one direction, which is a bias.
 """
 
 import math
@@ -26,9 +29,12 @@ from csemdist.compiled import compiled, inner
 from csemdist.forward.lanes import load, store
 from csemdist.models.parameters import unpadded
 
-_TOLERANCE = 3e-5  # of a step's equation, in standard deviations
-_RETURNED = 2e-3  # how near, likewise, a reversed step must come to its start
-_ITERATIONS = 16
+_TOLERANCE = 1e-3  # in standard deviations: an update this small is a step's last, forwards and backwards alike
+# How near to its start, in z, a reversed step must come. This tells one solution of the step's equation from another,
+# so it must be far above the solver's own error, which differs between the two directions.
+_RETURNED = 2e-2
+_ITERATIONS = 12
+_GROWTH = 100.0  # of the squared error; a search that strays further ends where rounding takes it, and cannot be undone
 _MASS_FACTOR = 4.0
 _MOST_MASS = 2000.0  # per range², so that a layer which the pilots never saw move can still do so
 _DRAWS_TO_LEARN = 80
@@ -119,7 +125,7 @@ def _add(factor: float, vector: np.ndarray, result: np.ndarray) -> None:
         result[i] += factor * vector[i]
 
 
-@inner
+@compiled
 def _survey(posterior: Posterior, beta: float, point: _Point, tally: np.ndarray) -> tuple[float, float]:
     """Fill in a point from its z and x. Returns the potential and ½ ln det G."""
     metric, size = point.root, len(point.x)
@@ -151,13 +157,11 @@ def _chord(
 
 
 @inner
-def _project(
-    posterior: Posterior, beta: float, start: _Point, impulse: np.ndarray, tolerance: float, solver: _Solver
-) -> bool:
+def _project(posterior: Posterior, beta: float, start: _Point, impulse: np.ndarray, solver: _Solver) -> bool:
     """Find the point whose chord from `start` is `impulse`, by Broyden's method; it is left in the solver."""
     copy(impulse, solver.whitened)
     solve_transposed(start.root, solver.whitened)
-    close = False
+    close, limit = False, 1e8
     for iteration in range(_ITERATIONS):
         copy(solver.whitened, solver.z)
         solve(start.root, solver.z)
@@ -172,8 +176,9 @@ def _project(
             update[i] = impulse[i] - update[i]
         solve_transposed(start.root, update)
         error = _dot(update, update)
-        if not error < 1e8:
+        if not error < limit:
             return False
+        limit = min(limit, _GROWTH * error)
         # The first update undoes the ridge's bend, and says nothing of the equation's slope.
         for k in range(1, iteration):
             before = solver.updates[k]
@@ -182,11 +187,12 @@ def _project(
                 share / (1 - share), update, update
             )
         _add(1.0, update, solver.whitened)
-        close = error < (30 * tolerance) ** 2  # the update just made gains more than this factor
+        # Near a fold, the equation can be all but met while its solution is still far off.
+        close = error < _TOLERANCE**2 and _dot(update, update) < _TOLERANCE**2
     return False
 
 
-@inner
+@compiled
 def _step(
     posterior: Posterior,
     beta: float,
@@ -200,7 +206,7 @@ def _step(
     """One step from `here` to `there`. Returns the new potential, infinite on failure, and ½ ln det G."""
     for i in range(len(momentum)):
         momentum[i] = step * (momentum[i] - 0.5 * step * here.gradient[i])
-    if not _project(posterior, beta, here, momentum, _TOLERANCE, solver):
+    if not _project(posterior, beta, here, momentum, solver):
         return math.inf, 0.0
     copy(solver.z, there.z)
     copy(solver.x, there.x)
@@ -208,10 +214,10 @@ def _step(
     for pack in range(len(solver.row)):
         store(solver.row, pack, load(here.rows[0], pack))
     _chord(posterior, beta, there, here.z, here.x, solver.row, momentum)
-    if not _project(posterior, beta, there, momentum, _RETURNED / 10, solver):
+    if not _project(posterior, beta, there, momentum, solver):
         return math.inf, 0.0
     for i in range(len(momentum)):
-        if not abs(solver.z[i] - here.z[i]) < 2 * _RETURNED:  # no standard deviation of z is above 2
+        if not abs(solver.z[i] - here.z[i]) < _RETURNED:
             return math.inf, 0.0
         momentum[i] = -momentum[i] / step - 0.5 * step * there.gradient[i]
     return potential, volume
@@ -244,8 +250,7 @@ def _trajectory(
         noise[i] = rng.standard_normal()
     window = (steps + 3) // 4
     first = int(rng.random() * window)  # x's place among the states 0 … steps
-    weights, drift = np.zeros(2), math.inf
-    weights[0] = 1.0
+    log_weights, drift = np.array([0.0, -math.inf]), math.inf  # of the near window and the far one
     copy(x, chosen[0])
 
     for direction in (-1, 1):
@@ -253,7 +258,7 @@ def _trajectory(
         logit.to_free(posterior, x, here.z)
         initial, initial_volume = _survey(posterior, beta, here, tally)
         initial += 0.5 * _dot(noise, noise)
-        momentum[:] = 0.0
+        momentum[:], error = 0.0, 0.0
         for i in range(size):
             _add(direction * noise[i], here.root[i], momentum)
         for place in range(first + direction, steps + 1 if direction > 0 else -1, direction):
@@ -261,19 +266,19 @@ def _trajectory(
             here, there = there, here
             copy(momentum, velocity)
             solve_transposed(here.root, velocity)
-            error = potential + 0.5 * _dot(velocity, velocity) - initial
-            if not abs(error) < DIVERGENT:
+            before, error = error, potential + 0.5 * _dot(velocity, velocity) - initial
+            if not abs(error - before) < DIVERGENT:
                 tally[0].divergences += math.isfinite(potential)
                 break
             if place < window or place > steps - window:
-                end, weight = int(place >= window), math.exp(initial_volume - volume - error)
-                weights[end] += weight
-                if rng.random() * weights[end] < weight:
+                end, log_weight = int(place >= window), initial_volume - volume - error
+                log_weights[end] = np.logaddexp(log_weights[end], log_weight)
+                if rng.random() < math.exp(log_weight - log_weights[end]):
                     copy(here.x, chosen[end])
             if place == steps:
                 drift = error
 
-    crossed = accepts(rng, math.log(weights[1] / weights[0]))
+    crossed = accepts(rng, log_weights[1] - log_weights[0])
     copy(chosen[int(crossed)], x)
     tally[0].proposed += 1
     tally[0].accepted += crossed

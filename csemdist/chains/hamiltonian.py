@@ -10,7 +10,7 @@ from csemdist.chains.move import Move, Settings, accepts, copy, finite
 from csemdist.chains.posterior import Posterior, expansion, misfit_gradient
 from csemdist.compiled import compiled, inner
 
-DIVERGENT = 500.0  # an energy error that ends a trajectory
+DIVERGENT = 500.0  # a change of energy in one step, up or down, that ends a trajectory
 _HESSIANS = 100  # averaged for the metric
 
 
@@ -73,6 +73,48 @@ def _add_product(matrix: np.ndarray, vector: np.ndarray, factor: float, result: 
 
 
 @compiled
+def _leapfrog(
+    posterior: Posterior,
+    x: np.ndarray,
+    momentum: np.ndarray,
+    beta: float,
+    root: np.ndarray,
+    step: float,
+    steps: int,
+    tally: np.ndarray,
+) -> float:
+    """Move x and the momentum in place. Returns the rise in energy, which is infinite if the trajectory diverged.
+
+    The momentum is in coordinates where the metric is the identity, and `root`ᵀ takes them to z.
+    """
+    size = len(x)
+    z, gradient, transposed = np.empty(size), np.empty(size), np.empty((size, size))
+    rise = 0.0
+    for i in range(size):
+        rise -= 0.5 * momentum[i] ** 2
+        for j in range(size):
+            transposed[i, j] = root[j, i]
+    logit.to_free(posterior, x, z)
+    potential = logit.potential(posterior, x, beta, misfit_gradient(posterior, x, gradient), gradient)
+    rise -= potential
+
+    for index in range(steps):
+        _add_product(transposed, gradient, -step if index else -0.5 * step, momentum)
+        _add_product(root, momentum, step, z)
+        logit.to_bounded(posterior, z, x)
+        fit = misfit_gradient(posterior, x, gradient)
+        before, potential = potential, logit.potential(posterior, x, beta, fit, gradient)
+        # A limit on the rise since the start would not be the same limit from the other end.
+        if not (finite(fit, tally) and abs(potential - before) < DIVERGENT):
+            tally[0].divergences += 1
+            return math.inf
+    _add_product(transposed, gradient, -0.5 * step, momentum)
+    for i in range(size):
+        rise += 0.5 * momentum[i] ** 2
+    return rise + potential
+
+
+@compiled
 def _trajectory(
     posterior: Posterior,
     x: np.ndarray,
@@ -83,39 +125,13 @@ def _trajectory(
     rng: np.random.Generator,
     tally: np.ndarray,
 ) -> float:
-    """Leapfrog in coordinates where the metric is the identity; `root`ᵀ takes them to z."""
-    size = len(x)
-    z, y, gradient, momentum, transposed = (
-        np.empty(size),
-        np.empty(size),
-        np.empty(size),
-        np.empty(size),
-        np.empty((size, size)),
-    )
-    initial = 0.0
-    for i in range(size):
-        momentum[i] = rng.standard_normal()
-        initial += 0.5 * momentum[i] ** 2
-        for j in range(size):
-            transposed[i, j] = root[j, i]
-    logit.to_free(posterior, x, z)
-    energy = logit.potential(posterior, x, beta, misfit_gradient(posterior, x, gradient), gradient)
-    initial += energy
+    """Propose the end of one trajectory. Returns the chance that it had of being accepted."""
+    y, momentum = np.empty(len(x)), np.empty(len(x))
+    for i in range(len(x)):
+        y[i], momentum[i] = x[i], rng.standard_normal()
+    rise = _leapfrog(posterior, y, momentum, beta, root, step, steps, tally)
     tally[0].proposed += 1
-
-    for index in range(steps):
-        _add_product(transposed, gradient, -step if index else -0.5 * step, momentum)
-        _add_product(root, momentum, step, z)
-        logit.to_bounded(posterior, z, y)
-        fit = misfit_gradient(posterior, y, gradient)
-        energy = logit.potential(posterior, y, beta, fit, gradient)
-        if not (finite(fit, tally) and energy - initial < DIVERGENT):
-            tally[0].divergences += 1
-            return 0.0
-    _add_product(transposed, gradient, -0.5 * step, momentum)
-    for i in range(size):
-        energy += 0.5 * momentum[i] ** 2
-    if accepts(rng, initial - energy):
+    if accepts(rng, -rise):
         copy(y, x)
         tally[0].accepted += 1
-    return math.exp(min(initial - energy, 0.0)) if math.isfinite(energy) else 0.0
+    return math.exp(min(-rise, 0.0)) if math.isfinite(rise) else 0.0
