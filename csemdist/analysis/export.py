@@ -39,7 +39,7 @@ def export(tree: xr.DataTree, path: Path, draws: bool) -> None:
 
 def _data_files(tree: xr.DataTree) -> list[str]:
     job = json.loads(tree.attrs["job"])
-    keys = ("file", "baseline", "reference", "background", "start", "frozen")
+    keys = ("file", "bathymetry", "baseline", "reference", "background", "start", "frozen")
     named = (table.get(key) for table in job.values() if isinstance(table, dict) for key in keys)
     return [
         name

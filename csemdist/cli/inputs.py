@@ -126,19 +126,17 @@ def inspect(file: Path, as_json: bool, plot: Path | None, site: str | None) -> N
 @click.option("-o", "--output", type=options.PATH, default="job.toml", show_default=True, help="The job to write.")
 @options.overwrite
 def init(files: tuple[Path, ...], output: Path, overwrite: bool) -> None:
-    """Write a commented job for these data, which runs as it is."""
+    """Write a commented job for these data files, or for a folder of them. It runs as it is."""
     from csemdist.job.draft import draft_job
-    from csemdist.survey.formats import joined, read_data
+    from csemdist.job.file_names import names_from, read_files
+    from csemdist.survey.formats import joined
 
     if output.is_file() and not overwrite:
         raise InputError(f"{output}: this file exists. Choose another name with -o, or replace it with --overwrite.")
-    data, folder = [read_data(file) for file in files], output.resolve().parent
-    names = [
-        (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
-        for path in map(Path.resolve, files)
-    ]
+    found = read_files(files)
+    data, names = list(found.values()), names_from(output.resolve().parent, list(found))
     text = draft_job(data, joined([file.sounding for file in data]), names)
-    write_text(output, text, *files)
+    write_text(output, text, *found)
     click.echo(f"Wrote {output}." + " Check the lines marked GUESS." * ("# GUESS" in text))
     click.echo(f"Run it with: csemdist run {output} -o {output.with_name('out.zarr')}")
 

@@ -42,7 +42,7 @@ def modelled_text(
     if np.isnan(survey.tx).any() or np.isnan(survey.rx).any():
         raise InputError(f"{origin}: the table gives offsets but not both depths. Add the columns tx_z and rx_z.")
     seafloor, cure = seafloor or likely_seafloor(stack), f"Check the layers in {model_file}, or give --seafloor."
-    survey.check_in_water(seafloor, cure)
+    survey = survey.in_water(seafloor, cure)
     fields = (bodies(survey, stack, seafloor, cure) if bodies else 0) + reference_fields(survey, stack)
     noisy = with_noise(survey, fields, noise, seed)
     if as_emresp:

@@ -30,27 +30,37 @@ class Dipoles(NamedTuple):
 
 
 def point_dipoles(survey: Survey, interfaces: np.ndarray) -> Dipoles:
-    """Gauss points along every wire. Panels end at `interfaces`, where the vertical field jumps."""
-    direction, separation = survey.source_direction, survey.rx - survey.tx
-    points = [
-        _wire_points(length, separation[index], direction[index], interfaces - survey.tx[index, 2])
-        if length
-        else (np.zeros(1), np.ones(1))
-        for index, length in enumerate(survey.tx_length)
-    ]
-    row = np.repeat(np.arange(len(survey)), [len(along) for along, _ in points])
-    along, weight = (np.concatenate(part) for part in zip(*points, strict=True))
-    line = separation[row] - along[:, None] * direction[row]
+    """Gauss points along every source and sensor. Panels end at `interfaces`, where the vertical field jumps."""
+    sensed, place, share = _along_wires(
+        survey.rx, survey.sensor_direction, survey.rx_length, survey.nearest_on_source, interfaces
+    )
+    sensors = survey.rx[sensed] + place[:, None] * survey.sensor_direction[sensed]
+    direction, tx = survey.source_direction[sensed], survey.tx[sensed]
+    pair, along, weight = _along_wires(tx, direction, survey.tx_length[sensed], sensors, interfaces)
+    row, line = sensed[pair], (sensors - tx)[pair] - along[:, None] * direction[pair]
     bearing = np.arctan2(line[:, 1], line[:, 0])
     return Dipoles(
         row=row,
         offset=np.hypot(line[:, 0], line[:, 1]),
-        source_depth=survey.tx[row, 2] + along * direction[row, 2],
-        sensor_depth=survey.rx[row, 2],
-        moment=_rotated(direction[row], bearing) * weight[:, None],
+        source_depth=tx[pair, 2] + along * direction[pair, 2],
+        sensor_depth=sensors[pair, 2],
+        moment=_rotated(direction[pair], bearing) * (weight * share[pair])[:, None],
         sensor=_rotated(survey.sensor_direction[row], bearing),
         magnetic=survey.magnetic[row],
     )
+
+
+def _along_wires(
+    middle: np.ndarray, direction: np.ndarray, length: np.ndarray, seen_from: np.ndarray, interfaces: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For every point of these wires: which wire it is on, how far it is from the middle, and its weight."""
+    separation, single = seen_from - middle, (np.zeros(1), np.ones(1))
+    points = [
+        _wire_points(own, separation[index], direction[index], interfaces - middle[index, 2]) if own else single
+        for index, own in enumerate(length)
+    ]
+    along, weight = (np.concatenate(part) for part in zip(*points, strict=True))
+    return np.repeat(np.arange(len(length)), [len(own) for own, _ in points]), along, weight
 
 
 def by_frequency(survey: Survey, interfaces: np.ndarray, size: int = 500) -> Iterator[tuple[float, Dipoles]]:
@@ -74,11 +84,11 @@ gauss_rule = cache(np.polynomial.legendre.leggauss)
 
 
 def _wire_points(
-    length: float, receiver: np.ndarray, direction: np.ndarray, interfaces: np.ndarray
+    length: float, other_end: np.ndarray, direction: np.ndarray, interfaces: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Positions along one wire and their weights. `receiver` and `interfaces` are relative to its middle."""
-    foot = receiver @ direction
-    singularity = complex(foot, np.linalg.norm(receiver - foot * direction))
+    """Positions along one wire and their weights. `other_end` and `interfaces` are relative to its middle."""
+    foot = other_end @ direction
+    singularity = complex(foot, np.linalg.norm(other_end - foot * direction))
     crossings = np.sort(interfaces / direction[2]) if direction[2] else np.empty(0)
     ends = [-length / 2, *crossings[np.abs(crossings) < length / 2], length / 2]
     panels, positions, weights = list(zip(ends[:-1], ends[1:], strict=True)), [], []

@@ -126,6 +126,8 @@ class Job(Table):
             raise ValueError("A 3D job needs one method. Give either [linear] or [contrast_source]")
         if self.data.separate or self.data.unknown_noise:
             raise ValueError("[data] separate and unknown_noise are for layered earths. Remove them")
+        if self.water and self.water.bathymetry:
+            raise ValueError("A 3D job has a level seafloor. Give [water] depth in place of bathymetry")
         if self.linear and len(model.background) > 1:
             raise ValueError("Only [contrast_source] fans out over backgrounds. Give one [model] background")
         lists: tuple[list[Any], ...] = (

@@ -2,21 +2,32 @@
 
 import json
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from csemdist.errors import InputError
 from csemdist.survey import selection
 from csemdist.survey.data_file import DataFile
-from csemdist.survey.geometry import COMPONENTS
+from csemdist.survey.gathers import gathers
+from csemdist.survey.geometry import COMPONENTS, Survey
+from csemdist.survey.layout import FEWEST_OFFSETS, moving_end, numbered
+from csemdist.survey.seafloor import LEVEL
 from csemdist.survey.sounding import Sounding
+from csemdist.survey.surface import Surface, along_line
 
 _SEAWATER = 0.3  # Ω·m
 _RELATIVE_ERROR = 0.03  # what positions and orientations allow, where the file claims far better
-_DEPTH_RANGE = 2500  # m below the deepest seafloor
 _DATA_PER_SITE = 600
-_FEWEST_OFFSETS = 3  # for a site to have an earth of its own
+_MOST_SHOTS = 60  # earths along a towed line
+_LAYERS = 26
+_SKIN_DEPTH = 503.0  # m, at 1 Hz in 1 Ω·m
 _GUESSED_DEPTH, _GUESSED_HEIGHT = 1000, 30
+_SEPARATE = {
+    "sites": 'an earth for each site; or "sides"',
+    "shots": 'an earth for each source position; or "midpoints"',
+    "midpoints": 'an earth for each common midpoint; or "shots"',
+}
 
 
 def _key(name: str, value: object, comment: str = "", *, active: bool = True) -> str:
@@ -31,22 +42,17 @@ def draft_job(files: list[DataFile], sounding: Sounding, names: list[str]) -> st
             f"{sounding.survey.origin}: it holds a survey but no data. Model some with `csemdist forward`."
         )
     sounding = sounding.take(~np.isnan(sounding.observed))
-    survey, depths = sounding.survey, sounding.survey.rx[:, 2]
-    sites, site = np.unique(survey.site, return_inverse=True)
-    is_line = len(sites) > 1 and len(np.unique(site + 1j * survey.offset)) >= _FEWEST_OFFSETS * len(sites)
-    no_depths = bool(np.isnan(depths).any())
-    deepest = _GUESSED_DEPTH if no_depths else float(depths.max())
-    # A source under its receiver has followed a slope, or else the receiver is towed.
-    source_below = not is_line and bool((survey.tx[:, 2] > deepest).any())
-    on_slope = source_below and not np.ptp(survey.rx, axis=0).any()
-    deepest = float(np.nanmax(survey.tx[:, 2])) + _GUESSED_HEIGHT if source_below and not on_slope else deepest
-    moving = not is_line and bool(np.ptp(survey.rx, axis=0).any() and np.ptp(survey.tx, axis=0).any())
-    sloping_line = is_line and not no_depths
+    survey, moving = sounding.survey, moving_end(sounding.survey)
+    separate = _separate(survey, moving)
+    earths = len(gathers(survey, separate)) if separate else 1
+    floor = _seafloor(survey, moving, is_line=bool(separate))
     water = [file.water_resistivity for file in files if file.water_resistivity]
+    thickness, reach = _layers(survey)
+    draws = 250 if separate else 500
     lines = [
         "# Depths are in metres below the sea surface. Check the lines marked GUESS.",
         "seed = 1",
-        _key("chains", 4 if is_line else 8, "for each site" * is_line),
+        _key("chains", 4 if separate else 8, "for each earth" * bool(separate)),
         "\n[data]",
         _key("file", names[0] if len(names) == 1 else names, files[0].format),
         _key(
@@ -55,16 +61,12 @@ def draft_job(files: list[DataFile], sounding: Sounding, names: list[str]) -> st
             "as the file says" if files[0].states_phase else "usual for this format",
             active=len({file.phase for file in files}) == 1,
         ),
-        _key("separate", "sites", 'an earth for each site; or "sides"', active=is_line),
-        *_choices(files, sounding, len(sites) if is_line else 1),
-        *[_key("source_height", _GUESSED_HEIGHT, "GUESS: above the seafloor")]
-        * bool(on_slope or np.isnan(survey.tx[:, 2]).any()),
+        _key("separate", separate or "sites", _SEPARATE[separate or "sites"], active=bool(separate)),
+        *_choices(files, sounding, earths, math.ceil(earths / _MOST_SHOTS) if separate == "shots" else 1, moving),
+        *([] if floor.height is None else [_key("source_height", floor.height, "GUESS: above the seafloor")]),
         "\n[water]",
-        "# With no depth, each site lies under its receiver's depth of water."
-        if sloping_line
-        else _key(
-            "depth", round(deepest, 6), "GUESS" if no_depths or source_below or moving else "the receiver's depth"
-        ),
+        _key("depth", round(floor.depth, 6), floor.comment, active=floor.is_level),
+        _key("bathymetry", "floor.csv", "in place of depth: x,y,depth, or distance,depth", active=False),
         _key(
             "resistivity",
             round(float(np.median(water)), 4) if water else _SEAWATER,
@@ -72,18 +74,78 @@ def draft_job(files: list[DataFile], sounding: Sounding, names: list[str]) -> st
         ),
         "\n[model]",
         _key("kind", "layers"),
-        _key("thickness", 100, "from the seafloor ..."),
-        *[_key("growth", 1.05, "... each thicker than the last ...")] * is_line,
-        _key("bottom", 100 * math.ceil((deepest + _DEPTH_RANGE) / 100), "... to the top of the half-space"),
+        _key("thickness", thickness, "from the seafloor ..."),
+        *[_key("growth", 1.05, "... each thicker than the last ...")] * bool(separate),
+        _key("bottom", thickness * math.ceil((floor.depth + reach) / thickness), "... to the top of the half-space"),
         _key("resistivity", [0.1, 1000], "bounds; uniform in log10"),
         _key("smoothness", 1.0),
         "\n[sample]",
-        _key("draws", 250 if is_line else 500, "in each chain; `csemdist resume --draws` adds more"),
+        _key("draws", draws, "in each chain, at first"),
+        _key("target_ess", 400, "then more, until the chains have converged ..."),
+        _key("max_draws", 20 * draws, "... or each has this many"),
     ]
     return "\n".join(lines) + "\n"
 
 
-def _choices(files: list[DataFile], sounding: Sounding, earths: int) -> list[str]:
+def _separate(survey: Survey, moving: str) -> str | None:
+    """How the survey falls into earths, if it is a line."""
+    if moving == "source":
+        sites, site = np.unique(survey.site, return_inverse=True)
+        is_line = len(sites) > 1 and len(np.unique(site + 1j * survey.offset)) >= FEWEST_OFFSETS * len(sites)
+        return "sites" if is_line else None
+    shot = numbered(survey.tx)
+    if not shot.max() or len(np.unique(shot + 1j * survey.offset)) < FEWEST_OFFSETS * (shot.max() + 1):
+        return None
+    # Only a line that is much longer than its streamer has midpoints that hold every offset.
+    is_long = np.ptp(along_line(survey.tx, survey.tx)) > 2 * survey.offset.max()
+    return "midpoints" if moving == "both" and is_long else "shots"
+
+
+class _Seafloor(NamedTuple):
+    depth: float  # the deepest
+    comment: str
+    is_level: bool = True  # False where the job does better to leave the depth out
+    height: float | None = None  # of the sources, where the job must give it
+
+
+def _seafloor(survey: Survey, moving: str, is_line: bool) -> _Seafloor:
+    sources, receivers = survey.tx[:, 2], survey.rx[:, 2]
+    height: float | None = _GUESSED_HEIGHT if np.isnan(sources).any() else None
+    if np.isnan(receivers).any():
+        return _Seafloor(_GUESSED_DEPTH, "GUESS: the file has no depths", height=height)
+    deepest = float(receivers.max())
+    if np.isfinite(survey.tx_seafloor).all():
+        is_level = bool(np.ptp([survey.tx_seafloor, receivers]) < LEVEL)
+        comment = "from the file" if is_level else "the file gives the seafloor under each source"
+        return _Seafloor(deepest, comment, is_level or (not is_line and np.ptp(receivers) > LEVEL))
+    if moving != "source" and not (is_line and np.ptp(receivers) > LEVEL):
+        # Layers can stand for water, so a seafloor that is too shallow does less harm than one that is too deep.
+        depth = float(np.nanmax([deepest, *(sources[sources > deepest] + _GUESSED_HEIGHT)]))
+        return _Seafloor(depth, "GUESS: only if the receivers lie on the seafloor. Give its real depth", height=height)
+    if is_line:
+        return _Seafloor(deepest, "GUESS: left out, so that the seafloor is at each receiver's depth", False, height)
+    if (sources > deepest).any():  # they have followed a slope, or else the receivers are not on the seafloor
+        if np.ptp(survey.rx, axis=0).max() > LEVEL:
+            return _Seafloor(float(np.nanmax(sources)) + _GUESSED_HEIGHT, "GUESS: below the sources", height=height)
+        tow = Surface(np.unique(survey.tx[np.isfinite(sources)], axis=0))
+        overhead = round(deepest - float(tow.depth(survey.rx[:1])[0]), 1)
+        height = (int(overhead) if overhead.is_integer() else overhead) if overhead > 0 else _GUESSED_HEIGHT
+    return _Seafloor(deepest, "GUESS: the receiver's depth", height=height)
+
+
+def _layers(survey: Survey) -> tuple[float, float]:
+    """The first layer's thickness, and how far below the seafloor the data can see, in m.
+
+    That is three skin depths of 1 Ω·m at the lowest frequency, within a quarter to a half of the longest offset.
+    """
+    longest = max(float(survey.offset.max()), 10.0)
+    reach = float(np.clip(3 * _SKIN_DEPTH / math.sqrt(survey.frequency.min()), longest / 4, longest / 2))
+    sizes = np.outer(10.0 ** np.arange(-1, 9), [1, 1.5, 2, 2.5, 4, 5, 7.5]).ravel().round(3)
+    thickness = float(sizes[np.argmin(np.abs(np.log(sizes * _LAYERS / reach)))])
+    return int(thickness) if thickness.is_integer() else thickness, reach
+
+
+def _choices(files: list[DataFile], sounding: Sounding, earths: int, shot_step: int, moving: str) -> list[str]:
     survey, raw = sounding.survey, any(file.doubtful_components for file in files)
     present = [COMPONENTS[code] for code in np.unique(survey.component)]
     # Raw receiver files need the most care: only their inline E is sure, and their noise estimates are too small.
@@ -93,7 +155,7 @@ def _choices(files: list[DataFile], sounding: Sounding, earths: int) -> list[str
     used = selection.of_components(survey, components) & (survey.offset >= shortest)
     amplitude, no_errors = np.abs(sounding.observed), not (sounding.error[used] > 0).all()
     too_small = raw or no_errors or np.median(sounding.error[used] / np.maximum(amplitude[used], 1e-300)) < 0.003
-    every = math.ceil(used.sum() / earths / _DATA_PER_SITE)
+    every = shot_step if moving == "both" else math.ceil(used.sum() / earths / _DATA_PER_SITE)
     return [
         _key("components", components, f"the file has {', '.join(present)}", active=components != present),
         _key("frequencies", np.unique(survey.frequency)[:20].tolist(), active=False),
@@ -104,7 +166,9 @@ def _choices(files: list[DataFile], sounding: Sounding, earths: int) -> list[str
             active=bool(shortest),
         ),
         _key("side", "in-tow", 'or "out-tow"', active=False),
-        _key("decimate", max(every, 2), "one offset in this many", active=every > 1),
+        _key(
+            "decimate", max(every, 2), f"one {'shot' if moving == 'both' else 'offset'} in this many", active=every > 1
+        ),
         _key(
             "relative_error",
             _RELATIVE_ERROR,

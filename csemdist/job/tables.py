@@ -86,9 +86,11 @@ class Data(Table):
     side: Annotated[Literal["in-tow", "out-tow"], Word] | None = None
     """Use only one side. The source is out-tow where it points away from the receiver."""
     decimate: Count = Field(default=1, ge=1)
-    """Use one offset in this many, along each curve."""
-    separate: Annotated[Literal["sites", "sides"], Word] | None = None
-    """Invert a line: each site, or each side of each site, has an earth of its own."""
+    """Use one place in this many of the end that moves, along each curve. A towed survey keeps whole shots."""
+    separate: Annotated[Literal["sites", "sides", "shots", "midpoints"], Word] | None = None
+    """Invert a line. Each site, side of a site, source position or common midpoint has an earth of its own."""
+    midpoint_spacing: Length | None = None
+    """For `midpoints`: the width of each bin, in m. By default whole shots, near a tenth of the longest offset."""
     source_height: float | None = Field(default=None, ge=0)
     """In m above the seafloor. It replaces the file's source depths, or supplies them to a table of offsets."""
     receiver_height: float = Field(default=0.0, ge=0)
@@ -96,10 +98,18 @@ class Data(Table):
     unknown_noise: bool = False
     """Give each frequency's errors an unknown scale, stored as `error_scale`."""
 
+    @model_validator(mode="after")
+    def _spacing_is_used(self) -> Self:
+        if self.midpoint_spacing and self.separate != "midpoints":
+            raise ValueError('Use midpoint_spacing only with separate = "midpoints"')
+        return self
+
 
 class Water(Table):
     depth: Length | None = None
-    """Of the seafloor, in m. By default, each receiver's depth; docs/data.md says what is done on a slope."""
+    """Of a level seafloor, in m. With neither this nor `bathymetry`, the receivers are taken to lie on the seafloor."""
+    bathymetry: str | None = None
+    """In place of `depth`: a table of `x,y,depth` in the survey's coordinates, or `distance,depth` along it."""
     resistivity: Resistivity | None = None
     """Of uniform water, in Ω·m."""
     file: str | None = None
@@ -109,6 +119,8 @@ class Water(Table):
     def _one_source(self) -> Self:
         if (self.resistivity is None) == (self.file is None):
             raise ValueError("Give either resistivity or file")
+        if self.depth and self.bathymetry:
+            raise ValueError("Give either depth, for a level seafloor, or bathymetry. Remove depth")
         return self
 
 

@@ -2,7 +2,6 @@
 
 import glob
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +10,15 @@ import numpy as np
 from csemdist import limits
 from csemdist.errors import InputError
 from csemdist.job import Job
-from csemdist.survey import bathymetry, repeats, selection
+from csemdist.problems.water_depth import on_level_seafloor, with_seafloor
+from csemdist.survey import repeats, selection
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats import in_lead, joined, read_data
 from csemdist.survey.geometry import COMPONENTS
+from csemdist.survey.layout import moving_end
 from csemdist.survey.model_table import read_stack
 from csemdist.survey.sounding import Measured, Sounding
 
-_ONE_DEPTH = 1.0  # m
 _CHOICES: dict[str, Callable[..., np.ndarray]] = {
     "sites": selection.at_sites,
     "components": selection.of_components,
@@ -43,8 +43,8 @@ def data_paths(job: Job) -> list[Path]:
 def read_chosen(job: Job) -> Sounding:
     """The data that the job chooses, in exp(+iωt), with their final errors."""
     data, files = job.data, [read_data(path) for path in data_paths(job)]
-    sounding = _with_depths(job, joined([in_lead(file, data.phase) for file in files]))
-    origin = sounding.survey.origin
+    sounding = with_seafloor(job, joined([in_lead(file, data.phase) for file in files]))
+    origin, moving = sounding.survey.origin, moving_end(sounding.survey)
     for key, choose in _CHOICES.items():
         try:
             choice: Any = getattr(data, key)
@@ -59,7 +59,7 @@ def read_chosen(job: Job) -> Sounding:
     )
     sounding = sounding.without(weak, "is under [data] min_signal_to_noise")
     if data.decimate > 1:
-        sounding = sounding.take(selection.decimated(sounding.survey, data.decimate))
+        sounding = sounding.take(selection.decimated(sounding.survey, data.decimate, moving))
     doubtful = {name for file in files for name in file.doubtful_components} & {
         COMPONENTS[code] for code in np.unique(sounding.survey.component)
     }
@@ -71,33 +71,8 @@ def read_chosen(job: Job) -> Sounding:
     return sounding
 
 
-def _with_depths(job: Job, sounding: Sounding) -> Sounding:
-    """Depths that the file leaves to the job, and the seafloor under each source if the job gives no depth."""
-    assert job.water
-    survey, depth, height = sounding.survey, job.water.depth, job.data.source_height
-    tx, rx = survey.tx.copy(), survey.rx.copy()
-    if np.isnan(rx).any() and depth is None:
-        raise job._refusal("water.depth", f"{survey.origin} gives no rx_z. Set [water] depth.")
-    if np.isnan(tx).any() and height is None:
-        raise job._refusal(
-            "data.source_height", f"{survey.origin} gives no tx_z. Set [data] source_height, in m above the seafloor."
-        )
-    if height is not None and depth is not None and height > depth:
-        raise job._refusal(
-            "data.source_height", f"{height:g} m is above the surface of {depth:g} m of water. Lower it."
-        )
-    rx[np.isnan(rx)] = (depth or 0) - job.data.receiver_height
-    if height is not None:
-        tx[:, 2] = (depth or rx[:, 2] + job.data.receiver_height) - height
-    survey = replace(survey, tx=tx, rx=rx)
-    if depth is None and height is None:
-        survey = bathymetry.with_seafloor_under_sources(replace(survey, rx=rx + [0, 0, job.data.receiver_height]))
-    return replace(sounding, survey=replace(survey, rx=rx))
-
-
 def on_one_seafloor(job: Job, sounding: Sounding) -> tuple[Sounding, float]:
     """Check the data of one earth, and give its seafloor's depth."""
-    assert job.water
     survey, data = sounding.survey, job.data
     for index in np.flatnonzero(~(sounding.error > 1e-40))[:1]:
         floor = "magnetic_noise_floor" if survey.magnetic[index] else "noise_floor"
@@ -113,20 +88,7 @@ def on_one_seafloor(job: Job, sounding: Sounding) -> tuple[Sounding, float]:
                 f"{survey.origin}: {count:,} {what} are more than the limit of {limit:,} for one earth. "
                 "Choose fewer, with [data] sites, separate, frequencies or decimate."
             )
-    seafloor = job.water.depth or survey.rx[:, 2].max() + data.receiver_height
-    if job.water.depth is None:
-        if np.ptp(survey.rx[:, 2]) > _ONE_DEPTH or seafloor <= 0:
-            raise job._refusal(
-                "water.depth",
-                f"the receivers lie from {survey.rx[:, 2].min():g} to {survey.rx[:, 2].max():g} m, so they do not give "
-                'one seafloor. Set [water] depth, or choose [data] sites, or set [data] separate = "sites".',
-            )
-        sounding = bathymetry.levelled(sounding, seafloor) if data.source_height is None else sounding
-    cure = "Check" if job.water.depth else "Set"
-    sounding.survey.check_in_water(
-        seafloor, f"{cure} [water] depth in {job._file}; on a slope, set [data] source_height."
-    )
-    return sounding, float(seafloor)
+    return on_level_seafloor(job, sounding)
 
 
 def read_water(job: Job) -> Stack:

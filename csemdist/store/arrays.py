@@ -20,7 +20,7 @@ _CODEC = ZstdCodec(level=1, checksum=True)
 _UNITS = {
     name: unit
     for unit, names in (
-        ("m", "top bottom offset seafloor tx_x tx_y tx_z rx_x rx_y rx_z tx_length"),
+        ("m", "top bottom offset seafloor tx_x tx_y tx_z rx_x rx_y rx_z tx_length rx_length rx_seafloor"),
         ("m", "target_depth target_thickness interface_depth x y z distance tx_seafloor x_min x_max y_min y_max"),
         ("S/m", "sigma_h sigma_v reference_sigma_v t"),
         ("degree", "tx_azimuth tx_dip rx_azimuth rx_pitch rx_roll"),

@@ -37,6 +37,8 @@ def sounding_in(columns: Mapping[str, np.ndarray]) -> Sounding:
     own = {end: np.column_stack([columns[f"{end}_{axis}"] for axis in "xyz"]) for end in ("tx", "rx")}
     own |= {name: np.array(columns[name].tolist(), object) for name in ("file", "site")}
     own["component"] = np.array([COMPONENTS.index(name) for name in columns["component"]])
-    survey = Survey(str(own["file"][0]), *({**columns, **own}[field.name] for field in fields(Survey)[1:]))
+    count = len(own["file"])
+    added = {"rx_length": np.zeros(count), "rx_seafloor": np.full(count, np.nan)}  # which older stores lack
+    survey = Survey(str(own["file"][0]), *({**added, **columns, **own}[field.name] for field in fields(Survey)[1:]))
     measured = np.array([MEASURED_NAMES.tolist().index(name) for name in columns["measured"]], np.int8)
     return Sounding(survey, columns["observed"], columns["error"], measured)

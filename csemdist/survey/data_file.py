@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from csemdist.survey.sounding import Sounding
 
 
@@ -12,3 +14,5 @@ class DataFile(NamedTuple):
     states_phase: bool = False
     water_resistivity: float | None = None
     doubtful_components: tuple[str, ...] = ()  # read as they are written, though their meaning is not certain
+    source_names: np.ndarray | None = None  # for each datum, where the format has them
+    states_reciprocity: bool = False  # whether it says that its sources are the real receivers

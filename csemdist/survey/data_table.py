@@ -16,11 +16,12 @@ from csemdist.survey.units import ANGLE, FIELD, FREQUENCY, LENGTH
 
 _POSITIONS = [f"{end}_{axis}" for end in ("tx", "rx") for axis in "xyz"]
 _ANGLES = ["tx_azimuth", "tx_dip", "rx_azimuth", "rx_pitch", "rx_roll"]
-_GEOMETRY = ["frequency", *_POSITIONS, "offset", "tx_length", *_ANGLES]
+_LENGTHS = ["tx_length", "rx_length"]
+_GEOMETRY = ["frequency", *_POSITIONS, "offset", *_LENGTHS, *_ANGLES]
 SCHEMA: Schema = {
     "frequency": FREQUENCY,
     "component": None,
-    **dict.fromkeys([*_POSITIONS, "tx_length", "offset"], LENGTH),
+    **dict.fromkeys([*_POSITIONS, *_LENGTHS, "offset"], LENGTH),
     **dict.fromkeys([*_ANGLES, "phase"], ANGLE),
     **dict.fromkeys(["real", "imag", "amplitude", "error"], FIELD),
     "site": None,
@@ -33,7 +34,7 @@ def survey_of(table: Table) -> Survey:
     columns, zeros = table.columns, np.zeros(len(table.row))
     by_offset = "offset" in columns and not {"tx_x", "rx_x"} & set(columns)
     table.require("frequency", *([] if by_offset else ["component", *_POSITIONS]))
-    geometry = {name: columns[name] for name in ("frequency", *_POSITIONS, "tx_length", *_ANGLES) if name in columns}
+    geometry = {name: columns[name] for name in ("frequency", *_POSITIONS, *_LENGTHS, *_ANGLES) if name in columns}
     for name in [*geometry, *["offset"] * by_offset]:
         table.refuse(~(np.abs(columns[name]) < LARGEST), name, ". Give a finite number, or remove the row.")
     lowest, highest = FREQUENCY_RANGE
@@ -42,9 +43,8 @@ def survey_of(table: Table) -> Survey:
         "frequency",
         f" Hz. Give one from {lowest:g} to {highest:g} Hz.",
     )
-    table.refuse(
-        columns.get("tx_length", zeros) < 0, "tx_length", " m. Give the wire's length, or 0 for a point dipole."
-    )
+    for name in _LENGTHS:
+        table.refuse(columns.get(name, zeros) < 0, name, " m. Give the wire's length, or 0 for a point dipole.")
     absent = {"tx_x": columns.get("offset", zeros), "tx_z": zeros + np.nan, "rx_z": zeros + np.nan}
     tx, rx = (
         np.column_stack([geometry.pop(f"{end}_{axis}", absent.get(f"{end}_{axis}", zeros)) for axis in "xyz"])
@@ -131,12 +131,8 @@ def table_of(survey: Survey) -> Table:
     """A survey from any format, as this table would give it."""
     columns = {"frequency": survey.frequency, "component": np.array(COMPONENTS, object)[survey.component]}
     columns |= dict(zip(_POSITIONS, [*survey.tx.T, *survey.rx.T], strict=True))
-    return Table(
-        survey.origin,
-        survey.row,
-        columns | {name: getattr(survey, name) for name in ("tx_length", *_ANGLES, "site")},
-        {},
-    )
+    names = ("tx_length", *_ANGLES, *["rx_length"] * bool(survey.rx_length.any()), "site")
+    return Table(survey.origin, survey.row, columns | {name: getattr(survey, name) for name in names}, {})
 
 
 def with_fields(table: Table, fields: np.ndarray, error: np.ndarray | None) -> str:

@@ -27,11 +27,18 @@ PARTS = {
     Measured.AMPLITUDE_AND_PHASE: (Measured.AMPLITUDE, Measured.PHASE),
     Measured.LOG_AMPLITUDE_AND_PHASE: (Measured.LOG_AMPLITUDE, Measured.PHASE),
 }
+_PART_NAMES = {
+    Measured.REAL: ("real", "re"),
+    Measured.IMAG: ("imag", "im", "imaginary"),
+    Measured.AMPLITUDE: ("amp", "amplitude"),
+    Measured.PHASE: ("phs", "phase", "pha"),
+    Measured.LOG_AMPLITUDE: ("log10", "log10amp", "log10amplitude"),
+}
 _CODES = {
     word: (part, component)
-    for (part, codes), prefix in zip(TYPES.items(), ("real", "imag", "amp", "phs", "log10"), strict=True)
-    for component, code in enumerate(codes)
-    for word in (str(code), prefix + ("ex", "ey", "ez", "bx", "by", "bz")[component])
+    for part, codes in TYPES.items()
+    for component, (code, name) in enumerate(zip(codes, ("ex", "ey", "ez", "bx", "by", "bz"), strict=True))
+    for word in (str(code), *(prefix + name for prefix in _PART_NAMES[part]))
 }
 # Kinds of row that cannot be used; they take the place of a part, as negative numbers.
 _UNUSABLE = {-1: "MT", -2: "DC", -3: "polarisation ellipse", -4: "unknown type"}
@@ -46,7 +53,8 @@ class _Ends(NamedTuple):
     position: np.ndarray
     angles: np.ndarray  # (end, 2 or 3)
     length: np.ndarray
-    label: np.ndarray  # a transmitter's type, or a receiver's name
+    name: np.ndarray
+    magnetic: np.ndarray  # whether a transmitter is a loop
 
 
 def recognises(content: bytes) -> bool:
@@ -68,11 +76,14 @@ def read(content: bytes, origin: str) -> DataFile:
             f"{blocks['format'].place}: this format is not known. Save the file as EMData_1.0 to 1.2, or 2.0 to 2.3."
         )
     version, phase = match[2], _word(blocks, "phase", ("lag", "lead"))
-    sounding = _sounding(blocks, version, is_response=match[1].lower() == "resp")
+    reciprocal = _word(blocks, "reciprocity", ("yes", "no")) == "yes"
+    sounding, sources = _sounding(blocks, version, match[1].lower() == "resp", reciprocal)
     if unknown:
         sounding = sounding.noting(f"ignored the unknown keys {', '.join(map(repr, unknown[:10]))}")
     name = f"{'MARE2DEM' if version >= '2' else 'Occam1DCSEM'} EM{match[1].capitalize()}_{version}"
-    return DataFile(name, sounding, phase or "lag", states_phase=bool(phase))
+    return DataFile(
+        name, sounding, phase or "lag", states_phase=bool(phase), source_names=sources, states_reciprocity=reciprocal
+    )
 
 
 def _word(blocks: dict[str, Block], key: str, allowed: tuple[str, ...]) -> str:
@@ -115,7 +126,7 @@ def _stacked(
 
 def _transmitters(blocks: dict[str, Block], version: str) -> _Ends:
     block, width = blocks["transmitters"], 5 + (version >= "2.2") + (version >= "2.3")
-    table = block.table(width, (width,))
+    table = block.table(width, (width, width + 1))
     length = _stacked(block, table, range(5, 6))[:, 0] if version >= "2.2" else np.zeros(len(block.rows))
     if "length" in blocks:
         length[:] = _values(blocks["length"], (blocks["length"].value.split() or ["0"])[:1])
@@ -124,7 +135,41 @@ def _transmitters(blocks: dict[str, Block], version: str) -> _Ends:
     block.refuse(
         (kind != "edipole") & (kind != "bdipole"), f"column {width + 1} must be edipole or bdipole in version {version}"
     )
-    return _Ends(_stacked(block, table, range(3)), _stacked(block, table, range(3, 5)), length, kind)
+    names = _names(table[width + 1].tolist(), "TX", version)
+    return _Ends(
+        _stacked(block, table, range(3)), _stacked(block, table, range(3, 5)), length, names, kind == "bdipole"
+    )
+
+
+def _names(given: list[str], prefix: str, version: str) -> np.ndarray:
+    """The file's names if they tell all apart, or else numbers."""
+    usable = version >= "2" and "" not in given and len(set(given)) == len(given)
+    return np.array(given if usable else [f"{prefix}{number:02}" for number in range(1, len(given) + 1)], object)
+
+
+def _receiver_numbers(block: Block, numbers: np.ndarray, count: int) -> np.ndarray:
+    """The numbers that a block lists, as indices."""
+    for number in numbers[~np.isin(numbers, np.arange(1, count + 1))][:1]:
+        raise InputError(
+            f"{block.place}: '{block.key}' lists receiver {number:g}, but they are numbered from 1 to {count}. "
+            "Start each row with its receiver's number."
+        )
+    return numbers.astype(int) - 1
+
+
+def _orientations(blocks: dict[str, Block], angles: np.ndarray) -> np.ndarray:
+    """Version 1.0 lists the receivers that are turned, and those whose angles are not known, by their numbers."""
+    if block := blocks.get("orientations"):
+        table = block.table(4)
+        turned = _receiver_numbers(block, table[0], len(angles))
+        first = np.unique(turned, return_index=True)[1]
+        block.refuse(~np.isin(np.arange(len(turned)), first), "this receiver's orientation is given twice")
+        angles[turned] = _stacked(block, table, range(1, 4), unknown_allowed=True)
+    if block := blocks.get("solve"):
+        listed = _values(block, " ".join(block.rows).replace(",", " ").split())
+        block.check_count(len(listed))
+        angles[_receiver_numbers(block, listed, len(angles))] = np.nan
+    return angles
 
 
 def _receivers(blocks: dict[str, Block], version: str) -> _Ends:
@@ -133,29 +178,20 @@ def _receivers(blocks: dict[str, Block], version: str) -> _Ends:
     angles = (
         np.zeros((count, 3)) if version == "1.0" else _stacked(block, table, range(3, 6), unknown_allowed=version < "2")
     )
-    for key in {"orientations", "solve"}.intersection(blocks):
-        if len(blocks[key].rows) != count:
-            raise InputError(
-                f"{blocks[key].place}: '{blocks[key].key}' needs one row for each of the {count} receivers."
-            )
-    if "orientations" in blocks:
-        angles = _stacked(blocks["orientations"], blocks["orientations"].table(3), range(3), unknown_allowed=True)
-    if "solve" in blocks:
-        angles[[bool(re.search("[1-9tT]", row)) for row in blocks["solve"].rows]] = np.nan
     names = (
         blocks["names"].rows
         if len(blocks.get("names", block).rows) == count and "names" in blocks
         else table[width].tolist()
     )
-    if version < "2" or "" in names or len(set(names)) < count:
-        names = [f"RX{number:02}" for number in range(1, count + 1)]
     length = _stacked(block, table, range(6, 7))[:, 0] if version >= "2.2" else np.zeros(count)
-    return _Ends(_stacked(block, table, range(3)), angles, length, np.array(names, object))
+    block.refuse(length < 0, "the dipole's length must be 0 or more")
+    position, angles = _stacked(block, table, range(3)), _orientations(blocks, angles)
+    return _Ends(position, angles, length, _names(names, "RX", version), np.zeros(count, bool))
 
 
 def _kind(word: str) -> tuple[int, int]:
     """The part and the component of a type code or name."""
-    word = word.lower().removesuffix(".0")
+    word = word.lower().removesuffix(".0").replace("_", "")
     if word in _CODES:
         return _CODES[word]
     code = int(word) if word.isascii() and word.isdigit() and len(word) < 5 else 0
@@ -164,7 +200,10 @@ def _kind(word: str) -> tuple[int, int]:
     return -2 if code in (201, 202) else -3 if 41 <= code <= 44 or word[:2] in ("pe", "pb") else -4, 0
 
 
-def _sounding(blocks: dict[str, Block], version: str, is_response: bool) -> Sounding:
+def _sounding(
+    blocks: dict[str, Block], version: str, is_response: bool, reciprocal: bool
+) -> tuple[Sounding, np.ndarray]:
+    """The data, and the name of each one's transmitter."""
     block, frequencies = blocks["data"], _frequencies(blocks["frequencies"])
     tx, rx, table = _transmitters(blocks, version), _receivers(blocks, version), block.table(6 + is_response, (0,))
     kinds = {word: _kind(word) for word in set(table[0])}
@@ -172,8 +211,8 @@ def _sounding(blocks: dict[str, Block], version: str, is_response: bool) -> Soun
     left_out, used = {name: int(np.sum(part == code)) for code, name in _UNUSABLE.items()}, part >= 0
     for column, name, count in (
         (1, "frequency", len(frequencies)),
-        (2, "transmitter", len(tx.label)),
-        (3, "receiver", len(rx.label)),
+        (2, "transmitter", len(tx.name)),
+        (3, "receiver", len(rx.name)),
     ):
         block.refuse(
             used & ~np.isin(table[column], np.arange(1, count + 1)), f"the {name}'s number must be from 1 to {count}"
@@ -185,9 +224,8 @@ def _sounding(blocks: dict[str, Block], version: str, is_response: bool) -> Soun
 
     rows, notes = np.flatnonzero(used), []
     index = np.column_stack([table[column][rows] - 1 for column in (1, 2, 3)]).astype(np.int64)
-    reciprocal = _word(blocks, "reciprocity", ("yes", "no")) == "yes"
     unusable = {
-        "magnetic source": (tx.label == "bdipole")[index[:, 1]],
+        "magnetic source": tx.magnetic[index[:, 1]],
         "unknown receiver angle": np.isnan(rx.angles).any(axis=1)[index[:, 2]],
         "reciprocal magnetic (their units are not certain)": reciprocal & (component[rows] >= 3),
     }
@@ -223,7 +261,8 @@ def _sounding(blocks: dict[str, Block], version: str, is_response: bool) -> Soun
         tx=tx.position[index[:, 1]],
         tx_length=tx.length[index[:, 1]],
         rx=rx.position[index[:, 2]],
-        site=rx.label[index[:, 2]],
+        rx_length=rx.length[index[:, 2]],
+        site=rx.name[index[:, 2]],
         **dict(zip(("tx_azimuth", "tx_dip"), tx.angles[index[:, 1]].T, strict=True)),
         **dict(zip(("rx_azimuth", "rx_pitch", "rx_roll"), rx.angles[index[:, 2]].T, strict=True)),
     )
@@ -236,14 +275,10 @@ def _sounding(blocks: dict[str, Block], version: str, is_response: bool) -> Soun
             f"{blank[rows].sum()} rows hold no datum, so their modelled response is read instead",
         ),
         (unequal, f"the two parts of {unequal} data have different errors, and both get the root mean square"),
-        (
-            reciprocal,
-            "it uses reciprocity, and is read as written: its receivers, and so its sites, may be the real sources",
-        ),
-        (rx.length.any(), "receivers that have a length are taken as points"),
     ):
         notes += [note] if applies else []
-    return Sounding(survey, observed / unit, np.hypot(*errors) / np.sqrt(2) / unit, measured).noting(*notes)
+    sounding = Sounding(survey, observed / unit, np.hypot(*errors) / np.sqrt(2) / unit, measured)
+    return sounding.noting(*notes), tx.name[index[:, 1]]
 
 
 def _pairs(key: np.ndarray, part: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

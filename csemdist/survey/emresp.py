@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from csemdist.survey.emdata import PARTS, TYPES
-from csemdist.survey.geometry import MU_0
+from csemdist.survey.geometry import MU_0, Survey
 from csemdist.survey.sounding import Measured, Sounding
 
 
@@ -15,7 +15,9 @@ def to_emresp(sounding: Sounding, predicted: np.ndarray) -> str:
     frequencies, frequency = _in_order(survey.frequency[:, None])
     sources, source = _in_order(np.column_stack([survey.tx, survey.tx_azimuth, survey.tx_dip, survey.tx_length]))
     receivers, receiver = _in_order(
-        np.column_stack([survey.rx, survey.rx_azimuth, survey.rx_pitch, survey.rx_roll, site])
+        np.column_stack(
+            [survey.rx, survey.rx_azimuth, survey.rx_pitch, survey.rx_roll, _receiver_lengths(survey), site]
+        )
     )
     rows = []
     for index, kind in enumerate(map(Measured, sounding.measured)):
@@ -45,10 +47,18 @@ def to_emresp(sounding: Sounding, predicted: np.ndarray) -> str:
     lines += [f"# Transmitters: {len(sources)}", "! X Y Z Azimuth Dip Length Type Name"]
     lines += [f"{plain(row)} edipole TX{number:02}" for number, row in enumerate(sources, 1)]
     lines += [f"# CSEM Receivers: {len(receivers)}", "! X Y Z Theta Alpha Beta Length Name"]
-    lines += [f"{plain(row[:-1])} 0 {label}" for row, label in zip(receivers, labels, strict=True)]
+    lines += [f"{plain(row[:-1])} {label}" for row, label in zip(receivers, labels, strict=True)]
     return "\n".join(
         [*lines, f"# Data: {len(rows)}", "! Type Freq# Tx# Rx# Data StdError Response Residual", *rows, ""]
     )
+
+
+def _receiver_lengths(survey: Survey) -> np.ndarray:
+    """The format has one length for a receiver, which its magnetic sensors ignore. So they take their neighbours'."""
+    receiver = _in_order(survey.rx)[1]
+    longest = np.zeros(receiver.max() + 1)
+    np.maximum.at(longest, receiver, survey.rx_length)
+    return np.where(survey.magnetic, longest[receiver], survey.rx_length)
 
 
 def _in_order(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,12 +8,13 @@ import numpy as np
 from csemdist.errors import InputError
 from csemdist.survey import data_table, emdata, emgs
 from csemdist.survey.data_file import DataFile
+from csemdist.survey.layout import ONE_PLACE
+from csemdist.survey.reciprocity import as_surveyed
 from csemdist.survey.sounding import Sounding
 from csemdist.survey.table import table_in
 from csemdist.survey.text import read_bytes
 
 _READERS = (emgs, emdata)  # each has `recognises(content)` and `read(content, origin)`; the rest are tables
-_ONE_PLACE = 10.0  # m
 
 
 def is_table(content: bytes) -> bool:
@@ -28,7 +29,7 @@ def parse(content: bytes, origin: str) -> DataFile:
 
 
 def read_data(path: Path) -> DataFile:
-    return parse(read_bytes(path), str(path))
+    return as_surveyed(parse(read_bytes(path), str(path)))
 
 
 def in_lead(file: DataFile, phase: str | None = None) -> Sounding:
@@ -54,10 +55,10 @@ def joined(soundings: list[Sounding]) -> Sounding:
         survey = sounding.survey
         for name in np.unique(survey.site):
             rows = np.flatnonzero(survey.site == name)
-            if np.ptp(survey.rx[rows, :2], axis=0).max() > _ONE_PLACE:  # towed
+            if np.ptp(survey.rx[rows, :2], axis=0).max() > ONE_PLACE:  # towed
                 continue
             known, here = places.setdefault(name, []), survey.rx[rows[0], :2]
-            label = next((label for place, label in known if np.abs(place - here).max() <= _ONE_PLACE), "")
+            label = next((label for place, label in known if np.abs(place - here).max() <= ONE_PLACE), "")
             if not label:
                 label = f"{Path(survey.origin).stem}:{name}"
                 label += f":{len(known) + 1}" * any(label == other for _, other in known)

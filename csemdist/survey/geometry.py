@@ -33,17 +33,19 @@ class Survey:
     rx_azimuth: np.ndarray
     rx_pitch: np.ndarray  # the x axis tilted down, after the azimuth
     rx_roll: np.ndarray  # the y axis tilted down, after the pitch
+    rx_length: np.ndarray  # of an electric sensor's wire; 0 for a point, and for a magnetic sensor
+    rx_seafloor: np.ndarray  # as `tx_seafloor`
     site: np.ndarray  # text
 
     @classmethod
     def of(cls, origin: str, row: np.ndarray, **columns: Any) -> Self:
         """A single value serves all rows. Angles and lengths are 0 by default."""
-        values: dict[str, Any] = (
-            {field.name: 0.0 for field in fields(cls)[3:]} | {"file": origin, "tx_seafloor": np.nan} | columns
-        )
+        values: dict[str, Any] = {field.name: 0.0 for field in fields(cls)[3:]}
+        values |= {"file": origin, "tx_seafloor": np.nan, "rx_seafloor": np.nan} | columns
         for name, value in values.items():
             if not isinstance(value, np.ndarray):
                 values[name] = np.broadcast_to(np.array(value, object if isinstance(value, str) else float), row.shape)
+        values["rx_length"] = np.where(values["component"] < 3, values["rx_length"], 0.0)
         return cls(origin, row=row, **values)
 
     def __len__(self) -> int:
@@ -74,7 +76,7 @@ class Survey:
     def geometry(self) -> np.ndarray:
         """All that decides a row's field, as numbers: (row, column)."""
         columns = self.frequency, self.magnetic, self.tx, self.tx_length, self.source_direction, self.rx
-        return np.column_stack([*columns, self.sensor_direction]) + 0.0  # no −0
+        return np.column_stack([*columns, self.sensor_direction, self.rx_length]) + 0.0  # no −0
 
     @property
     def deepest(self) -> float:
@@ -92,20 +94,34 @@ class Survey:
 
     @property
     def sensor_direction(self) -> np.ndarray:
+        return self.sensor_axes[self.component % 3, np.arange(len(self))]
+
+    @property
+    def sensor_axes(self) -> np.ndarray:
+        """Each receiver's own x, y and z, as (axis, row, 3)."""
         forward = _direction(self.rx_azimuth, self.rx_pitch)
         across = _direction(self.rx_azimuth + 90, np.zeros(len(self)))
         down = np.cross(forward, across)
         cos, sin = cosdg(self.rx_roll)[:, None], sindg(self.rx_roll)[:, None]
-        axes = np.stack([forward, across * cos + down * sin, down * cos - across * sin])
-        return axes[self.component % 3, np.arange(len(self))]
+        return np.stack([forward, across * cos + down * sin, down * cos - across * sin])
 
-    def check_in_water(self, seafloor: float, cure: str) -> None:
-        """Refuse sources and sensors outside the water. `cure` says where the seafloor was set."""
-        reach = self._reach
+    @property
+    def nearest_on_source(self) -> np.ndarray:
+        """The point of each source's wire that is nearest to the middle of its sensor."""
+        return _nearest_on_wire(self.tx, self.source_direction, self.tx_length, self.rx)
+
+    def in_water(self, seafloor: float, cure: str) -> Self:
+        """Refuse sources and sensors outside the water. `cure` says where the seafloor was set.
+
+        A sensor's wire that would reach into the seafloor from the water is raised to stand on it.
+        """
+        reach, sensor_reach = self._reach, np.abs(self.sensor_direction[:, 2]) * self.rx_length / 2
+        raised = np.minimum(self.rx[:, 2], seafloor - sensor_reach)
         for name, shallowest, deepest in (
             ("rx_z", self.rx[:, 2], self.rx[:, 2]),
             ("tx_z", self.tx[:, 2], self.tx[:, 2]),
             ("an end of the wire (tx_z, tx_dip, tx_length)", self.tx[:, 2] - reach, self.tx[:, 2] + reach),
+            ("an end of the sensor's wire (rx_z, rx_length)", raised - sensor_reach, raised),
         ):
             for index in np.flatnonzero(shallowest < 0)[:1]:
                 raise InputError(
@@ -118,16 +134,28 @@ class Survey:
                     f"{seafloor:.10g} m. Depths are positive down from the sea surface. {cure}"
                 )
         self._check_apart()
+        return replace(self, rx=np.column_stack([self.rx[:, :2], raised]))
 
     def _check_apart(self) -> None:
-        direction, separation = self.source_direction, self.rx - self.tx
-        along = np.clip(np.sum(separation * direction, axis=1), -self.tx_length / 2, self.tx_length / 2)
-        distance = np.linalg.norm(separation - along[:, None] * direction, axis=1)
+        source = self.nearest_on_source
+        sensor = _nearest_on_wire(self.rx, self.sensor_direction, self.rx_length, source)
+        distance = np.linalg.norm(sensor - source, axis=1)
         for index in np.flatnonzero(distance < CLOSEST_APPROACH)[:1]:
             raise InputError(
                 f"{self.place(index)}: the receiver lies on the source, where the field is infinite. "
                 "Correct the positions or remove the row."
             )
+
+
+def angles_of(direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The azimuth and dip of vectors, (row, 3). They are rounded, so that a field that is zero by symmetry stays so."""
+    x, y, down = direction.T
+    return np.degrees(np.arctan2(y, x)).round(10), np.degrees(np.arctan2(down, np.hypot(x, y))).round(10)
+
+
+def _nearest_on_wire(middle: np.ndarray, direction: np.ndarray, length: np.ndarray, point: np.ndarray) -> np.ndarray:
+    along = np.clip(np.sum((point - middle) * direction, axis=1), -length / 2, length / 2)
+    return middle + along[:, None] * direction
 
 
 def _direction(azimuth: np.ndarray, dip: np.ndarray) -> np.ndarray:

@@ -6,6 +6,8 @@ import numpy as np
 
 from csemdist.errors import suggest
 from csemdist.survey.geometry import COMPONENTS, Survey
+from csemdist.survey.layout import numbered
+from csemdist.survey.surface import along_line
 
 SIDES = ("in-tow", "out-tow")
 _SAME_FREQUENCY = 2e-3  # relative; files round them
@@ -61,12 +63,17 @@ def on_side(survey: Survey, side: str) -> np.ndarray:
     return chosen
 
 
-def decimated(survey: Survey, every: int) -> np.ndarray:
-    """Every so many offsets of each curve, starting at its nearest."""
-    site = np.unique(survey.site, return_inverse=True)[1]
-    curve = np.unique(
-        np.column_stack([site, survey.frequency, survey.component, survey.out_tow]), axis=0, return_inverse=True
-    )[1].ravel()
+def decimated(survey: Survey, every: int, moving: str) -> np.ndarray:
+    """One place in so many of the end that moves, which `layout.moving_end` names.
+
+    Each fixed site or source keeps every so many offsets, starting at its nearest. A towed survey keeps whole shots.
+    """
+    if moving == "both":
+        along = np.unique(along_line(survey.tx, survey.tx), return_inverse=True)[1]
+        return along % every == 0
+    fixed = np.unique(survey.site, return_inverse=True)[1] if moving == "source" else numbered(survey.tx)
+    keys = np.column_stack([fixed, survey.frequency, survey.component, survey.out_tow])
+    curve = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
     order, chosen = np.lexsort((survey.offset, curve)), np.empty(len(survey), bool)
     chosen[order] = (np.arange(len(order)) - np.searchsorted(curve[order], curve[order])) % every == 0
     return chosen

@@ -9,6 +9,7 @@ import numpy as np
 
 from csemdist.errors import InputError
 from csemdist.survey.geometry import Survey
+from csemdist.survey.surface import Surface
 
 
 class Measured(IntEnum):
@@ -34,6 +35,7 @@ class Sounding:
     error: np.ndarray  # of the real part and of the imaginary part; 0 where not given
     measured: np.ndarray  # of `Measured`
     notes: tuple[str, ...] = ()  # what the user should know of how the file was read
+    floor: Surface | None = None  # the true seafloor, where the job does not say that it is level
 
     @classmethod
     def whole(cls, survey: Survey, observed: np.ndarray, error: np.ndarray, notes: tuple[str, ...] = ()) -> Self:

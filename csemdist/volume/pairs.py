@@ -72,5 +72,5 @@ def _ends(survey: Survey) -> tuple[Ends, Ends]:
     none = np.zeros(len(survey))
     return (
         distinct(survey.tx, none, survey.tx_length, survey.source_direction),
-        distinct(survey.rx, survey.magnetic, none, survey.sensor_direction),
+        distinct(survey.rx, survey.magnetic, survey.rx_length, survey.sensor_direction),
     )

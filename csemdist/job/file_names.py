@@ -1,0 +1,66 @@
+"""The data files that `init` is given, and how a job names them."""
+
+import glob
+import os
+import warnings
+from pathlib import Path
+
+from csemdist.errors import InputError
+from csemdist.survey.data_file import DataFile
+from csemdist.survey.formats import read_data
+
+
+def read_files(given: tuple[Path, ...]) -> dict[Path, DataFile]:
+    """Each of these files, and each data file in these folders. A pattern that the shell left alone is expanded."""
+    files: dict[Path, DataFile] = {}
+    for path in given:
+        if path.is_dir():
+            files |= _in_folder(path)
+        else:
+            matches = [] if path.exists() else sorted(map(Path, glob.glob(str(path))))
+            files |= {match.resolve(): read_data(match) for match in matches or [path]}
+    return files
+
+
+def _in_folder(folder: Path) -> dict[Path, DataFile]:
+    """Other files lie beside data, so they are passed over. One that is named like the data is an error."""
+    files, refused = {}, {}
+    for path in sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$"))):
+        try:
+            files[path.resolve()] = read_data(path)
+        except InputError as error:
+            refused[path] = error
+    if not files:
+        reason = f" {next(iter(refused.values()))}" if refused else " Name the folder that holds them, or the files."
+        raise InputError(f"{folder}: this folder holds no data files.{reason}")
+    start, end = _common_ends([path.name for path in files])
+    for path, reason_given in refused.items():
+        if start and len(files) > 1 and path.name.startswith(start) and path.name.endswith(end):
+            raise reason_given
+    if refused:
+        names = ", ".join(path.name for path in list(refused)[:10]) + ", …" * (len(refused) > 10)
+        warnings.warn(f"{folder}: left out {names}, which cannot be read as data.", stacklevel=2)
+    return files
+
+
+def names_from(folder: Path, files: list[Path]) -> list[str]:
+    """The files as a job in `folder` names them. Those of one folder become a pattern, if it matches them alone."""
+    names = []
+    for parent in dict.fromkeys(path.parent for path in files):
+        own = [path.name for path in files if path.parent == parent]
+        place = parent.relative_to(folder) if parent.is_relative_to(folder) else parent
+        start, end = map(glob.escape, _common_ends(own))
+        # The narrowest pattern is least likely to take in a file that is put there later, such as an export.
+        patterns = [f"{start}*{end}", f"{start}[0-9]*{end}"]
+        fitting = [text for text in patterns if text != "*" and set(glob.glob(text, root_dir=parent)) == set(own)]
+        if fitting and len(own) > 1:
+            names.append((Path(glob.escape(str(place))) / fitting[0]).as_posix())
+        else:
+            names += [(place / name).as_posix() for name in own]
+    return names
+
+
+def _common_ends(names: list[str]) -> tuple[str, str]:
+    """What all the names start and end with, less the digits of their numbering."""
+    start = os.path.commonprefix(names).rstrip("0123456789")
+    return start, os.path.commonprefix([name[len(start) :][::-1] for name in names])[::-1].lstrip("0123456789")
