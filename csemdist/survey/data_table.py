@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import cosdg, sindg
 
 from csemdist.errors import InputError
+from csemdist.survey.characters import with_hyphens
 from csemdist.survey.geometry import COMPONENTS, FREQUENCY_RANGE, LARGEST, MU_0, Survey
 from csemdist.survey.sounding import Measured, Sounding
 from csemdist.survey.table import Schema, Table
@@ -26,6 +27,7 @@ SCHEMA: Schema = {
     **dict.fromkeys(["real", "imag", "amplitude", "error"], FIELD),
     "site": None,
 }
+_NO_NAME = ("", "nan", "n/a", "#n/a", "null")
 _CODES = {name.lower(): code for code, name in enumerate([*COMPONENTS, "Bx", "By", "Bz"])}
 
 
@@ -51,7 +53,7 @@ def survey_of(table: Table) -> Survey:
         for end in ("tx", "rx")
     )
     code = _codes(table)
-    site = columns["site"] if "site" in columns else _unnamed_sites(tx, rx)
+    site = columns["site"] if _names_sites(table) else _unnamed_sites(tx, rx)
     return Survey.of(
         table.origin, table.row, component=np.where(code >= 6, code - 3, code), tx=tx, rx=rx, site=site, **geometry
     )
@@ -162,6 +164,16 @@ def _cell(value: object) -> str:
         # A spreadsheet would run this as a formula.
         return "'" + value if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
     return value
+
+
+def _names_sites(table: Table) -> bool:
+    """Whether there is a site column with names in it. One that names only some rows is refused."""
+    names = table.columns.get("site", ())
+    blanks = {name for name in set(names) if with_hyphens(name).strip("-").lower() in _NO_NAME}
+    if blanks and blanks != set(names):
+        cure = ", but other rows name theirs. Give every row its site, or empty the column to have the sites numbered."
+        table.refuse(np.array([name in blanks for name in names]), "site", cure)
+    return len(names) > 0 and not blanks
 
 
 def _codes(table: Table) -> np.ndarray:

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from csemdist.survey.characters import visible, with_hyphens
+
 SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!")
 MISSING = frozenset(
     {"", "nan", "-nan", "na", "n/a", "null", "none", "-", "--", "*", "?", ".", *map(str.lower, SPREADSHEET_ERRORS)}
@@ -13,6 +15,7 @@ EITHER = ". or ,"  # the decimal mark of a file that mixes them
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group}' ]\d{{3}})+([{mark}]\d*)?") for mark, group in (".,", ",.")
 }
+_KEYBOARD_FORMS = str.maketrans("’＋．Ｅｅ", "'+.Ee")
 _FORTRAN = re.compile(r"(?<=[\d.])(?:[dD]|(?=[+-]\d{3}$))")  # 1d-12, and 1.0-100 where the D had no room
 
 
@@ -26,7 +29,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     cells, shown = list(cells), set()
     if "," not in "".join(cells):
         return "."
-    for cell in map(str.strip, cells):
+    for cell in map(_plain, cells):
         marks = [character for character in cell if character in ".,"]
         if marks and len(cell) > 1 and not _GROUPED["," if marks[-1] == "." else "."].fullmatch(cell):
             shown.add(marks[-1])
@@ -35,7 +38,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def grouped_or_decimal(cells: Sequence[str]) -> str | None:
     """The first cell such as 1.500, which only the file's other numbers can explain."""
-    match = re.search(r"(?m)^ *([+-]?[1-9]\d{0,2}\.\d{3}) *$", "\n".join(cells))
+    match = re.search(r"(?m)^ *([+-]?[1-9]\d{0,2}\.\d{3}) *$", with_hyphens("\n".join(cells)))
     return match[1] if match else None
 
 
@@ -50,14 +53,18 @@ def parse(cells: Sequence[str], mark: str = ".") -> np.ndarray:
     values = np.empty(len(cells))
     for index, cell in enumerate(cells):
         try:
-            values[index] = _parse_one(cell.strip(), mark)
+            values[index] = _parse_one(_plain(cell), mark)
         except ValueError:
             raise NotANumberError(index) from None
     return values
 
 
+def _plain(cell: str) -> str:
+    return (cell if cell.isascii() else with_hyphens(visible(cell)).translate(_KEYBOARD_FORMS)).strip()
+
+
 def _parse_one(cell: str, mark: str) -> float:
-    if cell.lower() in MISSING:
+    if cell.lower() in MISSING or not cell.strip("-"):
         return np.nan
     if mark == EITHER:
         mark = decimal_mark([cell.replace(".", ",")]) or ""

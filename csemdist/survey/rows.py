@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 
 from csemdist.errors import InputError
+from csemdist.survey.characters import with_hyphens
 from csemdist.survey.numbers import SPREADSHEET_ERRORS
 from csemdist.survey.text import check_whole
 from csemdist.survey.units import split_heading
@@ -37,7 +38,7 @@ def text_rows(text: str, known: Collection[str], origin: str) -> Iterator[Row]:
         number, delimiter, headings, commented = candidate
         if (count := count_known(headings, known)) < 2:
             return False, count, False
-        below = next((line for _, line in start[number:] if line.strip(" \t\r,;") and not is_comment(line)), "")
+        below = next((line for _, line in start[number:] if not is_filler(line) and not is_comment(line)), "")
         cells = _headings(below[:_LONGEST_HEADER], delimiter)
         return len(cells) == len(headings) and count_known(cells, known) < 2, count, not commented
 
@@ -71,6 +72,11 @@ def text_rows(text: str, known: Collection[str], origin: str) -> Iterator[Row]:
 
 def is_comment(line: str) -> bool:
     return line.lstrip().startswith(_COMMENT) and not line.lstrip().startswith(SPREADSHEET_ERRORS)
+
+
+def is_filler(line: str) -> bool:
+    """Whether a line holds only delimiters and dashes, as a blank row, a rule or a row of no units does."""
+    return not with_hyphens(line).strip(' \t\r\n,;|"-=_+:()[]')
 
 
 def count_known(cells: Iterable[str], known: Collection[str]) -> int:

@@ -13,7 +13,8 @@ import numpy as np
 from csemdist import limits
 from csemdist.errors import InputError
 from csemdist.survey import numbers, workbook
-from csemdist.survey.rows import Row, text_rows
+from csemdist.survey.characters import one_spelling, visible, with_hyphens
+from csemdist.survey.rows import Row, is_filler, text_rows
 from csemdist.survey.text import decode, read_bytes
 from csemdist.survey.units import ANGLE, FIELD, Units, is_unit, split_heading, unit_key
 
@@ -35,7 +36,10 @@ class Table:
         """Raise for the first bad row. `reason` follows its value, and ends with the cure."""
         for index in np.flatnonzero(bad)[:1]:
             value = self.columns[column][index]
-            shown = repr(value[:40]) if isinstance(value, str) else "missing" if np.isnan(value) else f"{value:.10g}"
+            if isinstance(value, str):
+                shown = repr(value[:40]) if value else "empty"
+            else:
+                shown = "missing" if np.isnan(value) else f"{value:.10g}"
             raise InputError(f"{self.origin}, row {self.row[index]}: {column} is {shown}{reason}")
 
     def require(self, *names: str) -> None:
@@ -52,21 +56,22 @@ def read_table(path: Path, schema: Schema) -> Table:
 def table_in(content: bytes, schema: Schema, origin: str) -> Table:
     if workbook.recognises(content):
         return _collect(workbook.workbook_rows(content, schema, origin), schema, origin)
-    return _collect(text_rows(decode(content, origin), schema, origin), schema, origin)
+    return _collect(text_rows(visible(decode(content, origin)), schema, origin), schema, origin)
 
 
 def _collect(rows: Iterator[Row], schema: Schema, origin: str) -> Table:
     """The table whose header is the first of `rows`."""
     number, headings = next(rows)
     headings = [heading.strip().strip('"') for heading in headings]
+    rows = (row for row in rows if not all(map(is_filler, row[1])))
     below = list(itertools.islice(rows, 1))
     if (
         below
         and len(below[0][1]) == len(headings)
         and any(map(is_unit, below[0][1]))
-        and not any(re.match(r"\s*[-+.]?\d[^/]*$", cell) for cell in below[0][1])
+        and not any(re.match(r"\s*[-+.]?\d[^/]*$", with_hyphens(cell)) for cell in below[0][1])
     ):
-        units = [re.sub(r"^[(\[](.*)[)\]]$|^-$", r"\1", cell.strip()) for cell in below.pop()[1]]
+        units = ["" if is_filler(cell) else re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell.strip()) for cell in below.pop()[1]]
         headings = [f"{heading} ({unit})" if unit else heading for heading, unit in zip(headings, units, strict=True)]
     rows = itertools.chain(below, rows)
     known = _match(headings, schema, f"{origin}, row {number}")
@@ -108,13 +113,21 @@ def _collect(rows: Iterator[Row], schema: Schema, origin: str) -> Table:
             part.append(values * factor)
     if not lines:
         raise InputError(f"{origin}: there are no rows under the header. Check that the file was saved whole.")
+    columns = {name: np.concatenate(parts.pop(index)) for index, (name, _) in known.items()}
     return Table(
         origin,
         np.concatenate(lines),
-        {name: np.concatenate(parts.pop(index)) for index, (name, _) in known.items()},
+        {name: column if schema[name] else _spelt_alike(column) for name, column in columns.items()},
         {headings[index]: np.concatenate(parts.pop(index)) for index in others},
         {name: unit_key(unit) for name, unit in (split_heading(headings[index], schema) for index in known) if unit},
     )
+
+
+def _spelt_alike(names: np.ndarray) -> np.ndarray:
+    spelling = one_spelling(set(names))
+    if all(name == chosen for name, chosen in spelling.items()):
+        return names
+    return np.array([spelling[name] for name in names], object)
 
 
 def _match(headings: list[str], schema: Schema, place: str) -> dict[int, tuple[str, float]]:
@@ -140,9 +153,7 @@ def _match(headings: list[str], schema: Schema, place: str) -> dict[int, tuple[s
 def _body(rows: Iterator[Row], headings: list[str], origin: str) -> Iterator[Row]:
     width, needed = len(headings), max(index for index, heading in enumerate(headings) if heading) + 1
     for number, cells in rows:
-        if not any(map(str.strip, cells)) or (
-            cells[0].strip() == headings[0] and [c.strip() for c in cells] == headings
-        ):
+        if cells[0].strip() == headings[0] and [cell.strip() for cell in cells] == headings:
             continue
         if len(cells) < needed or any(map(str.strip, cells[width:])):
             raise InputError(

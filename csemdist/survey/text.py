@@ -7,6 +7,8 @@ from pathlib import Path
 
 from csemdist import limits
 from csemdist.errors import InputError
+from csemdist.survey import code_pages
+from csemdist.survey.characters import with_hyphens
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,10 +42,15 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(content: bytes, origin: object) -> str:
     """Text with plain newlines, spaces and minus signs."""
+    encoding, guessed = _encoding(content), None
     try:
-        text, guessed = content.decode(_encoding(content)), False
+        text = content.decode(encoding)
+        if encoding == "utf-8" and not text.isascii():
+            guessed = code_pages.mistaken_for_utf8(content)
     except UnicodeDecodeError:
-        text, guessed = content.decode("cp1252", errors="replace"), True
+        guessed = code_pages.guess(content)
+    if guessed:
+        text = content.decode(guessed.codec, errors="replace")
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{origin}: this is not a text file, or it is damaged. Save it again as UTF-8 text.")
@@ -53,14 +60,17 @@ def decode(content: bytes, origin: object) -> str:
         raise InputError(f"{origin}: the file is empty. Check that it was saved or copied whole.")
     if guessed:  # numbers and keys read the same in every code page, but names may not
         warnings.warn(
-            f"{origin}: this is not UTF-8, so it is read as Windows-1252. Check any names in it.", stacklevel=2
+            f"{origin}: this is not UTF-8, so it is read as {guessed.name}, which is a guess. If names in it look "
+            "wrong, save it as UTF-8.",
+            stacklevel=2,
         )
     return text
 
 
 def check_whole(text: str, origin: object) -> None:
     """Refuse text that stops within its last number, which would turn 3.1e-14 into 3.1."""
-    ends = [re.search(r"[-+]?\d*[.,]?\d*([eEdD][-+]?\d*)?$", line)[0] for line in text[-2000:].split("\n")[-2:]]  # type: ignore[index]
+    lines = with_hyphens(text[-2000:]).split("\n")[-2:]
+    ends = [re.search(r"[-+]?\d*[.,]?\d*([eEdD][-+]?\d*)?$", line)[0] for line in lines]  # type: ignore[index]
     tiny = [bool(re.search(r"[eEdD]-(0[6-9]|[1-9]\d)$", end)) for end in ends]
     if (
         tiny == [True, False]

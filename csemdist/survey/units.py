@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Collection
 from typing import NamedTuple
 
+from csemdist.survey.characters import with_hyphens
+
 
 class Units(NamedTuple):
     name: str  # for messages
@@ -40,7 +42,7 @@ _ALIASES = {
 
 
 def unit_key(unit: str) -> str:
-    return re.sub(r"[\s·⋅.*^()_-]", "", unicodedata.normalize("NFKC", unit).lower())
+    return re.sub(r"[\s·⋅.*^()_-]", "", unicodedata.normalize("NFKC", with_hyphens(unit)).lower())
 
 
 def is_unit(text: str) -> bool:
@@ -49,11 +51,11 @@ def is_unit(text: str) -> bool:
 
 def split_heading(heading: str, known: Collection[str]) -> tuple[str, str]:
     """A heading's name, in lower case with underscores, and its unit if it has one."""
-    name, *unit = re.split(r"[(\[]", heading.strip().strip('"').strip(), maxsplit=1)
+    name, *unit = re.split(r"[(\[]", with_hyphens(heading).strip().strip('"').strip(), maxsplit=1)
     name = re.sub(r"[\s.-]+", "_", name.strip().lower()).strip("_")
     name = name if name in known else _ALIASES.get(name, name)
     if not unit and name not in known:
         for column in known:
             if name.startswith(column + "_") and unit_key(name[len(column) :]) in _EVERY_UNIT:
                 return column, name[len(column) + 1 :]
-    return name, unit[0][:-1].strip() if unit else ""
+    return name, unit[0][:-1].strip() if unit and unit_key(unit[0][:-1]) else ""  # a dash says that there is none

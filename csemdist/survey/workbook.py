@@ -9,6 +9,7 @@ from typing import Any
 
 from csemdist import limits
 from csemdist.errors import InputError
+from csemdist.survey.characters import visible
 from csemdist.survey.rows import HEADER_WITHIN, Row, count_known, is_comment, no_header
 
 _WIDEST = 200  # columns
@@ -65,4 +66,4 @@ def workbook_rows(content: bytes, known: Collection[str], origin: str) -> Iterat
 def _rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # a sheet can claim any size
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        yield number, ["" if value is None else str(value) for value in values[:_WIDEST]]
+        yield number, ["" if value is None else visible(str(value)) for value in values[:_WIDEST]]
