@@ -11,6 +11,7 @@ from scipy.io import netcdf_file
 from csemdist import limits
 from csemdist.errors import InputError
 from csemdist.survey.data_file import DataFile
+from csemdist.survey.foreign import WRITE_A_TABLE
 from csemdist.survey.geometry import COMPONENTS, FREQUENCY_RANGE, LARGEST, Survey
 from csemdist.survey.sounding import Sounding
 from csemdist.survey.units import FIELD, unit_key
@@ -24,9 +25,17 @@ def recognises(content: bytes) -> bool:
 
 def read(content: bytes, origin: str) -> DataFile:
     if not content.startswith((b"CDF\x01", b"CDF\x02")):
-        raise InputError(f"{origin}: only classic netCDF is read. Convert it with `nccopy -k classic`.")
+        raise InputError(
+            f"{origin}: this is a newer kind of netCDF, and only the classic one is read. Convert it with "
+            "`nccopy -k classic`."
+        )
     try:
         with warnings.catch_warnings(action="ignore"), netcdf_file(io.BytesIO(content), mmap=False) as file:
+            if "emf" not in file.variables:
+                raise InputError(
+                    f"{origin}: this is a netCDF file with no 'emf' variable, so it is not an EMGS receiver file. "
+                    f"{WRITE_A_TABLE}"
+                )
             return _data_file(file, origin)
     except InputError:
         raise

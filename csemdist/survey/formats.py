@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from csemdist.errors import InputError
-from csemdist.survey import data_table, emdata, emgs
+from csemdist.survey import data_table, emdata, emgs, foreign
 from csemdist.survey.data_file import DataFile
 from csemdist.survey.layout import ONE_PLACE
 from csemdist.survey.reciprocity import as_surveyed
@@ -18,14 +18,15 @@ _READERS = (emgs, emdata)  # each has `recognises(content)` and `read(content, o
 
 
 def is_table(content: bytes) -> bool:
-    return not any(reader.recognises(content) for reader in _READERS)
+    return not any(reader.recognises(content) for reader in _READERS) and not foreign.identify(content)
 
 
 def parse(content: bytes, origin: str) -> DataFile:
-    for reader in _READERS:
-        if reader.recognises(content):
-            return reader.read(content, origin)
-    return DataFile("table", data_table.sounding_of(table_in(content, data_table.SCHEMA, origin)), "lead")
+    with foreign.explained(content, origin):
+        for reader in _READERS:
+            if reader.recognises(content):
+                return reader.read(content, origin)
+        return DataFile("table", data_table.sounding_of(table_in(content, data_table.SCHEMA, origin)), "lead")
 
 
 def read_data(path: Path) -> DataFile:

@@ -12,7 +12,7 @@ import numpy as np
 
 from csemdist import limits
 from csemdist.errors import InputError
-from csemdist.survey import numbers, workbook
+from csemdist.survey import foreign, numbers, workbook
 from csemdist.survey.characters import one_spelling, visible, with_hyphens
 from csemdist.survey.rows import Row, is_filler, text_rows
 from csemdist.survey.text import decode, read_bytes
@@ -50,7 +50,9 @@ class Table:
 
 
 def read_table(path: Path, schema: Schema) -> Table:
-    return table_in(read_bytes(path), schema, str(path))
+    content = read_bytes(path)
+    with foreign.explained(content, str(path), columns=schema):
+        return table_in(content, schema, str(path))
 
 
 def table_in(content: bytes, schema: Schema, origin: str) -> Table:
