@@ -80,6 +80,27 @@ def test_models_and_logs_are_laid_over(store, tmp_path):
         read_log(tmp_path / "well.las", "rt")
 
 
+def test_the_report_draws_the_curve_and_elevation_asked_for(store, tmp_path, monkeypatch):
+    drawn = []
+
+    def first_panel(caption, *panels, **_):
+        if not drawn:
+            drawn.append(plt.subplots()[1])
+            panels[0](ax=drawn[0])
+        return ""
+
+    monkeypatch.setattr("csemdist.analysis.page.figure", first_panel)
+    (tmp_path / "well.las").write_text(LAS)
+    report = ["report", store, "-o", tmp_path / "page.html"]
+    assert cli(*report, "--overlay", tmp_path / "well.las", "--curve", "gr", "--elevation", "14.4").status == 0
+    np.testing.assert_allclose(drawn[0].lines[-1].get_xydata()[0], [50, 900])
+    assert "datum 14.4 m above sea (given)" in drawn[0].get_legend().get_texts()[-1].get_text()
+    assert "Did you mean 'ILD'" in refusal(*report, "--overlay", tmp_path / "well.las", "--curve", "RILD")
+    truth = write_table(tmp_path / "truth.csv", top=[0, 500], resistivity=[0.3, 2])
+    assert "leave out --curve" in refusal(*report, "--overlay", truth, "--curve", "ILD")
+    assert "leave out --elevation" in refusal(*report, "--elevation", "25")
+
+
 def test_the_report_stands_alone_and_gives_the_verdict_first(store):
     assert cli("report", store).status == 0
     page = store.with_suffix(".html").read_text()

@@ -1,7 +1,7 @@
 """One page that a colleague can read: the verdict first, then the figures, then the job."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,16 +18,19 @@ from csemdist.analysis.volume import is_volume
 from csemdist.analysis.volume_report import volume_parts
 from csemdist.errors import InputError
 from csemdist.survey.blocks import read_blocks
-from csemdist.survey.well_log import read_log
+from csemdist.survey.well_log import is_las, read_log
 
 _DRAWS_TO_PLOT = 8
 
 
-def report_of(tree: xr.DataTree, overlays: Sequence[Path] = ()) -> str:
+def report_of(
+    tree: xr.DataTree, overlays: Sequence[Path] = (), *, curve: str | None = None, elevation: float | None = None
+) -> str:
+    """The page as HTML. `curve` and `elevation` apply to the well logs among `overlays`, as in `plot.overlay`."""
     if is_volume(tree) and len(overlays) > 1:
         raise InputError("The report of a 3D run takes one --overlay. Put all the blocks in one table.")
-    for path in overlays:  # refuse a bad one before the slow part
-        (read_blocks if is_volume(tree) else read_log)(path)
+    _check_overlays(tree, overlays, curve, elevation)
+    draw_overlays = partial(_draw_overlays, tree, overlays, curve=curve, elevation=elevation)
     summary = summary_of(tree)
     lines = summary["verdict"].splitlines()
     if summary["state"] != "done":
@@ -43,14 +46,30 @@ def report_of(tree: xr.DataTree, overlays: Sequence[Path] = ()) -> str:
     elif is_volume(tree):
         parts += volume_parts(tree, next(iter(overlays), None), summary)
     elif summary.get("solutions"):
-        parts += [*_annealing(tree, overlays, summary), *_fit(tree)]
+        parts += [*_annealing(tree, draw_overlays, summary), *_fit(tree)]
     elif summary["chains"] * summary["draws"] >= _DRAWS_TO_PLOT:
         parts += [
-            *(_materials(tree) if "permittivity" in tree.posterior else _earth(tree, overlays)),
+            *(_materials(tree) if "permittivity" in tree.posterior else _earth(tree, draw_overlays)),
             *_fit(tree),
             *_chains(tree, summary),
         ]
     return page.page(summary["name"], [*parts, *_job(tree)])
+
+
+def _check_overlays(tree: xr.DataTree, overlays: Sequence[Path], curve: str | None, elevation: float | None) -> None:
+    """Refuse a bad overlay before the slow part, and an option that none would use."""
+    for path in overlays if is_volume(tree) else ():
+        read_blocks(path)
+    logs = [] if is_volume(tree) else [path for path in overlays if not read_log(path, curve, elevation).layered]
+    if curve is not None and not any(map(is_las, logs)):
+        raise InputError("--curve chooses a curve of a LAS file. Give one with --overlay, or leave out --curve.")
+    if elevation is not None and not logs:
+        raise InputError("--elevation shifts a well log. Give one with --overlay, or leave out --elevation.")
+
+
+def _draw_overlays(tree: xr.DataTree, overlays: Sequence[Path], **options: Any) -> None:
+    for path in overlays:
+        tree.csem.plot.overlay(path, **options)
 
 
 def _line(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[str]:
@@ -72,13 +91,12 @@ def _line(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[str]:
     yield page.text("p", "For one site's own report: csemdist report STORE/sites/SITE", "quiet")
 
 
-def _annealing(tree: xr.DataTree, overlays: Sequence[Path], summary: dict[str, Any]) -> Iterator[str]:
+def _annealing(tree: xr.DataTree, draw_overlays: Callable[..., None], summary: dict[str, Any]) -> Iterator[str]:
     plot = tree.csem.plot
 
     def profiles(ax: Any) -> None:
         plot.solutions(ax=ax)
-        for path in overlays:
-            plot.overlay(path, ax=ax)
+        draw_overlays(ax=ax)
 
     yield page.text("h2", "The solutions")
     if "permittivity" in tree.anneal:
@@ -99,14 +117,13 @@ def _materials(tree: xr.DataTree) -> Iterator[str]:
     )
 
 
-def _earth(tree: xr.DataTree, overlays: Sequence[Path]) -> Iterator[str]:
+def _earth(tree: xr.DataTree, draw_overlays: Callable[..., None]) -> Iterator[str]:
     plot = tree.csem.plot
 
     def overlaid(draw: Any, horizontal: bool = False) -> Any:
         def panel(ax: Any) -> None:
             draw(horizontal=horizontal, ax=ax)
-            for path in overlays:
-                plot.overlay(path, horizontal=horizontal, ax=ax)
+            draw_overlays(horizontal=horizontal, ax=ax)
 
         return panel
 

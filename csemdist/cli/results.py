@@ -45,15 +45,24 @@ def _opened(store: str, client: Any) -> Any:
     multiple=True,
     help="A true model or a well log (CSV or LAS) to lay over; for a 3D run, blocks.",
 )
+@click.option("--curve", metavar="NAME", help="The LAS curve to draw.  [default: the deep resistivity]")
+@click.option(
+    "--elevation",
+    type=options.Number(-12_000, 9_000),
+    metavar="METRES",
+    help="The height of a log's depth reference above the sea.  [default: the LAS header's]",
+)
 @options.cluster()
-def report(store: str, output: Path | None, overlay: tuple[Path, ...], client: Any) -> None:
+def report(
+    store: str, output: Path | None, overlay: tuple[Path, ...], curve: str | None, elevation: float | None, client: Any
+) -> None:
     """Write one self-contained HTML page: the verdict, the figures and the job."""
     from csemdist.analysis.report import report_of
     from csemdist.files import write_text
 
     beside = Path(store) if Path(store).is_dir() else Path(Path(store).name)
     output = output or beside.absolute().with_name(beside.absolute().name.removesuffix(".zarr") + ".html")
-    write_text(output, report_of(_opened(store, client), overlay), *overlay)
+    write_text(output, report_of(_opened(store, client), overlay, curve=curve, elevation=elevation), *overlay)
     click.echo(f"Wrote {output}")
 
 

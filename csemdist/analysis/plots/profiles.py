@@ -78,7 +78,9 @@ class ProfilePlots:
     ) -> Axes:
         """Lay a true model, or a well log (CSV or LAS), over `ax`; by default over a new density plot.
 
-        `elevation` is the height of the log's depth reference above the sea, by default the LAS header's.
+        A log is drawn on its true vertical depth, if it has one. `curve` names a LAS file's curve, by default the deep
+        resistivity. `elevation` is the height in metres of the log's depth reference above the sea, by default the LAS
+        header's. The legend says what was used.
         """
         log = read_log(Path(path), curve, elevation, horizontal=horizontal)
         axes: Any = ax or self.density(horizontal=horizontal)
