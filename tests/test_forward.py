@@ -130,6 +130,18 @@ def test_swapping_a_wires_ends_flips_only_the_sign(forward, azimuth):
     assert_agrees(-forward(**(row | {"tx_azimuth": azimuth + 180, "tx_dip": -10})), fields, 1e-7)
 
 
+def test_a_sensors_wire_gives_the_mean_field_along_it(forward):
+    row = {"rx_x": 500, "rx_y": 150, "rx_z": 900, "rx_azimuth": 40}
+    along, weight = np.polynomial.legendre.leggauss(12)
+    axes, expected = [(cosdg(40), sindg(40), 0), (-sindg(40), cosdg(40), 0), (0, 0, 1)], oracle(**row)
+    for index, axis in enumerate(axes):  # a magnetic sensor stays a point
+        points = [500, 150, 900] + np.outer(75 * along, axis)
+        fields = [oracle(**row | dict(zip(("rx_x", "rx_y", "rx_z"), point, strict=True)))[index] for point in points]
+        expected[index] = weight @ fields / 2
+    assert_agrees(forward(**row, rx_length=150), expected)
+    assert abs(forward(**row)[0] / expected[0] - 1) > 0.02
+
+
 def test_a_wire_across_a_water_interface_is_the_sum_of_its_parts(forward):
     upright = {"tx_dip": 90, "rx_x": 600}
     parts = 0.25 * forward(tx_z=375, tx_length=50, **upright) + 0.75 * forward(tx_z=475, tx_length=150, **upright)

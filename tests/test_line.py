@@ -1,10 +1,12 @@
 """Survey lines: an earth for each site, in one run and one store."""
 
+import csv
 import json
 import shutil
 
 import numpy as np
 import pytest
+import xarray as xr
 from helpers import assert_same_bits, cli, refusal, status_of, write_table
 
 import csemdist
@@ -67,7 +69,7 @@ def job_file(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def store(job_file, client):
-    with pytest.warns(UserWarning, match="site Bad is left out|keeps its height"):
+    with pytest.warns(UserWarning, match="site Bad is left out|keeps its height|no seafloor|instrument level"):
         csemdist.run(job_file, job_file.parent / "out.zarr", client=client, progress=False)
     return job_file.parent / "out.zarr"
 
@@ -79,7 +81,7 @@ def test_each_site_has_its_own_water_and_sources_keep_their_height(store):
     for site in tree.sites.children.values():
         depth = float(seafloor(site.constant_data.rx_x[0]))
         assert (site.posterior.top[0], site.posterior.log10_rho.dims) == (depth, ("chain", "draw", "layer"))
-        np.testing.assert_allclose(site.constant_data.tx_z, depth - 40)
+        np.testing.assert_allclose(site.constant_data.tx_z, depth - 40 * np.cos(np.arctan(1 / 40)), atol=0.02)
 
 
 def test_sections_show_the_resistor_and_a_bad_site_stops_nothing(store):
@@ -101,6 +103,35 @@ def test_reports_and_exports_of_the_line_and_of_a_site(store, tmp_path):
     assert json.loads(cli("inspect", tmp_path / "0.resp", "--json").output)["sites"] == 3
     assert "one site of a line" in refusal("resume", store / "sites" / "East")
     assert "Ask one of its sites" in refusal("probability", store, "--between", 1000, 1200, "--above", 1)
+
+
+def test_a_site_that_fits_badly_is_marked_wherever_it_shows(job_file, client, tmp_path):
+    rows = list(csv.DictReader((job_file.parent / "data.csv").read_text().splitlines()))
+    rows = [row for row in rows if row["site"] in ("West", "East")]
+    for row in rows[-3:]:  # one side of East reads too high, as it would beside a body's edge
+        row["real"], row["imag"] = 1.8 * float(row["real"]), 1.8 * float(row["imag"])
+    write_table(tmp_path / "data.csv", **{name: [row[name] for row in rows] for name in rows[0]})
+    (tmp_path / "job.toml").write_text(JOB.replace("400", "50"))
+    with pytest.warns(UserWarning, match="seafloor|level"):
+        tree = csemdist.run(tmp_path / "job.toml", store := tmp_path / "out.zarr", client=client, progress=False)
+
+    assert tree.csem.sections().probability.poor_fit.values.tolist() == [False, True]
+    lines = cli("summary", store).output.splitlines()
+    for site, is_poor in (("West", False), ("East", True)):
+        assert ["poor" in line for line in lines if line.startswith(site)] == [is_poor] * 4
+        question = "probability", store / "sites" / site, "--depth", 1100, "--resistivity", 10, 100
+        assert ("not a finding" in cli(*question).output) == is_poor
+        assert json.loads(cli(*question, "--json").output)["poor_fit"] == is_poor
+    with pytest.warns(UserWarning, match="East: Poor fit"):
+        tree.sites["East"].csem.transverse_resistance_probability(above=1000)
+    assert [bar.get_hatch() for bar in tree.csem.plot.section("probability").containers[0]] == ["//"]
+
+    for source, name in ((store, "line.csv"), (store / "sites/East", "site.csv"), (store, "line.nc")):
+        assert "Poor fit" in cli("export", source, "-o", tmp_path / name).errors
+    line, site = (csv.DictReader((tmp_path / name).read_text().splitlines()) for name in ("line.csv", "site.csv"))
+    assert {(row["site"], row["poor_fit"]) for row in line} == {("West", "0"), ("East", "1")}
+    assert {row["poor_fit"] for row in site} == {"1"}
+    assert xr.load_dataset(tmp_path / "line.nc", group="line").poor_fit.values.tolist() == [False, True]
 
 
 def test_a_site_that_fails_while_running_is_resumed_alone(store, client, tmp_path):

@@ -1,5 +1,6 @@
 """`tree.csem`: a geophysicist's questions to the posterior (Hermanrud, sections 3.4 and 4.2.3, and more)."""
 
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -10,6 +11,7 @@ import xarray as xr
 from csemdist.analysis import annealing, archie, intervals, marginals, sections, volume
 from csemdist.analysis.draws import deferred, here
 from csemdist.analysis.modes import peak_families
+from csemdist.analysis.verdict import poor_fit_finding
 from csemdist.errors import InputError
 
 if TYPE_CHECKING:
@@ -108,6 +110,7 @@ class Csem:
         self, top: float | None = None, bottom: float | None = None, *, above: float
     ) -> xr.Dataset:
         """`probability` that it passes `above` Ω·m², and its `monte_carlo_error`."""
+        self._warn_of_poor_fit()
         return marginals.probability(self._moment(top, bottom), lambda values: values > above)
 
     def resistivity_probability(
@@ -117,6 +120,7 @@ class Csem:
         if not 0 <= low < high:
             raise InputError(f"The range from {low:g} to {high:g} Ω·m is not one. Give the lower resistivity first.")
         log10_rho = self._log10_rho()
+        self._warn_of_poor_fit()
         if depth is not None:
             log10_rho = intervals.at_depth(
                 intervals.units_of(self._posterior), intervals.interval(self._posterior, depth, depth)[0]
@@ -241,6 +245,12 @@ class Csem:
             for name, values in (("top", top), ("bottom", np.append(top[1:], np.inf)))
         }
         return xr.concat(tables, "run").assign_coords(run=names, **depths)  # type: ignore[arg-type]
+
+    def _warn_of_poor_fit(self) -> None:
+        """A probability of 1.00 from an earth that fits no data would otherwise read as a discovery."""
+        stored = self._tree.children.get("diagnostics")
+        if stored is not None and (finding := poor_fit_finding(stored.attrs["verdict"])):
+            warnings.warn(f"{self._tree.attrs['name']}: {finding}", stacklevel=3)
 
     @cached_property
     def _inversion(self) -> "Inversion":

@@ -7,6 +7,7 @@ import xarray as xr
 
 from csemdist.analysis import intervals
 from csemdist.analysis.modes import group_solutions
+from csemdist.analysis.verdict import POOR_FIT
 
 ACCEPTED_BELOW = 5.0  # rms; his table counts only such chains
 _NEAR_BEST = 1.1  # a factor on the rms
@@ -56,7 +57,7 @@ def diagnose_annealing(tree: xr.DataTree) -> xr.Dataset:
             lines.append(
                 "No other chain confirms it, so a better fit may exist. Raise [anneal] evaluations, or chains."
             )
-        if best > 1.3:
+        if best > POOR_FIT:
             lines.append("Poor fit. Check the errors, the water and the bounds, or raise [anneal] evaluations.")
         lines.append(
             "These are best fits, not a posterior: their spread is no measure of uncertainty. For that, add [sample]."

@@ -1,6 +1,7 @@
 """A store as CSV, netCDF or EMResp."""
 
 import json
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,6 +11,8 @@ import xarray as xr
 from csemdist.analysis.diagnostics import diagnostics
 from csemdist.analysis.prediction import best_model, inversion_of, predict
 from csemdist.analysis.sections import is_line, sections
+from csemdist.analysis.summary import summary_of
+from csemdist.analysis.verdict import poor_fit_finding
 from csemdist.analysis.volume import NOTHING_YET, as_blocks, is_volume, model_of
 from csemdist.errors import InputError
 from csemdist.files import replacing
@@ -19,6 +22,7 @@ from csemdist.survey.emresp import to_emresp
 from csemdist.survey.sounding import Sounding
 
 _DRAWS_AT_ONCE = 10_000
+_MARKS = ("converged", "poor_fit")
 
 
 def export(tree: xr.DataTree, path: Path, draws: bool) -> None:
@@ -31,10 +35,29 @@ def export(tree: xr.DataTree, path: Path, draws: bool) -> None:
         raise InputError(f"{path}: a 3D run exports its model as a .csv of blocks, or all that it holds as .nc.")
     with replacing(path) as partial:
         if suffix == ".nc":
-            tree.map_over_datasets(_for_netcdf).to_netcdf(partial, engine="h5netcdf")
-            return
-        with partial.open("w", encoding="utf-8", newline="") as file:
-            file.writelines([_responses(tree)] if suffix == ".resp" else _draws(tree) if draws else [_statistics(tree)])
+            _with_marks(tree).map_over_datasets(_for_netcdf).to_netcdf(partial, engine="h5netcdf")
+        else:
+            text = [_responses(tree)] if suffix == ".resp" else _draws(tree) if draws else [_statistics(tree)]
+            with partial.open("w", encoding="utf-8", newline="") as file:
+                file.writelines(text)
+    for line in summary_of(tree)["verdict"].splitlines():
+        if line.startswith(("Poor fit", "Not converged")):
+            warnings.warn(line, stacklevel=2)
+
+
+def _with_marks(tree: xr.DataTree) -> xr.DataTree:
+    """A line's table of sites gains the columns that say which of them to trust."""
+    if not is_line(tree):
+        return tree
+    found, marked = sections(tree), tree.copy()
+    marked["line"] = tree.line.assign({name: ("site", found[name].values) for name in ("rms", *_MARKS)})
+    return marked
+
+
+def _marks(result: xr.Dataset, rows: int) -> dict[str, np.ndarray]:
+    """Columns of 0 or 1, so that a table which travels alone still says whether to trust it."""
+    values = result.attrs["converged"], poor_fit_finding(result.attrs["verdict"]) is not None
+    return {name: np.full(rows, int(value)) for name, value in zip(_MARKS, values, strict=True)}
 
 
 def _data_files(tree: xr.DataTree) -> list[str]:
@@ -69,13 +92,17 @@ def _statistics(tree: xr.DataTree) -> str:
     if is_volume(tree):
         return as_blocks(model_of(tree)).to_csv()
     if is_line(tree):
-        table = sections(tree).drop_vars(["verdict", "converged"]).to_dataframe(["site", "depth"]).reset_index()
+        table = sections(tree).drop_vars("verdict").to_dataframe(["site", "depth"]).reset_index()
+        table = table.drop(columns=list(_MARKS)).join(table[list(_MARKS)].astype(int))
         return to_csv({str(name): column.to_numpy() for name, column in table.dropna(subset="median").items()})
+    result = diagnostics(tree)
+    marks = _marks(result, tree.anneal.sizes["layer"])
     if "posterior" not in tree.children:
         profiles = {f"chain_{chain}": 10**profile for chain, profile in enumerate(tree.anneal.log10_rho.values)}
         best = tree.csem.solutions()["resistivity"].values[:1]
-        return to_csv({"top": tree.anneal.top.values} | dict(zip(["resistivity"], best, strict=False)) | profiles)
-    result = diagnostics(tree)
+        return to_csv(
+            {"top": tree.anneal.top.values} | dict(zip(["resistivity"], best, strict=False)) | profiles | marks
+        )
     if not result.attrs["draws"]:
         raise InputError(NOTHING_YET)
     names = (
@@ -90,7 +117,7 @@ def _statistics(tree: xr.DataTree) -> str:
             name + suffix: 10 ** table[key].values for key, suffix in (("p50", ""), ("p05", "_p05"), ("p95", "_p95"))
         }
         columns |= {f"{variable}_{key}": table[key].values for key in ("mean", "sd", "r_hat", "ess_bulk", "ess_tail")}
-    return to_csv(columns)
+    return to_csv(columns | marks)
 
 
 def _draws(tree: xr.DataTree) -> Iterator[str]:

@@ -14,6 +14,7 @@ from csemdist.analysis.annealing import annealing_lines
 from csemdist.analysis.plots.sections import plot_line_fit, plot_section
 from csemdist.analysis.sections import RESISTOR
 from csemdist.analysis.summary import as_text, summary_of
+from csemdist.analysis.verdict import poor_fit_finding
 from csemdist.analysis.volume import is_volume
 from csemdist.analysis.volume_report import volume_parts
 from csemdist.errors import InputError
@@ -35,11 +36,8 @@ def report_of(
     lines = summary["verdict"].splitlines()
     if summary["state"] != "done":
         lines.insert(0, f"This run is unfinished ({summary['state']}). What follows rests on the work done so far.")
-    parts = [
-        page.verdict(
-            lines, summary["converged"] and summary["state"] == "done" and "Poor fit" not in summary["verdict"]
-        )
-    ]
+    good = summary["converged"] and summary["state"] == "done" and not poor_fit_finding(summary["verdict"])
+    parts = [page.verdict(lines, good)]
     parts += [page.text("p", note, "quiet") for note in summary["notes"].splitlines()]
     if "sites" in summary:
         parts += _line(tree, summary)
@@ -80,6 +78,8 @@ def _line(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[str]:
         "probability": "A layered inversion of a body that has edges makes it weaker and shallower than it is.",
     }
     yield page.text("h2", "Sections")
+    if found["poor_fit"].any():
+        yield page.text("p", "Hatched columns fit their data poorly. What they show is no evidence about the earth.")
     for quantity, caption in captions.items():
         if found[quantity].notnull().any():
             yield page.figure(caption, partial(plot_section, found, quantity), height=3.8, stacked=True)

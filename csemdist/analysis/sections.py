@@ -8,15 +8,16 @@ import xarray as xr
 from csemdist.analysis import marginals
 from csemdist.analysis.diagnostics import diagnostics
 from csemdist.analysis.draws import columns
+from csemdist.analysis.verdict import poor_fit_finding
 from csemdist.errors import InputError
 
 RESISTOR = 10.0  # Ω·m
 _DEPTHS = 300  # on the grid
 _TEXT_COLUMNS = 12
 _QUANTITIES = {
-    "median": ("Median resistivity (Ω·m)", "Ω·m", "8.3g"),
-    "spread": ("Spread: the 95 % point over the 5 % point, in decades", "decade", "8.2f"),
-    "probability": (f"Probability of {RESISTOR:g} Ω·m or more", "1", "8.2f"),
+    "median": ("Median resistivity (Ω·m)", "Ω·m", ".3g"),
+    "spread": ("Spread: the 95 % point over the 5 % point, in decades", "decade", ".2f"),
+    "probability": (f"Probability of {RESISTOR:g} Ω·m or more", "1", ".2f"),
 }
 
 
@@ -67,18 +68,31 @@ def sections(tree: xr.DataTree, resistor: float = RESISTOR) -> xr.Dataset:
     }
     variables |= {"rms": ("site", facts[0]), "converged": ("site", facts[1] == 1), "verdict": ("site", verdicts)}
     coordinates = {"depth": ("depth", depth, {"units": "m"}), "half_space": ("site", facts[2], {"units": "m"})}
+    # As a coordinate, the mark stays with whatever is taken from the sections.
+    coordinates["poor_fit"] = ("site", [poor_fit_finding(verdict) is not None for verdict in verdicts], {})
     return xr.Dataset(variables, coordinates | dict(line.drop_vars("refusal").variables), {"resistor": resistor})
 
 
 def line_summary(found: xr.Dataset) -> dict[str, Any]:
-    names = ("site", "site_name", "side", "distance", "seafloor", "half_space", "rms", "converged", "verdict")
+    names = (
+        "site",
+        "site_name",
+        "side",
+        "distance",
+        "seafloor",
+        "half_space",
+        "rms",
+        "converged",
+        "verdict",
+        "poor_fit",
+    )
     sites = [
         dict(zip(names, row, strict=True)) for row in zip(*(found[name].values.tolist() for name in names), strict=True)
     ]
     run = [site for site in sites if np.isfinite(site["seafloor"])]
     unsettled, poor = (
         [site["site"] for site in run if not site["converged"]],
-        [site["site"] for site in run if "Poor fit" in site["verdict"]],
+        [site["site"] for site in run if site["poor_fit"]],
     )
     lines = [
         f"{'Not converged' if unsettled else 'Converged'}: {len(run) - len(unsettled)} of {len(run)} sites have "
@@ -88,8 +102,8 @@ def line_summary(found: xr.Dataset) -> dict[str, Any]:
         (unsettled, "Do not rely yet on {}. `csemdist summary STORE/sites/SITE` says what each needs."),
         (
             poor,
-            "Poor fit at {}. A layered earth may not explain these data: near a body's edge, try shorter offsets, or "
-            'separate = "sides".',
+            "Poor fit at {}. No layered earth explains their data, so their resistivities and probabilities are not "
+            'findings. Check the errors and the water; near a body\'s edge, try shorter offsets or separate = "sides".',
         ),
         ([site["site"] for site in sites if site not in run], "Left out, because of their data: {}."),
     ):
@@ -99,26 +113,31 @@ def line_summary(found: xr.Dataset) -> dict[str, Any]:
 
 
 def line_lines(summary: dict[str, Any]) -> list[str]:
+    """The sites, and then each section as a table. The figures of a site that fits poorly stand in brackets."""
     sites, grids = summary["sites"], summary["sections"]
     width = max(4, *(len(site["site"]) for site in sites))
 
-    def cell(value: float | None, form: str) -> str:
-        return f"{'-':>{form.split('.')[0]}}" if value is None else format(value, form)
+    def cell(value: float | None, form: str, size: int, bracketed: bool = False) -> str:
+        text = "-" if value is None else f"({value:{form}})" if bracketed else f"{value:{form}}"
+        return f"{text + ' ' * (not text.endswith(')')):>{size}}"
 
-    lines = [f"{'site':{width}}  distance (m)  seafloor (m)     rms  converged"]
+    lines = [f"{'site':{width}} distance (m)  seafloor (m)     rms  converged  fit"]
     for site in sites:
-        figures = cell(site["distance"], "14.0f") + cell(site["seafloor"], "14.0f") + cell(site["rms"], "8.2f")
-        lines.append(f"{site['site']:{width}}{figures}  {'yes' if site['converged'] else 'no'}")
-    step = len(grids["depth"]) // _TEXT_COLUMNS
+        figures = cell(site["distance"], ".0f", 14) + cell(site["seafloor"], ".0f", 14) + cell(site["rms"], ".2f", 8)
+        fit = "poor" if site["poor_fit"] else "-" if site["rms"] is None else "ok"
+        lines.append(f"{site['site']:{width}}{figures} {'yes' if site['converged'] else 'no':11}{fit}")
+    shown = slice(_DEPTHS // _TEXT_COLUMNS // 2, None, _DEPTHS // _TEXT_COLUMNS)
     for name, (title, _, form) in _QUANTITIES.items():
         if any(value is not None for row in grids[name] for value in row):
-            lines += [
-                "",
-                f"{title}, at these depths (m)",
-                " " * width + "".join(f"{depth:8.0f}" for depth in grids["depth"][step // 2 :: step]),
-            ]
-            lines += [
-                f"{site['site']:{width}}" + "".join(cell(value, form) for value in row[step // 2 :: step])
-                for site, row in zip(sites, grids[name], strict=True)
-            ]
+            depths = "".join(cell(depth, ".0f", 8) for depth in grids["depth"][shown])
+            lines += ["", f"{title}, at these depths (m)", (" " * width + depths).rstrip()]
+            for site, row in zip(sites, grids[name], strict=True):
+                figures = "".join(cell(value, form, 8, site["poor_fit"]) for value in row[shown])
+                lines.append(f"{site['site']:{width}}{figures} {_doubt(site)}".rstrip())
     return lines
+
+
+def _doubt(site: dict[str, Any]) -> str:
+    if site["rms"] is None:
+        return ""
+    return ", ".join(["poor fit"] * site["poor_fit"] + ["not converged"] * (not site["converged"]))

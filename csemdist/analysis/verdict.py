@@ -31,6 +31,11 @@ def worst(result: xr.Dataset) -> dict[str, float]:
     }
 
 
+def poor_fit_finding(verdict: str) -> str | None:
+    """The line of a verdict which says that the data are not fitted, if it has one."""
+    return next((line for line in verdict.splitlines() if line.startswith("Poor fit")), None)
+
+
 def operator_fault(error: float) -> str | None:
     if error <= OPERATOR_TOLERANCE:
         return None

@@ -85,6 +85,7 @@ def report(
 def probability(store: str, between: Any, above: Any, depth: Any, resistivity: Any, as_json: bool, client: Any) -> None:
     """Answer one question: --between with --above, or --depth with --resistivity."""
     from csemdist.analysis.diagnostics import diagnostics
+    from csemdist.analysis.verdict import poor_fit_finding
 
     given = [value is not None for value in (between, above, depth, resistivity)]
     if given not in ([True, True, False, False], [False, False, True, True]):
@@ -101,14 +102,16 @@ def probability(store: str, between: Any, above: Any, depth: Any, resistivity: A
     verdict = diagnostics(tree).attrs
     if not verdict["draws"]:
         raise InputError(f"{store}: there are no draws yet. Wait for the run, or finish it with `csemdist resume`.")
+    poor_fit = poor_fit_finding(verdict["verdict"]) is not None
     if as_json:
         options.print_json(
             {name: float(value) if value.notnull() else None for name, value in found.items()}
-            | {"converged": bool(verdict["converged"])}
+            | {"converged": bool(verdict["converged"]), "poor_fit": poor_fit}
         )
         return
     click.echo(
         f"P({question}) = {float(found.probability):.4f} ± {float(found.monte_carlo_error):.2g} (Monte Carlo error)"
+        + "; but the fit is poor, so this is not a finding" * poor_fit
     )
     if not verdict["converged"]:
         click.echo(verdict["verdict"], err=True)

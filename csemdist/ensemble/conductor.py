@@ -198,7 +198,8 @@ class Conductor:
                     if self._client.status != "running":
                         raise RunError("the scheduler is closing")
                     continue  # it was taken back from its worker
-                result = pickle.loads(reply)
+                result, seconds = pickle.loads(reply)
+                self.progress.spend(part, seconds)
                 if result == "stop":
                     await self._end("cancelled")
                 return result

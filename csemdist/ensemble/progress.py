@@ -1,10 +1,11 @@
 """A run's progress, kept on the scheduler from the few numbers that each task returns."""
 
-import time
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+
+from csemdist.ensemble.time_left import Effort, Throughput, seconds_left
 
 _TRACED_CHAINS = 16
 _TRACE_POINTS = 240  # in each of them
@@ -35,6 +36,9 @@ class PartProgress:
         self.stage, self.steps, self.steps_done = "starting", 0, 0
         self.layout = {"chains": 0, "draws": 0, "warmup": 0, "iterations": 0}
         self.done = np.zeros(0, int)
+        self._warmed: dict[int, int] = {}  # by chain: its warm-up draws so far
+        self._seconds = {"preparing": 0.0, "paced": 0.0}  # of workers, in this attempt
+        self._paced_units = 0
         self._sums: dict[int, np.ndarray] = {}  # by chain: count, sum and sum of squares, (3, layer)
         self._traces: dict[int, np.ndarray] = {}
         self._figures: dict[str, float] = {}
@@ -46,9 +50,12 @@ class PartProgress:
     def note(self, digest: dict[str, Any] | None) -> None:
         self.steps_done += 1
         if not digest or "end" not in digest:
+            self._paced_units += self.stage == "anneal" and self._is_paced()
             return
-        chain = digest["chain"]
+        chain, before = digest["chain"], self._position(digest["chain"])
         self.done[chain] = max(self.done[chain], digest["end"])
+        self._warmed[chain] = self.layout["warmup"] + min(digest["end"], 0)
+        self._paced_units += self._position(chain) - before
         if "trace" in digest and chain < _TRACED_CHAINS:
             trace = np.concatenate([self._traces.get(chain, np.empty((2, 0))), digest["trace"]], axis=1)
             self._traces[chain] = trace if trace.shape[1] <= _TRACE_POINTS else trace[:, ::2]
@@ -61,6 +68,39 @@ class PartProgress:
         )
         for name in {"operator_error", "frechet_error"}.intersection(digest):
             self._figures[name] = max(self._figures.get(name, 0.0), digest[name])
+
+    def spend(self, seconds: float) -> None:
+        self._seconds["paced" if self._is_paced() else "preparing"] += seconds
+
+    def work(self) -> tuple[int, int]:
+        """Done and in all: draws or, where nothing is sampled, annealing chains."""
+        chains, draws = self.layout["chains"], self.layout["draws"]
+        unannealed = {"anneal": self.steps - self.steps_done, "summarise": 0, "done": 0}.get(self.stage, chains)
+        return int(self.done.sum()) if draws else chains - unannealed, chains * (draws or 1)
+
+    def effort(self) -> Effort:
+        (done, total), warmup, chains = self.work(), self.layout["warmup"], self.layout["chains"]
+        cold = (
+            sum(warmup - self._warmed.get(chain, 0) for chain in np.flatnonzero(self.done == 0).tolist())
+            if warmup
+            else 0
+        )
+        return Effort(
+            finished=self.stage == "done",
+            chains=chains,
+            planned=total,
+            left=total - done + cold,
+            each=self._seconds["paced"] / self._paced_units if self._paced_units else None,
+            preparing=self._seconds["preparing"],
+        )
+
+    def _is_paced(self) -> bool:
+        """Whether this stage's time goes with the work that is counted."""
+        return self.stage in ("sample", "perturb", "iterate") or (self.stage == "anneal" and not self.layout["draws"])
+
+    def _position(self, chain: int) -> int:
+        done = int(self.done[chain])
+        return done + self.layout["warmup"] if done else self._warmed.get(chain, 0)
 
     def figures(self) -> dict[str, Any]:
         """For the dashboard."""
@@ -86,20 +126,23 @@ class Progress:
     def __init__(self, parts: list[str]) -> None:
         self.parts = {part: PartProgress() for part in parts}
         self._latest = self.parts[parts[0]]  # the one whose figures are shown
-        self._began: tuple[float, int] | None = None  # the time and the work done, when the pace was first taken
+        self._throughput = Throughput()
 
     def note(self, part: str, digest: dict[str, Any] | None) -> None:
         self.parts[part].note(digest)
         if digest and "sums" in digest:
             self._latest = self.parts[part]
-        if digest and not self._began and (done := self._work()[0]):
-            self._began = time.monotonic(), done
+
+    def spend(self, part: str, seconds: float) -> None:
+        """Count the time that a worker gave to one task."""
+        self.parts[part].spend(seconds)
+        self._throughput.add(seconds)
 
     def news(self) -> dict[str, Any]:
-        parts, (done, total) = list(self.parts.values()), self._work()
-        first, left = next((part for part in parts if part.stage != "done"), parts[-1]), None
-        if self._began and done > self._began[1]:
-            left = round((time.monotonic() - self._began[0]) * (total - done) / (done - self._began[1]), 1)
+        parts = list(self.parts.values())
+        done, total = map(sum, zip(*(part.work() for part in parts), strict=True))
+        first = next((part for part in parts if part.stage != "done"), parts[-1])
+        left = seconds_left([part.effort() for part in parts], self._throughput.workers())
         by_stage = len(parts) == 1 and first.stage != "iterate"
         return {
             "stage": first.stage,
@@ -116,12 +159,3 @@ class Progress:
 
     def figures(self) -> dict[str, Any]:
         return self._latest.figures()
-
-    def _work(self) -> tuple[int, int]:
-        """Done and in all: draws or, where nothing is sampled, annealing chains."""
-        done = total = 0
-        for part in self.parts.values():
-            chains, draws = part.layout["chains"], part.layout["draws"]
-            unannealed = {"anneal": part.steps - part.steps_done, "summarise": 0, "done": 0}.get(part.stage, chains)
-            done, total = done + (int(part.done.sum()) if draws else chains - unannealed), total + chains * (draws or 1)
-        return done, total

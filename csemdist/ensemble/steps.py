@@ -2,6 +2,7 @@
 
 import hashlib
 import pickle
+import time
 from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import metadata
@@ -71,7 +72,8 @@ def perform(ticket: Ticket, step: Step, key: tuple[str, int]) -> None:
 
     from csemdist.ensemble import tasks
 
-    get_worker().log_event(TOPIC, {"key": key, "reply": pickle.dumps(tasks.perform(ticket, step))})
+    began, result = time.monotonic(), tasks.perform(ticket, step)
+    get_worker().log_event(TOPIC, {"key": key, "reply": pickle.dumps((result, time.monotonic() - began))})
 
 
 @cache

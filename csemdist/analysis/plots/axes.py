@@ -74,3 +74,9 @@ def band(ax: Any, low: xr.DataArray, high: xr.DataArray, **style: Any) -> None:
 def legend(ax: Any, **style: Any) -> None:
     if ax.get_legend_handles_labels()[1]:
         ax.legend(**{"fontsize": "small", "framealpha": 0.85, "edgecolor": "none"} | style)
+
+
+def legend_above(ax: Any, columns: int = 5) -> None:
+    """Outside the axes, for plots whose data may reach any corner."""
+    spacing = {"borderaxespad": 0.1, "columnspacing": 0.9, "handletextpad": 0.3, "handlelength": 1.4}
+    legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, frameon=False, **spacing)

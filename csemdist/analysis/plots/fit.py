@@ -5,15 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from csemdist.analysis.plots.axes import GREY, WIDE, axes_for, colour, legend
+from csemdist.analysis.plots.axes import COLOURS, GREY, WIDE, axes_for, colour, legend_above
 from csemdist.errors import InputError, suggest
 from csemdist.survey.columns import sounding_in
 from csemdist.survey.geometry import COMPONENTS
 from csemdist.survey.sounding import Measured, Sounding
 
 _MARKERS = "os^Dv<>p"
+_MOST_LABELS = 15
 
 
 class Curves(NamedTuple):
@@ -56,12 +58,17 @@ class Curves(NamedTuple):
     def each(self, *lone: Measured) -> Iterator[tuple[np.ndarray, np.ndarray, dict[str, Any]]]:
         """For each frequency: its whole and `lone` data in order, their abscissa, and its style."""
         wanted = (self.measured < Measured.REAL) | np.isin(self.measured, lone)
-        for index, frequency in enumerate(np.unique(self.frequency)):
+        frequencies = np.unique(self.frequency)
+        count = len(frequencies)
+        for index, frequency in enumerate(frequencies):
             rows = np.flatnonzero(wanted & (self.frequency == frequency))
             rows = rows[np.argsort(self.abscissa[rows], kind="stable")]
             style = {"marker": _MARKERS[index % 7], "markersize": 2.6, "markeredgewidth": 0.5, "linestyle": "none"}
+            # Many frequencies take their colours in order, so that a legend need name only some of them.
+            shade = colour(index) if count <= len(COLOURS) else colormaps["turbo"](0.05 + 0.9 * index / (count - 1))
+            label = None if index % -(-count // _MOST_LABELS) else f"{frequency:.4g} Hz"
             if len(rows):
-                yield rows, self.abscissa[rows], style | {"color": colour(index), "label": f"{frequency:g} Hz"}
+                yield rows, self.abscissa[rows], style | {"color": shade, "label": label}
 
 
 class FitPlots:
@@ -86,7 +93,7 @@ class FitPlots:
             imaginary = np.where(curves.measured[rows] < Measured.REAL, residual[rows].imag, np.nan)
             axes.plot(offset, imaginary, **style | {"label": None, "markerfacecolor": "none"})
         axes.set(xlabel=curves.label, ylabel="Residual (errors): real ●, imaginary ○")
-        legend(axes, ncols=4)
+        legend_above(axes)
         return axes
 
 
@@ -103,7 +110,7 @@ def plot_amplitude(axes: Any, curves: Curves, predicted: np.ndarray | None = Non
         if predicted is not None:
             _band(axes, offset, np.abs(predicted[:, curves.rows[rows]]), style["color"])
     axes.set(xlabel=curves.label, yscale="log", ylabel=f"|{curves.name}| ({curves.unit})")
-    legend(axes)
+    legend_above(axes)
     return axes
 
 
@@ -120,11 +127,11 @@ def plot_phase(axes: Any, curves: Curves, predicted: np.ndarray | None = None) -
         if models is not None:
             _band(axes, offset, np.degrees(unwrapped + np.angle(models * guide.conj())), style["color"])
     axes.set(xlabel=curves.label, ylabel=f"Phase of {curves.name} (°), exp(+iωt)")
-    legend(axes)
+    legend_above(axes)
     return axes
 
 
-def _band(axes: Any, offset: np.ndarray, values: np.ndarray, shade: str) -> None:
+def _band(axes: Any, offset: np.ndarray, values: np.ndarray, shade: Any) -> None:
     low, median, high = np.percentile(values, [5, 50, 95], axis=0)
     for side in (offset < 0, offset >= 0):
         axes.fill_between(offset[side], low[side], high[side], color=shade, alpha=0.35, linewidth=0)

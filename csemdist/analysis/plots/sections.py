@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
-from csemdist.analysis.plots.axes import BLUE, DEPTH, GREY, VERMILION, axes_for, legend, log_axis
+from csemdist.analysis.plots.axes import BLUE, DEPTH, GREY, VERMILION, axes_for, legend_above, log_axis
 from csemdist.analysis.sections import RESISTOR
 from csemdist.errors import InputError, suggest
 
@@ -45,10 +45,11 @@ def plot_section(found: xr.Dataset, quantity: str, *, ax: Axes | None = None) ->
     bar = axes.figure.colorbar(mesh, ax=axes, label=label, fraction=0.04, pad=0.015)
     if quantity == "median":
         log_axis(bar.ax, "y")
+    _veil_poor_fits(axes, found, across, down[-1])
     axes.stairs(found["half_space"].values, across, baseline=None, color=GREY, linewidth=0.6, linestyle=":")
     _sites(axes, found, found["seafloor"].values)
     axes.set(ylabel=DEPTH, ylim=(down[-1], down[0] - 0.05 * np.ptp(down)))
-    legend(axes, loc="upper left" if found["seafloor"][0] > found["seafloor"][-1] else "upper right", ncols=2)
+    legend_above(axes)
     return axes
 
 
@@ -57,14 +58,24 @@ def plot_line_fit(found: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     axes.axhline(1, color="black", linestyle="--", linewidth=0.8)
     _sites(axes, found, found["rms"].values)
     axes.set(ylabel="rms", ylim=(0, None))
-    legend(axes, ncols=2)
+    legend_above(axes)
     return axes
+
+
+def _veil_poor_fits(axes: Any, found: xr.Dataset, across: np.ndarray, bottom: float) -> None:
+    if (poor := found["poor_fit"].values).any():
+        top = found["seafloor"].values[poor]
+        style = {"facecolor": (1, 1, 1, 0.6), "edgecolor": GREY, "hatch": "//", "linewidth": 0}
+        width, label = np.diff(across)[poor], "poor fit: not a finding"
+        axes.bar(across[:-1][poor], bottom - top, width, top, align="edge", label=label, **style)
 
 
 def _sites(axes: Any, found: xr.Dataset, height: np.ndarray) -> None:
     converged, distance = found["converged"].values, found["distance"].values / 1000
+    poor = found["poor_fit"].values
     for chosen, style in (
-        (converged, {"marker": "v", "color": BLUE, "label": "site"}),
+        (converged & ~poor, {"marker": "v", "color": BLUE, "label": "site"}),
+        (poor, {"marker": "v", "color": VERMILION, "markerfacecolor": "none", "label": "site that fits poorly"}),
         (~converged, {"marker": "x", "color": VERMILION, "label": "not converged"}),
     ):
         if chosen.any():
