@@ -84,6 +84,7 @@ def record(commit):
     RELEASED.mkdir(exist_ok=True)
     (RELEASED / f"{commit}.txt").write_text("\n".join(public_interface()) + "\n", encoding="utf-8")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), local_client(1) as client:
+        Path("stores").mkdir()
         for name, job, far_enough in jobs():
             run = csemdist.submit(job, f"stores/{name}.zarr", client=client)
             if far_enough:
