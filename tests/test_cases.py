@@ -95,8 +95,8 @@ def test_bathymetry_gives_a_lone_receiver_its_slope(shared, drafted, tmp_path, h
 def test_a_receivers_depth_is_never_taken_for_the_seafloor_in_silence(drafted, name):
     path = drafted(name)
     assert "GUESS" in next(line for line in path.read_text().splitlines() if line.startswith("depth"))
-    notes = [note for inversion in earths(Job.load(path, water={"depth": None})) for note in inversion.notes]
-    assert any("[water] depth" in note for note in notes)
+    path.write_text(path.read_text().replace("\ndepth", "\n# depth"))
+    assert "[water] depth" in cli("run", path, "--check").errors
 
 
 def test_a_towed_line_separates_by_shot_or_by_midpoint(drafted):
@@ -132,7 +132,7 @@ def test_init_writes_a_pattern_for_a_folder(shared, tmp_path):
         (tmp_path / f"line/{site}.csv").write_text("\n".join([header, *(row for row in rows if site in row)]))
     assert cli("init", tmp_path / "line", "-o", tmp_path / "job.toml").status == 0
     job = Job.load(tmp_path / "job.toml")
-    assert job.data.file == "line/*.csv"
+    assert job.data.file == "line/R*.csv"
     assert len(earths(job)) == 3
 
 

@@ -50,7 +50,8 @@ def _with_marks(tree: xr.DataTree) -> xr.DataTree:
     if not is_line(tree):
         return tree
     found, marked = sections(tree), tree.copy()
-    marked["line"] = tree.line.assign({name: ("site", found[name].values) for name in ("rms", *_MARKS)})
+    for name in ("rms", *_MARKS):
+        marked[f"line/{name}"] = xr.DataArray(found[name].values, dims="site")
     return marked
 
 
