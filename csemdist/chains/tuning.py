@@ -11,7 +11,7 @@ from csemdist.chains.posterior import Posterior, evaluate
 PILOTS = 4
 _ROUNDS = (10, 25, 50, 60, 25)  # draws
 PILOT_DRAWS = PILOTS * sum(_ROUNDS)
-_MOST_TEMPERATURES = 12
+MOST_TEMPERATURES = 12
 _REJECTION = 0.55  # of swaps, aimed for where the count of temperatures is free
 _NEGLIGIBLE = 30.0  # in ln density, below the best annealed model
 
@@ -83,7 +83,7 @@ def next_round(
 def _spaced(betas: np.ndarray, rejection: np.ndarray, count: int | None) -> np.ndarray:
     """A ladder between the same ends on which every swap is refused equally often."""
     barrier = np.append(0, np.cumsum(rejection + 1e-3))
-    count = count or int(np.clip(np.ceil(barrier[-1] / _REJECTION) + 1, 2, _MOST_TEMPERATURES))
+    count = count or int(np.clip(np.ceil(barrier[-1] / _REJECTION) + 1, 2, MOST_TEMPERATURES))
     return np.exp(np.interp(np.linspace(0, barrier[-1], count), barrier, np.log(betas)))
 
 

@@ -25,23 +25,22 @@ def run(job: Path, store: str | None, check: bool, workers: int | None, overwrit
     if not (store or check):
         raise click.UsageError("Missing option '-o' / '--output'.")
     from csemdist.ensemble.capacity import require_on_cluster, workers_that_fit
-    from csemdist.ensemble.display import duration
     from csemdist.ensemble.launch import checked, run_to_end
+    from csemdist.job import Job
 
     if store and not check:
         print_summary(run_to_end(job, store, workers, client, overwrite, progress=True))
         return
-    found = checked(job)
+    found = checked(loaded := Job.load(job))
     if client:
         require_on_cluster(found.memory, client)
     cores = max(sum(client.nthreads().values()), 1) if client else workers_that_fit(found.memory, workers, found.tasks)
     earths = "a 3D grid" if found.memory.each else f"{found.earths} earth{'s' * (found.earths > 1)}"
     click.echo(f"{job}: the job is valid. It fits {found.data:,} data with {earths}.")
+    click.echo(found.forecast.describe(loaded, cores))
     click.echo(
-        f"Time: roughly {duration(found.seconds / cores)} on {cores} cores. Disk: about "
-        f"{math.ceil(found.size / 1e6):,} MB."
-        + f" Memory: about {found.memory.on(cores) / 1e9:.1f} GB for each core."
-        * bool(found.memory.each)
+        f"Disk: {'about' if found.forecast.first == found.forecast.capped else 'up to'} {math.ceil(found.size / 1e6):,} MB."
+        + f" Memory: about {found.memory.on(cores) / 1e9:.1f} GB for each core." * bool(found.memory.each)
     )
 
 

@@ -4,7 +4,8 @@ from csemdist.chains.anneal import Annealing
 from csemdist.chains.chain import Method
 from csemdist.chains.frechet import Frechet
 from csemdist.chains.methods import method_for
-from csemdist.chains.tuning import PILOT_DRAWS, Ladder
+from csemdist.chains.tuning import PILOT_DRAWS, PILOTS, Ladder
+from csemdist.ensemble.forecast import Cost, Forecast
 from csemdist.job.tables import Anneal, Sample
 from csemdist.problems.inversion import Inversion
 
@@ -36,12 +37,19 @@ def block_size(inversion: Inversion) -> int:
     return max([1, *(size for size in _BLOCK_SIZES if size * seconds <= _BLOCK_SECONDS)])
 
 
-def cpu_seconds(inversion: Inversion) -> float:
-    """A rough figure for the whole job, if it needs no more draws or temperatures than it names."""
-    job = inversion.job
-    seconds = _SET_UP_SECONDS + job.chains * annealing(inversion).evaluations * 2 * inversion.seconds_per_forward
-    draws = job.chains * (job.sample.draws + method(inversion).warmup) + PILOT_DRAWS if job.sample else 0
-    return seconds + draws * _seconds_per_draw(inversion)
+def forecast(inversion: Inversion) -> Forecast:
+    job, per_draw = inversion.job, _seconds_per_draw(inversion)
+    annealing_seconds = annealing(inversion).evaluations * 2 * inversion.seconds_per_forward
+    tuning_seconds = PILOT_DRAWS * per_draw if job.sample else 0.0
+
+    def cost(draws: int) -> Cost:
+        chain = annealing_seconds + (draws and draws + method(inversion).warmup) * per_draw
+        total, serial = job.chains * chain + tuning_seconds, chain + tuning_seconds / PILOTS
+        return Cost(_SET_UP_SECONDS + total, _SET_UP_SECONDS + serial)
+
+    if not job.sample:
+        return Forecast(cost(0), cost(0))
+    return Forecast(cost(job.sample.draws), cost(job.sample._most_draws()), ladder(inversion).only_if_needed)
 
 
 def _seconds_per_draw(inversion: Inversion) -> float:

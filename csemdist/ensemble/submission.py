@@ -14,6 +14,7 @@ from csemdist import limits
 from csemdist.chains.anneal import TRACE_LENGTH, Annealed
 from csemdist.chains.tuning import PILOTS
 from csemdist.ensemble import outputs, recipe
+from csemdist.ensemble.forecast import Cost, Forecast
 from csemdist.errors import InputError
 from csemdist.job import Job
 from csemdist.models.parameters import Variables
@@ -31,7 +32,7 @@ class Submission(NamedTuple):
     notes: tuple[str, ...]  # for the user
     earths: int
     data: int
-    seconds: float  # of one core, roughly
+    forecast: Forecast
     size: int  # of the store in bytes, roughly
     tasks: int  # that can run side by side
     memory: Memory = Memory(0)  # where it could be too much
@@ -43,12 +44,14 @@ def pack(job: Job, url: str) -> Submission:
     common = {"run_id": uuid.uuid4().hex, "job": job.model_dump_json(), "versions": json.dumps(_package_versions())}
     if job.model.kind == "volume":
         return _pack_volume(job, common | {"name": name})
-    costs: list[tuple[float, ...]] = []
+    counts, sizes, forecasts = list[int](), list[int](), list[Forecast]()
 
     def part(inversion: Inversion, **attributes: str) -> dict[str, Any]:
         design, size = _design(inversion)
-        costs.append((len(inversion.groups()["observed_data"]["error"][1]), recipe.cpu_seconds(inversion), size))
-        _check_size(job, sum(cost[2] for cost in costs), "sample.draws", "Keep fewer draws, and raise [sample] thin.")
+        counts.append(len(inversion.groups()["observed_data"]["error"][1]))
+        sizes.append(size)
+        forecasts.append(recipe.forecast(inversion))
+        _check_size(job, sum(sizes), "sample.draws", "Keep fewer draws, and raise [sample] thin.")
         return design | {"attributes": common | attributes | {"notes": "\n".join(inversion.notes)}}
 
     if job.data.separate:
@@ -76,9 +79,10 @@ def pack(job: Job, url: str) -> Submission:
     else:
         inversion = inversion_class(job).read(job)
         design, notes = part(inversion, name=name), inversion.notes
-    data, seconds, size = np.sum(costs, axis=0)
-    tasks = max(job.chains * len(costs), PILOTS)
-    return Submission(records.encode(design), notes, len(costs), int(data), float(seconds), int(size), tasks)
+    first, capped, may_temper = zip(*forecasts, strict=True)
+    forecast = Forecast(Cost.side_by_side(first), Cost.side_by_side(capped), any(may_temper))
+    tasks = max(job.chains * len(sizes), PILOTS)
+    return Submission(records.encode(design), notes, len(sizes), sum(counts), forecast, int(sum(sizes)), tasks)
 
 
 def _check_size(job: Job, size: float, key: str, cure: str) -> None:
@@ -103,7 +107,8 @@ def _pack_volume(job: Job, attributes: dict[str, str]) -> Submission:
     _check_size(job, size, "model.cell", "Give larger cells, or fewer chains or draws.")
     design = own | {"layout": layout, "attributes": attributes | {"notes": "\n".join(problem.notes)}}
     tasks = layout["chains"] * layout.get("batches", 1)
-    return Submission(records.encode(design), problem.notes, 1, data, problem.cpu_seconds(), size, tasks, memory)
+    cost = Cost(problem.cpu_seconds(), problem.cpu_seconds() / tasks)
+    return Submission(records.encode(design), problem.notes, 1, data, Forecast(cost, cost), size, tasks, memory)
 
 
 def _line_design(rows: list[tuple[Any, ...]], parts: dict[str, Any]) -> dict[str, Any]:

@@ -21,6 +21,7 @@ _RELATIVE_ERROR = 0.03  # what positions and orientations allow, where the file 
 _DATA_PER_SITE = 600
 _MOST_SHOTS = 60  # earths along a towed line
 _LAYERS = 26
+_MOST_DRAWS = 10_000  # in each chain; sites that no layered earth fits can need thousands
 _SKIN_DEPTH = 503.0  # m, at 1 Hz in 1 Ω·m
 _GUESSED_DEPTH, _GUESSED_HEIGHT = 1000, 30
 _SEPARATE = {
@@ -82,7 +83,7 @@ def draft_job(files: list[DataFile], sounding: Sounding, names: list[str]) -> st
         "\n[sample]",
         _key("draws", draws, "in each chain, at first"),
         _key("target_ess", 400, "then more, until the chains have converged ..."),
-        _key("max_draws", 20 * draws, "... or each has this many"),
+        _key("max_draws", _MOST_DRAWS, "... or each has this many"),
     ]
     return "\n".join(lines) + "\n"
 

@@ -1,0 +1,48 @@
+"""The range that `run --check` gives for a job's time, beside the time that it then takes."""
+
+import argparse
+import time
+
+from common import print_machine, scratch
+
+import csemdist
+from csemdist import Job
+from csemdist.ensemble.display import duration
+from csemdist.ensemble.launch import checked
+from csemdist.examples import write_example
+
+BRIEF = {"chains": 4, "sample": {"draws": 300}}
+JUMPING = {"kind": "transdimensional", "bottom": 3000, "resistivity": [0.1, 100]}
+CASES = {
+    "thin-resistor": ("thin-resistor", {}),
+    "anisotropic": ("thin-resistor", BRIEF | {"model": {"anisotropic": True}}),
+    "100 layers": ("thin-resistor", {"chains": 2, "sample": {"draws": 50}, "model": {"thickness": 25}}),
+    "metropolis": ("thin-resistor", {"sample": {"method": "metropolis"}}),
+    "frechet": ("thin-resistor", {"sample": {"method": "frechet"}}),
+    "transdimensional": ("thin-resistor", {"chains": 2, "sample": {"draws": 100}, "model": JUMPING}),
+    "target": ("target", {}),
+    "skrede": ("skrede", {}),
+    "basalt-granite": ("basalt-granite", {}),
+    "waterflood": ("waterflood", {}),
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", default=list(CASES))
+    parser.add_argument("--workers", type=int, default=2)
+    options = parser.parse_args()
+    print_machine()
+    print("| Job | Forecast | Taken |\n|---|---|---|")
+    for name in options.cases:
+        with scratch() as folder:
+            write_example(CASES[name][0], folder)
+            job = Job.load(folder / "job.toml", **CASES[name][1])
+            forecast, began = checked(job).forecast, time.monotonic()
+            csemdist.run(job, folder / "out.zarr", workers=options.workers, progress=False)
+            least, most = forecast.first.least(options.workers), forecast.capped.most(options.workers)
+            print(f"| {name} | {duration(least)} to {duration(most)} | {duration(time.monotonic() - began)} |")
+
+
+if __name__ == "__main__":
+    main()
