@@ -39,7 +39,7 @@ def run(job: Path, store: str | None, check: bool, workers: int | None, overwrit
     click.echo(f"{job}: the job is valid. It fits {found.data:,} data with {earths}.")
     click.echo(found.forecast.describe(loaded, cores))
     click.echo(
-        f"Disk: {'about' if found.forecast.first == found.forecast.capped else 'up to'} {math.ceil(found.size / 1e6):,} MB."
+        f"Disk: up to {math.ceil(found.size / 1e6):,} MB."
         + f" Memory: about {found.memory.on(cores) / 1e9:.1f} GB for each core." * bool(found.memory.each)
     )
 
