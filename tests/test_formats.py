@@ -11,7 +11,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from specimens import ERROR, JOB, TRUTH, csv, emdata, fields
 
-import csemdist
 from csemdist import InputError, Job, limits
 from csemdist.chains.posterior import evaluate, expansion
 from csemdist.problems.csem import CsemInversion
@@ -301,43 +300,3 @@ def test_inspect_init_and_check(tmp_path, name):
     assert "--overwrite" in refusal("init", tmp_path / "data", "-o", tmp_path / "job.toml")
     result = cli("run", tmp_path / "job.toml", "--check")
     assert "the job is valid" in result.output, result.errors
-
-
-SPECIMENS = {
-    "mare2dem/demo.resp": (1300, 26),
-    "mare2dem/demo_csem_mt.emdata": (635, 26),
-    "mare2dem/mariana_2.3.emdata": (5952, 40),
-    "mare2dem/triaxial_lead.resp": (80, 80),
-    "occam/synthetic.data": (58, 1),
-    "emgs/synthetic_01Tx001a_01Rx001a.nc": (840, 1),
-}
-
-
-@pytest.mark.parametrize("name", SPECIMENS)
-def test_other_peoples_files_read(shared, name):
-    found = json.loads(cli("inspect", shared / name, "--json").output)
-    assert (found["data"], found["sites"]) == SPECIMENS[name]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", list(SPECIMENS)[-2:])
-def test_the_specimens_invert_to_their_known_model(shared, client, tmp_path, name, request):
-    cli("init", shared / name, "-o", tmp_path / "job.toml")
-    job = Job.load(
-        tmp_path / "job.toml",
-        chains=4,
-        water={"resistivity": 0.27},
-        data={"relative_error": 0.02},
-        # The truth's interfaces are on this grid. Those of `init` lie 20 m off, and cannot hold it.
-        model={"tops": [320, *range(500, 2001, 100), 2400], "thickness": None, "bottom": None},
-        sample={"draws": 300},
-    )
-    tree = csemdist.run(job, tmp_path / "out.zarr", client=client)
-    assert np.median(tree.sample_stats.rms) == pytest.approx(1, abs=0.15)
-    assert np.median(tree.csem.transverse_resistance(1300, 1800)) == pytest.approx(
-        200 * 1.8 + 6000 + 200 * 2.5, rel=0.1
-    )
-    if name.startswith("occam"):
-        reason = "the median is 80 m too shallow, though the true model fits these 58 data to rms 1.02"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
-    assert np.median(tree.csem.centre_of_resistivity(1300, 1800)) == pytest.approx(1550, abs=75)

@@ -92,6 +92,23 @@ def test_every_method_matches_quadrature(job_file, quadrature, method, count):
     assert draws["round_trips"].any() == ("tempered" in method)
 
 
+@pytest.mark.slow
+@pytest.mark.timeout(3600)
+@pytest.mark.parametrize("method", ["geodesic", "auto"])
+def test_ten_seeds_share_no_lean_from_quadrature(job_file, quadrature, method):
+    """A bias that hides within each run's Monte Carlo error shows in the sum of their errors."""
+    points, chi_squared = quadrature
+    weight = np.exp(-0.5 * (chi_squared - chi_squared.min()) - 0.5 * roughness(points))
+    expected, scores = weight @ points / weight.sum(), []
+    for seed in range(1, 11):
+        draws = sample(Job.load(job_file, seed=seed, sample=METHODS[method]), 10_000)["log10_rho"]
+        scores.append((draws.mean(axis=(0, 1)) - expected) / [mean_error(draws[..., layer]) for layer in range(3)])
+    lean = np.sum(scores, axis=0) / np.sqrt(len(scores))
+    print(f"{method}: errors of the mean, by layer and seed\n{np.round(scores, 1).T}\nand pooled: {lean.round(1)}")
+    assert np.abs(scores).max() < 4
+    assert np.abs(lean).max() < 3
+
+
 @pytest.mark.parametrize("count", LENGTHS)
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_gives_back_the_prior(job_file, method, count):
