@@ -11,15 +11,15 @@ from csemdist.ensemble.display import duration
 from csemdist.ensemble.launch import checked
 from csemdist.examples import write_example
 
-BRIEF = {"chains": 4, "sample": {"draws": 300}}
+BRIEF = {"chains": 4, "sample": {"draws": 300, "target_ess": None}}
 JUMPING = {"kind": "transdimensional", "bottom": 3000, "resistivity": [0.1, 100]}
 CASES = {
     "thin-resistor": ("thin-resistor", {}),
     "anisotropic": ("thin-resistor", BRIEF | {"model": {"anisotropic": True}}),
-    "100 layers": ("thin-resistor", {"chains": 2, "sample": {"draws": 50}, "model": {"thickness": 25}}),
-    "metropolis": ("thin-resistor", {"sample": {"method": "metropolis"}}),
-    "frechet": ("thin-resistor", {"sample": {"method": "frechet"}}),
-    "transdimensional": ("thin-resistor", {"chains": 2, "sample": {"draws": 100}, "model": JUMPING}),
+    "100 layers": ("thin-resistor", {"chains": 2, "sample": BRIEF["sample"], "model": {"thickness": 25}}),
+    "metropolis": ("thin-resistor", {"sample": {"method": "metropolis", "target_ess": None}}),
+    "frechet": ("thin-resistor", {"sample": {"method": "frechet", "target_ess": None}}),
+    "transdimensional": ("thin-resistor", {"chains": 2, "sample": BRIEF["sample"], "model": JUMPING}),
     "target": ("target", {}),
     "skrede": ("skrede", {}),
     "basalt-granite": ("basalt-granite", {}),
@@ -41,7 +41,8 @@ def main():
             forecast, began = checked(job).forecast, time.monotonic()
             csemdist.run(job, folder / "out.zarr", workers=options.workers, progress=False)
             least, most = forecast.first.least(options.workers), forecast.capped.most(options.workers)
-            print(f"| {name} | {duration(least)} to {duration(most)} | {duration(time.monotonic() - began)} |")
+            taken = time.monotonic() - began
+            print(f"| {name} | {duration(least)} to {duration(most)} | {duration(taken)} |", flush=True)
 
 
 if __name__ == "__main__":
