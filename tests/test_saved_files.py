@@ -84,8 +84,9 @@ def test_a_name_with_one_spelling_keeps_it():
 @pytest.mark.parametrize("blank", ["", " ", "\u00a0", "\u2014", "NaN"])
 def test_an_empty_site_column_is_no_column(saved, blank):
     assert sites_in(saved([HEADER, *rows(blank, blank)])) == ["1", "2"]
-    with pytest.raises(InputError, match=r"data, row 5: site is .*Give every row its site"):
-        sites_in(saved([HEADER, *rows("A", blank)]))
+    partly = rows("A", blank)
+    partly[1][0] = blank  # as under a merged cell
+    assert parse(saved([HEADER, *partly]), "data").sounding.survey.site.tolist() == ["A"] * 3 + ["unnamed 1"] * 3
 
 
 RUSSIAN = ["Станция 1", "Пункт-2", "ПК12", "Северная", "КАСПИЙ", "Ст. 4"]

@@ -105,6 +105,16 @@ def test_a_log_with_no_resistivity_lists_its_curves(tmp_path):
         read_log(las(tmp_path, MEASURED | {"GR.GAPI": [1, 2, 3]}))
 
 
+def test_a_reference_height_of_zero_is_a_blank(tmp_path):
+    log = read_log(las(tmp_path, MEASURED | {"TVD.M": [1030, 1130, 1230]} | DEEP, "EREF.M 0 :\nEKB.M 30 :"))
+    np.testing.assert_allclose(log.depth, [1000, 1100, 1200])
+
+
+@pytest.mark.parametrize("names", [("RT10", "RT90"), ("P16H", "P34H"), ("SESP", "SEDP"), ("RPCEHM", "RACELM")])
+def test_each_tool_family_gives_its_deepest_curve(tmp_path, names):
+    assert names[1] in read_log(las(tmp_path, MEASURED | {f"{name}.OHMM": [1, 2, 3] for name in names})).label
+
+
 def test_a_table_gives_its_vertical_depth(tmp_path):
     path = write_table(tmp_path / "log.csv", depth=[1030, 1230], tvdss=[-1000, -1100], resistivity=[1, 2])
     assert read_log(path).depth.tolist() == [1000, 1100]

@@ -62,12 +62,14 @@ def draft_job(files: list[DataFile], sounding: Sounding, names: list[str]) -> st
             "as the file says" if files[0].states_phase else "usual for this format",
             active=len({file.phase for file in files}) == 1,
         ),
+        *[_key("reciprocal", True, "GUESS: its few sources lie lowest, so they are the real receivers")]
+        * all(file.swapped and not file.states_reciprocity for file in files),
         _key("separate", separate or "sites", _SEPARATE[separate or "sites"], active=bool(separate)),
         *_choices(files, sounding, earths, math.ceil(earths / _MOST_SHOTS) if separate == "shots" else 1, moving),
         *([] if floor.height is None else [_key("source_height", floor.height, "GUESS: above the seafloor")]),
         "\n[water]",
         _key("depth", round(floor.depth, 6), floor.comment, active=floor.is_level),
-        _key("bathymetry", "floor.csv", "in place of depth: x,y,depth, or distance,depth", active=False),
+        _key("bathymetry", "floor.csv", "for a slope: x,y,depth, or distance,depth", active=False),
         _key(
             "resistivity",
             round(float(np.median(water)), 4) if water else _SEAWATER,
@@ -119,19 +121,32 @@ def _seafloor(survey: Survey, moving: str, is_line: bool) -> _Seafloor:
         is_level = bool(np.ptp([survey.tx_seafloor, receivers]) < LEVEL)
         comment = "from the file" if is_level else "the file gives the seafloor under each source"
         return _Seafloor(deepest, comment, is_level or (not is_line and np.ptp(receivers) > LEVEL))
-    if moving != "source" and not (is_line and np.ptp(receivers) > LEVEL):
+    on_a_slope = np.ptp(receivers) > LEVEL and (is_line or (moving == "receiver" and np.median(sources) < deepest))
+    if moving != "source" and not on_a_slope:
         # Layers can stand for water, so a seafloor that is too shallow does less harm than one that is too deep.
         depth = float(np.nanmax([deepest, *(sources[sources > deepest] + _GUESSED_HEIGHT)]))
         return _Seafloor(depth, "GUESS: only if the receivers lie on the seafloor. Give its real depth", height=height)
-    if is_line:
+    if is_line or on_a_slope:
         return _Seafloor(deepest, "GUESS: left out, so that the seafloor is at each receiver's depth", False, height)
-    if (sources > deepest).any():  # they have followed a slope, or else the receivers are not on the seafloor
+    # Then the sources have followed a slope, or else the receivers are not on the seafloor.
+    if (sources > deepest).any() or (np.ptp(survey.rx, axis=0).max() <= LEVEL and _climbs_steadily(survey)):
         if np.ptp(survey.rx, axis=0).max() > LEVEL:
             return _Seafloor(float(np.nanmax(sources)) + _GUESSED_HEIGHT, "GUESS: below the sources", height=height)
         tow = Surface(np.unique(survey.tx[np.isfinite(sources)], axis=0))
         overhead = round(deepest - float(tow.depth(survey.rx[:1])[0]), 1)
         height = (int(overhead) if overhead.is_integer() else overhead) if overhead > 0 else _GUESSED_HEIGHT
     return _Seafloor(deepest, "GUESS: the receiver's depth", height=height)
+
+
+def _climbs_steadily(survey: Survey) -> bool:
+    """Whether a deep tow's depth changes evenly along the line, and by more than its height at the receiver."""
+    tow = np.unique(survey.tx, axis=0)
+    if len(tow) < FEWEST_OFFSETS or np.isnan(tow).any() or np.ptp(tow[:, :2], axis=0).max() < LEVEL:
+        return False
+    trend = np.polynomial.Polynomial.fit(along := along_line(tow, tow), tow[:, 2], 1)
+    overhead = float(trend(along_line(tow, survey.rx[:1])[0]))
+    height, rise = survey.rx[0, 2] - overhead, np.ptp(tow[:, 2])
+    return bool(0 < height < min(rise, overhead) and np.std(tow[:, 2] - trend(along)) < rise / 10)
 
 
 def _layers(survey: Survey) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 import warnings
 from pathlib import Path
 
@@ -23,7 +24,7 @@ def read_files(given: tuple[Path, ...]) -> dict[Path, DataFile]:
 
 
 def _in_folder(folder: Path) -> dict[Path, DataFile]:
-    """Other files lie beside data, so they are passed over. One that is named like the data is an error."""
+    """Other files lie beside data, so they are passed over. One that is numbered like the data is an error."""
     files, refused = {}, {}
     for path in sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$"))):
         try:
@@ -33,9 +34,9 @@ def _in_folder(folder: Path) -> dict[Path, DataFile]:
     if not files:
         reason = f" {next(iter(refused.values()))}" if refused else " Name the folder that holds them, or the files."
         raise InputError(f"{folder}: this folder holds no data files.{reason}")
-    start, end = _common_ends([path.name for path in files])
+    series = {re.sub(r"\d+", "0", path.name) for path in files}
     for path, reason_given in refused.items():
-        if start and len(files) > 1 and path.name.startswith(start) and path.name.endswith(end):
+        if re.sub(r"\d+", "0", path.name) in series:
             raise reason_given
     if refused:
         names = ", ".join(path.name for path in list(refused)[:10]) + ", …" * (len(refused) > 10)

@@ -67,6 +67,8 @@ class Data(Table):
     """Merge rows that repeat each other exactly into their weighted mean, with its smaller error."""
     phase: Annotated[Literal["lead", "lag"], Word] | None = None
     """`lead` is exp(+iωt). By default tables are `lead`, and other formats as their header says, or `lag`."""
+    reciprocal: bool | None = None
+    """Whether the file lists the real receivers as its sources. By default its header and its geometry tell."""
     relative_error: float = Field(default=0.0, ge=0, le=1)
     """A fraction. error = max(the file's, hypot(relative_error·abs(d), noise_floor))."""
     noise_floor: float = Field(default=0.0, ge=0)
@@ -109,7 +111,7 @@ class Water(Table):
     depth: Length | None = None
     """Of a level seafloor, in m. With neither this nor `bathymetry`, the receivers are taken to lie on the seafloor."""
     bathymetry: str | None = None
-    """In place of `depth`: a table of `x,y,depth` in the survey's coordinates, or `distance,depth` along it."""
+    """A table of `x,y,depth` in the survey's coordinates, or `distance,depth` along it. It overrides `depth`."""
     resistivity: Resistivity | None = None
     """Of uniform water, in Ω·m."""
     file: str | None = None
@@ -119,8 +121,6 @@ class Water(Table):
     def _one_source(self) -> Self:
         if (self.resistivity is None) == (self.file is None):
             raise ValueError("Give either resistivity or file")
-        if self.depth and self.bathymetry:
-            raise ValueError("Give either depth, for a level seafloor, or bathymetry. Remove depth")
         return self
 
 

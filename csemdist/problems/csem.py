@@ -36,7 +36,8 @@ class CsemInversion(Inversion):
         if job.data.separate:
             raise job._refusal(
                 "data.separate",
-                "this job has an earth for each site. Choose one, with data={'separate': None, 'sites': [...]}.",
+                "this job has many earths. For one site, load it with data={'separate': None, 'sites': [...]}; for one "
+                "shot or midpoint, give it a file of those data alone.",
             )
         return cls.checked(job, read_chosen(job), read_stacks(job))
 

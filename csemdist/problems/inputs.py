@@ -12,11 +12,14 @@ from csemdist.errors import InputError
 from csemdist.job import Job
 from csemdist.problems.water_depth import on_level_seafloor, with_seafloor
 from csemdist.survey import repeats, selection
+from csemdist.survey.data_file import DataFile
 from csemdist.survey.earth import Stack
-from csemdist.survey.formats import in_lead, joined, read_data
+from csemdist.survey.formats import in_lead, joined, read_as_written
 from csemdist.survey.geometry import COMPONENTS
 from csemdist.survey.layout import moving_end
 from csemdist.survey.model_table import read_stack
+from csemdist.survey.reciprocity import as_surveyed
+from csemdist.survey.seafloor import LEVEL
 from csemdist.survey.sounding import Measured, Sounding
 
 _CHOICES: dict[str, Callable[..., np.ndarray]] = {
@@ -40,9 +43,19 @@ def data_paths(job: Job) -> list[Path]:
     return list({path.resolve(): path for path in paths}.values())
 
 
+def _with_real_ends(job: Job, file: DataFile) -> DataFile:
+    """Swap the ends of a reciprocal file, unless the job shows that it means them as they are written."""
+    found, written = as_surveyed(file, job.data.reciprocal), file.sounding.survey
+    if job.data.reciprocal or not found.swapped:
+        return found
+    names_receivers = set(job.data.sites).intersection(written.site).difference(found.sounding.survey.site)
+    in_mid_water = job.water and (job.water.depth or 0) > written.tx[:, 2].max() + 2 * LEVEL + job.data.receiver_height
+    return file if names_receivers or (in_mid_water and not file.states_reciprocity) else found
+
+
 def read_chosen(job: Job) -> Sounding:
     """The data that the job chooses, in exp(+iωt), with their final errors."""
-    data, files = job.data, [read_data(path) for path in data_paths(job)]
+    data, files = job.data, [_with_real_ends(job, read_as_written(path)) for path in data_paths(job)]
     sounding = with_seafloor(job, joined([in_lead(file, data.phase) for file in files]))
     origin, moving = sounding.survey.origin, moving_end(sounding.survey)
     for key, choose in _CHOICES.items():

@@ -10,14 +10,15 @@ from csemdist.job import Job
 from csemdist.survey import seafloor
 from csemdist.survey.bathymetry import read_bathymetry
 from csemdist.survey.geometry import Survey
-from csemdist.survey.layout import moving_end
+from csemdist.survey.layout import moving_end, numbered
 from csemdist.survey.levelling import levelled
 from csemdist.survey.seafloor import LEVEL, PLAUSIBLE
 from csemdist.survey.sounding import Sounding
-from csemdist.survey.surface import Surface
+from csemdist.survey.surface import Surface, line_direction
 
 _MISMATCH = 2.0, 0.005  # m, or a share of the depth, by which a receiver's depth and a chart's may differ
 _BEYOND = 0.25  # of the longest offset: how far a bathymetry is continued past its edge
+_UNEVEN = 5.0  # m; receivers whose depths differ by more do not all lie on one level seafloor
 _STEEP = np.radians(1)  # a slope on which level instruments are worth a note
 
 
@@ -29,6 +30,7 @@ def with_seafloor(job: Job, sounding: Sounding) -> Sounding:
     assert job.water
     _check_depths_are_given(job, sounding.survey)
     if job.water.bathymetry:
+        sounding = sounding.noting(*["[water] depth is not used, since there is a bathymetry"] * bool(job.water.depth))
         return _on_bathymetry(job, sounding, job._path(job.water.bathymetry))
     survey, depth, height = sounding.survey, job.water.depth, job.data.source_height
     tx, rx = survey.tx.copy(), survey.rx.copy()
@@ -49,9 +51,27 @@ def with_seafloor(job: Job, sounding: Sounding) -> Sounding:
         floor = seafloor.shown_by(np.column_stack([tx[:, :2], under_tx]), landings)
     placed = replace(survey, tx=tx, rx=rx, tx_seafloor=under_tx, rx_seafloor=under_rx)
     sounding = replace(sounding, survey=placed, floor=floor)
+    if depth and np.ptp(rx[:, 2]) > _UNEVEN and moving_end(placed) != "both":
+        return sounding.noting(
+            f"the receivers lie from {rx[:, 2].min():.0f} to {rx[:, 2].max():.0f} m, over the level seafloor of "
+            "[water] depth. If they lie on a slope, remove that key or set [water] bathymetry"
+        )
+    if not depth and _share_a_tilt_across(placed):
+        sounding = sounding.noting(
+            "the receivers are all tilted alike across the line. If the seafloor slopes that way, give it as x,y,depth "
+            "in [water] bathymetry"
+        )
     if depth or "receiver_height" in job.data.model_fields_set or np.isfinite(survey.tx_seafloor).all():
         return sounding
     return sounding.noting(_receivers_on_floor(survey))
+
+
+def _share_a_tilt_across(survey: Survey) -> bool:
+    """Instruments land at random tilts, so a common one is the seafloor's, which a single line cannot show."""
+    first = np.unique(numbered(survey.rx), return_index=True)[1]
+    x, y = line_direction(np.concatenate([survey.tx, survey.rx]))
+    tilt = survey.take(first).sensor_axes[2, :, :2] @ [-y, x]
+    return len(first) > 1 and bool(abs(tilt.mean()) > max(_STEEP, 3 * tilt.std()))
 
 
 def _receivers_on_floor(survey: Survey) -> str:
@@ -92,9 +112,14 @@ def _on_bathymetry(job: Job, sounding: Sounding, path: Path) -> Sounding:
 def _checked_against_bathymetry(job: Job, sounding: Sounding, floor: Surface) -> Sounding:
     assert job.water
     survey, chart = sounding.survey, f"{job.water.bathymetry} ([water] bathymetry in {job._file})"
-    for name, position, bottom, slack in (
-        ("receiver", survey.rx, survey.rx_seafloor, np.maximum(_MISMATCH[0], _MISMATCH[1] * survey.rx_seafloor)),
-        ("source", survey.tx, survey.tx_seafloor, 0),
+    # A receiver below the chart shows the chart's error, which its sources' seafloor is taken to share.
+    height = survey.rx_seafloor - survey.rx[:, 2]
+    error = np.clip(-height, 0, np.maximum(_MISMATCH[0], _MISMATCH[1] * survey.rx_seafloor))
+    shifted = np.column_stack([survey.tx[:, :2], survey.tx[:, 2] + error * (job.data.source_height is not None)])
+    survey = replace(survey, tx=shifted, tx_seafloor=survey.tx_seafloor + error, rx_seafloor=survey.rx_seafloor + error)
+    for name, position, bottom in (
+        ("receiver", survey.rx, survey.rx_seafloor),
+        ("source", survey.tx, survey.tx_seafloor),
     ):
         outside = floor.distance_outside(position)
         for index in np.flatnonzero(outside > _BEYOND * survey.offset.max())[:1]:
@@ -102,16 +127,15 @@ def _checked_against_bathymetry(job: Job, sounding: Sounding, floor: Surface) ->
                 f"{survey.place(index)}: the {name} lies {outside[index]:,.0f} m beyond the edge of {chart}. Give "
                 "depths that cover the survey, in its coordinates, or choose shorter [data] offsets."
             )
-        for index in np.flatnonzero(position[:, 2] > bottom + slack)[:1]:
+        for index in np.flatnonzero(position[:, 2] > bottom + 1e-6)[:1]:
             raise InputError(
                 f"{survey.place(index)}: the {name} is at {position[index, 2]:.10g} m, below the seafloor at "
                 f"{bottom[index]:.1f} m in {chart}. Check that both count from the sea surface, in one set of "
                 "coordinates."
             )
-    height = survey.rx_seafloor - survey.rx[:, 2]
     sounding = replace(sounding, survey=replace(survey, rx_seafloor=np.maximum(survey.rx_seafloor, survey.rx[:, 2])))
     if height.min() < -LEVEL:
-        return sounding.noting("receivers that lie a little below the bathymetry are put on the seafloor")
+        return sounding.noting("some receivers lie a little below the bathymetry, so it is lowered to meet them")
     if height.max() > job.data.receiver_height + _MISMATCH[0] and moving_end(survey) == "source":
         return sounding.noting("some fixed receivers lie metres above the bathymetry, and are modelled in the water")
     return sounding
@@ -123,9 +147,9 @@ def on_level_seafloor(job: Job, sounding: Sounding) -> tuple[Sounding, float]:
     if job.water.bathymetry and sounding.floor:
         sounding = _checked_against_bathymetry(job, sounding, sounding.floor)
     survey, floor = sounding.survey, sounding.floor
-    depth = job.water.depth or float(survey.rx_seafloor.max())
+    depth, one_shot = float(survey.rx_seafloor.max()), not numbered(survey.tx).max() and numbered(survey.rx).max()
     if depth <= 0 or np.ptp(survey.rx_seafloor) > LEVEL:
-        if depth <= 0 or not (job.water.bathymetry or job.data.separate in ("shots", "midpoints")):
+        if depth <= 0 or not (job.water.bathymetry or one_shot or job.data.separate in ("shots", "midpoints")):
             raise job._refusal(
                 "water.depth",
                 f"the receivers lie from {survey.rx[:, 2].min():g} to {survey.rx[:, 2].max():g} m, so they do not give "
@@ -133,15 +157,20 @@ def on_level_seafloor(job: Job, sounding: Sounding) -> tuple[Sounding, float]:
             )
         depth = float(np.mean(survey.rx_seafloor + survey.tx_seafloor) / 2)
     if floor and _slopes(survey, floor):
-        sounding = replace(sounding, survey=levelled(survey, floor, depth)).noting(*_slope_notes(survey, floor))
+        level, notes = levelled(survey, floor, depth), _slope_notes(survey, floor)
+        lower_end = level.tx[:, 2] + np.abs(level.source_direction[:, 2]) * level.tx_length / 2
+        if not survey.tx_dip.any() and lower_end.max() > depth:
+            level = replace(level, tx_dip=survey.tx_dip)
+            notes.append("a level source would cut the slope, so the sources are laid along it")
+        sounding = replace(sounding, survey=level).noting(*notes)
     elif job.data.source_height is not None:
         tx = np.column_stack([survey.tx[:, :2], survey.rx_seafloor - job.data.source_height])
         sounding = replace(sounding, survey=replace(survey, tx=tx))
-    elif floor and not job.water.bathymetry:
+    elif not job.water.bathymetry:
         height = survey.tx_seafloor - survey.tx[:, 2]
         if 0 < PLAUSIBLE * height.min() < height.max():
             sounding = sounding.noting(
-                f"the sources lie {height.min():.0f} to {height.max():.0f} m above the receiver's depth, and are "
+                f"the sources lie {height.min():.0f} to {height.max():.0f} m above the seafloor, and are "
                 "modelled so. If they follow a slope, set [water] bathymetry or [data] source_height"
             )
     cure = f"{'Check' if job.water.depth else 'Set'} [water] depth in {job._file}; on a slope, set [water] bathymetry "

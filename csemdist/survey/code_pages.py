@@ -49,6 +49,7 @@ _NOT_LATIN = re.compile(
             rf"[{_SIGNS}][^\x00-\x7f\xa0]|[^\x00-\x7f\xa0][{_SIGNS}]",  # a sign beside an accent, or another sign
             r"[²³¹×±½¼¾§©®™£‰][a-z]{3}|[–—‘’“”„«»][_@\[\\^`{|~]|^[–—][a-z]$|^[’”»][A-Za-z]",  # a sign out of place
             r"^(?![ÆØÅÄÖæøåäö]+$)[^\x00-\x7f]*[À-ž]{2}[^\x00-\x7f]*$|[À-ž]{4}",  # all accents, which only Nordic can be
+            r"^[ÁÂÃÇÊËÌÍÎÏÐÑÒÓÔÕÙÚÛÝÞ]$",  # an initial that no Western name has
             r"^[‘„“][À-ž]$",  # a quote that does not close
             r"[ß-ž][A-ZÀ-Þ](?![a-z])",  # a capital that starts nothing
         ]
@@ -84,7 +85,7 @@ def mistaken_for_utf8(content: bytes) -> CodePage | None:
     for word in words:
         letters = [letter for letter in word.decode(errors="ignore") if not letter.isascii()]
         scripts = {unicodedata.name(letter, "?").split()[0] for letter in letters}
-        if len(scripts) > 1 and "ARMENIAN" in scripts and _share_usual(words, _CHINESE) == 1:
+        if (len(scripts) > 1 or len(letters) == 1) and "ARMENIAN" in scripts and _share_usual(words, _CHINESE) == 1:
             return _CHINESE
     return None
 

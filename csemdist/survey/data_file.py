@@ -16,3 +16,4 @@ class DataFile(NamedTuple):
     doubtful_components: tuple[str, ...] = ()  # read as they are written, though their meaning is not certain
     source_names: np.ndarray | None = None  # for each datum, where the format has them
     states_reciprocity: bool = False  # whether it says that its sources are the real receivers
+    swapped: bool = False  # whether `sounding` has had its sources and receivers exchanged for that reason

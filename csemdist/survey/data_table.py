@@ -11,6 +11,7 @@ from scipy.special import cosdg, sindg
 from csemdist.errors import InputError
 from csemdist.survey.characters import with_hyphens
 from csemdist.survey.geometry import COMPONENTS, FREQUENCY_RANGE, LARGEST, MU_0, Survey
+from csemdist.survey.layout import numbered
 from csemdist.survey.sounding import Measured, Sounding
 from csemdist.survey.table import Schema, Table
 from csemdist.survey.units import ANGLE, FIELD, FREQUENCY, LENGTH
@@ -18,7 +19,7 @@ from csemdist.survey.units import ANGLE, FIELD, FREQUENCY, LENGTH
 _POSITIONS = [f"{end}_{axis}" for end in ("tx", "rx") for axis in "xyz"]
 _ANGLES = ["tx_azimuth", "tx_dip", "rx_azimuth", "rx_pitch", "rx_roll"]
 _LENGTHS = ["tx_length", "rx_length"]
-_GEOMETRY = ["frequency", *_POSITIONS, "offset", *_LENGTHS, *_ANGLES]
+_GEOMETRY = ["frequency", *_POSITIONS, "offset", "tx_length", *_ANGLES]  # a row that lacks one is left out
 SCHEMA: Schema = {
     "frequency": FREQUENCY,
     "component": None,
@@ -34,6 +35,8 @@ _CODES = {name.lower(): code for code, name in enumerate([*COMPONENTS, "Bx", "By
 def survey_of(table: Table) -> Survey:
     """With a plain `offset` column the source is inline, and depths that the table lacks are NaN."""
     columns, zeros = table.columns, np.zeros(len(table.row))
+    if "rx_length" in columns:  # it is often empty for a magnetic sensor
+        columns = columns | {"rx_length": np.where(np.isnan(columns["rx_length"]), 0, columns["rx_length"])}
     by_offset = "offset" in columns and not {"tx_x", "rx_x"} & set(columns)
     table.require("frequency", *([] if by_offset else ["component", *_POSITIONS]))
     geometry = {name: columns[name] for name in ("frequency", *_POSITIONS, *_LENGTHS, *_ANGLES) if name in columns}
@@ -53,10 +56,24 @@ def survey_of(table: Table) -> Survey:
         for end in ("tx", "rx")
     )
     code = _codes(table)
-    site = columns["site"] if _names_sites(table) else _unnamed_sites(tx, rx)
+    site = _sites(columns.get("site", np.full(len(zeros), "", object)), tx, rx)
     return Survey.of(
         table.origin, table.row, component=np.where(code >= 6, code - 3, code), tx=tx, rx=rx, site=site, **geometry
     )
+
+
+def _sites(names: np.ndarray, tx: np.ndarray, rx: np.ndarray) -> np.ndarray | str:
+    """A row with no name has that of another row at its receiver, as under a merged cell, or else a number."""
+    blanks = {name for name in set(names) if with_hyphens(name).strip("-").lower() in _NO_NAME}
+    if not blanks:
+        return names
+    if blanks == set(names):
+        return _unnamed_sites(tx, rx)
+    blank, place, names = np.array([name in blanks for name in names]), numbered(rx), names.copy()
+    known = dict(zip(place[~blank], names[~blank], strict=True))
+    numbers = np.broadcast_to(_unnamed_sites(tx[blank], rx[blank]), blank.sum())
+    names[blank] = [known.get(own, f"unnamed {number}") for own, number in zip(place[blank], numbers, strict=True)]
+    return names
 
 
 def _unnamed_sites(tx: np.ndarray, rx: np.ndarray) -> np.ndarray | str:
@@ -164,16 +181,6 @@ def _cell(value: object) -> str:
         # A spreadsheet would run this as a formula.
         return "'" + value if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
     return value
-
-
-def _names_sites(table: Table) -> bool:
-    """Whether there is a site column with names in it. One that names only some rows is refused."""
-    names = table.columns.get("site", ())
-    blanks = {name for name in set(names) if with_hyphens(name).strip("-").lower() in _NO_NAME}
-    if blanks and blanks != set(names):
-        cure = ", but other rows name theirs. Give every row its site, or empty the column to have the sites numbered."
-        table.refuse(np.array([name in blanks for name in names]), "site", cure)
-    return len(names) > 0 and not blanks
 
 
 def _codes(table: Table) -> np.ndarray:

@@ -29,8 +29,13 @@ def parse(content: bytes, origin: str) -> DataFile:
         return DataFile("table", data_table.sounding_of(table_in(content, data_table.SCHEMA, origin)), "lead")
 
 
+def read_as_written(path: Path) -> DataFile:
+    return parse(read_bytes(path), str(path))
+
+
 def read_data(path: Path) -> DataFile:
-    return as_surveyed(parse(read_bytes(path), str(path)))
+    """With the ends of a reciprocal file swapped back."""
+    return as_surveyed(read_as_written(path))
 
 
 def in_lead(file: DataFile, phase: str | None = None) -> Sounding:

@@ -32,12 +32,13 @@ _REACH = {
     _FLUID: (r"RM[FC]?|RWA?|RMUD|MRES", r"\b(mud|filtrate|water|fluid)\b"),
     _SHALLOW: (
         r"RXO.*|[MR]?SFL.?|[RH]?LLS|[RC]?ILS|R?MLL|MCFL|RMIC|RS|RESS|RSHA.*|R?LL[38]|SN|MINV|MNOR|RLA[012]"
-        r"|A\w{1,2}[12]0",
+        r"|A\w{1,2}[12]0|R[TFO][012][06]|[AP](10|16|22)[HL]|SESP|SEXP|RPCE?S?HM?",
         r"shallow|flushed|micro|invaded|short",
     ),
-    _MEDIUM: (r"[RC]?ILM|IMPH|RMED|RESM|RLA[34]|A\w{1,2}[36]0|M2R[36]", r"medium"),
+    _MEDIUM: (r"[RC]?ILM|IMPH|RMED|RESM|RLA[34]|A\w{1,2}[36]0|M2R[36]|R[TFO][36]0|[AP]28[HL]|SEMP", r"medium"),
     _DEEP: (
-        r"[RC]?ILD|[RH]?LLD|IDPH|HDRS|RT_\w+|RTRUE|RLA5|A\w{1,2}90|M2R[9X]|[AP]40[HL]|\w*DEEP\w*|RES_?DE?P?",
+        r"[RC]?ILD|[RH]?LLD|IDPH|HDRS|RT_\w+|RTRUE|RLA5|A\w{1,2}90|M2R[9X]|[AP](34|40)[HL]|\w*DEEP\w*"
+        r"|RES_?DE?P?|R[TFO]90|SEDP|RACE?LM?",
         r"\bdeep|true (formation )?resistivity|uninvaded",
     ),
 }
@@ -136,7 +137,7 @@ def elevation_of(file: Las, kind: str) -> tuple[str, float | None]:
                 "elevation, with --elevation or elevation=."
             )
     name, height = _height(file, _REFERENCES["EREF"][0])
-    if height is not None:
+    if height:
         return name, height
     if re.match(f"(mean )?({_SEA_LEVEL})", measured_from):
         return "header", 0.0
@@ -146,7 +147,8 @@ def elevation_of(file: Las, kind: str) -> tuple[str, float | None]:
         name, height = _height(file, names, words)
         if height:  # no rig floor is at sea level, so 0 is a blank
             return name, height
-    return _above_permanent_datum(file)
+    name, height = _above_permanent_datum(file)
+    return _height(file, _REFERENCES["EREF"][0]) if height is None else (name, height)
 
 
 def _above_permanent_datum(file: Las) -> tuple[str, float | None]:

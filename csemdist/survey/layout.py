@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from csemdist.survey.geometry import Survey
+from csemdist.survey.surface import along_line
 
 ONE_PLACE = 10.0  # m; a site whose positions lie within this of each other is fixed
 FEWEST_OFFSETS = 3  # for a site to have an earth of its own
@@ -39,16 +40,21 @@ def _stations(survey: Survey) -> np.ndarray:
 
 
 def _follows(pairs: Survey, shot: np.ndarray, exactly: bool) -> bool:
-    """Whether the receivers go along with the source; with `exactly`, also on one side of it and at the same offsets.
+    """Whether the receivers go along with the source, on one side of it; with `exactly`, also at the same offsets.
 
     Evenly spaced shots can put a streamer's channels at the places where others were, as if they were fixed there.
+    Then only the ends of the line tell the two apart, since fixed receivers run out there.
     """
 
     def mean(values: np.ndarray) -> np.ndarray:
         return np.column_stack([np.bincount(shot, column) for column in values.T]) / np.bincount(shot)[:, None]
 
     source, spread = mean(pairs.tx[:, :2]), mean((pairs.rx - pairs.tx)[:, :2])
-    travel, change = np.ptp(source, axis=0).max(), np.ptp(spread, axis=0).max()
+    travel, reach = np.ptp(source, axis=0).max(), mean(pairs.offset[:, None])[:, 0]
+    if not np.median(np.hypot(*spread.T) - 0.9 * reach) > 0:
+        return False
     if not exactly:
         return bool(np.ptp(source + spread, axis=0).max() > travel / 2)
-    return bool(change < 0.01 * travel and np.hypot(*spread.mean(axis=0)) > 0.9 * pairs.offset.mean())
+    usual = np.abs(spread - np.median(spread, axis=0)).max(axis=1) < 0.01 * min(travel, 5 * np.median(reach))
+    usual = usual[np.argsort(along_line(source, source))]
+    return bool(usual.mean() > 0.7 and usual[:2].any() and usual[-2:].any())  # a few data may be missing

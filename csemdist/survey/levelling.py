@@ -25,9 +25,11 @@ def levelled(survey: Survey, floor: Surface, seafloor: float) -> Survey:
     reach = min(_REACH, survey.offset.max() / 20 + LEVEL)
     doubt = _DOUBT * floor.roughness(np.concatenate([survey.tx, survey.rx]), reach)
     under_tx, under_rx = floor.gradient(survey.tx, reach), floor.gradient(survey.rx, reach)
-    landed = survey.rx_seafloor - survey.rx[:, 2] < survey.rx[:, 2]
+    is_shallow_tow = np.median(survey.tx[:, 2]) < np.median(survey.tx_seafloor - survey.tx[:, 2])
+    # A streamer behind a shallow source stays level with it, even where it is nearer to the bottom.
+    landed = survey.rx_seafloor - survey.rx[:, 2] < survey.rx[:, 2] / (10 if is_shallow_tow else 1)
     survey = _with_sensors_turned(survey, _to_level(_lying(survey, under_rx, doubt) * landed[:, None]))
-    if np.median(survey.tx[:, 2]) < np.median(survey.tx_seafloor - survey.tx[:, 2]):
+    if is_shallow_tow:
         # The sea surface is the nearer to the sources, so it is the one that stays level.
         depth = np.where(landed, seafloor - (survey.rx_seafloor - survey.rx[:, 2]), survey.rx[:, 2])
         return replace(survey, rx=np.column_stack([survey.rx[:, :2], depth]))

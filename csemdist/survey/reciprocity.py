@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from csemdist.errors import InputError
 from csemdist.survey.data_file import DataFile
 from csemdist.survey.geometry import Survey, angles_of
 from csemdist.survey.layout import FEWEST_OFFSETS, moving_end, numbered
@@ -12,24 +13,47 @@ _NEIGHBOURS = 4  # receivers that show how deep they would lie at a source's pla
 _BELOW = 1.0  # m
 
 
-def as_surveyed(file: DataFile) -> DataFile:
-    """The file with its fixed seafloor instruments as the receivers, whatever it calls them."""
+def as_surveyed(file: DataFile, reciprocal: bool | None = None) -> DataFile:
+    """The file with its fixed seafloor instruments as the receivers, whatever it calls them.
+
+    `reciprocal` is what the user says of the file. With None, its header and its geometry decide.
+    """
     survey = file.sounding.survey
+    if reciprocal and survey.magnetic.any():
+        raise InputError(
+            f"{survey.origin}: its magnetic sensors would become magnetic sources, which are not modelled. Remove "
+            "[data] reciprocal, or the magnetic data from the file."
+        )
+    if not (_looks_reciprocal(file) if reciprocal is None else reciprocal):
+        return file
     place = numbered(survey.tx)
-    if place.max() >= numbered(survey.rx).max() or survey.magnetic.any():
-        return file
-    if not (file.states_reciprocity or (moving_end(survey) != "both" and _sources_lie_lowest(survey))):
-        return file
-    first = np.unique(place, return_index=True)[1]
     if file.source_names is not None:
-        site = file.source_names[first][place]
-    elif len(set(survey.site[first])) == len(first) and (survey.site == survey.site[first][place]).all():
-        site = survey.site
+        site = file.source_names[np.unique(place, return_index=True)[1]][place]
     else:
-        site = np.array([str(number + 1) for number in range(len(first))], object)[place]
-    reason = "it uses reciprocity" if file.states_reciprocity else "its few sources lie below its many receivers"
+        site = survey.site if _sites_are_sources(survey) else (place + 1).astype(str).astype(object)
     swapped = replace(file.sounding, survey=_with_ends_swapped(survey, site))
-    return file._replace(sounding=swapped.noting(f"{reason}, so its sources are taken as the seafloor receivers"))
+    if reciprocal is None:
+        reason = "it uses reciprocity" if file.states_reciprocity else "its few sources lie below its many receivers"
+        swapped = swapped.noting(
+            f"{reason}, so its sources are taken as the seafloor receivers. [data] reciprocal = false stops that"
+        )
+    return file._replace(sounding=swapped, swapped=True)
+
+
+def _looks_reciprocal(file: DataFile) -> bool:
+    survey = file.sounding.survey
+    if numbered(survey.tx).max() >= numbered(survey.rx).max() or survey.magnetic.any():
+        return False
+    if file.states_reciprocity:
+        return True
+    return (moving_end(survey) != "both" or _sites_are_sources(survey)) and _sources_lie_lowest(survey)
+
+
+def _sites_are_sources(survey: Survey) -> bool:
+    """Whether each site's name goes with one source position, and each such position with one name."""
+    place = numbered(survey.tx)
+    names = survey.site[np.unique(place, return_index=True)[1]]
+    return len(set(names)) == len(names) and bool((survey.site == names[place]).all())
 
 
 def _sources_lie_lowest(survey: Survey) -> bool:

@@ -74,6 +74,6 @@ def decimated(survey: Survey, every: int, moving: str) -> np.ndarray:
     fixed = np.unique(survey.site, return_inverse=True)[1] if moving == "source" else numbered(survey.tx)
     keys = np.column_stack([fixed, survey.frequency, survey.component, survey.out_tow])
     curve = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-    order, chosen = np.lexsort((survey.offset, curve)), np.empty(len(survey), bool)
-    chosen[order] = (np.arange(len(order)) - np.searchsorted(curve[order], curve[order])) % every == 0
-    return chosen
+    # Rows at one offset, such as two channels of a site, are kept or dropped together.
+    places, place = np.unique(curve + 1j * survey.offset, return_inverse=True)
+    return ((np.arange(len(places)) - np.searchsorted(places.real, places.real)) % every == 0)[place]
