@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import small_job, tuned
+from helpers import small_job, tuned, write_table
 from scipy.stats import chi2
 
 from csemdist import Job
@@ -115,6 +115,27 @@ def test_every_method_gives_back_the_prior(job_file, method, count):
     points = midpoints(*[(LOW, HIGH, 61)] * 3)
     draws = sample(Job.load(job_file, sample=METHODS[method] | {"prior_only": True}), count)
     assert_moments(draws["log10_rho"], points, np.exp(-0.5 * roughness(points)))
+
+
+@pytest.mark.parametrize("count", LENGTHS)
+def test_inflated_errors_match_quadrature(job_file, quadrature, tmp_path, count):
+    """The errors are stated at a third of their size, so that every earth fits worse than rms 1."""
+    points, chi_squared = quadrature
+    table = np.genfromtxt(job_file.with_name("data.csv"), delimiter=",", names=True, dtype=None, encoding="utf-8")
+    write_table(
+        tmp_path / "data.csv", **{name: table[name] for name in table.dtype.names} | {"error": table["error"] / 3}
+    )
+    job = Job.load(job_file, data={"file": str(tmp_path / "data.csv"), "inflate_errors": True})
+    weight = (chi_squared / chi_squared.min()) ** (-33 / 2) * np.exp(-0.5 * roughness(points))  # of 32 real data
+    assert_moments(sample(job, count)["log10_rho"], points, weight)
+
+    best = np.argmin(chi_squared)
+    fitted = Job.load(job_file, data={"inflate_errors": True, "relative_error": 1}).problem()
+    plain = Job.load(job_file, data={"relative_error": 1}).problem()
+    assert fitted.misfit(points[best]) == plain.misfit(points[best])
+    inflated, step = job.problem(), 1e-6 * np.eye(3)
+    slope = (inflated.misfit(points[best] + step) - inflated.misfit(points[best] - step)) / 2e-6
+    np.testing.assert_allclose(inflated.misfit_and_gradient(points[best])[1], slope, atol=1e-4)
 
 
 @pytest.mark.parametrize("count", LENGTHS)

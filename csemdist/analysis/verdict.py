@@ -103,10 +103,15 @@ def _cautions(result: xr.Dataset, job: dict[str, Any]) -> list[str]:
         cautions.append("These are draws of the prior alone: the data were not used.")
     elif job["data"]["unknown_noise"]:
         cautions.append(f"The median rms is {rms:.2f} on the stated errors; their scale was left unknown.")
+    elif rms > POOR_FIT and job["data"].get("inflate_errors"):
+        cautions.append(
+            f"Poor fit: the median rms is {rms:.2f}. The errors were enlarged by that factor, but a misfit this large "
+            "is systematic, so the earth may still be wrong. Check the errors, the water and the bounds."
+        )
     elif rms > POOR_FIT:
         cautions.append(
             f"Poor fit: the median rms is {rms:.2f}, so the spreads are too narrow. Check the errors, the water and "
-            "the bounds; try [model] anisotropic = true or [data] unknown_noise = true."
+            "the bounds; try [model] anisotropic = true or [data] inflate_errors = true."
         )
     elif rms < _TOO_GOOD_FIT:
         cautions.append(

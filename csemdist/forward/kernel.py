@@ -25,6 +25,7 @@ _UNKNOWN = 1  # how many real data share an unknown error scale; 0 if the errors
 _WEIGHT = 2  # the last derivative of twice the misfit with respect to χ²
 _WHITENING = 3
 _PULL = 4
+_INFLATED_FROM = 5  # the χ² of all frequencies together above which the errors are enlarged; the same in each column
 
 
 class Kernel(NamedTuple):
@@ -39,19 +40,26 @@ class Kernel(NamedTuple):
     sums: np.ndarray  # (16·pack, 2, 8)
     gradient: np.ndarray  # (3·layer, 8)
     each: np.ndarray  # (3·layer·2·pack, 2, 8)
-    noise: np.ndarray  # (5, frequency)
+    noise: np.ndarray  # (6, frequency)
     parts: Parts
 
     @classmethod
     def predicting(cls, operator: Operator, layer_count: int) -> Self:
         """Its result is the data, in the order that `result_order` undoes."""
         blocks = [(_matrix(band), band.offset) for band in operator]
-        return cls._of(operator, blocks, np.ones((5, len(operator))), layer_count)
+        return cls._of(operator, blocks, np.ones((6, len(operator))), layer_count)
 
     @classmethod
-    def fitting(cls, operator: Operator, layer_count: int, sounding: Sounding, unknown_noise: bool) -> Self:
+    def fitting(
+        cls,
+        operator: Operator,
+        layer_count: int,
+        sounding: Sounding,
+        unknown_noise: bool,
+        inflated_from: float = math.inf,
+    ) -> Self:
         """Its result is the whitened residual, turned by QR so that its length does not grow with whole data."""
-        blocks, noise, places, first = [], np.ones((5, len(operator))), [], 0
+        blocks, noise, places, first = [], np.ones((6, len(operator))), [], 0
         for index, band in enumerate(operator):
             whole, system = sounding.is_whole[band.rows], np.column_stack([_matrix(band), band.offset])
             fitted, rows, columns = system[whole], band.rows[whole], system.shape[1] - 1
@@ -63,6 +71,7 @@ class Kernel(NamedTuple):
             first += -(-len(system) // WIDTH) * WIDTH
             noise[_UNEXPLAINED, index] = np.sum(np.abs(triangle[columns:]) ** 2)
             noise[_UNKNOWN, index] = sounding.numbers[band.rows].sum() * unknown_noise
+        noise[_INFLATED_FROM] = inflated_from
         lone = sounding.take(np.concatenate([band.rows[~sounding.is_whole[band.rows]] for band in operator]))
         table, values = (
             np.column_stack([np.concatenate(places), lone.measured]),
@@ -210,6 +219,11 @@ def _misfit(kernel: Kernel, layers: np.ndarray, count: int) -> float:
         else:
             misfit += 0.5 * chi_squared
             noise[_WEIGHT, band] = 1.0
+    knee = 0.5 * noise[_INFLATED_FROM, 0]
+    if misfit > knee:  # the Gaussian goes over, with the same slope, into a power of χ²
+        for band in range(noise.shape[1]):
+            noise[_WEIGHT, band] = knee / misfit
+        return knee * (1 + math.log(misfit / knee))
     return misfit
 
 

@@ -124,8 +124,8 @@ class Job(Table):
             return self
         if bool(self.linear) == bool(options):
             raise ValueError("A 3D job needs one method. Give either [linear] or [contrast_source]")
-        if self.data.separate or self.data.unknown_noise:
-            raise ValueError("[data] separate and unknown_noise are for layered earths. Remove them")
+        if self.data.separate or self.data.unknown_noise or self.data.inflate_errors:
+            raise ValueError("[data] separate, unknown_noise and inflate_errors are for layered earths. Remove them")
         if self.water and self.water.bathymetry:
             raise ValueError("A 3D job has a level seafloor. Give [water] depth in place of bathymetry")
         if self.linear and len(model.background) > 1:

@@ -21,7 +21,7 @@ _RELATIVE_ERROR = 0.03  # what positions and orientations allow, where the file 
 _DATA_PER_SITE = 600
 _MOST_SHOTS = 60  # earths along a towed line
 _LAYERS = 26
-_MOST_DRAWS = 10_000  # in each chain; sites that no layered earth fits can need thousands
+_MOST_DRAWS = 5000  # in each chain
 _SKIN_DEPTH = 503.0  # m, at 1 Hz in 1 Ω·m
 _GUESSED_DEPTH, _GUESSED_HEIGHT = 1000, 30
 _SEPARATE = {
@@ -66,6 +66,7 @@ def draft_job(files: list[DataFile], sounding: Sounding, names: list[str]) -> st
         * all(file.swapped and not file.states_reciprocity for file in files),
         _key("separate", separate or "sites", _SEPARATE[separate or "sites"], active=bool(separate)),
         *_choices(files, sounding, earths, math.ceil(earths / _MOST_SHOTS) if separate == "shots" else 1, moving),
+        _key("inflate_errors", True, "widen the spreads where no layered earth fits", active=bool(separate)),
         *([] if floor.height is None else [_key("source_height", floor.height, "GUESS: above the seafloor")]),
         "\n[water]",
         _key("depth", round(floor.depth, 6), floor.comment, active=floor.is_level),

@@ -99,6 +99,8 @@ class Data(Table):
     """In m above the seafloor, where the file gives no receiver depths or the job no seafloor."""
     unknown_noise: bool = False
     """Give each frequency's errors an unknown scale, stored as `error_scale`."""
+    inflate_errors: bool = False
+    """Where an earth fits worse than rms 1, enlarge its errors by that factor. `unknown_noise` overrides this."""
 
     @model_validator(mode="after")
     def _spacing_is_used(self) -> Self:

@@ -80,7 +80,15 @@ class CsemInversion(Inversion):
             misfit = (
                 bands * NOISE_PRIOR_DEGREES * np.expm1(misfit / (self.data_count + bands * NOISE_PRIOR_DEGREES / 2)) / 2
             )
+        elif (knee := self._inflated_from / 2) < np.inf:
+            misfit = np.where(misfit > knee, knee * np.exp(np.minimum(misfit / knee - 1, 300)), misfit)
         return super().rms_of(misfit)
+
+    @property
+    def _inflated_from(self) -> float:
+        """The χ² above which the errors are enlarged. One more than the count of numbers keeps the density proper."""
+        data = self.job.data
+        return float(self.sounding.numbers.sum() + 1) if data.inflate_errors and not data.unknown_noise else np.inf
 
     def build_operator(self) -> Operator:
         earths, error = self._scattered(_TRAINING + _VALIDATION), self.sounding.error
@@ -95,7 +103,8 @@ class CsemInversion(Inversion):
             ]
 
     def fitting(self, operator: Any | None, layer_count: int) -> Kernel:
-        return Kernel.fitting(self._bands(operator), layer_count, self.sounding, self.job.data.unknown_noise)
+        bands = self._bands(operator)
+        return Kernel.fitting(bands, layer_count, self.sounding, self.job.data.unknown_noise, self._inflated_from)
 
     def residuals(self, predicted: np.ndarray) -> np.ndarray:
         return self.sounding.residuals(predicted)
