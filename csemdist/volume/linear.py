@@ -20,6 +20,9 @@ from csemdist.volume.scattering import Body, Method, depolarisation_factors
 
 _PASSES = 12  # at most
 _SETTLED = 0.01  # the change of the matrix in one pass
+_CORRECTIONS = 6  # at most
+_RELAXATION = 0.7  # whole corrections overshoot, and swing about the answer
+_TRUSTED = 1.5  # the rms by the full solver, over the approximation's own, up to which a correction has worked
 
 
 def sensitivity(survey: Survey, grid: Grid, stack: Stack) -> np.ndarray:
@@ -72,6 +75,13 @@ class Estimate(NamedTuple):
     singular: np.ndarray
 
 
+class Corrected(NamedTuple):
+    fit: Fit
+    correction: np.ndarray  # by row: what was taken off the data for that fit
+    field: np.ndarray  # of its change, by the full solver
+    defect: np.ndarray  # that field less the approximate one
+
+
 class LinearInversion(NamedTuple):
     sensitivity: np.ndarray
     errors: Errors
@@ -93,3 +103,28 @@ class LinearInversion(NamedTuple):
                 break
             shares = np.sqrt(new * shares)
         return estimate
+
+    def correct(self, anomaly: np.ndarray, estimate: Estimate, full: Callable[[np.ndarray], np.ndarray]) -> Corrected:
+        """Take the approximation's defect off the data and fit them again, until the defect stops changing.
+
+        `full` gives the field of the change to a conductivity. Of the fits, the one of least cost by that solver is
+        kept. An approximation too poor for this to work is left as it is, for the verdict to tell on.
+        """
+        solver, matrix = self.solver(estimate.shares), np.einsum("rcj,cj->rc", self.sensitivity, estimate.shares)
+
+        def tried(fit: Fit, correction: np.ndarray) -> Corrected:
+            field = full(self.polarisation.conductivity(fit.model))
+            return Corrected(fit, correction, field, field - matrix @ fit.model)
+
+        def chi_squared(misfit: np.ndarray) -> float:
+            return float(np.sum(self.errors.whitened(misfit) ** 2))
+
+        trials = [tried(estimate.fit, np.zeros_like(anomaly))]
+        while len(trials) <= _CORRECTIONS and chi_squared((last := trials[-1]).defect - last.correction) > 1:
+            correction = last.correction + _RELAXATION * (last.defect - last.correction)
+            data = self.errors.whitened(anomaly - correction)
+            free = solver.fit(data, last.fit.weight, last.fit.model)
+            trials.append(tried(solver.bounded(data, free, *self.polarisation.limits), correction))
+        best = min(trials, key=lambda own: chi_squared(anomaly - own.field) + own.fit.weight * own.fit.penalty)
+        worked = chi_squared(anomaly - best.field) <= _TRUSTED**2 * max(estimate.fit.chi_squared, 2 * len(anomaly))
+        return best if worked else trials[0]

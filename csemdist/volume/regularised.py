@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize, sparse
+from scipy.sparse.linalg import lsqr
 
 Criterion = Literal["gcv", "l-curve"]
 
@@ -65,12 +66,19 @@ class Regularised(ABC):
     def fit(self, data: np.ndarray, weight: float, start: np.ndarray | None = None) -> Fit: ...
 
     @abstractmethod
+    def prior_draw(self, weight: float, rng: np.random.Generator) -> np.ndarray:
+        """A random model, as rough as the density exp(−weight · penalty / 2) expects."""
+
+    @abstractmethod
     def _penalty(self, model: np.ndarray, size: float) -> tuple[float, np.ndarray]:
         """With its gradient, and smooth for a model of this size."""
 
     @abstractmethod
     def _weights(self, data: np.ndarray) -> np.ndarray:
         """Those worth trying, from the strongest."""
+
+    def predict(self, model: np.ndarray) -> np.ndarray:
+        return self._left @ (self.singular * (self._right @ model))
 
     def choose(self, data: np.ndarray, weight: float | Criterion) -> tuple[Fit, Curve]:
         fits: list[Fit] = []
@@ -107,7 +115,7 @@ class Regularised(ABC):
         )
 
     def _chi_squared(self, data: np.ndarray, model: np.ndarray) -> float:
-        return float(np.sum((self._left @ (self.singular * (self._right @ model)) - data) ** 2))
+        return float(np.sum((self.predict(model) - data) ** 2))
 
 
 class Tikhonov(Regularised):
@@ -115,6 +123,9 @@ class Tikhonov(Regularised):
         gain = self.singular / (self.singular**2 + weight)  # her eq. 3.29
         model = (gain * (data @ self._left)) @ self._right
         return Fit(weight, model, self._chi_squared(data, model), model @ model, gain * self.singular @ self._right**2)
+
+    def prior_draw(self, weight: float, rng: np.random.Generator) -> np.ndarray:
+        return rng.standard_normal(self._right.shape[1]) / np.sqrt(weight)
 
     def _penalty(self, model: np.ndarray, size: float) -> tuple[float, np.ndarray]:
         return model @ model, 2 * model
@@ -143,6 +154,10 @@ class TotalVariation(Regularised):
         curvature = enough / 2 * (size * _ROUNDING) ** 2 / np.hypot(self._differences @ model, size * _ROUNDING) ** 3
         resolution = np.diagonal(self._solve(curvature, self._normal)).copy()
         return Fit(weight, model, self._chi_squared(data, model), np.abs(self._differences @ model).sum(), resolution)
+
+    def prior_draw(self, weight: float, rng: np.random.Generator) -> np.ndarray:
+        """The model whose steps are nearest to independent Laplace draws."""
+        return lsqr(self._differences, rng.laplace(size=self._differences.shape[0]))[0] * 2 / weight
 
     def _penalty(self, model: np.ndarray, size: float) -> tuple[float, np.ndarray]:
         steps = self._differences @ model
