@@ -6,12 +6,14 @@ import pytest
 import xarray as xr
 from helpers import assert_same_bits, cli, read_fields, refusal, status_of
 from matplotlib import pyplot
-from scipy import optimize, sparse
+from scipy import ndimage, optimize, sparse
+from scipy.special import expit
 from volume_jobs import CELL, LAYERS, block, problem_of, survey, write_data, write_job
 
 import csemdist
 from csemdist.examples import stav
-from csemdist.examples.tables import survey_table
+from csemdist.examples.tables import data_text, survey_table
+from csemdist.forward.reference import reference_fields
 from csemdist.survey import repeats
 from csemdist.survey.blocks import Blocks, read_blocks
 from csemdist.survey.data_table import survey_of
@@ -154,12 +156,15 @@ def test_a_weak_body_is_found_and_the_verdict_says_so(store):
     np.testing.assert_array_equal(plain.volume.sigma_h, tree.volume.sigma_h)
 
 
-def test_monte_carlo_gives_the_covariance_of_the_estimator(weak, store):
-    tree, inversion = csemdist.open(store), problem_of(weak).inversion
+def test_noise_gives_the_covariance_of_the_estimator_and_the_draws_are_wider(weak, store):
+    tree, problem, rng = csemdist.open(store), problem_of(weak), np.random.default_rng(0)
+    inversion = problem.inversion
     matrix = inversion.errors.whitened(inversion.sensitivity.sum(axis=2).T).T
     inverse = np.linalg.solve(matrix.T @ matrix + tree.diagnostics.weight * np.eye(24), matrix.T)
-    spread = tree.monte_carlo.sigma_v.std(("chain", "draw")).values.ravel()
-    np.testing.assert_allclose(spread, np.linalg.norm(inverse, axis=1), rtol=0.15)
+    estimate = inversion.estimate(problem.unexplained, tree.diagnostics.weight)
+    draws = [problem.monte_carlo(estimate.shares).of_noise(estimate.fit, rng)[:, 2] for _ in range(320)]
+    np.testing.assert_allclose(np.std(draws, axis=0), np.linalg.norm(inverse, axis=1), rtol=0.15)
+    assert (tree.monte_carlo.sigma_v.std(("chain", "draw")).values.ravel() > np.std(draws, axis=0)).all()
     assert len(np.unique(tree.monte_carlo.sigma_v[..., 0, 0, 0])) == 320
     assert tree.diagnostics.condition_number == pytest.approx(np.linalg.cond(matrix))
 
@@ -282,6 +287,11 @@ def test_a_bad_job_is_refused_before_anything_is_made(weak, old, new, expected):
     assert not weak.with_name("bad.zarr").exists()
 
 
+def held_in(conductivity):
+    """The hydrocarbon volume of the example's reservoir."""
+    return stav.POROSITY * 50 * 50 * 13 * np.sum(1 - np.sqrt(conductivity / stav.BRINE) / stav.POROSITY)
+
+
 @pytest.fixture(scope="module")
 def waterflood(tmp_path_factory, client):
     """The example's result, and its true conductivity."""
@@ -299,8 +309,56 @@ def test_the_waterflood_example_finds_the_front(waterflood):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="it is 6 % low: the penalty spreads some water over the unflooded rim")
 def test_the_waterflood_example_gives_the_volume_within_5_percent(waterflood):
     tree, truth = waterflood
-    held = stav.POROSITY * 50 * 50 * 13 * np.sum(1 - np.sqrt(truth / stav.BRINE) / stav.POROSITY)
-    assert float(tree.csem.hydrocarbon_volume().mean()) == pytest.approx(held, rel=0.05)
+    assert float(tree.csem.hydrocarbon_volume().mean()) == pytest.approx(held_in(truth), rel=0.05)
+
+
+@pytest.mark.slow
+def test_the_waterflood_example_has_the_truth_in_its_interval(waterflood):
+    tree, truth = waterflood
+    low, middle, high = np.percentile(tree.csem.hydrocarbon_volume(), [5, 50, 95]) / held_in(truth) - 1
+    print(f"{low:+.1%} {middle:+.1%} {high:+.1%}")
+    assert -0.1 < low < 0 < high < 0.1
+
+
+def other_floods():
+    """None of these had a part in choosing how the draws are made."""
+    x, y = np.meshgrid(stav.CENTRES, stav.CENTRES, indexing="ij")
+    patches = ndimage.gaussian_filter(np.random.default_rng(7).standard_normal(x.shape), 1.5)
+    shapes = {
+        "channel": expit((90 - abs(y - 0.5 * x)) / 20),
+        "two wells": expit((140 - np.minimum(np.hypot(x - 200, y - 180), np.hypot(x + 180, y + 200))) / 25),
+        "corner": expit((450 - np.hypot(x - 400, y + 400)) / 40),
+        "rim": expit((np.hypot(x, y) - 380) / 30),
+        "fingers": expit((-100 + 150 * np.sin(y / 45) - x) / 25),
+        "patches": expit(3 * patches / patches.std() - 2),
+        "half-swept": 0.6 * expit((1 - np.hypot((x + 60) / 330, y / 180)) / 0.15),
+    }
+    years = {f"year {years}": stav.reservoir(years) for years in (1, 2.5, 7)}
+    return years | {name: stav.flooded_reservoir(flooded) for name, flooded in shapes.items()}
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(1200)
+def test_the_interval_holds_the_truth_on_other_floods(tmp_path, client):
+    """Of ten true 90 % intervals, eight or more hold the truth 93 times in 100."""
+    assert cli("example", "waterflood", tmp_path).status == 0
+    layered = reference_fields(geometry := survey_of(stav.survey()), stav.LAYERS)
+
+    def write_survey(name, reservoir, seed):
+        anomaly = scattered_fields(geometry, Body.of(reservoir, stav.LAYERS, (50, 50, 13)))
+        (tmp_path / name).write_text(data_text(stav.survey(), layered + anomaly, stav.errors_of(anomaly, 0.05), seed))
+
+    intervals = []
+    for seed, (name, reservoir) in enumerate(other_floods().items(), 100):
+        write_survey("baseline.csv", stav.reservoir(0), seed)
+        write_survey("monitor.csv", reservoir, seed + 100)
+        job = csemdist.Job.load(tmp_path / "job.toml", seed=seed, chains=2, linear={"draws": 20})
+        tree = csemdist.run(job, tmp_path / f"{seed}.zarr", client=client, progress=False)
+        intervals.append(np.percentile(tree.csem.hydrocarbon_volume(), [5, 50, 95]) / held_in(1 / reservoir.vertical))
+        print(name, *(f"{own - 1:+.1%}" for own in intervals[-1]))
+    low, middle, high = np.transpose(intervals) - 1
+    assert np.sum((low < 0) & (high > 0)) >= 8
+    assert abs(middle.mean()) < 0.02
+    assert np.median(high - low) < 0.15  # a width that would hold anything proves nothing

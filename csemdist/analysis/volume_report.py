@@ -31,7 +31,7 @@ def _linear(tree: xr.DataTree, overlay: Path | None) -> Iterator[str]:
     yield page.figure(caption, partial(draw, "change"), partial(draw, "resistivity"), height=4.2)
     sections = (partial(draw, "change", **{axis: where[axis]}) for axis in "yx")
     yield page.figure("Sections through that change.", *sections, height=2.8)
-    caption = "What noise does to each cell, and how much of the cell's own value the estimate holds: 1 is all of it."
+    caption = "How uncertain each cell is, and how much of the cell's own value the estimate holds: 1 is all of it."
     yield page.figure(caption, partial(draw, "spread"), partial(draw, "resolution"), height=4.2)
     if volume.rock_of(tree):
         yield page.figure("By Archie's law, with the job's [rock].", partial(draw, "water_saturation"))

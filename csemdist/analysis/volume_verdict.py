@@ -22,6 +22,7 @@ def judge_linear(
     singular: np.ndarray,
     errors: Errors,
     unexplained: np.ndarray,
+    corrected: bool,
 ) -> dict[str, Any]:
     assert job.linear
     assert job.model.kind == "volume"
@@ -78,10 +79,16 @@ def judge_linear(
             "The weight may be too weak, and let the model chase the approximation's own error. Give [linear] a larger "
             'weight or "l-curve", or raise [data] relative_error.'
         )
-    lines.append(
-        f"The data resolve {fitted:.1f} combinations of the {cells:,} cells. The intervals hold the effect of noise, "
-        "but not the blurring by the penalty, nor the approximation's error."
-    )
+    if not corrected:
+        intervals = "hold the effect of noise, but not the blurring by the penalty, nor the approximation's error."
+    elif passed and holds:
+        intervals = (
+            "hold the noise and the errors of the penalty and the approximation. They take the background, the "
+            "reference model and the bounds as right."
+        )
+    else:
+        intervals = "cannot be trusted with so poor a fit."
+    lines.append(f"The data resolve {fitted:.1f} combinations of the {cells:,} cells. The intervals {intervals}")
     return figures | {"converged": int(passed and holds), "verdict": "\n".join(lines)}
 
 

@@ -10,7 +10,8 @@ from csemdist.ensemble.steps import Plan, Step, of_chains, single
 from csemdist.ensemble.workspace import Workspace
 from csemdist.problems.linear import LinearProblem
 from csemdist.store.chains import ChainStore
-from csemdist.volume.regularised import Curve
+from csemdist.volume.linear import Corrected
+from csemdist.volume.regularised import Curve, Fit
 
 _BY_CELL = ("sigma_h", "sigma_v", "reference_sigma_v", "t", "resolution", "reservoir")
 
@@ -24,6 +25,7 @@ def design(problem: LinearProblem) -> dict[str, Any]:
             "chains": problem.job.chains,
             "draws": problem.options.draws,
             "block": problem.block,
+            "corrected": True,
         },
         "constant": problem.inputs.groups(),
         "coordinates": problem.coordinates(),
@@ -49,20 +51,27 @@ def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
 def invert(work: Workspace) -> None:
     problem = _problem(work)
     estimate = problem.inversion.estimate(problem.unexplained, problem.options.weight)
-    predicted = problem.full_anomaly(problem.inversion.polarisation.conductivity(estimate.fit.model))
+    record = estimate._asdict()
+    if _is_corrected(work):
+        record |= problem.corrected(estimate)._asdict()
+    else:
+        record["field"] = problem.full_change(problem.inversion.polarisation.conductivity(estimate.fit.model))
     work.check_wanted()
-    work.ledger.put("estimate", estimate._asdict() | {"fit": estimate.fit._asdict(), "predicted": predicted})
+    work.ledger.put(
+        "estimate", record | {"fit": record["fit"]._asdict(), "predicted": problem.predicted(record["field"])}
+    )
 
 
 def perturb(work: Workspace, chain: int, end: int, draws: int) -> dict[str, Any]:
     """One block of a chain's Monte Carlo inversions, with the estimate's weight and matrix."""
     problem, store, estimate = _problem(work), work.store_with(draws), work.require("estimate")
-    inversion, fit, models = problem.inversion, estimate["fit"], []
-    solver = problem.solver_with(estimate["shares"])
-    for draw in range(store.block_start(end), end):
-        data = inversion.errors.whitened(problem.unexplained + inversion.errors.draw(work.rng("perturb", chain, draw)))
-        own = solver.bounded(data, solver.fit(data, fit["weight"], fit["model"]), *inversion.polarisation.limits)
-        models.append(inversion.polarisation.conductivity(own.model)[:, 2])
+    monte_carlo, fit = problem.monte_carlo(estimate["shares"]), Fit(**estimate["fit"])
+    streams = (work.rng("perturb", chain, draw) for draw in range(store.block_start(end), end))
+    if _is_corrected(work):
+        corrected = Corrected(fit, estimate["correction"], estimate["field"], estimate["defect"])
+        models = [monte_carlo.of_all_errors(corrected, rng)[:, 2] for rng in streams]
+    else:
+        models = [monte_carlo.of_noise(fit, rng)[:, 2] for rng in streams]
     work.check_wanted()
     store.save_block(chain, end, {"monte_carlo/sigma_v": np.reshape(models, (-1, *problem.grid.shape))}, {})
     return {"chain": chain, "end": end}
@@ -83,10 +92,17 @@ def summarise(work: Workspace, draws: int) -> None:
     volume = {name: values.reshape(problem.grid.shape) for name, values in cells.items()}
     volume |= {"anomaly": problem.anomaly, "error": errors.total, "predicted": estimate["predicted"]}
     curve = Curve(*estimate["curve"])
-    figures = judge_linear(work.job, volume, fit, curve, estimate["singular"], errors, problem.unexplained)
+    figures = judge_linear(
+        work.job, volume, fit, curve, estimate["singular"], errors, problem.unexplained, _is_corrected(work)
+    )
     work.check_wanted()
     store.arrays.write({f"volume/{name}": values for name, values in volume.items()}, ())
     store.save_summary(figures, {f"trial_{name}": (("trial",), values) for name, values in curve._asdict().items()})
+
+
+def _is_corrected(work: Workspace) -> bool:
+    """A store without this mark has draws of noise alone, and those that are added to it must be alike."""
+    return work.store.layout.get("corrected", False)
 
 
 def _problem(work: Workspace) -> LinearProblem:

@@ -15,6 +15,7 @@ from csemdist.volume.scattering import Body
 
 LAYERS = Stack.of([0, 330, 1180, 1880], 1 / np.array([3.03, 0.67, 0.25, 0.15]))
 POROSITY, BRINE, BEFORE = 0.17, 10.0, 0.018  # S/m for the last two
+CENTRES = np.arange(-375.0, 400, 50)  # of the cells along x or y, from the middle of the reservoir
 _FLOODED = 0.71  # her highest saturation
 _FRONT = 130.0  # its radius in m after one year; the flooded area grows evenly, to her mean change after four
 _FRONT_WIDTH = 30.0
@@ -65,9 +66,13 @@ def survey(frequency: float = 0.25) -> Table:
 
 
 def reservoir(years: float, top: float = 1480) -> Blocks:
+    radius = np.hypot(*np.meshgrid(CENTRES, CENTRES))
+    return flooded_reservoir(expit((_FRONT * np.sqrt(years) - radius) / _FRONT_WIDTH) * (years > 0), top)
+
+
+def flooded_reservoir(flooded: np.ndarray, top: float = 1480) -> Blocks:
+    """`flooded`, (x, y), is the share of each cell that the water has swept."""
     grid = Grid(np.linspace(800, 1600, 17), np.linspace(-400, 400, 17), np.array([top]), np.array([top + 13.0]))
-    radius = np.hypot(grid.centres[0][:, None] - 1200, grid.centres[1])
-    flooded = expit((_FRONT * np.sqrt(years) - radius) / _FRONT_WIDTH) * (years > 0)
     saturation = (1 - flooded) * np.sqrt(BEFORE / BRINE) / POROSITY + flooded * _FLOODED
     conductivity = BRINE * (POROSITY * saturation) ** 2
     return grid.as_blocks(conductivity, conductivity)

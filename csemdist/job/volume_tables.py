@@ -44,7 +44,7 @@ class Linear(Table):
     weight: Annotated[Literal["gcv", "l-curve"] | Annotated[float, Field(gt=0, le=1e30)], Word] = "gcv"
     """Of the penalty, beside χ²: a number, or how to choose one."""
     draws: Count = Field(default=25, ge=1, le=1_000_000)
-    """Monte Carlo inversions in each chain, each with fresh noise."""
+    """Monte Carlo inversions in each chain, each with fresh errors: the data's, the method's and the penalty's."""
     position_error: float = Field(default=0.0, ge=0, le=1e4)
     """Of each receiver's x and y, or of their repetition: one standard deviation, in m."""
 

@@ -11,8 +11,9 @@ from csemdist.job import Job
 from csemdist.problems.volume import VolumeInputs, VolumeProblem
 from csemdist.volume import sizes
 from csemdist.volume.data_errors import Errors
-from csemdist.volume.fields import scattered_fields, total_fields
-from csemdist.volume.linear import LinearInversion, Polarisation, sensitivity
+from csemdist.volume.fields import batches_for, scattered_fields, total_fields
+from csemdist.volume.linear import Corrected, Estimate, LinearInversion, Polarisation, sensitivity
+from csemdist.volume.monte_carlo import MonteCarlo
 from csemdist.volume.regularised import Regularised, Tikhonov, TotalVariation
 from csemdist.volume.scattering import Body
 
@@ -45,7 +46,9 @@ class LinearProblem(VolumeProblem):
         passes = 6 if self.options.method == "sln-body" else 1
         fits = 25 * passes + self.job.chains * self.options.draws
         each = 1e-3 + 2e-9 * data * cells + self._sharp * (0.03 + 1e-9 * cells**3)
-        return 10 + (passes + 2) * 4e-10 * data * cells * min(data, cells) + fits * each
+        drivers = sum(len(batch.drivers.antennas) for batch in batches_for(self.survey, "full"))
+        solves = 8 * (0.3 + 3e-5 * cells * drivers + 3e-7 * cells * data)
+        return 10 + solves + (passes + 3) * 4e-10 * data * cells * min(data, cells) + fits * each
 
     @cached_property
     def reference(self) -> Body:
@@ -78,7 +81,7 @@ class LinearProblem(VolumeProblem):
     @cached_property
     def unexplained(self) -> np.ndarray:
         """What the change is to explain. Only that is approximated: the reference's own field is the full solver's."""
-        return self.anomaly if self.inputs.baseline else self.anomaly - scattered_fields(self.survey, self.reference)
+        return self.anomaly if self.inputs.baseline else self.anomaly - self._reference_field
 
     @property
     def reservoir(self) -> np.ndarray:
@@ -86,13 +89,23 @@ class LinearProblem(VolumeProblem):
         blocks = self.inputs.blocks.get("reference")
         return self.grid.within(blocks) if blocks else np.ones(self.grid.shape, bool)
 
-    def solver_with(self, shares: np.ndarray) -> Regularised:
-        """For the estimate's shares. It is factorised once."""
-        self._solver = self._solver or self.inversion.solver(shares)
-        return self._solver
+    def corrected(self, estimate: Estimate) -> Corrected:
+        return self.inversion.correct(self.unexplained, estimate, self.full_change)
 
-    def full_anomaly(self, conductivity: np.ndarray) -> np.ndarray:
-        """The anomaly of a model, by the full solver."""
+    def monte_carlo(self, shares: np.ndarray) -> MonteCarlo:
+        """For the estimate's shares. Its matrix is factorised once."""
+        self._solver = self._solver or self.inversion.solver(shares)
+        return MonteCarlo(self.inversion, self.grid, self._solver, self.unexplained)
+
+    def full_change(self, conductivity: np.ndarray) -> np.ndarray:
+        """A model's field less the reference's, by the full solver."""
         body = self.reference._replace(conductivity=conductivity.reshape(*self.grid.shape, 3))
-        before = scattered_fields(self.survey, self.reference) if self.inputs.baseline else 0
-        return scattered_fields(self.survey, body) - before
+        return scattered_fields(self.survey, body) - self._reference_field
+
+    def predicted(self, change: np.ndarray) -> np.ndarray:
+        """The anomaly of a model that has this `full_change`."""
+        return change if self.inputs.baseline else change + self._reference_field
+
+    @cached_property
+    def _reference_field(self) -> np.ndarray:
+        return scattered_fields(self.survey, self.reference)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from csemdist.volume.grid import Grid
-from csemdist.volume.linear import LinearInversion
+from csemdist.volume.linear import Corrected, LinearInversion
 from csemdist.volume.regularised import Fit, Regularised
 
 _DEFECT_ERROR = 0.5  # of the estimate's defect: one standard deviation of how far the truth's is from it
@@ -20,36 +20,38 @@ class MonteCarlo(NamedTuple):
     inversion: LinearInversion
     grid: Grid
     solver: Regularised  # with the estimate's shares
-    fit: Fit  # the estimate's
-    anomaly: np.ndarray  # that it was fitted to
-    defect: np.ndarray | None  # its full field less its approximate one; with None, a draw varies only the noise
+    anomaly: np.ndarray
 
-    def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """A conductivity, (cell, 3)."""
-        errors, polarisation = self.inversion.errors, self.inversion.polarisation
-        anomaly, centre = self.anomaly + errors.draw(rng), np.zeros(len(self.fit.model))
-        if self.defect is not None:
-            anomaly += _DEFECT_ERROR * rng.standard_normal() * self.defect
-            centre = self.centre(rng)
-        # The penalty on m − centre is the plain one, for what the centre leaves of the data and of the bounds.
-        data = errors.whitened(anomaly) - self.solver.predict(centre)
-        free = self.solver.fit(data, self.fit.weight, self.fit.model - centre)
+    def of_noise(self, fit: Fit, rng: np.random.Generator) -> np.ndarray:
+        """A conductivity, (cell, 3), that only fresh noise sets apart from the estimate."""
+        return self._refitted(fit, self.anomaly + self.inversion.errors.draw(rng), np.zeros(len(fit.model)))
+
+    def of_all_errors(self, estimate: Corrected, rng: np.random.Generator) -> np.ndarray:
+        """Likewise, with the approximation's error and the penalty's too."""
+        anomaly = self.anomaly - estimate.correction + self.inversion.errors.draw(rng)
+        doubts = _DEFECT_ERROR * estimate.defect, estimate.defect - estimate.correction
+        return self._refitted(estimate.fit, anomaly + rng.standard_normal(2) @ doubts, self._centre(estimate.fit, rng))
+
+    def _refitted(self, fit: Fit, anomaly: np.ndarray, centre: np.ndarray) -> np.ndarray:
+        """The penalty on m − centre is the plain one, for what the centre leaves of the data and of the bounds."""
+        polarisation, data = self.inversion.polarisation, self.inversion.errors.whitened(anomaly)
+        data -= self.solver.predict(centre)
+        free = self.solver.fit(data, fit.weight, fit.model - centre)
         rest = self.solver.bounded(data, free, *(limit - centre for limit in polarisation.limits))
         return polarisation.conductivity(centre + rest.model)
 
-    def centre(self, rng: np.random.Generator) -> np.ndarray:
-        """A change of t for the penalty to pull towards: the estimate, blurred and then roughened by random amounts.
+    def _centre(self, fit: Fit, rng: np.random.Generator) -> np.ndarray:
+        """A change of t for the penalty to pull towards: the estimate, made rougher or smoother by a random amount.
 
-        The data cannot tell a sharp front from a diffuse one, and the two hold different volumes. Roughening alone
-        would put every draw on one side of the truth.
+        The data cannot tell a patchy change from a diffuse one, and the two hold different volumes. Roughening alone
+        would put nearly every draw on one side of the estimate.
         """
-        polarisation, (along_x, along_y, _) = self.inversion.polarisation, self.grid.shape
-        reference = polarisation.reference
-        logarithm = np.log(polarisation.conductivity(self.fit.model) / reference)[:, 2].reshape(self.grid.shape)
-        # In cells, up to the side of the patch that each resolved parameter stands for.
-        width = rng.uniform() * np.sqrt(along_x * along_y / max(self.fit.resolution.sum(), 1))
+        polarisation, roughness = self.inversion.polarisation, rng.standard_normal()
+        if roughness > 0:
+            return np.clip(fit.model + roughness * self.solver.prior_draw(fit.weight, rng), *polarisation.limits)
+        reference, shape = polarisation.reference, self.grid.shape
+        logarithm = np.log(polarisation.conductivity(fit.model) / reference)[:, 2].reshape(shape)
+        # In cells. Its scale is the side of the patch that each resolved parameter stands for.
+        width = -roughness * np.sqrt(shape[0] * shape[1] / max(fit.resolution.sum(), 1))
         blurred = reference * np.exp(ndimage.gaussian_filter(logarithm, (width, width, 0))).reshape(-1, 1)
-        change = (polarisation.t(blurred) - polarisation.t(reference))[:, 2]
-        return np.clip(
-            change + rng.standard_normal() * self.solver.prior_draw(self.fit.weight, rng), *polarisation.limits
-        )
+        return np.clip((polarisation.t(blurred) - polarisation.t(reference))[:, 2], *polarisation.limits)
