@@ -9,6 +9,7 @@ LAYERS = 2_000
 CELLS = 5_000_000  # in a 3D inversion; below it, the memory decides
 CHAINS = 100_000
 DRAWS = 100_000_000  # in one chain
+ITERATIONS = 100_000  # of one contrast source chain
 STORE_BYTES = 1 << 40
 
 OPERATOR_TOLERANCE = 0.02  # of a data error: the most by which the fast forward model may be off

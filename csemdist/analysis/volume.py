@@ -15,6 +15,7 @@ from csemdist.survey.blocks import Blocks
 CELLS = ("x", "y", "z")
 NOTHING_YET = "The run has no results yet. Wait for it, or finish it with `csemdist resume`."
 _LABELS = ("background", "start", "weight", "anisotropic")
+_FIGURES = ("rms", "own_rms", "iterations", "settled", "full_steps")  # a store may lack the last
 _PERCENTILES = {"p05": 5, "p50": 50, "p95": 95}
 
 
@@ -107,10 +108,8 @@ def volume_summary(tree: xr.DataTree) -> dict[str, Any]:
     summary = dict(tree.diagnostics.attrs) if "diagnostics" in tree.children else unfinished
     summary |= {"converged": bool(summary["converged"]), "cells": [tree.volume.sizes[axis] for axis in CELLS]}
     if "contrast_source" in tree.children:
-        labels, figures = (
-            _labels(tree),
-            tree.contrast_source.to_dataset()[["rms", "own_rms", "iterations", "settled"]].load(),
-        )
+        labels, chains = _labels(tree), tree.contrast_source.to_dataset()
+        figures = chains[[name for name in _FIGURES if name in chains]].load()
         summary["models"] = [
             {"chain": chain, "title": chain_title(tree, chain)}
             | {name: values[chain] for name, values in labels.items()}
@@ -125,11 +124,12 @@ def volume_summary(tree: xr.DataTree) -> dict[str, Any]:
 
 def volume_lines(summary: dict[str, Any]) -> Iterator[str]:
     for model in summary.get("models", []):
+        steps = int(model.get("full_steps", 0))
         yield (
-            "{title}: rms {rms:.2f} by the full solver ({own_rms:.2f} by its own), after {iterations:,.0f} "
-            "iterations.\n"
+            "{title}: rms {rms:.2f} by the full solver, after {iterations:,.0f} iterations ({own_rms:.2f} by their "
+            "own){steps}.\n"
             "  Highest ρv: {peak_resistivity:.3g} Ω·m, at x = {peak_x:.7g}, y = {peak_y:.7g}, z = {peak_z:.6g} m."
-        ).format(**model)
+        ).format(**model, steps=f" and {steps} full-solver step{'s' * (steps > 1)}" * bool(steps))
     if "quantities" in summary:
         width = max(map(len, summary["quantities"]))
         yield " " * width + "".join(f"{title:>12}" for title in ("5 %", "median", "95 %"))

@@ -86,13 +86,19 @@ def status(store: str, as_json: bool, watch: bool, client: Any) -> None:
 @click.command()
 @click.argument("store")
 @click.option("--draws", type=click.IntRange(1), help="Add draws, up to this many in each chain.")
+@click.option(
+    "--iterations",
+    type=click.IntRange(1),
+    help="Add contrast source iterations, up to this many in each unsettled chain.",
+)
 @options.workers
 @options.cluster()
-def resume(store: str, draws: int | None, workers: int | None, client: Any) -> None:
+def resume(store: str, draws: int | None, iterations: int | None, workers: int | None, client: Any) -> None:
     """Finish what a store lacks, and wait."""
     from csemdist.ensemble.launch import resume_to_end
+    from csemdist.ensemble.steps import Totals
 
-    print_summary(resume_to_end(store, draws, workers, client, progress=True))
+    print_summary(resume_to_end(store, Totals(draws, iterations), workers, client, progress=True))
 
 
 @click.command()

@@ -19,7 +19,7 @@ from distributed import Client, KilledWorker, SchedulerPlugin, as_completed
 from csemdist.ensemble import remote
 from csemdist.ensemble.crew import Crew
 from csemdist.ensemble.progress import Progress
-from csemdist.ensemble.steps import TOPIC, Step, Strand, Ticket, UnfitWorkerError, perform
+from csemdist.ensemble.steps import TOPIC, Step, Strand, Ticket, Totals, UnfitWorkerError, perform
 from csemdist.errors import InputError, RunError
 from csemdist.store.attempts import this_process
 
@@ -52,7 +52,7 @@ class Conductor:
         self._stopping: asyncio.Future[str] = asyncio.get_running_loop().create_future()
         self._sees_store, self._replies = False, _Replies(self._token)
 
-    async def begin(self, submission: bytes | None, overwrite: bool, draws: int | None, version: str) -> None:
+    async def begin(self, submission: bytes | None, overwrite: bool, totals: Totals, version: str) -> None:
         """Check the workers, make the store or claim it, and set the run going."""
         crew, url = self._crew, self.url
         try:
@@ -72,7 +72,7 @@ class Conductor:
         run_id, self.name = await crew.keep("identify", url)
         await crew.vet(url, run_id, versions)
         crew.require_all_fit()
-        attempt, parts = await crew.keep("claim", url, this_process(), draws)
+        attempt, parts = await crew.keep("claim", url, this_process(), *totals)
         self._ticket, self.progress = Ticket(url, run_id, attempt, versions), Progress(parts)
         if "://" not in url:
             self._sees_store = await remote.reply_of(remote.here("identify", url)) == ("result", (run_id, self.name))

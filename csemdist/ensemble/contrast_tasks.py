@@ -2,7 +2,7 @@
 
 Each batch's contrast sources stay in the memory of its home worker. An iteration sends only the contrast out and a
 few sums back, through the ledger. The sources are written there at checkpoints, and a worker that lacks them replays
-the steps since the last one, to the same bits.
+the steps since the last one, to the same bits. Each chain then ends with the stages of `descent_tasks`.
 """
 
 import math
@@ -14,16 +14,17 @@ import numpy as np
 
 from csemdist.analysis.volume import CELLS
 from csemdist.analysis.volume_verdict import judge_contrast
+from csemdist.ensemble import descent_tasks
+from csemdist.ensemble.descent_tasks import problem_of
 from csemdist.ensemble.steps import Plan, Step, Strand, single
 from csemdist.ensemble.workspace import Workspace
 from csemdist.errors import RunError
 from csemdist.problems.contrast import CHAINS_AT_ONCE, ContrastProblem, Iterate
 from csemdist.store.chains import ChainStore
+from csemdist.store.ledger import Ledger
 from csemdist.volume.contrast import TERMS
 from csemdist.volume.contrast_sources import ContrastSources, Sums, by_cell
 from csemdist.volume.data_errors import Errors
-from csemdist.volume.fields import scatter
-from csemdist.volume.scattering import solver_for
 
 CHECKPOINT = 50  # iterations
 _FORGOTTEN_AFTER = 600.0  # seconds, for the sources of another attempt
@@ -44,15 +45,16 @@ def design(problem: ContrastProblem) -> dict[str, Any]:
     """Of the store, for `store.create`."""
     most, constant = problem.options.iterations, problem.inputs.groups()
     constant["constant_data"] |= {name: (("chain",), values) for name, values in problem.labels().items()}
-    by_chain = (
-        _MODEL | dict.fromkeys(("rms", "own_rms", "iterations", "settled"), ()) | {"history": ("iteration", "term")}
-    )
+    figures = dict.fromkeys(("rms", "own_rms", "iterations", "settled", "full_steps"), ())
+    by_chain = _MODEL | figures | {"history": ("iteration", "term")}
     return {
         "layout": {
             "group": "contrast_source",
             "chains": len(problem.chains),
             "batches": len(problem.batches),
             "iterations": most,
+            "full_steps": problem.options.full_steps,
+            "reader_groups": len(problem.reader_groups),
         },
         "constant": constant,
         "coordinates": problem.coordinates() | {"term": (("term",), np.array(TERMS, object))},
@@ -77,12 +79,14 @@ def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
             record, done[chain] = store.ledger.get(f"iterate/{chain}/contrast/{last}"), max(last, 0)
             if last >= 0 and record is None:
                 raise RunError(f"the contrast of chain {chain} at iteration {last} is damaged")
-            steps: list[Step | list[Step]] = [of_batches("check", chain, last), Step("conclude", (chain, last))]
+            steps: list[Step | list[Step]]
             if last < most and not (record and record["settled"]):
                 coming = range(last + 1, min((done[chain] // CHECKPOINT + 1) * CHECKPOINT, most) + 1)
                 steps = [
                     own for at in coming for own in (of_batches("sources", chain, at), Step("contrast", (chain, at)))
                 ]
+            else:
+                steps = descent_tasks.coming(store, chain, last) or [Step("conclude", (chain, last))]
             strands.append(Strand(f"chain {chain}", steps, vital=False))
     stage = "iterate"
     if not strands:
@@ -92,14 +96,16 @@ def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
 
 def verify(work: Workspace, first: int, last: int, draws: int) -> None:
     """Take each unfinished chain back to its last whole checkpoint."""
-    ledger, batches = work.ledger, range(work.store.layout["batches"])
+    ledger, batches = work.ledger, work.store.layout["batches"]
     for chain in range(first, last):
         work.store.discard_damaged(chain)
+        descent_tasks.take_back(ledger, chain)
+        if ledger.get(f"contrast_source/{chain}") is None:
+            _copy(ledger, ledger.names(f"paused/{chain}"), f"paused/{chain}", f"iterate/{chain}")
         root, names = f"iterate/{chain}", ledger.names(f"iterate/{chain}")
 
         def is_whole(iteration: int, root: str = root) -> bool:
-            needed = [f"{folder}/{batch}" for folder in ("incident/0", f"sources/{iteration}") for batch in batches]
-            return all(ledger.get(f"{root}/{name}") is not None for name in [f"contrast/{iteration}", *needed])
+            return all(ledger.get(f"{root}/{name}") is not None for name in _checkpoint(iteration, batches))
 
         checkpoints = sorted({int(name.split("/")[1]) for name in names if name.startswith("sources/")}, reverse=True)
         whole = next(filter(is_whole, checkpoints), -1)
@@ -110,7 +116,7 @@ def verify(work: Workspace, first: int, last: int, draws: int) -> None:
 
 def sources(work: Workspace, chain: int, batch: int, iteration: int) -> None:
     """Step one batch's contrast sources. Iteration 0 finds those of the start model."""
-    problem, ledger, root = _problem(work), work.ledger, f"iterate/{chain}"
+    problem, ledger, root = problem_of(work), work.ledger, f"iterate/{chain}"
     if _is_over(work, chain, iteration) or ledger.get(f"{root}/sums/{iteration}/{batch}") is not None:
         return
     kept, contrast = _take(work, chain, batch, iteration), problem.contrast(chain)
@@ -136,7 +142,7 @@ def sources(work: Workspace, chain: int, batch: int, iteration: int) -> None:
 
 
 def contrast(work: Workspace, chain: int, iteration: int) -> dict[str, Any] | None:
-    problem, root = _problem(work), f"iterate/{chain}"
+    problem, root = problem_of(work), f"iterate/{chain}"
     if _is_over(work, chain, iteration):
         return None
 
@@ -156,51 +162,61 @@ def contrast(work: Workspace, chain: int, iteration: int) -> dict[str, Any] | No
     return {"chain": chain, "end": iteration} | ({} if iteration % 10 else {"trace": trace})
 
 
-def check(work: Workspace, chain: int, batch: int, iteration: int) -> None:
-    """The final model's fields by the full solver."""
-    problem = _problem(work)
+def check(work: Workspace, chain: int, iteration: int, number: int, batch: int) -> None:
+    """The first stage at a batch's home after the iterations, so it drops the contrast sources there."""
     _take(work, chain, batch, math.inf)
-    body, own = problem.model_of(chain, _iterate(work, chain, iteration).unknown), problem.batches[batch]
-    fields = scatter(body, solver_for(body, "full", own.frequency), own).fields
-    work.check_wanted()
-    work.ledger.put(f"iterate/{chain}/fields/{iteration}/{batch}", fields)
+    descent_tasks.check(work, chain, iteration, number, batch)
 
 
 def conclude(work: Workspace, chain: int, iteration: int) -> None:
-    problem = _problem(work)
-    if chain not in work.store.results():
+    problem, store = problem_of(work), work.store
+    if chain not in store.results():
         last, data = _iterate(work, chain, iteration), problem.data(problem.chains[chain].background)
-        predicted, history = np.empty_like(data.anomaly), np.full((problem.options.iterations + 1, len(TERMS)), np.nan)
-        for index, batch in enumerate(problem.batches):
-            predicted[batch.rows] = work.require(f"iterate/{chain}/fields/{iteration}/{index}")
-        conductivity, history[: iteration + 1] = problem.model_of(chain, last.unknown).conductivity, last.history
-        values = {"sigma_h": conductivity[..., 0], "sigma_v": conductivity[..., 2], "history": history}
-        values |= {"anomaly": data.anomaly, "predicted": predicted}
+        descent = descent_tasks.latest(work.ledger, chain, iteration)[1]
+        assert descent
+        history = np.full(store.arrays["contrast_source/history"].shape[1:], np.nan)
+        conductivity, history[: iteration + 1] = problem.model_of(chain, descent.unknown).conductivity, last.history
+        values: dict[str, Any] = {"sigma_h": conductivity[..., 0], "sigma_v": conductivity[..., 2], "history": history}
+        values |= {"anomaly": data.anomaly, "predicted": descent.predicted}
         figures = {
-            "rms": Errors(data.error).rms(data.anomaly - predicted),
+            "rms": Errors(data.error).rms(data.anomaly - descent.predicted),
             "own_rms": history[iteration, TERMS.index("own_rms")],
             "iterations": iteration,
             "settled": last.settled,
-        }
+        } | ({"full_steps": descent.steps} if "full_steps" in store.layout else {})
         values |= {name: np.array(value, float) for name, value in figures.items()}
         work.check_wanted()
-        work.store.save_result(chain, {f"contrast_source/{name}": own for name, own in values.items()}, {})
-    work.ledger.remove(f"iterate/{chain}")
+        work.ledger.remove(f"paused/{chain}")
+        if not last.settled:  # it may be given more iterations
+            names = _checkpoint(iteration // CHECKPOINT * CHECKPOINT, len(problem.batches))
+            _copy(work.ledger, names, f"iterate/{chain}", f"paused/{chain}")
+        store.save_result(chain, {f"contrast_source/{name}": own for name, own in values.items()}, {})
+    for folder in ("iterate", "descent"):
+        work.ledger.remove(f"{folder}/{chain}")
 
 
 def summarise(work: Workspace, draws: int) -> None:
-    arrays, error = work.store.arrays, _problem(work).inputs.sounding.error
+    arrays, error = work.store.arrays, problem_of(work).inputs.sounding.error
     figures = {name: arrays[f"contrast_source/{name}"][...] for name in ("rms", "own_rms", "settled")}
     best = int(np.argmin(figures["rms"]))
     volume = {name: arrays[f"contrast_source/{name}"][best] for name in _MODEL} | {"error": error}
     work.check_wanted()
     arrays.write({f"volume/{name}": values for name, values in volume.items()}, ())
-    work.store.save_summary(judge_contrast(best, Errors(error).rms(volume["anomaly"]), **figures), {})
+    most = work.store.layout.get("full_steps")
+    steps = None if most is None else (int(arrays["contrast_source/full_steps"][best]), most)
+    work.store.save_summary(judge_contrast(best, Errors(error).rms(volume["anomaly"]), steps, **figures), {})
 
 
-def _problem(work: Workspace) -> ContrastProblem:
-    assert isinstance(work.volume, ContrastProblem)
-    return work.volume
+def _checkpoint(iteration: int, batches: int) -> list[str]:
+    """The records that a chain needs to go on from it."""
+    folders = "incident/0", f"sources/{iteration}"
+    return [f"contrast/{iteration}", *(f"{folder}/{batch}" for folder in folders for batch in range(batches))]
+
+
+def _copy(ledger: Ledger, names: list[str], source: str, target: str) -> None:
+    for name in names:
+        if (record := ledger.get(f"{source}/{name}")) is not None:
+            ledger.put(f"{target}/{name}", record)
 
 
 def _iterate(work: Workspace, chain: int, iteration: int) -> Iterate:
@@ -227,7 +243,7 @@ def _take(work: Workspace, chain: int, batch: int, iteration: float) -> _Kept | 
     return own if own and own.iteration == iteration - 1 else None
 
 
-STAGES = {
+STAGES = descent_tasks.STAGES | {
     "verify": verify,
     "sources": sources,
     "contrast": contrast,

@@ -54,14 +54,26 @@ def identify(url: str) -> tuple[str, str]:
     return attributes["run_id"], attributes["name"]
 
 
-def claim(url: str, owner: dict[str, Any], draws: int | None) -> tuple[int, list[str]]:
-    """Begin an attempt, with room for `draws` in each chain. Returns its number, and the store's parts."""
+def claim(
+    url: str, owner: dict[str, Any], draws: int | None = None, iterations: int | None = None
+) -> tuple[int, list[str]]:
+    """Begin an attempt, with room for `draws` or `iterations` in each chain. Returns its number, and the parts."""
     location = Location(url)
     refuse_site(location)
     stores = {part: ChainStore(location.child(part)) for part in parts_of(location)}
     have = min(store.layout["draws"] for store in stores.values())
+    most_iterations = min(store.counts()["iterations"] for store in stores.values())
     if draws is not None and not have:
-        raise InputError(f"{url}: this run makes no draws, so there are none to add to. Leave out --draws.")
+        cure = "Give --iterations in place of --draws." if most_iterations else "Leave out --draws."
+        raise InputError(f"{url}: this run makes no draws, so there are none to add to. {cure}")
+    if iterations is not None and not most_iterations:
+        cure = "Give --draws in its place." if have else "Leave it out."
+        raise InputError(f"{url}: --iterations is for a run with [contrast_source], and this is not one. {cure}")
+    if iterations is not None and not most_iterations <= iterations <= limits.ITERATIONS:
+        raise InputError(
+            f"{url}: --iterations is the new limit for each chain. Give between {most_iterations} and "
+            f"{limits.ITERATIONS}."
+        )
     if draws is not None and not have <= draws <= limits.DRAWS:
         raise InputError(f"{url}: --draws is the new total for each chain. Give between {have} and {limits.DRAWS}.")
     if draws and draws > (most := limits.STORE_BYTES // sum(store.bytes_per_draw() for store in stores.values())):
@@ -72,6 +84,8 @@ def claim(url: str, owner: dict[str, Any], draws: int | None) -> tuple[int, list
     for store in stores.values():
         if draws is not None and draws > store.layout["draws"]:
             store.extend(draws)
+        if iterations is not None and iterations > most_iterations:
+            store.extend_iterations(iterations)
     return attempt.number, list(stores)
 
 

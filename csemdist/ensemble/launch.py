@@ -1,9 +1,10 @@
 """Starting runs: `submit`, `run` and `resume`."""
 
+import numbers
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,7 @@ from csemdist.ensemble.capacity import require_on_cluster, workers_that_fit
 from csemdist.ensemble.dashboard import PAGE
 from csemdist.ensemble.handle import Run, call_service
 from csemdist.ensemble.local import local_client
-from csemdist.ensemble.steps import versions
+from csemdist.ensemble.steps import Totals, versions
 from csemdist.ensemble.submission import Submission, pack
 from csemdist.errors import InputError
 from csemdist.files import make_folder
@@ -55,12 +56,20 @@ def resume(
     store: Path,
     *,
     draws: int | None = None,
+    iterations: int | None = None,
     workers: int | None = None,
     client: Client | None = None,
     progress: bool = True,
 ) -> "xr.DataTree":
-    """Finish what a store lacks, and open it. `draws` raises the number in each chain."""
-    return resume_to_end(store, draws, workers, client, progress).open()
+    """Finish what a store lacks, and open it.
+
+    `draws` raises the number in each chain, and `iterations` the limit of each contrast source chain.
+    """
+    if iterations is not None:
+        if not (isinstance(iterations, numbers.Real) and float(iterations).is_integer()):
+            raise InputError(f"iterations is {iterations!r}. Give a whole number: the new limit for each chain.")
+        iterations = int(iterations)
+    return resume_to_end(store, Totals(draws, iterations), workers, client, progress).open()
 
 
 def run_to_end(
@@ -78,7 +87,7 @@ def run_to_end(
     return Run(store, client=client)
 
 
-def resume_to_end(store: Path, draws: int | None, workers: int | None, client: Client | None, progress: bool) -> Run:
+def resume_to_end(store: Path, totals: Totals, workers: int | None, client: Client | None, progress: bool) -> Run:
     status = Run(store, client=client).status()
     if status["state"] == "running":
         raise still_running(store_url(store))
@@ -86,7 +95,7 @@ def resume_to_end(store: Path, draws: int | None, workers: int | None, client: C
     each, spread = layout.get("memory", (0, 0))
     memory = Memory(each, spread, f"{store}: this run", "Resume it where there is more.")
     with _cluster(client, workers, memory, max(status["chains"] * layout.get("batches", 1), PILOTS)) as cluster:
-        _see_through(_start(cluster, store, None, False, draws), cluster, progress)
+        _see_through(_start(cluster, store, None, False, totals), cluster, progress)
     return Run(store, client=client)
 
 
@@ -119,11 +128,15 @@ def _cluster(client: Client | None, workers: int | None, memory: Memory, tasks: 
             yield local
 
 
-def _start(client: Client, store: Path, submission: bytes | None, overwrite: bool, draws: int | None = None) -> Run:
+def _start(
+    client: Client, store: Path, submission: bytes | None, overwrite: bool, totals: Sequence[int | None] = ()
+) -> Run:
     if client.asynchronous:
         raise InputError("The client is asynchronous. Give an ordinary one, such as Client(client.scheduler.address).")
     handle = Run(store, client=client)
-    remote.unwrap(call_service(client, "start", handle.store, submission, overwrite, draws, versions()["csemdist"]))
+    # A plain tuple, which a scheduler of any version can unpack before it compares the versions.
+    arguments = handle.store, submission, overwrite, tuple(totals), versions()["csemdist"]
+    remote.unwrap(call_service(client, "start", *arguments))
     return handle
 
 

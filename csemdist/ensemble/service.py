@@ -8,16 +8,21 @@ from distributed import Client
 from csemdist.ensemble import dashboard, remote
 from csemdist.ensemble.conductor import Conductor
 from csemdist.ensemble.registry import conductors
-from csemdist.ensemble.steps import versions
+from csemdist.ensemble.steps import Totals, versions
 from csemdist.errors import InputError
 
 _ENDED_RUNS_KEPT = 50
 
 
 async def start(
-    url: str, submission: bytes | None, overwrite: bool, draws: int | None, version: str, dask_scheduler: Any
+    url: str,
+    submission: bytes | None,
+    overwrite: bool,
+    totals: tuple[int | None, ...],
+    version: str,
+    dask_scheduler: Any,
 ) -> tuple[str, Any]:
-    return await remote.reply_of(_start(dask_scheduler, url, submission, overwrite, draws, version))
+    return await remote.reply_of(_start(dask_scheduler, url, submission, overwrite, totals, version))
 
 
 def news(dask_scheduler: Any) -> dict[str, dict[str, Any]]:
@@ -35,7 +40,7 @@ async def stop(url: str, state: str, dask_scheduler: Any) -> bool:
 
 
 async def _start(
-    scheduler: Any, url: str, submission: bytes | None, overwrite: bool, draws: int | None, version: str
+    scheduler: Any, url: str, submission: bytes | None, overwrite: bool, totals: tuple[int | None, ...], version: str
 ) -> None:
     if (own := versions()["csemdist"]) != version:
         raise InputError(f"The scheduler runs csemdist {own}, and this machine {version}. Install the same on both.")
@@ -51,7 +56,7 @@ async def _start(
     )
     conductor, runs = Conductor(scheduler, client, url), conductors(scheduler)
     try:
-        await conductor.begin(submission, overwrite, draws, version)
+        await conductor.begin(submission, overwrite, Totals(*totals), version)
     except BaseException:
         await client.close()
         raise

@@ -24,6 +24,13 @@ class Ticket(NamedTuple):
     part: str = ""  # the site of a line that a task is for
 
 
+class Totals(NamedTuple):
+    """What a resumed run is to reach in each chain. None leaves the store's own."""
+
+    draws: int | None = None
+    iterations: int | None = None
+
+
 class Step(NamedTuple):
     """One Dask task. It is safe to repeat: it writes the same bytes."""
 

@@ -67,10 +67,12 @@ class ContrastSource(Table):
     """A blocks table, laid over the reference model. A list fans out."""
     anisotropic: Annotated[list[bool], *Several] = [True]
     """Free σh and σv apart (TIV), or keep the reference's ratio. `[true, false]` runs both."""
-    iterations: Count = Field(default=1500, ge=1, le=100_000)
-    """At most."""
+    iterations: Count = Field(default=1500, ge=1, le=limits.ITERATIONS)
+    """At most. `resume --iterations` raises it."""
     tolerance: float = Field(default=1e-3, ge=0, lt=1)
     """Stop once an iteration changes the cost by less than this share of it."""
+    full_steps: Count = Field(default=12, ge=0, le=100)
+    """Gauss-Newton steps by the full solver after the iterations, at most. They stop once the rms is 1.1."""
     weight: Annotated[list[Weight], *Several] = [5.0]
     """Of the prior term at the start, λ². A list fans out."""
     relaxation: float = Field(default=0.997, gt=0, le=1)

@@ -1,6 +1,7 @@
 """A job with `[contrast_source]`: one chain for each background, start, weight and kind of anisotropy."""
 
 import itertools
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -10,14 +11,19 @@ from csemdist.forward.reference import reference_fields
 from csemdist.job import Job
 from csemdist.problems.volume import VolumeInputs, VolumeProblem
 from csemdist.survey.blocks import Blocks
-from csemdist.volume import sizes
-from csemdist.volume.contrast import Contrast, Prior
+from csemdist.volume import gauss_newton, sizes
+from csemdist.volume.contrast import TERMS, Contrast, Prior
 from csemdist.volume.contrast_sources import DRIVERS, PRECISION, ContrastSources, Data, Sums
+from csemdist.volume.data_errors import Errors
+from csemdist.volume.gauss_newton import READERS, CellFields, Descent, Jacobian
 from csemdist.volume.green import Green
 from csemdist.volume.pairs import Batch, batches_of
 from csemdist.volume.scattering import Body
 
 CHAINS_AT_ONCE = 2  # on a cluster that these keep busy
+_FULL_STEP_RELAXATION = 0.5  # of the prior's weight, in each step after the first
+
+Stored = Callable[[int], Sequence[np.ndarray]]  # gives the `CellFields` of a batch or a group
 
 
 class Chain(NamedTuple):
@@ -55,6 +61,11 @@ class ContrastProblem(VolumeProblem):
     def batches(self) -> list[Batch]:
         return batches_of(self.survey, DRIVERS)
 
+    @cached_property
+    def reader_groups(self) -> list[tuple[Batch, int]]:
+        """Each is a frequency's rows, and the first of the readers that one task solves for."""
+        return [(own, first) for own in self._frequencies for first in range(0, len(own.readers.antennas), READERS)]
+
     def labels(self) -> dict[str, np.ndarray]:
         """What sets each chain apart."""
         backgrounds = [own if isinstance(own, str) else f"{own:g} Ω·m" for own in self.model.background]
@@ -70,17 +81,25 @@ class ContrastProblem(VolumeProblem):
         fields = [5 * len(batch.drivers.antennas) + len(batch.readers.antennas) for batch in self.batches]
         more = 2 * max(fields) * (len(self.chains) > CHAINS_AT_ONCE)  # where there are workers for further chains
         operators = min(len(self.model.background), CHAINS_AT_ONCE) * frequencies * sizes.operator_bytes(shape) / 2
+        # A full-solver step holds every antenna's field, and twice more those of the frequency that it works on.
+        antennas = [len(own.drivers.antennas) + len(own.readers.antennas) for own in self._frequencies]
+        stepping = (sum(antennas) + 2 * max(antennas)) / 2 * bool(self.options.full_steps)
+        held = max(12 * DRIVERS, stepping) + more / 2
+        cure = "Give a larger [model] cell or a smaller grid, use [data] decimate, or add workers."
         return sizes.Memory(
-            operators + sizes.solve_bytes(shape) + (12 * DRIVERS + more / 2) * sizes.field_bytes(shape),
+            operators + sizes.solve_bytes(shape) + held * sizes.field_bytes(shape),
             min(len(self.chains), CHAINS_AT_ONCE) * sum(fields) * sizes.field_bytes(shape) / 2,
             what=f"{self.job._file}: {len(self.survey):,} data on {sizes.shape_text(shape)}",
-            cure="Give a larger [model] cell or a smaller grid, use [data] decimate, or add workers.",
+            cure=cure + " [contrast_source] full_steps = 0 needs less too." * (stepping > 12 * DRIVERS),
         )
 
     def cpu_seconds(self) -> float:
         drivers = sum(len(batch.drivers.antennas) for batch in self.batches)
         each = 1e-8 * (50 + self.grid.shape[2]) * np.prod(self.grid.shape, dtype=float)
-        return 10 + len(self.chains) * (self.options.iterations + 60) * (drivers * each + 0.02 * len(self.batches))
+        readers = sum(len(own.readers.antennas) for own in self._frequencies)
+        steps = self.options.full_steps * ((60 * drivers + 20 * readers) * each + 0.1 * len(self.reader_groups))
+        iterations = (self.options.iterations + 60) * (drivers * each + 0.02 * len(self.batches))
+        return 10 + len(self.chains) * (iterations + steps)
 
     def sources(self, chain: int, batch: int) -> ContrastSources:
         own, background = self.batches[batch], self.chains[chain].background
@@ -109,6 +128,52 @@ class ContrastProblem(VolumeProblem):
         history = np.vstack([before.history, row]) if before else np.array([row])
         settled = count > 1 and abs(history[-2, 0] - row[0]) < options.tolerance * row[0]
         return Iterate(new, options.state_weight * contrast.state_weight(new, incident_power), history, bool(settled))
+
+    def first_descent(self, unknown: np.ndarray, history: np.ndarray) -> Descent:
+        """From the model and the prior's weight at which the iterations ended."""
+        return Descent(unknown, float(history[-1, TERMS.index("prior_weight")]), unknown)
+
+    def weighed(self, chain: int, descent: Descent, predicted: np.ndarray, most: int) -> Descent:
+        """`predicted` is the trial's scattered field, and `most` the limit on the steps."""
+        data = self.data(self.chains[chain].background)
+        misfit = data.anomaly - predicted
+        terms = [float(np.sum(np.abs(data.weight * misfit) ** 2)), self.contrast(chain).prior_term(descent.trial)]
+        return descent.tried(predicted, terms, Errors(data.error).rms(misfit), most)
+
+    def reader_fields(self, chain: int, unknown: np.ndarray, group: int) -> CellFields:
+        batch, first = self.reader_groups[group]
+        green = self._green(self.chains[chain].background, batch.frequency)
+        return gauss_newton.of_readers(self.model_of(chain, unknown), green, batch, first)
+
+    def jacobians(self, chain: int, unknown: np.ndarray, drivers: Stored, readers: Stored) -> list[Jacobian]:
+        """One for each frequency."""
+        weight, body = self.data(self.chains[chain].background).weight, self.model_of(chain, unknown)
+
+        def fields(stored: Stored, batches: list[Batch], frequency: float) -> CellFields:
+            return CellFields.joined(stored(index) for index, own in enumerate(batches) if own.frequency == frequency)
+
+        ends = (drivers, self.batches), (readers, [batch for batch, _ in self.reader_groups])
+        return [
+            Jacobian(own, fields(*ends[0], own.frequency), fields(*ends[1], own.frequency), weight, body)
+            for own in self._frequencies
+        ]
+
+    def stepped(self, chain: int, descent: Descent, drivers: Stored, readers: Stored) -> Descent:
+        """With a new trial. A job that holds the prior's weight in its iterations holds it here too."""
+        data, relaxes = self.data(self.chains[chain].background), descent.steps and self.options.relaxation < 1
+        weight = descent.weight * (_FULL_STEP_RELAXATION if relaxes else 1)
+        trial = self.contrast(chain).full_step(
+            descent.unknown,
+            self.jacobians(chain, descent.unknown, drivers, readers),
+            data.weight * (data.anomaly - descent.predicted),
+            weight,
+        )
+        return descent._replace(weight=weight, trial=trial, awaits="trial")
+
+    @cached_property
+    def _frequencies(self) -> list[Batch]:
+        """One batch for each. Its drivers are those of `batches`, in the same order."""
+        return batches_of(self.survey, len(self.survey))
 
     def _contrast(self, chain: int) -> Contrast:
         own, frozen = self.chains[chain], self.grid.within(self.inputs.blocks.get("frozen") or Blocks.of([]))

@@ -139,6 +139,25 @@ class ChainStore:
         self.layout["draws"] = draws
         self.ledger.put("layout", self.layout)
 
+    def extend_iterations(self, iterations: int) -> None:
+        """Make room for this many in each chain, and reopen those that had not settled. No chain may be running."""
+        path, settled = "contrast_source/history", self.arrays["contrast_source/settled"]
+        kept = {chain: self.arrays[path][chain] for chain in self.intact_results() if settled[chain]}
+        self.ledger.remove("summary")
+        self.location.remove("diagnostics")
+        for chain in self.results().difference(kept):
+            self.ledger.remove(f"contrast_source/{chain}")
+        chains, _, terms = self.arrays[path].shape
+        self.arrays[path].resize((chains, iterations + 1, terms))
+        self.arrays.put("contrast_source", {"iteration": (("iteration",), np.arange(iterations + 1))})
+        for chain, history in kept.items():  # its checksum covers the empty rows too
+            longer, record = np.full((iterations + 1, terms), np.nan), self.ledger.get(f"contrast_source/{chain}")
+            longer[: len(history)] = history[: iterations + 1]
+            record["checksums"] |= self.arrays.write({path: longer}, (chain,))
+            self.ledger.put(f"contrast_source/{chain}", record)
+        self.layout["iterations"] = iterations
+        self.ledger.put("layout", self.layout)
+
     def _where(self, chain: int, end: int) -> tuple[int, slice]:
         return chain, slice(self.block_start(end), end)
 

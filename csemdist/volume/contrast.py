@@ -5,7 +5,7 @@ is real, and the conductivity positive. The paper smooths χ itself, which is th
 tells 20 Ω·m from 1,000, and a resistor then breaks up into spikes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from csemdist.volume.contrast_sources import Sums
+from csemdist.volume.gauss_newton import Jacobian
 from csemdist.volume.grid import Grid
 from csemdist.volume.scattering import Body
 
@@ -21,6 +22,8 @@ TERMS = ("cost", "electric", "magnetic", "state", "prior", "prior_weight", "own_
 _WEAKEST = 0.1  # α₂ is at most what this contrast would give everywhere, so that a featureless start can begin
 _LONGEST_STEP = 0.5  # in ln σ
 _HALVINGS = 8
+_LONGEST_FULL_STEP = 1.5
+_FULL_STEP_ITERATIONS = 300  # of conjugate gradients, at most
 
 
 class Prior(NamedTuple):
@@ -77,7 +80,10 @@ class Contrast:
         """The state and the prior term, without their weights. The sums were taken at the unknown `before`."""
         change = self.chi(unknown) - self.chi(before)
         state = sums.state + np.sum(change * (2 * sums.slope + change * sums.power))
-        return np.array([state, unknown.ravel() @ (self._prior @ unknown.ravel())])
+        return np.array([state, self.prior_term(unknown)])
+
+    def prior_term(self, unknown: np.ndarray) -> float:
+        return float(unknown.ravel() @ (self._prior @ unknown.ravel()))
 
     def gradient(self, unknown: np.ndarray, sums: Sums, weights: np.ndarray) -> np.ndarray:
         """Half that of the cost. `weights` are α₂ and λ²."""
@@ -87,8 +93,7 @@ class Contrast:
     def update(self, unknown: np.ndarray, sums: Sums, weights: np.ndarray) -> np.ndarray:
         """A Gauss-Newton step over the cells that no bound holds, halved until the cost falls."""
         gradient = self.gradient(unknown, sums, weights)
-        held = ((unknown <= self._lowest) & (gradient >= 0)) | ((unknown >= self._highest) & (gradient <= 0))
-        free, shape = ~held.ravel(), self._prior.shape
+        free, shape = self._free(unknown, gradient), self._prior.shape
         state = weights[0] * self._merged(self._rate(unknown) ** 2 * sums.power).ravel()
         diagonal = np.maximum(state + weights[1] * self._prior.diagonal(), 1e-300)
         hessian = LinearOperator(
@@ -102,6 +107,32 @@ class Contrast:
             if weights @ self.terms(trial, unknown, sums) <= cost:
                 return trial
         return unknown
+
+    def full_step(
+        self, unknown: np.ndarray, jacobians: Sequence[Jacobian], misfit: np.ndarray, weight: float
+    ) -> np.ndarray:
+        """The unknown after a damped Gauss-Newton step by the full solver. `misfit` is weighted, and `weight` is λ²."""
+        conductivity = self.conductivity(unknown)
+
+        def adjoint(data: Iterable[np.ndarray]) -> np.ndarray:
+            slope = conductivity * sum(own.adjoint(part) for own, part in zip(jacobians, data, strict=True))
+            return self._merged(np.stack([slope[..., 0] + slope[..., 1], slope[..., 2]], axis=-1)).ravel()
+
+        def curvature(step: np.ndarray) -> np.ndarray:
+            change = conductivity * step.reshape(unknown.shape)[..., [0, 0, -1]]
+            # The prior counts twice: once for the model, and once to keep the step itself small and smooth.
+            return free * (adjoint(own.times(change) for own in jacobians) + 2 * weight * (self._prior @ step))
+
+        gradient = weight * (self._prior @ unknown.ravel()) - adjoint(misfit[own.rows] for own in jacobians)
+        free = self._free(unknown, gradient.reshape(unknown.shape))
+        hessian = LinearOperator(self._prior.shape, curvature, dtype=float)
+        step = cg(hessian, -gradient * free, maxiter=_FULL_STEP_ITERATIONS, rtol=0.003)[0].reshape(unknown.shape)
+        step *= _LONGEST_FULL_STEP / max(np.abs(step).max(), _LONGEST_FULL_STEP)
+        return np.clip(unknown + step, self._lowest, self._highest)
+
+    def _free(self, unknown: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """Flat: the unknowns that no bound holds."""
+        return ~(((unknown <= self._lowest) & (gradient >= 0)) | ((unknown >= self._highest) & (gradient <= 0))).ravel()
 
     def _rate(self, unknown: np.ndarray) -> np.ndarray:
         """dχ/du."""

@@ -1,5 +1,6 @@
 """The field that a body scatters to a survey's sensors."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,10 +33,15 @@ def batches_for(survey: Survey, method: Method) -> list[Batch]:
 def scatter(body: Body, solver: Solver, batch: Batch) -> Scattered:
     light = Illumination(body.grid, body.stack, batch)
     moments, iterations, residuals = zip(*(solver(light.field(own)) for own in batch.drivers.antennas), strict=True)
+    return Scattered(at_readers(light, batch, moments), max(iterations), max(residuals))
+
+
+def at_readers(light: Illumination, batch: Batch, moments: Sequence[np.ndarray]) -> np.ndarray:
+    """By row of the batch, from each driver's anomalous currents."""
     currents, fields = np.reshape(moments, (len(moments), -1)), np.empty(len(batch.rows), complex)
     for antenna, rows in batch.readers.each():
         fields[rows] = (currents @ light.field(antenna).ravel())[batch.drivers.of_row[rows]]
-    return Scattered(fields, max(iterations), max(residuals))
+    return fields
 
 
 def scattered_fields(survey: Survey, body: Body, method: Method = "full") -> np.ndarray:
