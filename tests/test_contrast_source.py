@@ -8,6 +8,8 @@ from helpers import assert_same_bits, cli, refusal, small_job, start, status_of,
 from volume_jobs import LAYERS, block, problem_of, survey, write_data, write_job
 
 import csemdist
+from csemdist.examples import wiik
+from csemdist.survey.blocks import Blocks
 from csemdist.survey.earth import Stack
 from csemdist.volume.contrast import TERMS, Prior
 from csemdist.volume.contrast_sources import ContrastSources, Data, Sums, by_cell
@@ -19,6 +21,7 @@ TABLES = """[contrast_source]
 start = "start.csv"
 anisotropic = [true, false]
 iterations = 70
+full_steps = 2
 weight = 0.003
 relaxation = 0.97
 tolerance = 0"""
@@ -189,6 +192,7 @@ def test_a_job_fans_out_and_finds_the_body(job, store):
     unbroken = iterated(problem, 70).history  # with no checkpoint, which must leave no mark
     np.testing.assert_allclose(np.diff(chains.history[0, 45:55, 0]), np.diff(unbroken[45:55, 0]), rtol=0.02)
     assert not list(store.glob("ledger/iterate/*"))
+    assert not list(store.glob("ledger/descent/*"))
 
 
 def test_the_summary_and_the_report_show_every_chain(store, tmp_path):
@@ -201,6 +205,7 @@ def test_the_summary_and_the_report_show_every_chain(store, tmp_path):
     assert page.count("<img") == 8
     assert "by the full solver" in page
     assert "no draws" in refusal("resume", store, "--draws", 5, "--workers", 1)
+    assert "and 2 full-solver steps" in page
 
 
 def test_a_killed_run_resumes_to_the_same_bits_through_a_torn_checkpoint_and_a_lost_worker(
@@ -264,7 +269,13 @@ def test_a_bad_job_is_refused(job, old, new, expected):
 
 def run_example(name, folder, client):
     assert cli("example", name, folder).status == 0
-    return csemdist.run(folder / "job.toml", folder / "out.zarr", client=client, progress=False).contrast_source
+    return run_in(folder, client)
+
+
+def run_in(folder, client):
+    chains = csemdist.run(folder / "job.toml", folder / "out.zarr", client=client, progress=False).contrast_source
+    print({name: chains[name].values.round(2).tolist() for name in ("rms", "own_rms", "iterations", "full_steps")})
+    return chains
 
 
 @pytest.mark.slow
@@ -279,6 +290,26 @@ def test_the_slab_is_found_from_both_starts(tmp_path, client):
     print("depth", depth := float(chains.z.weighted(excess[0].clip(0).sum("x")).mean()))
     assert depth == pytest.approx(1450, abs=150)
     assert not (chains.history.sel(term="cost").diff("iteration") > 0).any()
+    assert (chains.rms <= 1.3).all()
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(1500)
+def test_a_body_that_no_setting_was_chosen_on_is_fitted(tmp_path, client, monkeypatch):
+    """A faulted reservoir, off the line and off the cells' faces. Every setting is the default, and it has no start."""
+    reservoir = Blocks.of([[-1750, 500, -750, 1250, 1230, 1305, 60, 60], [500, 2750, -750, 1250, 1330, 1405, 35, 35]])
+    tables = "x = [-5000, 5000]\ny = [-2000, 2000]\nz = [1000, 1600]\ncell = [250, 500, 50]\n[contrast_source]\n"
+    line = np.arange(-4200.0, 4201, 1400), np.arange(-7200.0, 7201, 600)
+    monkeypatch.setitem(wiik.CASES, "faulted", wiik.Case(wiik.BACKGROUND, reservoir, *line, tables, {}))
+    for name, text in wiik.files("faulted").items():
+        (tmp_path / name).write_text(text, encoding="utf-8")
+    chains = run_in(tmp_path, client)
+    assert chains.rms[0] <= 1.3
+    excess = (1 / chains.sigma_v[0] - 1).sel(y=slice(-500, 500)).mean("y").clip(0)
+    centre = [float(excess[axis].weighted(excess.sum(other)).mean()) for axis, other in ("xz", "zx")]
+    print("centre", centre)
+    assert centre[0] == pytest.approx(200, abs=500)  # the truth's, weighted by its transverse resistance
+    assert centre[1] == pytest.approx(1305, abs=150)
 
 
 @pytest.mark.slow

@@ -206,6 +206,8 @@ def test_a_torn_store_resumes_to_the_same_bits_and_takes_more_draws(weak, store,
         (other / name).write_bytes(b"cut short")
     csemdist.resume(other, draws=40, client=client, progress=False)
     assert_same_bits(store, other, ("volume", "monte_carlo", "diagnostics"))
+    with pytest.raises(csemdist.InputError, match="Give --draws in its place"):
+        csemdist.resume(other, iterations=40, client=client, progress=False)
 
 
 def test_the_report_and_the_export_hold_the_model(store, tmp_path):

@@ -202,8 +202,8 @@ def summarise(work: Workspace, draws: int) -> None:
     volume = {name: arrays[f"contrast_source/{name}"][best] for name in _MODEL} | {"error": error}
     work.check_wanted()
     arrays.write({f"volume/{name}": values for name, values in volume.items()}, ())
-    most = work.store.layout.get("full_steps")
-    steps = None if most is None else (int(arrays["contrast_source/full_steps"][best]), most)
+    most = work.store.layout.get("full_steps", 0)
+    steps = int(arrays["contrast_source/full_steps"][best]) if most else 0, most
     work.store.save_summary(judge_contrast(best, Errors(error).rms(volume["anomaly"]), steps, **figures), {})
 
 
