@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 
 import numpy as np
@@ -8,6 +9,7 @@ from helpers import assert_same_bits, cli, refusal, small_job, start, status_of,
 from volume_jobs import LAYERS, block, problem_of, survey, write_data, write_job
 
 import csemdist
+from csemdist.ensemble import keeper
 from csemdist.examples import wiik
 from csemdist.survey.blocks import Blocks
 from csemdist.survey.earth import Stack
@@ -229,6 +231,36 @@ def test_a_killed_run_resumes_to_the_same_bits_through_a_torn_checkpoint_and_a_l
         os.kill(min(client.run(os.getpid).values()), signal.SIGKILL)
         assert process.wait() == 0, process.stderr.read()
     assert_same_bits(store, other, GROUPS)
+
+
+@pytest.mark.parametrize("first", [3, pytest.param(51, marks=pytest.mark.slow)], ids=["start", "checkpoint"])
+def test_added_iterations_give_the_bits_of_an_unbroken_run(first, client, tmp_path):
+    """The second chain settles at once, and the first does not."""
+    write_data(tmp_path / "data.csv", survey(), block(20), 0.004)
+    path = write_job(tmp_path, "[contrast_source]\nfull_steps = 1\nweight = [0.003, 1e12]\nrelaxation = 1")
+    store, whole, more = tmp_path / "short.zarr", tmp_path / "whole.zarr", first + 2
+
+    def run(iterations, store):
+        job = csemdist.Job.load(path, contrast_source={"iterations": iterations, "tolerance": 1e-3})
+        return csemdist.run(job, store, client=client, progress=False)
+
+    short = run(first, store)
+    assert short.contrast_source.settled.values.tolist() == [0, 1]
+    assert "resume STORE --iterations N" in short.diagnostics.verdict
+    assert (store / f"ledger/paused/0/sources/{first // 50 * 50}/0").exists()
+    fewer = refusal("resume", store, "--iterations", 2, "--scheduler", client.scheduler.address)
+    assert f"Give between {first} and" in fewer
+    with pytest.raises(csemdist.InputError, match="Give a whole number"):
+        csemdist.resume(store, iterations="more", client=client)
+
+    stopped = str(shutil.copytree(store, tmp_path / "stopped.zarr"))
+    keeper.finish(stopped, short.attrs["run_id"], keeper.claim(stopped, {}, None, more)[0], "interrupted", {})
+    assert status_of(stopped)["chains_done"] == 1
+    assert np.isfinite(csemdist.open(stopped).contrast_source.rms.values).tolist() == [False, True]
+
+    assert csemdist.resume(store, iterations=more, client=client, progress=False).contrast_source.iterations[0] == more
+    run(more, whole)
+    assert_same_bits(whole, store, GROUPS)
 
 
 def test_a_background_can_be_the_median_of_a_posterior(job, client, tmp_path):

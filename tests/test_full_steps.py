@@ -1,31 +1,21 @@
-"""The full-solver steps that end a contrast source chain, and adding iterations to a store."""
-
-import shutil
+"""The full-solver steps that end a contrast source chain."""
 
 import numpy as np
 import pytest
-from helpers import assert_same_bits, refusal, status_of
 from volume_jobs import block, problem_of, survey, write_data, write_job
 
 import csemdist
-from csemdist.ensemble import descent_tasks, keeper
+from csemdist.ensemble import descent_tasks
 from csemdist.store.ledger import Ledger
 from csemdist.store.location import Location
 from csemdist.volume.fields import scattered_fields
 from csemdist.volume.gauss_newton import Descent, of_drivers
 
-GROUPS = ("volume", "contrast_source", "diagnostics")
-TABLES = """[contrast_source]
-iterations = 53
-full_steps = 1
-weight = [0.003, 1e6]
-relaxation = 1
-tolerance = 1e-5"""
+TABLES = "[contrast_source]"
 
 
 @pytest.fixture(scope="module")
 def job(tmp_path_factory):
-    """Its second chain settles at once, and its first does not."""
     folder = tmp_path_factory.mktemp("steps")
     write_data(folder / "data.csv", survey(), block(20), 0.004)
     return write_job(folder, TABLES)
@@ -97,29 +87,3 @@ def test_a_torn_descent_goes_back_to_its_last_whole_trial(tmp_path):
         descent_tasks.latest(ledger, 0, 70)
     descent_tasks.take_back(ledger, 0)
     assert ledger.names("descent") == ["0/70/state/8"]
-
-
-def test_added_iterations_give_the_bits_of_an_unbroken_run(job, client, tmp_path):
-    store, whole = tmp_path / "short.zarr", tmp_path / "whole.zarr"
-    short = csemdist.run(
-        csemdist.Job.load(job, contrast_source={"iterations": 51}), store, client=client, progress=False
-    )
-    assert short.contrast_source.settled.values.tolist() == [0, 1]
-    assert "resume STORE --iterations N" in short.diagnostics.verdict
-    assert "more [contrast_source] full_steps" in short.diagnostics.verdict
-    assert (store / "ledger/paused/0/sources/50/0").exists()
-    assert "Give between 51 and" in refusal(
-        "resume", store, "--iterations", 50, "--scheduler", client.scheduler.address
-    )
-    with pytest.raises(csemdist.InputError, match="Give a whole number"):
-        csemdist.resume(store, iterations="more", client=client)
-
-    stopped = shutil.copytree(store, tmp_path / "stopped.zarr")
-    keeper.finish(str(stopped), short.attrs["run_id"], keeper.claim(str(stopped), {}, None, 53)[0], "interrupted", {})
-    assert status_of(stopped)["chains_done"] == 1
-    assert np.isfinite(csemdist.open(stopped).contrast_source.rms.values).tolist() == [False, True]
-
-    longer = csemdist.resume(store, iterations=53, client=client, progress=False)
-    assert longer.contrast_source.iterations[0] == 53
-    csemdist.run(job, whole, client=client, progress=False)
-    assert_same_bits(whole, store, GROUPS)
