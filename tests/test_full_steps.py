@@ -49,7 +49,7 @@ def test_steps_lower_the_misfit_and_keep_frozen_cells_and_bounds(job, anisotropi
     job.with_name("frozen.csv").write_text(block(2, (500, 750)).to_csv())
     options = {"frozen": "frozen.csv", "anisotropic": anisotropic}
     problem = problem_of(job, model={"resistivity": [0.9, 4]}, contrast_source=options)
-    descent, terms = Descent(problem.start(0), 0.003, problem.start(0)), []
+    descent, terms = Descent(problem.start(0), 0.003, 0.003, problem.start(0)), []
     for _ in range(3):
         predicted, *fields = solved(problem, descent.trial)
         descent = problem.stepped(0, problem.weighed(0, descent, predicted, 9), *fields)
@@ -61,7 +61,9 @@ def test_steps_lower_the_misfit_and_keep_frozen_cells_and_bounds(job, anisotropi
 
 
 def test_a_worse_trial_is_halved_and_never_kept_and_each_rule_stops():
-    first = Descent(np.zeros(1), 2.0, np.zeros(1)).tried(np.zeros(1), [10, 1], 5, most=9)._replace(trial=np.full(1, 8))
+    first = (
+        Descent(np.zeros(1), 2.0, 2.0, np.zeros(1)).tried(np.zeros(1), [10, 1], 5, most=9)._replace(trial=np.full(1, 8))
+    )
     for worse in ([11, 0], [9, 2], [np.nan, 1]):  # in the misfit, in the cost, and in both
         descent, trials = first._replace(awaits="trial"), []
         while (descent := descent.tried(np.ones(1), worse, 5, 9)).awaits == "trial":
@@ -77,8 +79,14 @@ def test_a_worse_trial_is_halved_and_never_kept_and_each_rule_stops():
         assert (descent.awaits, descent.steps, descent.unknown) == (awaits, 1, 8)
 
 
+def test_a_whole_step_makes_the_next_bolder_and_a_halved_one_more_careful():
+    descent = Descent(np.zeros(1), 8.0, 4.0, np.zeros(1), steps=1)
+    eased = descent.eased(True), descent.eased(False), descent._replace(halvings=1).eased(True)
+    assert [(own.weight, own.damping, own.halvings) for own in eased] == [(4, 2, 0), (8, 2, 0), (8, 16, 0)]
+
+
 def test_a_torn_descent_goes_back_to_its_last_whole_trial(tmp_path):
-    ledger, descent = Ledger(Location(str(tmp_path))), Descent(np.zeros(1), 1.0, np.zeros(1))
+    ledger, descent = Ledger(Location(str(tmp_path))), Descent(np.zeros(1), 1.0, 1.0, np.zeros(1))
     for number, awaits in enumerate(("trial", "step", "trial"), 8):
         ledger.put(f"descent/0/70/state/{number}", descent._replace(awaits=awaits)._asdict())
     ledger.put("descent/0/70/fields/10/rows/0", np.zeros(1))

@@ -21,7 +21,6 @@ from csemdist.volume.pairs import Batch, batches_of
 from csemdist.volume.scattering import Body
 
 CHAINS_AT_ONCE = 2  # on a cluster that these keep busy
-_FULL_STEP_RELAXATION = 0.5  # of the prior's weight, in each step after the first
 
 Stored = Callable[[int], Sequence[np.ndarray]]  # gives the `CellFields` of a batch or a group
 
@@ -131,7 +130,8 @@ class ContrastProblem(VolumeProblem):
 
     def first_descent(self, unknown: np.ndarray, history: np.ndarray) -> Descent:
         """From the model and the prior's weight at which the iterations ended."""
-        return Descent(unknown, float(history[-1, TERMS.index("prior_weight")]), unknown)
+        weight = float(history[-1, TERMS.index("prior_weight")])
+        return Descent(unknown, weight, weight, unknown)
 
     def weighed(self, chain: int, descent: Descent, predicted: np.ndarray, most: int) -> Descent:
         """`predicted` is the trial's scattered field, and `most` the limit on the steps."""
@@ -160,15 +160,15 @@ class ContrastProblem(VolumeProblem):
 
     def stepped(self, chain: int, descent: Descent, drivers: Stored, readers: Stored) -> Descent:
         """With a new trial. A job that holds the prior's weight in its iterations holds it here too."""
-        data, relaxes = self.data(self.chains[chain].background), descent.steps and self.options.relaxation < 1
-        weight = descent.weight * (_FULL_STEP_RELAXATION if relaxes else 1)
+        data, descent = self.data(self.chains[chain].background), descent.eased(self.options.relaxation < 1)
         trial = self.contrast(chain).full_step(
             descent.unknown,
             self.jacobians(chain, descent.unknown, drivers, readers),
             data.weight * (data.anomaly - descent.predicted),
-            weight,
+            descent.weight,
+            descent.damping,
         )
-        return descent._replace(weight=weight, trial=trial, awaits="trial")
+        return descent._replace(trial=trial, awaits="trial")
 
     @cached_property
     def _frequencies(self) -> list[Batch]:

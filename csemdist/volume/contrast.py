@@ -109,7 +109,7 @@ class Contrast:
         return unknown
 
     def full_step(
-        self, unknown: np.ndarray, jacobians: Sequence[Jacobian], misfit: np.ndarray, weight: float
+        self, unknown: np.ndarray, jacobians: Sequence[Jacobian], misfit: np.ndarray, weight: float, damping: float
     ) -> np.ndarray:
         """The unknown after a damped Gauss-Newton step by the full solver. `misfit` is weighted, and `weight` is λ²."""
         conductivity = self.conductivity(unknown)
@@ -120,8 +120,7 @@ class Contrast:
 
         def curvature(step: np.ndarray) -> np.ndarray:
             change = conductivity * step.reshape(unknown.shape)[..., [0, 0, -1]]
-            # The prior counts twice: once for the model, and once to keep the step itself small and smooth.
-            return free * (adjoint(own.times(change) for own in jacobians) + 2 * weight * (self._prior @ step))
+            return free * (adjoint(own.times(change) for own in jacobians) + (weight + damping) * (self._prior @ step))
 
         gradient = weight * (self._prior @ unknown.ravel()) - adjoint(misfit[own.rows] for own in jacobians)
         free = self._free(unknown, gradient.reshape(unknown.shape))

@@ -87,12 +87,13 @@ class Descent(NamedTuple):
 
     unknown: np.ndarray  # of the best model so far
     weight: float  # λ²
+    damping: float  # the weight of the prior term on a step itself, which keeps it small and smooth
     trial: np.ndarray  # the unknown that is solved for next
     awaits: Literal["trial", "step", "nothing"] = "trial"
     predicted: np.ndarray | None = None  # the best model's scattered field, once it has been solved for
     terms: Sequence[float] = ()  # its data's term, and its prior's without the weight
     steps: int = 0
-    halvings: int = 0
+    halvings: int = 0  # of the latest step
 
     def tried(self, predicted: np.ndarray, terms: Sequence[float], rms: float, most: int) -> Self:
         """The trial is kept if it lowers both the cost and the misfit. Otherwise its step is halved."""
@@ -104,5 +105,13 @@ class Descent(NamedTuple):
                     return self._replace(awaits="nothing")
                 return self._replace(trial=(self.unknown + self.trial) / 2, halvings=self.halvings + 1)
             steps, stalled = steps + 1, gain < _STALLED * self.terms[0]
-        kept = self._replace(unknown=self.trial, predicted=predicted, terms=terms, steps=steps, halvings=0)
+        kept = self._replace(unknown=self.trial, predicted=predicted, terms=terms, steps=steps)
         return kept._replace(awaits="nothing" if stalled or rms <= _GOOD_FIT or steps >= most else "step")
+
+    def eased(self, relaxes: bool) -> Self:
+        """For the next step. After a whole one it is bolder, and after a halved one more careful."""
+        if self.halvings:
+            return self._replace(damping=self.damping * 4**self.halvings, halvings=0)
+        if not self.steps:
+            return self
+        return self._replace(weight=self.weight / (2 if relaxes else 1), damping=self.damping / 2)
