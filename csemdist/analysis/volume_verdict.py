@@ -12,6 +12,7 @@ from csemdist.volume.data_errors import Errors
 from csemdist.volume.regularised import Curve
 
 _REJECTED = 0.001  # the χ² test's level, on each side
+_SHAPED = 2  # resolved parameters, below which the estimate is little more than one number
 
 
 def judge_linear(
@@ -81,13 +82,15 @@ def judge_linear(
         )
     if not corrected:
         intervals = "hold the effect of noise, but not the blurring by the penalty, nor the approximation's error."
-    elif passed and holds:
+    elif not (passed and holds):
+        intervals = "cannot be trusted with so poor a fit."
+    elif fitted < min(_SHAPED, cells / 2):
+        intervals = "may be too narrow, since the data say nothing of the change's shape."
+    else:
         intervals = (
             "hold the noise and the errors of the penalty and the approximation. They take the background, the "
             "reference model and the bounds as right."
         )
-    else:
-        intervals = "cannot be trusted with so poor a fit."
     lines.append(f"The data resolve {fitted:.1f} combinations of the {cells:,} cells. The intervals {intervals}")
     return figures | {"converged": int(passed and holds), "verdict": "\n".join(lines)}
 

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from csemdist.volume.grid import Grid
 from csemdist.volume.linear import Corrected, LinearInversion
-from csemdist.volume.regularised import Fit, Regularised
+from csemdist.volume.regularised import CLEARLY, Fit, Regularised
 
 _DEFECT_ERROR = 0.5  # of the estimate's defect: one standard deviation of how far the truth's is from it
 
@@ -48,7 +48,11 @@ class MonteCarlo(NamedTuple):
         """
         polarisation, roughness = self.inversion.polarisation, rng.standard_normal()
         if roughness > 0:
-            return np.clip(fit.model + roughness * self.solver.prior_draw(fit.weight, rng), *polarisation.limits)
+            # Weak data get a strong weight, whose own patterns are far smaller than any that those data rule out.
+            pattern = self.solver.prior_draw(fit.weight, rng)
+            if 0 < (seen := np.sum(self.solver.predict(pattern) ** 2)) < CLEARLY:
+                pattern *= np.sqrt(CLEARLY / seen)
+            return np.clip(fit.model + roughness * pattern, *polarisation.limits)
         reference, shape = polarisation.reference, self.grid.shape
         logarithm = np.log(polarisation.conductivity(fit.model) / reference)[:, 2].reshape(shape)
         # In cells. Its scale is the side of the patch that each resolved parameter stands for.

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import lsqr
 
 Criterion = Literal["gcv", "l-curve"]
 
-_CLEARLY = 6.0  # a difference of χ²; one idle parameter gains that once in 70 times
+CLEARLY = 6.0  # a difference of χ²; one idle parameter gains that once in 70 times
 _REWEIGHTINGS = 60  # at most
 _SETTLED = 1e-4  # the change of the model in one of them, over the model
 _RIDGE = 1e-12  # keeps the equations definite, however weak the weight
@@ -42,7 +42,7 @@ class Curve(NamedTuple):
         if criterion == "gcv":
             # Its floor is flat, and by chance the least value often lies at a far too weak weight. So only the first
             # valley counts, and there the strongest weight that is not clearly worse than the floor.
-            slack = 1 + _CLEARLY / count
+            slack = 1 + CLEARLY / count
             risen = np.flatnonzero(self.gcv > slack * np.minimum.accumulate(self.gcv))
             valley = self.gcv[: risen[0]] if len(risen) else self.gcv
             return int(np.argmax(valley <= slack * valley.min()))
