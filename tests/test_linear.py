@@ -169,16 +169,14 @@ def test_noise_gives_the_covariance_of_the_estimator_and_the_draws_are_wider(wea
     assert tree.diagnostics.condition_number == pytest.approx(np.linalg.cond(matrix))
 
 
-@pytest.mark.parametrize("regularisation", ["tikhonov", "total-variation"])
-def test_a_body_too_weak_to_be_seen_is_not_ruled_out(tmp_path, regularisation):
+def test_data_that_show_no_change_leave_a_wide_interval_and_a_warning(tmp_path, client):
+    """The weight is then so strong that noise alone would hardly move a cell."""
     write_data(tmp_path / "data.csv", survey(), block(1.05), 0.02)
-    problem = problem_of(write_job(tmp_path, f'[linear]\nregularisation = "{regularisation}"'))
-    estimate, rng = problem.inversion.estimate(problem.unexplained, "gcv"), np.random.default_rng(0)
-    corrected, monte_carlo = problem.corrected(estimate), problem.monte_carlo(estimate.shares)
-    assert corrected.fit.resolution.sum() < 2
-    draws = np.reshape([monte_carlo.of_all_errors(corrected, rng)[:, 2] for _ in range(40)], (-1, 6, 4))
-    low, high = np.percentile(draws[:, 2:5, 1:3].mean(axis=(1, 2)), [5, 95])
-    assert low < 1 / 1.05 < high
+    job = csemdist.Job.load(write_job(tmp_path, "[linear]"), chains=1)
+    tree = csemdist.run(job, tmp_path / "out.zarr", client=client, progress=False)
+    assert float(abs(tree.volume.sigma_v - 1).max()) < 0.002
+    assert float(tree.monte_carlo.sigma_v.std(("chain", "draw")).min()) > 0.01
+    assert "The intervals may be too narrow" in tree.diagnostics.verdict
 
 
 def test_misplaced_receivers_are_whitened_and_spoil_nothing(weak, tmp_path):
