@@ -53,7 +53,9 @@ def iterated(problem, iterations, chain=0):
         [problem.sources(chain, batch) for batch in range(len(problem.batches))],
         problem.contrast(chain),
     )
-    problem.incident_power[chain], latest = sum(by_cell(own.incident, own.incident) for own in batches), None
+    # Summed as the tasks do, since the iterations magnify any rounding.
+    powers = [by_cell(own.incident, own.incident) for own in batches]
+    problem.incident_power[chain], latest = np.sum(powers, axis=0, dtype=float), None
     for _ in range(iterations + 1):
         chi = contrast.chi(latest.unknown if latest else problem.start(chain))
         for own in batches:
