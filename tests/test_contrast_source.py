@@ -235,6 +235,20 @@ def test_a_killed_run_resumes_to_the_same_bits_through_a_torn_checkpoint_and_a_l
     assert_same_bits(store, other, GROUPS)
 
 
+@pytest.mark.slow
+def test_a_run_killed_in_its_full_solver_steps_resumes_on_one_worker_to_the_same_bits(job, store, tmp_path):
+    other = tmp_path / "other.zarr"
+    with start("run", job, "-o", other, "--workers", 1) as process:
+        try:
+            wait_for((other / "ledger/descent/0/70/state/3").exists)
+        finally:
+            os.killpg(process.pid, signal.SIGKILL)
+    wait_for(lambda: status_of(other)["state"] == "interrupted")
+    (other / "ledger/descent/0/70/state/3").write_bytes(b"cut short")
+    csemdist.resume(other, workers=1, progress=False)
+    assert_same_bits(store, other, GROUPS)
+
+
 @pytest.mark.parametrize("first", [3, pytest.param(51, marks=pytest.mark.slow)], ids=["start", "checkpoint"])
 def test_added_iterations_give_the_bits_of_an_unbroken_run(first, client, tmp_path):
     """The second chain settles at once, and the first does not."""
