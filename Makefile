@@ -12,7 +12,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 test-slow: .venv/installed-dev
-	$(BIN)/pytest -q -m slow
+	$(BIN)/pytest -q -m slow -n 2 --dist worksteal --timeout 3600
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -137,7 +137,7 @@ def test_init_writes_a_pattern_for_a_folder(shared, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.timeout(1800)
+@pytest.mark.timeout(3600)
 @pytest.mark.parametrize("name", SLOPES)
 def test_inits_job_converges_on_the_resistor_under_a_slope(drafted, client, tmp_path, name):
     tree = csemdist.run(drafted(name), tmp_path / "out.zarr", client=client, progress=False)

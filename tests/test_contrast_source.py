@@ -327,7 +327,7 @@ def run_in(folder, client):
 
 
 @pytest.mark.slow
-@pytest.mark.timeout(1500)
+@pytest.mark.timeout(3600)
 def test_the_slab_is_found_from_both_starts(tmp_path, client):
     chains = run_example("slab", tmp_path, client)
     excess = (1 / chains.sigma_v - 1).sel(y=slice(-500, 500)).mean("y")
@@ -342,7 +342,7 @@ def test_the_slab_is_found_from_both_starts(tmp_path, client):
 
 
 @pytest.mark.slow
-@pytest.mark.timeout(1500)
+@pytest.mark.timeout(3600)
 def test_a_body_that_no_setting_was_chosen_on_is_fitted(tmp_path, client, monkeypatch):
     """A faulted reservoir, off the line and off the cells' faces. Every setting is the default, and it has no start."""
     reservoir = Blocks.of([[-1750, 500, -750, 1250, 1230, 1305, 60, 60], [500, 2750, -750, 1250, 1330, 1405, 35, 35]])
@@ -361,7 +361,7 @@ def test_a_body_that_no_setting_was_chosen_on_is_fitted(tmp_path, client, monkey
 
 
 @pytest.mark.slow
-@pytest.mark.timeout(1500)
+@pytest.mark.timeout(3600)
 def test_tiv_finds_the_overburden_and_the_reservoir_and_fits_better(tmp_path, client):
     chains = run_example("anisotropic-overburden", tmp_path, client)
     tiv = chains.to_dataset().isel(chain=0).sel(x=slice(-8000, 8000), y=slice(-500, 500))

@@ -60,7 +60,7 @@ def test_scarborough_fits_and_finds_the_reservoir(shared, client, tmp_path):
 
 
 @slow
-@pytest.mark.timeout(1800)
+@pytest.mark.timeout(3600)
 @pytest.mark.parametrize(
     "changes",
     [

@@ -95,3 +95,12 @@ def test_a_torn_descent_goes_back_to_its_last_whole_trial(tmp_path):
         descent_tasks.latest(ledger, 0, 70)
     descent_tasks.take_back(ledger, 0)
     assert ledger.names("descent") == ["0/70/state/8"]
+
+
+def test_steps_that_need_much_memory_are_taken_only_when_asked_for(tmp_path, monkeypatch):
+    write_data(tmp_path / "data.csv", survey((0.25, 0.5, 1, 2)), block(2), 0.01)
+    path = write_job(tmp_path, "[contrast_source]")
+    assert problem_of(path).full_steps == 12
+    monkeypatch.setattr("csemdist.problems.contrast._USUAL_STEP_BYTES", 1e3)
+    assert problem_of(path).full_steps == 0
+    assert problem_of(path, contrast_source={"full_steps": 12}).full_steps == 12

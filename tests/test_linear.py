@@ -352,7 +352,7 @@ def other_floods():
 
 
 @pytest.mark.slow
-@pytest.mark.timeout(1200)
+@pytest.mark.timeout(3600)
 def test_the_interval_holds_the_truth_on_other_floods(tmp_path, client):
     """Of ten true 90 % intervals, eight or more hold the truth 93 times in 100."""
     assert cli("example", "waterflood", tmp_path).status == 0

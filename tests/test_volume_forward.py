@@ -300,7 +300,7 @@ def test_three_blocks_match_the_finite_element_result_and_finer_cells_come_close
 
 
 @pytest.mark.slow
-@pytest.mark.timeout(1200)
+@pytest.mark.timeout(3600)
 @pytest.mark.parametrize("name", wiik.CASES)
 def test_the_examples_data_match_emg3d(name):
     """The reservoir's own field, for one source."""

@@ -53,7 +53,7 @@ def design(problem: ContrastProblem) -> dict[str, Any]:
             "chains": len(problem.chains),
             "batches": len(problem.batches),
             "iterations": most,
-            "full_steps": problem.options.full_steps,
+            "full_steps": problem.full_steps,
             "reader_groups": len(problem.reader_groups),
         },
         "constant": constant,

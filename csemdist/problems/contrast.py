@@ -21,6 +21,7 @@ from csemdist.volume.pairs import Batch, batches_of
 from csemdist.volume.scattering import Body
 
 CHAINS_AT_ONCE = 2  # on a cluster that these keep busy
+_USUAL_STEP_BYTES = 2e9
 
 Stored = Callable[[int], Sequence[np.ndarray]]  # gives the `CellFields` of a batch or a group
 
@@ -75,14 +76,25 @@ class ContrastProblem(VolumeProblem):
             "anisotropic": np.array([chain.anisotropic for chain in self.chains], np.int8),
         }
 
+    @property
+    def full_steps(self) -> int:
+        """The job's, unless it leaves them to the default and they would need more memory than a usual worker has."""
+        stated = "full_steps" in self.options.model_fields_set
+        fits = self._fields_in_a_step * sizes.field_bytes(self.grid.shape) < _USUAL_STEP_BYTES
+        return self.options.full_steps if stated or fits or self._fields_in_a_step <= 12 * DRIVERS else 0
+
+    @property
+    def _fields_in_a_step(self) -> float:
+        """A full-solver step holds every antenna's field, and twice more those of the frequency that it works on."""
+        antennas = [len(own.drivers.antennas) + len(own.readers.antennas) for own in self._frequencies]
+        return (sum(antennas) + 2 * max(antennas)) / 2
+
     def memory(self) -> sizes.Memory:
         shape, frequencies = self.grid.shape, len(np.unique(self.survey.frequency))
         fields = [5 * len(batch.drivers.antennas) + len(batch.readers.antennas) for batch in self.batches]
         more = 2 * max(fields) * (len(self.chains) > CHAINS_AT_ONCE)  # where there are workers for further chains
         operators = min(len(self.model.background), CHAINS_AT_ONCE) * frequencies * sizes.operator_bytes(shape) / 2
-        # A full-solver step holds every antenna's field, and twice more those of the frequency that it works on.
-        antennas = [len(own.drivers.antennas) + len(own.readers.antennas) for own in self._frequencies]
-        stepping = (sum(antennas) + 2 * max(antennas)) / 2 * bool(self.options.full_steps)
+        stepping = self._fields_in_a_step * bool(self.full_steps)
         held = max(12 * DRIVERS, stepping) + more / 2
         cure = "Give a larger [model] cell or a smaller grid, use [data] decimate, or add workers."
         return sizes.Memory(
@@ -96,7 +108,7 @@ class ContrastProblem(VolumeProblem):
         drivers = sum(len(batch.drivers.antennas) for batch in self.batches)
         each = 1e-8 * (50 + self.grid.shape[2]) * np.prod(self.grid.shape, dtype=float)
         readers = sum(len(own.readers.antennas) for own in self._frequencies)
-        steps = self.options.full_steps * ((60 * drivers + 20 * readers) * each + 0.1 * len(self.reader_groups))
+        steps = self.full_steps * ((60 * drivers + 20 * readers) * each + 0.1 * len(self.reader_groups))
         iterations = (self.options.iterations + 60) * (drivers * each + 0.02 * len(self.batches))
         return 10 + len(self.chains) * (iterations + steps)
 
