@@ -133,8 +133,8 @@ def test_inflated_errors_match_quadrature(job_file, quadrature, tmp_path, count)
     fitted = Job.load(job_file, data={"inflate_errors": True, "relative_error": 1}).problem()
     plain = Job.load(job_file, data={"relative_error": 1}).problem()
     assert fitted.misfit(points[best]) == plain.misfit(points[best])
-    inflated, step = job.problem(), 1e-6 * np.eye(3)
-    slope = (inflated.misfit(points[best] + step) - inflated.misfit(points[best] - step)) / 2e-6
+    inflated, step = job.problem(), 1e-4 * np.eye(3)
+    slope = (inflated.misfit(points[best] + step) - inflated.misfit(points[best] - step)) / 2e-4
     np.testing.assert_allclose(inflated.misfit_and_gradient(points[best])[1], slope, atol=1e-4)
 
 
