@@ -84,14 +84,16 @@ def test_a_released_store_reports_and_exports(stores, tmp_path, kind):
     assert "<img" in (tmp_path / "page.html").read_text(encoding="utf-8") or kind == "unfinished-contrast-source"
 
 
-@pytest.mark.parametrize("kind", quick_only({"unfinished"}, KINDS))
+@pytest.mark.parametrize("kind", quick_only({"unfinished", "layers"}, KINDS))
 def test_a_released_store_resumes_and_keeps_its_draws(copy, client, kind):
     before = results_of(csemdist.open(copy))
     assert (status_of(copy)["state"] == "done") != kind.startswith("unfinished")
     after = results_of(csemdist.resume(copy, draws=16 if kind in SAMPLED else None, client=client, progress=False))
+    if kind in SAMPLED:  # the block that held the old draws is lengthened twice
+        after = results_of(csemdist.resume(copy, draws=20, client=client, progress=False))
     status = status_of(copy)
     assert (status["state"], status["chains_done"]) == ("done", status["chains"])
     for name, old in before.items():
-        assert after[name].sizes["draw"] == (16 if kind in SAMPLED else old.sizes["draw"])
+        assert after[name].sizes["draw"] == (20 if kind in SAMPLED else old.sizes["draw"])
         assert not name.endswith(("/log10_rho", "/sigma_v")) or np.isfinite(after[name]).all()
         np.testing.assert_array_equal(after[name].isel(draw=slice(old.sizes["draw"])).where(old.notnull()), old)

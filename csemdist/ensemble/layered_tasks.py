@@ -20,6 +20,8 @@ from csemdist.limits import OPERATOR_TOLERANCE
 from csemdist.models.parameters import inside
 from csemdist.store.chains import ChainStore
 
+_SAMPLER_VERSION = 2  # raise it with any change that gives a seed other draws
+
 
 def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
     done = store.blocks_done()
@@ -46,7 +48,7 @@ def _next_work(store: ChainStore, done: list[list[int]], failed: set[str]) -> tu
     ends = store.block_ends()
     lacking = {chain: sorted(set(ends).difference(done[chain])) for chain in sorted(annealed)}
     steps = {
-        chain: [Step("sample" if end > 0 else "warmup", (chain, end, draws)) for end in own]
+        chain: [Step("sample" if end > 0 else "warmup", (chain, end, draws, max([0, *done[chain]]))) for end in own]
         for chain, own in lacking.items()
     }
     if strands := of_chains(steps, failed):
@@ -119,34 +121,44 @@ def _round(record: dict[str, Any]) -> tuner.Round:
     return tuner.Round(Tuning(*record["tuning"]), record["x"], record["number"])
 
 
-def sample(work: Workspace, chain: int, end: int, draws: int) -> dict[str, Any]:
-    """Advance one chain by the block that ends at `end`. A block that ends at 0 or before is warm-up."""
+def sample(work: Workspace, chain: int, end: int, draws: int, reached: int) -> dict[str, Any]:
+    """Advance one chain by the block that ends at `end`. A block that ends at 0 or before is warm-up.
+
+    The chain had `reached` so many draws when this was planned. If draws were added, that may be within the block.
+    """
     store, (tuning, donor) = work.store_with(draws), work.tuned
     if done := store.checkpoint(chain, end):
         return done["digest"]
     start = store.block_start(end)
+    # Taken again from its start, a short block has the very bits of a longer run. But the draws that another version
+    # of the sampler made would then be replaced, so the chain goes on after those.
+    is_kept = start < reached < end and work.require(f"sample/{chain}/{reached}").get("sampler") != _SAMPLER_VERSION
+    first = reached if is_kept else start
     for full in (False, True):  # once the reduced operator has been off, the chain goes on without it
-        if start > -store.layout["warmup"]:
-            before = work.require(f"sample/{chain}/{start}")
+        if first > -store.layout["warmup"]:
+            before = work.require(f"sample/{chain}/{first}")
             state = State.from_record(before["state"])
             if before["full"] and not full:
                 continue
         else:
             x = work.require(f"anneal/{donor[chain]}")["x"]
             state = State.start(np.tile(x, (len(tuning.betas), 1)), work.rng("sample", chain))
-        block = advance(work.posterior(full=full), work.method, tuning, state, end - start)
+        block = advance(work.posterior(full=full), work.method, tuning, state, end - first)
         if end <= 0:
             break
         assessment = work.inversion.assess(
-            None if full else work.operator, block.x[:, 0], work.rng("assess", chain, start)
+            None if full else work.operator, block.x[:, 0], work.rng("assess", chain, first)
         )
         if assessment.operator_error.max() <= OPERATOR_TOLERANCE:
             break
     variables = outputs.of_block(work.inversion, block.x[:, 0], block.figures, assessment) if end > 0 else {}
     values = {path: array for path, (_, array) in variables.items()}
+    if first > start:
+        values = {path: np.concatenate([store.arrays[path][chain, start:first], own]) for path, own in values.items()}
     digest = digest_of(chain, start, end, values)
+    record = {"state": state.to_record(), "full": full, "digest": digest}
     work.check_wanted()
-    store.save_block(chain, end, values, {"state": state.to_record(), "full": full, "digest": digest})
+    store.save_block(chain, end, values, record | ({"sampler": _SAMPLER_VERSION} if first == start else {}))
     return digest
 
 
