@@ -10,8 +10,7 @@ import numpy as np
 from common import peak_of, print_machine, scratch, thin_resistor
 
 from csemdist import Job
-from csemdist.ensemble.submission import pack
-from csemdist.store import records
+from csemdist.scheduling.submission import pack
 from csemdist.store.chains import ChainStore
 from csemdist.store.create import create
 from csemdist.store.location import Location
@@ -29,7 +28,7 @@ def fill(folder, chains):
         model={"thickness": 2500 / (LAYERS - 1)},
         sample={"draws": DRAWS, "warmup": 0},
     )
-    design = records.decode(pack(job, url).design)
+    design = pack(job, url).design
     design["layout"]["block"] = BLOCK
     create(Location(url), design, overwrite=False)
     store = ChainStore(Location(url))

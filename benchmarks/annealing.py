@@ -14,13 +14,13 @@ from scipy.optimize import dual_annealing
 import csemdist
 from csemdist import Job
 from csemdist.analysis.intervals import moment, units_of
-from csemdist.analysis.summary import summary_of
 from csemdist.chains import anneal, polish
 from csemdist.chains.posterior import evaluate
-from csemdist.ensemble import recipe
 from csemdist.examples import write_example
-from csemdist.problems.csem import CsemInversion
-from csemdist.survey.model_table import read_stack
+from csemdist.kinds.layered import chain_settings
+from csemdist.kinds.layered.marine import CsemInversion
+from csemdist.kinds.layered.summary import summary_of
+from csemdist.survey.formats.model_table import read_stack
 from csemdist.threads import one_thread
 
 AROUND = (1300, 1800)
@@ -100,7 +100,9 @@ def bookkeeping(path):
         return call
 
     rng = np.random.default_rng(0)
-    chain = partial(anneal.anneal, posterior, inversion.model, inversion.data_count, recipe.annealing(inversion), rng)
+    chain = partial(
+        anneal.anneal, posterior, inversion.model, inversion.data_count, chain_settings.annealing(inversion), rng
+    )
     chain()
     for module, name in ((anneal, "epoch"), (anneal, "evaluate"), (polish, "evaluate"), (polish, "expansion")):
         setattr(module, name, timed(getattr(module, name)))

@@ -14,8 +14,8 @@ from scipy.stats import binomtest, kstest
 
 import csemdist
 from csemdist import Job
-from csemdist.ensemble.local import local_client
-from csemdist.survey.data_table import to_csv
+from csemdist.service.local import local_client
+from csemdist.survey.formats.data_table import to_csv
 
 SEAFLOOR, BOTTOM, BOUNDS = 500, 2000, (0.5, 50)
 OFFSETS, FREQUENCY = np.arange(1000.0, 8001.0, 500.0), 0.5

@@ -12,12 +12,13 @@ import psutil
 from common import print_machine, scratch, seconds_each
 
 import csemdist
-from csemdist.examples import wiik, write_example
-from csemdist.problems.contrast import ContrastProblem
-from csemdist.problems.volume import VolumeInputs
+from csemdist.examples import write_example
+from csemdist.forward.volume.fields import scattered_fields
+from csemdist.kinds.contrast_source import examples as wiik
+from csemdist.kinds.contrast_source.contrast_sources import Sums, by_cell
+from csemdist.kinds.contrast_source.problem import ContrastProblem
+from csemdist.kinds.volume.inputs import VolumeInputs
 from csemdist.threads import one_thread
-from csemdist.volume.contrast_sources import Sums, by_cell
-from csemdist.volume.fields import scattered_fields
 
 PAPER = {"slab": 405, "anisotropic-overburden": 1500}  # seconds, on one core of 2010
 WARM_UP = 60  # iterations, so that the model fills the grid as it does for most of a run

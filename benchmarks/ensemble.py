@@ -42,9 +42,9 @@ def cluster(workers):
 
 def install_clocks(dask_worker):
     """Time the science in each worker, and its writes. Whatever else passes is Dask's, Zarr's, or idleness."""
-    from csemdist.analysis import diagnostics
-    from csemdist.ensemble import layered_tasks
-    from csemdist.problems.csem import CsemInversion
+    from csemdist.kinds.layered import stages
+    from csemdist.kinds.layered.marine import CsemInversion
+    from csemdist.kinds.layered.results import diagnostics
     from csemdist.store.chains import ChainStore
 
     dask_worker.clocks = {"science": [], "writes": []}
@@ -61,8 +61,8 @@ def install_clocks(dask_worker):
         setattr(owner, name, timed)
 
     for owner, name in (
-        (layered_tasks, "advance"),
-        (layered_tasks.annealer, "anneal"),
+        (stages, "advance"),
+        (stages.annealer, "anneal"),
         (CsemInversion, "assess"),
         (CsemInversion, "build_operator"),
         (diagnostics, "convergence"),

@@ -7,9 +7,9 @@ from common import print_machine, scratch
 
 import csemdist
 from csemdist import Job
-from csemdist.ensemble.display import duration
-from csemdist.ensemble.launch import checked
 from csemdist.examples import write_example
+from csemdist.runs.launch import checked
+from csemdist.scheduling.forecast import duration
 
 BRIEF = {"chains": 4, "sample": {"draws": 300, "target_ess": None}}
 JUMPING = {"kind": "transdimensional", "bottom": 3000, "resistivity": [0.1, 100]}

@@ -7,9 +7,9 @@ import numpy as np
 from common import OFFSETS, lagged, print_machine, scratch, seconds_each, thin_resistor
 
 from csemdist import Job
-from csemdist.forward.kernel import Kernel, predict, result_order
 from csemdist.forward.lanes import fma, norm, spread, total
-from csemdist.survey.data_table import to_csv
+from csemdist.forward.layered.kernel import Kernel, predict, result_order
+from csemdist.survey.formats.data_table import to_csv
 from csemdist.threads import one_thread
 
 # Per node and layer of an isotropic earth: the argument 9, the series 56, sinh and Γ²·sinh 8, the two modes 60.

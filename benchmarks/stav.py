@@ -10,17 +10,17 @@ from functools import cache, partial
 import numpy as np
 from scipy import sparse
 
-from csemdist.examples import stav
-from csemdist.forward.reference import reference_fields
+from csemdist.forward.layered.reference import reference_fields
 from csemdist.forward.synthetic import noisy
-from csemdist.survey.data_table import survey_of
+from csemdist.forward.volume.fields import scattered_fields, total_fields
+from csemdist.forward.volume.scattering import Body
+from csemdist.kinds.linear import examples as stav
+from csemdist.kinds.linear.inversion import LinearInversion, Polarisation, sensitivity
+from csemdist.kinds.linear.regularised import Tikhonov, TotalVariation
+from csemdist.kinds.volume.data_errors import Errors
 from csemdist.survey.earth import Stack
+from csemdist.survey.formats.data_table import survey_of
 from csemdist.threads import one_thread
-from csemdist.volume.data_errors import Errors
-from csemdist.volume.fields import scattered_fields, total_fields
-from csemdist.volume.linear import LinearInversion, Polarisation, sensitivity
-from csemdist.volume.regularised import Tikhonov, TotalVariation
-from csemdist.volume.scattering import Body
 
 DEEP = 30_000.0
 SEEDS = range(5)

@@ -7,16 +7,16 @@ import numpy as np
 import peer3d
 from common import SHARED, peak_of, print_machine, scratch, seconds_each
 
-from csemdist.examples import wiik
 from csemdist.examples.tables import survey_table
-from csemdist.survey.blocks import Blocks, read_blocks
-from csemdist.survey.data_table import survey_of
-from csemdist.survey.formats import read_data
-from csemdist.survey.model_table import read_stack
+from csemdist.forward.volume.fields import total_fields
+from csemdist.forward.volume.green import Green
+from csemdist.forward.volume.scattering import Body
+from csemdist.kinds.contrast_source import examples as wiik
+from csemdist.survey.formats.blocks import Blocks, read_blocks
+from csemdist.survey.formats.data_table import survey_of
+from csemdist.survey.formats.model_table import read_stack
+from csemdist.survey.formats.reading import read_data
 from csemdist.threads import one_thread
-from csemdist.volume.fields import total_fields
-from csemdist.volume.green import Green
-from csemdist.volume.scattering import Body
 
 TARGET = np.array([3, 8])  # percent: the median, and the 95th percentile
 SMALL = Blocks.of([-500, 500, -500, 500, 1000, 1100, 100, 100])

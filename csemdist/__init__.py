@@ -5,22 +5,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from csemdist.errors import InputError, RunError
+from csemdist.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from csemdist.analysis.opening import open
-    from csemdist.ensemble.handle import Run
-    from csemdist.ensemble.launch import resume, run, submit
-    from csemdist.job import Job
+    from csemdist.analysis.accessor import open
+    from csemdist.job.loading import Job
+    from csemdist.runs.handle import Run
+    from csemdist.runs.launch import resume, run, submit
 
-__version__ = "0.1.0"
 __all__ = ["InputError", "Job", "Run", "RunError", "open", "resume", "run", "submit"]
 
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
-    "Job": "job",
-    "Run": "ensemble.handle",
-    "open": "analysis.opening",
-    **dict.fromkeys(("run", "submit", "resume"), "ensemble.launch"),
+    "Job": "job.loading",
+    "Run": "runs.handle",
+    "open": "analysis.accessor",
+    **dict.fromkeys(("run", "submit", "resume"), "runs.launch"),
 }
 
 
@@ -28,7 +28,8 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'csemdist' has no attribute {name!r}")
     import_module("csemdist.analysis.accessor")
-    return getattr(import_module(f"csemdist.{_HOMES[name]}"), name)
+    module = import_module(f"csemdist.{_HOMES[name]}")
+    return module.job_class() if name == "Job" else getattr(module, name)
 
 
 def __dir__() -> list[str]:

@@ -5,11 +5,34 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, the place and the cure. Exit status 2."""
+    """Bad input, found before any chain starts.
+
+    The message names the file, the place in it and the cure. A command that meets one exits with status 2.
+
+    Examples
+    --------
+    >>> try:
+    ...     csemdist.Job.load("demo/job.toml", sample={"draw": 100})
+    ... except csemdist.InputError as error:
+    ...     print(error)
+    demo/job.toml, line ...: unknown key [sample] draw. Did you mean 'draws'?
+    """
 
 
 class RunError(RuntimeError):
-    """A run that could not finish, or whose result cannot be trusted. Exit status 1."""
+    """A run that could not finish, or whose result cannot be trusted.
+
+    Whatever was finished stays in the store, and `resume` goes on from there. A command exits with status 1.
+
+    Examples
+    --------
+    >>> try:
+    ...     csemdist.Run("unfinished.zarr").wait()
+    ... except csemdist.RunError as error:
+    ...     print(error)
+    /...unfinished.zarr: the run was cancelled.
+    What is finished is kept. Go on with: csemdist resume ...
+    """
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -11,7 +11,7 @@ from csemdist.errors import InputError
 
 @contextmanager
 def replacing(path: Path, *inputs: Path) -> Iterator[Path]:
-    """A name to write to, which becomes `path` once the writing has worked. `inputs` are never replaced."""
+    """Give a name to write to, which becomes `path` once the writing has worked. `inputs` are never replaced."""
     if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
         raise InputError(f"{path}: this is one of the inputs. Name another file for the output.")
     if path.is_dir():
@@ -33,7 +33,7 @@ def replacing(path: Path, *inputs: Path) -> Iterator[Path]:
 
 
 def make_folder(folder: Path | str, failure: str) -> None:
-    """`failure` starts the message, if it cannot be made."""
+    """Make a folder with its parents. If that cannot be done, the message starts with `failure`."""
     try:
         os.makedirs(folder, exist_ok=True)
     except OSError as error:
@@ -41,5 +41,6 @@ def make_folder(folder: Path | str, failure: str) -> None:
 
 
 def write_text(path: Path, text: str, *inputs: Path) -> None:
+    """Write a UTF-8 file whole or not at all."""
     with replacing(path, *inputs) as partial:
         partial.write_text(text, encoding="utf-8", newline="\n")

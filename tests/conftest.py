@@ -4,8 +4,8 @@ import matplotlib
 import pytest
 from hypothesis import settings
 
-from csemdist.ensemble.local import local_client
 from csemdist.examples import write_example
+from csemdist.service.local import local_client
 
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -29,8 +29,8 @@ def demo(tmp_path_factory):
     return folder / "job.toml"
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def client():
-    """Two worker processes."""
+    """Two worker processes, which keep their compiled code loaded from one test to the next."""
     with local_client(2) as client:
         yield client

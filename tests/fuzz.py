@@ -15,9 +15,9 @@ import specimens
 
 with atheris.instrument_imports(include=["csemdist", "tomllib"]):
     from csemdist import InputError, Job
-    from csemdist.survey.contents import contents_of
-    from csemdist.survey.formats import parse
-    from csemdist.survey.well_log import read_log
+    from csemdist.survey.formats.contents import contents_of
+    from csemdist.survey.formats.reading import parse
+    from csemdist.survey.formats.well_log import read_log
 
 
 def main(kind, folder):

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 import time
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +14,14 @@ from csemdist.chains import tuning
 from csemdist.chains.anneal import anneal
 from csemdist.chains.chain import State, advance
 from csemdist.cli import main
-from csemdist.ensemble import recipe
-from csemdist.examples.inline import inline_files
 from csemdist.forward.synthetic import Noise
-from csemdist.problems.csem import CsemInversion
-from csemdist.survey.data_table import to_csv
+from csemdist.kinds.layered import chain_settings
+from csemdist.kinds.layered.examples.inline import inline_files
+from csemdist.kinds.layered.marine import CsemInversion
 from csemdist.survey.earth import Stack
+from csemdist.survey.formats.data_table import to_csv
 
+ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "csemdist"]
 SMALL_JOB = """seed = 3
 chains = 4
@@ -95,12 +97,15 @@ def tuned(job):
     inversion = CsemInversion.read(job)
     posterior, method, ladder = (
         inversion.posterior(inversion.build_operator()),
-        recipe.method(inversion),
-        recipe.ladder(inversion),
+        chain_settings.method(inversion),
+        chain_settings.ladder(inversion),
     )
     rng = np.random.default_rng(job.seed)
     starts = np.array(
-        [anneal(posterior, inversion.model, inversion.data_count, recipe.annealing(inversion), rng).x for _ in range(4)]
+        [
+            anneal(posterior, inversion.model, inversion.data_count, chain_settings.annealing(inversion), rng).x
+            for _ in range(4)
+        ]
     )
     current = tuning.first_round(posterior, method, ladder, starts, np.zeros(4))
     while current.draws:

@@ -8,15 +8,18 @@ import click
 import pydantic
 
 import csemdist
+from csemdist import registry
 from csemdist.cli import main
+from csemdist.kinds.layered.line_source import LineSourceProblem
+from csemdist.kinds.layered.problem import Problem
 
 # Classes that users meet as results, and never import.
 RESULTS = {
-    "csem": "csemdist.analysis.accessor:Csem",
-    "csem.plot": "csemdist.analysis.plots:Plots",
-    "csem.plot (3D)": "csemdist.analysis.plots.volume:VolumePlots",
-    "problem": "csemdist.problems.problem:Problem",
-    "problem (materials)": "csemdist.problems.line_source:LineSourceProblem",
+    "csem": [registry.part(kind, "accessor").Csem for kind in registry.KINDS],
+    "csem.plot": [registry.part(kind, "plots").Plots for kind in ("anneal", "line")],
+    "csem.plot (3D)": [registry.part(kind, "plots").Plots for kind in ("monte_carlo", "contrast_source")],
+    "problem": [Problem],
+    "problem (materials)": [LineSourceProblem],
 }
 # Those that the files in cluster/ and workers/ name, which users have copied.
 IMPORTS = [
@@ -33,8 +36,8 @@ def public_interface():
         lines += of_object(f"csemdist.{name}", getattr(csemdist, name))
     for path in IMPORTS:
         lines += of_object(path, imported(path))
-    for name, path in RESULTS.items():
-        lines += of_members(name, imported(path))
+    for name, classes in RESULTS.items():
+        lines += [line for own in classes for line in of_members(name, own)]
     return sorted({*lines, *of_command("csemdist", main), *of_table("job", csemdist.Job)})
 
 

@@ -17,8 +17,8 @@ from helpers import cli, small_job, wait_for
 from public_interface import public_interface
 
 import csemdist
-from csemdist.ensemble.local import local_client
 from csemdist.examples import write_example
+from csemdist.service.local import local_client
 
 RELEASED = Path(__file__).parent / "released"
 BRIEF = {"chains": 2, "anneal": {"evaluations": 300}, "sample": {"draws": 10, "warmup": 4}}

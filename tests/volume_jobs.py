@@ -3,16 +3,15 @@
 import numpy as np
 
 import csemdist
-from csemdist.analysis.diagnostics import median_earth
 from csemdist.examples.tables import data_text, survey_table
-from csemdist.forward.reference import reference_fields
-from csemdist.problems.kinds import volume_class
-from csemdist.problems.volume import VolumeInputs
-from csemdist.survey.blocks import Blocks
-from csemdist.survey.data_table import survey_of
+from csemdist.forward.layered.reference import reference_fields
+from csemdist.forward.volume.fields import total_fields
+from csemdist.forward.volume.scattering import Body
+from csemdist.kinds.contrast_source.problem import ContrastProblem
+from csemdist.kinds.linear.problem import LinearProblem
 from csemdist.survey.earth import Stack
-from csemdist.volume.fields import total_fields
-from csemdist.volume.scattering import Body
+from csemdist.survey.formats.blocks import Blocks
+from csemdist.survey.formats.data_table import survey_of
 
 LAYERS = Stack.of([0, 500], [0.3, 1])
 CELL = (250, 250, 100)
@@ -59,4 +58,4 @@ def write_job(folder, tables, bottom=800):
 
 def problem_of(path, **changes):
     job = csemdist.Job.load(path, **changes)
-    return volume_class(job)(job, VolumeInputs.read(job, median_earth))
+    return (LinearProblem if job.linear else ContrastProblem).read(job)

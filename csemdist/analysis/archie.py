@@ -14,6 +14,7 @@ Uncertain = Any  # a number, (low, high) for a uniform range, or a frozen scipy.
 def saturation(
     resistivity: Any, porosity: Any, brine_resistivity: Any, cementation: Any, exponent: Any, tortuosity: Any
 ) -> Any:
+    """Apply Archie's law. Resistivities are in Ω·m, and the porosity and the result are fractions."""
     return np.minimum((tortuosity * brine_resistivity / (porosity**cementation * resistivity)) ** (1 / exponent), 1)
 
 
@@ -26,7 +27,7 @@ def drawn(
     exponent: Uncertain = 2.0,
     tortuosity: Uncertain = 1.0,
 ) -> dict[str, Any]:
-    """Lazily, one value of each parameter for each draw of `template`, which all its layers or cells share."""
+    """Draw lazily one value of each rock property for each draw of `template`, which all its layers or cells share."""
     template = template.isel({name: 0 for name in template.dims if name not in ("chain", "draw")}, drop=True)
     template, values = template.chunk() if template.chunks is None else template, {}
     parameters = {"porosity": porosity, "brine_resistivity": brine_resistivity, "tortuosity": tortuosity}

@@ -16,18 +16,26 @@ NESTED_FROM_CHAINS, NESTED_BELOW_DRAWS = 64, 200
 
 
 class Convergence(NamedTuple):
+    """R-hat, and the effective sample sizes of a quantity's centre and of its 5 % and 95 % points."""
+
     r_hat: float
     ess_bulk: float
     ess_tail: float
 
 
 def is_nested(chains: int, draws: int) -> bool:
-    """Split R-hat asks each chain to cover the posterior alone, which many short chains need not do."""
+    """Say whether R-hat should be nested. The split one asks each chain to cover the posterior alone.
+
+    Many short chains need not do that.
+    """
     return chains >= NESTED_FROM_CHAINS and draws < NESTED_BELOW_DRAWS
 
 
 def convergence(values: np.ndarray, groups: np.ndarray | None = None) -> Convergence:
-    """NaN where there are too few draws or nothing varies. With `groups` of chains, R-hat is nested."""
+    """Measure one quantity. The figures are NaN if there are too few draws or nothing varies.
+
+    With `groups` of chains, R-hat is nested.
+    """
     if values.shape[1] < 4 or not np.isfinite(values).all() or not np.ptp(values):
         return Convergence(np.nan, np.nan, np.nan)
     halves = _split(values)
@@ -42,18 +50,18 @@ def convergence(values: np.ndarray, groups: np.ndarray | None = None) -> Converg
 
 
 def mean_error(values: np.ndarray) -> float:
-    """The Monte Carlo standard error of the mean."""
+    """Give the Monte Carlo standard error of the mean."""
     return float(values.std(ddof=1) / np.sqrt(effective_size(_split(values)))) if values.shape[1] >= 4 else np.nan
 
 
 def superchains(start: np.ndarray) -> np.ndarray:
-    """Equal groups of chains, (group, member), that started alike; `start` orders them."""
+    """Put chains that started alike into equal groups, (group, member). `start` orders them."""
     order = np.argsort(start, kind="stable")
     return order[: len(order) // _SUPERCHAINS * _SUPERCHAINS].reshape(_SUPERCHAINS, -1)
 
 
 def effective_size(values: np.ndarray) -> float:
-    """By Geyer's initial monotone sequence of the chains' combined autocorrelation."""
+    """Give draws / (1 + 2 Σ autocorrelation), with the sum cut off by Geyer's initial monotone sequence."""
     chains, draws = values.shape
     length, means, power = fft.next_fast_len(2 * draws, real=True), values.mean(axis=1), 0.0
     step = max(_FFT_VALUES // length, 1)

@@ -19,19 +19,19 @@ def here(lazy: Any) -> Any:
 
 
 def finished_draws(tree: xr.DataTree) -> np.ndarray:
-    """How many draws each chain has."""
+    """Count the draws that each chain has."""
     return here(tree.sample_stats.rms.notnull().sum("draw")).values
 
 
 def rectangle(done: np.ndarray) -> tuple[np.ndarray, int]:
-    """The chains, and the draws of each, that hold the most finished draws with none missing."""
+    """Choose the chains, and the draws of each, that hold the most finished draws with none missing."""
     longest = np.sort(done)[::-1]
     draws = int(longest[np.argmax(longest * np.arange(1, len(done) + 1))])
     return np.flatnonzero(done >= max(draws, 1)), draws
 
 
 def pieces(array: xr.DataArray) -> Iterator[tuple[slice, slice, np.ndarray]]:
-    """The chains, the draws and the values, (chain, draw, column), of each piece in storage order."""
+    """Read the draws in storage order. Each piece is its chains, its draws and its values, (chain, draw, column)."""
     array = array.transpose("chain", "draw", ...)
     chains, draws, width = *array.shape[:2], int(np.prod(array.shape[2:]))
     along = array.chunks[1][0] if array.chunks else max(_PIECE // width, 1)
@@ -44,7 +44,7 @@ def pieces(array: xr.DataArray) -> Iterator[tuple[slice, slice, np.ndarray]]:
 
 
 def columns(array: xr.DataArray) -> Iterator[np.ndarray]:
-    """Each layer's draws in turn, (chain, draw), after one pass over the store."""
+    """Give each layer's draws in turn, as (chain, draw), after one pass over the store."""
     chains, draws = array.sizes["chain"], array.sizes["draw"]
     with tempfile.SpooledTemporaryFile(8 * _IN_MEMORY) as scratch:
         if array.size > _IN_MEMORY:
@@ -61,13 +61,13 @@ def columns(array: xr.DataArray) -> Iterator[np.ndarray]:
 
 
 def deferred(compute: Callable[[], Any], template: xr.DataArray) -> xr.DataArray:
-    """A lazy array like `template`, whose values `compute` gives when they are first wanted."""
+    """Make a lazy array like `template`, whose values `compute` gives when they are first wanted."""
     task = delayed(lambda: np.asarray(compute(), template.dtype).reshape(template.shape), pure=False)()
     return template.copy(data=dask.array.from_delayed(task, template.shape, template.dtype))
 
 
 def by_column(array: xr.DataArray, statistic: Callable[[np.ndarray], Any], **leading: Sequence[Any]) -> xr.DataArray:
-    """Lazily, a statistic of each layer's (chain, draw) values. `leading` names and labels its own axis."""
+    """Apply a statistic lazily to each layer's (chain, draw) values. `leading` names and labels its own axis."""
     template = xr.zeros_like(array.isel(chain=0, draw=0, drop=True), float).expand_dims(
         {name: list(labels) for name, labels in leading.items()}
     )
@@ -75,4 +75,5 @@ def by_column(array: xr.DataArray, statistic: Callable[[np.ndarray], Any], **lea
 
 
 def finite(values: np.ndarray) -> np.ndarray:
+    """Give the values that are not NaN or infinite, flattened."""
     return values[np.isfinite(values)]

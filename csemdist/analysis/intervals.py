@@ -19,6 +19,7 @@ class Units(NamedTuple):
 
 
 def units_of(posterior: xr.Dataset, name: str = "log10_rho") -> Units:
+    """Give each draw's own layers, which differ from the stored grid in a model whose interfaces move."""
     if "interface_depth" not in posterior:
         return Units(posterior["top"], posterior["bottom"], posterior[name], "layer")
     depths = posterior["interface_depth"].drop_vars("interface").rename(interface="unit").fillna(np.inf)
@@ -29,7 +30,7 @@ def units_of(posterior: xr.Dataset, name: str = "log10_rho") -> Units:
 
 
 def interval(posterior: xr.Dataset, top: float | None, bottom: float | None) -> tuple[float, float]:
-    """By default, from the seafloor to the top of the half-space."""
+    """Check a depth interval. By default it runs from the seafloor to the top of the half-space."""
     seafloor, half_space = posterior["top"].values[[0, -1]]
     top, bottom = float(seafloor if top is None else top), float(half_space if bottom is None else bottom)
     if not top >= seafloor:
@@ -44,11 +45,11 @@ def interval(posterior: xr.Dataset, top: float | None, bottom: float | None) -> 
 
 
 def moment(units: Units, top: float, bottom: float, order: int = 0) -> xr.DataArray:
-    """∫ zⁿ ρ dz."""
+    """Give ∫ zⁿ ρ dz over the interval, where n is `order`."""
     weight = (units.bottom.clip(top, bottom) ** (order + 1) - units.top.clip(top, bottom) ** (order + 1)) / (order + 1)
     return (10**units.log10_rho * weight).sum(units.dimension, min_count=1)
 
 
 def at_depth(units: Units, depth: float) -> xr.DataArray:
-    """log10 ρ. A depth on an interface is in the layer below."""
+    """Give log10 ρ at one depth. A depth on an interface is in the layer below."""
     return units.log10_rho.where((units.top <= depth) & (depth < units.bottom)).sum(units.dimension, min_count=1)

@@ -14,7 +14,7 @@ _ROUNDING = 1e-9
 
 
 def histogram(log10_rho: xr.DataArray, edges: np.ndarray) -> np.ndarray:
-    """The density, (layer, bin), in equal bins."""
+    """Give the density, (layer, bin), in equal bins."""
     layers, bins = log10_rho.sizes["layer"], len(edges) - 1
     counts, total = np.zeros(layers * bins), 0
     for _, _, values in pieces(log10_rho):
@@ -27,7 +27,7 @@ def histogram(log10_rho: xr.DataArray, edges: np.ndarray) -> np.ndarray:
 
 
 def correlation(log10_rho: xr.DataArray) -> np.ndarray:
-    """NaN for a layer that does not vary."""
+    """Give the correlation between layers, which is NaN for a layer that does not vary."""
     origin, sums = None, np.zeros((log10_rho.sizes["layer"] + 1,) * 2)
     for _, _, values in pieces(log10_rho):
         if len(values := values[np.isfinite(values[..., 0])]):
@@ -41,17 +41,14 @@ def correlation(log10_rho: xr.DataArray) -> np.ndarray:
 
 
 def probability(quantity: xr.DataArray, holds: Callable[[np.ndarray], np.ndarray]) -> xr.Dataset:
-    """Lazily, the share of the draws for which `holds`, with its Monte Carlo error."""
+    """Give lazily the share of the draws for which `holds` is true, with its Monte Carlo error."""
     both = by_column(quantity, lambda values: share(values, holds), part=["probability", "monte_carlo_error"])
-    return xr.Dataset(
-        {
-            str(name): both.sel(part=name, drop=True).drop_attrs(deep=False).assign_attrs(units="1")
-            for name in both["part"].values
-        }
-    )
+    both = both.drop_attrs(deep=False).assign_attrs(units="1")
+    return xr.Dataset({str(name): both.sel(part=name, drop=True) for name in both["part"].values})
 
 
 def share(values: np.ndarray, holds: Callable[[np.ndarray], np.ndarray]) -> tuple[float, float]:
+    """Give that share and its error for one quantity, (chain, draw)."""
     chains, draws = rectangle(np.isfinite(values).sum(axis=1))
     if draws < 4:
         return float(np.mean(holds(finite(values)))) if draws else np.nan, np.nan
@@ -62,7 +59,7 @@ def share(values: np.ndarray, holds: Callable[[np.ndarray], np.ndarray]) -> tupl
 
 
 def information_gain(log10_rho: xr.DataArray, values: np.ndarray, cumulative: np.ndarray) -> list[float]:
-    """Each layer's Kullback-Leibler divergence from its prior, in bits, on bins that follow the posterior."""
+    """Give each layer's Kullback-Leibler divergence from its prior, in bits, on bins that follow the posterior."""
     gains = []
     for draws, points, prior in zip(map(finite, columns(log10_rho)), values, cumulative, strict=True):
         if not draws.size:
@@ -76,6 +73,8 @@ def information_gain(log10_rho: xr.DataArray, values: np.ndarray, cumulative: np
 
 
 def percentiles(quantity: xr.DataArray, levels: Sequence[float]) -> xr.DataArray:
+    """Give lazily these percentiles of each layer's draws."""
+
     def of_one(values: np.ndarray) -> np.ndarray:
         values = finite(values)
         return np.percentile(values, levels) if values.size else np.full(len(levels), np.nan)
@@ -84,4 +83,5 @@ def percentiles(quantity: xr.DataArray, levels: Sequence[float]) -> xr.DataArray
 
 
 def deepest_gaining(gain: xr.DataArray, bits: float) -> xr.DataArray:
+    """Give the bottom of the deepest layer, above the half-space, that has gained this many bits."""
     return gain["bottom"].where((gain >= bits) & np.isfinite(gain["bottom"]), gain["top"].values[0]).max()

@@ -23,6 +23,7 @@ td, th { padding: .15rem .8rem; text-align: left; vertical-align: top; border-bo
 
 
 def page(title: str, parts: Iterable[str]) -> str:
+    """Join pieces of HTML into a whole page."""
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
@@ -34,24 +35,25 @@ def page(title: str, parts: Iterable[str]) -> str:
 
 
 def text(tag: str, content: object, kind: str = "") -> str:
+    """Put plain text in an element, which has the CSS class `kind` if one is given."""
     return f'<{tag} class="{kind}">{escape(str(content))}</{tag}>' if kind else f"<{tag}>{escape(str(content))}</{tag}>"
 
 
 def verdict(lines: Iterable[str], good: bool) -> str:
+    """Put the findings in a box, which is green if they are good."""
     return f'<div class="verdict{" good" * good}">{"".join(text("p", line) for line in lines)}</div>'
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Make a table of plain text."""
     body = "".join(f"<tr>{''.join(text('td', cell) for cell in row)}</tr>\n" for row in rows)
     return f"<table><tr>{''.join(text('th', heading) for heading in headings)}</tr>\n{body}</table>"
 
 
 def figure(caption: str, *panels: Callable[..., Any], height: float = 5.4, stacked: bool = False) -> str:
-    """Each panel is called with `ax`."""
-    drawing, image = (
-        Figure(figsize=(10.5 if len(panels) > 1 or stacked else 7, height), layout="constrained"),
-        io.BytesIO(),
-    )
+    """Draw a figure into the page. Each panel is a function that is called with `ax`."""
+    drawing = Figure(figsize=(10.5 if len(panels) > 1 or stacked else 7, height), layout="constrained")
+    image = io.BytesIO()
     shape = (len(panels), 1) if stacked else (1, len(panels))
     for panel, ax in zip(panels, drawing.subplots(*shape, squeeze=False).flat, strict=True):
         panel(ax=ax)

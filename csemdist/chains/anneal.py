@@ -1,7 +1,11 @@
-"""Simulated annealing of misfit − ln prior. It serves annealing ensembles and the samplers' starts.
+"""Simulated annealing, which serves annealing ensembles and gives the samplers their starts.
 
-The evaluations are shared among cycles, each a cooling and then a least-squares polish. One cycle
-with no polish is Skrede's method (chapter 5).
+The cost is misfit − ln prior. At the temperature T, a random step that raises it by Δ is accepted with the probability
+
+    min(1, exp(−Δ / T))
+
+and T is lowered as the search goes on. The forward models are shared among cycles, each of which is a cooling and then
+a least-squares polish. One cycle with no polish is the method of Skrede (2014, chapter 5).
 """
 
 import math
@@ -50,6 +54,8 @@ class Annealing:
 
 
 class Annealed(NamedTuple):
+    """What one annealing chain found, and what that cost."""
+
     x: np.ndarray  # the best model seen
     trace: np.ndarray  # the walker's misfit after each equal share of the evaluations; NaN once it had stopped
     evaluations: int
@@ -57,7 +63,7 @@ class Annealed(NamedTuple):
 
 
 def anneal(posterior: Posterior, model: Model, data: float, options: Annealing, rng: np.random.Generator) -> Annealed:
-    """`data` is their count, which turns a misfit into an rms."""
+    """Search for the best model. `data` is the number of complex data, which turns a misfit into an rms."""
     search = _Search(posterior, model, data, options, rng)
     best = search.cycle(None, options.evaluations // options.cycles)
     for cycle in range(1, options.cycles):
@@ -140,11 +146,9 @@ class _Search:
             costs, (tried, taken) = epoch(
                 self._posterior, walker, proposal, SCHEDULES[options.cooling](first, last, progress), count, rng
             )
-            self.used, self.proposed, self.accepted = (
-                self.used + count,
-                self.proposed + count,
-                self.accepted + len(costs),
-            )
+            self.used = self.used + count
+            self.proposed = self.proposed + count
+            self.accepted = self.accepted + len(costs)
             self.history.append((self.used, walker.cost[2]))
             lowest = min(lowest, walker.cost[1])
             if self.reached(walker):

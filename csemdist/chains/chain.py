@@ -1,7 +1,11 @@
-"""One Markov chain: a ladder of tempered replicas, of which the coldest gives the draws.
+"""One Markov chain with parallel tempering: a ladder of replicas, of which the coldest gives the draws.
 
-Neighbours swap on even and odd iterations in turn, so a replica keeps travelling one way
-(Syed, Bouchard-Côté, Deligiannidis and Doucet, 2022).
+The replica at β samples prior × exp(−β · misfit). Two neighbours exchange their models with the probability
+
+    min(1, exp((β₁ − β₂) · (misfit₁ − misfit₂)))
+
+The even and the odd pairs are tried in turn, so a model keeps travelling one way along the ladder (Syed, Bouchard-Côté,
+Deligiannidis and Doucet, 2022).
 """
 
 from dataclasses import dataclass
@@ -9,30 +13,36 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from csemdist.chains.move import TALLY, Move, Settings
+from csemdist.chains.move import TALLY, Move, Replica, Settings
 from csemdist.chains.posterior import Posterior, evaluate, expansion
 from csemdist.models.parameters import without_padding
 
 
 class Method(NamedTuple):
+    """A sampling method: the moves that it applies, and how often."""
+
     moves: tuple[Move, ...]  # one iteration applies each, at every temperature
     iterations: int  # in a draw
     warmup: int  # draws
 
     @property
     def figures(self) -> list[str]:
-        """The names in `Draws.figures`."""
+        """The names of the figures that are kept with each draw."""
         own = dict.fromkeys(name for move in self.moves for name in move.figures)
         return ["lp", "acceptance_rate", "nonfinite", "round_trips", *own]
 
 
 class Tuning(NamedTuple):
+    """All that the pilot chains have adapted. It is fixed before any kept draw is made."""
+
     betas: np.ndarray  # from 1 downwards
     settings: list[list[Settings]]  # by temperature, then by move
     anchor: np.ndarray  # a model that fits well; it sets the whitening of unknown noise
 
 
 class Draws(NamedTuple):
+    """Some consecutive draws of one chain."""
+
     x: np.ndarray  # (draw, temperature, parameter)
     figures: dict[str, np.ndarray]  # (draw,), of the coldest replica
     rejection: np.ndarray  # the mean chance that a swap of each neighbouring pair is refused
@@ -40,6 +50,8 @@ class Draws(NamedTuple):
 
 @dataclass
 class State:
+    """All that a chain needs to go on from where it stopped, to the same bits."""
+
     x: np.ndarray  # (temperature, parameter)
     rng: np.random.Generator
     descending: np.ndarray  # (temperature,): has this replica been hottest since it was last coldest?
@@ -69,8 +81,9 @@ def advance(
     for draw in range(count):
         for iteration in range(draw * method.iterations, (draw + 1) * method.iterations):
             for rung, (beta, settings) in enumerate(zip(tuning.betas, tuning.settings, strict=True)):
+                replica = Replica(posterior, state.x[rung], beta, tallies[draw, min(rung, 1) :])
                 for move, own in zip(method.moves, settings, strict=True):
-                    score = move.advance(posterior, state.x[rung], beta, own, state.rng, tallies[draw, min(rung, 1) :])
+                    score = move.advance(replica, own, state.rng)
                     if adapt:
                         gain = np.nan_to_num(score - move.target) / (1 + iteration / 3) ** 0.7
                         own["step"] = np.minimum(own["step"] * np.exp(gain), move.longest(posterior))

@@ -1,4 +1,8 @@
-"""Annealing at one temperature: Skrede's algorithms 1, 2 and 3."""
+"""An epoch, which is the annealing at one temperature T (Skrede, 2014, algorithms 1, 2 and 3).
+
+The parameters take turns to step up or down within their bounds. A step that raises the cost by Δ is accepted with the
+probability min(1, exp(−Δ / T)).
+"""
 
 import math
 from typing import NamedTuple
@@ -14,6 +18,8 @@ _RESAMPLES = 50  # of a proposal that the prior forbids
 
 
 class Proposal(NamedTuple):
+    """How the steps of an epoch are drawn."""
+
     steps: np.ndarray  # (2, parameter): the shortest and the longest
     width: int  # how many neighbouring parameters move together
     resize: float  # the probability of adding or removing a term instead
@@ -21,6 +27,8 @@ class Proposal(NamedTuple):
 
 
 class Walker(NamedTuple):
+    """A model that is being annealed, with the best one that it has passed through."""
+
     x: np.ndarray
     best: np.ndarray
     cost: np.ndarray  # misfit − ln prior of x and of best, then the misfit of x

@@ -1,4 +1,10 @@
-"""Choosing among models of different dimension by their fitness (Skrede, section 5.4.2)."""
+"""Choosing among models of different dimension by their fitness (Skrede, 2014, section 5.4.2).
+
+A model's score is the mean of the lowest fifth of its accepted costs. Nine times in ten, the next epoch goes to model k
+with a probability that is proportional to
+
+    fitness(k) = highest score − score(k)
+"""
 
 import numpy as np
 
@@ -7,6 +13,8 @@ _BEST_SHARE = 0.2
 
 
 class Archive:
+    """The costs that each model has had, from which the next model is chosen."""
+
     def __init__(self, first_costs: list[float]) -> None:
         self._costs = [np.array([cost]) for cost in first_costs]
         self._score = np.array(first_costs)

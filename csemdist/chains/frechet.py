@@ -1,6 +1,10 @@
-"""Sweeps on the misfit as the Fréchet derivatives predict it, checked by the exact forward model.
+"""Metropolis steps on the linearised misfit, checked by the exact one (Hermanrud, 2009, section 3.3).
 
-The predicted misfit is a quadratic, so a one-layer step costs O(1) to test against it.
+With the whitened residuals r and their Fréchet derivatives J at x, the misfit after a step δ is predicted as
+
+    misfit(x + δ) ≈ misfit(x) + (Jᵀr)·δ + ½ δᵀ JᵀJ δ
+
+which is her eq. 3.2. A step of one layer is tested against that quadratic with no forward model.
 """
 
 import math
@@ -10,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csemdist.chains.metropolis import Metropolis
-from csemdist.chains.move import Settings, accepts, copy, finite
+from csemdist.chains.move import Replica, Settings, accepts, copy, finite
 from csemdist.chains.posterior import Posterior, log_prior, quadratic
 from csemdist.compiled import compiled, inner
 
@@ -20,10 +24,11 @@ _ROLL_BACK_ABOVE = 0.1  # Hermanrud's limit on the relative error of the misfit 
 
 @dataclass(frozen=True)
 class Frechet(Metropolis):
-    """With `exact`, the check is a Metropolis-Hastings test of the whole path, every `interval` steps.
+    """A move that takes runs of cheap steps, and checks each run with one exact forward model.
 
-    Otherwise it is Hermanrud's (section 3.3), every `interval` accepted steps and after each sweep.
-    That rule keeps models which the exact misfit would refuse, so it is biased.
+    With `exact`, the check is a Metropolis-Hastings test of the whole path, after every `interval` steps. Otherwise it
+    is Hermanrud's, after every `interval` accepted steps and after each sweep. Her rule keeps models that the exact
+    misfit would refuse, so it is biased.
     """
 
     exact: bool = True
@@ -31,19 +36,12 @@ class Frechet(Metropolis):
 
     figures = ("rollbacks", "frechet_error")
 
-    def advance(
-        self,
-        posterior: Posterior,
-        x: np.ndarray,
-        beta: float,
-        settings: Settings,
-        rng: np.random.Generator,
-        tally: np.ndarray,
-    ) -> np.ndarray:
+    def advance(self, replica: Replica, settings: Settings, rng: np.random.Generator) -> np.ndarray:
         sweeps = _corrected_sweeps if self.exact else _hermanrud_sweeps
-        accepted, proposed, kept = sweeps(posterior, x, beta, settings["step"], self.interval or len(x), rng, tally)
+        accepted, proposed, kept = sweeps(replica, rng, settings["step"], self.interval or len(replica.x))
         # Steps that suit the quadratic may be too long for the check, so many roll-backs shorten them too.
-        return np.divide(accepted, proposed, out=np.full(len(x), np.nan), where=proposed > 0) * min(1, kept / 0.3)
+        acceptance = np.divide(accepted, proposed, out=np.full_like(accepted, np.nan), where=proposed > 0)
+        return acceptance * min(1, kept / 0.3)
 
     def evaluations(self, size: int) -> float:
         return _CHECKS * (4 + size / 4)
@@ -61,7 +59,7 @@ def _expand(posterior: Posterior, x: np.ndarray, about: _Quadratic) -> float:
 
 @inner
 def _try(posterior: Posterior, x: np.ndarray, about: _Quadratic, layer: int, step: float) -> tuple[float, float]:
-    """ln prior after a step, and the predicted change of the misfit."""
+    """Give ln prior after a step, and the change of the misfit that the quadratic predicts."""
     before = x[layer]
     x[layer] += step
     prior = log_prior(posterior, x)
@@ -78,7 +76,7 @@ def _take(x: np.ndarray, about: _Quadratic, layer: int, step: float) -> None:
 
 @inner
 def _log_chance(log_ratio: float, accepted: bool) -> float:
-    """ln of the probability that a Metropolis test went as it did."""
+    """Give ln of the probability that a Metropolis test went as it did."""
     if accepted:
         return min(log_ratio, 0.0)
     return math.log(-math.expm1(log_ratio)) if log_ratio < 0 else -math.inf
@@ -93,14 +91,9 @@ def _note_check(predicted: float, exact: float, kept: bool, tally: np.ndarray) -
 
 @compiled
 def _corrected_sweeps(
-    posterior: Posterior,
-    x: np.ndarray,
-    beta: float,
-    step: np.ndarray,
-    interval: int,
-    rng: np.random.Generator,
-    tally: np.ndarray,
+    replica: Replica, rng: np.random.Generator, step: np.ndarray, interval: int
 ) -> tuple[np.ndarray, np.ndarray, float]:
+    posterior, x, beta, tally = replica
     size = len(x)
     here, there = _Quadratic(np.empty(size), np.empty((size, size))), _Quadratic(np.empty(size), np.empty((size, size)))
     slope, y, walker = np.empty(size), np.empty(size), np.empty(size)
@@ -150,14 +143,9 @@ def _corrected_sweeps(
 
 @compiled
 def _hermanrud_sweeps(
-    posterior: Posterior,
-    x: np.ndarray,
-    beta: float,
-    step: np.ndarray,
-    interval: int,
-    rng: np.random.Generator,
-    tally: np.ndarray,
+    replica: Replica, rng: np.random.Generator, step: np.ndarray, interval: int
 ) -> tuple[np.ndarray, np.ndarray, float]:
+    posterior, x, beta, tally = replica
     size = len(x)
     about, saved = _Quadratic(np.empty(size), np.empty((size, size))), np.empty(size)
     accepted, proposed, kept = np.zeros(size), np.zeros(size), 0

@@ -22,7 +22,7 @@ import numpy as np
 
 from csemdist.chains import logit
 from csemdist.chains.hamiltonian import DIVERGENT
-from csemdist.chains.move import Move, Settings, accepts, copy, finite
+from csemdist.chains.move import Move, Replica, Settings, accepts, copy, finite
 from csemdist.chains.posterior import Posterior, dot, expansion, quadratic, residual
 from csemdist.chains.triangular import factorise, solve, solve_transposed
 from csemdist.compiled import compiled, inner
@@ -43,6 +43,8 @@ _HESSIANS = 60
 
 @dataclass(frozen=True)
 class Geodesic(Move):
+    """A move of one to three trajectories that follow the bends of the posterior."""
+
     duration: float = 14.0  # a ridge is several prior standard deviations long
     most_steps: int = 150
     most_trajectories: int = 3  # in one iteration, if they are short
@@ -53,20 +55,14 @@ class Geodesic(Move):
     def initial(self, posterior: Posterior) -> Settings:
         return {"step": np.array([0.05]), "mass": np.zeros(len(posterior.lower))}
 
-    def advance(
-        self,
-        posterior: Posterior,
-        x: np.ndarray,
-        beta: float,
-        settings: Settings,
-        rng: np.random.Generator,
-        tally: np.ndarray,
-    ) -> np.ndarray:
-        heavier, scores = posterior._replace(stiffness=posterior.stiffness + np.diag(settings["mass"])), []
+    def advance(self, replica: Replica, settings: Settings, rng: np.random.Generator) -> np.ndarray:
+        posterior, scores = replica.posterior, []
+        stiffness = posterior.stiffness + np.diag(settings["mass"])
+        heavier = replica._replace(posterior=posterior._replace(stiffness=stiffness))
         length = min(self.duration / settings["step"][0], self.most_steps)
         for _ in range(min(math.ceil(0.5 * self.most_steps / length), self.most_trajectories)):
             step = settings["step"][0] * math.exp(rng.uniform(-0.6, 0.3))  # short steps get through tight places
-            scores.append(_trajectory(heavier, x, beta, step, int(length * rng.uniform(0.4, 1.2)) + 1, rng, tally))
+            scores.append(_trajectory(heavier, rng, step, int(length * rng.uniform(0.4, 1.2)) + 1))
         return np.mean(scores, keepdims=True)
 
     def evaluations(self, size: int) -> float:
@@ -145,7 +141,7 @@ def _survey(posterior: Posterior, beta: float, point: _Point, tally: np.ndarray)
 def _chord(
     posterior: Posterior, beta: float, start: _Point, z: np.ndarray, x: np.ndarray, row: np.ndarray, result: np.ndarray
 ) -> None:
-    """R(z) − R(start), projected on the tangents at `start`. `row` holds z's residuals, and is spoilt."""
+    """Project R(z) − R(start) on the tangents at `start`. `row` holds z's residuals, and is overwritten."""
     for pack in range(len(row)):
         store(row, pack, load(row, pack) - load(start.rows[0], pack))
     for i in range(len(z)):
@@ -183,9 +179,10 @@ def _project(posterior: Posterior, beta: float, start: _Point, impulse: np.ndarr
         for k in range(1, iteration):
             before = solver.updates[k]
             share = _dot(before, update) / _dot(before, before)
-            _add(share, solver.updates[k + 1], update) if k + 1 < iteration else _add(
-                share / (1 - share), update, update
-            )
+            if k + 1 < iteration:
+                _add(share, solver.updates[k + 1], update)
+            else:
+                _add(share / (1 - share), update, update)
         _add(1.0, update, solver.whitened)
         # Near a fold, the equation can be all but met while its solution is still far off.
         close = error < _TOLERANCE**2 and _dot(update, update) < _TOLERANCE**2
@@ -194,16 +191,10 @@ def _project(posterior: Posterior, beta: float, start: _Point, impulse: np.ndarr
 
 @compiled
 def _step(
-    posterior: Posterior,
-    beta: float,
-    step: float,
-    here: _Point,
-    there: _Point,
-    momentum: np.ndarray,
-    solver: _Solver,
-    tally: np.ndarray,
+    replica: Replica, step: float, here: _Point, there: _Point, momentum: np.ndarray, solver: _Solver
 ) -> tuple[float, float]:
-    """One step from `here` to `there`. Returns the new potential, infinite on failure, and ½ ln det G."""
+    """Take one step from `here` to `there`. Return the new potential, which is infinite on failure, and ½ ln det G."""
+    posterior, _, beta, tally = replica
     for i in range(len(momentum)):
         momentum[i] = step * (momentum[i] - 0.5 * step * here.gradient[i])
     if not _project(posterior, beta, here, momentum, solver):
@@ -224,19 +215,12 @@ def _step(
 
 
 @compiled
-def _trajectory(
-    posterior: Posterior,
-    x: np.ndarray,
-    beta: float,
-    step: float,
-    steps: int,
-    rng: np.random.Generator,
-    tally: np.ndarray,
-) -> float:
+def _trajectory(replica: Replica, rng: np.random.Generator, step: float, steps: int) -> float:
     """Neal's (1994) windows: the choice is between the first and the last few states, by their weights.
 
     Returns how well the far end kept the energy that the integrator should conserve.
     """
+    posterior, x, beta, tally = replica
     x = x[: unpadded(x)]
     size = len(x)
     vectors, roots = np.empty((14, size)), np.empty((2, size, size))
@@ -262,7 +246,7 @@ def _trajectory(
         for i in range(size):
             _add(direction * noise[i], here.root[i], momentum)
         for place in range(first + direction, steps + 1 if direction > 0 else -1, direction):
-            potential, volume = _step(posterior, beta, step, here, there, momentum, solver, tally)
+            potential, volume = _step(replica, step, here, there, momentum, solver)
             here, there = there, here
             copy(momentum, velocity)
             solve_transposed(here.root, velocity)

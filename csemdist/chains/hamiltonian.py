@@ -1,4 +1,12 @@
-"""Hamiltonian Monte Carlo on the adjoint gradient, with a dense metric learnt from the pilots."""
+"""Hamiltonian Monte Carlo on the adjoint gradient, with a dense metric M that is learnt from the pilot chains.
+
+The parameters, in the unbounded coordinates z of `logit.py`, are given a random momentum p, and follow
+
+    H(z, p) = −ln density(z) + ½ pᵀ M⁻¹ p
+
+by leapfrog steps. The end of the trajectory is accepted with the probability min(1, exp(−ΔH)). The method is that of
+Duane, Kennedy, Pendleton and Roweth (1987).
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from csemdist.chains import logit
-from csemdist.chains.move import Move, Settings, accepts, copy, finite
+from csemdist.chains.move import Move, Replica, Settings, accepts, copy, finite
 from csemdist.chains.posterior import Posterior, expansion, misfit_gradient
 from csemdist.compiled import compiled, inner
 
@@ -16,6 +24,8 @@ _HESSIANS = 100  # averaged for the metric
 
 @dataclass(frozen=True)
 class Hamiltonian(Move):
+    """A move of one trajectory, whose length and step vary at random."""
+
     most_steps: int = 400
 
     target = 0.8
@@ -24,19 +34,11 @@ class Hamiltonian(Move):
     def initial(self, posterior: Posterior) -> Settings:
         return {"step": np.array([0.3]), "root": np.empty((0, 0)), "duration": np.array(1.0)}
 
-    def advance(
-        self,
-        posterior: Posterior,
-        x: np.ndarray,
-        beta: float,
-        settings: Settings,
-        rng: np.random.Generator,
-        tally: np.ndarray,
-    ) -> np.ndarray:
+    def advance(self, replica: Replica, settings: Settings, rng: np.random.Generator) -> np.ndarray:
         step = settings["step"][0]
         steps = int(min(settings["duration"] / step, self.most_steps) * rng.uniform(0.5, 1.5)) + 1
         step *= math.exp(rng.uniform(-0.9, 0.3))  # short steps get through the tight places
-        return np.array([_trajectory(posterior, x, beta, settings["root"], step, steps, rng, tally)])
+        return np.array([_trajectory(replica, rng, settings["root"], step, steps)])
 
     def evaluations(self, size: int) -> float:
         return 1.5 * self.most_steps
@@ -65,7 +67,7 @@ class Hamiltonian(Move):
 
 @inner
 def _add_product(matrix: np.ndarray, vector: np.ndarray, factor: float, result: np.ndarray) -> None:
-    """result += factor · matrixᵀ · vector."""
+    """Add factor · matrixᵀ · vector to `result`."""
     for i in range(len(vector)):
         weight, row = factor * vector[i], matrix[i]
         for j in range(len(result)):
@@ -73,20 +75,12 @@ def _add_product(matrix: np.ndarray, vector: np.ndarray, factor: float, result: 
 
 
 @compiled
-def _leapfrog(
-    posterior: Posterior,
-    x: np.ndarray,
-    momentum: np.ndarray,
-    beta: float,
-    root: np.ndarray,
-    step: float,
-    steps: int,
-    tally: np.ndarray,
-) -> float:
+def _leapfrog(replica: Replica, momentum: np.ndarray, root: np.ndarray, step: float, steps: int) -> float:
     """Move x and the momentum in place. Returns the rise in energy, which is infinite if the trajectory diverged.
 
     The momentum is in coordinates where the metric is the identity, and `root`ᵀ takes them to z.
     """
+    posterior, x, beta, tally = replica
     size = len(x)
     z, gradient, transposed = np.empty(size), np.empty(size), np.empty((size, size))
     rise = 0.0
@@ -115,21 +109,13 @@ def _leapfrog(
 
 
 @compiled
-def _trajectory(
-    posterior: Posterior,
-    x: np.ndarray,
-    beta: float,
-    root: np.ndarray,
-    step: float,
-    steps: int,
-    rng: np.random.Generator,
-    tally: np.ndarray,
-) -> float:
+def _trajectory(replica: Replica, rng: np.random.Generator, root: np.ndarray, step: float, steps: int) -> float:
     """Propose the end of one trajectory. Returns the chance that it had of being accepted."""
+    posterior, x, beta, tally = replica
     y, momentum = np.empty(len(x)), np.empty(len(x))
     for i in range(len(x)):
         y[i], momentum[i] = x[i], rng.standard_normal()
-    rise = _leapfrog(posterior, y, momentum, beta, root, step, steps, tally)
+    rise = _leapfrog(Replica(posterior, y, beta, tally), momentum, root, step, steps)
     tally[0].proposed += 1
     if accepts(rng, -rise):
         copy(y, x)

@@ -1,15 +1,20 @@
 """Reversible-jump moves (Green, 1995) for the trans-dimensional model.
 
-The data fix a resistor's transverse resistance far better than its edges, so some births, deaths
-and moves of an interface conserve it. Each is a shear in log resistivity, whose Jacobian is 1.
-Step lengths are drawn from a wide range, so there is nothing to adapt.
+A move may add an interface, remove one, or change the earth at a fixed number of them. With q the density of proposing
+it, and J the Jacobian of its map, it is accepted with the probability
+
+    min(1, density(x') / density(x) · q(x' → x) / q(x → x') · |J|)
+
+The data fix a resistor's transverse resistance far better than its edges, so some births, deaths and moves of an
+interface conserve it. Each is a shear in log resistivity, so |J| is 1. Step lengths are drawn from a wide range, so
+there is nothing to adapt.
 """
 
 import math
 
 import numpy as np
 
-from csemdist.chains.move import Move, Settings, accepts, copy, finite
+from csemdist.chains.move import Move, Replica, Settings, accepts, copy, finite
 from csemdist.chains.posterior import Posterior, log_prior, misfit
 from csemdist.compiled import compiled, inner
 from csemdist.models.interfaces import layer_count, top_of
@@ -20,21 +25,15 @@ _CONTRASTS = (0.02, 0.12, 1.0)  # half-widths, in ranges, from which a new inter
 
 
 class Jump(Move):
+    """A move of 150 proposals: a quarter are births, a quarter deaths, and the rest keep the number of layers."""
+
     target = 0.0
 
     def initial(self, posterior: Posterior) -> Settings:
         return {"step": np.empty(0)}
 
-    def advance(
-        self,
-        posterior: Posterior,
-        x: np.ndarray,
-        beta: float,
-        settings: Settings,
-        rng: np.random.Generator,
-        tally: np.ndarray,
-    ) -> np.ndarray:
-        _jump(posterior, x, beta, rng, tally)
+    def advance(self, replica: Replica, settings: Settings, rng: np.random.Generator) -> np.ndarray:
+        _jump(replica, rng)
         return np.empty(0)
 
     def evaluations(self, size: int) -> float:
@@ -56,7 +55,7 @@ def _any_step(posterior: Posterior, index: int, rng: np.random.Generator) -> flo
 
 @inner
 def _log_density(contrast: float) -> float:
-    """Of drawing this contrast, in ranges."""
+    """Give ln of the density of drawing this contrast, which is measured in ranges of the parameter."""
     density = 0.0
     for width in _CONTRASTS:
         density += (abs(contrast) < width) / (2 * width * len(_CONTRASTS))
@@ -97,6 +96,7 @@ def _birth(posterior: Posterior, x: np.ndarray, y: np.ndarray, rng: np.random.Ge
 
 @inner
 def _death(posterior: Posterior, x: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> float:
+    """Fill y, one layer shorter than x. This is the exact reverse of `_birth`."""
     stride, rule, log_ratio = posterior.model.stride, int(rng.random() * 3), 0.0
     layer = int(rng.random() * (layer_count(posterior.model, len(x)) - 1))
     upper, lower = layer * stride, (layer + 1) * stride
@@ -123,7 +123,8 @@ def _reshape(posterior: Posterior, y: np.ndarray, rng: np.random.Generator) -> N
 
 
 @compiled
-def _jump(posterior: Posterior, x: np.ndarray, beta: float, rng: np.random.Generator, tally: np.ndarray) -> None:
+def _jump(replica: Replica, rng: np.random.Generator) -> None:
+    posterior, x, beta, tally = replica
     size, stride, y = unpadded(x), posterior.model.stride, np.empty(len(x))
     prior, fit = log_prior(posterior, x[:size]), misfit(posterior, x[:size])
     for _ in range(_PROPOSALS):

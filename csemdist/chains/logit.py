@@ -13,25 +13,27 @@ STIFFNESS = 0.4  # about the inverse variance of z when x is uniform
 
 @inner
 def to_free(posterior: Posterior, x: np.ndarray, z: np.ndarray) -> None:
+    """Fill z from x."""
     for i in range(len(x)):
         z[i] = math.log((x[i] - posterior.lower[i]) / (posterior.upper[i] - x[i]))
 
 
 @inner
 def to_bounded(posterior: Posterior, z: np.ndarray, x: np.ndarray) -> None:
+    """Fill x from z."""
     for i in range(len(z)):
         x[i] = posterior.lower[i] + (posterior.upper[i] - posterior.lower[i]) / (1 + math.exp(-z[i]))
 
 
 @inner
 def stretch(posterior: Posterior, x: np.ndarray, i: int) -> float:
-    """dx/dz."""
+    """Give dx/dz for parameter i."""
     return (x[i] - posterior.lower[i]) * (posterior.upper[i] - x[i]) / (posterior.upper[i] - posterior.lower[i])
 
 
 @inner
 def potential(posterior: Posterior, x: np.ndarray, beta: float, misfit: float, gradient: np.ndarray) -> float:
-    """−ln of the density of z. Turns `gradient` from the misfit's in x into this one's in z."""
+    """Give −ln of the density of z. `gradient` holds the misfit's in x, and is turned into this one's in z."""
     for i in range(len(x)):
         gradient[i] *= beta
     parameters.prior_slope(posterior.model, x, gradient)

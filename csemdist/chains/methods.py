@@ -12,6 +12,7 @@ _GEODESIC_UP_TO = 160  # parameters; its cost grows as their cube
 
 
 def method_for(name: str, model: Model, frechet: Frechet) -> Method:
+    """Give the method that `[sample] method` names, as it suits this model."""
     if model.jumps:
         return Method((Jump(), Geodesic(duration=1.5, most_steps=6, most_trajectories=1)), iterations=6, warmup=200)
     if name == "auto" and len(model.lower) <= _GEODESIC_UP_TO:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,15 @@ TALLY = np.dtype(
 )
 
 
+class Replica(NamedTuple):
+    """One copy of the chain at one temperature: all that a move works on."""
+
+    posterior: Posterior
+    x: np.ndarray  # The parameters, which a move changes in place.
+    beta: float  # One over the temperature. The likelihood is raised to this power.
+    tally: np.ndarray  # One record of type `TALLY`, to which the move adds its counts.
+
+
 class Move(ABC):
     """A Markov kernel that leaves the tempered posterior invariant."""
 
@@ -27,44 +36,37 @@ class Move(ABC):
     def initial(self, posterior: Posterior) -> Settings: ...
 
     @abstractmethod
-    def advance(
-        self,
-        posterior: Posterior,
-        x: np.ndarray,
-        beta: float,
-        settings: Settings,
-        rng: np.random.Generator,
-        tally: np.ndarray,
-    ) -> np.ndarray:
-        """Move x in place. Returns a score for each step, high if it could be longer, NaN if unknown."""
+    def advance(self, replica: Replica, settings: Settings, rng: np.random.Generator) -> np.ndarray:
+        """Move the replica's x in place. Return a score for each step: high if it could be longer, NaN if unknown."""
 
     @abstractmethod
     def evaluations(self, size: int) -> float:
-        """Roughly how many forward models `advance` costs, for `size` parameters."""
+        """Say roughly how many forward models `advance` costs, for `size` parameters."""
 
     def learn(self, posterior: Posterior, settings: Settings, draws: np.ndarray, beta: float) -> Settings:
-        """Better settings, given the pilots' draws at this temperature."""
+        """Give better settings, in the light of the pilot chains' draws at this temperature."""
         return settings
 
     def longest(self, posterior: Posterior) -> np.ndarray | float:
-        """The limit on `step`."""
+        """Give the limit on `step`."""
         return posterior.upper - posterior.lower
 
 
 @inner
 def accepts(rng: np.random.Generator, log_ratio: float) -> bool:
-    """The Metropolis rule. NaN is rejected."""
+    """Apply the Metropolis rule to ln of the ratio of densities. NaN is rejected."""
     return log_ratio >= 0 or rng.random() < math.exp(log_ratio)
 
 
 @inner
 def finite(misfit: float, tally: Any) -> bool:
+    """Say whether a misfit is finite, and count it if it is not."""
     tally[0].nonfinite += not math.isfinite(misfit)
     return math.isfinite(misfit)
 
 
 @inner
 def copy(source: np.ndarray, destination: np.ndarray) -> None:
-    """Slice assignment compiles slowly, and may allocate."""
+    """Copy one array into another. Slice assignment would compile slowly, and may allocate."""
     for index in range(len(source)):
         destination[index] = source[index]

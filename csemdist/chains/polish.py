@@ -1,4 +1,12 @@
-"""Levenberg-Marquardt descent, on the analytic Jacobian, to the nearest peak of the posterior."""
+"""Levenberg-Marquardt descent to the nearest peak of the posterior, on the analytic Jacobian.
+
+With g and H the gradient and the Gauss-Newton Hessian of −ln density, and D the inverse squares of the parameters'
+ranges, each step δ solves
+
+    (H + damping · D) δ = −g
+
+over the parameters that no bound holds. The damping falls after a step that gains, and rises after one that does not.
+"""
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -13,11 +21,9 @@ _MARGIN = 1e-13  # of a parameter's range; a true value can lie on a bound
 def polish(posterior: Posterior, x: np.ndarray, evaluations: int) -> int:
     """Improve x in place. Returns the cost in forward models; a Jacobian is charged about what it takes."""
     x = without_padding(x)
-    lower, upper, jacobian_cost = (
-        posterior.lower[: len(x)],
-        posterior.upper[: len(x)],
-        4 + int(np.isfinite(x).sum()) // 4,
-    )
+    lower = posterior.lower[: len(x)]
+    upper = posterior.upper[: len(x)]
+    jacobian_cost = 4 + int(np.isfinite(x).sum()) // 4
     lowest, highest, span = inside(lower, lower, upper, _MARGIN), inside(upper, lower, upper, _MARGIN), upper - lower
     density, used, idle = np.subtract(*evaluate(posterior, x)), 1, 0
     damping = max(abs(density), 100.0)

@@ -16,7 +16,7 @@ from csemdist.models.parameters import Model
 
 
 class Posterior(NamedTuple):
-    """It holds work space, so each thread needs its own."""
+    """A model and a physics, as compiled code takes them. It holds work space, so each thread needs its own."""
 
     model: Any
     physics: Any
@@ -39,6 +39,7 @@ class Posterior(NamedTuple):
 
 @inner
 def log_prior(posterior: Posterior, x: np.ndarray) -> float:
+    """Give ln prior up to a constant, which is −inf outside the bounds."""
     for index in range(len(x)):
         if x[index] <= posterior.lower[index] or x[index] >= posterior.upper[index]:  # NaN is an absent term
             return -math.inf
@@ -47,6 +48,7 @@ def log_prior(posterior: Posterior, x: np.ndarray) -> float:
 
 @inner
 def misfit(posterior: Posterior, x: np.ndarray) -> float:
+    """Give −ln L up to a constant, or 0 if the prior alone is sampled."""
     if not posterior.with_data:
         return 0.0
     return physics.misfit(posterior.physics, posterior.layers, parameters.expand(posterior.model, x, posterior.layers))
@@ -54,6 +56,7 @@ def misfit(posterior: Posterior, x: np.ndarray) -> float:
 
 @inner
 def residual(posterior: Posterior, x: np.ndarray, row: np.ndarray) -> None:
+    """Fill `row`, (pack, 8), with the whitened residuals."""
     if posterior.with_data:
         physics.residual(
             posterior.physics, posterior.layers, parameters.expand(posterior.model, x, posterior.layers), row
@@ -62,6 +65,7 @@ def residual(posterior: Posterior, x: np.ndarray, row: np.ndarray) -> None:
 
 @inner
 def misfit_gradient(posterior: Posterior, x: np.ndarray, gradient: np.ndarray) -> float:
+    """Give the misfit, and fill `gradient` with its derivative by each parameter."""
     gradient[:] = 0.0
     if not posterior.with_data:
         return 0.0
@@ -75,7 +79,7 @@ def misfit_gradient(posterior: Posterior, x: np.ndarray, gradient: np.ndarray) -
 
 @inner
 def dot(a: np.ndarray, b: np.ndarray) -> float:
-    """Of two `(pack, 8)` arrays; the count of packs is even."""
+    """Give the inner product of two `(pack, 8)` arrays. The number of packs must be even."""
     even, odd = spread(0.0), spread(0.0)
     for pack in range(0, len(a), 2):
         even, odd = fma(load(a, pack), load(b, pack), even), fma(load(a, pack + 1), load(b, pack + 1), odd)
@@ -86,7 +90,7 @@ def dot(a: np.ndarray, b: np.ndarray) -> float:
 def quadratic(
     posterior: Posterior, x: np.ndarray, rows: np.ndarray, gradient: np.ndarray, hessian: np.ndarray
 ) -> float:
-    """The misfit, with the gradient and Hessian that the Fréchet derivatives give it (Hermanrud's eq. 3.2)."""
+    """Give the misfit, and fill in the gradient and Hessian that the Fréchet derivatives give it."""
     value = 0.0
     if posterior.with_data:
         count = parameters.expand(posterior.model, x, posterior.layers)
@@ -101,7 +105,7 @@ def quadratic(
 
 @compiled
 def evaluate(posterior: Posterior, x: np.ndarray) -> tuple[float, float]:
-    """ln prior and the misfit. The misfit is infinite where the prior forbids x."""
+    """Give ln prior and the misfit. The misfit is infinite where the prior forbids x."""
     x = x[: parameters.unpadded(x)]
     prior = log_prior(posterior, x)
     return prior, misfit(posterior, x) if prior > -math.inf else math.inf
@@ -109,7 +113,7 @@ def evaluate(posterior: Posterior, x: np.ndarray) -> tuple[float, float]:
 
 @compiled
 def expansion(posterior: Posterior, x: np.ndarray, beta: float) -> tuple[np.ndarray, np.ndarray]:
-    """The gradient and the Gauss-Newton Hessian of −ln density. Unknown noise is whitened as x implies."""
+    """Give the gradient and the Gauss-Newton Hessian of −ln density. Unknown noise is whitened as x implies."""
     size = len(x)
     gradient, hessian = np.empty(size), np.empty((size, size))
     misfit(posterior, x)

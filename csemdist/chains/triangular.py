@@ -28,7 +28,7 @@ def factorise(matrix: np.ndarray) -> float:
 
 @inner
 def solve_transposed(root: np.ndarray, vector: np.ndarray) -> None:
-    """vector ← U⁻ᵀ · vector."""
+    """Replace the vector with U⁻ᵀ · vector."""
     for i in range(len(vector)):
         value = vector[i] = vector[i] / root[i, i]
         rest, row = vector[i + 1 :], root[i, i + 1 :]
@@ -38,7 +38,7 @@ def solve_transposed(root: np.ndarray, vector: np.ndarray) -> None:
 
 @inner
 def solve(root: np.ndarray, vector: np.ndarray) -> None:
-    """vector ← U⁻¹ · vector."""
+    """Replace the vector with U⁻¹ · vector."""
     for i in range(len(vector) - 1, -1, -1):
         value = vector[i] = vector[i] / root[i, i]
         for j in range(i):

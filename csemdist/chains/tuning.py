@@ -1,4 +1,9 @@
-"""The tune stage: a few pilot chains adapt, in rounds, and their findings are pooled for all chains."""
+"""Tuning: a few pilot chains adapt their moves, in rounds, and what they find is pooled for all the chains.
+
+Within a round, each step length follows ln step += (score − target) / (1 + iteration/3)^0.7. Between rounds, the moves
+learn their metrics from the pooled draws. The temperatures are then spaced so that every swap is refused equally often
+(Syed, Bouchard-Côté, Deligiannidis and Doucet, 2022).
+"""
 
 from typing import NamedTuple
 
@@ -25,18 +30,20 @@ class Ladder(NamedTuple):
 
 
 class Round(NamedTuple):
+    """The start of one round of the pilot chains."""
+
     tuning: Tuning
     x: np.ndarray  # (pilot, temperature, parameter), where the pilots start
     number: int  # in `_ROUNDS`; past its end, the tuning is final
 
     @property
     def draws(self) -> int:
-        """0 once tuning is over."""
+        """The number of draws that each pilot takes in this round, which is 0 once tuning is over."""
         return _ROUNDS[self.number] if self.number < len(_ROUNDS) else 0
 
 
 def usable_starts(lp: np.ndarray) -> np.ndarray:
-    """For each chain, whose annealed model it starts from: its own, unless that one is hopeless."""
+    """Say whose annealed model each chain starts from: its own, unless that one is hopeless."""
     usable = np.flatnonzero(lp >= np.nanmax(lp) - _NEGLIGIBLE)
     donor = usable[np.arange(len(lp)) % len(usable)]
     donor[usable] = usable
@@ -44,7 +51,7 @@ def usable_starts(lp: np.ndarray) -> np.ndarray:
 
 
 def first_round(posterior: Posterior, method: Method, ladder: Ladder, starts: np.ndarray, lp: np.ndarray) -> Round:
-    """The pilots take the best start, and then each time the one farthest from those taken."""
+    """Set up the first round. The pilots take the best start, and then each time the one farthest from those taken."""
     scaled = np.nan_to_num(starts / (posterior.upper - posterior.lower))
     chosen = [int(np.argmax(lp))]
     while len(chosen) < PILOTS:
@@ -60,6 +67,7 @@ def first_round(posterior: Posterior, method: Method, ladder: Ladder, starts: np
 def next_round(
     posterior: Posterior, method: Method, ladder: Ladder, last: Round, results: list[tuple[Tuning, Draws]]
 ) -> Round:
+    """Pool the pilots' results, and set up the next round. Tempering is added if they have stayed apart."""
     x = np.array([draws.x for _, draws in results])  # (pilot, draw, temperature, parameter)
     betas, number = last.tuning.betas, last.number + 1
     if number == len(_ROUNDS) - 1 and len(betas) == 1 and ladder.only_if_needed and _apart(posterior, x[:, :, 0]):
@@ -81,14 +89,14 @@ def next_round(
 
 
 def _spaced(betas: np.ndarray, rejection: np.ndarray, count: int | None) -> np.ndarray:
-    """A ladder between the same ends on which every swap is refused equally often."""
+    """Give a ladder between the same ends on which every swap is refused equally often."""
     barrier = np.append(0, np.cumsum(rejection + 1e-3))
     count = count or int(np.clip(np.ceil(barrier[-1] / _REJECTION) + 1, 2, MOST_TEMPERATURES))
     return np.exp(np.interp(np.linspace(0, barrier[-1], count), barrier, np.log(betas)))
 
 
 def _apart(posterior: Posterior, x: np.ndarray) -> bool:
-    """Whether the pilots, (pilot, draw, parameter), fall into groups that never overlapped."""
+    """Say whether the pilots, (pilot, draw, parameter), fall into groups that never overlapped."""
 
     def earth(draw: np.ndarray) -> np.ndarray:  # parameters can differ where the earth does not
         evaluate(posterior, draw)

@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-import csemdist
 from csemdist.cli import cluster, inputs, results, runs
 from csemdist.errors import InputError, RunError
+from csemdist.version import __version__
 
 
 class _Commands(click.Group):
@@ -37,7 +37,7 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
-@click.version_option(csemdist.__version__, prog_name="csemdist")
+@click.version_option(__version__, prog_name="csemdist")
 def main() -> None:
     """The posterior of marine CSEM soundings, from chains on a Dask cluster.
 

@@ -26,7 +26,7 @@ _insecure = click.option(
 @options.tls
 def scheduler(**settings: Any) -> None:
     """Start a Dask scheduler."""
-    from csemdist.ensemble.servers import become_scheduler
+    from csemdist.service.servers import become_scheduler
 
     become_scheduler(**settings)
 
@@ -38,7 +38,7 @@ def scheduler(**settings: Any) -> None:
 @options.tls
 def worker(address: str, workers: int | None, tls: Any, insecure: bool) -> None:
     """Start Dask workers for the scheduler at ADDRESS."""
-    from csemdist.ensemble.servers import become_workers
+    from csemdist.service.servers import become_workers
 
     become_workers(address, workers, tls, insecure)
 
@@ -48,7 +48,7 @@ def worker(address: str, workers: int | None, tls: Any, insecure: bool) -> None:
 @click.option("--days", type=click.IntRange(1, 36500), default=365, show_default=True, help="How long they are valid.")
 def certificates(folder: Path, days: int) -> None:
     """Make a cluster's own authority and certificates, unless DIR has them."""
-    from csemdist.ensemble.tls import make_certificates
+    from csemdist.service.tls import make_certificates
 
     click.echo(
         f"{folder}: {'made' if make_certificates(folder, days) else 'already has'} the certificates. A client needs:"

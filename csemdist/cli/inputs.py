@@ -8,7 +8,6 @@ import click
 
 from csemdist.cli import options
 from csemdist.errors import InputError
-from csemdist.examples import EXAMPLES, write_example
 from csemdist.files import replacing, write_text
 
 
@@ -18,6 +17,8 @@ from csemdist.files import replacing, write_text
 @options.overwrite
 def example(name: str | None, folder: Path | None, overwrite: bool) -> None:
     """List the examples, or write one's job.toml and data into DIR."""
+    from csemdist.examples import EXAMPLES, write_example
+
     if name is None:
         width = max(map(len, EXAMPLES)) + 2
         click.echo("\n".join(f"{name:{width}}{description}" for name, (_, description) in EXAMPLES.items()))
@@ -67,12 +68,12 @@ def forward(
     **levels: float,
 ) -> None:
     """Model a survey's fields over a layered earth, with or without 3D bodies."""
-    from csemdist.ensemble.modelling import modelled_text
     from csemdist.forward.synthetic import Noise
+    from csemdist.modelling.data_file import modelled_text
 
     bodies = None
     if blocks and cell:
-        from csemdist.ensemble.bodies import from_blocks
+        from csemdist.modelling.bodies import from_blocks
 
         bodies = partial(from_blocks, blocks, cell, method or "full", workers, client)
     elif blocks:
@@ -99,14 +100,14 @@ def forward(
 def inspect(file: Path, as_json: bool, plot: Path | None, site: str | None) -> None:
     """Say what a data file holds."""
     from csemdist.survey import selection
-    from csemdist.survey.contents import contents_of, contents_text
-    from csemdist.survey.formats import in_lead, read_data
+    from csemdist.survey.formats.contents import contents_of, contents_text
+    from csemdist.survey.formats.reading import in_lead, read_data
 
     if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{plot}: the name chooses the format. End it in .png, .pdf or .svg.")
     data = read_data(file)
     if plot:
-        from csemdist.analysis.plots.data_file import data_figure
+        from csemdist.analysis.data_figure import data_figure
 
         sounding = in_lead(data)
         try:
@@ -129,7 +130,7 @@ def init(files: tuple[Path, ...], output: Path, overwrite: bool) -> None:
     """Write a commented job for these data files, or for a folder of them. It runs as it is."""
     from csemdist.job.draft import draft_job
     from csemdist.job.file_names import names_from, read_files
-    from csemdist.survey.formats import joined
+    from csemdist.survey.formats.reading import joined
 
     if output.is_file() and not overwrite:
         raise InputError(f"{output}: this file exists. Choose another name with -o, or replace it with --overwrite.")

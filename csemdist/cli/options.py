@@ -54,7 +54,7 @@ def tls(command: Command) -> Command:
     @option("key", "Its private key.")
     @functools.wraps(command)
     def secured(tls_ca_file: Path | None, tls_cert: Path | None, tls_key: Path | None, **options: Any) -> None:
-        from csemdist.ensemble.tls import Tls
+        from csemdist.service.tls import Tls
 
         command(tls=Tls.checked(tls_ca_file, tls_cert, tls_key), **options)
 
@@ -73,7 +73,7 @@ def cluster(*, required: bool = False) -> Callable[[Command], Command]:
         def connected(scheduler: str | None, tls: Any, **options: Any) -> None:
             if scheduler is None:
                 return command(client=None, **options)
-            from csemdist.ensemble.connect import connect
+            from csemdist.service.connect import connect
 
             with connect(scheduler, tls) as client:
                 return command(client=client, **options)

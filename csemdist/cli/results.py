@@ -9,10 +9,14 @@ from csemdist.cli import options
 from csemdist.errors import InputError
 
 
-def print_summary(handle: Any) -> None:
-    from csemdist.analysis.summary import as_text
+def access_to(store: str | Path, client: Any) -> Any:
+    from csemdist.runs.access import RunAccess
 
-    click.echo(as_text(handle._ask("summary")))
+    return RunAccess.of(store, client)
+
+
+def print_summary(store: str, client: Any) -> None:
+    click.echo(access_to(store, client).ask("summary", True))
 
 
 @click.command()
@@ -21,17 +25,14 @@ def print_summary(handle: Any) -> None:
 @options.cluster()
 def summary(store: str, as_json: bool, client: Any) -> None:
     """The main figures, the fit, and a verdict."""
-    from csemdist.ensemble.handle import Run
-
-    handle = Run(store, client=client)
     if as_json:
-        options.print_json(handle._ask("summary"))
+        options.print_json(access_to(store, client).ask("summary", False))
     else:
-        print_summary(handle)
+        print_summary(store, client)
 
 
 def _opened(store: str, client: Any) -> Any:
-    from csemdist.ensemble.handle import Run
+    from csemdist.runs.handle import Run
 
     return Run(store, client=client).open()
 
@@ -57,12 +58,12 @@ def report(
     store: str, output: Path | None, overlay: tuple[Path, ...], curve: str | None, elevation: float | None, client: Any
 ) -> None:
     """Write one self-contained HTML page: the verdict, the figures and the job."""
-    from csemdist.analysis.report import report_of
+    from csemdist.analysis.report import Overlays, report_of
     from csemdist.files import write_text
 
     beside = Path(store) if Path(store).is_dir() else Path(Path(store).name)
     output = output or beside.absolute().with_name(beside.absolute().name.removesuffix(".zarr") + ".html")
-    write_text(output, report_of(_opened(store, client), overlay, curve=curve, elevation=elevation), *overlay)
+    write_text(output, report_of(_opened(store, client), Overlays(overlay, curve, elevation)), *overlay)
     click.echo(f"Wrote {output}")
 
 
@@ -84,7 +85,7 @@ def report(
 @options.cluster()
 def probability(store: str, between: Any, above: Any, depth: Any, resistivity: Any, as_json: bool, client: Any) -> None:
     """Answer one question: --between with --above, or --depth with --resistivity."""
-    from csemdist.analysis.diagnostics import diagnostics
+    from csemdist.analysis.summary import summary_of
     from csemdist.analysis.verdict import poor_fit_finding
 
     given = [value is not None for value in (between, above, depth, resistivity)]
@@ -99,7 +100,7 @@ def probability(store: str, between: Any, above: Any, depth: Any, resistivity: A
     else:
         question = f"the resistivity at {depth:g} m is between {resistivity[0]:g} and {resistivity[1]:g} Ω·m"
         found = tree.csem.resistivity_probability(*resistivity, depth=depth).compute()
-    verdict = diagnostics(tree).attrs
+    verdict = summary_of(tree)
     if not verdict["draws"]:
         raise InputError(f"{store}: there are no draws yet. Wait for the run, or finish it with `csemdist resume`.")
     poor_fit = poor_fit_finding(verdict["verdict"]) is not None

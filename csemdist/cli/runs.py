@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from csemdist.cli import options
-from csemdist.cli.results import print_summary
+from csemdist.cli.results import access_to, print_summary
 
 _STORE: Any = {"metavar": "STORE", "help": "The Zarr store: a path or an s3:// URL."}
 
@@ -24,20 +24,19 @@ def run(job: Path, store: str | None, check: bool, workers: int | None, overwrit
     """Run a job and wait for it, on this machine or on a cluster."""
     if not (store or check):
         raise click.UsageError("Missing option '-o' / '--output'.")
-    from csemdist.ensemble.capacity import require_on_cluster, workers_that_fit
-    from csemdist.ensemble.launch import checked, run_to_end
-    from csemdist.job import Job
+    from csemdist.memory import require_on_cluster, workers_that_fit
+    from csemdist.runs.launch import checked, run_to_end
 
     if store and not check:
-        print_summary(run_to_end(job, store, workers, client, overwrite, progress=True))
+        run_to_end(job, store, workers, client, overwrite, progress=True)
+        print_summary(store, client)
         return
-    found = checked(loaded := Job.load(job))
+    found = checked(job)
     if client:
         require_on_cluster(found.memory, client)
     cores = max(sum(client.nthreads().values()), 1) if client else workers_that_fit(found.memory, workers, found.tasks)
-    earths = "a 3D grid" if found.memory.each else f"{found.earths} earth{'s' * (found.earths > 1)}"
-    click.echo(f"{job}: the job is valid. It fits {found.data:,} data with {earths}.")
-    click.echo(found.forecast.describe(loaded, cores))
+    click.echo(f"{job}: the job is valid. It fits {found.data:,} data with {found.subject}.")
+    click.echo(found.forecast.describe(cores))
     click.echo(
         f"Disk: up to {math.ceil(found.size / 1e6):,} MB."
         + f" Memory: about {found.memory.on(cores) / 1e9:.1f} GB for each core." * bool(found.memory.each)
@@ -51,14 +50,12 @@ def run(job: Path, store: str | None, check: bool, workers: int | None, overwrit
 @options.cluster(required=True)
 def submit(job: Path, store: str, overwrite: bool, client: Any) -> None:
     """Hand a job and its data to a cluster, and return."""
-    from csemdist.ensemble.launch import dashboard_line, submit
+    from csemdist.runs.launch import dashboard_line, submit
 
-    handle = submit(job, store, client=client, overwrite=overwrite)
-    lines = [
-        f"Submitted. Follow it with: {handle._command('status')} --watch",
-        dashboard_line(client),
-        (handle._news() or {}).get("waiting"),
-    ]
+    submit(job, store, client=client, overwrite=overwrite)
+    access = access_to(store, client)
+    lines = [f"Submitted. Follow it with: {access.command('status')} --watch", dashboard_line(client)]
+    lines.append((access.snapshot() or {}).get("waiting", ""))
     click.echo("\n".join(filter(None, lines)))
 
 
@@ -69,15 +66,13 @@ def submit(job: Path, store: str, overwrite: bool, client: Any) -> None:
 @options.cluster()
 def status(store: str, as_json: bool, watch: bool, client: Any) -> None:
     """Say how far a run has come."""
-    from csemdist.ensemble.handle import Run
-
-    handle = Run(store, client=client)
+    access = access_to(store, client)
     while True:
-        found = handle.status()
+        found = access.status()
         if as_json:
             options.print_json(found)
         else:
-            click.echo(_status_text(found, handle._command("resume")))
+            click.echo(_status_text(found, access))
         if not watch or found["state"] != "running":
             return
         time.sleep(2)
@@ -95,10 +90,11 @@ def status(store: str, as_json: bool, watch: bool, client: Any) -> None:
 @options.cluster()
 def resume(store: str, draws: int | None, iterations: int | None, workers: int | None, client: Any) -> None:
     """Finish what a store lacks, and wait."""
-    from csemdist.ensemble.launch import resume_to_end
-    from csemdist.ensemble.steps import Totals
+    from csemdist.runs.launch import resume_to_end
+    from csemdist.scheduling.tasks import Totals
 
-    print_summary(resume_to_end(store, Totals(draws, iterations), workers, client, progress=True))
+    resume_to_end(store, Totals(draws, iterations), workers, client, progress=True)
+    print_summary(store, client)
 
 
 @click.command()
@@ -106,11 +102,11 @@ def resume(store: str, draws: int | None, iterations: int | None, workers: int |
 @options.cluster()
 def cancel(store: str, client: Any) -> None:
     """Stop a run. What is finished is kept."""
-    from csemdist.ensemble.handle import Run
+    from csemdist.runs.handle import Run
 
-    handle = Run(store, client=client)
-    handle.cancel()
-    click.echo(_status_text(handle.status(), handle._command("resume")))
+    Run(store, client=client).cancel()
+    access = access_to(store, client)
+    click.echo(_status_text(access.status(), access))
 
 
 @click.command()
@@ -118,10 +114,10 @@ def cancel(store: str, client: Any) -> None:
 @options.cluster(required=True)
 def runs(as_json: bool, client: Any) -> None:
     """List a scheduler's runs."""
-    from csemdist.ensemble.display import describe
-    from csemdist.ensemble.handle import call_service
+    from csemdist.runs.access import call_service
+    from csemdist.runs.display import describe
 
-    found = list(call_service(client, "news").values())
+    found = list(call_service(client, "snapshots").values())
     if as_json:
         options.print_json(found)
         return
@@ -139,16 +135,16 @@ def runs(as_json: bool, client: Any) -> None:
 @options.cluster()
 def pull(store: str, output: Path | None, overwrite: bool, client: Any) -> None:
     """Copy a store to this machine, through a cluster or from S3."""
-    from csemdist.ensemble.handle import Run
+    from csemdist.runs.handle import Run
 
     handle = Run(store, client=client)
-    copy = Run(output or handle.store.rpartition("/")[2])
+    copy = access_to(output or handle.store.rpartition("/")[2], None)
     handle.pull(copy.store, overwrite=overwrite)
-    click.echo(f"Copied to {copy.store}\n{_status_text(copy.status(), copy._command('resume'))}")
+    click.echo(f"Copied to {copy.store}\n{_status_text(copy.status(), copy)}")
 
 
-def _status_text(status: dict[str, Any], resume_command: str) -> str:
-    from csemdist.ensemble.display import duration
+def _status_text(status: dict[str, Any], access: Any) -> str:
+    from csemdist.scheduling.forecast import duration
 
     line = "{name}: {state}, {chains_done} of {chains} chains done".format(**status)
     line += ", {draws_done:,} of {draws:,} draws".format(**status) if status["draws"] else ""
@@ -156,9 +152,8 @@ def _status_text(status: dict[str, Any], resume_command: str) -> str:
     line += f"; stage: {status['stage']}" if status["stage"] else ""
     line += f", about {duration(status['seconds_left'])} left" if status["seconds_left"] else ""
     lines = [line, status["waiting"], *(f"  {name} failed: {message}" for name, message in status["failures"].items())]
-    return "\n".join(
-        filter(None, [*lines, None if status["state"] in ("running", "done") else f"Go on with: {resume_command}"])
-    )
+    lines += [f"Go on with: {access.command('resume')}"] * (status["state"] not in ("running", "done"))
+    return "\n".join(filter(None, lines))
 
 
 COMMANDS = [run, submit, status, cancel, resume, runs, pull]

@@ -1,1 +1,1 @@
-"""A job as work for a Dask cluster."""
+"""The module paths that the files in `cluster/` and `workers/` name. Users have copied those, so these stay."""

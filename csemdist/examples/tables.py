@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from csemdist.forward.synthetic import noisy
-from csemdist.survey import data_table
 from csemdist.survey.earth import Stack
-from csemdist.survey.table import Table
+from csemdist.survey.formats import data_table
+from csemdist.survey.parsing.table import Table
 
 
 def survey_table(frequency: Any, component: Any, tx: Sequence[Any], rx: Sequence[Any], **others: Any) -> Table:

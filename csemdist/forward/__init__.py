@@ -1,1 +1,1 @@
-"""Layered-earth physics: the plain reference, the survey operator and the compiled kernel."""
+"""The physics: from an earth and a survey to fields. Nothing here knows of jobs, stores or Dask."""

@@ -1,8 +1,8 @@
 """Eight real or complex numbers held in vector registers, for use in compiled code.
 
-LLVM splits the vectors to fit AVX2 or NEON. The arithmetic is the same on all of them, and no loop
-depends on the auto-vectoriser. Scalars broadcast. In memory a pack is `(8,)` if real and `(2, 8)`,
-real parts first, if complex.
+Such a group is a pack, and each of its places is a lane. LLVM splits the vectors to fit AVX2 or NEON. The arithmetic is
+the same on all of them, and no loop depends on the auto-vectoriser. Scalars broadcast. In memory a pack is `(8,)` if it
+is real, and `(2, 8)`, with the real parts first, if it is complex.
 """
 
 import operator
@@ -25,7 +25,7 @@ Parts = tuple[Any, Any]  # LLVM values: the real vector, and the imaginary one o
 
 
 def packs(*shape: int) -> np.ndarray:
-    """Zeros of shape `(*shape, 8)`, aligned so that no pack straddles two cache lines."""
+    """Make zeros of shape `(*shape, 8)`, aligned so that no pack straddles two cache lines."""
     size = int(np.prod(shape)) * WIDTH
     memory = np.zeros(size + WIDTH)
     skip = -memory.ctypes.data % 64 // 8
@@ -33,7 +33,7 @@ def packs(*shape: int) -> np.ndarray:
 
 
 def to_packs(values: np.ndarray) -> np.ndarray:
-    """Complex `(..., 8n)` as `(..., n, 2, 8)`."""
+    """Rearrange complex `(..., 8n)` as `(..., n, 2, 8)`."""
     grouped = values.reshape(*values.shape[:-1], -1, WIDTH)
     result = packs(*grouped.shape[:-1], 2)
     result[..., 0, :], result[..., 1, :] = grouped.real, grouped.imag
@@ -177,7 +177,7 @@ def _pointers(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> 
 
 @_intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """Pack `index` of a contiguous `(n, 8)` or `(n, 2, 8)` array."""
+    """Read pack `index` of a contiguous `(n, 8)` or `(n, 2, 8)` array."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointers = _pointers(context, builder, array, *values)
@@ -188,6 +188,8 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 @_intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write pack `index` of such an array."""
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         for part, pointer in enumerate(_pointers(context, builder, array, *values[:2])):
             builder.store(builder.extract_value(values[2], part), pointer, align=8)
@@ -198,7 +200,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 @_intrinsic
 def total(_: Any, value: Any) -> Any:
-    """The sum over real lanes, always in the same order."""
+    """Sum the lanes of a real pack, always in the same order."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = builder.extract_value(values[0], 0)

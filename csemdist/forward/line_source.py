@@ -19,6 +19,8 @@ from csemdist.survey.geometry import MU_0
 
 
 class LineSource(NamedTuple):
+    """The data of a line source with its work space, as compiled code takes them."""
+
     omega: np.ndarray
     wavenumber: np.ndarray
     observed: np.ndarray
@@ -55,12 +57,10 @@ def _field(source: LineSource, datum: int, layers: np.ndarray, count: int, with_
 
     weight = field * field  # times V², going down
     for layer in range(count if with_slopes else 0):
-        series, shunt, fall, constant = (
-            1j * omega * MU_0 * layers[2, layer],
-            work[2, layer],
-            weight * work[0, layer],
-            0j,
-        )
+        series = 1j * omega * MU_0 * layers[2, layer]
+        shunt = work[2, layer]
+        fall = weight * work[0, layer]
+        constant = 0j
         if layer < count - 1:
             weight *= work[1, layer] ** 2
             fall -= weight * work[0, layer + 1]
@@ -74,12 +74,10 @@ def _field(source: LineSource, datum: int, layers: np.ndarray, count: int, with_
 
 @compiled
 def fields_and_slopes(source: LineSource, earths: np.ndarray, with_slopes: bool) -> tuple[np.ndarray, np.ndarray]:
-    """(earth, datum), and for the last earth (datum, 3, layer)."""
+    """Give the fields, (earth, datum), and the last earth's derivatives, (datum, 3, layer)."""
     count = earths.shape[2]
-    fields, slopes = (
-        np.empty((len(earths), len(source.omega)), np.complex128),
-        np.empty((len(source.omega), 3, count), np.complex128),
-    )
+    fields = np.empty((len(earths), len(source.omega)), np.complex128)
+    slopes = np.empty((len(source.omega), 3, count), np.complex128)
     for earth in range(len(earths)):
         for datum in range(len(source.omega)):
             fields[earth, datum] = _field(source, datum, earths[earth], count, with_slopes)
@@ -95,7 +93,7 @@ def _whitened(source: LineSource, datum: int, layers: np.ndarray, count: int, wi
 
 @inner
 def _put(row: np.ndarray, datum: int, value: complex) -> float:
-    """Returns ½|value|²."""
+    """Put one residual into its pack, and return ½|value|²."""
     row[datum // 8 * 2, datum % 8], row[datum // 8 * 2 + 1, datum % 8] = value.real, value.imag
     return 0.5 * (value.real**2 + value.imag**2)
 
@@ -131,7 +129,7 @@ def _misfit_gradient(source: LineSource, layers: np.ndarray, count: int, gradien
 
 @physics.linearise.register(LineSource)
 def _linearise(source: LineSource, layers: np.ndarray, count: int, links: Links, rows: np.ndarray) -> float:
-    """Each parameter has one link."""
+    """Each parameter of this physics has exactly one link."""
     misfit = 0.0
     for datum in range(len(source.omega)):
         residual = _whitened(source, datum, layers, count, True)

@@ -19,25 +19,25 @@ class Links(NamedTuple):
 
 @generic
 def misfit(physics: Any, layers: np.ndarray, count: int) -> Any:
-    """−ln L."""
+    """Give −ln L."""
 
 
 @generic
 def misfit_gradient(physics: Any, layers: np.ndarray, count: int, gradient: np.ndarray) -> Any:
-    """−ln L. Also fills `gradient`, shaped like `layers`."""
+    """Give −ln L, and fill `gradient`, which is shaped like `layers`."""
 
 
 @generic
 def residual(physics: Any, layers: np.ndarray, count: int, row: np.ndarray) -> Any:
-    """−ln L. Also fills `row`, (pack, 8), with the whitened residuals."""
+    """Give −ln L, and fill `row`, (pack, 8), with the whitened residuals."""
 
 
 @generic
 def linearise(physics: Any, layers: np.ndarray, count: int, links: Links, rows: np.ndarray) -> Any:
-    """−ln L. Also fills `rows`, (2 + parameter, pack, 8).
+    """Give −ln L, and fill `rows`, (2 + parameter, pack, 8).
 
-    They are the residuals r, the misfit's derivative with respect to r, and the Jacobian J of r.
-    J·Jᵀ is the misfit's Gauss-Newton Hessian.
+    The rows are the residuals r, the misfit's derivative with respect to r, and then the Jacobian J of r. J·Jᵀ is the
+    misfit's Gauss-Newton Hessian.
     """
 
 

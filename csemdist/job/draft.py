@@ -8,7 +8,7 @@ import numpy as np
 
 from csemdist.errors import InputError
 from csemdist.survey import selection
-from csemdist.survey.data_file import DataFile
+from csemdist.survey.formats.data_file import DataFile
 from csemdist.survey.gathers import gathers
 from csemdist.survey.geometry import COMPONENTS, Survey
 from csemdist.survey.layout import FEWEST_OFFSETS, moving_end, numbered
@@ -37,7 +37,7 @@ def _key(name: str, value: object, comment: str = "", *, active: bool = True) ->
 
 
 def draft_job(files: list[DataFile], sounding: Sounding, names: list[str]) -> str:
-    """`sounding` joins the files' data, and `names` are their paths from the job's folder."""
+    """Write a job's text. `sounding` joins the files' data, and `names` are their paths from the job's folder."""
     if np.isnan(sounding.observed).all():
         raise InputError(
             f"{sounding.survey.origin}: it holds a survey but no data. Model some with `csemdist forward`."

@@ -7,12 +7,12 @@ import warnings
 from pathlib import Path
 
 from csemdist.errors import InputError
-from csemdist.survey.data_file import DataFile
-from csemdist.survey.formats import read_data
+from csemdist.survey.formats.data_file import DataFile
+from csemdist.survey.formats.reading import read_data
 
 
 def read_files(given: tuple[Path, ...]) -> dict[Path, DataFile]:
-    """Each of these files, and each data file in these folders. A pattern that the shell left alone is expanded."""
+    """Read these files, and each data file in these folders. A pattern that the shell left alone is expanded."""
     files: dict[Path, DataFile] = {}
     for path in given:
         if path.is_dir():

@@ -11,6 +11,7 @@ from csemdist.errors import suggest
 
 
 def tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    """Find the tables that a type annotation allows."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in typing.get_args(annotation):
@@ -36,6 +37,7 @@ def place(origin: str, text: str, keys: tuple[str, ...]) -> str:
 
 
 def explain(error: ValidationError, root: type[BaseModel], origin: str, text: str) -> str:
+    """Reword pydantic's errors, with one line for each of the first few keys that are wrong."""
     problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
     messages: dict[tuple[str, ...], str] = {}
     for problem in problems:
@@ -74,12 +76,8 @@ def _wording(problem: Any, keys: tuple[str, ...], table: type[BaseModel], root: 
     name = f"[{'.'.join(keys)}]" if is_table else f"[{'.'.join(keys[:-1])}] {keys[-1]}".removeprefix("[] ")
     match problem["type"]:
         case "extra_forbidden":
-            homes = [
-                home
-                for home, field in root.model_fields.items()
-                for other in tables_in(field.annotation)
-                if keys[-1] in other.model_fields
-            ]
+            tables = ((home, own) for home, field in root.model_fields.items() for own in tables_in(field.annotation))
+            homes = [home for home, own in tables if keys[-1] in own.model_fields]
             if keys[-1] in root.model_fields:
                 return f"unknown key {name}. It belongs at the top of the file, before any table."
             present = [home for home in homes if home != keys[0] and f"[{home}]" in text.lower()]

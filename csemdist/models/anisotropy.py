@@ -16,21 +16,24 @@ _RAMP = 0.06  # in log10 ρv/ρh
 
 
 class Anisotropy(NamedTuple):
+    """The penalty on a layer's anisotropy: weight · (log10 ρv/ρh)², where that ratio is above the threshold."""
+
     weight: float = 1.0
     threshold: float = math.log10(3)  # of log10 ρv/ρh
 
 
 def share_of(vertical: np.ndarray, horizontal: np.ndarray, lowest: np.ndarray | float) -> np.ndarray:
+    """Give the second parameter of a layer, from its log10 ρv and log10 ρh."""
     return np.clip((vertical - horizontal) / (vertical - lowest), 1e-3, 1 - 1e-3)
 
 
 def weight(prior: Anisotropy, log_ratio: np.ndarray) -> np.ndarray:
-    """The prior's factor for log10 ρv/ρh."""
+    """Give the prior's factor for a value of log10 ρv/ρh."""
     return (log_ratio >= 0) * np.exp(-prior.weight * log_ratio**2 * (log_ratio > prior.threshold))
 
 
 def mean_weight(prior: Anisotropy, span: float) -> float:
-    """The mean of exp(−cost) over a layer's box, whose bounds on log10 ρ are `span` apart."""
+    """Give the mean of exp(−cost) over a layer's box, whose bounds on log10 ρ are `span` apart."""
     edge = min(prior.threshold, span)
     penalised = quad(lambda log_ratio: (span - log_ratio) * math.exp(-prior.weight * log_ratio**2), edge, span)[0]
     return (edge * (span - edge / 2) + penalised) / span
@@ -38,14 +41,17 @@ def mean_weight(prior: Anisotropy, span: float) -> float:
 
 @inner
 def cost(prior: Anisotropy, room: float, share: float) -> float:
-    """−ln prior, where `room` is log10 ρv less the lower bound."""
+    """Give −ln prior of one layer. `room` is its log10 ρv less the lower bound."""
     log_ratio = room * share
     return (prior.weight * log_ratio**2 if log_ratio > prior.threshold else 0.0) - math.log(room)
 
 
 @inner
 def cost_slopes(prior: Anisotropy, room: float, share: float) -> tuple[float, float]:
-    """The penalty jumps at the threshold. A trajectory that feels a short ramp there keeps its energy."""
+    """Give the derivatives of `cost` by `room` and by `share`.
+
+    The penalty jumps at the threshold. A short ramp stands for the jump, so that a trajectory keeps its energy there.
+    """
     log_ratio = room * share
     slope = 2 * prior.weight * log_ratio if log_ratio > prior.threshold else 0.0
     slope += prior.weight * prior.threshold**2 * max(0.0, 1 - abs(log_ratio - prior.threshold) / _RAMP) / _RAMP

@@ -14,11 +14,14 @@ from csemdist.compiled import inner
 from csemdist.forward.physics import Links
 from csemdist.models import anisotropy, parameters
 from csemdist.models.anisotropy import Anisotropy
-from csemdist.models.parameters import Model, Variables, inside, make_links, rough_profile
+from csemdist.models.parameters import Model, inside, make_links, rough_profile
+from csemdist.survey.columns import Variables
 from csemdist.survey.earth import Stack
 
 
 class InterfacesBundle(NamedTuple):
+    """`Interfaces`, as compiled code takes it."""
+
     stride: int  # parameters from one layer to the next
     fewest: int  # interfaces
     seafloor: float
@@ -29,6 +32,8 @@ class InterfacesBundle(NamedTuple):
 
 
 class Interfaces(Model):
+    """Layers whose number, depths and resistivities are all unknown."""
+
     jumps = moving_layers = True
 
     def __init__(self, top: np.ndarray, count: tuple[int, int], bounds: np.ndarray, prior: Anisotropy | None) -> None:
@@ -43,9 +48,8 @@ class Interfaces(Model):
         stride, entries = self._stride, []
         for layer in range(self.capacity):
             first = layer * stride
-            entries += [(first, 0, layer, 1.0), (first, 1, layer, 1.0)] + [
-                (first + 1, 0, layer, 0.0)
-            ] * self.anisotropic
+            entries += [(first, 0, layer, 1.0), (first, 1, layer, 1.0)]
+            entries += [(first + 1, 0, layer, 0.0)] * self.anisotropic
             entries += [(first + stride - 1, 2, layer, 1.0), (first + stride - 1, 2, layer + 1, -1.0)]
         prior = self._anisotropy or Anisotropy()
         normaliser = math.log(anisotropy.mean_weight(prior, float(np.ptp(self._bounds))))
@@ -101,11 +105,13 @@ class Interfaces(Model):
 
 @inner
 def layer_count(model: InterfacesBundle, size: int) -> int:
+    """Give the number of layers that `size` parameters describe."""
     return (size + 1) // model.stride
 
 
 @inner
 def top_of(model: InterfacesBundle, x: np.ndarray, layer: int) -> float:
+    """Give the depth of a layer's top, in m."""
     return x[layer * model.stride - 1] if layer else model.seafloor
 
 
@@ -132,7 +138,7 @@ def _links_at(model: InterfacesBundle, x: np.ndarray) -> Links:
 
 @parameters.log_prior.register(InterfacesBundle)
 def _log_prior(model: InterfacesBundle, x: np.ndarray) -> float:
-    """Relative to the uniform prior on ordered interfaces."""
+    """Give ln prior, relative to the uniform prior on ordered interfaces."""
     cost = 0.0
     for layer in range(layer_count(model, len(x))):
         if layer and top_of(model, x, layer) <= top_of(model, x, layer - 1):

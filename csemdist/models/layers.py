@@ -1,7 +1,11 @@
-"""Fixed layers, each with a free log resistivity, under Hermanrud's priors (chapters 4 and 5).
+"""Fixed layers, each with a free log resistivity, under the priors of Hermanrud (2009, chapters 4 and 5).
 
-The parameters are log10 ρv of each layer that is not fixed, then, if the model is anisotropic, the
-same layers' shares (see `anisotropy.py`).
+Within the bounds, and over every two neighbouring layers,
+
+    prior ∝ exp(−Σ smoothness · (Δ log10 ρ)²)
+
+The parameters are log10 ρv of each layer that is not fixed. If the model is anisotropic, the same layers' shares follow
+them, as `anisotropy.py` describes.
 """
 
 import itertools
@@ -20,6 +24,8 @@ _GRID = 240  # cells between a layer's bounds, for its marginal prior
 
 
 class LayersBundle(NamedTuple):
+    """`Layers`, as compiled code takes it."""
+
     lowest: np.ndarray  # (layer,): the lower bound on log10 ρ, and the value of a fixed layer
     thickness: np.ndarray
     slot: np.ndarray  # (2, layer): the parameters that hold log10 ρv and the share, or −1
@@ -29,6 +35,8 @@ class LayersBundle(NamedTuple):
 
 
 class Layers(Model):
+    """Layers of known thickness and unknown resistivity."""
+
     def __init__(
         self, top: np.ndarray, bounds: np.ndarray, smoothness: np.ndarray, prior: Anisotropy | None = None
     ) -> None:
@@ -96,7 +104,7 @@ class Layers(Model):
 
 @inner
 def _layer(model: LayersBundle, x: np.ndarray, layer: int) -> tuple[float, float]:
-    """log10 ρh and log10 ρv."""
+    """Give one layer's log10 ρh and log10 ρv."""
     vertical = x[model.slot[0, layer]] if model.slot[0, layer] >= 0 else model.lowest[layer]
     if model.slot[1, layer] < 0:
         return vertical, vertical

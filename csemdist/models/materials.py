@@ -10,29 +10,32 @@ import numpy as np
 
 from csemdist.forward.physics import Links
 from csemdist.models import parameters
-from csemdist.models.parameters import Model, Variables, inside, make_links
+from csemdist.models.parameters import Model, inside, make_links
+from csemdist.survey.columns import Variables
 from csemdist.survey.earth import Stack
 
 PROPERTIES = ("log10_rho", "permittivity", "permeability")
 
 
 class MaterialsBundle(NamedTuple):
+    """`Materials`, as compiled code takes it."""
+
     fixed: np.ndarray  # (4, layer)
     links: Links
 
 
 class Materials(Model):
+    """The layers under a line source."""
+
     properties = 4
 
     def __init__(self, thickness: np.ndarray, bounds: np.ndarray) -> None:
         """`bounds` is (2, property, layer); equal ones fix a value. The last layer is the known half-space."""
         self.top, self.capacity = np.cumsum(thickness) - thickness, len(thickness)
         self.bounds, self._thickness, self._free = bounds, thickness, bounds[0] < bounds[1]
-        self.lower, self.upper, self.extent = (
-            bounds[0][self._free],
-            bounds[1][self._free],
-            (bounds[0, 0, :-1].min(), bounds[1, 0, :-1].max()),
-        )
+        self.lower = bounds[0][self._free]
+        self.upper = bounds[1][self._free]
+        self.extent = (bounds[0, 0, :-1].min(), bounds[1, 0, :-1].max())
 
     def bundle(self) -> MaterialsBundle:
         links = make_links([(index, *cell, 1.0) for index, cell in enumerate(np.argwhere(self._free).tolist())])

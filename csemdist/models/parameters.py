@@ -1,4 +1,8 @@
-"""What chains ask of a parameterisation. Each one registers these for its own bundle."""
+"""What chains ask of a parameterisation.
+
+A parameterisation is a `Model`. Compiled code cannot take Python objects, so each one also packs itself into a named
+tuple, its bundle, and registers the generic functions below for that class of tuple.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -8,9 +12,8 @@ import numpy as np
 
 from csemdist.compiled import compiled, generic, inner
 from csemdist.forward.physics import Links
+from csemdist.survey.columns import Variables
 from csemdist.survey.earth import Stack
-
-Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]  # name: the dimensions after `draw`, and the values
 
 _PRIOR_DRAWS = 10_000
 
@@ -22,12 +25,12 @@ def expand(model: Any, x: np.ndarray, layers: np.ndarray) -> Any:
 
 @generic
 def links_at(model: Any, x: np.ndarray) -> Any:
-    """The `Links` of `expand` at x."""
+    """Give the derivatives of what `expand` fills by the parameters, at x, as `Links`."""
 
 
 @generic
 def log_prior(model: Any, x: np.ndarray) -> Any:
-    """Up to a constant, for x within its bounds; −inf if another constraint forbids it."""
+    """Give ln prior up to a constant, for x within its bounds. It is −inf if another constraint forbids x."""
     return 0.0
 
 
@@ -58,18 +61,18 @@ class Model(ABC):
 
     @abstractmethod
     def bundle(self) -> Any:
-        """A new named tuple for compiled code."""
+        """Pack the model into a new named tuple for compiled code."""
 
     @abstractmethod
     def scatter(self, rng: np.random.Generator) -> np.ndarray:
-        """Parameters that the prior allows. Many calls cover it, from smooth earths to the roughest."""
+        """Draw parameters that the prior allows. Many calls cover it, from smooth earths to the roughest."""
 
     @abstractmethod
     def nearest(self, stack: Stack) -> np.ndarray:
-        """Parameters that the prior allows, for an earth like `stack`."""
+        """Give parameters that the prior allows, for an earth like `stack`."""
 
     def variables(self, draws: np.ndarray) -> Variables:
-        """What the store keeps of `draws`, (draw, parameter)."""
+        """Give what the store keeps of `draws`, (draw, parameter), with the dimensions that follow `draw`."""
         earths, variables = self.earths(draws), Variables()
         on_grid = np.log10([self.stack(earth).averaged(self.top) for earth in earths]) if self.moving_layers else earths
         for name, row in [("log10_rho", 1), ("log10_rho_h", 0)][: 1 + self.anisotropic]:
@@ -86,56 +89,56 @@ class Model(ABC):
         return variables
 
     def prior_cdf(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each layer's marginal prior of log10 ρv, as values and cumulative probabilities, both (layer, point)."""
+        """Give each layer's marginal prior of log10 ρv, as values and cumulative probabilities, both (layer, point)."""
         rng = np.random.default_rng(0)
         draws = self.variables(np.array([self.draw(rng) for _ in range(_PRIOR_DRAWS)]))["log10_rho"][1]
         return np.sort(draws, axis=0).T, np.broadcast_to(np.linspace(0, 1, _PRIOR_DRAWS), draws.T.shape)
 
     def flat(self, rng: np.random.Generator, shape: Any = None) -> np.ndarray:
-        """A featureless earth, of one of `shapes` if that is given."""
+        """Give a featureless earth, which has one of `shapes` if that is given."""
         return self.nearest(Stack.of(0, 10 ** np.mean(self.extent)))
 
     def shapes(self) -> list[Any]:
-        """The fixed-dimensional models among which annealing may choose."""
+        """List the fixed-dimensional models among which annealing may choose."""
         return [None]
 
     def step_limits(self) -> np.ndarray:
-        """The shortest and the longest annealing step, (2, parameter)."""
+        """Give the shortest and the longest annealing step, (2, parameter)."""
         return np.outer([1e-5, 0.2], self.upper - self.lower)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """From the prior, where `prior_cdf` needs it."""
+        """Draw from the prior. Only `prior_cdf` needs this."""
         return rng.uniform(self.lower, self.upper)
 
     def stack(self, earth: np.ndarray) -> Stack:
-        """One of `earths` as resistivities against depth."""
+        """Turn one of `earths` into resistivities against depth."""
         return Stack(self.top[0] + np.cumsum(earth[2]) - earth[2], 10 ** earth[0], 10 ** earth[1])
 
     def stiffness(self) -> np.ndarray:
-        """Roughly the Hessian of −ln prior. It only shapes steps, so it need not be exact."""
+        """Give roughly the Hessian of −ln prior. It only shapes the steps, so it need not be exact."""
         return np.zeros((len(self.lower), len(self.lower)))
 
     def earths(self, draws: np.ndarray) -> np.ndarray:
-        """`layers` for each draw, filled up to the capacity with copies of the half-space."""
+        """Give `layers` for each draw, filled up to the capacity with copies of the half-space."""
         earths = np.zeros((len(draws), self.properties, self.capacity))
         _expand_each(self.bundle(), np.ascontiguousarray(draws, float), earths)
         return earths
 
 
 def make_links(entries: Sequence[tuple[Any, ...]]) -> Links:
-    """From (parameter, property, layer, value)."""
+    """Make `Links` from tuples of (parameter, property, layer, value)."""
     table = np.array(sorted(entries), float).reshape(-1, 4)
     return Links(np.ascontiguousarray(table[:, :3], np.int64), table[:, 3].copy())
 
 
 def inside(values: np.ndarray, lower: np.ndarray | float, upper: np.ndarray | float, by: float = 1e-4) -> np.ndarray:
-    """The values, moved to within the bounds by this share of their range."""
+    """Move the values to within the bounds, by this share of their range."""
     margin = by * (upper - lower)
     return np.clip(values, lower + margin, upper - margin)
 
 
 def rough_profile(rng: np.random.Generator, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """A random walk between the bounds, of any roughness, sometimes with a spike or pressed against them."""
+    """Draw a random walk between the bounds, of any roughness, sometimes with a spike or pressed against them."""
     walk = rng.uniform(0, 1) + np.cumsum(rng.normal(size=len(lower))) * 10 ** rng.uniform(-2, 0.3)
     share = np.abs((walk + 1) % 2 - 1)
     if rng.random() < 0.3:
@@ -147,13 +150,13 @@ def rough_profile(rng: np.random.Generator, lower: np.ndarray, upper: np.ndarray
 
 
 def without_padding(x: np.ndarray) -> np.ndarray:
-    """A view."""
+    """Give a view of x without the NaN at its end."""
     return x[: np.flatnonzero(~np.isnan(x))[-1] + 1]
 
 
 @inner
 def unpadded(x: np.ndarray) -> int:
-    """The length of x without its padding."""
+    """Give the length of x without its padding."""
     size = len(x)
     while np.isnan(x[size - 1]):
         size -= 1

@@ -15,7 +15,8 @@ import numpy as np
 from csemdist.compiled import compiled, inner
 from csemdist.forward.physics import Links
 from csemdist.models import parameters
-from csemdist.models.parameters import Model, Variables, inside
+from csemdist.models.parameters import Model, inside
+from csemdist.survey.columns import Variables
 from csemdist.survey.earth import Stack
 
 _POLYNOMIAL, _RESISTOR, _GAUSSIAN = range(3)  # each kind has one parameter more than its number
@@ -30,12 +31,14 @@ _COUNTS = ("polynomial_order", "resistor_count", "gaussian_count")
 
 
 def widening_grid(seafloor: float, bottom: float, first: float, count: int) -> np.ndarray:
-    """Eq. 6.1."""
+    """Give the tops of `count` layers, each thicker than the last by the same amount (Skrede's eq. 6.1)."""
     k = np.arange(count)
     return seafloor + k * first + k * (k - 1) / ((count - 1) * (count - 2)) * (bottom - seafloor - (count - 1) * first)
 
 
 class ProfileBundle(NamedTuple):
+    """`Profile`, as compiled code takes it."""
+
     edges: np.ndarray  # (layer + 1,); the half-space takes the mean over a sliver at its top
     thickness: float  # of a resistor
     lowest: float  # Ω·m
@@ -48,6 +51,8 @@ class ProfileBundle(NamedTuple):
 
 
 class Profile(Model):
+    """A resistivity profile that is a sum of terms, averaged over each of many thin layers."""
+
     def __init__(self, top: np.ndarray, counts: np.ndarray, thickness: float, lowest: float) -> None:
         """`counts` is (3, 2): the least and the greatest polynomial order, number of resistors, and of Gaussians."""
         self.top, self.capacity, self.extent = top, len(top), (math.log10(lowest), 3.0)
@@ -67,11 +72,9 @@ class Profile(Model):
 
     def bundle(self) -> ProfileBundle:
         size, edges = len(self.lower), np.append(self.top, self.top[-1] + 0.01)
-        known, unit, links = (
-            np.full(size, np.nan),
-            np.zeros((size, self.capacity)),
-            Links(np.zeros((2 * size * self.capacity, 3), np.int64), np.zeros(2 * size * self.capacity)),
-        )
+        known = np.full(size, np.nan)
+        unit = np.zeros((size, self.capacity))
+        links = Links(np.zeros((2 * size * self.capacity, 3), np.int64), np.zeros(2 * size * self.capacity))
         reach = (edges - edges[0]) / (self.top[-1] - edges[0])
         for power in range(self._terms[_POLYNOMIAL, 2]):  # eq. 6.10
             unit[power] = np.diff(reach ** (power + 1)) / np.diff(reach) / (power + 1)
@@ -115,7 +118,7 @@ class Profile(Model):
         return x
 
     def nearest(self, stack: Stack) -> np.ndarray:
-        """The stack's median, with the first resistor at its peak."""
+        """Give the stack's median resistivity, with the first resistor at its peak."""
         x, vertical = self.flat(np.random.default_rng(0)), stack.averaged(self.top)[1]
         x[0] = max(np.median(vertical), x[0])
         for slots in self._slots(_RESISTOR)[:1]:
@@ -131,7 +134,7 @@ class Profile(Model):
         return variables
 
     def _slots(self, kind: int) -> np.ndarray:
-        """(term, parameter of the term)."""
+        """Give the places of one kind's parameters in x, as (term, parameter of the term)."""
         first, _, most = self._terms[kind]
         return first + np.arange(most * (kind + 1)).reshape(most, kind + 1)
 
@@ -163,7 +166,7 @@ def _count(model: ProfileBundle, x: np.ndarray, kind: int) -> int:
 
 @inner
 def _cumulative(model: ProfileBundle, x: np.ndarray, kind: int, slot: int, depth: float) -> float:
-    """The integral down to `depth` of a term of amplitude 1."""
+    """Integrate a term of amplitude 1 down to `depth`."""
     if kind == _RESISTOR:
         return min(max(depth - x[slot + 1], 0.0), model.thickness)
     distance = (depth - x[slot + 1]) / x[slot + 2]
@@ -207,7 +210,7 @@ def _expand(model: ProfileBundle, x: np.ndarray, layers: np.ndarray) -> int:
 
 @inner
 def _cumulative_slope(model: ProfileBundle, x: np.ndarray, kind: int, slot: int, which: int, depth: float) -> float:
-    """Of `_cumulative`, with respect to the term's depth (`which` is 1) or width (2)."""
+    """Give the derivative of `_cumulative` by the term's depth, if `which` is 1, or by its width, if it is 2."""
     if kind == _RESISTOR:
         return -1.0 if 0 < depth - x[slot + 1] <= model.thickness else 0.0
     distance = (depth - x[slot + 1]) / x[slot + 2]
@@ -237,7 +240,7 @@ def _links_at(model: ProfileBundle, x: np.ndarray) -> Links:
 
 @parameters.log_prior.register(ProfileBundle)
 def _log_prior(model: ProfileBundle, x: np.ndarray) -> float:
-    """Uniform, under the positivity rule (eq. 3.6k)."""
+    """The prior is uniform, under Skrede's rule that no layer is less resistive than the water (eq. 3.6k)."""
     _update(model, x)
     for resistivity in model.resistivity:
         if not resistivity >= model.lowest:

@@ -7,13 +7,16 @@ import numpy as np
 from csemdist.compiled import inner
 from csemdist.forward.physics import Links
 from csemdist.models import parameters
-from csemdist.models.parameters import Model, Variables, inside, make_links
+from csemdist.models.parameters import Model, inside, make_links
+from csemdist.survey.columns import Variables
 from csemdist.survey.earth import Stack
 
 _DEPTH, _THICKNESS, _LOG_RHO = range(3)
 
 
 class TargetBundle(NamedTuple):
+    """`Target`, as compiled code takes it."""
+
     background: np.ndarray  # (3, layer): log10 ρh, log10 ρv and top
     fixed: np.ndarray  # (3,): the depth of the target's top, its thickness and its log10 ρ
     slot: np.ndarray  # (3,): the parameter that holds each of them, or −1
@@ -21,6 +24,8 @@ class TargetBundle(NamedTuple):
 
 
 class Target(Model):
+    """One layer of unknown depth, thickness and resistivity, which replaces the background where it lies."""
+
     moving_layers = True
 
     def __init__(self, top: np.ndarray, background: Stack, bounds: np.ndarray) -> None:
@@ -40,11 +45,8 @@ class Target(Model):
         return TargetBundle(background, self._bounds[0].copy(), slot, links)
 
     def scatter(self, rng: np.random.Generator) -> np.ndarray:
-        return inside(
-            rng.uniform(1.1 * self.lower - 0.1 * self.upper, 1.1 * self.upper - 0.1 * self.lower),
-            self.lower,
-            self.upper,
-        )
+        wider = 1.1 * self.lower - 0.1 * self.upper, 1.1 * self.upper - 0.1 * self.lower
+        return inside(rng.uniform(*wider), self.lower, self.upper)
 
     def nearest(self, stack: Stack) -> np.ndarray:
         layer = np.argmax(stack.vertical)

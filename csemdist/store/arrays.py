@@ -34,6 +34,8 @@ _EDGES = {"layer": ("top", "bottom"), "x": ("x_min", "x_max"), "y": ("y_min", "y
 
 
 class Arrays:
+    """The arrays of one store, each opened once."""
+
     def __init__(self, location: Location, *, read_only: bool = False) -> None:
         self._store, self._open = location.zarr(read_only=read_only), dict[str, Any]()
 
@@ -45,7 +47,7 @@ class Arrays:
         return self._open[path]
 
     def make_group(self, path: str, attributes: Mapping[str, Any] | None = None) -> None:
-        """Or replace the attributes of one that exists."""
+        """Make a group, or replace the attributes of one that exists."""
         group = zarr.open_group(self._store, path=path, mode="a", zarr_format=3, use_consolidated=False)
         if attributes:
             group.attrs.put(dict(attributes))
@@ -58,7 +60,7 @@ class Arrays:
         chunks: tuple[int, ...],
         dtype: Any = float,
     ) -> Any:
-        """An array that reads as NaN until it is written."""
+        """Make an array that reads as NaN until it is written."""
         name, kind = path.rpartition("/")[2], np.dtype(dtype).kind
         attributes = {"units": _UNITS[name]} if name in _UNITS else {}
         edges = [edge for dimension in dimensions for edge in _EDGES.get(dimension, ())]
@@ -79,12 +81,11 @@ class Arrays:
         return self._open[path]
 
     def put(self, group: str, variables: Variables) -> None:
-        """Whole arrays, each as one object."""
+        """Write whole arrays, each as one object."""
         for name, (dimensions, values) in variables.items():
             values = np.asarray(values)
-            self.reserve(f"{group}/{name}".strip("/"), dimensions, values.shape, values.shape, values.dtype)[...] = (
-                values
-            )
+            array = self.reserve(f"{group}/{name}".strip("/"), dimensions, values.shape, values.shape, values.dtype)
+            array[...] = values
 
     def get(self, group: str) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
         arrays = zarr.open_group(self._store, path=group, mode="r", zarr_format=3, use_consolidated=False).arrays()

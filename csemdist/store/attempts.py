@@ -19,11 +19,14 @@ _EXPIRY = 45.0  # seconds without a heartbeat; long enough to outlast a frozen w
 
 
 def this_process() -> dict[str, Any]:
+    """Describe this process, so that another on the same machine can tell whether it still lives."""
     return {"machine": _machine(), "pid": os.getpid(), "started": psutil.Process().create_time()}
 
 
 @dataclass(frozen=True)
 class Attempt:
+    """One `run`, `submit` or `resume` of a store."""
+
     ledger: Ledger
     number: int
 
@@ -33,20 +36,20 @@ class Attempt:
 
     @classmethod
     def claim(cls, ledger: Ledger, owner: dict[str, Any]) -> "Attempt":
-        """`owner` is `this_process()` of the scheduler."""
+        """Begin the next attempt, unless one is live. `owner` is `this_process()` of the scheduler."""
         last = cls.latest(ledger)
         attempt = cls(ledger, last.number + 1)
-        if last.news() is not None or not ledger.put(
+        if last.snapshot() is not None or not ledger.put(
             f"attempt/{attempt.number}", {"owner": owner, "time": time.time()}, only_if_new=True
         ):
             raise still_running(ledger.location.url)
         return attempt
 
-    def beat(self, news: dict[str, Any]) -> None:
-        self.ledger.put(f"heartbeat/{self.number}", {"time": time.time(), "news": news})
+    def beat(self, snapshot: dict[str, Any]) -> None:
+        self.ledger.put(f"heartbeat/{self.number}", {"time": time.time(), "news": snapshot})
 
-    def news(self) -> dict[str, Any] | None:
-        """What the last heartbeat told; None unless the attempt is live."""
+    def snapshot(self) -> dict[str, Any] | None:
+        """Give the progress that the last heartbeat told, or None unless the attempt is live."""
         claim = self.ledger.get(f"attempt/{self.number}")
         if claim is None or self.outcome() or _has_died(claim["owner"]):
             return None
@@ -68,7 +71,7 @@ class Attempt:
         self.ledger.put(f"cancel/{self.number}", True)
 
     def should_stop(self) -> bool:
-        """Because it was cancelled, has ended, or was taken for dead and replaced."""
+        """Say whether the attempt was cancelled, has ended, or was taken for dead and replaced."""
         return any(
             self.ledger.get(name)
             for name in (f"cancel/{self.number}", f"outcome/{self.number}", f"attempt/{self.number + 1}")
@@ -76,6 +79,7 @@ class Attempt:
 
 
 def still_running(url: str) -> InputError:
+    """Make the error for a store on which a run is working."""
     return InputError(
         f"{url}: a run is working on this store. Wait for it, or stop it with `csemdist cancel`. "
         f"If its scheduler has died, the store is free again within {_EXPIRY:.0f} s."

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 
 class ChainStore:
+    """One earth's part of a store. A block is a run of one chain's draws that one task makes and one chunk holds."""
+
     def __init__(self, location: Location, *, read_only: bool = False) -> None:
         self.location, self.ledger, self._read_only = location, Ledger(location), read_only
 
@@ -41,7 +43,7 @@ class ChainStore:
 
     @property
     def group(self) -> str:
-        """The chains' own group, which tells the kind of job: `anneal`, `monte_carlo` or `contrast_source`."""
+        """The group that the chains write. It is the key of the job's kind in `registry.KINDS`."""
         return self.layout.get("group", "anneal")
 
     def counts(self) -> dict[str, int]:
@@ -56,7 +58,7 @@ class ChainStore:
         return max((end - 1) // self.layout["block"] * self.layout["block"], -self.layout["warmup"])
 
     def save_result(self, chain: int, values: "Values", record: dict[str, Any]) -> None:
-        """The one model that a chain ends with, if it anneals or iterates."""
+        """Write the one model that a chain ends with, if it anneals or iterates."""
         self.ledger.put(f"{self.group}/{chain}", record | {"checksums": self.arrays.write(values, (chain,))})
 
     def save_block(self, chain: int, end: int, values: "Values", record: dict[str, Any]) -> None:
@@ -64,7 +66,7 @@ class ChainStore:
         self.ledger.put(f"sample/{chain}/{end}", record | {"checksums": checksums})
 
     def save_summary(self, attributes: Mapping[str, Any], variables: "Variables", fault: str | None = None) -> None:
-        """The `diagnostics` group, and then the record that it covers all the draws."""
+        """Write the `diagnostics` group, and then the record that it covers all the draws."""
         self.location.remove("diagnostics")
         self.arrays.make_group("diagnostics", attributes)
         self.arrays.put("diagnostics", variables)
@@ -83,7 +85,7 @@ class ChainStore:
         return sorted(filter(self._result_intact, self.results()))
 
     def blocks_done(self) -> list[list[int]]:
-        """For each chain, the ends of its blocks up to the first gap."""
+        """List for each chain the ends of its blocks, up to the first gap."""
         found = defaultdict(set)
         for name in self.ledger.names("sample"):
             chain, end = map(int, name.split("/"))
@@ -92,16 +94,13 @@ class ChainStore:
         for chain in range(self.layout["chains"]):
             done.append(ends[: next((index for index, end in enumerate(ends) if end not in found[chain]), len(ends))])
             # A short last block counts until the draws that were added after it replace it.
-            short = [
-                end
-                for end in found[chain].difference(ends)
-                if self.block_start(end) == (done[-1] or [self.block_start(ends[0])])[-1]
-            ]
+            reached = done[-1][-1] if done[-1] else self.block_start(ends[0]) if ends else 0
+            short = [end for end in found[chain].difference(ends) if self.block_start(end) == reached]
             done[-1] += [max(short)] if short else []
         return done
 
     def draws_done(self, *, verify: bool) -> list[int]:
-        """For each chain. With `verify`, a last block that was cut short does not count."""
+        """Count each chain's draws. With `verify`, a last block that was cut short does not count."""
         counts = []
         for chain, ends in enumerate(self.blocks_done()):
             while verify and ends and not self._block_intact(chain, ends[-1]):
@@ -110,7 +109,7 @@ class ChainStore:
         return counts
 
     def last_iterations(self) -> dict[int, int]:
-        """Of each contrast source chain that has begun and not ended. The start is iteration 0."""
+        """Give the last iteration of each chain that iterates, if it has begun and not ended. The start is 0."""
         paths = (name.split("/") for name in self.ledger.names("iterate"))
         return dict(sorted((int(path[0]), int(path[2])) for path in paths if path[1] == "contrast"))
 
@@ -125,7 +124,7 @@ class ChainStore:
                 self.ledger.remove("summary")
 
     def bytes_per_draw(self) -> int:
-        """Over all chains, before compression."""
+        """Give the size of one draw of all the chains, before compression."""
         return sum(self.arrays[path].nbytes for path in self.layout["arrays"]) // self.layout["draws"]
 
     def extend(self, draws: int) -> None:
@@ -137,25 +136,6 @@ class ChainStore:
         for group in {path.rpartition("/")[0] for path in self.layout["arrays"]}:
             self.arrays.put(group, {"draw": (("draw",), np.arange(draws))})
         self.layout["draws"] = draws
-        self.ledger.put("layout", self.layout)
-
-    def extend_iterations(self, iterations: int) -> None:
-        """Make room for this many in each chain, and reopen those that had not settled. No chain may be running."""
-        path, settled = "contrast_source/history", self.arrays["contrast_source/settled"]
-        kept = {chain: self.arrays[path][chain] for chain in self.intact_results() if settled[chain]}
-        self.ledger.remove("summary")
-        self.location.remove("diagnostics")
-        for chain in self.results().difference(kept):
-            self.ledger.remove(f"contrast_source/{chain}")
-        chains, _, terms = self.arrays[path].shape
-        self.arrays[path].resize((chains, iterations + 1, terms))
-        self.arrays.put("contrast_source", {"iteration": (("iteration",), np.arange(iterations + 1))})
-        for chain, history in kept.items():  # its checksum covers the empty rows too
-            longer, record = np.full((iterations + 1, terms), np.nan), self.ledger.get(f"contrast_source/{chain}")
-            longer[: len(history)] = history[: iterations + 1]
-            record["checksums"] |= self.arrays.write({path: longer}, (chain,))
-            self.ledger.put(f"contrast_source/{chain}", record)
-        self.layout["iterations"] = iterations
         self.ledger.put("layout", self.layout)
 
     def _where(self, chain: int, end: int) -> tuple[int, slice]:

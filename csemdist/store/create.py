@@ -23,7 +23,7 @@ def check_free(location: Location, overwrite: bool) -> None:
             f"{location.url}: this exists and is not a csemdist store, so it is left alone. Choose another name."
         )
     refuse_site(location)
-    if Attempt.latest(Ledger(location)).news() is not None:
+    if Attempt.latest(Ledger(location)).snapshot() is not None:
         raise still_running(location.url)
     if not overwrite:
         raise InputError(
@@ -33,6 +33,7 @@ def check_free(location: Location, overwrite: bool) -> None:
 
 
 def create(location: Location, design: dict[str, Any], overwrite: bool) -> None:
+    """Make a store from the design that a kind's `pack` gave."""
     check_free(location, overwrite)
     if location.exists():
         location.remove()

@@ -17,10 +17,12 @@ LEDGER = "ledger"
 
 @dataclass(frozen=True)
 class Ledger:
+    """The records of one store, by name."""
+
     location: Location
 
     def get(self, name: str) -> Any:
-        """None if the record is absent or torn."""
+        """Read a record, which is None if it is absent or torn."""
         content = self.location.read(f"{LEDGER}/{name}")
         return None if content is None else records.decode(content)
 
@@ -36,7 +38,7 @@ class Ledger:
 
 
 def root_attributes(location: Location) -> dict[str, Any] | None:
-    """None if there is no store of ours here."""
+    """Read the store's root attributes, which are None if there is no store of ours here."""
     try:
         attributes = json.loads(location.read("zarr.json") or b"{}")["attributes"]
         return attributes if {"format_version", "job", "run_id"} <= attributes.keys() else None
@@ -61,7 +63,7 @@ def require_store(location: Location) -> dict[str, Any]:
 
 
 def line_around(location: Location) -> Location | None:
-    """For the store of one site, which is `sites/NAME` in a line's store, the line's."""
+    """Find the store of the survey line, if this is `sites/NAME` within one."""
     line, attributes = Location(location.url.rsplit("/", 2)[0]), root_attributes(location) or {}
     return (
         line if "site" in attributes and (root_attributes(line) or {}).get("run_id") == attributes["run_id"] else None
@@ -69,6 +71,7 @@ def line_around(location: Location) -> Location | None:
 
 
 def refuse_site(location: Location) -> None:
+    """Refuse to run one site of a survey line by itself."""
     if line := line_around(location):
         raise InputError(
             f"{location.url}: this is one site of a line, and only the whole line can be run. Name {line.url}."

@@ -31,6 +31,8 @@ def store_url(store: str | os.PathLike[str]) -> str:
 
 @dataclass(frozen=True)
 class Location:
+    """A folder on a disk, or a prefix on S3."""
+
     url: str
 
     @property
@@ -79,8 +81,8 @@ class Location:
         return True
 
     def names(self, folder: str = "") -> list[str]:
-        """Of all objects under a folder, relative to it."""
-        root = self._files._strip_protocol(f"{self.url}/{folder}").rstrip("/") + "/"
+        """List all the objects under a folder, relative to it."""
+        root = self._files._strip_protocol(f"{self.url}/{folder}").rstrip("/") + "/"  # noqa: SLF001
         if self.is_local:  # fsspec asks for each file's details, which is many times slower
             found = [
                 f"{parent}/{name}".replace(os.sep, "/") for parent, _, names in os.walk(root[:-1]) for name in names
@@ -90,7 +92,7 @@ class Location:
         return [path[len(root) :] for path in found if path.startswith(root) and not path.endswith(".partial")]
 
     def exists(self) -> bool:
-        """An empty folder does not count."""
+        """Say whether anything is here. An empty folder does not count."""
         return bool(self._files.exists(self.url) and (self._files.isfile(self.url) or self._files.ls(self.url)))
 
     def has_parent(self) -> bool:

@@ -9,12 +9,13 @@ import numpy as np
 
 
 def encode(record: Any) -> bytes:
+    """Write a record as a line with its CRC-32, and then its JSON."""
     body = json.dumps(record, default=_plain, separators=(",", ":")).encode()
     return b"%08x\n%b" % (zlib.crc32(body), body)
 
 
 def decode(content: bytes) -> Any:
-    """None if the write was cut short."""
+    """Read a record back, or give None if its writing was cut short."""
     checksum, _, body = content.partition(b"\n")
     return json.loads(body, object_hook=_array) if body and checksum == b"%08x" % zlib.crc32(body) else None
 

@@ -10,15 +10,16 @@ import xarray as xr
 from csemdist.store.chains import ChainStore, parts_of
 from csemdist.store.ledger import LEDGER, require_store
 from csemdist.store.location import Location, store_url
-from csemdist.store.status import latest_news
+from csemdist.store.status import latest_snapshot
 
 _CHUNK_VALUES = 2_000_000  # in one Dask chunk
 
 
 def open_tree(store: str | os.PathLike[str]) -> xr.DataTree:
+    """Open a store, with all that no checkpoint vouches for hidden."""
     location = Location(store_url(store))
     require_store(location)
-    state = latest_news(location)["state"]
+    state = latest_snapshot(location)["state"]
     groups = xr.open_groups(
         location.zarr(read_only=True), engine="zarr", consolidated=False, zarr_format=3, drop_variables=[LEDGER]
     )
@@ -34,10 +35,10 @@ def _hide_unfinished(groups: dict[str, xr.Dataset], root: str, chains: ChainStor
         group, _, name = path.rpartition("/")
         variable = groups[f"{root}/{group}"][name].variable
         variable.data, variable.encoding = _finished_part(chains.arrays[path], done), {}
-    if chains.group == "anneal" and not chains.layout["draws"]:
+    if not chains.layout["draws"] and chains.ledger.names("seconds"):
         seconds = [chains.ledger.get(f"seconds/{chain}") or np.nan for chain in range(chains.layout["chains"])]
         attributes["annealing_seconds"] = np.array(seconds)
-    if state != "done" and chains.group != "monte_carlo":
+    if state != "done" and "draw" not in groups[f"{root}/{chains.group}"].dims:
         groups[f"{root}/{chains.group}"] = _finished_chains(groups[f"{root}/{chains.group}"], chains.intact_results())
     if not (summarised := chains.is_summarised()):
         groups.pop(f"{root}/diagnostics", None)

@@ -7,11 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from csemdist.survey.earth import Stack
 from csemdist.survey.geometry import COMPONENTS, Survey
 from csemdist.survey.sounding import MEASURED_NAMES, Sounding
 
+Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]  # By name: the dimensions, and the values.
+Groups = dict[str, Variables]  # the store's `observed_data` and `constant_data`
+_STACK_COLUMNS = {"top": "top", "horizontal": "resistivity", "vertical": "vertical_resistivity"}
+
 
 def columns_of(sounding: Sounding) -> dict[str, np.ndarray]:
+    """Give each of a sounding's columns under its name in the store."""
     survey = sounding.survey
     columns = {field.name: getattr(survey, field.name) for field in fields(Survey)[1:]}
     for end in ("tx", "rx"):
@@ -26,7 +32,7 @@ def columns_of(sounding: Sounding) -> dict[str, np.ndarray]:
     }
 
 
-def groups_of(sounding: Sounding) -> dict[str, dict[str, tuple[tuple[str, ...], np.ndarray]]]:
+def groups_of(sounding: Sounding) -> Groups:
     """The store's `observed_data` and `constant_data`, with each column's dimensions."""
     constant: dict[str, Any] = {name: (("datum",), column) for name, column in columns_of(sounding).items()}
     observed = {name: constant.pop(name) for name in ("observed", "error", "measured")}
@@ -34,6 +40,7 @@ def groups_of(sounding: Sounding) -> dict[str, dict[str, tuple[tuple[str, ...], 
 
 
 def sounding_in(columns: Mapping[str, np.ndarray]) -> Sounding:
+    """Make a sounding again from such columns."""
     own = {end: np.column_stack([columns[f"{end}_{axis}"] for axis in "xyz"]) for end in ("tx", "rx")}
     own |= {name: np.array(columns[name].tolist(), object) for name in ("file", "site")}
     own["component"] = np.array([COMPONENTS.index(name) for name in columns["component"]])
@@ -42,3 +49,18 @@ def sounding_in(columns: Mapping[str, np.ndarray]) -> Sounding:
     survey = Survey(str(own["file"][0]), *({**added, **columns, **own}[field.name] for field in fields(Survey)[1:]))
     measured = np.array([MEASURED_NAMES.tolist().index(name) for name in columns["measured"]], np.int8)
     return Sounding(survey, columns["observed"], columns["error"], measured)
+
+
+def stack_variables(stacks: dict[str, Stack]) -> Variables:
+    """Give named stacks of layers as variables for the store."""
+    return {
+        f"{name}_{column}": ((f"{name}_layer",), getattr(stack, field))
+        for name, stack in stacks.items()
+        for field, column in _STACK_COLUMNS.items()
+    }
+
+
+def stacks_in(values: dict[str, np.ndarray]) -> dict[str, Stack]:
+    """Find the stacks among such variables."""
+    names = [name.removesuffix("_top") for name in values if name.endswith("_top")]
+    return {name: Stack(*(values[f"{name}_{column}"] for column in _STACK_COLUMNS.values())) for name in names}

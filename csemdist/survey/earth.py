@@ -29,7 +29,7 @@ class Stack:
         return np.maximum(np.searchsorted(self.top, np.asarray(depth), side="left") - 1, 0)
 
     def averaged(self, top: np.ndarray) -> np.ndarray:
-        """ρh and ρv, (2, layer), on other layers, keeping their conductance and transverse resistance."""
+        """Give ρh and ρv on other layers, (2, layer), keeping their conductance and transverse resistance."""
         edges = np.append(top, top[-1] + 1e-3)  # the half-space takes the value at its top
         own = np.concatenate([[-np.inf], self.top[1:], [np.inf]])
         overlap = np.maximum(np.minimum(edges[1:, None], own[1:]) - np.maximum(edges[:-1, None], own[:-1]), 0)
@@ -41,18 +41,17 @@ class Stack:
         return Stack(self.top[kept], self.horizontal[kept], self.vertical[kept])
 
     def below(self, depth: float) -> "Stack":
-        """From `depth` down. The first layer reaches up to it if need be."""
+        """Give the stack from `depth` down. The first layer reaches up to that depth if need be."""
         kept = self.bottom > depth
         return Stack(np.append(depth, self.top[kept][1:]), self.horizontal[kept], self.vertical[kept])
 
     def over(self, lower: "Stack") -> "Stack":
         """This stack down to the top of `lower`, and `lower` from there on."""
         upper = self.above(lower.top[0])
-        return Stack(
-            np.append(upper.top, lower.top),
-            np.append(upper.horizontal, lower.horizontal),
-            np.append(upper.vertical, lower.vertical),
+        columns = zip(
+            (upper.top, upper.horizontal, upper.vertical), (lower.top, lower.horizontal, lower.vertical), strict=True
         )
+        return Stack(*(np.append(above, below) for above, below in columns))
 
 
 @dataclass(frozen=True)

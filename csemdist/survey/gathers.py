@@ -13,6 +13,8 @@ _BINS_IN_A_SPREAD = 10
 
 
 class Gather(NamedTuple):
+    """The rows of a survey line that one earth is fitted to."""
+
     name: str
     side: str  # empty unless the sides are separate
     rows: np.ndarray
@@ -20,7 +22,7 @@ class Gather(NamedTuple):
 
 
 def gathers(survey: Survey, separate: str, midpoint_spacing: float | None = None) -> list[Gather]:
-    """In order along the line. `separate` is "sites", "sides", "shots" or "midpoints"."""
+    """Split a line into gathers, in order along it. `separate` is "sites", "sides", "shots" or "midpoints"."""
     if separate == "shots":
         label = numbered(survey.tx)
     elif separate == "midpoints":

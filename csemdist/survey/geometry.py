@@ -17,7 +17,7 @@ CLOSEST_APPROACH = 0.01  # m; nearer to the wire than this, the field is that of
 
 @dataclass(frozen=True)
 class Survey:
-    """One row a datum. Every array has the rows on its first axis; metres and degrees."""
+    """The geometry of each datum. Every array has the rows on its first axis, and is in metres or degrees."""
 
     origin: str  # what messages call the whole
     file: np.ndarray  # text
@@ -39,7 +39,7 @@ class Survey:
 
     @classmethod
     def of(cls, origin: str, row: np.ndarray, **columns: Any) -> Self:
-        """A single value serves all rows. Angles and lengths are 0 by default."""
+        """Make a survey. A single value serves all the rows, and angles and lengths are 0 by default."""
         values: dict[str, Any] = {field.name: 0.0 for field in fields(cls)[3:]}
         values |= {"file": origin, "tx_seafloor": np.nan, "rx_seafloor": np.nan} | columns
         for name, value in values.items():

@@ -42,13 +42,8 @@ def levelled(survey: Survey, floor: Surface, seafloor: float) -> Survey:
         return np.column_stack([(pivot + whole.apply(position - pivot))[:, :2], seafloor - height])
 
     azimuth, dip = angles_of(_to_level(_following(survey, under_tx, doubt)).apply(survey.source_direction))
-    return replace(
-        survey,
-        tx=moved(survey.tx, survey.tx_seafloor, under_tx),
-        tx_azimuth=azimuth,
-        tx_dip=dip,
-        rx=moved(survey.rx, survey.rx_seafloor, under_rx),
-    )
+    tx, rx = moved(survey.tx, survey.tx_seafloor, under_tx), moved(survey.rx, survey.rx_seafloor, under_rx)
+    return replace(survey, tx=tx, tx_azimuth=azimuth, tx_dip=dip, rx=rx)
 
 
 def _normal(gradient: np.ndarray) -> np.ndarray:

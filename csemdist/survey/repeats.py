@@ -27,7 +27,7 @@ def stacked(sounding: Sounding) -> Sounding:
 
 
 def counterparts(survey: Survey, baseline: Survey) -> np.ndarray:
-    """For each row, the baseline's row that measures the same, or −1. No row serves twice."""
+    """Find for each row the baseline's row that measures the same, or −1. No row serves twice."""
 
     def points(own: Survey) -> np.ndarray:
         turned = np.column_stack([own.source_direction, own.sensor_direction]) / np.radians(_MATCH_ANGLE)

@@ -18,6 +18,7 @@ class AbsentError(Exception):
 
 
 def at_sites(survey: Survey, sites: Sequence[str]) -> np.ndarray:
+    """Say which rows belong to these sites."""
     present = dict.fromkeys(survey.site.tolist())
     for site in [site for site in sites if site not in present][:1]:
         raise AbsentError(f"there is no site '{site}'. {suggest(site, list(present)[:200])}")
@@ -26,16 +27,16 @@ def at_sites(survey: Survey, sites: Sequence[str]) -> np.ndarray:
 
 
 def of_components(survey: Survey, components: Sequence[str]) -> np.ndarray:
-    present, wanted = (
-        [COMPONENTS[code] for code in np.unique(survey.component)],
-        [name.replace("B", "H") for name in components],
-    )
+    """Say which rows measure these components."""
+    present = [COMPONENTS[code] for code in np.unique(survey.component)]
+    wanted = [name.replace("B", "H") for name in components]
     for name in [name for name in wanted if name not in present][:1]:
         raise AbsentError(f"there are no {name} data. Use some of: {', '.join(present)}.")
     return np.isin(survey.component, [COMPONENTS.index(name) for name in wanted])
 
 
 def at_frequencies(survey: Survey, frequencies: Sequence[float]) -> np.ndarray:
+    """Say which rows are at these frequencies."""
     present = np.unique(survey.frequency)
     nearest = [present[np.argmin(np.abs(present - frequency))] for frequency in frequencies]
     for frequency, found in zip(frequencies, nearest, strict=True):
@@ -48,6 +49,7 @@ def at_frequencies(survey: Survey, frequencies: Sequence[float]) -> np.ndarray:
 
 
 def within_offsets(survey: Survey, offsets: Sequence[float]) -> np.ndarray:
+    """Say which rows have an offset from the shortest to the longest, in m."""
     chosen = (survey.offset >= offsets[0]) & (survey.offset <= offsets[1])
     if not chosen.any():
         raise AbsentError(
@@ -57,6 +59,7 @@ def within_offsets(survey: Survey, offsets: Sequence[float]) -> np.ndarray:
 
 
 def on_side(survey: Survey, side: str) -> np.ndarray:
+    """Say which rows are on this side of their receiver, in-tow or out-tow."""
     chosen = survey.out_tow == SIDES.index(side)
     if not chosen.any():
         raise AbsentError(f"there are no {side} data. The source is out-tow where it points away from the receiver.")

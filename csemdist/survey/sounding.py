@@ -30,6 +30,8 @@ MEASURED_NAMES = np.array([kind.name.lower() for kind in Measured], object)
 
 @dataclass(frozen=True)
 class Sounding:
+    """A survey with a measured value and an error for each of its rows."""
+
     survey: Survey
     observed: np.ndarray  # complex; E in V/(A·m²), H in 1/m²; NaN where missing
     error: np.ndarray  # of the real part and of the imaginary part; 0 where not given
@@ -84,7 +86,7 @@ class Sounding:
         return replace(self, error=np.maximum(self.error, np.hypot(relative * np.abs(self.observed), floor)))
 
     def residuals(self, predicted: np.ndarray) -> np.ndarray:
-        """(observed − predicted) / error, (..., datum). For a datum of one part it is real."""
+        """Give (observed − predicted) / error, (..., datum). For a datum of one part it is real."""
         residuals = self.observed - predicted
         for kind in np.unique(self.measured[~self.is_whole]):
             rows = self.measured == kind

@@ -40,7 +40,7 @@ class Surface:
         self._relief = depth - self._plan @ self._plane[:-1]
 
     def depth(self, points: np.ndarray) -> np.ndarray:
-        """Under each of the points, (n, 2 or 3)."""
+        """Give the depth under each of the points, (n, 2 or 3)."""
         plan = self._in_plan(points)
         if plan.shape[1] == 1:
             relief = np.interp(plan[:, 0], self._plan[:, 0], self._relief)
@@ -63,7 +63,7 @@ class Surface:
         return np.where(np.isnan(self._triangles(plan)), self._tree.query(plan)[0], 0)
 
     def distance_to_known(self, points: np.ndarray) -> np.ndarray:
-        """From each point to the nearest one where the depth is known, in m."""
+        """Give the distance from each point to the nearest one where the depth is known, in m."""
         return self._tree.query(self._in_plan(points))[0]
 
     def roughness(self, points: np.ndarray, reach: float) -> float:

@@ -1,0 +1,35 @@
+"""A picture of a data file: where its sources and receivers are, and one site's curves."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from csemdist.analysis.axes import BLUE, GREY, VERMILION, legend, plain
+from csemdist.analysis.curves import Curves, plot_amplitude, plot_phase
+from csemdist.survey.geometry import COMPONENTS
+from csemdist.survey.sounding import Sounding
+
+
+def data_figure(whole: Sounding, site: Sounding) -> Figure:
+    """Draw a map of the whole survey, and under it the amplitudes and phases of one site."""
+    site = site.take(~np.isnan(site.observed))
+    components = [COMPONENTS[code] for code in np.unique(site.survey.component)]
+    figure = Figure(figsize=(11, 3 + 3.4 * len(components)), layout="constrained")
+    grid = figure.add_gridspec(1 + len(components), 2)
+    plan = figure.add_subplot(grid[0, :])
+    for positions, style in (
+        (whole.survey.tx, {"marker": ".", "markersize": 3, "color": GREY, "label": "sources"}),
+        (whole.survey.rx, {"marker": "v", "color": BLUE, "label": "receivers"}),
+        (
+            site.survey.rx,
+            {"marker": "v", "color": VERMILION, "label": plain(f"site {site.survey.site[0]}" if len(site) else "")},
+        ),
+    ):
+        points = np.unique(positions[:, 1] + 1j * positions[:, 0]) / 1000
+        plan.plot(points.real, points.imag, linestyle="none", **style)
+    plan.set(xlabel="y (km)", ylabel="x (km)")
+    plan.set_aspect("equal", adjustable="datalim")
+    legend(plan, ncols=3)
+    for row, component in enumerate(components, 1):
+        plot_amplitude(figure.add_subplot(grid[row, 0]), Curves.of(site, component))
+        plot_phase(figure.add_subplot(grid[row, 1]), Curves.of(site, component))
+    return figure

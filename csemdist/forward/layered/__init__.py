@@ -1,0 +1,1 @@
+"""The fields of dipoles over a layered earth: the plain reference, the survey operator and the compiled kernel."""

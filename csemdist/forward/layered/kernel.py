@@ -1,0 +1,286 @@
+"""The fast layered forward model: an operator, packed for the compiled recursion and matrix product.
+
+    data = offset + W · response(earth)        misfit = ½ Σ |data − observed|² / error²
+
+`recursion.py` gives the response, and `operator.py` gives W. For fitting, W is whitened and turned by QR, so that the
+cost of a misfit does not grow with the number of data.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from csemdist.compiled import compiled, inner
+from csemdist.forward import physics
+from csemdist.forward.lanes import WIDTH, fma, imag, load, norm, packs, real, spread, store, to_packs, total
+from csemdist.forward.layered.operator import Band, Operator
+from csemdist.forward.layered.parts import Parts, pull_back, push_forward, to_residuals
+from csemdist.forward.layered.product import Product, multiply, multiply_transposed
+from csemdist.forward.layered.recursion import Nodes, Trace, differentiate, respond
+from csemdist.forward.layered.reduction import triangular_factor
+from csemdist.forward.physics import Links
+from csemdist.survey.geometry import MU_0
+from csemdist.survey.sounding import Sounding
+
+NOISE_PRIOR_DEGREES = 1.0  # an unknown error scale s has the prior 1/s² ~ χ² with this many degrees
+
+# The rows of `Kernel.noise`.
+_UNEXPLAINED = 0  # χ² that no earth can remove
+_UNKNOWN = 1  # how many real data share an unknown error scale; 0 if the errors are known
+_WEIGHT = 2  # the last derivative of twice the misfit with respect to χ²
+_WHITENING = 3
+_PULL = 4
+_INFLATED_FROM = 5  # the χ² of all frequencies together above which the errors are enlarged; the same in each column
+
+
+class Kernel(NamedTuple):
+    """An operator with its work space, so each thread needs its own."""
+
+    nodes: Nodes
+    product: Product
+    trace: Trace
+    response: np.ndarray  # (2·pack, 2, 8)
+    adjoint: np.ndarray  # like `response`
+    result: np.ndarray  # (tile, 2, 8)
+    sums: np.ndarray  # (16·pack, 2, 8)
+    gradient: np.ndarray  # (3·layer, 8)
+    each: np.ndarray  # (3·layer·2·pack, 2, 8)
+    noise: np.ndarray  # (6, frequency)
+    parts: Parts
+
+    @classmethod
+    def predicting(cls, operator: Operator, layer_count: int) -> Self:
+        """Make a kernel whose result is the data, in the order that `result_order` undoes."""
+        blocks = [(_matrix(band), band.offset) for band in operator]
+        return cls._of(operator, blocks, np.ones((6, len(operator))), layer_count)
+
+    @classmethod
+    def fitting(
+        cls,
+        operator: Operator,
+        layer_count: int,
+        sounding: Sounding,
+        unknown_noise: bool,
+        inflated_from: float = math.inf,
+    ) -> Self:
+        """Make a kernel whose result is the whitened residual, turned by QR so that whole data do not lengthen it."""
+        blocks, noise, places, first = [], np.ones((6, len(operator))), [], 0
+        for index, band in enumerate(operator):
+            whole, system = sounding.is_whole[band.rows], np.column_stack([_matrix(band), band.offset])
+            fitted, rows, columns = system[whole], band.rows[whole], system.shape[1] - 1
+            fitted[:, -1] -= sounding.observed[rows]
+            triangle = triangular_factor(fitted / sounding.error[rows, None])
+            system = np.concatenate([triangle[:columns], system[~whole]])
+            blocks.append((system[:, :-1], system[:, -1]))
+            places.append(first + np.arange(len(triangle[:columns]), len(system)))
+            first += -(-len(system) // WIDTH) * WIDTH
+            noise[_UNEXPLAINED, index] = np.sum(np.abs(triangle[columns:]) ** 2)
+            noise[_UNKNOWN, index] = sounding.numbers[band.rows].sum() * unknown_noise
+        noise[_INFLATED_FROM] = inflated_from
+        lone = sounding.take(np.concatenate([band.rows[~sounding.is_whole[band.rows]] for band in operator]))
+        table = np.column_stack([np.concatenate(places), lone.measured])
+        values = np.array([lone.observed, lone.error, lone.error])
+        return cls._of(operator, blocks, noise, layer_count)._replace(parts=Parts(table.astype(np.int64), values))
+
+    @classmethod
+    def _of(
+        cls, operator: Operator, blocks: list[tuple[np.ndarray, np.ndarray]], noise: np.ndarray, layer_count: int
+    ) -> Self:
+        squared = np.concatenate([_padded(band.wavenumber, "edge") ** 2 for band in operator]).reshape(-1, WIDTH)
+        omega_mu = [
+            np.full(len(_padded(band.wavenumber, "edge")) // WIDTH, 2 * np.pi * band.frequency * MU_0)
+            for band in operator
+        ]
+        water = to_packs(np.concatenate([_interleaved(_padded(band.water, "edge")) for band in operator]))
+        product, count = Product.of(blocks), len(squared)
+        return cls(
+            Nodes(squared, np.concatenate(omega_mu), water),
+            product,
+            Trace.allocate(count, layer_count),
+            response=packs(2 * count, 2),
+            adjoint=packs(2 * count, 2),
+            result=product.allocate(),
+            sums=packs(2 * count * WIDTH, 2),
+            gradient=packs(3 * layer_count),
+            each=packs(3 * layer_count * 2 * count, 2),
+            noise=noise,
+            parts=Parts(np.empty((0, 2), np.int64), np.empty((3, 0), complex)),
+        )
+
+
+def result_order(operator: Operator) -> np.ndarray:
+    """Give each survey row's place in the result of a predicting kernel."""
+    order, first = np.empty(sum(len(band.rows) for band in operator), np.int64), 0
+    for band in operator:
+        order[band.rows] = first + np.arange(len(band.rows))
+        first += -(-len(band.rows) // WIDTH) * WIDTH
+    return order
+
+
+def responses(band: Band, earths: np.ndarray) -> np.ndarray:
+    """Give the seafloor responses, (earth, mode, node), of earths that are given as (earth, 3, layer)."""
+    kernel = Kernel.predicting([band], earths.shape[2])
+    packed = np.empty((len(earths), *kernel.response.shape))
+    _respond_to_each(kernel.nodes, kernel.trace, earths, packed)
+    values = (packed[:, :, 0] + 1j * packed[:, :, 1]).reshape(len(earths), -1, 2, WIDTH)
+    return values.swapaxes(1, 2).reshape(len(earths), 2, -1)[:, :, : len(band.wavenumber)]
+
+
+def _padded(values: np.ndarray, mode: str) -> np.ndarray:
+    widths = [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % WIDTH)]
+    return np.pad(values, widths, mode)  # type: ignore[call-overload]
+
+
+def _interleaved(values: np.ndarray) -> np.ndarray:
+    """(..., mode, node) in the order of `response`: a pack of TE, the same pack of TM, and so on."""
+    return values.reshape(*values.shape[:-1], -1, WIDTH).swapaxes(-2, -3).reshape(*values.shape[:-2], -1)
+
+
+def _matrix(band: Band) -> np.ndarray:
+    return _interleaved(_padded(band.weights, "constant"))
+
+
+@compiled
+def _respond_to_each(nodes: Nodes, trace: Trace, earths: np.ndarray, packed: np.ndarray) -> None:
+    for earth in range(len(earths)):
+        respond(nodes, earths[earth], earths.shape[2], trace, packed[earth])
+
+
+@inner
+def _unpack(result: np.ndarray, order: np.ndarray, data: np.ndarray) -> None:
+    for row in range(len(order)):
+        tile, lane = order[row] >> 3, order[row] & 7
+        data[row] = complex(result[tile, 0, lane], result[tile, 1, lane])
+
+
+@inner
+def predict_one(kernel: Kernel, order: np.ndarray, layers: np.ndarray, data: np.ndarray) -> None:
+    """Fill `data` with one earth's fields, in the order of the survey's rows."""
+    respond(kernel.nodes, layers, layers.shape[1], kernel.trace, kernel.response)
+    multiply(kernel.product, kernel.response, 1.0, kernel.result)
+    _unpack(kernel.result, order, data)
+
+
+@compiled
+def predict(kernel: Kernel, order: np.ndarray, earths: np.ndarray) -> np.ndarray:
+    """Give the data, (earth, datum), of earths that are given as (earth, 3, layer)."""
+    data = np.empty((len(earths), len(order)), np.complex128)
+    for earth in range(len(earths)):
+        predict_one(kernel, order, earths[earth], data[earth])
+    return data
+
+
+@inner
+def _differentiate_each(kernel: Kernel) -> None:
+    kernel.each[:] = 0.0
+    for pack in range(len(kernel.adjoint)):
+        store(kernel.adjoint, pack, spread(1 + 0j))
+    differentiate(kernel.nodes, kernel.trace, kernel.adjoint, kernel.gradient, kernel.each)
+
+
+@inner
+def _derivative_along(kernel: Kernel, links: Links, parameter: int, link: int) -> int:
+    """Put one parameter's derivative in `result`. Its links start at `link`; returns where they end."""
+    direction, size, capacity = kernel.adjoint, len(kernel.adjoint), kernel.trace.earth.shape[1]
+    direction[:] = 0.0
+    while link < len(links.value) and links.cell[link, 0] == parameter:
+        first = (links.cell[link, 1] * capacity + links.cell[link, 2]) * size
+        for pack in range(size):
+            store(direction, pack, fma(load(kernel.each, first + pack), links.value[link], load(direction, pack)))
+        link += 1
+    multiply(kernel.product, direction, 0.0, kernel.result)
+    push_forward(kernel.parts, kernel.result)
+    return link
+
+
+@inner
+def jacobian(kernel: Kernel, order: np.ndarray, layers: np.ndarray, links: Links, derivatives: np.ndarray) -> None:
+    """Fill `derivatives`, (parameter, datum)."""
+    respond(kernel.nodes, layers, layers.shape[1], kernel.trace, kernel.response)
+    _differentiate_each(kernel)
+    link = 0
+    for parameter in range(len(derivatives)):
+        link = _derivative_along(kernel, links, parameter, link)
+        _unpack(kernel.result, order, derivatives[parameter])
+
+
+@physics.misfit.register(Kernel)
+def _misfit(kernel: Kernel, layers: np.ndarray, count: int) -> float:
+    respond(kernel.nodes, layers, count, kernel.trace, kernel.response)
+    multiply(kernel.product, kernel.response, 1.0, kernel.result)
+    to_residuals(kernel.parts, kernel.result)
+    noise, misfit, tile = kernel.noise, 0.0, 0
+    for band in range(noise.shape[1]):
+        squares = spread(0.0)
+        while tile < len(kernel.result) and kernel.product.extent[tile, 2] == band:
+            squares = squares + norm(load(kernel.result, tile))
+            tile += 1
+        chi_squared = noise[_UNEXPLAINED, band] + total(squares)
+        if noise[_UNKNOWN, band]:  # the scale integrated out leaves Student's t
+            degrees = noise[_UNKNOWN, band] + NOISE_PRIOR_DEGREES
+            misfit += 0.5 * degrees * math.log1p(chi_squared / NOISE_PRIOR_DEGREES)
+            noise[_WEIGHT, band] = degrees / (NOISE_PRIOR_DEGREES + chi_squared)
+        else:
+            misfit += 0.5 * chi_squared
+            noise[_WEIGHT, band] = 1.0
+    knee = 0.5 * noise[_INFLATED_FROM, 0]
+    if misfit > knee:  # the Gaussian goes over, with the same slope, into a power of χ²
+        for band in range(noise.shape[1]):
+            noise[_WEIGHT, band] = knee / misfit
+        return knee * (1 + math.log(misfit / knee))
+    return misfit
+
+
+@physics.misfit_gradient.register(Kernel)
+def _misfit_gradient(kernel: Kernel, layers: np.ndarray, count: int, gradient: np.ndarray) -> float:
+    misfit = physics.misfit(kernel, layers, count)
+    for tile in range(len(kernel.result)):
+        store(kernel.result, tile, load(kernel.result, tile) * kernel.noise[_WEIGHT, kernel.product.extent[tile, 2]])
+    pull_back(kernel.parts, kernel.result)
+    multiply_transposed(kernel.product, kernel.result, kernel.sums, kernel.adjoint)
+    differentiate(kernel.nodes, kernel.trace, kernel.adjoint, kernel.gradient, kernel.each[:0])
+    capacity = kernel.trace.earth.shape[1]
+    for row in range(3):
+        for layer in range(count):
+            gradient[row, layer] = total(load(kernel.gradient, row * capacity + layer))
+            store(kernel.gradient, row * capacity + layer, spread(0.0))
+    return misfit
+
+
+@inner
+def _copy_scaled(kernel: Kernel, scale: np.ndarray, row: np.ndarray) -> None:
+    for tile in range(len(kernel.result)):
+        value = load(kernel.result, tile) * scale[kernel.product.extent[tile, 2]]
+        store(row, 2 * tile, real(value))
+        store(row, 2 * tile + 1, imag(value))
+
+
+@physics.residual.register(Kernel)
+def _residual(kernel: Kernel, layers: np.ndarray, count: int, row: np.ndarray) -> float:
+    misfit = physics.misfit(kernel, layers, count)
+    _copy_scaled(kernel, kernel.noise[_WHITENING], row)
+    return misfit
+
+
+@physics.linearise.register(Kernel)
+def _linearise(kernel: Kernel, layers: np.ndarray, count: int, links: Links, rows: np.ndarray) -> float:
+    misfit, noise = physics.residual(kernel, layers, count, rows[0]), kernel.noise
+    for band in range(noise.shape[1]):
+        noise[_PULL, band] = noise[_WEIGHT, band] / noise[_WHITENING, band]
+    _copy_scaled(kernel, noise[_PULL], rows[1])
+    _differentiate_each(kernel)
+    link = 0
+    for parameter in range(len(rows) - 2):
+        if link == len(links.value) or links.cell[link, 0] != parameter:
+            rows[2 + parameter] = 0.0
+            continue
+        link = _derivative_along(kernel, links, parameter, link)
+        _copy_scaled(kernel, noise[_WHITENING], rows[2 + parameter])
+    return misfit
+
+
+@physics.rewhiten.register(Kernel)
+def _rewhiten(kernel: Kernel) -> None:
+    for band in range(kernel.noise.shape[1]):
+        kernel.noise[_WHITENING, band] = math.sqrt(kernel.noise[_WEIGHT, band])

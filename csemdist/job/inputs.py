@@ -1,0 +1,116 @@
+"""The files that a CSEM job names, read and checked against each other."""
+
+import glob
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from csemdist import limits
+from csemdist.errors import InputError
+from csemdist.job.base import BaseJob, file_of, folder_of, path_in, refusal
+from csemdist.job.water_depth import on_level_seafloor, with_seafloor
+from csemdist.survey import repeats, selection
+from csemdist.survey.earth import Stack
+from csemdist.survey.formats.data_file import DataFile
+from csemdist.survey.formats.model_table import read_stack
+from csemdist.survey.formats.reading import in_lead, joined, read_as_written
+from csemdist.survey.formats.reciprocity import as_surveyed
+from csemdist.survey.geometry import COMPONENTS
+from csemdist.survey.layout import moving_end
+from csemdist.survey.seafloor import LEVEL
+from csemdist.survey.sounding import Measured, Sounding
+
+_CHOICES: dict[str, Callable[..., np.ndarray]] = {
+    "sites": selection.at_sites,
+    "components": selection.of_components,
+    "frequencies": selection.at_frequencies,
+    "offsets": selection.within_offsets,
+    "side": selection.on_side,
+}
+
+
+def data_paths(job: BaseJob) -> list[Path]:
+    """List the job's data files, with any pattern expanded and each file once."""
+    paths = []
+    for name in [job.data.file] if isinstance(job.data.file, str) else job.data.file:
+        if path_in(job, name).exists() or not glob.has_magic(name):  # type: ignore[attr-defined]
+            paths.append(path_in(job, name))
+        elif matches := sorted(glob.glob(name.replace("\\", "/"), root_dir=folder_of(job))):
+            paths += [path_in(job, match) for match in matches]
+        else:
+            raise refusal(job, "data.file", f"no file matches '{name}'. A job's paths start at its own folder.")
+    return list({path.resolve(): path for path in paths}.values())
+
+
+def _with_real_ends(job: BaseJob, file: DataFile) -> DataFile:
+    """Swap the ends of a reciprocal file, unless the job shows that it means them as they are written."""
+    found, written = as_surveyed(file, job.data.reciprocal), file.sounding.survey
+    if job.data.reciprocal or not found.swapped:
+        return found
+    names_receivers = set(job.data.sites).intersection(written.site).difference(found.sounding.survey.site)
+    in_mid_water = job.water and (job.water.depth or 0) > written.tx[:, 2].max() + 2 * LEVEL + job.data.receiver_height
+    return file if names_receivers or (in_mid_water and not file.states_reciprocity) else found
+
+
+def read_chosen(job: BaseJob) -> Sounding:
+    """Read the data that the job chooses, in exp(+iωt), with their final errors."""
+    data, files = job.data, [_with_real_ends(job, read_as_written(path)) for path in data_paths(job)]
+    sounding = with_seafloor(job, joined([in_lead(file, data.phase) for file in files]))
+    origin, moving = sounding.survey.origin, moving_end(sounding.survey)
+    for key, choose in _CHOICES.items():
+        try:
+            choice: Any = getattr(data, key)
+            sounding = sounding.take(choose(sounding.survey, choice)) if choice else sounding
+        except selection.AbsentError as error:
+            raise refusal(job, f"data.{key}", f"[data] {key}: in {origin}, {error}") from None
+    sounding = sounding.without(np.isnan(sounding.observed), "has a missing value")
+    sounding = sounding.with_error_floor(data.relative_error, data.noise_floor, data.magnetic_noise_floor)
+    sounding = repeats.stacked(sounding) if data.stack else sounding
+    weak = (np.abs(sounding.observed) < data.min_signal_to_noise * sounding.error) & ~np.isin(
+        sounding.measured, (Measured.REAL, Measured.IMAG)
+    )
+    sounding = sounding.without(weak, "is under [data] min_signal_to_noise")
+    if data.decimate > 1:
+        sounding = sounding.take(selection.decimated(sounding.survey, data.decimate, moving))
+    doubtful = {name for file in files for name in file.doubtful_components} & {
+        COMPONENTS[code] for code in np.unique(sounding.survey.component)
+    }
+    if doubtful:
+        sounding = sounding.noting(
+            f"the sign and scale of {' and '.join(sorted(doubtful))} in this format are not certain. Check their fit, "
+            "or choose [data] components"
+        )
+    return sounding
+
+
+def on_one_seafloor(job: BaseJob, sounding: Sounding) -> tuple[Sounding, float]:
+    """Check the data of one earth, and give its seafloor's depth."""
+    survey, data = sounding.survey, job.data
+    for index in np.flatnonzero(~(sounding.error > 1e-40))[:1]:
+        floor = "magnetic_noise_floor" if survey.magnetic[index] else "noise_floor"
+        cause = "the datum is 0, so a relative error is 0 too" if data.relative_error else "the datum has no error"
+        cure = floor if data.relative_error else f"relative_error and {floor}"
+        raise InputError(f"{survey.place(index)}: {cause}. Give it one, or set [data] {cure} in {file_of(job)}.")
+    for count, limit, what in (
+        (len(survey), limits.ROWS_IN_SOUNDING, "data"),
+        (len(np.unique(survey.frequency)), limits.FREQUENCIES, "frequencies"),
+    ):
+        if count > limit:
+            raise InputError(
+                f"{survey.origin}: {count:,} {what} are more than the limit of {limit:,} for one earth. "
+                "Choose fewer, with [data] sites, separate, frequencies or decimate."
+            )
+    return on_level_seafloor(job, sounding)
+
+
+def read_water(job: BaseJob) -> Stack:
+    """Read the water's layers, from the job's one resistivity or from its file."""
+    assert job.water
+    return read_stack(path_in(job, job.water.file)) if job.water.file else Stack.of(0, job.water.resistivity or 0)
+
+
+def stack_from(job: BaseJob, source: float | str) -> Stack:
+    """Read an earth that the job gives as one resistivity, or as a model table."""
+    return read_stack(path_in(job, source), from_surface=False) if isinstance(source, str) else Stack.of(0, source)

@@ -1,0 +1,81 @@
+"""The table of a contrast source job. The docstring under a key is its entry in the manual."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from csemdist import limits
+from csemdist.job.base import refusal
+from csemdist.job.tables import Count, Listed, Table, Word
+from csemdist.kinds.volume.tables import Several, VolumeJob
+
+Weight = Annotated[float, Field(ge=0, le=1e12)]
+
+
+class ContrastSource(Table):
+    start: Annotated[list[str], Listed, Field(max_length=limits.CHAINS)] = []
+    """A blocks table, laid over the reference model. A list fans out."""
+    anisotropic: Annotated[list[bool], *Several] = [True]
+    """Free σh and σv apart (TIV), or keep the reference's ratio. `[true, false]` runs both."""
+    iterations: Count = Field(default=1500, ge=1, le=limits.ITERATIONS)
+    """At most. `resume --iterations` raises it."""
+    tolerance: float = Field(default=1e-3, ge=0, lt=1)
+    """Stop once an iteration changes the cost by less than this share of it."""
+    full_steps: Count = Field(default=12, ge=0, le=100)
+    """Gauss-Newton steps by the full solver after the iterations, at most. Unless set, none if they need 2 GB."""
+    weight: Annotated[list[Weight], *Several] = [5.0]
+    """Of the prior term at the start, λ². A list fans out."""
+    relaxation: float = Field(default=0.997, gt=0, le=1)
+    """Each iteration multiplies that weight by this."""
+    horizontal_smoothness: Weight = 1.0
+    """Within the prior term, the weight of ln σ's second differences along x and y."""
+    vertical_smoothness: Weight = 0.001
+    """Likewise, along z."""
+    damping: Weight = 0.005
+    """Likewise, of its distance from the reference model."""
+    coupling: Weight = 0.0
+    """Likewise, of the difference between the changes of σh and σv."""
+    horizons: list[float] = []
+    """Depths across which there is no smoothing. Each becomes a level's top."""
+    frozen: str | None = None
+    """A blocks table, laid over the reference model. The cells whose centres it holds never change."""
+    state_weight: float = Field(default=1.0, gt=0, le=1e6)
+    """A factor on the state term. Above the paper's 1, the sources follow the model closely, but slowly."""
+    data_weights: Annotated[Literal["errors", "uniform"], Word] = "errors"
+    """Weight each datum by one over its error, or all alike."""
+    offset_weights: list[list[Weight]] = []
+    """Further weights, as [offset, weight] points with straight lines between. `[data] offsets` is a hard window."""
+
+    @model_validator(mode="after")
+    def _points_are_ordered(self) -> Self:
+        offsets = [point[0] for point in self.offset_weights if len(point) == 2]
+        if len(offsets) < len(self.offset_weights) or offsets != sorted(set(offsets)):
+            raise ValueError("Give offset_weights as [[offset, weight], ...], from the shortest offset up")
+        return self
+
+
+class Job(VolumeJob):
+    """A 3D job with `[contrast_source]`."""
+
+    contrast_source: ContrastSource | None = None
+
+    @model_validator(mode="after")
+    def _lists_are_short_enough(self) -> Self:
+        if own := self.contrast_source:
+            lists: list[list[Any]] = [self.model.background, own.start or [""], own.weight, own.anisotropic]
+            if math.prod(map(len, lists)) > limits.CHAINS:
+                raise ValueError(f"The lists make more than {limits.CHAINS:,} chains. Shorten them")
+        return self
+
+    def _check_as_written(self, content: dict[str, Any]) -> None:
+        super()._check_as_written(content)
+        if self.contrast_source and "chains" in content:
+            raise refusal(
+                self, "chains", "[contrast_source] has one chain for each combination of its lists. Remove chains."
+            )
+
+
+def is_own(job: Job) -> bool:
+    """Say whether this kind runs the job."""
+    return job.contrast_source is not None

@@ -1,0 +1,46 @@
+"""The figures of a contrast source run and a plain verdict on them, which its `diagnostics` group holds."""
+
+from typing import Any
+
+import numpy as np
+
+from csemdist.analysis.verdict import POOR_FIT
+
+
+def judge_contrast(
+    best: int,
+    background_rms: float,
+    steps: tuple[int, int],
+    rms: np.ndarray,
+    own_rms: np.ndarray,
+    settled: np.ndarray,
+) -> dict[str, Any]:
+    """Judge a run. The arrays are by chain, and `steps` are the best one's full-solver steps and their limit."""
+    which = f"Chain {best}, the best of {len(rms)}," if len(rms) > 1 else "The model"
+    fit = f"rms {rms[best]:.2f} by the full solver, where the background alone has {background_rms:.3g}"
+    lines = [
+        f"{which} fits the data: {fit}." if rms[best] <= POOR_FIT else f"Poor fit: {which.lower()} has {fit}.",
+        f"The method's own rms is {own_rms[best]:.2f}. That flatters it, since its sources need not obey the model.",
+    ]
+    if rms[best] > POOR_FIT:
+        lines.append(_closer_fit(*steps))
+    if unsettled := int(np.sum(settled == 0)):
+        lines.append(
+            f"{unsettled} of {len(rms)} chains reached [contrast_source] iterations before the cost settled. "
+            "Add more with `csemdist resume STORE --iterations N`."
+        )
+    lines.append("This is one smooth model of many that fit, not a posterior. Compare starts and weights.")
+    figures = {"best_chain": best, "rms": float(rms[best]), "own_rms": float(own_rms[best])}
+    figures["background_rms"] = background_rms
+    return figures | {"converged": int(not unsettled), "verdict": "\n".join(lines)}
+
+
+def _closer_fit(taken: int, most: int) -> str:
+    if not most:
+        return "It took no steps by the full solver. Run it again with [contrast_source] full_steps above 0."
+    if taken == most:
+        return "Its steps by the full solver reached their limit. Run it again with more [contrast_source] full_steps."
+    return (
+        "Its steps by the full solver stalled. Check the errors and the background, or try a larger grid, smaller "
+        "cells, another start or a lower [contrast_source] weight."
+    )

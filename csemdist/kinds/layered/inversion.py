@@ -1,0 +1,94 @@
+"""What the stages of a layered run need of an inverse problem, whatever its physics."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from csemdist.chains.posterior import Posterior
+from csemdist.job.inputs import read_water, stack_from
+from csemdist.kinds.layered.tables import Job
+from csemdist.models.parameters import Model
+from csemdist.survey.columns import Groups, Variables
+from csemdist.survey.earth import Stack
+
+
+class Assessment(NamedTuple):
+    """Draws, judged by the full physics."""
+
+    rms: np.ndarray
+    operator_error: np.ndarray  # the operator's worst, in data errors
+    variables: Variables  # unknowns that the chain integrated out, drawn afresh
+
+
+class Inversion(ABC):
+    """One earth's data, joined to a parameterisation and a physics.
+
+    Where a method takes an `operator`, that is what `build_operator` gave. None asks for the full physics instead.
+    """
+
+    job: Job
+    model: Model
+    data_count: float  # in complex values
+    stacks: dict[str, Stack]  # the small layered models that the job names
+    notes: tuple[str, ...]  # what the user should know of how the input was read
+
+    @classmethod
+    @abstractmethod
+    def read(cls, job: Job) -> Self:
+        """Read the job's files, and refuse bad input."""
+
+    @classmethod
+    @abstractmethod
+    def restore(cls, job: Job, groups: Groups) -> Self:
+        """Make the inversion again from what `groups` gave, with no need of the job's files."""
+
+    @abstractmethod
+    def groups(self) -> Groups: ...
+
+    @property
+    @abstractmethod
+    def seconds_per_forward(self) -> float:
+        """A nominal figure that depends on the job alone; it sets the length of a block."""
+
+    @abstractmethod
+    def build_operator(self) -> Any:
+        """Do the costly preparation that all chains share. The result is arrays in lists, so it can be stored."""
+
+    @abstractmethod
+    def posterior(self, operator: Any | None) -> Posterior:
+        """Give the density that the chains explore."""
+
+    @abstractmethod
+    def assess(self, operator: Any | None, draws: np.ndarray, rng: np.random.Generator) -> Assessment: ...
+
+    @abstractmethod
+    def predict(self, operator: Any | None, earths: np.ndarray) -> np.ndarray:
+        """Give the data, (earth, datum), of earths as `Model.earths` gives them."""
+
+    @abstractmethod
+    def residuals(self, predicted: np.ndarray) -> np.ndarray:
+        """Give (observed − predicted) / error."""
+
+    def start(self) -> np.ndarray | None:
+        """Give the parameters that the job names in place of annealing, if it does."""
+        return self.model.nearest(self.stacks["start"].below(self.model.top[0])) if "start" in self.stacks else None
+
+    def rms_of(self, misfit: np.ndarray) -> np.ndarray:
+        return np.sqrt(misfit / self.data_count)
+
+    def coordinates(self) -> Variables:
+        """Give the coordinates for the dimensions of the stored variables."""
+        top = self.model.top
+        return {"top": (("layer",), top), "bottom": (("layer",), np.append(top[1:], np.inf))}
+
+    @property
+    def with_data(self) -> bool:
+        return not (self.job.sample and self.job.sample.prior_only)
+
+
+def read_stacks(job: Job) -> dict[str, Stack]:
+    """Read the water, the start and the background, where the job has them."""
+    sources = {"start": job.sample and job.sample.start, "background": getattr(job.model, "background", None)}
+    water = {"water": read_water(job)} if job.water else {}
+    return water | {name: stack_from(job, source) for name, source in sources.items() if source}

@@ -1,0 +1,143 @@
+"""The marine CSEM inverse problem: one sounding over one layered earth."""
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from csemdist.chains.posterior import Posterior
+from csemdist.forward.layered.kernel import NOISE_PRIOR_DEGREES, Kernel, predict, responses, result_order
+from csemdist.forward.layered.operator import Band, Operator, full_operator
+from csemdist.forward.layered.reduction import Examples, reduce_band
+from csemdist.forward.layered.reference import reference_fields
+from csemdist.job.inputs import on_one_seafloor, read_chosen
+from csemdist.job.plausibility import check_plausible
+from csemdist.kinds.layered.inversion import Assessment, Inversion, read_stacks
+from csemdist.kinds.layered.parameterise import parameterise
+from csemdist.kinds.layered.tables import Job
+from csemdist.survey.columns import Groups, Variables, groups_of, sounding_in, stack_variables, stacks_in
+from csemdist.survey.earth import Stack, Water
+from csemdist.survey.sounding import Measured, Sounding
+from csemdist.threads import one_thread
+
+_TRAINING, _VALIDATION, _TRIALS = 1200, 800, 400  # earths
+_REFERENCE_ROWS = 8
+
+
+class CsemInversion(Inversion):
+    """One marine sounding, joined to a parameterisation of the earth under its level seafloor."""
+
+    def __init__(self, job: Job, sounding: Sounding, stacks: dict[str, Stack], seafloor: float) -> None:
+        self.job, self.sounding, self.notes, self.data_count = job, sounding, sounding.notes, sounding.numbers.sum() / 2
+        self.stacks = stacks | {"water": stacks["water"].above(seafloor)}
+        self.water, self.model = Water(self.stacks["water"], seafloor), parameterise(job, seafloor, self.stacks)
+
+    @classmethod
+    def read(cls, job: Job) -> Self:
+        return cls.checked(job, read_chosen(job), read_stacks(job))
+
+    @classmethod
+    def checked(cls, job: Job, sounding: Sounding, stacks: dict[str, Stack]) -> Self:
+        sounding, seafloor = on_one_seafloor(job, sounding)
+        inversion = cls(job, sounding, stacks, seafloor)
+        if inversion.with_data:
+            check_plausible(job, sounding, inversion.predict(None, inversion.scattered(_TRIALS)))
+        return inversion
+
+    @classmethod
+    def restore(cls, job: Job, groups: Groups) -> Self:
+        values = {name: array for group in groups.values() for name, (_, array) in group.items()}
+        return cls(job, sounding_in(values), stacks_in(values), float(values["seafloor"]))
+
+    def groups(self) -> Groups:
+        groups = groups_of(self.sounding)
+        groups["constant_data"] |= {"seafloor": ((), np.array(self.water.depth)), **stack_variables(self.stacks)}
+        return groups
+
+    @property
+    def seconds_per_forward(self) -> float:
+        return 7e-8 * len(self.frequencies) * (self.model.capacity * (1 + 0.5 * self.model.anisotropic) + 8)
+
+    @cached_property
+    def frequencies(self) -> np.ndarray:
+        return np.unique(self.sounding.survey.frequency)
+
+    @cached_property
+    def full_operator(self) -> Operator:
+        return full_operator(self.sounding.survey, self.water)
+
+    def coordinates(self) -> Variables:
+        return super().coordinates() | {"frequency": (("frequency",), self.frequencies)}
+
+    def rms_of(self, misfit: np.ndarray) -> np.ndarray:
+        if self.job.data.unknown_noise:  # as if every frequency fitted equally well
+            bands = len(self.frequencies)
+            misfit = (
+                bands * NOISE_PRIOR_DEGREES * np.expm1(misfit / (self.data_count + bands * NOISE_PRIOR_DEGREES / 2)) / 2
+            )
+        elif (knee := self._inflated_from / 2) < np.inf:
+            misfit = np.where(misfit > knee, knee * np.exp(np.minimum(misfit / knee - 1, 300)), misfit)
+        return super().rms_of(misfit)
+
+    @property
+    def _inflated_from(self) -> float:
+        """The χ² above which the errors are enlarged. One more than the count of numbers keeps the density proper."""
+        data = self.job.data
+        return float(self.sounding.numbers.sum() + 1) if data.inflate_errors and not data.unknown_noise else np.inf
+
+    def build_operator(self) -> Operator:
+        earths, error = self.scattered(_TRAINING + _VALIDATION), self.sounding.error
+        if (
+            phases := self.sounding.measured == Measured.PHASE
+        ).any():  # their errors are relative to unknown amplitudes
+            error = error * np.where(phases, np.percentile(np.abs(self.predict(None, earths[:_TRIALS])), 20, axis=0), 1)
+        with one_thread():
+            return [
+                reduce_band(band, Examples(*np.split(responses(band, earths), [_TRAINING])), error[band.rows])
+                for band in self.full_operator
+            ]
+
+    def fitting(self, operator: Any | None, layer_count: int) -> Kernel:
+        bands = self._bands(operator)
+        return Kernel.fitting(bands, layer_count, self.sounding, self.job.data.unknown_noise, self._inflated_from)
+
+    def residuals(self, predicted: np.ndarray) -> np.ndarray:
+        return self.sounding.residuals(predicted)
+
+    def posterior(self, operator: Any | None) -> Posterior:
+        kernel = self.fitting(operator, self.model.capacity)
+        return Posterior.of(self.model, kernel, 2 * len(kernel.result), self.with_data)
+
+    def predict(self, operator: Any | None, earths: np.ndarray) -> np.ndarray:
+        bands = self._bands(operator)
+        return predict(Kernel.predicting(bands, earths.shape[2]), result_order(bands), earths)
+
+    def assess(self, operator: Any | None, draws: np.ndarray, rng: np.random.Generator) -> Assessment:
+        """Every draw is checked on the filter's whole grid, and the worst data by the plain reference too."""
+        sounding, earths = self.sounding, self.model.earths(draws)
+        full, used = (self.residuals(self.predict(which, earths)) for which in (None, operator))
+        error = np.nan_to_num(np.abs(used - full), nan=np.inf)
+        draw, row = np.unravel_index(np.argmax(error), error.shape)
+        rows = np.flatnonzero(sounding.survey.frequency == sounding.survey.frequency[row])
+        rows = rows[np.argsort(-error[draw, rows], kind="stable")[:_REFERENCE_ROWS]]
+        plain = reference_fields(sounding.survey.take(rows), self.water.layers.over(self.model.stack(earths[draw])))
+        error[draw, rows] = np.maximum(
+            error[draw, rows], np.abs(used[draw, rows] - sounding.take(rows).residuals(plain))
+        )
+
+        squares, variables = np.abs(full) ** 2, {}
+        if self.job.data.unknown_noise:
+            bands = [band.rows for band in self.full_operator]
+            chi_squared = np.column_stack([squares[:, rows].sum(axis=1) for rows in bands]) * self.with_data
+            degrees = NOISE_PRIOR_DEGREES + np.array([sounding.numbers[rows].sum() for rows in bands]) * self.with_data
+            scale = np.sqrt((NOISE_PRIOR_DEGREES + chi_squared) / rng.chisquare(degrees, chi_squared.shape))
+            variables["error_scale"] = (("frequency",), scale)
+        worst = error.max(axis=1) if self.with_data else np.zeros(len(draws))
+        return Assessment(np.sqrt(squares.sum(axis=1) / sounding.numbers.sum()), worst, dict(variables))
+
+    def _bands(self, operator: Any | None) -> Operator:
+        return self.full_operator if operator is None else [Band(*band) for band in operator]
+
+    def scattered(self, count: int) -> np.ndarray:
+        rng = np.random.default_rng(0)  # the operator is the same for every seed
+        return self.model.earths(np.array([self.model.scatter(rng) for _ in range(count)]))

@@ -1,0 +1,304 @@
+"""A job's compiled physics, for use from Python."""
+
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csemdist.compiled import compiled, hold, inner
+from csemdist.errors import InputError
+from csemdist.forward import physics
+from csemdist.forward.layered import kernel
+from csemdist.forward.layered.kernel import Kernel
+from csemdist.forward.physics import Links
+from csemdist.kinds.layered.line_source import LineSourceInversion, LineSourceProblem
+from csemdist.kinds.layered.marine import CsemInversion
+from csemdist.kinds.layered.tables import Job
+from csemdist.models.parameters import make_links
+from csemdist.survey.sounding import MEASURED_NAMES
+from csemdist.threads import one_thread
+
+
+def problem_of(job: Job) -> "Problem | LineSourceProblem":
+    """Give what `Job.problem` returns."""
+    inversion = inversion_class(job).read(job)
+    return Problem(inversion) if isinstance(inversion, CsemInversion) else LineSourceProblem(inversion)
+
+
+def inversion_class(job: Job) -> type[LineSourceInversion | CsemInversion]:
+    """Choose the physics that serves the job's kind of model."""
+    return LineSourceInversion if job.model.kind == "materials" else CsemInversion
+
+
+class _Path(NamedTuple):
+    """One kernel, and the earths that it serves: those inside the domain, or those outside."""
+
+    kernel: Kernel
+    order: np.ndarray
+    layers: np.ndarray
+    domain: np.ndarray  # (2, layer), the bounds for which the reduced operator was built
+    anisotropic: bool
+    reduced: bool
+
+
+class Problem:
+    """The forward model on a job's layers, also usable from emcee or SciPy. Make one with `Job.problem`.
+
+    Earths within the job's bounds use the reduced operator. Others are modelled just as accurately, about ten times
+    more slowly. A problem can be shared between threads, and pickled.
+
+    Attributes
+    ----------
+    observed : numpy.ndarray, complex, shape (datum,)
+        The data in the file's row order, for exp(+iωt). E is in V/(A·m²), and H in 1/m².
+    error : numpy.ndarray, shape (datum,)
+        The standard deviation of the real part, and of the imaginary part, in the same units.
+    measured : numpy.ndarray of str, shape (datum,)
+        The parts that the file gave, such as "real_and_imag". A lone "amplitude" is real in `observed`, and a lone
+        "phase" has modulus 1 there.
+    top : numpy.ndarray, shape (layer,)
+        The top of each layer, in m below the sea surface. The last layer is the half-space.
+
+    Examples
+    --------
+    >>> problem = csemdist.Job.load("demo/job.toml").problem()
+    >>> problem.top[:3]
+    array([500., 600., 700.])
+    """
+
+    observed: np.ndarray
+    error: np.ndarray
+    measured: np.ndarray
+    top: np.ndarray
+
+    def __init__(self, inversion: CsemInversion) -> None:
+        self._inversion = inversion
+        self.observed, self.error, self.top = inversion.sounding.observed, inversion.sounding.error, inversion.model.top
+        self.measured = MEASURED_NAMES[inversion.sounding.measured]
+        self._operator = None if inversion.model.domain is None else inversion.build_operator()
+        self._local = threading.local()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_local"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _local=threading.local())
+
+    def predict(self, log10_rho: ArrayLike, log10_rho_h: ArrayLike | None = None) -> np.ndarray:
+        """Model the data of one earth, or of many. A batch is faster than a loop.
+
+        Parameters
+        ----------
+        log10_rho : array_like, shape (..., layer)
+            log10 of each layer's vertical resistivity in Ω·m.
+        log10_rho_h : array_like, optional
+            The same for the horizontal resistivity. By default the earth is isotropic.
+
+        Returns
+        -------
+        numpy.ndarray, complex, shape (..., datum)
+            The fields, in the order and the units of `observed`.
+
+        Examples
+        --------
+        >>> problem = csemdist.Job.load("demo/job.toml").problem()
+        >>> truth = np.log10(np.where(problem.top == 1000, 80, 2))
+        >>> residual = (problem.observed - problem.predict(truth)) / problem.error
+        >>> round(float(np.sqrt(np.mean(abs(residual) ** 2) / 2)), 1)
+        0.9
+        """
+        vertical, horizontal, shape = self._models(log10_rho, log10_rho_h)
+        data = np.empty((*shape, len(self.observed)), complex)
+        self._apply(_predict, False, vertical, horizontal, data.ravel())
+        return data
+
+    def misfit(self, log10_rho: ArrayLike, log10_rho_h: ArrayLike | None = None) -> np.ndarray:
+        """Give −ln L up to a constant, which for plain Gaussian errors is ½ Σ |observed − predicted|² / error².
+
+        Its cost does not grow with the number of data. It does not include the prior.
+
+        Parameters
+        ----------
+        log10_rho : array_like, shape (..., layer)
+            log10 of each layer's vertical resistivity in Ω·m.
+        log10_rho_h : array_like, optional
+            The same for the horizontal resistivity. By default the earth is isotropic.
+
+        Returns
+        -------
+        numpy.ndarray, shape (...)
+            One value for each earth.
+
+        Examples
+        --------
+        >>> problem = csemdist.Job.load("demo/job.toml").problem()
+        >>> earths = np.log10([np.where(problem.top == 1000, rho, 2) for rho in (40, 80, 100)])
+        >>> int(problem.misfit(earths).argmin())
+        1
+        """
+        vertical, horizontal, shape = self._models(log10_rho, log10_rho_h)
+        misfit = np.empty(shape)
+        self._apply(_misfit, True, vertical, horizontal, misfit.ravel())
+        return misfit[()]
+
+    def misfit_and_gradient(
+        self, log10_rho: ArrayLike, log10_rho_h: ArrayLike | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give −ln L and its gradient, by the adjoint method, for the cost of about two forward models.
+
+        Parameters
+        ----------
+        log10_rho : array_like, shape (..., layer)
+            log10 of each layer's vertical resistivity in Ω·m.
+        log10_rho_h : array_like, optional
+            The same for the horizontal resistivity. By default the earth is isotropic.
+
+        Returns
+        -------
+        misfit : numpy.ndarray, shape (...)
+            The same as `misfit` gives.
+        gradient : numpy.ndarray, shape (..., layer)
+            The derivatives by `log10_rho`. With `log10_rho_h`, those by it follow, and the shape is (..., 2·layer).
+
+        Examples
+        --------
+        >>> problem = csemdist.Job.load("demo/job.toml").problem()
+        >>> misfit, gradient = problem.misfit_and_gradient(np.full(26, 0.3))
+        >>> gradient.shape
+        (26,)
+        """
+        vertical, horizontal, shape = self._models(log10_rho, log10_rho_h)
+        misfit, gradient = np.empty(shape), np.empty((*shape, len(self.top) * (1 if log10_rho_h is None else 2)))
+        self._apply(_misfit_gradient, True, vertical, horizontal, misfit.ravel(), gradient.ravel())
+        return misfit[()], gradient
+
+    def jacobian(self, log10_rho: ArrayLike, log10_rho_h: ArrayLike | None = None) -> np.ndarray:
+        """Give the derivative of every datum by every layer's log10 resistivity, for one earth.
+
+        Parameters
+        ----------
+        log10_rho : array_like, shape (layer,)
+            log10 of each layer's vertical resistivity in Ω·m.
+        log10_rho_h : array_like, optional
+            The same for the horizontal resistivity. By default the earth is isotropic.
+
+        Returns
+        -------
+        numpy.ndarray, complex, shape (datum, layer)
+            In the units of `observed` for each decade. With `log10_rho_h`, the derivatives by it follow, and the shape
+            is (datum, 2·layer).
+
+        Examples
+        --------
+        >>> problem = csemdist.Job.load("demo/job.toml").problem()
+        >>> problem.jacobian(np.full(26, 0.3)).shape
+        (182, 26)
+        """
+        vertical, horizontal, shape = self._models(log10_rho, log10_rho_h)
+        if shape:
+            raise InputError(f"jacobian takes one model of {len(self.top)} layers, but was given {shape} of them.")
+        count, both = len(self.top), log10_rho_h is not None
+        links = make_links(
+            [(layer + count * both * (1 - row), row, layer, 1.0) for layer in range(count) for row in (0, 1)]
+        )
+        derivatives = np.empty((count * (1 + both), len(self.observed)), complex)
+        self._apply(_jacobian, False, vertical, horizontal, links, derivatives)
+        return derivatives.T
+
+    def _models(
+        self, log10_rho: ArrayLike, log10_rho_h: ArrayLike | None
+    ) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
+        vertical = np.asarray(log10_rho, float)
+        if vertical.shape[-1:] != self.top.shape:
+            raise InputError(
+                f"log10_rho has the shape {vertical.shape}. Its last axis must have the job's {len(self.top)} layers."
+            )
+        flat = vertical.flatten()
+        if log10_rho_h is None:
+            return flat, flat, vertical.shape[:-1]
+        if np.shape(log10_rho_h) != vertical.shape:
+            raise InputError(
+                f"log10_rho_h has the shape {np.shape(log10_rho_h)}. Give it that of log10_rho, {vertical.shape}."
+            )
+        return flat, np.array(log10_rho_h, float).ravel(), vertical.shape[:-1]
+
+    def _apply(self, function: Callable[..., int], fitting: bool, *arguments: Any) -> None:
+        """Run the reduced path, and then the full one if that skipped any models."""
+        paths: dict[Any, Any] = self._local.__dict__  # kernels hold work space, so each thread has its own
+        for key in ((fitting, True), (fitting, False)):
+            if not function(paths.get(key) or paths.setdefault(key, self._path(*key)), *arguments):
+                return
+
+    def _path(self, fitting: bool, reduced: bool) -> Any:
+        inversion, model, count = self._inversion, self._inversion.model, len(self.top)
+        bands = (reduced and self._operator) or inversion.full_operator
+        layers = np.zeros((3, count))
+        layers[2, :-1] = np.diff(self.top)
+        domain = np.full((2, count), np.nan) if model.domain is None else np.array(model.domain)
+        with one_thread():
+            packed = inversion.fitting(bands, count) if fitting else Kernel.predicting(bands, count)
+        return hold(_Path(packed, kernel.result_order(bands), layers, domain, model.anisotropic, reduced))
+
+
+@inner
+def _load(path: _Path, vertical: np.ndarray, horizontal: np.ndarray, model: int) -> bool:
+    """Put one model into the path's layers. Returns whether the path serves it."""
+    count, inside = path.layers.shape[1], True
+    for layer in range(count):
+        low, high = horizontal[model * count + layer], vertical[model * count + layer]
+        path.layers[0, layer], path.layers[1, layer] = low, high
+        inside &= path.domain[0, layer] <= low <= high <= path.domain[1, layer] and (path.anisotropic or low == high)
+    return inside == path.reduced
+
+
+@compiled
+def _predict(held: Any, vertical: np.ndarray, horizontal: np.ndarray, data: np.ndarray) -> int:
+    path, skipped = held.value, 0
+    for model in range(len(data) // len(path.order)):
+        if _load(path, vertical, horizontal, model):
+            kernel.predict_one(path.kernel, path.order, path.layers, data[model * len(path.order) :])
+        else:
+            skipped += 1
+    return skipped
+
+
+@compiled
+def _jacobian(held: Any, vertical: np.ndarray, horizontal: np.ndarray, links: Links, derivatives: np.ndarray) -> int:
+    path = held.value
+    if not _load(path, vertical, horizontal, 0):
+        return 1
+    kernel.jacobian(path.kernel, path.order, path.layers, links, derivatives)
+    return 0
+
+
+@compiled
+def _misfit(held: Any, vertical: np.ndarray, horizontal: np.ndarray, misfit: np.ndarray) -> int:
+    path, skipped = held.value, 0
+    for model in range(len(misfit)):
+        if _load(path, vertical, horizontal, model):
+            misfit[model] = physics.misfit(path.kernel, path.layers, path.layers.shape[1])
+        else:
+            skipped += 1
+    return skipped
+
+
+@compiled
+def _misfit_gradient(
+    held: Any, vertical: np.ndarray, horizontal: np.ndarray, misfit: np.ndarray, gradient: np.ndarray
+) -> int:
+    path, skipped = held.value, 0
+    count, slopes = path.layers.shape[1], np.empty_like(path.layers)
+    for model in range(len(misfit)):
+        if not _load(path, vertical, horizontal, model):
+            skipped += 1
+            continue
+        misfit[model] = physics.misfit_gradient(path.kernel, path.layers, count, slopes)
+        for layer in range(count):
+            if len(gradient) == len(vertical):
+                gradient[model * count + layer] = slopes[0, layer] + slopes[1, layer]
+            else:
+                gradient[2 * model * count + layer] = slopes[1, layer]
+                gradient[(2 * model + 1) * count + layer] = slopes[0, layer]
+    return skipped

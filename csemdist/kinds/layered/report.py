@@ -1,0 +1,103 @@
+"""The report's figures for a layered run."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import xarray as xr
+
+from csemdist.analysis import page
+from csemdist.analysis.report import Overlays
+from csemdist.analysis.summary import summary_text
+from csemdist.analysis.verdict import RESISTOR
+from csemdist.kinds.layered.results.annealing import annealing_text
+
+_DRAWS_TO_PLOT = 8
+
+
+def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays) -> Iterator[str]:
+    """Give the pieces of HTML that stand between the report's verdict and its job."""
+
+    def draw_overlays(**options: Any) -> None:
+        for path in overlays.paths:
+            tree.csem.plot.overlay(path, curve=overlays.curve, elevation=overlays.elevation, **options)
+
+    overlays.check_logs(overlays.paths)
+    if summary.get("solutions"):
+        yield from _annealing(tree, draw_overlays, summary)
+        yield from _fit(tree)
+    elif summary["chains"] * summary["draws"] >= _DRAWS_TO_PLOT:
+        yield from _materials(tree) if "permittivity" in tree.posterior else _earth(tree, draw_overlays)
+        yield from _fit(tree)
+        yield from _chains(tree, summary)
+
+
+def _annealing(tree: xr.DataTree, draw_overlays: Callable[..., None], summary: dict[str, Any]) -> Iterator[str]:
+    plot = tree.csem.plot
+
+    def profiles(ax: Any) -> None:
+        plot.solutions(ax=ax)
+        draw_overlays(ax=ax)
+
+    yield page.text("h2", "The solutions")
+    if "permittivity" in tree.anneal:
+        yield page.figure("Each chain's misfit as it cools.", plot.annealing_trace, height=3.6, stacked=True)
+    else:
+        yield page.figure("Every chain's best profile, and its misfit as it cools.", profiles, plot.annealing_trace)
+    yield page.text("pre", "\n".join(annealing_text(summary)))
+
+
+def _materials(tree: xr.DataTree) -> Iterator[str]:
+    yield page.text("h2", "The layers")
+    panels = (partial(tree.csem.plot.material, name) for name in ("log10_rho", "permittivity", "permeability"))
+    caption = "A property whose spread is near its prior's is one that the data cannot resolve."
+    yield page.figure(caption, *panels, height=8, stacked=True)
+
+
+def _earth(tree: xr.DataTree, draw_overlays: Callable[..., None]) -> Iterator[str]:
+    plot = tree.csem.plot
+
+    def overlaid(draw: Any, horizontal: bool = False) -> Any:
+        def panel(ax: Any) -> None:
+            draw(horizontal=horizontal, ax=ax)
+            draw_overlays(horizontal=horizontal, ax=ax)
+
+        return panel
+
+    yield page.text("h2", "The earth")
+    caption = (
+        "Resistivity by depth: the marginal density, and its percentiles. Below the dotted line is the half-space."
+    )
+    yield page.figure(caption, overlaid(plot.density), overlaid(plot.percentiles))
+    if "log10_rho_h" in tree.posterior:
+        yield page.figure("Horizontal resistivity, and anisotropy.", overlaid(plot.density, True), plot.anisotropy)
+    caption = "Where a resistor lies, where resistivity changes sharply, and how much the data added to the prior."
+    yield page.figure(
+        caption, partial(plot.resistivity_probability, RESISTOR), plot.interface_probability, plot.information_gain
+    )
+    caption = "The mean of each family of draws, by the depth of their highest resistivity; and how layers trade off."
+    yield page.figure(caption, plot.modes, plot.correlation, height=4.8)
+    if tree.posterior.sizes["layer"] > 1:
+        caption = "Sums over all that lies above the half-space. The data fix these better than any one layer."
+        yield page.figure(caption, plot.transverse_resistance, plot.centre_of_resistivity, height=3.4)
+
+
+def _fit(tree: xr.DataTree) -> Iterator[str]:
+    plot = tree.csem.plot
+    yield page.text("h2", "The fit")
+    for component in dict.fromkeys(tree.constant_data.component.values.tolist()):
+        caption = f"{component}: the data with one error, and the median and 90 % band of the predictions."
+        yield page.figure(caption, partial(plot.amplitude, component), partial(plot.phase, component), height=4)
+        caption = f"{component}: residuals. With honest errors, 95 % lie in the grey band and show no trend."
+        yield page.figure(caption, partial(plot.residuals, component), height=3.2, stacked=True)
+
+
+def _chains(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[str]:
+    plot = tree.csem.plot
+    slowest = min(summary["variables"]["log10_rho"], key=lambda row: row["ess_bulk"] or float("inf"))
+    yield page.text("h2", "The chains")
+    caption = "The misfit, and the layer that mixes most slowly. Chains that agree overlap everywhere."
+    yield page.figure(caption, plot.trace, partial(plot.trace, slowest["top"]), height=3.4)
+    if "frechet_error" in tree.sample_stats:
+        yield page.figure("The worst Fréchet check of each draw.", plot.frechet_error, height=3.2, stacked=True)
+    yield page.text("pre", summary_text(tree, summary).removesuffix(summary["verdict"]).strip())

@@ -1,0 +1,63 @@
+"""The data that stored models predict, from the store alone."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from csemdist.analysis.draws import finished_draws, here
+from csemdist.analysis.intervals import units_of
+from csemdist.job.loading import job_class
+from csemdist.kinds.layered.inversion import Inversion
+from csemdist.kinds.layered.problem import inversion_class
+
+
+def inversion_of(tree: xr.DataTree) -> Inversion:
+    """Make a run's inversion again, from its tree alone."""
+    groups = {
+        group: {
+            str(name): (tuple(map(str, array.dims)), array.values)
+            for name, array in tree.children[group].data_vars.items()
+        }
+        for group in ("observed_data", "constant_data")
+    }
+    job: Any = job_class().model_validate_json(tree.attrs["job"])
+    return inversion_class(job).restore(job, groups)
+
+
+def some_models(tree: xr.DataTree, count: int) -> xr.Dataset:
+    """Choose finished draws, evenly through the chains, or else the best annealed models. They lie along `sample`."""
+    if "posterior" not in tree.children:
+        lp = tree.anneal.lp.values
+        best = np.argsort(-lp)[: min(count, np.isfinite(lp).sum())]
+        return tree.anneal.to_dataset().isel(chain=xr.DataArray(best, dims="sample"))
+    done = finished_draws(tree)
+    flat = np.unique(np.linspace(0, done.sum() - 1, min(count, done.sum())).astype(int))
+    chain = np.searchsorted(np.cumsum(done), flat, side="right")
+    draw = flat - (np.cumsum(done) - done)[chain]
+    return tree.posterior.to_dataset().isel(chain=xr.Variable("sample", chain), draw=xr.Variable("sample", draw))
+
+
+def best_model(tree: xr.DataTree) -> xr.Dataset:
+    """Choose the draw of highest density, if there is one. It lies along `sample`."""
+    if "posterior" not in tree.children or not finished_draws(tree).any():
+        return some_models(tree, 1)
+    lp = here(tree.sample_stats.lp).values
+    chain, draw = (xr.DataArray([index], dims="sample") for index in np.unravel_index(np.nanargmax(lp), lp.shape))
+    return tree.posterior.to_dataset().isel(chain=chain, draw=draw)
+
+
+def predict(inversion: Inversion, models: xr.Dataset) -> np.ndarray:
+    """Model these models' data, (sample, datum), on the full operator."""
+    models = here(models)
+    vertical, horizontal = units_of(models), units_of(models, "log10_rho_h" if "log10_rho_h" in models else "log10_rho")
+    with np.errstate(invalid="ignore"):
+        properties = [horizontal.log10_rho, vertical.log10_rho]
+        if "permittivity" in models:
+            properties[1:] = models["permittivity"], models["permeability"]
+        rows = xr.broadcast(*properties, vertical.bottom - vertical.top)
+    earths = np.stack([row.transpose("sample", ...).values for row in rows], axis=1)
+    earths[:, -1] = np.nan_to_num(earths[:, -1], posinf=0)
+    for unit in range(1, earths.shape[2]):  # the half-space goes on through the units that a draw lacks
+        earths[:, :2, unit] = np.where(np.isnan(earths[:, :2, unit]), earths[:, :2, unit - 1], earths[:, :2, unit])
+    return inversion.predict(None, np.ascontiguousarray(earths))

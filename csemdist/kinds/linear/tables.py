@@ -1,0 +1,56 @@
+"""The tables of a linear 3D job. The docstring under a key is its entry in the manual."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from csemdist.job.tables import Count, Range, Table, Word
+from csemdist.kinds.volume.tables import VolumeJob
+
+Positive = Annotated[list[Annotated[float, Field(gt=0, le=1e6)]], *Range]
+
+
+class Linear(Table):
+    method: Annotated[Literal["born", "sln", "sln-body"], Word] = "sln"
+    """The approximation. `sln-body` takes the grid as the body, and suits a grid that is one thin reservoir."""
+    regularisation: Annotated[Literal["tikhonov", "total-variation"], Word] = "tikhonov"
+    """The penalty is the change's size, or that of its steps between cells."""
+    weight: Annotated[Literal["gcv", "l-curve"] | Annotated[float, Field(gt=0, le=1e30)], Word] = "gcv"
+    """Of the penalty, beside χ²: a number, or how to choose one."""
+    draws: Count = Field(default=25, ge=1, le=1_000_000)
+    """Monte Carlo inversions in each chain, each with fresh errors: the data's, the method's and the penalty's."""
+    position_error: float = Field(default=0.0, ge=0, le=1e4)
+    """Of each receiver's x and y, or of their repetition: one standard deviation, in m."""
+
+
+class Rock(Table):
+    porosity: Annotated[list[Annotated[float, Field(gt=0, le=1)]], *Range]
+    """For Archie's law: a fraction, or [lowest, highest] for a uniform range."""
+    brine_resistivity: Positive
+    """Likewise, in Ω·m."""
+    cementation: Positive = [2.0, 2.0]
+    """The power of the porosity."""
+    exponent: Positive = [2.0, 2.0]
+    """The power of the saturation."""
+    tortuosity: Positive = [1.0, 1.0]
+    """The factor a."""
+
+
+class Job(VolumeJob):
+    """A 3D job with `[linear]`."""
+
+    linear: Linear | None = None
+    rock: Rock | None = None
+
+    @model_validator(mode="after")
+    def _linear_tables_suit_each_other(self) -> Self:
+        if not self.linear and (self.data.baseline or self.rock):
+            raise ValueError(f"{'[rock]' if self.rock else '[data] baseline'} is for a job with [linear]. Remove it")
+        if self.linear and len(self.model.background) > 1:
+            raise ValueError("Only [contrast_source] fans out over backgrounds. Give one [model] background")
+        return self
+
+
+def is_own(job: Job) -> bool:
+    """Say whether this kind runs the job."""
+    return job.linear is not None

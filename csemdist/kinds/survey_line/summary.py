@@ -1,0 +1,67 @@
+"""The summary of a survey line, as plain values and as text."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from csemdist.kinds.survey_line.sections import DEPTHS, QUANTITIES, sections
+
+_TEXT_COLUMNS = 12
+_PLACE = ("site", "site_name", "side", "distance", "seafloor", "half_space")
+_BY_SITE = (*_PLACE, "rms", "converged", "verdict", "poor_fit")
+
+
+def summary_of(tree: xr.DataTree) -> dict[str, Any]:
+    """Give the main figures and the verdict, as plain values."""
+    found = sections(tree)
+    columns = (found[name].values.tolist() for name in _BY_SITE)
+    sites = [dict(zip(_BY_SITE, row, strict=True)) for row in zip(*columns, strict=True)]
+    run = [site for site in sites if np.isfinite(site["seafloor"])]
+    unsettled = [site["site"] for site in run if not site["converged"]]
+    poor = [site["site"] for site in run if site["poor_fit"]]
+    state = "Not converged" if unsettled else "Converged"
+    lines = [f"{state}: {len(run) - len(unsettled)} of {len(run)} sites have converged."]
+    for chosen, words in (
+        (unsettled, "Do not rely yet on {}. `csemdist summary STORE/sites/SITE` says what each needs."),
+        (
+            poor,
+            "Poor fit at {}. No layered earth explains their data, so their resistivities and probabilities are not "
+            'findings. Check the errors and the water; near a body\'s edge, try shorter offsets or separate = "sides".',
+        ),
+        ([site["site"] for site in sites if site not in run], "Left out, because of their data: {}."),
+    ):
+        lines += [words.format(", ".join(chosen[:30]) + ", …" * (len(chosen) > 30))] if chosen else []
+    grids = {name: found[name].values.tolist() for name in ("depth", *QUANTITIES)}
+    return {"converged": not unsettled, "verdict": "\n".join(lines), "sites": sites, "sections": grids}
+
+
+def describe(summary: dict[str, Any]) -> tuple[str, list[str]]:
+    """The sites, and then each section as a table. The figures of a site that fits poorly stand in brackets."""
+    sites, grids = summary["sites"], summary["sections"]
+    width = max(4, *(len(site["site"]) for site in sites))
+
+    def cell(value: float | None, form: str, size: int, bracketed: bool = False) -> str:
+        text = "-" if value is None else f"({value:{form}})" if bracketed else f"{value:{form}}"
+        return f"{text + ' ' * (not text.endswith(')')):>{size}}"
+
+    lines = [f"{'site':{width}} distance (m)  seafloor (m)     rms  converged  fit"]
+    for site in sites:
+        figures = cell(site["distance"], ".0f", 14) + cell(site["seafloor"], ".0f", 14) + cell(site["rms"], ".2f", 8)
+        fit = "poor" if site["poor_fit"] else "-" if site["rms"] is None else "ok"
+        lines.append(f"{site['site']:{width}}{figures} {'yes' if site['converged'] else 'no':11}{fit}")
+    shown = slice(DEPTHS // _TEXT_COLUMNS // 2, None, DEPTHS // _TEXT_COLUMNS)
+    for name, (title, _, form) in QUANTITIES.items():
+        if any(value is not None for row in grids[name] for value in row):
+            depths = "".join(cell(depth, ".0f", 8) for depth in grids["depth"][shown])
+            lines += ["", f"{title}, at these depths (m)", (" " * width + depths).rstrip()]
+            for site, row in zip(sites, grids[name], strict=True):
+                figures = "".join(cell(value, form, 8, site["poor_fit"]) for value in row[shown])
+                lines.append(f"{site['site']:{width}}{figures} {_doubt(site)}".rstrip())
+    return f"a line of {len(sites)} sites", ["", *lines, ""]
+
+
+def _doubt(site: dict[str, Any]) -> str:
+    if site["rms"] is None:
+        return ""
+    return ", ".join(["poor fit"] * site["poor_fit"] + ["not converged"] * (not site["converged"]))

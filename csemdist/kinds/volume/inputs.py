@@ -1,0 +1,169 @@
+"""The files that a 3D job names, read and checked: its data, its backgrounds and its blocks."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from csemdist import limits
+from csemdist.errors import InputError
+from csemdist.forward.layered.reference import reference_fields
+from csemdist.forward.volume.grid import Grid
+from csemdist.forward.volume.sizes import coarseness_notes, out_of_reach, shape_text
+from csemdist.job.base import file_of, path_in, refusal
+from csemdist.job.inputs import on_one_seafloor, read_chosen, read_water, stack_from
+from csemdist.job.plausibility import check_plausible
+from csemdist.kinds.volume.tables import VolumeJob
+from csemdist.survey import repeats
+from csemdist.survey.columns import Groups, Variables, groups_of, sounding_in, stack_variables, stacks_in
+from csemdist.survey.earth import Stack
+from csemdist.survey.formats.blocks import Blocks, read_blocks
+from csemdist.survey.sounding import Sounding
+
+_TRIAL_FACTORS = (0.2, 0.5, 1, 2, 5, 30)  # on the background's resistivity
+_TRIAL_ROWS = 200
+
+
+class VolumeInputs(NamedTuple):
+    """All that a 3D job reads, as a store holds it."""
+
+    sounding: Sounding
+    baseline: Sounding | None  # row for row
+    seafloor: float
+    stacks: dict[str, Stack]  # `background0` and so on, from the sea surface
+    blocks: dict[str, Blocks]  # `reference`, `frozen`, `start0` and so on
+
+    @classmethod
+    def read(cls, job: VolumeJob, files: Mapping[str, str | None], horizons: Sequence[float]) -> Self:
+        """Read the job's files. `files` names the method's own blocks tables, and `horizons` its own level tops."""
+        from csemdist.kinds.layered.results.diagnostics import median_earth
+
+        model = job.model
+        sounding, seafloor = _whole_data(job)
+        if model.z[0] < seafloor:
+            raise refusal(
+                job,
+                "model.z",
+                f"[model] z starts at {model.z[0]:g} m, above the seafloor at {seafloor:g} m. Depths are positive down "
+                "from the sea surface.",
+            )
+        blocks = _read_blocks(job, {"reference": model.reference, **files}, seafloor)
+        levels = grid_of(job, {}, blocks, horizons).top
+        water, stacks = read_water(job), {}
+        for index, source in enumerate(model.background):
+            is_store = isinstance(source, str) and path_in(job, source).is_dir()
+            median = median_earth(path_in(job, str(source))) if is_store else None
+            earth = _on_levels(median, levels, model.z[1]) if median else stack_from(job, source)
+            stacks[f"background{index}"] = water.over(earth.below(seafloor))
+        grid, baseline = grid_of(job, stacks, blocks, horizons), None
+        if reason := out_of_reach(grid, sounding.survey):
+            raise refusal(job, "model.x", reason)
+        _check_plausible(job, sounding, stacks["background0"], seafloor)
+        if job.data.baseline:
+            earlier = job.model_copy(update={"data": job.data.model_copy(update={"file": job.data.baseline})})
+            baseline = _whole_data(earlier)[0]
+            _check_plausible(earlier, baseline, stacks["background0"], seafloor)
+            sounding, baseline = _paired(job, sounding, baseline)
+        notes = [f"{file_of(job)}: {note}" for note in coarseness_notes(grid, stacks["background0"], sounding.survey)]
+        notes += _placement_notes(job, grid, blocks)
+        return cls(replace(sounding, notes=(*sounding.notes, *notes)), baseline, seafloor, stacks, blocks)
+
+    @classmethod
+    def restore(cls, group: Callable[[str], Variables], job: VolumeJob) -> Self:
+        """Read the inputs back from a store. `group` gives the variables of one of its groups, by name."""
+
+        def values(*names: str) -> dict[str, np.ndarray]:
+            return {key: array for name in names for key, (_, array) in group(name).items()}
+
+        own = values("observed_data", "constant_data")
+        names = [name.removesuffix("_blocks") for name in own if name.endswith("_blocks")]
+        baseline = sounding_in(values("baseline_data")) if job.data.baseline else None
+        blocks = {name: Blocks.of(own[f"{name}_blocks"]) for name in names}
+        return cls(sounding_in(own), baseline, float(own["seafloor"]), stacks_in(own), blocks)
+
+    def groups(self) -> Groups:
+        groups = groups_of(self.sounding)
+        groups["constant_data"] |= {"seafloor": ((), np.array(self.seafloor)), **stack_variables(self.stacks)}
+        for name, blocks in self.blocks.items():
+            groups["constant_data"][f"{name}_blocks"] = ((f"{name}_block", "block_column"), blocks.table)
+        if self.baseline:
+            groups["baseline_data"] = {
+                key: own for part in groups_of(self.baseline).values() for key, own in part.items()
+            }
+        return groups
+
+
+def grid_of(job: VolumeJob, stacks: dict[str, Stack], blocks: dict[str, Blocks], horizons: Sequence[float]) -> Grid:
+    """Make the one grid of all chains.
+
+    Its levels end at every background's interfaces, and at the known blocks' faces.
+    """
+    model = job.model
+    known = (blocks[name].faces[:, 2].ravel() for name in ("reference", "frozen") if name in blocks)
+    interfaces = np.concatenate([horizons, *known, *(own.top for own in stacks.values())])
+    faces = np.array([[model.x, model.y, model.z]])
+    if math.prod(shape := Grid.shape_filling(faces, model.cell, interfaces)) > limits.CELLS:
+        raise refusal(
+            job,
+            "model.cell",
+            f"the grid has {shape_text(shape)}, more than the limit of {limits.CELLS:,}: one field on it would take "
+            f"{48 * math.prod(shape) / 1e9:,.1f} GB of memory. Give larger cells, or a smaller grid.",
+        )
+    return Grid.filling(faces, model.cell, interfaces)
+
+
+def _on_levels(earth: Stack, levels: np.ndarray, bottom: float) -> Stack:
+    """Average an earth over the grid's levels, which the many thin layers of a posterior would otherwise cut up."""
+    inside = Stack(levels, *earth.averaged(np.append(levels, bottom))[:, :-1])
+    return earth.over(inside).over(earth.below(bottom))
+
+
+def _whole_data(job: VolumeJob) -> tuple[Sounding, float]:
+    sounding = read_chosen(job)
+    return on_one_seafloor(
+        job, sounding.without(~sounding.is_whole, "lacks its amplitude or its phase, which 3D needs")
+    )
+
+
+def _check_plausible(job: VolumeJob, sounding: Sounding, stack: Stack, seafloor: float) -> None:
+    some = sounding.take(np.arange(len(sounding))[:: math.ceil(len(sounding) / _TRIAL_ROWS)])
+    earth = stack.below(seafloor)
+    stacks = (
+        stack.over(Stack(earth.top, factor * earth.horizontal, factor * earth.vertical)) for factor in _TRIAL_FACTORS
+    )
+    trials = np.array([reference_fields(some.survey, own) for own in stacks])
+    if (heard := np.any(trials, axis=0)).any():  # a body can give a field where layers give none
+        check_plausible(job, some.take(heard), trials[:, heard])
+
+
+def _paired(job: VolumeJob, sounding: Sounding, baseline: Sounding) -> tuple[Sounding, Sounding]:
+    rows = repeats.counterparts(sounding.survey, baseline.survey)
+    if (rows < 0).all():
+        raise refusal(
+            job,
+            "data.baseline",
+            f"no row of {baseline.survey.origin} repeats one of {sounding.survey.origin}, at the same frequency and "
+            f"within {repeats.MATCH_DISTANCE:g} m. Check that both have the same coordinates.",
+        )
+    sounding = replace(sounding, notes=sounding.notes + baseline.notes)
+    return sounding.without(rows < 0, "has no row of its own in the baseline"), baseline.take(rows[rows >= 0])
+
+
+def _read_blocks(job: VolumeJob, files: Mapping[str, str | None], seafloor: float) -> dict[str, Blocks]:
+    blocks = {name: read_blocks(path_in(job, file)) for name, file in files.items() if file}
+    for own in blocks.values():
+        own.check_below(seafloor, f"Check [water] depth in {file_of(job)}.")
+    return blocks
+
+
+def _placement_notes(job: VolumeJob, grid: Grid, blocks: dict[str, Blocks]) -> Iterator[str]:
+    for name, own in blocks.items():
+        if not grid.within(own).any():
+            raise InputError(
+                f"{own.origin}: no block holds the centre of a cell. Check its coordinates, and [model] x, y, z and "
+                f"cell in {file_of(job)}."
+            )
+        if name in ("reference", "frozen") and (outside := ~grid.encloses(own)).any():
+            yield f"{own.origin}, row {own.row[outside][0]}: the block reaches outside the grid, where it is left out."

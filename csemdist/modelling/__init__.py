@@ -1,0 +1,1 @@
+"""The work of the `forward` command: from a survey file and a model file to a data file."""

@@ -1,1 +1,0 @@
-"""A job joined to its data and its physics."""

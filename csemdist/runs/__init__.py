@@ -1,0 +1,1 @@
+"""The user's side of a run: starting it, waiting for it, stopping it and copying its store."""

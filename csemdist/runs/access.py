@@ -1,0 +1,95 @@
+"""The way to one run: through its store alone, or through the cluster that works on it."""
+
+import os
+import time
+from shlex import quote
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+from csemdist.errors import InputError, RunError
+from csemdist.scheduling import store_calls
+from csemdist.store.location import store_url
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+POLL = 0.2  # seconds
+
+
+class RunAccess(NamedTuple):
+    """What `Run` and the commands are built on. With no `client`, this process reads the store itself."""
+
+    store: str
+    client: "Client | None"
+
+    @classmethod
+    def of(cls, store: str | os.PathLike[str], client: "Client | None") -> Self:
+        return cls(store_url(store), client)
+
+    def status(self) -> dict[str, Any]:
+        """Read the store's status, and correct it by what the scheduler knows."""
+        snapshot = self.snapshot()
+        status = self.ask("status")
+        if snapshot and snapshot["state"] == "running":  # the scheduler knows, even if no heartbeat could be written
+            status |= {name: snapshot[name] for name in ("state", "stage", "seconds_left", "waiting", "failures")}
+        return status
+
+    def wait(self, timeout: float | None, progress: bool) -> None:
+        """Wait for the run to end. This raises `RunError` unless it is done."""
+        from csemdist.runs.display import displaying
+
+        deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+        # A run that ended on this scheduler may since have been resumed on another, which only the store knows.
+        live = (self.snapshot() or {}).get("state") == "running" or self.status()["state"] not in ("running", "done")
+        with displaying(progress) as show:
+            while (snapshot := (live and self.snapshot()) or self.status())["state"] == "running":
+                show(snapshot)
+                if time.monotonic() > deadline:
+                    raise TimeoutError(f"{self.store}: the run is still going after {timeout} s.")
+                time.sleep(POLL if "steps" in snapshot else 5 * POLL)
+        if snapshot["state"] != "done":
+            causes = "".join(f"\n  {name}: {message}" for name, message in list(snapshot["failures"].items())[:10])
+            ending = "failed" if snapshot["state"] == "failed" else f"was {snapshot['state']}"
+            raise RunError(
+                f"{self.store}: the run {ending}.{causes}\n"
+                f"What is finished is kept. Go on with: {self.command('resume')}"
+            )
+
+    def command(self, name: str) -> str:
+        """Write the command line that does `name` to this run."""
+        address = self.client and not self.client.cluster and self.client.scheduler and self.client.scheduler.address
+        return f"csemdist {name} {quote(self.store)}" + (f" --scheduler {address}" if address else "")
+
+    def ask(self, name: str, *arguments: Any) -> Any:
+        """Call a function of `store_calls.py` on the store, here or on the cluster."""
+        if self.client is None:
+            return getattr(store_calls, name)(self.store, *arguments)
+        from csemdist.scheduling import remote
+
+        return self.client.sync(remote.on_any, self.client, name, self.store, *arguments)
+
+    def snapshot(self) -> dict[str, Any] | None:
+        """Give the run's progress as its scheduler has it, or None if it does not know the run."""
+        return call_service(self.client, "snapshots").get(self.store) if self.client else None
+
+    def stop(self, state: str) -> bool:
+        """Ask the scheduler to end the run in this state. Return whether it was going there."""
+        return bool(self.client and call_service(self.client, "stop", self.store, state))
+
+
+def call_service(client: "Client", name: str, *arguments: Any) -> Any:
+    """Call a function of `service/endpoints.py` on the scheduler, and put a lost connection into plain words."""
+    from csemdist.service import endpoints
+
+    try:
+        return client.run_on_scheduler(getattr(endpoints, name), *arguments)
+    except ImportError:
+        raise InputError(
+            "The scheduler does not have csemdist installed. Install the same version there as here."
+        ) from None
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, OSError):
+            raise
+        raise RunError(
+            "The connection to the scheduler was lost. If the scheduler is still up, the run goes on. "
+            "Look with `csemdist status`, and continue an interrupted run with `csemdist resume`."
+        ) from None

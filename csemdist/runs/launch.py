@@ -1,0 +1,257 @@
+"""Starting runs: `submit`, `run` and `resume`."""
+
+import numbers
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from distributed import Client
+
+from csemdist.errors import InputError
+from csemdist.files import make_folder
+from csemdist.job.loading import Job
+from csemdist.memory import Memory, require_on_cluster, workers_that_fit
+from csemdist.runs.access import RunAccess, call_service
+from csemdist.runs.handle import Run
+from csemdist.scheduling import remote
+from csemdist.scheduling.submission import Submission, pack
+from csemdist.scheduling.tasks import Totals
+from csemdist.service.dashboard import PAGE
+from csemdist.service.local import local_client
+from csemdist.store import records
+from csemdist.store.attempts import still_running
+from csemdist.store.create import check_free
+from csemdist.store.location import Location, store_url
+from csemdist.version import versions
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Path = str | os.PathLike[str]
+_FEWEST_TASKS = 4  # A stage that comes before the chains may have this many, however few the chains are.
+
+
+def submit(job: Job | Path, store: Path, *, client: Client, overwrite: bool = False) -> Run:
+    """Hand a job and its data to a cluster, and return at once.
+
+    The run goes on to its summary with no client attached, so you may close the laptop.
+
+    Parameters
+    ----------
+    job : Job, str or path-like
+        The job, or the path of its file.
+    store : str or path-like
+        A path on the workers' shared disk, whose folder exists, or an `s3://bucket/name` URL.
+    client : distributed.Client
+        The cluster. Its scheduler and workers need the same csemdist as this machine.
+    overwrite : bool
+        Replace a csemdist store that is there already, unless a run is working on it.
+
+    Returns
+    -------
+    Run
+        A handle with which to watch, wait for or cancel the run.
+
+    Raises
+    ------
+    InputError
+        If the job or its data are refused, the store exists, or a worker cannot take the run.
+
+    Examples
+    --------
+    >>> job = csemdist.Job.load("demo/job.toml", chains=2, anneal={"evaluations": 600}, sample=None)
+    >>> run = csemdist.submit(job, "submitted.zarr", client=client)
+    >>> run.wait().attrs["state"]
+    'done'
+    """
+    submission = checked(job, store)
+    require_on_cluster(submission.memory, client)
+    _start(client, store, submission, overwrite)
+    return Run(store, client=client)
+
+
+def run(
+    job: Job | Path,
+    store: Path,
+    *,
+    workers: int | None = None,
+    client: Client | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> "xr.DataTree":
+    """Run a job, wait for it to end, and open its store.
+
+    Parameters
+    ----------
+    job : Job, str or path-like
+        The job, or the path of its file.
+    store : str or path-like
+        The Zarr store: a path, or an `s3://bucket/name` URL.
+    workers : int, optional
+        How many worker processes to start on this machine. By default there is one for each core.
+    client : distributed.Client, optional
+        A cluster to use in place of this machine.
+    overwrite : bool
+        Replace a csemdist store that is there already, unless a run is working on it.
+    progress : bool
+        Show the progress on standard error.
+
+    Returns
+    -------
+    xarray.DataTree
+        The store, as `csemdist.open` gives it. A run that has not converged is returned too, so read its verdict.
+
+    Raises
+    ------
+    InputError
+        If the job or its data are refused, or the store exists.
+    RunError
+        If the run failed or was cancelled.
+
+    Examples
+    --------
+    This job only anneals, so it is quick. Leave `client` out to run on this machine.
+
+    >>> job = csemdist.Job.load("demo/job.toml", chains=2, anneal={"evaluations": 600}, sample=None)
+    >>> tree = csemdist.run(job, "annealed.zarr", client=client, progress=False)
+    >>> tree.anneal.log10_rho.shape
+    (2, 26)
+    """
+    run_to_end(job, store, workers, client, overwrite, progress)
+    return Run(store, client=client).open()
+
+
+def resume(
+    store: Path,
+    *,
+    draws: int | None = None,
+    iterations: int | None = None,
+    workers: int | None = None,
+    client: Client | None = None,
+    progress: bool = True,
+) -> "xr.DataTree":
+    """Finish whatever a store lacks, or add to a finished one, and open it.
+
+    The store alone is enough: the job's files are not read again. The result has the bits of an unbroken run.
+
+    Parameters
+    ----------
+    store : str or path-like
+        The Zarr store: a path, or an `s3://bucket/name` URL.
+    draws : int, optional
+        The new total of draws in each chain.
+    iterations : int, optional
+        For a contrast source run, the new limit on the iterations of each chain.
+    workers : int, optional
+        How many worker processes to start on this machine. By default there is one for each core.
+    client : distributed.Client, optional
+        A cluster to use in place of this machine.
+    progress : bool
+        Show the progress on standard error.
+
+    Returns
+    -------
+    xarray.DataTree
+        The store, as `csemdist.open` gives it.
+
+    Raises
+    ------
+    InputError
+        If a run is working on the store, or a new total is below the present one.
+    RunError
+        If the run failed or was cancelled.
+
+    Examples
+    --------
+    >>> tree = csemdist.resume("layers.zarr", draws=20, client=client, progress=False)
+    >>> tree.posterior.sizes["draw"]
+    20
+    """
+    if iterations is not None:
+        if not (isinstance(iterations, numbers.Real) and float(iterations).is_integer()):
+            raise InputError(f"iterations is {iterations!r}. Give a whole number: the new limit for each chain.")
+        iterations = int(iterations)
+    resume_to_end(store, Totals(draws, iterations), workers, client, progress)
+    return Run(store, client=client).open()
+
+
+def run_to_end(
+    job: Job | Path, store: Path, workers: int | None, client: Client | None, overwrite: bool, progress: bool
+) -> None:
+    """Do what `run` does, but leave the store unopened."""
+    job, location = _loaded(job), Location(store_url(store))
+    if client is None:
+        check_free(location, overwrite)
+    submission = checked(job, store)
+    if client is None and location.is_local:
+        folder = os.path.dirname(location.url)
+        make_folder(folder, f"{folder}: the store's folder cannot be made")
+    with _cluster(client, workers, submission.memory, submission.tasks) as cluster:
+        _see_through(_start(cluster, store, submission, overwrite), cluster, progress)
+
+
+def resume_to_end(store: Path, totals: Totals, workers: int | None, client: Client | None, progress: bool) -> None:
+    """Do what `resume` does, but leave the store unopened."""
+    status = Run(store, client=client).status()
+    if status["state"] == "running":
+        raise still_running(store_url(store))
+    layout = RunAccess.of(store, client).ask("layout")
+    each, spread = layout.get("memory", (0, 0))
+    memory = Memory(each, spread, f"{store}: this run", "Resume it where there is more.")
+    with _cluster(client, workers, memory, max(status["chains"] * layout.get("batches", 1), _FEWEST_TASKS)) as cluster:
+        _see_through(_start(cluster, store, None, False, totals), cluster, progress)
+
+
+def dashboard_line(client: Client) -> str:
+    """Say where the cluster's dashboard and our page on it are."""
+    link = client.dashboard_link
+    return f"Dashboard: {link} and {link.removesuffix('status')}{PAGE}" if link else "The scheduler has no dashboard."
+
+
+def _loaded(job: Job | Path) -> Job:
+    return job if isinstance(job, Job) else Job.load(job)
+
+
+def checked(job: Job | Path, store: Path = "") -> Submission:
+    """Read the job and its files, and warn of whatever was left out or assumed."""
+    submission = pack(_loaded(job), store_url(store))
+    for note in submission.notes:
+        warnings.warn(note, stacklevel=3)
+    return submission
+
+
+@contextmanager
+def _cluster(client: Client | None, workers: int | None, memory: Memory, tasks: int) -> Iterator[Client]:
+    if client is not None and workers is not None:
+        raise InputError("Give either workers, for this machine, or a cluster; not both.")
+    if client is not None:
+        require_on_cluster(memory, client)
+        yield client
+    else:
+        with local_client(workers_that_fit(memory, workers, tasks)) as local:
+            yield local
+
+
+def _start(
+    client: Client, store: Path, submission: Submission | None, overwrite: bool, totals: Sequence[int | None] = ()
+) -> RunAccess:
+    if client.asynchronous:
+        raise InputError("The client is asynchronous. Give an ordinary one, such as Client(client.scheduler.address).")
+    access, design = RunAccess.of(store, client), records.encode(submission.design) if submission else None
+    # A plain tuple, which a scheduler of any version can unpack before it compares the versions.
+    arguments = access.store, design, overwrite, tuple(totals), versions()["csemdist"]
+    remote.unwrap(call_service(client, "start", *arguments))
+    return access
+
+
+def _see_through(access: RunAccess, client: Client, progress: bool) -> None:
+    try:
+        if progress:
+            print(dashboard_line(client), file=sys.stderr, flush=True)
+        access.wait(None, progress)
+    except KeyboardInterrupt:
+        access.stop("interrupted")
+        raise KeyboardInterrupt(f"What is finished is kept. Go on with: {access.command('resume')}") from None

@@ -1,0 +1,152 @@
+"""Small operations on a store, done by whichever process can see it: a worker, the scheduler or the user's own.
+
+They take and return plain values, since they may be called across a cluster.
+"""
+
+from typing import Any
+
+from csemdist import limits, registry
+from csemdist.errors import InputError
+from csemdist.store import records
+from csemdist.store.attempts import Attempt
+from csemdist.store.chains import ChainStore, parts_of
+from csemdist.store.ledger import Ledger, refuse_site, require_store
+from csemdist.store.location import Location
+from csemdist.store.status import read_status
+from csemdist.version import versions
+
+_BATCH_BYTES = 32 << 20
+
+
+def unfitness(url: str, run_id: str, wanted: dict[str, str]) -> str | None:
+    """Say why this process may not work on the run, if there is a reason."""
+    for package, version in versions().items():
+        if version != wanted[package]:
+            return f"it runs {package} {version}, not {wanted[package]}"
+    return None if Ledger(Location(url)).get("created") == run_id else f"it cannot see {url}"
+
+
+def leave_mark(url: str, token: str) -> None:
+    """Put a mark beside the place of a new store, for other workers to look for."""
+    if not Location(url).has_parent():
+        raise InputError(
+            f"{url}: the folder or bucket for this store does not exist on the cluster. Make it, or name another."
+        )
+    Ledger(Location(f"{url}.{token}")).put("created", token)
+
+
+def remove_mark(url: str, token: str) -> None:
+    """Remove what `leave_mark` left."""
+    Location(f"{url}.{token}").remove()
+
+
+def create(url: str, submission: bytes, overwrite: bool) -> None:
+    """Make a new store from an encoded design."""
+    from csemdist.store.create import create
+
+    create(Location(url), records.decode(submission), overwrite)
+
+
+def identify(url: str) -> tuple[str, str]:
+    """Give the run's id and its name."""
+    attributes = require_store(Location(url))
+    return attributes["run_id"], attributes["name"]
+
+
+def claim(
+    url: str, owner: dict[str, Any], draws: int | None = None, iterations: int | None = None
+) -> tuple[int, list[str]]:
+    """Begin an attempt, with room for `draws` or `iterations` in each chain. Returns its number, and the parts."""
+    location = Location(url)
+    refuse_site(location)
+    stores = {part: ChainStore(location.child(part)) for part in parts_of(location)}
+    have = min(store.layout["draws"] for store in stores.values())
+    most_iterations = min(store.counts()["iterations"] for store in stores.values())
+    if draws is not None and not have:
+        cure = "Give --iterations in place of --draws." if most_iterations else "Leave out --draws."
+        raise InputError(f"{url}: this run makes no draws, so there are none to add to. {cure}")
+    if iterations is not None and not most_iterations:
+        cure = "Give --draws in its place." if have else "Leave it out."
+        raise InputError(f"{url}: --iterations is for a run with [contrast_source], and this is not one. {cure}")
+    if iterations is not None and not most_iterations <= iterations <= limits.ITERATIONS:
+        raise InputError(
+            f"{url}: --iterations is the new limit for each chain. Give between {most_iterations} and "
+            f"{limits.ITERATIONS}."
+        )
+    if draws is not None and not have <= draws <= limits.DRAWS:
+        raise InputError(f"{url}: --draws is the new total for each chain. Give between {have} and {limits.DRAWS}.")
+    if draws and draws > (most := limits.STORE_BYTES // sum(store.bytes_per_draw() for store in stores.values())):
+        raise InputError(
+            f"{url}: the store would pass the limit of {limits.STORE_BYTES >> 30:,} GB. Give --draws of at most {most}."
+        )
+    attempt = Attempt.claim(Ledger(location), owner)
+    for store in stores.values():
+        if draws is not None and draws > store.layout["draws"]:
+            store.extend(draws)
+        if iterations is not None and iterations > most_iterations:
+            registry.part(store.group, "stages").extend_iterations(store, iterations)
+    return attempt.number, list(stores)
+
+
+def beat(url: str, run_id: str, number: int, snapshot: dict[str, Any]) -> bool:
+    """Write the attempt's heartbeat, and return whether it should stop."""
+    attempt = _attempt(url, run_id, number)
+    attempt.beat(snapshot)
+    return attempt.should_stop()
+
+
+def finish(url: str, run_id: str, number: int, state: str, failures: dict[str, str]) -> None:
+    """Record how an attempt ended."""
+    _attempt(url, run_id, number).finish(state, failures)
+
+
+def cancel(url: str) -> None:
+    """Ask a live run to stop, or mark an interrupted one as cancelled."""
+    refuse_site(Location(url))
+    state, attempt = status(url)["state"], Attempt.latest(Ledger(Location(url)))
+    if state == "running":
+        attempt.ask_to_stop()
+    elif state == "interrupted":
+        attempt.finish("cancelled", {})
+
+
+def status(url: str) -> dict[str, Any]:
+    """Read the run's status from the store."""
+    return read_status(Location(url))
+
+
+def layout(url: str) -> dict[str, Any]:
+    """Read the store's counts of chains, draws and the like."""
+    return ChainStore(Location(url)).layout
+
+
+def summary(url: str, as_text: bool) -> Any:
+    """Give the run's summary, as text or as plain values."""
+    from csemdist.analysis.summary import summary_of, summary_text
+    from csemdist.store.tree import open_tree
+
+    found = summary_of(tree := open_tree(url))
+    return summary_text(tree, found) if as_text else found
+
+
+def names(url: str, folder: str) -> list[str]:
+    """List the objects under one folder of the store."""
+    require_store(Location(url))
+    return Location(url).names(folder)
+
+
+def fetch(url: str, wanted: list[str]) -> list[bytes | None]:
+    """Read the first of these objects, as many as make one batch."""
+    location, contents, size = Location(url), [], 0
+    for name in wanted:
+        contents.append(location.read(name))
+        if (size := size + len(contents[-1] or b"")) > _BATCH_BYTES:
+            break
+    return contents
+
+
+def _attempt(url: str, run_id: str, number: int) -> Attempt:
+    ledger = Ledger(Location(url))
+    if ledger.get("created") != run_id:
+        raise FileNotFoundError(f"{url} is gone, or holds another run")
+    return Attempt(ledger, number)

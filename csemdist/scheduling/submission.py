@@ -1,0 +1,55 @@
+"""A job with its data, checked and packed to travel to a cluster."""
+
+import json
+import math
+import platform
+import uuid
+from importlib import metadata
+from typing import Any, NamedTuple
+
+from csemdist import limits, registry
+from csemdist.job.base import BaseJob, refusal
+from csemdist.memory import Memory
+from csemdist.scheduling.forecast import Forecast
+from csemdist.version import __version__
+
+
+class Submission(NamedTuple):
+    """A job that is ready to start: the design of its store, and what it is expected to take."""
+
+    design: dict[str, Any]  # all that `store.create` needs
+    notes: tuple[str, ...]  # for the user
+    subject: str  # What is inverted for, such as "3 earths".
+    data: int
+    forecast: Forecast
+    size: int  # of the store in bytes, roughly
+    tasks: int  # that can run side by side
+    memory: Memory = Memory(0)  # where it could be too much
+
+
+def pack(job: BaseJob, url: str) -> Submission:
+    """Read and check the job's files, and design the store at `url`. The job's kind does the work."""
+    attributes = {
+        "run_id": uuid.uuid4().hex,
+        "job": job.model_dump_json(),
+        "versions": json.dumps(_package_versions()),
+        "name": job.name or url.rpartition("/")[2].removesuffix(".zarr"),
+    }
+    return registry.part(registry.kind_of_job(job), "submission").pack(job, attributes)
+
+
+def check_size(job: BaseJob, size: float, key: str, cure: str) -> None:
+    """Refuse a job whose store would pass the limit. `key` is the one to blame."""
+    if size > limits.STORE_BYTES:
+        raise refusal(
+            job,
+            key,
+            f"the store would take over {math.floor(size / 2**30):,} GB, more than the limit of "
+            f"{limits.STORE_BYTES >> 30:,} GB. {cure}",
+        )
+
+
+def _package_versions() -> dict[str, str]:
+    packages = ("numpy", "scipy", "numba", "dask", "distributed", "zarr", "xarray")
+    own = {"csemdist": __version__, "python": platform.python_version()}
+    return own | {name: metadata.version(name) for name in packages}

@@ -1,0 +1,68 @@
+"""What the scheduler and the workers say to each other. It imports little, for the scheduler's sake."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+TOPIC = "csemdist"
+
+
+class RunContext(NamedTuple):
+    """What every task is told: which attempt at which run it belongs to."""
+
+    url: str
+    run_id: str
+    attempt: int
+    versions: dict[str, str]
+    part: str = ""  # the site of a line that a task is for
+
+
+class Totals(NamedTuple):
+    """What a resumed run is to reach in each chain. None leaves the store's own."""
+
+    draws: int | None = None
+    iterations: int | None = None
+
+
+class Task(NamedTuple):
+    """One Dask task. It is safe to repeat, since it writes the same bytes again."""
+
+    stage: str  # one of the `STAGES` of the job's kind
+    arguments: tuple[Any, ...] = ()
+    affinity: int | None = None  # Tasks with the same number go to the same worker, while the workers stay the same.
+
+
+class TaskSequence(NamedTuple):
+    """Tasks that run one after another. The sequences of a plan run side by side."""
+
+    name: str
+    tasks: Sequence[Task | list[Task]]  # those of an inner list run side by side
+    essential: bool = True  # Whether its earth is given up if this sequence fails.
+
+
+class Plan(NamedTuple):
+    """What a store still lacks, as the next stage's work."""
+
+    stage: str
+    sequences: list[TaskSequence]  # none when nothing more can be done
+    layout: dict[str, int]
+    draws_done: list[int]  # by chain; iterations, where chains iterate
+    counting: str = ""  # What measures this stage's progress: "draws", "iterations", "chains" or nothing.
+
+
+def single(stage: str, *arguments: int) -> tuple[str, list[TaskSequence]]:
+    """Plan a stage that is one task."""
+    return stage, [TaskSequence(stage, [Task(stage, arguments)])]
+
+
+def of_chains(tasks: Mapping[int, list[Task]], failed: set[str]) -> list[TaskSequence]:
+    """Make a sequence of each chain's tasks, leaving out the chains that have none or that have failed."""
+    sequences = (TaskSequence(f"chain {chain}", own, essential=False) for chain, own in tasks.items() if own)
+    return [sequence for sequence in sequences if sequence.name not in failed]
+
+
+class UnfitWorkerError(Exception):
+    """A worker that cannot see the store, or that runs another version."""
+
+
+class SupersededError(Exception):
+    """The attempt was cancelled or replaced, so its tasks must write nothing more."""

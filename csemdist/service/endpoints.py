@@ -1,0 +1,67 @@
+"""What clients call on a scheduler, through `Client.run_on_scheduler`. A stock scheduler needs no set-up."""
+
+import copy
+from typing import Any
+
+from distributed import Client
+
+from csemdist.errors import InputError
+from csemdist.scheduling import remote
+from csemdist.scheduling.coordinator import Coordinator
+from csemdist.scheduling.tasks import Totals
+from csemdist.service import dashboard
+from csemdist.service.coordinators import coordinators
+from csemdist.version import versions
+
+_ENDED_RUNS_KEPT = 50
+
+
+async def start(
+    url: str,
+    submission: bytes | None,
+    overwrite: bool,
+    totals: tuple[int | None, ...],
+    version: str,
+    dask_scheduler: Any,
+) -> tuple[str, Any]:
+    """Make or claim a store, and set its coordinator going. `submission` is None when a run is resumed."""
+    return await remote.reply_of(_start(dask_scheduler, url, submission, overwrite, totals, version))
+
+
+def snapshots(dask_scheduler: Any) -> dict[str, dict[str, Any]]:
+    """Give the progress of each run on this scheduler, by the URL of its store."""
+    return {url: coordinator.snapshot() for url, coordinator in coordinators(dask_scheduler).items()}
+
+
+async def stop(url: str, state: str, dask_scheduler: Any) -> bool:
+    """End a run in this state, and return whether it was going here."""
+    coordinator = coordinators(dask_scheduler).get(url)
+    if coordinator is None or coordinator.state != "running":
+        return False
+    coordinator.stop(state)
+    await coordinator.finished
+    return True
+
+
+async def _start(
+    scheduler: Any, url: str, submission: bytes | None, overwrite: bool, totals: tuple[int | None, ...], version: str
+) -> None:
+    if (own := versions()["csemdist"]) != version:
+        raise InputError(f"The scheduler runs csemdist {own}, and this machine {version}. Install the same on both.")
+    dashboard.dask_setup(scheduler)
+    security = copy.copy(scheduler.security)
+    security.tls_client_cert, security.tls_client_key = security.tls_scheduler_cert, security.tls_scheduler_key
+    client = await Client(
+        scheduler.address, asynchronous=True, set_as_default=False, security=security, name="csemdist"
+    )
+    coordinator, runs = Coordinator(scheduler, client, url), coordinators(scheduler)
+    try:
+        await coordinator.begin(submission, overwrite, Totals(*totals), version)
+    except BaseException:
+        await client.close()
+        raise
+    if previous := runs.pop(url, None):
+        previous.stop("interrupted")
+    runs[url] = coordinator
+    for ended in [url for url, run in runs.items() if run.state != "running"][:-_ENDED_RUNS_KEPT]:
+        del runs[ended]

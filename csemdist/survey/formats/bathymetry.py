@@ -1,0 +1,117 @@
+"""A file of seafloor depths: `x,y,depth` in the survey's coordinates, or `distance,depth` along its line."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from csemdist.errors import InputError
+from csemdist.survey.geometry import LARGEST, Survey
+from csemdist.survey.layout import moving_end
+from csemdist.survey.parsing.table import Schema, Table, table_in
+from csemdist.survey.parsing.text import read_bytes
+from csemdist.survey.parsing.units import LENGTH
+from csemdist.survey.surface import Surface, line_direction
+
+_SCHEMA: Schema = dict.fromkeys(("x", "y", "distance", "depth", "z"), LENGTH)
+_BARE_HEADINGS = {2: ("distance", "depth"), 3: ("x", "y", "depth")}
+_NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eEdD][-+]?\d+)?")
+_NO_DEPTH = (-9999, -99999, -32767, -32768, 9999, 99999)  # what grids hold where nothing was measured
+_SMALL_GRID = 20_000  # points; of a larger one, only those near the instruments are used
+_NEIGHBOURS = 60
+_AS_GOOD = 1.0  # m, by which two ways to lay a profile may differ in how well they suit the instruments
+
+
+def read_bathymetry(path: Path, survey: Survey) -> tuple[Surface, str]:
+    """The seafloor, and a note on how the file was read, which may be empty."""
+    table = _with_depths(_table(path))
+    columns = table.columns
+    names = (
+        ("x", "y") if {"x", "y"} <= set(columns) else [name for name in ("distance", "x", "y") if name in columns][:1]
+    )
+    table.require(*names or ("x", "y"), "depth")
+    for name in (*names, "depth"):
+        table.refuse(~(np.abs(columns[name]) < LARGEST), name, ". Give a finite number, or remove the row.")
+    if (columns["depth"] <= 0).mean() > 0.5:  # a grid may take in some land
+        table.refuse(columns["depth"] <= 0, "depth", " m. Give depths as positive down from the sea surface.")
+    if len(table.row) < 2:
+        raise InputError(f"{path}: one point shows no slope. Give two or more, or set [water] depth instead.")
+    if names == ["distance"]:
+        return _profile(columns["distance"], columns["depth"], survey)
+    points = np.column_stack([columns.get(name, np.zeros(len(table.row))) for name in ("x", "y", "depth")])
+    if len(points) > _SMALL_GRID:
+        from scipy.spatial import KDTree
+
+        instruments = np.unique(np.concatenate([survey.tx[:, :2], survey.rx[:, :2]]), axis=0)
+        points = points[np.unique(KDTree(points[:, :2]).query(instruments, _NEIGHBOURS)[1])]
+    return Surface(points, swath=True), ""
+
+
+def _table(path: Path) -> Table:
+    """MARE2DEM's profiles and most exported grids have no header, so bare columns are taken in the usual order."""
+    content = read_bytes(path)
+    try:
+        return table_in(content, _SCHEMA, str(path))
+    except InputError:
+        lines = content.removeprefix(b"\xef\xbb\xbf")[:10_000].splitlines()
+        first = next((line for line in lines if line.strip()[:1] not in b"#%!"), b"")
+        delimiter = ";" if b";" in first else "," if re.search(rb",\s|,.*\.|\..*,|^\S+$", first.strip()) else " "
+        cells = first.decode("latin-1").replace(delimiter, " ").split()
+        if len(cells) not in _BARE_HEADINGS or not all(_NUMBER.fullmatch(cell) for cell in cells):
+            raise
+    header = delimiter.join(_BARE_HEADINGS[len(cells)]).encode()
+    table = table_in(header + b"\n" + content.removeprefix(b"\xef\xbb\xbf"), _SCHEMA, str(path))
+    return Table(table.origin, table.row - 1, table.columns, table.others)
+
+
+def _with_depths(table: Table) -> Table:
+    """The rows that have a depth, which may be headed `z`."""
+    depth = table.columns.get("depth", table.columns.get("z"))
+    if depth is None:
+        return table
+    kept = ~(np.isnan(depth) | np.isin(depth, _NO_DEPTH))
+    columns = {name: column[kept] for name, column in (table.columns | {"depth": depth}).items()}
+    return Table(table.origin, table.row[kept], columns, table.others)
+
+
+class _Placing(NamedTuple):
+    """One way to lay a profile along the survey."""
+
+    words: str
+    surface: Surface
+    miss: float  # m, by which it fails to hold the receivers, to stay below all else, and to cover the survey
+    unevenness: float  # m, of the sources' heights
+
+
+def _profile(distance: np.ndarray, depth: np.ndarray, survey: Survey) -> tuple[Surface, str]:
+    """A distance can count from several places, and either way. The instruments' depths decide, as far as they can."""
+    instruments, moving = np.concatenate([survey.tx, survey.rx]), moving_end(survey)
+    line, receivers = line_direction(instruments), np.unique(survey.rx, axis=0)
+    on_floor = receivers[np.isfinite(receivers[:, 2]) & (moving != "both")]
+    ahead = survey.tx - survey.rx if moving == "both" else survey.source_direction
+    tow = line if np.mean(ahead[:, :2] @ line) > -1e-6 else -line
+
+    def placed(start: str, first: np.ndarray | None, direction: np.ndarray) -> _Placing:
+        origin = 0.0 if first is None else (first[:, :2] @ direction).min()
+        surface = Surface(np.column_stack([np.outer(distance + origin, direction), depth]))
+        gaps = np.abs(surface.depth(on_floor) - on_floor[:, 2])
+        height = np.nan_to_num(surface.depth(instruments) - instruments[:, 2])
+        miss = np.median(gaps) if len(gaps) else 0
+        miss += np.maximum(-height, 0).mean() + surface.distance_outside(instruments).mean() / 100
+        words = f"from {start}, towards azimuth {np.degrees(np.arctan2(direction[1], direction[0])) % 360:.0f}°"
+        is_deep = np.median(height[: len(survey)]) < np.median(survey.tx[:, 2])
+        return _Placing(words, surface, float(miss), float(height[: len(survey)].std() * is_deep))
+
+    starts = ("the first receiver", receivers), ("the start of the survey", instruments)
+    placings = [placed("the origin of x and y", None, line)]
+    placings += [placed(*start, direction) for direction in (tow, -tow) for start in starts]
+    best = min(placing.miss for placing in placings)
+    suitable = [placing for placing in placings if placing.miss <= best + _AS_GOOD]
+    evenest = min(placing.unevenness for placing in suitable)
+    chosen, *others = [placing for placing in suitable if placing.unevenness <= 2 * evenest + _AS_GOOD]
+    note = f"the bathymetry's distance is counted {chosen.words}"
+    depths = chosen.surface.depth(instruments)
+    if any(np.abs(other.surface.depth(instruments) - depths).max() > 2 * _AS_GOOD for other in others):
+        note += ". That is a guess, which the instruments' depths cannot confirm: x,y,depth would settle it"
+    return chosen.surface, note

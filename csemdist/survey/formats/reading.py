@@ -1,0 +1,82 @@
+"""Data files, recognised by their content."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from csemdist.errors import InputError
+from csemdist.survey.formats import data_table, emdata, emgs
+from csemdist.survey.formats.data_file import DataFile
+from csemdist.survey.formats.reciprocity import as_surveyed
+from csemdist.survey.layout import ONE_PLACE
+from csemdist.survey.parsing import foreign
+from csemdist.survey.parsing.table import table_in
+from csemdist.survey.parsing.text import read_bytes
+from csemdist.survey.sounding import Sounding
+
+_READERS = (emgs, emdata)  # each has `recognises(content)` and `read(content, origin)`; the rest are tables
+
+
+def is_table(content: bytes) -> bool:
+    """Say whether the content is left to the table reader, since no other format claims it."""
+    return not any(reader.recognises(content) for reader in _READERS) and not foreign.identify(content)
+
+
+def parse(content: bytes, origin: str) -> DataFile:
+    """Read a data file's content with the reader that recognises it."""
+    with foreign.explained(content, origin):
+        for reader in _READERS:
+            if reader.recognises(content):
+                return reader.read(content, origin)
+        return DataFile("table", data_table.sounding_of(table_in(content, data_table.SCHEMA, origin)), "lead")
+
+
+def read_as_written(path: Path) -> DataFile:
+    """Read a data file, and take its sources and receivers as it names them."""
+    return parse(read_bytes(path), str(path))
+
+
+def read_data(path: Path) -> DataFile:
+    """Read a data file, and swap back the ends of a reciprocal one."""
+    return as_surveyed(read_as_written(path))
+
+
+def in_lead(file: DataFile, phase: str | None = None) -> Sounding:
+    """The data in exp(+iωt). `phase` is what the user says the file has."""
+    if phase and file.states_phase and phase != file.phase:
+        raise InputError(
+            f"{file.sounding.survey.origin}: the file says that its phase is {file.phase}, but [data] phase is "
+            f'"{phase}". '
+            "Remove that key, or correct the file."
+        )
+    sounding = file.sounding
+    return replace(sounding, observed=sounding.observed.conj()) if (phase or file.phase) == "lag" else sounding
+
+
+def joined(soundings: list[Sounding]) -> Sounding:
+    """Several files' data. Where one site name stands for receivers at several places, each takes its file's name."""
+    if len(soundings) == 1:
+        return soundings[0]
+    places: dict[str, list[tuple[np.ndarray, str]]] = {}
+    found = []
+    sites = [sounding.survey.site.astype(object) for sounding in soundings]
+    for sounding, site in zip(soundings, sites, strict=True):
+        survey = sounding.survey
+        for name in np.unique(survey.site):
+            rows = np.flatnonzero(survey.site == name)
+            if np.ptp(survey.rx[rows, :2], axis=0).max() > ONE_PLACE:  # towed
+                continue
+            known, here = places.setdefault(name, []), survey.rx[rows[0], :2]
+            label = next((label for place, label in known if np.abs(place - here).max() <= ONE_PLACE), "")
+            if not label:
+                label = f"{Path(survey.origin).stem}:{name}"
+                label += f":{len(known) + 1}" * any(label == other for _, other in known)
+                known.append((here, label))
+            found.append((site, rows, name, label))
+    for site, rows, name, label in found:
+        if len(places[name]) > 1:
+            site[rows] = label
+    origin = f"{soundings[0].survey.origin} and {len(soundings) - 1} more files"
+    renamed = [replace(one, survey=replace(one.survey, site=site)) for one, site in zip(soundings, sites, strict=True)]
+    return Sounding.joined(renamed, origin)

@@ -1,0 +1,115 @@
+"""The Compose file, the cluster recipes and TLS."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+
+import dask
+import pytest
+import yaml
+from helpers import ROOT, cli, refusal, small_job, wait_for
+
+from cluster import Processes, free_port, is_listening
+from csemdist.service.settings import SETTINGS
+
+SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+PATH = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
+
+
+def client_files(folder, authority=None):
+    return (
+        "--tls-ca-file",
+        (authority or folder) / "ca.pem",
+        "--tls-cert",
+        folder / "client.pem",
+        "--tls-key",
+        folder / "client.key",
+    )
+
+
+def test_the_compose_file_is_valid_and_publishes_on_loopback_only():
+    assert {port.split(":")[0] for service in SERVICES.values() for port in service.get("ports", [])} == {"127.0.0.1"}
+    if not shutil.which("docker-compose"):
+        pytest.skip("docker-compose is not on the PATH")
+    result = subprocess.run(["docker-compose", "config"], cwd=ROOT, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+
+
+def test_the_compose_commands_make_a_cluster_that_refuses_strangers(tmp_path, monkeypatch):
+    port, folder = free_port(), tmp_path / "tls"
+    here = {
+        "/certificates": str(folder),
+        "0.0.0.0": "127.0.0.1",
+        "//scheduler": "//127.0.0.1",
+        "8786": str(port),
+        "8787": str(free_port()),
+    }
+
+    def local(text):
+        for theirs, ours in here.items():
+            text = text.replace(theirs, ours)
+        return text
+
+    def launch(name, command=None):
+        environment = {key: local(value) for key, value in SERVICES[name].get("environment", {}).items()}
+        return processes.spawn(*map(local, command or shlex.split(SERVICES[name]["command"])), PATH=PATH, **environment)
+
+    with Processes(tmp_path) as processes:
+        assert launch("certificates").wait() == 0
+        assert (folder / "client.key").stat().st_mode & 0o077 == 0
+        launch("scheduler")
+        wait_for(lambda: is_listening(port))
+        launch("worker")
+        for name in ("scheduler", "worker"):
+            assert launch(name, SERVICES[name]["healthcheck"]["test"][1:]).wait() == 0
+        scheduler = ("--scheduler", f"tls://127.0.0.1:{port}")
+        result = cli("run", small_job(tmp_path), "-o", tmp_path / "out.zarr", *scheduler, *client_files(folder))
+        assert "Converged" in result.output, result.errors
+
+        monkeypatch.setattr("csemdist.service.connect._PATIENCE", 1)
+        cli("certificates", tmp_path / "other")
+        assert "needs a certificate" in refusal("runs", *scheduler)
+        for stranger in (
+            ("--scheduler", f"tcp://127.0.0.1:{port}"),
+            (*scheduler, *client_files(tmp_path / "other")),
+            (*scheduler, *client_files(tmp_path / "other", authority=folder)),
+        ):
+            status, _, errors = cli("runs", *stranger)
+            assert (status, "no scheduler accepted the connection" in errors) == (1, True), errors
+
+
+@pytest.mark.parametrize(
+    "command", [("scheduler", "--host", "0.0.0.0"), ("scheduler", "--host", ""), ("worker", "tcp://head.invalid:8786")]
+)
+def test_nothing_starts_off_loopback_without_tls_or_a_flag(command, monkeypatch):
+    started = []
+    monkeypatch.setattr(os, "execve", lambda *arguments: started.append(arguments))
+    assert "--insecure" in refusal(*command)
+    assert not started
+    cli(*command, "--insecure")
+    assert started
+
+
+def test_certificates_are_never_replaced(tmp_path):
+    cli("certificates", tmp_path)
+    before = (tmp_path / "ca.pem").read_bytes()
+    assert "already has" in cli("certificates", tmp_path).output
+    (tmp_path / "client.key").unlink()
+    assert "left alone" in refusal("certificates", tmp_path)
+    assert (tmp_path / "ca.pem").read_bytes() == before
+
+
+def test_the_settings_file_is_what_our_own_clusters_use():
+    settings = yaml.safe_load((ROOT / "cluster" / "dask.yaml").read_text())
+    assert {key: dask.config.get(key, config=settings) for key in SETTINGS} == SETTINGS
+
+
+def test_the_kubernetes_recipes_commands_parse(monkeypatch):
+    spec, started = yaml.safe_load((ROOT / "cluster" / "kubernetes.yaml").read_text())["spec"], []
+    monkeypatch.setattr("csemdist.service.tls.Tls.checked", lambda *files: files)
+    monkeypatch.setattr("csemdist.service.servers._become", lambda role, *_: started.append(role))
+    for role in ("scheduler", "worker"):
+        assert cli(*spec[role]["spec"]["containers"][0]["args"][1:]).status == 0
+    assert started == ["scheduler", "worker"]
