@@ -94,6 +94,7 @@ class Descent(NamedTuple):
     terms: Sequence[float] = ()  # its data's term, and its prior's without the weight
     steps: int = 0
     halvings: int = 0  # of the latest step
+    first_rms: float = 0.0  # of the model that the iterations ended with
 
     def tried(self, predicted: np.ndarray, terms: Sequence[float], rms: float, most: int) -> Self:
         """The trial is kept if it lowers both the cost and the misfit. Otherwise its step is halved."""
@@ -105,7 +106,8 @@ class Descent(NamedTuple):
                     return self._replace(awaits="nothing")
                 return self._replace(trial=(self.unknown + self.trial) / 2, halvings=self.halvings + 1)
             steps, stalled = steps + 1, gain < _STALLED * self.terms[0]
-        kept = self._replace(unknown=self.trial, predicted=predicted, terms=terms, steps=steps)
+        first_rms = self.first_rms if self.terms else rms
+        kept = self._replace(unknown=self.trial, predicted=predicted, terms=terms, steps=steps, first_rms=first_rms)
         return kept._replace(awaits="nothing" if stalled or rms <= _GOOD_FIT or steps >= most else "step")
 
     def eased(self, relaxes: bool) -> Self:

@@ -25,6 +25,7 @@ from csemdist.kinds.contrast_source.problem import CHAINS_AT_ONCE, Iterate
 from csemdist.kinds.contrast_source.submission import MODEL_ARRAYS
 from csemdist.kinds.contrast_source.verdict import judge_contrast
 from csemdist.kinds.volume.data_errors import Errors
+from csemdist.kinds.volume.ranking import ranked
 from csemdist.scheduling.tasks import Plan, Task, TaskSequence, single
 from csemdist.store.chains import ChainStore
 from csemdist.store.ledger import Ledger
@@ -169,7 +170,13 @@ def conclude(work: Workspace, chain: int, iteration: int) -> None:
             "own_rms": history[iteration, TERMS.index("own_rms")],
             "iterations": iteration,
             "settled": last.settled,
-        } | ({"full_steps": descent.steps} if "full_steps" in store.layout else {})
+        }
+        if "full_steps" in store.layout:  # Otherwise the store has no arrays for these.
+            figures |= {
+                "full_steps": descent.steps,
+                "rms_before_steps": descent.first_rms,
+                "prior_term": descent.terms[1],
+            }
         values |= {name: np.array(value, float) for name, value in figures.items()}
         work.check_wanted()
         work.ledger.remove(f"paused/{chain}")
@@ -185,7 +192,9 @@ def summarise(work: Workspace, draws: int) -> None:
     """Copy the best chain's model to the `volume` group, and write the verdict."""
     arrays, error = work.store.arrays, work.problem.inputs.sounding.error
     figures = {name: arrays[f"contrast_source/{name}"][...] for name in ("rms", "own_rms", "settled")}
-    best = int(np.argmin(figures["rms"]))
+    has_steps = "full_steps" in work.store.layout
+    figures["prior_term"] = arrays["contrast_source/prior_term"][...] if has_steps else 0 * figures["rms"]
+    best = ranked(figures["rms"], figures["prior_term"])[0]
     volume = {name: arrays[f"contrast_source/{name}"][best] for name in MODEL_ARRAYS} | {"error": error}
     work.check_wanted()
     arrays.write({f"volume/{name}": values for name, values in volume.items()}, ())

@@ -18,7 +18,9 @@ def pack(job: Job, attributes: dict[str, str]) -> Submission:
     problem.check_bounds()
     most, constant = problem.options.iterations, problem.inputs.groups()
     constant["constant_data"] |= {name: (("chain",), values) for name, values in problem.labels().items()}
-    figures = dict.fromkeys(("rms", "own_rms", "iterations", "settled", "full_steps"), ())
+    figures = dict.fromkeys(
+        ("rms", "own_rms", "iterations", "settled", "full_steps", "rms_before_steps", "prior_term"), ()
+    )
     by_chain = MODEL_ARRAYS | figures | {"history": ("iteration", "term")}
     design = {
         "layout": {

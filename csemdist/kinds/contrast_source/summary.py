@@ -10,7 +10,7 @@ from csemdist.kinds.volume.problem import CELLS
 from csemdist.kinds.volume.results import chains_of, common_summary, finished_chains, model_of
 
 _LABELS = ("background", "start", "weight", "anisotropic")
-_FIGURES = ("rms", "own_rms", "iterations", "settled", "full_steps")  # a store may lack the last
+_FIGURES = ("rms", "own_rms", "iterations", "settled", "full_steps", "rms_before_steps", "prior_term")
 
 
 def summary_of(tree: xr.DataTree) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from csemdist.analysis.verdict import POOR_FIT
+from csemdist.kinds.volume.ranking import NEEDLESS, extra_structure
 
 
 def judge_contrast(
@@ -14,6 +15,7 @@ def judge_contrast(
     rms: np.ndarray,
     own_rms: np.ndarray,
     settled: np.ndarray,
+    prior_term: np.ndarray,
 ) -> dict[str, Any]:
     """Judge a run. The arrays are by chain, and `steps` are the best one's full-solver steps and their limit."""
     which = f"Chain {best}, the best of {len(rms)}," if len(rms) > 1 else "The model"
@@ -24,6 +26,11 @@ def judge_contrast(
     ]
     if rms[best] > POOR_FIT:
         lines.append(_closer_fit(*steps))
+    if len(rough := np.flatnonzero((extra := extra_structure(rms, prior_term)) > NEEDLESS)):
+        listed = ", ".join(f"chain {chain} ({extra[chain]:.1f} times)" for chain in rough[:10]) + ", …" * (
+            len(rough) > 10
+        )
+        lines.append(f"These fit too, but only with more structure than the simplest, by the prior term: {listed}.")
     if unsettled := int(np.sum(settled == 0)):
         lines.append(
             f"{unsettled} of {len(rms)} chains reached [contrast_source] iterations before the cost settled. "

@@ -11,6 +11,7 @@ from csemdist.analysis.accessor import ResistivityQuestions
 from csemdist.analysis.verdict import NOTHING_YET
 from csemdist.errors import InputError
 from csemdist.kinds.volume.problem import CELLS
+from csemdist.kinds.volume.ranking import ranked
 from csemdist.survey.formats.blocks import Blocks
 
 
@@ -22,7 +23,7 @@ def chains_of(tree: xr.DataTree) -> xr.Dataset:
 def finished_chains(tree: xr.DataTree) -> list[int]:
     """List the chains that have a model of their own, best first."""
     rms = np.asarray(chains_of(tree).get("rms", []))
-    return np.argsort(rms, kind="stable")[: np.isfinite(rms).sum()].tolist()
+    return ranked(rms, np.asarray(chains_of(tree).get("prior_term", 0 * rms)))
 
 
 def model_of(tree: xr.DataTree, chain: int | None = None) -> xr.Dataset:

@@ -320,7 +320,7 @@ def run_example(name, folder, client):
 
 def run_in(folder, client):
     chains = csemdist.run(folder / "job.toml", folder / "out.zarr", client=client, progress=False).contrast_source
-    print({name: chains[name].values.round(2).tolist() for name in ("rms", "own_rms", "iterations", "full_steps")})
+    print({name: chains[name].values.round(4).tolist() for name in chains.data_vars if chains[name].ndim == 1})
     return chains
 
 
@@ -369,4 +369,9 @@ def test_tiv_finds_the_overburden_and_the_reservoir_and_fits_better(tmp_path, cl
     assert abs(peak.x) < 3000
     assert 1300 < peak.z < 1600
     assert float(peak) < tiv.sigma_v.sel(z=float(peak.z)).where(abs(tiv.x) > 4500).min() / 3
-    assert chains.rms[0] < chains.rms[1] / 1.5
+    assert chains.rms_before_steps[0] < chains.rms_before_steps[1] / 1.5
+    # Full-solver steps bring the isotropic model to the noise too, as a laminate. That must not pass for a finding.
+    assert chains.rms[0] <= 1.1
+    summary = json.loads(cli("summary", tmp_path / "out.zarr", "--json").output)
+    assert summary["best_chain"] == 0
+    assert chains.rms[1] > 1.3 or "by the prior term: chain 1 (" in summary["verdict"]

@@ -8,6 +8,8 @@ import csemdist
 from csemdist.forward.volume.fields import scattered_fields
 from csemdist.kinds.contrast_source import descent_stages
 from csemdist.kinds.contrast_source.gauss_newton import Descent, of_drivers
+from csemdist.kinds.contrast_source.verdict import judge_contrast
+from csemdist.kinds.volume.ranking import ranked
 from csemdist.store.ledger import Ledger
 from csemdist.store.location import Location
 
@@ -104,3 +106,24 @@ def test_steps_that_need_much_memory_are_taken_only_when_asked_for(tmp_path, mon
     monkeypatch.setattr("csemdist.kinds.contrast_source.problem._USUAL_STEP_BYTES", 1e3)
     assert problem_of(path).full_steps == 0
     assert problem_of(path, contrast_source={"full_steps": 12}).full_steps == 12
+
+
+@pytest.mark.parametrize(
+    ("rms", "prior_term", "order"),
+    [
+        ([1.08, 1.05], [1, 8], [0, 1]),  # the closer fit needs far more structure
+        ([1.08, 1.05], [1, 1.5], [1, 0]),
+        ([2.0, 1.05, np.nan, 1.2], [0.1, 8, np.nan, 1], [3, 1, 0]),  # a poor fit is never preferred for being simple
+        ([1.08, 1.05], [0, 0], [1, 0]),  # a store that has no prior terms
+    ],
+)
+def test_of_the_chains_that_fit_one_with_needless_structure_is_not_the_best(rms, prior_term, order):
+    rms, prior_term = np.array(rms), np.array(prior_term, float)
+    assert ranked(rms, prior_term) == order
+    verdict = judge_contrast(order[0], 15, (2, 12), rms, rms, np.ones(len(rms)), prior_term)["verdict"]
+    assert ("chain 1 (8.0 times)" in verdict) == (8 in prior_term)
+
+
+def test_the_rms_before_the_steps_is_that_of_the_first_trial():
+    descent = Descent(np.zeros(1), 2.0, 2.0, np.zeros(1)).tried(np.zeros(1), [10, 1], 5, most=9)
+    assert descent.tried(np.ones(1), [5, 1], 3, most=9).first_rms == 5
