@@ -153,7 +153,7 @@ def test_a_worker_frozen_replaced_and_thawed(job, undisturbed, cluster, store):
 
 
 def test_workers_of_another_version_are_refused_or_left_idle(job, undisturbed, cluster, store):
-    other = ("--preload", "import csemdist; csemdist.__version__ = '0.0.1'")
+    other = ("--preload", "import csemdist.version; csemdist.version.__version__ = '0.0.1'")
     cluster.add_worker()
     odd = cluster.add_worker(*other)
     assert "it runs csemdist 0.0.1" in refusal("submit", job, "-o", store, *cluster.option)
