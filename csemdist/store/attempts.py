@@ -20,7 +20,7 @@ _EXPIRY = 45.0  # seconds without a heartbeat; long enough to outlast a frozen w
 
 def this_process() -> dict[str, Any]:
     """Describe this process, so that another on the same machine can tell whether it still lives."""
-    return {"machine": _machine(), "pid": os.getpid(), "started": psutil.Process().create_time()}
+    return {"machine": _machine(), "pid": os.getpid(), **_start_of(os.getpid())}
 
 
 @dataclass(frozen=True)
@@ -95,12 +95,21 @@ def _machine() -> str:
         return socket.gethostname()
 
 
+def _start_of(pid: int) -> dict[str, float]:
+    """Say when a process started, which tells it from a later one with the same number.
+
+    Setting the clock moves the first figure on Linux, and the second elsewhere, so a match of either is enough.
+    """
+    boot, started = psutil.boot_time(), psutil.Process(pid).create_time()
+    return {"started": started, "since_boot": started - boot}
+
+
 def _has_died(owner: dict[str, Any]) -> bool:
     if owner["machine"] != _machine():
         return False
     try:
-        process = psutil.Process(owner["pid"])
-        return bool(abs(process.create_time() - owner["started"]) > 5 or process.status() == psutil.STATUS_ZOMBIE)
+        is_same = any(abs(start - owner[name]) <= 5 for name, start in _start_of(owner["pid"]).items() if name in owner)
+        return not is_same or psutil.Process(owner["pid"]).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
     except psutil.AccessDenied:
