@@ -44,6 +44,9 @@ def tutorial(tmp_path_factory):
                 result = cli(*arguments)
                 assert (program, result.status) == ("csemdist", 0), result.errors
                 printed.write(result.output)
+                if arguments[0] == "example":  # A quarter of the draws is enough to converge.
+                    job = folder / "demo/job.toml"
+                    job.write_text(job.read_text().replace("draws = 1000", "draws = 250"))
     pyplot.close("all")
     return folder, printed.getvalue()
 

@@ -17,7 +17,7 @@ from helpers import SMALL_JOB, assert_same_bits, cli, refusal, small_job, start,
 import csemdist
 from csemdist import Job, RunError
 
-# About a second and a half of work in each of four blocks.
+# Each chain has two blocks, which are long enough for a test to stop the run between them.
 LONGER = SMALL_JOB.replace("draws = 200", 'method = "metropolis"\ndraws = 900\nthin = 20')
 
 
