@@ -9,7 +9,7 @@ demo: .venv/installed
 	$(BIN)/csemdist report demo/out.zarr -o demo/report.html --overlay demo/truth.csv
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 test-slow: .venv/installed-dev
 	$(BIN)/pytest -q -m slow -n 2 --dist worksteal --timeout 3600

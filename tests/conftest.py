@@ -1,15 +1,51 @@
+import compileall
+import gc
+import os
 from pathlib import Path
 
+import dask
 import matplotlib
 import pytest
 from hypothesis import settings
 
 from csemdist.examples import write_example
 from csemdist.service.local import local_client
+from csemdist.threads import one_thread
 
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+# Dask's monitors take about a twentieth of a core in each process, and the tests keep a dozen processes alive.
+QUIET_DASK = {
+    "ADMIN__TICK__INTERVAL": "1s",
+    "ADMIN__SYSTEM_MONITOR__INTERVAL": "5s",
+    "ADMIN__SYSTEM_MONITOR__GIL__ENABLED": "False",
+    "WORKER__MEMORY__MONITOR_INTERVAL": "2s",
+    "WORKER__PROFILE__ENABLED": "False",
+}
+# The longest files start first, so that the short ones fill the end. The first two need different compiled code, or
+# else one would wait while the other compiled it.
+FIRST_FILES = ["test_moves", "test_linear", "test_cluster", "test_tutorial", "test_runs", "test_notebooks"]
+
+
+def pytest_configure(config):
+    os.environ.update({f"DASK_DISTRIBUTED__{key}": value for key, value in QUIET_DASK.items()})
+    dask.config.refresh()
+    gc.set_threshold(50_000)  # numba's compiler makes millions of objects, and few of them are garbage.
+    if not hasattr(config, "workerinput"):  # Where Python keeps no bytecode, each new worker would compile the package.
+        compileall.compile_dir(config.rootpath / "csemdist", quiet=2)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [*FIRST_FILES, item.path.stem].index(item.path.stem))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_blas_thread():
+    """A second thread would only spin, since the other core is busy with other tests."""
+    with one_thread():
+        yield
 
 
 @pytest.fixture(scope="session")

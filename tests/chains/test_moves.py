@@ -220,7 +220,7 @@ def test_the_transdimensional_posterior_matches_the_evidence(tmp_path, count):
     )
     draws, rng, evidence = sample(job, count), np.random.default_rng(0), []
     for interfaces in range(3):
-        earths = np.zeros((2_000_000, 3, interfaces + 1))
+        earths = np.zeros((min(1500 * count, 2_000_000), 3, interfaces + 1))
         earths[:, 0] = earths[:, 1] = rng.uniform(LOW, HIGH, earths[:, 0].shape)
         earths[:, 2, :-1] = np.diff(np.sort(rng.uniform(500, 2000, earths[:, 2, 1:].shape)), prepend=500)
         evidence.append(likelihood(job, earths).mean())

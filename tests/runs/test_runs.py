@@ -18,7 +18,7 @@ import csemdist
 from csemdist import Job, RunError
 
 # Each chain has two blocks, which are long enough for a test to stop the run between them.
-LONGER = SMALL_JOB.replace("draws = 200", 'method = "metropolis"\ndraws = 900\nthin = 20')
+LONGER = SMALL_JOB.replace("draws = 200", 'method = "metropolis"\ndraws = 900\nthin = 20\nwarmup = 20')
 
 
 @pytest.fixture(scope="module")

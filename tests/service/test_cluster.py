@@ -28,7 +28,7 @@ def job(tmp_path_factory):
 @pytest.fixture(scope="module")
 def steady(tmp_path_factory):
     """A cluster that no test harms."""
-    with Cluster(tmp_path_factory.mktemp("steady")) as cluster:
+    with Cluster(tmp_path_factory.mktemp("steady"), fresh=True) as cluster:
         cluster.add_worker()
         cluster.add_worker()
         yield cluster
