@@ -19,6 +19,11 @@ def report(name, draws, calls):
     print(f"| {name} | {r_hat.max():.3f} | {ess.min():,.0f} | {share:.3f} | {calls / ess.min():,.0f} |", flush=True)
 
 
+def peer_seconds():
+    top = 500.0 + 100 * np.arange(26)
+    return seconds_each(lambda: [lagged(top, np.full(26, 0.3)) for _ in range(20)])[0] / 20
+
+
 def run_emcee(job, start):
     """It runs on our fast kernel, and is charged one empymod call for each model, as its users would pay."""
     problem = job.problem()
@@ -40,12 +45,8 @@ def main():
     parser.add_argument("methods", nargs="*", default=["auto"])
     print_machine()
     with scratch() as folder:
-        path, top = thin_resistor(folder), 500.0 + 100 * np.arange(26)
-        call = seconds_each(lambda: [lagged(top, np.full(26, 0.3)) for _ in range(20)])[0] / 20
-        print(
-            f"One empymod call: {1e3 * call:.2f} ms. Ours counts all CPU time, from starting the workers to the "
-            "summary.\n"
-        )
+        path, call = thin_resistor(folder), peer_seconds()
+        print("Ours counts all CPU time, from starting the workers to the summary.\n")
         print(
             "| Sampler | R-hat | ESS | Deeper mode's share | empymod calls for each effective sample |\n"
             + "|---" * 5
@@ -56,7 +57,9 @@ def main():
             csemdist.run(brief, folder / "compile.zarr", overwrite=True, progress=False)
             began = cpu_seconds()
             tree = csemdist.run(Job.load(path, sample={"method": method}), folder / f"{method}.zarr", progress=False)
-            report(f"`{method}`", tree.posterior.log10_rho.values, (cpu_seconds() - began) / call)
+            # A spell in which the machine is slow must not flatter us, so the peer is timed before and after.
+            used, call = cpu_seconds() - began, min(call, peer_seconds())
+            report(f"`{method}`, with empymod at {1e3 * call:.2f} ms", tree.posterior.log10_rho.values, used / call)
         report(
             "emcee, DE moves, from our annealed model",
             run_emcee(Job.load(path), tree.anneal.log10_rho.values[0]),
