@@ -8,6 +8,9 @@ demo: .venv/installed
 	$(BIN)/csemdist run demo/job.toml -o demo/out.zarr --overwrite
 	$(BIN)/csemdist report demo/out.zarr -o demo/report.html --overlay demo/truth.csv
 
+# With these, glibc reuses large arrays and does not map each one afresh.
+test: export MALLOC_MMAP_THRESHOLD_ = 33554432
+test: export MALLOC_TRIM_THRESHOLD_ = 134217728
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 

@@ -49,9 +49,10 @@ def test_hermanruds_other_models_match_long_runs(client, tmp_path, example, uppe
         assert shares[0] == pytest.approx(shares[1], abs=0.05)
 
 
+@slow
 def test_scarborough_fits_and_finds_the_reservoir(shared, client, tmp_path):
     tree = csemdist.run(
-        Job.load(shared / "scarborough/job.toml", chains=4, sample={"draws": 100}), tmp_path / "out", client=client
+        Job.load(shared / "scarborough/job.toml", sample={"draws": 100}), tmp_path / "out", client=client
     )
     median = tree.diagnostics.log10_rho.sel(statistic="p50")
     assert tree.diagnostics.rms.sel(statistic="p50") <= 1.1

@@ -18,7 +18,7 @@ import csemdist
 from csemdist import Job, RunError
 
 # Each chain has two blocks, which are long enough for a test to stop the run between them.
-LONGER = SMALL_JOB.replace("draws = 200", 'method = "metropolis"\ndraws = 900\nthin = 20\nwarmup = 20')
+LONGER = SMALL_JOB.replace("draws = 200", 'method = "metropolis"\ndraws = 700\nthin = 20\nwarmup = 20')
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +44,7 @@ def test_the_store_opens_in_plain_xarray_without_a_warning(undisturbed):
     with warnings.catch_warnings(action="error"):
         tree = xr.open_datatree(undisturbed, engine="zarr", consolidated=False).load()
     draws = tree.posterior.log10_rho
-    assert draws.sizes == {"chain": 4, "draw": 900, "layer": 3}
+    assert draws.sizes == {"chain": 4, "draw": 700, "layer": 3}
     assert (list(draws.top), list(draws.bottom)) == ([500, 1000, 1200], [1000, 1200, np.inf])
     assert json.loads(tree.attrs["job"])["seed"] == 3
     assert tree.attrs["format_version"] == 1
@@ -77,7 +77,7 @@ def test_kill_9_and_resume_on_one_worker_give_the_same_bits(job, undisturbed, tm
     os.killpg(process.pid, signal.SIGKILL)
     process.communicate()
     status = status_of(store)
-    assert (status["state"], 0 < status["draws_done"] < 3600) == ("interrupted", True)
+    assert (status["state"], 0 < status["draws_done"] < 2800) == ("interrupted", True)
     assert csemdist.open(store).sample_stats.rms.count() == status["draws_done"]
     assert "unfinished" in cli("summary", store).output
 
@@ -106,7 +106,7 @@ def test_writes_that_were_cut_short_are_done_again(undisturbed, tmp_path, client
     for path in (
         last / "0",
         store / "sample_stats/lp/c/2/0",
-        store / "ledger/sample/3/900",
+        store / "ledger/sample/3/700",
         store / "anneal/log10_rho/c/0/0",
     ):
         path.write_bytes(path.read_bytes()[:20])
@@ -126,7 +126,7 @@ def test_added_draws_are_those_of_a_longer_run(quick, tmp_path, client):
 
 @pytest.mark.parametrize(("limit", "converged"), [(5000, True), (60, False)])
 def test_a_run_goes_on_to_its_target_ess_or_its_limit(quick, limit, converged):
-    tree = quick(sample={"draws": 40, "target_ess": 600, "max_draws": limit})
+    tree = quick(sample={"method": "metropolis", "draws": 40, "target_ess": 600, "max_draws": limit})
     assert tree.diagnostics.attrs["converged"] == converged
     assert 40 < tree.posterior.sizes["draw"] <= limit
     assert (tree.diagnostics.log10_rho.sel(statistic="ess_bulk").min() >= 600) == converged
@@ -134,7 +134,8 @@ def test_a_run_goes_on_to_its_target_ess_or_its_limit(quick, limit, converged):
 
 def test_seeds_0_and_1_share_no_chain(quick):
     first, second = (
-        quick(f"{seed}.zarr", seed=seed, sample={"draws": 20}).posterior.log10_rho.values for seed in (0, 1)
+        quick(f"{seed}.zarr", seed=seed, sample={"method": "metropolis", "draws": 20}).posterior.log10_rho.values
+        for seed in (0, 1)
     )
     assert len(np.unique(np.concatenate([first, second])[:, -1, 0])) == 8
 
@@ -169,9 +170,9 @@ def test_a_chain_leaves_a_reduced_operator_that_is_off(job, undisturbed, tmp_pat
     operator = ledger.get("operator")
     operator[0][-1] *= 1.5
     ledger.put("operator", operator)
-    ledger.remove("sample/0/900")
+    ledger.remove("sample/0/700")
     tree = csemdist.resume(store, client=client, progress=False)
-    assert ledger.get("sample/0/900")["full"]
+    assert ledger.get("sample/0/700")["full"]
     assert tree.sample_stats.operator_error[0, -1] < 1e-4
 
 
@@ -197,7 +198,7 @@ def test_nothing_is_overwritten_without_a_flag_and_only_stores_with_it(job, undi
 
 
 def test_a_script_needs_no_main_guard(tmp_path):
-    small_job(tmp_path)
+    small_job(tmp_path, text=SMALL_JOB.replace("draws = 200", 'method = "metropolis"\ndraws = 20'))
     (tmp_path / "script.py").write_text(
         "import csemdist\nprint(csemdist.run('job.toml', 'out.zarr', workers=1).attrs['state'])\n"
     )

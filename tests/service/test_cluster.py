@@ -139,6 +139,8 @@ def test_workers_killed_ten_times_over_and_then_the_scheduler(job, undisturbed, 
 
 
 def test_a_worker_frozen_replaced_and_thawed(job, undisturbed, cluster, store):
+    with Client(cluster.address, set_as_default=False) as client:
+        client.run_on_scheduler(exec, "import csemdist.scheduling.pool as pool; pool._SILENT_AFTER = 5.0", {})
     frozen = cluster.add_worker()
     submit(job, store, cluster)
     wait_for_draws(store)

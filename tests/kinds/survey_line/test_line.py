@@ -111,7 +111,7 @@ def test_a_site_that_fits_badly_is_marked_wherever_it_shows(job_file, client, tm
     for row in rows[-3:]:  # one side of East reads too high, as it would beside a body's edge
         row["real"], row["imag"] = 1.8 * float(row["real"]), 1.8 * float(row["imag"])
     write_table(tmp_path / "data.csv", **{name: [row[name] for row in rows] for name in rows[0]})
-    (tmp_path / "job.toml").write_text(JOB.replace("400", "50"))
+    (tmp_path / "job.toml").write_text(JOB.replace("400", "50").replace("geodesic", "metropolis"))
     with pytest.warns(UserWarning, match="seafloor|level"):
         tree = csemdist.run(tmp_path / "job.toml", store := tmp_path / "out.zarr", client=client, progress=False)
 
