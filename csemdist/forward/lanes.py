@@ -169,6 +169,9 @@ minimum = _function(lambda builder, a, b: (builder.select(builder.fcmp_ordered("
 
 
 def _pointers(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> list[Any]:
+    # Packs that do not fit in the registers wait on the stack, where they too must not straddle cache lines.
+    builder.function.attributes.alignstack = 8 * WIDTH
+    builder.function.attributes.add("nounwind")  # llvmlite leaves out the alignment of a function with no attributes
     first = builder.bitcast(context.make_array(kind)(context, builder, array).data, _VECTOR.as_pointer())
     count = kind.ndim - 1
     start = builder.mul(index, index.type(count))

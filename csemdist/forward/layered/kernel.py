@@ -172,11 +172,15 @@ def predict(kernel: Kernel, order: np.ndarray, earths: np.ndarray) -> np.ndarray
 
 
 @inner
-def _differentiate_each(kernel: Kernel) -> None:
-    kernel.each[:] = 0.0
+def _differentiate_each(kernel: Kernel, links: Links) -> None:
+    rows = 2  # the derivatives by thickness are a third, which most models do not need
+    for link in range(len(links.value)):
+        rows = max(rows, links.cell[link, 1] + 1)
     for pack in range(len(kernel.adjoint)):
         store(kernel.adjoint, pack, spread(1 + 0j))
-    differentiate(kernel.nodes, kernel.trace, kernel.adjoint, kernel.gradient, kernel.each)
+    differentiate(
+        kernel.nodes, kernel.trace, kernel.adjoint, kernel.gradient, kernel.each[: rows * len(kernel.each) // 3]
+    )
 
 
 @inner
@@ -187,7 +191,8 @@ def _derivative_along(kernel: Kernel, links: Links, parameter: int, link: int) -
     while link < len(links.value) and links.cell[link, 0] == parameter:
         first = (links.cell[link, 1] * capacity + links.cell[link, 2]) * size
         for pack in range(size):
-            store(direction, pack, fma(load(kernel.each, first + pack), links.value[link], load(direction, pack)))
+            if links.cell[link, 2] <= kernel.trace.deepest[pack >> 1]:
+                store(direction, pack, fma(load(kernel.each, first + pack), links.value[link], load(direction, pack)))
         link += 1
     multiply(kernel.product, direction, 0.0, kernel.result)
     push_forward(kernel.parts, kernel.result)
@@ -198,7 +203,7 @@ def _derivative_along(kernel: Kernel, links: Links, parameter: int, link: int) -
 def jacobian(kernel: Kernel, order: np.ndarray, layers: np.ndarray, links: Links, derivatives: np.ndarray) -> None:
     """Fill `derivatives`, (parameter, datum)."""
     respond(kernel.nodes, layers, layers.shape[1], kernel.trace, kernel.response)
-    _differentiate_each(kernel)
+    _differentiate_each(kernel, links)
     link = 0
     for parameter in range(len(derivatives)):
         link = _derivative_along(kernel, links, parameter, link)
@@ -269,7 +274,7 @@ def _linearise(kernel: Kernel, layers: np.ndarray, count: int, links: Links, row
     for band in range(noise.shape[1]):
         noise[_PULL, band] = noise[_WEIGHT, band] / noise[_WHITENING, band]
     _copy_scaled(kernel, noise[_PULL], rows[1])
-    _differentiate_each(kernel)
+    _differentiate_each(kernel, links)
     link = 0
     for parameter in range(len(rows) - 2):
         if link == len(links.value) or links.cell[link, 0] != parameter:

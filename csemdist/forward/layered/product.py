@@ -44,16 +44,18 @@ def multiply(product: Product, vector: np.ndarray, offset_factor: float, result:
     """Set `result` to weights · vector + offset_factor · offset."""
     weights, at = product.weights, 0
     for tile in range(len(product.extent)):
-        # Four sums, so that no addition waits for the one before it.
-        a, b, c, d = load(product.offset, tile) * offset_factor, spread(0j), spread(0j), spread(0j)
-        for pack in range(product.extent[tile, 0], product.extent[tile, 1]):
-            for lane in range(0, WIDTH, 4):
-                a = fma(load(weights, at), _element(vector, pack, lane), a)
-                b = fma(load(weights, at + 1), _element(vector, pack, lane + 1), b)
-                c = fma(load(weights, at + 2), _element(vector, pack, lane + 2), c)
-                d = fma(load(weights, at + 3), _element(vector, pack, lane + 3), d)
-                at += 4
-        store(result, tile, (a + b) + (c + d))
+        # Four sums, so that no addition waits for the one before it. Two at a time fit in the registers of AVX2.
+        first, last, whole = product.extent[tile, 0], product.extent[tile, 1], spread(0j)
+        for half in (0, 2):
+            a, b, place = spread(0j) if half else load(product.offset, tile) * offset_factor, spread(0j), at + half
+            for pack in range(first, last):
+                for lane in (half, half + 4):
+                    a = fma(load(weights, place), _element(vector, pack, lane), a)
+                    b = fma(load(weights, place + 1), _element(vector, pack, lane + 1), b)
+                    place += 4
+            whole = whole + (a + b) if half else a + b
+        store(result, tile, whole)
+        at += WIDTH * (last - first)
 
 
 @inner

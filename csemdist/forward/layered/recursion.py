@@ -85,12 +85,30 @@ def _root(value: Lanes) -> Lanes:
 
 
 @inner
+def _keep(trace: Trace, at: int, layer: int, voltage: Lanes, current: Lanes) -> None:
+    """Put one mode's V and I at `at` in the trace. Every few layers they are scaled, so that they cannot overflow."""
+    if layer % _RESCALE_EVERY == _RESCALE_EVERY - 1:
+        scale = 1.0 / (absolute(real(voltage)) + absolute(imag(voltage)))
+        voltage, current = voltage * scale, current * scale
+        store(trace.scale, at >> 1, scale)
+    store(trace.state, at, voltage)
+    store(trace.state, at + 1, current)
+
+
+@inner
+def _carry(trace: Trace, at: int, layer: int, cosh: Lanes, series: Lanes, shunt: Lanes) -> None:
+    """Carry one mode's V and I up through a layer. `series` is z S, and `shunt` is y S."""
+    voltage, current = load(trace.state, at + 4), load(trace.state, at + 5)
+    _keep(trace, at, layer, fma(cosh, voltage, series * current), fma(cosh, current, shunt * voltage))
+
+
+@inner
 def respond(nodes: Nodes, layers: np.ndarray, count: int, trace: Trace, response: np.ndarray) -> None:
     """Fill `response`, (2·pack, 2, 8), for the first `count` columns of `layers`.
 
     The rows of `layers` are log10 ρh, log10 ρv and thickness. The last layer is the half-space.
     """
-    earth, capacity = trace.earth, trace.earth.shape[1]
+    earth, state, capacity = trace.earth, trace.state, trace.earth.shape[1]
     depth = 0.0
     for layer in range(count):
         resistivity = math.exp(_LN10 * layers[0, layer])
@@ -106,53 +124,45 @@ def respond(nodes: Nodes, layers: np.ndarray, count: int, trace: Trace, response
             deepest -= 1
         trace.deepest[pack] = deepest
 
-        conductivity, ratio = earth[0, deepest], earth[2, deepest]
-        te_voltage, te_current = spread(1 + 0j), _root(join(squared, omega_mu * conductivity))
-        tm_voltage = te_current if ratio == 1 else _root(join(squared * ratio, omega_mu * conductivity))
-        tm_current = spread(conductivity + 0j)
+        # Two short loops are faster than one long one, whose values do not fit in the registers. This one leaves
+        # each layer's C and S in the places that its V and I then take.
+        for layer in range(deepest):
+            at, induction, ratio = 4 * (pack * capacity + layer), omega_mu * earth[0, layer], earth[2, layer]
+            cosh, sinh = _cosh_sinh(join(squared, induction), highest + induction, earth[3, layer])
+            store(state, at, cosh)
+            store(state, at + 1, sinh)
+            if ratio != 1:
+                cosh, sinh = _cosh_sinh(join(squared * ratio, induction), highest * ratio + induction, earth[3, layer])
+                store(state, at + 2, cosh)
+                store(state, at + 3, sinh)
 
-        for layer in range(deepest, -1, -1):
-            slot = pack * capacity + layer
-            if layer < deepest:
-                conductivity, ratio, thickness = earth[0, layer], earth[2, layer], earth[3, layer]
-                induction = omega_mu * conductivity
-                gamma_squared = join(squared, induction)
-                cosh, sinh = _cosh_sinh(gamma_squared, highest + induction, thickness)
-                gamma_sinh = gamma_squared * sinh
-                te_voltage, te_current = (
-                    fma(cosh, te_voltage, sinh * te_current),
-                    fma(cosh, te_current, gamma_sinh * te_voltage),
-                )
-                if ratio != 1:
-                    gamma_squared = join(squared * ratio, induction)
-                    cosh, sinh = _cosh_sinh(gamma_squared, highest * ratio + induction, thickness)
-                    gamma_sinh = gamma_squared * sinh
-                tm_voltage, tm_current = (
-                    fma(cosh, tm_voltage, gamma_sinh * earth[1, layer] * tm_current),
-                    fma(cosh, tm_current, sinh * conductivity * tm_voltage),
-                )
-            if layer % _RESCALE_EVERY == _RESCALE_EVERY - 1:
-                te_scale = 1.0 / (absolute(real(te_voltage)) + absolute(imag(te_voltage)))
-                tm_scale = 1.0 / (absolute(real(tm_voltage)) + absolute(imag(tm_voltage)))
-                te_voltage, te_current = te_voltage * te_scale, te_current * te_scale
-                tm_voltage, tm_current = tm_voltage * tm_scale, tm_current * tm_scale
-                store(trace.scale, 2 * slot, te_scale)
-                store(trace.scale, 2 * slot + 1, tm_scale)
-            store(trace.state, 4 * slot, te_voltage)
-            store(trace.state, 4 * slot + 1, te_current)
-            store(trace.state, 4 * slot + 2, tm_voltage)
-            store(trace.state, 4 * slot + 3, tm_current)
+        at, conductivity, ratio = 4 * (pack * capacity + deepest), earth[0, deepest], earth[2, deepest]
+        gamma = _root(join(squared, omega_mu * conductivity))
+        _keep(trace, at, deepest, spread(1 + 0j), gamma)
+        gamma = gamma if ratio == 1 else _root(join(squared * ratio, omega_mu * conductivity))
+        _keep(trace, at + 2, deepest, gamma, spread(conductivity + 0j))
+        for layer in range(deepest - 1, -1, -1):
+            at, conductivity, ratio = at - 4, earth[0, layer], earth[2, layer]
+            cosh, sinh = load(state, at), load(state, at + 1)
+            gamma_sinh = join(squared, omega_mu * conductivity) * sinh
+            _carry(trace, at, layer, cosh, sinh, gamma_sinh)
+            if ratio != 1:
+                cosh, sinh = load(state, at + 2), load(state, at + 3)
+                gamma_sinh = join(squared * ratio, omega_mu * conductivity) * sinh
+            _carry(trace, at + 2, layer, cosh, gamma_sinh * earth[1, layer], sinh * conductivity)
 
-        store(response, 2 * pack, te_voltage / fma(load(nodes.water, 2 * pack), te_voltage, te_current))
-        store(response, 2 * pack + 1, tm_voltage / fma(load(nodes.water, 2 * pack + 1), tm_voltage, tm_current))
+        for mode in range(2):
+            voltage, current = load(state, at + 2 * mode), load(state, at + 2 * mode + 1)
+            store(response, 2 * pack + mode, voltage / fma(load(nodes.water, 2 * pack + mode), voltage, current))
 
 
 @inner
 def differentiate(nodes: Nodes, trace: Trace, weight: np.ndarray, gradient: np.ndarray, each: np.ndarray) -> None:
     """Derivatives of `weight · response` with respect to `layers`, after `respond`.
 
-    If `each`, (3·layer·2·pack, 2, 8), is not empty it gets them node by node. Otherwise their real
-    parts are added to `gradient`, (3·layer, 8), whose lanes the caller sums.
+    If `each`, (3·layer·2·pack, 2, 8), is not empty it gets them node by node, down to each pack's deepest layer.
+    Those by thickness are left out if it lacks its last third. If it is empty, the real parts are added to
+    `gradient`, (3·layer, 8), whose lanes the caller sums.
 
     A change in the line changes the response by −∫ (δy V² − δz I²) dz / (Y_water V + I)². Within a
     layer K = y V² − z I² is constant, so with Δ the fall in V·I across it, ∫ y V² = (Δ + hK) / 2 and
@@ -202,8 +212,9 @@ def differentiate(nodes: Nodes, trace: Trace, weight: np.ndarray, gradient: np.n
                 store(each, first, te_horizontal * half_ln10)
                 store(each, first + 1, tm_horizontal * half_ln10)
                 store(each, first + stride + 1, tm_vertical * half_ln10)
-                store(each, first + 2 * stride, -te_constant)
-                store(each, first + 2 * stride + 1, -tm_constant)
+                if len(each) > 2 * stride:
+                    store(each, first + 2 * stride, -te_constant)
+                    store(each, first + 2 * stride + 1, -tm_constant)
             else:
                 second, third = capacity + layer, 2 * capacity + layer
                 store(gradient, layer, fma(real(te_horizontal + tm_horizontal), half_ln10, load(gradient, layer)))

@@ -102,6 +102,15 @@ def test_jacobian_and_adjoint_gradient(problem, seed):
     np.testing.assert_allclose(gradient, (residual.conj() @ whitened).real, atol=1e-7 * np.abs(gradient).max())
 
 
+def test_a_jacobian_keeps_nothing_of_the_earth_before_it(demo):
+    job = Job.load(demo, model={"thickness": 500})
+    used, fresh = job.problem(), job.problem()
+    vertical = np.zeros(len(used.top))
+    # Where ρv is the smaller, the short waves reach layers that they do not reach otherwise.
+    used.jacobian(vertical, vertical + 2)
+    np.testing.assert_array_equal(used.jacobian(vertical, vertical), fresh.jacobian(vertical, vertical))
+
+
 def test_thick_conductors_and_many_layers_do_not_overflow(demo):
     for grid in ({"thickness": 5000, "bottom": 30_500}, {"thickness": 5, "bottom": 3000}):
         problem = Job.load(demo, model=grid).problem()
