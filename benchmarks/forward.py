@@ -7,7 +7,7 @@ import numpy as np
 from common import OFFSETS, lagged, print_machine, scratch, seconds_each, thin_resistor
 
 from csemdist import Job
-from csemdist.forward.lanes import fma, norm, spread, total
+from csemdist.forward.lanes import fma, spread, total
 from csemdist.forward.layered.kernel import Kernel, predict, result_order
 from csemdist.survey.formats.data_table import to_csv
 from csemdist.threads import one_thread
@@ -18,11 +18,13 @@ FLOPS_PER_STEP = 133
 
 @numba.njit
 def independent_multiply_adds(count, x):
-    a, b, c, d, e = spread(x + 0j), spread(x + 1j), spread(x + 2j), spread(x + 3j), spread(x + 4j)
-    one = spread(1 + 1j)
+    """Seven packs are the most that fit in the registers of AVX2."""
+    a, b, c, d = spread(x), spread(x + 1), spread(x + 2), spread(x + 3)
+    e, f, g = spread(x + 4), spread(x + 5), spread(x + 6)
     for _ in range(count):
-        a, b, c, d, e = fma(a, x, one), fma(b, x, one), fma(c, x, one), fma(d, x, one), fma(e, x, one)
-    return total(norm(a + b + c + d + e))
+        a, b, c, d = fma(a, x, x), fma(b, x, x), fma(c, x, x), fma(d, x, x)
+        e, f, g = fma(e, x, x), fma(f, x, x), fma(g, x, x)
+    return total(a + b + c + d + e + f + g)
 
 
 def variant(folder, layers, frequencies, offsets):
@@ -70,7 +72,7 @@ def measure(name, job, frequencies, offsets, peak):
 
 def main():
     print_machine()
-    peak = 160 * 10**6 / seconds_each(lambda: independent_multiply_adds(10**6, 1e-3))[0]
+    peak = 7 * 16 * 10**6 / seconds_each(lambda: independent_multiply_adds(10**6, 1e-3))[0]
     print(f"Peak arithmetic, measured: {peak / 1e9:.0f} Gflop/s. Times are µs for each model.\n")
     print(
         "| Case | empymod lagged | predict, one model a call | predict, in a batch | misfit | with gradient (forwards) "
