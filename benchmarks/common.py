@@ -1,6 +1,7 @@
 """What the benchmarks share: the sounding, the peer, and a fair clock."""
 
 import platform
+import socket
 import subprocess
 import sys
 import tempfile
@@ -22,6 +23,12 @@ OFFSETS = np.arange(1000.0, 10_001.0, 100.0)
 def scratch():
     with tempfile.TemporaryDirectory(prefix="csemdist-benchmark-") as folder:
         yield Path(folder)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
 
 
 def thin_resistor(folder):

@@ -1,34 +1,36 @@
 """How the ensemble scales, and what Dask and Zarr cost, on real scheduler and worker processes."""
 
 import argparse
-import socket
+import os
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import psutil
-from common import peak_of, print_machine, scratch, thin_resistor
+from common import free_port, peak_of, print_machine, scratch, thin_resistor
 from distributed import Client
 
 import csemdist
 from csemdist import Job
 
 COMMAND = (sys.executable, "-m", "csemdist")
+PAIRS = 3  # of runs, since a machine's speed wanders
 
 
 @contextmanager
-def cluster(workers):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+def cluster(workers, **environment):
+    port = free_port()
     address = f"tcp://127.0.0.1:{port}"
     commands = (
         ("scheduler", "--port", str(port), "--dashboard-port", "0"),
         ("worker", address, "--workers", str(workers)),
     )
-    processes = [subprocess.Popen([*COMMAND, *command], stderr=subprocess.DEVNULL) for command in commands]
+    options = {"stderr": subprocess.DEVNULL, "env": os.environ | environment}
+    processes = [subprocess.Popen([*COMMAND, *command], **options) for command in commands]
     try:
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(workers)
@@ -42,38 +44,46 @@ def cluster(workers):
 
 def install_clocks(dask_worker):
     """Time the science in each worker, and its writes. Whatever else passes is Dask's, Zarr's, or idleness."""
-    from csemdist.kinds.layered import stages
+    from csemdist.kinds.layered import stages, tuning_stages
     from csemdist.kinds.layered.marine import CsemInversion
     from csemdist.kinds.layered.results import diagnostics
-    from csemdist.store.chains import ChainStore
+    from csemdist.scheduling import worker
 
-    dask_worker.clocks = {"science": [], "writes": []}
+    dask_worker.clocks = defaultdict(list)
 
     def clock(owner, name, kind):
         function = getattr(owner, name)
 
         def timed(*arguments, **options):
-            began = time.perf_counter()
+            began, used = time.perf_counter(), time.thread_time()
             result = function(*arguments, **options)
             dask_worker.clocks[kind].append(time.perf_counter() - began)
+            dask_worker.clocks[f"{kind} cpu"].append(time.thread_time() - used)
             return result
 
         setattr(owner, name, timed)
 
     for owner, name in (
         (stages, "advance"),
+        (tuning_stages, "advance"),
         (stages.annealer, "anneal"),
         (CsemInversion, "assess"),
-        (CsemInversion, "build_operator"),
-        (diagnostics, "convergence"),
+        (CsemInversion, "build_band"),
+        (diagnostics, "described"),
     ):
         clock(owner, name, "science")
-    clock(ChainStore, "save_block", "writes")
+    clock(worker, "write_blocks", "writes")
 
 
-def timed_run(client, job, store):
-    csemdist.run(job.model_copy(update={"chains": 2}), store, client=client, overwrite=True, progress=False)  # compile
+def clocked(client, kind):
+    return np.concatenate(list(client.run(lambda dask_worker: dask_worker.clocks[kind]).values()))
+
+
+def timed_run(client, job, store, at_start=lambda: None):
+    brief = job.model_copy(update={"chains": 4, "sample": job.sample.model_copy(update={"draws": 10})})
+    csemdist.run(brief, f"{store}-compiling", client=client, overwrite=True, progress=False)
     client.run(lambda dask_worker: [values.clear() for values in dask_worker.clocks.values()])
+    at_start()
     began = time.perf_counter()
     csemdist.run(job, store, client=client, overwrite=True, progress=False)
     return time.perf_counter() - began
@@ -83,25 +93,42 @@ def speed_up(folder):
     job, seconds = Job.load(thin_resistor(folder)), []
     for workers in (1, 2):
         with cluster(workers) as (client, _):
-            seconds.append(timed_run(client, job, folder / "out.zarr"))
+            seconds.append(timed_run(client, job, folder / f"{workers}.zarr"))
     print(
-        f"thin-resistor: {seconds[0]:.0f} s on one worker, {seconds[1]:.0f} s on two: {seconds[0] / seconds[1]:.2f} "
+        f"thin-resistor: {seconds[0]:.1f} s on one worker, {seconds[1]:.1f} s on two: {seconds[0] / seconds[1]:.2f} "
         "times as fast"
     )
+
+
+def slow_store(folder):
+    """The S3 server and the proxy that delays each call share the workers' cores.
+
+    Both runs do the same arithmetic, so the CPU time of that shows how the machine's speed changed between them.
+    """
+    sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+    import s3
+
+    job = Job.load(thin_resistor(folder))
+    with s3.serving(folder) as proxy, cluster(2, **proxy.access) as (client, _):
+        os.environ.update(proxy.access)
+        proxy.delay, ratios = 0.05, []
+        for pair in range(PAIRS):
+            local, local_cpu = timed_run(client, job, folder / f"{pair}.zarr"), clocked(client, "science cpu").sum()
+            remote = timed_run(client, job, f"s3://bucket/{pair}.zarr", proxy.calls.clear)
+            print(f"  {local:.1f} s on a local disk, and {remote:.1f} s on S3, in {dict(proxy.calls)}")
+            ratios.append(remote / local * np.array([1, local_cpu / clocked(client, "science cpu").sum()]))
+    plain, corrected = np.median(ratios, axis=0)
+    print(f"thin-resistor with 50 ms a call: {plain:.2f} times as long, or {corrected:.2f} at one speed of the machine")
 
 
 def overhead(folder):
     job = Job.load(thin_resistor(folder), chains=200, sample={"draws": 250, "target_ess": None})
     with cluster(2) as (client, scheduler):
         seconds = timed_run(client, job, folder / "out.zarr")
-        clocks = client.run(lambda dask_worker: dask_worker.clocks).values()
+        science, writes = clocked(client, "science"), clocked(client, "writes")
         memory = max(client.run(lambda: psutil.Process().memory_info().rss).values())
-    science, writes = (np.concatenate([own[kind] for own in clocks]) for kind in ("science", "writes"))
     print(f"200 chains of 250 draws: {seconds:.0f} s, of which {1 - science.sum() / (2 * seconds):.1%} is not science")
-    print(
-        f"  each worker holds at most {memory / 2**20:.0f} MB; writing a block takes "
-        f"{1e3 * writes[writes > 0.002].mean():.0f} ms"
-    )
+    print(f"  each worker holds at most {memory / 2**20:.0f} MB; a task's writing takes {1e3 * writes.mean():.0f} ms")
 
 
 def many_chains(folder):
@@ -123,11 +150,11 @@ def many_chains(folder):
             )
             if chains > 2:
                 print(f"{chains} chains: {seconds:.0f} s, {objects:,} objects, client {megabytes:.0f} MB", end=", ")
-                print(f"scheduler {1e3 * each:.1f} ms a task")
+                print(f"scheduler {1e3 * each:.1f} ms for each of their tasks")
 
 
 def main():
-    parts = {part.__name__: part for part in (speed_up, overhead, many_chains)}
+    parts = {part.__name__: part for part in (speed_up, slow_store, overhead, many_chains)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     print_machine()

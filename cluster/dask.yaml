@@ -8,7 +8,3 @@ distributed:
     preload: [csemdist.ensemble.preload]
     profile:
       enabled: false  # it cannot see into compiled code
-  nanny:
-    pre-spawn-environ:  # with Dask's own, a 3D iteration spends a fifth of its time mapping memory
-      MALLOC_TRIM_THRESHOLD_: 134217728
-      MALLOC_MMAP_THRESHOLD_: 33554432

@@ -2,8 +2,11 @@
 
 import hashlib
 import os
+import pickle
+import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any
@@ -11,8 +14,12 @@ from typing import Any
 import locket
 import numba
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.serialize import dumps
 from numba.experimental import structref
 from numba.extending import overload
+
+from csemdist.errors import InputError
+from csemdist.files import replacing
 
 # No fastmath: NaN tests must survive, and the bits must not depend on what the optimiser sees.
 _OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
@@ -29,8 +36,15 @@ def compiled(function: Callable[..., Any]) -> Any:
     finally:
         numba.config.CACHE_DIR = shared  # type: ignore[attr-defined]
     if directory:
-        dispatcher.compile = _one_process_at_a_time(dispatcher.compile, directory / f"{function.__name__}.lock")
+        stem = directory / f"{function.__module__}.{function.__name__}"
+        dispatcher._cache._cache_file = _CacheFiles(stem)  # noqa: SLF001
+        dispatcher.compile = _one_process_at_a_time(dispatcher.compile, f"{stem}.lock")
     return dispatcher
+
+
+def specialised(function: Any, *arguments: Any) -> Callable[..., Any]:
+    """Give a `compiled` function's code for arguments of these very types. It saves the time of checking them."""
+    return function.compile(tuple(map(numba.typeof, arguments)))
 
 
 def inner(function: Callable[..., Any]) -> Any:
@@ -57,11 +71,40 @@ def generic(stub: Callable[..., Any]) -> Any:
     return stub
 
 
-def _one_process_at_a_time(compile_function: Callable[..., Any], lock_path: Path) -> Callable[..., Any]:
-    """numba's cache has no lock. With one, the first worker compiles and the others load its work."""
+class _CacheFiles:
+    """One function's compiled code, in a file for each signature and processor.
+
+    numba's own files are numbered in an index, which two processes can mix up unless the disk has working locks.
+    """
+
+    def __init__(self, stem: Path) -> None:
+        self._stem = stem
+
+    def load(self, key: Any) -> Any:
+        try:
+            stored_key, code = pickle.loads(self._path(key).read_bytes())
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+        return code if stored_key == key else None
+
+    def save(self, key: Any, code: Any) -> None:
+        with suppress(OSError, InputError), replacing(self._path(key)) as partial:  # A full disk only costs time.
+            partial.write_bytes(dumps((key, code)))
+
+    def flush(self) -> None:
+        """numba asks for this before it compiles afresh, and each file is then replaced anyway."""
+
+    def _path(self, key: Any) -> Path:
+        return Path(f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")
+
+
+def _one_process_at_a_time(compile_function: Callable[..., Any], lock_path: str) -> Callable[..., Any]:
+    """Where the disk has locks, the first worker compiles and the others load its work."""
 
     def locked(signature: Any) -> Any:
-        with global_compiler_lock, locket.lock_file(str(lock_path)):
+        with global_compiler_lock, ExitStack() as stack:
+            with suppress(OSError):
+                stack.enter_context(locket.lock_file(lock_path))
             return compile_function(signature)
 
     return locked
@@ -70,7 +113,7 @@ def _one_process_at_a_time(compile_function: Callable[..., Any], lock_path: Path
 @cache
 def _cache_directory() -> Path | None:
     """Named after all the compiled source, since numba misses edits to a callee in another file."""
-    digest = hashlib.sha256(numba.__version__.encode())
+    digest = hashlib.sha256(f"{numba.__version__} {sys.version_info[:2]}".encode())
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
         if b"csemdist.compiled import" in source or b"from numba" in source:

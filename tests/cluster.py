@@ -9,6 +9,7 @@ import subprocess
 import sys
 from contextlib import suppress
 
+from distributed import Client
 from helpers import wait_for
 
 # Most of a worker's start is its imports, so they are done once, in a process from which the others are forked.
@@ -86,6 +87,9 @@ class Cluster(Processes):
         self.address = f"tcp://127.0.0.1:{self.port}"
         self.option = ("--scheduler", self.address)
         self.start_scheduler()
+
+    def client(self):
+        return Client(self.address, set_as_default=False)
 
     def dask(self, *arguments, wrapper=(), **environment):
         if self.fresh or wrapper:

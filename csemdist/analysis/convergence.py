@@ -36,17 +36,35 @@ def convergence(values: np.ndarray, groups: np.ndarray | None = None) -> Converg
 
     With `groups` of chains, R-hat is nested.
     """
+    return Convergence(*described(values, groups)[3:])
+
+
+def described(values: np.ndarray, groups: np.ndarray | None = None) -> list[float]:
+    """Give the 5 %, 50 % and 95 % points of one quantity, and then what `convergence` does."""
+    low, middle, high = np.quantile(values, [0.05, 0.5, 0.95])
     if values.shape[1] < 4 or not np.isfinite(values).all() or not np.ptp(values):
-        return Convergence(np.nan, np.nan, np.nan)
-    halves = _split(values)
-    low, high = np.quantile(values, [0.05, 0.95])
-    tail = min(effective_size(halves <= low), effective_size(halves <= high))
-    r_hat = _r_hat if groups is None else lambda scores: _nested_r_hat(scores, groups)
-    scores = _normal_scores(halves)
-    bulk, location = effective_size(scores), r_hat(scores)
-    del scores
-    halves = np.abs(halves - np.median(halves), out=halves)
-    return Convergence(float(np.fmax(location, r_hat(_normal_scores(halves)))), bulk, tail)
+        return [low, middle, high, np.nan, np.nan, np.nan]
+    halves = np.ascontiguousarray(_split(values), float)
+    shape, tail = halves.shape, min(effective_size(halves <= low), effective_size(halves <= high))
+    order, ordered = _sorted(halves.ravel())
+    halves.ravel()[order] = _normal_scores(ordered)
+    bulk, location = effective_size(halves), _r_hat(halves.mean(axis=1), halves.var(axis=1, ddof=1), shape[1], groups)
+    del halves
+
+    # The distances from the median are two sorted runs, which a stable sort merges in one pass.
+    half, median = len(ordered) // 2, (ordered[len(ordered) // 2 - 1] + ordered[len(ordered) // 2]) / 2
+    chain = (order // shape[1]).astype(np.int32)
+    del order
+    for own in (ordered, chain):
+        own[:half] = own[:half][::-1]
+    order = np.argsort(np.abs(ordered - median, out=ordered), kind="stable")
+    ordered, chain = ordered[order], chain[order]
+    del order
+    scores = _normal_scores(ordered)
+    means = np.bincount(chain, scores) / shape[1]
+    variances = (np.bincount(chain, np.square(scores, out=scores)) - shape[1] * means**2) / (shape[1] - 1)
+    scale = _r_hat(means, np.maximum(variances, 0), shape[1], groups)
+    return [low, middle, high, float(np.fmax(location, scale)), bulk, tail]
 
 
 def mean_error(values: np.ndarray) -> float:
@@ -85,28 +103,42 @@ def _split(values: np.ndarray) -> np.ndarray:
     return np.concatenate([values[:, :half], values[:, -half:]])
 
 
-def _normal_scores(values: np.ndarray) -> np.ndarray:
-    """scipy's `rankdata` would do, but it takes three times the memory."""
-    order = np.argsort(values, axis=None)
-    scores = values.ravel()[order]
-    counts = np.diff(np.flatnonzero(np.concatenate([[True], scores[1:] != scores[:-1], [True]])))
+def _sorted(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the order of the values, and the values in it.
+
+    `argsort` slows down once the values outgrow the cache. So each is rounded, and shares an integer with its index.
+    """
+    bits, lowest = len(values).bit_length(), values.min()
+    keys = ((values - lowest) / (np.ptp(values) or 1) * 2.0 ** (62 - bits)).astype(np.int64)
+    keys <<= bits
+    keys |= np.arange(len(values))
+    keys.sort()
+    keys &= (1 << bits) - 1
+    ordered = values[keys]
+    if (ordered[1:] < ordered[:-1]).any():  # Some neighbours were rounded alike.
+        exact = np.argsort(ordered, kind="stable")
+        keys = keys[exact]
+        ordered = ordered[exact]
+    return keys, ordered
+
+
+def _normal_scores(ordered: np.ndarray) -> np.ndarray:
+    """Give the normal quantile of each sorted value's rank. Equal values share their mean rank."""
+    counts = np.diff(np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]])))
     ranks = np.cumsum(counts, dtype=float)
     ranks -= (counts - 1) / 2 + 0.375
-    ranks /= values.size + 0.25
-    scores[order] = np.repeat(ndtri(ranks, out=ranks), counts)
-    return scores.reshape(values.shape)
+    ranks /= len(ordered) + 0.25
+    return np.repeat(ndtri(ranks, out=ranks), counts)
 
 
-def _r_hat(halves: np.ndarray) -> float:
-    draws, within = halves.shape[1], halves.var(axis=1, ddof=1).mean()
+def _r_hat(means: np.ndarray, variances: np.ndarray, draws: int, groups: np.ndarray | None) -> float:
+    """The means and variances are those of the chains' first halves, and then of their second halves.
+
+    Where R-hat is nested, each half of each group is a superchain, so that a drift common to all chains shows too.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
-        return float(np.sqrt((draws - 1) / draws + halves.mean(axis=1).var(ddof=1) / within))
-
-
-def _nested_r_hat(halves: np.ndarray, groups: np.ndarray) -> float:
-    """Each half of each group is a superchain, so that a drift common to all chains shows too."""
-    members = np.concatenate([groups, groups + len(halves) // 2])
-    means, variances = halves.mean(axis=1)[members], halves.var(axis=1, ddof=1)[members]
-    within = np.mean(means.var(axis=1, ddof=1) + variances.mean(axis=1))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return float(np.sqrt(1 + means.mean(axis=1).var(ddof=1) / within))
+        if groups is None:
+            return float(np.sqrt((draws - 1) / draws + means.var(ddof=1) / variances.mean()))
+        members = np.concatenate([groups, groups + len(means) // 2])
+        within = np.mean(means[members].var(axis=1, ddof=1) + variances[members].mean(axis=1))
+        return float(np.sqrt(1 + means[members].mean(axis=1).var(ddof=1) / within))

@@ -43,18 +43,19 @@ def pieces(array: xr.DataArray) -> Iterator[tuple[slice, slice, np.ndarray]]:
             yield *where, values.reshape(*values.shape[:2], width)
 
 
-def columns(array: xr.DataArray) -> Iterator[np.ndarray]:
-    """Give each layer's draws in turn, as (chain, draw), after one pass over the store."""
+def columns(array: xr.DataArray, chosen: slice = slice(None)) -> Iterator[np.ndarray]:
+    """Give each layer's draws in turn, or those of the `chosen` layers, as (chain, draw). The store is read once."""
     chains, draws = array.sizes["chain"], array.sizes["draw"]
+    count = len(range(array.size // max(chains * draws, 1))[chosen])
     with tempfile.SpooledTemporaryFile(8 * _IN_MEMORY) as scratch:
-        if array.size > _IN_MEMORY:
+        if count * chains * draws > _IN_MEMORY:
             scratch.rollover()
-        for some_chains, some_draws, values in pieces(array):
-            for column, part in enumerate(np.ascontiguousarray(values.transpose(2, 0, 1), float)):
+        for some_chains, some_draws, values in pieces(array) if count else ():
+            for column, part in enumerate(np.ascontiguousarray(values.transpose(2, 0, 1)[chosen], float)):
                 scratch.seek(8 * ((column * chains + some_chains.start) * draws + some_draws.start))
                 scratch.write(part.data)
         scratch.seek(0)
-        for _ in range(array.size // max(chains * draws, 1)):
+        for _ in range(count):
             values = np.empty((chains, draws))
             scratch.readinto(values.data)
             yield values

@@ -7,6 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 from csemdist import registry
+from csemdist.analysis.draws import here
 from csemdist.analysis.summary import summary_of
 from csemdist.errors import InputError
 from csemdist.files import replacing
@@ -19,18 +20,25 @@ def export(tree: xr.DataTree, path: Path, draws: bool) -> None:
     """
     if path.suffix.lower() not in (".csv", ".nc", ".resp"):
         raise InputError(f"{path}: the name chooses the format. End it in .csv, .nc or .resp.")
-    if path.exists() and any(path.match(Path(name).name) for name in _data_files(tree)):
+    if path.exists() and any(_is_named(path, Path(name).name) for name in _data_files(tree)):
         raise InputError(f"{path}: this is named like one of the run's inputs, so it is left alone. Name another file.")
     content = registry.for_tree(tree, "export").exported(tree, path, draws)
     with replacing(path) as partial:
         if isinstance(content, xr.DataTree):
-            content.map_over_datasets(_for_netcdf).to_netcdf(partial, engine="h5netcdf")
+            # Given a path, HDF5 would lock the file, which some shared disks cannot do.
+            with partial.open("w+b") as binary:
+                here(content.map_over_datasets(_for_netcdf).to_netcdf(binary, engine="h5netcdf", compute=False))
         else:
             with partial.open("w", encoding="utf-8", newline="") as file:
                 file.writelines(content)
     for line in summary_of(tree)["verdict"].splitlines():
         if line.startswith(("Poor fit", "Not converged")):
             warnings.warn(line, stacklevel=2)
+
+
+def _is_named(path: Path, name: str) -> bool:
+    """A job's name for a file may be a pattern, or may only look like one."""
+    return path.name == name or path.match(name)
 
 
 def _data_files(tree: xr.DataTree) -> list[str]:

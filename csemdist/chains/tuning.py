@@ -42,6 +42,11 @@ class Round(NamedTuple):
         return _ROUNDS[self.number] if self.number < len(_ROUNDS) else 0
 
 
+def rounds_left(number: int) -> int:
+    """Count the rounds from this one on, if tempering is not added."""
+    return len(_ROUNDS) - number
+
+
 def usable_starts(lp: np.ndarray) -> np.ndarray:
     """Say whose annealed model each chain starts from: its own, unless that one is hopeless."""
     usable = np.flatnonzero(lp >= np.nanmax(lp) - _NEGLIGIBLE)

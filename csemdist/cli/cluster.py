@@ -34,13 +34,18 @@ def scheduler(**settings: Any) -> None:
 @click.command()
 @click.argument("address")
 @options.workers
+@click.option(
+    "--memory",
+    metavar="SIZE",
+    help="The memory that these workers share, such as 16GB.  [default: the SLURM job's, or else the machine's]",
+)
 @_insecure
 @options.tls
-def worker(address: str, workers: int | None, tls: Any, insecure: bool) -> None:
+def worker(address: str, workers: int | None, memory: str | None, tls: Any, insecure: bool) -> None:
     """Start Dask workers for the scheduler at ADDRESS."""
     from csemdist.service.servers import become_workers
 
-    become_workers(address, workers, tls, insecure)
+    become_workers(address, workers, memory, tls, insecure)
 
 
 @click.command()

@@ -15,8 +15,8 @@ def access_to(store: str | Path, client: Any) -> Any:
     return RunAccess.of(store, client)
 
 
-def print_summary(store: str, client: Any) -> None:
-    click.echo(access_to(store, client).ask("summary", True))
+def print_summary(store: str, client: Any, *, is_done: bool = False) -> None:
+    click.echo(access_to(store, client).ask("summary", True, is_done))
 
 
 @click.command()

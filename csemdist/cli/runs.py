@@ -29,7 +29,7 @@ def run(job: Path, store: str | None, check: bool, workers: int | None, overwrit
 
     if store and not check:
         run_to_end(job, store, workers, client, overwrite, progress=True)
-        print_summary(store, client)
+        print_summary(store, client, is_done=True)
         return
     found = checked(job)
     if client:
@@ -94,7 +94,7 @@ def resume(store: str, draws: int | None, iterations: int | None, workers: int |
     from csemdist.scheduling.tasks import Totals
 
     resume_to_end(store, Totals(draws, iterations), workers, client, progress=True)
-    print_summary(store, client)
+    print_summary(store, client, is_done=True)
 
 
 @click.command()

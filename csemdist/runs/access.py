@@ -1,7 +1,10 @@
 """The way to one run: through its store alone, or through the cluster that works on it."""
 
+import ntpath
 import os
+import posixpath
 import time
+from pathlib import PureWindowsPath
 from shlex import quote
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -13,6 +16,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 POLL = 0.2  # seconds
+_NEWS_EVERY = 1.0  # seconds
 
 
 class RunAccess(NamedTuple):
@@ -23,13 +27,14 @@ class RunAccess(NamedTuple):
 
     @classmethod
     def of(cls, store: str | os.PathLike[str], client: "Client | None") -> Self:
-        return cls(store_url(store), client)
+        return cls(url_on_cluster(store, client) if client else store_url(store), client)
 
     def status(self) -> dict[str, Any]:
         """Read the store's status, and correct it by what the scheduler knows."""
         snapshot = self.snapshot()
         status = self.ask("status")
-        if snapshot and snapshot["state"] == "running":  # the scheduler knows, even if no heartbeat could be written
+        # The scheduler knows of a run that goes on, even if no heartbeat could be written.
+        if snapshot and snapshot["state"] == "running":
             status |= {name: snapshot[name] for name in ("state", "stage", "seconds_left", "waiting", "failures")}
         return status
 
@@ -40,12 +45,14 @@ class RunAccess(NamedTuple):
         deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
         # A run that ended on this scheduler may since have been resumed on another, which only the store knows.
         live = (self.snapshot() or {}).get("state") == "running" or self.status()["state"] not in ("running", "done")
+        pause = 0.0
         with displaying(progress) as show:
-            while (snapshot := (live and self.snapshot()) or self.status())["state"] == "running":
+            while (snapshot := (live and self.snapshot(pause)) or self.status())["state"] == "running":
                 show(snapshot)
                 if time.monotonic() > deadline:
                     raise TimeoutError(f"{self.store}: the run is still going after {timeout} s.")
-                time.sleep(POLL if "steps" in snapshot else 5 * POLL)
+                pause = min(_NEWS_EVERY, max(deadline - time.monotonic(), 0))
+                time.sleep(0 if "steps" in snapshot else pause)
         if snapshot["state"] != "done":
             causes = "".join(f"\n  {name}: {message}" for name, message in list(snapshot["failures"].items())[:10])
             ending = "failed" if snapshot["state"] == "failed" else f"was {snapshot['state']}"
@@ -67,13 +74,33 @@ class RunAccess(NamedTuple):
 
         return self.client.sync(remote.on_any, self.client, name, self.store, *arguments)
 
-    def snapshot(self) -> dict[str, Any] | None:
-        """Give the run's progress as its scheduler has it, or None if it does not know the run."""
-        return call_service(self.client, "snapshots").get(self.store) if self.client else None
+    def snapshot(self, after: float = 0.0) -> dict[str, Any] | None:
+        """Give the run's progress as its scheduler has it, or None if it does not know the run.
+
+        The answer comes `after` so many seconds, or sooner if the run ends.
+        """
+        return call_service(self.client, "news", self.store, after) if self.client else None
 
     def stop(self, state: str) -> bool:
         """Ask the scheduler to end the run in this state. Return whether it was going there."""
         return bool(self.client and call_service(self.client, "stop", self.store, state))
+
+
+def url_on_cluster(store: str | os.PathLike[str], client: "Client") -> str:
+    """Give a store's URL as the cluster means it, which need not be as this machine does.
+
+    An absolute path of either kind of system stays as it is. A relative one starts from the present folder here.
+    """
+    name = os.fspath(store).removeprefix("file://")
+    if name.startswith("~"):  # The user's home may be elsewhere there.
+        from csemdist.scheduling import remote
+
+        return client.sync(remote.on_any, client, "resolve", [store_url(name), name.replace("\\", "/")])
+    if "://" not in name and PureWindowsPath(name).is_absolute() and not name.startswith("/"):
+        return ntpath.normpath(name).replace("\\", "/")
+    if name.startswith((os.sep, "/")):
+        return posixpath.normpath(name.replace(os.sep, "/"))
+    return store_url(name)
 
 
 def call_service(client: "Client", name: str, *arguments: Any) -> Any:
@@ -82,9 +109,9 @@ def call_service(client: "Client", name: str, *arguments: Any) -> Any:
 
     try:
         return client.run_on_scheduler(getattr(endpoints, name), *arguments)
-    except ImportError:
+    except (ImportError, AttributeError):
         raise InputError(
-            "The scheduler does not have csemdist installed. Install the same version there as here."
+            "The scheduler does not have this csemdist installed. Install the same version there as here."
         ) from None
     except Exception as error:
         if client.status == "running" and not isinstance(error, OSError):

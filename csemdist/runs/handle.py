@@ -9,6 +9,8 @@ from csemdist.errors import RunError
 from csemdist.runs.access import POLL, RunAccess
 from csemdist.scheduling import store_calls
 from csemdist.store.location import Location, store_url
+from csemdist.store.patience import at_most
+from csemdist.store.status import wait_for_end
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -94,7 +96,7 @@ class Run:
         'done'
         """
         self._access.wait(timeout, progress)
-        return self.open()
+        return open_run(self._access, is_done=True)
 
     def cancel(self) -> None:
         """Stop the run, and wait until it has stopped.
@@ -134,14 +136,7 @@ class Run:
         >>> csemdist.Run("demo/out.zarr").open().posterior.sizes["chain"]
         8
         """
-        from csemdist.analysis.accessor import open
-
-        if self._access.client is None or self._is_visible():
-            return open(self.store)
-        _COPIES.append(tempfile.TemporaryDirectory(prefix="csemdist-"))
-        copy = os.path.join(_COPIES[-1].name, "copy.zarr")
-        self.pull(copy)
-        return open(copy)
+        return open_run(self._access)
 
     def pull(self, destination: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Copy the store to this machine. The copy is whole even if the run is still writing.
@@ -163,8 +158,26 @@ class Run:
 
         pull(self._access.ask, Location(store_url(destination)), overwrite, self.store)
 
-    def _is_visible(self) -> bool:
-        try:
-            return store_calls.identify(self.store) == tuple(self._access.ask("identify"))
-        except Exception:  # whatever the cause, the cluster can still serve it
-            return False
+
+def open_run(access: RunAccess, *, is_done: bool = False) -> "xr.DataTree":
+    """Open a run's store, or a copy if this machine cannot see it. The end of a run that `is_done` is waited for."""
+    from csemdist.analysis.accessor import open
+    from csemdist.runs.pull import pull
+
+    if access.client is None or _is_visible(access):
+        if is_done and access.client:
+            wait_for_end(Location(access.store))
+        return open(access.store)
+    _COPIES.append(tempfile.TemporaryDirectory(prefix="csemdist-"))
+    copy = store_url(os.path.join(_COPIES[-1].name, "copy.zarr"))
+    pull(access.ask, Location(copy), False, access.store)
+    return open(copy)
+
+
+def _is_visible(access: RunAccess) -> bool:
+    try:
+        with at_most(2):
+            own = store_calls.identify(access.store)
+        return own == tuple(access.ask("identify"))
+    except Exception:  # whatever the cause, the cluster can still serve it
+        return False

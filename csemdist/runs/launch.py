@@ -15,7 +15,7 @@ from csemdist.files import make_folder
 from csemdist.job.loading import Job
 from csemdist.memory import Memory, require_on_cluster, workers_that_fit
 from csemdist.runs.access import RunAccess, call_service
-from csemdist.runs.handle import Run
+from csemdist.runs.handle import Run, open_run
 from csemdist.scheduling import remote
 from csemdist.scheduling.submission import Submission, pack
 from csemdist.scheduling.tasks import Totals
@@ -121,7 +121,7 @@ def run(
     (2, 26)
     """
     run_to_end(job, store, workers, client, overwrite, progress)
-    return Run(store, client=client).open()
+    return open_run(RunAccess.of(store, client), is_done=True)
 
 
 def resume(
@@ -175,7 +175,7 @@ def resume(
             raise InputError(f"iterations is {iterations!r}. Give a whole number: the new limit for each chain.")
         iterations = int(iterations)
     resume_to_end(store, Totals(draws, iterations), workers, client, progress)
-    return Run(store, client=client).open()
+    return open_run(RunAccess.of(store, client), is_done=True)
 
 
 def run_to_end(

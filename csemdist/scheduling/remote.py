@@ -7,12 +7,13 @@ from distributed import Client
 
 from csemdist.errors import InputError, RunError
 from csemdist.scheduling import store_calls
+from csemdist.store.patience import StoreUnavailableError
 
 _UNREACHABLE = (OSError, TimeoutError)
 
 
 class UnreachableError(RunError):
-    """A worker that did not answer."""
+    """A worker or a store that did not answer, and that may later."""
 
 
 async def on_worker(
@@ -60,14 +61,15 @@ async def reply_of(work: Any) -> tuple[str, Any]:
     try:
         return "result", await work
     except Exception as error:
-        return "input" if isinstance(error, InputError) else "error", describe(error)
+        kind = "input" if isinstance(error, InputError) else "away" if isinstance(error, StoreUnavailableError) else ""
+        return kind or "error", describe(error)
 
 
 def unwrap(reply: tuple[str, Any]) -> Any:
     """Give the result in such a reply, or raise its error."""
     kind, value = reply
     if kind != "result":
-        raise (InputError if kind == "input" else RunError)(value)
+        raise {"input": InputError, "away": UnreachableError}.get(kind, RunError)(value)
     return value
 
 

@@ -9,13 +9,18 @@ from csemdist import limits, registry
 from csemdist.errors import InputError
 from csemdist.store import records
 from csemdist.store.attempts import Attempt
-from csemdist.store.chains import ChainStore, parts_of
+from csemdist.store.chains import ChainStore, earths_of
+from csemdist.store.journal import Changes, Journal
 from csemdist.store.ledger import Ledger, refuse_site, require_store
-from csemdist.store.location import Location
-from csemdist.store.status import read_status
+from csemdist.store.location import Location, store_url
+from csemdist.store.patience import at_most, once_visible
+from csemdist.store.status import read_status, wait_for_end
 from csemdist.version import versions
 
 _BATCH_BYTES = 32 << 20
+_FETCHED_AT_ONCE = 16
+_SHOWS_WITHIN = 8.0  # seconds, for a name that a machine has never looked for; a wrong path is refused after this
+_BEAT_PATIENCE = 2.0  # seconds; the coordinator tries again
 
 
 def unfitness(url: str, run_id: str, wanted: dict[str, str]) -> str | None:
@@ -23,7 +28,9 @@ def unfitness(url: str, run_id: str, wanted: dict[str, str]) -> str | None:
     for package, version in versions().items():
         if version != wanted[package]:
             return f"it runs {package} {version}, not {wanted[package]}"
-    return None if Ledger(Location(url)).get("created") == run_id else f"it cannot see {url}"
+    with at_most(_SHOWS_WITHIN):
+        is_seen = once_visible(lambda: Ledger(Location(url)).read("created") == run_id or None)
+    return None if is_seen else f"it cannot see {url}"
 
 
 def leave_mark(url: str, token: str) -> None:
@@ -55,12 +62,15 @@ def identify(url: str) -> tuple[str, str]:
 
 def claim(
     url: str, owner: dict[str, Any], draws: int | None = None, iterations: int | None = None
-) -> tuple[int, list[str]]:
-    """Begin an attempt, with room for `draws` or `iterations` in each chain. Returns its number, and the parts."""
+) -> tuple[int, dict[str, Changes]]:
+    """Begin an attempt, with room for `draws` or `iterations` in each chain.
+
+    This returns its number and, for each part of the store, the layout and whatever else was changed in the ledger.
+    """
     location = Location(url)
     refuse_site(location)
-    stores = {part: ChainStore(location.child(part)) for part in parts_of(location)}
-    have = min(store.layout["draws"] for store in stores.values())
+    stores = earths_of(location)
+    have = min(location.each(lambda store: store.layout["draws"], stores.values()))
     most_iterations = min(store.counts()["iterations"] for store in stores.values())
     if draws is not None and not have:
         cure = "Give --iterations in place of --draws." if most_iterations else "Leave out --draws."
@@ -79,25 +89,33 @@ def claim(
         raise InputError(
             f"{url}: the store would pass the limit of {limits.STORE_BYTES >> 30:,} GB. Give --draws of at most {most}."
         )
-    attempt = Attempt.claim(Ledger(location), owner)
-    for store in stores.values():
-        if draws is not None and draws > store.layout["draws"]:
-            store.extend(draws)
-        if iterations is not None and iterations > most_iterations:
-            registry.part(store.group, "stages").extend_iterations(store, iterations)
-    return attempt.number, list(stores)
+    attempt, claimed = Attempt.claim(Ledger(location), owner), {}
+    for part, store in stores.items():
+        with Journal(store.location.url).kept() as journal:
+            if draws is not None and draws > store.layout["draws"]:
+                store.extend(draws)
+            if iterations is not None and iterations > most_iterations:
+                registry.part(store.group, "stages").extend_iterations(store, iterations)
+        claimed[part] = journal.changes | {"layout": store.ledger.encode(store.layout)}
+    return attempt.number, claimed
 
 
 def beat(url: str, run_id: str, number: int, snapshot: dict[str, Any]) -> bool:
-    """Write the attempt's heartbeat, and return whether it should stop."""
-    attempt = _attempt(url, run_id, number)
-    attempt.beat(snapshot)
-    return attempt.should_stop()
+    """Write the attempt's heartbeat, unless it should stop. Return whether it should."""
+    with at_most(_BEAT_PATIENCE):
+        attempt = Attempt(Ledger(Location(url)), number)
+        if is_over := attempt.is_over(run_id, or_cancelled=True):
+            _require_run(attempt.ledger, run_id)
+        else:
+            attempt.beat(snapshot)
+    return is_over
 
 
 def finish(url: str, run_id: str, number: int, state: str, failures: dict[str, str]) -> None:
     """Record how an attempt ended."""
-    _attempt(url, run_id, number).finish(state, failures)
+    with at_most(_BEAT_PATIENCE):
+        _require_run(ledger := Ledger(Location(url)), run_id)
+        Attempt(ledger, number).finish(state, failures)
 
 
 def cancel(url: str) -> None:
@@ -120,11 +138,19 @@ def layout(url: str) -> dict[str, Any]:
     return ChainStore(Location(url)).layout
 
 
-def summary(url: str, as_text: bool) -> Any:
-    """Give the run's summary, as text or as plain values."""
+def resolve(names: list[str]) -> str:
+    """Give the first of these paths whose folder exists here, as a store's URL, or else the first of all."""
+    urls = [store_url(name) for name in names]
+    return next((url for url in urls if Location(url).has_parent()), urls[0])
+
+
+def summary(url: str, as_text: bool, is_done: bool = False) -> Any:
+    """Give the run's summary, as text or as plain values. A run that `is_done` is not taken for an unfinished one."""
     from csemdist.analysis.summary import summary_of, summary_text
     from csemdist.store.tree import open_tree
 
+    if is_done:
+        wait_for_end(Location(url))
     found = summary_of(tree := open_tree(url))
     return summary_text(tree, found) if as_text else found
 
@@ -137,16 +163,13 @@ def names(url: str, folder: str) -> list[str]:
 
 def fetch(url: str, wanted: list[str]) -> list[bytes | None]:
     """Read the first of these objects, as many as make one batch."""
-    location, contents, size = Location(url), [], 0
-    for name in wanted:
-        contents.append(location.read(name))
-        if (size := size + len(contents[-1] or b"")) > _BATCH_BYTES:
-            break
+    location, contents = Location(url), list[bytes | None]()
+    while len(contents) < len(wanted) and sum(len(own or b"") for own in contents) < _BATCH_BYTES:
+        contents += location.each(location.read, wanted[len(contents) :][:_FETCHED_AT_ONCE])
     return contents
 
 
-def _attempt(url: str, run_id: str, number: int) -> Attempt:
-    ledger = Ledger(Location(url))
-    if ledger.get("created") != run_id:
-        raise FileNotFoundError(f"{url} is gone, or holds another run")
-    return Attempt(ledger, number)
+def _require_run(ledger: Ledger, run_id: str) -> None:
+    """A process that cannot see the store must not take that for the end of the run."""
+    if ledger.read("created") != run_id:
+        raise FileNotFoundError(f"{ledger.location.url} is gone, or holds another run")

@@ -1,7 +1,10 @@
 """What the scheduler and the workers say to each other. It imports little, for the scheduler's sake."""
 
 from collections.abc import Mapping, Sequence
+from itertools import accumulate, pairwise, starmap
 from typing import Any, NamedTuple
+
+from csemdist.store.journal import Changes
 
 TOPIC = "csemdist"
 
@@ -24,11 +27,43 @@ class Totals(NamedTuple):
 
 
 class Task(NamedTuple):
-    """One Dask task. It is safe to repeat, since it writes the same bytes again."""
+    """One call of a stage's function. It is safe to repeat, since it writes the same bytes again."""
 
     stage: str  # one of the `STAGES` of the job's kind
     arguments: tuple[Any, ...] = ()
     affinity: int | None = None  # Tasks with the same number go to the same worker, while the workers stay the same.
+    size: float = 1  # Its work, beside that of the plan's other tasks.
+
+
+class Order(NamedTuple):
+    """One Dask task: some tasks that a worker does in turn, and what it is told of the ledger."""
+
+    stage: str  # of the plan
+    tasks: list[Task]
+    known: Changes
+    complete: bool = False  # Whether the ledger has no other records.
+
+    @classmethod
+    def joined(cls, orders: Sequence["Order"]) -> "Order":
+        known = {name: change for order in orders for name, change in order.known.items()}
+        return orders[0]._replace(tasks=[task for order in orders for task in order.tasks], known=known)
+
+
+class Reply(NamedTuple):
+    """What came of an order."""
+
+    results: list[Any] | None  # By task. It is None if the attempt is over, and nothing was written.
+    changes: list[Changes]  # by task
+    read: set[str]  # the records that were found
+    seconds: float  # without the writing
+
+    def split(self, orders: Sequence[Order]) -> list["Reply"]:
+        """Give each of the orders that were joined its own part."""
+        ends = list(accumulate((len(order.tasks) for order in orders), initial=0))
+        return [
+            Reply(self.results and self.results[own], self.changes[own], self.read, self.seconds / len(orders))
+            for own in starmap(slice, pairwise(ends))
+        ]
 
 
 class TaskSequence(NamedTuple):
@@ -61,7 +96,7 @@ def of_chains(tasks: Mapping[int, list[Task]], failed: set[str]) -> list[TaskSeq
 
 
 class UnfitWorkerError(Exception):
-    """A worker that cannot see the store, or that runs another version."""
+    """A worker that cannot see the store, or that runs another version. The argument is its address."""
 
 
 class SupersededError(Exception):

@@ -7,67 +7,109 @@ thing. The scheduler imports this module too, so whatever is heavy is imported w
 import pickle
 import threading
 import time
+from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
-from distributed import get_worker
+from distributed import get_worker, secede
 
 from csemdist import registry
+from csemdist.allocator import keep_freed_memory
 from csemdist.scheduling.store_calls import unfitness
-from csemdist.scheduling.tasks import TOPIC, Plan, RunContext, SupersededError, Task, TaskSequence, UnfitWorkerError
+from csemdist.scheduling.tasks import (
+    TOPIC,
+    Order,
+    Plan,
+    Reply,
+    RunContext,
+    SupersededError,
+    Task,
+    TaskSequence,
+    UnfitWorkerError,
+)
+from csemdist.store.blocks import Block, write_blocks
 from csemdist.store.chains import ChainStore
+from csemdist.store.journal import Journal
 from csemdist.store.location import Location
 
 _CHAINS_PER_CHECK = 16
+_SLOW_WRITE = 0.03  # seconds of waiting for the store, from which the next task had better start meanwhile
 _loading = threading.Lock()
+_write_waits: dict[str, float] = {}  # By a run's id: how long its last blocks waited for the store.
 
 
-def perform(context: RunContext, task: Task, key: tuple[str, int]) -> None:
-    """Do one task, and send its result to the coordinator with the time that it took.
+def perform(arguments: bytes, key: tuple[str, int]) -> None:
+    """Carry out a pickled context and order, and send the reply to the coordinator.
 
     The reply goes with the worker's own messages, since fetching it from a worker that then froze would hang.
     """
-    began, result = time.monotonic(), _result_of(context, task)
-    get_worker().log_event(TOPIC, {"key": key, "reply": pickle.dumps((result, time.monotonic() - began))})
+    worker, (context, order) = get_worker(), pickle.loads(arguments)
+    try:
+        reply = carry_out(context, order, make_way=secede)
+    except UnfitWorkerError:
+        raise UnfitWorkerError(worker.address) from None
+    worker.log_event(TOPIC, {"key": key, "reply": pickle.dumps(reply)})
 
 
-def _result_of(context: RunContext, task: Task) -> Any:
+def carry_out(context: RunContext, order: Order, make_way: Callable[[], None] = lambda: None) -> Reply:
+    """Do the tasks in turn, and write their blocks together. `make_way` is called before a slow write."""
     from csemdist.threads import one_thread
 
-    if reason := unfitness(context.url, context.run_id, context.versions):
-        raise UnfitWorkerError(reason)
-    with _loading:
-        stages, work = _stages_and_workspace(context.url, context.run_id, context.attempt, context.part)
-    try:
-        work.check_wanted()
-        stage = ({"plan": partial(_plan, stages), "verify": verify} | stages.STAGES)[task.stage]
-        with one_thread():
-            return stage(work, *task.arguments)
-    except SupersededError:
-        return "stop"
+    began, location = time.monotonic(), Location(context.url).child(context.part)
+    with Journal(location.url, dict(order.known), order.complete).kept() as journal:
+        with _loading:
+            stages, work = _stages_and_workspace(*context[:3], context.part, tuple(context.versions.items()))
+        functions = {"plan": partial(_plan, stages), "verify": verify, "recheck": verify} | stages.STAGES
+        journal.write_held, results, changes = partial(_write, work), [], []
+        try:
+            with one_thread():
+                for task in order.tasks:
+                    results.append(functions[task.stage](work, *task.arguments))
+                    changes.append(journal.changes)
+                    journal.changes = {}
+            seconds = time.monotonic() - began
+            if journal.held and _write_waits.get(context.run_id, float(not location.is_local)) > _SLOW_WRITE:
+                make_way()
+            journal.flush()
+        except SupersededError:
+            return Reply(None, [], set(), 0.0)
+    return Reply(results, changes, journal.read, seconds)
+
+
+def _write(work: Any, blocks: list[Block]) -> None:
+    began, used = time.monotonic(), time.thread_time()
+    work.check_wanted()
+    write_blocks(work.location, blocks)
+    _write_waits[work.run_id] = time.monotonic() - began - (time.thread_time() - used)
 
 
 @lru_cache(maxsize=6)
-def _stages_and_workspace(url: str, run_id: str, attempt: int, part: str) -> tuple[Any, Any]:
+def _stages_and_workspace(url: str, run_id: str, attempt: int, part: str, versions: tuple[Any, ...]) -> tuple[Any, Any]:
+    if unfitness(url, run_id, dict(versions)):
+        raise UnfitWorkerError
+    keep_freed_memory()
     stages = registry.part(ChainStore(Location(url).child(part)).group, "stages")
     return stages, stages.Workspace(url, run_id, attempt, part)
 
 
-def _plan(stages: Any, work: Any, failed: set[str], resumed: bool, threads: int) -> Plan:
-    """`failed` names the sequences that this attempt has given up. A store that is `resumed` is verified first."""
-    store = ChainStore(work.store.location)
-    if not resumed:
+def _plan(stages: Any, work: Any, failed: set[str], check: str, threads: int) -> Plan:
+    """`failed` names the sequences that this attempt has given up.
+
+    `check` is a stage that must come first: "verify" for a store that is resumed, or "recheck" after a lost worker.
+    """
+    store = work.store
+    if not check:
         plan = stages.plan(store, failed, threads)
         return plan._replace(counting=stages.COUNTED.get(plan.stage, ""))
-    count, draws = store.layout["chains"], store.layout["draws"]
+    count = store.layout["chains"]
+    size = min(-(-count // max(threads, 1)), _CHAINS_PER_CHECK)
     sequences = [
-        TaskSequence("verify", [Task("verify", (first, min(first + _CHAINS_PER_CHECK, count), draws))])
-        for first in range(0, count, _CHAINS_PER_CHECK)
+        TaskSequence(check, [Task(check, (first, min(first + size, count)))]) for first in range(0, count, size)
     ]
     return Plan("verify", sequences, store.counts(), store.draws_done(verify=False))
 
 
-def verify(work: Any, first: int, last: int, draws: int) -> None:
+def verify(work: Any, first: int, last: int) -> None:
     """Forget whatever of these chains was damaged, so that the next plan does it again."""
     for chain in range(first, last):
-        work.store_with(draws).discard_damaged(chain)
+        work.store.discard_damaged(chain)

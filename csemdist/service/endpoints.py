@@ -1,5 +1,7 @@
 """What clients call on a scheduler, through `Client.run_on_scheduler`. A stock scheduler needs no set-up."""
 
+import asyncio
+import contextlib
 import copy
 from typing import Any
 
@@ -33,13 +35,22 @@ def snapshots(dask_scheduler: Any) -> dict[str, dict[str, Any]]:
     return {url: coordinator.snapshot() for url, coordinator in coordinators(dask_scheduler).items()}
 
 
+async def news(url: str, seconds: float, dask_scheduler: Any) -> dict[str, Any] | None:
+    """Give one run's progress after this many seconds, or as soon as it has ended."""
+    if (coordinator := coordinators(dask_scheduler).get(url)) is None:
+        return None
+    with contextlib.suppress(TimeoutError):
+        await asyncio.wait_for(coordinator.ended.wait(), seconds)
+    return coordinator.snapshot()
+
+
 async def stop(url: str, state: str, dask_scheduler: Any) -> bool:
     """End a run in this state, and return whether it was going here."""
     coordinator = coordinators(dask_scheduler).get(url)
     if coordinator is None or coordinator.state != "running":
         return False
     coordinator.stop(state)
-    await coordinator.finished
+    await coordinator.ended.wait()
     return True
 
 

@@ -2,15 +2,17 @@
 
 import ipaddress
 import os
+import subprocess
 import sys
 from typing import NoReturn
 from urllib.parse import urlsplit
 
 from csemdist.errors import InputError
-from csemdist.service.settings import SETTINGS
+from csemdist.service.settings import SETTINGS, as_environment
 from csemdist.service.tls import Tls
 
 LOOPBACK = "127.0.0.1"
+_LEAST_MEMORY = 100e6  # bytes; less is a number that lacks its unit
 
 
 def become_scheduler(
@@ -22,13 +24,16 @@ def become_scheduler(
     _become("scheduler", ["--host", host, "--port", str(port), "--dashboard-address", dashboard], tls)
 
 
-def become_workers(address: str, count: int | None, tls: Tls | None, insecure: bool) -> NoReturn:
+def become_workers(address: str, count: int | None, memory: str | None, tls: Tls | None, insecure: bool) -> NoReturn:
     """Replace this process with Dask workers. Each listens on the interface through which it reaches the scheduler."""
     from dask.system import CPU_COUNT
 
     address = with_protocol(address, tls)
     _guard(urlsplit(address).hostname or "", tls, insecure)
-    options = ["--nworkers", str(count or CPU_COUNT), "--nthreads", "1", "--dashboard-address", f"{LOOPBACK}:0"]
+    count = count or CPU_COUNT
+    options = ["--nworkers", str(count), "--nthreads", "1", "--dashboard-address", f"{LOOPBACK}:0"]
+    if total := _allocation(memory):
+        options += ["--memory-limit", str(total // count)]
     _become("worker", [address, *options, "--no-dashboard"], tls)
 
 
@@ -37,6 +42,23 @@ def with_protocol(address: str, tls: Tls | None) -> str:
     if tls and address.startswith("tcp://"):
         raise InputError(f"{address}: this address is not encrypted, but TLS files were given. Start it with tls://.")
     return address if "://" in address else f"{'tls' if tls else 'tcp'}://{address}"
+
+
+def _allocation(memory: str | None) -> int | None:
+    """Give the bytes that all these workers may use. Dask by itself would count the whole node's."""
+    from dask.utils import parse_bytes
+
+    if memory is None:  # SLURM counts in MiB, and 0 stands for the whole node.
+        each, cpus, node = (
+            os.environ.get(f"SLURM_{name}", "0") for name in ("MEM_PER_CPU", "CPUS_ON_NODE", "MEM_PER_NODE")
+        )
+        return (int(node) or int(each) * int(cpus)) << 20 if f"{each}{cpus}{node}".isdigit() else None
+    try:
+        if (total := parse_bytes(memory)) >= _LEAST_MEMORY:
+            return total
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(f"--memory is '{memory}'. Give the size that these workers share, with its unit, such as 16GB.")
 
 
 def _guard(host: str, tls: Tls | None, insecure: bool) -> None:
@@ -55,10 +77,8 @@ def _become(role: str, arguments: list[str], tls: Tls | None) -> NoReturn:
     if tls:
         arguments += ["--protocol", "tls", "--tls-ca-file", str(tls.ca_file)]
         arguments += ["--tls-cert", str(tls.cert), "--tls-key", str(tls.key)]
-    settings = SETTINGS | {"distributed.comm.require-encryption": bool(tls)}
-    defaults = {
-        "DASK_" + key.upper().replace(".", "__").replace("-", "_"): repr(value) for key, value in settings.items()
-    }
-    os.execve(
-        sys.executable, [sys.executable, "-m", f"distributed.cli.dask_{role}", *arguments], defaults | dict(os.environ)
-    )
+    environment = as_environment(SETTINGS | {"distributed.comm.require-encryption": bool(tls)}) | dict(os.environ)
+    command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *arguments]
+    if os.name == "nt":  # There `execve` ends this process at once, and does not quote the arguments.
+        sys.exit(subprocess.call(command, env=environment))
+    os.execve(sys.executable, command, environment)

@@ -1,22 +1,19 @@
-"""The store's Zarr arrays. Those that chains fill are made whole at the start, with one writer a chunk."""
+"""A store's Zarr groups and arrays. They are drafted in memory, and then written all at once."""
 
-import asyncio
-import zlib
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import zarr
 from zarr.codecs import ZstdCodec
-from zarr.core.sync import sync
+from zarr.storage import MemoryStore
 
-from csemdist.store.ledger import LEDGER
+from csemdist.store.chunks import COMPRESSION
 from csemdist.store.location import Location
+from csemdist.store.zarr_store import ZarrStore
 
-Values = Mapping[str, np.ndarray]  # by array path, such as "posterior/log10_rho"
 Variables = Mapping[str, tuple[tuple[str, ...], np.ndarray]]  # name: dimensions, values
 
-_CODEC = ZstdCodec(level=1, checksum=True)
 _UNITS = {
     name: unit
     for unit, names in (
@@ -33,80 +30,68 @@ _UNITS = {
 _EDGES = {"layer": ("top", "bottom"), "x": ("x_min", "x_max"), "y": ("y_min", "y_max"), "z": ("top", "bottom")}
 
 
-class Arrays:
-    """The arrays of one store, each opened once."""
+class Draft:
+    """New groups and arrays for the store at `location`, which replace any of the same names."""
 
-    def __init__(self, location: Location, *, read_only: bool = False) -> None:
-        self._store, self._open = location.zarr(read_only=read_only), dict[str, Any]()
-
-    def __getitem__(self, path: str) -> Any:
-        if path not in self._open:
-            self._open[path] = zarr.open_array(
-                self._store, path=path, zarr_format=3, mode="r" if self._store.read_only else "r+"
-            )
-        return self._open[path]
+    def __init__(self, location: Location) -> None:
+        self._location, self._objects = location, dict[str, bytes]()
 
     def make_group(self, path: str, attributes: Mapping[str, Any] | None = None) -> None:
-        """Make a group, or replace the attributes of one that exists."""
-        group = zarr.open_group(self._store, path=path, mode="a", zarr_format=3, use_consolidated=False)
-        if attributes:
-            group.attrs.put(dict(attributes))
+        objects: dict[str, Any] = {}
+        zarr.create_group(MemoryStore(objects), zarr_format=3, attributes=dict(attributes or {}))
+        self._keep(path, objects)
 
     def reserve(
+        self, path: str, dimensions: tuple[str, ...], shape: tuple[int, ...], chunks: tuple[int, ...], dtype: Any
+    ) -> None:
+        """Make an array that reads as NaN until it is written."""
+        self._make_array(path, dimensions, shape, chunks, dtype, None)
+
+    def put(self, group: str, variables: Variables) -> None:
+        """Make whole arrays, each as one object."""
+        for name, (dimensions, values) in variables.items():
+            values = np.asarray(values)
+            self._make_array(f"{group}/{name}".strip("/"), dimensions, values.shape, values.shape, values.dtype, values)
+
+    def write(self) -> None:
+        self._location.each(lambda item: self._location.write(*item), self._objects.items())
+        self._objects = {}
+
+    def _make_array(
         self,
         path: str,
         dimensions: tuple[str, ...],
         shape: tuple[int, ...],
         chunks: tuple[int, ...],
-        dtype: Any = float,
-    ) -> Any:
-        """Make an array that reads as NaN until it is written."""
-        name, kind = path.rpartition("/")[2], np.dtype(dtype).kind
+        dtype: Any,
+        values: np.ndarray | None,
+    ) -> None:
+        name, kind, objects = path.rpartition("/")[2], np.dtype(dtype).kind, dict[str, Any]()
         attributes = {"units": _UNITS[name]} if name in _UNITS else {}
         edges = [edge for dimension in dimensions for edge in _EDGES.get(dimension, ())]
         if edges and name not in (*dimensions, *edges):
             attributes["coordinates"] = " ".join(edges)
-        self._open[path] = zarr.create_array(
-            self._store,
-            name=path,
+        array = zarr.create_array(
+            MemoryStore(objects),
             shape=shape,
             chunks=tuple(max(size, 1) for size in chunks),
             dtype=str if kind in "OTU" else dtype,
             fill_value={"f": np.nan, "c": complex(np.nan, np.nan)}.get(kind),
-            compressors=_CODEC,
+            compressors=ZstdCodec(**COMPRESSION),
             dimension_names=dimensions,
             attributes=dict[str, Any](attributes),
-            overwrite=path != LEDGER,  # that would clear the records under it
+            config={"write_empty_chunks": True},  # Otherwise the chunk of an array that is replaced could stay.
         )
-        return self._open[path]
-
-    def put(self, group: str, variables: Variables) -> None:
-        """Write whole arrays, each as one object."""
-        for name, (dimensions, values) in variables.items():
-            values = np.asarray(values)
-            array = self.reserve(f"{group}/{name}".strip("/"), dimensions, values.shape, values.shape, values.dtype)
+        if values is not None:
             array[...] = values
+        self._keep(path, objects)
 
-    def get(self, group: str) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
-        arrays = zarr.open_group(self._store, path=group, mode="r", zarr_format=3, use_consolidated=False).arrays()
-        return {name: (tuple(array.metadata.dimension_names or ()), np.asarray(array[...])) for name, array in arrays}  # type: ignore[union-attr,arg-type]
-
-    def write(self, values: Values, where: tuple[int | slice, ...]) -> dict[str, int]:
-        """Write the same part of several arrays at once. Returns the checksums that `intact` takes."""
-        arrays = {path: self[path].async_array for path in values}
-
-        async def write_all() -> None:
-            await asyncio.gather(*(array.setitem(where, values[path]) for path, array in arrays.items()))
-
-        sync(write_all())
-        return {path: _checksum(part) for path, part in values.items()}
-
-    def intact(self, checksums: Mapping[str, int], where: tuple[int | slice, ...]) -> bool:
-        try:
-            return all(_checksum(self[path][where]) == checksum for path, checksum in checksums.items())
-        except (RuntimeError, ValueError):  # what the codec raises for a chunk that was cut short
-            return False
+    def _keep(self, path: str, objects: Mapping[str, Any]) -> None:
+        self._objects |= {f"{path}/{key}".strip("/"): buffer.to_bytes() for key, buffer in objects.items()}
 
 
-def _checksum(values: np.ndarray) -> int:
-    return zlib.crc32(np.where(np.isnan(values), np.nan, values).tobytes())  # NaN has many bit patterns
+def read_group(location: Location, group: str) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+    """Read all the arrays of a small group."""
+    store = ZarrStore.fetched(location.child(group), whole=True)
+    arrays: Any = zarr.open_group(store, mode="r", zarr_format=3, use_consolidated=False).arrays()
+    return {name: (tuple(array.metadata.dimension_names or ()), np.asarray(array[...])) for name, array in arrays}

@@ -1,6 +1,7 @@
 """Who is working on a store. Each `run`, `submit` or `resume` is one numbered attempt.
 
-An attempt is live while its heartbeat is fresh. On the scheduler's own machine its death shows at once.
+An attempt is live while its heartbeat is fresh. Two machines' clocks may differ, so a heartbeat that seems old, or
+seems to come from the future, is watched for a change. On the scheduler's own machine its death shows at once.
 """
 
 import contextlib
@@ -14,13 +15,21 @@ import psutil
 
 from csemdist.errors import InputError
 from csemdist.store.ledger import Ledger
+from csemdist.store.location import Location
 
-_EXPIRY = 45.0  # seconds without a heartbeat; long enough to outlast a frozen worker and some clock skew
+_EXPIRY = 45.0  # seconds without a heartbeat; long enough to outlast a frozen worker
+_WATCH = 4.0  # intervals between heartbeats
+_CLOCKS_AGREE_WITHIN = 26 * 3600.0  # seconds; the widest gap between two time zones
 
 
 def this_process() -> dict[str, Any]:
     """Describe this process, so that another on the same machine can tell whether it still lives."""
     return {"machine": _machine(), "pid": os.getpid(), **_start_of(os.getpid())}
+
+
+def heartbeat_interval(location: Location) -> float:
+    """Give the seconds between heartbeats. On S3 each takes five calls, which cost time and money."""
+    return 1.0 if location.is_local else 2.0
 
 
 @dataclass(frozen=True)
@@ -39,7 +48,7 @@ class Attempt:
         """Begin the next attempt, unless one is live. `owner` is `this_process()` of the scheduler."""
         last = cls.latest(ledger)
         attempt = cls(ledger, last.number + 1)
-        if last.snapshot() is not None or not ledger.put(
+        if (last.number and last.snapshot() is not None) or not ledger.put(
             f"attempt/{attempt.number}", {"owner": owner, "time": time.time()}, only_if_new=True
         ):
             raise still_running(ledger.location.url)
@@ -50,32 +59,47 @@ class Attempt:
 
     def snapshot(self) -> dict[str, Any] | None:
         """Give the progress that the last heartbeat told, or None unless the attempt is live."""
-        claim = self.ledger.get(f"attempt/{self.number}")
-        if claim is None or self.outcome() or _has_died(claim["owner"]):
+        claim, outcome, heartbeat = self._read("attempt", "outcome", "heartbeat")
+        if claim is None or outcome or _has_died(claim["owner"]):
             return None
-        heartbeat = self.ledger.get(f"heartbeat/{self.number}") or claim
-        return heartbeat.get("news", {}) if time.time() - heartbeat["time"] < _EXPIRY else None
+        last = heartbeat or claim
+        age, watch = time.time() - last["time"], _WATCH * heartbeat_interval(self.ledger.location)
+        if -watch < age < _EXPIRY:
+            return last.get("news", {})
+        deadline = time.monotonic() + watch * (age < _CLOCKS_AGREE_WITHIN)
+        while time.monotonic() < deadline:
+            time.sleep(0.2)
+            if (heartbeat := self._read("heartbeat")[0] or last)["time"] != last["time"]:
+                return heartbeat.get("news")
+        return None
 
     def outcome(self) -> dict[str, Any] | None:
-        return self.ledger.get(f"outcome/{self.number}")
+        """Give the `state` in which the attempt ended and its `failures`, or None if it has not."""
+        outcome, heartbeat = self._read("outcome", "heartbeat")
+        return outcome or (heartbeat or {}).get("outcome")
 
     def finish(self, state: str, failures: dict[str, str]) -> None:
+        outcome = {"state": state, "failures": failures}
         try:
-            self.ledger.put(f"outcome/{self.number}", {"state": state, "failures": failures})
+            self.ledger.put(f"outcome/{self.number}", outcome)
         except OSError:  # a full disk: giving up the claim takes no space, and the run reads as interrupted
             self.ledger.remove(f"attempt/{self.number}")
+            return
+        # A machine that has been watching may remember that there was no outcome, but it reads the heartbeat afresh.
         with contextlib.suppress(OSError):
-            self.ledger.remove(f"heartbeat/{self.number}")
+            self.ledger.put(f"heartbeat/{self.number}", {"time": 0, "outcome": outcome})
 
     def ask_to_stop(self) -> None:
         self.ledger.put(f"cancel/{self.number}", True)
 
-    def should_stop(self) -> bool:
-        """Say whether the attempt was cancelled, has ended, or was taken for dead and replaced."""
-        return any(
-            self.ledger.get(name)
-            for name in (f"cancel/{self.number}", f"outcome/{self.number}", f"attempt/{self.number + 1}")
-        )
+    def is_over(self, run_id: str, *, or_cancelled: bool = False) -> bool:
+        """Say whether the attempt has ended or been replaced, or its store has been removed or overwritten."""
+        names = ["created", f"outcome/{self.number}", f"attempt/{self.number + 1}"]
+        created, *ends = self.ledger.location.each(self.ledger.read, names + [f"cancel/{self.number}"] * or_cancelled)
+        return created != run_id or any(ends)
+
+    def _read(self, *folders: str) -> list[Any]:
+        return self.ledger.location.each(self.ledger.read, [f"{folder}/{self.number}" for folder in folders])
 
 
 def still_running(url: str) -> InputError:

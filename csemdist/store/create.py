@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from csemdist.errors import InputError
-from csemdist.store.arrays import Arrays
+from csemdist.store.arrays import Draft
 from csemdist.store.attempts import Attempt, still_running
 from csemdist.store.ledger import FORMAT_VERSION, LEDGER, Ledger, refuse_site, root_attributes
 from csemdist.store.location import Location
 
-_COMPLEX = ("/anomaly", "/predicted")
+_DTYPES = {"anomaly": complex, "predicted": complex, "diverging": bool}  # All others are floats.
 
 
 def check_free(location: Location, overwrite: bool) -> None:
@@ -34,8 +34,9 @@ def check_free(location: Location, overwrite: bool) -> None:
 
 def create(location: Location, design: dict[str, Any], overwrite: bool) -> None:
     """Make a store from the design that a kind's `pack` gave."""
-    check_free(location, overwrite)
     if location.exists():
+        check_free(location, overwrite)
+        Ledger(location).remove("layout")
         location.remove()
     # Of two runs that start together, only one can write this.
     if not Ledger(location).put("created", design["attributes"]["run_id"], only_if_new=True):
@@ -44,19 +45,20 @@ def create(location: Location, design: dict[str, Any], overwrite: bool) -> None:
 
 
 def _lay_out(location: Location, design: dict[str, Any]) -> None:
-    arrays = Arrays(location)
-    arrays.make_group("", {"format_version": FORMAT_VERSION, **design["attributes"]})
-    arrays.put("", {LEDGER: ((), np.array(FORMAT_VERSION))})
-
-    layout, sizes = design["layout"], defaultdict[str, dict[str, int]](dict)
+    """The record `layout` comes last, and vouches for the rest."""
+    draft = Draft(location)
+    draft.make_group("", {"format_version": FORMAT_VERSION, **design["attributes"]})
+    draft.put("", {LEDGER: ((), np.array(FORMAT_VERSION))})
+    layout, sizes = design["layout"] | {"format_version": FORMAT_VERSION}, defaultdict[str, dict[str, int]](dict)
     for group, variables in design["constant"].items():
-        arrays.make_group(group)
-        arrays.put(group, variables)
+        draft.make_group(group)
+        draft.put(group, variables)
     if "parts" in design:
-        arrays.make_group("sites")
+        draft.make_group("sites")
+        draft.write()
         for path, part in design["parts"].items():
-            _lay_out(location.child(path), part)
             Ledger(location.child(path)).put("created", part["attributes"]["run_id"])
+            _lay_out(location.child(path), part)
         Ledger(location).put("layout", layout)
         return
     for leading, chunks, paths in (
@@ -65,10 +67,13 @@ def _lay_out(location: Location, design: dict[str, Any]) -> None:
         ({}, (), design.get("whole", {})),
     ):
         for path, own in paths.items():
-            sizes[path.rpartition("/")[0]] |= leading | own
-            shape, dtype = (*leading.values(), *own.values()), complex if path.endswith(_COMPLEX) else float
-            arrays.reserve(path, (*leading, *own), shape, (*chunks, *own.values()), dtype)
+            group, _, name = path.rpartition("/")
+            sizes[group] |= leading | own
+            shape = (*leading.values(), *own.values())
+            draft.reserve(path, (*leading, *own), shape, (*chunks, *own.values()), _DTYPES.get(name, float))
     for group, dimensions in sizes.items():
         given = {name: variable for name, variable in design["coordinates"].items() if variable[0][0] in dimensions}
-        arrays.put(group, {name: ((name,), np.arange(size)) for name, size in dimensions.items()} | given)
+        draft.make_group(group)
+        draft.put(group, {name: ((name,), np.arange(size)) for name, size in dimensions.items()} | given)
+    draft.write()
     Ledger(location).put("layout", layout | {"arrays": list(design.get("by_draw", {}))})

@@ -9,32 +9,83 @@ from typing import Any
 
 from csemdist.errors import InputError
 from csemdist.store import records
+from csemdist.store.journal import Journal
 from csemdist.store.location import Location
+from csemdist.store.patience import require_visible
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LEDGER = "ledger"
 
 
 @dataclass(frozen=True)
 class Ledger:
-    """The records of one store, by name."""
+    """The records of one store, by name. Within a task, its journal answers before the store does."""
 
     location: Location
+    format_version: int = FORMAT_VERSION  # in which records are written
 
-    def get(self, name: str) -> Any:
-        """Read a record, which is None if it is absent or torn."""
+    def read(self, name: str) -> Any:
+        """Read a record as this machine sees it now. It is None if it is absent or torn."""
         content = self.location.read(f"{LEDGER}/{name}")
         return None if content is None else records.decode(content)
 
+    def get(self, name: str) -> Any:
+        """Give a record, or None if there is none."""
+        known = self._journal.look_up(name)
+        if known is None and self._journal.known and self.location.is_local:
+            # A task's worker may need this record later, and NFS would remember that it was looked for in vain.
+            folder, _, own = f"{LEDGER}/{name}".rpartition("/")
+            known = None if own in self.location.children(folder) else False
+        record = self.read(name) if known is None else self.require(name) if known else None
+        if record is not None:
+            self._journal.read.add(name)
+        return record
+
+    def has(self, name: str) -> bool:
+        known = self._journal.look_up(name)
+        return self.get(name) is not None if known is None else bool(known)
+
+    def require(self, name: str) -> Any:
+        """Give a record that has been written, waiting if it does not show on this machine yet."""
+        if isinstance(known := self._journal.look_up(name), bytes):
+            return records.decode(known)
+
+        def look() -> Any:
+            if (record := self.read(name)) is None and self.location.is_local:
+                # Opening the folder makes an NFS client forget that the file was absent.
+                self.location.children(f"{LEDGER}/{name}".rpartition("/")[0])
+            return record
+
+        return require_visible(look, f"the record {name}", self.location.url)
+
+    def encode(self, record: Any) -> bytes:
+        return records.encode(record, binary=self.format_version > 1)
+
     def put(self, name: str, record: Any, *, only_if_new: bool = False) -> bool:
-        return self.location.write(f"{LEDGER}/{name}", records.encode(record), only_if_new=only_if_new)
+        """Write a record. With `only_if_new`, the result is False if there is another of that name."""
+        self._journal.flush()
+        content = self.encode(record)
+        if written := self.location.write(f"{LEDGER}/{name}", content, only_if_new=only_if_new):
+            self._journal.note(name, content)
+        return written
 
     def names(self, folder: str) -> list[str]:
+        """List the records under a folder, relative to it."""
+        listed = [] if self._journal.complete else self.location.names(f"{LEDGER}/{folder}")
         # File managers and NFS leave hidden files.
-        return [name for name in self.location.names(f"{LEDGER}/{folder}") if "/." not in f"/{name}"]
+        found = {name: True for name in listed if "/." not in f"/{name}"} | self._journal.within(folder)
+        return [name for name, exists in found.items() if exists]
 
     def remove(self, name: str) -> None:
-        self.location.remove(f"{LEDGER}/{name}")
+        """Remove a record, or a folder of them."""
+        self._journal.flush()
+        inside = {*self.location.remove(f"{LEDGER}/{name}"), *self._journal.within(name)}
+        for own in [f"{name}/{own}" for own in inside] or [name]:
+            self._journal.note(own, False)
+
+    @property
+    def _journal(self) -> Journal:
+        return Journal.of(self.location.url)
 
 
 def root_attributes(location: Location) -> dict[str, Any] | None:
@@ -64,10 +115,10 @@ def require_store(location: Location) -> dict[str, Any]:
 
 def line_around(location: Location) -> Location | None:
     """Find the store of the survey line, if this is `sites/NAME` within one."""
-    line, attributes = Location(location.url.rsplit("/", 2)[0]), root_attributes(location) or {}
-    return (
-        line if "site" in attributes and (root_attributes(line) or {}).get("run_id") == attributes["run_id"] else None
-    )
+    folder, _, name = location.url.rpartition("/sites/")
+    if not folder or "/" in name or "site" not in (attributes := root_attributes(location) or {}):
+        return None
+    return Location(folder) if (root_attributes(Location(folder)) or {}).get("run_id") == attributes["run_id"] else None
 
 
 def refuse_site(location: Location) -> None:

@@ -1,23 +1,31 @@
-"""Where a store is: a path, or an s3:// URL. Its objects are read and written by name."""
+"""Where a store is: a path, or an s3:// URL. Its objects are read and written by name, through passing faults."""
 
-import contextlib
+import contextvars
 import os
-import uuid
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from importlib import import_module
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
-import fsspec
-
 from csemdist.errors import InputError
+from csemdist.store import disk
+from csemdist.store.patience import retried
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+CALLS_AT_ONCE = 64
+_SLOW_CALL = 0.002  # seconds of waiting, from which threads pay for themselves
 
 
 def store_url(store: str | os.PathLike[str]) -> str:
-    """The form in which a store's name travels and is logged."""
+    """Give the form in which a store's name travels and is logged. A path is resolved on this machine."""
     name = os.fspath(store).removeprefix("file://")
     if "://" not in name:
-        return os.path.abspath(os.path.expanduser(name))
+        return os.path.abspath(os.path.expanduser(name)).replace(os.sep, "/")
     parts = urlsplit(name)
     if "@" in name or parts.query or parts.fragment:  # the message must not repeat the secret
         raise InputError(
@@ -39,82 +47,56 @@ class Location:
     def is_local(self) -> bool:
         return "://" not in self.url
 
-    @cached_property
-    def _files(self) -> Any:
-        if self.is_local:
-            return fsspec.filesystem("file")
-        try:
-            return fsspec.filesystem("s3", use_listings_cache=False)
-        except ImportError:
-            raise InputError(f"{self.url}: S3 needs the package s3fs. Install csemdist with its [s3] extra.") from None
-
     def child(self, path: str) -> "Location":
         return Location(f"{self.url}/{path}") if path else self
 
-    def zarr(self, *, read_only: bool = False) -> Any:
-        from zarr.storage import FsspecStore, LocalStore
-
-        if self.is_local:
-            return LocalStore(self.url, read_only=read_only)
-        self._files  # noqa: B018  # for its message when s3fs is missing
-        return FsspecStore.from_url(self.url, {"use_listings_cache": False}, read_only=read_only)
-
     def read(self, name: str) -> bytes | None:
-        try:
-            return self._files.cat_file(f"{self.url}/{name}")
-        except (FileNotFoundError, NotADirectoryError):
-            return None
+        return self._call("read", name)
 
     def write(self, name: str, content: bytes, *, only_if_new: bool = False) -> bool:
-        """Readers see all of the content or none. Returns False if `only_if_new` and it was not new."""
-        path = f"{self.url}/{name}"
-        try:
-            if not self.is_local:
-                if only_if_new and self._files.exists(path):  # not every server honours a conditional write
-                    return False
-                self._files.pipe_file(path, content, mode="create" if only_if_new else "overwrite")
-                return True
-            os.makedirs(os.path.dirname(path), exist_ok=True)
-            _write_file(path, content, only_if_new)
-        except FileExistsError:
-            return False
-        return True
+        """Write one object. With `only_if_new`, the result is False if it exists and holds something else."""
+        # A write whose reply was lost finds its own work when it is tried again.
+        return self._call("write", name, content, only_if_new) or self.read(name) == content
 
     def names(self, folder: str = "") -> list[str]:
         """List all the objects under a folder, relative to it."""
-        root = self._files._strip_protocol(f"{self.url}/{folder}").rstrip("/") + "/"  # noqa: SLF001
-        if self.is_local:  # fsspec asks for each file's details, which is many times slower
-            found = [
-                f"{parent}/{name}".replace(os.sep, "/") for parent, _, names in os.walk(root[:-1]) for name in names
-            ]
-        else:
-            found = self._files.find(root)
-        return [path[len(root) :] for path in found if path.startswith(root) and not path.endswith(".partial")]
+        return self._call("names", folder)
+
+    def children(self, folder: str = "") -> list[str]:
+        """List the objects and folders that lie directly in a folder."""
+        return self._call("children", folder)
 
     def exists(self) -> bool:
         """Say whether anything is here. An empty folder does not count."""
-        return bool(self._files.exists(self.url) and (self._files.isfile(self.url) or self._files.ls(self.url)))
+        return self._call("exists", "")
 
     def has_parent(self) -> bool:
-        return bool(self._files.isdir(os.path.dirname(self.url) if self.is_local else urlsplit(self.url).netloc))
+        return self._call("has_parent", "")
 
-    def remove(self, name: str = "") -> None:
-        with contextlib.suppress(FileNotFoundError):
-            self._files.rm(f"{self.url}/{name}".rstrip("/"), recursive=True)
+    def remove(self, name: str = "") -> list[str]:
+        """Remove an object or a folder, and give the names that the folder held."""
+        # The root's metadata go last, so that a store which is half removed can still be overwritten.
+        inside = sorted(self.names(name), key="zarr.json".__eq__)
+        self._call("remove", name, inside)
+        return inside
 
+    def each(self, call: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """Make a call for each item. The calls overlap if this store is slow to answer."""
+        waiting, results = list(items)[::-1], []
+        while waiting and (self.is_local or len(waiting) == 1):
+            began, used = time.perf_counter(), time.thread_time()
+            results.append(call(waiting.pop()))
+            if time.perf_counter() - began - (time.thread_time() - used) > _SLOW_CALL:
+                break
+        if waiting:
+            with ThreadPoolExecutor(CALLS_AT_ONCE) as threads:
+                futures = [threads.submit(contextvars.copy_context().run, call, item) for item in reversed(waiting)]
+                try:
+                    results += [future.result() for future in futures]
+                finally:
+                    threads.shutdown(cancel_futures=True)
+        return results
 
-def _write_file(path: str, content: bytes, only_if_new: bool) -> None:
-    partial = f"{path}.{uuid.uuid4().hex}.partial"
-    try:
-        with open(partial, "wb") as file:
-            file.write(content)
-        if not only_if_new:
-            return os.replace(partial, path)
-        try:
-            os.link(partial, path)
-        except PermissionError:  # a file system without hard links
-            with open(path, "xb") as file:
-                file.write(content)
-    finally:
-        with contextlib.suppress(FileNotFoundError):
-            os.remove(partial)
+    def _call(self, function: str, name: str, *arguments: Any) -> Any:
+        backend = disk if self.is_local else import_module("csemdist.store.s3")
+        return retried(lambda: getattr(backend, function)(self.child(name).url, *arguments), backend.lasts, self.url)

@@ -7,10 +7,12 @@ import dask.array
 import numpy as np
 import xarray as xr
 
-from csemdist.store.chains import ChainStore, parts_of
+from csemdist.store.chains import ChainStore, earths_of
+from csemdist.store.chunks import Chunks, Grid
 from csemdist.store.ledger import LEDGER, require_store
 from csemdist.store.location import Location, store_url
 from csemdist.store.status import latest_snapshot
+from csemdist.store.zarr_store import ZarrStore
 
 _CHUNK_VALUES = 2_000_000  # in one Dask chunk
 
@@ -20,66 +22,107 @@ def open_tree(store: str | os.PathLike[str]) -> xr.DataTree:
     location = Location(store_url(store))
     require_store(location)
     state = latest_snapshot(location)["state"]
-    groups = xr.open_groups(
-        location.zarr(read_only=True), engine="zarr", consolidated=False, zarr_format=3, drop_variables=[LEDGER]
+    stores = {f"/{part}".rstrip("/"): chains for part, chains in earths_of(location).items()}
+    # The ledger is read first, since whatever it vouches for was written before it.
+    vouched = location.each(
+        lambda own: (own.draws_done(verify=state not in ("running", "done")), own.is_summarised()), stores.values()
     )
+    groups = _open_groups(location, stores)
     groups["/"].attrs["state"] = state
-    for part in parts_of(location):
-        _hide_unfinished(groups, f"/{part}".rstrip("/"), ChainStore(location.child(part), read_only=True), state)
+    for (root, chains), (done, summarised) in zip(stores.items(), vouched, strict=True):
+        _show_draws(groups, root, chains, done, Chunks(chains.location))
+        _hide_unfinished(groups, root, chains, state, summarised)
     return xr.DataTree.from_dict(groups)
 
 
-def _hide_unfinished(groups: dict[str, xr.Dataset], root: str, chains: ChainStore, state: str) -> None:
-    done, attributes = chains.draws_done(verify=state not in ("running", "done")), groups[root or "/"].attrs
+def open_finished(chains: ChainStore) -> xr.DataTree:
+    """Open one earth whose chains are known to be finished, waiting for whatever does not show on this machine yet."""
+    chains.wait_for_chains()
+    groups, done = _open_groups(chains.location, {"": chains}, "diagnostics"), [chains.layout["draws"]]
+    _show_draws(groups, "", chains, done * chains.layout["chains"], Chunks(chains.location, patient=True))
+    return xr.DataTree.from_dict(groups)
+
+
+def _open_groups(location: Location, stores: dict[str, ChainStore], skipped: str = "") -> dict[str, xr.Dataset]:
+    """The number of draws is the layout's, since the arrays are lengthened one by one when draws are added."""
+    store: Any = ZarrStore.fetched(location, skipped=skipped)
+    for root, chains in stores.items():
+        for path in chains.layout["arrays"]:
+            store.set_length(f"{root}/{path}".strip("/"), chains.layout["draws"])
+    groups = xr.open_groups(store, engine="zarr", consolidated=False, zarr_format=3, drop_variables=[LEDGER, "draw"])
+    return {
+        path: group.assign_coords(draw=np.arange(group.sizes["draw"])) if "draw" in group.dims else group
+        for path, group in groups.items()
+    }
+
+
+def _show_draws(groups: dict[str, xr.Dataset], root: str, chains: ChainStore, done: list[int], chunks: Chunks) -> None:
+    """Make each array of draws a Dask array that is blank past the draws that are `done`."""
     for path in chains.layout["arrays"]:
         group, _, name = path.rpartition("/")
         variable = groups[f"{root}/{group}"][name].variable
-        variable.data, variable.encoding = _finished_part(chains.arrays[path], done), {}
-    if not chains.layout["draws"] and chains.ledger.names("seconds"):
-        seconds = [chains.ledger.get(f"seconds/{chain}") or np.nan for chain in range(chains.layout["chains"])]
-        attributes["annealing_seconds"] = np.array(seconds)
+        grid = Grid(path, variable.shape, variable.encoding["chunks"], variable.dtype)
+        variable.data, variable.encoding = _finished_part(_Reader(chunks.knowing(grid), grid, np.array(done))), {}
+    if "divergences" in (stats := groups.get(f"{root}/sample_stats", xr.Dataset())) and "diverging" not in stats:
+        stats["diverging"] = stats["divergences"] > 0  # ArviZ looks for this, and a store of format 1 lacks it.
+
+
+def _hide_unfinished(
+    groups: dict[str, xr.Dataset], root: str, chains: ChainStore, state: str, summarised: bool
+) -> None:
+    attributes = groups[root or "/"].attrs
+    if not chains.layout["draws"] and np.isfinite(seconds := _seconds(chains)).any():
+        attributes["annealing_seconds"] = seconds
     if state != "done" and "draw" not in groups[f"{root}/{chains.group}"].dims:
         groups[f"{root}/{chains.group}"] = _finished_chains(groups[f"{root}/{chains.group}"], chains.intact_results())
-    if not (summarised := chains.is_summarised()):
+    if not summarised:
         groups.pop(f"{root}/diagnostics", None)
         if "/volume" in groups:
             groups["/volume"] = groups["/volume"].map(lambda array: xr.full_like(array, np.nan), keep_attrs=True)
     attributes["state"] = "done" if summarised and "site" in attributes else state
 
 
+def _seconds(chains: ChainStore) -> np.ndarray:
+    """Give each chain's CPU time, where it was noted. Format 1 may have it in a record of its own."""
+
+    def of_chain(chain: int) -> float:
+        noted = (chains.ledger.read(f"{chains.group}/{chain}") or {}).get("seconds")
+        return noted or chains.ledger.read(f"seconds/{chain}") or np.nan
+
+    return np.array(chains.location.each(of_chain, range(chains.layout["chains"])))
+
+
 def _finished_chains(results: xr.Dataset, done: list[int]) -> xr.Dataset:
     return results.isel(chain=done).load().reindex(chain=results["chain"])
 
 
-def _finished_part(array: Any, done: list[int]) -> dask.array.Array:
-    reader = _Reader(array, np.array(done))
+def _finished_part(reader: "_Reader") -> dask.array.Array:
     chains, draws, *rest = reader.shape
-    block, width = array.chunks[1], int(np.prod(rest))
+    block, width = reader.grid.chunks[1], int(np.prod(rest))
     along = min(draws, max(_CHUNK_VALUES // max(width, 1) // block, 1) * block)
     across = min(chains, max(_CHUNK_VALUES // max(width * along, 1), 1))
-    return dask.array.from_array(
-        reader, (across, along, *rest), name=False, fancy=False, meta=np.empty((0,) * reader.ndim)
-    )
+    meta = np.empty((0,) * reader.ndim, reader.dtype)
+    return dask.array.from_array(reader, (across, along, *rest), name=False, fancy=False, meta=meta)
 
 
 class _Reader:
     """An array of draws that never touches a chunk which no checkpoint vouches for."""
 
-    dtype = np.dtype(float)
-
-    def __init__(self, array: Any, done: np.ndarray) -> None:
-        self._array, self._done = array, done
-        self.shape: tuple[int, ...] = array.shape
-        self.ndim = len(self.shape)
+    def __init__(self, chunks: Chunks, grid: Grid, done: np.ndarray) -> None:
+        self._chunks, self.grid, self._done = chunks, grid, done
+        self.shape, self.ndim, self.dtype = grid.shape, len(grid.shape), grid.dtype
 
     def __getitem__(self, key: tuple[slice | int, ...]) -> np.ndarray:
-        key = (*key, *[slice(None)] * (self.ndim - len(key)))
+        key, path = (*key, *[slice(None)] * (self.ndim - len(key))), self.grid.path
         chains, draws = (np.atleast_1d(np.arange(size)[part]) for size, part in zip(self.shape, key[:2], strict=False))
-        if not draws.size or (self._done[chains] > draws.max()).all():
-            return self._array[key]
-        values = np.full((len(chains), draws.max() + 1 - draws.min(), *self.shape[2:]), np.nan)
-        for index, chain in enumerate(chains):
-            if (end := min(self._done[chain], draws.max() + 1)) > draws.min():
-                values[index, : end - draws.min()] = self._array[int(chain), draws.min() : end]
-        kept = (slice(None) if isinstance(part, slice) else 0 for part in key[:2])
-        return values[:, draws - draws.min()][(*kept, *key[2:])]
+        first, last = (int(draws.min()), int(draws.max()) + 1) if draws.size else (0, 0)
+        if chains.size and (np.diff(chains) == 1).all() and (self._done[chains] >= last).all():
+            values = self._chunks.read([path], (slice(int(chains[0]), int(chains[-1]) + 1), slice(first, last)))[path]
+        else:
+            values = self.grid.blank((len(chains), last - first, *self.shape[2:]))
+            for index, chain in enumerate(chains):
+                if (end := int(min(self._done[chain], last))) > first:
+                    values[index, : end - first] = self._chunks.read([path], (int(chain), slice(first, end)))[path]
+        if (np.diff(draws) != 1).any():
+            values = values[:, draws - first]
+        return values[(*(slice(None) if isinstance(part, slice) else 0 for part in key[:2]), *key[2:])]

@@ -65,27 +65,26 @@ Workspace = BaseWorkspace
 
 
 def plan(store, failed, threads):
-    done, draws = store.blocks_done(), store.layout["draws"]
+    done = store.blocks_done()
     lacking = {chain: sorted(set(store.block_ends()) - set(ends)) for chain, ends in enumerate(done)}
-    tasks = {chain: [Task("resample", (chain, end, draws)) for end in ends] for chain, ends in lacking.items()}
+    tasks = {chain: [Task("resample", (chain, end)) for end in ends] for chain, ends in lacking.items()}
     stage, sequences = "resample", of_chains(tasks, failed)
     if not sequences:
-        stage, sequences = ("done", []) if failed or store.is_summarised() else single("summarise", draws)
+        stage, sequences = ("done", []) if failed or store.is_summarised() else single("summarise")
     return Plan(stage, sequences, store.counts(), store.draws_done(verify=False))
 
 
-def resample(work, chain, end, draws):
-    store = work.store_with(draws)
-    levels = np.log10(np.abs(store.arrays["observed_data/observed"][...]))
+def resample(work, chain, end):
+    store = work.store
+    levels = np.log10(np.abs(store.read("observed_data/observed")))
     means = [work.rng(0, chain, draw).choice(levels, len(levels)).mean() for draw in range(store.block_start(end), end)]
-    work.check_wanted()
     store.save_block(chain, end, {f"{GROUP}/level": np.array(means)}, {})
     return {"chain": chain, "end": end}
 
 
-def summarise(work, draws):
-    store = work.store_with(draws)
-    store.save_summary({"level": float(store.arrays[f"{GROUP}/level"][...].mean())}, {})
+def summarise(work):
+    store = work.store
+    store.save_summary({"level": float(store.read(f"{GROUP}/level").mean())}, {})
 
 
 STAGES, COUNTED = {"resample": resample, "summarise": summarise}, {"resample": "draws"}

@@ -12,12 +12,13 @@ import numpy as np
 import psutil
 import pytest
 import xarray as xr
-from helpers import SMALL_JOB, assert_same_bits, cli, refusal, small_job, start, status_of, wait_for
+from helpers import ROOT, SMALL_JOB, assert_same_bits, cli, refusal, small_job, start, status_of, wait_for
 
 import csemdist
 from csemdist import Job, RunError
+from csemdist.kinds.layered.results.diagnostics import diagnose, measured
 
-# Each chain has two blocks, which are long enough for a test to stop the run between them.
+# The chains are long enough for a test to stop the run between them.
 LONGER = SMALL_JOB.replace("draws = 200", 'method = "metropolis"\ndraws = 700\nthin = 20\nwarmup = 20')
 
 
@@ -47,7 +48,7 @@ def test_the_store_opens_in_plain_xarray_without_a_warning(undisturbed):
     assert draws.sizes == {"chain": 4, "draw": 700, "layer": 3}
     assert (list(draws.top), list(draws.bottom)) == ([500, 1000, 1200], [1000, 1200, np.inf])
     assert json.loads(tree.attrs["job"])["seed"] == 3
-    assert tree.attrs["format_version"] == 1
+    assert tree.attrs["format_version"] == 2
     assert "numba" in json.loads(tree.attrs["versions"])
     assert tree.anneal.rms.dims == ("chain",)
     assert 0 < tree.sample_stats.operator_error.max() < 0.02
@@ -167,9 +168,9 @@ def test_a_chain_leaves_a_reduced_operator_that_is_off(job, undisturbed, tmp_pat
 
     store = shutil.copytree(undisturbed, tmp_path / "out.zarr")
     ledger = Ledger(Location(str(store)))
-    operator = ledger.get("operator")
-    operator[0][-1] *= 1.5
-    ledger.put("operator", operator)
+    operator = ledger.get("operator/0")
+    operator[-1] *= 1.5
+    ledger.put("operator/0", operator)
     ledger.remove("sample/0/700")
     tree = csemdist.resume(store, client=client, progress=False)
     assert ledger.get("sample/0/700")["full"]
@@ -216,3 +217,18 @@ def test_compiled_code_works_without_a_writable_cache(tmp_path):
     environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "file"), "NUMBA_CACHE_DIR": ""}
     code = "from csemdist.compiled import compiled; print(compiled(lambda x: x + 1)(1))"
     assert subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True).stdout == "2\n"
+
+
+def test_compiled_code_is_cached_on_a_disk_without_locks(tmp_path):
+    (tmp_path / "kernel.py").write_text("from csemdist.compiled import compiled\nadd = compiled(lambda x: x + 1)")
+    code = "import awkward; awkward.install('nowhere'); from kernel import add; "
+    code += "print(add(1), add(0.5), len(add.stats.cache_hits))"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": f"{ROOT}:{ROOT}/tests:{tmp_path}"}
+    outputs = [subprocess.check_output([sys.executable, "-c", code], env=environment, text=True) for _ in range(2)]
+    assert outputs == ["2 1.5 0\n", "2 1.5 2\n"]
+
+
+def test_the_summary_is_the_same_in_any_number_of_shares(undisturbed):
+    tree = csemdist.open(undisturbed)
+    shared = diagnose(tree, [measured(tree, share, 4) for share in range(4)])
+    xr.testing.assert_identical(shared, diagnose(tree))

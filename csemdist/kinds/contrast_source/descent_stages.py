@@ -25,7 +25,7 @@ class Workspace(BaseWorkspace):
 
     @cached_property
     def problem(self) -> ContrastProblem:
-        return ContrastProblem(self.job, VolumeInputs.restore(self.store.arrays.get, self.job))
+        return ContrastProblem(self.job, VolumeInputs.restore(self.store.read_group, self.job))
 
 
 def latest(ledger: Ledger, chain: int, iteration: int) -> tuple[int, Descent | None]:

@@ -74,11 +74,11 @@ def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
             sequences.append(TaskSequence(f"chain {chain}", tasks, essential=False))
     stage = "iterate"
     if not sequences:
-        stage, sequences = ("done", []) if failed or store.is_summarised() else single("summarise", 0)
+        stage, sequences = ("done", []) if failed or store.is_summarised() else single("summarise")
     return Plan(stage, sequences, store.counts() | {"draws": most}, done)
 
 
-def verify(work: Workspace, first: int, last: int, draws: int) -> None:
+def verify(work: Workspace, first: int, last: int) -> None:
     """Take each unfinished chain back to its last whole checkpoint."""
     ledger, batches = work.ledger, work.store.layout["batches"]
     ledger.remove("summary")  # The `volume` group has no checksums, and is soon written again.
@@ -161,7 +161,7 @@ def conclude(work: Workspace, chain: int, iteration: int) -> None:
         last, data = _iterate(work, chain, iteration), problem.data(problem.chains[chain].background)
         descent = descent_stages.latest(work.ledger, chain, iteration)[1]
         assert descent
-        history = np.full(store.arrays["contrast_source/history"].shape[1:], np.nan)
+        history = np.full((store.layout["iterations"] + 1, len(TERMS)), np.nan)
         conductivity, history[: iteration + 1] = problem.model_of(chain, descent.unknown).conductivity, last.history
         values: dict[str, Any] = {"sigma_h": conductivity[..., 0], "sigma_v": conductivity[..., 2], "history": history}
         values |= {"anomaly": data.anomaly, "predicted": descent.predicted}
@@ -188,36 +188,35 @@ def conclude(work: Workspace, chain: int, iteration: int) -> None:
         work.ledger.remove(f"{folder}/{chain}")
 
 
-def summarise(work: Workspace, draws: int) -> None:
+def summarise(work: Workspace) -> None:
     """Copy the best chain's model to the `volume` group, and write the verdict."""
-    arrays, error = work.store.arrays, work.problem.inputs.sounding.error
-    figures = {name: arrays[f"contrast_source/{name}"][...] for name in ("rms", "own_rms", "settled")}
+    store, error = work.store, work.problem.inputs.sounding.error
+    store.wait_for_chains()
+    figures = {name: store.read(f"contrast_source/{name}") for name in ("rms", "own_rms", "settled")}
     has_steps = "full_steps" in work.store.layout
-    figures["prior_term"] = arrays["contrast_source/prior_term"][...] if has_steps else 0 * figures["rms"]
+    figures["prior_term"] = store.read("contrast_source/prior_term") if has_steps else 0 * figures["rms"]
     best = ranked(figures["rms"], figures["prior_term"])[0]
-    volume = {name: arrays[f"contrast_source/{name}"][best] for name in MODEL_ARRAYS} | {"error": error}
+    volume = {name: store.read(f"contrast_source/{name}", best) for name in MODEL_ARRAYS} | {"error": error}
     work.check_wanted()
-    arrays.write({f"volume/{name}": values for name, values in volume.items()}, ())
+    store.chunks.write({f"volume/{name}": values for name, values in volume.items()}, ())
     most = work.store.layout.get("full_steps", 0)
-    steps = int(arrays["contrast_source/full_steps"][best]) if most else 0, most
+    steps = int(store.read("contrast_source/full_steps", best)) if most else 0, most
     work.store.save_summary(judge_contrast(best, Errors(error).rms(volume["anomaly"]), steps, **figures), {})
 
 
 def extend_iterations(store: ChainStore, iterations: int) -> None:
     """Make room for this many in each chain, and reopen those that had not settled. No chain may be running."""
-    path, settled = "contrast_source/history", store.arrays["contrast_source/settled"]
-    kept = {chain: store.arrays[path][chain] for chain in store.intact_results() if settled[chain]}
+    path, settled = "contrast_source/history", store.read("contrast_source/settled")
+    kept = {chain: store.read(path, chain) for chain in store.intact_results() if settled[chain]}
     store.ledger.remove("summary")
     store.location.remove("diagnostics")
     for chain in store.results().difference(kept):
         store.ledger.remove(f"contrast_source/{chain}")
-    chains, _, terms = store.arrays[path].shape
-    store.arrays[path].resize((chains, iterations + 1, terms))
-    store.arrays.put("contrast_source", {"iteration": (("iteration",), np.arange(iterations + 1))})
+    store.lengthen([path], "iteration", iterations + 1)
     for chain, history in kept.items():  # its checksum covers the empty rows too
-        longer, record = np.full((iterations + 1, terms), np.nan), store.ledger.get(f"contrast_source/{chain}")
+        longer, record = np.full((iterations + 1, len(TERMS)), np.nan), store.ledger.get(f"contrast_source/{chain}")
         longer[: len(history)] = history[: iterations + 1]
-        record["checksums"] |= store.arrays.write({path: longer}, (chain,))
+        record["checksums"] |= store.chunks.write({path: longer}, (chain,))
         store.ledger.put(f"contrast_source/{chain}", record)
     store.layout["iterations"] = iterations
     store.ledger.put("layout", store.layout)

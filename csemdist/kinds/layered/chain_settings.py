@@ -9,7 +9,7 @@ from csemdist.kinds.layered.inversion import Inversion
 from csemdist.kinds.layered.tables import Anneal, Sample, most_draws
 from csemdist.scheduling.forecast import Cost, Forecast
 
-_BLOCK_SECONDS = 1.5  # nominal; long beside the cost of a task, short beside a user's patience
+_BLOCK_SECONDS = 4.0  # nominal; long beside the cost of a write, short beside a user's patience
 _SET_UP_SECONDS = 3.0
 _BLOCK_SIZES = (1, 2, 5, 10, 20, 50, 100, 250, 500, 1000)
 
@@ -35,7 +35,7 @@ def ladder(inversion: Inversion) -> Ladder:
 
 
 def block_size(inversion: Inversion) -> int:
-    """Give the number of draws in one task. It follows from the job alone, never from a clock."""
+    """Give the number of draws in one chunk. It follows from the job alone, never from a clock."""
     seconds = _seconds_per_draw(inversion)
     return max([1, *(size for size in _BLOCK_SIZES if size * seconds <= _BLOCK_SECONDS)])
 

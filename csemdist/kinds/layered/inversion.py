@@ -51,9 +51,18 @@ class Inversion(ABC):
     def seconds_per_forward(self) -> float:
         """A nominal figure that depends on the job alone; it sets the length of a block."""
 
-    @abstractmethod
+    @property
+    def band_count(self) -> int:
+        """The number of parts of the operator, which can be built side by side."""
+        return 0
+
+    def build_band(self, index: int) -> Any:
+        """Build one part of the operator. The result is arrays in lists, so it can be stored."""
+        raise IndexError(index)
+
     def build_operator(self) -> Any:
-        """Do the costly preparation that all chains share. The result is arrays in lists, so it can be stored."""
+        """Do the costly preparation that all chains share."""
+        return [self.build_band(index) for index in range(self.band_count)]
 
     @abstractmethod
     def posterior(self, operator: Any | None) -> Posterior:

@@ -90,9 +90,6 @@ class LineSourceInversion(Inversion):
     def seconds_per_forward(self) -> float:
         return 1e-7 * self.data_count * self.model.capacity
 
-    def build_operator(self) -> Any:
-        return []
-
     def source(self) -> LineSource:
         return LineSource.of(**self.data, layer_count=self.model.capacity)
 

@@ -85,17 +85,23 @@ class CsemInversion(Inversion):
         data = self.job.data
         return float(self.sounding.numbers.sum() + 1) if data.inflate_errors and not data.unknown_noise else np.inf
 
-    def build_operator(self) -> Operator:
-        earths, error = self.scattered(_TRAINING + _VALIDATION), self.sounding.error
-        if (
-            phases := self.sounding.measured == Measured.PHASE
-        ).any():  # their errors are relative to unknown amplitudes
-            error = error * np.where(phases, np.percentile(np.abs(self.predict(None, earths[:_TRIALS])), 20, axis=0), 1)
+    @property
+    def band_count(self) -> int:
+        return len(self.frequencies)
+
+    def build_band(self, index: int) -> Band:
+        band, (earths, error) = self.full_operator[index], self._examples
         with one_thread():
-            return [
-                reduce_band(band, Examples(*np.split(responses(band, earths), [_TRAINING])), error[band.rows])
-                for band in self.full_operator
-            ]
+            return reduce_band(band, Examples(*np.split(responses(band, earths), [_TRAINING])), error[band.rows])
+
+    @cached_property
+    def _examples(self) -> tuple[np.ndarray, np.ndarray]:
+        """The earths on which the operator is reduced, and the error in the field that each datum allows."""
+        earths, error = self.scattered(_TRAINING + _VALIDATION), self.sounding.error
+        phases = self.sounding.measured == Measured.PHASE
+        if phases.any():  # Their errors are relative to unknown amplitudes.
+            error = error * np.where(phases, np.percentile(np.abs(self.predict(None, earths[:_TRIALS])), 20, axis=0), 1)
+        return earths, error
 
     def fitting(self, operator: Any | None, layer_count: int) -> Kernel:
         bands = self._bands(operator)

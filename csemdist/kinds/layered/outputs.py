@@ -31,6 +31,8 @@ def of_block(
     """Give one block's arrays. Their dimensions are those that follow `chain` and `draw`."""
     posterior = inversion.model.variables(draws) | assessment.variables
     stats = figures | {"rms": assessment.rms, "operator_error": assessment.operator_error}
+    if "divergences" in figures:  # ArviZ marks the draws for which this is true.
+        stats["diverging"] = figures["divergences"] > 0
     return {f"posterior/{name}": variable for name, variable in posterior.items()} | {
         f"sample_stats/{name}": ((), values) for name, values in stats.items()
     }

@@ -8,73 +8,80 @@ from typing import Any
 import numpy as np
 
 from csemdist.chains import anneal as annealer
-from csemdist.chains import tuning as tuner
-from csemdist.chains.chain import Draws, State, Tuning, advance
+from csemdist.chains.chain import State, advance
 from csemdist.chains.posterior import evaluate
 from csemdist.errors import RunError
-from csemdist.kinds.layered import chain_settings, outputs
+from csemdist.kinds.layered import chain_settings, outputs, tuning_stages
 from csemdist.kinds.layered.tables import most_draws
-from csemdist.kinds.layered.workspace import Workspace
+from csemdist.kinds.layered.workspace import ANNEAL, ASSESS, SAMPLE, Workspace
 from csemdist.limits import OPERATOR_TOLERANCE
 from csemdist.models.parameters import inside
 from csemdist.scheduling.tasks import Plan, Task, TaskSequence, of_chains, single
 from csemdist.store.chains import ChainStore
+from csemdist.store.journal import Journal
 
 _SAMPLER_VERSION = 2  # raise it with any change that gives a seed other draws
-
-_ANNEAL, _TUNE, _SAMPLE, _ASSESS = range(4)  # The random streams.
+_DRAWS_PER_SHARE = 100_000  # of all chains; about a second of the summary's work
+_MOST_SHARES = 16  # Each reads all the draws.
 
 
 def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
     """Say what the store still lacks, as the tasks of the first stage that is unfinished."""
-    done = store.blocks_done()
-    return Plan(*_next_work(store, done, failed), store.counts(), [max([0, *ends]) for ends in done])
+    checkpoints = store.checkpoints()
+    reached = [max([0, *ends]) for ends in store.blocks_done(checkpoints)]
+    return Plan(*_next_work(store, checkpoints, reached, failed, threads), store.counts(), reached)
 
 
-def _next_work(store: ChainStore, done: list[list[int]], failed: set[str]) -> tuple[str, list[TaskSequence]]:
+def _next_work(
+    store: ChainStore, checkpoints: dict[int, set[int]], reached: list[int], failed: set[str], threads: int
+) -> tuple[str, list[TaskSequence]]:
     ledger, count, draws = store.ledger, store.layout["chains"], store.layout["draws"]
-    if ledger.get("operator") is None:
+    if "bands" not in store.layout and not ledger.has("operator"):
         return single("operator")
+    if bands := [band for band in range(store.layout.get("bands", 0)) if not ledger.has(f"operator/{band}")]:
+        return "operator", [TaskSequence("operator", [[Task("operator", (band,)) for band in bands]])]
     annealed = store.results()
     if sequences := of_chains(
         {chain: [Task("anneal", (chain,))] for chain in range(count) if chain not in annealed}, failed
     ):
         return "anneal", sequences
-    if draws and annealed and ledger.get("tuning") is None:
-        rounds = next(number for number in range(1000) if ledger.get(f"tune/{number}") is None)
-        pilots = [
-            pilot for pilot in range(tuner.PILOTS) if rounds and ledger.get(f"pilot/{rounds - 1}/{pilot}") is None
-        ]
-        if pilots:
-            return "tune", [TaskSequence(f"pilot {pilot}", [Task("pilot", (rounds - 1, pilot))]) for pilot in pilots]
-        return single("tune", rounds)
-    ends = store.block_ends()
-    lacking = {chain: sorted(set(ends).difference(done[chain])) for chain in sorted(annealed)}
+    if draws and annealed and not ledger.has("tuning"):
+        return "tune", [TaskSequence("tune", tuning_stages.coming(ledger, sorted(annealed)))]
+    sizes = {end: end - store.block_start(end) for end in store.block_ends()}
     tasks = {
-        chain: [Task("sample" if end > 0 else "warmup", (chain, end, draws, max([0, *done[chain]]))) for end in own]
-        for chain, own in lacking.items()
+        chain: [
+            Task("sample" if end > 0 else "warmup", (chain, end, reached[chain]), size=size)
+            for end, size in sizes.items()
+            if end not in checkpoints[chain]
+        ]
+        for chain in sorted(annealed)
     }
     if sequences := of_chains(tasks, failed):
         return "sample", sequences
     if not failed and not store.is_summarised():
-        return single("summarise", draws)
+        shares = min(threads, count * draws // _DRAWS_PER_SHARE, _MOST_SHARES)
+        if shares < 2:
+            return single("summarise", 0)
+        measuring = [Task("measure", (share, shares)) for share in range(shares)]
+        return "summarise", [TaskSequence("summarise", [measuring, Task("summarise", (shares,))])]
     if fault := (ledger.get("summary") or {}).get("fault"):
         raise RunError(fault)
     return "done", []
 
 
-def operator(work: Workspace) -> None:
-    """Build the reduced forward operator, which every later task reads."""
-    built = work.inversion.build_operator()
-    work.check_wanted()
-    work.ledger.put("operator", built)
+def operator(work: Workspace, band: int | None = None) -> None:
+    """Build one frequency's part of the reduced forward operator or, for a store of format 1, all of it."""
+    if band is None:
+        work.store.save_record("operator", work.inversion.build_operator())
+    else:
+        work.store.save_record(f"operator/{band}", work.inversion.build_band(band))
 
 
 def anneal(work: Workspace, chain: int) -> dict[str, Any]:
     """Find one chain's best model, which is also where its sampling starts."""
     inversion, options, began = work.inversion, chain_settings.annealing(work.inversion), time.thread_time()
     for full in (False, True):  # the full operator takes over if the reduced one is off at the result
-        posterior, rng, start = work.posterior(full=full), work.rng(_ANNEAL, chain), inversion.start()
+        posterior, rng, start = work.posterior(full=full), work.rng(ANNEAL, chain), inversion.start()
         if start is None:
             annealed = annealer.anneal(posterior, inversion.model, inversion.data_count, options, rng)
         else:
@@ -84,55 +91,20 @@ def anneal(work: Workspace, chain: int) -> dict[str, Any]:
             break
     lp = float(np.subtract(*evaluate(posterior, annealed.x)))
     variables = outputs.of_annealing(inversion, annealed, lp, assessment)
-    work.check_wanted()
-    if not work.job.sample:  # a clock's reading is kept apart from the results, which repeat bit for bit
-        work.ledger.put(f"seconds/{chain}", time.thread_time() - began)
     # Samplers work in unbounded coordinates, so they start a little way off any bound that the polish reached.
     start = inside(annealed.x, posterior.lower, posterior.upper, 1e-6)
     start = start if evaluate(posterior, start)[0] > -math.inf else annealed.x
-    work.store.save_result(chain, {path: values for path, (_, values) in variables.items()}, {"x": start, "lp": lp})
+    record = {"x": start, "lp": lp} | ({} if work.job.sample else {"seconds": time.thread_time() - began})
+    work.store.save_result(chain, {path: values for path, (_, values) in variables.items()}, record)
     return {"chain": chain, "rms": assessment.rms.tolist()}
 
 
-def tune(work: Workspace, number: int) -> None:
-    """Set up round `number` of the pilots, from the annealed models or from the round before."""
-    if number:
-        before = work.require(f"tune/{number - 1}")
-        pilots = [work.require(f"pilot/{number - 1}/{pilot}") for pilot in range(tuner.PILOTS)]
-        results = [(Tuning(*tuning), Draws(*draws)) for tuning, draws in pilots]
-        donor = before["donor"]
-        new = tuner.next_round(work.posterior(), work.method, work.ladder, _round(before), results)
-    else:
-        annealed = [work.ledger.get(f"anneal/{chain}") or {"lp": np.nan} for chain in range(work.job.chains)]
-        lp = np.array([record["lp"] for record in annealed])
-        donor = tuner.usable_starts(lp)
-        starts = np.array([annealed[chain]["x"] for chain in donor])
-        new = tuner.first_round(work.posterior(), work.method, work.ladder, starts, lp[donor])
-    work.check_wanted()
-    work.ledger.put(f"tune/{number}" if new.draws else "tuning", new._asdict() | {"donor": donor})
-
-
-def pilot(work: Workspace, number: int, index: int) -> None:
-    """Run one pilot chain for one round, adapting its steps."""
-    current = _round(work.require(f"tune/{number}"))
-    state = State.start(current.x[index], work.rng(_TUNE, index, number))
-    draws = advance(work.posterior(), work.method, current.tuning, state, current.draws, adapt=True)
-    work.check_wanted()
-    work.ledger.put(f"pilot/{number}/{index}", (current.tuning, draws))
-
-
-def _round(record: dict[str, Any]) -> tuner.Round:
-    return tuner.Round(Tuning(*record["tuning"]), record["x"], record["number"])
-
-
-def sample(work: Workspace, chain: int, end: int, draws: int, reached: int) -> dict[str, Any]:
+def sample(work: Workspace, chain: int, end: int, reached: int) -> dict[str, Any]:
     """Advance one chain by the block that ends at `end`. A block that ends at 0 or before is warm-up.
 
     The chain had `reached` so many draws when this was planned. If draws were added, that may be within the block.
     """
-    store, (tuning, donor) = work.store_with(draws), work.tuned
-    if done := store.checkpoint(chain, end):
-        return done["digest"]
+    store, (tuning, donor) = work.store, work.tuned
     start = store.block_start(end)
     # Taken again from its start, a short block has the very bits of a longer run. But the draws that another version
     # of the sampler made would then be replaced, so the chain goes on after those.
@@ -146,38 +118,51 @@ def sample(work: Workspace, chain: int, end: int, draws: int, reached: int) -> d
                 continue
         else:
             x = work.require(f"anneal/{donor[chain]}")["x"]
-            state = State.start(np.tile(x, (len(tuning.betas), 1)), work.rng(_SAMPLE, chain))
+            state = State.start(np.tile(x, (len(tuning.betas), 1)), work.rng(SAMPLE, chain))
         block = advance(work.posterior(full=full), work.method, tuning, state, end - first)
         if end <= 0:
             break
         assessment = work.inversion.assess(
-            None if full else work.operator, block.x[:, 0], work.rng(_ASSESS, chain, first)
+            None if full else work.operator, block.x[:, 0], work.rng(ASSESS, chain, first)
         )
         if assessment.operator_error.max() <= OPERATOR_TOLERANCE:
             break
     variables = outputs.of_block(work.inversion, block.x[:, 0], block.figures, assessment) if end > 0 else {}
     values = {path: array for path, (_, array) in variables.items()}
     if first > start:
-        values = {path: np.concatenate([store.arrays[path][chain, start:first], own]) for path, own in values.items()}
+        values = {path: np.concatenate([kept, values[path]]) for path, kept in store.read_block(chain, first).items()}
     digest = outputs.digest_of(chain, start, end, values)
     record = {"state": state.to_record(), "full": full, "digest": digest}
-    work.check_wanted()
     store.save_block(chain, end, values, record | ({"sampler": _SAMPLER_VERSION} if first == start else {}))
     return digest
 
 
-def summarise(work: Workspace, draws: int) -> None:
-    """Write the diagnostics and the verdict, or add draws if `target_ess` has not been reached."""
+def measure(work: Workspace, share: int, shares: int) -> None:
+    """Work out the statistics of some of the unknowns, for the summary."""
+    from csemdist.kinds.layered.results.diagnostics import measured
+    from csemdist.store.tree import open_finished
+
+    name = f"measures/{work.store.layout['draws']}/{shares}/{share}"
+    work.store.save_record(name, measured(open_finished(work.store), share, shares))
+
+
+def summarise(work: Workspace, shares: int) -> None:
+    """Write the diagnostics and the verdict, or add draws if `target_ess` has not been reached.
+
+    The statistics have been measured in this many `shares`, or not yet if there are none.
+    """
     from csemdist.kinds.layered.results.diagnostics import diagnose
     from csemdist.kinds.layered.results.verdict import operator_fault, worst
-    from csemdist.store.tree import open_tree
+    from csemdist.store.tree import open_finished
 
-    store, options = ChainStore(work.store.location), work.job.sample
-    if store.layout["draws"] != draws:
-        return
-    tree = open_tree(store.location.url)
-    result = diagnose(tree)
+    store, options = ChainStore(work.location), work.job.sample
+    draws = store.layout["draws"]
+    measures = work.location.each(work.require, [f"measures/{draws}/{shares}/{share}" for share in range(shares)])
+    result = diagnose(open_finished(store), measures, is_finished=True)
     work.check_wanted()
+    if (stored := store.ledger.read("layout"))["draws"] > draws:  # This task has been done before, and added draws.
+        Journal.of(work.location.url).note("layout", store.ledger.encode(stored))
+        return
     fault = operator_fault(result.attrs["operator_error"])
     if options and options.target_ess and not fault and not result.attrs["converged"]:
         factor = np.clip(np.nan_to_num(1.2 * options.target_ess / worst(result)["ess_bulk"], nan=4), 1.5, 4)
@@ -194,9 +179,9 @@ COUNTED = {"anneal": "chains", "sample": "draws"}
 STAGES: dict[str, Callable[..., Any]] = {
     "operator": operator,
     "anneal": anneal,
-    "tune": tune,
-    "pilot": pilot,
+    **tuning_stages.STAGES,
     "warmup": sample,
     "sample": sample,
+    "measure": measure,
     "summarise": summarise,
 }

@@ -36,7 +36,7 @@ def _design(inversion: Inversion) -> tuple[dict[str, Any], int]:
     assessment = inversion.assess(None, x[None], rng)
     by_chain = outputs.of_annealing(inversion, Annealed(x, np.ones(TRACE_LENGTH), 0, 0.0), 0.0, assessment)
     by_draw: Variables = {}
-    layout, draws = {"chains": job.chains, "draws": 0, "warmup": 0, "block": 0}, 0
+    layout, draws = {"chains": job.chains, "draws": 0, "warmup": 0, "block": 0, "bands": inversion.band_count}, 0
     if job.sample:
         by_draw = outputs.of_block(inversion, x[None], {name: np.zeros(1) for name in method.figures}, assessment)
         layout |= {"draws": job.sample.draws, "warmup": method.warmup, "block": chain_settings.block_size(inversion)}

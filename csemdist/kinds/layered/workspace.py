@@ -15,6 +15,9 @@ from csemdist.kinds.layered.problem import inversion_class
 from csemdist.kinds.layered.tables import Job
 from csemdist.scheduling.workspace import BaseWorkspace
 
+ANNEAL, TUNE, SAMPLE, ASSESS = range(4)  # The random streams.
+_GROUPS = "observed_data", "constant_data"
+
 
 class Workspace(BaseWorkspace):
     """The inversion, its operator and its tuning, each read from the store when a task first needs it."""
@@ -23,7 +26,7 @@ class Workspace(BaseWorkspace):
 
     @cached_property
     def inversion(self) -> Inversion:
-        groups = {group: self.store.arrays.get(group) for group in ("observed_data", "constant_data")}
+        groups = dict(zip(_GROUPS, self.location.each(self.store.read_group, _GROUPS), strict=True))
         return inversion_class(self.job).restore(self.job, groups)
 
     @cached_property
@@ -36,7 +39,9 @@ class Workspace(BaseWorkspace):
 
     @cached_property
     def operator(self) -> Any:
-        return self.require("operator")
+        if "bands" not in self.store.layout:  # A store of format 1 has them all in one record.
+            return self.require("operator")
+        return self.location.each(self.require, [f"operator/{band}" for band in range(self.store.layout["bands"])])
 
     @cached_property
     def tuned(self) -> tuple[Tuning, np.ndarray]:
@@ -45,6 +50,7 @@ class Workspace(BaseWorkspace):
         return Tuning(*record["tuning"]), record["donor"]
 
     def posterior(self, *, full: bool = False) -> Posterior:
+        """Give this thread's own posterior, since one holds work space."""
         own: dict[Any, Posterior] = self._threads.__dict__
         if full not in own:
             own[full] = self.inversion.posterior(None if full else self.operator)

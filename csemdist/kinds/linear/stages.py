@@ -23,21 +23,21 @@ class Workspace(BaseWorkspace):
 
     @cached_property
     def problem(self) -> LinearProblem:
-        return LinearProblem(self.job, VolumeInputs.restore(self.store.arrays.get, self.job))
+        return LinearProblem(self.job, VolumeInputs.restore(self.store.read_group, self.job))
 
 
 def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
     """Say what the store still lacks."""
-    done, draws = store.blocks_done(), store.layout["draws"]
+    done = store.blocks_done()
     lacking = (sorted(set(store.block_ends()).difference(ends)) for ends in done)
-    tasks = {chain: [Task("perturb", (chain, end, draws)) for end in ends] for chain, ends in enumerate(lacking)}
+    tasks = {chain: [Task("perturb", (chain, end)) for end in ends] for chain, ends in enumerate(lacking)}
     sequences = of_chains(tasks, failed)
-    if store.ledger.get("estimate") is None:
+    if not store.ledger.has("estimate"):
         stage, sequences = single("invert")
     elif sequences:
         stage = "perturb"
     else:
-        stage, sequences = ("done", []) if failed or store.is_summarised() else single("summarise", draws)
+        stage, sequences = ("done", []) if failed or store.is_summarised() else single("summarise")
     return Plan(stage, sequences, store.counts(), [max([0, *ends]) for ends in done])
 
 
@@ -50,15 +50,14 @@ def invert(work: Workspace) -> None:
         record |= problem.corrected(estimate)._asdict()
     else:
         record["field"] = problem.full_change(problem.inversion.polarisation.conductivity(estimate.fit.model))
-    work.check_wanted()
-    work.ledger.put(
+    work.store.save_record(
         "estimate", record | {"fit": record["fit"]._asdict(), "predicted": problem.predicted(record["field"])}
     )
 
 
-def perturb(work: Workspace, chain: int, end: int, draws: int) -> dict[str, Any]:
+def perturb(work: Workspace, chain: int, end: int) -> dict[str, Any]:
     """Make one block of a chain's Monte Carlo draws, with the estimate's weight and matrix."""
-    problem, store, estimate = work.problem, work.store_with(draws), work.require("estimate")
+    problem, store, estimate = work.problem, work.store, work.require("estimate")
     monte_carlo, fit = problem.monte_carlo(estimate["shares"]), Fit(**estimate["fit"])
     streams = (work.rng(_PERTURB, chain, draw) for draw in range(store.block_start(end), end))
     if _is_corrected(work):
@@ -66,14 +65,13 @@ def perturb(work: Workspace, chain: int, end: int, draws: int) -> dict[str, Any]
         models = [monte_carlo.of_all_errors(corrected, rng)[:, 2] for rng in streams]
     else:
         models = [monte_carlo.of_noise(fit, rng)[:, 2] for rng in streams]
-    work.check_wanted()
     store.save_block(chain, end, {"monte_carlo/sigma_v": np.reshape(models, (-1, *problem.grid.shape))}, {})
     return {"chain": chain, "end": end}
 
 
-def summarise(work: Workspace, draws: int) -> None:
+def summarise(work: Workspace) -> None:
     """Write the `volume` group and the verdict."""
-    problem, store, estimate = work.problem, work.store_with(draws), work.require("estimate")
+    problem, store, estimate = work.problem, work.store, work.require("estimate")
     polarisation, fit, errors = problem.inversion.polarisation, estimate["fit"], problem.inversion.errors
     conductivity = polarisation.conductivity(fit["model"])
     cells = {
@@ -91,7 +89,7 @@ def summarise(work: Workspace, draws: int) -> None:
         work.job, volume, fit, curve, estimate["singular"], errors, problem.unexplained, _is_corrected(work)
     )
     work.check_wanted()
-    store.arrays.write({f"volume/{name}": values for name, values in volume.items()}, ())
+    store.chunks.write({f"volume/{name}": values for name, values in volume.items()}, ())
     store.save_summary(figures, {f"trial_{name}": (("trial",), values) for name, values in curve._asdict().items()})
 
 
@@ -100,10 +98,10 @@ def _is_corrected(work: Workspace) -> bool:
     return work.store.layout.get("corrected", False)
 
 
-def verify(work: Workspace, first: int, last: int, draws: int) -> None:
+def verify(work: Workspace, first: int, last: int) -> None:
     """Check these chains' draws, and have the summary written again."""
     work.ledger.remove("summary")  # The `volume` group has no checksums, and is soon written again.
-    worker.verify(work, first, last, draws)
+    worker.verify(work, first, last)
 
 
 COUNTED = {"perturb": "draws"}

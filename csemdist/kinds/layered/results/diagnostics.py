@@ -2,13 +2,14 @@
 
 import json
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis.convergence import convergence, is_nested, mean_error, superchains
+from csemdist.analysis.convergence import described, is_nested, mean_error, superchains
 from csemdist.analysis.draws import columns, finished_draws, here, rectangle
 from csemdist.errors import InputError
 from csemdist.kinds.layered.results import verdict
@@ -19,6 +20,15 @@ from csemdist.survey.earth import Stack
 
 STATISTICS = ("mean", "sd", "p05", "p50", "p95", "r_hat", "ess_bulk", "ess_tail")
 _OF_VARYING_MEANING = ("interface", "unit", "resistor", "gaussian")  # the third of one draw is not that of the next
+_TOTALS = {
+    "operator_error": "max",
+    **dict.fromkeys(("divergences", "nonfinite", "round_trips", "rollbacks"), "sum"),
+    "acceptance_rate": "mean",
+    "frechet_error": "max",
+}
+_HELD_BYTES = 100e6  # Fewer draws than this are read only once.
+
+Measures = dict[str, np.ndarray]  # By unknown: (column, statistic).
 
 
 def diagnostics(tree: xr.DataTree) -> xr.Dataset:
@@ -26,57 +36,78 @@ def diagnostics(tree: xr.DataTree) -> xr.Dataset:
     return tree.diagnostics.to_dataset() if "diagnostics" in tree.children else diagnose(tree)
 
 
-def diagnose(tree: xr.DataTree) -> xr.Dataset:
-    """Work out the group from the chains and draws that are finished."""
+def diagnose(tree: xr.DataTree, measures: Sequence[Measures] = (), *, is_finished: bool = False) -> xr.Dataset:
+    """Work out the group from the chains and draws that are finished. `measures` are all the shares of `measured`."""
     if "posterior" not in tree.children:
         return diagnose_annealing(tree)
-    done = finished_draws(tree)
+    sizes = tree["posterior"].sizes
+    done = np.full(sizes["chain"], sizes["draw"]) if is_finished else finished_draws(tree)
     chains, draws = rectangle(done)
     result = xr.Dataset(coords={"statistic": np.array(STATISTICS, object)})
-    complete = int(done.min() == tree["posterior"].sizes["draw"])
-    result.attrs = {"chains": len(chains), "draws": draws, "complete": complete}
+    result.attrs = {"chains": len(chains), "draws": draws, "complete": int(done.min() == sizes["draw"])}
     if draws:
         used = {"chain": chains if len(chains) < len(done) else slice(None), "draw": slice(draws)}
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            result = _measure(tree, used, result)
+            result = _measure(tree, used, result, measures)
     return result.assign_attrs(verdict.judge(result, json.loads(tree.attrs["job"])))
 
 
-def _measure(tree: xr.DataTree, used: dict[str, Any], result: xr.Dataset) -> xr.Dataset:
-    posterior, stats = (tree.children[group].to_dataset().isel(used) for group in ("posterior", "sample_stats"))
-    nested = is_nested(posterior.sizes["chain"], posterior.sizes["draw"])
-    groups = superchains(tree.anneal.lp.values[used["chain"]]) if nested else None
-    moved = np.zeros(posterior.sizes["chain"])
-    for name, array in {**posterior.data_vars, "rms": stats["rms"]}.items():
-        if set(array.dims) & set(_OF_VARYING_MEANING):
-            continue
-        rows = []
-        for values in columns(array):
-            rows.append(
-                [values.mean(), values.std(), *np.quantile(values, [0.05, 0.5, 0.95]), *convergence(values, groups)]
-            )
-            if name == "rms":
-                moved = np.mean(values[:, 1:] != values[:, :-1], axis=1)
-        template = array.isel(chain=0, draw=0, drop=True)
-        table = np.reshape(rows, (*template.shape, len(STATISTICS)))
-        result[name] = xr.DataArray(table, dims=(*template.dims, "statistic"), coords=template.coords)
+def measured(tree: xr.DataTree, share: int, shares: int) -> Measures:
+    """Give the statistics of every `shares`-th column of each unknown in a finished run, from the column `share` on."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return _statistics(_unknowns(tree["posterior"].to_dataset()), tree.anneal.lp.values, slice(share, None, shares))
 
+
+def _unknowns(posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+    return {str(name): own for name, own in posterior.data_vars.items() if not set(own.dims) & set(_OF_VARYING_MEANING)}
+
+
+def _statistics(arrays: dict[str, xr.DataArray], start: np.ndarray, chosen: slice = slice(None)) -> Measures:
+    """`start` is ln density of each chain's annealed model."""
+    measures = {}
+    for name, array in arrays.items():
+        groups = superchains(start) if is_nested(array.sizes["chain"], array.sizes["draw"]) else None
+        rows = [[own.mean(), own.std(), *described(own, groups)] for own in columns(array, chosen)]
+        measures[name] = np.reshape(rows, (-1, len(STATISTICS)))
+    return measures
+
+
+def _measure(tree: xr.DataTree, used: dict[str, Any], result: xr.Dataset, shares: Sequence[Measures]) -> xr.Dataset:
+    posterior, stats = (tree.children[group].to_dataset().isel(used) for group in ("posterior", "sample_stats"))
+    nested, start = is_nested(posterior.sizes["chain"], posterior.sizes["draw"]), tree.anneal.lp.values[used["chain"]]
+    posterior = here(posterior) if posterior.nbytes < _HELD_BYTES else posterior
+    unknowns, rms = _unknowns(posterior), here(stats["rms"])
+    shares = shares or [_statistics(unknowns, start)]
+    for name, array in (unknowns | {"rms": rms}).items():
+        template = array.isel(chain=0, draw=0, drop=True)
+        table = np.empty((template.size, len(STATISTICS)))
+        parts = [_statistics({name: rms}, start)] if name == "rms" else shares
+        for share, measures in enumerate(parts):
+            table[share :: len(parts)] = measures[name]
+        result[name] = xr.DataArray(
+            table.reshape(*template.shape, -1), dims=(*template.dims, "statistic"), coords=template.coords
+        )
+
+    moved = np.mean(rms.values[:, 1:] != rms.values[:, :-1], axis=1)
     result["stuck"] = xr.DataArray((moved < 0.02).astype(float), coords={"chain": posterior["chain"]})
-    result.attrs |= {"nested": int(nested), "operator_error": min(float(here(stats["operator_error"].max())), 1e300)}
-    counts = ("divergences", "nonfinite", "round_trips", "rollbacks")
-    result.attrs |= {name: int(here(stats[name].sum())) for name in counts if name in stats}
-    result.attrs["acceptance_rate"] = float(here(stats["acceptance_rate"].mean()))
-    if "frechet_error" in stats:
-        result.attrs["frechet_error"] = float(here(stats["frechet_error"].max()))
+    result.attrs |= {"nested": int(nested), **_totals(stats)}
     if "anneal" in tree.children:
         modes = annealed_modes(tree)
         label = nearest_mode(posterior["log10_rho"], modes)
         result["mode_log10_rho"] = (("mode", "layer"), modes)
-        shares = np.column_stack([np.mean(label == mode, axis=1) for mode in range(len(modes))])
-        result["mode_share"] = (("chain", "mode"), shares)
+        by_chain = np.column_stack([np.mean(label == mode, axis=1) for mode in range(len(modes))])
+        result["mode_share"] = (("chain", "mode"), by_chain)
         errors = [mean_error((label == mode).astype(np.float32)) for mode in range(len(modes))]
         result["mode_share_error"] = ("mode", errors)
     return result
+
+
+def _totals(stats: xr.Dataset) -> dict[str, float]:
+    """Reduce each of the sampler's figures to one number. Threads let the reads from a slow store overlap."""
+    lazy = xr.Dataset({name: getattr(stats[name], how)() for name, how in _TOTALS.items() if name in stats})
+    totals = lazy.compute(scheduler="threads", num_workers=len(_TOTALS))
+    found = {name: (int if how == "sum" else float)(totals[name]) for name, how in _TOTALS.items() if name in totals}
+    return found | {"operator_error": min(found["operator_error"], 1e300)}
 
 
 def median_earth(store: Path) -> Stack:

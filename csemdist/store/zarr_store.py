@@ -1,0 +1,103 @@
+"""A `Location` as a store that Zarr and xarray can read, with the same retries as all our other calls."""
+
+import asyncio
+import json
+from collections.abc import AsyncIterator, Iterable
+from typing import Any, Self
+
+from zarr.abc.store import OffsetByteRequest, RangeByteRequest, Store
+
+from csemdist.store.location import Location
+
+_METADATA = "zarr.json"
+
+
+class ZarrStore(Store):
+    """A read-only store. It answers from memory for whatever `fetched` has read ahead."""
+
+    supports_writes = supports_deletes = False
+    supports_listing = True
+
+    def __init__(self, location: Location) -> None:
+        super().__init__(read_only=True)
+        self._location, self._objects, self._children = location, dict[str, bytes | None](), dict[str, list[str]]()
+
+    @classmethod
+    def fetched(cls, location: Location, *, whole: bool = False, skipped: str = "") -> Self:
+        """Read the metadata of every group and array, with the coordinates, or with `whole` each one-chunk array.
+
+        This takes two rounds of calls for each level of groups, where Zarr would take several for each group. The
+        group that is `skipped` is left out of the store.
+        """
+        store, paths, chunks = cls(location), [""], list[str]()
+        while paths or chunks:
+            keys = [_join(path, _METADATA) for path in paths] + chunks
+            store._objects.update(zip(keys, location.each(location.read, keys), strict=True))
+            nodes = {path: _parsed(store._objects[_join(path, _METADATA)]) for path in paths}
+            groups = [path for path, node in nodes.items() if node.get("node_type") == "group"]
+            store._children.update(zip(groups, location.each(location.children, groups), strict=True))
+            store._children[""] = [name for name in store._children.get("", []) if name != skipped]
+            paths = [_join(group, name) for group in groups for name in store._children[group] if name != _METADATA]
+            chunks = [
+                f"{path}/c" + "/0" * len(node["shape"])
+                for path, node in nodes.items()
+                if "shape" in node and (whole or node.get("dimension_names") == [path.rpartition("/")[2]])
+            ]
+        return store
+
+    def set_length(self, path: str, length: int) -> None:
+        """Show an array as having this length along its second dimension."""
+        metadata = _parsed(self._objects[key := _join(path, _METADATA)])
+        metadata["shape"][1] = length
+        self._objects[key] = json.dumps(metadata).encode()
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    def __repr__(self) -> str:
+        return self._location.url
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        content = self._objects[key] if key in self._objects else await asyncio.to_thread(self._location.read, key)
+        if content is None:
+            return None
+        if isinstance(byte_range, RangeByteRequest):
+            content = content[byte_range.start : byte_range.end]
+        elif byte_range is not None:
+            content = content[byte_range.offset if isinstance(byte_range, OffsetByteRequest) else -byte_range.suffix :]
+        return prototype.buffer.from_bytes(content)
+
+    async def get_partial_values(self, prototype: Any, key_ranges: Iterable[tuple[str, Any]]) -> Any:
+        return await asyncio.gather(*(self.get(key, prototype, byte_range) for key, byte_range in key_ranges))
+
+    async def exists(self, key: str) -> bool:
+        return await asyncio.to_thread(self._location.read, key) is not None
+
+    async def set(self, key: str, value: Any) -> None:
+        self._check_writable()
+
+    async def delete(self, key: str) -> None:
+        self._check_writable()
+
+    def list(self) -> AsyncIterator[str]:
+        return self.list_prefix("")
+
+    async def list_prefix(self, prefix: str) -> AsyncIterator[str]:
+        for name in await asyncio.to_thread(self._location.names, prefix.strip("/")):
+            yield _join(prefix.strip("/"), name)
+
+    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        folder = prefix.strip("/")
+        for name in self._children.get(folder) or await asyncio.to_thread(self._location.children, folder):
+            yield name
+
+
+def _join(folder: str, name: str) -> str:
+    return f"{folder}/{name}" if folder else name
+
+
+def _parsed(content: bytes | None) -> dict[str, Any]:
+    try:
+        return json.loads(content or b"{}")
+    except ValueError:  # Zarr says what is wrong when it comes to it.
+        return {}

@@ -1,0 +1,149 @@
+"""On S3 and on awkward shared disks, and with several threads in a worker, a run has the bits of an undisturbed one."""
+
+import os
+import tarfile
+import time
+
+import pytest
+import s3
+from helpers import SMALL_JOB, assert_same_bits, cli, refusal, small_job, start, status_of, wait_for
+from record_release import RELEASED, fingerprints, jobs
+
+import csemdist
+from cluster import Cluster
+from csemdist import Job
+
+slow = pytest.mark.slow
+# It needs more draws than it starts with, so the layout changes and a short block is written again.
+JOB = SMALL_JOB.replace("draws = 200", 'method = "metropolis"\ndraws = 60\nthin = 3\ntarget_ess = 400')
+
+
+@pytest.fixture(scope="module")
+def job(tmp_path_factory):
+    return small_job(tmp_path_factory.mktemp("job"), text=JOB)
+
+
+@pytest.fixture(scope="module")
+def undisturbed(job, client):
+    tree = csemdist.run(job, job.parent / "undisturbed.zarr", client=client, progress=False)
+    assert tree.posterior.sizes["draw"] > 60
+    return job.parent / "undisturbed.zarr"
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    with Cluster(tmp_path) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def server(tmp_path):
+    with s3.serving(tmp_path) as proxy:
+        yield proxy
+
+
+def run(*arguments):
+    result = cli(*arguments)
+    assert result.status == 0, result.errors
+    return result.output
+
+
+def add_awkward_workers(cluster, folder, options):
+    folder.mkdir()
+    for _ in range(2):
+        cluster.add_worker("--preload", f"import awkward; awkward.install({str(folder)!r}, {options})")
+
+
+@pytest.mark.parametrize("seconds", [3, pytest.param(120, marks=slow)])
+def test_a_run_to_s3_through_503s(job, undisturbed, cluster, server, tmp_path, seconds):
+    url, neighbour = "s3://bucket/runs/line[1].zarr", server.folder / "bucket/runs/line1.zarr/zarr.json"
+    neighbour.parent.mkdir(parents=True)
+    neighbour.write_text("another run")
+    cluster.add_worker(**server.access)
+    assert s3.SECRET not in refusal("submit", job, "-o", f"s3://tester:{s3.SECRET}@bucket/out.zarr", *cluster.option)
+    assert "does not exist" in refusal("submit", job, "-o", "s3://absent/out.zarr", *cluster.option)
+    run("submit", job, "-o", url, *cluster.option)
+    assert "cancelled" in run("cancel", url, *cluster.option)
+    run("submit", job, "-o", url, "--overwrite", *cluster.option)
+    wait_for((server.folder / "bucket/runs/line[1].zarr/ledger/tune/0").exists)
+    server.be_busy(seconds)
+    time.sleep(seconds)
+    assert wait_for(lambda: (own := status_of(url, *cluster.option)["state"]) != "running" and own) == "done"
+    assert server.refused > seconds
+    assert "Converged" in run("summary", url, *cluster.option)
+    assert start("pull", url, "-o", tmp_path / "home.zarr", env=os.environ | server.access).wait() == 0
+    assert_same_bits(tmp_path / "home.zarr", undisturbed)
+    assert neighbour.read_text() == "another run"
+    written = [cluster.log, *filter(os.path.isfile, server.folder.rglob("*"))]
+    assert not any(s3.SECRET.encode() in path.read_bytes() for path in written)
+
+
+def test_a_run_that_a_busy_store_has_stopped_reads_as_failed_and_resumes(job, undisturbed, cluster, server):
+    url, folder = "s3://bucket/out.zarr", server.folder / "bucket/out.zarr"
+    cluster.add_worker("--preload", "import csemdist.store.s3 as s3; s3.FAULTS_PASS_WITHIN = 0.5", **server.access)
+    run("submit", job, "-o", url, *cluster.option)
+    server.be_busy(1000)
+    assert "failed" in wait_for(lambda: "running" not in (runs := run("runs", *cluster.option)) and runs)
+    server.be_busy(0)
+    wait_for((folder / "ledger/outcome/1").exists)
+    assert "the store still fails" in str(status_of(url, *cluster.option)["failures"])
+    run("resume", url, *cluster.option)
+    assert_same_bits(folder, undisturbed)
+
+
+@pytest.mark.parametrize(
+    "options",
+    ["remembers=2, lags=0.5", *(pytest.param(own, marks=slow) for own in ("remembers=60", "lags=5"))],
+)
+def test_a_disk_that_shows_writes_late_and_has_no_locks_or_links(job, undisturbed, cluster, tmp_path, options):
+    add_awkward_workers(cluster, tmp_path / "disk", options)
+    assert "Converged" in run("run", job, "-o", tmp_path / "disk/out.zarr", *cluster.option)
+    assert_same_bits(tmp_path / "disk/out.zarr", undisturbed)
+
+
+def test_a_worker_with_several_threads(job, undisturbed, cluster, tmp_path):
+    cluster.add_worker("--nthreads", 4)
+    run("run", job, "-o", tmp_path / "out.zarr", *cluster.option)
+    assert_same_bits(tmp_path / "out.zarr", undisturbed)
+
+
+@slow
+@pytest.mark.timeout(3600)
+@pytest.mark.parametrize("where", ["threads", "awkward disk", "s3"])
+def test_every_kind_of_job_gives_the_same_bits(client, cluster, server, tmp_path, monkeypatch, where):
+    monkeypatch.chdir(tmp_path)
+    if where == "awkward disk":
+        add_awkward_workers(cluster, tmp_path / "disk", "remembers=60, lags=0.3")
+    else:
+        (tmp_path / "disk").mkdir()
+        cluster.add_worker("--nthreads", 4, **server.access)
+    for name, value in server.access.items():
+        monkeypatch.setenv(name, value)
+    with cluster.client() as other:
+        for name, job, _ in jobs():
+            store = f"s3://bucket/{name}.zarr" if where == "s3" else f"disk/{name}.zarr"
+            trees = [csemdist.run(job, own, client=on, progress=False) for own, on in ((name, client), (store, other))]
+            assert fingerprints(trees[0]) == fingerprints(trees[1]), name
+
+
+def test_short_chains_share_tasks_and_give_the_same_bits(job, client, cluster, tmp_path):
+    many = Job.load(job, chains=60, anneal={"evaluations": 300}, sample={"draws": 10, "warmup": 2, "target_ess": None})
+    before = max((stamp for stamp, _ in client.get_events("csemdist")), default=0)
+    csemdist.run(many, tmp_path / "shared.zarr", client=client, progress=False)
+    stages = [event["key"][0].split("-")[0] for stamp, event in client.get_events("csemdist") if stamp > before]
+    assert 0 < stages.count("anneal") < 40
+    assert 0 < stages.count("warmup") + stages.count("sample") < 80
+    cluster.add_worker("--nthreads", 40)  # With so many threads, no two chains share a task.
+    with cluster.client() as other:
+        csemdist.run(many, tmp_path / "apart.zarr", client=other, progress=False)
+    assert_same_bits(tmp_path / "shared.zarr", tmp_path / "apart.zarr")
+
+
+def test_a_store_of_format_1_stays_one_when_it_is_resumed(client, tmp_path):
+    with tarfile.open(RELEASED / "f638f21.tar.xz") as archive:
+        archive.extractall(tmp_path, [own for own in archive if "layers.zarr" in own.name], filter="data")
+    tree = csemdist.resume(tmp_path / "layers.zarr", draws=16, client=client, progress=False)
+    assert tree.attrs["format_version"] == 1
+    assert (tree.sample_stats.diverging == (tree.sample_stats.divergences > 0)).all()
+    for path in filter(os.path.isfile, (tmp_path / "layers.zarr/ledger/sample").rglob("*")):
+        assert path.read_bytes().count(b"\n") == 1

@@ -1,0 +1,73 @@
+"""A block that two unlike machines both write leaves a whole store, wherever the first one stalls."""
+
+import shutil
+
+import numpy as np
+import pytest
+from helpers import small_job
+
+from csemdist import Job
+from csemdist.scheduling.submission import pack
+from csemdist.store import records
+from csemdist.store.chains import ChainStore
+from csemdist.store.create import create
+from csemdist.store.location import Location
+from csemdist.store.tree import open_tree
+
+
+@pytest.fixture(scope="module")
+def empty(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("empty")
+    url = str(folder / "out.zarr")
+    create(Location(url), pack(Job.load(small_job(folder), chains=1, sample={"warmup": 0}), url).design, False)
+    return url
+
+
+@pytest.fixture
+def store(empty, tmp_path):
+    return ChainStore(Location(str(shutil.copytree(empty, tmp_path / "out.zarr"))))
+
+
+def save(store, value):
+    grids = store.chunks.grids(store.layout["arrays"])
+    store.save_block(0, 200, {grid.path: np.full(grid.shape[1:], value, grid.dtype) for grid in grids}, {"by": value})
+
+
+@pytest.mark.parametrize("stalls_before", range(11))
+def test_a_late_writer_leaves_a_whole_block(store, monkeypatch, stalls_before):
+    plain, writes = Location.write, []
+
+    def write(*arguments, **options):
+        writes.append(arguments[1])
+        if len(writes) == stalls_before + 1:
+            save(store, 2.0)
+        return plain(*arguments, **options)
+
+    monkeypatch.setattr(Location, "write", write)
+    monkeypatch.setattr(Location, "each", lambda _, call, items: [call(item) for item in items])
+    save(store, 0.0)
+    if len(writes) <= stalls_before:
+        save(store, 2.0)
+    writer = store.ledger.get("sample/0/200")["by"]
+    assert store.draws_done(verify=True) == [200]
+    tree = open_tree(store.location.url)
+    assert (tree.posterior.log10_rho == writer).all()
+    assert (tree.sample_stats.lp == writer).all()
+
+
+def test_a_store_opens_while_draws_are_being_added(store):
+    save(store, 1.0)
+    store.ledger.put("layout", store.layout | {"draws": 300})
+    store.lengthen(["sample_stats/lp"], "draw", 300)
+    stats = open_tree(store.location.url).sample_stats
+    assert (stats.sizes["draw"], int(stats.rms.count())) == (300, 200)
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_a_record_comes_back_whole_or_not_at_all(binary):
+    arrays = [np.arange(6.0).reshape(2, 3).T, np.array(1j), np.empty((0, 2)), np.array([10, 13], np.int8)]
+    record = {"arrays": arrays, "text": np.array(["a\nb"], object), "number": np.int64(3), "nan": np.nan}
+    content = records.encode(record, binary=binary)
+    np.testing.assert_equal(records.decode(content), record)
+    assert (arrays[0].tobytes() in content) == binary
+    assert [records.decode(content[:size]) for size in range(len(content))] == [None] * len(content)
