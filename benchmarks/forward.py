@@ -8,7 +8,9 @@ from common import OFFSETS, lagged, print_machine, scratch, seconds_each, thin_r
 
 from csemdist import Job
 from csemdist.forward.lanes import fma, spread, total
-from csemdist.forward.layered.kernel import Kernel, predict, result_order
+from csemdist.forward.layered.kernel import Kernel, predict
+from csemdist.forward.layered.product import Product
+from csemdist.kinds.layered.paths import in_two_steps
 from csemdist.survey.formats.data_table import to_csv
 from csemdist.threads import one_thread
 
@@ -60,9 +62,16 @@ def measure(name, job, frequencies, offsets, peak):
     )
     peer, single, batch, misfit, gradient = 1e6 * times / [5, 200, 200, 200, 200]
 
-    kernel = Kernel.predicting(problem._operator, len(problem.top))
-    predict(kernel, result_order(problem._operator), problem._inversion.model.earths(models[:1]))
-    flops = 8 * (FLOPS_PER_STEP * kernel.trace.deepest.sum() + 8 * len(kernel.product.weights))
+    operator, expansion, _ = in_two_steps(problem._inversion, problem._operator) or (
+        problem._operator,
+        Product.empty(),
+        0,
+    )
+    kernel = Kernel.predicting(operator, len(problem.top))
+    predict(kernel, np.zeros(1, int), problem._inversion.model.earths(models[:1]))
+    flops = 8 * (
+        FLOPS_PER_STEP * kernel.trace.deepest.sum() + 8 * (len(kernel.product.weights) + len(expansion.weights))
+    )
     print(
         f"| {name} | {peer:,.0f} | {single:.1f} ({peer / single:.0f}×) | {batch:.1f} ({peer / batch:.0f}×) | "
         f"{misfit:.1f} "
@@ -87,6 +96,7 @@ def main():
             ("150 layers, 3 × 91 data", 150, (0.25, 1, 2), OFFSETS),
             ("260 layers, 2 × 91 data", 260, two, OFFSETS),
             ("26 layers, 2 × 910 data", 26, two, dense),
+            ("26 layers, 10 × 91 data", 26, tuple(np.geomspace(0.1, 3, 10).round(3)), OFFSETS),
         ):
             measure(name, variant(folder, layers, frequencies, offsets), frequencies, offsets, peak)
 

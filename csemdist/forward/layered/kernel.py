@@ -148,18 +148,19 @@ def _respond_to_each(nodes: Nodes, trace: Trace, earths: np.ndarray, packed: np.
 
 
 @inner
-def _unpack(result: np.ndarray, order: np.ndarray, data: np.ndarray) -> None:
+def unpack(result: np.ndarray, order: np.ndarray, data: np.ndarray) -> None:
+    """Fill `data` from a result, in the order of the survey's rows."""
     for row in range(len(order)):
-        tile, lane = order[row] >> 3, order[row] & 7
-        data[row] = complex(result[tile, 0, lane], result[tile, 1, lane])
+        place = np.uint64(order[row])  # An index that cannot be negative needs no test for that.
+        tile, lane = place >> np.uint64(3), place & np.uint64(7)
+        data[np.uint64(row)] = complex(result[tile, 0, lane], result[tile, 1, lane])
 
 
 @inner
-def predict_one(kernel: Kernel, order: np.ndarray, layers: np.ndarray, data: np.ndarray) -> None:
-    """Fill `data` with one earth's fields, in the order of the survey's rows."""
+def fill_result(kernel: Kernel, layers: np.ndarray) -> None:
+    """Work out the kernel's result for one earth."""
     respond(kernel.nodes, layers, layers.shape[1], kernel.trace, kernel.response)
     multiply(kernel.product, kernel.response, 1.0, kernel.result)
-    _unpack(kernel.result, order, data)
 
 
 @compiled
@@ -167,7 +168,8 @@ def predict(kernel: Kernel, order: np.ndarray, earths: np.ndarray) -> np.ndarray
     """Give the data, (earth, datum), of earths that are given as (earth, 3, layer)."""
     data = np.empty((len(earths), len(order)), np.complex128)
     for earth in range(len(earths)):
-        predict_one(kernel, order, earths[earth], data[earth])
+        fill_result(kernel, earths[earth])
+        unpack(kernel.result, order, data[earth])
     return data
 
 
@@ -207,7 +209,7 @@ def jacobian(kernel: Kernel, order: np.ndarray, layers: np.ndarray, links: Links
     link = 0
     for parameter in range(len(derivatives)):
         link = _derivative_along(kernel, links, parameter, link)
-        _unpack(kernel.result, order, derivatives[parameter])
+        unpack(kernel.result, order, derivatives[parameter])
 
 
 @physics.misfit.register(Kernel)

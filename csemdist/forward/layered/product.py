@@ -30,6 +30,10 @@ class Product(NamedTuple):
             first_pack += matrix.shape[1] // WIDTH
         return cls(to_packs(np.concatenate(columns)), to_packs(np.concatenate(offsets)), np.array(extent))
 
+    @classmethod
+    def empty(cls) -> "Product":
+        return cls(packs(0, 2), packs(0, 2), np.empty((0, 3), int))
+
     def allocate(self) -> np.ndarray:
         return packs(len(self.offset), 2)
 

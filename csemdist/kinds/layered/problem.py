@@ -1,24 +1,19 @@
 """A job's compiled physics, for use from Python."""
 
 import threading
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csemdist.compiled import compiled, hold, inner
+from csemdist.compiled import specialised
 from csemdist.errors import InputError
-from csemdist.forward import physics
-from csemdist.forward.layered import kernel
-from csemdist.forward.layered.kernel import Kernel
-from csemdist.forward.physics import Links
+from csemdist.kinds.layered import paths
 from csemdist.kinds.layered.line_source import LineSourceInversion, LineSourceProblem
 from csemdist.kinds.layered.marine import CsemInversion
 from csemdist.kinds.layered.tables import Job
 from csemdist.models.parameters import make_links
 from csemdist.survey.sounding import MEASURED_NAMES
-from csemdist.threads import one_thread
 
 
 def problem_of(job: Job) -> "Problem | LineSourceProblem":
@@ -30,17 +25,6 @@ def problem_of(job: Job) -> "Problem | LineSourceProblem":
 def inversion_class(job: Job) -> type[LineSourceInversion | CsemInversion]:
     """Choose the physics that serves the job's kind of model."""
     return LineSourceInversion if job.model.kind == "materials" else CsemInversion
-
-
-class _Path(NamedTuple):
-    """One kernel, and the earths that it serves: those inside the domain, or those outside."""
-
-    kernel: Kernel
-    order: np.ndarray
-    layers: np.ndarray
-    domain: np.ndarray  # (2, layer), the bounds for which the reduced operator was built
-    anisotropic: bool
-    reduced: bool
 
 
 class Problem:
@@ -111,7 +95,7 @@ class Problem:
         """
         vertical, horizontal, shape = self._models(log10_rho, log10_rho_h)
         data = np.empty((*shape, len(self.observed)), complex)
-        self._apply(_predict, False, vertical, horizontal, data.ravel())
+        self._apply(paths.predict, vertical, horizontal, data.ravel())
         return data
 
     def misfit(self, log10_rho: ArrayLike, log10_rho_h: ArrayLike | None = None) -> np.ndarray:
@@ -140,7 +124,7 @@ class Problem:
         """
         vertical, horizontal, shape = self._models(log10_rho, log10_rho_h)
         misfit = np.empty(shape)
-        self._apply(_misfit, True, vertical, horizontal, misfit.ravel())
+        self._apply(paths.misfit, vertical, horizontal, misfit.ravel())
         return misfit[()]
 
     def misfit_and_gradient(
@@ -171,7 +155,7 @@ class Problem:
         """
         vertical, horizontal, shape = self._models(log10_rho, log10_rho_h)
         misfit, gradient = np.empty(shape), np.empty((*shape, len(self.top) * (1 if log10_rho_h is None else 2)))
-        self._apply(_misfit_gradient, True, vertical, horizontal, misfit.ravel(), gradient.ravel())
+        self._apply(paths.misfit_gradient, vertical, horizontal, misfit.ravel(), gradient.ravel())
         return misfit[()], gradient
 
     def jacobian(self, log10_rho: ArrayLike, log10_rho_h: ArrayLike | None = None) -> np.ndarray:
@@ -204,7 +188,7 @@ class Problem:
             [(layer + count * both * (1 - row), row, layer, 1.0) for layer in range(count) for row in (0, 1)]
         )
         derivatives = np.empty((count * (1 + both), len(self.observed)), complex)
-        self._apply(_jacobian, False, vertical, horizontal, links, derivatives)
+        self._apply(paths.jacobian, vertical, horizontal, links, derivatives)
         return derivatives.T
 
     def _models(
@@ -224,81 +208,13 @@ class Problem:
             )
         return flat, np.array(log10_rho_h, float).ravel(), vertical.shape[:-1]
 
-    def _apply(self, function: Callable[..., int], fitting: bool, *arguments: Any) -> None:
+    def _apply(self, function: Any, *arguments: Any) -> None:
         """Run the reduced path, and then the full one if that skipped any models."""
-        paths: dict[Any, Any] = self._local.__dict__  # kernels hold work space, so each thread has its own
-        for key in ((fitting, True), (fitting, False)):
-            if not function(paths.get(key) or paths.setdefault(key, self._path(*key)), *arguments):
+        prepared: dict[Any, Any] = self._local.__dict__
+        for key in ((function, True), (function, False)):
+            if key not in prepared:
+                path = paths.path_for(function, self._inversion, self._operator, key[1])
+                prepared[key] = specialised(function, path, *arguments), path
+            entry, path = prepared[key]
+            if not entry(path, *arguments):
                 return
-
-    def _path(self, fitting: bool, reduced: bool) -> Any:
-        inversion, model, count = self._inversion, self._inversion.model, len(self.top)
-        bands = (reduced and self._operator) or inversion.full_operator
-        layers = np.zeros((3, count))
-        layers[2, :-1] = np.diff(self.top)
-        domain = np.full((2, count), np.nan) if model.domain is None else np.array(model.domain)
-        with one_thread():
-            packed = inversion.fitting(bands, count) if fitting else Kernel.predicting(bands, count)
-        return hold(_Path(packed, kernel.result_order(bands), layers, domain, model.anisotropic, reduced))
-
-
-@inner
-def _load(path: _Path, vertical: np.ndarray, horizontal: np.ndarray, model: int) -> bool:
-    """Put one model into the path's layers. Returns whether the path serves it."""
-    count, inside = path.layers.shape[1], True
-    for layer in range(count):
-        low, high = horizontal[model * count + layer], vertical[model * count + layer]
-        path.layers[0, layer], path.layers[1, layer] = low, high
-        inside &= path.domain[0, layer] <= low <= high <= path.domain[1, layer] and (path.anisotropic or low == high)
-    return inside == path.reduced
-
-
-@compiled
-def _predict(held: Any, vertical: np.ndarray, horizontal: np.ndarray, data: np.ndarray) -> int:
-    path, skipped = held.value, 0
-    for model in range(len(data) // len(path.order)):
-        if _load(path, vertical, horizontal, model):
-            kernel.predict_one(path.kernel, path.order, path.layers, data[model * len(path.order) :])
-        else:
-            skipped += 1
-    return skipped
-
-
-@compiled
-def _jacobian(held: Any, vertical: np.ndarray, horizontal: np.ndarray, links: Links, derivatives: np.ndarray) -> int:
-    path = held.value
-    if not _load(path, vertical, horizontal, 0):
-        return 1
-    kernel.jacobian(path.kernel, path.order, path.layers, links, derivatives)
-    return 0
-
-
-@compiled
-def _misfit(held: Any, vertical: np.ndarray, horizontal: np.ndarray, misfit: np.ndarray) -> int:
-    path, skipped = held.value, 0
-    for model in range(len(misfit)):
-        if _load(path, vertical, horizontal, model):
-            misfit[model] = physics.misfit(path.kernel, path.layers, path.layers.shape[1])
-        else:
-            skipped += 1
-    return skipped
-
-
-@compiled
-def _misfit_gradient(
-    held: Any, vertical: np.ndarray, horizontal: np.ndarray, misfit: np.ndarray, gradient: np.ndarray
-) -> int:
-    path, skipped = held.value, 0
-    count, slopes = path.layers.shape[1], np.empty_like(path.layers)
-    for model in range(len(misfit)):
-        if not _load(path, vertical, horizontal, model):
-            skipped += 1
-            continue
-        misfit[model] = physics.misfit_gradient(path.kernel, path.layers, count, slopes)
-        for layer in range(count):
-            if len(gradient) == len(vertical):
-                gradient[model * count + layer] = slopes[0, layer] + slopes[1, layer]
-            else:
-                gradient[2 * model * count + layer] = slopes[1, layer]
-                gradient[(2 * model + 1) * count + layer] = slopes[0, layer]
-    return skipped

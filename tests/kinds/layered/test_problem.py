@@ -161,3 +161,22 @@ def test_a_target_replaces_the_background_that_it_covers(tmp_path):
     stack = model.stack(model.earths(np.array([[850, 200, 2.0]]))[0])
     np.testing.assert_allclose(stack.top[:4], [500, 850, 1050, 1300])
     np.testing.assert_allclose(stack.vertical[:4], [1, 100, 3, 4])
+
+
+def test_a_dense_survey_is_predicted_in_two_steps_to_the_same_data(tmp_path):
+    """Two components on both sides of a receiver, at two frequencies, in a shuffled file."""
+    rng = np.random.default_rng(2)
+    grid = np.meshgrid([0.25, 1], [0, 1], [-1, 1], np.linspace(800, 9000, 203))
+    frequency, is_magnetic, side, offset = rng.permutation(np.reshape(grid, (4, -1)), axis=1)
+    ends = {"tx_x": side * offset, "tx_y": 0, "tx_z": 470, "rx_x": 0, "rx_y": 0, "rx_z": 500}
+    survey = write_table(
+        tmp_path / "survey.csv", frequency=frequency, component=np.where(is_magnetic, "Hy", "Ex"), **ends
+    )
+    model = write_table(tmp_path / "model.csv", top=[0, 500], resistivity=[0.3125, 2])
+    noise = ("--relative-error", 0.02, "--noise-floor", 1e-15, "--magnetic-noise-floor", 1e-12)
+    assert cli("forward", survey, model, "-o", tmp_path / "data.csv", *noise).status == 0
+    (tmp_path / "job.toml").write_text(SMALL_JOB)
+    problem, models = Job.load(tmp_path / "job.toml").problem(), rng.uniform(-0.5, 2, (200, 3))
+    in_one_step = problem._inversion.predict(problem._operator, problem._inversion.model.earths(models))
+    assert 0 < np.max(np.abs(problem.predict(models) - in_one_step) / problem.error) < 1e-4
+    assert worst_error(problem, models[0]) < 0.02
