@@ -2,9 +2,7 @@
 # The containers talk TLS under the cluster's own authority. Ports are published on loopback only.
 x-common: &common
   image: csemdist:local
-  build:
-    context: .
-    dockerfile: workers/Dockerfile
+  pull_policy: never
   init: true
   volumes:
     - stores:/stores
@@ -13,6 +11,9 @@ x-common: &common
 services:
   certificates:
     <<: *common
+    build:  # Only this service builds the image, since builds of one tag that run side by side can fail.
+      context: .
+      dockerfile: workers/Dockerfile
     command: csemdist certificates /certificates
     volumes:
       - certificates:/certificates
@@ -54,7 +55,8 @@ services:
 
   jupyter:
     <<: *common
-    command: jupyter lab --ip 0.0.0.0 --port 8888 --no-browser
+    # The notebooks write beside themselves, so they are copied to the volume. Copies that are there are kept.
+    command: sh -c "cp -rn --no-preserve=mode /examples /stores; exec jupyter lab --ip 0.0.0.0 --port 8888 --no-browser"
     working_dir: /stores
     environment:
       JUPYTER_TOKEN:  # passed on if it is set; otherwise Jupyter makes one up and logs it
@@ -65,7 +67,7 @@ services:
     volumes:
       - stores:/stores
       - certificates:/certificates:ro
-      - ./notebooks:/stores/examples:ro
+      - ./notebooks:/examples:ro
     ports:
       - 127.0.0.1:8888:8888
     depends_on:

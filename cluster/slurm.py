@@ -5,14 +5,29 @@ python cluster/slurm.py ~/csemdist-tls --host LOGIN_NODE --jobs 8 --cores 32 --q
 """
 
 import argparse
+import getpass
+import shlex
 import signal
+import subprocess
+import time
 from pathlib import Path
 
 import dask
 from dask_jobqueue import SLURMCluster
 from distributed import Security
 
-from csemdist.ensemble.settings import SETTINGS
+from csemdist.service.settings import SETTINGS, as_environment
+
+
+def keep_jobs(cluster, count):
+    """Replace each job that SLURM no longer lists. Dask's `adapt` does that only for jobs of one worker process."""
+    jobs = dict(cluster.workers)
+    queue = subprocess.run(["squeue", "--noheader", "--format=%i", "--user", getpass.getuser()], capture_output=True)
+    if queue.returncode == 0:  # A controller that does not answer says nothing of the jobs.
+        for name, job in jobs.items():
+            if job.job_id and job.job_id not in queue.stdout.decode().split():
+                cluster.worker_spec.pop(name, None)
+    cluster.scale(jobs=count)
 
 
 def main():
@@ -23,6 +38,7 @@ def main():
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--cores", type=int, default=1, help="of each job")
     parser.add_argument("--minutes", type=int, default=60, help="of each job")
+    parser.add_argument("--memory", help="of each job, such as 64GB; by default 1 GiB for each core")
     parser.add_argument("--queue")
     parser.add_argument("--account")
     options = parser.parse_args()
@@ -36,6 +52,7 @@ def main():
     # Workers retire before SLURM kills them, and not all at once.
     lifetime = ["--lifetime", f"{0.85 * seconds}s", "--lifetime-stagger", f"{0.07 * seconds}s"]
     loopback = ["--host", options.host] * (options.host in ("127.0.0.1", "localhost"))
+    exports = [f"export {name}={shlex.quote(value)}" for name, value in as_environment(SETTINGS).items()]
     with (
         dask.config.set(SETTINGS),
         SLURMCluster(
@@ -43,19 +60,22 @@ def main():
             account=options.account,
             cores=options.cores,
             processes=options.cores,
-            memory=f"{options.cores} GiB",
+            memory=options.memory or f"{options.cores} GiB",
             walltime=str(options.minutes),
             protocol="tls://",
             security=Security(require_encryption=True, tls_ca_file=str(folder / "ca.pem"), **files),
             scheduler_options={"host": f"{options.host}:{options.port}", "dashboard_address": "127.0.0.1:0"},
+            # A job has the environment of this script, and not its Dask settings.
+            job_script_prologue=[*(dask.config.get("jobqueue.slurm.job-script-prologue") or []), *exports],
             worker_extra_args=[*lifetime, *loopback, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
         ) as cluster,
     ):
-        cluster.adapt(minimum_jobs=options.jobs, maximum_jobs=options.jobs)
         print(f"--scheduler {cluster.scheduler_address}\nDashboard: {cluster.dashboard_link}", flush=True)
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
-            signal.pause()
+            while True:
+                keep_jobs(cluster, options.jobs)
+                time.sleep(min(seconds / 12, 30))
         except KeyboardInterrupt:
             print("Cancelling the workers' jobs.")
 

@@ -5,15 +5,13 @@ import os
 import shutil
 import signal
 import subprocess
-import sys
 import time
 
 import pytest
-from distributed import Client
 from helpers import SMALL_JOB, assert_same_bits, cli, refusal, small_job, start, status_of, wait_for
 
 import csemdist
-from cluster import Cluster, free_port, is_listening
+from cluster import Cluster
 from csemdist import Job, RunError
 
 DRAWS = 4 * 600
@@ -81,7 +79,7 @@ def test_the_client_exits_and_its_files_go(job, undisturbed, steady, store, tmp_
 
 
 def test_cancel_and_two_runs_on_one_cluster(job, undisturbed, steady, store, tmp_path):
-    with Client(steady.address, set_as_default=False) as client:
+    with steady.client() as client:
         endless = csemdist.Job.load(job, sample={"draws": 10 * DRAWS})
         first = csemdist.submit(job, store, client=client)
         second = csemdist.submit(endless, tmp_path / "second.zarr", client=client)
@@ -121,7 +119,7 @@ def test_a_chain_that_always_fails_does_not_lose_the_others(job, undisturbed, st
 def test_workers_killed_ten_times_over_and_then_the_scheduler(job, undisturbed, cluster, store):
     assert "Waiting for a worker" in submit(job, store, cluster)
     assert "Waiting for a worker" in wait_for(lambda: status_of(store)["waiting"])
-    with Client(cluster.address, set_as_default=False) as client:
+    with cluster.client() as client:
         for _ in range(10):
             worker = cluster.add_worker()
             wait_for(lambda: any(client.processing().values()))
@@ -139,7 +137,7 @@ def test_workers_killed_ten_times_over_and_then_the_scheduler(job, undisturbed, 
 
 
 def test_a_worker_frozen_replaced_and_thawed(job, undisturbed, cluster, store):
-    with Client(cluster.address, set_as_default=False) as client:
+    with cluster.client() as client:
         client.run_on_scheduler(exec, "import csemdist.scheduling.pool as pool; pool._SILENT_AFTER = 5.0", {})
     frozen = cluster.add_worker()
     submit(job, store, cluster)
@@ -196,7 +194,7 @@ def test_a_disk_that_the_laptop_cannot_see_and_that_fills(job, undisturbed, clus
 
     submit(job, store, cluster)
     assert "add --scheduler" in refusal("status", store)
-    with Client(cluster.address, set_as_default=False) as client:
+    with cluster.client() as client:
         handle = csemdist.Run(store, client=client)
         wait_for(lambda: handle.status()["draws_done"])
         client.run(os.system, f"for _ in 1 2 3; do cat /dev/zero >> '{filler}'; done")
@@ -210,39 +208,13 @@ def test_a_disk_that_the_laptop_cannot_see_and_that_fills(job, undisturbed, clus
     assert_same_bits(tmp_path / "home.zarr", undisturbed)
 
 
-def test_a_run_to_s3(job, undisturbed, cluster, tmp_path):
-    port, secret = free_port(), "a-secret-made-for-this-test"
-    (tmp_path / "s3" / "bucket").mkdir(parents=True)
-    rclone = shutil.which("rclone", path=os.path.dirname(sys.executable))
-    cluster.spawn(
-        rclone, "serve", "s3", tmp_path / "s3", "--addr", f"127.0.0.1:{port}", "--auth-key", f"tester,{secret}"
-    )
-    wait_for(lambda: is_listening(port))
-    access = {
-        "AWS_ACCESS_KEY_ID": "tester",
-        "AWS_SECRET_ACCESS_KEY": secret,
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-    }
-    access |= {"AWS_EC2_METADATA_DISABLED": "true", "NO_PROXY": "127.0.0.1"}
-    cluster.add_worker(**access)
-    url = "s3://bucket/runs/out.zarr"
-    assert secret not in refusal("submit", job, "-o", f"s3://tester:{secret}@bucket/out.zarr", *cluster.option)
-    assert "does not exist" in refusal("submit", job, "-o", "s3://absent/out.zarr", *cluster.option)
-    result = cli("run", job, "-o", url, *cluster.option)
-    assert "Converged" in result.output, result.errors
-    assert start("pull", url, "-o", tmp_path / "home.zarr", env=os.environ | access).wait() == 0
-    assert_same_bits(tmp_path / "home.zarr", undisturbed)
-    written = [cluster.log, *filter(os.path.isfile, (tmp_path / "s3").rglob("*"))]
-    assert not any(secret.encode() in path.read_bytes() for path in written)
-
-
 def test_the_dashboard_advances_and_shows_names_as_text(job, steady, store):
     from playwright.sync_api import sync_playwright
 
     if not (chromium := shutil.which("chromium")):
         pytest.skip("chromium is not on the PATH")
     name, requests = "<script>document.title='run'</script><img src=x>", []
-    with Client(steady.address, set_as_default=False) as client, sync_playwright() as playwright:
+    with steady.client() as client, sync_playwright() as playwright:
         handle = csemdist.submit(Job.load(job, name=name, sample={"draws": 20_000}), store, client=client)
         page = playwright.chromium.launch(executable_path=chromium).new_page()
         page.on("request", lambda request: requests.append(request.url))

@@ -113,3 +113,41 @@ def test_the_kubernetes_recipes_commands_parse(monkeypatch):
     for role in ("scheduler", "worker"):
         assert cli(*spec[role]["spec"]["containers"][0]["args"][1:]).status == 0
     assert started == ["scheduler", "worker"]
+
+
+def test_one_compose_service_builds_the_image_and_the_others_wait_for_it():
+    def needs(name):
+        return {name}.union(*map(needs, SERVICES[name].get("depends_on", {})))
+
+    (builder,) = (name for name, service in SERVICES.items() if "build" in service)
+    assert all(builder in needs(name) for name in SERVICES)
+
+
+def test_the_compose_notebooks_are_copied_to_where_they_can_write(tmp_path):
+    (tmp_path / "stores").mkdir()
+    shutil.copytree(ROOT / "notebooks", tmp_path / "examples")
+    shell, flag, script = shlex.split(SERVICES["jupyter"]["command"])
+    copying = script.partition("exec jupyter")[0].replace(" /", f" {tmp_path}/")
+    subprocess.run([shell, flag, copying], check=True)
+    (notebook := tmp_path / "stores/examples/1-first-inversion.ipynb").write_text("changed")
+    subprocess.run([shell, flag, copying])
+    assert notebook.read_text() == "changed"
+
+
+@pytest.mark.parametrize(
+    ("options", "environment", "each"),
+    [
+        (("--memory", "16GB"), {"SLURM_MEM_PER_NODE": "1024"}, 4 * 10**9),
+        ((), {"SLURM_MEM_PER_NODE": "8192"}, 2 << 30),
+        ((), {"SLURM_MEM_PER_CPU": "1024", "SLURM_CPUS_ON_NODE": "4"}, 1 << 30),
+    ],
+)
+def test_workers_share_their_jobs_memory(monkeypatch, options, environment, each):
+    started = []
+    monkeypatch.setattr(os, "execve", lambda _, command, __: started.extend(command))
+    for name, value in environment.items():
+        monkeypatch.setenv(name, value)
+    cli("worker", "127.0.0.1:8786", "--workers", 4, *options)
+    assert started[started.index("--memory-limit") + 1] == str(each)
+    for size in ("16", "much"):
+        assert "such as 16GB" in refusal("worker", "127.0.0.1:8786", "--memory", size)
