@@ -31,7 +31,8 @@ def sections(table, heading):
         if field.description:
             simple = field.default not in (None, []) and not any(tables_in(field.annotation))
             default = "required" if field.is_required() else f"`{json.dumps(field.default)}`" if simple else ""
-            among = ", ".join(f"`{choice}`" for choice in choices(field.annotation))
+            words = choices(field.annotation)
+            among = ", ".join(f"`{choice}`" for choice in words) * (len(words) > 1)
             yield f"| `{name}` | {default} | {field.description}{f' One of {among}.' if among else ''} |"
     yield ""
     for name, field in table.model_fields.items():

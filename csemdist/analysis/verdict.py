@@ -2,6 +2,7 @@
 
 POOR_FIT = 1.3  # An rms above this is reported as a poor fit.
 RESISTOR = 10.0  # In Ω·m. Reports give the probability of this resistivity or more.
+TOO_NARROW = "The intervals are too narrow"  # How a finding of the residual check begins.
 NOTHING_YET = "The run has no results yet. Wait for it, or finish it with `csemdist resume`."
 
 

@@ -10,6 +10,18 @@ from csemdist.cli import options
 from csemdist.errors import InputError
 from csemdist.files import replacing, write_text
 
+# By key of `[errors]`: its limit, and its option's help. Each size is one standard deviation.
+_ERRORS = {
+    "gain": (0.3, "Give each channel of each receiver a random gain error of this fraction."),
+    "clock": (10, "Give each receiver a random clock error of this size, in s."),
+    "orientation": (180, "Turn each receiver at random by about this many degrees."),
+    "tilt": (10, "Tilt each receiver at random by about this many degrees."),
+    "position": (1000, "Move each receiver at random by about this many m, in x and in y."),
+    "source_height": (100, "Raise each receiver's sources at random by about this many m."),
+    "correlated": (0.5, "Add an error of this fraction, which neighbouring sources share."),
+    "correlation_length": (1e6, "The length of tow over which it is shared, in m."),
+}
+
 
 @click.command()
 @click.argument("name", required=False)
@@ -28,6 +40,14 @@ def example(name: str | None, folder: Path | None, overwrite: bool) -> None:
     click.echo(f"Run it with: csemdist run {folder / 'job.toml'} -o {folder / 'out.zarr'}")
 
 
+def _error_options(command: Any) -> Any:
+    for key, (most, words) in reversed(_ERRORS.items()):
+        command = click.option(f"--{key.replace('_', '-')}", type=options.Number(0, most), default=0.0, help=words)(
+            command
+        )
+    return command
+
+
 @click.command()
 @click.argument("survey_file", metavar="SURVEY", type=options.PATH)
 @click.argument("model_file", metavar="MODEL", type=options.PATH)
@@ -44,7 +64,9 @@ def example(name: str | None, folder: Path | None, overwrite: bool) -> None:
 @click.option(
     "--magnetic-noise-floor", type=options.Number(0), default=0.0, help="Add noise of this size to H, in 1/m²."
 )
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Of the noise.")
+@_error_options
+@click.option("--outliers", is_flag=True, help="Give the noise heavy tails.")
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Of the noise and the errors.")
 @click.option("--blocks", type=options.PATH, help="3D bodies in the layers: a table of blocks. It needs --cell.")
 @click.option("--cell", type=options.Cell(), metavar="DX,DY,DZ", help="The largest cell to cut the blocks into, in m.")
 @click.option(
@@ -71,7 +93,9 @@ def forward(
     from csemdist.forward.synthetic import Noise
     from csemdist.modelling.data_file import modelled_text
 
-    bodies = None
+    bodies, sizes = None, {key: levels.pop(key) for key in (*_ERRORS, "outliers")}
+    if bool(sizes["correlated"]) != bool(sizes["correlation_length"]):
+        raise click.UsageError("--correlated and --correlation-length go together. Give both.")
     if blocks and cell:
         from csemdist.modelling.bodies import from_blocks
 
@@ -81,10 +105,11 @@ def forward(
     elif cell or method or workers or client:
         raise click.UsageError("--cell, --method, --workers and --scheduler are for 3D bodies. Give --blocks too.")
     with replacing(output, survey_file, model_file, *filter(None, [blocks])) as file:  # refused before the slow part
-        text = modelled_text(
-            survey_file, model_file, seafloor, bodies, Noise(**levels), seed, output.suffix.lower() == ".resp"
-        )
+        as_emresp = output.suffix.lower() == ".resp"
+        text, drawn = modelled_text(survey_file, model_file, seafloor, bodies, Noise(**levels), seed, as_emresp, sizes)
         file.write_text(text, encoding="utf-8", newline="\n")
+    for line in drawn:
+        click.echo(line)
 
 
 @click.command()

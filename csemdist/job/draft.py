@@ -13,6 +13,7 @@ from csemdist.survey.gathers import gathers
 from csemdist.survey.geometry import COMPONENTS, Survey
 from csemdist.survey.layout import FEWEST_OFFSETS, moving_end, numbered
 from csemdist.survey.seafloor import LEVEL
+from csemdist.survey.shared_errors.instruments import USUAL
 from csemdist.survey.sounding import Sounding
 from csemdist.survey.surface import Surface, along_line
 
@@ -24,6 +25,14 @@ _LAYERS = 26
 _MOST_DRAWS = 5000  # in each chain
 _SKIN_DEPTH = 503.0  # m, at 1 Hz in 1 Ω·m
 _GUESSED_DEPTH, _GUESSED_HEIGHT = 1000, 30
+_ERRORS = {
+    "gain": "a fraction, for each channel",
+    "clock": "s",
+    "orientation": 'degrees; or "unknown"',
+    "tilt": "degrees",
+    "position": "m, in x and in y",
+    "source_height": "m",
+}
 _SEPARATE = {
     "sites": 'an earth for each site; or "sides"',
     "shots": 'an earth for each source position; or "midpoints"',
@@ -42,7 +51,7 @@ def draft_job(files: list[DataFile], sounding: Sounding, names: list[str]) -> st
         raise InputError(
             f"{sounding.survey.origin}: it holds a survey but no data. Model some with `csemdist forward`."
         )
-    sounding = sounding.take(~np.isnan(sounding.observed))
+    sounding = sounding.take(~np.isnan(sounding.observed)).with_part_errors(True)
     survey, moving = sounding.survey, moving_end(sounding.survey)
     separate = _separate(survey, moving)
     earths = len(gathers(survey, separate)) if separate else 1
@@ -68,6 +77,7 @@ def draft_job(files: list[DataFile], sounding: Sounding, names: list[str]) -> st
         *_choices(files, sounding, earths, math.ceil(earths / _MOST_SHOTS) if separate == "shots" else 1, moving),
         _key("inflate_errors", True, "widen the spreads where no layered earth fits", active=bool(separate)),
         *([] if floor.height is None else [_key("source_height", floor.height, "GUESS: above the seafloor")]),
+        *_errors(survey, floor),
         "\n[water]",
         _key("depth", round(floor.depth, 6), floor.comment, active=floor.is_level),
         _key("bathymetry", "floor.csv", "for a slope: x,y,depth, or distance,depth", active=False),
@@ -137,6 +147,25 @@ def _seafloor(survey: Survey, moving: str, is_line: bool) -> _Seafloor:
         overhead = round(deepest - float(tow.depth(survey.rx[:1])[0]), 1)
         height = (int(overhead) if overhead.is_integer() else overhead) if overhead > 0 else _GUESSED_HEIGHT
     return _Seafloor(deepest, "GUESS: the receiver's depth", height=height)
+
+
+def _errors(survey: Survey, floor: _Seafloor) -> list[str]:
+    """Give the usual sizes, made smaller for a survey of short offsets, high frequencies or a low source."""
+    height = np.full(len(survey), floor.height) if floor.height else survey.rx[:, 2] - survey.tx[:, 2]
+    clearance = np.fmin(np.abs(np.nan_to_num(height, nan=_GUESSED_HEIGHT)), survey.tx[:, 2])
+    offsets = survey.offset[survey.offset >= min(3 * survey.tx_length.max(), survey.offset.max())]
+    most = {
+        "clock": 0.02 / survey.frequency.max(),
+        "position": min(np.hypot(offsets.min(), np.median(clearance)) / 4, np.median(offsets) / 100),
+        "source_height": np.percentile(clearance, 10) / 10,
+    }
+    sizes = {key: float(f"{min(size, most.get(key, size)):.1g}") for key, size in USUAL.items()}
+    return [
+        "\n[errors]  # one standard deviation of each",
+        *(_key(key, int(size) if size.is_integer() else size, f"GUESS: {_ERRORS[key]}") for key, size in sizes.items()),
+        _key("correlated", "estimate", "an error that neighbouring sources share", active=False),
+        _key("outliers", True, "discount spikes", active=False),
+    ]
 
 
 def _climbs_steadily(survey: Survey) -> bool:

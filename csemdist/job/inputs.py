@@ -54,10 +54,30 @@ def _with_real_ends(job: BaseJob, file: DataFile) -> DataFile:
     return file if names_receivers or (in_mid_water and not file.states_reciprocity) else found
 
 
-def read_chosen(job: BaseJob) -> Sounding:
-    """Read the data that the job chooses, in exp(+iωt), with their final errors."""
-    data, files = job.data, [_with_real_ends(job, read_as_written(path)) for path in data_paths(job)]
-    sounding = with_seafloor(job, joined([in_lead(file, data.phase) for file in files]))
+def _read_files(job: BaseJob, has_errors: bool) -> list[DataFile]:
+    """Without `[errors]`, a receiver with an unknown angle is left out, unless the job has no other."""
+    files = [read_as_written(path) for path in data_paths(job)]
+    known = {name for file in files for name in file.sounding.survey.site[~file.sounding.survey.has_unknown_angle]}
+    every = {name for file in files for name in file.sounding.survey.site}
+    if has_errors or (every.issuperset(job.data.sites) and known.isdisjoint(job.data.sites or every)):
+        return files
+    reason = "has an unknown receiver angle, which only a layered job with an [errors] table solves for"
+    kept = []
+    for file in files:
+        unknown = file.sounding.survey.has_unknown_angle
+        names = None if file.source_names is None else file.source_names[~unknown]
+        kept.append(file._replace(sounding=file.sounding.without(unknown, reason), source_names=names))
+    return kept
+
+
+def read_chosen(job: BaseJob, *, has_errors: bool = False) -> Sounding:
+    """Read the data that the job chooses, in exp(+iωt), with their final errors.
+
+    `has_errors` says that the job has an `[errors]` table, with which each part of a datum keeps its own error.
+    """
+    data, files = job.data, [_with_real_ends(job, file) for file in _read_files(job, has_errors)]
+    sounding = joined([in_lead(file, data.phase) for file in files]).with_part_errors(has_errors)
+    sounding = with_seafloor(job, sounding)
     origin, moving = sounding.survey.origin, moving_end(sounding.survey)
     for key, choose in _CHOICES.items():
         try:
@@ -88,7 +108,7 @@ def read_chosen(job: BaseJob) -> Sounding:
 def on_one_seafloor(job: BaseJob, sounding: Sounding) -> tuple[Sounding, float]:
     """Check the data of one earth, and give its seafloor's depth."""
     survey, data = sounding.survey, job.data
-    for index in np.flatnonzero(~(sounding.error > 1e-40))[:1]:
+    for index in np.flatnonzero(~(sounding.errors_by_part.min(axis=1) > 1e-40))[:1]:
         floor = "magnetic_noise_floor" if survey.magnetic[index] else "noise_floor"
         cause = "the datum is 0, so a relative error is 0 too" if data.relative_error else "the datum has no error"
         cure = floor if data.relative_error else f"relative_error and {floor}"

@@ -125,3 +125,49 @@ class Water(Table):
         if (self.resistivity is None) == (self.file is None):
             raise ValueError("Give either resistivity or file")
         return self
+
+
+def _size(most: float, unit: str = "", word: str = "", cure: str = "") -> Any:
+    """Check one standard deviation of `[errors]`, in whose place `word` may stand."""
+
+    def check(value: Any) -> Any:
+        if word and _lower_case(value) == word:
+            return word
+        if isinstance(value, bool) or not isinstance(value, int | float) or not value >= 0:
+            raise ValueError("Give one standard deviation, which is 0 or more" + f', or "{word}"' * bool(word))
+        if value > most:
+            raise ValueError(f"The method holds up to {most:g}{unit}. {cure}".strip(" ."))
+        return float(value)
+
+    return BeforeValidator(check)
+
+
+class Errors(Table):
+    gain: Annotated[float, _size(0.3, cure="Give a fraction, such as 0.02 for 2 %")] = 0.0
+    """A fraction, for each channel of each receiver, at all frequencies."""
+    clock: Annotated[float, _size(10, " s", cure="Give it in seconds")] = 0.0
+    """In s, for each receiver."""
+    orientation: Annotated[
+        float | Literal["unknown"], _size(30, "°", "unknown", 'For a heading that may be anything, give "unknown"')
+    ] = 0.0
+    """In degrees about the vertical, for each receiver. With `"unknown"`, every heading is solved for."""
+    tilt: Annotated[float, _size(10, "°", cure="Put larger tilts into the data file")] = 0.0
+    """In degrees, for each receiver's pitch and for its roll."""
+    position: Annotated[float, _size(1000, " m", cure="Correct the positions in the data file")] = 0.0
+    """In m, in x and in y, for each receiver."""
+    source_height: Annotated[float, _size(100, " m", cure="Correct the depths in the data file")] = 0.0
+    """In m, for each receiver's data as a whole."""
+    correlated: Annotated[
+        float | Literal["estimate"], _size(0.5, word="estimate", cure="Give a fraction, such as 0.02 for 2 %")
+    ] = 0.0
+    """A fraction of each datum that neighbouring sources share. With `"estimate"`, the data tell it."""
+    correlation_length: Annotated[float | Literal["estimate"], _size(1e6, " m", "estimate")] = "estimate"
+    """The length of tow over which that correlation falls by a factor e, in m."""
+    outliers: bool = False
+    """Give each datum's own error heavy tails, so that a few spikes do not bend the earth."""
+
+    @model_validator(mode="after")
+    def _length_has_a_size(self) -> Self:
+        if "correlation_length" in self.model_fields_set and "correlated" not in self.model_fields_set:
+            raise ValueError('Give correlated too, as a fraction or as "estimate"')
+        return self

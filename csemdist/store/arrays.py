@@ -20,10 +20,12 @@ _UNITS = {
         ("m", "top bottom offset seafloor tx_x tx_y tx_z rx_x rx_y rx_z tx_length rx_length rx_seafloor"),
         ("m", "target_depth target_thickness interface_depth x y z distance tx_seafloor x_min x_max y_min y_max"),
         ("S/m", "sigma_h sigma_v reference_sigma_v t"),
-        ("degree", "tx_azimuth tx_dip rx_azimuth rx_pitch rx_roll"),
+        ("degree", "tx_azimuth tx_dip rx_azimuth rx_pitch rx_roll orientation tilt angle_spread rival_heading"),
+        ("m", "position source_height correlation_length"),
+        ("s", "clock"),
         ("Hz", "frequency"),
         ("log10(Ω·m)", "log10_rho log10_rho_h target_log10_rho unit_log10_rho unit_log10_rho_h mode_log10_rho"),
-        ("V/(A·m²) for E, 1/m² for H", "observed error anomaly predicted"),
+        ("V/(A·m²) for E, 1/m² for H", "observed error first_part_error second_part_error anomaly predicted fields"),
     )
     for name in names.split()
 }

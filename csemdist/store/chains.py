@@ -82,6 +82,10 @@ class ChainStore:
         kept = {path: own for path, own in values.items() if path in self.layout["arrays"]}
         self._save(f"sample/{chain}/{end}", record, kept, self._where(chain, end))
 
+    def save_whole(self, name: str, values: Values, record: dict[str, Any]) -> None:
+        """Write whole arrays that belong to no chain, and then the record that vouches for them."""
+        self._save(name, record, values, ())
+
     def save_record(self, name: str, record: Any) -> None:
         """Write a record that is the whole result of a task."""
         self._hold(Block(name, self.ledger.encode(record), {}, lambda: self.ledger.read(name) is not None))
@@ -121,6 +125,10 @@ class ChainStore:
                 end = min(self.layout["extended_from"] - short + self.layout["block"], self.layout["draws"])
                 wanted.append((f"sample/{chain}/{end}", self._where(chain, end)))
         self.location.each(lambda own: self._wait_for(*own), wanted)
+
+    def wait_for_whole(self, name: str) -> None:
+        """Wait until this machine sees what `save_whole` wrote."""
+        self._wait_for(name, ())
 
     def checkpoints(self) -> dict[int, set[int]]:
         """Give for each chain the ends of the blocks that have a checkpoint."""

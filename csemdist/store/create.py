@@ -11,7 +11,7 @@ from csemdist.store.attempts import Attempt, still_running
 from csemdist.store.ledger import FORMAT_VERSION, LEDGER, Ledger, refuse_site, root_attributes
 from csemdist.store.location import Location
 
-_DTYPES = {"anomaly": complex, "predicted": complex, "diverging": bool}  # All others are floats.
+_DTYPES = dict.fromkeys(("anomaly", "predicted", "fields", "slopes"), complex) | {"diverging": bool}  # Or else floats.
 
 
 def check_free(location: Location, overwrite: bool) -> None:

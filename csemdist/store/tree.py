@@ -38,14 +38,15 @@ def open_tree(store: str | os.PathLike[str]) -> xr.DataTree:
 def open_finished(chains: ChainStore) -> xr.DataTree:
     """Open one earth whose chains are known to be finished, waiting for whatever does not show on this machine yet."""
     chains.wait_for_chains()
-    groups, done = _open_groups(chains.location, {"": chains}, "diagnostics"), [chains.layout["draws"]]
-    _show_draws(groups, "", chains, done * chains.layout["chains"], Chunks(chains.location, patient=True))
+    groups = _open_groups(chains.location, {"": chains}, whole=True, skipped="diagnostics")
+    done = [chains.layout["draws"]] * chains.layout["chains"]
+    _show_draws(groups, "", chains, done, Chunks(chains.location, patient=True))
     return xr.DataTree.from_dict(groups)
 
 
-def _open_groups(location: Location, stores: dict[str, ChainStore], skipped: str = "") -> dict[str, xr.Dataset]:
+def _open_groups(location: Location, stores: dict[str, ChainStore], **options: Any) -> dict[str, xr.Dataset]:
     """The number of draws is the layout's, since the arrays are lengthened one by one when draws are added."""
-    store: Any = ZarrStore.fetched(location, skipped=skipped)
+    store: Any = ZarrStore.fetched(location, **options)
     for root, chains in stores.items():
         for path in chains.layout["arrays"]:
             store.set_length(f"{root}/{path}".strip("/"), chains.layout["draws"])

@@ -41,7 +41,7 @@ class ZarrStore(Store):
             chunks = [
                 f"{path}/c" + "/0" * len(node["shape"])
                 for path, node in nodes.items()
-                if "shape" in node and (whole or node.get("dimension_names") == [path.rpartition("/")[2]])
+                if (whole and _is_one_chunk(node)) or node.get("dimension_names") == [path.rpartition("/")[2]]
             ]
         return store
 
@@ -94,6 +94,10 @@ class ZarrStore(Store):
 
 def _join(folder: str, name: str) -> str:
     return f"{folder}/{name}" if folder else name
+
+
+def _is_one_chunk(node: dict[str, Any]) -> bool:
+    return "shape" in node and node["shape"] == node["chunk_grid"]["configuration"]["chunk_shape"]
 
 
 def _parsed(content: bytes | None) -> dict[str, Any]:

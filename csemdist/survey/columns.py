@@ -13,6 +13,8 @@ from csemdist.survey.sounding import MEASURED_NAMES, Sounding
 
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]  # By name: the dimensions, and the values.
 Groups = dict[str, Variables]  # the store's `observed_data` and `constant_data`
+_FLAGS = "rx_azimuth_unknown", "rx_tilt_unknown"  # These are left out where no row has them.
+_PART_ERRORS = "first_part_error", "second_part_error"
 _STACK_COLUMNS = {"top": "top", "horizontal": "resistivity", "vertical": "vertical_resistivity"}
 
 
@@ -22,6 +24,9 @@ def columns_of(sounding: Sounding) -> dict[str, np.ndarray]:
     columns = {field.name: getattr(survey, field.name) for field in fields(Survey)[1:]}
     for end in ("tx", "rx"):
         columns |= {f"{end}_{axis}": column for axis, column in zip("xyz", columns.pop(end).T, strict=True)}
+    columns = {name: column for name, column in columns.items() if name not in _FLAGS or column.any()}
+    if sounding.part_errors is not None:
+        columns |= dict(zip(_PART_ERRORS, sounding.part_errors.T, strict=True))
     return columns | {
         "file": np.array([os.path.basename(name) for name in survey.file], object),
         "component": np.array(COMPONENTS, object)[survey.component],
@@ -35,7 +40,9 @@ def columns_of(sounding: Sounding) -> dict[str, np.ndarray]:
 def groups_of(sounding: Sounding) -> Groups:
     """The store's `observed_data` and `constant_data`, with each column's dimensions."""
     constant: dict[str, Any] = {name: (("datum",), column) for name, column in columns_of(sounding).items()}
-    observed = {name: constant.pop(name) for name in ("observed", "error", "measured")}
+    observed = {
+        name: constant.pop(name) for name in ("observed", "error", "measured", *_PART_ERRORS) if name in constant
+    }
     return {"observed_data": observed, "constant_data": constant}
 
 
@@ -46,9 +53,11 @@ def sounding_in(columns: Mapping[str, np.ndarray]) -> Sounding:
     own["component"] = np.array([COMPONENTS.index(name) for name in columns["component"]])
     count = len(own["file"])
     added = {"rx_length": np.zeros(count), "rx_seafloor": np.full(count, np.nan)}  # which older stores lack
+    added |= dict.fromkeys(_FLAGS, np.zeros(count))
     survey = Survey(str(own["file"][0]), *({**added, **columns, **own}[field.name] for field in fields(Survey)[1:]))
     measured = np.array([MEASURED_NAMES.tolist().index(name) for name in columns["measured"]], np.int8)
-    return Sounding(survey, columns["observed"], columns["error"], measured)
+    part_errors = np.column_stack([columns[name] for name in _PART_ERRORS]) if _PART_ERRORS[0] in columns else None
+    return Sounding(survey, columns["observed"], columns["error"], measured, part_errors=part_errors)
 
 
 def stack_variables(stacks: dict[str, Stack]) -> Variables:

@@ -36,6 +36,8 @@ class Survey:
     rx_length: np.ndarray  # of an electric sensor's wire; 0 for a point, and for a magnetic sensor
     rx_seafloor: np.ndarray  # as `tx_seafloor`
     site: np.ndarray  # text
+    rx_azimuth_unknown: np.ndarray  # 1 where the file does not know that angle, which is then 0 here
+    rx_tilt_unknown: np.ndarray  # likewise, for the pitch or the roll
 
     @classmethod
     def of(cls, origin: str, row: np.ndarray, **columns: Any) -> Self:
@@ -61,6 +63,10 @@ class Survey:
     @property
     def magnetic(self) -> np.ndarray:
         return self.component >= 3
+
+    @property
+    def has_unknown_angle(self) -> np.ndarray:
+        return (self.rx_azimuth_unknown + self.rx_tilt_unknown) > 0
 
     @property
     def offset(self) -> np.ndarray:
@@ -89,6 +95,10 @@ class Survey:
         return np.abs(self.source_direction[:, 2]) * self.tx_length / 2
 
     @property
+    def _sensor_reach(self) -> np.ndarray:
+        return np.abs(self.sensor_direction[:, 2]) * self.rx_length / 2
+
+    @property
     def source_direction(self) -> np.ndarray:
         return _direction(self.tx_azimuth, self.tx_dip)
 
@@ -115,8 +125,8 @@ class Survey:
 
         A sensor's wire that would reach into the seafloor from the water is raised to stand on it.
         """
-        reach, sensor_reach = self._reach, np.abs(self.sensor_direction[:, 2]) * self.rx_length / 2
-        raised = np.minimum(self.rx[:, 2], seafloor - sensor_reach)
+        reach, sensor_reach, placed = self._reach, self._sensor_reach, self.with_sensors_in_water(seafloor)
+        raised = placed.rx[:, 2]
         for name, shallowest, deepest in (
             ("rx_z", self.rx[:, 2], self.rx[:, 2]),
             ("tx_z", self.tx[:, 2], self.tx[:, 2]),
@@ -134,7 +144,16 @@ class Survey:
                     f"{seafloor:.10g} m. Depths are positive down from the sea surface. {cure}"
                 )
         self._check_apart()
+        return placed
+
+    def with_sensors_in_water(self, seafloor: float) -> Self:
+        """Raise each sensor's wire that would reach into the seafloor, so that it stands on it."""
+        raised = np.minimum(self.rx[:, 2], seafloor - self._sensor_reach)
         return replace(self, rx=np.column_stack([self.rx[:, :2], raised]))
+
+    def clearance(self, seafloor: float) -> tuple[np.ndarray, np.ndarray]:
+        """Give the water above each source's wire, and below it, in m."""
+        return self.tx[:, 2] - self._reach, seafloor - self.tx[:, 2] - self._reach
 
     def _check_apart(self) -> None:
         source = self.nearest_on_source

@@ -16,13 +16,15 @@ _MATCH_FREQUENCY = 1e-4  # a share
 def stacked(sounding: Sounding) -> Sounding:
     """Whole data of the same geometry become their mean, weighted by their errors."""
     survey, count = sounding.survey, len(sounding)
-    lone = np.where(sounding.is_whole & (sounding.error > 0), -1, np.arange(count))
+    lone = np.where(sounding.is_linear & (sounding.error > 0), -1, np.arange(count))
     keys = np.column_stack([lone, survey.geometry])
     _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     weight = np.divide(sounding.error[first][group], sounding.error, out=np.ones(count), where=lone < 0) ** 2
     total, mean = np.bincount(group, weight), np.zeros(len(first), complex)
     np.add.at(mean, group, weight * sounding.observed)
     merged = replace(sounding.take(first), observed=mean / total, error=sounding.error[first] / np.sqrt(total))
+    if merged.part_errors is not None:
+        merged = replace(merged, part_errors=merged.part_errors / np.sqrt(total)[:, None])
     return merged.take(np.argsort(first)).noting(f"stacked {count:,} data into {len(first):,}")
 
 

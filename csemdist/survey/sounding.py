@@ -25,6 +25,7 @@ class Measured(IntEnum):
     PHASE = 7  # `observed` has modulus 1, and the error is in radians
 
 
+_UNEVEN = 1.1  # Errors of a datum's two parts that lie within this factor of each other are taken as one.
 MEASURED_NAMES = np.array([kind.name.lower() for kind in Measured], object)
 
 
@@ -38,6 +39,8 @@ class Sounding:
     measured: np.ndarray  # of `Measured`
     notes: tuple[str, ...] = ()  # what the user should know of how the file was read
     floor: Surface | None = None  # the true seafloor, where the job does not say that it is level
+    # (row, 2): each measured part's own error, if the file gives them. A phase's is multiplied by the amplitude.
+    part_errors: np.ndarray | None = None
 
     @classmethod
     def whole(cls, survey: Survey, observed: np.ndarray, error: np.ndarray, notes: tuple[str, ...] = ()) -> Self:
@@ -50,7 +53,10 @@ class Sounding:
 
         survey = Survey(origin, *(column([part.survey for part in parts], field.name) for field in fields(Survey)[1:]))
         notes = tuple(note for part in parts for note in part.notes)
-        return cls(survey, column(parts, "observed"), column(parts, "error"), column(parts, "measured"), notes)
+        whole = cls(survey, column(parts, "observed"), column(parts, "error"), column(parts, "measured"), notes)
+        if all(part.part_errors is None for part in parts):
+            return whole
+        return replace(whole, part_errors=np.concatenate([part.errors_by_part for part in parts]))
 
     def __len__(self) -> int:
         return len(self.observed)
@@ -64,9 +70,38 @@ class Sounding:
         """How many real numbers each datum holds."""
         return 1 + self.is_whole
 
+    @property
+    def errors_by_part(self) -> np.ndarray:
+        """Each datum's two errors, (row, 2)."""
+        return np.column_stack([self.error, self.error]) if self.part_errors is None else self.part_errors
+
+    @property
+    def is_uneven(self) -> np.ndarray:
+        """Whether a whole datum's two parts have errors of their own."""
+        errors = self.errors_by_part
+        return self.is_whole & (errors.max(axis=1) > _UNEVEN * errors.min(axis=1))
+
+    @property
+    def is_linear(self) -> np.ndarray:
+        """Whether a datum's residual is simply (observed − predicted) / error."""
+        return self.is_whole & ~self.is_uneven
+
     def take(self, rows: np.ndarray) -> Self:
         columns = {name: getattr(self, name)[rows] for name in ("observed", "error", "measured")}
-        return replace(self, survey=self.survey.take(rows), **columns)
+        part_errors = None if self.part_errors is None else self.part_errors[rows]
+        return replace(self, survey=self.survey.take(rows), part_errors=part_errors, **columns)
+
+    def with_part_errors(self, kept: bool) -> Self:
+        """Keep the parts' own errors, with `error` as their root mean square, or else forget them."""
+        if self.part_errors is None or not kept:
+            return replace(self, part_errors=None)
+        given = np.where(self.part_errors > 0, self.part_errors, self.error[:, None])
+        given = np.where(given > 0, given, given[:, ::-1])
+        return replace(self, error=np.hypot(*given.T) / np.sqrt(2), part_errors=given)
+
+    def with_errors_times(self, factor: np.ndarray) -> Self:
+        part_errors = None if self.part_errors is None else self.part_errors * factor[:, None]
+        return replace(self, error=self.error * factor, part_errors=part_errors)
 
     def noting(self, *notes: str) -> Self:
         return replace(self, notes=(*self.notes, *(f"{self.survey.origin}: {note}." for note in notes)))
@@ -83,10 +118,16 @@ class Sounding:
 
     def with_error_floor(self, relative: float, electric_floor: float, magnetic_floor: float) -> Self:
         floor = np.where(self.survey.magnetic, magnetic_floor, electric_floor)
-        return replace(self, error=np.maximum(self.error, np.hypot(relative * np.abs(self.observed), floor)))
+        floor = np.hypot(relative * np.abs(self.observed), floor)
+        if self.part_errors is not None:
+            return replace(self, part_errors=np.maximum(self.part_errors, floor[:, None])).with_part_errors(True)
+        return replace(self, error=np.maximum(self.error, floor))
 
     def residuals(self, predicted: np.ndarray) -> np.ndarray:
-        """Give (observed − predicted) / error, (..., datum). For a datum of one part it is real."""
+        """Give (observed − predicted) / error, (..., datum). For a datum of one part it is real.
+
+        Where an amplitude and a phase have their own errors, their residuals are the real and the imaginary part.
+        """
         residuals = self.observed - predicted
         for kind in np.unique(self.measured[~self.is_whole]):
             rows = self.measured == kind
@@ -101,4 +142,28 @@ class Sounding:
                     else 0,
                     Measured.PHASE: np.angle(observed * model.conj()),
                 }[kind]
-        return residuals / self.error
+        residuals = residuals / self.error
+        if self.part_errors is not None and (rows := self.is_uneven).any():
+            first, second = _by_part(self.observed[rows], predicted[..., rows], self.measured[rows])
+            residuals[..., rows] = first / self.part_errors[rows, 0] + 1j * second / self.part_errors[rows, 1]
+        return residuals
+
+    def sensitivities(self, fields: np.ndarray, changes: np.ndarray) -> np.ndarray:
+        """Give by how much small `changes` of these fields, (..., datum), lower the residuals."""
+        if self.is_linear.all():
+            return changes / self.error
+        size = np.hypot(np.abs(fields), self.error * (self.measured < Measured.AMPLITUDE))
+        step = 1e-6 * size / (np.abs(changes) + 1e-300) + 1e-300
+        with np.errstate(invalid="ignore", over="ignore"):
+            slopes = (self.residuals(fields) - self.residuals(fields + step * changes)) / step
+        return np.where(self.is_linear, changes / self.error, np.nan_to_num(slopes))
+
+
+def _by_part(observed: np.ndarray, model: np.ndarray, measured: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the differences of the two parts that were measured, in the units of the field."""
+    size, is_polar = np.abs(observed), measured != Measured.REAL_AND_IMAG
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logarithmic = size * np.log(size / np.abs(model))
+    along = np.where(measured == Measured.LOG_AMPLITUDE_AND_PHASE, logarithmic, size - np.abs(model))
+    across, plain = size * np.angle(observed * model.conj()), observed - model
+    return np.where(is_polar, along, plain.real), np.where(is_polar, across, plain.imag)

@@ -181,7 +181,6 @@ def test_missing_values_are_left_out_and_counted(read):
         (emdata().replace("Data: 24", "Data: 999999999999999"), "claims '999999999999999', but 24 follow"),
         (emdata().replace("28 1 1 1 ", "28 1 7 1 "), "line 18: the transmitter's number must be from 1 to 6"),
         (emdata().replace("2.2", "3.0"), "this format is not known"),
-        (emdata("1.1", angles="? 0 0"), "24 unknown receiver angle"),
         (specimens.emgs()[:4] + b"\x7f\xff\xff\xff" + specimens.emgs()[8:], "not a whole EMGS receiver file"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 60 else "",

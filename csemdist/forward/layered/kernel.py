@@ -14,6 +14,8 @@ import numpy as np
 from csemdist.compiled import compiled, inner
 from csemdist.forward import physics
 from csemdist.forward.lanes import WIDTH, fma, imag, load, norm, packs, real, spread, store, to_packs, total
+from csemdist.forward.layered import mixing
+from csemdist.forward.layered.mixing import Mixing
 from csemdist.forward.layered.operator import Band, Operator
 from csemdist.forward.layered.parts import Parts, pull_back, push_forward, to_residuals
 from csemdist.forward.layered.product import Product, multiply, multiply_transposed
@@ -48,11 +50,12 @@ class Kernel(NamedTuple):
     each: np.ndarray  # (3·layer·2·pack, 2, 8)
     noise: np.ndarray  # (6, frequency)
     parts: Parts
+    mixing: Mixing
 
     @classmethod
     def predicting(cls, operator: Operator, layer_count: int) -> Self:
         """Make a kernel whose result is the data, in the order that `result_order` undoes."""
-        blocks = [(_matrix(band), band.offset) for band in operator]
+        blocks = [(matrix_of(band), band.offset) for band in operator]
         return cls._of(operator, blocks, np.ones((6, len(operator))), layer_count)
 
     @classmethod
@@ -67,7 +70,7 @@ class Kernel(NamedTuple):
         """Make a kernel whose result is the whitened residual, turned by QR so that whole data do not lengthen it."""
         blocks, noise, places, first = [], np.ones((6, len(operator))), [], 0
         for index, band in enumerate(operator):
-            whole, system = sounding.is_whole[band.rows], np.column_stack([_matrix(band), band.offset])
+            whole, system = sounding.is_whole[band.rows], np.column_stack([matrix_of(band), band.offset])
             fitted, rows, columns = system[whole], band.rows[whole], system.shape[1] - 1
             fitted[:, -1] -= sounding.observed[rows]
             triangle = triangular_factor(fitted / sounding.error[rows, None])
@@ -79,9 +82,16 @@ class Kernel(NamedTuple):
             noise[_UNKNOWN, index] = sounding.numbers[band.rows].sum() * unknown_noise
         noise[_INFLATED_FROM] = inflated_from
         lone = sounding.take(np.concatenate([band.rows[~sounding.is_whole[band.rows]] for band in operator]))
-        table = np.column_stack([np.concatenate(places), lone.measured])
-        values = np.array([lone.observed, lone.error, lone.error])
-        return cls._of(operator, blocks, noise, layer_count)._replace(parts=Parts(table.astype(np.int64), values))
+        return cls._of(operator, blocks, noise, layer_count)._replace(parts=Parts.of(lone, np.concatenate(places)))
+
+    @classmethod
+    def summing(
+        cls, operator: Operator, layer_count: int, blocks: list[tuple[np.ndarray, np.ndarray]], unexplained: float
+    ) -> Self:
+        """Make a kernel whose χ² is `unexplained` plus the squares of each band's matrix · response + offset."""
+        noise = np.ones((6, len(operator)))
+        noise[_UNEXPLAINED], noise[_UNKNOWN], noise[_INFLATED_FROM] = unexplained / len(operator), 0, math.inf
+        return cls._of(operator, blocks, noise, layer_count)
 
     @classmethod
     def _of(
@@ -105,7 +115,8 @@ class Kernel(NamedTuple):
             gradient=packs(3 * layer_count),
             each=packs(3 * layer_count * 2 * count, 2),
             noise=noise,
-            parts=Parts(np.empty((0, 2), np.int64), np.empty((3, 0), complex)),
+            parts=Parts.none(),
+            mixing=Mixing.none(),
         )
 
 
@@ -137,7 +148,8 @@ def _interleaved(values: np.ndarray) -> np.ndarray:
     return values.reshape(*values.shape[:-1], -1, WIDTH).swapaxes(-2, -3).reshape(*values.shape[:-2], -1)
 
 
-def _matrix(band: Band) -> np.ndarray:
+def matrix_of(band: Band) -> np.ndarray:
+    """Give a band's weights, (datum, column), with the columns in the order of a kernel's response."""
     return _interleaved(_padded(band.weights, "constant"))
 
 
@@ -198,6 +210,7 @@ def _derivative_along(kernel: Kernel, links: Links, parameter: int, link: int) -
         link += 1
     multiply(kernel.product, direction, 0.0, kernel.result)
     push_forward(kernel.parts, kernel.result)
+    mixing.push_forward(kernel.mixing, kernel.result)
     return link
 
 
@@ -217,6 +230,7 @@ def _misfit(kernel: Kernel, layers: np.ndarray, count: int) -> float:
     respond(kernel.nodes, layers, count, kernel.trace, kernel.response)
     multiply(kernel.product, kernel.response, 1.0, kernel.result)
     to_residuals(kernel.parts, kernel.result)
+    mixing.mix(kernel.mixing, kernel.result)
     noise, misfit, tile = kernel.noise, 0.0, 0
     for band in range(noise.shape[1]):
         squares = spread(0.0)
@@ -244,6 +258,7 @@ def _misfit_gradient(kernel: Kernel, layers: np.ndarray, count: int, gradient: n
     misfit = physics.misfit(kernel, layers, count)
     for tile in range(len(kernel.result)):
         store(kernel.result, tile, load(kernel.result, tile) * kernel.noise[_WEIGHT, kernel.product.extent[tile, 2]])
+    mixing.pull_back(kernel.mixing, kernel.result)
     pull_back(kernel.parts, kernel.result)
     multiply_transposed(kernel.product, kernel.result, kernel.sums, kernel.adjoint)
     differentiate(kernel.nodes, kernel.trace, kernel.adjoint, kernel.gradient, kernel.each[:0])

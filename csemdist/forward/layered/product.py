@@ -24,7 +24,7 @@ class Product(NamedTuple):
             matrix = np.pad(matrix, ((0, padding), (0, 0)))
             offsets.append(np.pad(offset, (0, padding)))
             for tile in np.split(matrix, len(matrix) // WIDTH):
-                skipped = int(np.argmax(tile.any(axis=0))) // WIDTH
+                skipped = int(np.argmax(np.append(tile.any(axis=0), True))) // WIDTH
                 columns.append(tile[:, skipped * WIDTH :].T.ravel())
                 extent.append((first_pack + skipped, first_pack + matrix.shape[1] // WIDTH, block))
             first_pack += matrix.shape[1] // WIDTH

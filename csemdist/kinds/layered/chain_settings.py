@@ -49,7 +49,8 @@ def forecast(inversion: Inversion) -> Forecast:
     def cost(draws: int) -> Cost:
         chain = annealing_seconds + (draws and draws + method(inversion).warmup) * per_draw
         total, serial = job.chains * chain + tuning_seconds, chain + tuning_seconds / PILOTS
-        return Cost(_SET_UP_SECONDS + total, _SET_UP_SECONDS + serial)
+        set_up = _SET_UP_SECONDS + inversion.seconds_to_prepare
+        return Cost(set_up + total, set_up + serial)
 
     if not job.sample:
         return Forecast(cost(0), cost(0))

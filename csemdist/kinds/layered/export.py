@@ -1,5 +1,6 @@
 """A layered run as a table of statistics, a table of draws, or the response of its best model."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -73,6 +74,10 @@ def _statistics(tree: xr.DataTree) -> str:
     return to_csv(columns | marks)
 
 
+def _suffix(label: str | float) -> str:
+    return f"_{label}" if isinstance(label, str) else f"_{label:g}"
+
+
 def _draws(tree: xr.DataTree) -> Iterator[str]:
     """Write CSV with one finished draw in each row, a piece at a time."""
     merged, first = posterior_of(tree).merge(tree.sample_stats.to_dataset()[["lp", "rms"]]), True
@@ -83,8 +88,8 @@ def _draws(tree: xr.DataTree) -> Iterator[str]:
             columns = {"chain": np.full(part.sizes["draw"], chain), "draw": part["draw"].values}
             for name in ["lp", "rms", *sorted(map(str, tree.posterior.data_vars))]:
                 array = part[name]
-                along = "top" if "layer" in array.dims else array.dims[-1]
-                labels = [""] if array.ndim == 1 else [f"_{label:g}" for label in array[along].values]
+                along = [array["top" if own == "layer" else own].values.tolist() for own in array.dims[1:]]
+                labels = ["".join(map(_suffix, own)) for own in itertools.product(*along)]
                 columns |= {
                     name + label: column
                     for label, column in zip(labels, array.values.reshape(-1, len(labels)).T, strict=True)

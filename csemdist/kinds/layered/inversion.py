@@ -1,7 +1,8 @@
 """What the stages of a layered run need of an inverse problem, whatever its physics."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, Self
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ class Assessment(NamedTuple):
     rms: np.ndarray
     operator_error: np.ndarray  # the operator's worst, in data errors
     variables: Variables  # unknowns that the chain integrated out, drawn afresh
+    best: Variables = {}  # The most likely values of those among them that an annealed model keeps.
 
 
 class Inversion(ABC):
@@ -35,12 +37,12 @@ class Inversion(ABC):
 
     @classmethod
     @abstractmethod
-    def read(cls, job: Job) -> Self:
+    def read(cls, job: Job) -> "Inversion":
         """Read the job's files, and refuse bad input."""
 
     @classmethod
     @abstractmethod
-    def restore(cls, job: Job, groups: Groups) -> Self:
+    def restore(cls, job: Job, groups: Groups) -> "Inversion":
         """Make the inversion again from what `groups` gave, with no need of the job's files."""
 
     @abstractmethod
@@ -50,6 +52,11 @@ class Inversion(ABC):
     @abstractmethod
     def seconds_per_forward(self) -> float:
         """A nominal figure that depends on the job alone; it sets the length of a block."""
+
+    @property
+    def seconds_to_prepare(self) -> float:
+        """A nominal figure for the work before the operator, if there is any."""
+        return 0.0
 
     @property
     def band_count(self) -> int:
@@ -78,6 +85,14 @@ class Inversion(ABC):
     @abstractmethod
     def residuals(self, predicted: np.ndarray) -> np.ndarray:
         """Give (observed − predicted) / error."""
+
+    def whitened_residuals(self, recorded: np.ndarray) -> np.ndarray:
+        """Give the residuals, (model, datum), of what `as_recorded` gave, with the noise made independent."""
+        return self.residuals(recorded)
+
+    def as_recorded(self, fields: np.ndarray, variables: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Give predicted data, (model, datum), as each model's own instruments record them, if it has any."""
+        return fields
 
     def start(self) -> np.ndarray | None:
         """Give the parameters that the job names in place of annealing, if it does."""

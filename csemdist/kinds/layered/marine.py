@@ -1,7 +1,7 @@
 """The marine CSEM inverse problem: one sounding over one layered earth."""
 
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from csemdist.survey.earth import Stack, Water
 from csemdist.survey.sounding import Measured, Sounding
 from csemdist.threads import one_thread
 
-_TRAINING, _VALIDATION, _TRIALS = 1200, 800, 400  # earths
+_TRAINING, _VALIDATION, TRIALS = 1200, 800, 400  # earths
 _REFERENCE_ROWS = 8
 
 
@@ -33,21 +33,29 @@ class CsemInversion(Inversion):
         self.water, self.model = Water(self.stacks["water"], seafloor), parameterise(job, seafloor, self.stacks)
 
     @classmethod
-    def read(cls, job: Job) -> Self:
-        return cls.checked(job, read_chosen(job), read_stacks(job))
+    def of(cls, job: Job, sounding: Sounding, stacks: dict[str, Stack], seafloor: float) -> "CsemInversion":
+        return cls(job, sounding, stacks, seafloor)
 
     @classmethod
-    def checked(cls, job: Job, sounding: Sounding, stacks: dict[str, Stack]) -> Self:
+    def read(cls, job: Job) -> "CsemInversion":
+        return cls.checked(job, read_chosen(job, has_errors=job.errors is not None), read_stacks(job))
+
+    @classmethod
+    def checked(cls, job: Job, sounding: Sounding, stacks: dict[str, Stack]) -> "CsemInversion":
         sounding, seafloor = on_one_seafloor(job, sounding)
-        inversion = cls(job, sounding, stacks, seafloor)
+        inversion = cls.of(job, sounding, stacks, seafloor)
         if inversion.with_data:
-            check_plausible(job, sounding, inversion.predict(None, inversion.scattered(_TRIALS)))
+            inversion.check()
         return inversion
 
     @classmethod
-    def restore(cls, job: Job, groups: Groups) -> Self:
+    def restore(cls, job: Job, groups: Groups) -> "CsemInversion":
         values = {name: array for group in groups.values() for name, (_, array) in group.items()}
-        return cls(job, sounding_in(values), stacks_in(values), float(values["seafloor"]))
+        return cls.of(job, sounding_in(values), stacks_in(values), float(values["seafloor"]))
+
+    def check(self) -> None:
+        """Refuse data that no earth could have made."""
+        check_plausible(self.job, self.sounding, self.predict(None, self.scattered(TRIALS)))
 
     def groups(self) -> Groups:
         groups = groups_of(self.sounding)
@@ -97,14 +105,14 @@ class CsemInversion(Inversion):
     @cached_property
     def _examples(self) -> tuple[np.ndarray, np.ndarray]:
         """The earths on which the operator is reduced, and the error in the field that each datum allows."""
-        earths, error = self.scattered(_TRAINING + _VALIDATION), self.sounding.error
+        earths, error = self.scattered(_TRAINING + _VALIDATION), self.sounding.errors_by_part.min(axis=1)
         phases = self.sounding.measured == Measured.PHASE
         if phases.any():  # Their errors are relative to unknown amplitudes.
-            error = error * np.where(phases, np.percentile(np.abs(self.predict(None, earths[:_TRIALS])), 20, axis=0), 1)
+            error = error * np.where(phases, np.percentile(np.abs(self.predict(None, earths[:TRIALS])), 20, axis=0), 1)
         return earths, error
 
     def fitting(self, operator: Any | None, layer_count: int) -> Kernel:
-        bands = self._bands(operator)
+        bands = self.bands_of(operator)
         return Kernel.fitting(bands, layer_count, self.sounding, self.job.data.unknown_noise, self._inflated_from)
 
     def residuals(self, predicted: np.ndarray) -> np.ndarray:
@@ -115,33 +123,44 @@ class CsemInversion(Inversion):
         return Posterior.of(self.model, kernel, 2 * len(kernel.result), self.with_data)
 
     def predict(self, operator: Any | None, earths: np.ndarray) -> np.ndarray:
-        bands = self._bands(operator)
+        bands = self.bands_of(operator)
         return predict(Kernel.predicting(bands, earths.shape[2]), result_order(bands), earths)
 
     def assess(self, operator: Any | None, draws: np.ndarray, rng: np.random.Generator) -> Assessment:
-        """Every draw is checked on the filter's whole grid, and the worst data by the plain reference too."""
+        fields, error = self.checked_fields(operator, draws)
+        squares = np.abs(self.residuals(fields)) ** 2
+        variables = self.error_scales(squares, rng) if self.job.data.unknown_noise else {}
+        return Assessment(np.sqrt(squares.sum(axis=1) / self.sounding.numbers.sum()), error, variables)
+
+    def checked_fields(self, operator: Any | None, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the draws' fields on the filter's whole grid, and the operator's worst error in each draw.
+
+        The worst data are checked by the plain reference too.
+        """
         sounding, earths = self.sounding, self.model.earths(draws)
-        full, used = (self.residuals(self.predict(which, earths)) for which in (None, operator))
-        error = np.nan_to_num(np.abs(used - full), nan=np.inf)
+        fields = self.predict(None, earths)
+        used = self.residuals(self.predict(operator, earths))
+        error = np.nan_to_num(np.abs(used - self.residuals(fields)), nan=np.inf)
         draw, row = np.unravel_index(np.argmax(error), error.shape)
         rows = np.flatnonzero(sounding.survey.frequency == sounding.survey.frequency[row])
         rows = rows[np.argsort(-error[draw, rows], kind="stable")[:_REFERENCE_ROWS]]
-        plain = reference_fields(sounding.survey.take(rows), self.water.layers.over(self.model.stack(earths[draw])))
-        error[draw, rows] = np.maximum(
-            error[draw, rows], np.abs(used[draw, rows] - sounding.take(rows).residuals(plain))
-        )
+        plain = sounding.take(rows).residuals(self.reference(rows, self.model.stack(earths[draw])))
+        error[draw, rows] = np.maximum(error[draw, rows], np.abs(used[draw, rows] - plain))
+        return fields, error.max(axis=1) if self.with_data else np.zeros(len(draws))
 
-        squares, variables = np.abs(full) ** 2, {}
-        if self.job.data.unknown_noise:
-            bands = [band.rows for band in self.full_operator]
-            chi_squared = np.column_stack([squares[:, rows].sum(axis=1) for rows in bands]) * self.with_data
-            degrees = NOISE_PRIOR_DEGREES + np.array([sounding.numbers[rows].sum() for rows in bands]) * self.with_data
-            scale = np.sqrt((NOISE_PRIOR_DEGREES + chi_squared) / rng.chisquare(degrees, chi_squared.shape))
-            variables["error_scale"] = (("frequency",), scale)
-        worst = error.max(axis=1) if self.with_data else np.zeros(len(draws))
-        return Assessment(np.sqrt(squares.sum(axis=1) / sounding.numbers.sum()), worst, dict(variables))
+    def reference(self, rows: np.ndarray, stack: Stack) -> np.ndarray:
+        """Give some of an earth's data by the plain forward model."""
+        return reference_fields(self.sounding.survey.take(rows), self.water.layers.over(stack))
 
-    def _bands(self, operator: Any | None) -> Operator:
+    def error_scales(self, squares: np.ndarray, rng: np.random.Generator) -> Variables:
+        """Draw each frequency's unknown scale of the errors, given the squared residuals, (draw, datum)."""
+        bands = [band.rows for band in self.full_operator]
+        chi_squared = np.column_stack([squares[:, rows].sum(axis=1) for rows in bands]) * self.with_data
+        degrees = NOISE_PRIOR_DEGREES + np.array([self.sounding.numbers[rows].sum() for rows in bands]) * self.with_data
+        scale = np.sqrt((NOISE_PRIOR_DEGREES + chi_squared) / rng.chisquare(degrees, chi_squared.shape))
+        return {"error_scale": (("frequency",), scale)}
+
+    def bands_of(self, operator: Any | None) -> Operator:
         return self.full_operator if operator is None else [Band(*band) for band in operator]
 
     def scattered(self, count: int) -> np.ndarray:

@@ -16,7 +16,7 @@ def of_annealing(inversion: Inversion, annealed: Annealed, lp: float, assessment
     """Give one annealing chain's arrays. Their dimensions are those that follow `chain`."""
     variables = {
         name: (dimensions, values[0])
-        for name, (dimensions, values) in inversion.model.variables(annealed.x[None]).items()
+        for name, (dimensions, values) in (inversion.model.variables(annealed.x[None]) | assessment.best).items()
     }
     figures = {"lp": np.array(lp), "rms": assessment.rms[0], "operator_error": assessment.operator_error[0]}
     variables |= {name: ((), value) for name, value in figures.items()}

@@ -45,8 +45,7 @@ def path_for(function: Any, inversion: CsemInversion, reduced: Operator | None, 
     with one_thread():
         if function is predict and bands is reduced:
             bands, expansion, order = in_two_steps(inversion, bands) or (bands, expansion, order)
-        is_fitting = function in (misfit, misfit_gradient)
-        packed = inversion.fitting(bands, count) if is_fitting else Kernel.predicting(bands, count)
+        packed = inversion.fitting(bands, count) if function in FITTING else Kernel.predicting(bands, count)
     return hold(_Path(packed, expansion, expansion.allocate(), order, layers, domain, model.anisotropic, is_reduced))
 
 
@@ -127,3 +126,6 @@ def misfit_gradient(
                 gradient[2 * model * count + layer] = slopes[1, layer]
                 gradient[(2 * model + 1) * count + layer] = slopes[0, layer]
     return skipped
+
+
+FITTING = misfit, misfit_gradient

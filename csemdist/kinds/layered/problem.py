@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from csemdist.compiled import specialised
 from csemdist.errors import InputError
 from csemdist.kinds.layered import paths
+from csemdist.kinds.layered.instruments.fitting import best_fit
+from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.line_source import LineSourceInversion, LineSourceProblem
 from csemdist.kinds.layered.marine import CsemInversion
 from csemdist.kinds.layered.tables import Job
@@ -24,7 +26,7 @@ def problem_of(job: Job) -> "Problem | LineSourceProblem":
 
 def inversion_class(job: Job) -> type[LineSourceInversion | CsemInversion]:
     """Choose the physics that serves the job's kind of model."""
-    return LineSourceInversion if job.model.kind == "materials" else CsemInversion
+    return LineSourceInversion if job.model.kind == "materials" else InstrumentInversion
 
 
 class Problem:
@@ -32,6 +34,9 @@ class Problem:
 
     Earths within the job's bounds use the reduced operator. Others are modelled just as accurately, about ten times
     more slowly. A problem can be shared between threads, and pickled.
+
+    With `[errors]`, making it takes some seconds more, to fit the instruments. `misfit` then has their errors
+    integrated out, while `predict` and `jacobian` remain those of the survey as it is stated.
 
     Attributes
     ----------
@@ -58,10 +63,15 @@ class Problem:
     top: np.ndarray
 
     def __init__(self, inversion: CsemInversion) -> None:
-        self._inversion = inversion
+        self._inversion = fitting = inversion
+        if isinstance(inversion, InstrumentInversion):
+            self._inversion = CsemInversion(inversion.job, inversion.sounding, inversion.stacks, inversion.water.depth)
+            fitting = inversion.about(best_fit(inversion))
         self.observed, self.error, self.top = inversion.sounding.observed, inversion.sounding.error, inversion.model.top
         self.measured = MEASURED_NAMES[inversion.sounding.measured]
-        self._operator = None if inversion.model.domain is None else inversion.build_operator()
+        self._operator = None if inversion.model.domain is None else self._inversion.build_operator()
+        is_shared = self._operator is None or fitting is self._inversion
+        self._fitting = fitting, self._operator if is_shared else fitting.build_operator()
         self._local = threading.local()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -101,7 +111,7 @@ class Problem:
     def misfit(self, log10_rho: ArrayLike, log10_rho_h: ArrayLike | None = None) -> np.ndarray:
         """Give −ln L up to a constant, which for plain Gaussian errors is ½ Σ |observed − predicted|² / error².
 
-        Its cost does not grow with the number of data. It does not include the prior.
+        Its cost does not grow with the number of data. It includes the job's `[errors]`, but not the prior.
 
         Parameters
         ----------
@@ -213,7 +223,8 @@ class Problem:
         prepared: dict[Any, Any] = self._local.__dict__
         for key in ((function, True), (function, False)):
             if key not in prepared:
-                path = paths.path_for(function, self._inversion, self._operator, key[1])
+                physics = self._fitting if function in paths.FITTING else (self._inversion, self._operator)
+                path = paths.path_for(function, *physics, key[1])
                 prepared[key] = specialised(function, path, *arguments), path
             entry, path = prepared[key]
             if not entry(path, *arguments):

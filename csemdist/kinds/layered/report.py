@@ -10,6 +10,7 @@ from csemdist.analysis import page
 from csemdist.analysis.report import Overlays
 from csemdist.analysis.summary import summary_text
 from csemdist.analysis.verdict import RESISTOR
+from csemdist.kinds.layered.results import receivers
 from csemdist.kinds.layered.results.annealing import annealing_text
 
 _DRAWS_TO_PLOT = 8
@@ -29,6 +30,7 @@ def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays)
     elif summary["chains"] * summary["draws"] >= _DRAWS_TO_PLOT:
         yield from _materials(tree) if "permittivity" in tree.posterior else _earth(tree, draw_overlays)
         yield from _fit(tree)
+        yield from _instruments(tree, summary)
         yield from _chains(tree, summary)
 
 
@@ -92,6 +94,17 @@ def _fit(tree: xr.DataTree) -> Iterator[str]:
         yield page.figure(caption, partial(plot.residuals, component), height=3.2, stacked=True)
 
 
+def _instruments(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[str]:
+    if rows := summary.get("instruments"):
+        yield page.text("h2", "The instruments")
+        caption = "Each error beside its prior. A bar that fills the grey band is one that the data say nothing of."
+        yield page.figure(caption, tree.csem.plot.instruments, height=1.4 + 0.25 * min(len(rows), 40), stacked=True)
+        yield page.table(receivers.INSTRUMENT_HEADINGS, map(receivers.instrument_cells, rows))
+    if rows := summary.get("discounted_data"):
+        yield page.text("h2", "The data that were discounted")
+        yield page.table(receivers.DISCOUNTED_HEADINGS, map(receivers.discounted_cells, rows))
+
+
 def _chains(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[str]:
     plot = tree.csem.plot
     slowest = min(summary["variables"]["log10_rho"], key=lambda row: row["ess_bulk"] or float("inf"))
@@ -100,4 +113,5 @@ def _chains(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[str]:
     yield page.figure(caption, plot.trace, partial(plot.trace, slowest["top"]), height=3.4)
     if "frechet_error" in tree.sample_stats:
         yield page.figure("The worst Fréchet check of each draw.", plot.frechet_error, height=3.2, stacked=True)
-    yield page.text("pre", summary_text(tree, summary).removesuffix(summary["verdict"]).strip())
+    brief = summary | {"instruments": None, "discounted_data": None}  # They have tables of their own.
+    yield page.text("pre", summary_text(tree, brief).removesuffix(summary["verdict"]).strip())

@@ -1,4 +1,4 @@
-"""The stages of a layered inversion: operator → anneal → tune → sample → summarise."""
+"""The stages of a layered inversion: instruments → operator → anneal → tune → sample → summarise."""
 
 import math
 import time
@@ -12,6 +12,8 @@ from csemdist.chains.chain import State, advance
 from csemdist.chains.posterior import evaluate
 from csemdist.errors import RunError
 from csemdist.kinds.layered import chain_settings, outputs, tuning_stages
+from csemdist.kinds.layered.instruments.fitting import best_fit
+from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.tables import most_draws
 from csemdist.kinds.layered.workspace import ANNEAL, ASSESS, SAMPLE, Workspace
 from csemdist.limits import OPERATOR_TOLERANCE
@@ -36,6 +38,8 @@ def _next_work(
     store: ChainStore, checkpoints: dict[int, set[int]], reached: list[int], failed: set[str], threads: int
 ) -> tuple[str, list[TaskSequence]]:
     ledger, count, draws = store.ledger, store.layout["chains"], store.layout["draws"]
+    if store.layout.get("fits_instruments") and not ledger.has("instruments"):
+        return single("instruments")
     if "bands" not in store.layout and not ledger.has("operator"):
         return single("operator")
     if bands := [band for band in range(store.layout.get("bands", 0)) if not ledger.has(f"operator/{band}")]:
@@ -67,6 +71,16 @@ def _next_work(
     if fault := (ledger.get("summary") or {}).get("fault"):
         raise RunError(fault)
     return "done", []
+
+
+def instruments(work: Workspace) -> None:
+    """For a job with `[errors]`, fit the earth and the instruments together. The later stages expand about that."""
+    assert isinstance(stated := work.as_stated, InstrumentInversion)
+    fitted = stated.about(best_fit(stated))
+    values = {path: array for path, (_, array) in fitted.fit_variables().items()}
+    work.store.save_whole(
+        "instruments", values, {"fit": {name: np.asarray(own) for name, own in fitted.fit._asdict().items()}}
+    )
 
 
 def operator(work: Workspace, band: int | None = None) -> None:
@@ -158,6 +172,8 @@ def summarise(work: Workspace, shares: int) -> None:
     store, options = ChainStore(work.location), work.job.sample
     draws = store.layout["draws"]
     measures = work.location.each(work.require, [f"measures/{draws}/{shares}/{share}" for share in range(shares)])
+    if store.layout.get("fits_instruments"):
+        store.wait_for_whole("instruments")
     result = diagnose(open_finished(store), measures, is_finished=True)
     work.check_wanted()
     if (stored := store.ledger.read("layout"))["draws"] > draws:  # This task has been done before, and added draws.
@@ -177,6 +193,7 @@ def summarise(work: Workspace, shares: int) -> None:
 
 COUNTED = {"anneal": "chains", "sample": "draws"}
 STAGES: dict[str, Callable[..., Any]] = {
+    "instruments": instruments,
     "operator": operator,
     "anneal": anneal,
     **tuning_stages.STAGES,

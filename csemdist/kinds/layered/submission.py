@@ -7,6 +7,7 @@ import numpy as np
 from csemdist.chains.anneal import TRACE_LENGTH, Annealed
 from csemdist.chains.tuning import PILOTS
 from csemdist.kinds.layered import chain_settings, outputs
+from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.inversion import Inversion
 from csemdist.kinds.layered.problem import inversion_class
 from csemdist.kinds.layered.tables import Job, most_draws
@@ -51,7 +52,9 @@ def _design(inversion: Inversion) -> tuple[dict[str, Any], int]:
     per_chain = sum(np.size(values) for _, values in by_chain.values()) + draws * sum(
         values.size for _, values in by_draw.values()
     )
-    design = {"layout": layout, "constant": inversion.groups(), "coordinates": inversion.coordinates()}
+    design: dict[str, Any] = {"layout": layout, "constant": inversion.groups(), "coordinates": inversion.coordinates()}
+    if isinstance(inversion, InstrumentInversion):
+        design |= {"layout": layout | {"fits_instruments": True}, "whole": sizes(inversion.fit_variables(), 0)}
     return design | {"by_chain": sizes(by_chain, 0), "by_draw": sizes(by_draw, 1)}, 8 * job.chains * per_chain + int(
         2000 * inversion.data_count
     )

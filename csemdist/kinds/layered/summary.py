@@ -8,6 +8,7 @@ import xarray as xr
 
 from csemdist.kinds.layered.results.annealing import annealing_summary, annealing_text
 from csemdist.kinds.layered.results.diagnostics import diagnostics
+from csemdist.kinds.layered.results.receivers import instrument_summary, instrument_text
 from csemdist.kinds.layered.results.verdict import worst
 
 _TITLES = {"log10_rho": "Resistivity (Ω·m)", "log10_rho_h": "Horizontal resistivity (Ω·m)"}
@@ -22,9 +23,8 @@ def summary_of(tree: xr.DataTree) -> dict[str, Any]:
         summary |= annealing_summary(tree)
     elif result.attrs["draws"]:
         summary |= worst(result)
-        summary["variables"] = {
-            str(name): _rows(table) for name, table in result.data_vars.items() if "statistic" in table.dims
-        }
+        variables = {str(name): _rows(table) for name, table in result.data_vars.items() if "statistic" in table.dims}
+        summary |= {"variables": variables} | instrument_summary(tree, variables)
         summary["stuck_chains"] = result["chain"].values[result["stuck"].values > 0].tolist()
         summary["modes"] = [
             {
@@ -51,6 +51,8 @@ def describe(summary: dict[str, Any]) -> tuple[str, list[str]]:
     lines = []
     scalars, variables = [], summary.get("variables", {})
     for name, rows in variables.items():
+        if "receiver" in rows[0]:
+            continue
         if "top" in rows[0]:
             is_vertical = name == "log10_rho" and "log10_rho_h" in variables
             title = "Vertical resistivity (Ω·m)" if is_vertical else _TITLES.get(name, f"Relative {name}")
@@ -62,6 +64,7 @@ def describe(summary: dict[str, Any]) -> tuple[str, list[str]]:
                 (name.replace("log10_", "") + (f" {row['frequency']:g} Hz" if "frequency" in row else ""), name, row)
                 for row in rows
             ]
+    lines += instrument_text(summary)
     if scalars:
         lines += ["", *_table("", scalars), "", *_sampler_text(summary)]
     return f"{summary['chains']} chains of {summary['draws']:,} draws", lines
@@ -104,8 +107,13 @@ def _table(heading: str, rows: list[tuple[str, str, dict[str, Any]]]) -> list[st
     return lines
 
 
-def _rows(table: xr.DataArray) -> list[dict[str, float]]:
-    labels = {name: table[name].values.tolist() for name in ("top", "frequency") if name in table.coords}
+def _rows(table: xr.DataArray) -> list[dict[str, Any]]:
+    each = table.isel(statistic=0)
+    labels = {
+        name: table[name].broadcast_like(each).transpose(*each.dims).values.ravel().tolist()
+        for name in ("top", "frequency", "receiver", "component", "angle", "axis")
+        if name in table.coords
+    }
     names = table["statistic"].values.tolist()
     return [
         {name: values[index] for name, values in labels.items()} | dict(zip(names, row, strict=True))

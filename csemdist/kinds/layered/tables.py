@@ -7,7 +7,18 @@ from pydantic import Field, model_validator
 
 from csemdist import limits
 from csemdist.job.base import DEFAULT_MODEL, BaseJob
-from csemdist.job.tables import Bounds, Count, Length, LengthRange, Range, Resistivity, ResistivityRange, Table, Word
+from csemdist.job.tables import (
+    Bounds,
+    Count,
+    Errors,
+    Length,
+    LengthRange,
+    Range,
+    Resistivity,
+    ResistivityRange,
+    Table,
+    Word,
+)
 
 _LINE_SOURCE_DATA_KEYS = {"file", "phase", "relative_error", "noise_floor", "min_signal_to_noise"}
 
@@ -269,6 +280,7 @@ class Job(BaseJob):
     model: LayeredModel
     anneal: Anneal | None = None
     sample: Sample | None = None
+    errors: Errors | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -287,6 +299,8 @@ class Job(BaseJob):
         model = self.model
         if model.kind == "materials" and self.water:
             raise ValueError("A line source lies on dry ground. Remove [water]")
+        if model.kind == "materials" and self.errors:
+            raise ValueError("A line source has no receivers or tow that [errors] could describe. Remove it")
         marine = sorted(self.data.model_dump(exclude_defaults=True).keys() - _LINE_SOURCE_DATA_KEYS)
         if model.kind == "materials" and (marine or not isinstance(self.data.file, str)):
             raise ValueError(f"[data] {marine[0] if marine else 'file as a list'} is for marine data only. Remove it")

@@ -10,10 +10,12 @@ from csemdist.chains.chain import Method, Tuning
 from csemdist.chains.posterior import Posterior
 from csemdist.chains.tuning import Ladder
 from csemdist.kinds.layered import chain_settings
+from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.inversion import Inversion
 from csemdist.kinds.layered.problem import inversion_class
 from csemdist.kinds.layered.tables import Job
 from csemdist.scheduling.workspace import BaseWorkspace
+from csemdist.survey.shared_errors.covariance import BestFit
 
 ANNEAL, TUNE, SAMPLE, ASSESS = range(4)  # The random streams.
 _GROUPS = "observed_data", "constant_data"
@@ -25,9 +27,16 @@ class Workspace(BaseWorkspace):
     job: Job
 
     @cached_property
-    def inversion(self) -> Inversion:
+    def as_stated(self) -> Inversion:
+        """The inversion before any instruments are fitted."""
         groups = dict(zip(_GROUPS, self.location.each(self.store.read_group, _GROUPS), strict=True))
         return inversion_class(self.job).restore(self.job, groups)
+
+    @cached_property
+    def inversion(self) -> Inversion:
+        if isinstance(stated := self.as_stated, InstrumentInversion):
+            return stated.about(BestFit(**self.require("instruments")["fit"]))
+        return stated
 
     @cached_property
     def method(self) -> Method:

@@ -9,6 +9,7 @@ from csemdist import limits
 from csemdist.errors import InputError
 from csemdist.job.base import refusal
 from csemdist.job.inputs import read_chosen
+from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.inversion import read_stacks
 from csemdist.kinds.layered.marine import CsemInversion
 from csemdist.kinds.layered.tables import Job
@@ -30,7 +31,7 @@ class Site(NamedTuple):
 def read_line(job: Job) -> tuple[Iterator[Site], tuple[str, ...]]:
     """Give the sites in order along the line, and the notes on the files. A bad site is refused alone."""
     assert job.data.separate
-    sounding, stacks = read_chosen(job), read_stacks(job)
+    sounding, stacks = read_chosen(job, has_errors=job.errors is not None), read_stacks(job)
     found = gathers(sounding.survey, job.data.separate, job.data.midpoint_spacing)
     if len(found) > limits.SITES:
         raise refusal(
@@ -50,7 +51,7 @@ def read_line(job: Job) -> tuple[Iterator[Site], tuple[str, ...]]:
 
     def _inversion(own: Sounding) -> tuple[CsemInversion | None, str]:
         try:
-            return CsemInversion.checked(job, own, stacks), ""
+            return InstrumentInversion.checked(job, own, stacks), ""
         except InputError as error:
             return None, str(error)
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from csemdist.analysis import page
 from csemdist.analysis.report import Overlays
+from csemdist.kinds.layered.results import receivers
 from csemdist.kinds.survey_line.plots import plot_line_fit, plot_section
 
 
@@ -31,4 +32,11 @@ def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays)
     yield page.table(
         ("Site", "Verdict"), ((f"{site['site_name']} {site['side']}", site["verdict"]) for site in summary["sites"])
     )
+    for name, title, headings, cells in (
+        ("instruments", "The instruments", receivers.INSTRUMENT_HEADINGS, receivers.instrument_cells),
+        ("discounted_data", "The data that were discounted", receivers.DISCOUNTED_HEADINGS, receivers.discounted_cells),
+    ):
+        if summary.get(name):
+            yield page.text("h2", title)
+            yield page.table(("Site", *headings), ((row["earth"], *cells(row)) for row in summary[name]))
     yield page.text("p", "For one site's own report: csemdist report STORE/sites/SITE", "quiet")

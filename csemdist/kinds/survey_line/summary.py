@@ -5,6 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from csemdist.analysis.verdict import TOO_NARROW
+from csemdist.kinds.layered.results.receivers import instrument_text, is_clearly_off
+from csemdist.kinds.layered.summary import summary_of as site_summary
 from csemdist.kinds.survey_line.sections import DEPTHS, QUANTITIES, sections
 
 _TEXT_COLUMNS = 12
@@ -29,11 +32,27 @@ def summary_of(tree: xr.DataTree) -> dict[str, Any]:
             "Poor fit at {}. No layered earth explains their data, so their resistivities and probabilities are not "
             'findings. Check the errors and the water; near a body\'s edge, try shorter offsets or separate = "sides".',
         ),
+        (
+            [site["site"] for site in run if TOO_NARROW in site["verdict"] and not site["poor_fit"]],
+            TOO_NARROW + " at {}, whose residuals show a pattern. `csemdist summary STORE/sites/SITE` gives the cure.",
+        ),
         ([site["site"] for site in sites if site not in run], "Left out, because of their data: {}."),
     ):
         lines += [words.format(", ".join(chosen[:30]) + ", …" * (len(chosen) > 30))] if chosen else []
     grids = {name: found[name].values.tolist() for name in ("depth", *QUANTITIES)}
-    return {"converged": not unsettled, "verdict": "\n".join(lines), "sites": sites, "sections": grids}
+    summary = {"converged": not unsettled, "verdict": "\n".join(lines), "sites": sites, "sections": grids}
+    return summary | _instruments(tree, [site["site"] for site in run])
+
+
+def _instruments(tree: xr.DataTree, keys: list[str]) -> dict[str, Any]:
+    """Join the sites' lists. Each site fits its own instruments, so a receiver that two share has two rows."""
+    found: dict[str, Any] = {}
+    for key in keys:
+        if "instrument_fit" in (site := tree.sites.children[key]).children:
+            own = site_summary(site)
+            for name in ("instruments", "discounted_data"):
+                found.setdefault(name, []).extend(row | {"earth": key} for row in own.get(name, []))
+    return found
 
 
 def describe(summary: dict[str, Any]) -> tuple[str, list[str]]:
@@ -58,6 +77,7 @@ def describe(summary: dict[str, Any]) -> tuple[str, list[str]]:
             for site, row in zip(sites, grids[name], strict=True):
                 figures = "".join(cell(value, form, 8, site["poor_fit"]) for value in row[shown])
                 lines.append(f"{site['site']:{width}}{figures} {_doubt(site)}".rstrip())
+    lines += instrument_text(summary | {"instruments": list(filter(is_clearly_off, summary.get("instruments", [])))})
     return f"a line of {len(sites)} sites", ["", *lines, ""]
 
 

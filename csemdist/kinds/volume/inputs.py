@@ -122,6 +122,7 @@ def _on_levels(earth: Stack, levels: np.ndarray, bottom: float) -> Stack:
 
 def _whole_data(job: VolumeJob) -> tuple[Sounding, float]:
     sounding = read_chosen(job)
+    sounding = sounding.without(sounding.survey.has_unknown_angle, "has an unknown receiver angle, which 3D needs")
     return on_one_seafloor(
         job, sounding.without(~sounding.is_whole, "lacks its amplitude or its phase, which 3D needs")
     )

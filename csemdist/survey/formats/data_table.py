@@ -24,8 +24,8 @@ SCHEMA: Schema = {
     "frequency": FREQUENCY,
     "component": None,
     **dict.fromkeys([*_POSITIONS, *_LENGTHS, "offset"], LENGTH),
-    **dict.fromkeys([*_ANGLES, "phase"], ANGLE),
-    **dict.fromkeys(["real", "imag", "amplitude", "error"], FIELD),
+    **dict.fromkeys([*_ANGLES, "phase", "phase_error"], ANGLE),
+    **dict.fromkeys(["real", "imag", "amplitude", "error", "amplitude_error"], FIELD),
     "site": None,
 }
 _NO_NAME = ("", "nan", "n/a", "#n/a", "null")
@@ -120,7 +120,16 @@ def sounding_of(table: Table) -> Sounding:
     table.refuse(error < 0, "error", ". Give a standard deviation, which is positive.")
     _check_magnetic_unit(table)
     unit = _file_unit(table)
-    return Sounding(survey, observed / unit, error / unit, np.full(len(survey), measured, np.int8)).noting(*notes)
+    sounding = Sounding(survey, observed / unit, error / unit, np.full(len(survey), measured, np.int8))
+    if names := [name for name in ("amplitude_error", "phase_error") if name in columns]:
+        for name in names:
+            table.refuse(values(name) < 0, name, ". Give a standard deviation, which is positive.")
+        along, angle = (np.nan_to_num(columns.get(name, 0 * error)) for name in ("amplitude_error", "phase_error"))
+        errors = np.column_stack([along, np.nan_to_num(np.radians(angle) * np.abs(observed))]) / unit[:, None]
+        polar = np.full(len(survey), Measured.AMPLITUDE_AND_PHASE, np.int8)
+        sounding = replace(sounding, measured=polar, part_errors=errors)
+        notes.append(f"only a job with [errors] uses {' and '.join(names)}")
+    return sounding.noting(*notes)
 
 
 def _may_be_radians(amplitude: np.ndarray, phase: np.ndarray) -> bool:

@@ -225,7 +225,6 @@ def _sounding(
     index = np.column_stack([table[column][rows] - 1 for column in (1, 2, 3)]).astype(np.int64)
     unusable = {
         "magnetic source": tx.magnetic[index[:, 1]],
-        "unknown receiver angle": np.isnan(rx.angles).any(axis=1)[index[:, 2]],
         "reciprocal magnetic (their units are not certain)": reciprocal & (component[rows] >= 3),
     }
     kept = np.ones(len(rows), bool)
@@ -251,6 +250,7 @@ def _sounding(
         measured, *(column[rows[which]] for which in (first, second) for column in (value, error))
     )
     at, index = rows[first], index[first]
+    unknown = np.isnan(rx.angles[index[:, 2]])
 
     survey = Survey.of(
         block.origin,
@@ -263,7 +263,9 @@ def _sounding(
         rx_length=rx.length[index[:, 2]],
         site=rx.name[index[:, 2]],
         **dict(zip(("tx_azimuth", "tx_dip"), tx.angles[index[:, 1]].T, strict=True)),
-        **dict(zip(("rx_azimuth", "rx_pitch", "rx_roll"), rx.angles[index[:, 2]].T, strict=True)),
+        **dict(zip(("rx_azimuth", "rx_pitch", "rx_roll"), np.nan_to_num(rx.angles[index[:, 2]].T), strict=True)),
+        rx_azimuth_unknown=unknown[:, 0].astype(float),
+        rx_tilt_unknown=unknown[:, 1:].any(axis=1).astype(float),
     )
     unit = np.where(survey.magnetic & (measured != Measured.PHASE), MU_0, 1.0)
     unequal = np.sum(errors.max(axis=0) > _UNEQUAL * errors.min(axis=0))
@@ -273,10 +275,16 @@ def _sounding(
             is_response and blank[rows].any(),
             f"{blank[rows].sum()} rows hold no datum, so their modelled response is read instead",
         ),
-        (unequal, f"the two parts of {unequal} data have different errors, and both get the root mean square"),
+        (unknown.any(), f"an angle is not known at {', '.join(np.unique(survey.site[unknown.any(axis=1)])[:10])}"),
+        (
+            unequal,
+            f"the two parts of {unequal} data have different errors. A job with [errors] keeps them apart; in any "
+            "other, both get the root mean square",
+        ),
     ):
         notes += [note] if applies else []
-    sounding = Sounding(survey, observed / unit, np.hypot(*errors) / np.sqrt(2) / unit, measured)
+    error = np.hypot(*errors) / np.sqrt(2) / unit
+    sounding = Sounding(survey, observed / unit, error, measured, part_errors=(errors / unit).T)
     return sounding.noting(*notes), tx.name[index[:, 1]]
 
 

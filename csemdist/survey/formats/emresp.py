@@ -17,11 +17,11 @@ def to_emresp(sounding: Sounding, predicted: np.ndarray) -> str:
     sources, source = _in_order(np.column_stack([survey.tx, survey.tx_azimuth, survey.tx_dip, survey.tx_length]))
     columns = [survey.rx, survey.rx_azimuth, survey.rx_pitch, survey.rx_roll, _receiver_lengths(survey), site]
     receivers, receiver = _in_order(np.column_stack(columns))
-    rows = []
+    rows, errors = [], sounding.errors_by_part
     for index, kind in enumerate(map(Measured, sounding.measured)):
         unit = MU_0 if survey.magnetic[index] else 1.0
-        observed, error = np.conj(sounding.observed[index]) * unit, sounding.error[index] * unit
-        for part in PARTS.get(kind, (kind,)):
+        observed = np.conj(sounding.observed[index]) * unit
+        for part, error in zip(PARTS.get(kind, (kind,)), errors[index] * unit, strict=False):
             datum, deviation = _part(part, observed, error) if np.isfinite(observed) else (0.0, 0.0)
             model = _part(part, np.conj(predicted[index]) * unit, 0.0)[0]
             model += 360 * round((datum - model) / 360) if part == Measured.PHASE else 0

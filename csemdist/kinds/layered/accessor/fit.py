@@ -7,6 +7,7 @@ from csemdist.analysis.accessor import named
 from csemdist.analysis.draws import deferred
 from csemdist.kinds.layered.accessor.base import LayeredQuestions
 from csemdist.kinds.layered.results.annealing import solutions
+from csemdist.kinds.layered.results.receivers import discounted
 
 
 class FitQuestions(LayeredQuestions):
@@ -39,7 +40,7 @@ class FitQuestions(LayeredQuestions):
         return solutions(self._tree, top, bottom)
 
     def predicted(self, samples: int = 200) -> xr.DataArray:
-        """Model the data of some of the draws.
+        """Model the data of some of the draws. With `[errors]`, each draw has its own instruments' errors.
 
         Parameters
         ----------
@@ -71,13 +72,32 @@ class FitQuestions(LayeredQuestions):
             deferred(lambda: predict(self._inversion, models), template), "predicted", "V/(A·m²) for E, 1/m² for H"
         )
 
-    def residuals(self, samples: int = 200) -> xr.DataArray:
+    def discounted(self) -> xr.Dataset:
+        """List the data that `[errors] outliers` took for spikes, the worst first. This is not lazy.
+
+        Returns
+        -------
+        xarray.Dataset
+            Along `datum`: the `file` and `row` of each, its `site`, `component`, `frequency` and `offset`, and the
+            `weight` that it has beside an ordinary datum's 1. It is empty for a run without heavy tails.
+
+        Examples
+        --------
+        >>> tree = csemdist.open("demo/out.zarr")
+        >>> tree.csem.discounted().sizes["datum"]
+        0
+        """
+        return discounted(self._tree)
+
+    def residuals(self, samples: int = 200, *, whitened: bool = False) -> xr.DataArray:
         """Give (observed − predicted) / error for some of the draws.
 
         Parameters
         ----------
         samples : int
             How many models to use. They are spread evenly through the chains, or are the best annealed ones.
+        whitened : bool
+            For a run with `[errors]`, also undo the correlation along the tow, and count each datum by its weight.
 
         Returns
         -------
@@ -91,5 +111,6 @@ class FitQuestions(LayeredQuestions):
         1
         """
         predicted = self.predicted(samples)
-        residuals = predicted.data.map_blocks(self._inversion.residuals, meta=np.empty((0, 0), complex))
+        function = self._inversion.whitened_residuals if whitened else self._inversion.residuals
+        residuals = predicted.data.map_blocks(function, meta=np.empty((0, 0), complex))
         return named(predicted.copy(data=residuals), "residual", "errors")

@@ -49,7 +49,16 @@ def diagnose(tree: xr.DataTree, measures: Sequence[Measures] = (), *, is_finishe
         used = {"chain": chains if len(chains) < len(done) else slice(None), "draw": slice(draws)}
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             result = _measure(tree, used, result, measures)
-    return result.assign_attrs(verdict.judge(result, json.loads(tree.attrs["job"])))
+    findings = result.attrs.pop("findings", [])
+    return result.assign_attrs(verdict.judge(result, json.loads(tree.attrs["job"]), findings))
+
+
+def _findings(tree: xr.DataTree, posterior: xr.Dataset) -> dict[str, Any]:
+    if "observed_data" not in tree.children or "permittivity" in posterior:
+        return {}
+    from csemdist.kinds.layered.results.findings import findings_of  # it loads numba
+
+    return findings_of(tree, posterior)
 
 
 def measured(tree: xr.DataTree, share: int, shares: int) -> Measures:
@@ -90,7 +99,7 @@ def _measure(tree: xr.DataTree, used: dict[str, Any], result: xr.Dataset, shares
 
     moved = np.mean(rms.values[:, 1:] != rms.values[:, :-1], axis=1)
     result["stuck"] = xr.DataArray((moved < 0.02).astype(float), coords={"chain": posterior["chain"]})
-    result.attrs |= {"nested": int(nested), **_totals(stats)}
+    result.attrs |= {"nested": int(nested), **_totals(stats), **_findings(tree, posterior)}
     if "anneal" in tree.children:
         modes = annealed_modes(tree)
         label = nearest_mode(posterior["log10_rho"], modes)

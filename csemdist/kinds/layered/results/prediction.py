@@ -8,6 +8,7 @@ import xarray as xr
 from csemdist.analysis.draws import finished_draws, here
 from csemdist.analysis.intervals import units_of
 from csemdist.job.loading import job_class
+from csemdist.kinds.layered.instruments.inversion import GROUP
 from csemdist.kinds.layered.inversion import Inversion
 from csemdist.kinds.layered.problem import inversion_class
 
@@ -19,7 +20,8 @@ def inversion_of(tree: xr.DataTree) -> Inversion:
             str(name): (tuple(map(str, array.dims)), array.values)
             for name, array in tree.children[group].data_vars.items()
         }
-        for group in ("observed_data", "constant_data")
+        for group in ("observed_data", "constant_data", GROUP)
+        if group in tree.children
     }
     job: Any = job_class().model_validate_json(tree.attrs["job"])
     return inversion_class(job).restore(job, groups)
@@ -48,8 +50,14 @@ def best_model(tree: xr.DataTree) -> xr.Dataset:
 
 
 def predict(inversion: Inversion, models: xr.Dataset) -> np.ndarray:
-    """Model these models' data, (sample, datum), on the full operator."""
+    """Model these models' data, (sample, datum), on the full operator, and as their own instruments record them."""
     models = here(models)
+    values = {str(name): own.transpose("sample", ...).values for name, own in models.data_vars.items()}
+    return inversion.as_recorded(inversion.predict(None, earths_of(models)), values)
+
+
+def earths_of(models: xr.Dataset) -> np.ndarray:
+    """Give these models as `Model.earths` does."""
     vertical, horizontal = units_of(models), units_of(models, "log10_rho_h" if "log10_rho_h" in models else "log10_rho")
     with np.errstate(invalid="ignore"):
         properties = [horizontal.log10_rho, vertical.log10_rho]
@@ -60,4 +68,4 @@ def predict(inversion: Inversion, models: xr.Dataset) -> np.ndarray:
     earths[:, -1] = np.nan_to_num(earths[:, -1], posinf=0)
     for unit in range(1, earths.shape[2]):  # the half-space goes on through the units that a draw lacks
         earths[:, :2, unit] = np.where(np.isnan(earths[:, :2, unit]), earths[:, :2, unit - 1], earths[:, :2, unit])
-    return inversion.predict(None, np.ascontiguousarray(earths))
+    return np.ascontiguousarray(earths)

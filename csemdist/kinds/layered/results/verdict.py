@@ -1,6 +1,7 @@
 """A plain verdict on a run, with what to do next."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ def operator_fault(error: float) -> str | None:
     )
 
 
-def judge(result: xr.Dataset, job: dict[str, Any]) -> dict[str, Any]:
+def judge(result: xr.Dataset, job: dict[str, Any], findings: Sequence[str] = ()) -> dict[str, Any]:
     """Give the attributes `converged`, which is 0 or 1, and `verdict`, which has one finding on each line."""
     if not result.attrs["draws"]:
         return {"converged": 0, "verdict": "Not converged: there are no draws yet."}
@@ -54,7 +55,7 @@ def judge(result: xr.Dataset, job: dict[str, Any]) -> dict[str, Any]:
         lines.append(
             f"The run is unfinished: this rests on {result.attrs['draws']} draws of {result.attrs['chains']} chains."
         )
-    return {"converged": int(not faults), "verdict": "\n".join([*lines, *faults, *_cautions(result, job)])}
+    return {"converged": int(not faults), "verdict": "\n".join([*lines, *faults, *_cautions(result, job), *findings])}
 
 
 def _faults(result: xr.Dataset, job: dict[str, Any], r_hat: float, ess_bulk: float, ess_tail: float) -> list[str]:

@@ -1,0 +1,156 @@
+"""The joint best fit of the earth and the instruments, about which a run expands the instruments' errors.
+
+An expansion about the stated geometry is not enough, since a few degrees or some tens of metres already change the
+slopes. So each round expands about the last fit, polishes the earth with the errors integrated out, and moves the
+instruments to their most likely errors for that earth. This is the Gauss-Newton method, and it ends when the expansion
+predicted its own last step. Nothing here depends on the job's seed.
+"""
+
+import copy
+from functools import partial
+
+import numpy as np
+
+from csemdist.chains.anneal import Annealing, anneal
+from csemdist.chains.polish import polish
+from csemdist.chains.posterior import evaluate
+from csemdist.job.tables import Errors
+from csemdist.kinds.layered.instruments.headings import first_headings, loosening, rival_headings, wrapped
+from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
+from csemdist.kinds.layered.marine import TRIALS
+from csemdist.kinds.layered.tables import Anneal
+from csemdist.models.parameters import without_padding
+from csemdist.survey.shared_errors.covariance import BestFit, Covariance
+from csemdist.survey.shared_errors.estimation import Wanted, reweighted, with_noise_estimated
+from csemdist.survey.shared_errors.instruments import ANGLES, COLUMNS, HEADING
+from csemdist.threads import one_thread
+
+_FIRST_SLACK = 0.05  # of each field, which stands for the instruments' errors in the first search
+_SEARCH = Anneal(evaluations=12_000, cycles=4)
+_POLISH = 1500  # forward models
+_ROUNDS = 12
+_SETTLED = 0.2  # in errors: what the expansion missed of its last step, over all the data
+_STEADY = 0.1  # in ln of a weight, a scale or a correlation
+_BETTER = 3.0  # in ln density, for a new search to replace the earth
+_FARTHEST = 6.0  # prior standard deviations
+
+
+def best_fit(inversion: InstrumentInversion) -> BestFit:
+    """Fit the earth and the instruments together."""
+    with one_thread():
+        rng, instruments, fit = np.random.default_rng(0), inversion.instruments, inversion.fit
+        errors, x = _first_guess(inversion, inversion.scattered(TRIALS), rng, None)
+        if instruments.has_any_heading.any():
+            errors, x = _first_guess(inversion, inversion.model.earths(x[None]), rng, x)
+        fit = fit._replace(errors=errors)
+        current = _settled(inversion.about(_with_stated_correlation(fit, inversion.errors)), x)
+        if (found := _searched(current, rng, x)) is not x:
+            current = _settled(current, x := found)
+        rivals, is_better = _rivals(current, x)
+        if is_better.any():
+            errors = current.fit.errors.copy()
+            errors[is_better, HEADING] = rivals[is_better]
+            current = _settled(current.about(current.fit._replace(errors=errors)), x)
+            rivals = _rivals(current, x)[0]
+        return current.fit._replace(rival_heading=rivals)
+
+
+def _first_guess(
+    inversion: InstrumentInversion, earths: np.ndarray, rng: np.random.Generator, x: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Find the unknown headings that suit one of these earths, and anneal with loose errors and heavy tails."""
+    sounding, instruments = inversion.sounding, inversion.instruments
+    errors = first_headings(sounding, instruments, partial(instruments.recorded, inversion.fields_of(earths)))
+    loose = inversion.about(inversion.fit._replace(errors=errors, error_factor=loosening(sounding, _FIRST_SLACK)))
+    loose.heavy_tails = True
+    return errors, _searched(loose, rng, x)
+
+
+def _with_stated_correlation(fit: BestFit, errors: Errors) -> BestFit:
+    stated = {name: getattr(errors, name) for name in ("correlated", "correlation_length")}
+    return fit._replace(**{name: np.array(value) for name, value in stated.items() if not isinstance(value, str)})
+
+
+def _searched(inversion: InstrumentInversion, rng: np.random.Generator, x: np.ndarray | None) -> np.ndarray:
+    """Anneal, and give the result unless `x` is about as good."""
+    posterior, options = inversion.posterior(None), Annealing(**_SEARCH.model_dump())
+    found = anneal(posterior, inversion.model, inversion.data_count, options, rng).x
+    if x is None or np.subtract(*evaluate(posterior, found)) > np.subtract(*evaluate(posterior, x)) + _BETTER:
+        return found
+    return x
+
+
+def _settled(inversion: InstrumentInversion, x: np.ndarray) -> InstrumentInversion:
+    """Improve x in place, and give the inversion about it and its instruments."""
+    instruments, missed = inversion.instruments, np.inf
+    for _ in range(_ROUNDS):
+        before, inversion = inversion.fit, _expanded(inversion, x)
+        if missed < _SETTLED and _is_steady(before, inversion.fit):
+            break
+        polish(inversion.posterior(None), x, _POLISH)
+        earth = inversion.model.earths(x[None])
+        fields, covariance = inversion.predict(None, earth), inversion.covariance
+        errors = covariance.best_errors(covariance.residuals(fields))[0]
+        centre, reach = instruments.centre(inversion.fit.errors), _FARTHEST * instruments.spread
+        reach[instruments.has_any_heading, HEADING], reach[:, COLUMNS["gain"]] = (
+            30,
+            reach[:, COLUMNS["gain"]].clip(0, 0.9),
+        )
+        errors = np.clip(errors, centre - reach, centre + reach)
+        foreseen = inversion.as_recorded(fields, {key: own for key, (_, own) in instruments.variables(errors).items()})
+        errors[:, HEADING] = wrapped(errors[:, HEADING])
+        inversion = inversion.about(inversion.fit._replace(errors=errors))
+        difference = covariance.residuals(inversion.predict(None, earth)) - covariance.residuals(foreseen)
+        missed = float(np.linalg.norm(covariance.whiten(difference)))
+    else:
+        inversion = _expanded(inversion, x)
+    return inversion
+
+
+def _expanded(inversion: InstrumentInversion, x: np.ndarray) -> InstrumentInversion:
+    """Work out the slopes at this earth and the present instruments, and estimate what is unknown of the noise."""
+    instruments, errors, data = inversion.instruments, inversion.errors, inversion.job.data
+    fields, changes = _fields_and_changes(inversion, x)
+    slopes = instruments.slopes(inversion.fields_of(inversion.model.earths(x[None])[0]), inversion.fit.errors, fields)
+    fit = inversion.fit._replace(fields=fields, slopes=slopes)
+    covariance_of = partial(Covariance, inversion.sounding, instruments, earth=changes)
+    wanted = Wanted(
+        errors.correlated == "estimate",
+        bool(errors.correlated) and errors.correlation_length == "estimate",
+        "by frequency" if data.unknown_noise else "if larger" if data.inflate_errors else None,
+    )
+    fit = reweighted(fit, covariance_of) if errors.outliers else fit
+    fit = with_noise_estimated(fit, covariance_of, wanted)
+    expanded = inversion.about(fit._replace(angle_spread=covariance_of(fit).spreads()[:, ANGLES]))
+    expanded.full_operator = inversion.full_operator
+    return expanded
+
+
+def _fields_and_changes(inversion: InstrumentInversion, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the data of x, and their changes for each of the prior's principal standard deviations."""
+    model, free = inversion.model, np.flatnonzero(np.isfinite(without_padding(x)))
+    span = (model.upper - model.lower)[free]
+    step = 1e-6 * span * np.where(x[free] - model.lower[free] < span / 2, 1, -1)
+    nearby = np.tile(x, (len(free) + 1, 1))
+    nearby[np.arange(len(free)), free] += step
+    fields = inversion.predict(None, model.earths(nearby))
+    root = np.linalg.cholesky(model.stiffness()[np.ix_(free, free)] + np.diag(12 / span**2))
+    return fields[-1], np.linalg.solve(root, (fields[:-1] - fields[-1]) / step[:, None])
+
+
+def _is_steady(before: BestFit, after: BestFit) -> bool:
+    return all(
+        np.abs(np.log((getattr(after, name) + 1e-3) / (getattr(before, name) + 1e-3))).max() < _STEADY
+        for name in ("weight", "error_factor", "correlated", "correlation_length")
+    )
+
+
+def _rivals(inversion: InstrumentInversion, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    instruments, fit = inversion.instruments, inversion.fit
+    held, angle_spread = copy.copy(instruments), fit.angle_spread.copy()
+    held.spread = instruments.spread.copy()
+    held.spread[instruments.has_any_heading, HEADING] = angle_spread[instruments.has_any_heading, 0] = 0
+    changes = _fields_and_changes(inversion, x)[1]
+    covariance = Covariance(inversion.sounding, held, fit._replace(angle_spread=angle_spread), changes)
+    recorded = partial(instruments.recorded, inversion.fields_of(inversion.model.earths(x[None])[0]))
+    return rival_headings(covariance, instruments, recorded, fit.errors)

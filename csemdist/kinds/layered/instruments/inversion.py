@@ -1,0 +1,157 @@
+"""A sounding whose instruments may be wrong. Their errors are integrated out, to first order about the best fit."""
+
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from csemdist.forward.layered.folding import folded_kernel
+from csemdist.forward.layered.kernel import Kernel, predict, result_order
+from csemdist.forward.layered.operator import Operator, full_operator
+from csemdist.forward.layered.reference import reference_fields
+from csemdist.job.plausibility import check_plausible
+from csemdist.job.tables import Errors
+from csemdist.kinds.layered.instruments import limits
+from csemdist.kinds.layered.instruments.headings import first_headings
+from csemdist.kinds.layered.inversion import Assessment
+from csemdist.kinds.layered.marine import TRIALS, CsemInversion
+from csemdist.kinds.layered.tables import Job
+from csemdist.survey.columns import Groups, Variables
+from csemdist.survey.earth import Stack
+from csemdist.survey.geometry import Survey
+from csemdist.survey.shared_errors.covariance import BestFit, Covariance
+from csemdist.survey.shared_errors.instruments import ANGLES, HEADING, Fields, Instruments
+from csemdist.survey.sounding import Sounding
+
+GROUP = "instrument_fit"  # in the store, where it holds a `BestFit`
+_DIMENSIONS = {
+    "errors": ("receiver", "unknown"),
+    "angle_spread": ("receiver", "turn"),
+    "rival_heading": ("receiver",),
+    "slopes": ("term", "datum"),
+    "correlated": (),
+    "correlation_length": (),
+}
+
+
+class InstrumentInversion(CsemInversion):
+    """A marine sounding with `[errors]`. Its physics is that of the instruments in `fit`."""
+
+    def __init__(
+        self, job: Job, sounding: Sounding, stacks: dict[str, Stack], seafloor: float, fit: BestFit | None = None
+    ) -> None:
+        super().__init__(job, sounding, stacks, seafloor)
+        self.errors = job.errors or Errors()
+        self.instruments = Instruments(sounding.survey, seafloor, self.errors.model_dump())
+        self.fit, self.heavy_tails = fit or BestFit.blank(self.instruments), self.errors.outliers
+
+    @classmethod
+    def of(cls, job: Job, sounding: Sounding, stacks: dict[str, Stack], seafloor: float) -> CsemInversion:
+        """Give the plain inversion instead, if no error is shared and none has heavy tails or uneven parts."""
+        own = cls(job, sounding, stacks, seafloor)
+        is_needed = own.instruments.spread.any() or own.errors.correlated or own.heavy_tails or sounding.is_uneven.any()
+        return own if is_needed and own.with_data else CsemInversion(job, sounding, stacks, seafloor)
+
+    @classmethod
+    def restore(cls, job: Job, groups: Groups) -> CsemInversion:
+        inversion = super().restore(job, {name: own for name, own in groups.items() if name != GROUP})
+        stored = {name: values for name, (_, values) in groups.get(GROUP, {}).items()}
+        if isinstance(inversion, cls) and stored and np.isfinite(stored["correlated"]):
+            return inversion.about(BestFit(**stored))
+        return inversion
+
+    def about(self, fit: BestFit) -> Self:
+        """Give the same inversion, expanded about another fit."""
+        return type(self)(self.job, self.sounding, self.stacks, self.water.depth, fit)
+
+    def check(self) -> None:
+        """Refuse errors that are too large for the method, and data that no earth or instrument could have made."""
+        limits.check_sizes(self.job, self.sounding, self.instruments, self.water.depth)
+        fields = partial(self.instruments.recorded, self.fields_of(self.scattered(TRIALS)))
+        errors = first_headings(self.sounding, self.instruments, fields)
+        trials, is_sure = fields(errors), np.ones(len(self.sounding), bool)
+        for column in np.flatnonzero(self.instruments.spread[:, ANGLES].any(axis=0)) + HEADING:
+            # A sensor that lies across the field reads mostly what its error brings in.
+            turned = errors + np.minimum(3 * self.instruments.spread, 15) * (np.arange(errors.shape[1]) == column)
+            is_sure &= np.abs(fields(turned) - trials).sum(axis=0) <= np.abs(trials).sum(axis=0) / 2
+        if is_sure.any():
+            check_plausible(self.job, self.sounding.take(is_sure), trials[:, is_sure])
+
+    def fields_of(self, earths: np.ndarray) -> Fields:
+        """Give the function from a geometry to the fields of one earth, or of many."""
+
+        def fields(survey: Survey) -> np.ndarray:
+            bands = full_operator(survey, self.water)
+            kernel, many = Kernel.predicting(bands, earths.shape[-1]), earths.reshape(-1, *earths.shape[-2:])
+            return predict(kernel, result_order(bands), many).reshape(*earths.shape[:-2], -1)
+
+        return fields
+
+    def fit_variables(self) -> Variables:
+        """Give the fit as the arrays of its group in the store."""
+        return {
+            f"{GROUP}/{name}": (_DIMENSIONS.get(name, ("datum",)), np.asarray(values))
+            for name, values in self.fit._asdict().items()
+        }
+
+    @property
+    def seconds_per_forward(self) -> float:
+        """Each datum that keeps a row of its own adds to the time, and the more if it has correlated errors."""
+        own = len(self.sounding) if self.heavy_tails else np.sum(~self.sounding.is_linear)
+        patterns = np.sum(~self.sounding.is_linear) * bool(self.errors.correlated)
+        return float(1.1 * super().seconds_per_forward + own * (4e-8 + 5e-10 * patterns))
+
+    @property
+    def seconds_to_prepare(self) -> float:
+        geometric = self.instruments.spread[:, HEADING:].any(axis=0).sum()
+        points = np.sum(1 + 3 * (self.sounding.survey.tx_length > 0))
+        return float(2 + 2e5 * self.seconds_per_forward + 1e-3 * (1 + geometric) * points)
+
+    def coordinates(self) -> Variables:
+        return super().coordinates() | self.instruments.coordinates()
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        return Covariance(self.sounding, self.instruments, self.fit)
+
+    @cached_property
+    def full_operator(self) -> Operator:
+        factor = self.instruments.factor(self.fit.errors)
+        return [
+            band._replace(weights=band.weights * factor[band.rows, None, None], offset=band.offset * factor[band.rows])
+            for band in full_operator(self.instruments.geometry(self.fit.errors), self.water)
+        ]
+
+    def reference(self, rows: np.ndarray, stack: Stack) -> np.ndarray:
+        survey = self.instruments.geometry(self.fit.errors).take(rows)
+        return reference_fields(survey, self.water.layers.over(stack)) * self.instruments.factor(self.fit.errors)[rows]
+
+    def fitting(self, operator: Any | None, layer_count: int) -> Kernel:
+        return folded_kernel(self.bands_of(operator), layer_count, self.covariance, self.heavy_tails)
+
+    def rms_of(self, misfit: np.ndarray) -> np.ndarray:
+        return np.sqrt(misfit / self.data_count * np.mean(self.fit.error_factor**2))
+
+    def assess(self, operator: Any | None, draws: np.ndarray, rng: np.random.Generator) -> Assessment:
+        """The rms is that of the whitened residuals, in the stated errors."""
+        fields, error = self.checked_fields(operator, draws)
+        y = self.covariance.residuals(fields)
+        squares = np.abs(self.covariance.whiten(y) * self.fit.error_factor) ** 2
+        for_instruments, for_scale = rng.spawn(2)
+        variables = self.instruments.variables(self.covariance.drawn_errors(y, for_instruments))
+        if self.job.data.unknown_noise:
+            variables |= self.error_scales(squares, for_scale)
+        best = self.instruments.variables(self.covariance.best_errors(y))
+        return Assessment(np.sqrt(squares.sum(axis=1) / self.sounding.numbers.sum()), error, variables, best)
+
+    def whitened_residuals(self, recorded: np.ndarray) -> np.ndarray:
+        alone = Instruments(self.sounding.survey, self.water.depth, Errors().model_dump())
+        covariance = Covariance(self.sounding, alone, self.fit._replace(angle_spread=0 * self.fit.angle_spread))
+        return covariance.whiten(covariance.residuals(recorded))
+
+    def as_recorded(self, fields: np.ndarray, variables: Mapping[str, np.ndarray]) -> np.ndarray:
+        errors = self.instruments.from_variables(variables, len(fields)) - self.fit.errors
+        changes = errors.reshape(len(fields), -1)[:, self.instruments.places]
+        fields = self.fit.fields + (fields - self.fit.fields) / self.covariance.common_factor(fields)[:, None]
+        return fields + np.einsum("std,td->sd", changes, self.fit.slopes)

@@ -1,0 +1,142 @@
+"""What can be wrong with each receiver, and what that does to its data.
+
+A receiver records
+
+    (1 + gain) · exp(iω · clock) · field(true geometry)
+
+Its true angles and position are the stated ones plus `orientation`, `tilt` and `position`, and its sources were higher
+than stated by `source_height`.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from csemdist.survey.columns import Variables
+from csemdist.survey.geometry import COMPONENTS, Survey
+
+# A receiver's unknowns lie in one row of a table, in which each key of `[errors]` has these columns.
+COLUMNS = {
+    "gain": slice(0, 6),
+    "clock": slice(6, 7),
+    "orientation": slice(7, 8),
+    "tilt": slice(8, 10),
+    "position": slice(10, 12),
+    "source_height": slice(12, 13),
+}
+CLOCK, HEADING, PITCH, ROLL, X, Y, HEIGHT, UNKNOWNS = range(6, 14)
+ANGLES = slice(HEADING, ROLL + 1)
+TERMS = 8  # A datum depends on one of the gains, and on each of the other unknowns.
+# What the instruments of a well-run survey are off by.
+USUAL = {"gain": 0.02, "clock": 0.001, "orientation": 3.0, "tilt": 1.0, "position": 10.0, "source_height": 2.0}
+ANY_HEADING = 60.0  # degrees; a prior so wide, about the best fit, stands for one that is flat
+ANY_TILT = 10.0  # degrees
+_STEP = 0.1  # in degrees or m, for a derivative
+_SUBDIVISIONS = {"gain": "component", "tilt": "angle", "position": "axis"}
+
+Fields = Callable[[Survey], np.ndarray]  # One earth's fields at any geometry.
+
+
+def largest_sizes(survey: Survey, seafloor: float) -> dict[str, float]:
+    """Give the limits that a survey sets on those keys of `[errors]` whose effects soon stop being linear."""
+    distance = np.linalg.norm(survey.rx - survey.nearest_on_source, axis=1)
+    return {
+        "clock": 1 / (2 * np.pi * float(survey.frequency.max())),
+        "position": float(min(distance.min(), np.median(distance) / 10)),
+        "source_height": float(np.median(np.minimum(*survey.clearance(seafloor))) / 2),
+    }
+
+
+class Instruments:
+    """A survey's receivers, with the prior standard deviations of their unknowns, (receiver, unknown)."""
+
+    def __init__(self, survey: Survey, seafloor: float, sizes: Mapping[str, float | str]) -> None:
+        """`sizes` has the keys of `COLUMNS`. The orientation may be "unknown"."""
+        self.survey, self._seafloor = survey, seafloor
+        self.names, self.receiver = np.unique(survey.site, return_inverse=True)
+        self.spread = np.zeros((len(self.names), UNKNOWNS))
+        for key, columns in COLUMNS.items():
+            self.spread[:, columns] = 0 if isinstance(sizes[key], str) else sizes[key]
+        self.has_any_heading = self._anywhere(survey.rx_azimuth_unknown) | (sizes["orientation"] == "unknown")
+        self.spread[self.has_any_heading, HEADING] = ANY_HEADING
+        self.spread[self._anywhere(survey.rx_tilt_unknown), COLUMNS["tilt"]] = ANY_TILT
+        by_term = np.vstack([survey.component, np.repeat(np.arange(CLOCK, UNKNOWNS)[:, None], len(survey), axis=1)])
+        self.places = self.receiver * UNKNOWNS + by_term  # (term, datum), in the flattened table
+
+    def centre(self, best: np.ndarray) -> np.ndarray:
+        """Give the prior's mean. It is 0 but for a heading that is not known at all, whose `best` value serves."""
+        centre = np.zeros_like(best)
+        centre[:, HEADING] = best[:, HEADING] * self.has_any_heading
+        return centre
+
+    def geometry(self, errors: np.ndarray) -> Survey:
+        """Give the survey as it truly lay, if the instruments had these errors."""
+        survey, own = self.survey, errors[self.receiver]
+        tx, rx = survey.tx.copy(), survey.rx.copy()
+        rx[:, :2] += own[:, COLUMNS["position"]]
+        above, below = survey.clearance(self._seafloor)
+        tx[:, 2] -= np.clip(own[:, HEIGHT], -0.99 * below, 0.99 * above)
+        angles = np.array([survey.rx_azimuth, survey.rx_pitch, survey.rx_roll]) + own[:, ANGLES].T
+        moved = replace(survey, tx=tx, rx=rx, rx_azimuth=angles[0], rx_pitch=angles[1], rx_roll=angles[2])
+        return moved.with_sensors_in_water(self._seafloor)
+
+    def factor(self, errors: np.ndarray) -> np.ndarray:
+        """Give what these gains and clocks multiply each field by."""
+        gain, clock = errors.ravel()[self.places[:2]]
+        return (1 + gain) * np.exp(2j * np.pi * self.survey.frequency * clock)
+
+    def recorded(self, fields: Fields, errors: np.ndarray) -> np.ndarray:
+        """Give the data that instruments with these errors would record."""
+        return fields(self.geometry(errors)) * self.factor(errors)
+
+    def slopes(self, fields: Fields, errors: np.ndarray, recorded: np.ndarray) -> np.ndarray:
+        """Give the derivatives of the `recorded` data by their unknowns, (term, datum), at these errors."""
+        slopes = np.zeros((TERMS, len(recorded)), complex)
+        slopes[0] = recorded / (1 + errors.ravel()[self.places[0]])
+        slopes[1] = 2j * np.pi * self.survey.frequency * recorded
+        for term, column in enumerate(range(HEADING, UNKNOWNS), 2):
+            if self.spread[:, column].any():  # No datum has two receivers, so all can be moved at once.
+                step = _STEP * (np.arange(UNKNOWNS) == column)
+                slopes[term] = (self.recorded(fields, errors + step) - recorded) / _STEP
+        return slopes
+
+    def bends(self, errors: np.ndarray, recorded: np.ndarray) -> np.ndarray:
+        """Give the derivatives by 1 − cos of a further turn through each of the three angles, (angle, datum).
+
+        A sensor that lies along the field has no slope, and yet it reads less when it is turned either way.
+        """
+        survey = self.geometry(errors)
+        level = replace(survey, rx_roll=np.zeros(len(survey))).sensor_axes
+        axes = np.array([np.broadcast_to([0.0, 0.0, 1.0], level[0].shape), level[1], level[0]])
+        return (np.sum(axes * survey.sensor_direction, axis=2) ** 2 - 1) * recorded
+
+    def coordinates(self) -> Variables:
+        """Give the labels of the dimensions of `variables`."""
+        labels = {"receiver": self.names, "component": np.take(COMPONENTS, np.unique(self.survey.component))}
+        labels |= {"angle": np.array(["pitch", "roll"]), "axis": np.array(["x", "y"])}
+        return {name: ((name,), np.array(values.tolist(), object)) for name, values in labels.items()}
+
+    def variables(self, errors: np.ndarray) -> Variables:
+        """Name the unknowns in tables of errors, (..., receiver, unknown). The keys that are 0 are left out."""
+        variables = Variables()
+        for key, columns in self._stored_columns().items():
+            values = errors[..., columns]
+            is_split = key in _SUBDIVISIONS
+            variables[key] = (("receiver", _SUBDIVISIONS[key]), values) if is_split else (("receiver",), values[..., 0])
+        return variables
+
+    def from_variables(self, values: Mapping[str, np.ndarray], count: int) -> np.ndarray:
+        """Undo `variables`, for this many tables."""
+        errors = np.zeros((count, *self.spread.shape))
+        for key, columns in self._stored_columns().items():
+            errors[..., columns] = values[key].reshape(count, len(self.names), -1)
+        return errors
+
+    def _stored_columns(self) -> dict[str, np.ndarray]:
+        columns = {key: np.arange(UNKNOWNS)[own] for key, own in COLUMNS.items()}
+        columns["gain"] = np.unique(self.survey.component)
+        return {key: own for key, own in columns.items() if self.spread[:, own].any()}
+
+    def _anywhere(self, flags: np.ndarray) -> np.ndarray:
+        return np.bincount(self.receiver, flags) > 0
