@@ -26,7 +26,7 @@ class Proxy(ThreadingHTTPServer):
     def __init__(self, port, folder):
         super().__init__(("127.0.0.1", 0), Forwarder)
         self.upstream, self.folder, self.calls, self.refused = port, folder, Counter(), 0
-        self.delay, self.busy_until, self.honours_conditions = 0.0, 0.0, True
+        self.delay, self.busy_until = 0.0, 0.0
         self.access = {
             "AWS_ACCESS_KEY_ID": "tester",
             "AWS_SECRET_ACCESS_KEY": SECRET,
@@ -53,7 +53,7 @@ class Forwarder(BaseHTTPRequestHandler):
             proxy.refused += 1
             return self.fail(503, "SlowDown")
         is_there = (proxy.folder / unquote(urlsplit(self.path).path).lstrip("/")).is_file()
-        if self.headers.get("If-None-Match") == "*" and proxy.honours_conditions and is_there:
+        if self.headers.get("If-None-Match") == "*" and is_there:
             return self.fail(412, "PreconditionFailed")
         self.upstream = self.upstream or http.client.HTTPConnection("127.0.0.1", proxy.upstream)
         self.upstream.request(self.command, self.path, body, dict(self.headers))
