@@ -93,7 +93,7 @@ def measure(count, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("counts", nargs="*", type=int, default=[100, 500, 1000, 2000])
+    parser.add_argument("counts", nargs="*", type=int, default=[100, 500])
     parser.add_argument("--join", help=argparse.SUPPRESS)
     options = parser.parse_args()
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
