@@ -23,11 +23,15 @@ def keep_jobs(cluster, count):
     """Replace each job that SLURM no longer lists. Dask's `adapt` does that only for jobs of one worker process."""
     jobs = dict(cluster.workers)
     queue = subprocess.run(["squeue", "--noheader", "--format=%i", "--user", getpass.getuser()], capture_output=True)
-    if queue.returncode == 0:  # A controller that does not answer says nothing of the jobs.
-        for name, job in jobs.items():
-            if job.job_id and job.job_id not in queue.stdout.decode().split():
-                cluster.worker_spec.pop(name, None)
-    cluster.scale(jobs=count)
+    listed, has_answered = queue.stdout.decode().split(), queue.returncode == 0
+    ended = [name for name, job in jobs.items() if has_answered and job.job_id not in listed]
+    # The new jobs come first. Otherwise they would get the old ones' names, and Dask would take them for those.
+    cluster.scale(jobs=count + len(ended))
+    if ended:
+        try:
+            cluster.sync(cluster.scale_down, ended)
+        except RuntimeError as error:  # A job that SLURM refused is not listed, so it is tried again.
+            print(error, flush=True)
 
 
 def main():
