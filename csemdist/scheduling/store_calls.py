@@ -11,7 +11,7 @@ from csemdist.store import records
 from csemdist.store.attempts import Attempt
 from csemdist.store.chains import ChainStore, earths_of
 from csemdist.store.journal import Changes, Journal
-from csemdist.store.ledger import Ledger, refuse_site, require_store
+from csemdist.store.ledger import LEDGER, Ledger, refuse_site, require_store
 from csemdist.store.location import Location, store_url
 from csemdist.store.patience import at_most, once_visible
 from csemdist.store.status import read_status, wait_for_end
@@ -28,8 +28,15 @@ def unfitness(url: str, run_id: str, wanted: dict[str, str]) -> str | None:
     for package, version in versions().items():
         if version != wanted[package]:
             return f"it runs {package} {version}, not {wanted[package]}"
+    location = Location(url)
+
+    def look() -> bool | None:
+        # A disk may remember a name that was asked for too early, and for longer than this waits.
+        is_listed = not location.is_local or "created" in location.children(LEDGER)
+        return (is_listed and Ledger(location).read("created") == run_id) or None
+
     with at_most(_SHOWS_WITHIN):
-        is_seen = once_visible(lambda: Ledger(Location(url)).read("created") == run_id or None)
+        is_seen = once_visible(look)
     return None if is_seen else f"it cannot see {url}"
 
 

@@ -4,6 +4,7 @@ import os
 import tarfile
 import time
 
+import awkward
 import pytest
 import s3
 from helpers import SMALL_JOB, assert_same_bits, cli, refusal, small_job, start, status_of, wait_for
@@ -12,6 +13,10 @@ from record_release import RELEASED, fingerprints, jobs
 import csemdist
 from cluster import Cluster
 from csemdist import Job
+from csemdist.scheduling.store_calls import unfitness
+from csemdist.store.ledger import Ledger
+from csemdist.store.location import Location
+from csemdist.version import versions
 
 slow = pytest.mark.slow
 # It needs more draws than it starts with, so the layout changes and a short block is written again.
@@ -101,6 +106,12 @@ def test_a_disk_that_shows_writes_late_and_has_no_locks_or_links(job, undisturbe
     assert_same_bits(tmp_path / "disk/out.zarr", undisturbed)
 
 
+def test_a_worker_is_fit_though_its_disk_shows_the_store_late_and_remembers_absences(tmp_path, monkeypatch):
+    Ledger(Location(str(tmp_path))).put("created", "run")
+    awkward.install(tmp_path, remembers=60, lags=0.3, patch=monkeypatch.setattr)
+    assert unfitness(str(tmp_path), "run", versions()) is None
+
+
 def test_a_worker_with_several_threads(job, undisturbed, cluster, tmp_path):
     cluster.add_worker("--nthreads", 4)
     run("run", job, "-o", tmp_path / "out.zarr", *cluster.option)
@@ -113,7 +124,8 @@ def test_a_worker_with_several_threads(job, undisturbed, cluster, tmp_path):
 def test_every_kind_of_job_gives_the_same_bits(client, cluster, server, tmp_path, monkeypatch, where):
     monkeypatch.chdir(tmp_path)
     if where == "awkward disk":
-        add_awkward_workers(cluster, tmp_path / "disk", "remembers=60, lags=0.3")
+        # Each look that comes too early costs as long as the disk remembers, and these jobs make many.
+        add_awkward_workers(cluster, tmp_path / "disk", "remembers=2, lags=0.3")
     else:
         (tmp_path / "disk").mkdir()
         cluster.add_worker("--nthreads", 4, **server.access)
@@ -121,8 +133,9 @@ def test_every_kind_of_job_gives_the_same_bits(client, cluster, server, tmp_path
         monkeypatch.setenv(name, value)
     with cluster.client() as other:
         for name, job, _ in jobs():
-            store = f"s3://bucket/{name}.zarr" if where == "s3" else f"disk/{name}.zarr"
-            trees = [csemdist.run(job, own, client=on, progress=False) for own, on in ((name, client), (store, other))]
+            plain = f"{name}.zarr"
+            store = f"s3://bucket/{plain}" if where == "s3" else f"disk/{plain}"
+            trees = [csemdist.run(job, own, client=on, progress=False) for own, on in ((plain, client), (store, other))]
             assert fingerprints(trees[0]) == fingerprints(trees[1]), name
 
 

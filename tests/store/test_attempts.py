@@ -22,6 +22,7 @@ def is_live(folder, owner):
 def test_a_run_stays_live_when_the_clock_is_set(tmp_path, monkeypatch):
     owner, boot = this_process(), psutil.boot_time()
     monkeypatch.setattr(psutil._pslinux, "boot_time", lambda: boot + 20)
+    monkeypatch.setattr(psutil._pslinux, "BOOT_TIME", boot + 20, raising=False)  # Older versions keep it here.
     assert this_process()["started"] == pytest.approx(owner["started"] + 20, rel=0, abs=2)
     assert is_live(tmp_path, owner)
 
