@@ -26,8 +26,11 @@ def _axis(faces, width, below, above):
     return np.concatenate([sides[0][::-1], core, sides[1]]), faces[0] - sides[0].sum()
 
 
-def fields(survey, stack, blocks, cell, with_blocks=True):
-    """For one frequency, and level sources and sensors along the axes. emg3d's z points up."""
+def fields(survey, stack, blocks, cell, with_blocks=True, strike=False):
+    """For one frequency, and level sources and sensors along the axes. emg3d's z points up.
+
+    With `strike`, the blocks go on along x for ever, and their faces in x only bound the fine cells.
+    """
     points, faces = np.concatenate([survey.tx, survey.rx]), blocks.faces
     axes = []
     for axis in (0, 1):
@@ -42,6 +45,7 @@ def fields(survey, stack, blocks, cell, with_blocks=True):
         centres[2] < 0, 1e8, np.array([stack.horizontal, stack.vertical])[:, stack.layer_at(centres[2])]
     )
     for own, horizontal, vertical in zip(faces, blocks.horizontal, blocks.vertical, strict=True) if with_blocks else ():
+        own = [(-np.inf, np.inf), *own[1:]] if strike else own
         inside = np.all([(low < centre) & (centre < high) for centre, (low, high) in zip(centres, own, strict=True)], 0)
         resistivity[:, inside] = [[horizontal], [vertical]]
     model = emg3d.Model(mesh, property_x=resistivity[0], property_z=resistivity[1], mapping="Resistivity")

@@ -10,15 +10,17 @@ from csemdist.version import __version__ as __version__
 if TYPE_CHECKING:
     from csemdist.analysis.accessor import open
     from csemdist.job.loading import Job
+    from csemdist.modelling.simulation import Simulation2D
     from csemdist.runs.handle import Run
     from csemdist.runs.launch import resume, run, submit
 
-__all__ = ["InputError", "Job", "Run", "RunError", "open", "resume", "run", "submit"]
+__all__ = ["InputError", "Job", "Run", "RunError", "Simulation2D", "open", "resume", "run", "submit"]
 
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
     "Job": "job.loading",
     "Run": "runs.handle",
+    "Simulation2D": "modelling.simulation",
     "open": "analysis.accessor",
     **dict.fromkeys(("run", "submit", "resume"), "runs.launch"),
 }

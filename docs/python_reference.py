@@ -19,7 +19,8 @@ This page lists the whole public interface. The subpackages of `csemdist` are no
 
 The examples run as tests. They take `csemdist` and `numpy as np` as imported, and `client` as any `distributed.Client`.
 The folder `demo` is the one that `make demo` and the [tutorial](tutorial.md) leave, and `rocks` holds the example
-`basalt-granite`. The other stores are small runs of the kind that their names say.
+`basalt-granite`. The other stores are small runs of the kind that their names say. The folder `line` holds the files of
+[2D earths](2d.md), and `simulation` is the one that the example of `Simulation2D` makes.
 """
 
 
@@ -77,7 +78,8 @@ def reference():
         heading = (
             f"`{title}` {summary.partition('.')[0].partition(':')[0]}" if title.startswith("tree") else f"`{title}`"
         )
-        parts += [f"## {heading}"] + ([f"`{title}{signature(owner)}`"] if inspect.isfunction(owner) else [])
+        is_called = inspect.isfunction(owner) or owner is csemdist.Simulation2D
+        parts += [f"## {heading}"] + ([f"`{title}{signature(owner)}`"] if is_called else [])
         parts += markdown(inspect.getdoc(owner))
         if again := [f"`{name}`" for name, member in members(owner).items() if member in written]:
             parts.append(textwrap.fill(f"It also has {', '.join(again)}, as described above.", 120))

@@ -1,7 +1,7 @@
 """Coverage-guided fuzzing of one parser: any input must give data or an InputError.
 
 pip install atheris
-python tests/fuzz.py {csv,xlsx,emdata,emgs,job,las} -max_total_time=600
+python tests/fuzz.py {csv,xlsx,emdata,emgs,job,las,poly,resistivity,polygons} -max_total_time=600
 """
 
 import contextlib
@@ -11,19 +11,33 @@ import warnings
 from pathlib import Path
 
 import atheris
+import section_models
 import specimens
 
 with atheris.instrument_imports(include=["csemdist", "tomllib"]):
     from csemdist import InputError, Job
+    from csemdist.modelling.data_file import read_survey
+    from csemdist.modelling.section_files import SectionFiles
     from csemdist.survey.formats.contents import contents_of
     from csemdist.survey.formats.reading import parse
     from csemdist.survey.formats.well_log import read_log
 
 
 def main(kind, folder):
+    model, layers = section_models.write_mare2dem(folder), section_models.write(folder, "layers", section_models.DEEP)
+    survey = read_survey(section_models.write_survey(folder, [1000, 3000]))[0]
+    sections = {
+        "poly": (folder / "line.poly", SectionFiles(model)),
+        "resistivity": (model, SectionFiles(model)),
+        "polygons": (folder / "bodies", SectionFiles(layers, folder / "bodies")),
+    }
+
     def attempt(content):
         with contextlib.suppress(InputError):
-            if kind in ("job", "las"):
+            if kind in sections:
+                sections[kind][0].write_bytes(content)
+                sections[kind][1].read(survey)
+            elif kind in ("job", "las"):
                 (folder / "input").write_bytes(content)
                 (Job.load if kind == "job" else read_log)(folder / "input")
             else:
@@ -39,6 +53,9 @@ def main(kind, folder):
         "job": [
             specimens.JOB + "[[model.zones]]\ntop = 900\nresistivity = 2\n[sample]\ndraws = 5\n[anneal]\ncycles = 2\n"
         ],
+        "poly": [section_models.POLY],
+        "resistivity": [section_models.resistivity_text()],
+        "polygons": [section_models.RESERVOIR],
         "las": [
             "~V\nVERS. 2.0 :\n~W\nEKB.M 9 :\n~C\nDEPT.M :\nRT.OHMM :\n~A\n1 2\n3 4\n",
             "top,resistivity\n0,0.3\n500,2\n",

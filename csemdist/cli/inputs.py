@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from csemdist import limits
 from csemdist.cli import options
 from csemdist.errors import InputError
 from csemdist.files import replacing, write_text
@@ -48,14 +49,36 @@ def _error_options(command: Any) -> Any:
     return command
 
 
+def _section_options(command: Any) -> Any:
+    for option in (
+        click.option(
+            "--line-azimuth",
+            type=options.Number(-360, 360),
+            help="For those two: the direction in which the earth varies, from x towards y.  [default: the survey's]",
+        ),
+        click.option("--bathymetry", type=options.PATH, help="A 2D seafloor over the layers: a table of its depths."),
+        click.option("--polygons", type=options.PATH, help="2D bodies in the layers: a table of their corners."),
+        click.option(
+            "--seafloor",
+            type=options.Number(0),
+            help="Its depth in m.  [default: where the model stops looking like seawater]",
+        ),
+    ):
+        command = option(command)
+    return command
+
+
 @click.command()
 @click.argument("survey_file", metavar="SURVEY", type=options.PATH)
 @click.argument("model_file", metavar="MODEL", type=options.PATH)
 @click.option(
     "-o", "--output", type=options.PATH, required=True, help="The CSV file to write; or EMResp, if it ends in .resp."
 )
+@_section_options
 @click.option(
-    "--seafloor", type=options.Number(0), help="Its depth in m.  [default: where the model stops looking like seawater]"
+    "--tolerance",
+    type=options.Number(*limits.TOLERANCES),
+    help=f"Of a 2D earth's fields, as a fraction.  [default: {limits.USUAL_TOLERANCE}]",
 )
 @click.option(
     "--relative-error", type=options.Number(0, 1), default=0.0, help="Add noise of this fraction of each field."
@@ -81,6 +104,10 @@ def forward(
     model_file: Path,
     output: Path,
     seafloor: float | None,
+    polygons: Path | None,
+    bathymetry: Path | None,
+    line_azimuth: float | None,
+    tolerance: float | None,
     seed: int,
     blocks: Path | None,
     cell: tuple[float, float, float] | None,
@@ -89,24 +116,43 @@ def forward(
     client: Any,
     **levels: float,
 ) -> None:
-    """Model a survey's fields over a layered earth, with or without 3D bodies."""
-    from csemdist.forward.synthetic import Noise
-    from csemdist.modelling.data_file import modelled_text
+    """Model a survey's fields over layers, a 2D earth or 3D bodies.
 
-    bodies, sizes = None, {key: levels.pop(key) for key in (*_ERRORS, "outliers")}
+    MODEL is a table of layers, or a MARE2DEM .resistivity file with its .poly beside it.
+    """
+    from csemdist.forward.synthetic import Noise
+    from csemdist.modelling.data_file import LayeredEarth, modelled_text
+    from csemdist.modelling.section_files import SectionFiles
+
+    files = SectionFiles(model_file, polygons, bathymetry, seafloor, line_azimuth)
+    sizes = {key: levels.pop(key) for key in (*_ERRORS, "outliers")}
     if bool(sizes["correlated"]) != bool(sizes["correlation_length"]):
         raise click.UsageError("--correlated and --correlation-length go together. Give both.")
-    if blocks and cell:
+    earth: Any = partial(LayeredEarth, model_file, seafloor, None)
+    if files.is_2d:
+        from csemdist.modelling.simulation import SectionEarth
+
+        if blocks or cell or method:
+            raise click.UsageError("--blocks, --cell and --method are for 3D bodies, which cannot lie in a 2D earth.")
+        earth = partial(SectionEarth, files, tolerance or limits.USUAL_TOLERANCE, workers, client, True)
+    elif tolerance or line_azimuth is not None:
+        raise click.UsageError(
+            "--tolerance and --line-azimuth are for a 2D earth. Give --polygons or --bathymetry too."
+        )
+    elif blocks and cell:
         from csemdist.modelling.bodies import from_blocks
 
         bodies = partial(from_blocks, blocks, cell, method or "full", workers, client)
+        earth = partial(LayeredEarth, model_file, seafloor, bodies)
     elif blocks:
         raise click.UsageError("--blocks needs --cell DX,DY,DZ. Start with a quarter of the background's skin depth.")
     elif cell or method or workers or client:
-        raise click.UsageError("--cell, --method, --workers and --scheduler are for 3D bodies. Give --blocks too.")
-    with replacing(output, survey_file, model_file, *filter(None, [blocks])) as file:  # refused before the slow part
-        as_emresp = output.suffix.lower() == ".resp"
-        text, drawn = modelled_text(survey_file, model_file, seafloor, bodies, Noise(**levels), seed, as_emresp, sizes)
+        raise click.UsageError(
+            "--cell, --method, --workers and --scheduler are for 3D bodies. Give --blocks too. A 2D earth takes the "
+            "last two as well."
+        )
+    with replacing(output, survey_file, *files.paths, *filter(None, [blocks])) as file:  # refused before the slow part
+        text, drawn = modelled_text(survey_file, earth, Noise(**levels), seed, output.suffix.lower() == ".resp", sizes)
         file.write_text(text, encoding="utf-8", newline="\n")
     for line in drawn:
         click.echo(line)
@@ -119,17 +165,50 @@ def forward(
     "--plot",
     type=options.PATH,
     metavar="IMAGE",
-    help="Also draw the positions and one site's data, as .png, .pdf or .svg.",
+    help="Also draw the positions and one site's data, or the model, as .png, .pdf or .svg.",
 )
 @click.option("--site", help="The site to draw.  [default: the first]")
-def inspect(file: Path, as_json: bool, plot: Path | None, site: str | None) -> None:
-    """Say what a data file holds."""
+@click.option("--survey", type=options.PATH, help="If FILE is a model: the survey to place on it.")
+@_section_options
+def inspect(file: Path, as_json: bool, plot: Path | None, site: str | None, survey: Path | None, **model: Any) -> None:
+    """Say what a data file or a 2D model holds."""
+    from csemdist.modelling.section_files import SectionFiles
+
+    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{plot}: the name chooses the format. End it in .png, .pdf or .svg.")
+    files = SectionFiles(file, **model)
+    if survey or any(value is not None for value in model.values()) or files.is_2d:
+        if site:
+            raise click.UsageError("--site is for a data file, and this is a model.")
+        _inspect_model(files, survey, as_json, plot)
+    else:
+        _inspect_data(file, as_json, plot, site)
+
+
+def _inspect_model(files: Any, survey_file: Path | None, as_json: bool, plot: Path | None) -> None:
+    from csemdist.modelling.data_file import read_survey
+    from csemdist.modelling.section_contents import contents_of, contents_text
+
+    survey = read_survey(survey_file)[0] if survey_file else None
+    section, line = files.read(survey)
+    survey = line.framed(survey) if survey else None
+    if plot:
+        from csemdist.analysis.section_figure import section_figure
+
+        with replacing(plot, *files.paths, *filter(None, [survey_file])) as image:
+            section_figure(section, survey).savefig(image, dpi=130)
+    contents = contents_of(section, line, survey)
+    if as_json:
+        options.print_json(contents)
+    else:
+        click.echo(contents_text(contents))
+
+
+def _inspect_data(file: Path, as_json: bool, plot: Path | None, site: str | None) -> None:
     from csemdist.survey import selection
     from csemdist.survey.formats.contents import contents_of, contents_text
     from csemdist.survey.formats.reading import in_lead, read_data
 
-    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"{plot}: the name chooses the format. End it in .png, .pdf or .svg.")
     data = read_data(file)
     if plot:
         from csemdist.analysis.data_figure import data_figure

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,56 +16,87 @@ from csemdist.survey.formats import data_table, reading
 from csemdist.survey.formats.emresp import to_emresp
 from csemdist.survey.formats.model_table import likely_seafloor, read_stack
 from csemdist.survey.geometry import Survey
-from csemdist.survey.parsing.table import table_in
+from csemdist.survey.parsing.table import Table, table_in
 from csemdist.survey.parsing.text import read_bytes
 from csemdist.survey.shared_errors.instruments import Instruments
+from csemdist.survey.sounding import Sounding
 
 Bodies = Callable[[Survey, Stack, float, str], np.ndarray]  # the field that they scatter; see `bodies.from_blocks`
 
 
-def modelled_text(
-    survey_file: Path,
-    model_file: Path,
-    seafloor: float | None,
-    bodies: Bodies | None,
-    noise: Noise,
-    seed: int,
-    as_emresp: bool,
-    sizes: Mapping[str, Any],
-) -> tuple[str, list[str]]:
-    """Model a survey file over a model file, with errors of these `sizes`, which are keyed as `[errors]` is.
+class Earth(Protocol):
+    """A model, with a survey placed in its water."""
 
-    This gives the text of the resulting CSV or EMResp file, and a line for each receiver with the errors that it had.
-    """
-    content, origin, stack = read_bytes(survey_file), str(survey_file), read_stack(model_file)
-    if reading.is_table(content) and not as_emresp:  # the table keeps its own columns
-        table = table_in(content, data_table.SCHEMA, origin)
+    survey: Survey
+    seafloor: float  # Infinite, if it is not level.
+
+    def fields(self, geometry: Survey) -> tuple[np.ndarray, np.ndarray | None]:
+        """Model the survey, or a moved copy of it. This gives an estimate of each field's error too, if it has one."""
+
+
+class LayeredEarth:
+    """A model file of layers, with or without 3D bodies."""
+
+    def __init__(self, model_file: Path, seafloor: float | None, bodies: Bodies | None, survey: Survey) -> None:
+        self._stack, self._bodies = read_stack(model_file), bodies
+        self.seafloor = seafloor or likely_seafloor(self._stack)
+        self._cure = f"Check the layers in {model_file}, or give --seafloor."
+        self.survey = survey.in_water(self.seafloor, self._cure)
+
+    def fields(self, geometry: Survey) -> tuple[np.ndarray, None]:
+        scattered = self._bodies(geometry, self._stack, self.seafloor, self._cure) if self._bodies else 0
+        return scattered + reference_fields(geometry, self._stack), None
+
+
+def read_survey(path: Path, *, as_table: bool = True) -> tuple[Survey, Table, Sounding | None]:
+    """Read a survey to be modelled, with the table to write its fields into. Unless `as_table`, give its data too."""
+    content, given = read_bytes(path), None
+    if reading.is_table(content) and as_table:  # the table keeps its own columns
+        table = table_in(content, data_table.SCHEMA, str(path))
         survey = data_table.survey_of(table)
     else:
-        given = reading.in_lead(reading.parse(content, origin))
+        given = reading.in_lead(reading.parse(content, str(path)))
         given = given.without(given.survey.has_unknown_angle, "has an unknown receiver angle")
         table, survey = data_table.table_of(given.survey), given.survey
         for note in given.notes:
             warnings.warn(note, stacklevel=2)
     if np.isnan(survey.tx).any() or np.isnan(survey.rx).any():
-        raise InputError(f"{origin}: the table gives offsets but not both depths. Add the columns tx_z and rx_z.")
-    seafloor, cure = seafloor or likely_seafloor(stack), f"Check the layers in {model_file}, or give --seafloor."
-    survey = survey.in_water(seafloor, cure)
+        raise InputError(f"{path}: the table gives offsets but not both depths. Add the columns tx_z and rx_z.")
+    return survey, table, given
+
+
+def modelled_text(
+    survey_file: Path,
+    earth_for: Callable[[Survey], Earth],
+    noise: Noise,
+    seed: int,
+    as_emresp: bool,
+    sizes: Mapping[str, Any],
+) -> tuple[str, list[str]]:
+    """Model a survey file, with errors of these `sizes`, which are keyed as `[errors]` is.
+
+    This gives the text of the resulting CSV or EMResp file, and a line for each receiver with the errors that it had.
+    """
     if sizes["outliers"] and not any(noise):
         raise InputError("--outliers gives the noise heavy tails, but there is none. Give --relative-error too.")
+    stated, table, given = read_survey(survey_file, as_table=not as_emresp)
+    earth, estimates = earth_for(stated), []
 
     def fields_at(geometry: Survey) -> np.ndarray:
-        return (bodies(geometry, stack, seafloor, cure) if bodies else 0) + reference_fields(geometry, stack)
+        fields, estimate = earth.fields(geometry)
+        estimates.append(estimate)
+        return fields
 
+    survey = earth.survey
     if has_errors := any(sizes.values()):
-        noisy, instruments, errors = with_shared_errors(survey, seafloor, fields_at, sizes, noise, seed)
+        noisy, instruments, errors = with_shared_errors(survey, earth.seafloor, fields_at, sizes, noise, seed)
         fields, lines = fields_at(survey) if as_emresp else noisy.observed, _described(instruments, errors)
     else:
         fields, lines = fields_at(survey), []
         noisy = with_noise(survey, fields, noise, seed)
-    if as_emresp:
+    if as_emresp and given:
         return to_emresp(replace(noisy, measured=given.measured) if any(noise) or has_errors else given, fields), lines
-    return data_table.with_fields(table, noisy.observed, noisy.error if any(noise) else None), lines
+    return data_table.with_fields(table, noisy.observed, noisy.error if any(noise) else None, estimates[0]), lines
 
 
 def _described(instruments: Instruments, errors: np.ndarray) -> list[str]:

@@ -143,7 +143,7 @@ class Survey:
                     f"{self.place(index)}: {name} is {deepest[index]:.10g} m, below the seafloor at "
                     f"{seafloor:.10g} m. Depths are positive down from the sea surface. {cure}"
                 )
-        self._check_apart()
+        self.check_apart()
         return placed
 
     def with_sensors_in_water(self, seafloor: float) -> Self:
@@ -155,7 +155,8 @@ class Survey:
         """Give the water above each source's wire, and below it, in m."""
         return self.tx[:, 2] - self._reach, seafloor - self.tx[:, 2] - self._reach
 
-    def _check_apart(self) -> None:
+    def check_apart(self) -> None:
+        """Refuse a receiver that lies on its source."""
         source = self.nearest_on_source
         sensor = _nearest_on_wire(self.rx, self.sensor_direction, self.rx_length, source)
         distance = np.linalg.norm(sensor - source, axis=1)

@@ -55,6 +55,11 @@ class Surface:
         rises = [self.depth(at + reach * axis) - self.depth(at - reach * axis) for axis in self._axes.T]
         return np.column_stack(rises) @ self._axes.T / (2 * reach)
 
+    @property
+    def known(self) -> np.ndarray:
+        """The places in plan where the depth is known, (n, 2)."""
+        return self._plan @ self._axes.T + self._centre[:2]
+
     def distance_outside(self, points: np.ndarray) -> np.ndarray:
         """How far each point lies beyond those where the depth is known, in m."""
         plan = self._in_plan(points)
@@ -68,7 +73,7 @@ class Surface:
 
     def roughness(self, points: np.ndarray, reach: float) -> float:
         """The typical change of the gradient from one known point to the next, among these places. 0 for a plane."""
-        known = self._plan[np.unique(self._tree.query(self._in_plan(points))[1])] @ self._axes.T + self._centre[:2]
+        known = self.known[np.unique(self._tree.query(self._in_plan(points))[1])]
         middle = self.depth(known)
         bends = [
             self.depth(known + reach * axis) + self.depth(known - reach * axis) - 2 * middle for axis in self._axes.T

@@ -14,6 +14,7 @@ import pytest
 from helpers import ROOT, cli
 from matplotlib import pyplot
 from record_release import RELEASED
+from section_models import write_docstring_line
 
 import csemdist
 from csemdist.examples import write_example
@@ -78,13 +79,20 @@ def stores(tutorial):
     with tarfile.open(RELEASED / "f638f21.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     write_example("basalt-granite", folder / "rocks")
+    write_docstring_line(folder / "line")
     return folder
 
 
+@pytest.fixture(scope="module")
+def simulation(stores):
+    line = stores / "line"
+    return csemdist.Simulation2D(line / "survey.csv", line / "layers.csv", polygons=line / "bodies.csv", progress=False)
+
+
 @pytest.mark.parametrize("public", PUBLIC, ids=PUBLIC.values())
-def test_the_docstrings_example_runs(public, stores, client, monkeypatch):
+def test_the_docstrings_example_runs(public, stores, client, simulation, monkeypatch):
     monkeypatch.chdir(stores)
-    names = {"csemdist": csemdist, "np": np, "client": client}
+    names = {"csemdist": csemdist, "np": np, "client": client, "simulation": simulation}
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(public), names, PUBLIC[public], None, None)
     failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
     pyplot.close("all")

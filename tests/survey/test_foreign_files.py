@@ -92,7 +92,8 @@ def test_each_command_says_what_the_file_is(tmp_path, what, content):
     data.write_bytes(content.encode() if isinstance(content, str) else content)
     job.write_text(SMALL_JOB)
     for command in (["inspect", data], ["init", data, "-o", tmp_path / "new.toml"], ["run", job, "--check"]):
-        assert f"data.csv: this is {what}" in refusal(*command)
+        if (command[0], what) != ("inspect", "a MARE2DEM model (.resistivity)"):  # It describes those.
+            assert f"data.csv: this is {what}" in refusal(*command)
 
 
 def test_the_files_of_a_mare2dem_model(shared):

@@ -157,14 +157,18 @@ def table_of(survey: Survey) -> Table:
     return Table(survey.origin, survey.row, columns | {name: getattr(survey, name) for name in names}, {})
 
 
-def with_fields(table: Table, fields: np.ndarray, error: np.ndarray | None) -> str:
+def with_fields(
+    table: Table, fields: np.ndarray, error: np.ndarray | None, modelling_error: np.ndarray | None = None
+) -> str:
     """The table as CSV, with `fields` in place of its data."""
     unit = _file_unit(table)
     columns = {name: column for name, column in table.columns.items() if name not in ("amplitude", "phase")}
     columns |= {"real": fields.real * unit, "imag": fields.imag * unit}
     if error is not None:
         columns["error"] = error * unit
-    return to_csv(columns | table.others)
+    if modelling_error is not None:
+        columns["modelling_error"] = np.array([float(f"{value:.2g}") for value in modelling_error * unit])
+    return to_csv(columns | {name: column for name, column in table.others.items() if name != "modelling_error"})
 
 
 def to_csv(columns: Mapping[str, np.ndarray]) -> str:

@@ -93,6 +93,7 @@ def explained(content: bytes, origin: str, columns: Collection[str] = ()) -> Ite
         if not kind:
             raise
         table = f"Give a table in its place, with columns from: {', '.join(columns)}."
+        table += " A 2D model is given as its .resistivity file." * (kind is _POLY)
         cure = table if columns and not kind.wrapper else kind.cure
         wanted = "as it is" if kind.wrapper else "here" if columns else "as data"
         raise InputError(f"{origin}: this is {kind.what}, which cannot be read {wanted}. {cure}") from None

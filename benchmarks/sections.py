@@ -1,0 +1,144 @@
+"""The accuracy and the speed of 2D modelling, on one core."""
+
+import argparse
+import csv
+import sys
+import time
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import peer3d
+import superlu_baseline
+from cell_model import DEMO, TOLERANCE, cell_line
+from common import SHARED, peak_of, print_machine, scratch, seconds_each
+
+from csemdist import Simulation2D
+from csemdist.forward.section.derivatives import Cells
+from csemdist.modelling.data_file import read_survey
+from csemdist.modelling.section_solver import SectionSolver
+from csemdist.survey.formats.blocks import Blocks
+from csemdist.survey.formats.model_table import read_stack
+from csemdist.survey.formats.reading import in_lead, read_data
+from csemdist.threads import one_thread
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import section_models as models  # noqa: E402
+
+ALONE = {"workers": 1, "progress": False}
+
+
+def percentiles(errors, shares=(50, 95, 100)):
+    return " | ".join(f"{value:.2f} %" for value in 100 * np.percentile(errors, shares))
+
+
+def timed(function, *arguments, **options):
+    began = time.perf_counter()
+    return function(*arguments, **options), time.perf_counter() - began
+
+
+def accuracy(folder):
+    print("| Case | Median | 95th percentile | Largest | 95th percentile of the estimate | Time |\n" + "|---" * 6 + "|")
+    for name in [*models.FLAT_CASES, "a plane slope"]:
+        if name in models.FLAT_CASES:
+            case = models.flat_case(folder, name)
+            reference = models.layered_fields(case["survey"], case["model"])
+        else:
+            case = models.slope_case(folder) | {"survey": SHARED / "cases/slope.csv"}
+            reference = read_data(case["survey"]).sounding.observed
+        simulation, seconds = timed(Simulation2D, **case, **ALONE)
+        errors = models.errors_of(simulation.fields, reference)
+        estimates = models.errors_of(reference + simulation.modelling_error, reference)
+        print(f"| {name} | {percentiles(errors)} | {percentiles(estimates, [95])} | {seconds:.0f} s |", flush=True)
+
+
+def demo(folder):
+    published = in_lead(read_data(DEMO / "demo.resp")).observed
+    command = [sys.executable, "-m", "csemdist", "forward", DEMO / "demo.resp", DEMO / "Demo.0.resistivity", "-o"]
+
+    def whole(tolerance, workers):
+        seconds, peak = peak_of(*command, folder / "out.csv", "--tolerance", tolerance, "--workers", workers)
+        with (folder / "out.csv").open() as file:
+            return (
+                np.array([complex(float(row["real"]), float(row["imag"])) for row in csv.DictReader(file)]),
+                seconds,
+                peak,
+            )
+
+    finest, baseline = whole(0.0005, 2)[0], superlu_baseline.seconds_for_all(10)
+    print(f"The baseline takes {baseline:.1f} s\n")
+    print("| Tolerance | Cores | From MARE2DEM: median | 95th | From 0.0005: median | 95th | Time | Ratio | Memory |")
+    for tolerance, workers in ((0.05, 1), (0.02, 1), (0.005, 1), (0.005, 2), (0.001, 1)):
+        fields, seconds, peak = whole(tolerance, workers)
+        apart = (percentiles(models.errors_of(fields, other), [50, 95]) for other in (published, finest))
+        costs = f"{seconds:.1f} s | {seconds / baseline:.2f} | {peak:.0f} MB"
+        print(f"| {tolerance} | {workers} | {' | '.join(apart)} | {costs} |", flush=True)
+
+
+def cells(folder):
+    section, survey = cell_line()
+    reference = SectionSolver(section, survey, 0.001).fields
+    solver, meshing = timed(SectionSolver, section, survey, TOLERANCE, 1)
+    print(f"{len(section.cells):,} cells and {len(survey):,} data; meshing takes {meshing:.0f} s")
+    print([f"{own.fronts.unknowns:,} unknowns, {len(own.wavenumbers)} wavenumbers" for own in solver.parts])
+    print("Median, 95th percentile and largest error:", percentiles(models.errors_of(solver.fields, reference)))
+    other = section.resistivity.copy()
+    other[section.cells] *= 10 ** (0.3 * np.random.default_rng(0).standard_normal((len(section.cells), 1)))
+    errors = models.errors_of(
+        solver.predict(other), SectionSolver(replace(section, resistivity=other), survey, 0.002).fields
+    )
+    print("On the same meshes, with 0.3 decades of noise in each cell:", percentiles(errors))
+    long_section, long_survey = cell_line(4)
+    longer, long_meshing = timed(SectionSolver, long_section, long_survey, TOLERANCE, 1)
+    at = section.resistivity, Cells(section.cells, np.ones(3))
+    forward, jacobian, product, transposed, long_forward = seconds_each(
+        lambda: solver.predict(section.resistivity),
+        lambda: solver.jacobian(*at),
+        lambda: solver.times_jacobian(*at, np.ones(len(section.cells))),
+        lambda: solver.times_transpose(*at, np.ones(len(survey))),
+        lambda: longer.predict(long_section.resistivity),
+        rounds=2,
+    )
+    baseline = superlu_baseline.seconds_for_all(10)
+    print(
+        f"A repeated forward takes {forward:.2f} s, and the baseline {baseline:.1f} s: {baseline / forward:.1f} times"
+    )
+    print(f"In forwards: J {jacobian / forward:.1f}; J m {product / forward:.1f}; Jᵀ d {transposed / forward:.1f}")
+    print(f"Four times the line: {long_forward / forward:.1f} times; its meshing {long_meshing / meshing:.1f} times")
+
+
+def emg3d(folder):
+    """A level seafloor and one block are far kinder to a grid of boxes than the demo's earth is."""
+    offsets = np.arange(1000.0, 7001, 500)
+    file = models.write_survey(folder, 0 * offsets, [0.75], rx_y=offsets, tx_z=950)
+    layers = models.write(folder, "layers.csv", "top,resistivity\n0,0.3\n1000,1\n")
+    polygons = models.write(folder, "bodies.csv", models.RESERVOIR)
+    reference = Simulation2D(file, layers, polygons=polygons, tolerance=0.0005, **ALONE).fields
+    blocks = Blocks.of([-600, 600, 500, 3500, 1600, 1700, 100, 100])
+    print(
+        "| emg3d's cells | Mesh | Median | 95th percentile | Largest | One source | The demo's 50 |\n"
+        + "|---" * 7
+        + "|"
+    )
+    for cell in ((200, 100, 50), (100, 50, 25)):
+        (fields, shape), seconds = timed(
+            peer3d.fields, read_survey(file)[0], read_stack(layers), blocks, cell, strike=True
+        )
+        errors = percentiles(models.errors_of(fields, reference))
+        print(f"| {cell} | {shape} | {errors} | {seconds:.0f} s | {50 * seconds:,.0f} s |", flush=True)
+
+
+def main():
+    parts = {part.__name__: part for part in (accuracy, demo, cells, emg3d)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    print_machine()
+    warnings.filterwarnings("ignore", ".*(hold no datum|put on the seafloor)")
+    with scratch() as folder, one_thread():
+        for name in parser.parse_args().parts:
+            parts[name](folder)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,149 @@
+"""The mesh and the wavenumbers of one frequency, refined in rounds until the data stop changing.
+
+Each round raises the order of the triangles that matter most to the data, splits those whose order is high already,
+lowers the order where it is wasted, and takes one more wavenumber. It aims to cut the error to a fifth or less, so
+a third of the last round's change is taken as the error that is left.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from csemdist.forward.section.antennas import Layout
+from csemdist.forward.section.basis import HIGHEST_ORDER
+from csemdist.forward.section.equations import LEAST_CONDUCTIVITY
+from csemdist.forward.section.indicators import probed_at, sizes_of
+from csemdist.forward.section.mesh import Mesh, graded_mesh, sizes_around
+from csemdist.forward.section.system import Discretisation, data_at
+from csemdist.forward.section.wavenumbers import NOISE_FLOOR
+from csemdist.survey.geometry import MU_0
+from csemdist.survey.section import Section
+
+SHARE = 97  # percent of the data that must meet the tolerance
+# The rest get this many more rounds to come within `_WORST` tolerances. A component near its own zero may never do so.
+_ROUNDS_FOR_WORST, _WORST = 2, 3.0
+_ROUNDS, _MOST_GROWTH = 9, 10  # the second is in the number of triangles
+_GAIN = 7.0  # by which one more order usually cuts a triangle's error
+_REDUCTION = (5, 100)  # of the error in one round: the least and the most that is aimed for
+_CHANGE = 3  # The last round's change is this many times the error that is left.
+_FIRST_ORDER = 4
+# The first mesh's sides are these shares of the way to the nearest partner and of the skin depth, and they grow by
+# this much for each metre from the instruments. Farther than `_REACH` skin depths, they need not resolve it.
+_OF_CLEARANCE, _OF_SKIN_DEPTH, _GROWTH, _REACH = 0.5, 1.3, 0.8, 3.0
+# At a sharp corner near an instrument they are this many times its distance, which is taken as at least this, in m.
+# They are longer if the singularity is weak beside the tolerance.
+_OF_CORNER_DISTANCE, _NEAREST_CORNER = 1.5, 0.1
+
+# Calls a function as f(parts, conductivity, index of a wavenumber, *more) for every wavenumber, and gives the results.
+OverWavenumbers = Callable[..., Iterator[Any]]
+
+
+class Solution(NamedTuple):
+    """One frequency's data, on the mesh of the last round."""
+
+    parts: Discretisation
+    data: np.ndarray
+    error: np.ndarray  # an estimate of each datum's, in its own units
+    reached: float  # the share of their size that `SHARE` percent of the errors lie within
+    is_last: bool
+
+
+def conductivity_of(resistivity: np.ndarray) -> np.ndarray:
+    """Give the conductivities that the equations use."""
+    return np.maximum(1 / resistivity, LEAST_CONDUCTIVITY)
+
+
+def first_mesh(section: Section, layout: Layout, tolerance: float) -> Mesh:
+    """Grade a mesh from the instruments, where it resolves both the skin depth and the way to the nearest partner."""
+    skin_depth = 1 / np.sqrt(np.pi * layout.pairs.frequency * MU_0 * layout.pairs.conductivity)
+    points = np.concatenate([layout.solved.points, layout.sensed.points])
+    size = np.minimum(
+        _OF_CLEARANCE * np.append(layout.solved.clearance, layout.sensed.clearance), _OF_SKIN_DEPTH * skin_depth
+    )
+    graded, nearest = sizes_around(points, size, _GROWTH), sizes_around(points, np.ones(len(points)), 1)
+    skin_depths = np.sqrt(section.resistivity.min(axis=1) / (np.pi * layout.pairs.frequency * MU_0))
+
+    def sizes(at: np.ndarray) -> np.ndarray:
+        own = skin_depths[section.region_at(at)]
+        return np.minimum(graded(at), own * (_OF_SKIN_DEPTH + (nearest(at) / (_REACH * own)) ** 2))
+
+    # No order is high enough for a sensor in a triangle that touches a singularity, and its effect does not show that.
+    distance, corners, power = section.sharp_corner_near(points)
+    at_corners = np.maximum(distance, _NEAREST_CORNER) * (_OF_CORNER_DISTANCE + (5 * tolerance / power) ** 2)
+    mesh = graded_mesh(section, sizes, _FIRST_ORDER)
+    mesh = mesh.split_around(np.concatenate([points, corners]), np.append(np.sqrt(2) * size, at_corners), section)
+    mesh.order[mesh.locate(points)] = _FIRST_ORDER
+    return mesh
+
+
+def rounds(section: Section, layout: Layout, tolerance: float, over: OverWavenumbers) -> Iterator[Solution]:
+    """Give each round's solution, until one meets the tolerance or the mesh may grow no more."""
+    conductivity, mesh = conductivity_of(section.resistivity), first_mesh(section, layout, tolerance)
+    count, most_triangles = layout.pairs.count_for(tolerance / 2) - 1, _MOST_GROWTH * len(mesh.order)
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random(layout.rows))
+    # Far along strike the wavenumbers cancel each other, and then all of them are needed to see what matters.
+    every = 1 if (np.abs(layout.pairs.along) > layout.pairs.across / 2).any() else 2
+    rough = Discretisation.of(layout, replace(mesh, order=mesh.order - 1), count - 2, tolerance)
+    data: Any = sum(over(data_at, rough, conductivity))
+    size, total_before, may_be_last, spare_rounds = _sizes(data, data, layout), 0.0, False, _ROUNDS_FOR_WORST
+    for number in range(_ROUNDS):
+        parts, before, effect = Discretisation.of(layout, mesh, count + number, tolerance), data, None
+        if may_be_last:  # Probing doubles the cost, and the last round has no use for it.
+            data = sum(over(data_at, parts, conductivity))
+        else:
+            data, effect = _probed(over, parts, conductivity, phases / size, every)
+        size = _sizes(data, before, layout)
+        left, is_above = np.abs(data - before) / size / _CHANGE, size > NOISE_FLOOR
+        counted = left[is_above] if is_above.any() else left
+        reached = float(np.percentile(counted, SHARE))
+        worst, spare_rounds = max(reached, float(counted.max()) / _WORST), spare_rounds - (reached <= tolerance)
+        is_last = worst <= tolerance or spare_rounds < 0 or number == _ROUNDS - 1 or len(mesh.order) > most_triangles
+        # One more wavenumber changes little, so their part of the error is taken from what they were fitted to.
+        error = np.hypot(left * size, np.abs(data) * max(tolerance / 5, np.median(counted)))
+        yield Solution(parts, data, error, reached, is_last)
+        if is_last:
+            return
+        effect = _probed(over, parts, conductivity, phases / size, every)[1] if effect is None else effect
+        expected = _CHANGE * worst * (min(effect.sum() / total_before, 1) if total_before else 1 / _GAIN)
+        mesh = _adapted(mesh, section, effect, np.clip(expected / tolerance, *_REDUCTION), may_lower=number < 2)
+        total_before, may_be_last = effect.sum(), expected < _CHANGE * tolerance
+
+
+def _probed(
+    over: OverWavenumbers, parts: Discretisation, conductivity: np.ndarray, probe: np.ndarray, every: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the data, and the effect on them of each triangle's highest order."""
+    data: Any = 0
+    effects: Any = 0
+    for own, own_effects in over(probed_at, parts, conductivity, probe, every):
+        data, effects = data + own, effects + own_effects
+    highest, next_highest = sizes_of(effects)
+    # Symmetry can make one order's effect vanish. But the corners' shapes carry the field itself, not a correction.
+    return data, np.maximum(highest, (parts.elements.order > 2) * next_highest / (2 * _GAIN))
+
+
+def _sizes(data: np.ndarray, before: np.ndarray, layout: Layout) -> np.ndarray:
+    """Give what each datum's error is measured against, which is usually its own size.
+
+    A component that vanishes by the earth's symmetry only shrinks with each round, and is set against its companions.
+    Abeam of the source, half of them may vanish.
+    """
+    station = layout.station
+    size, strongest = np.abs(data), np.zeros(station.max() + 1)
+    np.maximum.at(strongest, station, size)
+    vanishes = (size < np.abs(before) / 2) & (size < strongest[station] / 1000)
+    least = strongest[station] * np.where(vanishes | layout.is_abeam, 0.1, 1e-4)
+    return np.maximum(np.maximum(size, NOISE_FLOOR), least)
+
+
+def _adapted(mesh: Mesh, section: Section, effect: np.ndarray, reduction: float, may_lower: bool) -> Mesh:
+    """Bring every triangle's effect to one level, which is chosen so that their sum falls by `reduction`."""
+    rising = np.sort(effect)
+    sums = np.cumsum(rising) + rising * np.arange(len(rising))[::-1]
+    level = np.interp(sums[-1] / reduction, np.append(0, sums), np.append(0, rising))
+    steps = np.log(np.maximum(effect / level, 1e-30)) / np.log(_GAIN)
+    order = mesh.order + np.where(steps > 0, np.minimum(np.ceil(steps), 2), -1 * may_lower * (steps < -1.5)).astype(int)
+    split = order > HIGHEST_ORDER  # Halving its sides gains about as much as an order or two.
+    return replace(mesh, order=np.maximum(order - split * np.where(steps > 1, 2, 1), 2)).split(split, section)

@@ -1,0 +1,199 @@
+"""The derivatives of the data by the log10 resistivity of each cell, by the adjoint.
+
+A term is sᵀ A⁻¹ t, so a change in the matrix changes it by −uᵀ δA v, where u and v are the fields of its two antennas.
+The cells are regions of the earth. No antenna lies in one, so s and t do not change.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from csemdist.compiled import compiled, inner
+from csemdist.forward.lanes import WIDTH, fma, imag, load, packs, real, spread, store, total
+from csemdist.forward.section import basis
+from csemdist.forward.section.equations import couple, entry, media_change, weigh
+from csemdist.forward.section.numbering import Elements
+from csemdist.forward.section.system import Discretisation, System
+
+
+class Cells(NamedTuple):
+    """The regions that are differentiated."""
+
+    regions: np.ndarray
+    axes: np.ndarray  # (3,): 1 for those of ρx, ρy and ρz that change together, and 0 for the others
+
+
+class _Triangles(NamedTuple):
+    """Each cell's triangles, in runs."""
+
+    start: np.ndarray
+    triangle: np.ndarray
+
+
+class _Products(NamedTuple):
+    """The terms of one pack of sensed antennas."""
+
+    partners: np.ndarray  # the solved antennas that they meet
+    partner: np.ndarray  # each term's index among those
+    lane: np.ndarray
+    row: np.ndarray
+    weight: np.ndarray
+
+
+def jacobian_of(parts: Discretisation, conductivity: np.ndarray, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+    """Give the data, and their derivatives as (cell, row). All the wavenumbers add to the one large array."""
+    data, jacobian = np.zeros(parts.rows, complex), np.zeros((len(cells.regions), parts.rows), complex)
+    terms, triangles = parts.terms, _triangles_of(parts, cells)
+    solved = packs(-(-len(parts.solved.components) // WIDTH), parts.fronts.unknowns, 2)
+    for index in range(len(parts.wavenumbers)):
+        system = System(parts, conductivity, index)
+        change, active = _change(system, conductivity, cells, 1.0), np.flatnonzero(system.weights)
+        for batch in system.batches():
+            data += system.data(batch, system.fields_of_solved(batch, out=solved[terms.solved[batch[0]] // WIDTH]))
+        for pack in np.unique(terms.sensed[active] // WIDTH):
+            own = active[terms.sensed[active] // WIDTH == pack]
+            antennas = np.unique(terms.sensed[own])
+            fields = system.fields_of_sensed(antennas, antennas % WIDTH, np.ones(len(antennas)))
+            partners, partner = np.unique(terms.solved[own], return_inverse=True)
+            products = _Products(partners, partner, terms.sensed[own] % WIDTH, terms.row[own], -system.weights[own])
+            sums = packs(len(partners), 2)
+            _add_products(parts.elements, triangles, change, fields, solved, products, jacobian, sums, *_room())
+    return data, jacobian
+
+
+def times_jacobian(
+    parts: Discretisation, conductivity: np.ndarray, index: int, cells: Cells, by_cell: np.ndarray
+) -> np.ndarray:
+    """Give one wavenumber's part of J m."""
+    system, data = System(parts, conductivity, index), np.zeros(parts.rows, complex)
+    change, triangles = _change(system, conductivity, cells, by_cell), _triangles_of(parts, cells)
+    for batch in system.batches():
+        loads = packs(parts.fronts.unknowns, 2)
+        _add_loads(parts.elements, triangles, change, system.fields_of_solved(batch), loads, *_room())
+        data -= system.data(batch, system.solve_for_sensed(batch, loads))
+    return data
+
+
+def times_transpose(
+    parts: Discretisation, conductivity: np.ndarray, index: int, cells: Cells, by_row: np.ndarray
+) -> np.ndarray:
+    """Give one wavenumber's part of Jᵀ d, with nothing conjugated."""
+    system, gradient = System(parts, conductivity, index), np.zeros(len(cells.regions), complex)
+    change, triangles = _change(system, conductivity, cells, 1.0), _triangles_of(parts, cells)
+    for batch in system.batches():
+        fields, adjoint = system.fields_of_solved(batch), system.adjoint_fields(batch, -by_row)
+        _add_gradient(parts.elements, triangles, change, fields, adjoint, gradient, *_room())
+    return gradient
+
+
+def _change(system: System, conductivity: np.ndarray, cells: Cells, log10_rho: np.ndarray | float) -> np.ndarray:
+    change = np.zeros(conductivity.shape, np.result_type(log10_rho))
+    change[cells.regions] = -np.log(10) * conductivity[cells.regions] * cells.axes * np.reshape(log10_rho, (-1, 1))
+    return media_change(conductivity, change, system.parts.frequency, system.k)
+
+
+def _triangles_of(parts: Discretisation, cells: Cells) -> _Triangles:
+    """`cells.regions` rises."""
+    region = parts.elements.region
+    triangles = np.flatnonzero(np.isin(region, cells.regions))
+    triangles = triangles[np.argsort(region[triangles], kind="stable")]
+    return _Triangles(np.append(np.searchsorted(region[triangles], cells.regions), len(triangles)), triangles)
+
+
+def _room() -> tuple[np.ndarray, np.ndarray]:
+    return packs(2 * len(basis.ORDER), 2), packs(6)
+
+
+@inner
+def _apply(
+    elements: Elements, triangle: int, change: np.ndarray, fields: np.ndarray, result: np.ndarray, scratch: np.ndarray
+) -> None:
+    """Multiply the fields by one triangle's δA. The result has two packs for each of its shapes."""
+    weigh(elements, triangle, change, scratch)
+    first, end = elements.start[triangle], elements.start[triangle + 1]
+    for test in range(first, end):
+        e, h = spread(0j), spread(0j)
+        for field in range(first, end):
+            couple(elements, test, field, scratch)
+            at = 2 * elements.number[np.uint64(field)]
+            known = load(fields, at)
+            e, h = fma(known, entry(scratch, 5, 0, 0), e), fma(known, entry(scratch, 5, 1, 0), h)
+            known = load(fields, at + 1)
+            e, h = fma(known, entry(scratch, 5, 0, 1), e), fma(known, entry(scratch, 5, 1, 1), h)
+        store(result, 2 * (test - first), e)
+        store(result, 2 * (test - first) + 1, h)
+
+
+@compiled
+def _add_products(
+    elements: Elements,
+    cells: _Triangles,
+    change: np.ndarray,
+    sensed: np.ndarray,
+    solved: np.ndarray,
+    products: _Products,
+    jacobian: np.ndarray,
+    sums: np.ndarray,
+    applied: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    for cell in range(len(jacobian)):
+        for partner in range(len(products.partners)):
+            store(sums, partner, spread(0j))
+        for triangle in cells.triangle[cells.start[cell] : cells.start[cell + 1]]:
+            _apply(elements, triangle, change, sensed, applied, scratch)
+            first = elements.start[triangle]
+            for partner in range(len(products.partners)):
+                antenna = products.partners[partner]
+                pack, lane = np.uint64(antenna // WIDTH), np.uint64(antenna % WIDTH)
+                e, h = load(sums, partner), spread(0j)
+                for shape in range(elements.start[triangle + 1] - first):
+                    at = 2 * elements.number[np.uint64(first + shape)]
+                    of_e = complex(solved[pack, np.uint64(at), 0, lane], solved[pack, np.uint64(at), 1, lane])
+                    of_h = complex(solved[pack, np.uint64(at + 1), 0, lane], solved[pack, np.uint64(at + 1), 1, lane])
+                    e, h = fma(load(applied, 2 * shape), of_e, e), fma(load(applied, 2 * shape + 1), of_h, h)
+                store(sums, partner, e + h)
+        for term in range(len(products.row)):
+            own, lane = np.uint64(products.partner[term]), np.uint64(products.lane[term])
+            product = complex(sums[own, 0, lane], sums[own, 1, lane])
+            jacobian[cell, np.uint64(products.row[term])] += products.weight[term] * product
+
+
+@compiled
+def _add_loads(
+    elements: Elements,
+    cells: _Triangles,
+    change: np.ndarray,
+    fields: np.ndarray,
+    loads: np.ndarray,
+    applied: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    for triangle in cells.triangle:
+        _apply(elements, triangle, change, fields, applied, scratch)
+        first = elements.start[triangle]
+        for local in range(2 * (elements.start[triangle + 1] - first)):
+            at = 2 * elements.number[first + local // 2] + local % 2
+            store(loads, at, load(loads, at) + load(applied, local))
+
+
+@compiled
+def _add_gradient(
+    elements: Elements,
+    cells: _Triangles,
+    change: np.ndarray,
+    fields: np.ndarray,
+    adjoint: np.ndarray,
+    gradient: np.ndarray,
+    applied: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    for cell in range(len(gradient)):
+        product = spread(0j)
+        for triangle in cells.triangle[cells.start[cell] : cells.start[cell + 1]]:
+            _apply(elements, triangle, change, fields, applied, scratch)
+            first = elements.start[triangle]
+            for local in range(2 * (elements.start[triangle + 1] - first)):
+                at = 2 * elements.number[first + local // 2] + local % 2
+                product = fma(load(adjoint, at), load(applied, local), product)
+        gradient[cell] += complex(total(real(product)), total(imag(product)))

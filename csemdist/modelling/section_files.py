@@ -1,0 +1,131 @@
+"""A section from the files that describe it: a MARE2DEM model, or level layers with a seafloor and polygons."""
+
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from csemdist.errors import InputError
+from csemdist.survey.earth import Stack
+from csemdist.survey.formats import mare2dem_model
+from csemdist.survey.formats.bathymetry import read_bathymetry
+from csemdist.survey.formats.model_table import likely_seafloor, read_stack
+from csemdist.survey.formats.polygons import Bodies, read_polygons
+from csemdist.survey.geometry import Survey
+from csemdist.survey.line import Line
+from csemdist.survey.parsing.text import read_bytes
+from csemdist.survey.section import GRID, Section
+
+_PADDING = 1e5  # m, from the instruments to the sides of the box, where the fields are set to 0
+_AIR = 1e13  # Ω·m
+_SMOOTHING = 0.1  # m, by which the seafloor may move so as to need fewer corners
+
+
+class SectionFiles(NamedTuple):
+    """A model, with the options that go with it."""
+
+    model: Path
+    polygons: Path | None = None
+    bathymetry: Path | None = None
+    seafloor: float | None = None
+    line_azimuth: float | None = None
+
+    @property
+    def is_2d(self) -> bool:
+        return bool(self.polygons or self.bathymetry) or self._is_mare2dem
+
+    @property
+    def paths(self) -> list[Path]:
+        """The files that may be read."""
+        beside = (
+            [file for file in self.model.parent.iterdir() if file.suffix.lower() == ".poly"]
+            if self._is_mare2dem
+            else []
+        )
+        return [*filter(None, self[:3]), *beside]
+
+    @property
+    def _is_mare2dem(self) -> bool:
+        return self.model.is_file() and mare2dem_model.recognises(read_bytes(self.model))
+
+    def read(self, survey: Survey | None) -> tuple[Section, Line]:
+        """Give the section, and the line in whose frame it is. Only a MARE2DEM model can do without a survey."""
+        if self._is_mare2dem:
+            for name in (name for name in self._fields[1:] if getattr(self, name) is not None):
+                raise InputError(
+                    f"{self.model}: a MARE2DEM model holds its own bodies and seafloor, and its line runs along y. "
+                    f"Leave out --{name.replace('_', '-')}."
+                )
+            return mare2dem_model.read_model(read_bytes(self.model), self.model), Line()
+        stack = read_stack(self.model)
+        if survey is None:
+            raise InputError(f"{self.model}: the survey decides where the line runs. Give it with --survey.")
+        line, seafloor = Line.of(survey, self.line_azimuth), self.seafloor or likely_seafloor(stack)
+        if not 0 < seafloor < np.inf:
+            raise InputError(
+                f"{self.model}: all its layers look like water. Give the depth of the earth's with --seafloor."
+            )
+        distances = line.distance(np.concatenate([survey.tx, survey.rx]))
+        padding = max(_PADDING, 6 * survey.offset.max())
+        box = np.round([distances.min() - padding, -padding, distances.max() + padding, padding + stack.top[-1]])
+        floor = _profile(self.bathymetry, survey, line) if self.bathymetry else np.array([[0, seafloor]])
+        bodies = read_polygons(self.polygons, line) if self.polygons else Bodies([], [], np.zeros((0, 3)))
+        origin = " with ".join(str(path) for path in self[:3] if path)
+        section = layered_section(origin, stack.above(seafloor), stack.below(seafloor), floor, bodies, box)
+        for body in np.setdiff1d(len(section.names) - 1 - np.arange(len(bodies.names)), section.region)[:5]:
+            warnings.warn(
+                f"{self.polygons}: nothing is left of {section.names[body]}, which lies above the seafloor, far from "
+                "the survey or under a later body.",
+                stacklevel=2,
+            )
+        return section, line
+
+
+def layered_section(
+    origin: str, water: Stack, earth: Stack, floor: np.ndarray, bodies: Bodies, box: np.ndarray
+) -> Section:
+    """Fill a box with level layers and bodies, under a seafloor, (corner, 2), that is level beyond its ends.
+
+    The last layer of water reaches down to the seafloor, and the first layer of earth up to it. It cuts off all else.
+    """
+    left, _, right, _ = box
+    along = np.concatenate([[left], floor[(floor[:, 0] > left) & (floor[:, 0] < right), 0], [right]])
+    floor = np.column_stack([along, np.interp(along, *floor.T)])
+    levels = [shapely.LineString([(left, top), (right, top)]) for top in (*water.top, *earth.top[1:])]
+    frame, outlines = shapely.box(*box), shapely.boundary(np.array(bodies.polygons, object))
+    lines = [frame.exterior, shapely.LineString(floor), *levels, *shapely.intersection(outlines, frame)]
+    faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(shapely.union_all(lines, grid_size=GRID))))
+    inside = shapely.point_on_surface(faces)
+    y, z = shapely.get_coordinates(inside).T
+    region = 1 + len(water.top) + earth.layer_at(z)
+    face, body = shapely.STRtree(bodies.polygons).query(inside, "within")
+    np.maximum.at(region, face, 1 + len(water.top) + len(earth.top) + body)
+    region = np.where(z > np.interp(y, *floor.T), region, np.where(z < 0, 0, 1 + water.layer_at(z)))
+
+    order = np.argsort(region, kind="stable")
+    present, starts = np.unique(region[order], return_index=True)
+    merged = [
+        own[0] if len(own) == 1 else shapely.coverage_union_all(own) for own in np.split(faces[order], starts[1:])
+    ]
+    polygons, of_region = shapely.get_parts(merged, return_index=True)
+    names = ["the air", *(f"the layer from {top:g} m" for top in (*water.top, *earth.top)), *bodies.names]
+    layers = [np.column_stack([stack.horizontal, stack.horizontal, stack.vertical]) for stack in (water, earth)]
+    resistivity = np.concatenate([np.full((1, 3), _AIR), *layers, bodies.resistivity])
+    is_water = np.isin(np.arange(len(names)), 1 + np.arange(len(water.top)))
+    return Section(origin, polygons, present[of_region], np.array(names, object), resistivity, is_water)
+
+
+def _profile(path: Path, survey: Survey, line: Line) -> np.ndarray:
+    """The seafloor under the line, as corners: one for each known point that is the nearest to some part of it."""
+    surface, note = read_bathymetry(path, survey)
+    if note:
+        warnings.warn(f"{path}: {note}.", stacklevel=2)
+    known = line.distance(surface.known)
+    if np.ptp(known) < 1:
+        raise InputError(f"{path}: the profile runs straight across the line. Give one along it, or state its azimuth.")
+    distances = np.unique(np.append(known[KDTree(surface.known).query(line.at(known))[1]], [known.min(), known.max()]))
+    profile = shapely.LineString(np.column_stack([distances, surface.depth(line.at(distances))]))
+    return shapely.get_coordinates(profile.simplify(_SMOOTHING))

@@ -1,0 +1,192 @@
+"""2D modelling on workers: each frequency refines its own mesh, and each of its wavenumbers is a task."""
+
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from dask.system import CPU_COUNT
+
+from csemdist.errors import InputError, RunError
+from csemdist.forward.section.adaptation import SHARE, Solution, conductivity_of, first_mesh, rounds
+from csemdist.forward.section.antennas import Layout, layout_of
+from csemdist.forward.section.derivatives import Cells, jacobian_of, times_jacobian, times_transpose
+from csemdist.forward.section.numbering import number_unknowns
+from csemdist.forward.section.system import Discretisation, bytes_to_solve, data_at
+from csemdist.memory import Memory, memory_here, require_on_cluster
+from csemdist.survey.geometry import Survey
+from csemdist.survey.section import Section
+from csemdist.threads import one_thread
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_REFINED = 2.5  # The last mesh usually needs no more than this many times the memory of the first.
+_BYTES_OF_ROW = 2000  # for its terms and their weights
+_CURE = "Give a larger tolerance, or model fewer frequencies, a part of the line or fewer regions at a time."
+
+
+class SectionSolver:
+    """A survey, placed in a section, with meshes that meet a tolerance for the section's own resistivities."""
+
+    def __init__(
+        self,
+        section: Section,
+        survey: Survey,
+        tolerance: float,
+        workers: int | None = None,
+        client: "Client | None" = None,
+        progress: bool = False,
+    ) -> None:
+        if client is not None and workers is not None:
+            raise InputError("Give either --workers, for this machine, or --scheduler; not both.")
+        if workers is not None and workers < 1:
+            raise InputError(f"workers is {workers}. Give at least 1.")
+        self._section, self._tolerance, self._progress = section, tolerance, progress
+        self._client, self._workers, self._what = client, workers or CPU_COUNT, f"{section.origin}: this survey over it"
+        self.fields, self.error = np.zeros(len(survey), complex), np.zeros(len(survey))
+        Memory(_BYTES_OF_ROW * len(survey), what=self._what, cure=_CURE).require(memory_here())
+        groups = [np.flatnonzero(survey.frequency == frequency) for frequency in np.unique(survey.frequency)[::-1]]
+        laid_out = [(rows, layout) for rows in groups if (layout := layout_of(survey.take(rows), section, tolerance))]
+        self._rows, self._finished = [rows for rows, _ in laid_out], 0
+        for _, layout in laid_out[:1]:  # The highest frequency has the finest mesh.
+            self._require(_REFINED * bytes_to_solve(number_unknowns(first_mesh(section, layout, tolerance))[1]))
+        solutions = self._by_frequency(self._refined, [layout for _, layout in laid_out])
+        self.parts = [solution.parts for solution in solutions]
+        for rows, solution in zip(self._rows, solutions, strict=True):
+            self.fields[rows], self.error[rows] = solution.data, solution.error
+            if solution.reached > tolerance:
+                warnings.warn(
+                    f"{section.origin}: at {solution.parts.frequency:g} Hz the tolerance was not met, and {SHARE} % of "
+                    f"the fields are within about {100 * solution.reached:.2g} %. See each one's modelling error.",
+                    stacklevel=2,
+                )
+
+    def predict(self, resistivity: np.ndarray) -> np.ndarray:
+        """Give the fields for other resistivities, (region, 3), on the same meshes."""
+        conductivity = conductivity_of(resistivity)
+        return self._by_row(self._by_frequency(lambda over, own: sum(over(data_at, own, conductivity)), self.parts))
+
+    def jacobian(self, resistivity: np.ndarray, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        """Give the fields, and their derivatives as (row, cell)."""
+        size = 16 * len(self.fields) * len(cells.regions)
+        cure = "Use its products with vectors instead."
+        Memory(2 * size, what=f"{self._section.origin}: the Jacobian", cure=cure).require(memory_here())
+        for parts, rows in zip(self.parts, self._rows, strict=True):
+            fields = 16 * parts.fronts.unknowns * len(parts.solved.components)
+            self._require(bytes_to_solve(parts.fronts) + fields + size * len(rows) / len(self.fields))
+        conductivity = conductivity_of(resistivity)
+        with self._tasks() as tasks:
+            results = list(tasks(jacobian_of, [(parts, conductivity, cells) for parts in self.parts]))
+        jacobian = np.zeros((len(cells.regions), len(self.fields)), complex)
+        for rows, (_, own) in zip(self._rows, results, strict=True):
+            jacobian[:, rows] = own
+        return self._by_row([data for data, _ in results]), jacobian.T
+
+    def times_jacobian(self, resistivity: np.ndarray, cells: Cells, by_cell: np.ndarray) -> np.ndarray:
+        """Give J m."""
+        conductivity = conductivity_of(resistivity)
+        return self._by_row(
+            self._by_frequency(
+                lambda over, own: sum(over(times_jacobian, own, conductivity, cells, by_cell)), self.parts
+            )
+        )
+
+    def times_transpose(self, resistivity: np.ndarray, cells: Cells, by_row: np.ndarray) -> np.ndarray:
+        """Give Jᵀ d, with nothing conjugated."""
+        conductivity, each = conductivity_of(resistivity), list(zip(self.parts, self._rows, strict=True))
+        sums = self._by_frequency(
+            lambda over, own: sum(over(times_transpose, own[0], conductivity, cells, by_row[own[1]])), each
+        )
+        return sum(sums, np.zeros(len(cells.regions), complex))
+
+    def _by_row(self, by_frequency: list[np.ndarray]) -> np.ndarray:
+        data = np.zeros(len(self.fields), complex)
+        for rows, own in zip(self._rows, by_frequency, strict=True):
+            data[rows] = own
+        return data
+
+    def _refined(self, over: Callable[..., Iterator[Any]], layout: Layout) -> Solution:
+        for number, solution in enumerate(rounds(self._section, layout, self._tolerance, over), 1):
+            parts, is_done = solution.parts, solution.is_last
+            if not np.isfinite(solution.data).all():
+                raise RunError(f"{self._section.origin}: the fields at {parts.frequency:g} Hz are not finite.")
+            self._finished += is_done
+            if self._progress:
+                state = f"within {100 * solution.reached:.2g} %" if solution.reached < 0.5 else "not settled yet"
+                done = f" {self._finished} of {len(self._rows)} frequencies done." if is_done else ""
+                sys.stderr.write(
+                    f"{parts.frequency:g} Hz, mesh {number}: {parts.fronts.unknowns:,} unknowns, "
+                    f"{len(parts.wavenumbers)} wavenumbers, {state}.{done}\n"
+                )
+        return solution
+
+    def _require(self, size: float) -> None:
+        """Refuse a task that no worker can hold, and use no more threads than have room for one each."""
+        memory = Memory(size, what=self._what, cure=_CURE)
+        if self._client is not None:
+            return require_on_cluster(memory, self._client)
+        memory.require(available := memory_here())
+        self._workers = max(min(self._workers, int(available // memory.on(1))), 1)
+        return None
+
+    def _by_frequency(self, work: Callable[[Any, Any], Any], items: list[Any]) -> list[Any]:
+        """Call `work(over, item)` for each frequency's item. Several run at once, so that the workers never wait."""
+        with self._tasks() as tasks:
+
+            def over(function: Any, parts: Discretisation, conductivity: np.ndarray, *more: Any) -> Iterator[Any]:
+                self._require(bytes_to_solve(parts.fronts))
+                return tasks(function, [(parts, conductivity, index, *more) for index in range(len(parts.wavenumbers))])
+
+            drivers = ThreadPoolExecutor(max(len(items), 1) if self._client else self._workers)
+            try:
+                return list(drivers.map(lambda item: work(over, item), items))
+            finally:
+                drivers.shutdown(wait=False, cancel_futures=True)
+
+    @contextmanager
+    def _tasks(self) -> Iterator[Callable[..., Iterator[Any]]]:
+        """Give a function that calls another with each of some arguments, and gives the results in their order."""
+        ended, pool = threading.Event(), ThreadPoolExecutor(self._workers)
+
+        def tasks(function: Any, arguments: list[tuple[Any, ...]]) -> Iterator[Any]:
+            if ended.is_set():
+                raise CancelledError
+            if self._client is None:
+                return pool.map(lambda own: function(*own), arguments)
+            return iter(_on_cluster(self._client, function, arguments))
+
+        try:
+            with one_thread(), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                yield tasks
+        finally:
+            ended.set()
+            pool.shutdown(cancel_futures=True)
+
+
+def _on_cluster(client: "Client", function: Any, arguments: list[tuple[Any, ...]]) -> tuple[Any, ...]:
+    """An argument that several tasks share is sent once."""
+    from dask.base import compute
+    from dask.delayed import delayed
+
+    sent = {id(value): value for own in arguments for value in own if not isinstance(value, int)}
+    sent = {key: delayed(_Sealed(value), traverse=False) for key, value in sent.items()}
+    tasks = [delayed(_alone)(function, *(sent.get(id(value), value) for value in own)) for own in arguments]
+    return compute(*tasks, scheduler=client)
+
+
+class _Sealed:
+    """Dask would look for tasks inside a tuple."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _alone(function: Callable[..., Any], *arguments: Any) -> Any:
+    with one_thread():
+        return function(*(own.value if isinstance(own, _Sealed) else own for own in arguments))

@@ -1,0 +1,102 @@
+"""MARE2DEM's models: a .resistivity file of values, which names the .poly file that holds their regions."""
+
+import re
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+import shapely
+
+from csemdist.errors import InputError
+from csemdist.survey.formats.emdata_blocks import Block
+from csemdist.survey.formats.triangle_poly import read_poly
+from csemdist.survey.parsing.text import decode
+from csemdist.survey.section import AIR, Section
+
+_FORMAT = re.compile(r"^\s*(?:format|version)\s*:\s*mare2dem_", re.IGNORECASE | re.MULTILINE)
+# Which of a row's resistivities is that along x, y and z. The first of two is the one along the axis of symmetry.
+_AXES = {"isotropic": (0, 0, 0), "tix": (0, 1, 1), "tiy": (1, 0, 1), "tiz": (1, 1, 0), "triaxial": (0, 1, 2)}
+_SEAWATER = 0.4  # Ω·m; the sea is about 0.2 to 0.35, and wet sediment 0.5 or more
+_FRESHEST = 10.0  # Ω·m, of a sea
+
+
+def recognises(content: bytes) -> bool:
+    """Say whether the content is that of a .resistivity file."""
+    start = content[:100_000].replace(b"\x00", b"").replace(b"\r", b"\n").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    return bool(_FORMAT.search(start.decode("latin-1")))
+
+
+def read_model(content: bytes, path: Path) -> Section:
+    """Read a .resistivity file's content, and the .poly beside it."""
+    blocks = _blocks(decode(content, path), str(path))
+    for key, name in (("modelfile", "Model File"), ("numberofregions", "Number of regions")):
+        if key not in blocks:
+            raise InputError(f"{path}: there is no '{name}' line. Check that the file is whole.")
+    (resistivity, is_free), poly = _regions(blocks), read_poly(_poly_path(path, blocks["modelfile"]))
+    region = poly.regions(resistivity)
+    names = np.array([f"region {number}" for number in range(1, len(resistivity) + 1)], object)
+    is_water = _sea(poly.polygons, region, resistivity, is_free)
+    return Section(str(path), poly.polygons, region, names, resistivity, is_water)
+
+
+def _blocks(text: str, origin: str) -> dict[str, Block]:
+    blocks: dict[str, Block] = {}
+    for number, whole in enumerate(text.split("\n"), 1):
+        line = re.split("[!%]", whole, maxsplit=1)[0].strip()
+        if line[:1].isalpha() and ":" in line:
+            key, _, value = line.partition(":")
+            blocks[re.sub("[^a-z]", "", key.lower())] = Block(origin, key.strip()[:60], number, value.strip())
+        elif line and "numberofregions" in blocks:
+            blocks["numberofregions"].rows.append(line)
+            blocks["numberofregions"].lines.append(number)
+    return blocks
+
+
+def _regions(blocks: dict[str, Block]) -> tuple[np.ndarray, np.ndarray]:
+    """Give each region's resistivities, and whether it is a free parameter of an inversion."""
+    stated, block = blocks.get("anisotropy"), blocks["numberofregions"]
+    kind = (stated.value.lower() if stated else "") or "isotropic"
+    if stated and kind not in _AXES:
+        cause = "is polarisable, which is not modelled" if kind.endswith(("_ip", "_complex")) else "is of no known kind"
+        raise InputError(f"{stated.place}: the model ({kind[:30]}) {cause}. Give one that is {', '.join(_AXES)}.")
+    width = 2 + max(_AXES[kind])
+    table = block.table(width, text=(width,))
+    number, values = table[0], np.column_stack([table[1 + column] for column in _AXES[kind]])
+    is_first = np.isin(np.arange(len(number)), np.unique(number, return_index=True)[1])
+    block.refuse(
+        ~np.isin(number, np.arange(len(number)) + 1) | ~is_first,
+        f"the regions must be numbered from 1 to {len(number)}, each once",
+    )
+    is_valid = (values.min(axis=1) >= 1e-4) & (values.max(axis=1) <= 1e30)
+    block.refuse(~is_valid, "this region has no resistivity of 0.0001 Ω·m or more")
+    is_free = np.array([bool(word.strip("0.")) for word in table[width]], bool)
+    return values[np.argsort(number)], is_free[np.argsort(number)]
+
+
+def _poly_path(path: Path, block: Block) -> Path:
+    """Models move between machines, so only the name counts, and in any case of letters."""
+    name = PureWindowsPath(block.value.strip("\"'")).name
+    beside = {file.name: file for file in path.parent.iterdir() if file.name.lower() == name.lower()}
+    if not beside:
+        raise InputError(f"{block.place}: the model's geometry, {name[:80]!r}, is not beside this file. Put it there.")
+    return beside.get(name, min(beside.values()))
+
+
+def _sea(polygons: np.ndarray, region: np.ndarray, resistivity: np.ndarray, is_free: np.ndarray) -> np.ndarray:
+    """The file does not say which regions are water. They are those that look like it, and are linked to the air."""
+    own, index = resistivity[region], shapely.STRtree(polygons)
+    is_air, is_isotropic = own.min(axis=1) > AIR, np.ptp(own, axis=1) == 0
+    tops = shapely.bounds(polygons)[:, 1]
+    surface = np.union1d(index.query(polygons[is_air], "intersects")[1], np.flatnonzero(tops == tops.min()))
+    surface = surface[is_isotropic[surface] & (own[surface, 0] <= _FRESHEST)]
+    is_sea = np.zeros(len(polygons), bool)
+    if len(surface):
+        may_be = is_isotropic & (own[:, 0] <= max(_SEAWATER, 1.3 * own[surface, 0].min()))
+        found = surface[may_be[surface]]
+        if not is_free[region[found]].all():  # An inversion can leave cells as conductive as the sea just under it.
+            may_be &= ~is_free[region]
+            found = found[may_be[found]]
+        while len(found):
+            is_sea[found] = True
+            near = np.unique(index.query(polygons[found], "intersects")[1])
+            found = near[may_be[near] & ~is_sea[near]]
+    return np.isin(np.arange(len(resistivity)), region[is_sea])

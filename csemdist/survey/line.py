@@ -1,0 +1,50 @@
+"""The frame of a survey line: y runs along it, and x across it, which is the strike of a 2D earth."""
+
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import cosdg, sindg
+
+from csemdist.survey.geometry import Survey
+from csemdist.survey.surface import line_direction
+
+
+class Line(NamedTuple):
+    """A straight line in the survey's coordinates. The default leaves those as they are."""
+
+    start: tuple[float, float] = (0.0, 0.0)
+    azimuth: float = 90.0  # degrees from x towards y
+
+    @classmethod
+    def of(cls, survey: Survey, azimuth: float | None = None) -> Self:
+        """Lay the line through the instruments, from the first receiver. It follows them, unless it is given."""
+        receivers = np.unique(survey.rx[:, :2], axis=0)
+        if azimuth is None:
+            x, y = line_direction(np.concatenate([receivers, np.unique(survey.tx[:, :2], axis=0)]))
+            azimuth = float(np.degrees(np.arctan2(y, x)).round(9))
+        direction, middle = cls(azimuth=azimuth).direction, receivers.mean(axis=0)
+        x, y = middle + direction * ((receivers - middle) @ direction).min()
+        return cls((float(x), float(y)), azimuth)
+
+    @property
+    def direction(self) -> np.ndarray:
+        return np.array([cosdg(self.azimuth), sindg(self.azimuth)])
+
+    def distance(self, points: np.ndarray) -> np.ndarray:
+        """Give how far along the line each point lies, (n, 2 or 3)."""
+        return (points[:, :2] - self.start) @ self.direction
+
+    def at(self, distance: np.ndarray) -> np.ndarray:
+        """Give the places in plan at these distances."""
+        return self.start + np.outer(distance, self.direction)
+
+    def framed(self, survey: Survey) -> Survey:
+        """Give the same survey in the line's frame."""
+        strike, turn = self._replace(azimuth=self.azimuth - 90), 90 - self.azimuth
+        tx, rx = (
+            np.column_stack([strike.distance(end), self.distance(end), end[:, 2]]) for end in (survey.tx, survey.rx)
+        )
+        # Rounding keeps an instrument that points along the line from having a trace of the other components.
+        tx_azimuth, rx_azimuth = ((azimuth + turn).round(6) for azimuth in (survey.tx_azimuth, survey.rx_azimuth))
+        return replace(survey, tx=tx, rx=rx, tx_azimuth=tx_azimuth, rx_azimuth=rx_azimuth)
