@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 from common import SHARED
+from scipy.ndimage import gaussian_filter
 
 from csemdist.modelling.data_file import read_survey
 from csemdist.modelling.section_files import SectionFiles, layered_section
@@ -13,14 +14,17 @@ from csemdist.survey.formats.polygons import Bodies
 from csemdist.survey.placement import placed_in
 
 DEMO = SHARED / "mare2dem"
-LENGTH, WIDTH = 26_000.0, 250.0
-BELOW_SEAFLOOR = np.append(0, np.cumsum(70 * 1.09 ** np.arange(24)))
+LENGTH, WIDTH, ROWS = 26_000.0, 250.0, 24
+BELOW_SEAFLOOR = np.append(0, np.cumsum(70 * 1.09 ** np.arange(ROWS)))
 NEAREST = 1000.0  # m of offset
 TOLERANCE = 0.01
 
 
-def cell_line(copies=1):
-    """Give a section and a placed survey. Further copies of the line follow it, every other one mirrored."""
+def cell_line(copies=1, shift=WIDTH / 2):
+    """Give a section and a placed survey. Further copies of the line follow it, every other one mirrored.
+
+    With no shift, each receiver lies over the side of a cell.
+    """
     survey = read_survey(DEMO / "demo.resp")[0]
     truth, profile = SectionFiles(DEMO / "Demo.0.resistivity").read(None)[0], np.loadtxt(DEMO / "Topo.prfl")
 
@@ -38,7 +42,7 @@ def cell_line(copies=1):
 
     floor = np.concatenate([np.column_stack([unfolded(profile[:, 0], n), profile[:, 1]]) for n in range(copies)])
     floor = floor[np.argsort(floor[:, 0])]
-    sides = np.arange(-2750, copies * LENGTH + 1751, WIDTH)
+    sides = np.arange(-2750, copies * LENGTH + 1751, WIDTH) + shift
     depths = np.interp(sides, *floor.T)[:, None] + BELOW_SEAFLOOR
     depths[:, 0] -= 50  # The seafloor cuts the top row to its own shape.
     grid = np.stack(np.broadcast_arrays(sides[:, None], depths), axis=-1)
@@ -60,3 +64,11 @@ def cell_line(copies=1):
     frequency = np.repeat(np.unique(survey.frequency), len(source) // 2)
     rows = replace(rows, frequency=frequency, tx=tx[:, :3], tx_dip=tx[:, 3], rx=rx[:, :3], rx_roll=rx[:, 3])
     return section, placed_in(section, rows)[0]
+
+
+def changed(section):
+    """Give the section with 0.3 decades of smooth noise in its cells."""
+    cells, resistivity = section.cells[1:], section.resistivity.copy()
+    noise = gaussian_filter(np.random.default_rng(0).standard_normal(len(cells)).reshape(-1, ROWS), (6, 2))
+    resistivity[cells] *= 10 ** (0.3 * noise / noise.std()).reshape(-1, 1)
+    return replace(section, resistivity=resistivity)

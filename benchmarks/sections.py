@@ -5,13 +5,13 @@ import csv
 import sys
 import time
 import warnings
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import peer3d
 import superlu_baseline
-from cell_model import DEMO, TOLERANCE, cell_line
+from cell_model import DEMO, TOLERANCE, cell_line, changed
 from common import SHARED, peak_of, print_machine, scratch, seconds_each
 
 from csemdist import Simulation2D
@@ -77,22 +77,28 @@ def demo(folder):
 
 
 def cells(folder):
-    section, survey = cell_line()
-    reference = SectionSolver(section, survey, 0.001).fields
+    print("| Receivers | Unknowns | Median | 95th | Largest | The same once changed | Meshing | Forward | Ratio |")
+    for name, (section, survey) in (("Mid-cell", cell_line()), ("Over the sides", cell_line(shift=0))):
+        solver, meshing = timed(SectionSolver, section, survey, TOLERANCE, 1)
+        errors = (
+            percentiles(models.errors_of(solver.predict(own.resistivity), SectionSolver(own, survey, 0.002).fields))
+            for own in (section, changed(section))
+        )
+        unknowns = [f"{own.fronts.unknowns:,} × {len(own.wavenumbers)}" for own in solver.parts]
+        print(f"| {name} | {unknowns} | {' | '.join(errors)} | {meshing:.0f} s", end=" | ")
+        (forward,), baseline = (
+            seconds_each(partial(solver.predict, section.resistivity), rounds=4),
+            superlu_baseline.seconds_for_all(20),
+        )
+        print(f"{forward:.2f} s | {baseline / forward:.1f}, of {baseline:.1f} s |", flush=True)
+
+
+def scaling(folder):
+    (section, survey), (long_section, long_survey) = cell_line(), cell_line(4)
     solver, meshing = timed(SectionSolver, section, survey, TOLERANCE, 1)
-    print(f"{len(section.cells):,} cells and {len(survey):,} data; meshing takes {meshing:.0f} s")
-    print([f"{own.fronts.unknowns:,} unknowns, {len(own.wavenumbers)} wavenumbers" for own in solver.parts])
-    print("Median, 95th percentile and largest error:", percentiles(models.errors_of(solver.fields, reference)))
-    other = section.resistivity.copy()
-    other[section.cells] *= 10 ** (0.3 * np.random.default_rng(0).standard_normal((len(section.cells), 1)))
-    errors = models.errors_of(
-        solver.predict(other), SectionSolver(replace(section, resistivity=other), survey, 0.002).fields
-    )
-    print("On the same meshes, with 0.3 decades of noise in each cell:", percentiles(errors))
-    long_section, long_survey = cell_line(4)
     longer, long_meshing = timed(SectionSolver, long_section, long_survey, TOLERANCE, 1)
     at = section.resistivity, Cells(section.cells, np.ones(3))
-    forward, jacobian, product, transposed, long_forward = seconds_each(
+    forward, *others = seconds_each(
         lambda: solver.predict(section.resistivity),
         lambda: solver.jacobian(*at),
         lambda: solver.times_jacobian(*at, np.ones(len(section.cells))),
@@ -100,12 +106,8 @@ def cells(folder):
         lambda: longer.predict(long_section.resistivity),
         rounds=2,
     )
-    baseline = superlu_baseline.seconds_for_all(10)
-    print(
-        f"A repeated forward takes {forward:.2f} s, and the baseline {baseline:.1f} s: {baseline / forward:.1f} times"
-    )
-    print(f"In forwards: J {jacobian / forward:.1f}; J m {product / forward:.1f}; Jᵀ d {transposed / forward:.1f}")
-    print(f"Four times the line: {long_forward / forward:.1f} times; its meshing {long_meshing / meshing:.1f} times")
+    print("In forwards: J {:.1f}; J m {:.1f}; Jᵀ d {:.1f}; four times the line {:.1f}".format(*others / forward))
+    print(f"Meshing that line takes {long_meshing / meshing:.1f} times as long")
 
 
 def emg3d(folder):
@@ -130,7 +132,7 @@ def emg3d(folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (accuracy, demo, cells, emg3d)}
+    parts = {part.__name__: part for part in (accuracy, demo, cells, scaling, emg3d)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     print_machine()

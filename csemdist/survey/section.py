@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 GRID = 1e-3  # m, to which all corners are rounded
 _SHARP = 0.002  # the least power of a corner's singularity that counts: that of a 1° bend in a usual seafloor
+_OUTCROP = 0.03  # the least where two cells meet the sea, since their resistivities may be changed on the same mesh
 AIR = 1e7  # Ω·m; anything more resistive is taken for air
 
 
@@ -59,10 +60,10 @@ class Section:
         nearest[point[farthest_first]] = depth[farthest_first]
         return nearest
 
-    def sharp_corner_near(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Find the nearest corner to each point where the electric field is singular: its distance, place and power."""
+    def sharp_corner_near(self, points: np.ndarray, count: int = 1) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Find the corners nearest each point where the electric field is singular: their distance, place and power."""
         corners, power = self._sharp_corners
-        distance, corner = corners.query(points)
+        distance, corner = (own.ravel() for own in corners.query(points, min(count, len(power))))
         return distance, corners.data[corner], power[corner]
 
     @cached_property
@@ -75,14 +76,15 @@ class Section:
         corners, segments = self.outlines
         middle, span = corners[segments].mean(axis=1), np.diff(corners[segments], axis=1)[:, 0]
         along = span / np.linalg.norm(span, axis=1, keepdims=True)
-        conductivity = np.append(np.mean(1 / self.resistivity[:, 1:], axis=1), 0)
-        left, right = (
-            conductivity[self.region_at(middle + side * GRID / 10 * along[:, ::-1] * [-1, 1])] for side in (1, -1)
-        )
+        sides = np.array([self.region_at(middle + side * GRID / 10 * along[:, ::-1] * [-1, 1]) for side in (1, -1)])
+        left, right = np.append(np.mean(1 / self.resistivity[:, 1:], axis=1), 0)[sides]
         power, mean = np.zeros(len(corners), complex), np.zeros(len(corners))
         np.add.at(power, segments, np.outer((left - right) * (along @ [1, 1j]) ** 2, [1, -1]))
         np.maximum.at(mean, segments, (left + right)[:, None] / 2)
         size = np.abs(power) / (4 * np.pi * mean)
+        is_wet, parts_cells = np.append(self.is_water, False)[sides].any(axis=0), np.isin(sides, self.cells).all(axis=0)
+        outcrops = np.intersect1d(segments[is_wet], segments[parts_cells])
+        size[outcrops] = np.maximum(size[outcrops], _OUTCROP)
         return KDTree(corners[size > _SHARP]), size[size > _SHARP]
 
     @cached_property

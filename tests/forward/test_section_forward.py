@@ -72,6 +72,24 @@ def test_every_component_of_turned_wires_matches_the_layered_code(tmp_path):
     assert np.mean(np.abs(simulation.fields - reference) < 2 * simulation.modelling_error) > 0.9
 
 
+def test_a_body_of_its_layers_resistivity_changes_nothing_though_a_side_is_2_mm_long(tmp_path):
+    polygons = write(tmp_path, "bodies.csv", "y,depth,resistivity\n1700,1000,1\n1700.002,1000,\n2300,1900,\n")
+    survey, layers = write_survey(tmp_path, [1000, 2500, 4000, 6000], [1]), write(tmp_path, "layers.csv", models.DEEP)
+    fields = Simulation2D(survey, layers, polygons=polygons, tolerance=0.001, **QUIET).fields
+    assert errors_of(fields, models.layered_fields(survey, layers)).max() < 0.001
+
+
+def test_other_resistivities_are_right_at_a_receiver_over_the_side_of_a_cell(tmp_path):
+    survey = write_survey(tmp_path, [1000, 2500, 4000], rx_z=999.9)
+    layers = write(tmp_path, "layers.csv", "top,resistivity\n0,0.3\n1000,1\n")
+
+    def simulation(resistivity):
+        rows = f"y,depth,resistivity\n0,900,{resistivity}\n800,900,\n800,1200,\n0,1200,\n"
+        return Simulation2D(survey, layers, polygons=write(tmp_path, "bodies.csv", rows), **QUIET)
+
+    assert errors_of(simulation(1).predict(np.log10([1, 2])), simulation(2).fields).max() < 0.02
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*put on the seafloor")
 @pytest.mark.parametrize("name", models.FLAT_CASES)

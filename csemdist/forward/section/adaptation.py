@@ -1,10 +1,11 @@
 """The mesh and the wavenumbers of one frequency, refined in rounds until the data stop changing.
 
 Each round raises the order of the triangles that matter most to the data, splits those whose order is high already,
-lowers the order where it is wasted, and takes one more wavenumber. It aims to cut the error to a fifth or less, so
+lowers the order where it is wasted, and takes one more wavenumber. It aims to cut the error to a quarter or less, so
 a third of the last round's change is taken as the error that is left.
 """
 
+from bisect import bisect
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ import numpy as np
 from csemdist.forward.section.antennas import Layout
 from csemdist.forward.section.basis import HIGHEST_ORDER
 from csemdist.forward.section.equations import LEAST_CONDUCTIVITY
-from csemdist.forward.section.indicators import probed_at, sizes_of
+from csemdist.forward.section.indicators import own_stiffness, probed_at, sizes_of
 from csemdist.forward.section.mesh import Mesh, graded_mesh, sizes_around
 from csemdist.forward.section.system import Discretisation, data_at
 from csemdist.forward.section.wavenumbers import NOISE_FLOOR
@@ -24,9 +25,10 @@ from csemdist.survey.section import Section
 SHARE = 97  # percent of the data that must meet the tolerance
 # The rest get this many more rounds to come within `_WORST` tolerances. A component near its own zero may never do so.
 _ROUNDS_FOR_WORST, _WORST = 2, 3.0
-_ROUNDS, _MOST_GROWTH = 9, 10  # the second is in the number of triangles
+_ROUNDS = 9
+_MOST_GROWTH, _FEW = 10, 2000  # in the number of triangles. A first mesh of fewer than `_FEW` counts as that many.
 _GAIN = 7.0  # by which one more order usually cuts a triangle's error
-_REDUCTION = (5, 100)  # of the error in one round: the least and the most that is aimed for
+_REDUCTION = (4, 100)  # of the error in one round: the least and the most that is aimed for
 _CHANGE = 3  # The last round's change is this many times the error that is left.
 _FIRST_ORDER = 4
 # The first mesh's sides are these shares of the way to the nearest partner and of the skin depth, and they grow by
@@ -35,6 +37,7 @@ _OF_CLEARANCE, _OF_SKIN_DEPTH, _GROWTH, _REACH = 0.5, 1.3, 0.8, 3.0
 # At a sharp corner near an instrument they are this many times its distance, which is taken as at least this, in m.
 # They are longer if the singularity is weak beside the tolerance.
 _OF_CORNER_DISTANCE, _NEAREST_CORNER = 1.5, 0.1
+_CORNERS = 3  # for each instrument, so that a weak one does not hide a strong one
 
 # Calls a function as f(parts, conductivity, index of a wavenumber, *more) for every wavenumber, and gives the results.
 OverWavenumbers = Callable[..., Iterator[Any]]
@@ -70,7 +73,7 @@ def first_mesh(section: Section, layout: Layout, tolerance: float) -> Mesh:
         return np.minimum(graded(at), own * (_OF_SKIN_DEPTH + (nearest(at) / (_REACH * own)) ** 2))
 
     # No order is high enough for a sensor in a triangle that touches a singularity, and its effect does not show that.
-    distance, corners, power = section.sharp_corner_near(points)
+    distance, corners, power = section.sharp_corner_near(points, _CORNERS)
     at_corners = np.maximum(distance, _NEAREST_CORNER) * (_OF_CORNER_DISTANCE + (5 * tolerance / power) ** 2)
     mesh = graded_mesh(section, sizes, _FIRST_ORDER)
     mesh = mesh.split_around(np.concatenate([points, corners]), np.append(np.sqrt(2) * size, at_corners), section)
@@ -81,7 +84,7 @@ def first_mesh(section: Section, layout: Layout, tolerance: float) -> Mesh:
 def rounds(section: Section, layout: Layout, tolerance: float, over: OverWavenumbers) -> Iterator[Solution]:
     """Give each round's solution, until one meets the tolerance or the mesh may grow no more."""
     conductivity, mesh = conductivity_of(section.resistivity), first_mesh(section, layout, tolerance)
-    count, most_triangles = layout.pairs.count_for(tolerance / 2) - 1, _MOST_GROWTH * len(mesh.order)
+    count, most_triangles = layout.pairs.count_for(tolerance / 2) - 1, _MOST_GROWTH * max(len(mesh.order), _FEW)
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random(layout.rows))
     # Far along strike the wavenumbers cancel each other, and then all of them are needed to see what matters.
     every = 1 if (np.abs(layout.pairs.along) > layout.pairs.across / 2).any() else 2
@@ -117,11 +120,11 @@ def _probed(
     """Give the data, and the effect on them of each triangle's highest order."""
     data: Any = 0
     effects: Any = 0
-    for own, own_effects in over(probed_at, parts, conductivity, probe, every):
+    for own, own_effects in over(probed_at, parts, conductivity, probe, own_stiffness(parts.elements), every):
         data, effects = data + own, effects + own_effects
     highest, next_highest = sizes_of(effects)
-    # Symmetry can make one order's effect vanish. But the corners' shapes carry the field itself, not a correction.
-    return data, np.maximum(highest, (parts.elements.order > 2) * next_highest / (2 * _GAIN))
+    # Symmetry can make one order's effect vanish.
+    return data, np.maximum(highest, next_highest / (2 * _GAIN))
 
 
 def _sizes(data: np.ndarray, before: np.ndarray, layout: Layout) -> np.ndarray:
@@ -139,11 +142,18 @@ def _sizes(data: np.ndarray, before: np.ndarray, layout: Layout) -> np.ndarray:
 
 
 def _adapted(mesh: Mesh, section: Section, effect: np.ndarray, reduction: float, may_lower: bool) -> Mesh:
-    """Bring every triangle's effect to one level, which is chosen so that their sum falls by `reduction`."""
-    rising = np.sort(effect)
-    sums = np.cumsum(rising) + rising * np.arange(len(rising))[::-1]
-    level = np.interp(sums[-1] / reduction, np.append(0, sums), np.append(0, rising))
-    steps = np.log(np.maximum(effect / level, 1e-30)) / np.log(_GAIN)
-    order = mesh.order + np.where(steps > 0, np.minimum(np.ceil(steps), 2), -1 * may_lower * (steps < -1.5)).astype(int)
+    """Change the orders so that the sum of the effects falls by `reduction`, at the least cost."""
+    change = np.arange(-1 * may_lower, 9)[:, None]
+    effects, orders = effect / _GAIN**change, mesh.order + change
+    costs = np.where(orders < 2, np.inf, orders**3)
+    prices = effect.max() * np.geomspace(1e-14, 1, 400)  # of a unit of cost
+
+    def chosen(price: float) -> tuple[np.ndarray, np.ndarray]:
+        return np.argmin(effects + price * costs, axis=0), np.arange(len(effect))
+
+    too_high = bisect(prices, effect.sum() / reduction, key=lambda price: effects[chosen(price)].sum())
+    order = np.minimum(
+        orders[chosen(prices[max(too_high - 1, 0)])], mesh.order + 2
+    )  # The rest waits for a later round.
     split = order > HIGHEST_ORDER  # Halving its sides gains about as much as an order or two.
-    return replace(mesh, order=np.maximum(order - split * np.where(steps > 1, 2, 1), 2)).split(split, section)
+    return replace(mesh, order=np.where(split, np.maximum(mesh.order, order - 2), order)).split(split, section)

@@ -20,7 +20,7 @@ from csemdist.forward.section.numbering import Elements
 from csemdist.survey.geometry import MU_0
 
 LEAST_CONDUCTIVITY = 1e-8  # S/m; below it, Ex in the air would be lost in rounding, and the data do not change
-_YY, _YZ, _ZY, _ZZ, _PLAIN = range(5)  # the derivative of the test function, and then that of the field
+YY, YZ, ZY, ZZ, PLAIN = range(5)  # the derivative of the test function, and then that of the field
 _E, _H = range(2)
 
 
@@ -55,11 +55,11 @@ def sensing(conductivity: np.ndarray, frequency: float, k: complex) -> np.ndarra
 def _packed(plain_e: np.ndarray, plain_h: complex, with_y: Any, with_z: Any) -> np.ndarray:
     """`with_y` is σy, ζ and ik, each over λy. A pack is a complex block of 2 × 2: test function by field."""
     table = np.zeros((len(plain_e), 5, 2, 2), complex)
-    table[:, _PLAIN, _E, _E], table[:, _PLAIN, _H, _H] = plain_e, plain_h
-    table[:, _YY, _E, _E], table[:, _ZZ, _H, _H] = with_y[:2]
-    table[:, _ZZ, _E, _E], table[:, _YY, _H, _H] = with_z[:2]
-    table[:, _YZ, _E, _H] = table[:, _ZY, _H, _E] = -with_y[2]
-    table[:, _ZY, _E, _H] = table[:, _YZ, _H, _E] = with_z[2]
+    table[:, PLAIN, _E, _E], table[:, PLAIN, _H, _H] = plain_e, plain_h
+    table[:, YY, _E, _E], table[:, ZZ, _H, _H] = with_y[:2]
+    table[:, ZZ, _E, _E], table[:, YY, _H, _H] = with_z[:2]
+    table[:, YZ, _E, _H] = table[:, ZY, _H, _E] = -with_y[2]
+    table[:, ZY, _E, _H] = table[:, YZ, _H, _E] = with_z[2]
     return table.view(float).reshape(-1, 8)
 
 

@@ -1,21 +1,42 @@
 """How much each triangle's highest shapes matter to the data, which says where a mesh is too coarse or too fine.
 
-Dropping one shape changes a datum by about uᵀ A v, where A is that shape's own block of the matrix, and u and v are
-its share of the fields of the source and of the sensor. All the data are probed at once, each with a random phase and
-divided by its size. The result is then the length of the vector of relative changes.
+Dropping the shapes of one order changes a datum by about uᵀ A v, where u and v are their share of the fields of the
+source and of the sensor, and A is their block of the matrix. All the data are probed at once, each with a random phase
+and divided by its size. The result is then the length of the vector of relative changes.
 """
 
 import numpy as np
 
 from csemdist.compiled import compiled
-from csemdist.forward.lanes import fma, load, packs, store
-from csemdist.forward.section.equations import couple, entry, weigh
+from csemdist.forward.lanes import fma, load, packs, spread, store
+from csemdist.forward.section.basis import HIGHEST_ORDER
+from csemdist.forward.section.equations import PLAIN, YY, ZZ, entry
 from csemdist.forward.section.numbering import Elements
 from csemdist.forward.section.system import Discretisation, System, data_at
 
+_RIDGE = 1e-14  # keeps the block of a triangle that is a millimetre wide from being singular in rounding
+
+
+def own_stiffness(elements: Elements) -> np.ndarray:
+    """Give ∫ ∇u·∇v among the shapes of each of the two highest orders, less what the lower shapes could make up.
+
+    The result is (triangle, highest or next order, shape, shape). In a thin triangle each shape alone is very stiff,
+    and without that allowance a few slivers would seem to hold all the error.
+    """
+    result = np.zeros((len(elements.order), 2, HIGHEST_ORDER + 1, HIGHEST_ORDER + 1))
+    for order in range(2, HIGHEST_ORDER + 1):
+        triangle, below = np.nonzero(elements.order[:, None] == [order, order + 1])
+        lower = order * (order + 1) // 2 - 1  # The first corner is left out, since a constant has no gradient.
+        integrals = elements.integrals[1 : lower + order + 2, 1 : lower + order + 2]
+        matrix = np.tensordot(elements.geometry[triangle][..., [YY, ZZ]].sum(axis=2), integrals, (1, 2))
+        matrix *= 1 + _RIDGE * np.eye(len(integrals))
+        made_up = matrix[:, lower:, :lower] @ np.linalg.solve(matrix[:, :lower, :lower], matrix[:, :lower, lower:])
+        result[triangle, below, : order + 1, : order + 1] = matrix[:, lower:, lower:] - made_up
+    return result
+
 
 def probed_at(
-    parts: Discretisation, conductivity: np.ndarray, index: int, probe: np.ndarray, every: int
+    parts: Discretisation, conductivity: np.ndarray, index: int, probe: np.ndarray, stiffness: np.ndarray, every: int
 ) -> tuple[np.ndarray, np.ndarray | float]:
     """Give what one wavenumber adds to the data, and to the effects of each triangle's two highest orders.
 
@@ -28,7 +49,7 @@ def probed_at(
     for batch in system.batches():
         fields = system.fields_of_solved(batch)
         data += system.data(batch, fields)
-        _add_effects(parts.elements, system.media, fields, system.adjoint_fields(batch, probe), effects, packs(6))
+        _add_effects(parts.elements, stiffness, system.media, fields, system.adjoint_fields(batch, probe), effects)
     return data, effects
 
 
@@ -40,20 +61,30 @@ def sizes_of(effects: np.ndarray) -> np.ndarray:
 @compiled
 def _add_effects(
     elements: Elements,
+    stiffness: np.ndarray,
     media: np.ndarray,
     fields: np.ndarray,
     adjoint: np.ndarray,
     effects: np.ndarray,
-    scratch: np.ndarray,
 ) -> None:
     for triangle in range(len(elements.order)):
-        weigh(elements, triangle, media, scratch)
-        for shape in range(elements.start[triangle], elements.start[triangle + 1]):
-            below = elements.order[triangle] - elements.shape_order[elements.shape[shape]]
-            if 0 <= below <= 1:
-                couple(elements, shape, shape, scratch)
-                at, effect = 2 * elements.number[shape], load(effects, 2 * triangle + below)
-                for unknown in range(2):
-                    product = load(fields, at + unknown) * load(adjoint, at + unknown)
-                    effect = fma(product, entry(scratch, 5, unknown, unknown), effect)
-                store(effects, 2 * triangle + below, effect)
+        medium, end = 5 * elements.region[triangle], elements.start[triangle + 1]
+        for test in range(elements.start[triangle], end):
+            shape = elements.shape[test]
+            order = elements.shape_order[shape]
+            below, first = elements.order[triangle] - order, order * (order + 1) // 2
+            if order < 2 or not 0 <= below <= 1:
+                continue
+            mass = elements.integrals[shape, shape, PLAIN] * elements.geometry[triangle, PLAIN, PLAIN]
+            effect = load(effects, 2 * triangle + below)
+            for unknown in range(2):
+                stiff = spread(0j)
+                for field in range(max(test - order, elements.start[triangle]), min(test + order + 1, end)):
+                    if 0 <= elements.shape[field] - first <= order:
+                        own = stiffness[triangle, below, shape - first, elements.shape[field] - first]
+                        stiff = fma(load(fields, 2 * elements.number[field] + unknown), own, stiff)
+                at = 2 * elements.number[test] + unknown
+                slope = (entry(media, medium + YY, unknown, unknown) + entry(media, medium + ZZ, unknown, unknown)) / 2
+                plain = load(fields, at) * (mass * entry(media, medium + PLAIN, unknown, unknown))
+                effect = fma(load(adjoint, at), fma(stiff, slope, plain), effect)
+            store(effects, 2 * triangle + below, effect)
