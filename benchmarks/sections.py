@@ -86,10 +86,8 @@ def cells(folder):
         )
         unknowns = [f"{own.fronts.unknowns:,} × {len(own.wavenumbers)}" for own in solver.parts]
         print(f"| {name} | {unknowns} | {' | '.join(errors)} | {meshing:.0f} s", end=" | ")
-        (forward,), baseline = (
-            seconds_each(partial(solver.predict, section.resistivity), rounds=4),
-            superlu_baseline.seconds_for_all(20),
-        )
+        (forward,) = seconds_each(partial(solver.predict, section.resistivity), rounds=4)
+        baseline = superlu_baseline.seconds_for_all(20)
         print(f"{forward:.2f} s | {baseline / forward:.1f}, of {baseline:.1f} s |", flush=True)
 
 
@@ -118,17 +116,14 @@ def emg3d(folder):
     polygons = models.write(folder, "bodies.csv", models.RESERVOIR)
     reference = Simulation2D(file, layers, polygons=polygons, tolerance=0.0005, **ALONE).fields
     blocks = Blocks.of([-600, 600, 500, 3500, 1600, 1700, 100, 100])
-    print(
-        "| emg3d's cells | Mesh | Median | 95th percentile | Largest | One source | The demo's 50 |\n"
-        + "|---" * 7
-        + "|"
-    )
-    for cell in ((200, 100, 50), (100, 50, 25)):
-        (fields, shape), seconds = timed(
-            peer3d.fields, read_survey(file)[0], read_stack(layers), blocks, cell, strike=True
-        )
+    print("| Code | Median | 95th percentile | Largest | Time | Ratio |\n" + "|---" * 6 + "|")
+    ours, our_seconds = timed(Simulation2D, file, layers, polygons=polygons, tolerance=TOLERANCE, **ALONE)
+    print(f"| csemdist | {percentiles(models.errors_of(ours.fields, reference))} | {our_seconds:.2f} s | |")
+    survey, stack = read_survey(file)[0], read_stack(layers)
+    for cell in ((200, 100, 50), (100, 50, 25), (50, 25, 12.5)):
+        (fields, _), seconds = timed(peer3d.fields, survey, stack, blocks, cell, strike=True)
         errors = percentiles(models.errors_of(fields, reference))
-        print(f"| {cell} | {shape} | {errors} | {seconds:.0f} s | {50 * seconds:,.0f} s |", flush=True)
+        print(f"| emg3d, cells of {cell} m | {errors} | {seconds:.0f} s | {seconds / our_seconds:,.0f} |", flush=True)
 
 
 def main():

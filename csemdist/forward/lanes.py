@@ -202,6 +202,19 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @_intrinsic
+def add_two(_: Any, array: Any, target: Any, source: Any) -> Any:
+    """Add two neighbouring numbers of a flat array to two others, in one step."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        two, data = ir.VectorType(ir.DoubleType(), 2), context.make_array(array)(context, builder, values[0]).data
+        pointers = [builder.bitcast(builder.gep(data, [index]), two.as_pointer()) for index in values[1:]]
+        builder.store(builder.fadd(*(builder.load(at, align=8, typ=two) for at in pointers)), pointers[0], align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, types.intp), lower
+
+
+@_intrinsic
 def total(_: Any, value: Any) -> Any:
     """Sum the lanes of a real pack, always in the same order."""
 

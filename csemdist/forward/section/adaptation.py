@@ -152,8 +152,7 @@ def _adapted(mesh: Mesh, section: Section, effect: np.ndarray, reduction: float,
         return np.argmin(effects + price * costs, axis=0), np.arange(len(effect))
 
     too_high = bisect(prices, effect.sum() / reduction, key=lambda price: effects[chosen(price)].sum())
-    order = np.minimum(
-        orders[chosen(prices[max(too_high - 1, 0)])], mesh.order + 2
-    )  # The rest waits for a later round.
+    wanted = orders[chosen(prices[max(too_high - 1, 0)])]
+    order = np.minimum(wanted, mesh.order + 2)  # The rest waits for a later round.
     split = order > HIGHEST_ORDER  # Halving its sides gains about as much as an order or two.
     return replace(mesh, order=np.where(split, np.maximum(mesh.order, order - 2), order)).split(split, section)

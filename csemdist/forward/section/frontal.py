@@ -8,7 +8,7 @@ packs and then by column. The factor is stored as blocks, by front, row and pivo
 import numpy as np
 
 from csemdist.compiled import compiled, inner
-from csemdist.forward.lanes import WIDTH, fma, load, packs, spread, store
+from csemdist.forward.lanes import WIDTH, add_two, fma, load, packs, spread, store
 from csemdist.forward.section.equations import couple, entry, weigh
 from csemdist.forward.section.numbering import Elements, Fronts
 
@@ -89,8 +89,7 @@ def _add_remainder(fronts: Fronts, child: int, numbers: np.ndarray, origin: int,
             source = source_row + 2 * _PACK * column
             target = target_row + 2 * _PACK * fronts.slot[np.uint64(start + column)]
             for part in range(0, 2 * _PACK, WIDTH):
-                numbers[np.uint64(target + part)] += numbers[np.uint64(source + part)]
-                numbers[np.uint64(target + part + 1)] += numbers[np.uint64(source + part + 1)]
+                add_two(numbers, target + part, source + part)
 
 
 @inner

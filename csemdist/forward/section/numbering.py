@@ -46,6 +46,11 @@ class Fronts(NamedTuple):
     def unknowns(self) -> int:
         return 2 * int(self.first_pivot[-1])
 
+    def keeping(self, kept: np.ndarray) -> "Fronts":
+        """Let the factors of the fronts that are not `kept` overwrite each other. They then stay in the cache."""
+        sizes = np.diff(self.factor_start)
+        return self._replace(factor_start=(sizes.max() + _starts(sizes * kept)) * np.append(kept, True))
+
 
 def number_unknowns(mesh: Mesh) -> tuple[Elements, Fronts]:
     """Number a mesh's unknowns. An edge has the higher order of its two triangles."""

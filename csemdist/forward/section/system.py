@@ -47,32 +47,35 @@ def bytes_to_solve(fronts: Fronts) -> int:
 
 
 class System:
-    """The factorised matrix of one wavenumber. It solves for eight antennas at once, one in each lane."""
+    """The factorised matrix of one wavenumber. It solves for eight antennas at once, one in each lane.
 
-    def __init__(self, parts: Discretisation, conductivity: np.ndarray, index: int) -> None:
+    If not `everywhere`, it gives only `fields_of_solved`, and they are right only at each batch's sensed antennas.
+    """
+
+    def __init__(self, parts: Discretisation, conductivity: np.ndarray, index: int, *, everywhere: bool = True) -> None:
         self.parts, self.k, self.weights = parts, float(parts.wavenumbers[index]), parts.weights[index]
         self.media = equations.media(conductivity, parts.frequency, self.k)
-        self._factor = frontal.factorise(parts.elements, parts.fronts, self.media)
+        self._all, self._is_everywhere = np.ones(len(parts.fronts.tree.parent), bool), everywhere
+        needed = self._above(parts.solved, parts.terms.solved) | self._above(parts.sensed, parts.terms.sensed)
+        self._fronts = parts.fronts if everywhere else parts.fronts.keeping(needed)
+        self._factor = frontal.factorise(parts.elements, self._fronts, self.media)
         sensing = equations.sensing(conductivity, parts.frequency, self.k)
         self._solved, self._sensed = strengths(parts.solved, sensing), strengths(parts.sensed, sensing)
-        self._everywhere = np.ones(len(parts.fronts.tree.parent), bool)
 
     def batches(self) -> Iterator[np.ndarray]:
         """Give the terms that count at this wavenumber, in batches whose solved antennas share a pack."""
         active = np.flatnonzero(self.weights)
         return filter(len, np.split(active, np.flatnonzero(np.diff(self.parts.terms.solved[active] // WIDTH)) + 1))
 
-    def fields_of_solved(
-        self, batch: np.ndarray, *, everywhere: bool = True, out: np.ndarray | None = None
-    ) -> np.ndarray:
-        """Give the fields of a batch's solved antennas. If not `everywhere`, they are right only at its sensed ones."""
+    def fields_of_solved(self, batch: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Give the fields of a batch's solved antennas."""
         parts, antennas = self.parts, np.unique(self.parts.terms.solved[batch])
-        wanted = self._everywhere if everywhere else self._above(parts.sensed, parts.terms.sensed[batch])
+        wanted = self._all if self._is_everywhere else self._above(parts.sensed, parts.terms.sensed[batch])
         return self._driven(parts.solved, self._solved, antennas, antennas % WIDTH, np.ones(len(antennas)), wanted, out)
 
     def fields_of_sensed(self, antennas: np.ndarray, lanes: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """Give the fields of sensed antennas as sources. Those that share a lane add up."""
-        return self._driven(self.parts.sensed, self._sensed, antennas, lanes, sizes, self._everywhere)
+        return self._driven(self.parts.sensed, self._sensed, antennas, lanes, sizes, self._all)
 
     def adjoint_fields(self, batch: np.ndarray, by_row: np.ndarray) -> np.ndarray:
         """Give the fields whose products with those of the solved antennas are the sum of the data times `by_row`."""
@@ -83,7 +86,7 @@ class System:
     def solve_for_sensed(self, batch: np.ndarray, loads: np.ndarray) -> np.ndarray:
         """Solve for any loads, in place, as far as a batch's sensed antennas need."""
         wanted = self._above(self.parts.sensed, self.parts.terms.sensed[batch])
-        frontal.solve(self.parts.fronts, self._factor, loads, self._everywhere, wanted)
+        frontal.solve(self._fronts, self._factor, loads, self._all, wanted)
         return loads
 
     def data(self, batch: np.ndarray, fields: np.ndarray) -> np.ndarray:
@@ -107,7 +110,7 @@ class System:
             out.fill(0)
         fields = packs(self.parts.fronts.unknowns, 2) if out is None else out
         drive(coupling, strength, antennas, lanes, sizes.astype(complex), fields)
-        frontal.solve(self.parts.fronts, self._factor, fields, self._above(coupling, antennas), wanted)
+        frontal.solve(self._fronts, self._factor, fields, self._above(coupling, antennas), wanted)
         return fields
 
     def _above(self, coupling: Coupling, antennas: np.ndarray) -> np.ndarray:
@@ -116,7 +119,7 @@ class System:
 
 def data_at(parts: Discretisation, conductivity: np.ndarray, index: int) -> np.ndarray:
     """Give what one wavenumber adds to each datum."""
-    system, data = System(parts, conductivity, index), np.zeros(parts.rows, complex)
+    system, data = System(parts, conductivity, index, everywhere=False), np.zeros(parts.rows, complex)
     for batch in system.batches():
-        data += system.data(batch, system.fields_of_solved(batch, everywhere=False))
+        data += system.data(batch, system.fields_of_solved(batch))
     return data
