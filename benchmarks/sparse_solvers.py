@@ -50,8 +50,8 @@ def main():
     parts = SectionSolver(section, survey.take(survey.frequency == survey.frequency.max()), TOLERANCE).parts[0]
     media = equations.media(conductivity_of(section.resistivity), parts.frequency, 1e-3)
     calls = {"csemdist": partial(frontal.factorise, parts.elements, parts.fronts, media)}
-    calls |= peers(assembled(parts.elements, media).tocsr())
     with one_thread():
+        calls |= peers(assembled(parts.elements, media).tocsr())
         times = seconds_each(*calls.values(), rounds=4)
     print(f"{parts.fronts.unknowns:,} unknowns\n| Solver | Time | Ratio |\n|---|---|---|")
     for name, seconds in zip(calls, times, strict=True):

@@ -53,7 +53,7 @@ class System:
     """
 
     def __init__(self, parts: Discretisation, conductivity: np.ndarray, index: int, *, everywhere: bool = True) -> None:
-        self.parts, self.k, self.weights = parts, float(parts.wavenumbers[index]), parts.weights[index]
+        self.parts, self.k, self.weights = parts, complex(parts.wavenumbers[index]), parts.weights[index]
         self.media = equations.media(conductivity, parts.frequency, self.k)
         self._all, self._is_everywhere = np.ones(len(parts.fronts.tree.parent), bool), everywhere
         needed = self._above(parts.solved, parts.terms.solved) | self._above(parts.sensed, parts.terms.sensed)

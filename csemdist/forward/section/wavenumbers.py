@@ -4,6 +4,9 @@ The field is (1/π) ∫ F(k) cos kx dk over k > 0, or the same with i sin kx if 
 waves K₀(r √(k² + μ)) and their derivatives, where r is at least the distance from source to sensor in the section's
 plane, and μ lies in the first quadrant. Each such wave has a known integral. So the weights of the wavenumbers are
 fitted, by least squares, to integrate a wide family of them. That takes far fewer wavenumbers than a fixed rule.
+
+The waves are singular at k² = −μ. So the wavenumbers are turned off the real axis, away from those points, which saves
+a fifth of them. Those at which cos kx swings stay on the axis, so that they can follow it.
 """
 
 from collections.abc import Iterator
@@ -19,6 +22,8 @@ _STEP = np.log(1.4)  # between the family's distances, and between the groups of
 _FARTHEST = 6.0  # of the family's distances, in offsets
 _DECAYED = 30.0  # k r, past which a wavenumber is not used
 _FEWEST, _MOST = 6, 72
+_SKIN_DEPTHS = 18.0  # After this many, a wave in the water is under the noise floor.
+_TURN = np.radians(12)
 
 
 @dataclass(frozen=True)
@@ -41,12 +46,19 @@ class Pairs:
         return enough
 
     def wavenumbers(self, count: int) -> np.ndarray:
-        """They are evenly spaced below the reciprocal of the longest offset, and geometrically above it."""
+        """They are evenly spaced below about the reciprocal of the longest offset, and geometrically above it.
+
+        The factors are those that let the fewest integrate the family, over a range of surveys and counts.
+        """
         offset = np.hypot(self.across, self.along)
-        broadside = np.abs(self.along) / offset
-        knee = np.interp(count - 14 * broadside.max(), [11, 16, 30], [1.3, 0.85, 0.3]) / offset.max()
-        highest = np.max((min(4 + count / 4, 12) + 20 * broadside) / offset)
-        return knee * np.sinh((np.arange(count) + 0.5) / (count - 0.5) * np.arcsinh(highest / knee))
+        broadside, fall = np.abs(self.along) / offset, min(2.3 + count / 4, 12)
+        skin_depths = np.minimum(offset * np.sqrt(np.pi * self.frequency * MU_0 * self.conductivity), _SKIN_DEPTHS)
+        highest = np.max((np.sqrt(fall * (fall + 2 * skin_depths)) + 20 * broadside) / offset)
+        step, abeam = np.arcsinh(highest * offset.max()) / count, broadside.max() ** 6
+        along = abeam * np.abs(self.along).max()
+        knee = 1.75 * step**1.3 * min(1 + 10 * along / offset.max(), 4) / offset.max()
+        sizes = knee * np.sinh((np.arange(count) + 0.5) / (count - 0.5) * np.arcsinh(highest / knee))
+        return sizes * np.exp(1j * _TURN / (1 + (sizes * along / 2) ** 2))
 
     def weights(self, wavenumbers: np.ndarray, tolerance: float) -> np.ndarray:
         """Give the weight of each wavenumber for each pair, as (wavenumber, pair)."""
@@ -73,7 +85,7 @@ class Pairs:
             if sparse:
                 along, same = along[[np.argmax(np.abs(along))]], 0 * same
             reach = slice(inner - first.min(), outer - first.min() + round(np.log(_FARTHEST) / _STEP) + 1)
-            radius, used = np.exp(_STEP * outer), k * distances[reach][0] < _DECAYED
+            radius, used = np.exp(_STEP * outer), k.real * distances[reach][0] < _DECAYED
             used[0] = True
             scale = _field_size(mu, radius, self.conductivity)
             samples = (waves[is_odd][:, :, reach][..., used] / scale[..., None]).reshape(-1, used.sum())
