@@ -76,7 +76,7 @@ def first_mesh(section: Section, layout: Layout, tolerance: float) -> Mesh:
     distance, corners, power = section.sharp_corner_near(points, _CORNERS)
     at_corners = np.maximum(distance, _NEAREST_CORNER) * (_OF_CORNER_DISTANCE + (5 * tolerance / power) ** 2)
     mesh = graded_mesh(section, sizes, _FIRST_ORDER)
-    mesh = mesh.split_around(np.concatenate([points, corners]), np.append(np.sqrt(2) * size, at_corners), section)
+    mesh = mesh.split_around(points, np.sqrt(2) * size, section).split_towards(corners, at_corners, section)
     mesh.order[mesh.locate(points)] = _FIRST_ORDER
     return mesh
 

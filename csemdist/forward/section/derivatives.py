@@ -46,7 +46,7 @@ def jacobian_of(parts: Discretisation, conductivity: np.ndarray, cells: Cells) -
     terms, triangles = parts.terms, _triangles_of(parts, cells)
     solved = packs(-(-len(parts.solved.components) // WIDTH), parts.fronts.unknowns, 2)
     for index in range(len(parts.wavenumbers)):
-        system = System(parts, conductivity, index)
+        system = System(parts, conductivity, index, cells.regions)
         change, active = _change(system, conductivity, cells, 1.0), np.flatnonzero(system.weights)
         for batch in system.batches():
             data += system.data(batch, system.fields_of_solved(batch, out=solved[terms.solved[batch[0]] // WIDTH]))
@@ -65,7 +65,7 @@ def times_jacobian(
     parts: Discretisation, conductivity: np.ndarray, index: int, cells: Cells, by_cell: np.ndarray
 ) -> np.ndarray:
     """Give one wavenumber's part of J m."""
-    system, data = System(parts, conductivity, index), np.zeros(parts.rows, complex)
+    system, data = System(parts, conductivity, index, cells.regions), np.zeros(parts.rows, complex)
     change, triangles = _change(system, conductivity, cells, by_cell), _triangles_of(parts, cells)
     for batch in system.batches():
         loads = packs(parts.fronts.unknowns, 2)
@@ -78,7 +78,7 @@ def times_transpose(
     parts: Discretisation, conductivity: np.ndarray, index: int, cells: Cells, by_row: np.ndarray
 ) -> np.ndarray:
     """Give one wavenumber's part of Jᵀ d, with nothing conjugated."""
-    system, gradient = System(parts, conductivity, index), np.zeros(len(cells.regions), complex)
+    system, gradient = System(parts, conductivity, index, cells.regions), np.zeros(len(cells.regions), complex)
     change, triangles = _change(system, conductivity, cells, 1.0), _triangles_of(parts, cells)
     for batch in system.batches():
         fields, adjoint = system.fields_of_solved(batch), system.adjoint_fields(batch, -by_row)

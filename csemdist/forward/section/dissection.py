@@ -21,6 +21,11 @@ class Tree(NamedTuple):
     parent: np.ndarray  # −1 for the whole mesh
     depth: np.ndarray
 
+    def holding(self, is_chosen: np.ndarray) -> np.ndarray:
+        """Mark the parts that hold any of the chosen triangles."""
+        before = np.append(0, np.cumsum(is_chosen[self.sequence]))
+        return before[self.end] > before[self.first]
+
 
 def dissect(centres: np.ndarray, neighbours: np.ndarray, unknowns: np.ndarray) -> Tree:
     """Cut a mesh. `neighbours` is (triangle, 3), with −1 for none, and `unknowns` counts those on each such edge."""

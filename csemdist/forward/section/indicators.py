@@ -44,7 +44,7 @@ def probed_at(
     """
     if (len(parts.wavenumbers) - index) % every:
         return data_at(parts, conductivity, index), 0.0
-    system, data = System(parts, conductivity, index), np.zeros(parts.rows, complex)
+    system, data = System(parts, conductivity, index, np.arange(len(conductivity))), np.zeros(parts.rows, complex)
     effects = packs(2 * len(parts.elements.order), 2)
     for batch in system.batches():
         fields = system.fields_of_solved(batch)

@@ -64,7 +64,21 @@ class Mesh:
             return self
         lengths = self.lengths[chosen]
         is_long = lengths >= _LONG * lengths.max(axis=1, keepdims=True)
-        keys = np.unique(self._keys(self.triangles[chosen][:, EDGES][is_long]))
+        return self._cut(self.triangles[chosen][:, EDGES][is_long], section)
+
+    def split_towards(self, corners: np.ndarray, size: np.ndarray, section: Section) -> "Mesh":
+        """Cut the edges that end at these corners of the section, until they are within each corner's `size`."""
+        mesh = self
+        for _ in range(_MOST_HALVINGS):
+            allowed, ends = np.full(len(mesh.points), np.inf), mesh.triangles[:, EDGES]
+            np.minimum.at(allowed, KDTree(mesh.points).query(corners)[1], size)
+            if not (too_long := mesh.lengths > allowed[ends].min(axis=2)).any():
+                break
+            mesh = mesh._cut(ends[too_long], section)
+        return mesh
+
+    def _cut(self, edges: np.ndarray, section: Section) -> "Mesh":
+        keys = np.unique(self._keys(edges))
         ends = np.column_stack(np.divmod(keys, len(self.points)))
         added, segment_keys = len(self.points) + np.arange(len(keys)), self._keys(self.segments)
         cut = np.isin(keys, segment_keys)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from csemdist.forward.lanes import WIDTH, packs
 from csemdist.forward.section import equations, frontal
@@ -49,15 +50,15 @@ def bytes_to_solve(fronts: Fronts) -> int:
 class System:
     """The factorised matrix of one wavenumber. It solves for eight antennas at once, one in each lane.
 
-    If not `everywhere`, it gives only `fields_of_solved`, and they are right only at each batch's sensed antennas.
+    The fields are right only in the given `regions`, and at the sensed antennas of their batch.
     """
 
-    def __init__(self, parts: Discretisation, conductivity: np.ndarray, index: int, *, everywhere: bool = True) -> None:
+    def __init__(self, parts: Discretisation, conductivity: np.ndarray, index: int, regions: ArrayLike = ()) -> None:
         self.parts, self.k, self.weights = parts, complex(parts.wavenumbers[index]), parts.weights[index]
         self.media = equations.media(conductivity, parts.frequency, self.k)
-        self._all, self._is_everywhere = np.ones(len(parts.fronts.tree.parent), bool), everywhere
-        needed = self._above(parts.solved, parts.terms.solved) | self._above(parts.sensed, parts.terms.sensed)
-        self._fronts = parts.fronts if everywhere else parts.fronts.keeping(needed)
+        self._in_regions = parts.fronts.tree.holding(np.isin(parts.elements.region, regions))
+        at_antennas = self._above(parts.solved, parts.terms.solved) | self._above(parts.sensed, parts.terms.sensed)
+        self._fronts = parts.fronts.keeping(self._in_regions | at_antennas)
         self._factor = frontal.factorise(parts.elements, self._fronts, self.media)
         sensing = equations.sensing(conductivity, parts.frequency, self.k)
         self._solved, self._sensed = strengths(parts.solved, sensing), strengths(parts.sensed, sensing)
@@ -70,12 +71,12 @@ class System:
     def fields_of_solved(self, batch: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Give the fields of a batch's solved antennas."""
         parts, antennas = self.parts, np.unique(self.parts.terms.solved[batch])
-        wanted = self._all if self._is_everywhere else self._above(parts.sensed, parts.terms.sensed[batch])
+        wanted = self._in_regions | self._above(parts.sensed, parts.terms.sensed[batch])
         return self._driven(parts.solved, self._solved, antennas, antennas % WIDTH, np.ones(len(antennas)), wanted, out)
 
     def fields_of_sensed(self, antennas: np.ndarray, lanes: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """Give the fields of sensed antennas as sources. Those that share a lane add up."""
-        return self._driven(self.parts.sensed, self._sensed, antennas, lanes, sizes, self._all)
+        return self._driven(self.parts.sensed, self._sensed, antennas, lanes, sizes, self._in_regions)
 
     def adjoint_fields(self, batch: np.ndarray, by_row: np.ndarray) -> np.ndarray:
         """Give the fields whose products with those of the solved antennas are the sum of the data times `by_row`."""
@@ -84,9 +85,9 @@ class System:
         return self.fields_of_sensed(terms.sensed[batch], terms.solved[batch] % WIDTH, sizes)
 
     def solve_for_sensed(self, batch: np.ndarray, loads: np.ndarray) -> np.ndarray:
-        """Solve for any loads, in place, as far as a batch's sensed antennas need."""
+        """Solve for loads in the regions, in place, as far as a batch's sensed antennas need."""
         wanted = self._above(self.parts.sensed, self.parts.terms.sensed[batch])
-        frontal.solve(self._fronts, self._factor, loads, self._all, wanted)
+        frontal.solve(self._fronts, self._factor, loads, self._in_regions, wanted)
         return loads
 
     def data(self, batch: np.ndarray, fields: np.ndarray) -> np.ndarray:
@@ -119,7 +120,7 @@ class System:
 
 def data_at(parts: Discretisation, conductivity: np.ndarray, index: int) -> np.ndarray:
     """Give what one wavenumber adds to each datum."""
-    system, data = System(parts, conductivity, index, everywhere=False), np.zeros(parts.rows, complex)
+    system, data = System(parts, conductivity, index), np.zeros(parts.rows, complex)
     for batch in system.batches():
         data += system.data(batch, system.fields_of_solved(batch))
     return data
