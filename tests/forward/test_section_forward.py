@@ -11,7 +11,7 @@ from section_models import errors_of, write, write_survey
 from csemdist import Simulation2D
 from csemdist.forward.lanes import packs
 from csemdist.forward.layered.reference import reference_fields
-from csemdist.forward.section import equations, frontal
+from csemdist.forward.section import equations, frontal, wavenumbers
 from csemdist.forward.section.adaptation import conductivity_of
 from csemdist.forward.section.mesh import graded_mesh, sizes_around
 from csemdist.forward.section.numbering import number_unknowns
@@ -43,7 +43,7 @@ def test_the_factorisation_solves_what_superlu_does(tmp_path):
     mesh = graded_mesh(section, sizes_around(np.array([[0, 990.0]]), np.array([500.0]), 1.5), 4)
     mesh.order[:] = rng.integers(1, 6, len(mesh.order))
     elements, fronts = number_unknowns(mesh.split(rng.random(len(mesh.order)) < 0.1, section))
-    media = equations.media(conductivity_of(section.resistivity * [1, 2, 3]).clip(1e-3), 0.5, 1e-3)
+    media = equations.media(conductivity_of(section.resistivity * [1, 2, 3]).clip(1e-3), 0.5, 1e-3 + 2e-4j)
     fields, everywhere = packs(fronts.unknowns, 2), np.ones(len(fronts.tree.parent), bool)
     fields[:] = rng.standard_normal(fields.shape)
     expected = spsolve(assembled(elements, media).tocsc(), fields[:, 0] + 1j * fields[:, 1])
@@ -58,6 +58,16 @@ def test_the_wavenumbers_integrate_a_wave_that_they_were_not_fitted_to(tolerance
     k, radius = pairs.wavenumbers(pairs.count_for(tolerance)), np.hypot(across, along)
     sums = np.sum(pairs.weights(k, tolerance) * kv(0, np.outer(np.sqrt(k**2 + root**2), across)), axis=0)
     assert sums == pytest.approx(np.exp(-root * radius) / (2 * radius), rel=tolerance)
+
+
+def test_turned_wavenumbers_give_what_real_ones_do_over_strong_bodies(tmp_path, monkeypatch):
+    """The wavenumbers are fitted to waves of a whole space, and an earth with edges could hold others."""
+    survey = write_survey(tmp_path, [1000, 2500, 4000, 6000], components=["Ey", "Ez", "Hx"], tx_z=880, rx_z=900)
+    earth = hilly(tmp_path)
+    write(tmp_path, "bodies.csv", WEDGE.replace("20,60,5", "300,2000,100").replace("1100,3,", "1100,0.05,"))
+    turned = Simulation2D(survey, **earth).fields
+    monkeypatch.setattr(wavenumbers, "_TURN", 0)
+    assert 0 < errors_of(turned, Simulation2D(survey, **earth, tolerance=0.001).fields).max() < 0.005
 
 
 def test_every_component_of_turned_wires_matches_the_layered_code(tmp_path):
