@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 GRID = 1e-3  # m, to which all corners are rounded
 _SHARP = 0.002  # the least power of a corner's singularity that counts: that of a 1° bend in a usual seafloor
+_STRONG = 0.04  # that of a right angle between resistivities that differ by a third
 _OUTCROP = 0.03  # the least where two cells meet the sea, since their resistivities may be changed on the same mesh
 AIR = 1e7  # Ω·m; anything more resistive is taken for air
 
@@ -65,6 +66,12 @@ class Section:
         corners, power = self._sharp_corners
         distance, corner = (own.ravel() for own in corners.query(points, min(count, len(power))))
         return distance, corners.data[corner], power[corner]
+
+    @cached_property
+    def strong_corners(self) -> np.ndarray:
+        """The corners whose singularity is strong enough to show from afar, such as the tip of a resistor."""
+        corners, power = self._sharp_corners
+        return corners.data[power > _STRONG]
 
     @cached_property
     def _sharp_corners(self) -> tuple[KDTree, np.ndarray]:

@@ -60,14 +60,14 @@ def test_the_wavenumbers_integrate_a_wave_that_they_were_not_fitted_to(tolerance
     assert sums == pytest.approx(np.exp(-root * radius) / (2 * radius), rel=tolerance)
 
 
-def test_turned_wavenumbers_give_what_real_ones_do_over_strong_bodies(tmp_path, monkeypatch):
-    """The wavenumbers are fitted to waves of a whole space, and an earth with edges could hold others."""
+def test_strong_bodies_with_sharp_tips_meet_the_tolerance(tmp_path, monkeypatch):
+    """The reference has real wavenumbers, since an earth with edges could hold waves that turned ones miss."""
     survey = write_survey(tmp_path, [1000, 2500, 4000, 6000], components=["Ey", "Ez", "Hx"], tx_z=880, rx_z=900)
     earth = hilly(tmp_path)
     write(tmp_path, "bodies.csv", WEDGE.replace("20,60,5", "300,2000,100").replace("1100,3,", "1100,0.05,"))
     turned = Simulation2D(survey, **earth).fields
     monkeypatch.setattr(wavenumbers, "_TURN", 0)
-    assert 0 < errors_of(turned, Simulation2D(survey, **earth, tolerance=0.001).fields).max() < 0.005
+    assert errors_of(turned, Simulation2D(survey, **earth, tolerance=0.0005).fields).max() < 0.005
 
 
 def test_every_component_of_turned_wires_matches_the_layered_code(tmp_path):

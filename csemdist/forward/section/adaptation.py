@@ -1,8 +1,8 @@
 """The mesh and the wavenumbers of one frequency, refined in rounds until the data stop changing.
 
 Each round raises the order of the triangles that matter most to the data, splits those whose order is high already,
-lowers the order where it is wasted, and takes one more wavenumber. It aims to cut the error to a quarter or less, so
-a third of the last round's change is taken as the error that is left.
+closes in on singular corners, lowers the order where it is wasted, and takes one more wavenumber. It aims to cut the
+error to a quarter or less, so a third of the last round's change is taken as the error that is left.
 """
 
 from bisect import bisect
@@ -28,6 +28,7 @@ _ROUNDS_FOR_WORST, _WORST = 2, 3.0
 _ROUNDS = 9
 _MOST_GROWTH, _FEW = 10, 2000  # in the number of triangles. A first mesh of fewer than `_FEW` counts as that many.
 _GAIN = 7.0  # by which one more order usually cuts a triangle's error
+_AT_CORNER = 3.0  # Higher orders gain little at a singularity, so this many times more error is left there.
 _REDUCTION = (4, 100)  # of the error in one round: the least and the most that is aimed for
 _CHANGE = 3  # The last round's change is this many times the error that is left.
 _FIRST_ORDER = 4
@@ -109,6 +110,7 @@ def rounds(section: Section, layout: Layout, tolerance: float, over: OverWavenum
         if is_last:
             return
         effect = _probed(over, parts, conductivity, phases / size, every)[1] if effect is None else effect
+        effect = effect * np.where(mesh.is_at(section.strong_corners).any(axis=1), _AT_CORNER, 1)
         expected = _CHANGE * worst * (min(effect.sum() / total_before, 1) if total_before else 1 / _GAIN)
         mesh = _adapted(mesh, section, effect, np.clip(expected / tolerance, *_REDUCTION), may_lower=number < 2)
         total_before, may_be_last = effect.sum(), expected < _CHANGE * tolerance
@@ -155,4 +157,8 @@ def _adapted(mesh: Mesh, section: Section, effect: np.ndarray, reduction: float,
     wanted = orders[chosen(prices[max(too_high - 1, 0)])]
     order = np.minimum(wanted, mesh.order + 2)  # The rest waits for a later round.
     split = order > HIGHEST_ORDER  # Halving its sides gains about as much as an order or two.
-    return replace(mesh, order=np.where(split, np.maximum(mesh.order, order - 2), order)).split(split, section)
+    refined = replace(mesh, order=np.where(split, np.maximum(mesh.order, order - 2), order)).split(split, section)
+    steps = order - np.maximum(mesh.order, 3)  # At a singularity, two halvings gain what each order above 3 should.
+    triangle, corner = np.nonzero(mesh.is_at(section.strong_corners) & (steps > 0)[:, None])
+    size = mesh.lengths.max(axis=1) / 4.0**steps
+    return refined.split_towards(mesh.points[mesh.triangles[triangle, corner]], size[triangle], section)

@@ -58,6 +58,10 @@ class Mesh:
         np.minimum.at(triangles, *self.touching(points))
         return triangles
 
+    def is_at(self, corners: np.ndarray) -> np.ndarray:
+        """Mark those of each triangle's three corners that are among these corners of the section."""
+        return np.isin(self.points @ [1, 1j], corners @ [1, 1j])[self.triangles]
+
     def split(self, chosen: np.ndarray, section: Section) -> "Mesh":
         """Cut the long edges of the chosen triangles. A new triangle has the order of the old one at its centre."""
         if not chosen.any():
