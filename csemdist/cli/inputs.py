@@ -52,6 +52,12 @@ def _error_options(command: Any) -> Any:
 def _section_options(command: Any) -> Any:
     for option in (
         click.option(
+            "--water-regions",
+            type=options.WholeNumbers(),
+            metavar="N,N",
+            help="The regions of a MARE2DEM model that are the sea.  [default: those that look like it]",
+        ),
+        click.option(
             "--line-azimuth",
             type=options.Number(-360, 360),
             help="For those two: the direction in which the earth varies, from x towards y.  [default: the survey's]",
@@ -107,6 +113,7 @@ def forward(
     polygons: Path | None,
     bathymetry: Path | None,
     line_azimuth: float | None,
+    water_regions: tuple[int, ...] | None,
     tolerance: float | None,
     seed: int,
     blocks: Path | None,
@@ -121,10 +128,15 @@ def forward(
     MODEL is a table of layers, or a MARE2DEM .resistivity file with its .poly beside it.
     """
     from csemdist.forward.synthetic import Noise
-    from csemdist.modelling.data_file import LayeredEarth, modelled_text
+    from csemdist.modelling.data_file import LayeredEarth, modelled_text, read_survey
     from csemdist.modelling.section_files import SectionFiles
+    from csemdist.survey.formats.model_table import read_stack
 
-    files = SectionFiles(model_file, polygons, bathymetry, seafloor, line_azimuth)
+    def refuse(message: str) -> None:
+        read_survey(survey_file), read_stack(model_file)  # A wrong file is the likelier mistake, so it is named first.
+        raise click.UsageError(message)
+
+    files = SectionFiles(model_file, polygons, bathymetry, seafloor, line_azimuth, water_regions)
     sizes = {key: levels.pop(key) for key in (*_ERRORS, "outliers")}
     if bool(sizes["correlated"]) != bool(sizes["correlation_length"]):
         raise click.UsageError("--correlated and --correlation-length go together. Give both.")
@@ -135,9 +147,10 @@ def forward(
         if blocks or cell or method:
             raise click.UsageError("--blocks, --cell and --method are for 3D bodies, which cannot lie in a 2D earth.")
         earth = partial(SectionEarth, files, tolerance or limits.USUAL_TOLERANCE, workers, client, True)
-    elif tolerance or line_azimuth is not None:
-        raise click.UsageError(
-            "--tolerance and --line-azimuth are for a 2D earth. Give --polygons or --bathymetry too."
+    elif tolerance or line_azimuth is not None or water_regions:
+        refuse(
+            "--tolerance, --line-azimuth and --water-regions are for a 2D earth. Give a MARE2DEM model, --polygons or "
+            "--bathymetry."
         )
     elif blocks and cell:
         from csemdist.modelling.bodies import from_blocks
@@ -147,7 +160,7 @@ def forward(
     elif blocks:
         raise click.UsageError("--blocks needs --cell DX,DY,DZ. Start with a quarter of the background's skin depth.")
     elif cell or method or workers or client:
-        raise click.UsageError(
+        refuse(
             "--cell, --method, --workers and --scheduler are for 3D bodies. Give --blocks too. A 2D earth takes the "
             "last two as well."
         )

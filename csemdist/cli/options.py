@@ -38,6 +38,15 @@ class Cell(click.ParamType):
         return tuple(Number(1e-3, 1e6).convert(side, param, ctx) for side in sides)
 
 
+class WholeNumbers(click.ParamType):
+    name = "numbers"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[int, ...]:
+        if not re.fullmatch(r"\s*\d{1,9}([\s,;]+\d{1,9})*\s*", value):
+            self.fail(f"'{value}' is not a list of whole numbers, such as 2,3.", param, ctx)
+        return tuple(map(int, re.findall(r"\d+", value)))
+
+
 def print_json(value: Any) -> None:
     click.echo(json.dumps(value))
 

@@ -72,7 +72,10 @@ def _check_phase(job: BaseJob, sounding: Sounding, trials: np.ndarray) -> None:
     )
     if as_given <= 3 or score >= 0.4 * as_given:
         return
-    flipped = "the sign is reversed: every phase is 180° from any model's. Turn tx_azimuth or rx_azimuth by 180°"
+    flipped = (
+        "the sign is reversed: every phase is 180° from any model's. Turn tx_azimuth or rx_azimuth by 180°; or, if a "
+        'receiver\'s heading is in doubt, set [errors] orientation = "unknown"'
+    )
     message = ". Also ".join(([_wrong_way(job)] if conjugated else []) + [flipped] * negated)
     survey = sounding.survey
     # Over a short range of offsets, an earth that was not tried can shift every phase alike.

@@ -95,6 +95,7 @@ def modelled_text(
         fields, lines = fields_at(survey), []
         noisy = with_noise(survey, fields, noise, seed)
     if as_emresp and given:
+        given = replace(given, observed=given.observed * np.nan) if given.is_modelled else given
         return to_emresp(replace(noisy, measured=given.measured) if any(noise) or has_errors else given, fields), lines
     return data_table.with_fields(table, noisy.observed, noisy.error if any(noise) else None, estimates[0]), lines
 

@@ -1,6 +1,7 @@
 """A section from the files that describe it: a MARE2DEM model, or level layers with a seafloor and polygons."""
 
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,35 +33,36 @@ class SectionFiles(NamedTuple):
     bathymetry: Path | None = None
     seafloor: float | None = None
     line_azimuth: float | None = None
+    water_regions: Sequence[int] | None = None
 
     @property
     def is_2d(self) -> bool:
-        return bool(self.polygons or self.bathymetry) or self._is_mare2dem
+        return bool(self.polygons or self.bathymetry) or self.is_mare2dem
 
     @property
     def paths(self) -> list[Path]:
         """The files that may be read."""
         beside = (
-            [file for file in self.model.parent.iterdir() if file.suffix.lower() == ".poly"]
-            if self._is_mare2dem
-            else []
+            [file for file in self.model.parent.iterdir() if file.suffix.lower() == ".poly"] if self.is_mare2dem else []
         )
         return [*filter(None, self[:3]), *beside]
 
     @property
-    def _is_mare2dem(self) -> bool:
+    def is_mare2dem(self) -> bool:
         return self.model.is_file() and mare2dem_model.recognises(read_bytes(self.model))
 
     def read(self, survey: Survey | None) -> tuple[Section, Line]:
         """Give the section, and the line in whose frame it is. Only a MARE2DEM model can do without a survey."""
-        if self._is_mare2dem:
-            for name in (name for name in self._fields[1:] if getattr(self, name) is not None):
+        if self.is_mare2dem:
+            for name in (name for name in self._fields[1:-1] if getattr(self, name) is not None):
                 raise InputError(
                     f"{self.model}: a MARE2DEM model holds its own bodies and seafloor, and its line runs along y. "
                     f"Leave out --{name.replace('_', '-')}."
                 )
-            return mare2dem_model.read_model(read_bytes(self.model), self.model), Line()
+            return mare2dem_model.read_model(read_bytes(self.model), self.model, self.water_regions), Line()
         stack = read_stack(self.model)
+        if self.water_regions is not None:
+            raise InputError(f"{self.model}: --water-regions is for MARE2DEM's models. Give --seafloor instead.")
         if survey is None:
             raise InputError(f"{self.model}: the survey decides where the line runs. Give it with --survey.")
         line, seafloor = Line.of(survey, self.line_azimuth), self.seafloor or likely_seafloor(stack)
@@ -71,16 +73,20 @@ class SectionFiles(NamedTuple):
         distances = line.distance(np.concatenate([survey.tx, survey.rx]))
         padding = max(_PADDING, 6 * survey.offset.max())
         box = np.round([distances.min() - padding, -padding, distances.max() + padding, padding + stack.top[-1]])
-        floor = _profile(self.bathymetry, survey, line) if self.bathymetry else np.array([[0, seafloor]])
-        bodies = read_polygons(self.polygons, line) if self.polygons else Bodies([], [], np.zeros((0, 3)))
+        floor, axis = _profile(self.bathymetry, survey, line) if self.bathymetry else (np.array([[0, seafloor]]), None)
+        bodies = read_polygons(self.polygons, line, axis) if self.polygons else Bodies([], [], np.zeros((0, 3)))
         origin = " with ".join(str(path) for path in self[:3] if path)
         section = layered_section(origin, stack.above(seafloor), stack.below(seafloor), floor, bodies, box)
-        for body in np.setdiff1d(len(section.names) - 1 - np.arange(len(bodies.names)), section.region)[:5]:
-            warnings.warn(
+        lost = np.setdiff1d(len(section.names) - 1 - np.arange(len(bodies.names)), section.region)
+        for body in lost[:5]:
+            message = (
                 f"{self.polygons}: nothing is left of {section.names[body]}, which lies above the seafloor, far from "
-                "the survey or under a later body.",
-                stacklevel=2,
+                "the survey or under a later body. Give its corners in metres, with depth positive down from the sea "
+                "surface."
             )
+            if len(lost) == len(bodies.names):
+                raise InputError(message)
+            warnings.warn(message, stacklevel=2)
         return section, line
 
 
@@ -118,9 +124,12 @@ def layered_section(
     return Section(origin, polygons, present[of_region], np.array(names, object), resistivity, is_water)
 
 
-def _profile(path: Path, survey: Survey, line: Line) -> np.ndarray:
-    """The seafloor under the line, as corners: one for each known point that is the nearest to some part of it."""
-    surface, note = read_bathymetry(path, survey)
+def _profile(path: Path, survey: Survey, line: Line) -> tuple[np.ndarray, Line | None]:
+    """Give the seafloor's corners under the line, and the axis of the file's distances, if it has any.
+
+    There is a corner for each known point that is the nearest to some part of the line.
+    """
+    surface, note, axis = read_bathymetry(path, survey, scarps=True)
     if note:
         warnings.warn(f"{path}: {note}.", stacklevel=2)
     known = line.distance(surface.known)
@@ -128,4 +137,4 @@ def _profile(path: Path, survey: Survey, line: Line) -> np.ndarray:
         raise InputError(f"{path}: the profile runs straight across the line. Give one along it, or state its azimuth.")
     distances = np.unique(np.append(known[KDTree(surface.known).query(line.at(known))[1]], [known.min(), known.max()]))
     profile = shapely.LineString(np.column_stack([distances, surface.depth(line.at(distances))]))
-    return shapely.get_coordinates(profile.simplify(_SMOOTHING))
+    return shapely.get_coordinates(profile.simplify(_SMOOTHING)), axis

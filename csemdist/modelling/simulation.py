@@ -2,10 +2,13 @@
 
 import os
 import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+import shapely
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
@@ -16,13 +19,16 @@ from csemdist.modelling.data_file import read_survey
 from csemdist.modelling.section_files import SectionFiles
 from csemdist.modelling.section_solver import SectionSolver
 from csemdist.survey.geometry import Survey
+from csemdist.survey.line import Line
 from csemdist.survey.placement import following_seafloor, placed_in
+from csemdist.survey.section import Section
 
 if TYPE_CHECKING:
     from distributed import Client
 
 File = str | os.PathLike[str]
 _LOG10_RHO = (-4, 8)
+_MARGIN = 2.5  # offsets, from a row's instruments to the box. With less, a wave through the air is over 1 % off.
 
 
 class SectionEarth:
@@ -42,12 +48,7 @@ class SectionEarth:
         self.survey, self._options = survey, (tolerance, workers, client, progress)
         self.section, self._line = files.read(survey)
         self._placed, notes = placed_in(self.section, framed := self._line.framed(survey))
-        along, across = (np.ptp(np.append(framed.tx[:, axis], framed.rx[:, axis])) for axis in (1, 0))
-        if across > 10 * along and files.line_azimuth is None:
-            notes.append(
-                f"{survey.origin}: the survey runs along x, which is the strike of {files.model}, not its line."
-            )
-        for note in notes:
+        for note in (*notes, *_doubts(files, self.section, self._line, framed)):
             warnings.warn(note, stacklevel=2)
 
     def solver(self, geometry: Survey) -> SectionSolver:
@@ -60,6 +61,26 @@ class SectionEarth:
     def fields(self, geometry: Survey) -> tuple[np.ndarray, np.ndarray]:
         solver = self.solver(geometry)
         return solver.fields, solver.error
+
+
+def _doubts(files: SectionFiles, section: Section, line: Line, survey: Survey) -> Iterator[str]:
+    """Say where a survey, in the line's frame, may not lie in the section as the user meant."""
+    along, across = (np.ptp(np.append(survey.tx[:, axis], survey.rx[:, axis])) for axis in (1, 0))
+    if files.is_mare2dem and across > 10 * along:
+        yield f"{survey.origin}: the survey runs along x, which is the strike of {files.model}, not its line."
+    if not files.is_mare2dem and files.line_azimuth is None and across > along / 10:
+        yield (
+            f"{survey.origin}: the instruments are not on one line, and the earth was taken to vary towards azimuth "
+            f"{line.azimuth % 360:.1f}°. State that with --line-azimuth."
+        )
+    box, ends = shapely.total_bounds(section.polygons), np.array([survey.tx[:, 1:], survey.rx[:, 1:]])
+    margin = np.minimum(ends - box[:2], box[2:] - ends).min(axis=(0, 2))
+    if (is_near := margin < _MARGIN * survey.offset).any():
+        yield (
+            f"{files.model}: the fields are 0 on the sides of the model's box, which are too near for "
+            f"{is_near.sum():,} rows. Those may be far off, and their modelling error does not show it. Move the "
+            f"sides, the top and the bottom to {6e-3 * survey.offset.max():,.0f} km from the instruments."
+        )
 
 
 class Simulation2D:
@@ -84,6 +105,8 @@ class Simulation2D:
     line_azimuth : float
         The direction in which those bodies and that seafloor vary, in degrees from x towards y. By default, it is the
         direction of the survey.
+    water_regions : sequence of int
+        The numbers of a MARE2DEM model's regions that are the sea. By default, they are those that look like it.
     tolerance : float
         The error that the fields may have, as a fraction of each.
     workers : int
@@ -107,6 +130,7 @@ class Simulation2D:
         bathymetry: File | None = None,
         seafloor: float | None = None,
         line_azimuth: float | None = None,
+        water_regions: Sequence[int] | None = None,
         tolerance: float = limits.USUAL_TOLERANCE,
         workers: int | None = None,
         client: "Client | None" = None,
@@ -117,7 +141,7 @@ class Simulation2D:
         if line_azimuth is not None and not abs(line_azimuth) <= 360:
             raise InputError(f"line_azimuth is {line_azimuth}. Give it in degrees, from -360 to 360.")
         extras = (None if file is None else Path(file) for file in (polygons, bathymetry))
-        files = SectionFiles(Path(model), next(extras), next(extras), seafloor, line_azimuth)
+        files = SectionFiles(Path(model), next(extras), next(extras), seafloor, line_azimuth, water_regions)
         earth = SectionEarth(files, tolerance, workers, client, progress, read_survey(Path(survey))[0])
         self._section, self._solver = earth.section, earth.solver(earth.survey)
 
@@ -231,6 +255,12 @@ class Simulation2D:
             raise InputError("log10_rho must lie from {} to {}. Give log10 of each resistivity.".format(*_LOG10_RHO))
         resistivity = self._section.resistivity.copy()
         resistivity[cells] = 10 ** values.reshape(len(cells), -1)
+        ratio = replace(self._section, resistivity=resistivity).strike_anisotropy
+        if ratio > 1.5 * self._section.strike_anisotropy:
+            raise InputError(
+                f"A cell of log10_rho is {ratio:.2g} times as resistive along strike as across it, which needs other "
+                "wavenumbers. Make a new simulation, from a model that is as anisotropic."
+            )
         return resistivity
 
     def _cells(self, axes: str) -> Cells:

@@ -18,10 +18,11 @@ class Line(NamedTuple):
 
     @classmethod
     def of(cls, survey: Survey, azimuth: float | None = None) -> Self:
-        """Lay the line through the instruments, from the first receiver. It follows them, unless it is given."""
+        """Lay the line through the receivers, from the first. By default it runs the way that the source points."""
         receivers = np.unique(survey.rx[:, :2], axis=0)
         if azimuth is None:
-            x, y = line_direction(np.concatenate([receivers, np.unique(survey.tx[:, :2], axis=0)]))
+            along = _direction_of(receivers, np.unique(survey.tx[:, :2], axis=0))
+            x, y = along if np.mean(survey.source_direction[:, :2] @ along) > -1e-6 else -along
             azimuth = float(np.degrees(np.arctan2(y, x)).round(9))
         direction, middle = cls(azimuth=azimuth).direction, receivers.mean(axis=0)
         x, y = middle + direction * ((receivers - middle) @ direction).min()
@@ -48,3 +49,9 @@ class Line(NamedTuple):
         # Rounding keeps an instrument that points along the line from having a trace of the other components.
         tx_azimuth, rx_azimuth = ((azimuth + turn).round(6) for azimuth in (survey.tx_azimuth, survey.rx_azimuth))
         return replace(survey, tx=tx, rx=rx, tx_azimuth=tx_azimuth, rx_azimuth=rx_azimuth)
+
+
+def _direction_of(*groups: np.ndarray) -> np.ndarray:
+    """Each group is taken about its own middle, so that a tow beside the receivers does not turn the line."""
+    together, apart = np.concatenate(groups), np.concatenate([own - own.mean(axis=0) for own in groups])
+    return line_direction(apart if np.ptp(apart, axis=0).max() > np.ptp(together, axis=0).max() / 20 else together)

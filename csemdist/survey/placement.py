@@ -85,7 +85,7 @@ def _refuse_outside(
     else:
         where = f"{buried[wire, point]:.1f} m below the seafloor, " * bool(buried[wire, point] > 0)
         where += f"in {section.names[own]} ({section.resistivity[own].min():g} Ω·m)"
-        cure = "Sources and receivers must lie in the water. Correct the depth, or the model's seafloor."
+        cure = f"Instruments must lie in the water. Correct the depth, or the model's seafloor.{section.water_cure}"
     raise InputError(
         f"{survey.place(first[wire])}: {what}, at {y:,.1f} m along the line and {z:,.1f} m depth, is {where} of "
         f"{section.origin}. {cure}"

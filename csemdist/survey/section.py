@@ -24,6 +24,7 @@ class Section:
     names: np.ndarray  # of each region, for messages
     resistivity: np.ndarray  # (region, 3): along x, y and z, in Ω·m
     is_water: np.ndarray  # of each region
+    water_cure: str = ""  # for a message, if the water was guessed
 
     def region_at(self, points: np.ndarray) -> np.ndarray:
         """Give the region that holds each point, (n, 2), or −1 outside the box."""
@@ -48,6 +49,12 @@ class Section:
     def cells(self) -> np.ndarray:
         """The regions of the earth."""
         return np.flatnonzero(~self.is_air & ~self.is_water)
+
+    @property
+    def strike_anisotropy(self) -> float:
+        """The most by which a cell's resistivity along strike is above another of its three, as a factor."""
+        earth = self.resistivity[self.cells]
+        return float(np.max(earth[:, :1] / earth, initial=1))
 
     def seafloor_near(self, points: np.ndarray) -> np.ndarray:
         """Give the depth of the nearest seafloor straight above or below each point, or NaN if there is none."""

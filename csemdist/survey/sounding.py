@@ -41,6 +41,7 @@ class Sounding:
     floor: Surface | None = None  # the true seafloor, where the job does not say that it is level
     # (row, 2): each measured part's own error, if the file gives them. A phase's is multiplied by the amplitude.
     part_errors: np.ndarray | None = None
+    is_modelled: bool = False  # whether the file held no data, and `observed` is its response
 
     @classmethod
     def whole(cls, survey: Survey, observed: np.ndarray, error: np.ndarray, notes: tuple[str, ...] = ()) -> Self:

@@ -10,8 +10,11 @@ from helpers import cli, refusal
 from section_models import POLY, RESERVOIR, errors_of, resistivity_text, write, write_mare2dem, write_survey
 
 from csemdist import InputError, Simulation2D
+from csemdist.forward.layered.reference import reference_fields
 from csemdist.modelling import section_solver
+from csemdist.modelling.data_file import read_survey
 from csemdist.modelling.section_files import SectionFiles
+from csemdist.survey.formats.model_table import read_stack
 from csemdist.survey.formats.reading import in_lead, read_data
 
 SOURCES = np.array([1000.0, 2500, 4000])
@@ -44,6 +47,57 @@ def test_a_table_on_any_bearing_in_map_coordinates_is_the_same_earth(tmp_path, r
     assert errors_of(models.layered_fields(survey, layers), reservoir).max() > 0.5
     assert "1 of 1 frequencies done" in result.errors
     assert (tmp_path / "out.csv").read_text().partition("\n")[0].endswith("real,imag,modelling_error")
+
+
+@pytest.mark.parametrize("azimuth", [37, 217, 270])
+def test_distances_count_the_way_that_the_source_points(tmp_path, reservoir, azimuth):
+    x, y = np.outer([np.cos(np.radians(azimuth)), np.sin(np.radians(azimuth))], SOURCES)
+    survey = write_survey(tmp_path, y, [0.5], ["Ex"], tx_x=x, tx_azimuth=azimuth, rx_azimuth=azimuth)
+    polygons = write(tmp_path, "bodies.csv", RESERVOIR.replace("body,y", "body,distance"))
+    fields, result = modelled(tmp_path, survey, write(tmp_path, "layers.csv", HALF_SPACE), "--polygons", polygons)
+    assert errors_of(fields, reservoir).max() < 0.01
+    assert f"from the first receiver, towards azimuth {azimuth}°" in result.errors
+
+
+def section_of(folder, survey, **tables):
+    files = {name: write(folder, f"{name}.csv", text) for name, text in ({"model": HALF_SPACE} | tables).items()}
+    return SectionFiles(**files).read(read_survey(survey)[0])
+
+
+@pytest.mark.filterwarnings("ignore:.*distance is counted")
+def test_polygons_and_bathymetry_share_their_distances(tmp_path):
+    """The receivers' depths show that this profile counts against the tow, from the last receiver."""
+    survey = write_survey(tmp_path, SOURCES, tx_z=900, rx_y=[6000, 7000, 9000], rx_z=[1300, 1200, 1000])
+    floor, polygons = "distance,depth\n0,1000\n3000,1300\n9000,1300\n", RESERVOIR.replace("body,y", "body,distance")
+    section, line = section_of(tmp_path, survey, bathymetry=floor, polygons=polygons)
+    places = np.column_stack([line.distance(np.array([[0, 9000 - 3400], [0, 9000 - 400]])), [1650, 1650]])
+    assert section.resistivity[section.region_at(places), 0].tolist() == [100, 1]
+
+
+def test_two_depths_at_one_place_are_a_scarp(tmp_path):
+    floor = "y,depth\n-5000,1000\n3000,1000\n3000,1400\n12000,1400\n"
+    section = section_of(tmp_path, write_survey(tmp_path, SOURCES), bathymetry=floor)[0]
+    assert section.seafloor_near(np.array([[2999, 0], [3001, 0]])) == pytest.approx([1000, 1400])
+
+
+def test_a_tow_beside_the_receivers_does_not_turn_the_line(tmp_path):
+    survey = write_survey(tmp_path, SOURCES, tx_x=3000)
+    model = write(tmp_path, "layers.csv", HALF_SPACE), "--polygons", write(tmp_path, "bodies.csv", RESERVOIR)
+    assert "vary towards azimuth 90.0°" in modelled(tmp_path, survey, *model)[1].errors
+
+
+def test_a_box_that_is_too_small_gets_a_warning(tmp_path):
+    survey = write_survey(tmp_path, SOURCES)
+    assert "box" not in modelled(tmp_path, survey, write_mare2dem(tmp_path))[1].errors
+    small = write_mare2dem(tmp_path, POLY.replace("100000", "8000"))
+    assert "which are too near for 2 rows" in modelled(tmp_path, survey, small)[1].errors
+
+
+def test_a_response_is_not_written_back_as_data(tmp_path):
+    files = write_survey(tmp_path, SOURCES), tmp_path / "a.resp", tmp_path / "b.resp"
+    assert cli("forward", files[0], write(tmp_path, "layers.csv", HALF_SPACE), "-o", files[1]).status == 0
+    assert cli("forward", files[1], layers := write(tmp_path, "layers.csv", models.DEEP), "-o", files[2]).status == 0
+    assert errors_of(in_lead(read_data(files[2])).observed, models.layered_fields(files[0], layers)).max() < 1e-6
 
 
 def test_the_bits_are_the_same_on_any_workers(tmp_path, reservoir, client):
@@ -100,6 +154,27 @@ def test_an_inverted_cell_that_is_as_conductive_as_the_sea_is_not_water(tmp_path
     assert section.is_water.tolist() == [False, True, False, False]
 
 
+@pytest.mark.parametrize(
+    ("rows", "water"),
+    [(("1e6", "0.3", "1", "9"), [2]), (("1e13", "0.19", "0.41", "2"), [2, 3]), (("1e13", "1", "0.3", "1"), [2, 3])],
+)
+def test_other_seas_are_found(tmp_path, rows, water):
+    section = SectionFiles(write_mare2dem(tmp_path, values=resistivity_text(rows=rows))).read(None)[0]
+    assert (1 + np.flatnonzero(section.is_water)).tolist() == water
+
+
+def test_a_lake_can_be_named_as_the_water(tmp_path):
+    values = resistivity_text(rows=("1e13", "100", "20", "20"))
+    files, output = (write_survey(tmp_path, SOURCES), write_mare2dem(tmp_path, values=values)), tmp_path / "out.csv"
+    assert "list all the sea's regions with --water-regions" in refusal("forward", *files, "-o", output)
+    assert "there is no region 7" in refusal("forward", *files, "-o", output, "--water-regions", "2,7")
+    reference = reference_fields(
+        read_survey(files[0])[0].in_water(1000, ""),
+        read_stack(write(tmp_path, "lake.csv", "top,resistivity\n0,100\n1000,20\n")),
+    )
+    assert errors_of(modelled(tmp_path, *files, "--water-regions", 2)[0], reference).max() < 0.02
+
+
 def test_a_model_as_other_programs_save_it(tmp_path):
     poly = "# made by hand\n" + POLY.replace("5 -100000 0", "5 -99999.996 0  # nearly on the side").replace(" ", "\t")
     (tmp_path / "LINE.POLY").write_bytes(poly.replace("\n", "\r\n").encode())
@@ -125,6 +200,7 @@ def test_a_model_as_other_programs_save_it(tmp_path):
         ("isotropic", "isotropic_complex", "is polarisable"),
         ("4 100 0", "4 0 0", "line 10: this region has no resistivity"),
         ("4 100 0", "3 100 0", "numbered from 1 to 4, each once"),
+        ("4 100 0", "4 100 50 0 0 0 0 0 0", "line 10: this row has too many columns for a model that is isotropic"),
         ("regions: 4", "regions: 5", "claims '5', but 4 follow"),
         ("line.poly", "other.poly", "'other.poly', is not beside this file"),
     ],
@@ -144,6 +220,7 @@ def test_a_faulty_mare2dem_model_is_refused_by_name(tmp_path, old, new, words):
         (",500,1700,", ",500,1700,5", "has more than one resistivity"),
         ("1600,100", "1600,-5", "row 2: resistivity is -5"),
         (",3500,1600,", ",3500,,", "row 3: depth is missing"),
+        (RESERVOIR, RESERVOIR.replace(",16", ",-16").replace(",17", ",-17"), "with depth positive down"),
         ("body,y", "body,x", "x hardly changes along the line"),
     ],
 )
@@ -179,6 +256,7 @@ def test_options_that_do_not_go_together_are_refused(tmp_path):
     assert "Leave out --bathymetry" in refusal("forward", survey, model, "--bathymetry", layers, *output)
     assert "are for a 2D earth" in refusal("forward", survey, layers, "--tolerance", 0.01, *output)
     assert "cannot lie in a 2D earth" in refusal("forward", survey, model, "--cell", "1,1,1", *output)
+    assert "--blocks" not in refusal("forward", survey, tmp_path / "line.poly", "--workers", 1, *output)
     assert "line.poly" in refusal("forward", survey, model, "-o", tmp_path / "line.poly")
     assert (tmp_path / "line.poly").read_text() == POLY
     with pytest.raises(InputError, match="tolerance is 5"):

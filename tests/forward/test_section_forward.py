@@ -1,5 +1,7 @@
 """The 2.5D finite elements, against the layered code, MARE2DEM, the 3D solver and finite differences."""
 
+import warnings
+
 import numpy as np
 import pytest
 import section_models as models
@@ -8,7 +10,7 @@ from scipy.special import kv
 from section_matrix import assembled
 from section_models import errors_of, write, write_survey
 
-from csemdist import Simulation2D
+from csemdist import InputError, Simulation2D
 from csemdist.forward.lanes import packs
 from csemdist.forward.layered.reference import reference_fields
 from csemdist.forward.section import equations, frontal, wavenumbers
@@ -60,6 +62,18 @@ def test_the_wavenumbers_integrate_a_wave_that_they_were_not_fitted_to(tolerance
     assert sums == pytest.approx(np.exp(-root * radius) / (2 * radius), rel=tolerance)
 
 
+@pytest.mark.parametrize("ratio", [3, 20])
+def test_an_earth_that_resists_along_strike_is_one_that_resists_along_the_line_turned(tmp_path, ratio):
+    offsets, fields = np.array([1000.0, 2500, 5000]), []
+    for anisotropy, columns in (("tix", {"tx_y": offsets}), ("tiy", {"tx_y": 0 * offsets, "tx_x": -offsets})):
+        turn = {"tx_azimuth": 180, "rx_azimuth": 90} if anisotropy == "tiy" else {}
+        values = models.resistivity_text(anisotropy, ["1e13 1e13", "0.3 0.3", f"{ratio} 1", f"{ratio} 1"])
+        survey = write_survey(tmp_path, columns.pop("tx_y"), [0.25], ["Ey", "Hx"], **columns, **turn)
+        with warnings.catch_warnings(action="ignore" if turn else "error"):
+            fields.append(Simulation2D(survey, models.write_mare2dem(tmp_path, values=values), **QUIET).fields)
+    assert errors_of(*fields).max() < 0.005
+
+
 def test_strong_bodies_with_sharp_tips_meet_the_tolerance(tmp_path, monkeypatch):
     """The reference has real wavenumbers, since an earth with edges could hold waves that turned ones miss."""
     survey = write_survey(tmp_path, [1000, 2500, 4000, 6000], components=["Ey", "Ez", "Hx"], tx_z=880, rx_z=900)
@@ -97,6 +111,8 @@ def test_other_resistivities_are_right_at_a_receiver_over_the_side_of_a_cell(tmp
         rows = f"y,depth,resistivity\n0,900,{resistivity}\n800,900,\n800,1200,\n0,1200,\n"
         return Simulation2D(survey, layers, polygons=write(tmp_path, "bodies.csv", rows), **QUIET)
 
+    with pytest.raises(InputError, match="10 times as resistive along strike"):
+        simulation(1).predict([[1, 0, 0], [0, 0, 0]])
     assert errors_of(simulation(1).predict(np.log10([1, 2])), simulation(2).fields).max() < 0.02
 
 

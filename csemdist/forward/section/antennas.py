@@ -96,7 +96,8 @@ def layout_of(survey: Survey, section: Section, tolerance: float) -> Layout | No
     # A source along x is the negative of the sensor along x, and the others are the same as their sensors.
     factor, order = tx.factor * rx.factor * np.where(_parity(tx), -1, 1), np.lexsort((of_sensed, of_solved))
     along = np.where(np.abs(along) > _IN_PLANE, along, 0.0)
-    pairs = Pairs(across[order], along[order], (_parity(tx) != _parity(rx))[order], frequency, conductivity)
+    is_odd, shortening = _parity(tx) != _parity(rx), section.strike_anisotropy**-0.5
+    pairs = Pairs(across[order], along[order], is_odd[order], frequency, conductivity, shortening)
     terms = Terms(tx.owner[order], of_solved[order], of_sensed[order], factor[order])
     places = np.column_stack([survey.tx, survey.source_direction, survey.rx.round(), survey.magnetic])
     is_abeam = np.abs(survey.rx - survey.tx)[:, 1] < gap / 1000

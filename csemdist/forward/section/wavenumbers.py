@@ -35,6 +35,8 @@ class Pairs:
     is_odd: np.ndarray
     frequency: float
     conductivity: float  # the water's, which stands for the highest
+    # Where the earth conducts worst along strike, waves fall off as if over only this share of the distance.
+    shortening: float = 1.0
 
     def count_for(self, tolerance: float) -> int:
         """Find the fewest wavenumbers that integrate the whole family to this share of the field."""
@@ -53,7 +55,7 @@ class Pairs:
         offset = np.hypot(self.across, self.along)
         broadside, fall = np.abs(self.along) / offset, min(2.3 + count / 4, 12)
         skin_depths = np.minimum(offset * np.sqrt(np.pi * self.frequency * MU_0 * self.conductivity), _SKIN_DEPTHS)
-        highest = np.max((np.sqrt(fall * (fall + 2 * skin_depths)) + 20 * broadside) / offset)
+        highest = np.max((np.sqrt(fall * (fall + 2 * skin_depths)) / self.shortening + 20 * broadside) / offset)
         step, abeam = np.arcsinh(highest * offset.max()) / count, broadside.max() ** 6
         along = abeam * np.abs(self.along).max()
         knee = 1.75 * step**1.3 * min(1 + 10 * along / offset.max(), 4) / offset.max()
@@ -72,7 +74,7 @@ class Pairs:
     ) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
         """Give each group's pairs, their weights and the worst miss. If `sparse`, only one pair of each is fitted."""
         offset = np.hypot(self.across, self.along)
-        first, last = np.floor(np.log([self.across, offset]) / _STEP).astype(int)
+        first, last = np.floor(np.log([self.across * self.shortening, offset]) / _STEP).astype(int)
         distances = np.exp(_STEP * np.arange(first.min(), last.max() + np.log(_FARTHEST) / _STEP + 1))
         highest = 2 * np.pi * self.frequency * MU_0 * self.conductivity
         sizes = np.geomspace(min(0.03 / offset.max() ** 2, highest / 30), highest, 14)

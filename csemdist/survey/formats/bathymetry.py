@@ -9,6 +9,7 @@ import numpy as np
 from csemdist.errors import InputError
 from csemdist.survey.geometry import LARGEST, Survey
 from csemdist.survey.layout import moving_end
+from csemdist.survey.line import Line
 from csemdist.survey.parsing.table import Schema, Table, table_in
 from csemdist.survey.parsing.text import read_bytes
 from csemdist.survey.parsing.units import LENGTH
@@ -20,11 +21,20 @@ _NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eEdD][-+]?\d+)?")
 _NO_DEPTH = (-9999, -99999, -32767, -32768, 9999, 99999)  # what grids hold where nothing was measured
 _SMALL_GRID = 20_000  # points; of a larger one, only those near the instruments are used
 _NEIGHBOURS = 60
+_SCARP = 0.05  # m, half the width of a vertical one
 _AS_GOOD = 1.0  # m, by which two ways to lay a profile may differ in how well they suit the instruments
 
 
-def read_bathymetry(path: Path, survey: Survey) -> tuple[Surface, str]:
-    """The seafloor, and a note on how the file was read, which may be empty."""
+class Bathymetry(NamedTuple):
+    """A seafloor, and how its file was read."""
+
+    surface: Surface
+    note: str = ""
+    axis: Line | None = None  # along which the file's distances were laid, if it has any
+
+
+def read_bathymetry(path: Path, survey: Survey, *, scarps: bool = False) -> Bathymetry:
+    """Depths at one place are averaged. With `scarps`, two rows in turn at one place are a scarp's top and foot."""
     table = _with_depths(_table(path))
     columns = table.columns
     names = (
@@ -37,6 +47,9 @@ def read_bathymetry(path: Path, survey: Survey) -> tuple[Surface, str]:
         table.refuse(columns["depth"] <= 0, "depth", " m. Give depths as positive down from the sea surface.")
     if len(table.row) < 2:
         raise InputError(f"{path}: one point shows no slope. Give two or more, or set [water] depth instead.")
+    if scarps:
+        places = _with_scarps(np.column_stack([columns[name] for name in names]), columns["depth"])
+        columns = columns | dict(zip(names, places.T, strict=True))
     if names == ["distance"]:
         return _profile(columns["distance"], columns["depth"], survey)
     points = np.column_stack([columns.get(name, np.zeros(len(table.row))) for name in ("x", "y", "depth")])
@@ -45,7 +58,17 @@ def read_bathymetry(path: Path, survey: Survey) -> tuple[Surface, str]:
 
         instruments = np.unique(np.concatenate([survey.tx[:, :2], survey.rx[:, :2]]), axis=0)
         points = points[np.unique(KDTree(points[:, :2]).query(instruments, _NEIGHBOURS)[1])]
-    return Surface(points, swath=True), ""
+    return Bathymetry(Surface(points, swath=True))
+
+
+def _with_scarps(places: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    """Move each of a scarp's two rows a little towards its other neighbour."""
+    steps = np.diff(places, axis=0)
+    lengths = np.linalg.norm(steps, axis=1, keepdims=True)
+    is_scarp = (lengths == 0) & (np.abs(np.diff(depth))[:, None] > _AS_GOOD)
+    moves, places = steps * _SCARP / np.maximum(lengths, 4 * _SCARP), places.copy()
+    places[1:-1] += moves[1:] * is_scarp[:-1] - moves[:-1] * is_scarp[1:]
+    return places
 
 
 def _table(path: Path) -> Table:
@@ -79,12 +102,13 @@ class _Placing(NamedTuple):
     """One way to lay a profile along the survey."""
 
     words: str
+    axis: Line
     surface: Surface
     miss: float  # m, by which it fails to hold the receivers, to stay below all else, and to cover the survey
     unevenness: float  # m, of the sources' heights
 
 
-def _profile(distance: np.ndarray, depth: np.ndarray, survey: Survey) -> tuple[Surface, str]:
+def _profile(distance: np.ndarray, depth: np.ndarray, survey: Survey) -> Bathymetry:
     """A distance can count from several places, and either way. The instruments' depths decide, as far as they can."""
     instruments, moving = np.concatenate([survey.tx, survey.rx]), moving_end(survey)
     line, receivers = line_direction(instruments), np.unique(survey.rx, axis=0)
@@ -99,9 +123,10 @@ def _profile(distance: np.ndarray, depth: np.ndarray, survey: Survey) -> tuple[S
         height = np.nan_to_num(surface.depth(instruments) - instruments[:, 2])
         miss = np.median(gaps) if len(gaps) else 0
         miss += np.maximum(-height, 0).mean() + surface.distance_outside(instruments).mean() / 100
-        words = f"from {start}, towards azimuth {np.degrees(np.arctan2(direction[1], direction[0])) % 360:.0f}°"
+        axis = Line(tuple(origin * direction), np.degrees(np.arctan2(direction[1], direction[0])) % 360)
+        words = f"from {start}, towards azimuth {axis.azimuth:.0f}°"
         is_deep = np.median(height[: len(survey)]) < np.median(survey.tx[:, 2])
-        return _Placing(words, surface, float(miss), float(height[: len(survey)].std() * is_deep))
+        return _Placing(words, axis, surface, float(miss), float(height[: len(survey)].std() * is_deep))
 
     starts = ("the first receiver", receivers), ("the start of the survey", instruments)
     placings = [placed("the origin of x and y", None, line)]
@@ -114,4 +139,4 @@ def _profile(distance: np.ndarray, depth: np.ndarray, survey: Survey) -> tuple[S
     depths = chosen.surface.depth(instruments)
     if any(np.abs(other.surface.depth(instruments) - depths).max() > 2 * _AS_GOOD for other in others):
         note += ". That is a guess, which the instruments' depths cannot confirm: x,y,depth would settle it"
-    return chosen.surface, note
+    return Bathymetry(chosen.surface, note, chosen.axis)

@@ -1,6 +1,7 @@
 """MARE2DEM's EMData and EMResp 2.0 to 2.3, and Occam1DCSEM's 1.0 to 1.2."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -285,6 +286,7 @@ def _sounding(
         notes += [note] if applies else []
     error = np.hypot(*errors) / np.sqrt(2) / unit
     sounding = Sounding(survey, observed / unit, error, measured, part_errors=(errors / unit).T)
+    sounding = replace(sounding, is_modelled=bool(is_response and blank[rows].all()))
     return sounding.noting(*notes), tx.name[index[:, 1]]
 
 

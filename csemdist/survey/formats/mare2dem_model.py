@@ -1,6 +1,7 @@
 """MARE2DEM's models: a .resistivity file of values, which names the .poly file that holds their regions."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -15,8 +16,10 @@ from csemdist.survey.section import AIR, Section
 _FORMAT = re.compile(r"^\s*(?:format|version)\s*:\s*mare2dem_", re.IGNORECASE | re.MULTILINE)
 # Which of a row's resistivities is that along x, y and z. The first of two is the one along the axis of symmetry.
 _AXES = {"isotropic": (0, 0, 0), "tix": (0, 1, 1), "tiy": (1, 0, 1), "tiz": (1, 1, 0), "triaxial": (0, 1, 2)}
-_SEAWATER = 0.4  # Ω·m; the sea is about 0.2 to 0.35, and wet sediment 0.5 or more
+_SEAWATER = 0.45  # Ω·m; the sea is about 0.2 to 0.35, and wet sediment 0.5 or more
 _FRESHEST = 10.0  # Ω·m, of a sea
+_LEAST_AIR = 1e5  # Ω·m, of a region at the top of the box
+_COLUMNS = 6  # for each of a row's resistivities: itself, its parameter, two bounds, a prejudice and its weight
 
 
 def recognises(content: bytes) -> bool:
@@ -25,7 +28,7 @@ def recognises(content: bytes) -> bool:
     return bool(_FORMAT.search(start.decode("latin-1")))
 
 
-def read_model(content: bytes, path: Path) -> Section:
+def read_model(content: bytes, path: Path, water_regions: Sequence[int] | None = None) -> Section:
     """Read a .resistivity file's content, and the .poly beside it."""
     blocks = _blocks(decode(content, path), str(path))
     for key, name in (("modelfile", "Model File"), ("numberofregions", "Number of regions")):
@@ -34,8 +37,14 @@ def read_model(content: bytes, path: Path) -> Section:
     (resistivity, is_free), poly = _regions(blocks), read_poly(_poly_path(path, blocks["modelfile"]))
     region = poly.regions(resistivity)
     names = np.array([f"region {number}" for number in range(1, len(resistivity) + 1)], object)
-    is_water = _sea(poly.polygons, region, resistivity, is_free)
-    return Section(str(path), poly.polygons, region, names, resistivity, is_water)
+    if water_regions is None:
+        is_water = _sea(poly.polygons, region, resistivity, is_free)
+    else:
+        for number in (own for own in water_regions if own not in range(1, len(names) + 1)):
+            raise InputError(f"{path}: there is no region {number}. Give --water-regions from 1 to {len(names)}.")
+        is_water = np.isin(np.arange(1, len(names) + 1), water_regions)
+    cure = " If that region is water, list all the sea's regions with --water-regions."
+    return Section(str(path), poly.polygons, region, names, resistivity, is_water, cure)
 
 
 def _blocks(text: str, origin: str) -> dict[str, Block]:
@@ -60,6 +69,10 @@ def _regions(blocks: dict[str, Block]) -> tuple[np.ndarray, np.ndarray]:
         raise InputError(f"{stated.place}: the model ({kind[:30]}) {cause}. Give one that is {', '.join(_AXES)}.")
     width = 2 + max(_AXES[kind])
     table = block.table(width, text=(width,))
+    block.refuse(
+        np.array([len(row.split()) > _COLUMNS * width for row in block.rows], bool),
+        f"this row has too many columns for a model that is {kind}. Correct the line 'Anisotropy'",
+    )
     number, values = table[0], np.column_stack([table[1 + column] for column in _AXES[kind]])
     is_first = np.isin(np.arange(len(number)), np.unique(number, return_index=True)[1])
     block.refuse(
@@ -84,19 +97,15 @@ def _poly_path(path: Path, block: Block) -> Path:
 def _sea(polygons: np.ndarray, region: np.ndarray, resistivity: np.ndarray, is_free: np.ndarray) -> np.ndarray:
     """The file does not say which regions are water. They are those that look like it, and are linked to the air."""
     own, index = resistivity[region], shapely.STRtree(polygons)
-    is_air, is_isotropic = own.min(axis=1) > AIR, np.ptp(own, axis=1) == 0
-    tops = shapely.bounds(polygons)[:, 1]
-    surface = np.union1d(index.query(polygons[is_air], "intersects")[1], np.flatnonzero(tops == tops.min()))
-    surface = surface[is_isotropic[surface] & (own[surface, 0] <= _FRESHEST)]
-    is_sea = np.zeros(len(polygons), bool)
-    if len(surface):
-        may_be = is_isotropic & (own[:, 0] <= max(_SEAWATER, 1.3 * own[surface, 0].min()))
-        found = surface[may_be[surface]]
-        if not is_free[region[found]].all():  # An inversion can leave cells as conductive as the sea just under it.
-            may_be &= ~is_free[region]
-            found = found[may_be[found]]
-        while len(found):
-            is_sea[found] = True
-            near = np.unique(index.query(polygons[found], "intersects")[1])
-            found = near[may_be[near] & ~is_sea[near]]
+    tops, may_be = shapely.bounds(polygons)[:, 1], np.ptp(own, axis=1) == 0
+    is_air = own.min(axis=1) > np.where(tops == tops.min(), _LEAST_AIR, AIR)
+    near = np.union1d(index.query(polygons[is_air], "intersects")[1], np.flatnonzero(tops == tops.min()))
+    near, is_sea = near[may_be[near] & (own[near, 0] <= _FRESHEST)], np.zeros(len(polygons), bool)
+    most = max(_SEAWATER, 1.3 * own[near, 0].min(initial=np.inf))
+    # An inversion can leave cells as conductive as the sea just under it.
+    if not is_free[region[near[own[near, 0] <= most]]].all():
+        may_be &= ~is_free[region]
+    while len(found := near[may_be[near] & ~is_sea[near] & (own[near, 0] <= most)]):
+        is_sea[found], most = True, max(_SEAWATER, min(most, 1.3 * own[found, 0].min()))
+        near = np.unique(index.query(polygons[found], "intersects")[1])
     return np.isin(np.arange(len(resistivity)), region[is_sea])

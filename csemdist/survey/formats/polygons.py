@@ -1,5 +1,6 @@
 """The polygons table: one row for each corner of a 2D body, with the columns `body,distance,depth,resistivity`."""
 
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,15 +31,15 @@ class Bodies(NamedTuple):
     resistivity: np.ndarray  # (body, 3)
 
 
-def read_polygons(path: Path, line: Line) -> Bodies:
-    """Read and check a polygons table. Corners that are given by x and y are projected onto the line."""
+def read_polygons(path: Path, line: Line, along: Line | None) -> Bodies:
+    """Read and check a polygons table, and project it onto the line. Its distances may count `along` another line."""
     table = read_table(path, _SCHEMA)
     for heading in list(table.others)[:1]:
         if "resist" in heading.lower() or "rho" in heading.lower():
             raise InputError(f"{path}: unknown column '{heading}'. Name it one of: {', '.join(_RESISTIVITIES)}.")
     depth = "z" if "z" in table.columns and "depth" not in table.columns else "depth"
     table.require(depth, "resistivity")
-    corners = np.round(np.column_stack([_distance(table, line), _finite(table, depth)]) / GRID) * GRID
+    corners = np.round(np.column_stack([_distance(table, line, along), _finite(table, depth)]) / GRID) * GRID
     names = table.columns.get("body", np.full(len(corners), "", object))
     # A spreadsheet often names a body on its first row only.
     names = names[np.maximum.accumulate(np.where(names != "", np.arange(len(names)), 0))]
@@ -57,11 +58,14 @@ def _finite(table: Table, name: str) -> np.ndarray:
     return table.columns[name]
 
 
-def _distance(table: Table, line: Line) -> np.ndarray:
+def _distance(table: Table, line: Line, along: Line | None) -> np.ndarray:
     given = [name for name in ("x", "y") if name in table.columns]
     if "distance" in table.columns or not given:
         table.require("distance")
-        return _finite(table, "distance")
+        counted = f"from the first receiver, towards azimuth {line.azimuth % 360:.0f}°"
+        counted = "as the bathymetry's is" if along else counted
+        warnings.warn(f"{table.origin}: the distance is counted {counted}.", stacklevel=2)
+        return line.distance((along or line).at(_finite(table, "distance")))
     if len(given) == 2:
         return line.distance(np.column_stack([_finite(table, name) for name in given]))
     axis = "xy".index(given[0])
