@@ -123,6 +123,7 @@ class SectionSolver:
                     f"{parts.frequency:g} Hz, mesh {number}: {parts.fronts.unknowns:,} unknowns, "
                     f"{len(parts.wavenumbers)} wavenumbers, {state}.{done}\n"
                 )
+                sys.stderr.flush()
         return solution
 
     def _require(self, size: float) -> None:
