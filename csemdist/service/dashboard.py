@@ -6,6 +6,7 @@ from typing import Any
 
 from distributed.http.utils import RequestHandler
 
+from csemdist.service import tls_sockets
 from csemdist.service.coordinators import coordinators
 
 PAGE = "csemdist"
@@ -31,6 +32,7 @@ class _Handler(RequestHandler):
 
 def dask_setup(scheduler: Any) -> None:
     """Add the page. This is a preload, and the first submission to any other scheduler calls it too."""
+    tls_sockets.use_in_this_process()
     if not scheduler.extensions.get("csemdist-page"):
         scheduler.extensions["csemdist-page"] = True
         scheduler.http_application.add_handlers(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from csemdist.errors import InputError
 from csemdist.files import make_folder
+from csemdist.service import tls_sockets
 
 ROLES = ("scheduler", "worker", "client")
 
@@ -37,6 +38,7 @@ class Tls(NamedTuple):
     def security(self) -> Any:
         from distributed import Security
 
+        tls_sockets.use_in_this_process()
         files = {f"tls_{role}_{part}": str(getattr(self, part)) for role in ROLES for part in ("cert", "key")}
         return Security(require_encryption=True, tls_ca_file=str(self.ca_file), **files)
 

@@ -3,8 +3,11 @@
 import os
 import shlex
 import shutil
+import socket
+import ssl
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import pytest
@@ -13,6 +16,7 @@ from helpers import ROOT, cli, refusal, small_job, wait_for
 
 from cluster import Processes, free_port, is_listening
 from csemdist.service.settings import SETTINGS
+from csemdist.service.tls import Tls
 
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 PATH = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
@@ -78,6 +82,27 @@ def test_the_compose_commands_make_a_cluster_that_refuses_strangers(tmp_path, mo
         ):
             status, _, errors = cli("runs", *stranger)
             assert (status, "no scheduler accepted the connection" in errors) == (1, True), errors
+
+
+def test_a_broken_tls_connection_does_not_break_another(tmp_path):
+    cli("certificates", tmp_path)
+    security = Tls(*(tmp_path / name for name in ("ca.pem", "client.pem", "client.key"))).security()
+    server, client = (own("client")["ssl_context"] for own in (security.get_listen_args, security.get_connection_args))
+
+    def connection():
+        ends = socket.socketpair()
+        with ThreadPoolExecutor(1) as pool:
+            far = pool.submit(client.wrap_socket, ends[1])
+            return server.wrap_socket(ends[0], server_side=True), far.result()
+
+    (broken, gone), (healthy, idle) = connection(), connection()
+    with broken, healthy, idle:
+        gone.close()
+        with pytest.raises(OSError, match="Broken pipe|EOF"):
+            broken.send(b"hello")
+        healthy.setblocking(False)
+        with pytest.raises(ssl.SSLWantReadError):
+            healthy.recv(1)
 
 
 @pytest.mark.parametrize(
