@@ -34,6 +34,13 @@ _FINISHING = 3600.0  # seconds, for which the end of a run is offered to a store
 _FAILURES_KEPT = 100
 
 
+async def cancel_all(tasks: list[asyncio.Task[None]]) -> None:
+    """End tasks. Python 3.11's `wait_for` drops a cancellation that comes with its result, so it is repeated."""
+    while [task for task in tasks if task.cancel()]:
+        await asyncio.wait(tasks, timeout=_PAUSE)
+    await asyncio.gather(*tasks, return_exceptions=True)
+
+
 class Coordinator:
     """Drives one attempt at one run, from the scheduler's own event loop."""
 
@@ -97,9 +104,7 @@ class Coordinator:
     async def _see_through(self) -> None:
         helpers = [asyncio.create_task(work) for work in (self._coordinate(), self._beat(), self._watch_workers())]
         state = await self._stopping
-        for helper in helpers:
-            helper.cancel()
-        await asyncio.gather(*helpers, return_exceptions=True)
+        await cancel_all(helpers)
         self._dispatcher.close()
         try:
             await self._write_outcome(state)

@@ -5,7 +5,8 @@ import pytest
 from helpers import ROOT
 from nbclient import NotebookClient
 
-NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+FIRST, *LATER = sorted((ROOT / "notebooks").glob("*.ipynb"))
+NOTEBOOKS = [FIRST, *(pytest.param(path, marks=pytest.mark.slow) for path in LATER)]
 
 
 @pytest.fixture(scope="module")

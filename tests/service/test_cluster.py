@@ -184,6 +184,7 @@ def on_private_disk(folder, size):
     return prefix
 
 
+@pytest.mark.slow
 def test_a_disk_that_the_laptop_cannot_see_and_that_fills(job, undisturbed, cluster, tmp_path):
     store, filler = tmp_path / "disk" / "out.zarr", str(tmp_path / "disk" / "filler")
     cluster.add_worker(wrapper=on_private_disk(tmp_path / "disk", "8m"))

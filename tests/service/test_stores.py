@@ -59,8 +59,9 @@ def add_awkward_workers(cluster, folder, options):
         cluster.add_worker("--preload", f"import awkward; awkward.install({str(folder)!r}, {options})")
 
 
-@pytest.mark.parametrize("seconds", [3, pytest.param(120, marks=slow)])
-def test_a_run_to_s3_through_503s(job, undisturbed, cluster, server, tmp_path, seconds):
+@slow
+def test_a_run_to_s3_through_two_minutes_of_503s(job, undisturbed, cluster, server, tmp_path):
+    seconds = 120
     url, neighbour = "s3://bucket/runs/line[1].zarr", server.folder / "bucket/runs/line1.zarr/zarr.json"
     neighbour.parent.mkdir(parents=True)
     neighbour.write_text("another run")

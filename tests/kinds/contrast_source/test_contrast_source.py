@@ -222,6 +222,7 @@ def killed_after(job, store, record):
     return store
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_bits_through_a_torn_checkpoint_and_a_lost_worker(
     job, store, client, tmp_path
 ):

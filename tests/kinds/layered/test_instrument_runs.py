@@ -73,6 +73,7 @@ def test_the_summary_the_report_and_the_exports_show_them(store, tmp_path):
     assert [cli("export", store, "-o", tmp_path / name).status for name in ("out.nc", "out.resp")] == [0, 0]
 
 
+@pytest.mark.slow
 def test_added_draws_are_those_of_a_longer_run(run, tmp_path, client):
     path, changes = noisy_job(tmp_path, FAULTS), {"errors": SIZES, "chains": 2, "data": {"unknown_noise": True}}
     for draws in (20, 50):
