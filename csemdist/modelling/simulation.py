@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 File = str | os.PathLike[str]
 _LOG10_RHO = (-4, 8)
-_MARGIN = 2.5  # offsets, from a row's instruments to the box. With less, a wave through the air is over 1 % off.
+_MARGIN = 2.5  # offsets, from a row's instruments to the box. With less, the sides can spoil the air wave.
 
 
 class SectionEarth:
