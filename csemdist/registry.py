@@ -32,6 +32,7 @@ KINDS = {
     "line": "csemdist.kinds.survey_line",
     "monte_carlo": "csemdist.kinds.linear",
     "contrast_source": "csemdist.kinds.contrast_source",
+    "section": "csemdist.kinds.section",
 }
 
 

@@ -7,6 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from csemdist.survey.formats.well_log import Log
+
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#777777", "#000000")
 BLUE, GREEN, VERMILION, GREY = COLOURS[0], COLOURS[2], COLOURS[5], COLOURS[6]
 DEPTH = "Depth below sea surface (m)"
@@ -75,6 +77,20 @@ def band(ax: Any, low: xr.DataArray, high: xr.DataArray, **style: Any) -> None:
     ax.fill_betweenx(
         np.repeat(edges_of(low), 2)[1:-1], np.repeat(low.values, 2), np.repeat(high.values, 2), linewidth=0, **style
     )
+
+
+def draw_log(axes: Any, log: Log) -> Axes:
+    """Lay a well log or a model's layers over a plot against depth."""
+    (bottom, top), depth, resistivity = axes.get_ylim(), log.depth, log.resistivity
+    if log.layered:
+        below = np.append(depth[1:], np.inf) > top
+        depth = np.repeat(np.append(depth[below], max(bottom, depth[-1])), 2)[1:-1]
+        resistivity = np.repeat(resistivity[below], 2)
+    dashed = {"color": VERMILION, "linewidth": 1.3, "linestyle": "--"}
+    style = dashed if log.layered else {"color": "black", "linewidth": 0.6}
+    axes.plot(resistivity, depth, label=plain(log.label), scaley=False, **style)
+    legend(axes)
+    return axes
 
 
 def legend(ax: Any, **style: Any) -> None:

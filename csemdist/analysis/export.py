@@ -1,7 +1,8 @@
-"""A store as a CSV, netCDF or EMResp file. Each kind of job says what goes into it."""
+"""A store as a CSV, netCDF or EMResp file. Each kind of job says what goes into it, and may add formats."""
 
 import json
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 import xarray as xr
@@ -18,11 +19,24 @@ def export(tree: xr.DataTree, path: Path, draws: bool) -> None:
 
     It warns of a poor fit, or of a run that has not converged.
     """
-    if path.suffix.lower() not in (".csv", ".nc", ".resp"):
-        raise InputError(f"{path}: the name chooses the format. End it in .csv, .nc or .resp.")
+    kind = registry.for_tree(tree, "export")
+    if path.suffix.lower() not in (suffixes := (".csv", ".nc", ".resp", *getattr(kind, "SUFFIXES", ()))):
+        endings = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
+        raise InputError(f"{path}: the name chooses the format. End it in {endings}.")
     if path.exists() and any(_is_named(path, Path(name).name) for name in _data_files(tree)):
         raise InputError(f"{path}: this is named like one of the run's inputs, so it is left alone. Name another file.")
-    content = registry.for_tree(tree, "export").exported(tree, path, draws)
+    content = kind.exported(tree, path, draws)
+    files = content if isinstance(content, dict) else {path: content}
+    for other in (own for own in files if own != path and own.exists() and not path.exists()):
+        raise InputError(f"{other}: this file exists, and {path.name} would replace it. Give the export another name.")
+    for file, own in files.items():
+        _write(file, own)
+    for line in summary_of(tree)["verdict"].splitlines():
+        if line.startswith(("Poor fit", "Not converged")):
+            warnings.warn(line, stacklevel=2)
+
+
+def _write(path: Path, content: xr.DataTree | Iterable[str]) -> None:
     with replacing(path) as partial:
         if isinstance(content, xr.DataTree):
             # Given a path, HDF5 would lock the file, which some shared disks cannot do.
@@ -31,9 +45,6 @@ def export(tree: xr.DataTree, path: Path, draws: bool) -> None:
         else:
             with partial.open("w", encoding="utf-8", newline="") as file:
                 file.writelines(content)
-    for line in summary_of(tree)["verdict"].splitlines():
-        if line.startswith(("Poor fit", "Not converged")):
-            warnings.warn(line, stacklevel=2)
 
 
 def _is_named(path: Path, name: str) -> bool:
@@ -43,7 +54,7 @@ def _is_named(path: Path, name: str) -> bool:
 
 def _data_files(tree: xr.DataTree) -> list[str]:
     job = json.loads(tree.attrs["job"])
-    keys = ("file", "bathymetry", "baseline", "reference", "background", "start", "frozen")
+    keys = ("file", "bathymetry", "baseline", "reference", "background", "start", "frozen", "horizons")
     named = (table.get(key) for table in job.values() if isinstance(table, dict) for key in keys)
     names = (name for own in named for name in (own if isinstance(own, list) else [own]))
     return [name for name in names if isinstance(name, str) and Path(name).name]

@@ -40,15 +40,8 @@ def correlation(log10_rho: xr.DataArray) -> np.ndarray:
         return covariance / np.outer(*[np.where(spread > _ROUNDING, spread, np.nan)] * 2)
 
 
-def probability(quantity: xr.DataArray, holds: Callable[[np.ndarray], np.ndarray]) -> xr.Dataset:
-    """Give lazily the share of the draws for which `holds` is true, with its Monte Carlo error."""
-    both = by_column(quantity, lambda values: share(values, holds), part=["probability", "monte_carlo_error"])
-    both = both.drop_attrs(deep=False).assign_attrs(units="1")
-    return xr.Dataset({str(name): both.sel(part=name, drop=True) for name in both["part"].values})
-
-
 def share(values: np.ndarray, holds: Callable[[np.ndarray], np.ndarray]) -> tuple[float, float]:
-    """Give that share and its error for one quantity, (chain, draw)."""
+    """Give the share of one quantity's draws, (chain, draw), for which `holds` is true, and its error."""
     chains, draws = rectangle(np.isfinite(values).sum(axis=1))
     if draws < 4:
         return float(np.mean(holds(finite(values)))) if draws else np.nan, np.nan
@@ -56,6 +49,15 @@ def share(values: np.ndarray, holds: Callable[[np.ndarray], np.ndarray]) -> tupl
     # What never happened is not impossible: it is rarer than about one in the effective sample.
     error = mean_error(holds(whole).astype(float)) or 1 / effective_size(whole)
     return float(np.mean(holds(finite(values)))), error
+
+
+def probability(
+    quantity: xr.DataArray, holds: Callable[[np.ndarray], np.ndarray], share: Callable[..., tuple[float, float]] = share
+) -> xr.Dataset:
+    """Give lazily that share for each layer or cell, with its Monte Carlo error."""
+    both = by_column(quantity, lambda values: share(values, holds), part=["probability", "monte_carlo_error"])
+    both = both.drop_attrs(deep=False).assign_attrs(units="1")
+    return xr.Dataset({str(name): both.sel(part=name, drop=True) for name in both["part"].values})
 
 
 def information_gain(log10_rho: xr.DataArray, values: np.ndarray, cumulative: np.ndarray) -> list[float]:

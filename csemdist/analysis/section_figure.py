@@ -11,7 +11,7 @@ from csemdist.analysis.axes import VERMILION, legend
 from csemdist.survey.geometry import Survey
 from csemdist.survey.section import Section
 
-_WATER = "#dbeaf5"
+WATER = "#dbeaf5"
 _OUTLINED = 300  # polygons; the edges of more would hide their colours
 
 
@@ -32,7 +32,7 @@ def section_figure(section: Section, survey: Survey | None) -> Figure:
     for panel, (axis, title) in zip(panels, titles.items(), strict=True):
         drawn = PolyCollection(outlines, norm=norm, cmap="viridis")
         colours = drawn.to_rgba(section.resistivity[region, axis])
-        colours[section.is_water[region]], colours[section.is_air[region]] = to_rgba(_WATER), to_rgba("white")
+        colours[section.is_water[region]], colours[section.is_air[region]] = to_rgba(WATER), to_rgba("white")
         drawn.set(facecolor=colours, edgecolor="0.15" if len(outlines) <= _OUTLINED else colours, linewidth=0.4)
         panel.add_collection(drawn, autolim=False)
         for positions, style in (

@@ -242,20 +242,28 @@ def _inspect_data(file: Path, as_json: bool, plot: Path | None, site: str | None
 @click.command()
 @click.argument("files", metavar="DATAFILE...", type=options.PATH, nargs=-1, required=True)
 @click.option("-o", "--output", type=options.PATH, default="job.toml", show_default=True, help="The job to write.")
+@click.option("--section", is_flag=True, help="Invert a line for one 2D earth, and not for layers at each site.")
+@click.option("--bathymetry", type=options.PATH, help="A table of the seafloor's depths, for the job to use.")
 @options.overwrite
-def init(files: tuple[Path, ...], output: Path, overwrite: bool) -> None:
+def init(files: tuple[Path, ...], output: Path, section: bool, bathymetry: Path | None, overwrite: bool) -> None:
     """Write a commented job for these data files, or for a folder of them. It runs as it is."""
     from csemdist.job.draft import draft_job
     from csemdist.job.file_names import names_from, read_files
+    from csemdist.survey.formats.bathymetry import read_bathymetry
     from csemdist.survey.formats.reading import joined
 
     if output.is_file() and not overwrite:
         raise InputError(f"{output}: this file exists. Choose another name with -o, or replace it with --overwrite.")
     found = read_files(files)
     data, names = list(found.values()), names_from(output.resolve().parent, list(found))
-    text = draft_job(data, joined([file.sounding for file in data]), names)
-    write_text(output, text, *found)
+    sounding, floors = joined([file.sounding for file in data]), [bathymetry] if bathymetry else []
+    for floor in floors:
+        read_bathymetry(floor, sounding.survey)  # A wrong file is refused now, and not when the job is run.
+    text, notes = draft_job(data, sounding, names, section, *names_from(output.resolve().parent, floors))
+    write_text(output, text, *found, *floors)
     click.echo(f"Wrote {output}." + " Check the lines marked GUESS." * ("# GUESS" in text))
+    for note in notes:
+        click.echo(note)
     click.echo(f"Run it with: csemdist run {output} -o {output.with_name('out.zarr')}")
 
 

@@ -44,7 +44,7 @@ def _opened(store: str, client: Any) -> Any:
     "--overlay",
     type=options.PATH,
     multiple=True,
-    help="A true model or a well log (CSV or LAS) to lay over; for a 3D run, blocks.",
+    help="A true model or a well log (CSV or LAS) to lay over; for a 3D run, blocks; for a section, polygons or a MARE2DEM model too.",
 )
 @click.option("--curve", metavar="NAME", help="The LAS curve to draw.  [default: the deep resistivity]")
 @click.option(
@@ -81,9 +81,18 @@ def report(
 @click.option(
     "--resistivity", type=click.FloatRange(0), nargs=2, metavar="LOW HIGH", help="The range that it is to lie in."
 )
+@click.option(
+    "--distance",
+    type=options.Number(-1e9, 1e9),
+    nargs=2,
+    metavar="FIRST LAST",
+    help="For a section: the stretch of the line to take the mean over.  [default: an answer for each column]",
+)
 @options.as_json
 @options.cluster()
-def probability(store: str, between: Any, above: Any, depth: Any, resistivity: Any, as_json: bool, client: Any) -> None:
+def probability(
+    store: str, between: Any, above: Any, depth: Any, resistivity: Any, distance: Any, as_json: bool, client: Any
+) -> None:
     """Answer one question: --between with --above, or --depth with --resistivity."""
     from csemdist.analysis.summary import summary_of
     from csemdist.analysis.verdict import poor_fit_finding
@@ -93,38 +102,61 @@ def probability(store: str, between: Any, above: Any, depth: Any, resistivity: A
         raise click.UsageError(
             "Give --between TOP BOTTOM with --above OHM_M2, or --depth DEPTH with --resistivity LOW HIGH."
         )
-    tree = _opened(store, client)
+    tree, where = _opened(store, client), {"distance": distance} if distance else {}
+    if distance and "column" not in tree.children.get("posterior", tree).dims:
+        raise InputError(f'{store}: --distance is for a run with [model] kind = "section". Leave it out.')
     if between:
         question = f"the transverse resistance from {between[0]:g} to {between[1]:g} m is above {above:g} Ω·m²"
-        found = tree.csem.transverse_resistance_probability(*between, above=above).compute()
+        found = tree.csem.transverse_resistance_probability(*between, above=above, **where).compute()
     else:
         question = f"the resistivity at {depth:g} m is between {resistivity[0]:g} and {resistivity[1]:g} Ω·m"
-        found = tree.csem.resistivity_probability(*resistivity, depth=depth).compute()
+        found = tree.csem.resistivity_probability(*resistivity, depth=depth, **where).compute()
     verdict = summary_of(tree)
     if not verdict["draws"]:
         raise InputError(f"{store}: there are no draws yet. Wait for the run, or finish it with `csemdist resume`.")
     poor_fit = poor_fit_finding(verdict["verdict"]) is not None
+    question += ", as a mean from {:g} to {:g} m along the line".format(*distance) if distance else ""
+    by_column = {"distance": found["distance"]} if "column" in found.dims else {}
     if as_json:
-        options.print_json(
-            {name: float(value) if value.notnull() else None for name, value in found.items()}
-            | {"converged": bool(verdict["converged"]), "poor_fit": poor_fit}
-        )
+        figures = {
+            name: own.astype(object).where(own.notnull(), None).values.tolist()
+            for name, own in (by_column | dict(found)).items()
+        }
+        marks = {name: bool(verdict[name]) for name in ("converged", "approximate") if name in verdict}
+        options.print_json(figures | marks | {"poor_fit": poor_fit})
         return
-    click.echo(
-        f"P({question}) = {float(found.probability):.4f} ± {float(found.monte_carlo_error):.2g} (Monte Carlo error)"
-        + "; but the fit is poor, so this is not a finding" * poor_fit
+    caveat = "; but the fit is poor, so this is not a finding" * poor_fit + "; from approximate draws" * bool(
+        verdict.get("approximate")
     )
+    if by_column:
+        click.echo(f"P({question}), with its Monte Carlo error{caveat}\ndistance (m)")
+        for place, chance, error in zip(*(own.values for own in (by_column | dict(found)).values()), strict=True):
+            click.echo(f"{place:12,.0f}  {chance:.2f} ± {error:.2f}")
+    else:
+        answer = f"{float(found.probability):.4f} ± {float(found.monte_carlo_error):.2g} (Monte Carlo error)"
+        click.echo(f"P({question}) = {answer}{caveat}")
     if not verdict["converged"]:
         click.echo(verdict["verdict"], err=True)
 
 
 @click.command()
 @click.argument("store")
-@click.option("-o", "--output", type=options.PATH, required=True, help="A .csv, .nc or .resp file.")
-@click.option("--draws", is_flag=True, help="In CSV, every draw in place of the statistics by depth.")
+@click.option(
+    "-o",
+    "--output",
+    type=options.PATH,
+    required=True,
+    help="A .csv, .nc or .resp file; for a section, .vtk or .resistivity too.",
+)
+@click.option(
+    "--draws", is_flag=True, help="In CSV, every draw in place of the statistics. A section's other formats add them."
+)
 @options.cluster()
 def export(store: str, output: Path, draws: bool, client: Any) -> None:
-    """Write the statistics, the draws or a 3D model as CSV, the store as netCDF, or the best fit as EMResp."""
+    """Write the statistics, the draws or a 3D model as CSV, the store as netCDF, or the best fit as EMResp.
+
+    A section can also be written for VTK, or as a MARE2DEM model.
+    """
     from csemdist.analysis.export import export
 
     export(_opened(store, client), output, draws)

@@ -12,6 +12,8 @@ from csemdist.survey.formats.data_file import DataFile
 from csemdist.survey.gathers import gathers
 from csemdist.survey.geometry import COMPONENTS, Survey
 from csemdist.survey.layout import FEWEST_OFFSETS, moving_end, numbered
+from csemdist.survey.line import Line
+from csemdist.survey.reach import reach_of
 from csemdist.survey.seafloor import LEVEL
 from csemdist.survey.shared_errors.instruments import USUAL
 from csemdist.survey.sounding import Sounding
@@ -19,11 +21,10 @@ from csemdist.survey.surface import Surface, along_line
 
 _SEAWATER = 0.3  # Ω·m
 _RELATIVE_ERROR = 0.03  # what positions and orientations allow, where the file claims far better
-_DATA_PER_SITE = 600
+_DATA_PER_SITE, _DATA_IN_SECTION = 600, 6000
 _MOST_SHOTS = 60  # earths along a towed line
 _LAYERS = 26
 _MOST_DRAWS = 5000  # in each chain
-_SKIN_DEPTH = 503.0  # m, at 1 Hz in 1 Ω·m
 _GUESSED_DEPTH, _GUESSED_HEIGHT = 1000, 30
 _ERRORS = {
     "gain": "a fraction, for each channel",
@@ -45,24 +46,40 @@ def _key(name: str, value: object, comment: str = "", *, active: bool = True) ->
     return f"{line:34} # {comment}" if comment else line
 
 
-def draft_job(files: list[DataFile], sounding: Sounding, names: list[str]) -> str:
-    """Write a job's text. `sounding` joins the files' data, and `names` are their paths from the job's folder."""
+class Draft(NamedTuple):
+    """A job's text, and what its user should know."""
+
+    text: str
+    notes: list[str]
+
+
+def draft_job(
+    files: list[DataFile], sounding: Sounding, names: list[str], section: bool = False, bathymetry: str | None = None
+) -> Draft:
+    """Write a job. `sounding` joins the files' data, and `names` and `bathymetry` are paths from the job's folder."""
     if np.isnan(sounding.observed).all():
         raise InputError(
             f"{sounding.survey.origin}: it holds a survey but no data. Model some with `csemdist forward`."
         )
     sounding = sounding.take(~np.isnan(sounding.observed)).with_part_errors(True)
     survey, moving = sounding.survey, moving_end(sounding.survey)
-    separate = _separate(survey, moving)
+    line = _separate(survey, moving)
+    separate = None if section else line
     earths = len(gathers(survey, separate)) if separate else 1
-    floor = _seafloor(survey, moving, is_line=bool(separate))
+    shot_step = math.ceil(earths / _MOST_SHOTS) if separate == "shots" else 1
+    if section:
+        earths, shot_step = _DATA_IN_SECTION // _DATA_PER_SITE, math.ceil(len(survey) / _DATA_IN_SECTION)
+    floor = _seafloor(survey, moving, is_line=bool(line or section))
     water = [file.water_resistivity for file in files if file.water_resistivity]
-    thickness, reach = _layers(survey)
-    draws = 250 if separate else 500
+    doubt = Line.of(survey).doubt_about(survey) if line or section else None
     lines = [
         "# Depths are in metres below the sea surface. Check the lines marked GUESS.",
+        *[
+            "# This job gives each site a layered earth of its own. `csemdist init --section` gives the line one 2D earth."
+        ]
+        * bool(separate),
         "seed = 1",
-        _key("chains", 4 if separate else 8, "for each earth" * bool(separate)),
+        _key("chains", 4 if separate or section else 8, "for each earth" * bool(separate)),
         "\n[data]",
         _key("file", names[0] if len(names) == 1 else names, files[0].format),
         _key(
@@ -73,32 +90,65 @@ def draft_job(files: list[DataFile], sounding: Sounding, names: list[str]) -> st
         ),
         *[_key("reciprocal", True, "GUESS: its few sources lie lowest, so they are the real receivers")]
         * all(file.swapped and not file.states_reciprocity for file in files),
-        _key("separate", separate or "sites", _SEPARATE[separate or "sites"], active=bool(separate)),
-        *_choices(files, sounding, earths, math.ceil(earths / _MOST_SHOTS) if separate == "shots" else 1, moving),
-        _key("inflate_errors", True, "widen the spreads where no layered earth fits", active=bool(separate)),
+        *[_key("separate", separate or "sites", _SEPARATE[separate or "sites"], active=bool(separate))] * (not section),
+        *_choices(files, sounding, earths, shot_step, moving),
+        _key(
+            "inflate_errors",
+            True,
+            "widen the spreads " + ("if no section fits" if section else "where no layered earth fits"),
+            active=bool(separate or section),
+        ),
         *([] if floor.height is None else [_key("source_height", floor.height, "GUESS: above the seafloor")]),
         *_errors(survey, floor),
         "\n[water]",
-        _key("depth", round(floor.depth, 6), floor.comment, active=floor.is_level),
-        _key("bathymetry", "floor.csv", "for a slope: x,y,depth, or distance,depth", active=False),
+        *[_key("depth", round(floor.depth, 6), floor.comment, active=floor.is_level)] * (not bathymetry),
+        _key(
+            "bathymetry",
+            bathymetry or "floor.csv",
+            "for a slope: x,y,depth, or distance,depth",
+            active=bool(bathymetry),
+        ),
         _key(
             "resistivity",
             round(float(np.median(water)), 4) if water else _SEAWATER,
             "from the file" if water else 'GUESS; or file = "water.csv"',
         ),
         "\n[model]",
+        *(_section(survey, floor) if section else _layered(survey, floor, bool(separate))),
+    ]
+    offer = "These data are a line. To invert them for one 2D earth, with edges and slopes, add --section."
+    notes = [offer] * bool(separate) + ([f"{survey.origin}: {doubt}."] if doubt else [])
+    return Draft("\n".join(lines) + "\n", notes)
+
+
+def _layered(survey: Survey, floor: "_Seafloor", is_line: bool) -> list[str]:
+    thickness, reach = _layers(survey)
+    return [
         _key("kind", "layers"),
         _key("thickness", thickness, "from the seafloor ..."),
-        *[_key("growth", 1.05, "... each thicker than the last ...")] * bool(separate),
+        *[_key("growth", 1.05, "... each thicker than the last ...")] * is_line,
         _key("bottom", thickness * math.ceil((floor.depth + reach) / thickness), "... to the top of the half-space"),
         _key("resistivity", [0.1, 1000], "bounds; uniform in log10"),
         _key("smoothness", 1.0),
         "\n[sample]",
-        _key("draws", draws, "in each chain, at first"),
+        _key("draws", 250 if is_line else 500, "in each chain, at first"),
         _key("target_ess", 400, "then more, until the chains have converged ..."),
         _key("max_draws", _MOST_DRAWS, "... or each has this many"),
     ]
-    return "\n".join(lines) + "\n"
+
+
+def _section(survey: Survey, floor: "_Seafloor") -> list[str]:
+    thickness, reach = _layers(survey)
+    bottom = thickness * math.ceil((floor.depth + reach) / thickness)
+    return [
+        _key("kind", "section", "one 2D earth under all the sites"),
+        _key("resistivity", [0.1, 1000], "bounds"),
+        _key("bottom", bottom, "the top of the half-space; by default, as deep as the data see", active=False),
+        _key("anisotropic", True, "most sediments are; it needs more than inline E to be told", active=False),
+        _key("horizons", ["horizon.csv"], "x,y,depth or distance,depth; no smoothing crosses them", active=False),
+        "\n[sample]  # to stop at the best model, put [best] in place of this table",
+        _key("draws", 25, "in each chain"),
+    ]
 
 
 def _separate(survey: Survey, moving: str) -> str | None:
@@ -180,12 +230,8 @@ def _climbs_steadily(survey: Survey) -> bool:
 
 
 def _layers(survey: Survey) -> tuple[float, float]:
-    """The first layer's thickness, and how far below the seafloor the data can see, in m.
-
-    That is three skin depths of 1 Ω·m at the lowest frequency, within a quarter to a half of the longest offset.
-    """
-    longest = max(float(survey.offset.max()), 10.0)
-    reach = float(np.clip(3 * _SKIN_DEPTH / math.sqrt(survey.frequency.min()), longest / 4, longest / 2))
+    """The first layer's thickness, and how far below the seafloor the data can see, in m."""
+    reach = reach_of(survey)
     sizes = np.outer(10.0 ** np.arange(-1, 9), [1, 1.5, 2, 2.5, 4, 5, 7.5]).ravel().round(3)
     thickness = float(sizes[np.argmin(np.abs(np.log(sizes * _LAYERS / reach)))])
     return int(thickness) if thickness.is_integer() else thickness, reach

@@ -107,6 +107,12 @@ def read_chosen(job: BaseJob, *, has_errors: bool = False) -> Sounding:
 
 def on_one_seafloor(job: BaseJob, sounding: Sounding) -> tuple[Sounding, float]:
     """Check the data of one earth, and give its seafloor's depth."""
+    check_one_earth(job, sounding)
+    return on_level_seafloor(job, sounding)
+
+
+def check_one_earth(job: BaseJob, sounding: Sounding) -> None:
+    """Refuse data that have no errors, or that are too many for one earth."""
     survey, data = sounding.survey, job.data
     for index in np.flatnonzero(~(sounding.errors_by_part.min(axis=1) > 1e-40))[:1]:
         floor = "magnetic_noise_floor" if survey.magnetic[index] else "noise_floor"
@@ -122,7 +128,6 @@ def on_one_seafloor(job: BaseJob, sounding: Sounding) -> tuple[Sounding, float]:
                 f"{survey.origin}: {count:,} {what} are more than the limit of {limit:,} for one earth. "
                 "Choose fewer, with [data] sites, separate, frequencies or decimate."
             )
-    return on_level_seafloor(job, sounding)
 
 
 def read_water(job: BaseJob) -> Stack:

@@ -111,7 +111,8 @@ def _on_bathymetry(job: BaseJob, sounding: Sounding, path: Path) -> Sounding:
     return replace(sounding, survey=placed, floor=floor).noting(*filter(None, [note]))
 
 
-def _checked_against_bathymetry(job: BaseJob, sounding: Sounding, floor: Surface) -> Sounding:
+def checked_against_bathymetry(job: BaseJob, sounding: Sounding, floor: Surface) -> Sounding:
+    """Refuse instruments that lie beyond the job's bathymetry, or well below it."""
     assert job.water
     survey, chart = sounding.survey, f"{job.water.bathymetry} ([water] bathymetry in {file_of(job)})"
     # A receiver below the chart shows the chart's error, which its sources' seafloor is taken to share.
@@ -147,7 +148,7 @@ def on_level_seafloor(job: BaseJob, sounding: Sounding) -> tuple[Sounding, float
     """The data of one earth as they would lie over a level seafloor, and that seafloor's depth."""
     assert job.water
     if job.water.bathymetry and sounding.floor:
-        sounding = _checked_against_bathymetry(job, sounding, sounding.floor)
+        sounding = checked_against_bathymetry(job, sounding, sounding.floor)
     survey, floor = sounding.survey, sounding.floor
     depth, one_shot = float(survey.rx_seafloor.max()), not numbered(survey.tx).max() and numbered(survey.rx).max()
     if depth <= 0 or np.ptp(survey.rx_seafloor) > LEVEL:

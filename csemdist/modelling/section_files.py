@@ -70,10 +70,12 @@ class SectionFiles(NamedTuple):
             raise InputError(
                 f"{self.model}: all its layers look like water. Give the depth of the earth's with --seafloor."
             )
-        distances = line.distance(np.concatenate([survey.tx, survey.rx]))
-        padding = max(_PADDING, 6 * survey.offset.max())
-        box = np.round([distances.min() - padding, -padding, distances.max() + padding, padding + stack.top[-1]])
-        floor, axis = _profile(self.bathymetry, survey, line) if self.bathymetry else (np.array([[0, seafloor]]), None)
+        box = box_around(line.framed(survey), stack.top[-1])
+        floor, axis = np.array([[0, seafloor]]), None
+        if self.bathymetry:
+            floor, axis, note = floor_profile(self.bathymetry, survey, line)
+            if note:
+                warnings.warn(f"{self.bathymetry}: {note}.", stacklevel=2)
         bodies = read_polygons(self.polygons, line, axis) if self.polygons else Bodies([], [], np.zeros((0, 3)))
         origin = " with ".join(str(path) for path in self[:3] if path)
         section = layered_section(origin, stack.above(seafloor), stack.below(seafloor), floor, bodies, box)
@@ -88,6 +90,12 @@ class SectionFiles(NamedTuple):
                 raise InputError(message)
             warnings.warn(message, stacklevel=2)
         return section, line
+
+
+def box_around(survey: Survey, depth: float) -> np.ndarray:
+    """Give the left, top, right and bottom of a box whose sides are too far from a survey in its frame to matter."""
+    distances, padding = np.append(survey.tx[:, 1], survey.rx[:, 1]), max(_PADDING, 6 * survey.offset.max())
+    return np.round([distances.min() - padding, -padding, distances.max() + padding, padding + depth])
 
 
 def layered_section(
@@ -124,17 +132,15 @@ def layered_section(
     return Section(origin, polygons, present[of_region], np.array(names, object), resistivity, is_water)
 
 
-def _profile(path: Path, survey: Survey, line: Line) -> tuple[np.ndarray, Line | None]:
-    """Give the seafloor's corners under the line, and the axis of the file's distances, if it has any.
+def floor_profile(path: Path, survey: Survey, line: Line) -> tuple[np.ndarray, Line | None, str]:
+    """Give the seafloor's corners under the line, the axis of the file's distances if it has any, and a note on that.
 
     There is a corner for each known point that is the nearest to some part of the line.
     """
     surface, note, axis = read_bathymetry(path, survey, scarps=True)
-    if note:
-        warnings.warn(f"{path}: {note}.", stacklevel=2)
     known = line.distance(surface.known)
     if np.ptp(known) < 1:
         raise InputError(f"{path}: the profile runs straight across the line. Give one along it, or state its azimuth.")
     distances = np.unique(np.append(known[KDTree(surface.known).query(line.at(known))[1]], [known.min(), known.max()]))
     profile = shapely.LineString(np.column_stack([distances, surface.depth(line.at(distances))]))
-    return shapely.get_coordinates(profile.simplify(_SMOOTHING)), axis
+    return shapely.get_coordinates(profile.simplify(_SMOOTHING)), axis, note

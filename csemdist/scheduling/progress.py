@@ -39,11 +39,15 @@ class PartProgress:
             self._paced_units += self.counting == "chains" and self._is_paced()
             return
         chain, before = digest["chain"], self._position(digest["chain"])
-        self.done[chain] = max(self.done[chain], digest["end"])
+        # Draws that are independent end in any order, and say how many they are.
+        self.done[chain] = (
+            self.done[chain] + digest["count"] if "count" in digest else max(self.done[chain], digest["end"])
+        )
         self._warmed[chain] = self.layout["warmup"] + min(digest["end"], 0)
         self._paced_units += self._position(chain) - before
         if "trace" in digest and chain < _TRACED_CHAINS:
             trace = np.concatenate([self._traces.get(chain, np.empty((2, 0))), digest["trace"]], axis=1)
+            trace = trace[:, np.argsort(trace[0], kind="stable")]
             self._traces[chain] = trace if trace.shape[1] <= _TRACE_POINTS else trace[:, ::2]
         if "sums" not in digest:
             return

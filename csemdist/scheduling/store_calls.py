@@ -79,7 +79,7 @@ def claim(
     stores = earths_of(location)
     have = min(location.each(lambda store: store.layout["draws"], stores.values()))
     most_iterations = min(store.counts()["iterations"] for store in stores.values())
-    if draws is not None and not have:
+    if draws is not None and not (have or ChainStore(location).layout.get("may_add_draws")):
         cure = "Give --iterations in place of --draws." if most_iterations else "Leave out --draws."
         raise InputError(f"{url}: this run makes no draws, so there are none to add to. {cure}")
     if iterations is not None and not most_iterations:

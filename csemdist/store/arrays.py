@@ -21,15 +21,22 @@ _UNITS = {
         ("m", "target_depth target_thickness interface_depth x y z distance tx_seafloor x_min x_max y_min y_max"),
         ("S/m", "sigma_h sigma_v reference_sigma_v t"),
         ("degree", "tx_azimuth tx_dip rx_azimuth rx_pitch rx_roll orientation tilt angle_spread rival_heading"),
-        ("m", "position source_height correlation_length"),
+        ("m", "position source_height correlation_length tx_distance rx_distance"),
         ("s", "clock"),
         ("Hz", "frequency"),
         ("log10(Ω·m)", "log10_rho log10_rho_h target_log10_rho unit_log10_rho unit_log10_rho_h mode_log10_rho"),
         ("V/(A·m²) for E, 1/m² for H", "observed error first_part_error second_part_error anomaly predicted fields"),
+        ("V/(A·m²) for E, 1/m² for H", "modelling_error"),
     )
     for name in names.split()
 }
-_EDGES = {"layer": ("top", "bottom"), "x": ("x_min", "x_max"), "y": ("y_min", "y_max"), "z": ("top", "bottom")}
+_EDGES = {
+    "column": ("distance", "x", "y"),
+    "layer": ("top", "bottom"),
+    "x": ("x_min", "x_max"),
+    "y": ("y_min", "y_max"),
+    "z": ("top", "bottom"),
+}
 
 
 class Draft:

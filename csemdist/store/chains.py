@@ -130,6 +130,10 @@ class ChainStore:
         """Wait until this machine sees what `save_whole` wrote."""
         self._wait_for(name, ())
 
+    def has_whole(self, name: str) -> bool:
+        """Say whether what `save_whole` wrote is there, and matches its checksums."""
+        return self._is_intact(name, ())
+
     def checkpoints(self) -> dict[int, set[int]]:
         """Give for each chain the ends of the blocks that have a checkpoint."""
         found = defaultdict(set)

@@ -100,7 +100,7 @@ def _finished_chains(results: xr.Dataset, done: list[int]) -> xr.Dataset:
 def _finished_part(reader: "_Reader") -> dask.array.Array:
     chains, draws, *rest = reader.shape
     block, width = reader.grid.chunks[1], int(np.prod(rest))
-    along = min(draws, max(_CHUNK_VALUES // max(width, 1) // block, 1) * block)
+    along = min(max(draws, 1), max(_CHUNK_VALUES // max(width, 1) // block, 1) * block)
     across = min(chains, max(_CHUNK_VALUES // max(width * along, 1), 1))
     meta = np.empty((0,) * reader.ndim, reader.dtype)
     return dask.array.from_array(reader, (across, along, *rest), name=False, fancy=False, meta=meta)

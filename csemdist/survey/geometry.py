@@ -1,5 +1,6 @@
 """Where each datum was measured, and with what."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -49,6 +50,11 @@ class Survey:
                 values[name] = np.broadcast_to(np.array(value, object if isinstance(value, str) else float), row.shape)
         values["rx_length"] = np.where(values["component"] < 3, values["rx_length"], 0.0)
         return cls(origin, row=row, **values)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Survey"]) -> Self:
+        columns = (np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)[1:])
+        return cls(parts[0].origin, *columns)
 
     def __len__(self) -> int:
         return len(self.frequency)
@@ -151,7 +157,7 @@ class Survey:
         raised = np.minimum(self.rx[:, 2], seafloor - self._sensor_reach)
         return replace(self, rx=np.column_stack([self.rx[:, :2], raised]))
 
-    def clearance(self, seafloor: float) -> tuple[np.ndarray, np.ndarray]:
+    def clearance(self, seafloor: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the water above each source's wire, and below it, in m."""
         return self.tx[:, 2] - self._reach, seafloor - self.tx[:, 2] - self._reach
 

@@ -9,6 +9,8 @@ from scipy.special import cosdg, sindg
 from csemdist.survey.geometry import Survey
 from csemdist.survey.surface import line_direction
 
+_STRAIGHT = 0.1  # of the longest offset: the most by which the receivers of one line may spread across it
+
 
 class Line(NamedTuple):
     """A straight line in the survey's coordinates. The default leaves those as they are."""
@@ -39,6 +41,17 @@ class Line(NamedTuple):
     def at(self, distance: np.ndarray) -> np.ndarray:
         """Give the places in plan at these distances."""
         return self.start + np.outer(distance, self.direction)
+
+    def doubt_about(self, survey: Survey) -> str | None:
+        """Say so if the receivers lie too far from this line for one earth that is constant across it."""
+        across = self.framed(survey).rx[:, 0]
+        if (width := np.ptp(across)) <= _STRAIGHT * survey.offset.max():
+            return None
+        return (
+            f"the sites are too far from one straight line: they spread {width:,.0f} m across it, and "
+            f"{survey.site[np.argmax(np.abs(across - np.median(across)))]} lies farthest off. A section takes the earth "
+            "to be the same over that width, so choose the [data] sites of one line"
+        )
 
     def framed(self, survey: Survey) -> Survey:
         """Give the same survey in the line's frame."""

@@ -1,7 +1,7 @@
 """A survey with its measurements."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Self
 
@@ -49,12 +49,12 @@ class Sounding:
 
     @classmethod
     def joined(cls, parts: Sequence["Sounding"], origin: str) -> Self:
-        def column(owners: Sequence[object], name: str) -> np.ndarray:
-            return np.concatenate([getattr(owner, name) for owner in owners])
+        def column(name: str) -> np.ndarray:
+            return np.concatenate([getattr(part, name) for part in parts])
 
-        survey = Survey(origin, *(column([part.survey for part in parts], field.name) for field in fields(Survey)[1:]))
+        survey = replace(Survey.joined([part.survey for part in parts]), origin=origin)
         notes = tuple(note for part in parts for note in part.notes)
-        whole = cls(survey, column(parts, "observed"), column(parts, "error"), column(parts, "measured"), notes)
+        whole = cls(survey, column("observed"), column("error"), column("measured"), notes)
         if all(part.part_errors is None for part in parts):
             return whole
         return replace(whole, part_errors=np.concatenate([part.errors_by_part for part in parts]))
@@ -103,6 +103,11 @@ class Sounding:
     def with_errors_times(self, factor: np.ndarray) -> Self:
         part_errors = None if self.part_errors is None else self.part_errors * factor[:, None]
         return replace(self, error=self.error * factor, part_errors=part_errors)
+
+    def with_errors_widened(self, more: np.ndarray) -> Self:
+        """Add an independent error to each part of each datum."""
+        part_errors = None if self.part_errors is None else np.hypot(self.part_errors, more[:, None])
+        return replace(self, error=np.hypot(self.error, more), part_errors=part_errors)
 
     def noting(self, *notes: str) -> Self:
         return replace(self, notes=(*self.notes, *(f"{self.survey.origin}: {note}." for note in notes)))

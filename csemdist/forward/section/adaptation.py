@@ -52,6 +52,7 @@ class Solution(NamedTuple):
     error: np.ndarray  # an estimate of each datum's, in its own units
     reached: float  # the share of their size that `SHARE` percent of the errors lie within
     is_last: bool
+    mesh: Mesh
 
 
 def conductivity_of(resistivity: np.ndarray) -> np.ndarray:
@@ -106,7 +107,7 @@ def rounds(section: Section, layout: Layout, tolerance: float, over: OverWavenum
         is_last = worst <= tolerance or spare_rounds < 0 or number == _ROUNDS - 1 or len(mesh.order) > most_triangles
         # One more wavenumber changes little, so their part of the error is taken from what they were fitted to.
         error = np.hypot(left * size, np.abs(data) * max(tolerance / 5, np.median(counted)))
-        yield Solution(parts, data, error, reached, is_last)
+        yield Solution(parts, data, error, reached, is_last, mesh)
         if is_last:
             return
         effect = _probed(over, parts, conductivity, phases / size, every)[1] if effect is None else effect

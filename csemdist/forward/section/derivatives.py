@@ -4,6 +4,7 @@ A term is sᵀ A⁻¹ t, so a change in the matrix changes it by −uᵀ δA v, 
 The cells are regions of the earth. No antenna lies in one, so s and t do not change.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ class Cells(NamedTuple):
 
     regions: np.ndarray
     axes: np.ndarray  # (3,): 1 for those of ρx, ρy and ρz that change together, and 0 for the others
+    # `jacobian_of` takes several such rows, (parameter, 3), and gives the derivatives by each.
 
 
 class _Triangles(NamedTuple):
@@ -40,14 +42,17 @@ class _Products(NamedTuple):
     weight: np.ndarray
 
 
-def jacobian_of(parts: Discretisation, conductivity: np.ndarray, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
-    """Give the data, and their derivatives as (cell, row). All the wavenumbers add to the one large array."""
-    data, jacobian = np.zeros(parts.rows, complex), np.zeros((len(cells.regions), parts.rows), complex)
+def jacobian_of(
+    parts: Discretisation, conductivity: np.ndarray, cells: Cells, wavenumbers: Iterable[int] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the data and their derivatives, (..., cell, row), or what some of the wavenumbers add to them."""
+    each = [cells._replace(axes=axes) for axes in np.atleast_2d(cells.axes)]
+    data, jacobian = np.zeros(parts.rows, complex), np.zeros((len(each), len(cells.regions), parts.rows), complex)
     terms, triangles = parts.terms, _triangles_of(parts, cells)
     solved = packs(-(-len(parts.solved.components) // WIDTH), parts.fronts.unknowns, 2)
-    for index in range(len(parts.wavenumbers)):
+    for index in range(len(parts.wavenumbers)) if wavenumbers is None else wavenumbers:
         system = System(parts, conductivity, index, cells.regions)
-        change, active = _change(system, conductivity, cells, 1.0), np.flatnonzero(system.weights)
+        changes, active = [_change(system, conductivity, own, 1.0) for own in each], np.flatnonzero(system.weights)
         for batch in system.batches():
             data += system.data(batch, system.fields_of_solved(batch, out=solved[terms.solved[batch[0]] // WIDTH]))
         for pack in np.unique(terms.sensed[active] // WIDTH):
@@ -57,8 +62,9 @@ def jacobian_of(parts: Discretisation, conductivity: np.ndarray, cells: Cells) -
             partners, partner = np.unique(terms.solved[own], return_inverse=True)
             products = _Products(partners, partner, terms.sensed[own] % WIDTH, terms.row[own], -system.weights[own])
             sums = packs(len(partners), 2)
-            _add_products(parts.elements, triangles, change, fields, solved, products, jacobian, sums, *_room())
-    return data, jacobian
+            for change, total_so_far in zip(changes, jacobian, strict=True):
+                _add_products(parts.elements, triangles, change, fields, solved, products, total_so_far, sums, *_room())
+    return data, jacobian.reshape(*cells.axes.shape[:-1], *jacobian.shape[1:])
 
 
 def times_jacobian(

@@ -13,7 +13,7 @@ from csemdist.chains.posterior import evaluate
 from csemdist.errors import RunError
 from csemdist.kinds.layered import chain_settings, outputs, tuning_stages
 from csemdist.kinds.layered.instruments.fitting import best_fit
-from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
+from csemdist.kinds.layered.instruments.inversion import InstrumentInversion, fit_variables
 from csemdist.kinds.layered.tables import most_draws
 from csemdist.kinds.layered.workspace import ANNEAL, ASSESS, SAMPLE, Workspace
 from csemdist.limits import OPERATOR_TOLERANCE
@@ -77,7 +77,7 @@ def instruments(work: Workspace) -> None:
     """For a job with `[errors]`, fit the earth and the instruments together. The later stages expand about that."""
     assert isinstance(stated := work.as_stated, InstrumentInversion)
     fitted = stated.about(best_fit(stated))
-    values = {path: array for path, (_, array) in fitted.fit_variables().items()}
+    values = {path: array for path, (_, array) in fit_variables(fitted.fit).items()}
     work.store.save_whole(
         "instruments", values, {"fit": {name: np.asarray(own) for name, own in fitted.fit._asdict().items()}}
     )

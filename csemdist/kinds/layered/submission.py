@@ -7,7 +7,7 @@ import numpy as np
 from csemdist.chains.anneal import TRACE_LENGTH, Annealed
 from csemdist.chains.tuning import PILOTS
 from csemdist.kinds.layered import chain_settings, outputs
-from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
+from csemdist.kinds.layered.instruments.inversion import InstrumentInversion, fit_variables
 from csemdist.kinds.layered.inversion import Inversion
 from csemdist.kinds.layered.problem import inversion_class
 from csemdist.kinds.layered.tables import Job, most_draws
@@ -54,7 +54,7 @@ def _design(inversion: Inversion) -> tuple[dict[str, Any], int]:
     )
     design: dict[str, Any] = {"layout": layout, "constant": inversion.groups(), "coordinates": inversion.coordinates()}
     if isinstance(inversion, InstrumentInversion):
-        design |= {"layout": layout | {"fits_instruments": True}, "whole": sizes(inversion.fit_variables(), 0)}
+        design |= {"layout": layout | {"fits_instruments": True}, "whole": sizes(fit_variables(inversion.fit), 0)}
     return design | {"by_chain": sizes(by_chain, 0), "by_draw": sizes(by_draw, 1)}, 8 * job.chains * per_chain + int(
         2000 * inversion.data_count
     )

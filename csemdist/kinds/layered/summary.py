@@ -23,7 +23,7 @@ def summary_of(tree: xr.DataTree) -> dict[str, Any]:
         summary |= annealing_summary(tree)
     elif result.attrs["draws"]:
         summary |= worst(result)
-        variables = {str(name): _rows(table) for name, table in result.data_vars.items() if "statistic" in table.dims}
+        variables = {str(name): rows_of(table) for name, table in result.data_vars.items() if "statistic" in table.dims}
         summary |= {"variables": variables} | instrument_summary(tree, variables)
         summary["stuck_chains"] = result["chain"].values[result["stuck"].values > 0].tolist()
         summary["modes"] = [
@@ -107,11 +107,12 @@ def _table(heading: str, rows: list[tuple[str, str, dict[str, Any]]]) -> list[st
     return lines
 
 
-def _rows(table: xr.DataArray) -> list[dict[str, Any]]:
+def rows_of(table: xr.DataArray) -> list[dict[str, Any]]:
+    """List a table of statistics, with a row and its labels for each unknown."""
     each = table.isel(statistic=0)
     labels = {
         name: table[name].broadcast_like(each).transpose(*each.dims).values.ravel().tolist()
-        for name in ("top", "frequency", "receiver", "component", "angle", "axis")
+        for name in ("top", "frequency", "receiver", "component", "angle", "axis", "zone")
         if name in table.coords
     }
     names = table["statistic"].values.tolist()

@@ -1,6 +1,7 @@
-"""A file of seafloor depths: `x,y,depth` in the survey's coordinates, or `distance,depth` along its line."""
+"""The depths of the seafloor or of a horizon: `x,y,depth` in the survey's coordinates, or `distance,depth`."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,6 +36,34 @@ class Bathymetry(NamedTuple):
 
 def read_bathymetry(path: Path, survey: Survey, *, scarps: bool = False) -> Bathymetry:
     """Depths at one place are averaged. With `scarps`, two rows in turn at one place are a scarp's top and foot."""
+    columns, names = _depths_and_places(path, "set [water] depth")
+    if scarps:
+        places = _with_scarps(np.column_stack([columns[name] for name in names]), columns["depth"])
+        columns = columns | dict(zip(names, places.T, strict=True))
+    if names == ["distance"]:
+        return _profile(columns["distance"], columns["depth"], survey)
+    return Bathymetry(_surface(columns, np.concatenate([survey.tx, survey.rx])))
+
+
+def read_horizon(path: Path, places: np.ndarray, axis: Line) -> Surface:
+    """Read a horizon whose depths are wanted near these places in plan. Its distances count along `axis`."""
+    columns, names = _depths_and_places(path, "give a level depth")
+    if names == ["distance"]:
+        return Surface(np.column_stack([axis.at(columns["distance"]), columns["depth"]]))
+    return _surface(columns, places)
+
+
+def _surface(columns: dict[str, np.ndarray], near: np.ndarray) -> Surface:
+    points = np.column_stack([columns.get(name, 0 * columns["depth"]) for name in ("x", "y", "depth")])
+    if len(points) > _SMALL_GRID:
+        from scipy.spatial import KDTree
+
+        points = points[np.unique(KDTree(points[:, :2]).query(np.unique(near[:, :2], axis=0), _NEIGHBOURS)[1])]
+    return Surface(points, swath=True)
+
+
+def _depths_and_places(path: Path, if_level: str) -> tuple[dict[str, np.ndarray], Sequence[str]]:
+    """Give the checked columns, and the names of those that hold the places."""
     table = _with_depths(_table(path))
     columns = table.columns
     names = (
@@ -46,19 +75,8 @@ def read_bathymetry(path: Path, survey: Survey, *, scarps: bool = False) -> Bath
     if (columns["depth"] <= 0).mean() > 0.5:  # a grid may take in some land
         table.refuse(columns["depth"] <= 0, "depth", " m. Give depths as positive down from the sea surface.")
     if len(table.row) < 2:
-        raise InputError(f"{path}: one point shows no slope. Give two or more, or set [water] depth instead.")
-    if scarps:
-        places = _with_scarps(np.column_stack([columns[name] for name in names]), columns["depth"])
-        columns = columns | dict(zip(names, places.T, strict=True))
-    if names == ["distance"]:
-        return _profile(columns["distance"], columns["depth"], survey)
-    points = np.column_stack([columns.get(name, np.zeros(len(table.row))) for name in ("x", "y", "depth")])
-    if len(points) > _SMALL_GRID:
-        from scipy.spatial import KDTree
-
-        instruments = np.unique(np.concatenate([survey.tx[:, :2], survey.rx[:, :2]]), axis=0)
-        points = points[np.unique(KDTree(points[:, :2]).query(instruments, _NEIGHBOURS)[1])]
-    return Bathymetry(Surface(points, swath=True))
+        raise InputError(f"{path}: one point shows no slope. Give two or more, or {if_level} instead.")
+    return columns, names
 
 
 def _with_scarps(places: np.ndarray, depth: np.ndarray) -> np.ndarray:

@@ -109,3 +109,33 @@ def _sea(polygons: np.ndarray, region: np.ndarray, resistivity: np.ndarray, is_f
         is_sea[found], most = True, max(_SEAWATER, min(most, 1.3 * own[found, 0].min()))
         near = np.unique(index.query(polygons[found], "intersects")[1])
     return np.isin(np.arange(len(resistivity)), region[is_sea])
+
+
+def to_resistivity(section: Section, poly_name: str) -> str:
+    """Write the values of the regions that `to_poly` lists. The earth's are free parameters, and the rest are fixed."""
+    values = section.resistivity[section.region][:, [2, 1]]
+    is_free, names = np.isin(section.region, section.cells), ["-z", "-xy"]
+    if (values[:, 0] == values[:, 1]).all():
+        values, names = values[:, :1], [""]
+    parameters = np.cumsum(np.repeat(is_free, len(names))).reshape(values.shape) * is_free[:, None]
+    settings = {
+        "Format": "mare2dem_1.1",
+        "Model File": poly_name,
+        "Data File": "data.emdata",
+        "Settings File": "mare2dem.settings",
+        "Anisotropy": "tiz" if len(names) > 1 else "isotropic",
+        "Number of regions": len(values),
+    }
+    titles = [f"{title}{name}" for title in ("Rho", "Param") for name in names]
+    titles += [
+        f"{title}{name}" for pair in (("Lower", "Upper"), ("Prej", "Weight")) for name in names for title in pair
+    ]
+    rows = (
+        [number, *(f"{value:.6g}" for value in own), *parameter, *[0] * (4 * len(names))]
+        for number, (own, parameter) in enumerate(zip(values, parameters, strict=True), 1)
+    )
+    lines = [f"{key + ':':28}{value}" for key, value in settings.items()]
+    return (
+        "\n".join([*lines, *(" ".join(f"{cell:<12}" for cell in row).rstrip() for row in (["!#", *titles], *rows))])
+        + "\n"
+    )

@@ -11,7 +11,7 @@ from csemdist import limits
 from csemdist.errors import InputError
 from csemdist.survey.parsing import numbers
 from csemdist.survey.parsing.text import read_text
-from csemdist.survey.section import GRID
+from csemdist.survey.section import GRID, Section
 
 _TOUCHING = 0.01  # m; a node this near to a segment lies on it, and a polygon this thin comes from rounding
 _LARGEST = 1e8  # m
@@ -153,3 +153,15 @@ def _distinct(pairs: np.ndarray, line: np.ndarray) -> tuple[np.ndarray, np.ndarr
     has_length = pairs[:, 0] != pairs[:, 1]
     pairs, first = np.unique(np.sort(pairs[has_length], axis=1), axis=0, return_index=True)
     return pairs, line[has_length][first]
+
+
+def to_poly(section: Section, stretch: np.polynomial.Polynomial) -> str:
+    """Write a section's outlines, with a point in each polygon. `stretch` gives the file's y for each distance."""
+    corners, segments = section.outlines
+    seeds = shapely.get_coordinates(shapely.point_on_surface(section.polygons))
+    lines = [f"{len(corners)} 2 0 0"]
+    lines += [f"{number} {stretch(y):.3f} {z:.3f}" for number, (y, z) in enumerate(corners, 1)]
+    lines += [f"{len(segments)} 1", *(f"{number} {a} {b} 1" for number, (a, b) in enumerate(segments + 1, 1))]
+    lines += ["0", f"{len(seeds)}"]
+    lines += [f"{number} {stretch(y):.4f} {z:.4f} {number} -1" for number, (y, z) in enumerate(seeds, 1)]
+    return "\n".join(lines) + "\n"

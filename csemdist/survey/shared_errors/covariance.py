@@ -95,6 +95,7 @@ class Covariance:
         self, sounding: Sounding, instruments: Instruments, fit: BestFit, earth: np.ndarray | None = None
     ) -> None:
         self.sounding, self.weight = sounding.with_errors_times(fit.error_factor), fit.weight
+        self.error_factor = fit.error_factor
         self._instruments, self._fit, self._centre = instruments, fit, instruments.centre(fit.errors)
         spread = instruments.spread.ravel()
         self._unknowns = np.unique(instruments.places[spread[instruments.places] > 0])

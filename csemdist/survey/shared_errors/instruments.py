@@ -8,6 +8,7 @@ Its true angles and position are the stated ones plus `orientation`, `tilt` and 
 than stated by `source_height`.
 """
 
+import copy
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
@@ -38,7 +39,7 @@ _SUBDIVISIONS = {"gain": "component", "tilt": "angle", "position": "axis"}
 Fields = Callable[[Survey], np.ndarray]  # One earth's fields at any geometry.
 
 
-def largest_sizes(survey: Survey, seafloor: float) -> dict[str, float]:
+def largest_sizes(survey: Survey, seafloor: float | np.ndarray) -> dict[str, float]:
     """Give the limits that a survey sets on those keys of `[errors]` whose effects soon stop being linear."""
     distance = np.linalg.norm(survey.rx - survey.nearest_on_source, axis=1)
     return {
@@ -63,6 +64,12 @@ class Instruments:
         self.spread[self._anywhere(survey.rx_tilt_unknown), COLUMNS["tilt"]] = ANY_TILT
         by_term = np.vstack([survey.component, np.repeat(np.arange(CLOCK, UNKNOWNS)[:, None], len(survey), axis=1)])
         self.places = self.receiver * UNKNOWNS + by_term  # (term, datum), in the flattened table
+
+    def as_stated(self) -> "Instruments":
+        """Give the same receivers, with nothing about them in doubt."""
+        sure = copy.copy(self)
+        sure.spread, sure.has_any_heading = 0 * self.spread, np.zeros_like(self.has_any_heading)
+        return sure
 
     def centre(self, best: np.ndarray) -> np.ndarray:
         """Give the prior's mean. It is 0 but for a heading that is not known at all, whose `best` value serves."""
@@ -93,13 +100,16 @@ class Instruments:
     def slopes(self, fields: Fields, errors: np.ndarray, recorded: np.ndarray) -> np.ndarray:
         """Give the derivatives of the `recorded` data by their unknowns, (term, datum), at these errors."""
         slopes = np.zeros((TERMS, len(recorded)), complex)
-        slopes[0] = recorded / (1 + errors.ravel()[self.places[0]])
-        slopes[1] = 2j * np.pi * self.survey.frequency * recorded
+        slopes[:2] = self.calibration_slopes(errors, recorded)
         for term, column in enumerate(range(HEADING, UNKNOWNS), 2):
             if self.spread[:, column].any():  # No datum has two receivers, so all can be moved at once.
                 step = _STEP * (np.arange(UNKNOWNS) == column)
                 slopes[term] = (self.recorded(fields, errors + step) - recorded) / _STEP
         return slopes
+
+    def calibration_slopes(self, errors: np.ndarray, recorded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the first two of those, by the gain and by the clock, which need no forward model."""
+        return recorded / (1 + errors.ravel()[self.places[0]]), 2j * np.pi * self.survey.frequency * recorded
 
     def bends(self, errors: np.ndarray, recorded: np.ndarray) -> np.ndarray:
         """Give the derivatives by 1 − cos of a further turn through each of the three angles, (angle, datum).

@@ -35,6 +35,14 @@ _DIMENSIONS = {
 }
 
 
+def fit_variables(fit: BestFit) -> Variables:
+    """Give a fit as the arrays of its group in the store."""
+    return {
+        f"{GROUP}/{name}": (_DIMENSIONS.get(name, ("datum",)), np.asarray(values))
+        for name, values in fit._asdict().items()
+    }
+
+
 class InstrumentInversion(CsemInversion):
     """A marine sounding with `[errors]`. Its physics is that of the instruments in `fit`."""
 
@@ -87,13 +95,6 @@ class InstrumentInversion(CsemInversion):
             return predict(kernel, result_order(bands), many).reshape(*earths.shape[:-2], -1)
 
         return fields
-
-    def fit_variables(self) -> Variables:
-        """Give the fit as the arrays of its group in the store."""
-        return {
-            f"{GROUP}/{name}": (_DIMENSIONS.get(name, ("datum",)), np.asarray(values))
-            for name, values in self.fit._asdict().items()
-        }
 
     @property
     def seconds_per_forward(self) -> float:

@@ -1,9 +1,10 @@
 """The sizes of error, and of survey, past which a first-order expansion cannot be trusted or afforded."""
 
+from typing import Any
+
 import numpy as np
 
 from csemdist.job.base import refusal
-from csemdist.kinds.layered.tables import Job
 from csemdist.survey.shared_errors.covariance import curves_of
 from csemdist.survey.shared_errors.instruments import Instruments, largest_sizes
 from csemdist.survey.sounding import Sounding
@@ -17,7 +18,7 @@ _CURES = {
 }
 
 
-def check_sizes(job: Job, sounding: Sounding, instruments: Instruments, seafloor: float) -> None:
+def check_sizes(job: Any, sounding: Sounding, instruments: Instruments, seafloor: float | np.ndarray) -> None:
     """Refuse an `[errors]` table that the method cannot hold for this survey."""
     for key, most in largest_sizes(sounding.survey, seafloor).items():
         if (size := getattr(job.errors, key, 0)) > most:

@@ -15,11 +15,11 @@ from csemdist.analysis.axes import (
     DEPTH,
     GREEN,
     GREY,
-    VERMILION,
     axes_for,
     band,
     colour,
     depth_axes,
+    draw_log,
     edges_of,
     legend,
     plain,
@@ -132,17 +132,7 @@ class ProfilePlots(BasePlots):
         >>> ax = tree.csem.plot.overlay("demo/truth.csv")
         """
         log = read_log(Path(path), curve, elevation, horizontal=horizontal)
-        axes: Any = ax or self.density(horizontal=horizontal)
-        (bottom, top), depth, resistivity = axes.get_ylim(), log.depth, log.resistivity
-        if log.layered:
-            below = np.append(depth[1:], np.inf) > top
-            depth = np.repeat(np.append(depth[below], max(bottom, depth[-1])), 2)[1:-1]
-            resistivity = np.repeat(resistivity[below], 2)
-        dashed = {"color": VERMILION, "linewidth": 1.3, "linestyle": "--"}
-        style = dashed if log.layered else {"color": "black", "linewidth": 0.6}
-        axes.plot(resistivity, depth, label=plain(log.label), scaley=False, **style)
-        legend(axes)
-        return axes
+        return draw_log(ax or self.density(horizontal=horizontal), log)
 
     def compare(self, *others: xr.DataTree, ax: Axes | None = None) -> Axes:
         """Draw the median resistivity and its 90 % band against depth, for this run and for others.

@@ -1,0 +1,124 @@
+"""A job's cells, sized from its survey, with the horizons and zones that it names."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from csemdist.errors import InputError
+from csemdist.job.base import path_in, refusal
+from csemdist.kinds.section.seafloor import landed
+from csemdist.kinds.section.tables import Job
+from csemdist.models.section.grid import Grid, Rows, column_sides, grid_of
+from csemdist.survey.formats.bathymetry import read_horizon
+from csemdist.survey.geometry import Survey
+from csemdist.survey.line import Line
+from csemdist.survey.reach import reach_of
+
+_COLUMNS, _ROWS = 6, 70  # in one reach: of the usual width, and of the first row's thickness
+_USUAL_CELLS, _MOST_CELLS = 8000, 60_000
+
+
+class Cells(NamedTuple):
+    """The grid, with what the prior needs to know of it."""
+
+    grid: Grid
+    rows: Rows
+    width: float  # of the usual column
+    zone: np.ndarray  # (column, layer): the index of each cell's zone, or −1
+
+
+def cells_for(job: Job, survey: Survey, floor: np.ndarray, line: Line, axis: Line) -> Cells:
+    """Lay out the cells under a survey, which is in its line's frame. Tables count their distances along `axis`."""
+    model, reach = job.model, reach_of(survey)
+    distances = np.append(survey.tx[:, 1], survey.rx[:, 1])
+    span = float(distances.min()), float(distances.max())
+    deepest = float(np.interp(np.linspace(span[0] - 2 * reach, span[1] + 2 * reach, 2000), *floor.T).max())
+    bottom, rows = model.bottom or deepest + reach, Rows(model.thickness or reach / _ROWS, model.growth, reach)
+    _check_bottom(job, bottom, deepest, rows)
+    layers = rows.count_between(0, bottom - deepest) + 1
+    width = model.width or max(reach / _COLUMNS, np.ptp(span) * layers / _USUAL_CELLS)
+    if (count := (np.ptp(span) / width + 10) * layers) > _MOST_CELLS:
+        raise refusal(
+            job,
+            "model.width",
+            f"there would be {count:,.0f} cells, more than the limit of {_MOST_CELLS:,}. Give a larger [model] width "
+            "or thickness, or choose a part of the line with [data] sites.",
+        )
+    extents = [line.distance(axis.at(np.array(zone.distance))) if zone.distance else None for zone in model.zones]
+    sides = column_sides(span, width, landed(survey), [end for own in extents if own is not None for end in own])
+    near = floor[(floor[:, 0] > sides[0]) & (floor[:, 0] < sides[-1])]
+    ends = np.column_stack([sides[[0, -1]], np.interp(sides[[0, -1]], *floor.T)])
+    floor = np.concatenate([ends[:1], near, ends[1:]])
+    bottom = model.bottom or max(bottom, floor[:, 1].max() + reach / 2)
+    _check_bottom(job, bottom, floor[:, 1].max(), rows)
+
+    named = dict.fromkeys((own for zone in model.zones for own in (zone.top, zone.bottom) if own), "model.zones")
+    named |= dict.fromkeys(model.horizons, "model.horizons")
+    depths = {name: _surface(job, key, name, sides, floor, bottom, line, axis) for name, key in named.items()}
+    grid = grid_of(sides, floor, bottom, rows, [(own, name in model.horizons) for name, own in depths.items()])
+    return Cells(grid, rows, float(width), _zone_of_cells(job, grid, depths, extents))
+
+
+def _check_bottom(job: Job, bottom: float, seafloor: float, rows: Rows) -> None:
+    if bottom < seafloor + 2 * rows.thickness + 100 * bool(job.model.horizons or job.model.zones):
+        raise refusal(
+            job,
+            "model.bottom",
+            f"[model] bottom is {bottom:g} m, and the seafloor reaches {seafloor:,.0f} m, which leaves no room for "
+            f"cells. Depths count from the sea surface, so give about {100 * math.ceil((seafloor + rows.reach) / 100)}.",
+        )
+
+
+def _surface(
+    job: Job, key: str, name: float | str, sides: np.ndarray, floor: np.ndarray, bottom: float, line: Line, axis: Line
+) -> np.ndarray:
+    """Give a horizon's depth at each side. Past the ends of its table it keeps its depth below the seafloor."""
+    seafloor, depth = np.interp(sides, *floor.T), np.full(len(sides), 0 if isinstance(name, str) else name)
+    if isinstance(name, str):
+        known = _along_line(path_in(job, name), sides, line, axis)
+        nearest = np.clip(sides, known[0, 0], known[-1, 0])
+        depth = np.interp(sides, *known.T) + seafloor - np.interp(nearest, *floor.T)
+    if not ((depth > seafloor) & (depth < bottom)).any():
+        raise refusal(
+            job,
+            key,
+            f"{name if isinstance(name, str) else f'{name:g} m'} lies nowhere between the seafloor and [model] bottom "
+            f"({bottom:,.0f} m). Give depths in metres below the sea surface, not times, or a deeper bottom.",
+        )
+    return depth
+
+
+def _along_line(path: Path, sides: np.ndarray, line: Line, axis: Line) -> np.ndarray:
+    surface = read_horizon(path, line.at(sides), axis)
+    known = line.distance(surface.known)
+    if known.max() < sides[0] or known.min() > sides[-1]:
+        raise InputError(
+            f"{path}: its points lie from {known.min():,.0f} to {known.max():,.0f} m along the line, and the cells "
+            f"from {sides[0]:,.0f} to {sides[-1]:,.0f} m. Give it the survey's coordinates."
+        )
+    distances = np.unique(np.clip(np.append(sides, [known.min(), known.max()]), known.min(), known.max()))
+    return np.column_stack([distances, surface.depth(line.at(distances))])
+
+
+def _zone_of_cells(
+    job: Job, grid: Grid, depths: dict[float | str, np.ndarray], extents: list[np.ndarray | None]
+) -> np.ndarray:
+    index, middle = np.full(grid.shape, -1), (grid.top + grid.bottom) / 2
+    for number, (zone, extent) in enumerate(zip(job.model.zones, extents, strict=True)):
+        top, bottom = (
+            np.convolve(depths[own], [0.5, 0.5], "valid")[:, None] if own else other
+            for own, other in ((zone.top, -np.inf), (zone.bottom, np.inf))
+        )
+        first, last = (-np.inf, np.inf) if extent is None else np.sort(extent)
+        inside = (middle > top) & (middle < bottom) & ((grid.distance > first) & (grid.distance < last))[:, None]
+        index[inside] = number
+    for number in np.setdiff1d(np.arange(len(extents)), index)[:1]:
+        raise refusal(
+            job,
+            "model.zones",
+            f"zone {job.model.zones[number].name or number + 1} holds no cell. Give it a top above its bottom, and a "
+            f"distance between {grid.sides[0]:,.0f} and {grid.sides[-1]:,.0f} m that no later zone covers.",
+        )
+    return index

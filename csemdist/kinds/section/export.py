@@ -1,0 +1,130 @@
+"""A section as tables, as VTK, as a MARE2DEM model, or as the response of its best model."""
+
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from csemdist.analysis.draws import here
+from csemdist.analysis.verdict import RESISTOR, poor_fit_finding
+from csemdist.kinds.section.physics import filled, section_of
+from csemdist.kinds.section.results import stored
+from csemdist.kinds.section.summary import summary_of
+from csemdist.modelling.section_files import box_around
+from csemdist.survey.columns import stacks_in
+from csemdist.survey.formats.data_table import to_csv
+from csemdist.survey.formats.emresp import to_emresp
+from csemdist.survey.formats.mare2dem_model import to_resistivity
+from csemdist.survey.formats.triangle_poly import to_poly
+
+SUFFIXES = ".vtk", ".resistivity"  # besides those of every kind
+_PLACE = "distance", "x", "y", "top", "bottom"
+_ALONG_Y = 0.9999  # the cosine of under 1°
+_QUAD = 9  # VTK's number for that kind of cell
+
+
+def exported(tree: xr.DataTree, path: Path, draws: bool) -> xr.DataTree | Iterable[str] | dict[Path, Iterable[str]]:
+    """Give the tree or the text that the file at `path` is to hold, or the text of each of several files."""
+    stored.best_of(tree)
+    match path.suffix.lower():
+        case ".nc":
+            return tree.assign(statistics=xr.DataTree(_statistics(tree))) if stored.draw_count(tree) else tree
+        case ".resp":
+            return [to_emresp(stored.fitted_sounding(tree), tree.best["predicted"].values)]
+        case ".resistivity":
+            return _mare2dem(tree, path, draws)
+        case ".vtk":
+            return _vtk(tree, _statistics(tree), draws)
+    return _draws(tree) if draws else [_table(_statistics(tree), _marks(tree))]
+
+
+def _statistics(tree: xr.DataTree) -> xr.Dataset:
+    """Give all that is known of each cell. The horizontal resistivity's figures have their own names."""
+    found = xr.Dataset({"resolution": tree.best["resolution"].load()})
+    for prefix in ("", "horizontal_")[: 1 + ("log10_rho_h" in tree.best)]:
+        found[f"{prefix}best"] = tree.csem.best_model(horizontal=bool(prefix)).load()
+        if stored.draw_count(tree):
+            own = stored.statistics(tree, RESISTOR, bool(prefix)).drop_vars("resolution")
+            found = found.assign({f"{prefix}{name}": values for name, values in own.data_vars.items()})
+    return found.assign_attrs(resistor=RESISTOR)
+
+
+def _marks(tree: xr.DataTree) -> dict[str, int]:
+    """These go with a table that travels alone, so that it still says how far to trust it."""
+    summary = summary_of(tree)
+    marks = {name: summary[name] for name in ("converged", "approximate")}
+    return {name: int(own) for name, own in (marks | {"poor_fit": bool(poor_fit_finding(summary["verdict"]))}).items()}
+
+
+def _table(cells: xr.Dataset, constant: dict[str, float] | dict[str, int]) -> str:
+    names = ["column", "layer", *_PLACE, *map(str, cells.data_vars)]
+    columns = {name: cells[name].broadcast_like(cells["top"]).values.ravel() for name in names}
+    return to_csv(columns | {name: np.full(cells["top"].size, value) for name, value in constant.items()})
+
+
+def _each_draw(tree: xr.DataTree) -> Iterator[tuple[int, int, xr.Dataset]]:
+    posterior = stored.posterior_of(tree)
+    models = posterior[[name for name in ("log10_rho_h", "log10_rho") if name in posterior]]
+    for chain, draw in np.argwhere(here(tree.sample_stats["rms"].notnull()).values).tolist():
+        yield chain, draw, here(models.isel(chain=chain, draw=draw, drop=True))
+
+
+def _draws(tree: xr.DataTree) -> Iterator[str]:
+    """Write CSV with a row for each cell of each draw."""
+    figures = here(tree.sample_stats.to_dataset()[["rms", "converged"]])
+    for number, (chain, draw, model) in enumerate(_each_draw(tree)):
+        own = {str(name): float(values[chain, draw]) for name, values in figures.items()}
+        text = _table(model, {"chain": chain, "draw": draw} | own)
+        yield text.partition("\n")[2] if number else text
+
+
+def _vtk(tree: xr.DataTree, cells: xr.Dataset, draws: bool) -> Iterator[str]:
+    """Write VTK's legacy text format: quadrilaterals in the survey's x and y, with z up from the sea surface."""
+    grid = stored.grid_in(tree)
+    depths = np.column_stack([np.interp(grid.sides, *grid.floor.T), grid.depths[:, 1:]])
+    depths = np.column_stack([depths, 2 * depths[:, -1] - depths[:, -2]])  # The half-space is drawn as one more row.
+    points = np.column_stack([np.repeat(stored.line_in(tree).at(grid.sides), depths.shape[1], axis=0), -depths.ravel()])
+    node = np.arange(depths.size).reshape(depths.shape)
+    quads = np.stack([node[:-1, :-1], node[1:, :-1], node[1:, 1:], node[:-1, 1:]], axis=2).reshape(-1, 4)
+    title = "csemdist section in ohm m: " + ", ".join(f"{name} {value}" for name, value in _marks(tree).items())
+    yield f"# vtk DataFile Version 3.0\n{title}\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS {len(points)} double\n"
+    yield "".join(f"{x:.3f} {y:.3f} {z:.3f}\n" for x, y, z in points)
+    yield f"CELLS {len(quads)} {5 * len(quads)}\n" + "".join("4 {} {} {} {}\n".format(*quad) for quad in quads)
+    yield f"CELL_TYPES {len(quads)}\n" + f"{_QUAD}\n" * len(quads) + f"CELL_DATA {len(quads)}\n"
+    arrays = {str(name): values for name, values in cells.data_vars.items()}
+    arrays |= {
+        f"draw_{chain}_{draw}": 10 ** own["log10_rho"] for chain, draw, own in (_each_draw(tree) if draws else ())
+    }
+    for name, values in arrays.items():
+        yield f"SCALARS {name} double 1\nLOOKUP_TABLE default\n"
+        yield "".join(f"{value:.6g}\n" for value in np.nan_to_num(values.values.ravel(), nan=-1))
+
+
+def _mare2dem(tree: xr.DataTree, path: Path, draws: bool) -> dict[Path, Iterable[str]]:
+    """Give the best model with its .poly and, with `draws`, a further file of values for each draw."""
+    line, grid = stored.line_in(tree), stored.grid_in(tree)
+    water = stacks_in({str(name): own.values for name, own in tree.constant_data.items() if "water_layer" in own.dims})
+    box = box_around(line.framed(stored.fitted_sounding(tree).survey), grid.depths.max())
+    section = section_of("the section", grid, water["water"], box)
+    stretch = np.polynomial.Polynomial([line.start[1], np.sign(line.direction[1])])
+    if abs(line.direction[1]) < _ALONG_Y:
+        stretch = np.polynomial.Polynomial([0, 1])
+        warnings.warn(
+            f"{path}: MARE2DEM's line runs along y, so y is here the distance from x = {line.start[0]:,.1f} m, "
+            f"y = {line.start[1]:,.1f} m, towards azimuth {line.azimuth % 360:.1f}°.",
+            stacklevel=2,
+        )
+    # MARE2DEM reads its names as words, and the number before the ending as an iteration's.
+    poly = path.with_name(re.sub(r"[^\w.+-]", "_", re.sub(r"\.\d+$", "", path.stem)) + ".poly")
+
+    def values(model: xr.Dataset) -> Iterator[str]:
+        axes = [model[name].values for name in ("log10_rho_h", "log10_rho") if name in model]
+        yield to_resistivity(filled(section, np.array(axes)), poly.name)
+
+    files: dict[Path, Iterable[str]] = {poly: [to_poly(section, stretch)], path: values(stored.best_of(tree))}
+    for chain, draw, model in _each_draw(tree) if draws else ():
+        files[path.with_name(f"{poly.stem}_{chain}_{draw}.0{path.suffix}")] = values(model)
+    return files

@@ -1,0 +1,101 @@
+"""The arrays that a section's best model and its draws put in the store."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from csemdist.kinds.layered.instruments.inversion import fit_variables
+from csemdist.kinds.section.method import instruments
+from csemdist.kinds.section.method.descent import Point
+from csemdist.kinds.section.method.posterior import Draw, Posterior
+from csemdist.kinds.section.method.search import MOST_RESISTORS, State, rms_of
+from csemdist.kinds.section.problem import CELL, SectionProblem
+from csemdist.kinds.section.tables import Best, is_exact
+from csemdist.survey.columns import Variables
+from csemdist.survey.shared_errors.covariance import BestFit
+
+_OF_RESISTORS = "centre", "width", "burial", "log_odds"
+_OF_BEST = "rms", "left", "layering", "variation"
+_FIGURES = {False: ("converged", "failed", "steps", "checks", "left"), True: ("acceptance_rate", "steps", "step_size")}
+
+
+def of_best(
+    problem: SectionProblem, state: State, point: Point, modelling_error: np.ndarray, resolution: np.ndarray
+) -> Variables:
+    """Give the group `best`, and `instrument_fit` if the job has anything to put there."""
+    blank, prior = blank_best(problem), point.prior
+    sizes = prior.resistors.sizes(prior.resistors_in(point.numbers)) | {"log_odds": np.array(state.odds)}
+    values = _of_model(prior.model(point.numbers)) | {f"resistor_{name}": sizes[name] for name in _OF_RESISTORS}
+    values |= {"predicted": point.fields, "modelling_error": modelling_error, "resolution": resolution}
+    figures = rms_of(point.likelihood, point.fields), point.left, *prior.spreads
+    values |= {"rms_by_step": np.array(state.rms)} | dict(zip(_OF_BEST, map(np.array, figures), strict=True))
+    for name, own in values.items():
+        blank[f"best/{name}"][1][tuple(map(slice, own.shape))] = own
+    return blank | _of_fit(problem, state.fit)
+
+
+def blank_best(problem: SectionProblem) -> Variables:
+    """Give those arrays, with the best model's filled with NaN."""
+    sizes = dict(zip(CELL, problem.cells.grid.shape, strict=True)) | {"datum": len(problem.survey)}
+    sizes |= {"resistor": MOST_RESISTORS, "step": (problem.job.best or Best()).iterations}
+    dimensions: dict[str, tuple[str, ...]] = dict.fromkeys(
+        [*_model_names(problem.job.model.anisotropic), "resolution"], CELL
+    )
+    dimensions |= dict.fromkeys(("predicted", "modelling_error"), ("datum",)) | dict.fromkeys(_OF_BEST, ())
+    dimensions |= {f"resistor_{name}": ("resistor",) for name in _OF_RESISTORS} | {"rms_by_step": ("step",)}
+    return {
+        f"best/{name}": (own, np.full([sizes[each] for each in own], np.nan, complex if name == "predicted" else float))
+        for name, own in dimensions.items()
+    } | _of_fit(problem, instruments.blank_fit(problem))
+
+
+def of_draw(
+    problem: SectionProblem,
+    fit: BestFit,
+    posterior: Posterior,
+    draw: Draw,
+    figures: Mapping[str, float],
+    rng: np.random.Generator,
+) -> Variables:
+    """Give one draw's arrays. Its instruments' errors are drawn too, and its data are as they would record them."""
+    covariance, drawn = posterior.likelihood.covariance, blank_draw(problem)
+    errors = covariance.drawn_errors(covariance.residuals(draw.fields[None]), rng)
+    changes = (errors[0] - fit.errors).ravel()[problem.instruments.places] * fit.slopes
+    recorded = fit.fields + (draw.fields - fit.fields) / covariance.common_factor(draw.fields) + changes.sum(axis=0)
+    count = len(posterior.prior.resistors_in(draw.numbers)) + draw.present.sum()
+    stats = {"rms": rms_of(posterior.likelihood, draw.fields), "lp": posterior.log_density(draw), "resistors": count}
+    unknowns = _of_model(draw.model) | {
+        name: own for name, (_, own) in problem.instruments.variables(errors[0]).items()
+    }
+    for group, values in (
+        ("posterior", unknowns),
+        ("sample_stats", {**stats, **figures}),
+        ("section", {"predicted": recorded}),
+    ):
+        for name, own in values.items():
+            drawn[f"{group}/{name}"][1][...] = own
+    return drawn
+
+
+def blank_draw(problem: SectionProblem) -> Variables:
+    """Give the arrays of a draw that has nothing in it."""
+    names = "rms", "lp", "resistors", *_FIGURES[is_exact(problem.job)]
+    unknowns = problem.instruments.variables(np.full(problem.instruments.spread.shape, np.nan))
+    unknowns |= {
+        name: (CELL, np.full(problem.cells.grid.shape, np.nan)) for name in _model_names(problem.job.model.anisotropic)
+    }
+    drawn: Variables = {f"posterior/{name}": (own, values.copy()) for name, (own, values) in unknowns.items()}
+    drawn |= {f"sample_stats/{name}": ((), np.array(np.nan)) for name in names}
+    return drawn | {"section/predicted": (("datum",), np.full(len(problem.survey), complex(np.nan, np.nan)))}
+
+
+def _model_names(is_anisotropic: bool) -> tuple[str, ...]:
+    return ("log10_rho_h", "log10_rho")[not is_anisotropic :]
+
+
+def _of_model(model: np.ndarray) -> dict[str, np.ndarray]:
+    return dict(zip(_model_names(len(model) > 1), model, strict=True))
+
+
+def _of_fit(problem: SectionProblem, fit: BestFit) -> Variables:
+    return fit_variables(fit) if instruments.is_fitted(problem) else {}

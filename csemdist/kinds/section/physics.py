@@ -1,0 +1,146 @@
+"""The fields of a section's cells, and their derivatives, on meshes that stay fixed while the cells change."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from csemdist.forward.section.adaptation import conductivity_of, first_mesh, rounds
+from csemdist.forward.section.antennas import Layout, layout_of
+from csemdist.forward.section.derivatives import Cells, jacobian_of
+from csemdist.forward.section.mesh import Mesh
+from csemdist.forward.section.system import Discretisation, data_at
+from csemdist.modelling.section_files import layered_section
+from csemdist.models.section.grid import Grid
+from csemdist.survey.earth import Stack
+from csemdist.survey.formats.polygons import Bodies
+from csemdist.survey.geometry import Survey
+from csemdist.survey.section import Section
+
+ROUGH = 0.03  # the tolerance of a rough mesh's wavenumbers
+_ROUGHER = (2, 2), (2, 0), (1, 0), (0, -1)  # orders and wavenumbers that are left out, in the meshes that are tried
+_NEAR, _FARTHEST = 0.1, 0.5  # of a field: the error of most on a rough mesh, and the most that a ratio corrects
+_AXES = {1: np.ones((1, 3)), 2: np.array([[1.0, 1, 0], [0, 0, 1]])}  # which of ρx, ρy and ρz each of a model's axes is
+
+
+class Meshed(NamedTuple):
+    """What one frequency is solved on."""
+
+    mesh: Mesh
+    count: int  # type: ignore[assignment]  # of its wavenumbers
+    tolerance: float
+
+    def record(self) -> dict[str, Any]:
+        return self._asdict() | {"mesh": asdict(self.mesh)}
+
+    @classmethod
+    def of(cls, record: dict[str, Any]) -> "Meshed":
+        return cls(Mesh(**record["mesh"]), record["count"], record["tolerance"])
+
+
+def section_of(origin: str, grid: Grid, water: Stack, box: np.ndarray) -> Section:
+    """Give the polygons of the air, the sea and the cells. The cells are the last regions, after the half-space."""
+    sides, depths = grid.sides, grid.depths.copy()
+    sides = np.concatenate([box[:1], sides[1:-1], box[2:3]])
+    depths[[0, -1]], depths[:, 0] = depths[[1, -2]], 0.0  # The seafloor cuts the first row to its own shape.
+    nodes = np.stack(np.broadcast_arrays(sides[:, None], depths), axis=-1)
+    corners = np.stack([nodes[:-1, :-1], nodes[1:, :-1], nodes[1:, 1:], nodes[:-1, 1:]], axis=2).reshape(-1, 4, 2)
+    cells = Bodies(["the earth"] * len(corners), list(shapely.polygons(corners)), np.ones((len(corners), 3)))
+    return layered_section(origin, water, Stack.of(grid.floor[:, 1].min(), 1.0), grid.floor, cells, box)
+
+
+def filled(section: Section, model: np.ndarray) -> Section:
+    """Give the section with a model's resistivities. A model is log10 ρ as (axis, column, layer)."""
+    cells = 10 ** np.column_stack([model[:, 0, -1], model[:, :, :-1].reshape(len(model), -1)])
+    return replace(
+        section, resistivity=np.vstack([section.resistivity[: -cells.shape[1]], cells.T @ _AXES[len(model)]])
+    )
+
+
+def bands_of(survey: Survey) -> list[np.ndarray]:
+    """List the rows of each frequency, from the highest, whose work is the longest."""
+    return [np.flatnonzero(survey.frequency == frequency) for frequency in np.unique(survey.frequency)[::-1]]
+
+
+def exact_mesh(section: Section, survey: Survey, tolerance: float) -> tuple[Meshed, np.ndarray, np.ndarray]:
+    """Refine a mesh for one frequency until it meets the tolerance. This gives the fields and their errors too."""
+
+    def over(function: Any, parts: Discretisation, conductivity: np.ndarray, *more: Any) -> Any:
+        return (function(parts, conductivity, index, *more) for index in range(len(parts.wavenumbers)))
+
+    *_, last = rounds(section, _layout(survey, section, tolerance), tolerance, over)
+    return Meshed(last.mesh, len(last.parts.wavenumbers), tolerance), last.data, last.error
+
+
+def rough_mesh(section: Section, survey: Survey, exact: np.ndarray, error: np.ndarray) -> Meshed:
+    """Give the cheapest of a few meshes whose fields are near enough to the `exact` ones to give their changes.
+
+    Its own error hardly changes with the model, so `Correction` removes nearly all of it. `error` is the data's.
+    """
+    layout, conductivity = _layout(survey, section, ROUGH), conductivity_of(section.resistivity)
+    mesh, count = first_mesh(section, layout, 1.0), layout.pairs.count_for(ROUGH)
+    for lower, fewer in _ROUGHER:
+        meshed = Meshed(replace(mesh, order=np.maximum(mesh.order - lower, 2)), count - fewer, ROUGH)
+        parts = Discretisation.of(layout, *meshed)
+        fields = sum(data_at(parts, conductivity, index) for index in range(meshed.count))
+        if np.percentile(np.abs(fields - exact) / (np.abs(exact) + 5 * error), 90) < _NEAR:
+            break
+    return meshed
+
+
+class Correction(NamedTuple):
+    """What turns the fields on the rough meshes into the exact ones, for one model and nearly so for those near it."""
+
+    ratio: np.ndarray
+    offset: np.ndarray
+
+    @classmethod
+    def between(cls, rough: np.ndarray, exact: np.ndarray) -> "Correction":
+        """A field near its own zero has no useful ratio, and is given the difference instead."""
+        is_near = np.abs(exact - rough) < _FARTHEST * np.abs(rough)
+        ratio = np.where(is_near, exact / np.where(is_near, rough, 1), 1)
+        return cls(ratio, exact - ratio * rough)
+
+    def of(self, rough: np.ndarray) -> np.ndarray:
+        return self.ratio * rough + self.offset
+
+
+def _layout(survey: Survey, section: Section, tolerance: float) -> Layout:
+    layout = layout_of(survey, section, tolerance)
+    assert layout, "A frequency whose fields all vanish by symmetry is refused when the job is read."
+    return layout
+
+
+class Band:
+    """One frequency's rows, on one mesh."""
+
+    def __init__(self, section: Section, survey: Survey, meshed: Meshed) -> None:
+        self._section, self._survey, self.meshed = section, survey, meshed
+
+    @cached_property
+    def parts(self) -> Discretisation:
+        return Discretisation.of(_layout(self._survey, self._section, self.meshed.tolerance), *self.meshed)
+
+    def fields(self, model: np.ndarray, wavenumbers: Sequence[int] | None = None) -> np.ndarray:
+        """Give the fields, or what some of the wavenumbers add to them."""
+        conductivity = conductivity_of(filled(self._section, model).resistivity)
+        return np.sum([data_at(self.parts, conductivity, index) for index in wavenumbers or self._every], axis=0)
+
+    def derivatives(
+        self, model: np.ndarray, axes: int, wavenumbers: Sequence[int] | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give those, and their derivatives as (axis, column, layer, row). With two axes, ρh and ρv change apart."""
+        conductivity, (_, columns, layers) = conductivity_of(filled(self._section, model).resistivity), model.shape
+        cells = Cells(np.arange(len(conductivity))[-1 - columns * (layers - 1) :], _AXES[axes])
+        fields, by_region = jacobian_of(self.parts, conductivity, cells, wavenumbers or self._every)
+        derivatives = np.empty((axes, columns, layers, len(fields)), np.complex64)
+        derivatives[:, :, :-1] = by_region[:, 1:].reshape(axes, columns, layers - 1, -1)
+        derivatives[:, :, -1] = by_region[:, :1] / columns  # All the columns have the one half-space.
+        return fields, derivatives
+
+    @property
+    def _every(self) -> range:
+        return range(self.meshed.count)

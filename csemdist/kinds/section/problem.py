@@ -1,0 +1,180 @@
+"""A section's job with all that it names, read and checked. A worker makes the same again from the store alone."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from csemdist.errors import InputError
+from csemdist.forward.section.antennas import layout_of
+from csemdist.job.inputs import check_one_earth, read_chosen, read_water
+from csemdist.job.tables import Errors
+from csemdist.kinds.layered.instruments.limits import check_sizes
+from csemdist.kinds.section.cells import Cells, cells_for
+from csemdist.kinds.section.physics import ROUGH, bands_of, section_of
+from csemdist.kinds.section.seafloor import on_seafloor
+from csemdist.kinds.section.start import first_earth
+from csemdist.kinds.section.tables import Job
+from csemdist.modelling.section_files import box_around
+from csemdist.models.section.grid import Grid, Rows
+from csemdist.models.section.prior import Prior, Zone
+from csemdist.models.section.resistors import Resistors
+from csemdist.survey.columns import Groups, Variables, groups_of, sounding_in, stack_variables, stacks_in
+from csemdist.survey.earth import Stack
+from csemdist.survey.geometry import COMPONENTS, Survey
+from csemdist.survey.line import Line
+from csemdist.survey.placement import following_seafloor, placed_in
+from csemdist.survey.section import Section
+from csemdist.survey.shared_errors.instruments import ANGLES, Instruments
+from csemdist.survey.sounding import Sounding
+
+CELL = ("column", "layer")
+# In reaches: the background's lengths, the range of the resistors' burial, and their median width, strength and thickness.
+_LENGTHS, _BURIALS, _MEDIANS = (1.5, 0.25), (1 / 15, 1.0), (1.0, 1.0, 1 / 25)
+_ACROSS = 0.99  # A sensor that lies this nearly along strike reads mostly what an error of its angles brings in.
+_GRID_DIMENSIONS = ("side",), ("side", "boundary"), ("corner", "coordinate"), ("boundary",), ("boundary",)
+
+
+@dataclass(frozen=True)
+class SectionProblem:
+    """The data of a line, and the cells under it."""
+
+    job: Job
+    sounding: Sounding  # in the survey's own coordinates
+    line: Line
+    water: Stack
+    cells: Cells
+    start: tuple[float, float]  # log10 ρ at the seafloor, and its rise over one reach
+
+    @classmethod
+    def read(cls, job: Job) -> Self:
+        sounding, water = read_chosen(job, has_errors=True), read_water(job)
+        check_one_earth(job, sounding)
+        line = Line.of(sounding.survey, job.model.line_azimuth)
+        sounding, floor, axis = on_seafloor(job, sounding, line)
+        sounding = sounding.noting(*filter(None, [line.doubt_about(sounding.survey)]))
+        cells = cells_for(job, line.framed(sounding.survey), floor, line, axis)
+        problem = cls(job, sounding, line, water.above(cells.grid.floor[:, 1].max()), cells, (0.0, 0.0))
+        problem = replace(problem, sounding=_without_silent_rows(problem, _in_water(problem)))
+        return replace(problem, start=_checked_start(problem))
+
+    @classmethod
+    def restore(cls, job: Job, read_group: Callable[[str], Variables]) -> Self:
+        data, cells = (
+            {name: values for group in groups for name, (_, values) in read_group(group).items()}
+            for groups in (("observed_data", "constant_data"), ("cells",))
+        )
+        grid = Grid(*(cells[f"grid_{name}"] for name in Grid._fields))
+        x, y, azimuth, width, *rest = cells["settings"].tolist()
+        own = Cells(grid, Rows(*rest[:3]), width, cells["zone"])
+        return cls(job, sounding_in(data), Line((x, y), azimuth), stacks_in(data)["water"], own, (rest[3], rest[4]))
+
+    def groups(self) -> Groups:
+        """Give the store's groups that never change."""
+        groups, (grid, rows, width, zone) = groups_of(self.sounding), self.cells
+        groups["constant_data"] |= stack_variables({"water": self.water})
+        groups["constant_data"] |= {
+            f"{end}_distance": (("datum",), getattr(self.survey, end)[:, 1]) for end in ("tx", "rx")
+        }
+        settings = np.array([*self.line.start, self.line.azimuth, width, *rows, *self.start])
+        cells: Variables = {"zone": (CELL, zone), "settings": (("setting",), settings), **self.coordinates()}
+        cells |= {f"grid_{name}": pair for name, *pair in zip(grid._fields, _GRID_DIMENSIONS, grid, strict=True)}  # type: ignore[misc]
+        return groups | {"cells": cells}
+
+    def coordinates(self) -> Variables:
+        """Give the places of the columns and the depths of the cells."""
+        grid = self.cells.grid
+        by_column = dict(zip(("x", "y", "distance"), (*self.line.at(grid.distance).T, grid.distance), strict=True))
+        by_cell = {"top": (CELL, grid.top), "bottom": (CELL, grid.bottom)}
+        return {name: (("column",), values) for name, values in by_column.items()} | by_cell
+
+    @cached_property
+    def survey(self) -> Survey:
+        """The survey in the line's frame."""
+        return self.line.framed(self.sounding.survey)
+
+    @cached_property
+    def section(self) -> Section:
+        box = box_around(self.survey, self.cells.grid.depths.max())
+        return section_of("the section", self.cells.grid, self.water, box)
+
+    @cached_property
+    def bands(self) -> list[np.ndarray]:
+        return bands_of(self.survey)
+
+    @property
+    def errors(self) -> Errors:
+        return self.job.errors or Errors()
+
+    @cached_property
+    def instruments(self) -> Instruments:
+        return Instruments(self.sounding.survey, np.inf, self.errors.model_dump())
+
+    def as_laid(self, errors: np.ndarray) -> Survey:
+        """Give the survey in the line's frame, as it truly lay if the instruments had these errors."""
+        if not errors[:, ANGLES.start :].any():
+            return self.survey
+        moved = following_seafloor(self.section, self.survey, self.line.framed(self.instruments.geometry(errors)))
+        return placed_in(self.section, moved)[0]
+
+    def prior(self, spreads: tuple[float, float]) -> Prior:
+        """Give the prior, with these standard deviations of the layering and of the variation."""
+        return replace(self._prior, spreads=spreads)
+
+    @cached_property
+    def _prior(self) -> Prior:
+        model, (grid, rows, _, zone) = self.job.model, self.cells
+        lengths: Any = tuple(model.lengths or np.multiply(_LENGTHS, rows.reach))
+        zones = [Zone(zone == index, tuple(np.log10(own.resistivity))) for index, own in enumerate(model.zones)]
+        anisotropy = float(np.log10(model.max_anisotropy)) * model.anisotropic
+        level = self.start[0] + self.start[1] / 2 - anisotropy / 4
+        return Prior.of(grid, tuple(np.log10(model.resistivity)), level, lengths, self._resistors(), anisotropy, zones)
+
+    def _resistors(self) -> Resistors:
+        table, (grid, rows, width, zone) = self.job.model.resistors, self.cells
+        thickness = np.nan_to_num(grid.bottom - grid.top, posinf=0)
+        burial, ends = grid.top + thickness / 2 - grid.top[:, :1], np.append(self.survey.tx[:, 1], self.survey.rx[:, 1])
+        deepest = min(_BURIALS[1] * rows.reach, burial[:, -1].min())
+        given = table.width, table.strength, table.thickness
+        medians: Any = tuple(own or usual * rows.reach for own, usual in zip(given, _MEDIANS, strict=True))
+        burials: Any = tuple(table.burial or (deepest * _BURIALS[0], deepest))
+        resistors = Resistors(
+            grid.distance, burial, thickness * (zone < 0), rows.thickness_at(burial), width, (ends.min(), ends.max()),
+            burials, medians, 0.0,
+        )  # fmt: skip
+        return resistors._replace(expected=resistors.stretches if table.expected is None else table.expected)
+
+
+def _in_water(problem: SectionProblem) -> Sounding:
+    """Put the instruments in the water, or refuse them."""
+    sounding, (placed, notes) = problem.sounding, placed_in(problem.section, problem.survey)
+    ends = {end: np.column_stack([getattr(sounding.survey, end)[:, :2], getattr(placed, end)[:, 2]]) for end in ("tx", "rx")}
+    return replace(sounding, survey=replace(sounding.survey, **ends), notes=(*sounding.notes, *notes))
+
+
+def _without_silent_rows(problem: SectionProblem, sounding: Sounding) -> Sounding:
+    """No 2D earth gives an inline source a field along strike on its own line, unless an instrument is askew."""
+    survey, instruments = problem.line.framed(sounding.survey), problem.instruments
+    is_silent = ~instruments.spread[:, ANGLES].any(axis=1)[instruments.receiver]
+    for rows in problem.bands:
+        if not (layout := layout_of(survey.take(rows), problem.section, ROUGH)):
+            raise InputError(
+                f"{survey.place(rows[0])}: {COMPONENTS[survey.component[rows[0]]]} is zero by symmetry over a 2D "
+                f"earth, and so are all the data at {survey.frequency[rows[0]]:g} Hz. Check the components and the "
+                "azimuths, or leave that frequency out."
+            )
+        is_silent[rows[layout.terms.row]] = False
+    return sounding.without(is_silent, "is zero by symmetry over a 2D earth")
+
+
+def _checked_start(problem: SectionProblem) -> tuple[float, float]:
+    """Check the sizes of the errors and the data themselves, and find the earth to start from."""
+    survey, instruments, (grid, rows, *_) = problem.survey, problem.instruments, problem.cells
+    check_sizes(problem.job, problem.sounding, instruments, survey.tx_seafloor)
+    is_askew = instruments.spread[:, ANGLES].any(axis=1)[instruments.receiver]
+    is_across = (np.abs(survey.sensor_direction[:, 0]) > _ACROSS) != survey.magnetic
+    is_sure = ~instruments.has_any_heading[instruments.receiver] & ~(is_askew & is_across)
+    framed = replace(problem.sounding, survey=survey)
+    return first_earth(problem.job, framed, grid.floor, problem.water, rows.reach, is_sure)

@@ -1,0 +1,1 @@
+"""What is worked out from a section's store: its statistics, its verdict and its files."""

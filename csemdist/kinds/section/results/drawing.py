@@ -1,0 +1,124 @@
+"""A section's cells on a pair of axes, under their sea and their instruments."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from csemdist.analysis.axes import GREY, VERMILION, axes_for, plain
+from csemdist.analysis.section_figure import WATER
+from csemdist.kinds.section.results import stored
+from csemdist.modelling.section_files import SectionFiles
+from csemdist.survey.formats.polygons import read_polygons
+from csemdist.survey.section import Section
+
+SIZE = (10.5, 3.4)
+DISTANCE = "Distance along the line (km)"
+SEEN = 0.2, 0.6  # A cell of less resolution than the first is palest, and one of more than the second is not faded.
+_PALEST = 0.22
+_MOST_OUTLINES = 300
+
+
+def extent(tree: xr.DataTree) -> np.ndarray:
+    """Give the stretch of the line that plots show, in km."""
+    first, last = stored.surveyed(tree)
+    margin = 2.5 * np.median(stored.grid_in(tree).width)
+    return np.array([first - margin, last + margin]) / 1000
+
+
+def resistivity_scale(tree: xr.DataTree) -> Normalize:
+    """Give one scale for all of a run's sections, so that they can be compared."""
+    best = 10 ** stored.best_of(tree)["log10_rho"].values
+    return LogNorm(best.min() / 1.3, max(best.max(), 20 * best.min()))
+
+
+def cells(
+    tree: xr.DataTree, ax: Any, values: np.ndarray, scale: ScalarMappable, label: str, title: str, faded: bool
+) -> Any:
+    """Colour the cells by these values, (column, layer). With `faded`, they pale where the data do not see."""
+    axes, grid = axes_for(ax, SIZE), stored.grid_in(tree)
+    depths = np.column_stack([grid.depths, grid.depths[:, -1] + 0.04 * np.ptp(grid.depths)])
+    depths[:, 0] = grid.floor[:, 1].min()  # The sea covers what lies above the seafloor.
+    nodes = np.stack(np.broadcast_arrays(grid.sides[:, None], depths), axis=-1) / 1000
+    corners = np.stack([nodes[:-1, :-1], nodes[1:, :-1], nodes[1:, 1:], nodes[:-1, 1:]], axis=2).reshape(-1, 4, 2)
+    colours = scale.to_rgba(values.ravel())
+    if faded:
+        strength = np.interp(stored.best_of(tree)["resolution"].values.reshape(-1, 1), SEEN, (_PALEST, 1))
+        colours = strength * colours + 1 - strength
+    axes.add_collection(
+        PolyCollection(corners, facecolors=colours, edgecolors=colours, linewidths=0.3, rasterized=True)
+    )
+    bottom = depths.max() / 1000
+    top = max(grid.floor[:, 1].min() - 0.08 * np.ptp(depths), -0.03 * depths.max()) / 1000
+    axes.fill_between(*grid.floor.T / 1000, 0, color=WATER, linewidth=0, zorder=2)
+    survey = tree.constant_data
+    for end, style in (
+        ("tx", {"marker": ".", "markersize": 2.5, "color": VERMILION}),
+        ("rx", {"marker": 7, "markersize": 4, "color": "black"}),
+    ):
+        places = np.unique(np.column_stack([survey[f"{end}_distance"], survey[f"{end}_z"]]), axis=0)
+        axes.plot(*places.T / 1000, linestyle="none", zorder=3, **style)
+    axes.axhline(grid.depths[0, -1] / 1000, color=GREY, linewidth=0.6, linestyle=":")  # the top of the half-space
+    axes.set(xlim=extent(tree), ylim=(bottom, top), xlabel=DISTANCE, ylabel="Depth (km)")
+    axes.set_title(title, loc="left", fontsize="medium")
+    colour_bar(axes, scale, label)
+    return axes
+
+
+def colour_bar(axes: Any, scale: ScalarMappable, label: str) -> None:
+    bar = axes.figure.colorbar(scale, ax=axes, label=label, pad=0.01, fraction=0.04, aspect=14)
+    if isinstance(scale.norm, LogNorm):
+        bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        bar.ax.yaxis.set_minor_formatter(NullFormatter())
+
+
+def is_outline(path: Path) -> bool:
+    """Say whether a file holds 2D bodies, and not a well log or layers."""
+    from csemdist.survey.formats.well_log import is_las
+    from csemdist.survey.parsing.table import read_table
+
+    if SectionFiles(path).is_mare2dem:
+        return True
+    if is_las(path):
+        return False
+    columns = read_table(path, dict.fromkeys(("body", "distance", "x", "y"))).columns
+    return any(name == "body" or len(set(values)) > 1 for name, values in columns.items())
+
+
+def true_section(path: Path) -> Section | None:
+    """Read a MARE2DEM model, if that is what the file is."""
+    return SectionFiles(path).read(None)[0] if SectionFiles(path).is_mare2dem else None
+
+
+def outlines(tree: xr.DataTree, axes: Any, path: Path) -> None:
+    """Draw the edges of a MARE2DEM model's regions, or of a table's polygons."""
+    line, truth = stored.line_in(tree), true_section(path)
+    if truth:
+        earth = np.isin(truth.region, truth.cells)
+        largest = truth.polygons[earth][np.argsort(-shapely.area(truth.polygons[earth]))[:_MOST_OUTLINES]]
+        rings = [shapely.get_coordinates(ring) for ring in shapely.get_exterior_ring(largest)]
+        rings = [np.column_stack([line.distance(np.column_stack([0 * y, y])), z]) for y, z in map(np.transpose, rings)]
+    else:
+        rings = [shapely.get_coordinates(own.exterior) for own in read_polygons(path, line, line).polygons]
+    style = {"colors": "white", "linewidths": 0.7, "path_effects": [withStroke(linewidth=1.5, foreground="0.2")]}
+    axes.add_collection(LineCollection([ring / 1000 for ring in rings], label=plain(path.stem), **style), autolim=False)
+
+
+def true_resistance(tree: xr.DataTree, truth: Section, top: float, bottom: float) -> np.ndarray:
+    """Give a MARE2DEM model's ∫ρ dz under the middle of each column."""
+    along = tree.cells["y"].values
+    plumbs = shapely.linestrings([[[y, top], [y, bottom]] for y in along])
+    column, polygon = shapely.STRtree(truth.polygons).query(plumbs, "intersects")
+    lengths, region = (
+        shapely.length(shapely.intersection(plumbs[column], truth.polygons[polygon])),
+        truth.region[polygon],
+    )
+    return np.bincount(column, lengths * truth.resistivity[region, 2] * np.isin(region, truth.cells), len(along))

@@ -1,0 +1,58 @@
+"""The layered earth from which a section's search starts, and the check that its data could come from any earth."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from csemdist.forward.layered.kernel import Kernel, predict, result_order
+from csemdist.forward.layered.operator import full_operator
+from csemdist.job.base import BaseJob
+from csemdist.job.plausibility import check_plausible
+from csemdist.survey.earth import Stack, Water
+from csemdist.survey.levelling import levelled
+from csemdist.survey.sounding import Sounding
+from csemdist.survey.surface import Surface
+
+_ROWS = 240  # of the data
+_LAYERS = 12
+_RISES = (0.0, 0.3, 0.6, 1.0, 1.5, 2.0)  # of log10 ρ over one reach
+_STEP = 0.1  # decades
+_SLACK = 0.2  # of each field, since no earth here is fitted
+_USUAL = 0.1  # log10 ρ, if the data cannot be compared before the receivers' headings are known
+
+
+def first_earth(
+    job: BaseJob, sounding: Sounding, floor: np.ndarray, water: Stack, reach: float, is_sure: np.ndarray
+) -> tuple[float, float]:
+    """Give log10 ρ at the seafloor, and its rise over one reach, for the simple layered earth that fits best.
+
+    The sounding is in its line's frame. Only the rows that are `is_sure` count, and of those the ones in middling depths
+    of water, which are laid on one level seafloor. Data that are unlike those of all these earths are refused.
+    """
+    low, high = np.log10(job.model.resistivity)
+    if not is_sure.any():
+        return float(np.clip(_USUAL, low, high)), 0.0
+    some = _in_middling_water(sounding.take(is_sure))
+    depth = float(np.median(some.survey.rx_seafloor))
+    flat = levelled(some.survey, Surface(np.column_stack([0 * floor[:, 0], floor])), depth)
+    above, below = flat.clearance(depth)
+    tx = flat.tx + np.outer(np.minimum(below - 0.01, 0) - np.minimum(above - 0.01, 0), [0, 0, 1])
+    rx = np.column_stack([flat.rx[:, :2], flat.rx[:, 2].clip(0.01, depth)])
+    bands = full_operator(replace(flat, tx=tx, rx=rx).with_sensors_in_water(depth), Water(water.above(depth), depth))
+
+    level, rise = (own.ravel() for own in np.meshgrid(np.arange(low, high + _STEP / 2, _STEP), _RISES))
+    burial = np.arange(_LAYERS) / (_LAYERS - 1)
+    log10_rho = np.minimum(level[:, None] + rise[:, None] * burial, high)
+    earths = np.stack([log10_rho, log10_rho, np.full(log10_rho.shape, reach / (_LAYERS - 1))], axis=1)
+    trials = predict(Kernel.predicting(bands, _LAYERS), result_order(bands), earths)
+    check_plausible(job, some, trials)
+    loose = some.with_errors_times(np.hypot(1, _SLACK * np.abs(some.observed) / some.error))
+    best = np.nanargmin(np.log1p(np.abs(loose.residuals(trials)) ** 2).sum(axis=1))
+    return float(level[best]), float(rise[best])
+
+
+def _in_middling_water(sounding: Sounding) -> Sounding:
+    depth = sounding.survey.rx_seafloor
+    apart = np.abs(depth - np.median(depth))
+    rows = np.flatnonzero(apart <= np.sort(apart)[min(_ROWS, len(depth) - 1)] + 0.05 * np.median(depth))
+    return sounding.take(rows[np.unique(np.linspace(0, len(rows) - 1, _ROWS).astype(int))])

@@ -1,0 +1,85 @@
+"""The summary of a section, as plain values and as text."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import xarray as xr
+
+from csemdist.kinds.layered.results.receivers import instrument_summary, instrument_text, is_clearly_off
+from csemdist.kinds.layered.summary import rows_of
+from csemdist.kinds.section.results.diagnostics import diagnostics
+
+RESISTOR_HEADINGS = "Resistor", "Between depths (m)", "Starts (m)", "Ends (m)", "Depth (m)", "Mean ∫ρ dz (Ω·m²)"
+ZONE_HEADINGS = "Zone", "Resistivity (Ω·m)"
+
+
+def summary_of(tree: xr.DataTree) -> dict[str, Any]:
+    """Give the main figures and the verdict, as plain values."""
+    result = diagnostics(tree)
+    summary = result.attrs | {name: bool(result.attrs[name]) for name in ("converged", "approximate")}
+    summary |= {name: tree.posterior.sizes[own] for name, own in (("columns", "column"), ("layers", "layer"))}
+    tables = {str(name): rows_of(own) for name, own in result.data_vars.items() if "statistic" in own.dims}
+    if "site_rms" in result:
+        summary["site_rms"] = dict(zip(result["site"].values.tolist(), result["site_rms"].values.tolist(), strict=True))
+    summary["resistors"] = [
+        {
+            str(name).removeprefix("resistor_"): tables[str(name)][index] if name in tables else float(own[index])
+            for name, own in result.data_vars.items()
+            if "resistor" in own.dims
+        }
+        for index in range(result.sizes.get("resistor", 0))
+    ]
+    if "rms" in tables:
+        summary |= {"rms": tables["rms"][0], "zones": tables.get("zone_resistivity", [])} | instrument_summary(
+            tree, tables
+        )
+    return summary
+
+
+def describe(summary: dict[str, Any]) -> tuple[str, list[str]]:
+    """Give a title for the run, and its tables as text."""
+    kind = "approximate draws" if summary["approximate"] else "draws from exact chains"
+    title = "a section of {columns} × {layers} cells".format(**summary) + f", {summary['draws']:,} {kind}" * bool(
+        summary["draws"]
+    )
+    if "best_rms" not in summary:
+        return title, []
+    lines = ["", prior_text(summary)]
+    for headings, rows in ((RESISTOR_HEADINGS, resistor_cells(summary)), (ZONE_HEADINGS, zone_cells(summary))):
+        lines += _table(headings, list(rows))
+    lines += ["", "Each figure is a median, with its 90 % interval."] * bool(summary["draws"] and len(lines) > 2)
+    lines += instrument_text(summary | {"instruments": list(filter(is_clearly_off, summary.get("instruments", [])))})
+    return title, [*lines, ""]
+
+
+def prior_text(summary: dict[str, Any]) -> str:
+    count = len(summary["resistors"])
+    return (
+        f"The best model has {count or 'no'} resistor{'s' * (count > 1)} that the data insist on. Its background's "
+        "prior has {best_layering:.2f} decades of layering and {best_variation:.2f} of variation.".format(**summary)
+    )
+
+
+def resistor_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
+    for number, own in enumerate(summary["resistors"], 1):
+        figures = (_interval(own[name], ",.0f", summary) for name in ("start", "end", "depth", "transverse_resistance"))
+        yield str(number), f"{own['top']:,.0f} to {own['bottom']:,.0f}", *figures
+
+
+def zone_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
+    return ((own["zone"], _interval(own, ".3g", summary)) for own in summary.get("zones", []))
+
+
+def _interval(row: dict[str, Any], form: str, summary: dict[str, Any]) -> str:
+    if row["p50"] is None:
+        return "-"
+    low, median, high = (
+        format(float(f"{row[name]:.3g}") if form == ",.0f" and abs(row[name]) < 1e5 else row[name], form)
+        for name in ("p05", "p50", "p95")
+    )
+    return f"{median} ({low} to {high})" if summary["draws"] else median
+
+
+def _table(headings: Sequence[str], rows: list[tuple[str, ...]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
+    return ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in (headings, *rows))] if rows else []

@@ -1,0 +1,140 @@
+"""The prior of a section, as a map from standard normal numbers to the cells' resistivities.
+
+    log10 ρh = level + layering(z) + variation(y, z) + log10(1 + the resistors' excess), softly held within the bounds
+    log10 ρv = log10 ρh + anisotropy(y, z)
+
+The layering and the variation are Gaussian fields. The anisotropy, and a zone's log10 ρ, are fields too, but are mapped
+to be uniform between their bounds. The numbers are those of the fields, and then those of each resistor.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise, starmap
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, ndtr
+
+from csemdist.models.section.fields import Field, rough_root, smooth_root
+from csemdist.models.section.grid import Grid
+from csemdist.models.section.resistors import NUMBERS, Resistors
+
+LAYERING, VARIATION = range(2)  # the first two fields, whose sizes are `spreads`
+_SOFTNESS = 0.05  # decades, over which a bound takes hold
+_LAYERING_LENGTH = 2.0  # of the variation's length in depth
+_WITHIN = 0.3  # of the standard deviation behind a zone or the anisotropy, the part that varies along the line
+
+
+class Zone(NamedTuple):
+    """Cells with a prior of their own."""
+
+    cells: np.ndarray  # (column, layer) of bool
+    bounds: tuple[float, ...]  # of log10 ρ
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A model is log10 ρ as (axis, column, layer). The axes are horizontal and vertical, or one serves for both."""
+
+    fields: Sequence[Field]
+    bounds: tuple[float, float]
+    level: float
+    resistors: Resistors
+    anisotropy: float  # the most log10 ρv/ρh, or 0
+    zones: Sequence[Zone]
+    spreads: tuple[float, float] = (1.0, 1.0)  # the standard deviations of the layering and the variation, in decades
+
+    @classmethod
+    def of(
+        cls,
+        grid: Grid,
+        bounds: tuple[float, ...],
+        level: float,
+        lengths: tuple[float, float],
+        resistors: Resistors,
+        anisotropy: float = 0.0,
+        zones: Sequence[Zone] = (),
+    ) -> "Prior":
+        """`lengths` are the variation's, along the line and in depth, in m."""
+        fields = _fields_of(grid, lengths, bool(anisotropy), len(zones))
+        return cls(fields, (bounds[0], bounds[1]), level, resistors, anisotropy, zones)
+
+    @property
+    def axes(self) -> int:
+        return 1 + bool(self.anisotropy)
+
+    @property
+    def size(self) -> int:
+        """How many numbers the fields have."""
+        return self.places[-1].stop
+
+    @cached_property
+    def places(self) -> list[slice]:
+        """Where each field's numbers lie."""
+        return list(starmap(slice, pairwise(accumulate((field.size for field in self.fields), initial=0))))
+
+    def resistors_in(self, numbers: np.ndarray) -> np.ndarray:
+        return numbers[self.size :].reshape(-1, NUMBERS)
+
+    def model(self, numbers: np.ndarray, more: np.ndarray | float = 0.0) -> np.ndarray:
+        """Give the model. `more` is the excess of further resistors, which these numbers do not describe."""
+        return self._parts(numbers, more)[0]
+
+    def background(self, numbers: np.ndarray) -> np.ndarray:
+        """Give the model without its resistors."""
+        return self.model(numbers[: self.size])
+
+    def pulled_back(self, numbers: np.ndarray, by_cell: np.ndarray, more: np.ndarray | float = 0.0) -> np.ndarray:
+        """Turn derivatives by the model, (axis, column, layer, datum), into those by the numbers, (number, datum)."""
+        _, free, excess, by_uniform = self._parts(numbers, more)
+        by_free = np.einsum("acld,acl->cld", by_cell, free)
+        parts = [spread * field.pulled_back(by_free) for field, spread in zip(self.fields, self.spreads, strict=False)]
+        for index, slopes in enumerate(by_uniform):
+            own = np.einsum("acld,acl->cld", by_cell, slopes)
+            parts += [field.pulled_back(own) for field in self.fields[2 + 2 * index : 4 + 2 * index]]
+        slopes = self.resistors.slopes(self.resistors_in(numbers)) / (np.log(10) * (1 + excess))
+        return np.vstack([*parts, np.tensordot(slopes, by_free)])
+
+    def _parts(
+        self, numbers: np.ndarray, more: np.ndarray | float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[np.ndarray]]:
+        """Give the model, its slopes by the free log10 ρ, the excess, and its slopes by each uniform field."""
+        fields = [field.of(numbers[place]) for field, place in zip(self.fields, self.places, strict=True)]
+        excess = self.resistors.excess(self.resistors_in(numbers)).sum(axis=0) + more
+        free = self.level + np.tensordot(self.spreads, fields[:2], 1) + np.log10(1 + excess)
+        normal = [common + within for common, within in zip(fields[2::2], fields[3::2], strict=True)]
+        shares, densities = (
+            [ndtr(own) for own in normal],
+            [np.exp(-(own**2) / 2) / np.sqrt(2 * np.pi) for own in normal],
+        )
+        vertical = np.array([0.0, 1.0] if self.anisotropy else [0.0])[:, None, None]
+        low, high = self.bounds
+        unbounded = free + vertical * (self.anisotropy and self.anisotropy * shares[0])
+        over, under = (unbounded - high) / _SOFTNESS, (unbounded - low) / _SOFTNESS
+        model = low + _SOFTNESS * (np.logaddexp(0, under) - np.logaddexp(0, over))
+        slope, by_uniform = expit(under) - expit(over), []
+        for zone, share, density in zip(self.zones[::-1], shares[::-1], densities[::-1], strict=False):
+            model = np.where(zone.cells, zone.bounds[0] + np.ptp(zone.bounds) * share, model)
+            slope = slope * ~zone.cells
+            by_uniform.insert(0, np.ptp(zone.bounds) * density * zone.cells + 0 * vertical)
+        if self.anisotropy:
+            by_uniform.insert(0, slope * vertical * self.anisotropy * densities[0])
+        return model, slope, excess, by_uniform
+
+
+def _fields_of(grid: Grid, lengths: tuple[float, float], is_anisotropic: bool, zones: int) -> list[Field]:
+    """Give the layering and the variation, and then two fields for the anisotropy and for each zone."""
+    level, waves = np.ones((grid.shape[0], 1)), smooth_root(grid.distance, lengths[0])
+    # Half of the layering's variance is common to all the layers between two horizons.
+    in_unit = grid.unit[:, None] == np.unique(grid.unit)
+    layers = np.hstack([rough_root(grid.burial, _LAYERING_LENGTH * lengths[1], grid.unit), in_unit]) / np.sqrt(2)
+    varying = rough_root(grid.burial, lengths[1], grid.unit)[:, :-1]
+    varying[-1] = 0  # The half-space is one cell.
+    fields, common = [Field(level, layers), Field(waves, varying)], np.sqrt(1 - _WITHIN**2)
+    if is_anisotropic:  # Only its broad changes can be told from those of the resistivity.
+        broad = smooth_root(grid.burial, _LAYERING_LENGTH * lengths[1])
+        broad[-1] = 0
+        fields += [Field(level, common * layers), Field(waves, _WITHIN * broad)]
+    one = np.ones((grid.shape[1], 1))
+    return fields + [Field(level, common * one), Field(waves, _WITHIN * one)] * zones

@@ -1,0 +1,105 @@
+"""Resistors: thin, sharp bodies that multiply the background's resistivity, each with a few numbers of its own.
+
+The data fix a thin resistor's ∫ρ dz and its depth only together. Among cells that is a long curved ridge, which no
+sampler follows cheaply. Here the two are coordinates, and the ridge is nearly straight.
+
+A resistor's numbers are all standard normal in the prior. In the column at x, from −1 to 1 across its width, it has a
+depth, a thickness and a strength, which is its excess ∫ρ dz over the background's resistivity. Its faces are logistic
+and about a cell wide, so that the data change smoothly as it moves through the cells.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+CENTRE, WIDTH, BURIAL, DIP, SAG, WAVE, STRENGTH, TREND, TAPER, THICKNESS, WEDGE, NUMBERS = range(12)
+
+# Of a cell: the width of a face and of an edge, and the least thickness. With less, it would move in steps.
+_FACE, _EDGE, _THINNEST = 0.3, 0.27, 0.8
+_DIP = 0.06  # the standard deviation of the slope against the seafloor's
+_SAG, _WAVE = 0.03, 0.015  # of the half-width: those of the depth's second and third Legendre terms
+_TREND, _TAPER, _WEDGE = 0.3, 0.4, 0.3  # those of the logarithms' changes across the width
+_SPREADS = 0.7, 1.1, 0.8  # those of ln width, ln strength and ln thickness
+_BYPASS = 0.8  # of its width: the strength at which half of a resistor's current goes around it
+_STEP = 1e-5
+
+
+class Resistors(NamedTuple):
+    """The prior of the resistors, and the cells that they act on. Lengths are in m."""
+
+    distance: np.ndarray  # (column,)
+    burial: np.ndarray  # (column, layer): each cell's middle below the seafloor
+    thickness: np.ndarray  # (column, layer); 0 where no resistor may act
+    face: np.ndarray  # (column, layer): the thickness of the usual row there
+    column_width: float
+    span: tuple[float, float]  # of their centres
+    burials: tuple[float, float]  # likewise
+    medians: tuple[float, float, float]  # of the width, the strength and the thickness
+    expected: float  # their number
+
+    def sizes(self, numbers: np.ndarray) -> dict[str, np.ndarray]:
+        """Give the centre, burial, width, strength and thickness of resistors, (..., number)."""
+        between = {"centre": (CENTRE, self.span), "burial": (BURIAL, self.burials)}
+        sizes = {name: low + (high - low) * ndtr(numbers[..., at]) for name, (at, (low, high)) in between.items()}
+        about = zip((WIDTH, STRENGTH, THICKNESS), self.medians, _SPREADS, strict=True)
+        values = [median * np.exp(spread * np.clip(numbers[..., at], -12, 12)) for at, median, spread in about]
+        return sizes | dict(zip(("width", "strength", "thickness"), values, strict=True))
+
+    @property
+    def stretches(self) -> float:
+        """The line's length, in stretches of four median widths. It is at least 1."""
+        return max((self.span[1] - self.span[0]) / (4 * self.medians[0]), 1.0)
+
+    def small_changes(self) -> np.ndarray:
+        """Give changes of the numbers that each alter a resistor about as much as the others."""
+        changes = np.ones(NUMBERS)
+        changes[[CENTRE, BURIAL]] = 0.3 / self.stretches, 0.5
+        return changes
+
+    def stronger(self, numbers: np.ndarray, factor: np.ndarray) -> np.ndarray:
+        """Give the same resistors with their strengths multiplied."""
+        return numbers + np.multiply.outer(np.log(factor) / _SPREADS[1], np.arange(NUMBERS) == STRENGTH)
+
+    def saturation(self, numbers: np.ndarray) -> np.ndarray:
+        """Give each resistor's strength over that at which half of the current goes around it, roughly."""
+        sizes = self.sizes(numbers)
+        return sizes["strength"] / (_BYPASS * (sizes["width"] + self.column_width))
+
+    def columns_of(self, numbers: np.ndarray) -> slice:
+        """Give the columns that any of these resistors acts on."""
+        sizes = self.sizes(numbers)
+        reach = sizes["width"] / 2 + 3 * self.column_width
+        ends = (sizes["centre"] - reach).min(initial=np.inf), (sizes["centre"] + reach).max(initial=-np.inf)
+        return slice(*np.searchsorted(self.distance, ends))
+
+    def excess(self, numbers: np.ndarray, columns: slice = slice(None)) -> np.ndarray:
+        """Give each resistor's ρ over the background's, less 1, as (resistor, column, layer)."""
+        size = {name: value[:, None] for name, value in self.sizes(numbers).items()}
+        own, half = numbers.T[:, :, None], size["width"] / 2
+        along, edge = self.distance[columns] - size["centre"], _EDGE * self.column_width
+        x = np.tanh(along / half / 1.5) / np.tanh(1 / 1.5)  # It levels off outside, where the faces still reach.
+        second, third = (3 * x**2 - 1) / 2, (5 * x**3 - 3 * x) / 2
+        burial = size["burial"] + half * (_DIP * own[DIP] * x + _SAG * own[SAG] * second + _WAVE * own[WAVE] * third)
+        strength = size["strength"] * np.exp(_TREND * own[TREND] * x + _TAPER * own[TAPER] * second)
+        strength *= np.exp(_inside(along, half, edge) - _inside(0, half, edge))
+        reach = (
+            np.hypot((size["thickness"] * np.exp(_WEDGE * own[WEDGE] * x))[..., None], _THINNEST * self.face[columns])
+            / 2
+        )
+        profile = _inside(self.burial[columns] - burial[..., None], reach, _FACE * self.face[columns])
+        profile = np.exp(profile - profile.max(axis=2, keepdims=True))
+        thickness = self.thickness[columns]
+        total = np.sum(profile * np.where(thickness > 0, thickness, self.face[columns]), axis=2)
+        return profile * (strength / total)[..., None] * (thickness > 0)
+
+    def slopes(self, numbers: np.ndarray) -> np.ndarray:
+        """Give the derivatives of the excess, as (resistor × number, column, layer)."""
+        steps = _STEP * np.eye(NUMBERS)
+        ahead, behind = (self.excess((numbers[:, None] + side * steps).reshape(-1, NUMBERS)) for side in (1, -1))
+        return (ahead - behind) / (2 * _STEP)
+
+
+def _inside(at: np.ndarray | float, half: np.ndarray, face: np.ndarray | float) -> np.ndarray:
+    """The logarithm of a box from −half to half, with logistic faces."""
+    return -np.logaddexp(0, (at - half) / face) - np.logaddexp(0, (-at - half) / face)
