@@ -13,7 +13,9 @@ INTRODUCTION = """# The job file
 
 A job is a TOML file. `csemdist init` and `csemdist example` write one to start from. Depths are in metres below the sea
 surface. An unknown key is an error. A job with `[anneal]` and no `[sample]` only anneals; one with neither samples.
-A job with `[model] kind = "volume"` has `[linear]` or `[contrast_source]` in their place.
+A job with `[model] kind = "volume"` has `[linear]` or `[contrast_source]` in their place. One with
+`kind = "section"` and `[best]` stops at its best model; of `[sample]` it takes `method` and `draws`, which are
+[its own](sections.md#the-draws).
 """
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from csemdist.analysis.summary import summary_of
 from csemdist.examples.tables import data_text, survey_table
 from csemdist.modelling.section_files import layered_section
 from csemdist.modelling.section_solver import SectionSolver
@@ -16,6 +17,7 @@ from csemdist.survey.section import Section
 
 LENGTH = 8000.0
 BURIALS = 300.0, 1800.0  # m below the seafloor, between which ∫ρ dz is taken. Every reservoir lies within.
+TINY_CELLS = "width = 1000\nthickness = 130\ngrowth = 1.08\nbottom = 3200\ntolerance = 0.01\n"
 JOB = """seed = 1
 chains = 2
 
@@ -39,6 +41,10 @@ class Truth(NamedTuple):
     @property
     def window(self):
         return tuple(self.seafloor + burial for burial in BURIALS)
+
+    @property
+    def ends(self):
+        return tuple(self.reservoir["centre"] + side * self.reservoir["width"] / 2 for side in (-1, 1))
 
     def resistance(self, sides):
         """∫ρ dz in the window, as a mean over the width of each column."""
@@ -64,7 +70,10 @@ def random_truth(seed, has_reservoir=True):
 def truth_of(earth, reservoir):
     seafloor, bodies = float(earth.top[0]), Bodies([], [], np.zeros((0, 3)))
     if reservoir:
-        along, down = np.array([[-1, 1, 1, -1], [-1, -1, 1, 1]]) * [[reservoir["width"] / 2], [reservoir["thickness"] / 2]]
+        along, down = np.array([[-1, 1, 1, -1], [-1, -1, 1, 1]]) * [
+            [reservoir["width"] / 2],
+            [reservoir["thickness"] / 2],
+        ]
         depth = seafloor + reservoir["burial"] + down + reservoir.get("dip", 0) * along
         outline = shapely.Polygon(np.column_stack([reservoir["centre"] + along, depth]))
         bodies = Bodies(["the reservoir"], [outline], np.full((1, 3), reservoir["resistance"] / reservoir["thickness"]))
@@ -99,11 +108,64 @@ def write_line(folder, truth, seed=0, noise=0.03, more="", **survey):
     return folder / "job.toml"
 
 
-def covered(tree, truth, level=90):
-    """For each column under the receivers: whether the interval holds the truth, and the truth itself."""
-    true = truth.resistance(tree.cells["grid_sides"].values)
-    draws = tree.csem.transverse_resistance(*truth.window).values.reshape(-1, len(true))
-    # With Weibull's rule, an interval between few draws is as likely to hold a further one as it should be.
-    low, high = np.nanpercentile(draws, [50 - level / 2, 50 + level / 2], axis=0, method="weibull")
-    is_under = np.abs(tree.cells["distance"].values - LENGTH / 2) <= LENGTH / 2
-    return ((low <= true) & (true <= high))[is_under], true[is_under]
+def write_tiny_line(folder, more="", has_reservoir=True):
+    """Five receivers over a reservoir, and so few cells that exact chains are affordable."""
+    truth = tiny_truth(has_reservoir)
+    return write_line(folder, truth, noise=0.05, more=TINY_CELLS + more, spacing=2000.0)
+
+
+def tiny_truth(has_reservoir=True):
+    reservoir = {"centre": 4000, "width": 4000, "burial": 1000, "thickness": 150, "resistance": 4000}
+    return truth_of(Stack.of([1000, 1500], [1, 1.5]), reservoir if has_reservoir else {})
+
+
+def covered(tree, truth):
+    """For each column under the receivers: whether its 90 % interval holds the truth, and its share of reservoir."""
+    sides = tree.cells["grid_sides"].values
+    (low, high), true = _interval(tree.csem.transverse_resistance(*truth.window)), truth.resistance(sides)
+    share = np.diff(sides.clip(*truth.ends)) / np.diff(sides)
+    return np.array([(low <= true) & (true <= high), share])[:, _is_under(tree)]
+
+
+def reservoir_errors(tree, truth):
+    """Whether the mean ∫ρ dz over the reservoir is in its interval, its median's error, and those of both edges."""
+    draws, true = (
+        tree.csem.transverse_resistance(*truth.window, distance=truth.ends),
+        truth.resistance(np.array(truth.ends))[0],
+    )
+    (low, high), found = _interval(draws), summary_of(tree)["resistors"]
+    edges = (
+        [np.nan] * 2
+        if len(found) != 1
+        else [truth.ends[0] - found[0]["start"]["p50"], found[0]["end"]["p50"] - truth.ends[1]]
+    )
+    return [low <= true <= high, np.nanmedian(draws) / true - 1, *edges]
+
+
+def compared(*trees):
+    """Give the draws of each tree, (chain, draw, quantity), for what a user would read from a tiny line."""
+    window, is_under = tiny_truth().window, _is_under(trees[0])
+    return {
+        "ln ∫ρ dz of each column": [
+            np.log(tree.csem.transverse_resistance(*window).values[..., is_under]) for tree in trees
+        ],
+        "log10 ρ of each cell": [
+            own.reshape(*own.shape[:2], -1)
+            for own in (tree.posterior.log10_rho.values[:, :, is_under] for tree in trees)
+        ],
+    }
+
+
+def differences(draws, reference):
+    """How far the means lie apart, in the reference's standard deviations, and the ratio of those deviations."""
+    spread = reference.std(axis=(0, 1))
+    return np.abs(draws.mean(axis=(0, 1)) - reference.mean(axis=(0, 1))) / spread, draws.std(axis=(0, 1)) / spread
+
+
+def _interval(draws):
+    """With Weibull's rule, an interval between a few draws holds a further one as often as it should."""
+    return np.nanpercentile(draws.values, [5, 95], axis=(0, 1), method="weibull")
+
+
+def _is_under(tree):
+    return np.abs(tree.cells["distance"].values - LENGTH / 2) <= LENGTH / 2 + 1

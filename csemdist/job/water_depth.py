@@ -16,6 +16,7 @@ from csemdist.survey.seafloor import LEVEL, PLAUSIBLE
 from csemdist.survey.sounding import Sounding
 from csemdist.survey.surface import Surface, line_direction
 
+AT_RECEIVERS = "the job gives no seafloor, so it is taken at each receiver's depth. [water] depth or bathymetry sets it"
 _MISMATCH = 2.0, 0.005  # m, or a share of the depth, by which a receiver's depth and a chart's may differ
 _BEYOND = 0.25  # of the longest offset: how far a bathymetry is continued past its edge
 _UNEVEN = 5.0  # m; receivers whose depths differ by more do not all lie on one level seafloor
@@ -76,7 +77,7 @@ def _share_a_tilt_across(survey: Survey) -> bool:
 
 def _receivers_on_floor(survey: Survey) -> str:
     if moving_end(survey) == "source":
-        return "the job gives no seafloor, so it is taken at each receiver's depth. [water] depth or bathymetry sets it"
+        return AT_RECEIVERS
     return (
         "the receivers move, but the job gives no seafloor, so it is taken at their depth. If they are towed or in "
         "mid-water, every depth in the result is wrong: set [water] depth or bathymetry, or [data] receiver_height"

@@ -73,7 +73,7 @@ def _lay_out(location: Location, design: dict[str, Any]) -> None:
             draft.reserve(path, (*leading, *own), shape, (*chunks, *own.values()), _DTYPES.get(name, float))
     for group, dimensions in sizes.items():
         given = {name: variable for name, variable in design["coordinates"].items() if variable[0][0] in dimensions}
-        draft.make_group(group)
+        draft.make_group(group, design.get("group_attributes", {}).get(group))
         draft.put(group, {name: ((name,), np.arange(size)) for name, size in dimensions.items()} | given)
     draft.write()
     Ledger(location).put("layout", layout | {"arrays": list(design.get("by_draw", {}))})

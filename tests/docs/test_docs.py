@@ -24,7 +24,10 @@ def test_a_generated_page_is_that_of_the_code(name):
 
 def test_every_command_and_question_is_in_the_manual():
     questions = {title.rpartition(".")[2] for title in PUBLIC.values() if title.startswith("tree.csem.")} - {"plot"}
-    for text, names in ((page("commands.md"), main.commands), (page("analysis.md") + page("3d.md"), questions)):
+    for text, names in (
+        (page("commands.md"), main.commands),
+        (page("analysis.md") + page("3d.md") + page("sections.md"), questions),
+    ):
         assert [name for name in names if not re.search(rf"`(plot\.)?{name}\b", text)] == []
 
 

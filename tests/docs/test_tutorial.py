@@ -15,6 +15,7 @@ from helpers import ROOT, cli
 from matplotlib import pyplot
 from record_release import RELEASED
 from section_models import write_docstring_line
+from small_lines import write_tiny_line
 
 import csemdist
 from csemdist.examples import write_example
@@ -23,20 +24,19 @@ TUTORIAL = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
 PUBLIC = runpy.run_path(ROOT / "docs" / "python_reference.py")["documented"]()
 
 
-def blocks(language):
-    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", TUTORIAL)
+def blocks(language, text):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", text)
 
 
 def without_figures(text):
-    return re.sub(r"\d[\d,.e-]*", "0", text)
+    return re.sub(r"\d[\d,.e-]*", "0", re.sub(" +", " ", text))
 
 
-@pytest.fixture(scope="module")
-def tutorial(tmp_path_factory):
-    """The folder in which the tutorial was followed, and all that it printed."""
-    folder, printed, names = tmp_path_factory.mktemp("tutorial"), io.StringIO(), {}
+def followed(text, folder, cuts):
+    """Do what a chapter says, with these cuts in its example's job, and give all that was printed."""
+    printed, names = io.StringIO(), {}
     with contextlib.chdir(folder):
-        for language, code in re.findall(r"(?ms)^```(sh|python)\n(.*?)^```", TUTORIAL):
+        for language, code in re.findall(r"(?ms)^```(sh|python)\n(.*?)^```", text):
             if language == "python":
                 with contextlib.redirect_stdout(printed):
                     exec(code, names)
@@ -45,21 +45,41 @@ def tutorial(tmp_path_factory):
                 result = cli(*arguments)
                 assert (program, result.status) == ("csemdist", 0), result.errors
                 printed.write(result.output)
-                if arguments[0] == "example":  # A quarter of the draws is enough to converge.
-                    job = folder / "demo/job.toml"
-                    job.write_text(job.read_text().replace("draws = 1000", "draws = 250"))
+                if arguments[0] == "example":
+                    job = folder / arguments[2] / "job.toml"
+                    job.write_text(job.read_text().replace(*cuts))
     pyplot.close("all")
-    return folder, printed.getvalue()
+    return printed.getvalue()
+
+
+def assert_as_shown(text, folder, printed):
+    for shown in blocks("text", text):
+        assert without_figures(shown) in without_figures(printed)
+    for picture in re.findall(r"\(tutorial/(\w+\.png)\)", text):
+        assert (folder / picture).is_file()
+        assert (ROOT / "docs/tutorial" / picture).is_file()
+
+
+@pytest.fixture(scope="module")
+def tutorial(tmp_path_factory):
+    """The folder in which the tutorial was followed, and all that it printed. A quarter of the draws converge."""
+    folder = tmp_path_factory.mktemp("tutorial")
+    return folder, followed(TUTORIAL, folder, ("draws = 1000", "draws = 250"))
 
 
 def test_the_tutorial_prints_and_draws_what_it_shows(tutorial):
     folder, printed = tutorial
-    for shown in blocks("text"):
-        assert without_figures(shown) in without_figures(printed)
-    assert blocks("toml")[0] in (folder / "demo/job.toml").read_text()
-    for picture in re.findall(r"\(tutorial/(\w+\.png)\)", TUTORIAL):
-        assert (folder / "demo" / picture).is_file()
-        assert (ROOT / "docs/tutorial" / picture).is_file()
+    assert_as_shown(TUTORIAL, folder / "demo", printed)
+    assert blocks("toml", TUTORIAL)[0] in (folder / "demo/job.toml").read_text()
+
+
+@pytest.mark.slow
+def test_the_chapter_on_a_line_prints_and_draws_what_it_shows(tmp_path):
+    text = (ROOT / "docs" / "tutorial-line.md").read_text(encoding="utf-8")
+    printed = followed(text, tmp_path, ("draws = 25", "draws = 10"))
+    assert_as_shown(text, tmp_path / "line", printed)
+    over, beside = map(float, re.findall(r"along the line\) = ([\d.]+)", printed))
+    assert (over, beside) == (1, 0)
 
 
 def test_the_tutorials_decision_holds(tutorial):
@@ -74,12 +94,15 @@ def test_the_tutorials_decision_holds(tutorial):
 
 
 @pytest.fixture(scope="module")
-def stores(tutorial):
+def stores(tutorial, client):
     folder, _ = tutorial
     with tarfile.open(RELEASED / "f638f21.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     write_example("basalt-granite", folder / "rocks")
     write_docstring_line(folder / "line")
+    job = csemdist.Job.load(write_tiny_line(folder / "section"), sample={"draws": 2})
+    (folder / "section/truth.csv").write_text("y,depth,resistivity\n2000,1925,27\n6000,1925,\n6000,2075,\n2000,2075,\n")
+    csemdist.run(job, folder / "section.zarr", client=client, progress=False)
     return folder
 
 

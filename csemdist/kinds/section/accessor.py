@@ -119,7 +119,7 @@ class Csem(ResistivityQuestions):
         Examples
         --------
         >>> tree = csemdist.open("section.zarr")
-        >>> tree.csem.transverse_resistance(1200, 1800).dims
+        >>> tree.csem.transverse_resistance(1600, 2400).dims
         ('chain', 'draw', 'column')
         """
         found = stored.resistance(stored.posterior_of(self._tree), top, bottom)
@@ -132,10 +132,14 @@ class Csem(ResistivityQuestions):
 
         Parameters
         ----------
-        top, bottom, distance : optional
-            As in `transverse_resistance`.
+        top : float, optional
+            The top of the depth interval, in m below the sea surface. By default it is the seafloor.
+        bottom : float, optional
+            The bottom of the interval. By default it is the top of the half-space.
         above : float
             The threshold, in Ω·m².
+        distance : float or pair of float, optional
+            One place along the line, or two between which to take the mean. By default every column is given.
 
         Returns
         -------
@@ -145,7 +149,7 @@ class Csem(ResistivityQuestions):
         Examples
         --------
         >>> tree = csemdist.open("section.zarr")
-        >>> chance = tree.csem.transverse_resistance_probability(1200, 1800, above=2000, distance=(2500, 3500))
+        >>> chance = tree.csem.transverse_resistance_probability(1600, 2400, above=2500, distance=(4000, 5500))
         >>> float(chance.probability)
         1.0
         """
@@ -160,8 +164,10 @@ class Csem(ResistivityQuestions):
 
         Parameters
         ----------
-        low, high : float
-            The range, in Ω·m.
+        low : float
+            The lowest resistivity of the range, in Ω·m.
+        high : float
+            The highest resistivity of the range, in Ω·m.
         depth : float, optional
             One depth, in m below the sea surface. By default there is an answer for each layer.
         distance : float or pair of float, optional
@@ -175,7 +181,7 @@ class Csem(ResistivityQuestions):
         Examples
         --------
         >>> tree = csemdist.open("section.zarr")
-        >>> float(tree.csem.resistivity_probability(low=10, depth=1050, distance=0).probability)
+        >>> float(tree.csem.resistivity_probability(low=10, depth=1300, distance=0).probability)
         0.0
         """
         if not 0 <= low < high:
@@ -195,8 +201,10 @@ class Csem(ResistivityQuestions):
 
         Parameters
         ----------
-        top, bottom : float, optional
-            The depth interval, as in `transverse_resistance`.
+        top : float, optional
+            The top of the depth interval, in m below the sea surface. By default it is the seafloor.
+        bottom : float, optional
+            The bottom of the interval. By default it is the top of the half-space.
         above : float
             The threshold, in Ω·m². About half the prospect's own ∫ρ dz gives its edges best.
         distance : float or pair of float, optional
@@ -210,8 +218,8 @@ class Csem(ResistivityQuestions):
 
         Examples
         --------
-        >>> prospect = csemdist.open("section.zarr").csem.prospect(1200, 1800, above=2000)
-        >>> bool(prospect.start.median() < 3000 < prospect.end.median()), float(prospect.probability)
+        >>> prospect = csemdist.open("section.zarr").csem.prospect(1600, 2400, above=2500)
+        >>> bool(prospect.start.median() < 5000 < prospect.end.median()), float(prospect.probability)
         (True, 1.0)
         """
         if not above > 0:
@@ -242,7 +250,7 @@ class Csem(ResistivityQuestions):
 
         Examples
         --------
-        >>> csemdist.open("section.zarr").csem.well(3000).resistivity.dims
+        >>> csemdist.open("section.zarr").csem.well(5000).resistivity.dims
         ('chain', 'draw', 'layer')
         """
         posterior = stored.posterior_of(self._tree).isel(column=stored.column_of_well(self._tree, distance, at))

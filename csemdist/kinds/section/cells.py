@@ -16,7 +16,7 @@ from csemdist.survey.geometry import Survey
 from csemdist.survey.line import Line
 from csemdist.survey.reach import reach_of
 
-_COLUMNS, _ROWS = 6, 70  # in one reach: of the usual width, and of the first row's thickness
+_COLUMNS, _ROWS = 9, 70  # in one reach: of the usual width, and of the first row's thickness
 _USUAL_CELLS, _MOST_CELLS = 8000, 60_000
 
 

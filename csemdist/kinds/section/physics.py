@@ -21,8 +21,9 @@ from csemdist.survey.geometry import Survey
 from csemdist.survey.section import Section
 
 ROUGH = 0.03  # the tolerance of a rough mesh's wavenumbers
-_ROUGHER = (2, 2), (2, 0), (1, 0), (0, -1)  # orders and wavenumbers that are left out, in the meshes that are tried
-_NEAR, _FARTHEST = 0.1, 0.5  # of a field: the error of most on a rough mesh, and the most that a ratio corrects
+# The rough meshes that are tried: the orders and the wavenumbers that each leaves out, and the error that it may have.
+_ROUGHER = (2, 2, 0.1), (1, 2, 0.25), (1, 0, 0.25), (0, -1, 0.0)
+_FARTHEST = 0.5  # of a field: the most that a ratio corrects
 _AXES = {1: np.ones((1, 3)), 2: np.array([[1.0, 1, 0], [0, 0, 1]])}  # which of ρx, ρy and ρz each of a model's axes is
 
 
@@ -82,11 +83,11 @@ def rough_mesh(section: Section, survey: Survey, exact: np.ndarray, error: np.nd
     """
     layout, conductivity = _layout(survey, section, ROUGH), conductivity_of(section.resistivity)
     mesh, count = first_mesh(section, layout, 1.0), layout.pairs.count_for(ROUGH)
-    for lower, fewer in _ROUGHER:
+    for lower, fewer, allowed in _ROUGHER:
         meshed = Meshed(replace(mesh, order=np.maximum(mesh.order - lower, 2)), count - fewer, ROUGH)
         parts = Discretisation.of(layout, *meshed)
         fields = sum(data_at(parts, conductivity, index) for index in range(meshed.count))
-        if np.percentile(np.abs(fields - exact) / (np.abs(exact) + 5 * error), 90) < _NEAR:
+        if np.percentile(np.abs(fields - exact) / (np.abs(exact) + 5 * error), 90) < allowed:
             break
     return meshed
 

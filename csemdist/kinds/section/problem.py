@@ -133,7 +133,7 @@ class SectionProblem:
         return Prior.of(grid, tuple(np.log10(model.resistivity)), level, lengths, self._resistors(), anisotropy, zones)
 
     def _resistors(self) -> Resistors:
-        table, (grid, rows, width, zone) = self.job.model.resistors, self.cells
+        table, (grid, rows, _, zone) = self.job.model.resistors, self.cells
         thickness = np.nan_to_num(grid.bottom - grid.top, posinf=0)
         burial, ends = grid.top + thickness / 2 - grid.top[:, :1], np.append(self.survey.tx[:, 1], self.survey.rx[:, 1])
         deepest = min(_BURIALS[1] * rows.reach, burial[:, -1].min())
@@ -141,7 +141,7 @@ class SectionProblem:
         medians: Any = tuple(own or usual * rows.reach for own, usual in zip(given, _MEDIANS, strict=True))
         burials: Any = tuple(table.burial or (deepest * _BURIALS[0], deepest))
         resistors = Resistors(
-            grid.distance, burial, thickness * (zone < 0), rows.thickness_at(burial), width, (ends.min(), ends.max()),
+            grid.sides, burial, thickness * (zone < 0), rows.thickness_at(burial), (ends.min(), ends.max()),
             burials, medians, 0.0,
         )  # fmt: skip
         return resistors._replace(expected=resistors.stretches if table.expected is None else table.expected)
@@ -150,7 +150,9 @@ class SectionProblem:
 def _in_water(problem: SectionProblem) -> Sounding:
     """Put the instruments in the water, or refuse them."""
     sounding, (placed, notes) = problem.sounding, placed_in(problem.section, problem.survey)
-    ends = {end: np.column_stack([getattr(sounding.survey, end)[:, :2], getattr(placed, end)[:, 2]]) for end in ("tx", "rx")}
+    ends = {
+        end: np.column_stack([getattr(sounding.survey, end)[:, :2], getattr(placed, end)[:, 2]]) for end in ("tx", "rx")
+    }
     return replace(sounding, survey=replace(sounding.survey, **ends), notes=(*sounding.notes, *notes))
 
 

@@ -61,7 +61,7 @@ def _prospects(tree: xr.DataTree, summary: dict[str, Any], truths: list[Any], lo
     def resistance(top: float, bottom: float, ax: Any) -> None:
         plot.transverse_resistance(top, bottom, ax=ax)
         for truth in truths:
-            values = drawing.true_resistance(tree, truth, top, bottom)
+            values = drawing.true_resistance(truth, tree.cells["y"].values, top, bottom)
             ax.stairs(values, grid.sides / 1000, baseline=None, color=VERMILION, linestyle="--", label="overlay")
             legend(ax, ncols=5, loc="upper left")
 

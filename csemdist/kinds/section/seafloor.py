@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from csemdist.job.base import BaseJob, path_in, refusal
-from csemdist.job.water_depth import checked_against_bathymetry
+from csemdist.job.water_depth import AT_RECEIVERS, checked_against_bathymetry
 from csemdist.modelling.section_files import floor_profile
 from csemdist.survey.geometry import Survey
 from csemdist.survey.layout import moving_end
@@ -35,7 +35,8 @@ def on_seafloor(job: BaseJob, sounding: Sounding, line: Line) -> tuple[Sounding,
         floor = np.array([[0.0, job.water.depth]])
     else:
         floor = _shown_by(survey)
-        sounding = sounding.noting(
+        # What was noted of a level seafloor at each receiver does not hold here.
+        sounding = replace(sounding, notes=tuple(own for own in sounding.notes if AT_RECEIVERS not in own)).noting(
             "the seafloor is drawn through the receivers and under the sources. Any relief that this misses is taken "
             "for the earth's doing, so give [water] bathymetry if there is one"
         )

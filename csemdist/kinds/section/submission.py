@@ -7,6 +7,7 @@ import numpy as np
 from csemdist.job.base import refusal
 from csemdist.kinds.section import outputs
 from csemdist.kinds.section.problem import SectionProblem
+from csemdist.kinds.section.results.verdict import APPROXIMATE, EXACT
 from csemdist.kinds.section.tables import Job, is_exact
 from csemdist.memory import Memory
 from csemdist.scheduling.forecast import Cost, Forecast, duration
@@ -43,6 +44,7 @@ def pack(job: Job, attributes: dict[str, str]) -> Submission:
         | {"memory": memory[:2], "may_add_draws": True, "batches": 1 if is_exact(job) else _MOST_AT_ONCE},
         "constant": problem.groups(),
         "coordinates": problem.coordinates() | problem.instruments.coordinates(),
+        "group_attributes": {"posterior": {"method": EXACT if is_exact(job) else APPROXIMATE}},
         "whole": _sizes(whole),
         "by_draw": _sizes(by_draw),
     }

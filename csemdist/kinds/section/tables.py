@@ -55,7 +55,7 @@ class SectionModel(Table):
     bottom: Length | None = None
     """The top of the half-space. By default it lies one reach, which is how deep the data see, under the seafloor."""
     width: Length | None = None
-    """Of the columns, in m. By default a sixth of the reach, or more on a very long line."""
+    """Of the columns, in m. By default a ninth of the reach, or more on a very long line."""
     thickness: Length | None = None
     """Of the first row, in m; by default 1/70 of the reach."""
     growth: float = Field(default=1.03, ge=1, le=2)

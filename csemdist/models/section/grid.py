@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_PADDING = np.array([1.0, 1.0, 1.5, 2.5, 4.0])  # the widths of the columns past the last instrument, in usual ones
+_PADDING = np.array([1.0, 1.5, 2.0, 3.5, 6.0])  # the widths of the columns past the last instrument, in usual ones
 _NARROWEST = 0.7  # of the usual width, between two receivers that each have a column
 _CLEAR = 0.1  # of the usual width, between a receiver and a column's side
 _DEEP_GROWTH = 0.15  # Below the data's reach, each metre of depth adds this much more to a row's thickness.
@@ -78,8 +78,9 @@ def column_sides(span: tuple[float, float], width: float, receivers: np.ndarray,
     anchors = list(receivers[:1]) or [span[0]]
     for receiver in receivers:
         anchors += [receiver] * bool(receiver - anchors[-1] >= _NARROWEST * width)
-    before, after = (max(round(gap / width), 0) for gap in (anchors[0] - span[0], span[1] - anchors[-1]))
-    inner = [np.linspace(a, b, max(round((b - a) / width), 1), endpoint=False) for a, b in pairwise(anchors)]
+    # Round spacings often fall just between two counts, where rounding errors must not decide.
+    before, after = (max(round(gap / width + 0.01), 0) for gap in (anchors[0] - span[0], span[1] - anchors[-1]))
+    inner = [np.linspace(a, b, max(round((b - a) / width + 0.01), 1), endpoint=False) for a, b in pairwise(anchors)]
     middles = np.concatenate(
         [anchors[0] - width * np.arange(before + 1, 0, -1), *inner, anchors[-1] + width * np.arange(after + 2)]
     )

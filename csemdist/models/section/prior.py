@@ -1,10 +1,11 @@
 """The prior of a section, as a map from standard normal numbers to the cells' resistivities.
 
-    log10 ρh = level + layering(z) + variation(y, z) + log10(1 + the resistors' excess), softly held within the bounds
+    log10 ρh = level + trend(z) + layering(z) + variation(y, z) + log10(1 + the resistors' excess)
     log10 ρv = log10 ρh + anisotropy(y, z)
 
-The layering and the variation are Gaussian fields. The anisotropy, and a zone's log10 ρ, are fields too, but are mapped
-to be uniform between their bounds. The numbers are those of the fields, and then those of each resistor.
+Both are softly held within the bounds. The trend is a smooth Gaussian field, and the layering and the variation are
+rough in depth. The anisotropy, and a zone's log10 ρ, are fields too, but are mapped to be uniform between their bounds.
+The numbers are those of the fields, and then those of each resistor.
 """
 
 from collections.abc import Sequence
@@ -14,15 +15,17 @@ from itertools import accumulate, pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import expit, ndtr
 
 from csemdist.models.section.fields import Field, rough_root, smooth_root
 from csemdist.models.section.grid import Grid
 from csemdist.models.section.resistors import NUMBERS, Resistors
 
-LAYERING, VARIATION = range(2)  # the first two fields, whose sizes are `spreads`
+LAYERING, VARIATION, TREND, _UNIFORM = range(4)  # the first fields. The sizes of the first two are `spreads`.
+TREND_SPREAD = 0.5  # decades
 _SOFTNESS = 0.05  # decades, over which a bound takes hold
-_LAYERING_LENGTH = 2.0  # of the variation's length in depth
+_LAYERING_LENGTH, _TREND_LENGTH = 2.0, 4.0  # of the variation's length in depth
 _WITHIN = 0.3  # of the standard deviation behind a zone or the anisotropy, the part that varies along the line
 
 
@@ -89,12 +92,16 @@ class Prior:
         """Turn derivatives by the model, (axis, column, layer, datum), into those by the numbers, (number, datum)."""
         _, free, excess, by_uniform = self._parts(numbers, more)
         by_free = np.einsum("acld,acl->cld", by_cell, free)
-        parts = [spread * field.pulled_back(by_free) for field, spread in zip(self.fields, self.spreads, strict=False)]
+        parts = [spread * field.pulled_back(by_free) for field, spread in zip(self.fields, self._sizes, strict=False)]
         for index, slopes in enumerate(by_uniform):
             own = np.einsum("acld,acl->cld", by_cell, slopes)
-            parts += [field.pulled_back(own) for field in self.fields[2 + 2 * index : 4 + 2 * index]]
+            parts += [field.pulled_back(own) for field in self.fields[_UNIFORM + 2 * index :][:2]]
         slopes = self.resistors.slopes(self.resistors_in(numbers)) / (np.log(10) * (1 + excess))
         return np.vstack([*parts, np.tensordot(slopes, by_free)])
+
+    @property
+    def _sizes(self) -> tuple[float, float, float]:
+        return *self.spreads, TREND_SPREAD
 
     def _parts(
         self, numbers: np.ndarray, more: np.ndarray | float
@@ -102,8 +109,10 @@ class Prior:
         """Give the model, its slopes by the free log10 ρ, the excess, and its slopes by each uniform field."""
         fields = [field.of(numbers[place]) for field, place in zip(self.fields, self.places, strict=True)]
         excess = self.resistors.excess(self.resistors_in(numbers)).sum(axis=0) + more
-        free = self.level + np.tensordot(self.spreads, fields[:2], 1) + np.log10(1 + excess)
-        normal = [common + within for common, within in zip(fields[2::2], fields[3::2], strict=True)]
+        free = self.level + np.tensordot(self._sizes, fields[:_UNIFORM], 1) + np.log10(1 + excess)
+        normal = [
+            common + within for common, within in zip(fields[_UNIFORM::2], fields[_UNIFORM + 1 :: 2], strict=True)
+        ]
         shares, densities = (
             [ndtr(own) for own in normal],
             [np.exp(-(own**2) / 2) / np.sqrt(2 * np.pi) for own in normal],
@@ -124,17 +133,16 @@ class Prior:
 
 
 def _fields_of(grid: Grid, lengths: tuple[float, float], is_anisotropic: bool, zones: int) -> list[Field]:
-    """Give the layering and the variation, and then two fields for the anisotropy and for each zone."""
+    """Give the layering, the variation and the trend, and then two fields for the anisotropy and for each zone."""
     level, waves = np.ones((grid.shape[0], 1)), smooth_root(grid.distance, lengths[0])
-    # Half of the layering's variance is common to all the layers between two horizons.
-    in_unit = grid.unit[:, None] == np.unique(grid.unit)
-    layers = np.hstack([rough_root(grid.burial, _LAYERING_LENGTH * lengths[1], grid.unit), in_unit]) / np.sqrt(2)
-    varying = rough_root(grid.burial, lengths[1], grid.unit)[:, :-1]
-    varying[-1] = 0  # The half-space is one cell.
-    fields, common = [Field(level, layers), Field(waves, varying)], np.sqrt(1 - _WITHIN**2)
+    layers = rough_root(grid.burial, _LAYERING_LENGTH * lengths[1], grid.unit)
+    trend = block_diag(
+        *(smooth_root(grid.burial[grid.unit == own], _TREND_LENGTH * lengths[1]) for own in np.unique(grid.unit))
+    )
+    is_cell = np.arange(grid.shape[1])[:, None] < grid.shape[1] - 1  # The half-space is one, and does not vary.
+    varying = (rough_root(grid.burial, lengths[1], grid.unit) * is_cell)[:, :-1]
+    fields, common = [Field(level, layers), Field(waves, varying), Field(level, trend)], np.sqrt(1 - _WITHIN**2)
     if is_anisotropic:  # Only its broad changes can be told from those of the resistivity.
-        broad = smooth_root(grid.burial, _LAYERING_LENGTH * lengths[1])
-        broad[-1] = 0
-        fields += [Field(level, common * layers), Field(waves, _WITHIN * broad)]
+        fields += [Field(level, common * trend), Field(waves, _WITHIN * trend * is_cell)]
     one = np.ones((grid.shape[1], 1))
     return fields + [Field(level, common * one), Field(waves, _WITHIN * one)] * zones

@@ -4,8 +4,8 @@ The data fix a thin resistor's ∫ρ dz and its depth only together. Among cells
 sampler follows cheaply. Here the two are coordinates, and the ridge is nearly straight.
 
 A resistor's numbers are all standard normal in the prior. In the column at x, from −1 to 1 across its width, it has a
-depth, a thickness and a strength, which is its excess ∫ρ dz over the background's resistivity. Its faces are logistic
-and about a cell wide, so that the data change smoothly as it moves through the cells.
+depth, a thickness and a strength, which is its excess ∫ρ dz over the background's resistivity. The cells stay where
+they are, so it is shared among them in such a way that the data change smoothly as it moves.
 """
 
 from typing import NamedTuple
@@ -15,8 +15,12 @@ from scipy.special import ndtr
 
 CENTRE, WIDTH, BURIAL, DIP, SAG, WAVE, STRENGTH, TREND, TAPER, THICKNESS, WEDGE, NUMBERS = range(12)
 
-# Of a cell: the width of a face and of an edge, and the least thickness. With less, it would move in steps.
-_FACE, _EDGE, _THINNEST = 0.3, 0.27, 0.8
+# Of a row: the width of its logistic top and base, and its least thickness. With less, it would move in steps.
+_FACE, _THINNEST = 0.3, 0.8
+_ROUNDING = 0.08  # of a column, over which an edge passes from one into the next
+HALF_BLOCKED = (
+    1.9  # of its width: the strength at which a column at an edge has half its full effect, by finite elements
+)
 _DIP = 0.06  # the standard deviation of the slope against the seafloor's
 _SAG, _WAVE = 0.03, 0.015  # of the half-width: those of the depth's second and third Legendre terms
 _TREND, _TAPER, _WEDGE = 0.3, 0.4, 0.3  # those of the logarithms' changes across the width
@@ -28,11 +32,10 @@ _STEP = 1e-5
 class Resistors(NamedTuple):
     """The prior of the resistors, and the cells that they act on. Lengths are in m."""
 
-    distance: np.ndarray  # (column,)
+    sides: np.ndarray  # (column + 1,)
     burial: np.ndarray  # (column, layer): each cell's middle below the seafloor
     thickness: np.ndarray  # (column, layer); 0 where no resistor may act
     face: np.ndarray  # (column, layer): the thickness of the usual row there
-    column_width: float
     span: tuple[float, float]  # of their centres
     burials: tuple[float, float]  # likewise
     medians: tuple[float, float, float]  # of the width, the strength and the thickness
@@ -64,25 +67,29 @@ class Resistors(NamedTuple):
     def saturation(self, numbers: np.ndarray) -> np.ndarray:
         """Give each resistor's strength over that at which half of the current goes around it, roughly."""
         sizes = self.sizes(numbers)
-        return sizes["strength"] / (_BYPASS * (sizes["width"] + self.column_width))
+        return sizes["strength"] / (_BYPASS * sizes["width"])
 
     def columns_of(self, numbers: np.ndarray) -> slice:
         """Give the columns that any of these resistors acts on."""
         sizes = self.sizes(numbers)
-        reach = sizes["width"] / 2 + 3 * self.column_width
+        reach = sizes["width"] / 2
         ends = (sizes["centre"] - reach).min(initial=np.inf), (sizes["centre"] + reach).max(initial=-np.inf)
-        return slice(*np.searchsorted(self.distance, ends))
+        first, last = np.searchsorted(self.sides, ends)
+        return slice(max(first - 2, 0), last + 1)
 
     def excess(self, numbers: np.ndarray, columns: slice = slice(None)) -> np.ndarray:
         """Give each resistor's ρ over the background's, less 1, as (resistor, column, layer)."""
         size = {name: value[:, None] for name, value in self.sizes(numbers).items()}
         own, half = numbers.T[:, :, None], size["width"] / 2
-        along, edge = self.distance[columns] - size["centre"], _EDGE * self.column_width
-        x = np.tanh(along / half / 1.5) / np.tanh(1 / 1.5)  # It levels off outside, where the faces still reach.
+        width = np.diff(self.sides)[columns]
+        along = self.sides[:-1][columns] + width / 2 - size["centre"]
+        x = np.tanh(along / half / 1.5) / np.tanh(1 / 1.5)  # It levels off outside, where an edge still reaches.
         second, third = (3 * x**2 - 1) / 2, (5 * x**3 - 3 * x) / 2
         burial = size["burial"] + half * (_DIP * own[DIP] * x + _SAG * own[SAG] * second + _WAVE * own[WAVE] * third)
         strength = size["strength"] * np.exp(_TREND * own[TREND] * x + _TAPER * own[TAPER] * second)
-        strength *= np.exp(_inside(along, half, edge) - _inside(0, half, edge))
+        # A leak is all that a column that is partly covered can have. This one has that share of the full effect.
+        covered = np.clip(_share((half - along) / width) - _share((-half - along) / width), 0, 1)
+        strength *= covered / (1 + (1 - covered) * strength / (HALF_BLOCKED * width))
         reach = (
             np.hypot((size["thickness"] * np.exp(_WEDGE * own[WEDGE] * x))[..., None], _THINNEST * self.face[columns])
             / 2
@@ -98,6 +105,11 @@ class Resistors(NamedTuple):
         steps = _STEP * np.eye(NUMBERS)
         ahead, behind = (self.excess((numbers[:, None] + side * steps).reshape(-1, NUMBERS)) for side in (1, -1))
         return (ahead - behind) / (2 * _STEP)
+
+
+def _share(edge: np.ndarray) -> np.ndarray:
+    """Give the share of a column that lies before an edge, which is this many of its widths past its middle."""
+    return _ROUNDING * (np.logaddexp(0, (edge + 0.5) / _ROUNDING) - np.logaddexp(0, (edge - 0.5) / _ROUNDING))
 
 
 def _inside(at: np.ndarray | float, half: np.ndarray, face: np.ndarray | float) -> np.ndarray:

@@ -53,6 +53,15 @@ def read_polygons(path: Path, line: Line, along: Line | None) -> Bodies:
     return Bodies(labels, polygons, _resistivity(table, runs, places))
 
 
+def holds_polygons(path: Path) -> bool:
+    """Tell a polygons table from a well log or a model table. A deviated well has places too, but only goes down."""
+    columns = read_table(path, _SCHEMA | dict.fromkeys(("top", "tvd", "tvdss", "md"), LENGTH)).columns
+    depth = columns.get("depth", columns.get("z", np.zeros(0)))
+    return bool({"distance", "x", "y"} & set(columns)) and (
+        "body" in columns or len(depth) < 4 or (np.diff(depth) <= 0).any()
+    )  # type: ignore[return-value]
+
+
 def _finite(table: Table, name: str) -> np.ndarray:
     table.refuse(~(np.abs(table.columns[name]) < _LARGEST), name, ". Give the corner's position in metres.")
     return table.columns[name]

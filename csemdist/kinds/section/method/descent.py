@@ -12,7 +12,7 @@ from csemdist.models.section.prior import Prior
 
 _LONGEST = 0.7, 1.5  # of a step: in the background's decades, and in a resistor's standard deviations
 _AFTER_FAILURE = 0.4  # of the length of a step that failed
-_LEAST_DAMPING = 0.1
+_LEAST_DAMPING, _HEAVY_DAMPING = 0.1, 20.0  # Near the end it falls slowly, or every other step would fail.
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class Damping(NamedTuple):
         """`fall` is by how much the cost really fell."""
         if not (share := fall / (step.fall + 1e-300)) > 0:
             return Damping(self.weight, _AFTER_FAILURE * step.length)
-        weight = (1 + self.weight) * max(1 / 5, 1 - (2 * share - 1) ** 3) - 1
+        weight = (1 + self.weight) * max(1 / 5 if self.weight > _HEAVY_DAMPING else 1 / 2, 1 - (2 * share - 1) ** 3) - 1
         return Damping(weight * (weight > _LEAST_DAMPING))
 
 

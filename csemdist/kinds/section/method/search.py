@@ -22,7 +22,7 @@ from csemdist.kinds.section.method.likelihood import Likelihood
 from csemdist.kinds.section.physics import Correction
 from csemdist.kinds.section.problem import SectionProblem
 from csemdist.kinds.section.tables import Best
-from csemdist.models.section.prior import LAYERING, VARIATION
+from csemdist.models.section.prior import LAYERING, TREND, TREND_SPREAD, VARIATION
 from csemdist.survey.shared_errors.covariance import BestFit
 from csemdist.survey.sounding import Measured, Sounding
 
@@ -30,11 +30,11 @@ HEADINGS, START, SMOOTH, RESISTOR, FINAL = "headings", "start", "smooth", "resis
 MESH, CHECK, TRY, DONE = "mesh", "check", "try", "done"  # what a step asks for
 FIRM = 3.0  # ln of the odds from which a resistor belongs to the best model
 MOST_RESISTORS = 12
-SPREADS = {LAYERING: (0.45, 1.4), VARIATION: (0.08, 0.7)}  # the least and the most, in decades
+SPREADS = {LAYERING: (0.2, 1.0), VARIATION: (0.08, 0.7)}  # the least and the most, in decades
 _FIRST_VARIATION = 0.02
 _STEADY = 0.15  # in ln of a spread
 _FIRST_TOLERANCE = 0.02  # of the exact meshes until the last phase
-_SETTLED = {START: 20.0, SMOOTH: 3.0, RESISTOR: 2.0, FINAL: 0.5}  # what may be left of the cost
+_SETTLED = {START: 20.0, SMOOTH: 3.0, RESISTOR: 2.0, FINAL: 1.0}  # what may be left of the cost
 # A smooth section creeps towards a thin resistor for many steps. It need only come near, so this share may be left too.
 _ROUGHLY = {START: 0.4, SMOOTH: 0.3, RESISTOR: 0.0, FINAL: 0.0}
 _MOST_STEPS = 14  # between two checks
@@ -102,8 +102,8 @@ class Search:
         prior, ones = problem.prior(spreads), np.ones(len(problem.survey))
         burial = np.minimum(problem.cells.grid.burial / problem.cells.rows.reach, 1)
         numbers = np.zeros(prior.size)
-        layers = problem.start[1] * (burial - 0.5) / spreads[LAYERING]
-        numbers[prior.places[LAYERING]] = np.linalg.lstsq(prior.fields[LAYERING].down, layers)[0]
+        trend = problem.start[1] * (burial - 0.5) / TREND_SPREAD
+        numbers[prior.places[TREND]] = np.linalg.lstsq(prior.fields[TREND].down, trend, rcond=0.03)[0]
         phase = HEADINGS if problem.instruments.has_any_heading.any() else START
         fit, error = instruments.blank_fit(problem), problem.job.model.tolerance * ones
         return State(

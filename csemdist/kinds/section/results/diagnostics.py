@@ -12,6 +12,7 @@ from csemdist.kinds.layered.results.receivers import SHOWN
 from csemdist.kinds.section.results import fit, prospects, stored, verdict
 
 STATISTICS = "mean", "sd", "p05", "p50", "p95"
+_FEWEST_FOR_INSTRUMENTS = 20  # draws. With fewer, chance alone would make some look clearly off.
 _HEADLINE = "rms", "left", "variation", "layering"
 
 
@@ -36,8 +37,10 @@ def diagnose(tree: xr.DataTree) -> xr.Dataset:
         result = result.assign(_resistors(tree, bool(result.attrs["draws"])))
     if result.attrs["draws"]:
         posterior = tree.posterior.to_dataset()
-        quantities = {"rms": stats["rms"]} | {name: posterior[name] for name in SHOWN if name in posterior}
-        quantities |= {"zone_resistivity": zones} if (zones := tree.csem.zones()).size else {}
+        quantities = {"rms": stats["rms"]}
+        if result.attrs["draws"] >= _FEWEST_FOR_INSTRUMENTS:
+            quantities |= {name: posterior[name] for name in SHOWN if name in posterior}
+        quantities |= {"zone_resistivity": zones} if (zones := stored.zone_means(tree, posterior)).size else {}
         result = result.assign({name: _described(own) for name, own in quantities.items()})
     return result.assign_attrs(verdict.judge(tree, result))
 

@@ -16,7 +16,8 @@ from csemdist.analysis.axes import GREY, VERMILION, axes_for, plain
 from csemdist.analysis.section_figure import WATER
 from csemdist.kinds.section.results import stored
 from csemdist.modelling.section_files import SectionFiles
-from csemdist.survey.formats.polygons import read_polygons
+from csemdist.survey.formats.polygons import holds_polygons, read_polygons
+from csemdist.survey.formats.well_log import is_las
 from csemdist.survey.section import Section
 
 SIZE = (10.5, 3.4)
@@ -82,15 +83,7 @@ def colour_bar(axes: Any, scale: ScalarMappable, label: str) -> None:
 
 def is_outline(path: Path) -> bool:
     """Say whether a file holds 2D bodies, and not a well log or layers."""
-    from csemdist.survey.formats.well_log import is_las
-    from csemdist.survey.parsing.table import read_table
-
-    if SectionFiles(path).is_mare2dem:
-        return True
-    if is_las(path):
-        return False
-    columns = read_table(path, dict.fromkeys(("body", "distance", "x", "y"))).columns
-    return any(name == "body" or len(set(values)) > 1 for name, values in columns.items())
+    return SectionFiles(path).is_mare2dem or (not is_las(path) and holds_polygons(path))
 
 
 def true_section(path: Path) -> Section | None:
@@ -112,9 +105,8 @@ def outlines(tree: xr.DataTree, axes: Any, path: Path) -> None:
     axes.add_collection(LineCollection([ring / 1000 for ring in rings], label=plain(path.stem), **style), autolim=False)
 
 
-def true_resistance(tree: xr.DataTree, truth: Section, top: float, bottom: float) -> np.ndarray:
-    """Give a MARE2DEM model's ∫ρ dz under the middle of each column."""
-    along = tree.cells["y"].values
+def true_resistance(truth: Section, along: np.ndarray, top: float, bottom: float) -> np.ndarray:
+    """Give a MARE2DEM model's ∫ρ dz at these values of its y."""
     plumbs = shapely.linestrings([[[y, top], [y, bottom]] for y in along])
     column, polygon = shapely.STRtree(truth.polygons).query(plumbs, "intersects")
     lengths, region = (

@@ -8,6 +8,8 @@ import xarray as xr
 from csemdist.analysis import intervals
 from csemdist.analysis.draws import here
 from csemdist.kinds.section.results import stored
+from csemdist.models.section.grid import Grid
+from csemdist.models.section.resistors import HALF_BLOCKED
 
 _MARGIN = 0.35  # of a resistor's burial, above it and below it
 NAMES = {"start": "m", "end": "m", "width": "m", "transverse_resistance": "Ω·m²"}
@@ -59,11 +61,21 @@ def windows_of(tree: xr.DataTree) -> list[Window]:
         depths, margin = np.interp(ends, *grid.floor.T) + burial, _MARGIN * burial
         step = 10 ** np.floor(np.log10(max(margin, 2) / 2))
         top, bottom = step * np.floor((depths.min() - margin) / step), step * np.ceil((depths.max() + margin) / step)
-        resistance = stored.resistance(best, max(top, 0), bottom).values
-        peak = resistance[stored.column_at(tree, ends[0]) : stored.column_at(tree, ends[1]) + 1].max()
-        threshold = float(f"{np.sqrt(peak * min(np.median(resistance[resistance > 0]), peak / 2)):.2g}")
+        threshold = _threshold(stored.resistance(best, max(top, 0), bottom).values, grid, ends, bottom - top)
         windows.append(Window(max(top, 0), bottom, ends[0], ends[1], threshold, log_odds))
     return windows
+
+
+def _threshold(resistance: np.ndarray, grid: Grid, ends: np.ndarray, thickness: float) -> float:
+    """Give the ∫ρ dz at which a resistor's edges lie.
+
+    Current goes around a column whose excess is under about twice its width times the background's ρ, and is stopped by one that
+    has more. So that is where a sharp resistor with the same data would end. For a weak one it is at half the peak.
+    """
+    width, beyond = np.median(grid.width), np.abs(grid.distance - ends.mean()) - np.ptp(ends) / 2
+    peak, flanks = resistance[beyond < width / 2].max(), resistance[(beyond > width) & (beyond < 4 * width)]
+    background = min(np.median(flanks if len(flanks) else resistance), peak / 1.5)
+    return float(f"{min(background * (1 + max(HALF_BLOCKED * width / thickness, 0.3)), (background + peak) / 2):.2g}")
 
 
 def within(tree: xr.DataTree, models: xr.Dataset, window: Window) -> xr.Dataset:

@@ -158,7 +158,10 @@ def statistics(tree: xr.DataTree, resistor: float, horizontal: bool = False) -> 
     values = {"median": 10**median, "p05": 10**low, "p95": 10**high, "spread": high - low}
     units = {name: "decades" if name == "spread" else "Ω·m" for name in values}
     found = xr.Dataset(
-        {name: own.drop_vars("percentile").assign_attrs(units=units[name]) for name, own in values.items()}
+        {
+            name: own.drop_vars("percentile", errors="ignore").assign_attrs(units=units[name])
+            for name, own in values.items()
+        }
     )
     chance = here(probability(tree, draws, lambda own: own >= np.log10(resistor)))
     return (

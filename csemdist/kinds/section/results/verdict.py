@@ -17,6 +17,7 @@ APPROXIMATE = (
     "tested against exact chains on a small section, and against 30 known earths on a small line. docs/sections.md "
     "gives the figures."
 )
+EXACT = "These draws are from Hamiltonian chains, each of whose moves was tested with the exact forward model."
 ENOUGH = 40  # draws, or effective ones. With fewer, a 95 % interval lies outside all of them.
 _UNSETTLED = 5.0  # of the best model's cost
 _MOST_UNSOUND = 0.1  # of the draws

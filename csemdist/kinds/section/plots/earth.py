@@ -1,22 +1,20 @@
-"""`tree.csem.plot` of a section."""
+"""Plots of a section's earth."""
 
 import os
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import Normalize
 
 from csemdist.analysis import marginals
 from csemdist.analysis.accessor import BasePlots
 from csemdist.analysis.axes import (
     BLUE,
     GREEN,
-    GREY,
     VERMILION,
-    WIDE,
     axes_for,
     band,
     depth_axes,
@@ -25,26 +23,19 @@ from csemdist.analysis.axes import (
     log_axis,
     steps,
 )
-from csemdist.analysis.curves import Curves, plot_amplitude, plot_phase
 from csemdist.analysis.draws import finite, here
 from csemdist.analysis.verdict import RESISTOR
 from csemdist.errors import InputError, suggest
 from csemdist.kinds.section.accessor import Distance
-from csemdist.kinds.section.results import drawing, fit, stored
+from csemdist.kinds.section.results import drawing, stored
 from csemdist.survey.formats.well_log import read_log
 
 _LEVELS = 2.5, 25, 50, 75, 97.5
 _QUANTITIES = "median", "spread", "probability", "anisotropy", "best", "resolution"
-_MOST_BINS = 40
 
 
-class Plots(BasePlots):
-    """The plots of a section. Each takes a matplotlib `ax`, or makes a figure, and returns the axes.
-
-    Examples
-    --------
-    >>> ax = csemdist.open("section.zarr").csem.plot.section()
-    """
+class EarthPlots(BasePlots):
+    """The part of `tree.csem.plot` that draws the earth."""
 
     def section(
         self,
@@ -64,6 +55,8 @@ class Plots(BasePlots):
             For "probability": the least resistivity that counts, in Ω·m.
         horizontal : bool
             Use the horizontal resistivity in place of the vertical.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
 
         Examples
         --------
@@ -95,6 +88,17 @@ class Plots(BasePlots):
     def draw(self, chain: int = 0, draw: int = 0, *, horizontal: bool = False, ax: Axes | None = None) -> Axes:
         """Draw one earth from the posterior. Unlike the median, it fits the data.
 
+        Parameters
+        ----------
+        chain : int
+            The draw's chain, counted from 0.
+        draw : int
+            Its number in that chain.
+        horizontal : bool
+            Use the horizontal resistivity in place of the vertical.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
         Examples
         --------
         >>> ax = csemdist.open("section.zarr").csem.plot.draw(1, 0)
@@ -111,9 +115,18 @@ class Plots(BasePlots):
     ) -> Axes:
         """Draw ∫ρ dz between two depths along the line, with its 50 % and 95 % bands and the best model's.
 
+        Parameters
+        ----------
+        top : float, optional
+            The top of the depth interval, in m below the sea surface. By default it is the seafloor.
+        bottom : float, optional
+            The bottom of the interval. By default it is the top of the half-space.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
         Examples
         --------
-        >>> ax = csemdist.open("section.zarr").csem.plot.transverse_resistance(1200, 1800)
+        >>> ax = csemdist.open("section.zarr").csem.plot.transverse_resistance(1600, 2400)
         """
         tree, axes = self._tree, axes_for(ax, drawing.SIZE)
         sides, best = stored.grid_in(tree).sides / 1000, stored.resistance(stored.best_of(tree), top, bottom)
@@ -141,11 +154,22 @@ class Plots(BasePlots):
     ) -> Axes:
         """Draw the probability that ∫ρ dz is above a threshold along the line, and where the prospect's edges lie.
 
-        The arguments are those of `tree.csem.prospect`.
+        Parameters
+        ----------
+        top : float, optional
+            The top of the depth interval, in m below the sea surface. By default it is the seafloor.
+        bottom : float, optional
+            The bottom of the interval. By default it is the top of the half-space.
+        above : float
+            The threshold, in Ω·m².
+        distance : float or pair of float, optional
+            Where the prospect must pass, or have its highest ∫ρ dz. By default that is anywhere under the survey.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
 
         Examples
         --------
-        >>> ax = csemdist.open("section.zarr").csem.plot.prospect(1200, 1800, above=2000)
+        >>> ax = csemdist.open("section.zarr").csem.plot.prospect(1600, 2400, above=2500)
         """
         tree, axes = self._tree, axes_for(ax, drawing.SIZE)
         chance = here(tree.csem.transverse_resistance_probability(top, bottom, above=above))["probability"]
@@ -172,11 +196,22 @@ class Plots(BasePlots):
         horizontal: bool = False,
         ax: Axes | None = None,
     ) -> Axes:
-        """Draw the resistivity under a well, with its 50 % and 95 % bands. The place is as in `tree.csem.well`.
+        """Draw the resistivity under a well, with its 50 % and 95 % bands.
+
+        Parameters
+        ----------
+        distance : float, optional
+            The well's place along the line, in m.
+        at : pair of float, optional
+            The well's x and y in the survey's coordinates, in place of `distance`.
+        horizontal : bool
+            Use the horizontal resistivity in place of the vertical.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
 
         Examples
         --------
-        >>> ax = csemdist.open("section.zarr").csem.plot.well(3000)
+        >>> ax = csemdist.open("section.zarr").csem.plot.well(5000)
         """
         tree, column = self._tree, stored.column_of_well(self._tree, distance, at)
         best = tree.csem.best_model(horizontal=horizontal).isel(column=column)
@@ -204,8 +239,20 @@ class Plots(BasePlots):
     ) -> Axes:
         """Lay the outlines of a MARE2DEM model or of a polygons table over a section, or a log over `well`.
 
-        `curve`, `elevation` and `horizontal` are for a log or a model table, as in a layered run's `overlay`. With no
-        `ax`, outlines go over the median.
+        With no `ax`, outlines go over the median.
+
+        Parameters
+        ----------
+        path : str or path-like
+            A MARE2DEM `.resistivity` file, a table of polygons, a model table or a well log.
+        curve : str, optional
+            The LAS curve to draw. By default it is the deep resistivity.
+        elevation : float, optional
+            The height of a log's depth reference above the sea, in m. By default it is the LAS header's.
+        horizontal : bool
+            Use the horizontal resistivity in place of the vertical.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
 
         Examples
         --------
@@ -220,80 +267,6 @@ class Plots(BasePlots):
             raise InputError(f"{path}: this is a log or a model table. Give `ax=tree.csem.plot.well(distance)`.")
         return draw_log(ax, read_log(Path(path), curve, elevation, horizontal=horizontal))
 
-    def misfit(self, *, ax: Axes | None = None) -> Axes:
-        """Draw the rms of the residuals by site and offset. With honest errors it scatters about 1, with no pattern.
-
-        Examples
-        --------
-        >>> ax = csemdist.open("section.zarr").csem.plot.misfit()
-        """
-        tree, axes = self._tree, axes_for(ax, drawing.SIZE)
-        (squares, numbers), survey = fit.squares(tree), tree.constant_data
-        receiver, source = survey["rx_distance"].values / 1000, survey["tx_distance"].values / 1000
-        offset = np.copysign(survey["offset"].values / 1000, source - receiver)
-        (columns, column), (rows, row) = _bins(receiver, 3 * _MOST_BINS), _bins(offset, _MOST_BINS)
-        sums = np.zeros((2, len(rows) - 1, len(columns) - 1))
-        np.add.at(sums, (slice(None), row, column), [squares, numbers])
-        scale = ScalarMappable(LogNorm(1 / 4, 4), "RdBu_r")
-        rms = np.sqrt(np.ma.masked_equal(sums[1], 0) ** -1 * sums[0]).clip(1e-3)
-        axes.set_facecolor("0.85")
-        axes.pcolormesh(columns, rows, rms, norm=scale.norm, cmap=scale.cmap)
-        axes.set(xlabel="The receiver's distance along the line (km)", ylabel="Offset (km); ahead is positive")
-        axes.set_title("The misfit by site and offset", loc="left", fontsize="medium")
-        drawing.colour_bar(axes, scale, "rms")
-        return axes
-
-    def amplitude(self, component: str | None = None, *, site: str | None = None, ax: Axes | None = None) -> Axes:
-        """Draw one site's amplitudes, with the draws' median and 90 % band. By default it is the worst fitted site.
-
-        Examples
-        --------
-        >>> ax = csemdist.open("section.zarr").csem.plot.amplitude(site="R3")
-        """
-        return self._curves(plot_amplitude, component, site, ax)
-
-    def phase(self, component: str | None = None, *, site: str | None = None, ax: Axes | None = None) -> Axes:
-        """Draw one site's phases likewise.
-
-        Examples
-        --------
-        >>> ax = csemdist.open("section.zarr").csem.plot.phase(site="R3")
-        """
-        return self._curves(plot_phase, component, site, ax)
-
-    def search(self, *, ax: Axes | None = None) -> Axes:
-        """Draw the rms at each step of the search for the best model. It rises whenever a resistor is tried.
-
-        Examples
-        --------
-        >>> ax = csemdist.open("section.zarr").csem.plot.search()
-        """
-        axes = axes_for(ax, WIDE)
-        axes.plot(finite(stored.best_of(self._tree)["rms_by_step"].values), marker="o", markersize=3, color=BLUE)
-        axes.axhline(1, color=GREY, linewidth=0.6)
-        axes.set(xlabel="Step", ylabel="rms")
-        log_axis(axes, "y")
-        return axes
-
-    def _curves(self, plot: Any, component: str | None, site: str | None, ax: Axes | None) -> Axes:
-        sounding = stored.fitted_sounding(self._tree)
-        by_site = fit.rms_by(sounding.survey.site, *fit.squares(self._tree))
-        site = max(by_site, key=by_site.__getitem__) if site is None else str(site)
-        if site not in by_site:
-            raise InputError(f"There is no site '{site}'. {suggest(site, by_site)}")
-        rows = np.flatnonzero(sounding.survey.site == site)
-        predicted = here(fit.predicted(self._tree, 100)).values[:, rows]
-        return plot(axes_for(ax, WIDE), Curves.of(sounding.take(rows), component), predicted)
-
     def _which(self, horizontal: bool) -> str:
         is_anisotropic = "log10_rho_h" in self._tree.best
         return ("horizontal " if horizontal else "vertical ") * is_anisotropic + "resistivity"
-
-
-def _bins(values: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """Give edges that part the distinct values, or even ones if there are too many, and each value's bin."""
-    places = np.unique(np.round(values / (step := np.ptp(values) / most / 2 + 1e-6))) * step
-    places = places if 1 < len(places) <= most else np.linspace(values.min(), values.max() + 1e-6, most)
-    middles = (places[1:] + places[:-1]) / 2
-    edges = np.concatenate([[2 * places[0] - middles[0]], middles, [2 * places[-1] - middles[-1]]])
-    return edges, np.searchsorted(middles, values)

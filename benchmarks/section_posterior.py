@@ -1,0 +1,190 @@
+"""Whether a section's draws can be trusted, and what they cost.
+
+`exact` sets the approximate draws beside exact chains, `coverage` beside known earths, and `demo` beside the truth of
+MARE2DEM's demo line, with their cost. `workers` gives the gain from a second worker.
+"""
+
+import argparse
+import shutil
+import subprocess
+import sys
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from common import SHARED, cpu_seconds, print_machine, scratch, seconds_each
+from dask.system import CPU_COUNT
+
+import csemdist
+from csemdist import Job
+from csemdist.analysis.convergence import effective_size
+from csemdist.examples import write_example
+from csemdist.kinds.section.results import drawing
+from csemdist.kinds.section.workspace import Workspace
+from csemdist.service.local import local_client
+from csemdist.threads import one_thread
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import small_lines  # noqa: E402
+
+TRUTHS, EMPTY_TRUTHS, DRAWS = 30, 5, 40
+DEMO_WINDOW, DEMO_STRETCHES = (2400, 3400), {"Over the reservoir": (18_500, 20_500), "Beside it": (8000, 12_000)}
+
+
+def run(job, store, client):
+    """A store that is there already is finished, so that a long benchmark can be taken up again."""
+    if store.exists():
+        return csemdist.resume(store, client=client, progress=False)
+    return csemdist.run(job, store, client=client, progress=False)
+
+
+def exact(folder, client):
+    path = small_lines.write_tiny_line(folder / "exact")
+    approximate = run(Job.load(path, chains=4, sample={"draws": 250}), folder / "exact" / "approximate.zarr", client)
+    chains = run(
+        Job.load(path, chains=4, sample={"method": "hamiltonian", "draws": 1250}),
+        folder / "exact" / "chains.zarr",
+        client,
+    )
+    print(chains.diagnostics.verdict.splitlines()[0], approximate.diagnostics.verdict.splitlines()[0], sep="\n")
+    print("| Quantity | Count | Means apart: median, worst | Ratio of spreads | Least ESS |\n|---|---|---|---|---|")
+    for name, (own, reference) in small_lines.compared(approximate, chains).items():
+        apart, ratio = small_lines.differences(own, reference)
+        ess = min(effective_size(reference[..., index]) for index in range(reference.shape[2]))
+        figures = f"{np.median(apart):.2f}, {apart.max():.2f} | {ratio.min():.2f} to {ratio.max():.2f} | {ess:,.0f}"
+        print(f"| {name} | {len(apart)} | {figures} |")
+
+
+def coverage(folder, client):
+    def one(seed):
+        truth, own = small_lines.random_truth(seed, seed < TRUTHS), folder / f"truth-{seed}"
+        path = own / "job.toml" if (own / "job.toml").exists() else small_lines.write_line(own, truth, seed)
+        return truth, run(Job.load(path, sample={"draws": DRAWS // 2}), own / "out.zarr", client)
+
+    with ThreadPoolExecutor(CPU_COUNT + 1) as pool:
+        runs = list(pool.map(one, range(TRUTHS + EMPTY_TRUTHS)))
+    holds, share = np.hstack([small_lines.covered(tree, truth) for truth, tree in runs[:TRUTHS]])
+    print(f"| Columns of {TRUTHS} truths | Count | In their 90 % intervals |\n|---|---|---|")
+    kinds = {
+        "All": share >= 0,
+        "Wholly over the reservoir": share > 0.999,
+        "At its edges": (share > 0) & (share <= 0.999),
+    }
+    for name, chosen in (kinds | {"Beside it": share == 0}).items():
+        print(f"| {name} | {chosen.sum()} | {holds[chosen].mean():.0%} |")
+    found = np.array([small_lines.reservoir_errors(tree, truth) for truth, tree in runs[:TRUTHS]])
+    print(
+        f"The best model has a resistor in {sum(int(tree.best.resistor_width.count() > 0) for _, tree in runs[:TRUTHS])}."
+    )
+    print(
+        f"The mean ∫ρ dz over the reservoir is in its interval in {found[:, 0].sum():.0f}. Its median is off by",
+        end=" ",
+    )
+    print(
+        "{:+.0%}, {:+.0%} and {:+.0%} at the 10th, 50th and 90th percentile.".format(
+            *np.percentile(found[:, 1], [10, 50, 90])
+        )
+    )
+    print(
+        "The edges are {:+.0f}, {:+.0f} and {:+.0f} m too far out.".format(
+            *np.nanpercentile(found[:, 2:], [10, 50, 90])
+        )
+    )
+    print(f"{np.mean([tree.sample_stats.converged.mean() for _, tree in runs]):.1%} of all the draws converged.")
+    for truth, tree in runs[TRUTHS:]:
+        twice = 2 * truth.resistance(tree.cells["grid_sides"].values)[0]
+        chance = tree.csem.prospect(*truth.window, above=twice, distance=(0, small_lines.LENGTH)).probability
+        print(
+            f"No reservoir: {int(tree.best.resistor_width.count())} resistors, P(twice the true ∫ρ dz anywhere) = {float(chance):.2f}"
+        )
+
+
+def demo(folder, client):
+    folder, files = folder / "demo", SHARED / "mare2dem"
+    shutil.rmtree(folder, ignore_errors=True)
+    command = [
+        "init",
+        files / "demo_csem_mt.emdata",
+        "--section",
+        "--bathymetry",
+        files / "Topo.prfl",
+        "-o",
+        folder / "job.toml",
+    ]
+    subprocess.run([sys.executable, "-m", "csemdist", *command], check=True, capture_output=True)
+    job, store = Job.load(folder / "job.toml"), folder / "out.zarr"
+    warm_up(folder, client)
+    clocks = [(time.perf_counter(), cpu_seconds())]
+    run(Job.load(folder / "job.toml", sample=None, best={}), store, client)
+    clocks.append((time.perf_counter(), cpu_seconds()))
+    forwards = [exact_forward_seconds(store)]
+    clocks.append((time.perf_counter(), cpu_seconds()))
+    tree = csemdist.resume(store, draws=job.sample.draws, client=client, progress=False)
+    clocks.append((time.perf_counter(), cpu_seconds()))
+    forward, (best, _, draws) = min(*forwards, exact_forward_seconds(store)), np.diff(clocks, axis=0)
+    count = job.chains * job.sample.draws
+    print(tree.diagnostics.verdict, f"An exact forward takes {forward:.1f} s.", sep="\n")
+    print(f"The best model: {best[0]:.0f} s, and {best[1] / forward:.0f} forwards of CPU time.")
+    print(f"{count} draws: {draws[0]:.0f} s, and {draws[1] / forward / count:.1f} forwards each.")
+    truth = drawing.true_section(files / "Demo.0.resistivity")
+    for name, stretch in DEMO_STRETCHES.items():
+        low, middle, high = np.nanpercentile(
+            tree.csem.transverse_resistance(*DEMO_WINDOW, distance=stretch), [2.5, 50, 97.5]
+        )
+        true = drawing.true_resistance(truth, np.linspace(*stretch, 200), *DEMO_WINDOW).mean()
+        print(f"{name}: {middle:,.0f} ({low:,.0f} to {high:,.0f}), and the truth is {true:,.0f}")
+
+
+def exact_forward_seconds(store):
+    """The best of a few, on the run's own exact meshes, while the workers are idle."""
+    posterior = Workspace(str(store), "", 0, "").found[1]
+    model = posterior.prior.model(posterior.numbers)
+    with one_thread():
+        return seconds_each(lambda: posterior.forward.exact(model), rounds=3)[0]
+
+
+def warm_up(folder, client):
+    """Have the workers load their compiled code."""
+    path = small_lines.write_tiny_line(folder / "warm")
+    csemdist.run(
+        Job.load(path, sample={"draws": 2}), folder / "warm" / "out.zarr", client=client, progress=False, overwrite=True
+    )
+
+
+def workers(folder, _):
+    write_example("section", folder / "example", overwrite=True)
+    seconds = []
+    for count in (1, 2):
+        with local_client(count) as client:
+            warm_up(folder, client)
+            began = time.perf_counter()
+            csemdist.run(
+                folder / "example" / "job.toml",
+                folder / "example" / f"{count}.zarr",
+                client=client,
+                progress=False,
+                overwrite=True,
+            )
+            seconds.append(time.perf_counter() - began)
+    print(
+        f"The example: {seconds[0]:.0f} s on one worker, {seconds[1]:.0f} s on two: {seconds[0] / seconds[1]:.2f} times as fast"
+    )
+
+
+def main():
+    parts = {part.__name__: part for part in (exact, coverage, demo, workers)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--keep", type=Path, help="A folder in which to keep the stores.")
+    arguments = parser.parse_args()
+    print_machine()
+    warnings.simplefilter("ignore", UserWarning)
+    with scratch() as folder, local_client(CPU_COUNT) as client:
+        for name in arguments.parts:
+            parts[name]((arguments.keep or folder).absolute(), client)
+
+
+if __name__ == "__main__":
+    main()

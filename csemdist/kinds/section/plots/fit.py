@@ -1,0 +1,129 @@
+"""Plots of how a section fits its data."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm
+
+from csemdist.analysis.accessor import BasePlots
+from csemdist.analysis.axes import (
+    BLUE,
+    GREY,
+    WIDE,
+    axes_for,
+    log_axis,
+)
+from csemdist.analysis.curves import Curves, plot_amplitude, plot_phase
+from csemdist.analysis.draws import finite, here
+from csemdist.errors import InputError, suggest
+from csemdist.kinds.section.results import drawing, fit, stored
+
+_MOST_BINS = 40
+
+
+class FitPlots(BasePlots):
+    """The part of `tree.csem.plot` that draws the data."""
+
+    def misfit(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the rms of the residuals by site and offset. With honest errors it scatters about 1, with no pattern.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Examples
+        --------
+        >>> ax = csemdist.open("section.zarr").csem.plot.misfit()
+        """
+        tree, axes = self._tree, axes_for(ax, drawing.SIZE)
+        (squares, numbers), survey = fit.squares(tree), tree.constant_data
+        receiver, source = survey["rx_distance"].values / 1000, survey["tx_distance"].values / 1000
+        offset = np.copysign(survey["offset"].values / 1000, source - receiver)
+        (columns, column), (rows, row) = _bins(receiver, 3 * _MOST_BINS), _bins(offset, _MOST_BINS)
+        sums = np.zeros((2, len(rows) - 1, len(columns) - 1))
+        np.add.at(sums, (slice(None), row, column), [squares, numbers])
+        scale = ScalarMappable(LogNorm(1 / 4, 4), "RdBu_r")
+        rms = np.sqrt(np.ma.masked_equal(sums[1], 0) ** -1 * sums[0]).clip(1e-3)
+        axes.set_facecolor("0.85")
+        axes.pcolormesh(columns, rows, rms, norm=scale.norm, cmap=scale.cmap)
+        axes.set(xlabel="The receiver's distance along the line (km)", ylabel="Offset (km); ahead is positive")
+        axes.set_title("The misfit by site and offset", loc="left", fontsize="medium")
+        drawing.colour_bar(axes, scale, "rms")
+        return axes
+
+    def amplitude(self, component: str | None = None, *, site: str | None = None, ax: Axes | None = None) -> Axes:
+        """Draw one site's amplitudes, with the draws' median and 90 % band.
+
+        Parameters
+        ----------
+        component : str, optional
+            Such as "Ey". By default it is the site's first.
+        site : str, optional
+            The site's name. By default it is the worst fitted one.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Examples
+        --------
+        >>> ax = csemdist.open("section.zarr").csem.plot.amplitude(site="R3")
+        """
+        return self._curves(plot_amplitude, component, site, ax)
+
+    def phase(self, component: str | None = None, *, site: str | None = None, ax: Axes | None = None) -> Axes:
+        """Draw one site's phases likewise.
+
+        Parameters
+        ----------
+        component : str, optional
+            Such as "Ey". By default it is the site's first.
+        site : str, optional
+            The site's name. By default it is the worst fitted one.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Examples
+        --------
+        >>> ax = csemdist.open("section.zarr").csem.plot.phase(site="R3")
+        """
+        return self._curves(plot_phase, component, site, ax)
+
+    def search(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the rms at each step of the search for the best model. It rises whenever a resistor is tried.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Examples
+        --------
+        >>> ax = csemdist.open("section.zarr").csem.plot.search()
+        """
+        axes = axes_for(ax, WIDE)
+        axes.plot(finite(stored.best_of(self._tree)["rms_by_step"].values), marker="o", markersize=3, color=BLUE)
+        axes.axhline(1, color=GREY, linewidth=0.6)
+        axes.set(xlabel="Step", ylabel="rms")
+        log_axis(axes, "y")
+        return axes
+
+    def _curves(self, plot: Any, component: str | None, site: str | None, ax: Axes | None) -> Axes:
+        sounding = stored.fitted_sounding(self._tree)
+        by_site = fit.rms_by(sounding.survey.site, *fit.squares(self._tree))
+        site = max(by_site, key=by_site.__getitem__) if site is None else str(site)
+        if site not in by_site:
+            raise InputError(f"There is no site '{site}'. {suggest(site, by_site)}")
+        rows = np.flatnonzero(sounding.survey.site == site)
+        predicted = here(fit.predicted(self._tree, 100)).values[:, rows]
+        return plot(axes_for(ax, WIDE), Curves.of(sounding.take(rows), component), predicted)
+
+
+def _bins(values: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Give edges that part the distinct values, or even ones if there are too many, and each value's bin."""
+    places = np.unique(np.round(values / (step := np.ptp(values) / most / 2 + 1e-6))) * step
+    places = places if 1 < len(places) <= most else np.linspace(values.min(), values.max() + 1e-6, most)
+    middles = (places[1:] + places[:-1]) / 2
+    edges = np.concatenate([[2 * places[0] - middles[0]], middles, [2 * places[-1] - middles[-1]]])
+    return edges, np.searchsorted(middles, values)

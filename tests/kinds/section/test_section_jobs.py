@@ -1,0 +1,135 @@
+"""What a section's job makes of its files, and what it refuses, before anything runs."""
+
+import shutil
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import cli, refusal
+from small_lines import write_tiny_line
+
+from csemdist import Job
+from csemdist.kinds.section.problem import SectionProblem
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    return write_tiny_line(tmp_path_factory.mktemp("tiny")).parent
+
+
+@pytest.fixture
+def job(original, tmp_path):
+    return shutil.copytree(original, tmp_path / "line") / "job.toml"
+
+
+def change_data(job, change):
+    data = pd.read_csv(job.with_name("data.csv"))
+    data.assign(**change(data)).to_csv(job.with_name("data.csv"), index=False)
+
+
+def add(job, text):
+    job.write_text(job.read_text() + text)
+
+
+def test_a_section_needs_only_its_kind_and_has_a_hundred_draws(job):
+    job.write_text(job.read_text().partition('"section"')[0] + '"Section"\n')
+    assert (Job.load(job).sample.draws, Job.load(job, chains=8).sample.draws, Job.load(job, best={}).sample) == (
+        50,
+        13,
+        None,
+    )
+    result = cli("run", job, "--check")
+    assert all(words in result.output for words in ("a section of", "Time:", "Memory:")), result.errors
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("[sample]\nwarmup = 5", "its draws are independent"),
+        ("[sample]\ntarget_ess = 400", "[sample] target_ess is not for a section"),
+        ('[sample]\nmethod = "geodesic"', '"hamiltonian" for exact chains'),
+        ("[anneal]\ncycles = 2", '[anneal] is not for [model] kind = "section"'),
+        ("smoothness = 1", "unknown key [model] smoothness"),
+        ("lengths = [100]", "[along the line, in depth]"),
+        ("horizons = [1.8]", "1.8 m lies nowhere between the seafloor and [model] bottom"),
+        ('horizons = ["absent.csv"]', "absent.csv"),
+        ("[[model.zones]]\ntop = 2000\nbottom = 1800\nresistivity = [1, 100]", "zone 1 holds no cell"),
+        ('[[model.zones]]\nname = "far"\ndistance = [9e5, 1e6]\nresistivity = [1, 100]', "zone far holds no cell"),
+        ("[errors]\nposition = 900", "[errors] position is 900"),
+    ],
+)
+def test_a_wrong_key_is_refused_with_its_cure(job, text, words):
+    add(job, text)
+    assert words in refusal("run", job, "--check")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("bottom = 3200", "bottom = 900", "Depths count from the sea surface"),
+        ("width = 1000", "width = 1", "more than the limit"),
+        ("depth = 1000.0", "depth = 980", "Instruments must lie in the water"),
+        ('"data.csv"', '"data.csv"\nphase = "lag"', "the phase runs the wrong way"),
+        ('"data.csv"', '"data.csv"\nseparate = "sites"', "Remove [data] separate"),
+    ],
+)
+def test_a_job_that_does_not_suit_its_survey_is_refused(job, old, new, words):
+    job.write_text(job.read_text().replace(old, new))
+    assert words in refusal("run", job, "--check")
+
+
+def test_data_in_the_wrong_units_or_of_a_silent_component_are_refused(job):
+    change_data(job, lambda data: {name: 1e5 * data[name] for name in ("real", "imag", "error")})
+    assert "source moment" in refusal("run", job, "--check")
+    change_data(job, lambda _: {"component": "Ex"})
+    assert "zero by symmetry over a 2D earth" in refusal("run", job, "--check")
+
+
+def test_a_line_in_map_coordinates_has_the_same_cells(job):
+    before, (cos, sin) = SectionProblem.read(Job.load(job)), (np.cos(np.radians(215)), np.sin(np.radians(215)))
+    places = lambda data, end: {f"{end}_x": 6.4e6 + cos * data[f"{end}_y"], f"{end}_y": 5e5 + sin * data[f"{end}_y"]}  # noqa: E731
+    change_data(job, lambda data: places(data, "tx") | places(data, "rx") | {"tx_azimuth": 215, "rx_azimuth": 125})
+    after = SectionProblem.read(Job.load(job))
+    np.testing.assert_allclose(after.cells.grid.sides, before.cells.grid.sides, atol=0.01)
+    assert after.start == before.start
+    x, y, distance = (after.coordinates()[name][1] for name in ("x", "y", "distance"))
+    np.testing.assert_allclose([x, y], [6.4e6 + cos * distance, 5e5 + sin * distance], atol=0.01)
+
+
+def test_with_no_bathymetry_the_seafloor_follows_the_instruments_and_a_note_says_so(job):
+    job.write_text(job.read_text().replace("depth = 1000.0\n", ""))
+    change_data(job, lambda data: {f"{end}_z": data[f"{end}_z"] + 0.03 * data[f"{end}_y"] for end in ("tx", "rx")})
+    problem = SectionProblem.read(Job.load(job))
+    along = np.linspace(-1500, 9500, 50)
+    np.testing.assert_allclose(np.interp(along, *problem.cells.grid.floor.T), 1000 + 0.03 * along, atol=2)
+    assert sum("seafloor" in note for note in problem.sounding.notes) == 1
+    assert "drawn through the receivers and under the sources" in "".join(problem.sounding.notes)
+
+
+def test_a_zone_between_two_tables_has_cells_of_just_that_shape(job):
+    job.with_name("top.csv").write_text("distance,depth\n0,1900\n8000,1980\n")
+    job.with_name("base.csv").write_text("x,y,depth\n0,0,1960\n0,8000,2040\n")
+    add(job, 'horizons = ["top.csv"]\n[[model.zones]]\ntop = "top.csv"\nbottom = "base.csv"\n')
+    add(job, "distance = [2300, 5900]\nresistivity = [1, 100]\n")
+    grid, _, _, zone = SectionProblem.read(Job.load(job)).cells
+    columns, layers = np.nonzero(zone == 0)
+    assert grid.sides[[columns[0], columns[-1] + 1]].tolist() == [2300, 5900]
+    np.testing.assert_allclose(grid.top[columns, layers], 1900 + 0.01 * grid.distance[columns], atol=0.01)
+    np.testing.assert_allclose(grid.bottom[columns, layers] - grid.top[columns, layers], 60, atol=0.01)
+    assert grid.unit.tolist() == (np.arange(grid.shape[1]) >= layers[0]).tolist()
+
+
+def test_init_offers_a_section_writes_one_and_doubts_a_crooked_line(job):
+    data, draft, floor = (job.with_name(name) for name in ("data.csv", "draft.toml", "floor.csv"))
+    offer = cli("init", data, "-o", draft).output
+    assert "add --section" in offer
+    assert "straight line" not in offer
+    assert tomllib.loads(draft.read_text())["data"]["separate"] == "sites"
+    floor.write_text("y,depth\n-5000,1000\n15000,1000\n")
+    cli("init", data, "-o", draft, "--section", "--bathymetry", floor, "--overwrite")
+    assert (Job.load(draft).model.kind, Job.load(draft).water.bathymetry) == ("section", "floor.csv")
+    assert cli("run", draft, "--check").status == 0
+    change_data(job, lambda data: {"rx_x": 1500.0 * (data.site == "R3")})
+    assert "R3 lies farthest off" in cli("init", data, "-o", draft, "--section", "--overwrite").output
+    assert "floor.txt" in refusal("init", data, "-o", draft, "--bathymetry", "floor.txt", "--overwrite")

@@ -1,0 +1,138 @@
+"""The samplers of a section, on stand-in physics whose posterior is known."""
+
+import itertools
+from dataclasses import dataclass
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from csemdist.kinds.section.method import hamiltonian
+from csemdist.kinds.section.method.candidates import Candidates
+from csemdist.kinds.section.method.draws import SETTLED, approximate_draw
+from csemdist.kinds.section.method.gaussian import Gaussian
+from csemdist.kinds.section.method.posterior import Posterior
+from csemdist.kinds.section.physics import Correction
+
+SLOPES = np.array([[3.0, 1.0, 0.0], [1.0, -1.0, 0.3]])  # (number, datum)
+EFFECTS = np.array([[0.0, 1.0, 1.5], [0.5, 0.0, 1.2]])  # of two candidates
+PRIOR_ODDS, OBSERVED = np.array([0.3, 0.2]), np.array([1.0, 0.4, 1.6])
+
+
+@pytest.mark.parametrize("shape", [(7, 4), (4, 7)])
+def test_the_gaussian_agrees_with_dense_algebra_whichever_side_is_smaller(shape):
+    rng = np.random.default_rng(0)
+    slopes, by_number, by_datum = (
+        2 * rng.standard_normal(shape),
+        rng.standard_normal(shape[0]),
+        rng.standard_normal((shape[1], 2)),
+    )
+    gaussian, precision, covariance = (
+        Gaussian(slopes),
+        np.eye(shape[0]) + slopes @ slopes.T,
+        np.eye(shape[1]) + slopes.T @ slopes,
+    )
+    np.testing.assert_allclose(
+        gaussian.solve(by_number, 3.0), np.linalg.solve(precision + 3 * np.eye(shape[0]), by_number)
+    )
+    np.testing.assert_allclose(gaussian.weighted(by_datum), np.linalg.solve(covariance, by_datum))
+    np.testing.assert_allclose(gaussian.squares(by_datum), np.diag(by_datum.T @ np.linalg.solve(covariance, by_datum)))
+    np.testing.assert_allclose(gaussian.resolved(), 1 - np.diag(np.linalg.inv(precision)))
+    np.testing.assert_allclose(gaussian.log_determinant, np.linalg.slogdet(precision)[1])
+    best = gaussian.best_seen(2)
+    np.testing.assert_allclose(np.diag(best.T @ precision @ best), np.linalg.eigvalsh(precision)[-2:])
+
+
+@dataclass
+class StandIn:
+    """Two numbers and two candidates. It serves as the prior, the forward model and the likelihood."""
+
+    bend: (
+        float  # The exact fields are this far from linear, the rough ones half as far, and the derivatives not at all.
+    )
+    size, axes = 2, 1
+    resistors = SimpleNamespace(excess=lambda numbers: numbers)
+
+    def model(self, numbers, more=0.0):
+        return np.append(numbers, more + np.zeros(2))
+
+    def background(self, numbers):
+        return numbers / 10
+
+    def pulled_back(self, numbers, by_cell, more):
+        return by_cell
+
+    def exact(self, model, share=1.0):
+        return self.linear(model) + share * self.bend * np.hypot(1, self.linear(model))
+
+    def linear(self, model):
+        return model[..., :2] @ SLOPES + model[..., 2:] @ EFFECTS
+
+    def rough(self, model):
+        return self.exact(model, 0.5)
+
+    def derivatives(self, model, axes):
+        return self.rough(model), SLOPES[None].copy()
+
+    def residuals(self, fields):
+        return OBSERVED - fields
+
+    def by_cell(self, fields, derivatives):
+        return derivatives[0]
+
+    def whitened(self, slopes):
+        return slopes
+
+    def weighted(self, residuals):
+        return residuals
+
+
+def posterior_of(bend):
+    physics, gaussian = StandIn(bend), Gaussian(SLOPES)
+    overlap = EFFECTS @ gaussian.weighted(EFFECTS.T)
+    gain = EFFECTS @ gaussian.weighted(OBSERVED) - np.diag(overlap) / 2
+    candidates = Candidates(np.eye(2), PRIOR_ODDS, EFFECTS, gain, overlap)
+    return Posterior(
+        physics, physics, physics, Correction(np.ones(3), np.zeros(3)), gaussian.solve(SLOPES @ OBSERVED), candidates
+    )
+
+
+def moments_by_quadrature(bend):
+    axis = np.linspace(-5, 5, 201)
+    points = np.array(list(itertools.product(axis, axis, (0, 1), (0, 1))))
+    squares = np.sum((OBSERVED - StandIn(bend).exact(points)) ** 2, axis=1) + np.sum(points[:, :2] ** 2, axis=1)
+    weight = np.exp(-squares / 2) * np.prod(PRIOR_ODDS ** points[:, 2:], axis=1)
+    mean = np.average(points, axis=0, weights=weight)
+    return mean, np.sqrt(np.average((points - mean) ** 2, axis=0, weights=weight))
+
+
+def assert_has_the_moments(models, bend):
+    mean, spread = moments_by_quadrature(bend)
+    assert np.abs((np.mean(models, axis=0) - mean) / spread).max() < 0.08
+    np.testing.assert_allclose(np.std(models, axis=0), spread, rtol=0.06)
+
+
+def test_approximate_draws_are_exact_for_linear_fields():
+    posterior, rng = posterior_of(0.0), np.random.default_rng(1)
+    draws, efforts = zip(*(approximate_draw(posterior, rng) for _ in range(2000)), strict=True)
+    assert_has_the_moments([draw.model for draw in draws], 0.0)
+    assert max(effort.left for effort in efforts) < 1e-12
+
+
+def test_exact_chains_are_exact_although_their_gradients_are_of_other_fields():
+    posterior, rng, models = posterior_of(0.5), np.random.default_rng(2), []
+    draw = posterior.checked(posterior.numbers, np.zeros(2, bool))
+    for _ in range(4000):
+        draw = hamiltonian.moved(posterior, draw, 0.6, rng).draw
+        models.append(draw.model)
+    assert_has_the_moments(models, 0.5)
+    assert np.abs(moments_by_quadrature(0.5)[0] - moments_by_quadrature(0.0)[0]).max() > 0.05
+
+
+def test_a_draw_that_the_exact_forward_contradicts_is_not_called_converged():
+    posterior, calls = posterior_of(0.0), itertools.count(1)
+    posterior.forward.rough = lambda model: StandIn(0.0).exact(model)
+    posterior.forward.exact = lambda model: StandIn(0.0).exact(model) + 5 * (-1) ** next(calls)
+    effort = approximate_draw(posterior, np.random.default_rng(3))[1]
+    assert effort.left > SETTLED
+    assert effort.checks == 3
