@@ -75,9 +75,7 @@ def coverage(folder, client):
     for name, chosen in (kinds | {"Beside it": share == 0}).items():
         print(f"| {name} | {chosen.sum()} | {holds[chosen].mean():.0%} |")
     found = np.array([small_lines.reservoir_errors(tree, truth) for truth, tree in runs[:TRUTHS]])
-    print(
-        f"The best model has a resistor in {sum(int(tree.best.resistor_width.count() > 0) for _, tree in runs[:TRUTHS])}."
-    )
+    print(f"The best model has a resistor in {sum(resistors_of(tree) > 0 for _, tree in runs[:TRUTHS])}.")
     print(
         f"The mean ∫ρ dz over the reservoir is in its interval in {found[:, 0].sum():.0f}. Its median is off by",
         end=" ",
@@ -96,9 +94,11 @@ def coverage(folder, client):
     for truth, tree in runs[TRUTHS:]:
         twice = 2 * truth.resistance(tree.cells["grid_sides"].values)[0]
         chance = tree.csem.prospect(*truth.window, above=twice, distance=(0, small_lines.LENGTH)).probability
-        print(
-            f"No reservoir: {int(tree.best.resistor_width.count())} resistors, P(twice the true ∫ρ dz anywhere) = {float(chance):.2f}"
-        )
+        print(f"No reservoir: {resistors_of(tree)} resistors, P(twice the true ∫ρ dz anywhere) = {float(chance):.2f}")
+
+
+def resistors_of(tree):
+    return int(tree.best.resistor_width.count())
 
 
 def demo(folder, client):
@@ -169,7 +169,9 @@ def workers(folder, _):
             )
             seconds.append(time.perf_counter() - began)
     print(
-        f"The example: {seconds[0]:.0f} s on one worker, {seconds[1]:.0f} s on two: {seconds[0] / seconds[1]:.2f} times as fast"
+        "The example: {:.0f} s on one worker, {:.0f} s on two: {:.2f} times as fast".format(
+            *seconds, np.divide(*seconds)
+        )
     )
 
 

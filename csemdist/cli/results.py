@@ -44,7 +44,8 @@ def _opened(store: str, client: Any) -> Any:
     "--overlay",
     type=options.PATH,
     multiple=True,
-    help="A true model or a well log (CSV or LAS) to lay over; for a 3D run, blocks; for a section, polygons or a MARE2DEM model too.",
+    help="A true model or a well log (CSV or LAS) to lay over; for a 3D run, blocks; for a section, polygons or a "
+    "MARE2DEM model too.",
 )
 @click.option("--curve", metavar="NAME", help="The LAS curve to draw.  [default: the deep resistivity]")
 @click.option(

@@ -74,9 +74,7 @@ def draft_job(
     doubt = Line.of(survey).doubt_about(survey) if line or section else None
     lines = [
         "# Depths are in metres below the sea surface. Check the lines marked GUESS.",
-        *[
-            "# This job gives each site a layered earth of its own. `csemdist init --section` gives the line one 2D earth."
-        ]
+        *["# This job has many layered earths. `csemdist init --section` gives the line one 2D earth."]
         * bool(separate),
         "seed = 1",
         _key("chains", 4 if separate or section else 8, "for each earth" * bool(separate)),

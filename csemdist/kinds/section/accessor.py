@@ -305,7 +305,7 @@ class Csem(ResistivityQuestions):
         Returns
         -------
         xarray.DataArray
-            Complex, with the dimensions (sample, datum), and each datum's `site`, `offset`, `frequency` and `component`.
+            Complex, with the dimensions (sample, datum). In a good fit, each part is standard normal.
 
         Examples
         --------

@@ -67,7 +67,7 @@ def _check_bottom(job: Job, bottom: float, seafloor: float, rows: Rows) -> None:
             job,
             "model.bottom",
             f"[model] bottom is {bottom:g} m, and the seafloor reaches {seafloor:,.0f} m, which leaves no room for "
-            f"cells. Depths count from the sea surface, so give about {100 * math.ceil((seafloor + rows.reach) / 100)}.",
+            f"cells. Depths count from the sea surface, so give about {math.ceil((seafloor + rows.reach) / 100)}00.",
         )
 
 

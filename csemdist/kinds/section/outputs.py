@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from csemdist.kinds.layered.instruments.inversion import fit_variables
-from csemdist.kinds.section.method import instruments
+from csemdist.kinds.section.method import evidence, instruments
 from csemdist.kinds.section.method.descent import Point
 from csemdist.kinds.section.method.posterior import Draw, Posterior
-from csemdist.kinds.section.method.search import MOST_RESISTORS, State, rms_of
+from csemdist.kinds.section.method.search import MOST_RESISTORS, rms_of
+from csemdist.kinds.section.method.state import State
 from csemdist.kinds.section.problem import CELL, SectionProblem
 from csemdist.kinds.section.tables import Best, is_exact
 from csemdist.survey.columns import Variables
@@ -24,7 +25,9 @@ def of_best(
 ) -> Variables:
     """Give the group `best`, and `instrument_fit` if the job has anything to put there."""
     blank, prior = blank_best(problem), point.prior
-    sizes = prior.resistors.sizes(prior.resistors_in(point.numbers)) | {"log_odds": np.array(state.odds)}
+    sizes = prior.resistors.sizes(prior.resistors_in(point.numbers)) | {
+        "log_odds": np.array([odds for _, odds in evidence.removals(point)])
+    }
     values = _of_model(prior.model(point.numbers)) | {f"resistor_{name}": sizes[name] for name in _OF_RESISTORS}
     values |= {"predicted": point.fields, "modelling_error": modelling_error, "resolution": resolution}
     figures = rms_of(point.likelihood, point.fields), point.left, *prior.spreads

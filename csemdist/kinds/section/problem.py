@@ -31,7 +31,7 @@ from csemdist.survey.shared_errors.instruments import ANGLES, Instruments
 from csemdist.survey.sounding import Sounding
 
 CELL = ("column", "layer")
-# In reaches: the background's lengths, the range of the resistors' burial, and their median width, strength and thickness.
+# In reaches: the background's lengths, the resistors' burials, and their median width, strength and thickness.
 _LENGTHS, _BURIALS, _MEDIANS = (1.5, 0.25), (1 / 15, 1.0), (1.0, 1.0, 1 / 25)
 _ACROSS = 0.99  # A sensor that lies this nearly along strike reads mostly what an error of its angles brings in.
 _GRID_DIMENSIONS = ("side",), ("side", "boundary"), ("corner", "coordinate"), ("boundary",), ("boundary",)
@@ -87,8 +87,8 @@ class SectionProblem:
         """Give the places of the columns and the depths of the cells."""
         grid = self.cells.grid
         by_column = dict(zip(("x", "y", "distance"), (*self.line.at(grid.distance).T, grid.distance), strict=True))
-        by_cell = {"top": (CELL, grid.top), "bottom": (CELL, grid.bottom)}
-        return {name: (("column",), values) for name, values in by_column.items()} | by_cell
+        by_cell: Variables = {"top": (CELL, grid.top), "bottom": (CELL, grid.bottom)}
+        return by_cell | {name: (("column",), values) for name, values in by_column.items()}
 
     @cached_property
     def survey(self) -> Survey:
@@ -150,7 +150,7 @@ class SectionProblem:
 def _in_water(problem: SectionProblem) -> Sounding:
     """Put the instruments in the water, or refuse them."""
     sounding, (placed, notes) = problem.sounding, placed_in(problem.section, problem.survey)
-    ends = {
+    ends: Any = {
         end: np.column_stack([getattr(sounding.survey, end)[:, :2], getattr(placed, end)[:, 2]]) for end in ("tx", "rx")
     }
     return replace(sounding, survey=replace(sounding.survey, **ends), notes=(*sounding.notes, *notes))
@@ -159,7 +159,7 @@ def _in_water(problem: SectionProblem) -> Sounding:
 def _without_silent_rows(problem: SectionProblem, sounding: Sounding) -> Sounding:
     """No 2D earth gives an inline source a field along strike on its own line, unless an instrument is askew."""
     survey, instruments = problem.line.framed(sounding.survey), problem.instruments
-    is_silent = ~instruments.spread[:, ANGLES].any(axis=1)[instruments.receiver]
+    is_silent = ~_may_be_askew(instruments)
     for rows in problem.bands:
         if not (layout := layout_of(survey.take(rows), problem.section, ROUGH)):
             raise InputError(
@@ -171,12 +171,15 @@ def _without_silent_rows(problem: SectionProblem, sounding: Sounding) -> Soundin
     return sounding.without(is_silent, "is zero by symmetry over a 2D earth")
 
 
+def _may_be_askew(instruments: Instruments) -> np.ndarray:
+    return instruments.spread[instruments.receiver, ANGLES].sum(axis=1) > 0
+
+
 def _checked_start(problem: SectionProblem) -> tuple[float, float]:
     """Check the sizes of the errors and the data themselves, and find the earth to start from."""
     survey, instruments, (grid, rows, *_) = problem.survey, problem.instruments, problem.cells
     check_sizes(problem.job, problem.sounding, instruments, survey.tx_seafloor)
-    is_askew = instruments.spread[:, ANGLES].any(axis=1)[instruments.receiver]
     is_across = (np.abs(survey.sensor_direction[:, 0]) > _ACROSS) != survey.magnetic
-    is_sure = ~instruments.has_any_heading[instruments.receiver] & ~(is_askew & is_across)
+    is_sure = ~instruments.has_any_heading[instruments.receiver] & ~(_may_be_askew(instruments) & is_across)
     framed = replace(problem.sounding, survey=survey)
     return first_earth(problem.job, framed, grid.floor, problem.water, rows.reach, is_sure)

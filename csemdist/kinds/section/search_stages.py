@@ -12,7 +12,8 @@ from csemdist.errors import RunError
 from csemdist.kinds.section import outputs
 from csemdist.kinds.section.method.candidates import Scales
 from csemdist.kinds.section.method.forward import Meshes
-from csemdist.kinds.section.method.search import CHECK, DONE, MESH, Results, State
+from csemdist.kinds.section.method.search import Results
+from csemdist.kinds.section.method.state import CHECK, DONE, MESH, State
 from csemdist.kinds.section.physics import Band, Meshed, exact_mesh, filled, rough_mesh
 from csemdist.kinds.section.workspace import BEST, Workspace
 from csemdist.scheduling.tasks import Task, TaskSequence, single
@@ -36,7 +37,7 @@ def coming(ledger: Ledger) -> tuple[str, list[TaskSequence]]:
     request, rms = record["state"]["request"], record["state"]["rms"]
     if request == DONE:
         return "best model", [TaskSequence("best model", [Task("conclude", (step,))])]
-    wanted = [(MESH, band) for band in range(record["bands"])] if request == MESH else []
+    wanted: list[tuple[Any, ...]] = [(MESH, band) for band in range(record["bands"])] if request == MESH else []
     for which in () if request == MESH else ("exact", "rough") if request == CHECK else ("rough",):
         wanted += [(which, band, piece) for band, count in enumerate(record[which]) for piece in range(count)]
     lacking = [

@@ -26,8 +26,8 @@ def first_earth(
 ) -> tuple[float, float]:
     """Give log10 ρ at the seafloor, and its rise over one reach, for the simple layered earth that fits best.
 
-    The sounding is in its line's frame. Only the rows that are `is_sure` count, and of those the ones in middling depths
-    of water, which are laid on one level seafloor. Data that are unlike those of all these earths are refused.
+    The sounding is in its line's frame. Only the rows that are `is_sure` count, and of those the ones in middling
+    depths, which are laid on one level seafloor. Data that are unlike those of all these earths are refused.
     """
     low, high = np.log10(job.model.resistivity)
     if not is_sure.any():

@@ -82,6 +82,7 @@ def _cost(problem: SectionProblem, draws: int, warmup: int) -> Cost:
         raise refusal(
             job,
             "sample.method",
-            f'each exact chain would take about {duration(chain)}, since they are for small sections. Use "auto". {_CURE}',
+            f"each exact chain would take about {duration(chain)}, since they are for small sections. Use "
+            f'"auto". {_CURE}',
         )
     return Cost(step * _BEST + job.chains * chain, step * _SERIAL + chain)

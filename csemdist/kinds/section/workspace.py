@@ -9,7 +9,8 @@ import numpy as np
 from csemdist.kinds.section.method.candidates import Candidates
 from csemdist.kinds.section.method.forward import Forward, Meshes
 from csemdist.kinds.section.method.posterior import Posterior
-from csemdist.kinds.section.method.search import Search, State
+from csemdist.kinds.section.method.search import Search
+from csemdist.kinds.section.method.state import State
 from csemdist.kinds.section.problem import SectionProblem
 from csemdist.scheduling.workspace import BaseWorkspace
 

@@ -122,7 +122,7 @@ class Prior:
         unbounded = free + vertical * (self.anisotropy and self.anisotropy * shares[0])
         over, under = (unbounded - high) / _SOFTNESS, (unbounded - low) / _SOFTNESS
         model = low + _SOFTNESS * (np.logaddexp(0, under) - np.logaddexp(0, over))
-        slope, by_uniform = expit(under) - expit(over), []
+        slope, by_uniform = expit(under) - expit(over), list[np.ndarray]()
         for zone, share, density in zip(self.zones[::-1], shares[::-1], densities[::-1], strict=False):
             model = np.where(zone.cells, zone.bounds[0] + np.ptp(zone.bounds) * share, model)
             slope = slope * ~zone.cells

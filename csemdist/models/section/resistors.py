@@ -69,6 +69,10 @@ class Resistors(NamedTuple):
         sizes = self.sizes(numbers)
         return sizes["strength"] / (_BYPASS * sizes["width"])
 
+    def to_nothing(self, numbers: np.ndarray) -> np.ndarray:
+        """Give the change of one resistor's numbers whose effect, to first order, is as large as its whole effect."""
+        return (np.arange(NUMBERS) == STRENGTH) * (1 + self.saturation(numbers)) / _SPREADS[1]
+
     def columns_of(self, numbers: np.ndarray) -> slice:
         """Give the columns that any of these resistors acts on."""
         sizes = self.sizes(numbers)

@@ -130,12 +130,9 @@ def to_resistivity(section: Section, poly_name: str) -> str:
     titles += [
         f"{title}{name}" for pair in (("Lower", "Upper"), ("Prej", "Weight")) for name in names for title in pair
     ]
-    rows = (
-        [number, *(f"{value:.6g}" for value in own), *parameter, *[0] * (4 * len(names))]
+    rows = [["!#", *titles]] + [
+        [str(number), *(f"{value:.6g}" for value in own), *map(str, parameter), *["0"] * (4 * len(names))]
         for number, (own, parameter) in enumerate(zip(values, parameters, strict=True), 1)
-    )
+    ]
     lines = [f"{key + ':':28}{value}" for key, value in settings.items()]
-    return (
-        "\n".join([*lines, *(" ".join(f"{cell:<12}" for cell in row).rstrip() for row in (["!#", *titles], *rows))])
-        + "\n"
-    )
+    return "\n".join([*lines, *(" ".join(cell.ljust(12) for cell in row).rstrip() for row in rows)]) + "\n"

@@ -55,11 +55,9 @@ def read_polygons(path: Path, line: Line, along: Line | None) -> Bodies:
 
 def holds_polygons(path: Path) -> bool:
     """Tell a polygons table from a well log or a model table. A deviated well has places too, but only goes down."""
-    columns = read_table(path, _SCHEMA | dict.fromkeys(("top", "tvd", "tvdss", "md"), LENGTH)).columns
-    depth = columns.get("depth", columns.get("z", np.zeros(0)))
-    return bool({"distance", "x", "y"} & set(columns)) and (
-        "body" in columns or len(depth) < 4 or (np.diff(depth) <= 0).any()
-    )  # type: ignore[return-value]
+    columns = read_table(path, {**_SCHEMA, **dict.fromkeys(("top", "tvd", "tvdss", "md"), LENGTH)}).columns
+    turns_back = bool((np.diff(columns.get("depth", columns.get("z", np.zeros(0)))) <= 0).any())
+    return bool({"distance", "x", "y"} & set(columns)) and ("body" in columns or turns_back)
 
 
 def _finite(table: Table, name: str) -> np.ndarray:

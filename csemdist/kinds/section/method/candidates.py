@@ -122,7 +122,7 @@ class Scales:
         return 1 - 1 / (1 + np.concatenate(squares).reshape(grid.shape))
 
     def _from_prior(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Draw this many for each stretch of the line that one resistor is usually expected under, in order along it."""
+        """Draw this many for each of the line's `stretches`, in order along it."""
         numbers = rng.standard_normal((round(count * self._prior.resistors.stretches), NUMBERS))
         return numbers[np.argsort(numbers[:, CENTRE])]
 

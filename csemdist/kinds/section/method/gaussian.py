@@ -42,7 +42,7 @@ class Gaussian:
         return 1 - np.sum(self._half(np.eye(len(self.slopes))) ** 2, axis=0)
 
     def best_seen(self, most: int) -> np.ndarray:
-        """Give the directions, (number, direction), in which the data tell more than the prior, up to `most` of them."""
+        """Give the directions, (number, direction), in which the data tell more than the prior: `most` at most."""
         size = len(self._gram)
         values, vectors = eigh(self._gram, lower=True, subset_by_index=(max(size - most, 0), size - 1))
         values, vectors = values[values > 1], vectors[:, values > 1]

@@ -1,82 +1,56 @@
 """The search for the best model, one step at a time, so that workers can share each step and a run can resume.
 
-1. **Start.** From a layered earth, fit the logarithms of the fields with a smooth section.
-2. **Smooth.** Fit the data themselves, and the instruments with them.
-3. **Resistors.** Add the resistor that the data most want, and fit again. Keep it if the evidence rises by a factor 20.
+1. **Start.** From a layered earth, fit the logarithms of the fields with a stiff background. Add a resistor wherever one
+   explains much of what is left, and loosen the background when none does. A background that was free at once would
+   mimic a thin resistor by wide swings, from which the search seldom finds its way back.
+2. **Free.** Fit the data themselves, and the instruments with them. Take out any resistor that is not needed after all.
+3. **Resistor.** Add the one that the data most want, and fit again. Keep it if the evidence rises by a factor 20.
 4. **Final.** Make new meshes for the model that is left, and polish it.
 
 Steps use the rough meshes. Whenever they settle, the exact forward checks the model, and corrects the rough one. Until
-the last phase, each step also moves the prior's spreads towards those of the greatest evidence (MacKay, 1992).
+the last phase, each step also moves the prior's spreads towards those of the greatest evidence.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from csemdist.kinds.section.method import instruments
-from csemdist.kinds.section.method.candidates import Scales
+from csemdist.kinds.section.method import evidence, instruments
 from csemdist.kinds.section.method.descent import Damping, Point, Step
 from csemdist.kinds.section.method.likelihood import Likelihood
+from csemdist.kinds.section.method.state import (
+    CHECK,
+    DONE,
+    FINAL,
+    FREE,
+    HEADINGS,
+    MESH,
+    RESISTOR,
+    START,
+    TRY,
+    Rival,
+    State,
+)
 from csemdist.kinds.section.physics import Correction
 from csemdist.kinds.section.problem import SectionProblem
 from csemdist.kinds.section.tables import Best
-from csemdist.models.section.prior import LAYERING, TREND, TREND_SPREAD, VARIATION
-from csemdist.survey.shared_errors.covariance import BestFit
+from csemdist.models.section.prior import TREND, TREND_SPREAD, VARIATION
 from csemdist.survey.sounding import Measured, Sounding
 
-HEADINGS, START, SMOOTH, RESISTOR, FINAL = "headings", "start", "smooth", "resistor", "final"  # the phases
-MESH, CHECK, TRY, DONE = "mesh", "check", "try", "done"  # what a step asks for
 FIRM = 3.0  # ln of the odds from which a resistor belongs to the best model
 MOST_RESISTORS = 12
-SPREADS = {LAYERING: (0.2, 1.0), VARIATION: (0.08, 0.7)}  # the least and the most, in decades
-_FIRST_VARIATION = 0.02
+# Of the layering and the variation, in decades: at first, at least, and at most as the background is loosened.
+_FIRST_SPREADS, _LEAST_SPREADS, _MOST_SPREADS = (0.2, 0.02), (0.2, 0.08), ((0.3, 0.1), (0.5, 0.25), (1.0, 0.7))
 _STEADY = 0.15  # in ln of a spread
 _FIRST_TOLERANCE = 0.02  # of the exact meshes until the last phase
-_SETTLED = {START: 20.0, SMOOTH: 3.0, RESISTOR: 2.0, FINAL: 1.0}  # what may be left of the cost
-# A smooth section creeps towards a thin resistor for many steps. It need only come near, so this share may be left too.
-_ROUGHLY = {START: 0.4, SMOOTH: 0.3, RESISTOR: 0.0, FINAL: 0.0}
-_MOST_STEPS = 14  # between two checks
-_PROMISING, _URGENT = 2.0, 15.0  # of a candidate's ln odds: for it to be tried, and for a second try if it fails
-
-
-@dataclass(frozen=True)
-class State:
-    """All that one step leaves to the next."""
-
-    step: int
-    phase: str
-    request: str
-    numbers: np.ndarray  # of the last model that was accepted
-    spreads: tuple[float, float]
-    fit: BestFit
-    correction: Correction
-    modelling_error: np.ndarray  # of each datum, as a fraction
-    trial: Step
-    damping: Damping = Damping()
-    meshed: int = 0  # the step that made the meshes
-    linearised: int = 0  # the one that took the derivatives at `numbers`
-    tries: int = 0  # since the last check
-    checks: int = 0  # in this phase
-    failures: int = 0  # of resistors, in a row
-    promise: float = 0.0  # of the resistor that is being tried
-    rival: tuple[np.ndarray, tuple[float, float], float] | None = None  # the numbers, spreads and evidence without it
-    odds: tuple[float, ...] = ()  # ln of each resistor's
-    rms: tuple[float, ...] = ()  # after each try
-
-    def record(self) -> dict[str, Any]:
-        return dict(vars(self))
-
-    @classmethod
-    def of(cls, record: dict[str, Any]) -> "State":
-        kinds = {"fit": BestFit, "correction": Correction, "trial": Step, "damping": Damping}
-        own = {name: kind(*record[name]) for name, kind in kinds.items()}
-        own["fit"] = BestFit(*map(np.asarray, own["fit"]))
-        rival = record["rival"] and (record["rival"][0], tuple(record["rival"][1]), record["rival"][2])
-        return cls(
-            **record | own | {name: tuple(record[name]) for name in ("spreads", "odds", "rms")} | {"rival": rival}
-        )
+# A fit has settled when no more than this is left of its cost, and this share of the cost besides.
+_SETTLED = {START: (5.0, 0.1), FREE: (2.0, 0.01), RESISTOR: (2.0, 0.0), FINAL: (1.0, 0.0)}
+_MOST_STEPS = 10  # between two checks
+_PROMISING, _URGENT = 2.0, 12.0  # of a resistor's ln odds: for it to be tried, and to be tried after a setback
+_MOST_SETBACKS = 3
+_WORTHWHILE = 0.15  # of one stretch's cost, which a resistor must remove to be added to a stiff background
 
 
 class Results(NamedTuple):
@@ -94,11 +68,7 @@ class Search:
         self._problem, self._most_tries = problem, (problem.job.best or Best()).iterations
 
     def first(self) -> State:
-        problem, variation = self._problem, self._problem.job.model.variation
-        spreads = (
-            SPREADS[LAYERING][0],
-            _FIRST_VARIATION if variation == "estimate" else min(_FIRST_VARIATION, variation),
-        )
+        problem, spreads = self._problem, _FIRST_SPREADS
         prior, ones = problem.prior(spreads), np.ones(len(problem.survey))
         burial = np.minimum(problem.cells.grid.burial / problem.cells.rows.reach, 1)
         numbers = np.zeros(prior.size)
@@ -122,17 +92,13 @@ class Search:
         """Give the tables of instrument errors for which a check needs the exact fields."""
         if state.phase == HEADINGS:
             return instruments.tables_for_headings(self._problem)
-        if state.phase == FINAL or (state.phase == SMOOTH and state.checks < 2):
+        if state.phase == FINAL or (state.phase == FREE and state.checks < 2):
             return instruments.tables_for_slopes(self._problem, state.fit.errors)
         return [state.fit.errors]
 
     def axes(self, state: State) -> int:
         """Say whether a step takes the derivatives by ρh and ρv apart, as the weighing of resistors needs."""
-        return (
-            2
-            if state.request == CHECK and state.phase not in (HEADINGS, START)
-            else self._problem.prior(state.spreads).axes
-        )
+        return 2 if state.request == CHECK else self._problem.prior(state.spreads).axes
 
     def sounding(self, state: State) -> Sounding:
         """Give the data, with the forward model's error added to theirs."""
@@ -169,25 +135,30 @@ class Search:
             state = replace(state, fit=state.fit._replace(weight=instruments.first_weights(point)))
             point = replace(point, likelihood=self.likelihood(state))
         if state.phase != FINAL:
-            point = self._with_better_spreads(point)
+            point = evidence.with_better_spreads(point, *self._limits(state))
         is_steady = np.abs(np.log(np.divide(point.prior.spreads, state.spreads))).max() < _STEADY
-        state = replace(state, numbers=point.numbers, spreads=point.prior.spreads)
-        is_settled = is_steady and point.left < _SETTLED[state.phase] + _ROUGHLY[state.phase] * point.cost
+        state, (allowed, share) = (
+            replace(state, numbers=point.numbers, spreads=point.prior.spreads),
+            _SETTLED[state.phase],
+        )
+        is_fitted = instruments.is_fitted(self._problem) and state.phase != START
+        is_last_check = state.checks >= 2 + 2 * is_fitted + (state.phase == FINAL)
         is_spent = state.tries >= _MOST_STEPS or len(state.rms) >= self._most_tries
-        most_checks = (4 if instruments.is_fitted(self._problem) else 2) + (state.phase == FINAL)
-        if not (is_settled or is_spent or (state.request == CHECK and state.checks >= most_checks)):
-            trial, damping = state.damping.step(point)
-            return replace(state, request=TRY, trial=trial, damping=damping, promise=state.promise)
+        if not (
+            (is_steady and point.left < allowed + share * point.cost)
+            or is_spent
+            or (state.request == CHECK and is_last_check)
+        ):
+            return _stepping(state, point)
         if state.phase == START:
-            return replace(state, phase=SMOOTH, request=CHECK, checks=0)
+            return replace(state, request=CHECK) if state.request == TRY else self._after_stiff_fit(state, point)
         errors = instruments.best_errors(self._problem, point, state.fit)
-        is_moved = self._is_moved(state, errors) and state.checks < most_checks and state.phase != RESISTOR
-        if state.request == TRY or is_moved:
+        if state.request == TRY or (self._is_moved(state, errors) and not is_last_check and state.phase != RESISTOR):
             return replace(state, request=CHECK, fit=state.fit._replace(errors=errors))
-        return replace(state, request=DONE) if state.phase == FINAL else self._with_next_resistor(state, point)
+        return replace(state, request=DONE) if state.phase == FINAL else self._after_free_fit(state, point)
 
     def _tried(self, state: State, results: Results) -> tuple[State, Point]:
-        """Accept the trial if it lowers the cost. One that adds a resistor is taken as it comes."""
+        """Accept the trial if it lowers the cost. One with other resistors is taken as it comes."""
         trial, damping = self.point(state, state.trial.numbers, *results.rough(state.step)), Damping()
         if is_finite := bool(np.isfinite(trial.cost)):
             state = replace(state, rms=(*state.rms, rms_of(trial.likelihood, trial.fields)))
@@ -216,45 +187,58 @@ class Search:
         spread = np.minimum(self._problem.instruments.spread, 10) + 1e-300
         return bool(np.abs((errors - state.fit.errors) / spread).max() > (0.25 if state.phase == FINAL else 1.0))
 
-    def _with_better_spreads(self, point: Point) -> Point:
-        resolved, spreads = point.gaussian.resolved(), list(point.prior.spreads)
-        ahead = point.numbers + point.gaussian.solve(point.downhill())
-        stated = self._problem.job.model.variation
-        limits = SPREADS | ({} if stated == "estimate" else {VARIATION: (stated, stated)})
-        for field, (least, most) in limits.items():
-            place, now = point.prior.places[field], spreads[field]
-            wanted = now * np.sqrt(np.sum(ahead[place] ** 2) / max(resolved[place].sum(), 1e-3))
-            spreads[field] = float(np.clip(np.clip(wanted, least, most), now / 2.5, now * 2.5))
-        is_changed = np.abs(np.log(np.divide(spreads, point.prior.spreads))).max() > _STEADY / 3
-        return point.with_spreads((spreads[0], spreads[1])) if is_changed else point
+    def _limits(self, state: State) -> tuple[np.ndarray, np.ndarray]:
+        """Give the least and the most of the spreads."""
+        least, most = np.array(_LEAST_SPREADS), np.array(_MOST_SPREADS[state.stiffness if state.phase == START else -1])
+        if (stated := self._problem.job.model.variation) != "estimate":
+            least[VARIATION] = most[VARIATION] = min(stated, most[VARIATION]) if state.phase == START else stated
+        return least, most
 
-    def _with_next_resistor(self, state: State, point: Point) -> State:
-        """Judge the resistor that was tried, and try another, or else go on to the last phase."""
-        evidence, finish = evidence_of(point), {"phase": FINAL, "request": MESH, "checks": 0, "rival": None}
-        if state.rival:
-            numbers, spreads, before = state.rival
-            if not evidence - before >= FIRM:
-                state = replace(state, numbers=numbers, spreads=spreads, failures=state.failures + 1, damping=Damping())
-                again = state.promise > _URGENT and state.failures < 2
-                return replace(state, **finish | ({"phase": RESISTOR, "request": CHECK} if again else {}))  # type: ignore[arg-type]
-            state = replace(state, odds=(*state.odds, evidence - before), failures=0)
-        most = min(MOST_RESISTORS, 3 + 2 * point.prior.resistors.expected) * bool(point.prior.resistors.expected)
-        if len(state.odds) >= most or len(state.rms) >= self._most_tries:
-            return replace(state, **finish)  # type: ignore[arg-type]
-        scales = Scales(point)
-        added, promise = scales.most_wanted(np.random.default_rng(state.step))
-        if not promise > _PROMISING:
-            return replace(state, **finish)  # type: ignore[arg-type]
-        others = point.numbers + point.gaussian.solve(point.downhill(point.residuals - scales.effects(added[None])[0]))
-        trial, rival = Step(np.append(others, added), 0, 0), (point.numbers, point.prior.spreads, evidence)
-        return replace(state, phase=RESISTOR, request=TRY, trial=trial, rival=rival, promise=promise, checks=0)
+    def _may_add(self, state: State, point: Point) -> bool:
+        expected, count = point.prior.resistors.expected, len(point.prior.resistors_in(point.numbers))
+        return bool(expected) and count < min(MOST_RESISTORS, 3 + 2 * expected) and len(state.rms) < self._most_tries
+
+    def _after_stiff_fit(self, state: State, point: Point) -> State:
+        """Add a resistor, or loosen the background, or go on to the next phase if that is loose enough."""
+        is_held = (np.array(state.spreads) > 0.95 * np.array(_MOST_SPREADS[state.stiffness])).any()
+        state = replace(state, checks=0)
+        if not is_held or state.stiffness == len(_MOST_SPREADS) - 1 or len(state.rms) >= self._most_tries:
+            return replace(state, phase=FREE, request=CHECK)
+        if self._may_add(state, point):
+            numbers, promise = evidence.with_most_wanted(point, np.random.default_rng(state.step))
+            if promise > max(_URGENT, _WORTHWHILE * point.cost / point.prior.resistors.stretches):
+                return replace(state, request=TRY, trial=Step(numbers, 0, 0))
+        state = replace(state, stiffness=state.stiffness + 1)
+        point = evidence.with_better_spreads(point, *self._limits(state))
+        return _stepping(replace(state, numbers=point.numbers, spreads=point.prior.spreads), point)
+
+    def _after_free_fit(self, state: State, point: Point) -> State:
+        """Judge the resistors, and try another, or else go on to the last phase."""
+        found, rival, state = evidence.of(point), state.rival, replace(state, phase=RESISTOR, rival=None, checks=0)
+        if rival and not found - rival.evidence >= FIRM:
+            state = replace(state, numbers=rival.numbers, spreads=(rival.layering, rival.variation), damping=Damping())
+            # If the data wanted one very much, the fit may only have gone astray.
+            if state.promise > _URGENT and state.setbacks + 1 < _MOST_SETBACKS:
+                return replace(state, request=CHECK, setbacks=state.setbacks + 1)
+            return replace(state, phase=FINAL, request=MESH)
+        removals = evidence.removals(point)
+        if (
+            removals
+            and len(state.rms) < self._most_tries
+            and (weakest := min(removals, key=lambda own: own[1]))[1] < FIRM
+        ):
+            return replace(state, request=TRY, trial=Step(weakest[0], 0, 0), setbacks=state.setbacks + 1)
+        if self._may_add(state, point) and state.setbacks < _MOST_SETBACKS:
+            numbers, promise = evidence.with_most_wanted(point, np.random.default_rng(state.step))
+            if promise > (_URGENT if state.setbacks else _PROMISING):
+                rival = Rival(point.numbers, *point.prior.spreads, found)
+                return replace(state, request=TRY, trial=Step(numbers, 0, 0), rival=rival, promise=promise)
+        return replace(state, phase=FINAL, request=MESH)
 
 
-def evidence_of(point: Point) -> float:
-    """Give ln of the posterior's mass around a point, by Laplace's method and up to a constant."""
-    count = len(point.prior.resistors_in(point.numbers))
-    fit = point.left - point.cost + instruments.log_normaliser(point.likelihood.covariance)
-    return fit - point.gaussian.log_determinant / 2 + (count * np.log(point.prior.resistors.expected) if count else 0)
+def _stepping(state: State, point: Point) -> State:
+    trial, damping = state.damping.step(point)
+    return replace(state, request=TRY, trial=trial, damping=damping)
 
 
 def rms_of(likelihood: Likelihood, fields: np.ndarray) -> float:

@@ -43,10 +43,10 @@ class FitPlots(BasePlots):
         receiver, source = survey["rx_distance"].values / 1000, survey["tx_distance"].values / 1000
         offset = np.copysign(survey["offset"].values / 1000, source - receiver)
         (columns, column), (rows, row) = _bins(receiver, 3 * _MOST_BINS), _bins(offset, _MOST_BINS)
-        sums = np.zeros((2, len(rows) - 1, len(columns) - 1))
-        np.add.at(sums, (slice(None), row, column), [squares, numbers])
+        sums = np.zeros((len(rows) - 1, len(columns) - 1, 2))
+        np.add.at(sums, (row, column), np.column_stack([squares, numbers]))
         scale = ScalarMappable(LogNorm(1 / 4, 4), "RdBu_r")
-        rms = np.sqrt(np.ma.masked_equal(sums[1], 0) ** -1 * sums[0]).clip(1e-3)
+        rms = np.sqrt(sums[..., 0] / np.ma.masked_equal(sums[..., 1], 0)).clip(1e-3)
         axes.set_facecolor("0.85")
         axes.pcolormesh(columns, rows, rms, norm=scale.norm, cmap=scale.cmap)
         axes.set(xlabel="The receiver's distance along the line (km)", ylabel="Offset (km); ahead is positive")

@@ -70,7 +70,7 @@ def _of_chains(tree: xr.DataTree, stats: xr.Dataset) -> dict[str, Any]:
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         for bottom in (float(models["top"][:, [0, -1]].mean()), None):
             measures += [described(own)[3:] for own in columns(stored.resistance(models, None, bottom)) if np.ptp(own)]
-    r_hat, bulk, tail = np.reshape(measures or [np.nan] * 3, (-1, 3)).T
+    r_hat, bulk, tail = np.reshape(measures or [[np.nan] * 3], (-1, 3)).T
     figures = {"r_hat": r_hat.max(), "ess_bulk": bulk.min(), "ess_tail": tail.min()}
     figures["acceptance_rate"] = stats["acceptance_rate"].mean()
     return {name: float(own) for name, own in figures.items() if np.isfinite(own)}

@@ -54,7 +54,7 @@ def cells(
         strength = np.interp(stored.best_of(tree)["resolution"].values.reshape(-1, 1), SEEN, (_PALEST, 1))
         colours = strength * colours + 1 - strength
     axes.add_collection(
-        PolyCollection(corners, facecolors=colours, edgecolors=colours, linewidths=0.3, rasterized=True)
+        PolyCollection(list(corners), facecolors=colours, edgecolors=colours, linewidths=0.3, rasterized=True)
     )
     bottom = depths.max() / 1000
     top = max(grid.floor[:, 1].min() - 0.08 * np.ptp(depths), -0.03 * depths.max()) / 1000
@@ -101,7 +101,7 @@ def outlines(tree: xr.DataTree, axes: Any, path: Path) -> None:
         rings = [np.column_stack([line.distance(np.column_stack([0 * y, y])), z]) for y, z in map(np.transpose, rings)]
     else:
         rings = [shapely.get_coordinates(own.exterior) for own in read_polygons(path, line, line).polygons]
-    style = {"colors": "white", "linewidths": 0.7, "path_effects": [withStroke(linewidth=1.5, foreground="0.2")]}
+    style: Any = {"colors": "white", "linewidths": 0.7, "path_effects": [withStroke(linewidth=1.5, foreground="0.2")]}
     axes.add_collection(LineCollection([ring / 1000 for ring in rings], label=plain(path.stem), **style), autolim=False)
 
 

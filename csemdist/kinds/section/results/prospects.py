@@ -69,8 +69,8 @@ def windows_of(tree: xr.DataTree) -> list[Window]:
 def _threshold(resistance: np.ndarray, grid: Grid, ends: np.ndarray, thickness: float) -> float:
     """Give the ∫ρ dz at which a resistor's edges lie.
 
-    Current goes around a column whose excess is under about twice its width times the background's ρ, and is stopped by one that
-    has more. So that is where a sharp resistor with the same data would end. For a weak one it is at half the peak.
+    Current goes around a column whose excess is under about twice its width times the background's ρ, and is stopped by
+    one that has more. So that is where a sharp resistor with the same data would end. A weak one ends at half its peak.
     """
     width, beyond = np.median(grid.width), np.abs(grid.distance - ends.mean()) - np.ptp(ends) / 2
     peak, flanks = resistance[beyond < width / 2].max(), resistance[(beyond > width) & (beyond < 4 * width)]

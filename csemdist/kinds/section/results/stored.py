@@ -120,7 +120,7 @@ def column_at(tree: xr.DataTree, distance: float) -> int:
     sides = grid_in(tree).sides
     if not sides[0] <= distance <= sides[-1]:
         raise InputError(
-            f"{distance:,.0f} m is off the section, which runs from {sides[0]:,.0f} to {sides[-1]:,.0f} m along the line."
+            f"{distance:,.0f} m is off the section, which runs from {sides[0]:,.0f} to {sides[-1]:,.0f} m."
         )
     return int(np.clip(np.searchsorted(sides, distance, side="right") - 1, 0, len(sides) - 2))
 

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from csemdist.analysis.verdict import POOR_FIT
-from csemdist.kinds.layered.results.verdict import R_HAT_LIMIT
 from csemdist.kinds.section.results import stored
 from csemdist.survey.shared_errors.covariance import DISCOUNTED_BELOW
 
@@ -19,6 +18,7 @@ APPROXIMATE = (
 )
 EXACT = "These draws are from Hamiltonian chains, each of whose moves was tested with the exact forward model."
 ENOUGH = 40  # draws, or effective ones. With fewer, a 95 % interval lies outside all of them.
+_R_HAT, _ESS = 1.05, 100  # of exact chains, which are too costly for the layered limits
 _UNSETTLED = 5.0  # of the best model's cost
 _MOST_UNSOUND = 0.1  # of the draws
 _TOO_GOOD_FIT = 0.7
@@ -69,8 +69,8 @@ def _of_draws(figures: dict[str, Any]) -> Iterator[str]:
 
 
 def _of_chains(figures: dict[str, Any]) -> Iterator[str]:
-    if not (figures.get("r_hat", math.inf) <= R_HAT_LIMIT + 0.03 and figures.get("ess_bulk", 0) >= 2.5 * ENOUGH):
-        yield f"The chains are too short: they need R-hat ≤ {R_HAT_LIMIT + 0.03:g} and ESS ≥ {2.5 * ENOUGH:.0f}. {_more(figures)}"
+    if not (figures.get("r_hat", math.inf) <= _R_HAT and figures.get("ess_bulk", 0) >= _ESS):
+        yield f"The chains are too short: they need R-hat ≤ {_R_HAT} and bulk ESS ≥ {_ESS}. {_more(figures)}"
 
 
 def _more(figures: dict[str, Any]) -> str:
