@@ -15,7 +15,7 @@ from csemdist.survey.surface import Surface
 
 _ROWS = 240  # of the data
 _LAYERS = 12
-_RISES = (0.0, 0.3, 0.6, 1.0, 1.5, 2.0)  # of log10 ρ over one reach
+_RISES, _STEEPEST = (0.0, 0.3, 0.6, 1.0, 1.5, 2.0), 0.6  # of log10 ρ over one reach, and the most to start from
 _STEP = 0.1  # decades
 _SLACK = 0.2  # of each field, since no earth here is fitted
 _USUAL = 0.1  # log10 ρ, if the data cannot be compared before the receivers' headings are known
@@ -47,7 +47,10 @@ def first_earth(
     trials = predict(Kernel.predicting(bands, _LAYERS), result_order(bands), earths)
     check_plausible(job, some, trials)
     loose = some.with_errors_times(np.hypot(1, _SLACK * np.abs(some.observed) / some.error))
-    best = np.nanargmin(np.log1p(np.abs(loose.residuals(trials)) ** 2).sum(axis=1))
+    # A resistor would pass for a steep rise, and would take the whole prior's mean with it.
+    is_near = some.survey.offset <= np.median(some.survey.offset)
+    misfit = np.log1p(np.abs(loose.residuals(trials)[:, is_near]) ** 2).sum(axis=1)
+    best = np.nanargmin(np.where(rise <= _STEEPEST, misfit, np.inf))
     return float(level[best]), float(rise[best])
 
 

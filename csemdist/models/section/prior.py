@@ -20,7 +20,7 @@ from scipy.special import expit, ndtr
 
 from csemdist.models.section.fields import Field, rough_root, smooth_root
 from csemdist.models.section.grid import Grid
-from csemdist.models.section.resistors import NUMBERS, Resistors
+from csemdist.models.section.resistors import NUMBERS, Resistors, factor_of
 
 LAYERING, VARIATION, TREND, _UNIFORM = range(4)  # the first fields. The sizes of the first two are `spreads`.
 TREND_SPREAD = 0.5  # decades
@@ -90,13 +90,13 @@ class Prior:
 
     def pulled_back(self, numbers: np.ndarray, by_cell: np.ndarray, more: np.ndarray | float = 0.0) -> np.ndarray:
         """Turn derivatives by the model, (axis, column, layer, datum), into those by the numbers, (number, datum)."""
-        _, free, excess, by_uniform = self._parts(numbers, more)
+        _, free, by_excess, by_uniform = self._parts(numbers, more)
         by_free = np.einsum("acld,acl->cld", by_cell, free)
         parts = [spread * field.pulled_back(by_free) for field, spread in zip(self.fields, self._sizes, strict=False)]
         for index, slopes in enumerate(by_uniform):
             own = np.einsum("acld,acl->cld", by_cell, slopes)
             parts += [field.pulled_back(own) for field in self.fields[_UNIFORM + 2 * index :][:2]]
-        slopes = self.resistors.slopes(self.resistors_in(numbers)) / (np.log(10) * (1 + excess))
+        slopes = self.resistors.slopes(self.resistors_in(numbers)) * by_excess
         return np.vstack([*parts, np.tensordot(slopes, by_free)])
 
     @property
@@ -106,10 +106,10 @@ class Prior:
     def _parts(
         self, numbers: np.ndarray, more: np.ndarray | float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[np.ndarray]]:
-        """Give the model, its slopes by the free log10 ρ, the excess, and its slopes by each uniform field."""
+        """Give the model, its slopes by the free log10 ρ, that one's by the excess, and its own by each uniform field."""
         fields = [field.of(numbers[place]) for field, place in zip(self.fields, self.places, strict=True)]
-        excess = self.resistors.excess(self.resistors_in(numbers)).sum(axis=0) + more
-        free = self.level + np.tensordot(self._sizes, fields[:_UNIFORM], 1) + np.log10(1 + excess)
+        factor, by_excess = factor_of(self.resistors.excess(self.resistors_in(numbers)).sum(axis=0) + more)
+        free = self.level + np.tensordot(self._sizes, fields[:_UNIFORM], 1) + np.log10(factor)
         normal = [
             common + within for common, within in zip(fields[_UNIFORM::2], fields[_UNIFORM + 1 :: 2], strict=True)
         ]
@@ -129,7 +129,7 @@ class Prior:
             by_uniform.insert(0, np.ptp(zone.bounds) * density * zone.cells + 0 * vertical)
         if self.anisotropy:
             by_uniform.insert(0, slope * vertical * self.anisotropy * densities[0])
-        return model, slope, excess, by_uniform
+        return model, slope, by_excess / (np.log(10) * factor), by_uniform
 
 
 def _fields_of(grid: Grid, lengths: tuple[float, float], is_anisotropic: bool, zones: int) -> list[Field]:

@@ -11,12 +11,13 @@ they are, so it is shared among them in such a way that the data change smoothly
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import expit, ndtr
 
 CENTRE, WIDTH, BURIAL, DIP, SAG, WAVE, STRENGTH, TREND, TAPER, THICKNESS, WEDGE, NUMBERS = range(12)
 
 # Of a row: the width of its logistic top and base, and its least thickness. With less, it would move in steps.
 _FACE, _THINNEST = 0.3, 0.8
+_BESIDE = 1.2  # rows on either side, which take back the conductance
 _ROUNDING = 0.08  # of a column, over which an edge passes from one into the next
 HALF_BLOCKED = (
     1.9  # of its width: the strength at which a column at an edge has half its full effect, by finite elements
@@ -26,6 +27,7 @@ _SAG, _WAVE = 0.03, 0.015  # of the half-width: those of the depth's second and 
 _TREND, _TAPER, _WEDGE = 0.3, 0.4, 0.3  # those of the logarithms' changes across the width
 _SPREADS = 0.7, 1.1, 0.8  # those of ln width, ln strength and ln thickness
 _BYPASS = 0.8  # of its width: the strength at which half of a resistor's current goes around it
+_LEAST_FACTOR = 0.15  # where the conductive rows beside several resistors fall together
 _STEP = 1e-5
 
 
@@ -94,21 +96,37 @@ class Resistors(NamedTuple):
         # A leak is all that a column that is partly covered can have. This one has that share of the full effect.
         covered = np.clip(_share((half - along) / width) - _share((-half - along) / width), 0, 1)
         strength *= covered / (1 + (1 - covered) * strength / (HALF_BLOCKED * width))
-        reach = (
-            np.hypot((size["thickness"] * np.exp(_WEDGE * own[WEDGE] * x))[..., None], _THINNEST * self.face[columns])
-            / 2
-        )
-        profile = _inside(self.burial[columns] - burial[..., None], reach, _FACE * self.face[columns])
+        thickness = size["thickness"] * np.exp(_WEDGE * own[WEDGE] * x)
+        return self._in_rows(columns, burial[..., None], thickness[..., None], strength[..., None])
+
+    def _in_rows(self, columns: slice, burial: np.ndarray, thickness: np.ndarray, strength: np.ndarray) -> np.ndarray:
+        """Share each column's strength among its rows, and keep the conductance that the resistor leaves there.
+
+        Even the thinnest resistor makes about three rows insulators. The conductance that is lost so, beyond that of
+        its own thickness, is given back to the rows on either side. Without that, thin resistors come out too weak.
+        """
+        below, face, is_free = self.burial[columns] - burial, self.face[columns], self.thickness[columns] > 0
+        rows = np.where(is_free, self.thickness[columns], face)
+        profile = _inside(below, np.hypot(thickness, _THINNEST * face) / 2, _FACE * face)
         profile = np.exp(profile - profile.max(axis=2, keepdims=True))
-        thickness = self.thickness[columns]
-        total = np.sum(profile * np.where(thickness > 0, thickness, self.face[columns]), axis=2)
-        return profile * (strength / total)[..., None] * (thickness > 0)
+        factor = 1 + profile * strength / np.sum(profile * rows, axis=2, keepdims=True)
+        lost = np.sum(rows * (1 - 1 / factor), axis=2, keepdims=True)
+        beside = np.exp(_inside(below, lost / 2 + _BESIDE * face, _FACE * face)) / factor
+        owed = np.maximum(lost - strength * thickness / (strength + thickness), 0)
+        share = owed / (np.sum(rows * beside / factor, axis=2, keepdims=True) + face / 100)
+        return (factor / (1 + share * beside) - 1) * is_free
 
     def slopes(self, numbers: np.ndarray) -> np.ndarray:
         """Give the derivatives of the excess, as (resistor × number, column, layer)."""
         steps = _STEP * np.eye(NUMBERS)
         ahead, behind = (self.excess((numbers[:, None] + side * steps).reshape(-1, NUMBERS)) for side in (1, -1))
         return (ahead - behind) / (2 * _STEP)
+
+
+def factor_of(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give ρ over the background's for the sum of some resistors' excess, and its slope. It stays well above 0."""
+    above = (1 + excess - _LEAST_FACTOR) / (_LEAST_FACTOR / 4)
+    return _LEAST_FACTOR * (1 + np.logaddexp(0, above) / 4), expit(above)
 
 
 def _share(edge: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from csemdist.kinds.section.method.descent import Point
 from csemdist.models.section.fields import Field
 from csemdist.models.section.grid import Grid
-from csemdist.models.section.resistors import CENTRE, NUMBERS
+from csemdist.models.section.resistors import CENTRE, NUMBERS, factor_of
 
 _AT_ONCE = 100
 _SEARCHED, _WEIGHED, _KEPT = 400, 2000, 400  # resistors: to find the most wanted, and to find and keep the faint ones
@@ -60,7 +60,7 @@ class Scales:
         self._prior, self._likelihood = prior, point.likelihood
         self._by_cell = point.likelihood.by_cell(point.fields, point.derivatives)
         self._pull = self._gaussian.weighted(point.residuals + numbers @ self._gaussian.slopes)
-        self._present = 1 + prior.resistors.excess(prior.resistors_in(numbers)).sum(axis=0)
+        self._present = prior.resistors.excess(prior.resistors_in(numbers)).sum(axis=0)
         self._room = np.maximum(10 ** (prior.bounds[1] - prior.model(numbers)[-1]) - 1, 0)
 
     def effects(self, numbers: np.ndarray) -> np.ndarray:
@@ -69,10 +69,11 @@ class Scales:
         order = np.argsort(numbers[:, CENTRE], kind="stable")  # Neighbours lie in the same few columns.
         for some in np.array_split(order, -(-len(order) // _AT_ONCE) or 1):
             columns = resistors.columns_of(numbers[some])
-            excess = np.minimum(resistors.excess(numbers[some], columns) / self._present[columns], self._room[columns])
+            before, added = self._present[columns], resistors.excess(numbers[some], columns)
+            excess = np.minimum(factor_of(before + added)[0] / factor_of(before)[0] - 1, self._room[columns])
             across = excess / (1 + resistors.saturation(numbers[some]))[:, None, None]
             changes = np.array([excess / (1 + excess), across], self._by_cell.dtype)
-            changes[changes < 1e-9] = 0  # Subnormal numbers are slow.
+            changes[np.abs(changes) < 1e-9] = 0  # Subnormal numbers are slow.
             effects[some] = sum(map(np.tensordot, changes, self._by_cell[:, columns])) / np.log(10)
         return self._likelihood.whitened(effects)
 

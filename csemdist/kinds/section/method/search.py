@@ -47,7 +47,7 @@ _STEADY = 0.15  # in ln of a spread
 _FIRST_TOLERANCE = 0.02  # of the exact meshes until the last phase
 # A fit has settled when no more than this is left of its cost, and this share of the cost besides.
 _SETTLED = {START: (5.0, 0.1), FREE: (2.0, 0.01), RESISTOR: (2.0, 0.0), FINAL: (1.0, 0.0)}
-_MOST_STEPS = 10  # between two checks
+_FIRST_STEPS, _MOST_STEPS = 4, 10  # between two checks. Given long, even a stiff background begins to mimic.
 _PROMISING, _URGENT = 2.0, 12.0  # of a resistor's ln odds: for it to be tried, and to be tried after a setback
 _MOST_SETBACKS = 3
 _WORTHWHILE = 0.15  # of one stretch's cost, which a resistor must remove to be added to a stiff background
@@ -141,9 +141,9 @@ class Search:
             replace(state, numbers=point.numbers, spreads=point.prior.spreads),
             _SETTLED[state.phase],
         )
-        is_fitted = instruments.is_fitted(self._problem) and state.phase != START
-        is_last_check = state.checks >= 2 + 2 * is_fitted + (state.phase == FINAL)
-        is_spent = state.tries >= _MOST_STEPS or len(state.rms) >= self._most_tries
+        most_steps, most_checks = self._patience(state)
+        is_spent = state.tries >= most_steps or len(state.rms) >= self._most_tries
+        is_last_check = state.checks >= most_checks
         if not (
             (is_steady and point.left < allowed + share * point.cost)
             or is_spent
@@ -156,6 +156,13 @@ class Search:
         if state.request == TRY or (self._is_moved(state, errors) and not is_last_check and state.phase != RESISTOR):
             return replace(state, request=CHECK, fit=state.fit._replace(errors=errors))
         return replace(state, request=DONE) if state.phase == FINAL else self._after_free_fit(state, point)
+
+    def _patience(self, state: State) -> tuple[int, int]:
+        """Give the most steps between two checks, and the most checks in a phase."""
+        if state.phase == START:
+            is_first = not state.stiffness and len(state.numbers) == self._problem.prior(state.spreads).size
+            return (_FIRST_STEPS, 2) if is_first else (_MOST_STEPS, 1)
+        return _MOST_STEPS, 2 + 2 * instruments.is_fitted(self._problem) + (state.phase == FINAL)
 
     def _tried(self, state: State, results: Results) -> tuple[State, Point]:
         """Accept the trial if it lowers the cost. One with other resistors is taken as it comes."""
