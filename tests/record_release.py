@@ -15,6 +15,7 @@ import numpy as np
 import volume_jobs
 from helpers import cli, small_job, wait_for
 from public_interface import public_interface
+from small_lines import write_tiny_line
 
 import csemdist
 from csemdist.examples import write_example
@@ -63,6 +64,12 @@ def jobs():
 
     write_example("basalt-granite", Path("materials"))
     yield "materials", csemdist.Job.load("materials/job.toml", **BRIEF, data={"relative_error": 0.01}), None
+
+    yield (
+        "section",
+        csemdist.Job.load(write_tiny_line(Path("section")), sample={"draws": 2}, errors={"gain": 0.02}),
+        None,
+    )
 
     (folder := Path("volume")).mkdir()
     volume_jobs.write_data(folder / "data.csv", volume_jobs.survey(sources=(-1500,)), volume_jobs.block(1.3), 0.002)

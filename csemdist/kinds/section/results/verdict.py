@@ -13,8 +13,8 @@ from csemdist.survey.shared_errors.covariance import DISCOUNTED_BELOW
 
 APPROXIMATE = (
     "These draws are approximate: each is the best model for data and a prior that were perturbed at random. They were "
-    "tested against exact chains on a small section, and against 30 known earths on a small line. docs/sections.md "
-    "gives the figures."
+    "tested against exact chains on a small section, and against 30 known earths on a small line. The manual's page "
+    "of benchmarks gives the figures."
 )
 EXACT = "These draws are from Hamiltonian chains, each of whose moves was tested with the exact forward model."
 ENOUGH = 40  # draws, or effective ones. With fewer, a 95 % interval lies outside all of them.

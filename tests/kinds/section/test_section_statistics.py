@@ -1,0 +1,210 @@
+"""Whether a section finds known earths, with intervals that hold them. benchmarks/section_posterior.py has more."""
+
+import os
+import signal
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+import small_lines
+from helpers import cli, start, status_of, wait_for
+from small_lines import tiny_truth, write_line, write_tiny_line
+
+import csemdist
+from csemdist import Job
+from csemdist.analysis.summary import summary_of
+from csemdist.examples.tables import data_text, survey_table
+from csemdist.forward.synthetic import noisy
+from csemdist.modelling.section_files import layered_section
+from csemdist.survey.earth import Stack
+from csemdist.survey.formats import data_table
+from csemdist.survey.formats.polygons import Bodies
+from csemdist.survey.shared_errors.instruments import HEADING, Instruments
+
+pytestmark = pytest.mark.slow
+
+
+def run(path, client, draws=20, **changes):
+    job = Job.load(path, sample={"draws": draws} | changes.pop("sample", {}), **changes)
+    return csemdist.run(job, path.with_name("out.zarr"), client=client, progress=False, overwrite=True)
+
+
+def holds(draws, true):
+    low, high = np.nanpercentile(draws, [0, 100])
+    return low <= true <= high
+
+
+def assert_finds(tree, truth, stretch=(3000, 5000)):
+    assert "The data are fitted" in tree.diagnostics.verdict
+    assert tree.sample_stats.converged.mean() >= 0.9
+    assert holds(
+        tree.csem.transverse_resistance(*truth.window, distance=stretch), truth.resistance(np.array(stretch))[0]
+    )
+
+
+def test_approximate_draws_agree_with_exact_chains(tmp_path, client):
+    approximate = run(write_tiny_line(tmp_path / "approximate"), client, 200)
+    chains = run(write_tiny_line(tmp_path / "chains"), client, 600, sample={"method": "hamiltonian"})
+    assert chains.diagnostics.converged
+    assert "approximate" not in chains.diagnostics.verdict + chains.posterior.attrs["method"]
+    apart, ratio = small_lines.differences(*small_lines.compared(approximate, chains)["ln ∫ρ dz of each column"])
+    assert apart.max() < 0.3
+    assert np.abs(ratio - 1).max() < 0.3
+
+
+def test_intervals_cover_sharp_reservoirs_and_an_empty_line_shows_none(tmp_path, client):
+    truths = [small_lines.random_truth(seed, seed < 106) for seed in range(100, 107)]
+    trees = [run(write_line(tmp_path / str(seed), truth, seed), client, 10) for seed, truth in enumerate(truths)]
+    assert (
+        0.8 <= np.hstack([small_lines.covered(*own)[0] for own in zip(trees[:-1], truths, strict=False)]).mean() <= 0.97
+    )
+    assert not summary_of(trees[-1])["resistors"]
+    twice = 2 * truths[-1].resistance(np.array([0, 1.0]))[0]
+    assert trees[-1].csem.prospect(*truths[-1].window, above=twice, distance=(0, 8000)).probability < 0.2
+
+
+def test_faulty_instruments_and_spikes_are_found_and_leave_the_earth_alone(tmp_path, client):
+    truth, sizes = (
+        tiny_truth(),
+        {"gain": 0.05, "clock": 0.02, "orientation": 5, "tilt": 0, "position": 25, "source_height": 3},
+    )
+    path, table = write_line(tmp_path, truth, more=small_lines.TINY_CELLS), small_lines.survey_over(truth)
+    instruments, rng = Instruments(data_table.survey_of(table), truth.seafloor, sizes), np.random.default_rng(0)
+    errors = instruments.spread * rng.standard_normal(instruments.spread.shape)
+    fields = instruments.recorded(lambda survey: small_lines.fields_over(truth, survey), errors)
+    data = noisy(fields, error := 0.02 * np.abs(fields), 1)
+    data[[7, 40]] *= [3, -1]
+    path.with_name("data.csv").write_text(data_table.with_fields(table, data, error))
+    assert "Poor fit" in run(path, client, 1, best={"iterations": 20}).diagnostics.verdict
+    tree = run(path, client, errors=sizes | {"outliers": True})
+    assert_finds(tree, truth)
+    assert {7, 40} <= set(tree.csem.discounted().datum.values)
+    clock = tree.posterior.clock.values.reshape(-1, len(errors))
+    assert np.abs((clock.mean(axis=0) - errors[:, 6]) / clock.std(axis=0)).max() < 3.5
+    assert np.median(clock.std(axis=0)) < 0.7 * sizes["clock"]
+
+
+def test_unknown_headings_and_an_unknown_noise_are_found(tmp_path, client):
+    truth, path = tiny_truth(), write_tiny_line(tmp_path)
+    table = small_lines.survey_over(truth, spacing=2000.0)
+    both = {name: np.tile(own, 2) for name, own in table.columns.items()}
+    both["component"] = np.repeat(np.array(["Ex", "Ey"], object), len(table.row))
+    table = replace(table, row=np.arange(2 * len(table.row)), columns=both)
+    survey, turns = data_table.survey_of(table), np.array([130.0, -40, 75, 10, -160])
+    fields = small_lines.fields_over(
+        truth, replace(survey, rx_azimuth=turns[np.unique(survey.site, return_inverse=True)[1]])
+    )
+    error = 0.04 * np.tile(np.hypot(*np.abs(fields).reshape(2, -1)), 2)
+    path.with_name("data.csv").write_text(data_table.with_fields(table, noisy(fields, error, 1), error / 3))
+    tree = run(path, client, 10, errors={"orientation": "unknown"}, data={"unknown_noise": True})
+    np.testing.assert_allclose(tree.instrument_fit.errors[:, HEADING], turns, atol=3)
+    np.testing.assert_allclose(tree.instrument_fit.error_factor, 3, rtol=0.2)
+    assert holds(
+        tree.csem.transverse_resistance(*truth.window, distance=4000), truth.resistance(np.array([3500, 4500]))[0]
+    )
+
+
+@pytest.mark.parametrize("is_charged", [True, False])
+def test_a_zone_says_whether_a_trap_is_resistive(tmp_path, client, is_charged):
+    zone = (
+        '[[model.zones]]\nname = "trap"\ntop = 1925\nbottom = 2075\ndistance = [2000, 6000]\nresistivity = [1, 200]\n'
+    )
+    path = write_tiny_line(tmp_path, f"horizons = [1500]\n[model.resistors]\nexpected = 0\n{zone}", is_charged)
+    tree = run(path, client)
+    trap = tree.csem.zones().sel(zone="trap").values
+    assert holds(trap, 4000 / 150 if is_charged else 1.5)
+    assert np.mean(trap > 10) == is_charged
+    assert "trap" in cli("summary", path.with_name("out.zarr")).output
+
+
+def test_an_anisotropic_earth_is_told_by_a_tow_beside_the_line(tmp_path, client):
+    truth = small_lines.truth_of(Stack.of([1000, 1500], [1, 1.5], [2.5, 3.75]), tiny_truth().reservoir)
+    path, table = write_tiny_line(tmp_path), small_lines.survey_over(truth, spacing=2000.0)
+    both = {name: np.tile(own, 2) for name, own in table.columns.items()}
+    both["tx_x"] = np.repeat([0.0, 3000.0], len(table.row))
+    table = replace(table, row=np.arange(2 * len(table.row)), columns=both)
+    fields = small_lines.fields_over(truth, data_table.survey_of(table))
+    path.with_name("data.csv").write_text(data_text(table, fields, np.hypot(0.03 * np.abs(fields), 1e-15)))
+    tree = run(path, client, 10, model={"anisotropic": True})
+    assert_finds(tree, truth)
+    shallow = tree.csem.anisotropy().isel(column=tree.posterior.sizes["column"] // 2, layer=slice(1, 5))
+    assert float(shallow.mean()) == pytest.approx(2.5, rel=0.2)
+    assert cli("export", path.with_name("out.zarr"), "-o", tmp_path / "earth.resistivity").status == 0
+    assert "vertical" in cli("inspect", tmp_path / "earth.resistivity").output
+    assert cli("report", path.with_name("out.zarr")).status == 0
+
+
+def test_two_reservoirs_under_a_streamer_in_shallow_sloping_water(tmp_path, client):
+    floor = np.array([[-3000, 90], [6000, 140], [22_000, 260.0]])
+    outlines = [shapely.box(3000, 950, 6500, 1030), shapely.box(11_500, 1250, 15_000, 1350)]
+    bodies, box = Bodies(["a", "b"], outlines, np.repeat([[70.0], [90.0]], 3, axis=1)), np.array([-1e5, -1e5, 1e5, 1e5])
+    section = layered_section("truth", Stack.of(0, 0.3), Stack.of([50, 600, 2200], [1.2, 1.8, 3]), floor, bodies, box)
+    truth = small_lines.Truth(section, 200.0, {})
+    frequency, source, offset = (
+        own.ravel() for own in np.meshgrid([0.2, 0.6], np.arange(2000, 21_001, 1000.0), np.arange(1000, 7001, 1000.0))
+    )
+    table = survey_table(frequency, "Ey", (0, source, 10), (0, source - offset, 60), tx_azimuth=90)
+    fields = small_lines.fields_over(truth, data_table.survey_of(table))
+    (tmp_path / "data.csv").write_text(data_text(table, fields, 0.02 * np.abs(fields)))
+    pd.DataFrame({"y": floor[:, 0], "depth": floor[:, 1]}).to_csv(tmp_path / "floor.csv", index=False)
+    assert (
+        cli(
+            "init",
+            tmp_path / "data.csv",
+            "--section",
+            "--bathymetry",
+            tmp_path / "floor.csv",
+            "-o",
+            tmp_path / "job.toml",
+        ).status
+        == 0
+    )
+    tree = run(tmp_path / "job.toml", client, 5, errors=None, data={"inflate_errors": None})
+    along = float(tree.cells.distance[0] - tree.cells.y[0])
+    assert "The data are fitted" in tree.diagnostics.verdict
+    for stretch in ((3800, 5700), (12_300, 14_200), (8000, 10_000)):
+        draws = tree.csem.transverse_resistance(*truth.window, distance=np.add(stretch, along))
+        assert holds(draws, truth.resistance(np.array(stretch))[0])
+
+
+def test_a_run_that_is_killed_twice_resumes_to_the_same_bits(tmp_path, client):
+    path, store = (
+        write_tiny_line(tmp_path, "[errors]\ngain = 0.02\nposition = 10\n[sample]\ndraws = 8\n"),
+        tmp_path / "killed.zarr",
+    )
+    whole = csemdist.run(path, tmp_path / "whole.zarr", client=client, progress=False)
+    for command, is_time in (
+        (("run", path, "-o", store), lambda status: "step" in (status.get("stage") or "")),
+        (("resume", store), lambda status: status["draws_done"] >= 3),
+    ):
+        process = start(*command, "--workers", 1)
+        wait_for(lambda: is_time(status_of(store)))  # noqa: B023
+        os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+        wait_for(lambda: status_of(store)["state"] == "interrupted")
+    resumed = csemdist.resume(store, client=client, progress=False)
+    for group in ("best", "posterior", "sample_stats", "section", "instrument_fit"):
+        assert resumed[group].to_dataset().equals(whole[group].to_dataset()), group
+
+
+def test_the_demo_line_from_init(shared, tmp_path, client):
+    files = shared / "mare2dem"
+    cli(
+        "init",
+        files / "demo_csem_mt.emdata",
+        "--section",
+        "--bathymetry",
+        files / "Topo.prfl",
+        "-o",
+        tmp_path / "job.toml",
+    )
+    tree = run(tmp_path / "job.toml", client, 5)
+    assert tree.best.rms < 1.1
+    assert tree.sample_stats.rms.compute().median() < 1.2
+    over, beside = (
+        tree.csem.transverse_resistance(2400, 3400, distance=own) for own in ((18_500, 20_500), (8000, 12_000))
+    )
+    assert (holds(over, 15_292), holds(beside, 3675)) == (True, True)
+    assert beside.max() < over.min()
