@@ -44,7 +44,7 @@ def exact(folder, client):
     path = small_lines.write_tiny_line(folder / "exact")
     approximate = run(Job.load(path, chains=4, sample={"draws": 250}), folder / "exact" / "approximate.zarr", client)
     chains = run(
-        Job.load(path, chains=4, sample={"method": "hamiltonian", "draws": 1250}),
+        Job.load(path, chains=4, sample={"method": "metropolis", "draws": 1250}),
         folder / "exact" / "chains.zarr",
         client,
     )

@@ -26,10 +26,7 @@ def export(tree: xr.DataTree, path: Path, draws: bool) -> None:
     if path.exists() and any(_is_named(path, Path(name).name) for name in _data_files(tree)):
         raise InputError(f"{path}: this is named like one of the run's inputs, so it is left alone. Name another file.")
     content = kind.exported(tree, path, draws)
-    files = content if isinstance(content, dict) else {path: content}
-    for other in (own for own in files if own != path and own.exists() and not path.exists()):
-        raise InputError(f"{other}: this file exists, and {path.name} would replace it. Give the export another name.")
-    for file, own in files.items():
+    for file, own in (content if isinstance(content, dict) else {path: content}).items():
         _write(file, own)
     for line in summary_of(tree)["verdict"].splitlines():
         if line.startswith(("Poor fit", "Not converged")):
@@ -54,8 +51,13 @@ def _is_named(path: Path, name: str) -> bool:
 
 def _data_files(tree: xr.DataTree) -> list[str]:
     job = json.loads(tree.attrs["job"])
-    keys = ("file", "bathymetry", "baseline", "reference", "background", "start", "frozen", "horizons")
-    named = (table.get(key) for table in job.values() if isinstance(table, dict) for key in keys)
+    keys = ("file", "bathymetry", "baseline", "reference", "background", "start", "frozen", "horizons", "top", "bottom")
+    named = (
+        table.get(key)
+        for table in (*job.values(), *job["model"].get("zones", ()))
+        if isinstance(table, dict)
+        for key in keys
+    )
     names = (name for own in named for name in (own if isinstance(own, list) else [own]))
     return [name for name in names if isinstance(name, str) and Path(name).name]
 

@@ -17,7 +17,7 @@ from csemdist.survey.formats.data_file import DataFile
 from csemdist.survey.formats.model_table import read_stack
 from csemdist.survey.formats.reading import in_lead, joined, read_as_written
 from csemdist.survey.formats.reciprocity import as_surveyed
-from csemdist.survey.geometry import COMPONENTS
+from csemdist.survey.geometry import COMPONENTS, Survey
 from csemdist.survey.layout import moving_end
 from csemdist.survey.seafloor import LEVEL
 from csemdist.survey.sounding import Measured, Sounding
@@ -75,9 +75,14 @@ def read_chosen(job: BaseJob, *, has_errors: bool = False) -> Sounding:
 
     `has_errors` says that the job has an `[errors]` table, with which each part of a datum keeps its own error.
     """
+    return read_all_and_chosen(job, has_errors)[1]
+
+
+def read_all_and_chosen(job: BaseJob, has_errors: bool) -> tuple[Survey, Sounding]:
+    """Give the whole survey of the job's files, and then what `read_chosen` does."""
     data, files = job.data, [_with_real_ends(job, file) for file in _read_files(job, has_errors)]
     sounding = joined([in_lead(file, data.phase) for file in files]).with_part_errors(has_errors)
-    sounding = with_seafloor(job, sounding)
+    whole = (sounding := with_seafloor(job, sounding)).survey
     origin, moving = sounding.survey.origin, moving_end(sounding.survey)
     for key, choose in _CHOICES.items():
         try:
@@ -102,7 +107,7 @@ def read_chosen(job: BaseJob, *, has_errors: bool = False) -> Sounding:
             f"the sign and scale of {' and '.join(sorted(doubtful))} in this format are not certain. Check their fit, "
             "or choose [data] components"
         )
-    return sounding
+    return whole, sounding
 
 
 def on_one_seafloor(job: BaseJob, sounding: Sounding) -> tuple[Sounding, float]:

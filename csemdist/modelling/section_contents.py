@@ -51,9 +51,7 @@ def contents_text(contents: dict[str, Any]) -> str:
         "Earth (Ω·m)": between("resistivities"),
         "Water (Ω·m)": between("water_resistivities"),
         "Seafloor depths (m)": between("seafloor_depths"),
-        "Line": "from x = {:,.1f} m, y = {:,.1f} m, towards azimuth {:.1f}°".format(
-            *contents["line_start"], contents["line_azimuth"]
-        ),
+        "Line": Line(contents["line_start"], contents["line_azimuth"]).describe(),
         "Distances (m)": between("distances"),
     }
     return "\n".join(

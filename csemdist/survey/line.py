@@ -9,6 +9,7 @@ from scipy.special import cosdg, sindg
 from csemdist.survey.geometry import Survey
 from csemdist.survey.surface import line_direction
 
+_ONE_WAY = 0.9  # of the sources
 _STRAIGHT = 0.1  # of the longest offset: the most by which the receivers of one line may spread across it
 
 
@@ -24,7 +25,8 @@ class Line(NamedTuple):
         receivers = np.unique(survey.rx[:, :2], axis=0)
         if azimuth is None:
             along = _direction_of(receivers, np.unique(survey.tx[:, :2], axis=0))
-            x, y = along if np.mean(survey.source_direction[:, :2] @ along) > -1e-6 else -along
+            # A line that was towed both ways must not turn round when a few data are left out.
+            x, y = along if np.mean(survey.source_direction[:, :2] @ along < -1e-6) < _ONE_WAY else -along
             azimuth = float(np.degrees(np.arctan2(y, x)).round(9))
         direction, middle = cls(azimuth=azimuth).direction, receivers.mean(axis=0)
         x, y = middle + direction * ((receivers - middle) @ direction).min()
@@ -41,6 +43,22 @@ class Line(NamedTuple):
     def at(self, distance: np.ndarray) -> np.ndarray:
         """Give the places in plan at these distances."""
         return self.start + np.outer(distance, self.direction)
+
+    def from_first_of(self, survey: Survey) -> Self:
+        """Start from the first of a larger survey's receivers that lie on this line."""
+        across, along = self.framed(survey).rx[:, :2].T
+        x, y = self.at(along[np.abs(across) <= _STRAIGHT * survey.offset.max()].min(initial=0.0))[0]
+        return self._replace(start=(float(x), float(y)))
+
+    def counting_as(self, other: "Line") -> Self:
+        """Keep the line where it is, but have its distances start and rise as those of another do."""
+        line = self if self.direction @ other.direction > 0 else self._replace(azimuth=(self.azimuth + 180) % 360)
+        x, y = line.at(-other.distance(np.array([self.start])))[0]
+        return line._replace(start=(float(x), float(y)))
+
+    def describe(self) -> str:
+        x, y = np.round(self.start, 1) + 0.0  # Adding 0 drops the sign of −0.
+        return f"from x = {x:,.1f} m, y = {y:,.1f} m, towards azimuth {self.azimuth % 360:.1f}°"
 
     def doubt_about(self, survey: Survey) -> str | None:
         """Say so if the receivers lie too far from this line for one earth that is constant across it."""

@@ -19,7 +19,7 @@ Distance = float | tuple[float, float] | None
 
 
 class Csem(ResistivityQuestions):
-    """`tree.csem` of a section. Depths count from the sea surface, and distances from the line's first receiver.
+    """`tree.csem` of a section. Depths count from the sea surface, and distances as its summary says.
 
     Examples
     --------

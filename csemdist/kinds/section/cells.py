@@ -10,7 +10,7 @@ from csemdist.errors import InputError
 from csemdist.job.base import path_in, refusal
 from csemdist.kinds.section.seafloor import landed
 from csemdist.kinds.section.tables import Job
-from csemdist.models.section.grid import Grid, Rows, column_sides, grid_of
+from csemdist.models.section.grid import THINNEST, Grid, Rows, column_sides, grid_of
 from csemdist.survey.formats.bathymetry import read_horizon
 from csemdist.survey.geometry import Survey
 from csemdist.survey.line import Line
@@ -29,8 +29,8 @@ class Cells(NamedTuple):
     zone: np.ndarray  # (column, layer): the index of each cell's zone, or −1
 
 
-def cells_for(job: Job, survey: Survey, floor: np.ndarray, line: Line, axis: Line) -> Cells:
-    """Lay out the cells under a survey, which is in its line's frame. Tables count their distances along `axis`."""
+def cells_for(job: Job, survey: Survey, floor: np.ndarray, line: Line) -> Cells:
+    """Lay out the cells under a survey, which is in its line's frame."""
     model, reach = job.model, reach_of(survey)
     distances = np.append(survey.tx[:, 1], survey.rx[:, 1])
     span = float(distances.min()), float(distances.max())
@@ -46,8 +46,7 @@ def cells_for(job: Job, survey: Survey, floor: np.ndarray, line: Line, axis: Lin
             f"there would be {count:,.0f} cells, more than the limit of {_MOST_CELLS:,}. Give a larger [model] width "
             "or thickness, or choose a part of the line with [data] sites.",
         )
-    extents = [line.distance(axis.at(np.array(zone.distance))) if zone.distance else None for zone in model.zones]
-    sides = column_sides(span, width, landed(survey), [end for own in extents if own is not None for end in own])
+    sides = column_sides(span, width, landed(survey), [end for zone in model.zones for end in zone.distance or ()])
     near = floor[(floor[:, 0] > sides[0]) & (floor[:, 0] < sides[-1])]
     ends = np.column_stack([sides[[0, -1]], np.interp(sides[[0, -1]], *floor.T)])
     floor = np.concatenate([ends[:1], near, ends[1:]])
@@ -56,31 +55,53 @@ def cells_for(job: Job, survey: Survey, floor: np.ndarray, line: Line, axis: Lin
 
     named = dict.fromkeys((own for zone in model.zones for own in (zone.top, zone.bottom) if own), "model.zones")
     named |= dict.fromkeys(model.horizons, "model.horizons")
-    depths = {name: _surface(job, key, name, sides, floor, bottom, line, axis) for name, key in named.items()}
-    grid = grid_of(sides, floor, bottom, rows, [(own, name in model.horizons) for name, own in depths.items()])
-    return Cells(grid, rows, float(width), _zone_of_cells(job, grid, depths, extents))
+    depths = {name: _surface(job, key, name, sides, floor, bottom, line) for name, key in named.items()}
+    grid = grid_of(sides, floor, bottom, rows, _in_order(job, sides, depths))
+    return Cells(grid, rows, float(width), _zone_of_cells(job, grid, depths))
 
 
 def _check_bottom(job: Job, bottom: float, seafloor: float, rows: Rows) -> None:
-    if bottom < seafloor + 2 * rows.thickness + 100 * bool(job.model.horizons or job.model.zones):
+    least = seafloor + 2 * rows.thickness + 2 * THINNEST * (len(job.model.horizons) + 2 * len(job.model.zones))
+    if bottom < least:
         raise refusal(
             job,
             "model.bottom",
             f"[model] bottom is {bottom:g} m, and the seafloor reaches {seafloor:,.0f} m, which leaves no room for "
-            f"cells. Depths count from the sea surface, so give about {math.ceil((seafloor + rows.reach) / 100)}00.",
+            f"cells. Depths count from the sea surface, so give about {10 * math.ceil((least + rows.reach) / 10)}.",
         )
 
 
+def _in_order(job: Job, sides: np.ndarray, depths: dict[float | str, np.ndarray]) -> list[tuple[np.ndarray, bool]]:
+    """List the surfaces from the top down, so that none crosses another, and say which are horizons.
+
+    Of two horizons that cross, the one that is listed first stays as it is. A zone's top and bottom give way to all the
+    horizons, and take their places by their depths where the zone is.
+    """
+    places = dict.fromkeys(job.model.horizons, np.ones(len(sides), bool))
+    for zone in job.model.zones:
+        first, last = zone.distance or (-np.inf, np.inf)
+        is_open = depths[zone.top] < depths[zone.bottom] if zone.top and zone.bottom else True
+        where = (sides >= first - 1) & (sides <= last + 1) & is_open
+        places = {own: where for own in (zone.top, zone.bottom) if own and where.any()} | places
+    surfaces: list[tuple[np.ndarray, bool]] = []
+    for name in dict.fromkeys([*job.model.horizons, *places]):
+        index = sum(np.mean((other - depths[name])[places[name]]) < 0 for other, _ in surfaces)
+        above = surfaces[index - 1][0] + THINNEST if index else -np.inf
+        below = surfaces[index][0] - THINNEST if index < len(surfaces) else np.inf
+        surfaces.insert(index, (np.minimum(np.maximum(depths[name], above), below), name in job.model.horizons))
+    return surfaces
+
+
 def _surface(
-    job: Job, key: str, name: float | str, sides: np.ndarray, floor: np.ndarray, bottom: float, line: Line, axis: Line
+    job: Job, key: str, name: float | str, sides: np.ndarray, floor: np.ndarray, bottom: float, line: Line
 ) -> np.ndarray:
     """Give a horizon's depth at each side. Past the ends of its table it keeps its depth below the seafloor."""
     seafloor, depth = np.interp(sides, *floor.T), np.full(len(sides), 0 if isinstance(name, str) else name)
     if isinstance(name, str):
-        known = _along_line(path_in(job, name), sides, line, axis)
+        known = _along_line(path_in(job, name), sides, line)
         nearest = np.clip(sides, known[0, 0], known[-1, 0])
         depth = np.interp(sides, *known.T) + seafloor - np.interp(nearest, *floor.T)
-    if not ((depth > seafloor) & (depth < bottom)).any():
+    if not ((depth >= seafloor - 1) & (depth <= bottom)).any():
         raise refusal(
             job,
             key,
@@ -90,8 +111,8 @@ def _surface(
     return depth
 
 
-def _along_line(path: Path, sides: np.ndarray, line: Line, axis: Line) -> np.ndarray:
-    surface = read_horizon(path, line.at(sides), axis)
+def _along_line(path: Path, sides: np.ndarray, line: Line) -> np.ndarray:
+    surface = read_horizon(path, line.at(sides), line)
     known = line.distance(surface.known)
     if known.max() < sides[0] or known.min() > sides[-1]:
         raise InputError(
@@ -102,19 +123,17 @@ def _along_line(path: Path, sides: np.ndarray, line: Line, axis: Line) -> np.nda
     return np.column_stack([distances, surface.depth(line.at(distances))])
 
 
-def _zone_of_cells(
-    job: Job, grid: Grid, depths: dict[float | str, np.ndarray], extents: list[np.ndarray | None]
-) -> np.ndarray:
+def _zone_of_cells(job: Job, grid: Grid, depths: dict[float | str, np.ndarray]) -> np.ndarray:
     index, middle = np.full(grid.shape, -1), (grid.top + grid.bottom) / 2
-    for number, (zone, extent) in enumerate(zip(job.model.zones, extents, strict=True)):
+    for number, zone in enumerate(job.model.zones):
         top, bottom = (
             np.convolve(depths[own], [0.5, 0.5], "valid")[:, None] if own else other
             for own, other in ((zone.top, -np.inf), (zone.bottom, np.inf))
         )
-        first, last = (-np.inf, np.inf) if extent is None else np.sort(extent)
+        first, last = zone.distance or (-np.inf, np.inf)
         inside = (middle > top) & (middle < bottom) & ((grid.distance > first) & (grid.distance < last))[:, None]
         index[inside] = number
-    for number in np.setdiff1d(np.arange(len(extents)), index)[:1]:
+    for number in np.setdiff1d(np.arange(len(job.model.zones)), index)[:1]:
         raise refusal(
             job,
             "model.zones",

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 
 from csemdist.analysis.draws import here
 from csemdist.analysis.verdict import RESISTOR, poor_fit_finding
+from csemdist.errors import InputError
 from csemdist.kinds.section.physics import filled, section_of
 from csemdist.kinds.section.results import stored
 from csemdist.kinds.section.summary import summary_of
@@ -22,7 +24,6 @@ from csemdist.survey.formats.triangle_poly import to_poly
 
 SUFFIXES = ".vtk", ".resistivity"  # besides those of every kind
 _PLACE = "distance", "x", "y", "top", "bottom"
-_ALONG_Y = 0.9999  # the cosine of under 1°
 _QUAD = 9  # VTK's number for that kind of cell
 
 
@@ -33,7 +34,7 @@ def exported(tree: xr.DataTree, path: Path, draws: bool) -> xr.DataTree | Iterab
         case ".nc":
             return tree.assign(statistics=xr.DataTree(_statistics(tree))) if stored.draw_count(tree) else tree
         case ".resp":
-            return [to_emresp(stored.fitted_sounding(tree), tree.best["predicted"].values)]
+            return [_response(tree, path)]
         case ".resistivity":
             return _mare2dem(tree, path, draws)
         case ".vtk":
@@ -103,28 +104,40 @@ def _vtk(tree: xr.DataTree, cells: xr.Dataset, draws: bool) -> Iterator[str]:
         yield "".join(f"{value:.6g}\n" for value in np.nan_to_num(values.values.ravel(), nan=-1))
 
 
+def _warn_of_other_coordinates(tree: xr.DataTree, path: Path) -> None:
+    if not stored.runs_along_y(tree):
+        counted = stored.line_in(tree).describe()
+        warnings.warn(f"{path}: MARE2DEM's line runs along y, so y is here the distance {counted}.", stacklevel=2)
+
+
+def _response(tree: xr.DataTree, path: Path) -> str:
+    """Give the best model's response, in the same coordinates as its MARE2DEM model."""
+    sounding = stored.fitted_sounding(tree)
+    if not stored.runs_along_y(tree):
+        sounding = replace(sounding, survey=stored.line_in(tree).framed(sounding.survey))
+    _warn_of_other_coordinates(tree, path)
+    return to_emresp(sounding, tree.best["predicted"].values)
+
+
 def _mare2dem(tree: xr.DataTree, path: Path, draws: bool) -> dict[Path, Iterable[str]]:
     """Give the best model with its .poly and, with `draws`, a further file of values for each draw."""
     line, grid = stored.line_in(tree), stored.grid_in(tree)
     water = stacks_in({str(name): own.values for name, own in tree.constant_data.items() if "water_layer" in own.dims})
     box = box_around(line.framed(stored.fitted_sounding(tree).survey), grid.depths.max())
     section = section_of("the section", grid, water["water"], box)
-    stretch = np.polynomial.Polynomial([line.start[1], np.sign(line.direction[1])])
-    if abs(line.direction[1]) < _ALONG_Y:
-        stretch = np.polynomial.Polynomial([0, 1])
-        warnings.warn(
-            f"{path}: MARE2DEM's line runs along y, so y is here the distance from x = {line.start[0]:,.1f} m, "
-            f"y = {line.start[1]:,.1f} m, towards azimuth {line.azimuth % 360:.1f}°.",
-            stacklevel=2,
-        )
+    _warn_of_other_coordinates(tree, path)
     # MARE2DEM reads its names as words, and the number before the ending as an iteration's.
     poly = path.with_name(re.sub(r"[^\w.+-]", "_", re.sub(r"\.\d+$", "", path.stem)) + ".poly")
+
+    outlines = to_poly(section, stored.mare2dem_y(tree))
+    if poly.is_file() and poly.read_bytes() != outlines.encode():  # Other models may depend on it.
+        raise InputError(f"{poly}: this file exists, and {path.name} would replace it. Give the export another name.")
 
     def values(model: xr.Dataset) -> Iterator[str]:
         axes = [model[name].values for name in ("log10_rho_h", "log10_rho") if name in model]
         yield to_resistivity(filled(section, np.array(axes)), poly.name)
 
-    files: dict[Path, Iterable[str]] = {poly: [to_poly(section, stretch)], path: values(stored.best_of(tree))}
+    files: dict[Path, Iterable[str]] = {poly: [outlines], path: values(stored.best_of(tree))}
     for chain, draw, model in _each_draw(tree) if draws else ():
         files[path.with_name(f"{poly.stem}_{chain}_{draw}.0{path.suffix}")] = values(model)
     return files

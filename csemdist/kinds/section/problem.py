@@ -9,7 +9,7 @@ import numpy as np
 
 from csemdist.errors import InputError
 from csemdist.forward.section.antennas import layout_of
-from csemdist.job.inputs import check_one_earth, read_chosen, read_water
+from csemdist.job.inputs import check_one_earth, read_all_and_chosen, read_water
 from csemdist.job.tables import Errors
 from csemdist.kinds.layered.instruments.limits import check_sizes
 from csemdist.kinds.section.cells import Cells, cells_for
@@ -50,12 +50,12 @@ class SectionProblem:
 
     @classmethod
     def read(cls, job: Job) -> Self:
-        sounding, water = read_chosen(job, has_errors=True), read_water(job)
+        (whole, sounding), water = read_all_and_chosen(job, has_errors=True), read_water(job)
         check_one_earth(job, sounding)
-        line = Line.of(sounding.survey, job.model.line_azimuth)
-        sounding, floor, axis = on_seafloor(job, sounding, line)
+        line = Line.of(sounding.survey, job.model.line_azimuth).from_first_of(whole)
+        sounding, floor, line = on_seafloor(job, sounding, line)
         sounding = sounding.noting(*filter(None, [line.doubt_about(sounding.survey)]))
-        cells = cells_for(job, line.framed(sounding.survey), floor, line, axis)
+        cells = cells_for(job, line.framed(sounding.survey), floor, line)
         problem = cls(job, sounding, line, water.above(cells.grid.floor[:, 1].max()), cells, (0.0, 0.0))
         problem = replace(problem, sounding=_without_silent_rows(problem, _in_water(problem)))
         return replace(problem, start=_checked_start(problem))

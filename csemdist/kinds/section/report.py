@@ -39,7 +39,7 @@ def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays)
         return page.figure(caption, *drawn, height=_HEIGHT * len(panels), stacked=True)
 
     yield page.text("h2", "The earth")
-    yield page.text("p", tables.prior_text(summary))
+    yield page.text("p", f"{tables.prior_text(summary)} {tables.distance_text(summary)}")
     faded = "Colours fade where the data add nothing to the prior. Below the dotted line is the half-space."
     if summary["draws"]:
         yield sections(faded, *(partial(plot.section, name) for name in ("median", "spread", "probability")))
@@ -61,7 +61,7 @@ def _prospects(tree: xr.DataTree, summary: dict[str, Any], truths: list[Any], lo
     def resistance(top: float, bottom: float, ax: Any) -> None:
         plot.transverse_resistance(top, bottom, ax=ax)
         for truth in truths:
-            values = drawing.true_resistance(truth, tree.cells["y"].values, top, bottom)
+            values = drawing.true_resistance(truth, stored.mare2dem_y(tree)(grid.distance), top, bottom)
             ax.stairs(values, grid.sides / 1000, baseline=None, color=VERMILION, linestyle="--", label="overlay")
             legend(ax, ncols=5, loc="upper left")
 

@@ -22,15 +22,21 @@ _STEEPEST = 0.5  # of the slope that a receiver's tilt is taken to show
 
 
 def on_seafloor(job: BaseJob, sounding: Sounding, line: Line) -> tuple[Sounding, np.ndarray, Line]:
-    """Give the sounding on its seafloor, that seafloor's corners, and the line along which tables count distances."""
+    """Give the sounding on its seafloor, that seafloor's corners, and the line.
+
+    If the bathymetry has distances, the line counts as they do, so that the job and its results have one set of them.
+    """
     assert job.water
-    survey, axis = line.framed(sounding.survey), None
+    survey = line.framed(sounding.survey)
     if survey.rx_seafloor.min() <= 0:
         raise refusal(job, "water.depth", "the receivers lie at the sea surface. Set [water] depth or bathymetry.")
     if job.water.bathymetry:
         assert sounding.floor
         sounding = checked_against_bathymetry(job, sounding, sounding.floor)
-        floor, axis, _ = floor_profile(path_in(job, job.water.bathymetry), sounding.survey, line)
+        floor, axis, _ = floor_profile(path := path_in(job, job.water.bathymetry), sounding.survey, line)
+        if axis:
+            line = line.counting_as(axis)
+            floor = floor_profile(path, sounding.survey, line)[0]
     elif job.water.depth:
         floor = np.array([[0.0, job.water.depth]])
     else:
@@ -51,7 +57,7 @@ def on_seafloor(job: BaseJob, sounding: Sounding, line: Line) -> tuple[Sounding,
     depth = np.where(is_landed, after - np.maximum(height, 0), survey.rx[:, 2])
     rx, under_tx = np.column_stack([sounding.survey.rx[:, :2], depth]), np.interp(survey.tx[:, 1], *simple.T)
     placed = replace(sounding.survey, rx=rx, rx_seafloor=after, tx_seafloor=under_tx)
-    return replace(sounding, survey=placed), simple, axis or line
+    return replace(sounding, survey=placed), simple, line
 
 
 def landed(survey: Survey) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from csemdist.kinds.section import outputs, search_stages
-from csemdist.kinds.section.method import hamiltonian
+from csemdist.kinds.section.method import metropolis
 from csemdist.kinds.section.method.draws import SETTLED, approximate_draw
 from csemdist.kinds.section.workspace import BEST
 from csemdist.kinds.section.workspace import Workspace as Workspace
@@ -72,20 +72,21 @@ def sample(work: Workspace, chain: int, end: int) -> dict[str, Any]:
     (state, posterior), first, thin = work.found, work.store.block_start(end), work.job.sample.thin
     if first > -(warmup := work.store.layout["warmup"]):
         before = work.require(f"sample/{chain}/{first}")
-        here, step = posterior.checked(before["numbers"], before["present"]), before["step"]
+        walker, turn = metropolis.Chain(posterior, before["numbers"], before["present"]), before["turn"]
     else:  # An approximate draw starts each chain somewhere else.
-        here, step = approximate_draw(posterior, work.rng(_DRAW, chain, 0))[0], hamiltonian.FIRST_STEP
+        start = approximate_draw(posterior, work.rng(_DRAW, chain, 0))[0]
+        walker, turn = metropolis.Chain(posterior, start.numbers, start.present), metropolis.FIRST_TURN
     kept = []
     for index in range(first, end):
         rng = work.rng(_CHAIN, chain, index + warmup)
-        for _ in range(thin if index >= 0 else 1):
-            here, acceptance, steps = hamiltonian.moved(posterior, here, step, rng)
+        with np.errstate(all="ignore"):
+            acceptance = float(np.mean([walker.move(turn, rng) for _ in range(thin if index >= 0 else 1)]))
         if index < 0:
-            step = hamiltonian.adapted(step, acceptance, index + warmup)
+            turn = metropolis.adapted(turn, acceptance, index + warmup)
         else:
-            figures = {"acceptance_rate": acceptance, "steps": steps, "step_size": step}
-            kept.append(outputs.of_draw(work.problem, state.fit, posterior, here, figures, rng))
-    return _save(work, chain, end, kept, {"numbers": here.numbers, "present": here.present, "step": step})
+            figures = {"acceptance_rate": acceptance, "steps": walker.steps, "step_size": turn}
+            kept.append(outputs.of_draw(work.problem, state.fit, posterior, walker.draw, figures, rng))
+    return _save(work, chain, end, kept, {"numbers": walker.draw.numbers, "present": walker.draw.present, "turn": turn})
 
 
 def _save(work: Workspace, chain: int, end: int, draws: list[Variables], record: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """A section's job, read and checked, with the design of its store and what it will take."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from csemdist.scheduling.forecast import Cost, Forecast, duration
 from csemdist.scheduling.submission import Submission, check_size
 from csemdist.survey.columns import Variables
 
-_WARMUP, _BLOCK = 30, 5  # draws, of an exact chain
+_WARMUP, _BLOCK = 50, 10  # draws, of an exact chain
 _MOST_AT_ONCE = 64  # of a chain's approximate draws, for which a resumed run starts workers
 _LONGEST_EXACT = 48 * 3600.0  # seconds, for one chain
 # In rough linearisations: the best model, the part of it that one task does, an approximate draw and an exact one.
@@ -25,12 +26,10 @@ _CURE = "Give a larger [model] width or thickness, or fewer data, with [data] si
 def pack(job: Job, attributes: dict[str, str]) -> Submission:
     """Read and check the job's files, and design its store."""
     problem = SectionProblem.read(job)
-    whole, by_draw, draws = (
-        outputs.blank_best(problem),
-        outputs.blank_draw(problem),
-        job.sample.draws if job.sample else 0,
-    )
-    layout = {"group": "section", "chains": job.chains, "draws": draws, "warmup": 0, "block": 1, "exact": is_exact(job)}
+    whole, by_draw = outputs.blank_best(problem), outputs.blank_draw(problem)
+    draws = job.sample.draws if job.sample else 0
+    layout: dict[str, Any] = {"group": "section", "chains": job.chains, "draws": draws, "exact": is_exact(job)}
+    layout |= {"warmup": 0, "block": 1}
     if job.sample and is_exact(job):
         layout |= {"warmup": _WARMUP if job.sample.warmup is None else job.sample.warmup, "block": _BLOCK}
     (columns, layers), data = problem.cells.grid.shape, len(problem.survey)
@@ -48,7 +47,8 @@ def pack(job: Job, attributes: dict[str, str]) -> Submission:
         "whole": _sizes(whole),
         "by_draw": _sizes(by_draw),
     }
-    cost, subject = _cost(problem, draws, layout["warmup"]), f"a section of {columns} × {layers} cells"  # type: ignore[arg-type]
+    cost = _cost(problem, draws, layout["warmup"])
+    subject = f"a section of {columns} × {layers} cells, whose distances count {problem.line.describe()}"
     tasks = max(job.chains * (1 if is_exact(job) else draws), 2 * len(problem.bands))
     return Submission(design, problem.sounding.notes, subject, data, Forecast(cost, cost), size, tasks, memory)
 

@@ -7,7 +7,9 @@ import xarray as xr
 
 from csemdist.kinds.layered.results.receivers import instrument_summary, instrument_text, is_clearly_off
 from csemdist.kinds.layered.summary import rows_of
+from csemdist.kinds.section.results import stored
 from csemdist.kinds.section.results.diagnostics import diagnostics
+from csemdist.survey.line import Line
 
 RESISTOR_HEADINGS = "Resistor", "Between depths (m)", "Starts (m)", "Ends (m)", "Depth (m)", "Mean ∫ρ dz (Ω·m²)"
 ZONE_HEADINGS = "Zone", "Resistivity (Ω·m)"
@@ -18,6 +20,7 @@ def summary_of(tree: xr.DataTree) -> dict[str, Any]:
     result = diagnostics(tree)
     summary = result.attrs | {name: bool(result.attrs[name]) for name in ("converged", "approximate")}
     summary |= {name: tree.posterior.sizes[own] for name, own in (("columns", "column"), ("layers", "layer"))}
+    summary |= dict(zip(("line_start", "line_azimuth"), stored.line_in(tree), strict=True))
     tables = {str(name): rows_of(own) for name, own in result.data_vars.items() if "statistic" in own.dims}
     if "site_rms" in result:
         summary["site_rms"] = dict(zip(result["site"].values.tolist(), result["site_rms"].values.tolist(), strict=True))
@@ -29,11 +32,8 @@ def summary_of(tree: xr.DataTree) -> dict[str, Any]:
         }
         for index in range(result.sizes.get("resistor", 0))
     ]
-    if "rms" in tables:
-        summary |= {"rms": tables["rms"][0], "zones": tables.get("zone_resistivity", [])} | instrument_summary(
-            tree, tables
-        )
-    return summary
+    summary["zones"] = tables.get("zone_resistivity", [])
+    return summary | ({"rms": tables["rms"][0]} | instrument_summary(tree, tables) if "rms" in tables else {})
 
 
 def describe(summary: dict[str, Any]) -> tuple[str, list[str]]:
@@ -44,10 +44,10 @@ def describe(summary: dict[str, Any]) -> tuple[str, list[str]]:
     )
     if "best_rms" not in summary:
         return title, []
-    lines = ["", prior_text(summary)]
+    lines = ["", prior_text(summary), distance_text(summary)]
     for headings, rows in ((RESISTOR_HEADINGS, resistor_cells(summary)), (ZONE_HEADINGS, zone_cells(summary))):
         lines += _table(headings, list(rows))
-    lines += ["", "Each figure is a median, with its 90 % interval."] * bool(summary["draws"] and len(lines) > 2)
+    lines += ["", "Each figure is a median, with its 90 % interval."] * bool(summary["draws"] and len(lines) > 3)
     lines += instrument_text(summary | {"instruments": list(filter(is_clearly_off, summary.get("instruments", [])))})
     return title, [*lines, ""]
 
@@ -60,6 +60,10 @@ def prior_text(summary: dict[str, Any]) -> str:
     )
 
 
+def distance_text(summary: dict[str, Any]) -> str:
+    return f"Distances count {Line(summary['line_start'], summary['line_azimuth']).describe()}."
+
+
 def resistor_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
     for number, own in enumerate(summary["resistors"], 1):
         figures = (_interval(own[name], ",.0f", summary) for name in ("start", "end", "depth", "transverse_resistance"))
@@ -67,16 +71,13 @@ def resistor_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
 
 
 def zone_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
-    return ((own["zone"], _interval(own, ".3g", summary)) for own in summary.get("zones", []))
+    return ((own["zone"], _interval(own, ".3g", summary)) for own in summary["zones"])
 
 
 def _interval(row: dict[str, Any], form: str, summary: dict[str, Any]) -> str:
     if row["p50"] is None:
         return "-"
-    low, median, high = (
-        format(float(f"{row[name]:.3g}") if form == ",.0f" and abs(row[name]) < 1e5 else row[name], form)
-        for name in ("p05", "p50", "p95")
-    )
+    low, median, high = (format(row[name], form) for name in ("p05", "p50", "p95"))
     return f"{median} ({low} to {high})" if summary["draws"] else median
 
 

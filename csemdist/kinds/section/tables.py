@@ -11,9 +11,11 @@ from csemdist.job.tables import Bounds, Count, Errors, Extent, Length, Listed, T
 from csemdist.kinds.layered.tables import Sample
 
 USUAL_DRAWS = 100  # of all the chains together
-EXACT_METHODS, _APPROXIMATE_METHODS = ("hamiltonian", "metropolis"), ("auto", "frechet")
-_EXACT_DRAWS = 200  # in each chain
+EXACT_METHOD, _APPROXIMATE_METHODS = "metropolis", ("auto", "frechet")
+_EXACT_DRAWS = 300  # in each chain
 _SAMPLE_KEYS = {"method", "draws"}, {"warmup", "thin"}  # for any method, and for exact chains too
+
+FileName = Annotated[str, Field(min_length=1)]
 
 
 def _pair(lengths: list[float]) -> list[float]:
@@ -25,14 +27,14 @@ def _pair(lengths: list[float]) -> list[float]:
 class SectionZone(Table):
     name: str | None = Field(default=None, max_length=60)
     """Shown in the summary; by default its number."""
-    top: Length | str | None = None
+    top: Length | FileName | None = None
     """A depth in m, or a table of depths like a horizon's. By default it is the seafloor."""
-    bottom: Length | str | None = None
+    bottom: Length | FileName | None = None
     """Likewise; by default the top of the half-space."""
     distance: Extent | None = None
     """[first, last] along the line, in m; by default the whole line."""
     resistivity: Bounds
-    """Bounds in Ω·m, between which the zone's prior is uniform in log10. It varies little within the zone."""
+    """Bounds in Ω·m, between which the zone's prior is uniform in log10. It is isotropic, and varies little."""
 
 
 class ResistorsTable(Table):
@@ -70,7 +72,7 @@ class SectionModel(Table):
     """[along the line, in depth]: the background's correlation lengths, in m. By default 1.5 and 0.25 reaches."""
     variation: Annotated[float, Field(ge=1e-3, le=2)] | Annotated[Literal["estimate"], Word] = "estimate"
     """How far the background departs from layers: a standard deviation in decades. By default the data tell it."""
-    horizons: Annotated[list[Length | str], Listed, Field(max_length=30)] = []
+    horizons: Annotated[list[Length | FileName], Listed, Field(max_length=30)] = []
     """Tables of `x,y,depth` or `distance,depth`, or level depths. The rows follow them, and no smoothing crosses."""
     zones: list[SectionZone] = Field(default=[], max_length=30)
     """`[[model.zones]]`: regions with a prior of their own, such as a trap. Later ones win."""
@@ -105,7 +107,7 @@ class Job(BaseJob):
             return content
         chains = content.get("chains", BaseJob.model_fields["chains"].default)
         draws = math.ceil(USUAL_DRAWS / max(chains, 1)) if isinstance(chains, int) else 1
-        is_exact = str(sample.get("method")).strip().lower() in EXACT_METHODS
+        is_exact = str(sample.get("method")).strip().lower() == EXACT_METHOD
         return content | {"sample": {"draws": _EXACT_DRAWS if is_exact else draws} | sample}
 
     @model_validator(mode="after")
@@ -114,8 +116,10 @@ class Job(BaseJob):
             return self
         if self.data.separate:
             raise ValueError("A section is one earth under all the sites. Remove [data] separate")
-        if self.sample and self.sample.method not in EXACT_METHODS + _APPROXIMATE_METHODS:
-            raise ValueError('For a section, set [sample] method to "auto", or to "hamiltonian" for exact chains')
+        if len(names := [zone.name for zone in self.model.zones if zone.name]) > len(set(names)):
+            raise ValueError("Two of [[model.zones]] have one name. Give each its own")
+        if self.sample and self.sample.method not in (EXACT_METHOD, *_APPROXIMATE_METHODS):
+            raise ValueError('For a section, set [sample] method to "auto", or to "metropolis" for exact chains')
         given = self.sample.model_dump(exclude_defaults=True).keys() if self.sample else set()
         for key in sorted(given - _SAMPLE_KEYS[0] - (_SAMPLE_KEYS[1] if is_exact(self) else set()))[:1]:
             reason = "since its draws are independent" if key in _SAMPLE_KEYS[1] else "whose chains are its own"
@@ -130,4 +134,4 @@ def is_own(job: BaseJob) -> bool:
 
 def is_exact(job: Job) -> bool:
     """Say whether the job asks for exact chains, in place of approximate draws."""
-    return job.sample is not None and job.sample.method in EXACT_METHODS
+    return job.sample is not None and job.sample.method == EXACT_METHOD

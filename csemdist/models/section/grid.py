@@ -10,7 +10,7 @@ _PADDING = np.array([1.0, 1.5, 2.0, 3.5, 6.0])  # the widths of the columns past
 _NARROWEST = 0.7  # of the usual width, between two receivers that each have a column
 _CLEAR = 0.1  # of the usual width, between a receiver and a column's side
 _DEEP_GROWTH = 0.15  # Below the data's reach, each metre of depth adds this much more to a row's thickness.
-_THINNEST = 2.0  # m, where two horizons meet or cross
+THINNEST = 2.0  # m, where two horizons meet or cross
 
 
 class Grid(NamedTuple):
@@ -91,8 +91,13 @@ def column_sides(span: tuple[float, float], width: float, receivers: np.ndarray,
             sides[index] = places[np.argmax(np.abs(places[:, None] - receivers).min(axis=1))]
     padding = width * np.cumsum(_PADDING)
     sides = np.concatenate([sides[0] - padding[::-1], sides, sides[-1] + padding])
-    inside = np.array([cut for cut in cuts if sides[0] < cut < sides[-1]])
+    inside = np.array([_clear_of(receivers, cut, _CLEAR * width) for cut in cuts if sides[0] < cut < sides[-1]])
     return np.union1d(sides[np.abs(sides[:, None] - inside).min(axis=1, initial=np.inf) > width / 3], inside).round(3)
+
+
+def _clear_of(receivers: np.ndarray, cut: float, gap: float) -> float:
+    near = receivers[np.abs(receivers - cut) < gap]
+    return float(near[0] + np.copysign(gap, cut - near[0])) if len(near) else cut
 
 
 def grid_of(
@@ -100,13 +105,12 @@ def grid_of(
 ) -> Grid:
     """Fill the earth from the seafloor to a level `bottom` with rows.
 
-    Each of the `surfaces` is a depth at every side, and whether it is a horizon. The rows are stretched to follow it.
+    Each of the `surfaces`, from the top down, is a depth at every side and whether it is a horizon. The rows follow it.
     """
     upper, start, unit = _under_seafloor(sides, floor), 0.0, 0
     seafloor, depths, tops, units = upper, [], [], []
-    in_turn = sorted(surfaces, key=lambda surface: surface[0].mean())
-    for index, (surface, is_horizon) in enumerate(in_turn):
-        lower = np.clip(surface, upper + _THINNEST, bottom - _THINNEST * (len(in_turn) - index))
+    for index, (surface, is_horizon) in enumerate(surfaces):
+        lower = np.clip(surface, upper + THINNEST, bottom - THINNEST * (len(surfaces) - index))
         end = float(np.mean(lower - seafloor))
         own = rows.between(start, end)
         depths.append(upper[:, None] + np.outer(lower - upper, (own - start) / (end - start)))

@@ -106,7 +106,7 @@ class Prior:
     def _parts(
         self, numbers: np.ndarray, more: np.ndarray | float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[np.ndarray]]:
-        """Give the model, its slopes by the free log10 ρ, that one's by the excess, and its own by each uniform field."""
+        """Give the model, its slopes by the free log10 ρ, that one's by the excess, and its own by the uniforms."""
         fields = [field.of(numbers[place]) for field, place in zip(self.fields, self.places, strict=True)]
         factor, by_excess = factor_of(self.resistors.excess(self.resistors_in(numbers)).sum(axis=0) + more)
         free = self.level + np.tensordot(self._sizes, fields[:_UNIFORM], 1) + np.log10(factor)

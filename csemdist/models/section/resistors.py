@@ -114,7 +114,9 @@ class Resistors(NamedTuple):
         beside = np.exp(_inside(below, lost / 2 + _BESIDE * face, _FACE * face)) / factor
         owed = np.maximum(lost - strength * thickness / (strength + thickness), 0)
         share = owed / (np.sum(rows * beside / factor, axis=2, keepdims=True) + face / 100)
-        return (factor / (1 + share * beside) - 1) * is_free
+        excess, core = factor / (1 + share * beside) - 1, profile**2
+        missing = strength - np.sum(excess * rows, axis=2, keepdims=True)
+        return (excess + core * missing / np.sum(core * rows, axis=2, keepdims=True)) * is_free
 
     def slopes(self, numbers: np.ndarray) -> np.ndarray:
         """Give the derivatives of the excess, as (resistor × number, column, layer)."""

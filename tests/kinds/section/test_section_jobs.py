@@ -48,7 +48,7 @@ def test_a_section_needs_only_its_kind_and_has_a_hundred_draws(job):
     [
         ("[sample]\nwarmup = 5", "its draws are independent"),
         ("[sample]\ntarget_ess = 400", "[sample] target_ess is not for a section"),
-        ('[sample]\nmethod = "geodesic"', '"hamiltonian" for exact chains'),
+        ('[sample]\nmethod = "geodesic"', '"metropolis" for exact chains'),
         ("[anneal]\ncycles = 2", '[anneal] is not for [model] kind = "section"'),
         ("smoothness = 1", "unknown key [model] smoothness"),
         ("lengths = [100]", "[along the line, in depth]"),
@@ -118,6 +118,36 @@ def test_a_zone_between_two_tables_has_cells_of_just_that_shape(job):
     np.testing.assert_allclose(grid.top[columns, layers], 1900 + 0.01 * grid.distance[columns], atol=0.01)
     np.testing.assert_allclose(grid.bottom[columns, layers] - grid.top[columns, layers], 60, atol=0.01)
     assert grid.unit.tolist() == (np.arange(grid.shape[1]) >= layers[0]).tolist()
+
+
+def test_a_trap_keeps_its_crest_where_its_top_crosses_its_contact(job):
+    along = np.arange(-2000, 10_001, 100.0)
+    pd.DataFrame({"y": along, "depth": 2400 - 600 * np.exp(-(((along - 5000) / 2000) ** 2))}).to_csv(
+        job.with_name("top.csv"), index=False
+    )
+    add(job, 'horizons = ["top.csv"]\n[[model.zones]]\ntop = "top.csv"\nbottom = 2150\nresistivity = [1, 100]\n')
+    grid, _, _, zone = SectionProblem.read(Job.load(job)).cells
+    assert grid.top[zone == 0].min() == pytest.approx(1836, abs=1)  # the mean of the two sides of the crest's column
+    assert (
+        grid.bottom[np.argmin(np.abs(grid.distance - 5000))][zone[np.argmin(np.abs(grid.distance - 5000))] == 0].max()
+        == 2150
+    )
+    assert grid.top[:, np.argmax(grid.unit)].min() == grid.top[zone == 0].min()
+
+
+def test_distances_do_not_depend_on_the_data_that_are_chosen_and_follow_the_bathymetry(job):
+    change_data(
+        job,
+        lambda data: (
+            {"tx_azimuth": 90 + 180 * (back := data.tx_y > 4000)}
+            | {part: data[part] * (1 - 2 * back) for part in ("real", "imag")}
+        ),
+    )
+    assert SectionProblem.read(Job.load(job, data={"sites": ["R2", "R3", "R4", "R5"]})).line == ((0, 0), 90)
+    change_data(job, lambda data: {f"{end}_z": data[f"{end}_z"] + 0.03 * data[f"{end}_y"] for end in ("tx", "rx")})
+    job.with_name("floor.csv").write_text("distance,depth\n-3000,1375\n14000,865\n")
+    problem = SectionProblem.read(Job.load(job, water={"bathymetry": "floor.csv", "depth": None}))
+    np.testing.assert_allclose(problem.survey.rx[:, 1], 9500 - problem.sounding.survey.rx[:, 1], atol=1e-6)
 
 
 def test_init_offers_a_section_writes_one_and_doubts_a_crooked_line(job):

@@ -48,7 +48,7 @@ def test_rows_lie_under_a_rough_seafloor_and_end_level():
 
 def test_rows_follow_horizons_even_where_they_cross():
     dipping, level = 1500 + 0.05 * SIDES, np.full(len(SIDES), 1850.0)
-    grid = grid_of(SIDES, FLOOR, 3500, ROWS, [(level, True), (dipping, True)])
+    grid = grid_of(SIDES, FLOOR, 3500, ROWS, [(dipping, True), (level, True)])
     first, second = np.flatnonzero(np.diff(grid.unit)) + 1
     np.testing.assert_allclose(grid.depths[:, first], dipping, atol=1e-3)
     np.testing.assert_allclose(grid.depths[:, second], np.maximum(level, dipping + 2), atol=1e-3)
@@ -79,7 +79,7 @@ def test_a_zone_and_the_anisotropy_are_uniform_and_everything_keeps_its_bounds()
 
 
 @pytest.mark.parametrize("burial", np.linspace(-0.3, 0.3, 5))
-def test_a_resistor_keeps_its_strength_wherever_it_lies_among_the_rows(burial):
+def test_a_resistor_keeps_its_strength_and_conductance_wherever_it_lies_among_the_rows(burial):
     own, numbers = prior_on(grid_of(SIDES, FLOOR, 3500, ROWS)).resistors, np.zeros((1, NUMBERS))
     numbers[0, resistors.BURIAL] = burial
     excess, middles = own.excess(numbers)[0], (SIDES[1:] + SIDES[:-1]) / 2
@@ -88,6 +88,8 @@ def test_a_resistor_keeps_its_strength_wherever_it_lies_among_the_rows(burial):
     np.testing.assert_allclose(strength[inside], 3000, rtol=0.02)
     np.testing.assert_allclose(depth[inside] / strength[inside], own.sizes(numbers)["burial"][0], atol=8)
     assert strength[outside].max() < 1
+    lost = (excess / (1 + excess) * own.thickness).sum(axis=1)  # of the column's conductance, in m of the background
+    np.testing.assert_allclose(lost[inside], 100, atol=12)
 
 
 @pytest.mark.parametrize("anisotropy", [0.0, 0.6])

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from csemdist.kinds.section.method import hamiltonian
+from csemdist.kinds.section.method import metropolis
 from csemdist.kinds.section.method.candidates import Candidates
 from csemdist.kinds.section.method.draws import SETTLED, approximate_draw
 from csemdist.kinds.section.method.gaussian import Gaussian
@@ -47,9 +47,7 @@ def test_the_gaussian_agrees_with_dense_algebra_whichever_side_is_smaller(shape)
 class StandIn:
     """Two numbers and two candidates. It serves as the prior, the forward model and the likelihood."""
 
-    bend: (
-        float  # The exact fields are this far from linear, the rough ones half as far, and the derivatives not at all.
-    )
+    bend: float  # The exact fields are this far from linear, and the rough ones half as far.
     size, axes = 2, 1
     resistors = SimpleNamespace(excess=lambda numbers: numbers)
 
@@ -72,7 +70,9 @@ class StandIn:
         return self.exact(model, 0.5)
 
     def derivatives(self, model, axes):
-        return self.rough(model), SLOPES[None].copy()
+        return self.rough(model), (SLOPES * (1 + self.bend / 2 * self.linear(model) / np.hypot(1, self.linear(model))))[
+            None
+        ]
 
     def residuals(self, fields):
         return OBSERVED - fields
@@ -82,9 +82,6 @@ class StandIn:
 
     def whitened(self, slopes):
         return slopes
-
-    def weighted(self, residuals):
-        return residuals
 
 
 def posterior_of(bend):
@@ -119,12 +116,12 @@ def test_approximate_draws_are_exact_for_linear_fields():
     assert max(effort.left for effort in efforts) < 1e-12
 
 
-def test_exact_chains_are_exact_although_their_gradients_are_of_other_fields():
+def test_exact_chains_are_exact_for_curved_fields_that_the_rough_ones_miss():
     posterior, rng, models = posterior_of(0.5), np.random.default_rng(2), []
-    draw = posterior.checked(posterior.numbers, np.zeros(2, bool))
-    for _ in range(4000):
-        draw = hamiltonian.moved(posterior, draw, 0.6, rng).draw
-        models.append(draw.model)
+    chain = metropolis.Chain(posterior, posterior.numbers, np.zeros(2, bool))
+    for _ in range(5000):
+        chain.move(1.5, rng)
+        models.append(chain.draw.model)
     assert_has_the_moments(models, 0.5)
     assert np.abs(moments_by_quadrature(0.5)[0] - moments_by_quadrature(0.0)[0]).max() > 0.05
 

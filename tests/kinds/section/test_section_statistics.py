@@ -46,7 +46,7 @@ def assert_finds(tree, truth, stretch=(3000, 5000)):
 
 def test_approximate_draws_agree_with_exact_chains(tmp_path, client):
     approximate = run(write_tiny_line(tmp_path / "approximate"), client, 200)
-    chains = run(write_tiny_line(tmp_path / "chains"), client, 600, sample={"method": "hamiltonian"})
+    chains = run(write_tiny_line(tmp_path / "chains"), client, 600, sample={"method": "metropolis"})
     assert chains.diagnostics.converged
     assert "approximate" not in chains.diagnostics.verdict + chains.posterior.attrs["method"]
     apart, ratio = small_lines.differences(*small_lines.compared(approximate, chains)["ln ∫ρ dz of each column"])

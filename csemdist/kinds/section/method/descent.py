@@ -40,9 +40,14 @@ class Point:
         return float(np.sum((self.residuals + self.noise) ** 2) + np.sum((self.numbers - self.centre) ** 2)) / 2
 
     @cached_property
-    def gaussian(self) -> Gaussian:
+    def slopes(self) -> np.ndarray:
+        """How much the residuals fall with each number, as (number, residual)."""
         by_cell = self.likelihood.by_cell(self.fields, self.by_own_axes)
-        return Gaussian(self.likelihood.whitened(self.prior.pulled_back(self.numbers, by_cell, self.more)))
+        return self.likelihood.whitened(self.prior.pulled_back(self.numbers, by_cell, self.more))
+
+    @cached_property
+    def gaussian(self) -> Gaussian:
+        return Gaussian(self.slopes)
 
     @property
     def by_own_axes(self) -> np.ndarray:
@@ -58,15 +63,6 @@ class Point:
             - (self.numbers if numbers is None else numbers)
             + self.centre
         )
-
-    def gradient_alone(self) -> np.ndarray:
-        """Give `downhill` here without forming the slopes, which is much quicker."""
-        by_cell, weighted = (
-            self.likelihood.by_cell(self.fields, self.by_own_axes),
-            self.likelihood.weighted(self.residuals),
-        )
-        pull = self.prior.pulled_back(self.numbers, (by_cell @ weighted.astype(by_cell.dtype))[..., None], self.more)
-        return pull[:, 0] - self.numbers
 
     @cached_property
     def left(self) -> float:
@@ -107,7 +103,7 @@ class Damping(NamedTuple):
     def after(self, step: "Step", fall: float) -> "Damping":
         """`fall` is by how much the cost really fell."""
         if not (share := fall / (step.fall + 1e-300)) > 0:
-            return Damping(self.weight, _AFTER_FAILURE * step.length)
+            return Damping(self.weight, _AFTER_FAILURE * step.length or np.inf)
         weight = (1 + self.weight) * max(1 / 5 if self.weight > _HEAVY_DAMPING else 1 / 2, 1 - (2 * share - 1) ** 3) - 1
         return Damping(weight * (weight > _LEAST_DAMPING))
 

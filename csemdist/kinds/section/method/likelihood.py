@@ -1,7 +1,5 @@
 """The data's whitened residuals, and their derivatives, as real vectors."""
 
-from functools import cached_property
-
 import numpy as np
 
 from csemdist.survey.shared_errors.covariance import Covariance, as_real
@@ -28,6 +26,7 @@ class Likelihood:
     def by_cell(self, fields: np.ndarray, derivatives: np.ndarray) -> np.ndarray:
         """Say how much the residuals fall, before `whitened`, for complex derivatives of the fields, (..., datum)."""
         compared, slope = self._compared(fields)
+        slope /= self.covariance.common_factor(compared)
         size = np.abs(compared) + self._sounding.error
         by_real, by_imag = (self._sounding.sensitivities(compared, slope * size * part) / size for part in (1, 1j))
         # The real and the imaginary part may have errors of their own, so this is not a product of complex numbers.
@@ -43,14 +42,6 @@ class Likelihood:
         for first in range(0, len(slopes), step):
             slopes[first : first + step] = as_real(self.covariance.whiten(slopes[first : first + step].view(complex)))
         return slopes
-
-    def weighted(self, residuals: np.ndarray) -> np.ndarray:
-        """Give the vector whose product with slopes is that of the `whitened` slopes with these residuals."""
-        return self._whitening @ residuals
-
-    @cached_property
-    def _whitening(self) -> np.ndarray:
-        return self.whitened(np.eye(2 * len(self._sounding)))
 
     def _compared(self, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give what stands for the fields, and its derivative by them."""

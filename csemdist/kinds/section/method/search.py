@@ -1,6 +1,6 @@
 """The search for the best model, one step at a time, so that workers can share each step and a run can resume.
 
-1. **Start.** From a layered earth, fit the logarithms of the fields with a stiff background. Add a resistor wherever one
+1. **Start.** From a layered earth, fit the logarithms of the fields with a stiff background. Add a resistor where one
    explains much of what is left, and loosen the background when none does. A background that was free at once would
    mimic a thin resistor by wide swings, from which the search seldom finds its way back.
 2. **Free.** Fit the data themselves, and the instruments with them. Take out any resistor that is not needed after all.
@@ -167,8 +167,10 @@ class Search:
     def _tried(self, state: State, results: Results) -> tuple[State, Point]:
         """Accept the trial if it lowers the cost. One with other resistors is taken as it comes."""
         trial, damping = self.point(state, state.trial.numbers, *results.rough(state.step)), Damping()
-        if is_finite := bool(np.isfinite(trial.cost)):
-            state = replace(state, rms=(*state.rms, rms_of(trial.likelihood, trial.fields)))
+        state, is_finite = (
+            replace(state, rms=(*state.rms, rms_of(trial.likelihood, trial.fields))),
+            np.isfinite(trial.cost),
+        )
         if len(trial.numbers) == len(state.numbers) or not is_finite:
             before = self.point(state, state.numbers, *results.rough(state.linearised))
             fall = before.cost - trial.cost if is_finite else -np.inf

@@ -34,13 +34,16 @@ def diagnose(tree: xr.DataTree) -> xr.Dataset:
         result.attrs |= _of_chains(tree, stats) if is_exact else _of_approximate_draws(stats)
         by_site = fit.rms_by(tree.constant_data["site"].values, *fit.squares(tree))
         result["site_rms"] = xr.DataArray(list(by_site.values()), {"site": np.array(list(by_site), object)})
-        result = result.assign(_resistors(tree, bool(result.attrs["draws"])))
+        best = tree.best.to_dataset().expand_dims(chain=[0], draw=[0])
+        models = tree.posterior.to_dataset() if result.attrs["draws"] else best
+        result = result.assign(_resistors(tree, models))
+        if (zones := stored.zone_means(tree, models)).size:
+            result["zone_resistivity"] = _described(zones)
     if result.attrs["draws"]:
         posterior = tree.posterior.to_dataset()
         quantities = {"rms": stats["rms"]}
         if result.attrs["draws"] >= _FEWEST_FOR_INSTRUMENTS:
             quantities |= {name: posterior[name] for name in SHOWN if name in posterior}
-        quantities |= {"zone_resistivity": zones} if (zones := stored.zone_means(tree, posterior)).size else {}
         result = result.assign({name: _described(own) for name, own in quantities.items()})
     return result.assign_attrs(verdict.judge(tree, result))
 
@@ -76,18 +79,18 @@ def _of_chains(tree: xr.DataTree, stats: xr.Dataset) -> dict[str, Any]:
     return {name: float(own) for name, own in figures.items() if np.isfinite(own)}
 
 
-def _resistors(tree: xr.DataTree, has_draws: bool) -> dict[str, xr.DataArray]:
-    """Describe the prospect around each resistor of the best model, in that model and in the draws."""
-    windows, best = prospects.windows_of(tree), tree.best.to_dataset().expand_dims(chain=[0], draw=[0])
+def _resistors(tree: xr.DataTree, models: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Describe the prospect around each resistor of the best model, in the draws or else in that model."""
+    windows = prospects.windows_of(tree)
     if not windows:
         return {}
     found = {
         f"resistor_{name}": xr.DataArray(list(own), dims="resistor")
         for name, own in zip(windows[0]._fields, zip(*windows, strict=True), strict=True)
     }
-    models = tree.posterior.to_dataset() if has_draws else best
     each = xr.concat([prospects.within(tree, models, window) for window in windows], "resistor")
     for name, draws in each.data_vars.items():
         found[f"resistor_{name}"] = _described(draws.transpose("chain", "draw", "resistor"))
-    share = each["start"].count(("chain", "draw")) / max(stored.draw_count(tree), 1)
-    return found | {"resistor_probability": share if has_draws else share * np.nan}
+    return found | {
+        "resistor_probability": each["start"].count(("chain", "draw")) / (stored.draw_count(tree) or np.nan)
+    }

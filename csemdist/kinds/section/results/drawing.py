@@ -1,5 +1,6 @@
 """A section's cells on a pair of axes, under their sea and their instruments."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -98,9 +99,11 @@ def outlines(tree: xr.DataTree, axes: Any, path: Path) -> None:
         earth = np.isin(truth.region, truth.cells)
         largest = truth.polygons[earth][np.argsort(-shapely.area(truth.polygons[earth]))[:_MOST_OUTLINES]]
         rings = [shapely.get_coordinates(ring) for ring in shapely.get_exterior_ring(largest)]
-        rings = [np.column_stack([line.distance(np.column_stack([0 * y, y])), z]) for y, z in map(np.transpose, rings)]
+        start, sign = stored.mare2dem_y(tree).coef
+        rings = [(ring - [start, 0]) * [sign, 1] for ring in rings]
     else:
-        rings = [shapely.get_coordinates(own.exterior) for own in read_polygons(path, line, line).polygons]
+        with warnings.catch_warnings(action="ignore"):  # Its distances count as the section's own do.
+            rings = [shapely.get_coordinates(own.exterior) for own in read_polygons(path, line, line).polygons]
     style: Any = {"colors": "white", "linewidths": 0.7, "path_effects": [withStroke(linewidth=1.5, foreground="0.2")]}
     axes.add_collection(LineCollection([ring / 1000 for ring in rings], label=plain(path.stem), **style), autolim=False)
 

@@ -16,7 +16,7 @@ APPROXIMATE = (
     "tested against exact chains on a small section, and against 30 known earths on a small line. The manual's page "
     "of benchmarks gives the figures."
 )
-EXACT = "These draws are from Hamiltonian chains, each of whose moves was tested with the exact forward model."
+EXACT = "These draws are from Metropolis chains, each of whose moves was tested with the exact forward model."
 ENOUGH = 40  # draws, or effective ones. With fewer, a 95 % interval lies outside all of them.
 _R_HAT, _ESS = 1.05, 100  # of exact chains, which are too costly for the layered limits
 _UNSETTLED = 5.0  # of the best model's cost
