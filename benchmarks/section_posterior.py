@@ -42,11 +42,9 @@ def run(job, store, client):
 
 def exact(folder, client):
     path = small_lines.write_tiny_line(folder / "exact")
-    approximate = run(Job.load(path, chains=4, sample={"draws": 250}), folder / "exact" / "approximate.zarr", client)
-    chains = run(
-        Job.load(path, chains=4, sample={"method": "metropolis", "draws": 1250}),
-        folder / "exact" / "chains.zarr",
-        client,
+    approximate, chains = (
+        run(Job.load(path, chains=4, sample={"method": method, "draws": draws}), path.parent / f"{method}.zarr", client)
+        for method, draws in (("auto", 200), ("metropolis", 600))
     )
     print(chains.diagnostics.verdict.splitlines()[0], approximate.diagnostics.verdict.splitlines()[0], sep="\n")
     print("| Quantity | Count | Means apart: median, worst | Ratio of spreads | Least ESS |\n|---|---|---|---|---|")

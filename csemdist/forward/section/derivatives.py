@@ -4,7 +4,7 @@ A term is sᵀ A⁻¹ t, so a change in the matrix changes it by −uᵀ δA v, 
 The cells are regions of the earth. No antenna lies in one, so s and t do not change.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -43,12 +43,21 @@ class _Products(NamedTuple):
 
 
 def jacobian_of(
-    parts: Discretisation, conductivity: np.ndarray, cells: Cells, wavenumbers: Iterable[int] | None = None
+    parts: Discretisation,
+    conductivity: np.ndarray,
+    cells: Cells,
+    wavenumbers: Iterable[int] | None = None,
+    near: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give the data and their derivatives, (..., cell, row), or what some of the wavenumbers add to them."""
+    """Give the data and their derivatives, (..., cell, row), or what some of the wavenumbers add to them.
+
+    `near` may mark the triangles that some rows see. The others then add nothing to those rows' derivatives.
+    """
     each = [cells._replace(axes=axes) for axes in np.atleast_2d(cells.axes)]
     data, jacobian = np.zeros(parts.rows, complex), np.zeros((len(each), len(cells.regions), parts.rows), complex)
-    terms, triangles = parts.terms, _triangles_of(parts, cells)
+    terms, in_cells = parts.terms, np.isin(parts.elements.region, cells.regions)
+    by_pack = {pack: terms.row[terms.sensed // WIDTH == pack] for pack in np.unique(terms.sensed // WIDTH)}
+    is_seen = {pack: in_cells & near(rows) if near else in_cells for pack, rows in by_pack.items()}
     solved = packs(-(-len(parts.solved.components) // WIDTH), parts.fronts.unknowns, 2)
     for index in range(len(parts.wavenumbers)) if wavenumbers is None else wavenumbers:
         system = System(parts, conductivity, index, cells.regions)
@@ -58,10 +67,10 @@ def jacobian_of(
         for pack in np.unique(terms.sensed[active] // WIDTH):
             own = active[terms.sensed[active] // WIDTH == pack]
             antennas = np.unique(terms.sensed[own])
-            fields = system.fields_of_sensed(antennas, antennas % WIDTH, np.ones(len(antennas)))
+            fields = system.fields_of_sensed(antennas, antennas % WIDTH, np.ones(len(antennas)), is_seen[pack])
             partners, partner = np.unique(terms.solved[own], return_inverse=True)
             products = _Products(partners, partner, terms.sensed[own] % WIDTH, terms.row[own], -system.weights[own])
-            sums = packs(len(partners), 2)
+            sums, triangles = packs(len(partners), 2), _triangles_of(parts, cells, is_seen[pack])
             for change, total_so_far in zip(changes, jacobian, strict=True):
                 _add_products(parts.elements, triangles, change, fields, solved, products, total_so_far, sums, *_room())
     return data, jacobian.reshape(*cells.axes.shape[:-1], *jacobian.shape[1:])
@@ -98,10 +107,10 @@ def _change(system: System, conductivity: np.ndarray, cells: Cells, log10_rho: n
     return media_change(conductivity, change, system.parts.frequency, system.k)
 
 
-def _triangles_of(parts: Discretisation, cells: Cells) -> _Triangles:
+def _triangles_of(parts: Discretisation, cells: Cells, is_chosen: np.ndarray | None = None) -> _Triangles:
     """`cells.regions` rises."""
     region = parts.elements.region
-    triangles = np.flatnonzero(np.isin(region, cells.regions))
+    triangles = np.flatnonzero(np.isin(region, cells.regions) if is_chosen is None else is_chosen)
     triangles = triangles[np.argsort(region[triangles], kind="stable")]
     return _Triangles(np.append(np.searchsorted(region[triangles], cells.regions), len(triangles)), triangles)
 

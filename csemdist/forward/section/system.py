@@ -74,9 +74,15 @@ class System:
         wanted = self._in_regions | self._above(parts.sensed, parts.terms.sensed[batch])
         return self._driven(parts.solved, self._solved, antennas, antennas % WIDTH, np.ones(len(antennas)), wanted, out)
 
-    def fields_of_sensed(self, antennas: np.ndarray, lanes: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """Give the fields of sensed antennas as sources. Those that share a lane add up."""
-        return self._driven(self.parts.sensed, self._sensed, antennas, lanes, sizes, self._in_regions)
+    def fields_of_sensed(
+        self, antennas: np.ndarray, lanes: np.ndarray, sizes: np.ndarray, is_wanted: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Give the fields of sensed antennas as sources. Those that share a lane add up.
+
+        `is_wanted` may mark the triangles of the regions in which they are needed.
+        """
+        wanted = self._in_regions if is_wanted is None else self.parts.fronts.tree.holding(is_wanted)
+        return self._driven(self.parts.sensed, self._sensed, antennas, lanes, sizes, wanted)
 
     def adjoint_fields(self, batch: np.ndarray, by_row: np.ndarray) -> np.ndarray:
         """Give the fields whose products with those of the solved antennas are the sum of the data times `by_row`."""

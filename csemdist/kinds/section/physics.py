@@ -24,6 +24,7 @@ ROUGH = 0.03  # the tolerance of a rough mesh's wavenumbers
 # The rough meshes that are tried: the orders and the wavenumbers that each leaves out, and the error that it may have.
 _ROUGHER = (2, 2, 0.1), (1, 2, 0.25), (1, 0, 0.25), (0, -1, 0.0)
 _FARTHEST = 0.5  # of a field: the most that a ratio corrects
+_SEEN = 1.5  # longest offsets beyond its source and receiver, past which a datum is taken to have no derivatives
 _AXES = {1: np.ones((1, 3)), 2: np.array([[1.0, 1, 0], [0, 0, 1]])}  # which of ρx, ρy and ρz each of a model's axes is
 
 
@@ -136,11 +137,21 @@ class Band:
         """Give those, and their derivatives as (axis, column, layer, row). With two axes, ρh and ρv change apart."""
         conductivity, (_, columns, layers) = conductivity_of(filled(self._section, model).resistivity), model.shape
         cells = Cells(np.arange(len(conductivity))[-1 - columns * (layers - 1) :], _AXES[axes])
-        fields, by_region = jacobian_of(self.parts, conductivity, cells, wavenumbers or self._every)
+        fields, by_region = jacobian_of(self.parts, conductivity, cells, wavenumbers or self._every, self._near)
         derivatives = np.empty((axes, columns, layers, len(fields)), np.complex64)
         derivatives[:, :, :-1] = by_region[:, 1:].reshape(axes, columns, layers - 1, -1)
         derivatives[:, :, -1] = by_region[:, :1] / columns  # All the columns have the one half-space.
         return fields, derivatives
+
+    def _near(self, rows: np.ndarray) -> np.ndarray:
+        """Mark the triangles that these rows see. On a long line that is a small part of them."""
+        survey, (first, last) = self._survey, self._extents
+        ends, margin = np.append(survey.tx[rows, 1], survey.rx[rows, 1]), _SEEN * survey.offset.max()
+        return (last > ends.min() - margin) & (first < ends.max() + margin)
+
+    @cached_property
+    def _extents(self) -> np.ndarray:
+        return np.sort(self.meshed.mesh.points[self.meshed.mesh.triangles, 0], axis=1).T[[0, -1]]
 
     @property
     def _every(self) -> range:

@@ -15,7 +15,7 @@ from csemdist.kinds.layered.instruments.limits import check_sizes
 from csemdist.kinds.section.cells import Cells, cells_for
 from csemdist.kinds.section.physics import ROUGH, bands_of, section_of
 from csemdist.kinds.section.seafloor import on_seafloor
-from csemdist.kinds.section.start import first_earth
+from csemdist.kinds.section.start import doubts_about_bounds, first_earth
 from csemdist.kinds.section.tables import Job
 from csemdist.modelling.section_files import box_around
 from csemdist.models.section.grid import Grid, Rows
@@ -58,7 +58,8 @@ class SectionProblem:
         cells = cells_for(job, line.framed(sounding.survey), floor, line)
         problem = cls(job, sounding, line, water.above(cells.grid.floor[:, 1].max()), cells, (0.0, 0.0))
         problem = replace(problem, sounding=_without_silent_rows(problem, _in_water(problem)))
-        return replace(problem, start=_checked_start(problem))
+        start = _checked_start(problem)
+        return replace(problem, start=start, sounding=problem.sounding.noting(*doubts_about_bounds(job, start[0])))
 
     @classmethod
     def restore(cls, job: Job, read_group: Callable[[str], Variables]) -> Self:

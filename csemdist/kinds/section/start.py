@@ -16,7 +16,7 @@ from csemdist.survey.surface import Surface
 _ROWS = 240  # of the data
 _LAYERS = 12
 _RISES, _STEEPEST = (0.0, 0.3, 0.6, 1.0, 1.5, 2.0), 0.6  # of log10 ρ over one reach, and the most to start from
-_STEP = 0.1  # decades
+_STEP, _NEAR_BOUND = 0.1, 0.25  # decades
 _SLACK = 0.2  # of each field, since no earth here is fitted
 _USUAL = 0.1  # log10 ρ, if the data cannot be compared before the receivers' headings are known
 
@@ -52,6 +52,16 @@ def first_earth(
     misfit = np.log1p(np.abs(loose.residuals(trials)[:, is_near]) ** 2).sum(axis=1)
     best = np.nanargmin(np.where(rise <= _STEEPEST, misfit, np.inf))
     return float(level[best]), float(rise[best])
+
+
+def doubts_about_bounds(job: BaseJob, level: float) -> list[str]:
+    """Say so if log10 ρ at the seafloor leaves the earth little room within its bounds."""
+    return [
+        f"The near offsets suit about {10**level:.3g} Ω·m, which is close to the bound of {bound:g} Ω·m. Widen [model] "
+        "resistivity unless you are sure of it."
+        for bound in job.model.resistivity
+        if abs(level - np.log10(bound)) < _NEAR_BOUND
+    ]
 
 
 def _in_middling_water(sounding: Sounding) -> Sounding:

@@ -10,6 +10,7 @@ from helpers import cli, refusal
 from small_lines import write_tiny_line
 
 from csemdist import Job
+from csemdist.kinds.section import physics
 from csemdist.kinds.section.problem import SectionProblem
 
 
@@ -84,6 +85,27 @@ def test_data_in_the_wrong_units_or_of_a_silent_component_are_refused(job):
     assert "source moment" in refusal("run", job, "--check")
     change_data(job, lambda _: {"component": "Ex"})
     assert "zero by symmetry over a 2D earth" in refusal("run", job, "--check")
+
+
+def test_a_bound_that_the_seabed_lies_near_is_doubted(job):
+    assert "Widen" not in "".join(SectionProblem.read(Job.load(job)).sounding.notes)
+    add(job, "resistivity = [0.8, 1000]")
+    assert "close to the bound of 0.8 Ω·m" in "".join(SectionProblem.read(Job.load(job)).sounding.notes)
+
+
+def test_a_datums_derivatives_are_left_out_only_where_they_hardly_count(job, monkeypatch):
+    far = pd.read_csv(job.with_name("data.csv")).query("abs(tx_y - rx_y) < 3000")
+    copies = [far.assign(tx_y=far.tx_y + shift, rx_y=far.rx_y + shift) for shift in (0, 12_000, 24_000)]
+    pd.concat(copies).drop(columns="site").to_csv(job.with_name("data.csv"), index=False)
+    problem = SectionProblem.read(Job.load(job))
+    model = np.ones((1, *problem.cells.grid.shape))
+    section = physics.filled(problem.section, model)
+    band = physics.Band(section, problem.survey, physics.rough_mesh(section, problem.survey, 1.0, np.inf))
+    near = band.derivatives(model, 1)[1]
+    monkeypatch.setattr(physics, "_SEEN", np.inf)
+    whole = band.derivatives(model, 1)[1]
+    assert np.mean(near == 0) > 0.2 > np.mean(whole == 0)
+    assert (np.abs(near - whole).sum(axis=(0, 1, 2)) < 0.01 * np.abs(whole).sum(axis=(0, 1, 2))).all()
 
 
 def test_a_line_in_map_coordinates_has_the_same_cells(job):

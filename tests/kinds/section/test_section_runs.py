@@ -57,6 +57,7 @@ def test_the_verdict_covers_the_fit_the_draws_and_their_error(tree):
     for words in ("8 of 8 draws converged", "too few", "The data are fitted", "Monte Carlo error", "are approximate"):
         assert words in summary["verdict"]
     assert (summary["approximate"], summary["converged"], len(summary["resistors"])) == (True, False, 1)
+    assert "bound" not in summary["verdict"]
     assert "approximate" in tree.posterior.attrs["method"]
     resolution = tree.csem.sections().resolution
     assert resolution.isel(layer=2).interp(column=resolution.sizes["column"] / 2) > 0.9 > 0.1 > resolution[0, -2]

@@ -24,6 +24,7 @@ _MOST_UNSOUND = 0.1  # of the draws
 _TOO_GOOD_FIT = 0.7
 _ROUGHEST = 0.65  # decades
 _MANY_DISCOUNTED = 0.1  # of the data
+_NEAR_BOUND, _MANY_AT_BOUND = 0.1, 0.02  # in decades, and of the cells that the data resolve
 
 
 def judge(tree: xr.DataTree, result: xr.Dataset) -> dict[str, Any]:
@@ -107,12 +108,26 @@ def _of_fit(tree: xr.DataTree, result: xr.Dataset) -> Iterator[str]:
         yield f"{count:,} of {len(weight):,} data were discounted as spikes."
 
 
+def _of_bounds(tree: xr.DataTree) -> Iterator[str]:
+    best, is_free = tree.best.to_dataset(), tree.cells["zone"].values < 0
+    is_resolved = (best["resolution"].values > 0.5) & is_free
+    extremes = best.get("log10_rho_h", best["log10_rho"]), best["log10_rho"]
+    for bound, model in zip(stored.job_of(tree)["model"]["resistivity"], extremes, strict=True):
+        count = np.sum(np.abs(model.values[is_resolved] - np.log10(bound)) < _NEAR_BOUND)
+        if count > _MANY_AT_BOUND * is_resolved.sum():
+            yield (
+                f"In {count:,} cells the best model presses against the bound of {bound:g} Ω·m, so the bound sets "
+                "their values and narrows their spreads. Widen [model] resistivity unless you are sure of it."
+            )
+
+
 def _cautions(tree: xr.DataTree, figures: dict[str, Any]) -> Iterator[str]:
     if figures["best_variation"] > _ROUGHEST and stored.job_of(tree)["model"]["variation"] == "estimate":
         yield (
             "The data call for the roughest background that is allowed. That is often a sign of errors that are too "
             "small, of anisotropy, or of an earth that is not 2D."
         )
+    yield from _of_bounds(tree)
     if not figures["planned_draws"]:
         yield f"One model says nothing of its uncertainty. {_more(figures)}"
     if not (count := figures["draws"] if figures["approximate"] else figures.get("ess_bulk", 0)):
