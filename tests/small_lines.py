@@ -129,10 +129,8 @@ def covered(tree, truth):
 
 def reservoir_errors(tree, truth):
     """Whether the mean ∫ρ dz over the reservoir is in its interval, its median's error, and those of both edges."""
-    draws, true = (
-        tree.csem.transverse_resistance(*truth.window, distance=truth.ends),
-        truth.resistance(np.array(truth.ends))[0],
-    )
+    draws = tree.csem.transverse_resistance(*truth.window, distance=truth.ends)
+    true = truth.resistance(np.array(truth.ends))[0]
     (low, high), found = _interval(draws), summary_of(tree)["resistors"]
     edges = (
         [np.nan] * 2

@@ -22,9 +22,7 @@ from csemdist.survey.sounding import Measured
 
 FOLDER = "search"
 _CANDIDATES = 0  # the random stream
-_PIECE = (
-    60_000  # The triangles' orders squared, summed over a piece's wavenumbers. That is about a quarter of a second.
-)
+_PIECE = 60_000  # the triangles' orders squared, summed over a piece's wavenumbers: about a quarter of a second
 
 
 def coming(ledger: Ledger) -> tuple[str, list[TaskSequence]]:

@@ -113,10 +113,8 @@ class Prior:
         normal = [
             common + within for common, within in zip(fields[_UNIFORM::2], fields[_UNIFORM + 1 :: 2], strict=True)
         ]
-        shares, densities = (
-            [ndtr(own) for own in normal],
-            [np.exp(-(own**2) / 2) / np.sqrt(2 * np.pi) for own in normal],
-        )
+        shares = [ndtr(own) for own in normal]
+        densities = [np.exp(-(own**2) / 2) / np.sqrt(2 * np.pi) for own in normal]
         vertical = np.array([0.0, 1.0] if self.anisotropy else [0.0])[:, None, None]
         low, high = self.bounds
         unbounded = free + vertical * (self.anisotropy and self.anisotropy * shares[0])

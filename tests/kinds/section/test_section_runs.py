@@ -75,10 +75,8 @@ def test_a_draws_rms_is_that_of_its_exported_model_on_fresh_meshes(job, store, t
 
 
 def test_a_run_that_is_stopped_mended_and_lengthened_has_the_same_bits(job, tree, client, tmp_path):
-    store, only_best = (
-        tmp_path / "out.zarr",
-        job.model_copy(update={"sample": None, "best": Job.load(job._file.path, best={}).best}),
-    )
+    store = tmp_path / "out.zarr"
+    only_best = job.model_copy(update={"sample": None, "best": Job.load(job._file.path, best={}).best})
     handle = csemdist.submit(only_best, store, client=client)
     wait_for(lambda: "step" in (status_of(store).get("stage") or ""))
     handle.cancel()

@@ -22,16 +22,12 @@ PRIOR_ODDS, OBSERVED = np.array([0.3, 0.2]), np.array([1.0, 0.4, 1.6])
 @pytest.mark.parametrize("shape", [(7, 4), (4, 7)])
 def test_the_gaussian_agrees_with_dense_algebra_whichever_side_is_smaller(shape):
     rng = np.random.default_rng(0)
-    slopes, by_number, by_datum = (
-        2 * rng.standard_normal(shape),
-        rng.standard_normal(shape[0]),
-        rng.standard_normal((shape[1], 2)),
-    )
-    gaussian, precision, covariance = (
-        Gaussian(slopes),
-        np.eye(shape[0]) + slopes @ slopes.T,
-        np.eye(shape[1]) + slopes.T @ slopes,
-    )
+    slopes = 2 * rng.standard_normal(shape)
+    by_number = rng.standard_normal(shape[0])
+    by_datum = rng.standard_normal((shape[1], 2))
+    gaussian = Gaussian(slopes)
+    precision = np.eye(shape[0]) + slopes @ slopes.T
+    covariance = np.eye(shape[1]) + slopes.T @ slopes
     np.testing.assert_allclose(
         gaussian.solve(by_number, 3.0), np.linalg.solve(precision + 3 * np.eye(shape[0]), by_number)
     )

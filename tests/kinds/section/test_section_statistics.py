@@ -72,10 +72,8 @@ def test_a_bound_that_holds_the_reservoir_down_is_named(tmp_path, client):
 
 
 def test_faulty_instruments_and_spikes_are_found_and_leave_the_earth_alone(tmp_path, client):
-    truth, sizes = (
-        tiny_truth(),
-        {"gain": 0.05, "clock": 0.02, "orientation": 5, "tilt": 0, "position": 25, "source_height": 3},
-    )
+    truth = tiny_truth()
+    sizes = {"gain": 0.05, "clock": 0.02, "orientation": 5, "tilt": 0, "position": 25, "source_height": 3}
     path, table = write_line(tmp_path, truth, more=small_lines.TINY_CELLS), small_lines.survey_over(truth)
     instruments, rng = Instruments(data_table.survey_of(table), truth.seafloor, sizes), np.random.default_rng(0)
     errors = instruments.spread * rng.standard_normal(instruments.spread.shape)
@@ -176,10 +174,8 @@ def test_two_reservoirs_under_a_streamer_in_shallow_sloping_water(tmp_path, clie
 
 
 def test_a_run_that_is_killed_twice_resumes_to_the_same_bits(tmp_path, client):
-    path, store = (
-        write_tiny_line(tmp_path, "[errors]\ngain = 0.02\nposition = 10\n[sample]\ndraws = 8\n"),
-        tmp_path / "killed.zarr",
-    )
+    path = write_tiny_line(tmp_path, "[errors]\ngain = 0.02\nposition = 10\n[sample]\ndraws = 8\n")
+    store = tmp_path / "killed.zarr"
     whole = csemdist.run(path, tmp_path / "whole.zarr", client=client, progress=False)
     for command, is_time in (
         (("run", path, "-o", store), lambda status: "step" in (status.get("stage") or "")),

@@ -93,17 +93,12 @@ class Scales:
         best = np.argsort(-(np.maximum(linear, 0) ** 2) / (square + 1), kind="stable")[: _PARENTS * _CHILDREN]
         saturation = resistors.saturation(numbers[best])
         reached = np.minimum(np.clip(linear / (square + 1e-9), 0.02, 3)[best] * saturation / (1 + saturation), 0.85)
-        trials, numbers, score = (
-            resistors.stronger(numbers[best], reached / (1 - reached) / saturation),
-            numbers[:0],
-            linear[:0],
-        )
+        trials = resistors.stronger(numbers[best], reached / (1 - reached) / saturation)
+        numbers, score = numbers[:0], linear[:0]
         for spread in _MUTATIONS:
             linear, square = self.weighed(trials)
-            numbers, score = (
-                np.vstack([numbers, trials]),
-                np.append(score, linear - (square + np.sum(trials**2, axis=1)) / 2),
-            )
+            numbers = np.vstack([numbers, trials])
+            score = np.append(score, linear - (square + np.sum(trials**2, axis=1)) / 2)
             best = np.argsort(-score, kind="stable")[:_PARENTS]
             numbers, score, trials = numbers[best], score[best], np.repeat(numbers[best], _CHILDREN, axis=0)
             trials = trials + spread * resistors.small_changes() * rng.standard_normal(trials.shape)

@@ -137,18 +137,13 @@ class Search:
         if state.phase != FINAL:
             point = evidence.with_better_spreads(point, *self._limits(state))
         is_steady = np.abs(np.log(np.divide(point.prior.spreads, state.spreads))).max() < _STEADY
-        state, (allowed, share) = (
-            replace(state, numbers=point.numbers, spreads=point.prior.spreads),
-            _SETTLED[state.phase],
-        )
+        state = replace(state, numbers=point.numbers, spreads=point.prior.spreads)
+        allowed, share = _SETTLED[state.phase]
         most_steps, most_checks = self._patience(state)
         is_spent = state.tries >= most_steps or len(state.rms) >= self._most_tries
         is_last_check = state.checks >= most_checks
-        if not (
-            (is_steady and point.left < allowed + share * point.cost)
-            or is_spent
-            or (state.request == CHECK and is_last_check)
-        ):
+        is_settled = is_steady and point.left < allowed + share * point.cost
+        if not (is_settled or is_spent or (state.request == CHECK and is_last_check)):
             return _stepping(state, point)
         if state.phase == START:
             return replace(state, request=CHECK) if state.request == TRY else self._after_stiff_fit(state, point)
@@ -167,10 +162,8 @@ class Search:
     def _tried(self, state: State, results: Results) -> tuple[State, Point]:
         """Accept the trial if it lowers the cost. One with other resistors is taken as it comes."""
         trial, damping = self.point(state, state.trial.numbers, *results.rough(state.step)), Damping()
-        state, is_finite = (
-            replace(state, rms=(*state.rms, rms_of(trial.likelihood, trial.fields))),
-            np.isfinite(trial.cost),
-        )
+        state = replace(state, rms=(*state.rms, rms_of(trial.likelihood, trial.fields)))
+        is_finite = np.isfinite(trial.cost)
         if len(trial.numbers) == len(state.numbers) or not is_finite:
             before = self.point(state, state.numbers, *results.rough(state.linearised))
             fall = before.cost - trial.cost if is_finite else -np.inf

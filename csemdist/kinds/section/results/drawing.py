@@ -112,8 +112,6 @@ def true_resistance(truth: Section, along: np.ndarray, top: float, bottom: float
     """Give a MARE2DEM model's ∫ρ dz at these values of its y."""
     plumbs = shapely.linestrings([[[y, top], [y, bottom]] for y in along])
     column, polygon = shapely.STRtree(truth.polygons).query(plumbs, "intersects")
-    lengths, region = (
-        shapely.length(shapely.intersection(plumbs[column], truth.polygons[polygon])),
-        truth.region[polygon],
-    )
+    lengths = shapely.length(shapely.intersection(plumbs[column], truth.polygons[polygon]))
+    region = truth.region[polygon]
     return np.bincount(column, lengths * truth.resistivity[region, 2] * np.isin(region, truth.cells), len(along))
