@@ -1,10 +1,12 @@
 """Whether a section's draws can be trusted, and what they cost.
 
 `exact` sets the approximate draws beside exact chains, `coverage` beside known earths, and `demo` beside the truth of
-MARE2DEM's demo line, with their cost. `workers` gives the gain from a second worker.
+MARE2DEM's demo line, with their cost and the gain from a second worker. `long_line` takes the first steps on the
+Mariana line.
 """
 
 import argparse
+import resource
 import shutil
 import subprocess
 import sys
@@ -20,7 +22,6 @@ from dask.system import CPU_COUNT
 import csemdist
 from csemdist import Job
 from csemdist.analysis.convergence import effective_size
-from csemdist.examples import write_example
 from csemdist.kinds.section.results import drawing
 from csemdist.kinds.section.workspace import Workspace
 from csemdist.service.local import local_client
@@ -30,6 +31,9 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import small_lines  # noqa: E402
 
 TRUTHS, EMPTY_TRUTHS, DRAWS = 30, 5, 40
+LONG_STEPS = 3
+TENTHS = 10, 50, 90
+FIRST_DRAWS = 6  # in each chain of the demo, which one worker makes again
 DEMO_WINDOW, DEMO_STRETCHES = (2400, 3400), {"Over the reservoir": (18_500, 20_500), "Beside it": (8000, 12_000)}
 
 
@@ -74,20 +78,10 @@ def coverage(folder, client):
         print(f"| {name} | {chosen.sum()} | {holds[chosen].mean():.0%} |")
     found = np.array([small_lines.reservoir_errors(tree, truth) for truth, tree in runs[:TRUTHS]])
     print(f"The best model has a resistor in {sum(resistors_of(tree) > 0 for _, tree in runs[:TRUTHS])}.")
-    print(
-        f"The mean ∫ρ dz over the reservoir is in its interval in {found[:, 0].sum():.0f}. Its median is off by",
-        end=" ",
-    )
-    print(
-        "{:+.0%}, {:+.0%} and {:+.0%} at the 10th, 50th and 90th percentile.".format(
-            *np.percentile(found[:, 1], [10, 50, 90])
-        )
-    )
-    print(
-        "The edges are {:+.0f}, {:+.0f} and {:+.0f} m too far out.".format(
-            *np.nanpercentile(found[:, 2:], [10, 50, 90])
-        )
-    )
+    print(f"The mean ∫ρ dz over the reservoir is in its interval in {found[:, 0].sum():.0f}.")
+    print("At the 10th, 50th and 90th percentile:")
+    print("  its median is off by {:+.0%}, {:+.0%} and {:+.0%};".format(*np.percentile(found[:, 1], TENTHS)))
+    print("  the edges are {:+.0f}, {:+.0f} and {:+.0f} m too far out.".format(*np.nanpercentile(found[:, 2:], TENTHS)))
     print(f"{np.mean([tree.sample_stats.converged.mean() for _, tree in runs]):.1%} of all the draws converged.")
     for truth, tree in runs[TRUTHS:]:
         twice = 2 * truth.resistance(tree.cells["grid_sides"].values)[0]
@@ -102,37 +96,42 @@ def resistors_of(tree):
 def demo(folder, client):
     folder, files = folder / "demo", SHARED / "mare2dem"
     shutil.rmtree(folder, ignore_errors=True)
-    command = [
-        "init",
-        files / "demo_csem_mt.emdata",
-        "--section",
-        "--bathymetry",
-        files / "Topo.prfl",
-        "-o",
-        folder / "job.toml",
-    ]
+    path, store = folder / "job.toml", folder / "out.zarr"
+    command = ["init", files / "demo_csem_mt.emdata", "--section", "--bathymetry", files / "Topo.prfl", "-o", path]
     subprocess.run([sys.executable, "-m", "csemdist", *command], check=True, capture_output=True)
-    job, store = Job.load(folder / "job.toml"), folder / "out.zarr"
-    warm_up(folder, client)
-    clocks = [(time.perf_counter(), cpu_seconds())]
-    run(Job.load(folder / "job.toml", sample=None, best={}), store, client)
-    clocks.append((time.perf_counter(), cpu_seconds()))
-    forwards = [exact_forward_seconds(store)]
-    clocks.append((time.perf_counter(), cpu_seconds()))
-    tree = csemdist.resume(store, draws=job.sample.draws, client=client, progress=False)
-    clocks.append((time.perf_counter(), cpu_seconds()))
-    forward, (best, _, draws) = min(*forwards, exact_forward_seconds(store)), np.diff(clocks, axis=0)
-    count = job.chains * job.sample.draws
+    job = Job.load(path)
+    best, first, rest = in_stages(path, store, client, [FIRST_DRAWS, job.sample.draws])
+    forward, tree = exact_forward_seconds(store), csemdist.open(store)
+    count, draws = job.chains * job.sample.draws, first + rest
     print(tree.diagnostics.verdict, f"An exact forward takes {forward:.1f} s.", sep="\n")
     print(f"The best model: {best[0]:.0f} s, and {best[1] / forward:.0f} forwards of CPU time.")
     print(f"{count} draws: {draws[0]:.0f} s, and {draws[1] / forward / count:.1f} forwards each.")
     truth = drawing.true_section(files / "Demo.0.resistivity")
     for name, stretch in DEMO_STRETCHES.items():
-        low, middle, high = np.nanpercentile(
-            tree.csem.transverse_resistance(*DEMO_WINDOW, distance=stretch), [2.5, 50, 97.5]
-        )
+        found = tree.csem.transverse_resistance(*DEMO_WINDOW, distance=stretch)
+        low, middle, high = np.nanpercentile(found, [2.5, 50, 97.5])
         true = drawing.true_resistance(truth, np.linspace(*stretch, 200), *DEMO_WINDOW).mean()
-        print(f"{name}: {middle:,.0f} ({low:,.0f} to {high:,.0f}), and the truth is {true:,.0f}")
+        print(f"{name}: {middle:,.0f} ({low:,.0f} to {high:,.0f}), and the truth is {true:,.0f}", flush=True)
+
+    with local_client(1) as one:
+        alone = in_stages(path, folder / "alone.zarr", one, [FIRST_DRAWS])[:, 0]
+    assert csemdist.open(folder / "alone.zarr").posterior.log10_rho.equals(tree.posterior.log10_rho[:, :FIRST_DRAWS])
+    both, shares = np.array([best[0], first[0]]), [1, job.sample.draws / FIRST_DRAWS]
+    for name, slow, fast in zip(("The best model", "The first draws"), alone, both, strict=True):
+        print(f"{name}: {slow:.0f} s on one worker and {fast:.0f} s on {CPU_COUNT}, a ratio of {slow / fast:.2f}")
+    print(f"The whole job, at those rates: {alone @ shares / (both @ shares):.2f}")
+
+
+def in_stages(path, store, client, totals):
+    """Give the seconds, by the clock and of CPU time, for the best model and then for each total of draws."""
+    warm_up(path.parent, client)
+    clocks = [(time.perf_counter(), cpu_seconds())]
+    run(Job.load(path, sample=None, best={}), store, client)
+    clocks.append((time.perf_counter(), cpu_seconds()))
+    for total in totals:
+        csemdist.resume(store, draws=total, client=client, progress=False)
+        clocks.append((time.perf_counter(), cpu_seconds()))
+    return np.diff(clocks, axis=0)
 
 
 def exact_forward_seconds(store):
@@ -151,30 +150,24 @@ def warm_up(folder, client):
     )
 
 
-def workers(folder, _):
-    write_example("section", folder / "example", overwrite=True)
-    seconds = []
-    for count in (1, 2):
-        with local_client(count) as client:
-            warm_up(folder, client)
-            began = time.perf_counter()
-            csemdist.run(
-                folder / "example" / "job.toml",
-                folder / "example" / f"{count}.zarr",
-                client=client,
-                progress=False,
-                overwrite=True,
-            )
-            seconds.append(time.perf_counter() - began)
-    print(
-        "The example: {:.0f} s on one worker, {:.0f} s on two: {:.2f} times as fast".format(
-            *seconds, np.divide(*seconds)
-        )
-    )
+def long_line(folder, client):
+    path, store = folder / "long" / "job.toml", folder / "long" / "out.zarr"
+    for command in (
+        ["init", SHARED / "mare2dem" / "mariana_2.3.emdata", "--section", "-o", path],
+        ["run", path, "--check"],
+    ):
+        subprocess.run([sys.executable, "-m", "csemdist", *command], check=True)
+    handle, began, stage = csemdist.submit(path, store, client=client), time.perf_counter(), ""
+    while f"step {LONG_STEPS}," not in stage and (status := handle.status())["state"] == "running":
+        if stage != (stage := status.get("stage") or ""):
+            peak = max(client.run(lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss).values()) / 2**20
+            print(f"{time.perf_counter() - began:.0f} s, and {peak:.1f} GB in a worker so far: {stage}", flush=True)
+        time.sleep(5)
+    handle.cancel()
 
 
 def main():
-    parts = {part.__name__: part for part in (exact, coverage, demo, workers)}
+    parts = {part.__name__: part for part in (exact, coverage, demo, long_line)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--keep", type=Path, help="A folder in which to keep the stores.")
