@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from csemdist.forward.section.adaptation import conductivity_of, first_mesh, rounds
+from csemdist.forward.section.adaptation import conductivity_of, rounds
 from csemdist.forward.section.antennas import Layout, layout_of
 from csemdist.forward.section.derivatives import Cells, jacobian_of
 from csemdist.forward.section.mesh import Mesh
@@ -21,8 +21,7 @@ from csemdist.survey.geometry import Survey
 from csemdist.survey.section import Section
 
 ROUGH = 0.03  # the tolerance of a rough mesh's wavenumbers
-# The rough meshes that are tried: the orders and the wavenumbers that each leaves out, and the error that it may have.
-_ROUGHER = (2, 2, 0.1), (1, 2, 0.25), (1, 0, 0.25), (0, -1, 0.0)
+_MORE_WAVENUMBERS, _ROUGHEST = (-2, -1, 0, 1), 0.06  # which are tried in turn, until the fields are as near as this
 _FARTHEST = 0.5  # of a field: the most that a ratio corrects
 _SEEN = 1.5  # longest offsets beyond its source and receiver, past which a datum is taken to have no derivatives
 _AXES = {1: np.ones((1, 3)), 2: np.array([[1.0, 1, 0], [0, 0, 1]])}  # which of ρx, ρy and ρz each of a model's axes is
@@ -77,18 +76,19 @@ def exact_mesh(section: Section, survey: Survey, tolerance: float) -> tuple[Mesh
     return Meshed(last.mesh, len(last.parts.wavenumbers), tolerance), last.data, last.error
 
 
-def rough_mesh(section: Section, survey: Survey, exact: np.ndarray, error: np.ndarray) -> Meshed:
-    """Give the cheapest of a few meshes whose fields are near enough to the `exact` ones to give their changes.
+def rough_mesh(section: Section, survey: Survey, exact: Meshed, fields: np.ndarray, error: np.ndarray) -> Meshed:
+    """Give the exact mesh one order lower, with the fewest wavenumbers that come near its `fields`.
 
-    Its own error hardly changes with the model, so `Correction` removes nearly all of it. `error` is the data's.
+    What error is left hardly changes with the model, so `Correction` removes nearly all of it. That of a mesh which was
+    never adapted does change with the top cells, and passes for information about them. `error` is the data's.
     """
     layout, conductivity = _layout(survey, section, ROUGH), conductivity_of(section.resistivity)
-    mesh, count = first_mesh(section, layout, 1.0), layout.pairs.count_for(ROUGH)
-    for lower, fewer, allowed in _ROUGHER:
-        meshed = Meshed(replace(mesh, order=np.maximum(mesh.order - lower, 2)), count - fewer, ROUGH)
+    mesh = replace(exact.mesh, order=np.maximum(exact.mesh.order - 1, 2))
+    for more in _MORE_WAVENUMBERS:
+        meshed = Meshed(mesh, layout.pairs.count_for(ROUGH) + more, ROUGH)
         parts = Discretisation.of(layout, *meshed)
-        fields = sum(data_at(parts, conductivity, index) for index in range(meshed.count))
-        if np.percentile(np.abs(fields - exact) / (np.abs(exact) + 5 * error), 90) < allowed:
+        rough = sum(data_at(parts, conductivity, index) for index in range(meshed.count))
+        if np.percentile(np.abs(rough - fields) / (np.abs(fields) + 5 * error), 90) < _ROUGHEST:
             break
     return meshed
 

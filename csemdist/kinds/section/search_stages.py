@@ -56,7 +56,8 @@ def mesh(work: Workspace, step: int, band: int) -> None:
     section, survey = filled(problem.section, work.search.model(state)), problem.as_laid(state.fit.errors).take(rows)
     exact, fields, error = exact_mesh(section, survey, work.search.tolerance(state))
     is_phase = problem.sounding.measured[rows] == Measured.PHASE
-    rough = rough_mesh(section, survey, fields, np.where(is_phase, np.abs(fields), 1) * problem.sounding.error[rows])
+    noise = np.where(is_phase, np.abs(fields), 1) * problem.sounding.error[rows]
+    rough = rough_mesh(section, survey, exact, fields, noise)
     relative = np.minimum(error / (np.abs(fields) + 1e-300), 1) * (fields != 0)
     work.store.save_record(_name(MESH, step, band), Meshes(rough, exact).record() | {"error": relative})
 

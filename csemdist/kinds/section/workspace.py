@@ -11,9 +11,7 @@ from csemdist.kinds.section.method.forward import Forward, Meshes
 from csemdist.kinds.section.method.posterior import Posterior
 from csemdist.kinds.section.method.search import Search
 from csemdist.kinds.section.method.state import State
-from csemdist.kinds.section.physics import Correction
 from csemdist.kinds.section.problem import SectionProblem
-from csemdist.kinds.section.tables import is_exact
 from csemdist.scheduling.workspace import BaseWorkspace
 
 BEST = "best"  # the record from which all draws are made
@@ -50,13 +48,9 @@ class Workspace(BaseWorkspace):
         record = self.require(BEST)
         self._remembered.clear()
         state, meshes = State.of(record["state"]), [Meshes.of(own) for own in record["meshes"]]
-        prior, numbers = self.problem.prior(state.spreads), np.asarray(state.numbers)
-        forward, correction = Forward(self.problem, meshes, state.fit.errors), state.correction
-        if is_exact(self.job):  # A chain sticks wherever the rough fields stray by a fraction of the errors.
-            forward = Forward(self.problem, [own.closer() for own in meshes], state.fit.errors)
-            correction = Correction.between(forward.rough(prior.model(numbers)), state.fit.fields)
-        likelihood, candidates = self.search.likelihood(state), Candidates(*record["candidates"])
-        return state, Posterior(prior, likelihood, forward, correction, numbers, candidates)
+        forward, candidates = Forward(self.problem, meshes, state.fit.errors), Candidates(*record["candidates"])
+        prior, likelihood = self.problem.prior(state.spreads), self.search.likelihood(state)
+        return state, Posterior(prior, likelihood, forward, state.correction, np.asarray(state.numbers), candidates)
 
     def remembered(self, kind: str, key: Any, make: Callable[[], Any]) -> Any:
         """Make a thing, unless it is the last of its kind that was made."""

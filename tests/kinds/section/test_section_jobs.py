@@ -100,7 +100,7 @@ def test_a_datums_derivatives_are_left_out_only_where_they_hardly_count(job, mon
     problem = SectionProblem.read(Job.load(job))
     model = np.ones((1, *problem.cells.grid.shape))
     section = physics.filled(problem.section, model)
-    band = physics.Band(section, problem.survey, physics.rough_mesh(section, problem.survey, 1.0, np.inf))
+    band = physics.Band(section, problem.survey, physics.exact_mesh(section, problem.survey, 0.05)[0])
     near = band.derivatives(model, 1)[1]
     monkeypatch.setattr(physics, "_SEEN", np.inf)
     whole = band.derivatives(model, 1)[1]

@@ -1,7 +1,7 @@
 """The samplers of a section, on stand-in physics whose posterior is known."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -110,6 +110,15 @@ def test_approximate_draws_are_exact_for_linear_fields():
     draws, efforts = zip(*(approximate_draw(posterior, rng) for _ in range(2000)), strict=True)
     assert_has_the_moments([draw.model for draw in draws], 0.0)
     assert max(effort.left for effort in efforts) < 1e-12
+
+
+def test_a_candidate_that_its_weighing_flatters_is_thinned_to_its_true_odds():
+    posterior, rng = posterior_of(0.0), np.random.default_rng(4)
+    honest = posterior.candidates._replace(prior_odds=PRIOR_ODDS * [0.1, 0])
+    flattered = replace(posterior, candidates=honest._replace(gain=honest.gain + 1))
+    odds = honest.prior_odds[0] * np.exp(honest.gain[0])
+    share = np.mean([flattered.drawn_candidates(rng)[0] for _ in range(3000)])
+    assert share == pytest.approx(odds / (1 + odds), rel=0.25)
 
 
 def test_exact_chains_are_exact_for_curved_fields_that_the_rough_ones_miss():

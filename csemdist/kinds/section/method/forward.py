@@ -1,7 +1,6 @@
 """A line's whole forward model: every frequency on its rough and its exact mesh, as the instruments record it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -18,11 +17,6 @@ class Meshes(NamedTuple):
 
     rough: Meshed
     exact: Meshed
-
-    def closer(self) -> "Meshes":
-        """Give them with a rough mesh that is only one order below the exact one."""
-        mesh = replace(self.exact.mesh, order=np.maximum(self.exact.mesh.order - 1, 2))
-        return self._replace(rough=self.rough._replace(mesh=mesh))
 
     def record(self) -> dict[str, Any]:
         return {name: own.record() for name, own in self._asdict().items()}

@@ -52,6 +52,29 @@ class Posterior:
         residuals = self.best.residuals - self.candidates.effect[present].sum(axis=0)
         return self.numbers + self.best.gaussian.solve(self.best.downhill(residuals))
 
+    def drawn_candidates(self, rng: np.random.Generator) -> np.ndarray:
+        """Draw the faint resistors. Each is then tried in the rough forward, and may go if it fits worse than weighed.
+
+        The weighing is linear, and flatters strong resistors. This thinning takes its excess odds away again.
+        """
+        present = self.candidates.drawn(rng)
+        for index in np.flatnonzero(present):
+            alone = np.arange(len(present)) == index
+            gain = self._log_evidence(alone) - self._log_evidence_of_none
+            present[index] = np.log(rng.random()) < gain - self.candidates.gain[index]
+        return present
+
+    @cached_property
+    def _log_evidence_of_none(self) -> float:
+        return self._log_evidence(np.zeros(len(self.candidates.gain), bool))
+
+    def _log_evidence(self, present: np.ndarray) -> float:
+        """Give ln L with the numbers integrated out, if the fields are linear in them about their mean."""
+        numbers, gaussian = self.mean_given(present), self.best.gaussian
+        fields = self.correction.of(self.forward.rough(self.prior.model(numbers, self.excess_of(present))))
+        unexplained = self.likelihood.residuals(fields) + numbers @ gaussian.slopes
+        return -float(unexplained @ gaussian.weighted(unexplained)) / 2
+
     def checked(self, numbers: np.ndarray, present: np.ndarray) -> Draw:
         model = self.prior.model(numbers, self.excess_of(present))
         return Draw(numbers, present, model, self.forward.exact(model))
