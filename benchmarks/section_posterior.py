@@ -51,12 +51,12 @@ def exact(folder, client):
         for method, draws in (("auto", 200), ("metropolis", 600))
     )
     print(chains.diagnostics.verdict.splitlines()[0], approximate.diagnostics.verdict.splitlines()[0], sep="\n")
-    print("| Quantity | Count | Means apart: median, worst | Ratio of spreads | Least ESS |\n|---|---|---|---|---|")
+    print("| Quantity | Count | Means apart: median, worst | Ratio of deviations | Of 90 % intervals | Least ESS |")
     for name, (own, reference) in small_lines.compared(approximate, chains).items():
-        apart, ratio = small_lines.differences(own, reference)
+        apart, *ratios = small_lines.differences(own, reference)
         ess = min(effective_size(reference[..., index]) for index in range(reference.shape[2]))
-        figures = f"{np.median(apart):.2f}, {apart.max():.2f} | {ratio.min():.2f} to {ratio.max():.2f} | {ess:,.0f}"
-        print(f"| {name} | {len(apart)} | {figures} |")
+        spreads = " | ".join(f"{ratio.min():.2f} to {ratio.max():.2f}" for ratio in ratios)
+        print(f"| {name} | {len(apart)} | {np.median(apart):.2f}, {apart.max():.2f} | {spreads} | {ess:,.0f} |")
 
 
 def coverage(folder, client):

@@ -155,9 +155,11 @@ def compared(*trees):
 
 
 def differences(draws, reference):
-    """How far the means lie apart, in the reference's standard deviations, and the ratio of those deviations."""
-    spread = reference.std(axis=(0, 1))
-    return np.abs(draws.mean(axis=(0, 1)) - reference.mean(axis=(0, 1))) / spread, draws.std(axis=(0, 1)) / spread
+    """How far the means lie apart, in the reference's standard deviations, and the ratios of those deviations and of
+    the 90 % intervals' widths."""
+    spread, axis = reference.std(axis=(0, 1)), (0, 1)
+    widths = [np.ptp(np.percentile(own, [5, 95], axis), axis=0) for own in (draws, reference)]
+    return np.abs(draws.mean(axis) - reference.mean(axis)) / spread, draws.std(axis) / spread, np.divide(*widths)
 
 
 def _interval(draws):

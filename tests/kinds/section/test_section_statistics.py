@@ -32,8 +32,9 @@ def run(path, client, draws=20, **changes):
 
 
 def holds(draws, true):
-    low, high = np.nanpercentile(draws, [0, 100])
-    return low <= true <= high
+    """The range of 20 perfect draws would miss one truth in ten, so this goes by their spread."""
+    logarithms = np.log(np.asarray(draws))
+    return abs(np.log(true) - np.nanmean(logarithms)) < 3 * np.nanstd(logarithms, ddof=1)
 
 
 def assert_finds(tree, truth, stretch=(3000, 5000)):
@@ -50,7 +51,7 @@ def test_approximate_draws_agree_with_exact_chains(tmp_path, client):
     chains = run(write_tiny_line(tmp_path / "chains"), client, 80, sample={"method": "metropolis", "warmup": 20})
     assert chains.sample_stats.acceptance_rate.mean() > 0.4
     assert "approximate" not in chains.diagnostics.verdict + chains.posterior.attrs["method"]
-    apart, ratio = small_lines.differences(*small_lines.compared(approximate, chains)["ln ∫ρ dz of each column"])
+    apart, ratio, _ = small_lines.differences(*small_lines.compared(approximate, chains)["ln ∫ρ dz of each column"])
     assert np.median(apart) < 0.3
     assert np.median(ratio) == pytest.approx(1, abs=0.3)
     assert cli("report", tmp_path / "chains" / "out.zarr").status == 0
@@ -141,7 +142,7 @@ def test_an_anisotropic_earth_is_told_by_a_tow_beside_the_line(tmp_path, client)
 
 
 def test_two_reservoirs_under_a_streamer_in_shallow_sloping_water(tmp_path, client):
-    floor = np.array([[-3000, 90], [6000, 140], [22_000, 260.0]])
+    floor = np.array([[-6000, 80], [6000, 140], [22_000, 260.0]])
     outlines = [shapely.box(3000, 950, 6500, 1030), shapely.box(11_500, 1250, 15_000, 1350)]
     bodies, box = Bodies(["a", "b"], outlines, np.repeat([[70.0], [90.0]], 3, axis=1)), np.array([-1e5, -1e5, 1e5, 1e5])
     section = layered_section("truth", Stack.of(0, 0.3), Stack.of([50, 600, 2200], [1.2, 1.8, 3]), floor, bodies, box)
