@@ -33,7 +33,7 @@ import small_lines  # noqa: E402
 TRUTHS, EMPTY_TRUTHS, DRAWS = 30, 5, 40
 LONG_STEPS = 3
 TENTHS = 10, 50, 90
-FIRST_DRAWS = 6  # in each chain of the demo, which one worker makes again
+FIRST_DRAWS = 4  # in each chain of the demo, which one worker makes again
 DEMO_WINDOW, DEMO_STRETCHES = (2400, 3400), {"Over the reservoir": (18_500, 20_500), "Beside it": (8000, 12_000)}
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from csemdist.errors import RunError
 from csemdist.kinds.section import outputs
+from csemdist.kinds.section.method import bias
 from csemdist.kinds.section.method.candidates import Scales
 from csemdist.kinds.section.method.forward import Meshes
 from csemdist.kinds.section.method.search import Results
@@ -100,10 +101,9 @@ def conclude(work: Workspace, step: int) -> None:
     scales, cells = Scales(point), work.problem.cells
     candidates, resolution = scales.candidates(work.rng(_CANDIDATES)), scales.resolution(cells.grid, cells.rows.reach)
     variables = outputs.of_best(work.problem, state, point, search.modelling_error(state), resolution)
-    record = {"state": state.record(), "meshes": [own.record() for own in work.meshes(state.meshed)]}
-    work.store.save_whole(
-        BEST, {path: own for path, (_, own) in variables.items()}, record | {"candidates": candidates}
-    )
+    record: dict[str, Any] = {"state": state.record(), "meshes": [own.record() for own in work.meshes(state.meshed)]}
+    record |= {"candidates": candidates, "centre": bias.mean_centre(point, state.log_determinants)}
+    work.store.save_whole(BEST, {path: own for path, (_, own) in variables.items()}, record)
 
 
 def verify(ledger: Ledger) -> None:

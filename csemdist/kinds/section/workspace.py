@@ -50,7 +50,8 @@ class Workspace(BaseWorkspace):
         state, meshes = State.of(record["state"]), [Meshes.of(own) for own in record["meshes"]]
         forward, candidates = Forward(self.problem, meshes, state.fit.errors), Candidates(*record["candidates"])
         prior, likelihood = self.problem.prior(state.spreads), self.search.likelihood(state)
-        return state, Posterior(prior, likelihood, forward, state.correction, np.asarray(state.numbers), candidates)
+        numbers, centre = np.asarray(state.numbers), np.asarray(record["centre"])
+        return state, Posterior(prior, likelihood, forward, state.correction, numbers, candidates, centre)
 
     def remembered(self, kind: str, key: Any, make: Callable[[], Any]) -> Any:
         """Make a thing, unless it is the last of its kind that was made."""

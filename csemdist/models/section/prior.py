@@ -20,7 +20,7 @@ from scipy.special import expit, ndtr
 
 from csemdist.models.section.fields import Field, rough_root, smooth_root
 from csemdist.models.section.grid import Grid
-from csemdist.models.section.resistors import NUMBERS, Resistors, factor_of
+from csemdist.models.section.resistors import BURIAL, NUMBERS, STRENGTH, THICKNESS, WIDTH, Resistors, factor_of
 
 LAYERING, VARIATION, TREND, _UNIFORM = range(4)  # the first fields. The sizes of the first two are `spreads`.
 TREND_SPREAD = 0.5  # decades
@@ -79,6 +79,12 @@ class Prior:
 
     def resistors_in(self, numbers: np.ndarray) -> np.ndarray:
         return numbers[self.size :].reshape(-1, NUMBERS)
+
+    def curved(self, numbers: np.ndarray) -> np.ndarray:
+        """List the numbers in which the data are least linear: each zone's resistivity, and each resistor's sizes."""
+        zones = [place.start for place in self.places[len(self.places) - 2 * len(self.zones) :: 2]]
+        firsts = np.arange(self.size, len(numbers), NUMBERS)
+        return np.append(zones, firsts[:, None] + [BURIAL, STRENGTH, THICKNESS, WIDTH]).astype(int)
 
     def model(self, numbers: np.ndarray, more: np.ndarray | float = 0.0) -> np.ndarray:
         """Give the model. `more` is the excess of further resistors, which these numbers do not describe."""

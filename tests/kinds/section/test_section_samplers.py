@@ -6,8 +6,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
-from csemdist.kinds.section.method import metropolis
+from csemdist.kinds.section.method import bias, metropolis
 from csemdist.kinds.section.method.candidates import Candidates
 from csemdist.kinds.section.method.draws import SETTLED, approximate_draw
 from csemdist.kinds.section.method.gaussian import Gaussian
@@ -50,6 +51,9 @@ class StandIn:
     def model(self, numbers, more=0.0):
         return np.append(numbers, more + np.zeros(2))
 
+    def curved(self, numbers):
+        return np.arange(2)
+
     def background(self, numbers):
         return numbers / 10
 
@@ -90,17 +94,17 @@ def posterior_of(bend):
     )
 
 
-def moments_by_quadrature(bend):
+def moments_by_quadrature(physics, odds=PRIOR_ODDS):
     axis = np.linspace(-5, 5, 201)
     points = np.array(list(itertools.product(axis, axis, (0, 1), (0, 1))))
-    squares = np.sum((OBSERVED - StandIn(bend).exact(points)) ** 2, axis=1) + np.sum(points[:, :2] ** 2, axis=1)
-    weight = np.exp(-squares / 2) * np.prod(PRIOR_ODDS ** points[:, 2:], axis=1)
+    squares = np.sum((OBSERVED - physics.exact(points)) ** 2, axis=1) + np.sum(points[:, :2] ** 2, axis=1)
+    weight = np.exp(-squares / 2) * np.prod(odds ** points[:, 2:], axis=1)
     mean = np.average(points, axis=0, weights=weight)
     return mean, np.sqrt(np.average((points - mean) ** 2, axis=0, weights=weight))
 
 
 def assert_has_the_moments(models, bend):
-    mean, spread = moments_by_quadrature(bend)
+    mean, spread = moments_by_quadrature(StandIn(bend))
     assert np.abs((np.mean(models, axis=0) - mean) / spread).max() < 0.08
     np.testing.assert_allclose(np.std(models, axis=0), spread, rtol=0.06)
 
@@ -110,6 +114,29 @@ def test_approximate_draws_are_exact_for_linear_fields():
     draws, efforts = zip(*(approximate_draw(posterior, rng) for _ in range(2000)), strict=True)
     assert_has_the_moments([draw.model for draw in draws], 0.0)
     assert max(effort.left for effort in efforts) < 1e-12
+
+
+class Saturating(StandIn):
+    """Its fields level off as they grow, as a resistor's do, and the rough ones are exact."""
+
+    def exact(self, model, share=1.0):
+        return -np.expm1(-self.bend * self.linear(model)) / self.bend
+
+    def derivatives(self, model, axes):
+        return self.exact(model), (SLOPES * np.exp(-self.bend * self.linear(model)))[None]
+
+
+def test_the_shifted_centre_removes_most_of_the_bias_of_draws_on_curved_fields():
+    physics, linear = Saturating(0.2), posterior_of(0.0)
+    plain = replace(linear, forward=physics, candidates=linear.candidates._replace(prior_odds=np.zeros(2)))
+    plain = replace(plain, numbers=minimize(lambda own: plain.point(own, 0.0, plain.correction).cost, [0, 0]).x)
+    nudged = [plain.point(own, 0.0, plain.correction) for own in bias.nudged_models(plain.best)]
+    shifted = replace(plain, centre=bias.mean_centre(plain.best, [own.gaussian.log_determinant for own in nudged]))
+    (mean, spread), errors = moments_by_quadrature(physics, np.zeros(2)), []
+    for own, rng in ((plain, np.random.default_rng(5)), (shifted, np.random.default_rng(5))):
+        draws = [approximate_draw(own, rng)[0].numbers for _ in range(3000)]
+        errors.append(np.abs((np.mean(draws, axis=0) - mean[:2]) / spread[:2]).max())
+    assert errors[1] < 0.06 < 0.12 < errors[0]
 
 
 def test_a_candidate_that_its_weighing_flatters_is_thinned_to_its_true_odds():
@@ -128,7 +155,7 @@ def test_exact_chains_are_exact_for_curved_fields_that_the_rough_ones_miss():
         chain.move(1.5, rng)
         models.append(chain.draw.model)
     assert_has_the_moments(models, 0.5)
-    assert np.abs(moments_by_quadrature(0.5)[0] - moments_by_quadrature(0.0)[0]).max() > 0.05
+    assert np.abs(moments_by_quadrature(StandIn(0.5))[0] - moments_by_quadrature(StandIn(0.0))[0]).max() > 0.05
 
 
 def test_a_draw_that_the_exact_forward_contradicts_is_not_called_converged():

@@ -29,7 +29,7 @@ class Effort(NamedTuple):
 def approximate_draw(posterior: Posterior, rng: np.random.Generator) -> tuple[Draw, Effort]:
     """Make one draw. It starts where it would end if the fields were linear."""
     best, present = posterior.best, posterior.drawn_candidates(rng)
-    noise, centre = rng.standard_normal(len(best.residuals)), rng.standard_normal(len(best.numbers))
+    noise, centre = rng.standard_normal(len(best.residuals)), posterior.centre + rng.standard_normal(len(best.numbers))
     more, correction = posterior.excess_of(present), posterior.correction
 
     def point_at(numbers: np.ndarray) -> Point:

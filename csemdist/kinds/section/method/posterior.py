@@ -33,6 +33,7 @@ class Posterior:
     correction: Correction
     numbers: np.ndarray  # of the best model
     candidates: Candidates
+    centre: np.ndarray | float = 0.0  # the mean of the approximate draws' centres, which removes their bias
 
     @cached_property
     def best(self) -> Point:

@@ -6,9 +6,10 @@
 2. **Free.** Fit the data themselves, and the instruments with them. Take out any resistor that is not needed after all.
 3. **Resistor.** Add the one that the data most want, and fit again. Keep it if the evidence rises by a factor 20.
 4. **Final.** Make new meshes for the model that is left, and polish it.
+5. **Bias.** Take the derivatives at a few models beside it, from which the draws' bias is found.
 
-Steps use the rough meshes. Whenever they settle, the exact forward checks the model, and corrects the rough one. Until
-the last phase, each step also moves the prior's spreads towards those of the greatest evidence.
+Steps use the rough meshes. Whenever they settle, the exact forward checks the model, and corrects the rough one. Before
+the final phase, each step also moves the prior's spreads towards those of the greatest evidence.
 """
 
 from collections.abc import Callable
@@ -17,10 +18,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csemdist.kinds.section.method import evidence, instruments
+from csemdist.kinds.section.method import bias, evidence, instruments
 from csemdist.kinds.section.method.descent import Damping, Point, Step
 from csemdist.kinds.section.method.likelihood import Likelihood
 from csemdist.kinds.section.method.state import (
+    BIAS,
     CHECK,
     DONE,
     FINAL,
@@ -130,6 +132,10 @@ class Search:
         if state.phase == HEADINGS:
             errors = instruments.headings(self._problem, results.exact())
             return replace(state, phase=START, fit=state.fit._replace(errors=errors))
+        if state.phase == BIAS:
+            nudged = self.point(state, state.trial.numbers, *results.rough(state.step)).gaussian.log_determinant
+            state = replace(state, log_determinants=(*state.log_determinants, nudged))
+            return _nudging(state, self.point(state, state.numbers, *results.rough(state.linearised)))
         state, point = (self._checked if state.request == CHECK else self._tried)(state, results)
         if state.phase == START and self._problem.errors.outliers:
             state = replace(state, fit=state.fit._replace(weight=instruments.first_weights(point)))
@@ -150,7 +156,7 @@ class Search:
         errors = instruments.best_errors(self._problem, point, state.fit)
         if state.request == TRY or (self._is_moved(state, errors) and not is_last_check and state.phase != RESISTOR):
             return replace(state, request=CHECK, fit=state.fit._replace(errors=errors))
-        return replace(state, request=DONE) if state.phase == FINAL else self._after_free_fit(state, point)
+        return _nudging(state, point) if state.phase == FINAL else self._after_free_fit(state, point)
 
     def _patience(self, state: State) -> tuple[int, int]:
         """Give the most steps between two checks, and the most checks in a phase."""
@@ -241,6 +247,12 @@ class Search:
 def _stepping(state: State, point: Point) -> State:
     trial, damping = state.damping.step(point)
     return replace(state, request=TRY, trial=trial, damping=damping)
+
+
+def _nudging(state: State, best: Point) -> State:
+    if not np.isfinite(best.cost) or not len(left := bias.nudged_models(best)[len(state.log_determinants) :]):
+        return replace(state, request=DONE)
+    return replace(state, phase=BIAS, request=TRY, trial=Step(left[0], 0, 0))
 
 
 def rms_of(likelihood: Likelihood, fields: np.ndarray) -> float:

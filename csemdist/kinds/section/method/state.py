@@ -9,7 +9,7 @@ from csemdist.kinds.section.method.descent import Damping, Step
 from csemdist.kinds.section.physics import Correction
 from csemdist.survey.shared_errors.covariance import BestFit
 
-HEADINGS, START, FREE, RESISTOR, FINAL = "headings", "start", "free", "resistor", "final"  # the phases
+HEADINGS, START, FREE, RESISTOR, FINAL, BIAS = "headings", "start", "free", "resistor", "final", "bias"  # the phases
 MESH, CHECK, TRY, DONE = "mesh", "check", "try", "done"  # what a step asks for
 
 
@@ -45,6 +45,7 @@ class State:
     promise: float = 0.0  # of the resistor that is being tried
     rival: Rival | None = None
     rms: tuple[float, ...] = ()  # after each try
+    log_determinants: tuple[float, ...] = ()  # of the models beside the best one, which tell the draws' bias
 
     def record(self) -> dict[str, Any]:
         return dict(vars(self))
