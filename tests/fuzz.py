@@ -1,7 +1,7 @@
 """Coverage-guided fuzzing of one parser: any input must give data or an InputError.
 
 pip install atheris
-python tests/fuzz.py {csv,xlsx,emdata,emgs,job,las,poly,resistivity,polygons} -max_total_time=600
+python tests/fuzz.py {csv,xlsx,emdata,emgs,job,las,poly,resistivity,polygons,surface} -max_total_time=600
 """
 
 import contextlib
@@ -18,9 +18,11 @@ with atheris.instrument_imports(include=["csemdist", "tomllib"]):
     from csemdist import InputError, Job
     from csemdist.modelling.data_file import read_survey
     from csemdist.modelling.section_files import SectionFiles
+    from csemdist.survey.formats.bathymetry import read_bathymetry, read_horizon
     from csemdist.survey.formats.contents import contents_of
     from csemdist.survey.formats.reading import parse
     from csemdist.survey.formats.well_log import read_log
+    from csemdist.survey.line import Line
 
 
 def main(kind, folder):
@@ -37,6 +39,10 @@ def main(kind, folder):
             if kind in sections:
                 sections[kind][0].write_bytes(content)
                 sections[kind][1].read(survey)
+            elif kind == "surface":
+                (folder / "input").write_bytes(content)
+                read_bathymetry(folder / "input", survey, scarps=True).surface.depth(survey.rx)
+                read_horizon(folder / "input", survey.rx, Line((0.0, 0.0), 90.0)).depth(survey.rx)
             elif kind in ("job", "las"):
                 (folder / "input").write_bytes(content)
                 (Job.load if kind == "job" else read_log)(folder / "input")
@@ -56,6 +62,7 @@ def main(kind, folder):
         "poly": [section_models.POLY],
         "resistivity": [section_models.resistivity_text()],
         "polygons": [section_models.RESERVOIR],
+        "surface": ["distance,depth\n0,1000\n900,1020\n", "0 0 1000\n50 900 1020\n-70 400 990\n", "y;z\n1;2,5\n3;4\n"],
         "las": [
             "~V\nVERS. 2.0 :\n~W\nEKB.M 9 :\n~C\nDEPT.M :\nRT.OHMM :\n~A\n1 2\n3 4\n",
             "top,resistivity\n0,0.3\n500,2\n",
