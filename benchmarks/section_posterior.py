@@ -78,10 +78,10 @@ def coverage(folder, client):
         print(f"| {name} | {chosen.sum()} | {holds[chosen].mean():.0%} |")
     found = np.array([small_lines.reservoir_errors(tree, truth) for truth, tree in runs[:TRUTHS]])
     print(f"The best model has a resistor in {sum(resistors_of(tree) > 0 for _, tree in runs[:TRUTHS])}.")
-    print(f"The mean ∫ρ dz over the reservoir is in its interval in {found[:, 0].sum():.0f}.")
+    print(f"In their intervals: {found[:, 0, 0].sum():.0f} of the means, and {found[:, 1:, 0].sum():.0f} of the edges.")
     print("At the 10th, 50th and 90th percentile:")
-    print("  its median is off by {:+.0%}, {:+.0%} and {:+.0%};".format(*np.percentile(found[:, 1], TENTHS)))
-    print("  the edges are {:+.0f}, {:+.0f} and {:+.0f} m too far out.".format(*np.nanpercentile(found[:, 2:], TENTHS)))
+    print("  the mean ∫ρ dz is off by {:+.0%}, {:+.0%} and {:+.0%};".format(*np.percentile(found[:, 0, 1], TENTHS)))
+    print("  an edge is {:+.0f}, {:+.0f} and {:+.0f} m too far out.".format(*np.nanpercentile(found[:, 1:, 1], TENTHS)))
     print(f"{np.mean([tree.sample_stats.converged.mean() for _, tree in runs]):.1%} of all the draws converged.")
     for truth, tree in runs[TRUTHS:]:
         twice = 2 * truth.resistance(tree.cells["grid_sides"].values)[0]

@@ -128,16 +128,16 @@ def covered(tree, truth):
 
 
 def reservoir_errors(tree, truth):
-    """Whether the mean ∫ρ dz over the reservoir is in its interval, its median's error, and those of both edges."""
+    """Whether the mean ∫ρ dz over the reservoir is in its interval, and its median's error. Then the same for each
+    edge, whose error counts outwards."""
     draws = tree.csem.transverse_resistance(*truth.window, distance=truth.ends)
     true = truth.resistance(np.array(truth.ends))[0]
     (low, high), found = _interval(draws), summary_of(tree)["resistors"]
-    edges = (
-        [np.nan] * 2
-        if len(found) != 1
-        else [truth.ends[0] - found[0]["start"]["p50"], found[0]["end"]["p50"] - truth.ends[1]]
-    )
-    return [low <= true <= high, np.nanmedian(draws) / true - 1, *edges]
+    rows = [[low <= true <= high, np.nanmedian(draws) / true - 1]]
+    for name, end, outwards in zip(("start", "end"), truth.ends, (-1, 1), strict=True):
+        own = found[0][name] if len(found) == 1 else dict.fromkeys(("p05", "p50", "p95"), np.nan)
+        rows.append([own["p05"] <= end <= own["p95"], outwards * (own["p50"] - end)])
+    return rows
 
 
 def compared(*trees):

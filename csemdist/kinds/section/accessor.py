@@ -206,7 +206,7 @@ class Csem(ResistivityQuestions):
         bottom : float, optional
             The bottom of the interval. By default it is the top of the half-space.
         above : float
-            The threshold, in Ω·m². About half the prospect's own ∫ρ dz gives its edges best.
+            The threshold, in Ω·m². Any value well between the prospect's own and the background's finds a sharp edge.
         distance : float or pair of float, optional
             Where the stretch must pass, or have its highest ∫ρ dz. By default that is anywhere under the survey.
 
@@ -228,7 +228,7 @@ class Csem(ResistivityQuestions):
         first, last = np.sort(np.broadcast_to(stored.surveyed(self._tree) if distance is None else distance, 2))
         stored.column_at(self._tree, first), stored.column_at(self._tree, last)
         resistance = here(self.transverse_resistance(top, bottom))
-        found = prospect_in(resistance, stored.grid_in(self._tree).sides, above, (first, last))
+        found = prospect_in(resistance, stored.grid_in(self._tree), (top, bottom), above, (first, last))
         is_found = found["width"].notnull().where(resistance.isel(column=0, drop=True).notnull())
         return found.assign(here(stored.probability(self._tree, is_found, lambda values: values > 0)).data_vars)
 

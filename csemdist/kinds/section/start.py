@@ -57,8 +57,8 @@ def first_earth(
 def doubts_about_bounds(job: BaseJob, level: float) -> list[str]:
     """Say so if log10 ρ at the seafloor leaves the earth little room within its bounds."""
     return [
-        f"The near offsets suit about {10**level:.3g} Ω·m, which is close to the bound of {bound:g} Ω·m. Widen [model] "
-        "resistivity unless you are sure of it."
+        f"the near offsets suit about {10**level:.3g} Ω·m, which is close to the bound of {bound:g} Ω·m. Widen [model] "
+        "resistivity unless you are sure of it"
         for bound in job.model.resistivity
         if abs(level - np.log10(bound)) < _NEAR_BOUND
     ]

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from csemdist.kinds.section.results.prospects import prospect_in
 from csemdist.models.section import resistors
 from csemdist.models.section.grid import Rows, column_sides, grid_of
 from csemdist.models.section.prior import Prior, Zone
@@ -104,3 +106,24 @@ def test_derivatives_are_pulled_back_as_finite_differences_say(anisotropy):
         step[place] = 1e-6 * rng.standard_normal(len(step[place]))
         change = prior.model(numbers + step, 0.5) - prior.model(numbers - step, 0.5)
         np.testing.assert_allclose(2 * step @ slopes, np.tensordot(change, by_cell, 3), rtol=1e-4)
+
+
+def prospect_of(resistance, grid, above):
+    draws = xr.DataArray([[resistance]], {"chain": [0], "draw": [0]}, ("chain", "draw", "column"))
+    return prospect_in(draws, grid, (1200, 3200), above, (0, 8000)).squeeze()
+
+
+@given(st.floats(-0.5, 0.5), st.floats(-1, 1), st.floats(0.3, 0.7))
+def test_a_prospect_ends_within_a_column_where_its_resistor_does(centre, strength, share):
+    grid, numbers = grid_of(SIDES, FLOOR, 3500, ROWS), np.zeros((1, NUMBERS))
+    own, numbers[0, [resistors.CENTRE, resistors.STRENGTH]] = prior_on(grid).resistors, (centre, strength)
+    excess = 1.5 * np.sum(own.excess(numbers)[0] * own.thickness, axis=1)
+    found = prospect_of(1.5 * 2000 + excess, grid, 1.5 * 2000 + share * excess.max())
+    true = own.sizes(numbers)["centre"][0] + np.array([-1500, 1500])
+    np.testing.assert_allclose([found.start, found.end], true, atol=30)
+
+
+def test_a_gentle_prospect_ends_where_it_passes_the_threshold():
+    grid = grid_of(SIDES, FLOOR, 3500, ROWS)
+    found = prospect_of(np.maximum(5000 - np.abs(grid.distance - 4000) / 2, 2000), grid, 4350)
+    np.testing.assert_allclose([found.start, found.end], [2700, 5300])

@@ -12,33 +12,55 @@ from csemdist.models.section.grid import Grid
 from csemdist.models.section.resistors import HALF_BLOCKED
 
 _MARGIN = 0.35  # of a resistor's burial, above it and below it
+_SHARP = 1.5  # A fall by this factor within three columns is beyond a smooth background.
 NAMES = {"start": "m", "end": "m", "width": "m", "transverse_resistance": "Ω·m²"}
 
 
-def prospect_in(resistance: xr.DataArray, sides: np.ndarray, above: float, within: tuple[float, float]) -> xr.Dataset:
-    """Find each draw's prospect from its ∫ρ dz, (chain, draw, column).
+def prospect_in(
+    resistance: xr.DataArray,
+    grid: Grid,
+    depths: tuple[float | None, float | None],
+    above: float,
+    within: tuple[float, float],
+) -> xr.Dataset:
+    """Find each draw's prospect from its ∫ρ dz between two depths, (chain, draw, column).
 
-    It is the run of columns above the threshold around the highest of those that lie `within` two distances. Its edges
-    are where the logarithm of ∫ρ dz, taken as straight between the columns' middles, passes the threshold's.
+    It is the run of columns above the threshold around the highest of those that lie `within` two distances.
     """
-    values, middles = resistance.transpose("chain", "draw", "column").values, (sides[1:] + sides[:-1]) / 2
+    values, sides = resistance.transpose("chain", "draw", "column").values, grid.sides
+    thickness = (depths[1] or grid.top[:, -1]) - np.maximum(depths[0] or 0, grid.top[:, 0])
     is_within = (sides[1:] > within[0]) & (sides[:-1] <= within[1])
     table = np.full((len(NAMES), *values.shape[:2]), np.nan)
     for draw in np.ndindex(values.shape[:2]):
         own = values[draw]
         if not own[peak := int(np.argmax(np.where(is_within, own, -np.inf)))] > above:
             continue
-        excess, edges = np.log(np.maximum(own, 1e-300) / above), []
-        for outwards, end in ((np.arange(peak, -1, -1), sides[0]), (np.arange(peak, len(own)), sides[-1])):
-            past = int(np.argmax(excess[outwards] <= 0))
-            pair = outwards[[past, past - 1]]
-            edges.append(np.interp(0, excess[pair], middles[pair]) if past else end)
-        mean = np.average(own, weights=np.diff(sides.clip(*edges)))
-        table[:, *draw] = *edges, edges[1] - edges[0], mean
+        start = _edge(own[peak::-1], sides[peak + 1 :: -1], thickness[peak::-1], above)
+        end = _edge(own[peak:], sides[peak:], thickness[peak:], above)
+        mean = np.average(own, weights=np.diff(sides.clip(start, end)) * (own > above))
+        table[:, *draw] = start, end, end - start, mean
     labels = {name: resistance[name] for name in ("chain", "draw")}
     return xr.Dataset(
         {name: (("chain", "draw"), own, {"units": NAMES[name]}) for name, own in zip(NAMES, table, strict=True)}, labels
     )
+
+
+def _edge(values: np.ndarray, sides: np.ndarray, thickness: np.ndarray, above: float) -> float:
+    """Find where ∫ρ dz first falls below the threshold, in columns that are listed outwards from its peak.
+
+    A gentle fall is taken as straight between the columns' middles. A sharp one is a resistor's end. A column that the
+    resistor covers in part holds far less than that share of its ∫ρ dz, so the prior's rule for that is undone here.
+    """
+    if not (past := int(np.argmax(values <= above))):
+        return sides[-1]
+    inside, outside = values[max(past - 2, 0) : past].max(), values[past : past + 2].min()
+    pair, widths = slice(past - 1, past + 1), np.diff(sides)
+    if inside < _SHARP * outside or min(outside, thickness[past]) <= 0:
+        return np.interp(-above, -values[pair], (sides[:-1] + widths / 2)[pair])
+    half = HALF_BLOCKED * abs(widths[past]) * outside / thickness[past]
+    excess = np.append(values[pair], inside) - outside
+    blocked = excess / (half + excess)
+    return sides[past - 1] + widths[pair] @ blocked[:2] / blocked[2]
 
 
 class Window(NamedTuple):
@@ -61,28 +83,24 @@ def windows_of(tree: xr.DataTree) -> list[Window]:
         depths, margin = np.interp(ends, *grid.floor.T) + burial, _MARGIN * burial
         step = 10 ** np.floor(np.log10(max(margin, 2) / 2))
         top, bottom = step * np.floor((depths.min() - margin) / step), step * np.ceil((depths.max() + margin) / step)
-        threshold = _threshold(stored.resistance(best, max(top, 0), bottom).values, grid, ends, bottom - top)
+        threshold = _threshold(stored.resistance(best, max(top, 0), bottom).values, grid, ends)
         windows.append(Window(max(top, 0), bottom, ends[0], ends[1], threshold, log_odds))
     return windows
 
 
-def _threshold(resistance: np.ndarray, grid: Grid, ends: np.ndarray, thickness: float) -> float:
-    """Give the ∫ρ dz at which a resistor's edges lie.
-
-    Current goes around a column whose excess is under about twice its width times the background's ρ, and is stopped by
-    one that has more. So that is where a sharp resistor with the same data would end. A weak one ends at half its peak.
-    """
+def _threshold(resistance: np.ndarray, grid: Grid, ends: np.ndarray) -> float:
+    """Give a round ∫ρ dz that lies well between a resistor's own and that beside it."""
     width, beyond = np.median(grid.width), np.abs(grid.distance - ends.mean()) - np.ptp(ends) / 2
     peak, flanks = resistance[beyond < width / 2].max(), resistance[(beyond > width) & (beyond < 4 * width)]
     background = min(np.median(flanks if len(flanks) else resistance), peak / 1.5)
-    return float(f"{min(background * (1 + max(HALF_BLOCKED * width / thickness, 0.3)), (background + peak) / 2):.2g}")
+    return float(f"{np.sqrt(background * peak):.2g}")
 
 
 def within(tree: xr.DataTree, models: xr.Dataset, window: Window) -> xr.Dataset:
     """Find that prospect in some models, with the depth of its centre of resistivity."""
-    units, sides = intervals.units_of(models), stored.grid_in(tree).sides
-    resistance, moment = (here(intervals.moment(units, window.top, window.bottom, order)) for order in (0, 1))
-    found = prospect_in(resistance, sides, window.threshold, (window.first, window.last))
+    units, depths = intervals.units_of(models), (window.top, window.bottom)
+    resistance, moment = (here(intervals.moment(units, *depths, order)) for order in (0, 1))
+    found = prospect_in(resistance, stored.grid_in(tree), depths, window.threshold, (window.first, window.last))
     is_inside = (resistance["distance"] > found["start"]) & (resistance["distance"] < found["end"])
     total = (resistance * is_inside).sum("column")
     return found.assign(depth=(moment * is_inside).sum("column") / total.where(total > 0))
