@@ -31,8 +31,12 @@ def passes_in_new_environment(folder, python, requirements, tests):
     python = folder / "venv/bin/python"
     subprocess.run([python, "-m", "pip", "install", "--quiet", f"{ROOT}[s3]", *TOOLS, *requirements], check=True)
     print(subprocess.check_output([python, "-m", "pip", "freeze"], text=True))
+    return passes(folder, *(ROOT / "tests" / own for own in tests))
+
+
+def passes(folder, *arguments):
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("PYTEST", "PYTHONPATH"))}
-    command = [python, "-m", "pytest", "-q", "--basetemp", folder / "tests", *(ROOT / "tests" / own for own in tests)]
+    command = [folder / "venv/bin/python", "-m", "pytest", "-q", "--basetemp", folder / "tests", *arguments]
     return subprocess.run(command, cwd=folder, env=environment).returncode == 0
 
 
@@ -48,4 +52,5 @@ def test_the_newest_python_works_with_the_newest_packages(tmp_path):
     if (newest := max(found := pythons())) == 11:
         pytest.skip("no Python after 3.11 is installed")
     extras = [own for own in PROJECT["optional-dependencies"]["notebooks"] if "jupyterlab" not in own]
-    assert passes_in_new_environment(tmp_path, found[newest], extras, [*TESTS, "docs/test_notebooks.py"])
+    assert passes_in_new_environment(tmp_path, found[newest], extras, TESTS)
+    assert passes(tmp_path, "-m", "slow", "-k", "first-inversion", ROOT / "tests/docs/test_notebooks.py")

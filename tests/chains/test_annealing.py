@@ -173,6 +173,7 @@ def test_an_annealing_ensemble_from_job_to_report(job_file, client, tmp_path):
     assert_same_bits(store, tmp_path / "copy.zarr", ("anneal", "diagnostics"))
 
 
+@pytest.mark.slow
 def test_the_profile_fits_scarborough(shared, client, tmp_path):
     job = Job.load(
         shared / "scarborough/job.toml", chains=2, model={"kind": "profile", "bottom": 3429}, sample=None, anneal={}

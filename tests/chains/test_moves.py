@@ -19,7 +19,8 @@ METHODS = {
     "tempered": {"method": "metropolis", "temperatures": 3},
     "tempered geodesic": {"method": "geodesic", "temperatures": 2},
 }
-LENGTHS = [600, pytest.param(15_000, marks=pytest.mark.slow)]
+LONG = 15_000
+LENGTHS = [600, pytest.param(LONG, marks=pytest.mark.slow)]
 LOW, HIGH = np.log10([0.3, 100])
 TRANSDIMENSIONAL = {"kind": "transdimensional", "bottom": 2000, "resistivity": [0.3, 100]}
 
@@ -175,15 +176,15 @@ def test_the_anisotropic_prior_with_a_fixed_layer_and_a_horizon(job_file, method
     assert_moments(both[:, :, 2], points, anisotropic_weight(*points.T))
 
 
-@pytest.mark.parametrize("count", LENGTHS)
+@pytest.mark.slow
 @pytest.mark.parametrize("prior_only", [False, True])
-def test_the_target_model(job_file, prior_only, count):
+def test_the_target_model(job_file, prior_only):
     model = {"kind": "target", "background": 1.7, "depth": [600, 1600], "thickness": 200, "resistivity": [1, 100]}
     job, points = (
         Job.load(job_file, model=model, sample={"prior_only": prior_only}),
         midpoints((600, 1600, 201), (0, 2, 201)),
     )
-    draws = sample(job, count)
+    draws = sample(job, LONG)
     assert (draws["target_thickness"] == 200).all()
     earths = np.full((len(points), 3, 3), np.log10(1.7))
     earths[:, :2, 1], earths[:, 2, 0], earths[:, 2, 1] = points[:, 1:], points[:, 0] - 500, 200
@@ -198,11 +199,11 @@ def likelihood(job, earths):
     return np.exp(-0.5 * np.sum(np.abs((data - sounding.observed) / sounding.error) ** 2, axis=1))
 
 
-@pytest.mark.parametrize("count", LENGTHS)
+@pytest.mark.slow
 @pytest.mark.parametrize("anisotropic", [False, True])
-def test_the_transdimensional_prior(job_file, anisotropic, count):
+def test_the_transdimensional_prior(job_file, anisotropic):
     model = TRANSDIMENSIONAL | {"interfaces": [1, 6], "anisotropic": anisotropic}
-    draws = sample(Job.load(job_file, model=model, sample={"prior_only": True}), count)
+    draws = sample(Job.load(job_file, model=model, sample={"prior_only": True}), LONG)
     for interfaces in range(1, 7):
         assert_mean(draws["interface_count"] == interfaces, 1 / 6)
     assert_mean(np.sum(draws["interface_depth"] < 800, axis=-1) / draws["interface_count"], 0.2)

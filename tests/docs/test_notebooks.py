@@ -5,8 +5,8 @@ import pytest
 from helpers import ROOT
 from nbclient import NotebookClient
 
-FIRST, *LATER = sorted((ROOT / "notebooks").glob("*.ipynb"))
-NOTEBOOKS = [FIRST, *(pytest.param(path, marks=pytest.mark.slow) for path in LATER)]
+pytestmark = pytest.mark.slow
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
 @pytest.fixture(scope="module")

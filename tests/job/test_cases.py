@@ -51,6 +51,7 @@ def best_fit(inversion):
     return 10**found.x, np.sqrt(np.mean(found.fun**2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TRUTHS)
 def test_a_level_survey_gives_its_truth(drafted, name):
     depth, tops, truth = TRUTHS[name]
@@ -61,6 +62,7 @@ def test_a_level_survey_gives_its_truth(drafted, name):
         assert rms < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SLOPES)
 def test_each_site_on_a_slope_gives_its_truth(drafted, name):
     path = drafted(name)

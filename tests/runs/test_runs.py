@@ -87,6 +87,7 @@ def test_kill_9_and_resume_on_one_worker_give_the_same_bits(job, undisturbed, tm
     assert_same_bits(store, undisturbed)
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_a_store_that_resumes_and_says_how(job, undisturbed, tmp_path, client):
     store = tmp_path / "out.zarr"
     process = start("run", job, "-o", store, "--workers", 1)
@@ -198,6 +199,7 @@ def test_nothing_is_overwritten_without_a_flag_and_only_stores_with_it(job, undi
     assert tree.posterior.sizes["chain"] == 2
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     small_job(tmp_path, text=SMALL_JOB.replace("draws = 200", 'method = "metropolis"\ndraws = 20'))
     (tmp_path / "script.py").write_text(

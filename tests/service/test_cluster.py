@@ -116,6 +116,7 @@ def test_a_chain_that_always_fails_does_not_lose_the_others(job, undisturbed, st
     assert_same_bits(store, undisturbed)
 
 
+@pytest.mark.slow
 def test_workers_killed_ten_times_over_and_then_the_scheduler(job, undisturbed, cluster, store):
     assert "Waiting for a worker" in submit(job, store, cluster)
     assert "Waiting for a worker" in wait_for(lambda: status_of(store)["waiting"])
@@ -136,6 +137,7 @@ def test_workers_killed_ten_times_over_and_then_the_scheduler(job, undisturbed, 
     assert_same_bits(store, undisturbed)
 
 
+@pytest.mark.slow
 def test_a_worker_frozen_replaced_and_thawed(job, undisturbed, cluster, store):
     with cluster.client() as client:
         client.run_on_scheduler(exec, "import csemdist.scheduling.pool as pool; pool._SILENT_AFTER = 5.0", {})
@@ -152,6 +154,7 @@ def test_a_worker_frozen_replaced_and_thawed(job, undisturbed, cluster, store):
     assert_same_bits(store, undisturbed)
 
 
+@pytest.mark.slow
 def test_workers_of_another_version_are_refused_or_left_idle(job, undisturbed, cluster, store):
     other = ("--preload", "import csemdist.version; csemdist.version.__version__ = '0.0.1'")
     cluster.add_worker()

@@ -41,6 +41,7 @@ def test_the_compose_file_is_valid_and_publishes_on_loopback_only():
     assert result.returncode == 0, result.stderr
 
 
+@pytest.mark.slow
 def test_the_compose_commands_make_a_cluster_that_refuses_strangers(tmp_path, monkeypatch):
     port, folder = free_port(), tmp_path / "tls"
     here = {

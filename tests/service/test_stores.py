@@ -84,6 +84,7 @@ def test_a_run_to_s3_through_two_minutes_of_503s(job, undisturbed, cluster, serv
     assert not any(s3.SECRET.encode() in path.read_bytes() for path in written)
 
 
+@slow
 def test_a_run_that_a_busy_store_has_stopped_reads_as_failed_and_resumes(job, undisturbed, cluster, server):
     url, folder = "s3://bucket/out.zarr", server.folder / "bucket/out.zarr"
     cluster.add_worker("--preload", "import csemdist.store.s3 as s3; s3.FAULTS_PASS_WITHIN = 0.5", **server.access)
@@ -97,10 +98,8 @@ def test_a_run_that_a_busy_store_has_stopped_reads_as_failed_and_resumes(job, un
     assert_same_bits(folder, undisturbed)
 
 
-@pytest.mark.parametrize(
-    "options",
-    ["remembers=2, lags=0.5", *(pytest.param(own, marks=slow) for own in ("remembers=60", "lags=5"))],
-)
+@slow
+@pytest.mark.parametrize("options", ["remembers=2, lags=0.5", "remembers=60", "lags=5"])
 def test_a_disk_that_shows_writes_late_and_has_no_locks_or_links(job, undisturbed, cluster, tmp_path, options):
     add_awkward_workers(cluster, tmp_path / "disk", options)
     assert "Converged" in run("run", job, "-o", tmp_path / "disk/out.zarr", *cluster.option)
@@ -140,6 +139,7 @@ def test_every_kind_of_job_gives_the_same_bits(client, cluster, server, tmp_path
             assert fingerprints(trees[0]) == fingerprints(trees[1]), name
 
 
+@slow
 def test_short_chains_share_tasks_and_give_the_same_bits(job, client, cluster, tmp_path):
     many = Job.load(job, chains=60, anneal={"evaluations": 300}, sample={"draws": 10, "warmup": 2, "target_ess": None})
     before = max((stamp for stamp, _ in client.get_events("csemdist")), default=0)

@@ -86,6 +86,7 @@ def test_added_draws_are_those_of_a_longer_run(run, tmp_path, client):
     ("faults", "key", "words"),
     [(Faults(orientation=5), "orientation", r"turned by [45]\.\d°"), (Faults(x=30), "position", r"lay [23]\d m away")],
 )
+@pytest.mark.slow
 def test_the_verdict_names_the_fault_and_its_lines_cure_it(run, tmp_path, faults, key, words):
     path = noisy_job(tmp_path, faults)
     verdict = run(path, **BRIEF).diagnostics.verdict
@@ -112,6 +113,7 @@ def test_every_model_is_annealed_with_the_errors(run, tmp_path, model):
     assert tree.anneal.orientation.values == pytest.approx(7, abs=0.5)
 
 
+@pytest.mark.slow
 def test_init_writes_errors_and_each_site_of_a_line_has_its_own(run, tmp_path):
     texts = []
     for name, turn, shift in (("East", 6, 0), ("West", -4, 3000)):
