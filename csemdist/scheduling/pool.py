@@ -26,6 +26,8 @@ class WorkerPool:
         self._turns = asyncio.Semaphore(_CHECKS_AT_ONCE)
         self._wanted: tuple[Any, ...] = ()
         self._caller: str | None = None
+        self._silent_since: dict[str, float] = {}  # by address
+        self._longest_silence = 0.0  # after which a worker has answered again
 
     @property
     def usable(self) -> list[str]:
@@ -108,10 +110,17 @@ class WorkerPool:
             self._judge()
 
     def _judge(self) -> None:
+        """A worker that answers again may only have been in a long call that held Python's lock.
+
+        Its task would be taken from every worker in turn, for ever, so the run then allows for longer silences.
+        """
         workers = self._scheduler.workers
-        oldest = time.time() - max(_SILENT_AFTER, 4 * heartbeat_interval(len(workers)))
+        for address in self._silent_since.keys() & workers.keys():
+            self._longest_silence = max(self._longest_silence, workers[address].last_seen - self._silent_since[address])
+        oldest = time.time() - max(_SILENT_AFTER, 4 * heartbeat_interval(len(workers)), 2 * self._longest_silence)
+        self._silent_since = {address: own.last_seen for address, own in workers.items() if own.last_seen < oldest}
         reasons = {
-            address: self._verdicts.get(address) or ("it has stopped answering" if worker.last_seen < oldest else None)
-            for address, worker in workers.items()
+            address: self._verdicts.get(address) or "it has stopped answering" * (address in self._silent_since)
+            for address in workers
         }
         self.unfit = {address: reason for address, reason in reasons.items() if reason}

@@ -155,6 +155,21 @@ def test_a_worker_frozen_replaced_and_thawed(job, undisturbed, cluster, store):
 
 
 @pytest.mark.slow
+def test_a_task_that_silences_every_worker_that_takes_it_still_ends(job, undisturbed, cluster, store):
+    with cluster.client() as client:
+        client.run_on_scheduler(exec, "import csemdist.scheduling.pool as pool; pool._SILENT_AFTER = 2.0", {})
+    holding_the_lock = (
+        "import ctypes; from csemdist.kinds.layered.stages import STAGES as stages; plain = stages['summarise']; "
+        "stages['summarise'] = lambda *given: (ctypes.PyDLL(None).sleep(8), plain(*given))[1]"
+    )
+    for _ in range(3):
+        cluster.add_worker("--preload", holding_the_lock)
+    submit(job, store, cluster)
+    wait_until(store, "done")
+    assert_same_bits(store, undisturbed)
+
+
+@pytest.mark.slow
 def test_workers_of_another_version_are_refused_or_left_idle(job, undisturbed, cluster, store):
     other = ("--preload", "import csemdist.version; csemdist.version.__version__ = '0.0.1'")
     cluster.add_worker()

@@ -21,7 +21,11 @@ PRIOR_ODDS, OBSERVED = np.array([0.3, 0.2]), np.array([1.0, 0.4, 1.6])
 
 
 @pytest.mark.parametrize("shape", [(7, 4), (4, 7)])
-def test_the_gaussian_agrees_with_dense_algebra_whichever_side_is_smaller(shape):
+@pytest.mark.parametrize("is_large", [False, True])
+def test_the_gaussian_agrees_with_dense_algebra_whichever_side_is_smaller(shape, is_large, monkeypatch):
+    if is_large:
+        monkeypatch.setattr("csemdist.kinds.section.method.gaussian._ONE_CALL", 30)
+        monkeypatch.setattr("csemdist.kinds.section.method.gaussian._LARGEST_REDUCED", 3)
     rng = np.random.default_rng(0)
     slopes = 2 * rng.standard_normal(shape)
     by_number = rng.standard_normal(shape[0])

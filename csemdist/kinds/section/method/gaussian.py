@@ -3,7 +3,12 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import blas, cho_solve, cholesky, eigh, solve_triangular
+from scipy.linalg import blas, cho_solve, cholesky, eigh, lapack, solve_triangular
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+# SciPy holds Python's lock through each call, and a worker that is silent for long is taken to have frozen.
+_ONE_CALL = 5e10  # operations
+_LARGEST_REDUCED = 3000  # rows of a matrix whose eigenvectors are found directly
 
 
 class Gaussian:
@@ -14,7 +19,10 @@ class Gaussian:
 
     def __init__(self, slopes: np.ndarray) -> None:
         self.slopes, self._by_data = slopes, slopes.shape[1] < slopes.shape[0]
-        self._gram = blas.dsyrk(1.0, slopes.T, trans=not self._by_data, lower=True)
+        size, axis = min(slopes.shape), int(not self._by_data)
+        self._gram = np.zeros((size, size), order="F")
+        for some in _in_short_calls(slopes, size, axis):
+            self._gram = blas.dsyrk(1.0, some.T, 1.0, self._gram, trans=axis, lower=True, overwrite_c=True)
 
     def solve(self, vectors: np.ndarray, damping: float = 0.0) -> np.ndarray:
         """Multiply (number, ...) by the inverse of H + damping · I."""
@@ -32,19 +40,22 @@ class Gaussian:
     def squares(self, vectors: np.ndarray) -> np.ndarray:
         """Give each column of (datum, vector) times its own `weighted`, at half the cost."""
         if self._by_data:
-            return np.sum(self._half(vectors) ** 2, axis=0)
-        return np.maximum(np.sum(vectors**2, axis=0) - np.sum(self._half(self.slopes @ vectors) ** 2, axis=0), 0)
+            return self._half_squares(vectors)
+        return np.maximum(np.sum(vectors**2, axis=0) - self._half_squares(self.slopes @ vectors), 0)
 
     def resolved(self) -> np.ndarray:
         """Give the share of each number's prior variance that the data remove."""
         if self._by_data:
             return self.squares(self.slopes.T)
-        return 1 - np.sum(self._half(np.eye(len(self.slopes))) ** 2, axis=0)
+        return 1 - np.sum(lapack.dtrtri(self._root, lower=True)[0] ** 2, axis=0)
 
     def best_seen(self, most: int) -> np.ndarray:
         """Give the directions, (number, direction), in which the data tell more than the prior: `most` at most."""
-        size = len(self._gram)
-        values, vectors = eigh(self._gram, lower=True, subset_by_index=(max(size - most, 0), size - 1))
+        if (size := len(self._gram)) > _LARGEST_REDUCED:
+            gram = LinearOperator((size, size), lambda own: blas.dsymv(1.0, self._gram, own, lower=True), dtype=float)
+            values, vectors = eigsh(gram, most, v0=np.ones(size), tol=1e-6)
+        else:
+            values, vectors = eigh(self._gram, lower=True, subset_by_index=(max(size - most, 0), size - 1))
         values, vectors = values[values > 1], vectors[:, values > 1]
         return self.slopes @ vectors / np.sqrt(values) if self._by_data else vectors
 
@@ -52,8 +63,10 @@ class Gaussian:
     def log_determinant(self) -> float:
         return 2 * float(np.log(np.diag(self._root)).sum())
 
-    def _half(self, vectors: np.ndarray) -> np.ndarray:
-        return solve_triangular(self._root, vectors, lower=True, check_finite=False)
+    def _half_squares(self, vectors: np.ndarray) -> np.ndarray:
+        parts = _in_short_calls(vectors, len(vectors), 1)
+        halves = (solve_triangular(self._root, some, lower=True, check_finite=False) for some in parts)
+        return np.concatenate([np.sum(half**2, axis=0) for half in halves])
 
     @cached_property
     def _root(self) -> np.ndarray:
@@ -63,3 +76,8 @@ class Gaussian:
         matrix = self._gram.copy(order="F")
         matrix[np.diag_indices_from(matrix)] += 1 + damping
         return cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
+
+
+def _in_short_calls(matrix: np.ndarray, size: int, axis: int) -> list[np.ndarray]:
+    """Split a matrix along an axis, each of whose places costs `size` squared."""
+    return np.array_split(matrix, 1 + int(matrix.shape[axis] * size**2 / _ONE_CALL), axis)
