@@ -159,8 +159,8 @@ def test_a_task_that_silences_every_worker_that_takes_it_still_ends(job, undistu
     with cluster.client() as client:
         client.run_on_scheduler(exec, "import csemdist.scheduling.pool as pool; pool._SILENT_AFTER = 2.0", {})
     holding_the_lock = (
-        "import ctypes; from csemdist.kinds.layered.stages import STAGES as stages; plain = stages['summarise']; "
-        "stages['summarise'] = lambda *given: (ctypes.PyDLL(None).sleep(8), plain(*given))[1]"
+        "import ctypes; from csemdist.kinds.layered.stages import STAGES, summarise; "
+        "STAGES['summarise'] = lambda *given: (ctypes.PyDLL(None).sleep(8), summarise(*given))[1]"
     )
     for _ in range(3):
         cluster.add_worker("--preload", holding_the_lock)
