@@ -31,7 +31,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import small_lines  # noqa: E402
 
 TRUTHS, EMPTY_TRUTHS, DRAWS = 30, 5, 40
-LONG_STEPS = 3
+LONG_STEPS = 4
 TENTHS = 10, 50, 90
 FIRST_DRAWS = 4  # in each chain of the demo, which one worker makes again
 DEMO_WINDOW, DEMO_STRETCHES = (2400, 3400), {"Over the reservoir": (18_500, 20_500), "Beside it": (8000, 12_000)}

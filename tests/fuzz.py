@@ -11,10 +11,11 @@ import warnings
 from pathlib import Path
 
 import atheris
-import section_models
-import specimens
 
 with atheris.instrument_imports(include=["csemdist", "tomllib"]):
+    import section_models  # These import the package, which is instrumented only on its first import.
+    import specimens
+
     from csemdist import InputError, Job
     from csemdist.modelling.data_file import read_survey
     from csemdist.modelling.section_files import SectionFiles
