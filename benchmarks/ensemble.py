@@ -158,8 +158,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     print_machine()
-    with scratch() as folder:
-        for name in parser.parse_args().parts:
+    for name in parser.parse_args().parts:
+        with scratch() as folder:
             parts[name](folder)
 
 
