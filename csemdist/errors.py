@@ -41,3 +41,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
     by_lower_case = {name.lower(): name for name in known}
     nearest = [by_lower_case[name] for name in difflib.get_close_matches(word.lower(), by_lower_case, n=1)]
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Use one of: {', '.join(known)}."
+
+
+def missing_extra(what: str, extra: str) -> InputError:
+    """Make the error for a file whose format needs a package that is not installed."""
+    return InputError(f'{what}, which needs an extra. Install it with: pip install "csemdist[{extra}]"')

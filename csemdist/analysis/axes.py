@@ -1,11 +1,11 @@
 """The look that all plots share: depth downwards, resistivity on a log axis, and Okabe and Ito's colours."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from csemdist.survey.formats.well_log import Log
 
@@ -34,15 +34,52 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$").lstrip("_")
 
 
+class DepthScale(NamedTuple):
+    """Depths that are linear down to a `knee` and logarithmic below it, for layers that reach as deep as MT sees."""
+
+    surface: float
+    knee: float
+
+    @classmethod
+    def of(cls, tops: np.ndarray) -> "DepthScale | None":
+        """Give the scale for layers with these tops, or None if a linear one shows them all."""
+        usual = float(np.median(tops) - tops[0])
+        return cls(tops[0], tops[0] + 2 * usual) if len(tops) > 8 and np.ptp(tops) > 8 * usual else None
+
+    def squeezed(self, depth: Any) -> np.ndarray:
+        return np.minimum(depth, self.knee) + self._length * np.log1p(np.maximum(depth - self.knee, 0) / self._length)
+
+    def stretched(self, place: Any) -> np.ndarray:
+        below = np.clip((place - self.knee) / self._length, 0, 50)
+        return np.minimum(place, self.knee) + self._length * np.expm1(below)
+
+    def apply(self, axes: Any, bottom: float, which: str = "y") -> None:
+        """Give an axis this scale, with round ticks down to `bottom`."""
+        getattr(axes, f"set_{which}scale")("function", functions=(self.squeezed, self.stretched))
+        even = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(self.surface, self.knee)
+        deep = np.outer(10.0 ** np.arange(-2, 8), [1, 2, 5]).ravel()
+        ticks = [own for own in even if own <= self.knee]
+        for own in deep[(deep > self.knee) & (deep <= bottom)]:
+            ticks += [own] * bool(self.squeezed(own) - self.squeezed(ticks[-1]) > 0.85 * self._length)
+        getattr(axes, f"{which}axis").set_major_locator(FixedLocator(ticks))
+        getattr(axes, f"{which}axis").set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+
+    @property
+    def _length(self) -> float:
+        return (self.knee - self.surface) / 5
+
+
 def edges_of(by_layer: xr.DataArray | xr.Dataset) -> np.ndarray:
     """Give the layers' edges, with the half-space drawn as a band at the bottom."""
     top = by_layer["top"].values
-    return np.append(top, top[-1] + (0.06 * np.ptp(top) or 100))
+    return np.append(top, top[-1] + (np.ptp(top) * (0.5 if DepthScale.of(top) else 0.06) or 100))
 
 
 def depth_axes(ax: Axes | None, by_layer: xr.DataArray | xr.Dataset, label: str, *, log: bool = False) -> Any:
     """Set up axes whose depth runs downwards over these layers."""
     axes, edges = axes_for(ax), edges_of(by_layer)
+    if scale := DepthScale.of(edges[:-1]):
+        scale.apply(axes, edges[-1])
     axes.set(xlabel=label, ylabel=DEPTH, ylim=(edges[-1], edges[0]))
     axes.axhline(edges[-2], color=GREY, linewidth=0.6, linestyle=":")  # the top of the half-space
     if log:

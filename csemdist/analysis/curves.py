@@ -32,7 +32,9 @@ class Curves(NamedTuple):
 
     @classmethod
     def of(cls, sounding: Sounding, component: str | None) -> "Curves":
-        present = [COMPONENTS[code] for code in dict.fromkeys(sounding.survey.component.tolist())]
+        present = list(dict.fromkeys(sounding.survey.csem.component_names))
+        if not present:
+            raise InputError("There are no CSEM data here. `plot.apparent_resistivity` draws the MT data.")
         if component not in (None, *present):
             raise InputError(f"There are no {component} data. {suggest(str(component), present)}")
         name = component or present[0]

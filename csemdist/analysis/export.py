@@ -10,6 +10,7 @@ import xarray as xr
 from csemdist import registry
 from csemdist.analysis.draws import here
 from csemdist.analysis.summary import summary_of
+from csemdist.analysis.verdict import DISAGREE
 from csemdist.errors import InputError
 from csemdist.files import replacing
 
@@ -29,7 +30,7 @@ def export(tree: xr.DataTree, path: Path, draws: bool) -> None:
     for file, own in (content if isinstance(content, dict) else {path: content}).items():
         _write(file, own)
     for line in summary_of(tree)["verdict"].splitlines():
-        if line.startswith(("Poor fit", "Not converged")):
+        if line.startswith(("Poor fit", "Not converged", DISAGREE)):
             warnings.warn(line, stacklevel=2)
 
 

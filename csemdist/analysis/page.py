@@ -53,10 +53,15 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def figure(caption: str, *panels: Callable[..., Any], height: float = 5.4, stacked: bool = False) -> str:
     """Draw a figure into the page. Each panel is a function that is called with `ax`."""
     drawing = Figure(figsize=(10.5 if len(panels) > 1 or stacked else 7, height), layout="constrained")
-    image = io.BytesIO()
     shape = (len(panels), 1) if stacked else (1, len(panels))
     for panel, ax in zip(panels, drawing.subplots(*shape, squeeze=False).flat, strict=True):
         panel(ax=ax)
+    return picture(caption, drawing)
+
+
+def picture(caption: str, drawing: Figure) -> str:
+    """Put a finished figure into the page."""
+    image = io.BytesIO()
     drawing.savefig(image, format="png", dpi=130, metadata={"Software": None})
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
     width = round(100 * drawing.get_figwidth())

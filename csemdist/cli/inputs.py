@@ -19,6 +19,7 @@ _ERRORS = {
     "tilt": (10, "Tilt each receiver at random by about this many degrees."),
     "position": (1000, "Move each receiver at random by about this many m, in x and in y."),
     "source_height": (100, "Raise each receiver's sources at random by about this many m."),
+    "static_shift": (1, "Shift each mode of each MT site at random by about this many decades of resistivity."),
     "correlated": (0.5, "Add an error of this fraction, which neighbouring sources share."),
     "correlation_length": (1e6, "The length of tow over which it is shared, in m."),
 }
@@ -219,18 +220,20 @@ def _inspect_model(files: Any, survey_file: Path | None, as_json: bool, plot: Pa
 
 def _inspect_data(file: Path, as_json: bool, plot: Path | None, site: str | None) -> None:
     from csemdist.survey import selection
-    from csemdist.survey.formats.contents import contents_of, contents_text
+    from csemdist.survey.formats.contents import contents_of, contents_text, mt_in
     from csemdist.survey.formats.reading import in_lead, read_data
 
     data = read_data(file)
     if plot:
         from csemdist.analysis.data_figure import data_figure
 
-        sounding = in_lead(data)
+        sounding = in_lead(data).followed_by(mt_in(data))
         try:
             rows = selection.at_sites(sounding.survey, [site or sounding.survey.site[0]])
         except selection.AbsentError as error:
             raise InputError(f"{file}: {error}") from None
+        if not (rows & sounding.survey.is_mt).any() and len(sounding.mt):
+            rows[sounding.survey.is_mt] = selection.nearest_mt_sites(sounding.survey.mt, sounding.survey.take(rows))
         with replacing(plot, file) as image:
             data_figure(sounding, sounding.take(rows)).savefig(image, dpi=130)
     if as_json:
@@ -244,22 +247,25 @@ def _inspect_data(file: Path, as_json: bool, plot: Path | None, site: str | None
 @click.option("-o", "--output", type=options.PATH, default="job.toml", show_default=True, help="The job to write.")
 @click.option("--section", is_flag=True, help="Invert a line for one 2D earth, and not for layers at each site.")
 @click.option("--bathymetry", type=options.PATH, help="A table of the seafloor's depths, for the job to use.")
+@click.option("--mt", is_flag=True, help="Invert the MT data too. A file that has no others implies this.")
 @options.overwrite
-def init(files: tuple[Path, ...], output: Path, section: bool, bathymetry: Path | None, overwrite: bool) -> None:
+def init(
+    files: tuple[Path, ...], output: Path, section: bool, bathymetry: Path | None, mt: bool, overwrite: bool
+) -> None:
     """Write a commented job for these data files, or for a folder of them. It runs as it is."""
-    from csemdist.job.draft import draft_job
+    from csemdist.job.draft.csem import draft_job
     from csemdist.job.file_names import names_from, read_files
     from csemdist.survey.formats.bathymetry import read_bathymetry
     from csemdist.survey.formats.reading import joined
 
     if output.is_file() and not overwrite:
         raise InputError(f"{output}: this file exists. Choose another name with -o, or replace it with --overwrite.")
-    found = read_files(files)
+    found, floors = read_files(files, mt), [bathymetry] if bathymetry else []
     data, names = list(found.values()), names_from(output.resolve().parent, list(found))
-    sounding, floors = joined([file.sounding for file in data]), [bathymetry] if bathymetry else []
-    for floor in floors:
+    sounding = joined([file.sounding for file in data if len(file.sounding)] or [data[0].sounding])
+    for floor in floors if len(sounding) else ():
         read_bathymetry(floor, sounding.survey)  # A wrong file is refused now, and not when the job is run.
-    text, notes = draft_job(data, sounding, names, section, *names_from(output.resolve().parent, floors))
+    text, notes = draft_job(data, sounding, names, section, mt, *names_from(output.resolve().parent, floors))
     write_text(output, text, *found, *floors)
     click.echo(f"Wrote {output}." + " Check the lines marked GUESS." * ("# GUESS" in text))
     for note in notes:
@@ -267,4 +273,31 @@ def init(files: tuple[Path, ...], output: Path, section: bool, bathymetry: Path 
     click.echo(f"Run it with: csemdist run {output} -o {output.with_name('out.zarr')}")
 
 
-COMMANDS = [example, inspect, init, forward]
+@click.command()
+@click.argument("files", metavar="DATAFILE...", type=options.PATH, nargs=-1, required=True)
+@click.option(
+    "-o",
+    "--output",
+    type=options.PATH,
+    required=True,
+    help="The file to write. Its ending chooses the format: .csv, .emdata, .csemx.zip, or .csemx for a folder.",
+)
+@click.option(
+    "--phase",
+    type=click.Choice(["lead", "lag"], case_sensitive=False),
+    help="Of the CSEM data that are read, as in a job's [data] table.  [default: as the file says, or as is usual]",
+)
+@click.option(
+    "--epsg",
+    type=click.IntRange(1, 10**7),
+    help="The code of the map on which x is northing and y is easting.  [default: as the file says]",
+)
+@options.overwrite
+def convert(files: tuple[Path, ...], output: Path, phase: str | None, epsg: int | None, overwrite: bool) -> None:
+    """Write the data of some files, or of a folder of them, as one file in another format."""
+    from csemdist.job.conversion import convert_files
+
+    click.echo(f"Wrote {convert_files(files, output, phase, epsg, overwrite):,} data to {output}.")
+
+
+COMMANDS = [example, inspect, init, convert, forward]

@@ -1,5 +1,6 @@
 """The keys that every job has, and the functions that tie a job to the file that it came from."""
 
+import glob
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -72,3 +73,16 @@ def path_in(job: BaseJob, name: str) -> Path:
 def refusal(job: BaseJob, keys: str, message: str) -> InputError:
     """Make an error that starts with the file and line of a key, such as `model.bottom`."""
     return InputError(f"{messages.place(str(file_of(job)), job._file.text, tuple(keys.split('.')))}: {message}")
+
+
+def paths_in(job: BaseJob, key: str, names: str | list[str]) -> list[Path]:
+    """List the files that one key names, with any pattern expanded and each file once."""
+    paths = []
+    for name in [names] if isinstance(names, str) else names:
+        if path_in(job, name).exists() or not glob.has_magic(name):  # type: ignore[attr-defined]
+            paths.append(path_in(job, name))
+        elif matches := sorted(glob.glob(name.replace("\\", "/"), root_dir=folder_of(job))):
+            paths += [path_in(job, match) for match in matches]
+        else:
+            raise refusal(job, key, f"no file matches '{name}'. A job's paths start at its own folder.")
+    return list({path.resolve(): path for path in paths}.values())

@@ -1,4 +1,4 @@
-"""The data files that `init` is given, and how a job names them."""
+"""The data files that a command is given, and how a job names them."""
 
 import glob
 import os
@@ -7,23 +7,27 @@ import warnings
 from pathlib import Path
 
 from csemdist.errors import InputError
+from csemdist.survey.formats import csemx_reading
 from csemdist.survey.formats.data_file import DataFile
 from csemdist.survey.formats.reading import read_data
 
 
-def read_files(given: tuple[Path, ...]) -> dict[Path, DataFile]:
-    """Read these files, and each data file in these folders. A pattern that the shell left alone is expanded."""
+def read_files(given: tuple[Path, ...], with_mt: bool) -> dict[Path, DataFile]:
+    """Read these files, and each data file in these folders. A pattern that the shell left alone is expanded.
+
+    Unless `with_mt`, a folder's files of MT alone are passed over if it has others.
+    """
     files: dict[Path, DataFile] = {}
     for path in given:
-        if path.is_dir():
-            files |= _in_folder(path)
+        if path.is_dir() and not csemx_reading.is_folder(path):
+            files |= _in_folder(path, with_mt)
         else:
             matches = [] if path.exists() else sorted(map(Path, glob.glob(str(path))))
             files |= {match.resolve(): read_data(match) for match in matches or [path]}
     return files
 
 
-def _in_folder(folder: Path) -> dict[Path, DataFile]:
+def _in_folder(folder: Path, with_mt: bool) -> dict[Path, DataFile]:
     """Other files lie beside data, so they are passed over. One that is numbered like the data is an error."""
     files, refused = {}, {}
     for path in sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$"))):
@@ -38,10 +42,13 @@ def _in_folder(folder: Path) -> dict[Path, DataFile]:
     for path, reason_given in refused.items():
         if re.sub(r"\d+", "0", path.name) in series:
             raise reason_given
-    if refused:
-        names = ", ".join(path.name for path in list(refused)[:10]) + ", …" * (len(refused) > 10)
-        warnings.warn(f"{folder}: left out {names}, which cannot be read as data.", stacklevel=2)
-    return files
+    unwanted = [path for path, file in files.items() if not (with_mt or len(file.sounding))]
+    unwanted *= len(unwanted) < len(files)
+    for paths, reason in ((list(refused), "cannot be read as data"), (unwanted, "only --mt brings in")):
+        if paths:
+            names = ", ".join(path.name for path in paths[:10]) + ", …" * (len(paths) > 10)
+            warnings.warn(f"{folder}: left out {names}, which {reason}.", stacklevel=2)
+    return {path: file for path, file in files.items() if path not in unwanted}
 
 
 def names_from(folder: Path, files: list[Path]) -> list[str]:

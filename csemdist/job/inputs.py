@@ -1,7 +1,7 @@
 """The files that a CSEM job names, read and checked against each other."""
 
-import glob
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,9 @@ import numpy as np
 
 from csemdist import limits
 from csemdist.errors import InputError
-from csemdist.job.base import BaseJob, file_of, folder_of, path_in, refusal
+from csemdist.job.base import BaseJob, file_of, path_in, paths_in, refusal
+from csemdist.job.mt import mt_on_level_seafloor, read_mt
+from csemdist.job.tables import Mt
 from csemdist.job.water_depth import on_level_seafloor, with_seafloor
 from csemdist.survey import repeats, selection
 from csemdist.survey.earth import Stack
@@ -22,6 +24,7 @@ from csemdist.survey.layout import moving_end
 from csemdist.survey.seafloor import LEVEL
 from csemdist.survey.sounding import Measured, Sounding
 
+_NO_MT_TABLE = "Only a layered job or a section with an [mt] table uses them"
 _CHOICES: dict[str, Callable[..., np.ndarray]] = {
     "sites": selection.at_sites,
     "components": selection.of_components,
@@ -33,15 +36,7 @@ _CHOICES: dict[str, Callable[..., np.ndarray]] = {
 
 def data_paths(job: BaseJob) -> list[Path]:
     """List the job's data files, with any pattern expanded and each file once."""
-    paths = []
-    for name in [job.data.file] if isinstance(job.data.file, str) else job.data.file:
-        if path_in(job, name).exists() or not glob.has_magic(name):  # type: ignore[attr-defined]
-            paths.append(path_in(job, name))
-        elif matches := sorted(glob.glob(name.replace("\\", "/"), root_dir=folder_of(job))):
-            paths += [path_in(job, match) for match in matches]
-        else:
-            raise refusal(job, "data.file", f"no file matches '{name}'. A job's paths start at its own folder.")
-    return list({path.resolve(): path for path in paths}.values())
+    return paths_in(job, "data.file", job.data.file)
 
 
 def _with_real_ends(job: BaseJob, file: DataFile) -> DataFile:
@@ -54,9 +49,8 @@ def _with_real_ends(job: BaseJob, file: DataFile) -> DataFile:
     return file if names_receivers or (in_mid_water and not file.states_reciprocity) else found
 
 
-def _read_files(job: BaseJob, has_errors: bool) -> list[DataFile]:
+def _with_known_angles(job: BaseJob, files: list[DataFile], has_errors: bool) -> list[DataFile]:
     """Without `[errors]`, a receiver with an unknown angle is left out, unless the job has no other."""
-    files = [read_as_written(path) for path in data_paths(job)]
     known = {name for file in files for name in file.sounding.survey.site[~file.sounding.survey.has_unknown_angle]}
     every = {name for file in files for name in file.sounding.survey.site}
     if has_errors or (every.issuperset(job.data.sites) and known.isdisjoint(job.data.sites or every)):
@@ -78,9 +72,25 @@ def read_chosen(job: BaseJob, *, has_errors: bool = False) -> Sounding:
     return read_all_and_chosen(job, has_errors)[1]
 
 
-def read_all_and_chosen(job: BaseJob, has_errors: bool) -> tuple[Survey, Sounding]:
-    """Give the whole survey of the job's files, and then what `read_chosen` does."""
-    data, files = job.data, [_with_real_ends(job, file) for file in _read_files(job, has_errors)]
+def read_all_and_chosen(job: BaseJob, has_errors: bool, *, distant_mt: bool = False) -> tuple[Survey, Sounding]:
+    """Give the whole survey of the job's files, and then what `read_chosen` does. Any MT data come last.
+
+    Unless `distant_mt`, only the MT sites that are nearest to the CSEM receivers are used by default.
+    """
+    table: Mt | None = getattr(job, "mt", None)
+    files = [read_as_written(path) for path in data_paths(job)]
+    if table is None:
+        return _csem_of(job, [file.without_mt(_NO_MT_TABLE) for file in files], has_errors)
+    with_csem, none = [file for file in files if len(file.sounding)], Sounding.empty(files[0].sounding.survey.origin)
+    whole, csem = _csem_of(job, with_csem, has_errors) if with_csem else (none.survey, none)
+    mt = read_mt(job, table, files, whole, csem, distant_mt and not job.data.sites)
+    if table.alone or not with_csem:
+        return mt.survey, mt
+    return whole, replace(csem, floor=mt.floor or csem.floor).followed_by(mt)
+
+
+def _csem_of(job: BaseJob, files: list[DataFile], has_errors: bool) -> tuple[Survey, Sounding]:
+    data, files = job.data, [_with_real_ends(job, file) for file in _with_known_angles(job, files, has_errors)]
     sounding = joined([in_lead(file, data.phase) for file in files]).with_part_errors(has_errors)
     whole = (sounding := with_seafloor(job, sounding)).survey
     origin, moving = sounding.survey.origin, moving_end(sounding.survey)
@@ -113,7 +123,11 @@ def read_all_and_chosen(job: BaseJob, has_errors: bool) -> tuple[Survey, Soundin
 def on_one_seafloor(job: BaseJob, sounding: Sounding) -> tuple[Sounding, float]:
     """Check the data of one earth, and give its seafloor's depth."""
     check_one_earth(job, sounding)
-    return on_level_seafloor(job, sounding)
+    if not sounding.survey.is_mt.any():
+        return on_level_seafloor(job, sounding)
+    csem, seafloor = on_level_seafloor(job, sounding.csem) if len(sounding.csem) else (sounding.csem, None)
+    mt, seafloor = mt_on_level_seafloor(job, replace(sounding.mt, notes=()), seafloor)
+    return csem.followed_by(mt), seafloor
 
 
 def check_one_earth(job: BaseJob, sounding: Sounding) -> None:
@@ -126,7 +140,7 @@ def check_one_earth(job: BaseJob, sounding: Sounding) -> None:
         raise InputError(f"{survey.place(index)}: {cause}. Give it one, or set [data] {cure} in {file_of(job)}.")
     for count, limit, what in (
         (len(survey), limits.ROWS_IN_SOUNDING, "data"),
-        (len(np.unique(survey.frequency)), limits.FREQUENCIES, "frequencies"),
+        (len(np.unique(survey.csem.frequency)), limits.FREQUENCIES, "frequencies"),
     ):
         if count > limit:
             raise InputError(

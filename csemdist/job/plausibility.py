@@ -21,6 +21,7 @@ def check_plausible(job: BaseJob, sounding: Sounding, trials: np.ndarray) -> Non
 
     `trials`, (earth, datum), holds the data of earths from all over the prior.
     """
+    sounding, trials = sounding.csem, trials[:, ~sounding.survey.is_mt]  # MT data are checked when they are read.
     survey, amplitude = sounding.survey, np.abs(sounding.observed)
     silent = ~trials.any(axis=0)
     for index in np.flatnonzero(silent & (sounding.error <= job.data.relative_error * amplitude))[:1]:

@@ -1,4 +1,4 @@
-"""The `[data]` and `[water]` tables of a job file, and the types from which each kind of job builds its own.
+"""The tables that several kinds of job share, and the types from which each kind builds its own.
 
 The docstring under a key is its entry in the manual.
 """
@@ -16,6 +16,10 @@ class Table(BaseModel):
 
 def _lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
+
+
+def _upper_case(value: Any) -> Any:
+    return value.strip().upper() if isinstance(value, str) else value
 
 
 def _capitalised(value: Any) -> Any:
@@ -127,6 +131,31 @@ class Water(Table):
         return self
 
 
+class Mt(Table):
+    file: str | Annotated[list[str], Field(min_length=1)] | None = None
+    """The MT data, named as `[data] file` is, such as `"edi/*.edi"`. By default they are the MT rows of that."""
+    alone: bool = False
+    """Leave the CSEM data out."""
+    sites: Annotated[list[Annotated[str, BeforeValidator(_name)]], Listed] = []
+    """Use only these. By default, the nearest to each CSEM receiver; or all, for a section with no `[data] sites`."""
+    modes: Annotated[list[Annotated[Literal["TE", "TM"], BeforeValidator(_upper_case)]], Listed] = []
+    """Use only these; by default, both. TE has its electric field along the strike."""
+    periods: Annotated[list[Annotated[float, Field(ge=0)]], AfterValidator(_ordered)] | None = None
+    """Use only the periods in [shortest, longest], in s."""
+    resistivity_error: float = Field(default=0.0, ge=0, le=2)
+    """The least error of an apparent resistivity, as a fraction."""
+    phase_error: float = Field(default=0.0, ge=0, le=45)
+    """The least error of a phase, in degrees. An impedance that is 5 % off has 0.1 and 2.9°."""
+    strike: float | None = Field(default=None, ge=-360, le=360)
+    """The azimuth to which impedances are turned, in degrees from x towards y. By default it is across the line."""
+    phase: Annotated[Literal["lead", "lag"], Word] = "lead"
+    """`lead` is exp(+iωt), in which Zxy has a phase from 0° to 90°. Nearly all MT files are so."""
+    units: Annotated[Literal["ohm", "field"], Word] | None = None
+    """Of real and imaginary parts: Ω, or the field unit mV/km/nT. By default only EDI files have the second."""
+    epsg: Count | None = Field(default=None, ge=1, le=10**7)
+    """For EDI files: the code of the map on which x is northing and y is easting. By default the data tell it."""
+
+
 def _size(most: float, unit: str = "", word: str = "", cure: str = "") -> Any:
     """Check one standard deviation of `[errors]`, in whose place `word` may stand."""
 
@@ -157,6 +186,8 @@ class Errors(Table):
     """In m, in x and in y, for each receiver."""
     source_height: Annotated[float, _size(100, " m", cure="Correct the depths in the data file")] = 0.0
     """In m, for each receiver's data as a whole."""
+    static_shift: Annotated[float, _size(1, cure="Give it in decades, such as 0.1 for a factor of 1.26")] = 0.0
+    """In decades of apparent resistivity, for each mode of each MT site. The other sizes here are for CSEM alone."""
     correlated: Annotated[
         float | Literal["estimate"], _size(0.5, word="estimate", cure="Give a fraction, such as 0.02 for 2 %")
     ] = 0.0

@@ -112,13 +112,18 @@ def _on_bathymetry(job: BaseJob, sounding: Sounding, path: Path) -> Sounding:
     return replace(sounding, survey=placed, floor=floor).noting(*filter(None, [note]))
 
 
+def chart_tolerance(depth: np.ndarray) -> np.ndarray:
+    """Give how far a receiver may lie below a seafloor of this depth, and still be meant to lie on it."""
+    return np.maximum(_MISMATCH[0], _MISMATCH[1] * depth)
+
+
 def checked_against_bathymetry(job: BaseJob, sounding: Sounding, floor: Surface) -> Sounding:
     """Refuse instruments that lie beyond the job's bathymetry, or well below it."""
     assert job.water
     survey, chart = sounding.survey, f"{job.water.bathymetry} ([water] bathymetry in {file_of(job)})"
     # A receiver below the chart shows the chart's error, which its sources' seafloor is taken to share.
     height = survey.rx_seafloor - survey.rx[:, 2]
-    error = np.clip(-height, 0, np.maximum(_MISMATCH[0], _MISMATCH[1] * survey.rx_seafloor))
+    error = np.clip(-height, 0, chart_tolerance(survey.rx_seafloor))
     shifted = np.column_stack([survey.tx[:, :2], survey.tx[:, 2] + error * (job.data.source_height is not None)])
     survey = replace(survey, tx=shifted, tx_seafloor=survey.tx_seafloor + error, rx_seafloor=survey.rx_seafloor + error)
     for name, position, bottom in (

@@ -12,12 +12,12 @@ from csemdist.errors import InputError
 from csemdist.forward.layered.reference import reference_fields
 from csemdist.forward.synthetic import Noise, with_noise, with_shared_errors
 from csemdist.survey.earth import Stack
-from csemdist.survey.formats import data_table, reading
-from csemdist.survey.formats.emresp import to_emresp
+from csemdist.survey.formats import data_table, mt_table, reading
+from csemdist.survey.formats.data_file import MtRows
+from csemdist.survey.formats.emdata.writing import to_emresp
 from csemdist.survey.formats.model_table import likely_seafloor, read_stack
 from csemdist.survey.geometry import Survey
 from csemdist.survey.parsing.table import Table, table_in
-from csemdist.survey.parsing.text import read_bytes
 from csemdist.survey.shared_errors.instruments import Instruments
 from csemdist.survey.sounding import Sounding
 
@@ -39,6 +39,8 @@ class LayeredEarth:
 
     def __init__(self, model_file: Path, seafloor: float | None, bodies: Bodies | None, survey: Survey) -> None:
         self._stack, self._bodies = read_stack(model_file), bodies
+        if bodies and survey.is_mt.any():
+            raise InputError(f"{survey.origin}: MT is not modelled over 3D bodies. Remove --blocks, or the MT rows.")
         self.seafloor = seafloor or likely_seafloor(self._stack)
         self._cure = f"Check the layers in {model_file}, or give --seafloor."
         self.survey = survey.in_water(self.seafloor, self._cure)
@@ -49,20 +51,45 @@ class LayeredEarth:
 
 
 def read_survey(path: Path, *, as_table: bool = True) -> tuple[Survey, Table, Sounding | None]:
-    """Read a survey to be modelled, with the table to write its fields into. Unless `as_table`, give its data too."""
-    content, given = read_bytes(path), None
+    """Read a survey to be modelled, with the table to write its fields into. Unless `as_table`, give its data too.
+
+    A table is not given the MT rows of a file of another format, unless that has no others.
+    """
+    content, given = reading.content_of(path), None
     if reading.is_table(content) and as_table:  # the table keeps its own columns
         table = table_in(content, data_table.SCHEMA, str(path))
-        survey = data_table.survey_of(table)
+        survey = mt_table.whole_survey(table)
     else:
-        given = reading.in_lead(reading.parse(content, str(path)))
+        file = reading.parse(content, str(path))
+        if file.mt and file.mt.tensors:
+            raise InputError(f"{path}: an EDI file has no x and y. Give it some first, with `csemdist convert`.")
+        file = file.without_mt("An output that ends in .resp holds them") if as_table and len(file.sounding) else file
+        given = reading.in_lead(file)
         given = given.without(given.survey.has_unknown_angle, "has an unknown receiver angle")
+        given = _with_mt(given, file.mt) if file.mt else given
         table, survey = data_table.table_of(given.survey), given.survey
         for note in given.notes:
             warnings.warn(note, stacklevel=2)
     if np.isnan(survey.tx).any() or np.isnan(survey.rx).any():
         raise InputError(f"{path}: the table gives offsets but not both depths. Add the columns tx_z and rx_z.")
     return survey, table, given
+
+
+def _with_mt(csem: Sounding, rows: MtRows) -> Sounding:
+    """Give both kinds of data in the file's order. A response that stands in for data is then left blank."""
+    try:
+        parts = [_without_response(own) for own in (csem, rows.read())]
+    except InputError as error:
+        if not len(csem):
+            raise
+        return csem.noting(f"left out {rows.count} MT rows: {str(error).rstrip('.')}")
+    if not len(both := parts[0].followed_by(parts[1])):
+        raise InputError(f"{both.notes[-1]} No others are left. Give Zxy, Zyx or tippers.")
+    return both.take(np.argsort(both.survey.row, kind="stable"))
+
+
+def _without_response(sounding: Sounding) -> Sounding:
+    return replace(sounding, observed=sounding.observed * np.nan) if sounding.is_modelled else sounding
 
 
 def modelled_text(
@@ -80,7 +107,14 @@ def modelled_text(
     if sizes["outliers"] and not any(noise):
         raise InputError("--outliers gives the noise heavy tails, but there is none. Give --relative-error too.")
     stated, table, given = read_survey(survey_file, as_table=not as_emresp)
-    earth, estimates = earth_for(stated), []
+    estimates: list[np.ndarray | None] = []
+    try:
+        earth = earth_for(stated)
+    except InputError as error:  # MT sites that the model cannot hold, such as those on land, do not stop the rest.
+        if not (given and stated.is_mt.any() and len(stated.csem)):
+            raise
+        earth, given = earth_for(stated.csem), given.csem
+        warnings.warn(f"{survey_file}: left out the MT rows: {error}", stacklevel=2)
 
     def fields_at(geometry: Survey) -> np.ndarray:
         fields, estimate = earth.fields(geometry)
@@ -95,8 +129,8 @@ def modelled_text(
         fields, lines = fields_at(survey), []
         noisy = with_noise(survey, fields, noise, seed)
     if as_emresp and given:
-        given = replace(given, observed=given.observed * np.nan) if given.is_modelled else given
-        return to_emresp(replace(noisy, measured=given.measured) if any(noise) or has_errors else given, fields), lines
+        data = replace(noisy, measured=given.measured) if any(noise) or has_errors else _without_response(given)
+        return to_emresp(data, fields), lines
     return data_table.with_fields(table, noisy.observed, noisy.error if any(noise) else None, estimates[0]), lines
 
 

@@ -1,4 +1,7 @@
-"""2D modelling on workers: each frequency refines its own mesh, and each of its wavenumbers is a task."""
+"""2D modelling on workers: each frequency refines its own mesh, and each of its wavenumbers is a task.
+
+MT frequencies share a mesh in bands, and each of them is a task.
+"""
 
 import sys
 import threading
@@ -6,17 +9,21 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from dask.system import CPU_COUNT
 
 from csemdist.errors import InputError, RunError
+from csemdist.forward.section import bands
 from csemdist.forward.section.adaptation import SHARE, Solution, conductivity_of, first_mesh, rounds
-from csemdist.forward.section.antennas import Layout, layout_of
-from csemdist.forward.section.derivatives import Cells, jacobian_of, times_jacobian, times_transpose
+from csemdist.forward.section.antennas import layout_of
+from csemdist.forward.section.derivatives import Cells
+from csemdist.forward.section.mt import refinement
+from csemdist.forward.section.mt import system as mt
 from csemdist.forward.section.numbering import number_unknowns
-from csemdist.forward.section.system import Discretisation, bytes_to_solve, data_at
+from csemdist.forward.section.system import Discretisation, bytes_to_solve
 from csemdist.memory import Memory, memory_here, require_on_cluster
 from csemdist.survey.geometry import Survey
 from csemdist.survey.section import Section
@@ -50,18 +57,20 @@ class SectionSolver:
         self._client, self._workers, self._what = client, workers or CPU_COUNT, f"{section.origin}: this survey over it"
         self.fields, self.error = np.zeros(len(survey), complex), np.zeros(len(survey))
         Memory(_BYTES_OF_ROW * len(survey), what=self._what, cure=_CURE).require(memory_here())
-        groups = [np.flatnonzero(survey.frequency == frequency) for frequency in np.unique(survey.frequency)[::-1]]
+        groups = [rows for rows in bands.bands_of(survey) if not survey.is_mt[rows[0]]]
         laid_out = [(rows, layout) for rows in groups if (layout := layout_of(survey.take(rows), section, tolerance))]
-        self._rows, self._finished = [rows for rows, _ in laid_out], 0
+        self._rows, self._finished = [*(rows for rows, _ in laid_out), *mt.bands_of(survey)], 0
         for _, layout in laid_out[:1]:  # The highest frequency has the finest mesh.
             self._require(_REFINED * bytes_to_solve(number_unknowns(first_mesh(section, layout, tolerance))[1]))
-        solutions = self._by_frequency(self._refined, [layout for _, layout in laid_out])
+        refinements = [partial(rounds, section, layout, tolerance) for _, layout in laid_out]
+        refinements += [partial(refinement.rounds, section, survey.take(own), tolerance) for own in mt.bands_of(survey)]
+        solutions = self._by_frequency(self._refined, refinements)
         self.parts = [solution.parts for solution in solutions]
         for rows, solution in zip(self._rows, solutions, strict=True):
             self.fields[rows], self.error[rows] = solution.data, solution.error
             if solution.reached > tolerance:
                 warnings.warn(
-                    f"{section.origin}: at {solution.parts.frequency:g} Hz the tolerance was not met, and {SHARE} % of "
+                    f"{section.origin}: at {solution.parts.titles[0]} the tolerance was not met, and {SHARE} % of "
                     f"the fields are within about {100 * solution.reached:.2g} %. See each one's modelling error.",
                     stacklevel=2,
                 )
@@ -69,7 +78,9 @@ class SectionSolver:
     def predict(self, resistivity: np.ndarray) -> np.ndarray:
         """Give the fields for other resistivities, (region, 3), on the same meshes."""
         conductivity = conductivity_of(resistivity)
-        return self._by_row(self._by_frequency(lambda over, own: sum(over(data_at, own, conductivity)), self.parts))
+        return self._by_row(
+            self._by_frequency(lambda over, own: sum(over(bands.data_at, own, conductivity)), self.parts)
+        )
 
     def jacobian(self, resistivity: np.ndarray, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
         """Give the fields, and their derivatives as (row, cell)."""
@@ -77,11 +88,12 @@ class SectionSolver:
         cure = "Use its products with vectors instead."
         Memory(2 * size, what=f"{self._section.origin}: the Jacobian", cure=cure).require(memory_here())
         for parts, rows in zip(self.parts, self._rows, strict=True):
-            fields = 16 * parts.fronts.unknowns * len(parts.solved.components)
+            lanes = len(rows) / parts.solves if isinstance(parts, mt.Discretisation) else len(parts.solved.components)
+            fields = 16 * parts.fronts.unknowns * lanes
             self._require(bytes_to_solve(parts.fronts) + fields + size * len(rows) / len(self.fields))
         conductivity = conductivity_of(resistivity)
         with self._tasks() as tasks:
-            results = list(tasks(jacobian_of, [(parts, conductivity, cells) for parts in self.parts]))
+            results = list(tasks(bands.jacobian_of, [(parts, conductivity, cells) for parts in self.parts]))
         jacobian = np.zeros((len(cells.regions), len(self.fields)), complex)
         for rows, (_, own) in zip(self._rows, results, strict=True):
             jacobian[:, rows] = own
@@ -92,7 +104,7 @@ class SectionSolver:
         conductivity = conductivity_of(resistivity)
         return self._by_row(
             self._by_frequency(
-                lambda over, own: sum(over(times_jacobian, own, conductivity, cells, by_cell)), self.parts
+                lambda over, own: sum(over(bands.times_jacobian, own, conductivity, cells, by_cell)), self.parts
             )
         )
 
@@ -100,7 +112,7 @@ class SectionSolver:
         """Give Jᵀ d, with nothing conjugated."""
         conductivity, each = conductivity_of(resistivity), list(zip(self.parts, self._rows, strict=True))
         sums = self._by_frequency(
-            lambda over, own: sum(over(times_transpose, own[0], conductivity, cells, by_row[own[1]])), each
+            lambda over, own: sum(over(bands.times_transpose, own[0], conductivity, cells, by_row[own[1]])), each
         )
         return sum(sums, np.zeros(len(cells.regions), complex))
 
@@ -110,18 +122,18 @@ class SectionSolver:
             data[rows] = own
         return data
 
-    def _refined(self, over: Callable[..., Iterator[Any]], layout: Layout) -> Solution:
-        for number, solution in enumerate(rounds(self._section, layout, self._tolerance, over), 1):
+    def _refined(self, over: Callable[..., Iterator[Any]], rounds_with: Callable[..., Iterator[Solution]]) -> Solution:
+        for number, solution in enumerate(rounds_with(over), 1):
             parts, is_done = solution.parts, solution.is_last
             if not np.isfinite(solution.data).all():
-                raise RunError(f"{self._section.origin}: the fields at {parts.frequency:g} Hz are not finite.")
+                raise RunError(f"{self._section.origin}: the fields at {parts.titles[0]} are not finite.")
             self._finished += is_done
             if self._progress:
                 state = f"within {100 * solution.reached:.2g} %" if solution.reached < 0.5 else "not settled yet"
                 done = f" {self._finished} of {len(self._rows)} frequencies done." if is_done else ""
                 sys.stderr.write(
-                    f"{parts.frequency:g} Hz, mesh {number}: {parts.fronts.unknowns:,} unknowns, "
-                    f"{len(parts.wavenumbers)} wavenumbers, {state}.{done}\n"
+                    f"{parts.titles[0]}, mesh {number}: {parts.fronts.unknowns:,} unknowns, "
+                    f"{parts.titles[1]}, {state}.{done}\n"
                 )
                 sys.stderr.flush()
         return solution
@@ -141,7 +153,7 @@ class SectionSolver:
 
             def over(function: Any, parts: Discretisation, conductivity: np.ndarray, *more: Any) -> Iterator[Any]:
                 self._require(bytes_to_solve(parts.fronts))
-                return tasks(function, [(parts, conductivity, index, *more) for index in range(len(parts.wavenumbers))])
+                return tasks(function, [(parts, conductivity, index, *more) for index in range(parts.solves)])
 
             drivers = ThreadPoolExecutor(max(len(items), 1) if self._client else self._workers)
             try:

@@ -65,6 +65,8 @@ class SectionEarth:
 
 def _doubts(files: SectionFiles, section: Section, line: Line, survey: Survey) -> Iterator[str]:
     """Say where a survey, in the line's frame, may not lie in the section as the user meant."""
+    if not len(survey := survey.csem):  # MT's box is widened for it.
+        return
     along, across = (np.ptp(np.append(survey.tx[:, axis], survey.rx[:, axis])) for axis in (1, 0))
     if files.is_mare2dem and across > 10 * along:
         yield f"{survey.origin}: the survey runs along x, which is the strike of {files.model}, not its line."

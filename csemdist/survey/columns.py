@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from csemdist.survey.earth import Stack
-from csemdist.survey.geometry import COMPONENTS, Survey
+from csemdist.survey.geometry import EVERY_COMPONENT, Survey
 from csemdist.survey.sounding import MEASURED_NAMES, Sounding
 
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]  # By name: the dimensions, and the values.
@@ -29,7 +29,7 @@ def columns_of(sounding: Sounding) -> dict[str, np.ndarray]:
         columns |= dict(zip(_PART_ERRORS, sounding.part_errors.T, strict=True))
     return columns | {
         "file": np.array([os.path.basename(name) for name in survey.file], object),
-        "component": np.array(COMPONENTS, object)[survey.component],
+        "component": survey.component_names,
         "offset": survey.offset,
         "observed": sounding.observed,
         "error": sounding.error,
@@ -50,7 +50,7 @@ def sounding_in(columns: Mapping[str, np.ndarray]) -> Sounding:
     """Make a sounding again from such columns."""
     own = {end: np.column_stack([columns[f"{end}_{axis}"] for axis in "xyz"]) for end in ("tx", "rx")}
     own |= {name: np.array(columns[name].tolist(), object) for name in ("file", "site")}
-    own["component"] = np.array([COMPONENTS.index(name) for name in columns["component"]])
+    own["component"] = np.array([EVERY_COMPONENT.index(name) for name in columns["component"]])
     count = len(own["file"])
     added = {"rx_length": np.zeros(count), "rx_seafloor": np.full(count, np.nan)}  # which older stores lack
     added |= dict.fromkeys(_FLAGS, np.zeros(count))

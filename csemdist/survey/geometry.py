@@ -11,6 +11,9 @@ from csemdist.errors import InputError
 
 MU_0 = 4e-7 * np.pi  # H/m
 COMPONENTS = ("Ex", "Ey", "Ez", "Hx", "Hy", "Hz")
+# Magnetotelluric (MT) rows have these instead, in the receiver's frame: two impedances in Ω, and the tipper.
+EVERY_COMPONENT = (*COMPONENTS, "Zxy", "Zyx", "Tzy")
+ZXY, ZYX, TIPPER = range(6, 9)
 FREQUENCY_RANGE = (1e-6, 1e5)  # Hz
 LARGEST = 1e9  # of a position, length or angle
 CLOSEST_APPROACH = 0.01  # m; nearer to the wire than this, the field is that of the wire's own shape
@@ -18,13 +21,16 @@ CLOSEST_APPROACH = 0.01  # m; nearer to the wire than this, the field is that of
 
 @dataclass(frozen=True)
 class Survey:
-    """The geometry of each datum. Every array has the rows on its first axis, and is in metres or degrees."""
+    """The geometry of each datum. Every array has the rows on its first axis, and is in metres or degrees.
+
+    An MT row has no source. Its `tx` is always its `rx`, so its offset is 0.
+    """
 
     origin: str  # what messages call the whole
     file: np.ndarray  # text
     row: np.ndarray  # the line of that file
     frequency: np.ndarray
-    component: np.ndarray  # index into COMPONENTS
+    component: np.ndarray  # index into EVERY_COMPONENT
     tx: np.ndarray  # (row, 3), the middle of the wire
     tx_azimuth: np.ndarray
     tx_dip: np.ndarray
@@ -40,6 +46,11 @@ class Survey:
     rx_azimuth_unknown: np.ndarray  # 1 where the file does not know that angle, which is then 0 here
     rx_tilt_unknown: np.ndarray  # likewise, for the pitch or the roll
 
+    def __post_init__(self) -> None:
+        if (is_mt := self.is_mt).any():
+            object.__setattr__(self, "tx", np.where(is_mt[:, None], self.rx, self.tx))
+            object.__setattr__(self, "tx_seafloor", np.where(is_mt, self.rx_seafloor, self.tx_seafloor))
+
     @classmethod
     def of(cls, origin: str, row: np.ndarray, **columns: Any) -> Self:
         """Make a survey. A single value serves all the rows, and angles and lengths are 0 by default."""
@@ -48,7 +59,7 @@ class Survey:
         for name, value in values.items():
             if not isinstance(value, np.ndarray):
                 values[name] = np.broadcast_to(np.array(value, object if isinstance(value, str) else float), row.shape)
-        values["rx_length"] = np.where(values["component"] < 3, values["rx_length"], 0.0)
+        values["rx_length"] = np.where(np.isin(values["component"], (0, 1, 2, ZXY, ZYX)), values["rx_length"], 0.0)
         return cls(origin, row=row, **values)
 
     @classmethod
@@ -68,7 +79,34 @@ class Survey:
 
     @property
     def magnetic(self) -> np.ndarray:
-        return self.component >= 3
+        return (self.component >= 3) & ~self.is_mt
+
+    @property
+    def is_mt(self) -> np.ndarray:
+        return self.component >= ZXY
+
+    @property
+    def csem(self) -> Self:
+        """The rows that have a source."""
+        return self.take(~self.is_mt) if self.is_mt.any() else self
+
+    @property
+    def mt(self) -> Self:
+        return self.take(self.is_mt)
+
+    @property
+    def guide(self) -> Self:
+        """The rows from which a line and its layout are judged: those with a source, if there are any."""
+        return self if self.is_mt.all() else self.csem
+
+    @property
+    def band(self) -> np.ndarray:
+        """Number the rows' frequencies upwards. All the MT rows share one more number."""
+        return np.unique(np.where(self.is_mt, np.inf, self.frequency), return_inverse=True)[1]
+
+    @property
+    def component_names(self) -> np.ndarray:
+        return np.array(EVERY_COMPONENT, object)[self.component]
 
     @property
     def has_unknown_angle(self) -> np.ndarray:
@@ -166,7 +204,7 @@ class Survey:
         source = self.nearest_on_source
         sensor = _nearest_on_wire(self.rx, self.sensor_direction, self.rx_length, source)
         distance = np.linalg.norm(sensor - source, axis=1)
-        for index in np.flatnonzero(distance < CLOSEST_APPROACH)[:1]:
+        for index in np.flatnonzero((distance < CLOSEST_APPROACH) & ~self.is_mt)[:1]:
             raise InputError(
                 f"{self.place(index)}: the receiver lies on the source, where the field is infinite. "
                 "Correct the positions or remove the row."

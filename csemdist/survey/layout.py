@@ -20,6 +20,7 @@ def numbered(points: np.ndarray) -> np.ndarray:
 
 def moving_end(survey: Survey) -> Literal["source", "receiver", "both"]:
     """Which end moves to make the offsets. `both` is a streamer that is towed behind its source."""
+    survey = survey.guide
     shot, station = numbered(survey.tx), _stations(survey)
     shots, stations = shot.max() + 1, station.max() + 1
     pairs = np.unique(shot * stations + station, return_index=True)[1]

@@ -22,6 +22,7 @@ class Line(NamedTuple):
     @classmethod
     def of(cls, survey: Survey, azimuth: float | None = None) -> Self:
         """Lay the line through the receivers, from the first. By default it runs the way that the source points."""
+        survey = survey.guide
         receivers = np.unique(survey.rx[:, :2], axis=0)
         if azimuth is None:
             along = _direction_of(receivers, np.unique(survey.tx[:, :2], axis=0))
@@ -62,8 +63,8 @@ class Line(NamedTuple):
 
     def doubt_about(self, survey: Survey) -> str | None:
         """Say so if the receivers lie too far from this line for one earth that is constant across it."""
-        across = self.framed(survey).rx[:, 0]
-        if (width := np.ptp(across)) <= _STRAIGHT * survey.offset.max():
+        across, along, _ = self.framed(survey).rx.T
+        if (width := np.ptp(across)) <= _STRAIGHT * max(survey.offset.max(), np.ptp(along) * survey.is_mt.any()):
             return None
         return (
             f"the sites are too far from one straight line: they spread {width:,.0f} m across it, and "

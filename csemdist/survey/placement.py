@@ -24,7 +24,10 @@ def placed_in(section: Section, survey: Survey) -> tuple[Survey, list[str]]:
         ("rx", "receiver", survey.sensor_direction, survey.rx_length),
         ("tx", "source", survey.source_direction, survey.tx_length),
     ):
-        middle = getattr(survey, end)
+        middle, ends[end] = getattr(survey, end), getattr(survey, end).copy()
+        if not len(rows := np.flatnonzero(~survey.is_mt | (end == "rx"))):
+            continue
+        middle, direction, length = middle[rows], direction[rows], length[rows]
         wires, first, wire = np.unique(
             np.column_stack([middle[:, 1:], direction[:, 1:] * length[:, None], length]) + 0.0,
             axis=0,
@@ -43,8 +46,8 @@ def placed_in(section: Section, survey: Survey) -> tuple[Survey, list[str]]:
             wires[:, 4] == 0
         )
         shift += _OFF_CORNER * on_corner
-        _refuse_outside(section, survey, noun, points - shift[:, None, None] * [0, 1], buried, first)
-        ends[end] = middle - shift[wire, None] * [0, 0, 1]
+        _refuse_outside(section, survey, noun, points - shift[:, None, None] * [0, 1], buried, rows[first])
+        ends[end][rows] = middle - shift[wire, None] * [0, 0, 1]
         if moved := len(np.unique(wires[rise > GRID, :2], axis=0)):
             notes.append(
                 f"{survey.origin}: {moved} {noun}{'s' * (moved > 1)} reached up to {rise.max():.2g} m into the earth "

@@ -6,7 +6,7 @@ import numpy as np
 
 from csemdist.errors import suggest
 from csemdist.survey.geometry import COMPONENTS, Survey
-from csemdist.survey.layout import numbered
+from csemdist.survey.layout import ONE_PLACE, numbered
 from csemdist.survey.surface import along_line
 
 SIDES = ("in-tow", "out-tow")
@@ -64,6 +64,16 @@ def on_side(survey: Survey, side: str) -> np.ndarray:
     if not chosen.any():
         raise AbsentError(f"there are no {side} data. The source is out-tow where it points away from the receiver.")
     return chosen
+
+
+def nearest_mt_sites(mt: Survey, csem: Survey) -> np.ndarray:
+    """Say which MT rows are at the site nearest to some CSEM receiver, and within half its longest offset."""
+    from scipy.spatial import KDTree
+
+    sites, site = np.unique(mt.rx[:, :2], axis=0, return_inverse=True)
+    gaps, nearest = KDTree(sites).query(np.unique(csem.rx[:, :2], axis=0))
+    chosen = sites[np.unique(nearest[gaps <= csem.offset.max() / 2])]
+    return (KDTree(chosen).query(sites)[0] <= ONE_PLACE)[site]
 
 
 def decimated(survey: Survey, every: int, moving: str) -> np.ndarray:

@@ -34,7 +34,7 @@ class Sounding:
     """A survey with a measured value and an error for each of its rows."""
 
     survey: Survey
-    observed: np.ndarray  # complex; E in V/(A·m²), H in 1/m²; NaN where missing
+    observed: np.ndarray  # complex; E in V/(A·m²), H in 1/m², an impedance in Ω; NaN where missing
     error: np.ndarray  # of the real part and of the imaginary part; 0 where not given
     measured: np.ndarray  # of `Measured`
     notes: tuple[str, ...] = ()  # what the user should know of how the file was read
@@ -46,6 +46,13 @@ class Sounding:
     @classmethod
     def whole(cls, survey: Survey, observed: np.ndarray, error: np.ndarray, notes: tuple[str, ...] = ()) -> Self:
         return cls(survey, observed, error, np.zeros(len(observed), np.int8), notes)
+
+    @classmethod
+    def empty(cls, origin: str) -> Self:
+        none, points = np.zeros(0), np.zeros((0, 3))
+        rows, component = none.astype(int), none.astype(np.int8)
+        survey = Survey.of(origin, rows, frequency=none, component=component, tx=points, rx=points, site="")
+        return cls.whole(survey, none + 0j, none)
 
     @classmethod
     def joined(cls, parts: Sequence["Sounding"], origin: str) -> Self:
@@ -63,6 +70,19 @@ class Sounding:
         return len(self.observed)
 
     @property
+    def csem(self) -> Self:
+        return self.take(~self.survey.is_mt) if self.survey.is_mt.any() else self
+
+    @property
+    def mt(self) -> Self:
+        return self.take(self.survey.is_mt)
+
+    def followed_by(self, other: "Sounding") -> Self:
+        """Give these data and then the others, with this seafloor. Either may be empty."""
+        both = type(self).joined([self, other], (self if len(self) else other).survey.origin)
+        return replace(both, floor=self.floor or other.floor)
+
+    @property
     def is_whole(self) -> np.ndarray:
         return self.measured < Measured.REAL
 
@@ -78,9 +98,9 @@ class Sounding:
 
     @property
     def is_uneven(self) -> np.ndarray:
-        """Whether a whole datum's two parts have errors of their own."""
-        errors = self.errors_by_part
-        return self.is_whole & (errors.max(axis=1) > _UNEVEN * errors.min(axis=1))
+        """Whether a whole datum's two parts have errors of their own, as an impedance's always do."""
+        errors, is_apart = self.errors_by_part, self.survey.is_mt & (self.part_errors is not None)
+        return self.is_whole & ((errors.max(axis=1) > _UNEVEN * errors.min(axis=1)) | is_apart)
 
     @property
     def is_linear(self) -> np.ndarray:
@@ -123,7 +143,7 @@ class Sounding:
         return self.take(~rows).noting(f"left out {rows.sum()} of {len(self)} data, since each {reason}")
 
     def with_error_floor(self, relative: float, electric_floor: float, magnetic_floor: float) -> Self:
-        floor = np.where(self.survey.magnetic, magnetic_floor, electric_floor)
+        floor = np.where(self.survey.magnetic, magnetic_floor, electric_floor) * ~self.survey.is_mt
         floor = np.hypot(relative * np.abs(self.observed), floor)
         if self.part_errors is not None:
             return replace(self, part_errors=np.maximum(self.part_errors, floor[:, None])).with_part_errors(True)

@@ -58,7 +58,8 @@ def folded_kernel(operator: Operator, layer_count: int, covariance: Covariance, 
     numbers = np.pad(heavy_tails * (datum >= 0) * sounding.numbers[datum], (0, added))
     places = np.flatnonzero((datum >= 0) & ~sounding.is_linear[datum])
     kernel = Kernel.summing(operator, layer_count, blocks, known[-1, -1] ** 2)
-    return kernel._replace(parts=Parts.of(sounding.take(datum[places]), places), mixing=Mixing.of(vectors, numbers))
+    mixing = Mixing.of(vectors, numbers, len(blocks[-1][1]) // WIDTH * operator[-1].is_mt)
+    return kernel._replace(parts=Parts.of(sounding.take(datum[places]), places), mixing=mixing)
 
 
 def _rows_of(band: Band, covariance: Covariance, heavy_tails: bool) -> tuple[_Rows, np.ndarray]:

@@ -70,7 +70,7 @@ class Kernel(NamedTuple):
         """Make a kernel whose result is the whitened residual, turned by QR so that whole data do not lengthen it."""
         blocks, noise, places, first = [], np.ones((6, len(operator))), [], 0
         for index, band in enumerate(operator):
-            whole, system = sounding.is_whole[band.rows], np.column_stack([matrix_of(band), band.offset])
+            whole, system = sounding.is_linear[band.rows], np.column_stack([matrix_of(band), band.offset])
             fitted, rows, columns = system[whole], band.rows[whole], system.shape[1] - 1
             fitted[:, -1] -= sounding.observed[rows]
             triangle = triangular_factor(fitted / sounding.error[rows, None])
@@ -81,7 +81,7 @@ class Kernel(NamedTuple):
             noise[_UNEXPLAINED, index] = np.sum(np.abs(triangle[columns:]) ** 2)
             noise[_UNKNOWN, index] = sounding.numbers[band.rows].sum() * unknown_noise
         noise[_INFLATED_FROM] = inflated_from
-        lone = sounding.take(np.concatenate([band.rows[~sounding.is_whole[band.rows]] for band in operator]))
+        lone = sounding.take(np.concatenate([band.rows[~sounding.is_linear[band.rows]] for band in operator]))
         return cls._of(operator, blocks, noise, layer_count)._replace(parts=Parts.of(lone, np.concatenate(places)))
 
     @classmethod
@@ -98,14 +98,11 @@ class Kernel(NamedTuple):
         cls, operator: Operator, blocks: list[tuple[np.ndarray, np.ndarray]], noise: np.ndarray, layer_count: int
     ) -> Self:
         squared = np.concatenate([_padded(band.wavenumber, "edge") ** 2 for band in operator]).reshape(-1, WIDTH)
-        omega_mu = [
-            np.full(len(_padded(band.wavenumber, "edge")) // WIDTH, 2 * np.pi * band.frequency * MU_0)
-            for band in operator
-        ]
+        frequency = np.concatenate([_padded(band.frequency + 0 * band.wavenumber, "edge") for band in operator])
         water = to_packs(np.concatenate([_interleaved(_padded(band.water, "edge")) for band in operator]))
         product, count = Product.of(blocks), len(squared)
         return cls(
-            Nodes(squared, np.concatenate(omega_mu), water),
+            Nodes(squared, (2 * np.pi * frequency * MU_0).reshape(-1, WIDTH), water),
             product,
             Trace.allocate(count, layer_count),
             response=packs(2 * count, 2),

@@ -1,6 +1,7 @@
 """The last step from a kernel's product to its residuals, where errors are shared or have heavy tails.
 
 First, the change u of the residuals since the best fit is divided by s = 1 + g · u (`covariance.py` says why).
+That leaves out the MT data, whose tiles come after all the others that an earth changes.
 
 With r the residuals plus a fixed shift, each shared error's best value is an inner product tₖ = bₖ · r. The residuals
 become r − Σ tₖ aₖ, in which aₖ also puts tₖ itself among them, for its prior. `folding.py` works out a and b.
@@ -32,23 +33,24 @@ class Mixing(NamedTuple):
     vectors: np.ndarray  # ((4 + 2·error)·tile, 2, 8), or nothing
     amounts: np.ndarray  # (error + 1,): each −t, and then 1 / s
     tails: np.ndarray  # (5·tile, 8), or nothing
+    divided: int  # how many tiles are divided by s
 
     @classmethod
-    def of(cls, vectors: np.ndarray, numbers: np.ndarray) -> "Mixing":
+    def of(cls, vectors: np.ndarray, numbers: np.ndarray, mt_tiles: int) -> "Mixing":
         """`vectors`, (3 + 2·error, tile, 2, 8), are the best fit's residuals, g, the shift, every b and every a.
 
-        `numbers` is d for each residual, or 0 if it is Gaussian.
+        `numbers` is d for each residual, or 0 if it is Gaussian. The last `mt_tiles` are not divided by s.
         """
         tiles, vectors = vectors.shape[1], np.insert(vectors, _CHANGE, 0, axis=0)
         aligned, tails = packs(len(vectors) * tiles, 2), packs(5 * tiles * bool(numbers.any()))
         aligned[:] = vectors.reshape(-1, 2, WIDTH)
         if len(tails):
             tails[:tiles], tails[tiles : 2 * tiles] = numbers.reshape(-1, WIDTH), 1.0
-        return cls(aligned, np.zeros((len(vectors) - _FIRST) // 2 + 1), tails)
+        return cls(aligned, np.zeros((len(vectors) - _FIRST) // 2 + 1), tails, tiles - mt_tiles)
 
     @classmethod
     def none(cls) -> "Mixing":
-        return cls(packs(0, 2), np.zeros(0), packs(0))
+        return cls(packs(0, 2), np.zeros(0), packs(0), 0)
 
 
 @inner
@@ -80,7 +82,7 @@ def _through_factor(mixing: Mixing, result: np.ndarray, transposed: bool) -> Non
     tiles, inverse = len(result), mixing.amounts[-1]
     measured, removed = (_CHANGE, _GAIN) if transposed else (_GAIN, _CHANGE)
     amount = -inverse * _inner_product(mixing.vectors, measured, result) if inverse < 1 / LEAST_FACTOR else 0.0
-    for tile in range(tiles):
+    for tile in range(mixing.divided):
         store(result, tile, fma(load(mixing.vectors, removed * tiles + tile), amount, load(result, tile)) * inverse)
 
 
@@ -92,11 +94,11 @@ def mix(mixing: Mixing, result: np.ndarray) -> None:
     tiles, vectors, tails = len(result), mixing.vectors, mixing.tails
     for tile in range(tiles):
         store(result, tile, load(result, tile) - load(vectors, _BEST * tiles + tile))
-        store(vectors, _CHANGE * tiles + tile, load(result, tile))
+        store(vectors, _CHANGE * tiles + tile, load(result, tile) * (1.0 if tile < mixing.divided else 0.0))
     inverse = mixing.amounts[-1] = 1 / max(1 + _inner_product(vectors, _GAIN, result), LEAST_FACTOR)
     for tile in range(tiles):
         fixed = load(vectors, _BEST * tiles + tile) + load(vectors, _SHIFT * tiles + tile)
-        store(result, tile, fma(load(result, tile), inverse, fixed))
+        store(result, tile, fma(load(result, tile), inverse if tile < mixing.divided else 1.0, fixed))
     _project(mixing, result, False)
     for tile in range(len(tails) // 5):
         for lane in range(WIDTH):

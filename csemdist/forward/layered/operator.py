@@ -11,6 +11,7 @@ import numpy as np
 from csemdist.forward.layered import hankel
 from csemdist.forward.layered.coupling import integrand, seafloor_wave
 from csemdist.forward.layered.dipoles import Dipoles, by_frequency
+from csemdist.forward.layered.plane_wave import impedance_terms
 from csemdist.forward.layered.reference import dipole_fields
 from csemdist.forward.layered.transmission_line import MODES, TransmissionLine, impedivity
 from csemdist.survey.earth import Stack, Water
@@ -18,25 +19,37 @@ from csemdist.survey.geometry import Survey
 
 
 class Band(NamedTuple):
-    """The operator of one frequency. TE's admittance is scaled by iωμ, as in `recursion.py`."""
+    """The operator of one frequency, or of all the MT data. TE's admittance is scaled by iωμ, as in `recursion.py`."""
 
-    frequency: float
+    frequency: float | np.ndarray  # For MT it is (node,), and ascending.
     rows: np.ndarray  # (datum,), of the survey
     wavenumber: np.ndarray  # (node,), ascending
     water: np.ndarray  # (mode, node), the admittance above the seafloor
     weights: np.ndarray  # (datum, mode, node)
     offset: np.ndarray  # (datum,)
 
+    @property
+    def is_mt(self) -> bool:
+        return not self.wavenumber.any()
+
 
 Operator = list[Band]
 
 
 def full_operator(survey: Survey, water: Water) -> Operator:
-    """Build the operator on the filter's own grid of wavenumbers. It holds for every earth."""
+    """Build the operator on the filter's own grid of wavenumbers. It holds for every earth.
+
+    Any MT rows must come last, and so does their band.
+    """
     batches: dict[float, list[Dipoles]] = {}
-    for frequency, dipoles in by_frequency(survey, water.layers.top):
+    for frequency, dipoles in () if survey.is_mt.all() else by_frequency(survey.csem, water.layers.top):
         batches.setdefault(frequency, []).append(dipoles)
-    return [_band(frequency, parts, water) for frequency, parts in batches.items()]
+    bands = [_band(frequency, parts, water) for frequency, parts in batches.items()]
+    if not survey.is_mt.any():
+        return bands
+    frequencies, admittance, weights, offset = impedance_terms(survey.mt, water)
+    both = np.array([admittance, 0 * admittance]), np.stack([weights, 0 * weights], axis=1)
+    return [*bands, Band(frequencies, np.flatnonzero(survey.is_mt), 0 * frequencies, *both, offset)]
 
 
 def _band(frequency: float, batches: list[Dipoles], water: Water) -> Band:

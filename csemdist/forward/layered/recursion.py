@@ -30,10 +30,10 @@ _RESCALE_EVERY = 4  # layers
 
 
 class Nodes(NamedTuple):
-    """Packs of wavenumbers, each pack ascending and of one frequency."""
+    """Packs of wavenumbers and frequencies. In each pack one of the two ascends, and the other is constant."""
 
     squared: np.ndarray  # (pack, 8), λ²
-    omega_mu: np.ndarray  # (pack,)
+    omega_mu: np.ndarray  # (pack, 8)
     water: np.ndarray  # (2·pack, 2, 8), the water's admittance at the seafloor: TE, then TM
 
 
@@ -118,7 +118,7 @@ def respond(nodes: Nodes, layers: np.ndarray, count: int, trace: Trace, response
         depth += layers[2, layer] * (1.0 if ratio >= 1 else ratio)
 
     for pack in range(len(nodes.omega_mu)):
-        squared, omega_mu, highest = load(nodes.squared, pack), nodes.omega_mu[pack], nodes.squared[pack, 7]
+        squared, omega_mu, highest = load(nodes.squared, pack), load(nodes.omega_mu, pack), nodes.squared[pack, 7]
         deepest, horizon = count - 1, _INVISIBLE / math.sqrt(nodes.squared[pack, 0])
         while earth[4, deepest] > horizon:
             deepest -= 1
@@ -128,11 +128,12 @@ def respond(nodes: Nodes, layers: np.ndarray, count: int, trace: Trace, response
         # each layer's C and S in the places that its V and I then take.
         for layer in range(deepest):
             at, induction, ratio = 4 * (pack * capacity + layer), omega_mu * earth[0, layer], earth[2, layer]
-            cosh, sinh = _cosh_sinh(join(squared, induction), highest + induction, earth[3, layer])
+            strongest = nodes.omega_mu[pack, 7] * earth[0, layer]
+            cosh, sinh = _cosh_sinh(join(squared, induction), highest + strongest, earth[3, layer])
             store(state, at, cosh)
             store(state, at + 1, sinh)
             if ratio != 1:
-                cosh, sinh = _cosh_sinh(join(squared * ratio, induction), highest * ratio + induction, earth[3, layer])
+                cosh, sinh = _cosh_sinh(join(squared * ratio, induction), highest * ratio + strongest, earth[3, layer])
                 store(state, at + 2, cosh)
                 store(state, at + 3, sinh)
 
@@ -171,7 +172,7 @@ def differentiate(nodes: Nodes, trace: Trace, weight: np.ndarray, gradient: np.n
     earth, capacity, pack_count = trace.earth, trace.earth.shape[1], len(nodes.omega_mu)
     half_ln10 = 0.5 * _LN10
     for pack in range(pack_count):
-        squared, omega_mu, deepest = load(nodes.squared, pack), nodes.omega_mu[pack], trace.deepest[pack]
+        squared, omega_mu, deepest = load(nodes.squared, pack), load(nodes.omega_mu, pack), trace.deepest[pack]
         at = 4 * pack * capacity
         te_voltage, te_current = load(trace.state, at), load(trace.state, at + 1)
         tm_voltage, tm_current = load(trace.state, at + 2), load(trace.state, at + 3)

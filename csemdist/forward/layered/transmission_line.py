@@ -11,7 +11,7 @@ Arrays are (dipole, wavenumber); either axis may have length 1.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -22,7 +22,7 @@ Mode = Literal["TE", "TM"]
 MODES: tuple[Mode, Mode] = ("TE", "TM")
 
 
-def impedivity(frequency: float) -> complex:
+def impedivity(frequency: Any) -> Any:
     """Give iωμ₀."""
     return 2j * np.pi * frequency * MU_0
 

@@ -23,14 +23,14 @@ from csemdist.survey.geometry import MU_0
 from csemdist.survey.section import Section
 
 SHARE = 97  # percent of the data that must meet the tolerance
-# The rest get this many more rounds to come within `_WORST` tolerances. A component near its own zero may never do so.
-_ROUNDS_FOR_WORST, _WORST = 2, 3.0
-_ROUNDS = 9
+# The rest get this many more rounds to come within `WORST` tolerances. A component near its own zero may never do so.
+_ROUNDS_FOR_WORST, WORST = 2, 3.0
+ROUNDS = 9
 _MOST_GROWTH, _FEW = 10, 2000  # in the number of triangles. A first mesh of fewer than `_FEW` counts as that many.
 _GAIN = 7.0  # by which one more order usually cuts a triangle's error
 _AT_CORNER = 3.0  # Higher orders gain little at a singularity, so this many times more error is left there.
-_REDUCTION = (4, 100)  # of the error in one round: the least and the most that is aimed for
-_CHANGE = 3  # The last round's change is this many times the error that is left.
+REDUCTION = (4, 100)  # of the error in one round: the least and the most that is aimed for
+CHANGE = 3  # The last round's change is this many times the error that is left.
 _FIRST_ORDER = 4
 # The first mesh's sides are these shares of the way to the nearest partner and of the skin depth, and they grow by
 # this much for each metre from the instruments. Farther than `_REACH` skin depths, they need not resolve it.
@@ -45,9 +45,9 @@ OverWavenumbers = Callable[..., Iterator[Any]]
 
 
 class Solution(NamedTuple):
-    """One frequency's data, on the mesh of the last round."""
+    """One frequency's data, or those of a band of MT frequencies, on the mesh of the last round."""
 
-    parts: Discretisation
+    parts: Any  # a `Discretisation`, or MT's own
     data: np.ndarray
     error: np.ndarray  # an estimate of each datum's, in its own units
     reached: float  # the share of their size that `SHARE` percent of the errors lie within
@@ -62,13 +62,19 @@ def conductivity_of(resistivity: np.ndarray) -> np.ndarray:
 
 def first_mesh(section: Section, layout: Layout, tolerance: float) -> Mesh:
     """Grade a mesh from the instruments, where it resolves both the skin depth and the way to the nearest partner."""
-    skin_depth = 1 / np.sqrt(np.pi * layout.pairs.frequency * MU_0 * layout.pairs.conductivity)
     points = np.concatenate([layout.solved.points, layout.sensed.points])
-    size = np.minimum(
-        _OF_CLEARANCE * np.append(layout.solved.clearance, layout.sensed.clearance), _OF_SKIN_DEPTH * skin_depth
-    )
+    clearance = np.append(layout.solved.clearance, layout.sensed.clearance)
+    return mesh_around(section, points, clearance, layout.pairs.frequency, tolerance)
+
+
+def mesh_around(
+    section: Section, points: np.ndarray, clearance: np.ndarray, frequency: float, tolerance: float
+) -> Mesh:
+    """Grade a mesh from points in the water, at each of which the fields change over the length `clearance`."""
+    skin_depth = 1 / np.sqrt(np.pi * frequency * MU_0 * float(1 / section.resistivity[section.is_water].min()))
+    size = np.minimum(_OF_CLEARANCE * clearance, _OF_SKIN_DEPTH * skin_depth)
     graded, nearest = sizes_around(points, size, _GROWTH), sizes_around(points, np.ones(len(points)), 1)
-    skin_depths = np.sqrt(section.resistivity.min(axis=1) / (np.pi * layout.pairs.frequency * MU_0))
+    skin_depths = np.sqrt(section.resistivity.min(axis=1) / (np.pi * frequency * MU_0))
 
     def sizes(at: np.ndarray) -> np.ndarray:
         own = skin_depths[section.region_at(at)]
@@ -83,38 +89,43 @@ def first_mesh(section: Section, layout: Layout, tolerance: float) -> Mesh:
     return mesh
 
 
+def most_triangles_after(first: Mesh) -> int:
+    """Give the size past which a mesh that began so is refined no more."""
+    return _MOST_GROWTH * max(len(first.order), _FEW)
+
+
 def rounds(section: Section, layout: Layout, tolerance: float, over: OverWavenumbers) -> Iterator[Solution]:
     """Give each round's solution, until one meets the tolerance or the mesh may grow no more."""
     conductivity, mesh = conductivity_of(section.resistivity), first_mesh(section, layout, tolerance)
-    count, most_triangles = layout.pairs.count_for(tolerance / 2) - 1, _MOST_GROWTH * max(len(mesh.order), _FEW)
+    count, most_triangles = layout.pairs.count_for(tolerance / 2) - 1, most_triangles_after(mesh)
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random(layout.rows))
     # Far along strike the wavenumbers cancel each other, and then all of them are needed to see what matters.
     every = 1 if (np.abs(layout.pairs.along) > layout.pairs.across / 2).any() else 2
     rough = Discretisation.of(layout, replace(mesh, order=mesh.order - 1), count - 2, tolerance)
     data: Any = sum(over(data_at, rough, conductivity))
     size, total_before, may_be_last, spare_rounds = _sizes(data, data, layout), 0.0, False, _ROUNDS_FOR_WORST
-    for number in range(_ROUNDS):
+    for number in range(ROUNDS):
         parts, before, effect = Discretisation.of(layout, mesh, count + number, tolerance), data, None
         if may_be_last:  # Probing doubles the cost, and the last round has no use for it.
             data = sum(over(data_at, parts, conductivity))
         else:
             data, effect = _probed(over, parts, conductivity, phases / size, every)
         size = _sizes(data, before, layout)
-        left, is_above = np.abs(data - before) / size / _CHANGE, size > NOISE_FLOOR
+        left, is_above = np.abs(data - before) / size / CHANGE, size > NOISE_FLOOR
         counted = left[is_above] if is_above.any() else left
         reached = float(np.percentile(counted, SHARE))
-        worst, spare_rounds = max(reached, float(counted.max()) / _WORST), spare_rounds - (reached <= tolerance)
-        is_last = worst <= tolerance or spare_rounds < 0 or number == _ROUNDS - 1 or len(mesh.order) > most_triangles
+        worst, spare_rounds = max(reached, float(counted.max()) / WORST), spare_rounds - (reached <= tolerance)
+        is_last = worst <= tolerance or spare_rounds < 0 or number == ROUNDS - 1 or len(mesh.order) > most_triangles
         # One more wavenumber changes little, so their part of the error is taken from what they were fitted to.
         error = np.hypot(left * size, np.abs(data) * max(tolerance / 5, np.median(counted)))
         yield Solution(parts, data, error, reached, is_last, mesh)
         if is_last:
             return
         effect = _probed(over, parts, conductivity, phases / size, every)[1] if effect is None else effect
-        effect = effect * np.where(mesh.is_at(section.strong_corners).any(axis=1), _AT_CORNER, 1)
-        expected = _CHANGE * worst * (min(effect.sum() / total_before, 1) if total_before else 1 / _GAIN)
-        mesh = _adapted(mesh, section, effect, np.clip(expected / tolerance, *_REDUCTION), may_lower=number < 2)
-        total_before, may_be_last = effect.sum(), expected < _CHANGE * tolerance
+        effect = weighted_at_corners(effect, mesh, section)
+        expected = CHANGE * worst * (min(effect.sum() / total_before, 1) if total_before else 1 / _GAIN)
+        mesh = adapted(mesh, section, effect, np.clip(expected / tolerance, *REDUCTION), may_lower=number < 2)
+        total_before, may_be_last = effect.sum(), expected < CHANGE * tolerance
 
 
 def _probed(
@@ -125,9 +136,18 @@ def _probed(
     effects: Any = 0
     for own, own_effects in over(probed_at, parts, conductivity, probe, own_stiffness(parts.elements), every):
         data, effects = data + own, effects + own_effects
+    return data, effect_of(effects)
+
+
+def effect_of(effects: np.ndarray) -> np.ndarray:
+    """Give one size for each triangle, from the effects of its two highest orders. Symmetry can make one vanish."""
     highest, next_highest = sizes_of(effects)
-    # Symmetry can make one order's effect vanish.
-    return data, np.maximum(highest, next_highest / (2 * _GAIN))
+    return np.maximum(highest, next_highest / (2 * _GAIN))
+
+
+def weighted_at_corners(effect: np.ndarray, mesh: Mesh, section: Section) -> np.ndarray:
+    """Allow for the error that is left at singular corners."""
+    return effect * np.where(mesh.is_at(section.strong_corners).any(axis=1), _AT_CORNER, 1)
 
 
 def _sizes(data: np.ndarray, before: np.ndarray, layout: Layout) -> np.ndarray:
@@ -144,7 +164,7 @@ def _sizes(data: np.ndarray, before: np.ndarray, layout: Layout) -> np.ndarray:
     return np.maximum(np.maximum(size, NOISE_FLOOR), least)
 
 
-def _adapted(mesh: Mesh, section: Section, effect: np.ndarray, reduction: float, may_lower: bool) -> Mesh:
+def adapted(mesh: Mesh, section: Section, effect: np.ndarray, reduction: float, may_lower: bool) -> Mesh:
     """Change the orders so that the sum of the effects falls by `reduction`, at the least cost."""
     change = np.arange(-1 * may_lower, 9)[:, None]
     effects, orders = effect / _GAIN**change, mesh.order + change

@@ -14,7 +14,7 @@ from csemdist.forward.section.wavenumbers import Pairs
 from csemdist.survey.geometry import MU_0, Survey
 from csemdist.survey.section import Section
 
-_SECOND_PARITY = np.array([True, False, False, False, True, True])  # of Ex to Hz
+SECOND_PARITY = np.array([True, False, False, False, True, True])  # of Ex to Hz
 _IN_PLANE = 1e-3  # m; a wire or an offset that reaches less far along x has no part along it
 _MOST_PANELS = 64
 _BESIDE = 8.0  # m; see `_set_apart`
@@ -110,7 +110,7 @@ def _smooth_over(section: Section, middle: np.ndarray, length: np.ndarray) -> np
 
 
 def _parity(pieces: _Pieces) -> np.ndarray:
-    return np.count_nonzero(pieces.components[:, _SECOND_PARITY], axis=1) > 0
+    return np.count_nonzero(pieces.components[:, SECOND_PARITY], axis=1) > 0
 
 
 def _repeated(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -152,7 +152,7 @@ def _pieces(
         factor,
     )
     both = pieces.take(np.repeat(np.arange(len(row)), 2))
-    parts = both.components * np.tile([~_SECOND_PARITY, _SECOND_PARITY], (len(row), 1))
+    parts = both.components * np.tile([~SECOND_PARITY, SECOND_PARITY], (len(row), 1))
     largest = parts[np.arange(len(parts)), np.argmax(np.abs(parts), axis=1)]
     unit = parts / np.where(largest == 0, 1, largest)[:, None]
     return both._replace(components=unit.round(10), factor=both.factor * largest).take(largest != 0)

@@ -25,7 +25,7 @@ class Cells(NamedTuple):
     # `jacobian_of` takes several such rows, (parameter, 3), and gives the derivatives by each.
 
 
-class _Triangles(NamedTuple):
+class Triangles(NamedTuple):
     """Each cell's triangles, in runs."""
 
     start: np.ndarray
@@ -70,9 +70,9 @@ def jacobian_of(
             fields = system.fields_of_sensed(antennas, antennas % WIDTH, np.ones(len(antennas)), is_seen[pack])
             partners, partner = np.unique(terms.solved[own], return_inverse=True)
             products = _Products(partners, partner, terms.sensed[own] % WIDTH, terms.row[own], -system.weights[own])
-            sums, triangles = packs(len(partners), 2), _triangles_of(parts, cells, is_seen[pack])
+            sums, triangles = packs(len(partners), 2), triangles_of(parts.elements, cells, is_seen[pack])
             for change, total_so_far in zip(changes, jacobian, strict=True):
-                _add_products(parts.elements, triangles, change, fields, solved, products, total_so_far, sums, *_room())
+                _add_products(parts.elements, triangles, change, fields, solved, products, total_so_far, sums, *room())
     return data, jacobian.reshape(*cells.axes.shape[:-1], *jacobian.shape[1:])
 
 
@@ -81,10 +81,10 @@ def times_jacobian(
 ) -> np.ndarray:
     """Give one wavenumber's part of J m."""
     system, data = System(parts, conductivity, index, cells.regions), np.zeros(parts.rows, complex)
-    change, triangles = _change(system, conductivity, cells, by_cell), _triangles_of(parts, cells)
+    change, triangles = _change(system, conductivity, cells, by_cell), triangles_of(parts.elements, cells)
     for batch in system.batches():
         loads = packs(parts.fronts.unknowns, 2)
-        _add_loads(parts.elements, triangles, change, system.fields_of_solved(batch), loads, *_room())
+        _add_loads(parts.elements, triangles, change, system.fields_of_solved(batch), loads, *room())
         data -= system.data(batch, system.solve_for_sensed(batch, loads))
     return data
 
@@ -94,33 +94,41 @@ def times_transpose(
 ) -> np.ndarray:
     """Give one wavenumber's part of Jᵀ d, with nothing conjugated."""
     system, gradient = System(parts, conductivity, index, cells.regions), np.zeros(len(cells.regions), complex)
-    change, triangles = _change(system, conductivity, cells, 1.0), _triangles_of(parts, cells)
+    change, triangles = _change(system, conductivity, cells, 1.0), triangles_of(parts.elements, cells)
     for batch in system.batches():
         fields, adjoint = system.fields_of_solved(batch), system.adjoint_fields(batch, -by_row)
-        _add_gradient(parts.elements, triangles, change, fields, adjoint, gradient, *_room())
+        _add_gradient(parts.elements, triangles, change, fields, adjoint, gradient, *room())
     return gradient
 
 
 def _change(system: System, conductivity: np.ndarray, cells: Cells, log10_rho: np.ndarray | float) -> np.ndarray:
+    return media_change(
+        conductivity, conductivity_change(conductivity, cells, log10_rho), system.parts.frequency, system.k
+    )
+
+
+def conductivity_change(conductivity: np.ndarray, cells: Cells, log10_rho: np.ndarray | float) -> np.ndarray:
+    """Give the change in each region's conductivities for small changes in the cells' log10 ρ."""
     change = np.zeros(conductivity.shape, np.result_type(log10_rho))
     change[cells.regions] = -np.log(10) * conductivity[cells.regions] * cells.axes * np.reshape(log10_rho, (-1, 1))
-    return media_change(conductivity, change, system.parts.frequency, system.k)
+    return change
 
 
-def _triangles_of(parts: Discretisation, cells: Cells, is_chosen: np.ndarray | None = None) -> _Triangles:
-    """`cells.regions` rises."""
-    region = parts.elements.region
+def triangles_of(elements: Elements, cells: Cells, is_chosen: np.ndarray | None = None) -> Triangles:
+    """List the cells' triangles, or those among them that are chosen. `cells.regions` rises."""
+    region = elements.region
     triangles = np.flatnonzero(np.isin(region, cells.regions) if is_chosen is None else is_chosen)
     triangles = triangles[np.argsort(region[triangles], kind="stable")]
-    return _Triangles(np.append(np.searchsorted(region[triangles], cells.regions), len(triangles)), triangles)
+    return Triangles(np.append(np.searchsorted(region[triangles], cells.regions), len(triangles)), triangles)
 
 
-def _room() -> tuple[np.ndarray, np.ndarray]:
+def room() -> tuple[np.ndarray, np.ndarray]:
+    """Make the work space of `apply_change`."""
     return packs(2 * len(basis.ORDER), 2), packs(6)
 
 
 @inner
-def _apply(
+def apply_change(
     elements: Elements, triangle: int, change: np.ndarray, fields: np.ndarray, result: np.ndarray, scratch: np.ndarray
 ) -> None:
     """Multiply the fields by one triangle's δA. The result has two packs for each of its shapes."""
@@ -142,7 +150,7 @@ def _apply(
 @compiled
 def _add_products(
     elements: Elements,
-    cells: _Triangles,
+    cells: Triangles,
     change: np.ndarray,
     sensed: np.ndarray,
     solved: np.ndarray,
@@ -156,7 +164,7 @@ def _add_products(
         for partner in range(len(products.partners)):
             store(sums, partner, spread(0j))
         for triangle in cells.triangle[cells.start[cell] : cells.start[cell + 1]]:
-            _apply(elements, triangle, change, sensed, applied, scratch)
+            apply_change(elements, triangle, change, sensed, applied, scratch)
             first = elements.start[triangle]
             for partner in range(len(products.partners)):
                 antenna = products.partners[partner]
@@ -177,7 +185,7 @@ def _add_products(
 @compiled
 def _add_loads(
     elements: Elements,
-    cells: _Triangles,
+    cells: Triangles,
     change: np.ndarray,
     fields: np.ndarray,
     loads: np.ndarray,
@@ -185,7 +193,7 @@ def _add_loads(
     scratch: np.ndarray,
 ) -> None:
     for triangle in cells.triangle:
-        _apply(elements, triangle, change, fields, applied, scratch)
+        apply_change(elements, triangle, change, fields, applied, scratch)
         first = elements.start[triangle]
         for local in range(2 * (elements.start[triangle + 1] - first)):
             at = 2 * elements.number[first + local // 2] + local % 2
@@ -195,7 +203,7 @@ def _add_loads(
 @compiled
 def _add_gradient(
     elements: Elements,
-    cells: _Triangles,
+    cells: Triangles,
     change: np.ndarray,
     fields: np.ndarray,
     adjoint: np.ndarray,
@@ -206,7 +214,7 @@ def _add_gradient(
     for cell in range(len(gradient)):
         product = spread(0j)
         for triangle in cells.triangle[cells.start[cell] : cells.start[cell + 1]]:
-            _apply(elements, triangle, change, fields, applied, scratch)
+            apply_change(elements, triangle, change, fields, applied, scratch)
             first = elements.start[triangle]
             for local in range(2 * (elements.start[triangle + 1] - first)):
                 at = 2 * elements.number[first + local // 2] + local % 2

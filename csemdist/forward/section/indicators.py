@@ -49,7 +49,7 @@ def probed_at(
     for batch in system.batches():
         fields = system.fields_of_solved(batch)
         data += system.data(batch, fields)
-        _add_effects(parts.elements, stiffness, system.media, fields, system.adjoint_fields(batch, probe), effects)
+        add_effects(parts.elements, stiffness, system.media, fields, system.adjoint_fields(batch, probe), effects)
     return data, effects
 
 
@@ -59,7 +59,7 @@ def sizes_of(effects: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _add_effects(
+def add_effects(
     elements: Elements,
     stiffness: np.ndarray,
     media: np.ndarray,
@@ -67,6 +67,7 @@ def _add_effects(
     adjoint: np.ndarray,
     effects: np.ndarray,
 ) -> None:
+    """Add to `effects` the products of the fields and the adjoint fields in each triangle's two highest orders."""
     for triangle in range(len(elements.order)):
         medium, end = 5 * elements.region[triangle], elements.start[triangle + 1]
         for test in range(elements.start[triangle], end):

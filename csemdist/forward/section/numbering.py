@@ -1,7 +1,7 @@
 """The unknowns of a mesh, in the order of their elimination, and the dense fronts in which that happens.
 
-Every shape has two unknowns, Ex and Hx, which always stay together. Both are 0 on the outer boundary. All of this
-depends on neither the wavenumber nor the resistivities, so it is worked out once for a mesh.
+Every shape has two unknowns, Ex and Hx, which always stay together. For a dipole, both are 0 on the outer boundary.
+All of this depends on neither the wavenumber nor the resistivities, so it is worked out once for a mesh.
 """
 
 from typing import NamedTuple
@@ -52,8 +52,11 @@ class Fronts(NamedTuple):
         return self._replace(factor_start=(sizes.max() + _starts(sizes * kept)) * np.append(kept, True))
 
 
-def number_unknowns(mesh: Mesh) -> tuple[Elements, Fronts]:
-    """Number a mesh's unknowns. An edge has the higher order of its two triangles."""
+def number_unknowns(mesh: Mesh, *, free_boundary: bool = False) -> tuple[Elements, Fronts]:
+    """Number a mesh's unknowns. An edge has the higher order of its two triangles.
+
+    On a `free_boundary` it is their normal derivatives that are 0.
+    """
     edge, neighbours = mesh.edges
     edge_order = np.zeros(edge.max() + 1, int)
     np.maximum.at(edge_order, edge, mesh.order[:, None])
@@ -62,7 +65,7 @@ def number_unknowns(mesh: Mesh) -> tuple[Elements, Fronts]:
     homes = np.column_stack([mesh.triangles, len(mesh.points) + edge, np.arange(len(edge))])
     homes[:, basis.INTERIOR] += len(mesh.points) + len(edge_order)
     home_order = np.concatenate([np.ones(len(mesh.points), int), edge_order, mesh.order])
-    triangle, side = np.nonzero(neighbours < 0)
+    triangle, side = np.nonzero((neighbours < 0) & (not free_boundary))
     home_order[homes[triangle, 3 + side]] = 0
     home_order[mesh.triangles[triangle[:, None], basis.EDGES[side]]] = 0
     triangle, shape = np.nonzero(home_order[homes[:, basis.HOME]] >= basis.ORDER)

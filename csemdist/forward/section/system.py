@@ -41,6 +41,16 @@ class Discretisation:
         frequency = layout.pairs.frequency
         return cls(frequency, layout.rows, elements, fronts, solved, sensed, layout.terms, wavenumbers, weights)
 
+    @property
+    def solves(self) -> int:
+        """How many systems there are."""
+        return len(self.wavenumbers)
+
+    @property
+    def titles(self) -> tuple[str, str]:
+        """What messages call these data, and their systems."""
+        return f"{self.frequency:g} Hz", f"{self.solves} wavenumbers"
+
 
 def bytes_to_solve(fronts: Fronts) -> int:
     """Give the memory of one system: its factor, its fronts and three packs of fields."""

@@ -7,6 +7,7 @@ EXAMPLES = {
     "deep-resistor": ("examples.hermanrud", "The same resistor 2,000 m under the seafloor"),
     "two-resistors": ("examples.hermanrud", "20 Ω·m above 100 Ω·m"),
     "target": ("examples.hermanrud", "Depth, thickness and resistivity of one target in a known background"),
+    "basement": ("examples.basement", "CSEM and MT together: a reservoir above a resistive basement"),
     "skrede": ("examples.skrede", "An annealing ensemble of self-parameterising profiles"),
     "basalt-granite": (
         "examples.kamel_elkattan",

@@ -14,7 +14,7 @@ from csemdist.kinds.layered.marine import CsemInversion
 from csemdist.kinds.layered.results.diagnostics import diagnostics
 from csemdist.kinds.layered.results.prediction import best_model, inversion_of, predict
 from csemdist.survey.formats.data_table import to_csv
-from csemdist.survey.formats.emresp import to_emresp
+from csemdist.survey.formats.emdata.writing import to_emresp
 from csemdist.survey.sounding import Sounding
 
 _DRAWS_AT_ONCE = 10_000

@@ -21,6 +21,7 @@ class Assessment(NamedTuple):
     operator_error: np.ndarray  # the operator's worst, in data errors
     variables: Variables  # unknowns that the chain integrated out, drawn afresh
     best: Variables = {}  # The most likely values of those among them that an annealed model keeps.
+    rms_by_type: dict[str, np.ndarray] = {}  # `csem_rms` and `mt_rms`, if there are MT data
 
 
 class Inversion(ABC):

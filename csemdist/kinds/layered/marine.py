@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from csemdist.analysis.data_types import rms_by_type
 from csemdist.chains.posterior import Posterior
 from csemdist.forward.layered.kernel import NOISE_PRIOR_DEGREES, Kernel, predict, responses, result_order
 from csemdist.forward.layered.operator import Band, Operator, full_operator
@@ -13,7 +14,7 @@ from csemdist.forward.layered.reference import reference_fields
 from csemdist.job.inputs import on_one_seafloor, read_chosen
 from csemdist.job.plausibility import check_plausible
 from csemdist.kinds.layered.inversion import Assessment, Inversion, read_stacks
-from csemdist.kinds.layered.parameterise import parameterise
+from csemdist.kinds.layered.parameterise import doubts_about_depth, parameterise
 from csemdist.kinds.layered.tables import Job
 from csemdist.survey.columns import Groups, Variables, groups_of, sounding_in, stack_variables, stacks_in
 from csemdist.survey.earth import Stack, Water
@@ -22,6 +23,7 @@ from csemdist.threads import one_thread
 
 _TRAINING, _VALIDATION, TRIALS = 1200, 800, 400  # earths
 _REFERENCE_ROWS = 8
+_USUAL_NODES = 24  # of one frequency
 
 
 class CsemInversion(Inversion):
@@ -30,7 +32,9 @@ class CsemInversion(Inversion):
     def __init__(self, job: Job, sounding: Sounding, stacks: dict[str, Stack], seafloor: float) -> None:
         self.job, self.sounding, self.notes, self.data_count = job, sounding, sounding.notes, sounding.numbers.sum() / 2
         self.stacks = stacks | {"water": stacks["water"].above(seafloor)}
-        self.water, self.model = Water(self.stacks["water"], seafloor), parameterise(job, seafloor, self.stacks)
+        self.water = Water(self.stacks["water"], seafloor)
+        self.model = parameterise(job, seafloor, self.stacks, sounding)
+        self.notes = (*self.notes, *doubts_about_depth(job, self.model, sounding))
 
     @classmethod
     def of(cls, job: Job, sounding: Sounding, stacks: dict[str, Stack], seafloor: float) -> "CsemInversion":
@@ -64,11 +68,14 @@ class CsemInversion(Inversion):
 
     @property
     def seconds_per_forward(self) -> float:
-        return 7e-8 * len(self.frequencies) * (self.model.capacity * (1 + 0.5 * self.model.anisotropic) + 8)
+        mt = self.sounding.survey.mt
+        bands = len(self.frequencies) + len(np.unique(mt.frequency + 1j * mt.rx[:, 2])) / _USUAL_NODES
+        return 7e-8 * bands * (self.model.capacity * (1 + 0.5 * self.model.anisotropic) + 8) + 6e-8 * len(mt)
 
     @cached_property
     def frequencies(self) -> np.ndarray:
-        return np.unique(self.sounding.survey.frequency)
+        """Those of the CSEM data."""
+        return np.unique(self.sounding.survey.csem.frequency)
 
     @cached_property
     def full_operator(self) -> Operator:
@@ -79,7 +86,7 @@ class CsemInversion(Inversion):
 
     def rms_of(self, misfit: np.ndarray) -> np.ndarray:
         if self.job.data.unknown_noise:  # as if every frequency fitted equally well
-            bands = len(self.frequencies)
+            bands = self.band_count
             misfit = (
                 bands * NOISE_PRIOR_DEGREES * np.expm1(misfit / (self.data_count + bands * NOISE_PRIOR_DEGREES / 2)) / 2
             )
@@ -95,10 +102,12 @@ class CsemInversion(Inversion):
 
     @property
     def band_count(self) -> int:
-        return len(self.frequencies)
+        return len(self.frequencies) + int(self.sounding.survey.is_mt.any())
 
     def build_band(self, index: int) -> Band:
-        band, (earths, error) = self.full_operator[index], self._examples
+        if (band := self.full_operator[index]).is_mt:  # It has no more nodes than it needs.
+            return band
+        earths, error = self._examples
         with one_thread():
             return reduce_band(band, Examples(*np.split(responses(band, earths), [_TRAINING])), error[band.rows])
 
@@ -130,7 +139,12 @@ class CsemInversion(Inversion):
         fields, error = self.checked_fields(operator, draws)
         squares = np.abs(self.residuals(fields)) ** 2
         variables = self.error_scales(squares, rng) if self.job.data.unknown_noise else {}
-        return Assessment(np.sqrt(squares.sum(axis=1) / self.sounding.numbers.sum()), error, variables)
+        return self.assessment(squares, error, variables, {})
+
+    def assessment(self, squares: np.ndarray, error: np.ndarray, variables: Variables, best: Variables) -> Assessment:
+        """Work out the rms of these squared residuals, (draw, datum), and with MT data that of each type too."""
+        rms = np.sqrt(squares.sum(axis=1) / self.sounding.numbers.sum())
+        return Assessment(rms, error, variables, best, rms_by_type(self.sounding, squares))
 
     def checked_fields(self, operator: Any | None, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the draws' fields on the filter's whole grid, and the operator's worst error in each draw.
@@ -153,12 +167,14 @@ class CsemInversion(Inversion):
         return reference_fields(self.sounding.survey.take(rows), self.water.layers.over(stack))
 
     def error_scales(self, squares: np.ndarray, rng: np.random.Generator) -> Variables:
-        """Draw each frequency's unknown scale of the errors, given the squared residuals, (draw, datum)."""
+        """Draw the unknown scale of each frequency's errors and of MT's, given the squared residuals, (draw, datum)."""
         bands = [band.rows for band in self.full_operator]
         chi_squared = np.column_stack([squares[:, rows].sum(axis=1) for rows in bands]) * self.with_data
         degrees = NOISE_PRIOR_DEGREES + np.array([self.sounding.numbers[rows].sum() for rows in bands]) * self.with_data
         scale = np.sqrt((NOISE_PRIOR_DEGREES + chi_squared) / rng.chisquare(degrees, chi_squared.shape))
-        return {"error_scale": (("frequency",), scale)}
+        count = len(self.frequencies)
+        scales: Variables = {"error_scale": (("frequency",), scale[:, :count])} if count else {}
+        return scales | ({"mt_error_scale": ((), scale[:, -1])} if len(bands) > count else {})
 
     def bands_of(self, operator: Any | None) -> Operator:
         return self.full_operator if operator is None else [Band(*band) for band in operator]

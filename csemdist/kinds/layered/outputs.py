@@ -19,6 +19,7 @@ def of_annealing(inversion: Inversion, annealed: Annealed, lp: float, assessment
         for name, (dimensions, values) in (inversion.model.variables(annealed.x[None]) | assessment.best).items()
     }
     figures = {"lp": np.array(lp), "rms": assessment.rms[0], "operator_error": assessment.operator_error[0]}
+    figures |= {name: values[0] for name, values in assessment.rms_by_type.items()}
     variables |= {name: ((), value) for name, value in figures.items()}
     variables |= {name: ((), np.array(getattr(annealed, name), float)) for name in ("evaluations", "acceptance_rate")}
     variables["trace"] = (("step",), inversion.rms_of(annealed.trace))
@@ -30,7 +31,7 @@ def of_block(
 ) -> Variables:
     """Give one block's arrays. Their dimensions are those that follow `chain` and `draw`."""
     posterior = inversion.model.variables(draws) | assessment.variables
-    stats = figures | {"rms": assessment.rms, "operator_error": assessment.operator_error}
+    stats = figures | {"rms": assessment.rms, "operator_error": assessment.operator_error} | assessment.rms_by_type
     if "divergences" in figures:  # ArviZ marks the draws for which this is true.
         stats["diverging"] = figures["divergences"] > 0
     return {f"posterior/{name}": variable for name, variable in posterior.items()} | {

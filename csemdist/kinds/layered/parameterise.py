@@ -16,11 +16,46 @@ from csemdist.models.parameters import Model
 from csemdist.models.profile import Profile, widening_grid
 from csemdist.models.target import Target
 from csemdist.survey.earth import Stack
+from csemdist.survey.mt.impedance import depth_seen
+from csemdist.survey.reach import reach_of
+from csemdist.survey.sounding import Sounding
+
+_DEEP_THICKNESS = 0.25  # of its depth below the seafloor: the thickness of a layer that only MT sees
+_SHALLOW = 0.2  # of the depth that MT sees
 
 
-def parameterise(job: Job, seafloor: float, stacks: dict[str, Stack]) -> Model:
+def parameterise(job: Job, seafloor: float, stacks: dict[str, Stack], sounding: Sounding) -> Model:
     """Build the model that the job's `[model]` table describes, below this seafloor."""
-    return _KINDS[job.model.kind](job, job.model, seafloor, stacks)
+    table = job.model
+    if isinstance(table, LayersModel) and not (table.bottom or table.tops):
+        table = table.model_copy(update={"tops": _tops_for_mt(job, table, seafloor, sounding).tolist()})
+    return _KINDS[table.kind](job, table, seafloor, stacks)
+
+
+def doubts_about_depth(job: Job, model: Model, sounding: Sounding) -> list[str]:
+    """Say so if the MT data see far below the layers that the job allows."""
+    if not len(mt := sounding.mt) or model.top[-1] - model.top[0] >= _SHALLOW * (seen := depth_seen(mt)):
+        return []
+    cure = "Give thickness and no bottom in [model]" if job.model.kind == "layers" else "Deepen the [model]"
+    return [
+        f"{mt.survey.origin}: its MT periods see about {seen:,.0f} m below the seafloor, and the half-space starts "
+        f"{model.top[-1] - model.top[0]:,.0f} m below it. Any change deeper than that will bend the layers above. "
+        f"{cure}, or choose shorter [mt] periods."
+    ]
+
+
+def _tops_for_mt(job: Job, table: LayersModel, seafloor: float, sounding: Sounding) -> np.ndarray:
+    """Give the job's layers as deep as CSEM sees, and then ever thicker ones as deep as MT does."""
+    assert table.thickness
+    reach = reach_of(sounding.survey) if len(sounding.csem) else 0.0
+    deepest, burials, thickness = max(reach, depth_seen(sounding.mt) if len(sounding.mt) else 0), [0.0], table.thickness
+    while burials[-1] < deepest - thickness / 4:
+        _check_count(job, "thickness", len(burials))
+        burials.append(burials[-1] + thickness)
+        thickness *= table.growth
+        if burials[-1] >= reach:
+            thickness = max(thickness, min(round(_DEEP_THICKNESS * burials[-1]), 1.5 * thickness))
+    return seafloor + np.array(burials)
 
 
 def _below_seafloor(job: Job, key: str, depth: float, seafloor: float, *, or_on_it: bool = False) -> None:

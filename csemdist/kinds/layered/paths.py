@@ -51,7 +51,7 @@ def path_for(function: Any, inversion: CsemInversion, reduced: Operator | None, 
 
 def in_two_steps(inversion: CsemInversion, operator: Operator) -> Compressed | None:
     """Factor the reduced operator, if the survey is dense enough for that to pay."""
-    if max(len(band.rows) for band in operator) < FEWEST_ROWS:
+    if max(len(band.rows) for band in operator) < FEWEST_ROWS or operator[-1].is_mt:
         return None
     earths = inversion.scattered(_EXAMPLES)
     return compress(operator, inversion.sounding, [kernel.responses(band, earths) for band in operator])

@@ -41,9 +41,15 @@ class Problem:
     Attributes
     ----------
     observed : numpy.ndarray, complex, shape (datum,)
-        The data in the file's row order, for exp(+iωt). E is in V/(A·m²), and H in 1/m².
+        The data in the file's row order, for exp(+iωt). E is in V/(A·m²), and H in 1/m². With `[mt]`, the
+        impedances follow, in Ω.
     error : numpy.ndarray, shape (datum,)
-        The standard deviation of the real part, and of the imaginary part, in the same units.
+        The standard deviation of the real part, and of the imaginary part, in the same units. An impedance is fitted
+        by its amplitude and its phase, and this is the root mean square of their errors.
+    component : numpy.ndarray of str, shape (datum,)
+        Such as "Ex". The TE mode of MT is "Zxy", and TM is "Zyx".
+    frequency : numpy.ndarray, shape (datum,)
+        In Hz.
     measured : numpy.ndarray of str, shape (datum,)
         The parts that the file gave, such as "real_and_imag". A lone "amplitude" is real in `observed`, and a lone
         "phase" has modulus 1 there.
@@ -59,6 +65,8 @@ class Problem:
 
     observed: np.ndarray
     error: np.ndarray
+    component: np.ndarray
+    frequency: np.ndarray
     measured: np.ndarray
     top: np.ndarray
 
@@ -69,6 +77,7 @@ class Problem:
             fitting = inversion.about(best_fit(inversion))
         self.observed, self.error, self.top = inversion.sounding.observed, inversion.sounding.error, inversion.model.top
         self.measured = MEASURED_NAMES[inversion.sounding.measured]
+        self.component, self.frequency = inversion.sounding.survey.component_names, inversion.sounding.survey.frequency
         self._operator = None if inversion.model.domain is None else self._inversion.build_operator()
         is_shared = self._operator is None or fitting is self._inversion
         self._fitting = fitting, self._operator if is_shared else fitting.build_operator()

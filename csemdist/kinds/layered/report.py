@@ -7,11 +7,16 @@ from typing import Any
 import xarray as xr
 
 from csemdist.analysis import page
+from csemdist.analysis.curves import columns_in
+from csemdist.analysis.mt_plots import has_mt, mt_report
 from csemdist.analysis.report import Overlays
 from csemdist.analysis.summary import summary_text
 from csemdist.analysis.verdict import RESISTOR
 from csemdist.kinds.layered.results import receivers
 from csemdist.kinds.layered.results.annealing import annealing_text
+from csemdist.survey.columns import sounding_in
+from csemdist.survey.geometry import COMPONENTS
+from csemdist.survey.reach import reach_of
 
 _DRAWS_TO_PLOT = 8
 
@@ -77,21 +82,33 @@ def _earth(tree: xr.DataTree, draw_overlays: Callable[..., None]) -> Iterator[st
     yield page.figure(
         caption, partial(plot.resistivity_probability, RESISTOR), plot.interface_probability, plot.information_gain
     )
+    bottom, above = _bottom_for_sums(tree), "the half-space"
     caption = "The mean of each family of draws, by the depth of their highest resistivity; and how layers trade off."
-    yield page.figure(caption, plot.modes, plot.correlation, height=4.8)
+    yield page.figure(caption, partial(plot.modes, bottom=bottom), plot.correlation, height=4.8)
     if tree.posterior.sizes["layer"] > 1:
-        caption = "Sums over all that lies above the half-space. The data fix these better than any one layer."
-        yield page.figure(caption, plot.transverse_resistance, plot.centre_of_resistivity, height=3.4)
+        above = f"{bottom:,.0f} m" if bottom else above
+        caption = f"Sums over all that lies above {above}. The data fix these better than any one layer."
+        panels = (partial(own, bottom=bottom) for own in (plot.transverse_resistance, plot.centre_of_resistivity))
+        yield page.figure(caption, *panels, height=3.4)
+
+
+def _bottom_for_sums(tree: xr.DataTree) -> float | None:
+    """The deep layers that only MT sees would swamp a sum, so a joint run's stop where CSEM does."""
+    if not has_mt(tree) or (survey := sounding_in(columns_in(tree)).survey).is_mt.all():
+        return None
+    top = tree.posterior["top"].values
+    return float(min(round(top[0] + reach_of(survey) / 2, -1), top[-1]))
 
 
 def _fit(tree: xr.DataTree) -> Iterator[str]:
     plot = tree.csem.plot
     yield page.text("h2", "The fit")
-    for component in dict.fromkeys(tree.constant_data.component.values.tolist()):
+    for component in (own for own in dict.fromkeys(tree.constant_data.component.values.tolist()) if own in COMPONENTS):
         caption = f"{component}: the data with one error, and the median and 90 % band of the predictions."
         yield page.figure(caption, partial(plot.amplitude, component), partial(plot.phase, component), height=4)
         caption = f"{component}: residuals. With honest errors, 95 % lie in the grey band and show no trend."
         yield page.figure(caption, partial(plot.residuals, component), height=3.2, stacked=True)
+    yield from mt_report(tree)
 
 
 def _instruments(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[str]:

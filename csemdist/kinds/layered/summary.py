@@ -112,7 +112,7 @@ def rows_of(table: xr.DataArray) -> list[dict[str, Any]]:
     each = table.isel(statistic=0)
     labels = {
         name: table[name].broadcast_like(each).transpose(*each.dims).values.ravel().tolist()
-        for name in ("top", "frequency", "receiver", "component", "angle", "axis", "zone")
+        for name in ("top", "frequency", "receiver", "component", "angle", "axis", "polarisation", "zone")
         if name in table.coords
     }
     names = table["statistic"].values.tolist()

@@ -13,6 +13,7 @@ from csemdist.job.tables import (
     Errors,
     Length,
     LengthRange,
+    Mt,
     Range,
     Resistivity,
     ResistivityRange,
@@ -56,7 +57,7 @@ class LayersModel(_Anisotropic):
     growth: float = Field(default=1.0, ge=1, le=10)
     """Each layer's thickness over that of the one above."""
     bottom: Length | None = None
-    """The top of the half-space, which is a free layer too."""
+    """The top of the half-space, which is a free layer too. With `[mt]`, by default as deep as the periods see."""
     tops: list[float] | None = None
     """The layers' tops, in place of `thickness` and `bottom`."""
     smoothness: float = Field(default=0.0, ge=0, le=1e8)
@@ -71,7 +72,7 @@ class LayersModel(_Anisotropic):
     @model_validator(mode="after")
     def _one_grid(self) -> Self:
         regular = (self.thickness, self.bottom)
-        if (any(regular) or self.growth != 1) if self.tops else not all(regular):
+        if (any(regular) or self.growth != 1) if self.tops else not self.thickness:
             raise ValueError("Give either thickness and bottom, or tops")
         if self.tops and sorted(set(self.tops)) != self.tops:
             raise ValueError("List the tops from the shallowest down, each once")
@@ -281,6 +282,7 @@ class Job(BaseJob):
     anneal: Anneal | None = None
     sample: Sample | None = None
     errors: Errors | None = None
+    mt: Mt | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -301,6 +303,12 @@ class Job(BaseJob):
             raise ValueError("A line source lies on dry ground. Remove [water]")
         if model.kind == "materials" and self.errors:
             raise ValueError("A line source has no receivers or tow that [errors] could describe. Remove it")
+        if model.kind == "materials" and self.mt:
+            raise ValueError("[mt] is for marine data only. Remove it")
+        if model.kind == "layers" and not (model.tops or model.bottom or self.mt):
+            raise ValueError("[model] bottom is missing. Give either thickness and bottom, or tops")
+        if self.errors and self.errors.static_shift and not self.mt:
+            raise ValueError("[errors] static_shift is for MT data. Add an [mt] table, or remove it")
         marine = sorted(self.data.model_dump(exclude_defaults=True).keys() - _LINE_SOURCE_DATA_KEYS)
         if model.kind == "materials" and (marine or not isinstance(self.data.file, str)):
             raise ValueError(f"[data] {marine[0] if marine else 'file as a list'} is for marine data only. Remove it")

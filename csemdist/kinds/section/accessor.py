@@ -285,14 +285,14 @@ class Csem(ResistivityQuestions):
         Returns
         -------
         xarray.DataArray
-            Complex, with the dimensions (sample, datum). E is in V/(A·m²), and H in 1/m².
+            Complex, with the dimensions (sample, datum). E is in V/(A·m²), H in 1/m², and an MT impedance in Ω.
 
         Examples
         --------
         >>> csemdist.open("section.zarr").csem.predicted(samples=3).sizes["sample"]
         3
         """
-        return named(fit.predicted(self._tree, samples), "predicted", "V/(A·m²) for E, 1/m² for H")
+        return named(fit.predicted(self._tree, samples), "predicted", "V/(A·m²) for E, 1/m² for H, Ω for Z")
 
     def residuals(self, samples: int = 200) -> xr.DataArray:
         """Give (observed − predicted) / error for some of the draws. The error includes the forward model's own.
@@ -305,7 +305,8 @@ class Csem(ResistivityQuestions):
         Returns
         -------
         xarray.DataArray
-            Complex, with the dimensions (sample, datum). In a good fit, each part is standard normal.
+            Complex, with the dimensions (sample, datum). In a good fit, each part is standard normal. An MT datum's
+            real part is that of its apparent resistivity, and its imaginary part that of its phase.
 
         Examples
         --------

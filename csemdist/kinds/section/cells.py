@@ -12,11 +12,13 @@ from csemdist.kinds.section.seafloor import landed
 from csemdist.kinds.section.tables import Job
 from csemdist.models.section.grid import THINNEST, Grid, Rows, column_sides, grid_of
 from csemdist.survey.formats.bathymetry import read_horizon
-from csemdist.survey.geometry import Survey
 from csemdist.survey.line import Line
+from csemdist.survey.mt.impedance import depth_seen
 from csemdist.survey.reach import reach_of
+from csemdist.survey.sounding import Sounding
 
 _COLUMNS, _ROWS = 9, 70  # in one reach: of the usual width, and of the first row's thickness
+_MT_GROWTH = 0.27  # of the rows that only MT sees, for each metre of depth
 _USUAL_CELLS, _MOST_CELLS = 8000, 60_000
 
 
@@ -29,15 +31,21 @@ class Cells(NamedTuple):
     zone: np.ndarray  # (column, layer): the index of each cell's zone, or −1
 
 
-def cells_for(job: Job, survey: Survey, floor: np.ndarray, line: Line) -> Cells:
-    """Lay out the cells under a survey, which is in its line's frame."""
-    model, reach = job.model, reach_of(survey)
+def rows_for(job: Job, thickness: float, growth: float, reach: float) -> Rows:
+    """Give the rule for the rows' thickness."""
+    return Rows(thickness, growth, reach, _MT_GROWTH) if job.mt else Rows(thickness, growth, reach)
+
+
+def cells_for(job: Job, sounding: Sounding, floor: np.ndarray, line: Line) -> Cells:
+    """Lay out the cells under some data, which are in their line's frame."""
+    model, survey, reach = job.model, sounding.survey, reach_of(sounding.survey)
+    seen = depth_seen(sounding.mt) if job.mt else 0.0
     distances = np.append(survey.tx[:, 1], survey.rx[:, 1])
     span = float(distances.min()), float(distances.max())
     deepest = float(np.interp(np.linspace(span[0] - 2 * reach, span[1] + 2 * reach, 2000), *floor.T).max())
-    bottom, rows = model.bottom or deepest + reach, Rows(model.thickness or reach / _ROWS, model.growth, reach)
+    bottom, rows = model.bottom or deepest + reach, rows_for(job, model.thickness or reach / _ROWS, model.growth, reach)
     _check_bottom(job, bottom, deepest, rows)
-    layers = rows.count_between(0, bottom - deepest) + 1
+    layers = rows.count_between(0, max(bottom - deepest, seen)) + 1
     width = model.width or max(reach / _COLUMNS, np.ptp(span) * layers / _USUAL_CELLS)
     if (count := (np.ptp(span) / width + 10) * layers) > _MOST_CELLS:
         raise refusal(
@@ -46,11 +54,13 @@ def cells_for(job: Job, survey: Survey, floor: np.ndarray, line: Line) -> Cells:
             f"there would be {count:,.0f} cells, more than the limit of {_MOST_CELLS:,}. Give a larger [model] width "
             "or thickness, or choose a part of the line with [data] sites.",
         )
-    sides = column_sides(span, width, landed(survey), [end for zone in model.zones for end in zone.distance or ()])
+    cuts = [end for zone in model.zones for end in zone.distance or ()]
+    sides = column_sides(span, width, landed(survey), cuts, seen / 2)
     near = floor[(floor[:, 0] > sides[0]) & (floor[:, 0] < sides[-1])]
     ends = np.column_stack([sides[[0, -1]], np.interp(sides[[0, -1]], *floor.T)])
     floor = np.concatenate([ends[:1], near, ends[1:]])
     bottom = model.bottom or max(bottom, floor[:, 1].max() + reach / 2)
+    bottom = max(bottom, round(floor[:, 1].max() + seen, -2)) if seen else bottom
     _check_bottom(job, bottom, floor[:, 1].max(), rows)
 
     named = dict.fromkeys((own for zone in model.zones for own in (zone.top, zone.bottom) if own), "model.zones")

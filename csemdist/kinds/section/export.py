@@ -18,7 +18,7 @@ from csemdist.kinds.section.summary import summary_of
 from csemdist.modelling.section_files import box_around
 from csemdist.survey.columns import stacks_in
 from csemdist.survey.formats.data_table import to_csv
-from csemdist.survey.formats.emresp import to_emresp
+from csemdist.survey.formats.emdata.writing import to_emresp
 from csemdist.survey.formats.mare2dem_model import to_resistivity
 from csemdist.survey.formats.triangle_poly import to_poly
 

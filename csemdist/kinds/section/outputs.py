@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from csemdist.analysis.data_types import Conflict, conflict_of, rms_by_type, rms_names
 from csemdist.kinds.layered.instruments.inversion import fit_variables
 from csemdist.kinds.section.method import evidence, instruments
 from csemdist.kinds.section.method.descent import Point
 from csemdist.kinds.section.method.posterior import Draw, Posterior
-from csemdist.kinds.section.method.search import MOST_RESISTORS, rms_of
+from csemdist.kinds.section.method.search import MOST_RESISTORS, rms_of, squares_of
 from csemdist.kinds.section.method.state import State
 from csemdist.kinds.section.problem import CELL, SectionProblem
 from csemdist.kinds.section.tables import Best, is_exact
@@ -32,6 +33,10 @@ def of_best(
     values |= {"predicted": point.fields, "modelling_error": modelling_error, "resolution": resolution}
     figures = rms_of(point.likelihood, point.fields), point.left, *prior.spreads
     values |= {"rms_by_step": np.array(state.rms)} | dict(zip(_OF_BEST, map(np.array, figures), strict=True))
+    values |= rms_by_type(problem.sounding, squares_of(point.likelihood, point.fields))
+    if len(rms_names(problem.survey)) > 1:
+        conflict = conflict_of(point.gaussian.slopes, point.residuals, point.likelihood.covariance.sounding)
+        values |= {name: np.array(own) for name, own in conflict._asdict().items()}
     for name, own in values.items():
         blank[f"best/{name}"][1][tuple(map(slice, own.shape))] = own
     return blank | _of_fit(problem, state.fit)
@@ -46,6 +51,8 @@ def blank_best(problem: SectionProblem) -> Variables:
     )
     dimensions |= dict.fromkeys(("predicted", "modelling_error"), ("datum",)) | dict.fromkeys(_OF_BEST, ())
     dimensions |= {f"resistor_{name}": ("resistor",) for name in _OF_RESISTORS} | {"rms_by_step": ("step",)}
+    dimensions |= dict.fromkeys(names := rms_names(problem.survey), ())
+    dimensions |= dict.fromkeys(Conflict._fields * (len(names) > 1), ())
     return {
         f"best/{name}": (own, np.full([sizes[each] for each in own], np.nan, complex if name == "predicted" else float))
         for name, own in dimensions.items()
@@ -54,7 +61,6 @@ def blank_best(problem: SectionProblem) -> Variables:
 
 def of_draw(
     problem: SectionProblem,
-    fit: BestFit,
     posterior: Posterior,
     draw: Draw,
     figures: Mapping[str, float],
@@ -63,10 +69,10 @@ def of_draw(
     """Give one draw's arrays. Its instruments' errors are drawn too, and its data are as they would record them."""
     covariance, drawn = posterior.likelihood.covariance, blank_draw(problem)
     errors = covariance.drawn_errors(covariance.residuals(draw.fields[None]), rng)
-    changes = (errors[0] - fit.errors).ravel()[problem.instruments.places] * fit.slopes
-    recorded = fit.fields + (draw.fields - fit.fields) / covariance.common_factor(draw.fields) + changes.sum(axis=0)
+    recorded = covariance.as_recorded(draw.fields[None], errors)[0]
     count = len(posterior.prior.resistors_in(draw.numbers)) + draw.present.sum()
     stats = {"rms": rms_of(posterior.likelihood, draw.fields), "lp": posterior.log_density(draw), "resistors": count}
+    stats |= rms_by_type(problem.sounding, squares_of(posterior.likelihood, draw.fields))
     unknowns = _of_model(draw.model) | {
         name: own for name, (_, own) in problem.instruments.variables(errors[0]).items()
     }
@@ -82,7 +88,7 @@ def of_draw(
 
 def blank_draw(problem: SectionProblem) -> Variables:
     """Give the arrays of a draw that has nothing in it."""
-    names = "rms", "lp", "resistors", *_FIGURES[is_exact(problem.job)]
+    names = "rms", "lp", "resistors", *_FIGURES[is_exact(problem.job)], *rms_names(problem.survey)
     unknowns = problem.instruments.variables(np.full(problem.instruments.spread.shape, np.nan))
     unknowns |= {
         name: (CELL, np.full(problem.cells.grid.shape, np.nan)) for name in _model_names(problem.job.model.anisotropic)

@@ -10,9 +10,12 @@ import shapely
 
 from csemdist.forward.section.adaptation import conductivity_of, rounds
 from csemdist.forward.section.antennas import Layout, layout_of
-from csemdist.forward.section.derivatives import Cells, jacobian_of
+from csemdist.forward.section.bands import data_at, jacobian_of
+from csemdist.forward.section.derivatives import Cells
 from csemdist.forward.section.mesh import Mesh
-from csemdist.forward.section.system import Discretisation, data_at
+from csemdist.forward.section.mt import refinement
+from csemdist.forward.section.mt import system as mt
+from csemdist.forward.section.system import Discretisation
 from csemdist.modelling.section_files import layered_section
 from csemdist.models.section.grid import Grid
 from csemdist.survey.earth import Stack
@@ -28,10 +31,10 @@ _AXES = {1: np.ones((1, 3)), 2: np.array([[1.0, 1, 0], [0, 0, 1]])}  # which of 
 
 
 class Meshed(NamedTuple):
-    """What one frequency is solved on."""
+    """What one band is solved on."""
 
     mesh: Mesh
-    count: int  # type: ignore[assignment]  # of its wavenumbers
+    count: int  # type: ignore[assignment]  # of its wavenumbers, or of its MT frequencies
     tolerance: float
 
     def record(self) -> dict[str, Any]:
@@ -45,6 +48,7 @@ class Meshed(NamedTuple):
 def section_of(origin: str, grid: Grid, water: Stack, box: np.ndarray) -> Section:
     """Give the polygons of the air, the sea and the cells. The cells are the last regions, after the half-space."""
     sides, depths = grid.sides, grid.depths.copy()
+    box = np.array([min(box[0], sides[0]), box[1], max(box[2], sides[-1]), box[3]])
     sides = np.concatenate([box[:1], sides[1:-1], box[2:3]])
     depths[[0, -1]], depths[:, 0] = depths[[1, -2]], 0.0  # The seafloor cuts the first row to its own shape.
     nodes = np.stack(np.broadcast_arrays(sides[:, None], depths), axis=-1)
@@ -61,19 +65,17 @@ def filled(section: Section, model: np.ndarray) -> Section:
     )
 
 
-def bands_of(survey: Survey) -> list[np.ndarray]:
-    """List the rows of each frequency, from the highest, whose work is the longest."""
-    return [np.flatnonzero(survey.frequency == frequency) for frequency in np.unique(survey.frequency)[::-1]]
-
-
 def exact_mesh(section: Section, survey: Survey, tolerance: float) -> tuple[Meshed, np.ndarray, np.ndarray]:
     """Refine a mesh for one frequency until it meets the tolerance. This gives the fields and their errors too."""
 
     def over(function: Any, parts: Discretisation, conductivity: np.ndarray, *more: Any) -> Any:
-        return (function(parts, conductivity, index, *more) for index in range(len(parts.wavenumbers)))
+        return (function(parts, conductivity, index, *more) for index in range(parts.solves))
 
-    *_, last = rounds(section, _layout(survey, section, tolerance), tolerance, over)
-    return Meshed(last.mesh, len(last.parts.wavenumbers), tolerance), last.data, last.error
+    if survey.is_mt.any():
+        *_, last = refinement.rounds(section, survey, tolerance, over)
+    else:
+        *_, last = rounds(section, _layout(survey, section, tolerance), tolerance, over)
+    return Meshed(last.mesh, last.parts.solves, tolerance), last.data, last.error
 
 
 def rough_mesh(section: Section, survey: Survey, exact: Meshed, fields: np.ndarray, error: np.ndarray) -> Meshed:
@@ -82,8 +84,10 @@ def rough_mesh(section: Section, survey: Survey, exact: Meshed, fields: np.ndarr
     What error is left hardly changes with the model, so `Correction` removes nearly all of it. That of a mesh which was
     never adapted does change with the top cells, and passes for information about them. `error` is the data's.
     """
-    layout, conductivity = _layout(survey, section, ROUGH), conductivity_of(section.resistivity)
     mesh = replace(exact.mesh, order=np.maximum(exact.mesh.order - 1, 2))
+    if survey.is_mt.any():
+        return Meshed(mesh, exact.count, ROUGH)
+    layout, conductivity = _layout(survey, section, ROUGH), conductivity_of(section.resistivity)
     for more in _MORE_WAVENUMBERS:
         meshed = Meshed(mesh, layout.pairs.count_for(ROUGH) + more, ROUGH)
         parts = Discretisation.of(layout, *meshed)
@@ -117,13 +121,15 @@ def _layout(survey: Survey, section: Section, tolerance: float) -> Layout:
 
 
 class Band:
-    """One frequency's rows, on one mesh."""
+    """The rows of one CSEM frequency on one mesh; or those of several MT frequencies, which count as wavenumbers."""
 
     def __init__(self, section: Section, survey: Survey, meshed: Meshed) -> None:
         self._section, self._survey, self.meshed = section, survey, meshed
 
     @cached_property
-    def parts(self) -> Discretisation:
+    def parts(self) -> Discretisation | mt.Discretisation:
+        if self._survey.is_mt.any():
+            return mt.Discretisation.of(mt.Stations.of(self._survey), self.meshed.mesh)
         return Discretisation.of(_layout(self._survey, self._section, self.meshed.tolerance), *self.meshed)
 
     def fields(self, model: np.ndarray, wavenumbers: Sequence[int] | None = None) -> np.ndarray:
@@ -137,7 +143,8 @@ class Band:
         """Give those, and their derivatives as (axis, column, layer, row). With two axes, ρh and ρv change apart."""
         conductivity, (_, columns, layers) = conductivity_of(filled(self._section, model).resistivity), model.shape
         cells = Cells(np.arange(len(conductivity))[-1 - columns * (layers - 1) :], _AXES[axes])
-        fields, by_region = jacobian_of(self.parts, conductivity, cells, wavenumbers or self._every, self._near)
+        near = () if self._survey.is_mt.any() else (self._near,)
+        fields, by_region = jacobian_of(self.parts, conductivity, cells, wavenumbers or self._every, *near)
         derivatives = np.empty((axes, columns, layers, len(fields)), np.complex64)
         derivatives[:, :, :-1] = by_region[:, 1:].reshape(axes, columns, layers - 1, -1)
         derivatives[:, :, -1] = by_region[:, :1] / columns  # All the columns have the one half-space.

@@ -9,16 +9,17 @@ import numpy as np
 
 from csemdist.errors import InputError
 from csemdist.forward.section.antennas import layout_of
+from csemdist.forward.section.bands import bands_of
 from csemdist.job.inputs import check_one_earth, read_all_and_chosen, read_water
 from csemdist.job.tables import Errors
 from csemdist.kinds.layered.instruments.limits import check_sizes
-from csemdist.kinds.section.cells import Cells, cells_for
-from csemdist.kinds.section.physics import ROUGH, bands_of, section_of
+from csemdist.kinds.section.cells import Cells, cells_for, rows_for
+from csemdist.kinds.section.physics import ROUGH, section_of
 from csemdist.kinds.section.seafloor import on_seafloor
 from csemdist.kinds.section.start import doubts_about_bounds, first_earth
 from csemdist.kinds.section.tables import Job
 from csemdist.modelling.section_files import box_around
-from csemdist.models.section.grid import Grid, Rows
+from csemdist.models.section.grid import Grid
 from csemdist.models.section.prior import Prior, Zone
 from csemdist.models.section.resistors import Resistors
 from csemdist.survey.columns import Groups, Variables, groups_of, sounding_in, stack_variables, stacks_in
@@ -27,7 +28,7 @@ from csemdist.survey.geometry import COMPONENTS, Survey
 from csemdist.survey.line import Line
 from csemdist.survey.placement import following_seafloor, placed_in
 from csemdist.survey.section import Section
-from csemdist.survey.shared_errors.instruments import ANGLES, Instruments
+from csemdist.survey.shared_errors.instruments import ANGLES, STATIC, Instruments
 from csemdist.survey.sounding import Sounding
 
 CELL = ("column", "layer")
@@ -50,12 +51,12 @@ class SectionProblem:
 
     @classmethod
     def read(cls, job: Job) -> Self:
-        (whole, sounding), water = read_all_and_chosen(job, has_errors=True), read_water(job)
+        (whole, sounding), water = read_all_and_chosen(job, has_errors=True, distant_mt=True), read_water(job)
         check_one_earth(job, sounding)
         line = Line.of(sounding.survey, job.model.line_azimuth).from_first_of(whole)
         sounding, floor, line = on_seafloor(job, sounding, line)
         sounding = sounding.noting(*filter(None, [line.doubt_about(sounding.survey)]))
-        cells = cells_for(job, line.framed(sounding.survey), floor, line)
+        cells = cells_for(job, replace(sounding, survey=line.framed(sounding.survey)), floor, line)
         problem = cls(job, sounding, line, water.above(cells.grid.floor[:, 1].max()), cells, (0.0, 0.0))
         problem = replace(problem, sounding=_without_silent_rows(problem, _in_water(problem)))
         start = _checked_start(problem)
@@ -69,7 +70,7 @@ class SectionProblem:
         )
         grid = Grid(*(cells[f"grid_{name}"] for name in Grid._fields))
         x, y, azimuth, width, *rest = cells["settings"].tolist()
-        own = Cells(grid, Rows(*rest[:3]), width, cells["zone"])
+        own = Cells(grid, rows_for(job, *rest[:3]), width, cells["zone"])
         return cls(job, sounding_in(data), Line((x, y), azimuth), stacks_in(data)["water"], own, (rest[3], rest[4]))
 
     def groups(self) -> Groups:
@@ -79,7 +80,7 @@ class SectionProblem:
         groups["constant_data"] |= {
             f"{end}_distance": (("datum",), getattr(self.survey, end)[:, 1]) for end in ("tx", "rx")
         }
-        settings = np.array([*self.line.start, self.line.azimuth, width, *rows, *self.start])
+        settings = np.array([*self.line.start, self.line.azimuth, width, *rows[:3], *self.start])
         cells: Variables = {"zone": (CELL, zone), "settings": (("setting",), settings), **self.coordinates()}
         cells |= {f"grid_{name}": pair for name, *pair in zip(grid._fields, _GRID_DIMENSIONS, grid, strict=True)}  # type: ignore[misc]
         return groups | {"cells": cells}
@@ -115,7 +116,7 @@ class SectionProblem:
 
     def as_laid(self, errors: np.ndarray) -> Survey:
         """Give the survey in the line's frame, as it truly lay if the instruments had these errors."""
-        if not errors[:, ANGLES.start :].any():
+        if not errors[:, ANGLES.start : STATIC].any():
             return self.survey
         moved = following_seafloor(self.section, self.survey, self.line.framed(self.instruments.geometry(errors)))
         return placed_in(self.section, moved)[0]
@@ -131,7 +132,8 @@ class SectionProblem:
         zones = [Zone(zone == index, tuple(np.log10(own.resistivity))) for index, own in enumerate(model.zones)]
         anisotropy = float(np.log10(model.max_anisotropy)) * model.anisotropic
         level = self.start[0] + self.start[1] / 2 - anisotropy / 4
-        return Prior.of(grid, tuple(np.log10(model.resistivity)), level, lengths, self._resistors(), anisotropy, zones)
+        bounds, deep = tuple(np.log10(model.resistivity)), rows.reach if self.job.mt else np.inf
+        return Prior.of(grid, bounds, level, lengths, self._resistors(), anisotropy, zones, deep)
 
     def _resistors(self) -> Resistors:
         table, (grid, rows, _, zone) = self.job.model.resistors, self.cells
@@ -160,8 +162,8 @@ def _in_water(problem: SectionProblem) -> Sounding:
 def _without_silent_rows(problem: SectionProblem, sounding: Sounding) -> Sounding:
     """No 2D earth gives an inline source a field along strike on its own line, unless an instrument is askew."""
     survey, instruments = problem.line.framed(sounding.survey), problem.instruments
-    is_silent = ~_may_be_askew(instruments)
-    for rows in problem.bands:
+    is_silent = ~_may_be_askew(instruments) & ~survey.is_mt
+    for rows in (own for own in problem.bands if not survey.is_mt[own[0]]):
         if not (layout := layout_of(survey.take(rows), problem.section, ROUGH)):
             raise InputError(
                 f"{survey.place(rows[0])}: {COMPONENTS[survey.component[rows[0]]]} is zero by symmetry over a 2D "
@@ -183,4 +185,4 @@ def _checked_start(problem: SectionProblem) -> tuple[float, float]:
     is_across = (np.abs(survey.sensor_direction[:, 0]) > _ACROSS) != survey.magnetic
     is_sure = ~instruments.has_any_heading[instruments.receiver] & ~(_may_be_askew(instruments) & is_across)
     framed = replace(problem.sounding, survey=survey)
-    return first_earth(problem.job, framed, grid.floor, problem.water, rows.reach, is_sure)
+    return first_earth(problem.job, framed, grid.floor, problem.water, rows.reach, is_sure & ~survey.is_mt)

@@ -9,11 +9,13 @@ import xarray as xr
 
 from csemdist.analysis import page
 from csemdist.analysis.axes import VERMILION, legend
+from csemdist.analysis.mt_plots import has_mt, mt_report
 from csemdist.analysis.report import Overlays
 from csemdist.analysis.verdict import NOTHING_YET
 from csemdist.kinds.layered.results import receivers
 from csemdist.kinds.section import summary as tables
-from csemdist.kinds.section.results import drawing, stored
+from csemdist.kinds.section.results import drawing, fit, stored
+from csemdist.survey.geometry import COMPONENTS
 
 _HEIGHT = 2.9  # inches, of one section
 _MOST_PROSPECTS, _DRAWS_SHOWN = 4, 3
@@ -85,8 +87,11 @@ def _prospects(tree: xr.DataTree, summary: dict[str, Any], truths: list[Any], lo
         caption = f"Resistor {number}. The data fix ∫ρ dz better than the resistivity or the thickness."
         yield page.figure(caption, *panels, height=_HEIGHT * len(panels), stacked=True)
     if not resistors:
-        top, bottom = np.floor(grid.top.min()), np.round((grid.top[:, 0].mean() + 2 * grid.top.max()) / 3, -1)
-        caption = "∫ρ dz over the upper two thirds of the cells."
+        deepest = (
+            min(grid.top.max(), grid.top[:, 0].max() + 2 * np.median(grid.burial)) if has_mt(tree) else grid.top.max()
+        )
+        top, bottom = np.floor(grid.top.min()), np.round((grid.top[:, 0].mean() + 2 * deepest) / 3, -1)
+        caption = "∫ρ dz over the upper cells."
         yield page.figure(caption, partial(resistance, top, bottom), height=_HEIGHT, stacked=True)
     places = [(own["first"] + own["last"]) / 2 for _, own in resistors[:3]] or [np.mean(stored.surveyed(tree))]
     caption = "The column under a well" + (", over the middle of each resistor." if resistors else " in mid-line.")
@@ -96,13 +101,19 @@ def _prospects(tree: xr.DataTree, summary: dict[str, Any], truths: list[Any], lo
 def _fit(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[str]:
     plot, survey = tree.csem.plot, tree.constant_data
     yield page.text("h2", "The fit")
-    caption = "With honest errors the rms scatters about 1. A stripe is a bad site, and a slant a bad source."
-    yield page.figure(caption, plot.misfit, height=3.4, stacked=True)
-    site = max(summary["site_rms"], key=summary["site_rms"].__getitem__)
-    for component in dict.fromkeys(survey["component"].values[survey["site"].values == site].tolist()):
-        caption = f"{component} at {site}, the worst fitted site: the data with one error, and the predictions."
-        panels = (partial(own, component, site=site) for own in (plot.amplitude, plot.phase))
-        yield page.figure(caption, *panels, height=4)
+    if by_site := fit.csem_rms_by_site(tree):
+        caption = "With honest errors the rms scatters about 1. A stripe is a bad site, and a slant a bad source."
+        yield page.figure(caption, plot.misfit, height=3.4, stacked=True)
+        site = max(by_site, key=by_site.__getitem__)
+        present = dict.fromkeys(survey["component"].values[survey["site"].values == site].tolist())
+        for component in (own for own in present if own in COMPONENTS):
+            caption = f"{component} at {site}, the worst fitted site: the data with one error, and the predictions."
+            panels = (partial(own, component, site=site) for own in (plot.amplitude, plot.phase))
+            yield page.figure(caption, *panels, height=4)
+    if has_mt(tree):
+        caption = "A stripe down one site may be a static shift, and one across the line a bad period."
+        yield page.figure(caption, plot.mt_misfit, height=3.2, stacked=True)
+        yield from mt_report(tree)
     yield page.figure("The search for the best model. The rms rises when a resistor is tried.", plot.search, height=3)
     if rows := list(filter(receivers.is_clearly_off, summary.get("instruments", []))):
         yield page.text("h2", "The instruments that are clearly off")

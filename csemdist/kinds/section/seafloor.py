@@ -17,6 +17,7 @@ from csemdist.survey.sounding import Sounding
 
 _LANDED = 3.0  # m; a fixed receiver that is no higher stands on the seafloor
 _DETAIL = 0.04  # of the sources' height: how far the seafloor may move so as to need fewer corners
+_MT_DETAIL = 1.0  # m, where there are no sources
 _STRAIGHT = 15.0  # m, to either side of a receiver. At a corner its field would be singular.
 _STEEPEST = 0.5  # of the slope that a receiver's tilt is taken to show
 
@@ -47,9 +48,7 @@ def on_seafloor(job: BaseJob, sounding: Sounding, line: Line) -> tuple[Sounding,
             "for the earth's doing, so give [water] bathymetry if there is one"
         )
     survey = line.framed(sounding.survey)
-    heights = np.interp(survey.tx[:, 1], *floor.T) - survey.tx[:, 2]
-    detail = np.clip(_DETAIL * np.percentile(heights, 5), 0.1, survey.offset.min() / 100 + 0.1)
-    simple = _simplified(floor, landed(survey), detail)
+    simple = _simplified(floor, landed(survey), _detail(survey.csem, floor))
     # Each landed receiver keeps its height, and one that lies a little too deep comes up.
     before, after = (np.interp(survey.rx[:, 1], *own.T) for own in (floor, simple))
     height = before - survey.rx[:, 2]
@@ -60,9 +59,17 @@ def on_seafloor(job: BaseJob, sounding: Sounding, line: Line) -> tuple[Sounding,
     return replace(sounding, survey=placed), simple, line
 
 
+def _detail(csem: Survey, floor: np.ndarray) -> float:
+    """Give how far the seafloor may move so as to need fewer corners, in m."""
+    if not len(csem):
+        return _MT_DETAIL
+    heights = np.interp(csem.tx[:, 1], *floor.T) - csem.tx[:, 2]
+    return np.clip(_DETAIL * np.percentile(heights, 5), 0.1, csem.offset.min() / 100 + 0.1)
+
+
 def landed(survey: Survey) -> np.ndarray:
     """Give the distances of the receivers that stand on the seafloor, in order. The survey is in its line's frame."""
-    is_landed = (survey.rx_seafloor - survey.rx[:, 2] < _LANDED) & (moving_end(survey) != "both")
+    is_landed = (survey.rx_seafloor - survey.rx[:, 2] < _LANDED) & (survey.is_mt | (moving_end(survey) != "both"))
     return np.unique(survey.rx[is_landed, 1].round(1))
 
 

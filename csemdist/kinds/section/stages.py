@@ -49,7 +49,7 @@ def _side_by_side(lacking: dict[int, list[int]], shares: int, failed: set[str]) 
 
 def draw(work: Workspace, chain: int, end: int) -> dict[str, Any]:
     """Make one approximate draw. One that fails is stored as NaN, and marked."""
-    state, posterior = work.found
+    posterior = work.found[1]
     variables = outputs.blank_draw(work.problem)
     try:
         with np.errstate(all="ignore"):
@@ -61,15 +61,13 @@ def draw(work: Workspace, chain: int, end: int) -> dict[str, Any]:
         variables["sample_stats/failed"][1][...], variables["sample_stats/converged"][1][...] = 1, 0
     else:
         figures = effort._asdict() | {"converged": effort.left <= SETTLED, "failed": 0}
-        variables = outputs.of_draw(
-            work.problem, state.fit, posterior, found, figures, work.rng(_INSTRUMENTS, chain, end)
-        )
+        variables = outputs.of_draw(work.problem, posterior, found, figures, work.rng(_INSTRUMENTS, chain, end))
     return _save(work, chain, end, [variables], {}) | {"count": 1}
 
 
 def sample(work: Workspace, chain: int, end: int) -> dict[str, Any]:
     """Advance one exact chain by the block that ends at `end`. A block that ends at 0 or before is warm-up."""
-    (state, posterior), first, thin = work.found, work.store.block_start(end), work.job.sample.thin
+    posterior, first, thin = work.found[1], work.store.block_start(end), work.job.sample.thin
     if first > -(warmup := work.store.layout["warmup"]):
         before = work.require(f"sample/{chain}/{first}")
         walker, turn = metropolis.Chain(posterior, before["numbers"], before["present"]), before["turn"]
@@ -85,7 +83,7 @@ def sample(work: Workspace, chain: int, end: int) -> dict[str, Any]:
             turn = metropolis.adapted(turn, acceptance, index + warmup)
         else:
             figures = {"acceptance_rate": acceptance, "steps": walker.steps, "step_size": turn}
-            kept.append(outputs.of_draw(work.problem, state.fit, posterior, walker.draw, figures, rng))
+            kept.append(outputs.of_draw(work.problem, posterior, walker.draw, figures, rng))
     return _save(work, chain, end, kept, {"numbers": walker.draw.numbers, "present": walker.draw.present, "turn": turn})
 
 

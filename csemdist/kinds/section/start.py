@@ -10,6 +10,7 @@ from csemdist.job.base import BaseJob
 from csemdist.job.plausibility import check_plausible
 from csemdist.survey.earth import Stack, Water
 from csemdist.survey.levelling import levelled
+from csemdist.survey.mt.impedance import apparent_resistivity, has_amplitude
 from csemdist.survey.sounding import Sounding
 from csemdist.survey.surface import Surface
 
@@ -31,7 +32,7 @@ def first_earth(
     """
     low, high = np.log10(job.model.resistivity)
     if not is_sure.any():
-        return float(np.clip(_USUAL, low, high)), 0.0
+        return float(np.clip(_shallow_level(sounding.mt), low, high)), 0.0
     some = _in_middling_water(sounding.take(is_sure))
     depth = float(np.median(some.survey.rx_seafloor))
     flat = levelled(some.survey, Surface(np.column_stack([0 * floor[:, 0], floor])), depth)
@@ -62,6 +63,14 @@ def doubts_about_bounds(job: BaseJob, level: float) -> list[str]:
         for bound in job.model.resistivity
         if abs(level - np.log10(bound)) < _NEAR_BOUND
     ]
+
+
+def _shallow_level(mt: Sounding) -> float:
+    """Give log10 of the apparent resistivity at the shortest periods, if there are MT data."""
+    if not len(mt := mt.take(has_amplitude(mt))):
+        return _USUAL
+    is_short = mt.survey.frequency >= np.percentile(mt.survey.frequency, 75)
+    return float(np.log10(np.median(apparent_resistivity(mt.survey, mt.observed)[is_short])))
 
 
 def _in_middling_water(sounding: Sounding) -> Sounding:

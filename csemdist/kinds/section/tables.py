@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from csemdist import limits
 from csemdist.job.base import BaseJob
-from csemdist.job.tables import Bounds, Count, Errors, Extent, Length, Listed, Table, Word
+from csemdist.job.tables import Bounds, Count, Errors, Extent, Length, Listed, Mt, Table, Word
 from csemdist.kinds.layered.tables import Sample
 
 USUAL_DRAWS = 100  # of all the chains together
@@ -55,7 +55,7 @@ class SectionModel(Table):
     resistivity: Bounds = [0.1, 1000.0]
     """Bounds in Ω·m."""
     bottom: Length | None = None
-    """The top of the half-space. By default it lies one reach, which is how deep the data see, under the seafloor."""
+    """The top of the half-space; by default one reach under the seafloor. `[mt]` lowers it to where its periods see."""
     width: Length | None = None
     """Of the columns, in m. By default a ninth of the reach, or more on a very long line."""
     thickness: Length | None = None
@@ -94,6 +94,7 @@ class Job(BaseJob):
     best: Best | None = None
     sample: Sample | None = None
     errors: Errors | None = None
+    mt: Mt | None = None
 
     @model_validator(mode="before")
     @classmethod

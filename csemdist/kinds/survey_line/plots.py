@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
 from csemdist.analysis.accessor import BasePlots
-from csemdist.analysis.axes import BLUE, DEPTH, GREY, VERMILION, axes_for, legend_above, log_axis
+from csemdist.analysis.axes import BLUE, DEPTH, GREY, VERMILION, DepthScale, axes_for, legend_above, log_axis
 from csemdist.analysis.verdict import RESISTOR
 from csemdist.errors import InputError, suggest
 
@@ -61,7 +61,9 @@ def plot_section(found: xr.Dataset, quantity: str, *, ax: Axes | None = None) ->
     }[quantity]
     half = np.median(np.diff(distance)) / 2 if len(distance) > 1 and np.ptp(distance) else 0.5
     across = np.concatenate([[distance[0] - half], (distance[1:] + distance[:-1]) / 2, [distance[-1] + half]])
-    down = np.append(depth, 2 * depth[-1] - depth[-2]) - (depth[1] - depth[0]) / 2
+    down = np.convolve(np.pad(depth, 1, "reflect", reflect_type="odd"), [0.5, 0.5], "valid")
+    if scale := DepthScale.of(down):
+        scale.apply(axes, down[-1])
     mesh = axes.pcolormesh(across, down, values.T, norm=norm, cmap=_COLOUR_MAPS[quantity], rasterized=True)
     bar = axes.figure.colorbar(mesh, ax=axes, label=label, fraction=0.04, pad=0.015)
     if quantity == "median":
@@ -69,7 +71,7 @@ def plot_section(found: xr.Dataset, quantity: str, *, ax: Axes | None = None) ->
     _veil_poor_fits(axes, found, across, down[-1])
     axes.stairs(found["half_space"].values, across, baseline=None, color=GREY, linewidth=0.6, linestyle=":")
     _sites(axes, found, found["seafloor"].values)
-    axes.set(ylabel=DEPTH, ylim=(down[-1], down[0] - 0.05 * np.ptp(down)))
+    axes.set(ylabel=DEPTH, ylim=(down[-1], down[0] - 0.05 * np.ptp(scale.squeezed(down) if scale else down)))
     legend_above(axes)
     return axes
 

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from csemdist import limits
 from csemdist.errors import InputError
 from csemdist.job.base import refusal
@@ -14,6 +16,7 @@ from csemdist.kinds.layered.inversion import read_stacks
 from csemdist.kinds.layered.marine import CsemInversion
 from csemdist.kinds.layered.tables import Job
 from csemdist.survey.gathers import gathers
+from csemdist.survey.selection import nearest_mt_sites
 from csemdist.survey.sounding import Sounding
 
 
@@ -32,7 +35,10 @@ def read_line(job: Job) -> tuple[Iterator[Site], tuple[str, ...]]:
     """Give the sites in order along the line, and the notes on the files. A bad site is refused alone."""
     assert job.data.separate
     sounding, stacks = read_chosen(job, has_errors=job.errors is not None), read_stacks(job)
-    found = gathers(sounding.survey, job.data.separate, job.data.midpoint_spacing)
+    survey, mt_rows = sounding.survey.guide, np.flatnonzero(sounding.survey.is_mt)
+    if survey.is_mt.all() and job.data.separate != "sites":
+        raise refusal(job, "data.separate", 'MT data alone have no sources. Set [data] separate = "sites".')
+    found = gathers(survey, job.data.separate, job.data.midpoint_spacing)
     if len(found) > limits.SITES:
         raise refusal(
             job,
@@ -47,6 +53,8 @@ def read_line(job: Job) -> tuple[Iterator[Site], tuple[str, ...]]:
             key = "-".join(filter(None, [re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:60] or "site", side]))
             key += f"_{index}" if key.lower() in taken else ""
             taken.add(key.lower())
+            if len(mt_rows) and not survey.is_mt.all():
+                rows = np.append(rows, mt_rows[nearest_mt_sites(sounding.survey.mt, survey.take(rows))])
             yield Site(key, name, side, position, *_inversion(replace(sounding.take(rows), notes=())))
 
     def _inversion(own: Sounding) -> tuple[CsemInversion | None, str]:

@@ -1,11 +1,13 @@
 """Sections along a survey line: each site's posterior, on one grid of depths."""
 
+import json
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from csemdist.analysis import marginals
+from csemdist.analysis.axes import DepthScale
 from csemdist.analysis.draws import columns
 from csemdist.analysis.verdict import RESISTOR, poor_fit_finding
 from csemdist.kinds.layered.results.diagnostics import diagnostics
@@ -39,6 +41,8 @@ def sections(tree: xr.DataTree, resistor: float = RESISTOR) -> xr.Dataset:
     tops = [site.anneal.top.values for site in sites.values()]
     shallowest, deepest = min(top[0] for top in tops), max(top[-1] for top in tops)
     edges = np.linspace(shallowest, deepest + (0.05 * (deepest - shallowest) or 100), DEPTHS + 1)
+    if json.loads(tree.attrs["job"]).get("mt") and (scale := DepthScale.of(max(tops, key=np.ptp))):
+        edges = scale.stretched(np.linspace(shallowest, scale.squeezed(1.5 * deepest), DEPTHS + 1))
     depth = (edges[1:] + edges[:-1]) / 2
     values, facts = np.full((4, line.sizes["site"], DEPTHS), np.nan), np.full((3, line.sizes["site"]), np.nan)
     verdicts = line["refusal"].values.astype(object)

@@ -1,11 +1,14 @@
 """The summary of a survey line, as plain values and as text."""
 
+import json
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis.verdict import TOO_NARROW
+from csemdist.analysis.data_types import TYPES
+from csemdist.analysis.verdict import DISAGREE, TOO_NARROW
+from csemdist.kinds.layered.results.diagnostics import diagnostics
 from csemdist.kinds.layered.results.receivers import instrument_text, is_clearly_off
 from csemdist.kinds.layered.summary import summary_of as site_summary
 from csemdist.kinds.survey_line.sections import DEPTHS, QUANTITIES, sections
@@ -20,6 +23,11 @@ def summary_of(tree: xr.DataTree) -> dict[str, Any]:
     found = sections(tree)
     columns = (found[name].values.tolist() for name in _BY_SITE)
     sites = [dict(zip(_BY_SITE, row, strict=True)) for row in zip(*columns, strict=True)]
+    for site in (own for own in sites if own["site"] in tree.sites.children):
+        figures = (
+            diagnostics(tree.sites.children[site["site"]]).attrs if json.loads(tree.attrs["job"]).get("mt") else {}
+        )
+        site |= {name: figures[name] for name in TYPES if name in figures}
     run = [site for site in sites if np.isfinite(site["seafloor"])]
     unsettled = [site["site"] for site in run if not site["converged"]]
     poor = [site["site"] for site in run if site["poor_fit"]]
@@ -36,6 +44,10 @@ def summary_of(tree: xr.DataTree) -> dict[str, Any]:
         (
             [site["site"] for site in run if TOO_NARROW in site["verdict"] and not site["poor_fit"]],
             TOO_NARROW + " at {}, whose residuals show a pattern. `csemdist summary STORE/sites/SITE` gives the cure.",
+        ),
+        (
+            [site["site"] for site in run if DISAGREE in site["verdict"]],
+            DISAGREE + " at {}. That may be anisotropy, a static shift, or an earth that is not layered.",
         ),
         ([site["site"] for site in sites if site not in run], "Left out, because of their data: {}."),
     ):
@@ -69,6 +81,7 @@ def describe(summary: dict[str, Any]) -> tuple[str, list[str]]:
     for site in sites:
         figures = cell(site["distance"], ".0f", 14) + cell(site["seafloor"], ".0f", 14) + cell(site["rms"], ".2f", 8)
         fit = "poor" if site["poor_fit"] else "-" if site["rms"] is None else "ok"
+        fit += "".join(f", {words} rms {site[name]:.2f}" for name, words in TYPES.items() if site.get(name))
         lines.append(f"{site['site']:{width}}{figures} {'yes' if site['converged'] else 'no':11}{fit}")
     shown = slice(DEPTHS // _TEXT_COLUMNS // 2, None, DEPTHS // _TEXT_COLUMNS)
     for name, (title, _, form) in QUANTITIES.items():

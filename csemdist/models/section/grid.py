@@ -9,7 +9,6 @@ import numpy as np
 _PADDING = np.array([1.0, 1.5, 2.0, 3.5, 6.0])  # the widths of the columns past the last instrument, in usual ones
 _NARROWEST = 0.7  # of the usual width, between two receivers that each have a column
 _CLEAR = 0.1  # of the usual width, between a receiver and a column's side
-_DEEP_GROWTH = 0.15  # Below the data's reach, each metre of depth adds this much more to a row's thickness.
 THINNEST = 2.0  # m, where two horizons meet or cross
 
 
@@ -53,9 +52,10 @@ class Rows(NamedTuple):
     thickness: float  # of the first
     growth: float  # of each over the one above
     reach: float  # the depth below the seafloor past which they grow faster
+    deep_growth: float = 0.15  # There, each metre of depth adds this much more to a row's thickness.
 
     def thickness_at(self, burial: np.ndarray) -> np.ndarray:
-        return self.thickness + (self.growth - 1) * burial + _DEEP_GROWTH * np.maximum(burial - self.reach, 0)
+        return self.thickness + (self.growth - 1) * burial + self.deep_growth * np.maximum(burial - self.reach, 0)
 
     def between(self, top: float, bottom: float) -> np.ndarray:
         """Give the tops of the rows that fill this range of depths below the seafloor."""
@@ -70,8 +70,12 @@ class Rows(NamedTuple):
         return burial, np.append(0, np.cumsum(np.diff(burial) / self.thickness_at((burial[1:] + burial[:-1]) / 2)))
 
 
-def column_sides(span: tuple[float, float], width: float, receivers: np.ndarray, cuts: Sequence[float]) -> np.ndarray:
+def column_sides(
+    span: tuple[float, float], width: float, receivers: np.ndarray, cuts: Sequence[float], beyond: float = 0.0
+) -> np.ndarray:
     """Cover a span of distances with columns of about this width, and put a side at each of the `cuts`.
+
+    Ever wider columns follow at both ends, to at least `beyond` m past them.
 
     Where a side meets the seafloor the field is singular, so the seafloor's `receivers` are kept near the middles.
     """
@@ -90,6 +94,8 @@ def column_sides(span: tuple[float, float], width: float, receivers: np.ndarray,
             places = side + width * np.linspace(-0.25, 0.25, 21)
             sides[index] = places[np.argmax(np.abs(places[:, None] - receivers).min(axis=1))]
     padding = width * np.cumsum(_PADDING)
+    while padding[-1] < beyond:
+        padding = np.append(padding, 2 * padding[-1])
     sides = np.concatenate([sides[0] - padding[::-1], sides, sides[-1] + padding])
     inside = np.array([_clear_of(receivers, cut, _CLEAR * width) for cut in cuts if sides[0] < cut < sides[-1]])
     return np.union1d(sides[np.abs(sides[:, None] - inside).min(axis=1, initial=np.inf) > width / 3], inside).round(3)

@@ -26,6 +26,7 @@ LAYERING, VARIATION, TREND, _UNIFORM = range(4)  # the first fields. The sizes o
 TREND_SPREAD = 0.5  # decades
 _SOFTNESS = 0.05  # decades, over which a bound takes hold
 _LAYERING_LENGTH, _TREND_LENGTH = 2.0, 4.0  # of the variation's length in depth
+_DEEP_SPREAD = 3.0  # the most by which the spreads are multiplied where only MT sees
 _WITHIN = 0.3  # of the standard deviation behind a zone or the anisotropy, the part that varies along the line
 
 
@@ -58,9 +59,10 @@ class Prior:
         resistors: Resistors,
         anisotropy: float = 0.0,
         zones: Sequence[Zone] = (),
+        deep: float = np.inf,
     ) -> "Prior":
-        """`lengths` are the variation's, along the line and in depth, in m."""
-        fields = _fields_of(grid, lengths, bool(anisotropy), len(zones))
+        """`lengths` are the variation's, along the line and in depth, in m. Only MT sees below the burial `deep`."""
+        fields = _fields_of(grid, lengths, bool(anisotropy), len(zones), deep)
         return cls(fields, (bounds[0], bounds[1]), level, resistors, anisotropy, zones)
 
     @property
@@ -136,16 +138,22 @@ class Prior:
         return model, slope, by_excess / (np.log(10) * factor), by_uniform
 
 
-def _fields_of(grid: Grid, lengths: tuple[float, float], is_anisotropic: bool, zones: int) -> list[Field]:
-    """Give the layering, the variation and the trend, and then two fields for the anisotropy and for each zone."""
+def _fields_of(grid: Grid, lengths: tuple[float, float], is_anisotropic: bool, zones: int, deep: float) -> list[Field]:
+    """Give the layering, the variation and the trend, and then two fields for the anisotropy and for each zone.
+
+    Below `deep`, the lengths in depth grow as the burial does. The spreads grow too, since the sediments that set the
+    prior's level say little of a basement.
+    """
     level, waves = np.ones((grid.shape[0], 1)), smooth_root(grid.distance, lengths[0])
-    layers = rough_root(grid.burial, _LAYERING_LENGTH * lengths[1], grid.unit)
+    below = np.log(np.maximum(grid.burial / deep, 1))
+    depth, wider = np.minimum(grid.burial, deep) * (1 + below), np.minimum(np.exp(below), _DEEP_SPREAD)[:, None]
+    layers = rough_root(depth, _LAYERING_LENGTH * lengths[1], grid.unit)
     trend = block_diag(
-        *(smooth_root(grid.burial[grid.unit == own], _TREND_LENGTH * lengths[1]) for own in np.unique(grid.unit))
+        *(smooth_root(depth[grid.unit == own], _TREND_LENGTH * lengths[1]) for own in np.unique(grid.unit))
     )
     is_cell = np.arange(grid.shape[1])[:, None] < grid.shape[1] - 1  # The half-space is one, and does not vary.
-    varying = (rough_root(grid.burial, lengths[1], grid.unit) * is_cell)[:, :-1]
-    fields, common = [Field(level, layers), Field(waves, varying), Field(level, trend)], np.sqrt(1 - _WITHIN**2)
+    varying, common = (rough_root(depth, lengths[1], grid.unit) * is_cell)[:, :-1], np.sqrt(1 - _WITHIN**2)
+    fields = [Field(level, wider * layers), Field(waves, wider * varying), Field(level, wider * trend)]
     if is_anisotropic:  # Only its broad changes can be told from those of the resistivity.
         fields += [Field(level, common * trend), Field(waves, _WITHIN * trend * is_cell)]
     one = np.ones((grid.shape[1], 1))

@@ -41,7 +41,7 @@ def read_bathymetry(path: Path, survey: Survey, *, scarps: bool = False) -> Bath
         places = _with_scarps(np.column_stack([columns[name] for name in names]), columns["depth"])
         columns = columns | dict(zip(names, places.T, strict=True))
     if names == ["distance"]:
-        return _profile(columns["distance"], columns["depth"], survey)
+        return _profile(columns["distance"], columns["depth"], survey.guide)
     return Bathymetry(_surface(columns, np.concatenate([survey.tx, survey.rx])))
 
 

@@ -1,57 +1,100 @@
 """What a data file holds."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from csemdist.errors import InputError
 from csemdist.survey.formats.data_file import DataFile
-from csemdist.survey.geometry import COMPONENTS
+from csemdist.survey.geometry import COMPONENTS, EVERY_COMPONENT
+from csemdist.survey.sounding import Sounding
 
 
 def contents_of(file: DataFile) -> dict[str, Any]:
-    """Give what `csemdist inspect --json` prints."""
-    sounding, survey = file.sounding, file.sounding.survey
-    present, depths = ~np.isnan(sounding.observed), survey.rx[np.isfinite(survey.rx[:, 2]), 2]
-    names = list(dict.fromkeys(survey.site.tolist()))
+    """Give what `csemdist inspect --json` prints. Its figures are the CSEM data's if there are any; `mt` has MT's."""
+    sounding, mt = file.sounding, mt_in(file)
+    notes = [*sounding.notes, *mt.notes]
+    if file.mt and len(sounding):
+        notes.append(f"{mt.survey.origin}: a job uses its {file.mt.count} MT rows only if it has an [mt] table.")
+    contents = {"format": file.format, **_figures(sounding if len(sounding) else mt)}
+    contents |= {"phase": file.phase if len(sounding) else "lead", "notes": notes}
+    if len(mt):
+        contents["mt"] = {key: own for key, own in _figures(mt).items() if key != "offsets"}
+        tensors = file.mt and file.mt.tensors
+        contents["mt"] |= {"latitude": tensors.latitude, "longitude": tensors.longitude} if tensors else {}
+    return contents
+
+
+def mt_in(file: DataFile) -> Sounding:
+    """Give a file's MT data. A fault in them is only noted if it has CSEM data too."""
+    none = Sounding.empty(file.sounding.survey.origin)
+    try:
+        mt = file.mt.read() if file.mt else none
+    except InputError as error:
+        if not len(file.sounding):
+            raise
+        return replace(none, notes=(f"The MT rows cannot be read. {error}",))
+    if not len(mt) and not len(file.sounding):
+        raise InputError(f"{mt.notes[0]} No others are left. Give Zxy, Zyx or CSEM data.")
+    return mt
+
+
+def _figures(sounding: Sounding) -> dict[str, Any]:
+    survey, present = sounding.survey, ~np.isnan(sounding.observed)
+    names, depths = list(dict.fromkeys(survey.site.tolist())), survey.rx[np.isfinite(survey.rx[:, 2]), 2]
     return {
-        "format": file.format,
         "data": int(np.sum(present & sounding.is_whole)),
         "one_part_data": int(np.sum(present & ~sounding.is_whole)),
         "missing": int(np.sum(~present)),
         "without_error": int(np.sum(present & ~(sounding.error > 0))),
         "frequencies": np.unique(survey.frequency).tolist(),
-        "components": [COMPONENTS[code] for code in np.unique(survey.component)],
+        "components": [EVERY_COMPONENT[code] for code in np.unique(survey.component)],
         "sites": len(names),
         "site_names": names,
         "offsets": [float(survey.offset.min()), float(survey.offset.max())],
         "receiver_depths": [float(depths.min()), float(depths.max())] if len(depths) else None,
-        "phase": file.phase,
-        "notes": list(sounding.notes),
     }
 
 
 def contents_text(contents: dict[str, Any]) -> str:
     """Lay that out as text."""
-
-    def listed(items: list[Any], most: int = 30) -> str:
-        return ", ".join(f"{item:g}" if isinstance(item, float) else item for item in items[:most]) + ", …" * (
-            len(items) > most
-        )
-
-    others = {"one_part_data": "of one part only", "missing": "rows with no value", "without_error": "with no error"}
-    counts = [f"{contents['data']:,} complex values"]
-    counts += [f"{contents[key]:,} {words}" for key, words in others.items() if contents[key]]
-    depths = contents["receiver_depths"]
-    rows = {
-        "Format": contents["format"],
-        "Data": "; ".join(counts),
-        "Frequencies (Hz)": listed(contents["frequencies"]),
-        "Components": listed(contents["components"]),
-        "Sites": f"{contents['sites']:,}: {listed(contents['site_names'])}",
-        "Offsets (m)": "{:,.0f} to {:,.0f}".format(*contents["offsets"]),
-        "Receiver depths (m)": "{:,.6g} to {:,.6g}".format(*depths) if depths else "not given",
-        "Phase taken as": contents["phase"],
-    }
+    rows, mt = {"Format": contents["format"]}, contents.get("mt")
+    if contents["components"][0] in COMPONENTS:
+        rows |= {
+            "Data": _counts(contents),
+            "Frequencies (Hz)": _listed(contents["frequencies"]),
+            "Components": _listed(contents["components"]),
+            "Sites": f"{contents['sites']:,}: {_listed(contents['site_names'])}",
+            "Offsets (m)": "{:,.0f} to {:,.0f}".format(*contents["offsets"]),
+            "Receiver depths (m)": _depths(contents),
+            "Phase taken as": contents["phase"],
+        }
+    if mt:
+        frequencies = mt["frequencies"]
+        rows |= {
+            "MT data": _counts(mt),
+            "MT periods (s)": f"{len(frequencies)}, from {1 / frequencies[-1]:.4g} to {1 / frequencies[0]:,.6g}",
+            "MT components": _listed(mt["components"]),
+            "MT sites": f"{mt['sites']:,}: {_listed(mt['site_names'])}",
+            "MT depths (m)": _depths(mt),
+        }
+        rows |= {"Latitude, longitude": "{latitude:.5f}°, {longitude:.5f}°".format(**mt)} if "latitude" in mt else {}
     return "\n".join(
         [*(f"{name:21}{value}" for name, value in rows.items()), *(f"Note: {note}" for note in contents["notes"])]
     )
+
+
+def _listed(items: list[Any], most: int = 30) -> str:
+    shown = (f"{item:g}" if isinstance(item, float) else item for item in items[:most])
+    return ", ".join(shown) + ", …" * (len(items) > most)
+
+
+def _counts(figures: dict[str, Any]) -> str:
+    others = {"one_part_data": "of one part only", "missing": "rows with no value", "without_error": "with no error"}
+    counts = [f"{figures[key]:,} {words}" for key, words in others.items() if figures[key]]
+    return "; ".join([f"{figures['data']:,} complex values", *counts])
+
+
+def _depths(figures: dict[str, Any]) -> str:
+    return "{:,.6g} to {:,.6g}".format(*figures["receiver_depths"]) if figures["receiver_depths"] else "not given"

@@ -13,7 +13,7 @@ from csemdist.survey.geometry import COMPONENTS, FREQUENCY_RANGE, LARGEST, MU_0,
 from csemdist.survey.layout import numbered
 from csemdist.survey.parsing.characters import with_hyphens
 from csemdist.survey.parsing.table import Schema, Table
-from csemdist.survey.parsing.units import ANGLE, FIELD, FREQUENCY, LENGTH
+from csemdist.survey.parsing.units import ANGLE, FIELD, FREQUENCY, LENGTH, OHMS
 from csemdist.survey.sounding import Measured, Sounding
 
 _POSITIONS = [f"{end}_{axis}" for end in ("tx", "rx") for axis in "xyz"]
@@ -93,8 +93,7 @@ def sounding_of(table: Table) -> Sounding:
             f"left out {incomplete.sum()} of {len(incomplete)} rows, since each lacks a position, angle, component or "
             "frequency"
         )
-        complete = {name: column[~incomplete] for name, column in table.columns.items()}
-        table = replace(table, row=table.row[~incomplete], columns=complete)
+        table = table.take(~incomplete)
     survey, columns = survey_of(table), table.columns
     notes += ["there is no component column, so the data are taken as inline Ex"] * ("component" not in columns)
 
@@ -119,7 +118,7 @@ def sounding_of(table: Table) -> Sounding:
     error = np.nan_to_num(values("error")) if "error" in columns else np.zeros(len(survey))
     table.refuse(error < 0, "error", ". Give a standard deviation, which is positive.")
     _check_magnetic_unit(table)
-    unit = _file_unit(table)
+    unit = np.where(_codes(table) >= 6, MU_0, 1.0)
     sounding = Sounding(survey, observed / unit, error / unit, np.full(len(survey), measured, np.int8))
     if names := [name for name in ("amplitude_error", "phase_error") if name in columns]:
         for name in names:
@@ -142,6 +141,8 @@ def _may_be_radians(amplitude: np.ndarray, phase: np.ndarray) -> bool:
 def _check_magnetic_unit(table: Table) -> None:
     code = _codes(table)
     for name, unit in table.units.items():
+        if SCHEMA[name] is FIELD and unit in OHMS:
+            table.refuse(code >= 0, "component", f", but the heading gives {name} in Ω. Correct one of them.")
         if SCHEMA[name] is FIELD and not unit.startswith("v"):
             in_tesla = unit.startswith("t")
             letter = "B" if in_tesla else "H"
@@ -151,7 +152,7 @@ def _check_magnetic_unit(table: Table) -> None:
 
 def table_of(survey: Survey) -> Table:
     """A survey from any format, as this table would give it."""
-    columns = {"frequency": survey.frequency, "component": np.array(COMPONENTS, object)[survey.component]}
+    columns = {"frequency": survey.frequency, "component": survey.component_names}
     columns |= dict(zip(_POSITIONS, [*survey.tx.T, *survey.rx.T], strict=True))
     names = ("tx_length", *_ANGLES, *["rx_length"] * bool(survey.rx_length.any()), "site")
     return Table(survey.origin, survey.row, columns | {name: getattr(survey, name) for name in names}, {})
@@ -161,7 +162,7 @@ def with_fields(
     table: Table, fields: np.ndarray, error: np.ndarray | None, modelling_error: np.ndarray | None = None
 ) -> str:
     """The table as CSV, with `fields` in place of its data."""
-    unit = _file_unit(table)
+    unit = np.array([MU_0 if name[:1] in "Bb" else 1.0 for name in table.columns.get("component", ["E"])])
     columns = {name: column for name, column in table.columns.items() if name not in ("amplitude", "phase")}
     columns |= {"real": fields.real * unit, "imag": fields.imag * unit}
     if error is not None:
@@ -195,9 +196,5 @@ def _codes(table: Table) -> np.ndarray:
     if "component" not in table.columns:
         return np.zeros(len(table.row), np.int8)
     code = np.array([_CODES.get(name.lower(), -1) for name in table.columns["component"]], np.int8)
-    table.refuse(code < 0, "component", ". Use Ex, Ey, Ez, Hx, Hy, Hz, Bx, By or Bz.")
+    table.refuse(code < 0, "component", ". Use Ex, Ey, Ez, Hx, Hy, Hz, Bx, By or Bz; or for MT, Zxy or Zyx.")
     return code
-
-
-def _file_unit(table: Table) -> np.ndarray:
-    return np.where(_codes(table) >= 6, MU_0, 1.0)

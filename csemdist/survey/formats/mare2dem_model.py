@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from csemdist.errors import InputError
-from csemdist.survey.formats.emdata_blocks import Block
+from csemdist.survey.formats.emdata.blocks import Block
 from csemdist.survey.formats.triangle_poly import read_poly
 from csemdist.survey.parsing.text import decode
 from csemdist.survey.section import AIR, Section

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from csemdist.errors import InputError
-from csemdist.survey.formats import data_table, emdata, emgs
+from csemdist.survey.formats import csemx_reading, data_table, edi, emgs, mt_table
 from csemdist.survey.formats.data_file import DataFile
+from csemdist.survey.formats.emdata import reading as emdata
 from csemdist.survey.formats.reciprocity import as_surveyed
 from csemdist.survey.layout import ONE_PLACE
 from csemdist.survey.parsing import foreign
@@ -15,7 +16,8 @@ from csemdist.survey.parsing.table import table_in
 from csemdist.survey.parsing.text import read_bytes
 from csemdist.survey.sounding import Sounding
 
-_READERS = (emgs, emdata)  # each has `recognises(content)` and `read(content, origin)`; the rest are tables
+# Each has `recognises(content)` and `read(content, origin)`. All other files are tables.
+_READERS = (emgs, csemx_reading, emdata, edi)
 
 
 def is_table(content: bytes) -> bool:
@@ -25,16 +27,24 @@ def is_table(content: bytes) -> bool:
 
 def parse(content: bytes, origin: str) -> DataFile:
     """Read a data file's content with the reader that recognises it."""
+    reader = next((own for own in _READERS if own.recognises(content)), None)
+    if reader in (csemx_reading, edi):  # Their own refusals say more than that this is an archive, or an EDI file.
+        return reader.read(content, origin)
     with foreign.explained(content, origin):
-        for reader in _READERS:
-            if reader.recognises(content):
-                return reader.read(content, origin)
-        return DataFile("table", data_table.sounding_of(table_in(content, data_table.SCHEMA, origin)), "lead")
+        if reader:
+            return reader.read(content, origin)
+        csem, mt = mt_table.split(table_in(content, data_table.SCHEMA, origin))
+        return DataFile("table", data_table.sounding_of(csem) if csem else Sounding.empty(origin), "lead", mt=mt)
+
+
+def content_of(path: Path) -> bytes:
+    """Read a data file's bytes. A csemx bundle may be a folder, which is then read as its archive would be."""
+    return csemx_reading.zipped(path) if csemx_reading.is_folder(path) else read_bytes(path)
 
 
 def read_as_written(path: Path) -> DataFile:
     """Read a data file, and take its sources and receivers as it names them."""
-    return parse(read_bytes(path), str(path))
+    return parse(content_of(path), str(path))
 
 
 def read_data(path: Path) -> DataFile:

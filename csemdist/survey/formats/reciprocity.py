@@ -18,7 +18,8 @@ def as_surveyed(file: DataFile, reciprocal: bool | None = None) -> DataFile:
 
     `reciprocal` is what the user says of the file. With None, its header and its geometry decide.
     """
-    survey = file.sounding.survey
+    if not len(survey := file.sounding.survey):
+        return file
     if reciprocal and survey.magnetic.any():
         raise InputError(
             f"{survey.origin}: its magnetic sensors would become magnetic sources, which are not modelled. Remove "

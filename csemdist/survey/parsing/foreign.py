@@ -20,7 +20,8 @@ class Kind(NamedTuple):
 
 _COLUMNS = "frequency, component, tx_x, tx_y, tx_z, rx_x, rx_y, rx_z, real and imag"
 WRITE_A_TABLE = f"If it holds CSEM data, write them as CSV, one datum a row, with the columns {_COLUMNS}."
-_GIVE_DATA = "Give the survey's data in its place: a table, an EMData or EMResp file, or EMGS netCDF."
+_GIVE_DATA = "Give the survey's data in its place: a table, an EMData or EMResp file, EMGS netCDF, csemx or EDI."
+_GIVE_MT = "Give MT data as EDI files, or as an EMData file."
 _GIVE_EMDATA = "Give the run's data (.emdata) or response (.resp) file in its place."
 _SAVE_AGAIN = "Open it in a spreadsheet, and save it again as .xlsx or CSV."
 _FROM_MATLAB = f"{WRITE_A_TABLE} MATLAB's `writetable` does that."
@@ -53,11 +54,11 @@ _BY_TEXT = (
     (r"^ *format *:.*penalty", _PENALTY),
     (r"^ *(tolerance \(%\)|(tx|transmitters|(csem|mt) \w+) per group|(use )?mesh coarsening) *:", _SETTINGS),
     (r"^ *format *: *(resistivity1dmod|occamiter|occam2mtmod)", Kind("an Occam model or iteration file", _GIVE_EMDATA)),
-    (r"^ *format *: *occam2mtdata", Kind("an Occam file of magnetotelluric data", _GIVE_DATA)),
-    (r"^ *> *(head\b|=definemeas|=mtsect)", Kind("an EDI file of magnetotelluric data", _GIVE_DATA)),
+    (r"^ *format *: *occam2mtdata", Kind("an Occam2DMT data file", _GIVE_MT)),
+    (r"^ *> *(head\b|=definemeas|=mtsect)", Kind("an EDI file of MT data", "Give it whole, from its >HEAD line.")),
     (
         r"^ *> *(exp\( *[-+]? *i|(full|off_diagonal)_\w+ *$|t[em]_impedance|phase_tensor|[eb][xyz]_field)",
-        Kind("a ModEM data file", f"{WRITE_A_TABLE} The frequency is 1 / period. Magnetotelluric data cannot be used."),
+        Kind("a ModEM data file", f"{WRITE_A_TABLE} The frequency is 1 / period. {_GIVE_MT}"),
     ),
     (r"\A(.*\n){0,3} *(\d+ +){2,4}(loge|log10|linear) *$", Kind("a ModEM model", _GIVE_DATA)),
     (r"\A#.*(written by modem|in ws format)", Kind("a ModEM model", _GIVE_DATA)),

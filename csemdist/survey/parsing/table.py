@@ -44,6 +44,10 @@ class Table:
                 shown = "missing" if np.isnan(value) else f"{value:.10g}"
             raise InputError(f"{self.origin}, row {self.row[index]}: {column} is {shown}{reason}")
 
+    def take(self, rows: np.ndarray) -> "Table":
+        columns, others = ({name: column[rows] for name, column in own.items()} for own in (self.columns, self.others))
+        return Table(self.origin, self.row[rows], columns, others, self.units)
+
     def require(self, *names: str) -> None:
         missing = ", ".join(name for name in names if name not in self.columns)
         if missing:

@@ -26,9 +26,10 @@ ANGLE = Units(
 )
 FREQUENCY = Units("Hz", {**_same("hz", "hertz", "1/s"), "khz": 1e3})
 RESISTIVITY = Units("Ω·m", _same("ohmm", "ωm", "ohmmeter", "ohmmetre", "?m"))
+OHMS = "ohm", "ω"
 FIELD = Units(
-    "V/(A·m²) for E, 1/m² for H or T/(A·m) for B, divided by the source moment",
-    _same("v/am2", "v/a/m2", "v/m/am", "1/m2", "a/am2", "a/m/am", "t/am", "t/a/m"),
+    "V/(A·m²) for E, 1/m² for H or T/(A·m) for B, divided by the source moment; or Ω for an impedance",
+    _same("v/am2", "v/a/m2", "v/m/am", "1/m2", "a/am2", "a/m/am", "t/am", "t/a/m", *OHMS),
 )
 _EVERY_UNIT = {key for units in (LENGTH, ANGLE, FREQUENCY, RESISTIVITY, FIELD) for key in units.factors}
 _ALIASES = {

@@ -11,6 +11,7 @@ instruments' errors t are standard normal, and A is their effect to first order 
 These errors multiply the field, but A and ξ are fixed at the best fit's fields ĝ. Left so, a gain of 100 % would
 explain the data with no earth at all. So an earth's fields g count as ĝ + (g − ĝ) / s, where 1 / s is the common factor
 that the shared errors would have to supply. That gives a gain its second order, and changes nothing to first order.
+MT data need none of that. They are fitted by their logarithms, in which a static shift is exactly linear.
 
 A vector holds one complex number for each datum. Its real and imaginary parts count as two real data.
 """
@@ -24,7 +25,7 @@ import scipy.linalg
 from scipy.spatial.distance import cdist
 
 from csemdist.survey.geometry import Survey
-from csemdist.survey.shared_errors.instruments import ANGLES, TERMS, UNKNOWNS, Instruments
+from csemdist.survey.shared_errors.instruments import ANGLES, TERMS, Instruments
 from csemdist.survey.sounding import Sounding
 
 TAIL_DEGREES = 4.0  # of Student's t
@@ -69,10 +70,11 @@ def as_real(vectors: np.ndarray) -> np.ndarray:
 
 
 def curves_of(survey: Survey) -> list[np.ndarray]:
-    """List the rows of each curve: the data of one receiver, component and frequency."""
+    """List the rows of each curve: the CSEM data of one receiver, component and frequency."""
     keys = np.column_stack([np.unique(survey.site, return_inverse=True)[1], survey.component, survey.frequency])
-    label = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-    return np.split(np.argsort(label, kind="stable"), np.cumsum(np.bincount(label))[:-1])
+    label, is_mt = np.unique(keys, axis=0, return_inverse=True)[1].ravel(), survey.is_mt
+    curves = np.split(np.argsort(label, kind="stable"), np.cumsum(np.bincount(label))[:-1])
+    return [rows for rows in curves if not is_mt[rows[0]]]
 
 
 def tow_of(survey: Survey, rows: np.ndarray) -> np.ndarray:
@@ -114,21 +116,30 @@ class Covariance:
         """Give y for fields, (..., datum), as the best-fitting instruments would record them."""
         residuals = self.sounding.residuals(fields)
         if fields is not self._fit.fields and self.gain is not None:
-            residuals = self.gain.residuals + (residuals - self.gain.residuals) / self.common_factor(fields)[..., None]
+            residuals = self.gain.residuals + (residuals - self.gain.residuals) / self.common_factor(fields)
         return residuals + self.shift
 
     def common_factor(self, fields: np.ndarray) -> np.ndarray:
-        """Give s for fields, (..., datum)."""
+        """Give s for fields, (..., datum), in the same shape. It is 1 for an MT datum."""
         if self.gain is None:
-            return np.ones(fields.shape[:-1])
+            return np.ones(fields.shape)
         change = self._without_correlation(self.gain.residuals - self.sounding.residuals(fields))
-        return np.maximum(1 + self.gain.weight * change @ self._without_correlation(self.gain.effect), LEAST_FACTOR)
+        factor = np.maximum(1 + self.gain.weight * change @ self._without_correlation(self.gain.effect), LEAST_FACTOR)
+        return np.where(self.sounding.survey.is_mt, 1.0, factor[..., None])
+
+    def as_recorded(self, fields: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """Give fields, (model, datum), as instruments with these errors, (model, receiver, unknown), record them."""
+        fit, is_mt = self._fit, self.sounding.survey.is_mt
+        changes = (errors - fit.errors).reshape(len(fields), -1)[:, self._instruments.places]
+        expanded = fit.fields + (fields - fit.fields) / self.common_factor(fields)
+        expanded += np.einsum("std,td->sd", changes, fit.slopes)
+        return np.where(is_mt, fields * 10 ** (changes[:, 0] * is_mt / 2), expanded)
 
     @cached_property
     def gain(self) -> Gain | None:
         """What s is worked out from. It is None if no error is shared."""
         fields = self._fit.fields
-        effect = self.sounding.sensitivities(fields, fields)
+        effect = self.sounding.sensitivities(fields, fields) * ~self.sounding.survey.is_mt
         if not (effect.any() and (len(self.columns) or self._roots)):
             return None
         absorbed = 1 - np.sum(np.abs(self.whiten(effect)) ** 2) / (self.weight @ np.abs(effect) ** 2)
@@ -172,7 +183,7 @@ class Covariance:
         turn, size, _ = self._decomposition
         shares = np.ones(self._centre.size)
         shares[self._unknowns] = np.maximum(1 - turn[: len(self._unknowns)] ** 2 @ (size**2 / (1 + size**2)), 0)
-        return self._instruments.spread * np.sqrt(shares).reshape(-1, UNKNOWNS)
+        return self._instruments.spread * np.sqrt(shares).reshape(self._centre.shape)
 
     def whitened(self, matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Undo the weights and ξ in a matrix that has these `rows` of the data. They must be whole curves."""
@@ -254,4 +265,4 @@ class Covariance:
     def _as_errors(self, t: np.ndarray, unseen: np.ndarray) -> np.ndarray:
         """`unseen` has standard values for all the unknowns, which serve for those on which no datum depends."""
         unseen[..., self._unknowns] = t[..., : len(self._unknowns)]
-        return self._centre + self._instruments.spread * unseen.reshape(*t.shape[:-1], -1, UNKNOWNS)
+        return self._centre + self._instruments.spread * unseen.reshape(*t.shape[:-1], *self._centre.shape)

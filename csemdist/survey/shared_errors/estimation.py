@@ -44,7 +44,7 @@ def reweighted(fit: BestFit, covariance_of: CovarianceOf) -> BestFit:
 def with_noise_estimated(fit: BestFit, covariance_of: CovarianceOf, wanted: Wanted) -> BestFit:
     """Give the fit with the wanted figures estimated. Those that it has are the start of the search."""
     sounding = covariance_of(fit).sounding
-    band = np.unique(sounding.survey.frequency, return_inverse=True)[1] * (wanted.scale == "by frequency")
+    band = sounding.survey.band * (wanted.scale == "by frequency")
     first = np.unique(band, return_index=True)[1]
     usual = np.log([_USUAL_CORRELATED, _USUAL_LENGTH * sounding.survey.offset.max() + 1])
     known = np.array([fit.correlated, fit.correlation_length, *fit.error_factor[first]])

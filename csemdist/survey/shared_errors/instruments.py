@@ -5,7 +5,8 @@ A receiver records
     (1 + gain) · exp(iω · clock) · field(true geometry)
 
 Its true angles and position are the stated ones plus `orientation`, `tilt` and `position`, and its sources were higher
-than stated by `source_height`.
+than stated by `source_height`. None of that is applied to an MT datum, whose apparent resistivity is multiplied by
+10^`static_shift` instead.
 """
 
 import copy
@@ -15,7 +16,8 @@ from dataclasses import replace
 import numpy as np
 
 from csemdist.survey.columns import Variables
-from csemdist.survey.geometry import COMPONENTS, Survey
+from csemdist.survey.geometry import COMPONENTS, ZXY, ZYX, Survey
+from csemdist.survey.mt.impedance import MODES
 
 # A receiver's unknowns lie in one row of a table, in which each key of `[errors]` has these columns.
 COLUMNS = {
@@ -25,22 +27,27 @@ COLUMNS = {
     "tilt": slice(8, 10),
     "position": slice(10, 12),
     "source_height": slice(12, 13),
+    "static_shift": slice(13, 15),  # Only a survey with MT data has these.
 }
-CLOCK, HEADING, PITCH, ROLL, X, Y, HEIGHT, UNKNOWNS = range(6, 14)
+CLOCK, HEADING, PITCH, ROLL, X, Y, HEIGHT, STATIC = range(6, 14)
 ANGLES = slice(HEADING, ROLL + 1)
-TERMS = 8  # A datum depends on one of the gains, and on each of the other unknowns.
+TERMS = 8  # A datum depends on one of the gains or static shifts, and on each of the other unknowns.
 # What the instruments of a well-run survey are off by.
 USUAL = {"gain": 0.02, "clock": 0.001, "orientation": 3.0, "tilt": 1.0, "position": 10.0, "source_height": 2.0}
+USUAL_WITH_MT = USUAL | {"static_shift": 0.03}
 ANY_HEADING = 60.0  # degrees; a prior so wide, about the best fit, stands for one that is flat
 ANY_TILT = 10.0  # degrees
 _STEP = 0.1  # in degrees or m, for a derivative
-_SUBDIVISIONS = {"gain": "component", "tilt": "angle", "position": "axis"}
+_SUBDIVISIONS = {"gain": "component", "tilt": "angle", "position": "axis", "static_shift": "polarisation"}
 
 Fields = Callable[[Survey], np.ndarray]  # One earth's fields at any geometry.
 
 
 def largest_sizes(survey: Survey, seafloor: float | np.ndarray) -> dict[str, float]:
     """Give the limits that a survey sets on those keys of `[errors]` whose effects soon stop being linear."""
+    if survey.is_mt.all():
+        return {}
+    seafloor, survey = np.broadcast_to(seafloor, len(survey))[~survey.is_mt], survey.csem
     distance = np.linalg.norm(survey.rx - survey.nearest_on_source, axis=1)
     return {
         "clock": 1 / (2 * np.pi * float(survey.frequency.max())),
@@ -56,20 +63,32 @@ class Instruments:
         """`sizes` has the keys of `COLUMNS`. The orientation may be "unknown"."""
         self.survey, self._seafloor = survey, seafloor
         self.names, self.receiver = np.unique(survey.site, return_inverse=True)
-        self.spread = np.zeros((len(self.names), UNKNOWNS))
+        self.spread = np.zeros((len(self.names), STATIC + len(MODES) * survey.is_mt.any()))
+        has_csem, self._is_shifted = self._anywhere(~survey.is_mt), np.isin(survey.component, (ZXY, ZYX))
         for key, columns in COLUMNS.items():
-            self.spread[:, columns] = 0 if isinstance(sizes[key], str) else sizes[key]
-        self.has_any_heading = self._anywhere(survey.rx_azimuth_unknown) | (sizes["orientation"] == "unknown")
+            size = sizes.get(key, 0)
+            self.spread[self._anywhere(survey.is_mt) if columns.start == STATIC else has_csem, columns] = (
+                0 if isinstance(size, str) else size
+            )
+        self.has_any_heading = self._anywhere(survey.rx_azimuth_unknown) | (
+            has_csem & (sizes["orientation"] == "unknown")
+        )
         self.spread[self.has_any_heading, HEADING] = ANY_HEADING
         self.spread[self._anywhere(survey.rx_tilt_unknown), COLUMNS["tilt"]] = ANY_TILT
-        by_term = np.vstack([survey.component, np.repeat(np.arange(CLOCK, UNKNOWNS)[:, None], len(survey), axis=1)])
-        self.places = self.receiver * UNKNOWNS + by_term  # (term, datum), in the flattened table
+        first = np.where(survey.is_mt, STATIC + (survey.component == ZYX), survey.component)
+        by_term = np.vstack([first, np.repeat(np.arange(CLOCK, STATIC)[:, None], len(survey), axis=1)])
+        self.places = self.receiver * self.spread.shape[1] + by_term  # (term, datum), in the flattened table
 
     def as_stated(self) -> "Instruments":
-        """Give the same receivers, with nothing about them in doubt."""
+        """Give the same receivers, with nothing in doubt but the static shifts, which need no expansion."""
         sure = copy.copy(self)
-        sure.spread, sure.has_any_heading = 0 * self.spread, np.zeros_like(self.has_any_heading)
+        sure.spread, sure.has_any_heading = self.spread * (self.columns >= STATIC), np.zeros_like(self.has_any_heading)
         return sure
+
+    @property
+    def columns(self) -> np.ndarray:
+        """The number of each column in a table of errors."""
+        return np.arange(self.spread.shape[1])
 
     def centre(self, best: np.ndarray) -> np.ndarray:
         """Give the prior's mean. It is 0 but for a heading that is not known at all, whose `best` value serves."""
@@ -79,7 +98,7 @@ class Instruments:
 
     def geometry(self, errors: np.ndarray) -> Survey:
         """Give the survey as it truly lay, if the instruments had these errors."""
-        survey, own = self.survey, errors[self.receiver]
+        survey, own = self.survey, errors[self.receiver] * ~self.survey.is_mt[:, None]
         tx, rx = survey.tx.copy(), survey.rx.copy()
         rx[:, :2] += own[:, COLUMNS["position"]]
         above, below = survey.clearance(self._seafloor)
@@ -89,9 +108,10 @@ class Instruments:
         return moved.with_sensors_in_water(self._seafloor)
 
     def factor(self, errors: np.ndarray) -> np.ndarray:
-        """Give what these gains and clocks multiply each field by."""
+        """Give what these gains, clocks and static shifts multiply each datum by."""
         gain, clock = errors.ravel()[self.places[:2]]
-        return (1 + gain) * np.exp(2j * np.pi * self.survey.frequency * clock)
+        by_field = (1 + gain) * np.exp(2j * np.pi * self.survey.frequency * clock)
+        return np.where(self.survey.is_mt, 10 ** (gain * self._is_shifted / 2), by_field)
 
     def recorded(self, fields: Fields, errors: np.ndarray) -> np.ndarray:
         """Give the data that instruments with these errors would record."""
@@ -101,15 +121,17 @@ class Instruments:
         """Give the derivatives of the `recorded` data by their unknowns, (term, datum), at these errors."""
         slopes = np.zeros((TERMS, len(recorded)), complex)
         slopes[:2] = self.calibration_slopes(errors, recorded)
-        for term, column in enumerate(range(HEADING, UNKNOWNS), 2):
+        for term, column in enumerate(range(HEADING, STATIC), 2):
             if self.spread[:, column].any():  # No datum has two receivers, so all can be moved at once.
-                step = _STEP * (np.arange(UNKNOWNS) == column)
+                step = _STEP * (self.columns == column)
                 slopes[term] = (self.recorded(fields, errors + step) - recorded) / _STEP
         return slopes
 
     def calibration_slopes(self, errors: np.ndarray, recorded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the first two of those, by the gain and by the clock, which need no forward model."""
-        return recorded / (1 + errors.ravel()[self.places[0]]), 2j * np.pi * self.survey.frequency * recorded
+        is_mt, gain = self.survey.is_mt, errors.ravel()[self.places[0]]
+        by_gain = np.where(is_mt, recorded * self._is_shifted * np.log(10) / 2, recorded / (1 + gain * ~is_mt))
+        return by_gain, 2j * np.pi * self.survey.frequency * recorded * ~is_mt
 
     def bends(self, errors: np.ndarray, recorded: np.ndarray) -> np.ndarray:
         """Give the derivatives by 1 − cos of a further turn through each of the three angles, (angle, datum).
@@ -119,12 +141,13 @@ class Instruments:
         survey = self.geometry(errors)
         level = replace(survey, rx_roll=np.zeros(len(survey))).sensor_axes
         axes = np.array([np.broadcast_to([0.0, 0.0, 1.0], level[0].shape), level[1], level[0]])
-        return (np.sum(axes * survey.sensor_direction, axis=2) ** 2 - 1) * recorded
+        return (np.sum(axes * survey.sensor_direction, axis=2) ** 2 - 1) * recorded * ~survey.is_mt
 
     def coordinates(self) -> Variables:
         """Give the labels of the dimensions of `variables`."""
-        labels = {"receiver": self.names, "component": np.take(COMPONENTS, np.unique(self.survey.component))}
+        labels = {"receiver": self.names, "component": np.take(COMPONENTS, np.unique(self.survey.csem.component))}
         labels |= {"angle": np.array(["pitch", "roll"]), "axis": np.array(["x", "y"])}
+        labels |= {"polarisation": np.array(list(MODES))} if self.survey.is_mt.any() else {}
         return {name: ((name,), np.array(values.tolist(), object)) for name, values in labels.items()}
 
     def variables(self, errors: np.ndarray) -> Variables:
@@ -144,8 +167,8 @@ class Instruments:
         return errors
 
     def _stored_columns(self) -> dict[str, np.ndarray]:
-        columns = {key: np.arange(UNKNOWNS)[own] for key, own in COLUMNS.items()}
-        columns["gain"] = np.unique(self.survey.component)
+        columns = {key: self.columns[own] for key, own in COLUMNS.items()}
+        columns["gain"] = np.unique(self.survey.csem.component)
         return {key: own for key, own in columns.items() if self.spread[:, own].any()}
 
     def _anywhere(self, flags: np.ndarray) -> np.ndarray:

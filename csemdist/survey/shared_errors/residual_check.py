@@ -15,7 +15,7 @@ from scipy.special import fdtrc
 
 from csemdist.survey.geometry import Survey
 from csemdist.survey.shared_errors.covariance import Covariance, as_real, curves_of, tow_of
-from csemdist.survey.shared_errors.instruments import COLUMNS, UNKNOWNS, USUAL, Instruments
+from csemdist.survey.shared_errors.instruments import COLUMNS, USUAL_WITH_MT, Instruments
 from csemdist.survey.surface import along_line
 
 _USUAL_SHIFT, _USUAL_SPIKE = 0.02, 10.0  # a fraction of the field, and a number of errors
@@ -30,7 +30,7 @@ _Pattern = tuple[np.ndarray, np.ndarray]  # some rows, and the change of their f
 class Finding(NamedTuple):
     """A cause that the residuals show."""
 
-    cause: str  # a key of `USUAL`, or "frequency", "sides", "runs" or "spikes"
+    cause: str  # a key of `COLUMNS`, or "frequency", "sides", "runs" or "spikes"
     size: float  # of the largest such error: in that key's units, as a fraction, or as a count of spikes
     row: int  # a datum that has it
 
@@ -38,7 +38,7 @@ class Finding(NamedTuple):
 def check_residuals(
     covariance: Covariance, predicted: np.ndarray, usual: Instruments, slopes: np.ndarray, look_for_spikes: bool
 ) -> list[Finding]:
-    """Check the residuals of some draws' data, (draw, datum). `slopes` are those of instruments with `USUAL` errors."""
+    """Check the residuals of some draws' data, (draw, datum). `slopes` are those of instruments with usual errors."""
     sounding, fields = covariance.sounding, predicted.mean(axis=0)
     whitened = as_real(covariance.whiten(covariance.residuals(predicted)))
     rest = whitened.mean(axis=0)
@@ -71,7 +71,7 @@ def check_residuals(
             break
         best = tried[cause := max(shown, key=shown.__getitem__)]
         largest = int(np.argmax(np.abs(best.amounts)))
-        size = len(spikes) if cause == "spikes" else abs(best.amounts[largest]) * USUAL.get(cause, _USUAL_SHIFT)
+        size = len(spikes) if cause == "spikes" else abs(best.amounts[largest]) * USUAL_WITH_MT.get(cause, _USUAL_SHIFT)
         findings.append(Finding(cause, float(size), int(candidates[cause][1][largest])))
         fitted, look_for_spikes = np.concatenate([fitted, best.directions]), look_for_spikes and cause != "spikes"
         causes.pop(cause, None)
@@ -123,10 +123,10 @@ def _patterns(
     for key, columns in COLUMNS.items():
         patterns = []
         for places, own in zip(usual.places, slopes, strict=True):
-            if columns.start <= places[0] % UNKNOWNS < columns.stop:
-                order = np.argsort(places, kind="stable")
+            if len(chosen := np.flatnonzero(np.isin(places % len(usual.columns), usual.columns[columns]))):
+                order = chosen[np.argsort(places[chosen], kind="stable")]
                 groups = np.split(order, np.flatnonzero(np.diff(places[order])) + 1)
-                patterns += [(rows, own[rows] * USUAL[key]) for rows in groups]
+                patterns += [(rows, own[rows] * USUAL_WITH_MT[key]) for rows in groups]
         yield key, patterns
 
     shapes: dict[str, list[_Pattern]] = {"frequency": [], "sides": [], "runs": []}

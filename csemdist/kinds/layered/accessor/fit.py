@@ -50,7 +50,7 @@ class FitQuestions(LayeredQuestions):
         Returns
         -------
         xarray.DataArray
-            Complex, with the dimensions (sample, datum). E is in V/(A·m²), and H in 1/m².
+            Complex, with the dimensions (sample, datum). E is in V/(A·m²), H in 1/m², and an MT impedance in Ω.
 
         Examples
         --------
@@ -69,7 +69,9 @@ class FitQuestions(LayeredQuestions):
             np.zeros((models.sizes["sample"], survey.sizes["datum"]), complex), coordinates, ("sample", "datum")
         )
         return named(
-            deferred(lambda: predict(self._inversion, models), template), "predicted", "V/(A·m²) for E, 1/m² for H"
+            deferred(lambda: predict(self._inversion, models), template),
+            "predicted",
+            "V/(A·m²) for E, 1/m² for H, Ω for Z",
         )
 
     def discounted(self) -> xr.Dataset:
@@ -102,7 +104,8 @@ class FitQuestions(LayeredQuestions):
         Returns
         -------
         xarray.DataArray
-            Complex, with the dimensions (sample, datum). In a good fit, each part is standard normal.
+            Complex, with the dimensions (sample, datum). In a good fit, each part is standard normal. An MT datum's
+            real part is that of its apparent resistivity, and its imaginary part that of its phase.
 
         Examples
         --------

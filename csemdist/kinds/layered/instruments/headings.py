@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from csemdist.survey.shared_errors.covariance import Covariance
-from csemdist.survey.shared_errors.instruments import HEADING, UNKNOWNS, Instruments
+from csemdist.survey.shared_errors.instruments import HEADING, Instruments
 from csemdist.survey.sounding import Measured, Sounding
 
 _COARSE, _FINE = np.arange(-180.0, 180, 10), np.arange(-180.0, 180, 0.5)
@@ -73,7 +73,7 @@ def wrapped(angle: np.ndarray) -> np.ndarray:
 
 def _turning(instruments: Instruments, recorded: Recorded, errors: np.ndarray) -> Callable[[float], np.ndarray]:
     """Give the data as a function of a further turn of each receiver whose heading is not known."""
-    turn = np.outer(instruments.has_any_heading, np.arange(UNKNOWNS) == HEADING)
+    turn = np.outer(instruments.has_any_heading, instruments.columns == HEADING)
     ahead, across, behind = (recorded(errors + angle * turn) for angle in (0, 90, 180))
     fixed = (ahead + behind) / 2
     return lambda angle: (

@@ -21,7 +21,7 @@ from csemdist.survey.columns import Groups, Variables
 from csemdist.survey.earth import Stack
 from csemdist.survey.geometry import Survey
 from csemdist.survey.shared_errors.covariance import BestFit, Covariance
-from csemdist.survey.shared_errors.instruments import ANGLES, HEADING, Fields, Instruments
+from csemdist.survey.shared_errors.instruments import ANGLES, HEADING, STATIC, Fields, Instruments
 from csemdist.survey.sounding import Sounding
 
 GROUP = "instrument_fit"  # in the store, where it holds a `BestFit`
@@ -58,7 +58,8 @@ class InstrumentInversion(CsemInversion):
     def of(cls, job: Job, sounding: Sounding, stacks: dict[str, Stack], seafloor: float) -> CsemInversion:
         """Give the plain inversion instead, if no error is shared and none has heavy tails or uneven parts."""
         own = cls(job, sounding, stacks, seafloor)
-        is_needed = own.instruments.spread.any() or own.errors.correlated or own.heavy_tails or sounding.is_uneven.any()
+        is_shared = own.instruments.spread.any() or own.errors.correlated
+        is_needed = is_shared or own.heavy_tails or sounding.csem.is_uneven.any()
         return own if is_needed and own.with_data else CsemInversion(job, sounding, stacks, seafloor)
 
     @classmethod
@@ -100,12 +101,12 @@ class InstrumentInversion(CsemInversion):
     def seconds_per_forward(self) -> float:
         """Each datum that keeps a row of its own adds to the time, and the more if it has correlated errors."""
         own = len(self.sounding) if self.heavy_tails else np.sum(~self.sounding.is_linear)
-        patterns = np.sum(~self.sounding.is_linear) * bool(self.errors.correlated)
+        patterns = np.sum(~self.sounding.csem.is_linear) * bool(self.errors.correlated)
         return float(1.1 * super().seconds_per_forward + own * (4e-8 + 5e-10 * patterns))
 
     @property
     def seconds_to_prepare(self) -> float:
-        geometric = self.instruments.spread[:, HEADING:].any(axis=0).sum()
+        geometric = self.instruments.spread[:, HEADING:STATIC].any(axis=0).sum()
         points = np.sum(1 + 3 * (self.sounding.survey.tx_length > 0))
         return float(2 + 2e5 * self.seconds_per_forward + 1e-3 * (1 + geometric) * points)
 
@@ -144,7 +145,7 @@ class InstrumentInversion(CsemInversion):
         if self.job.data.unknown_noise:
             variables |= self.error_scales(squares, for_scale)
         best = self.instruments.variables(self.covariance.best_errors(y))
-        return Assessment(np.sqrt(squares.sum(axis=1) / self.sounding.numbers.sum()), error, variables, best)
+        return self.assessment(squares, error, variables, best)
 
     def whitened_residuals(self, recorded: np.ndarray) -> np.ndarray:
         alone = Instruments(self.sounding.survey, self.water.depth, Errors().model_dump())
@@ -152,7 +153,4 @@ class InstrumentInversion(CsemInversion):
         return covariance.whiten(covariance.residuals(recorded))
 
     def as_recorded(self, fields: np.ndarray, variables: Mapping[str, np.ndarray]) -> np.ndarray:
-        errors = self.instruments.from_variables(variables, len(fields)) - self.fit.errors
-        changes = errors.reshape(len(fields), -1)[:, self.instruments.places]
-        fields = self.fit.fields + (fields - self.fit.fields) / self.covariance.common_factor(fields)[:, None]
-        return fields + np.einsum("std,td->sd", changes, self.fit.slopes)
+        return self.covariance.as_recorded(fields, self.instruments.from_variables(variables, len(fields)))

@@ -31,7 +31,7 @@ def check_sizes(job: Any, sounding: Sounding, instruments: Instruments, seafloor
     unknowns, curves = np.count_nonzero(instruments.spread), curves_of(sounding.survey)
     if job.errors and job.errors.correlated:
         unknowns += sum(2 * len(rows) for rows in curves if not sounding.is_linear[rows].all())
-        if (longest := max(map(len, curves))) > _LONGEST_CURVE:
+        if (longest := max(map(len, curves), default=0)) > _LONGEST_CURVE:
             raise refusal(
                 job,
                 "errors.correlated",

@@ -1,5 +1,6 @@
 """`tree.csem.plot` of a layered run."""
 
+from csemdist.analysis.mt_plots import MtPlots
 from csemdist.kinds.layered.plots.annealing import AnnealingPlots
 from csemdist.kinds.layered.plots.draws import DrawPlots
 from csemdist.kinds.layered.plots.fit import FitPlots
@@ -7,7 +8,7 @@ from csemdist.kinds.layered.plots.probabilities import ProbabilityPlots
 from csemdist.kinds.layered.plots.profiles import ProfilePlots
 
 
-class Plots(ProfilePlots, ProbabilityPlots, FitPlots, DrawPlots, AnnealingPlots):
+class Plots(ProfilePlots, ProbabilityPlots, FitPlots, MtPlots, DrawPlots, AnnealingPlots):
     """`tree.csem.plot` of a layered run.
 
     Depth runs downwards, in m below the sea surface, and a dotted line marks the top of the half-space.

@@ -15,6 +15,7 @@ from csemdist.analysis.axes import (
     DEPTH,
     GREEN,
     GREY,
+    DepthScale,
     axes_for,
     band,
     colour,
@@ -262,7 +263,11 @@ class ProfilePlots(BasePlots):
         correlation, axes = self._tree.csem.correlation(horizontal=horizontal).compute(), axes_for(ax, (6.2, 5.2))
         edges = edges_of(correlation)
         mesh = axes.pcolormesh(edges, edges, correlation.values, cmap="RdBu_r", vmin=-1, vmax=1, rasterized=True)
-        axes.set(xlabel=DEPTH, ylabel=DEPTH, ylim=(edges[-1], edges[0]), aspect="equal")
+        if scale := DepthScale.of(edges[:-1]):
+            for which in "xy":
+                scale.apply(axes, edges[-1], which)
+            axes.tick_params("x", labelrotation=90)
+        axes.set(xlabel=DEPTH, ylabel=DEPTH, xlim=edges[[0, -1]], ylim=(edges[-1], edges[0]), aspect="equal")
         axes.figure.colorbar(mesh, ax=axes, label="Correlation of log10 ρ", fraction=0.045, aspect=30)
         return axes
 

@@ -1,13 +1,16 @@
 """What an annealing ensemble found: its distinct solutions, and Skrede's table of statistics (7.1)."""
 
+import json
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from csemdist.analysis import intervals
+from csemdist.analysis.data_types import TYPES
 from csemdist.analysis.verdict import POOR_FIT
 from csemdist.kinds.layered.results.modes import group_solutions
+from csemdist.kinds.layered.results.verdict import of_types
 
 ACCEPTED_BELOW = 5.0  # rms; his table counts only such chains
 _NEAR_BEST = 1.1  # a factor on the rms
@@ -56,6 +59,12 @@ def diagnose_annealing(tree: xr.DataTree) -> xr.Dataset:
             )
         if best > POOR_FIT:
             lines.append("Poor fit. Check the errors, the water and the bounds, or raise [anneal] evaluations.")
+        attributes |= {name: float(anneal[name][np.nanargmax(anneal["lp"].values)]) for name in TYPES if name in anneal}
+        if all(name in attributes for name in TYPES):
+            from csemdist.kinds.layered.results.findings import conflict_at_best  # it loads numba
+
+            attributes |= conflict_at_best(tree)
+            lines += of_types(attributes, json.loads(tree.attrs["job"]))
         lines.append(
             "These are best fits, not a posterior: their spread is no measure of uncertainty. For that, add [sample]."
         )

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from csemdist.analysis.convergence import described, is_nested, mean_error, superchains
+from csemdist.analysis.data_types import TYPES
 from csemdist.analysis.draws import columns, finished_draws, here, rectangle
 from csemdist.errors import InputError
 from csemdist.kinds.layered.results import verdict
@@ -100,6 +101,7 @@ def _measure(tree: xr.DataTree, used: dict[str, Any], result: xr.Dataset, shares
     moved = np.mean(rms.values[:, 1:] != rms.values[:, :-1], axis=1)
     result["stuck"] = xr.DataArray((moved < 0.02).astype(float), coords={"chain": posterior["chain"]})
     result.attrs |= {"nested": int(nested), **_totals(stats), **_findings(tree, posterior)}
+    result.attrs |= {name: float(np.median(here(stats[name]))) for name in TYPES if name in stats}
     if "anneal" in tree.children:
         modes = annealed_modes(tree)
         label = nearest_mode(posterior["log10_rho"], modes)

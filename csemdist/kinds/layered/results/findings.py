@@ -6,21 +6,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from csemdist.analysis.data_types import conflict_of, rms_names
 from csemdist.analysis.draws import here
 from csemdist.analysis.verdict import TOO_NARROW
 from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.marine import CsemInversion
-from csemdist.kinds.layered.results.prediction import earths_of, inversion_of
-from csemdist.survey.geometry import COMPONENTS
-from csemdist.survey.shared_errors.covariance import DISCOUNTED_BELOW
-from csemdist.survey.shared_errors.instruments import ANGLES, HEADING, USUAL, Instruments, largest_sizes
+from csemdist.kinds.layered.results.prediction import earths_of, inversion_of, some_models
+from csemdist.survey.shared_errors.covariance import DISCOUNTED_BELOW, as_real
+from csemdist.survey.shared_errors.instruments import ANGLES, HEADING, USUAL_WITH_MT, Instruments, largest_sizes
 from csemdist.survey.shared_errors.residual_check import Finding, check_residuals
 
 _CHAINS, _DRAWS, _FEWEST_DRAWS, _EXACT_DRAWS = 64, 300, 50, 8
 _LEFT_OVER = 1.0  # in errors, over all the data; no interval can move by more standard deviations than this
 _MANY = 0.1  # of the data
+_STEP = 1e-5  # decades, for a derivative
 _UNTOLD = 20.0  # degrees
-_LARGEST = {"gain": 0.3, "orientation": 30, "tilt": 10}
+_LARGEST = {"gain": 0.3, "orientation": 30, "tilt": 10, "static_shift": 1}
 _CAUSES = {
     "gain": "a shift common to one channel, as if the gain of {component} at {receiver} were off by {size:.1%}",
     "clock": "a phase shift that grows with frequency, as if the clock of {receiver} were off by {size:.2g} s",
@@ -28,6 +29,7 @@ _CAUSES = {
     "tilt": "a pattern of the vertical field, as if {receiver} were tilted by {size:.1f}°",
     "position": "a pattern that is odd in offset, as if {receiver} lay {size:.0f} m away, or the earth dipped",
     "source_height": "a pattern as if the sources of {receiver} were {size:.1f} m higher or lower",
+    "static_shift": "a level offset in {component} at {receiver}, as from a static shift of {size:.2f} decades",
     "frequency": "a shift common to one frequency, of {size:.1%} at {frequency:g} Hz, as from a wrong calibration",
     "sides": "a difference between the two sides of {receiver}, as an earth that changes along the line makes",
     "runs": "runs along the offset, as errors of navigation or an earth that is not layered make",
@@ -43,11 +45,12 @@ def findings_of(tree: xr.DataTree, finished: xr.Dataset) -> dict[str, Any]:
     earths = earths_of(models := here(models))
     predicted = inversion.predict(None, earths)
     own = inversion if isinstance(inversion, InstrumentInversion) else _with_no_errors(inversion, predicted)
-    usual = Instruments(own.sounding.survey, own.water.depth, USUAL)
+    usual = Instruments(own.sounding.survey, own.water.depth, USUAL_WITH_MT)
     slopes = usual.slopes(own.fields_of(earths[0]), own.fit.errors, predicted[0])
     found = check_residuals(own.covariance, predicted, usual, slopes, not own.heavy_tails)
     figures: dict[str, Any] = {"residual_causes": " ".join(finding.cause for finding in found)}
     lines = _residual_lines(own, found)
+    figures |= _conflict(own, earths[np.argmin(np.linalg.norm(own.covariance.residuals(predicted), axis=1))])
     if own is inversion:
         chosen = np.linspace(0, len(earths) - 1, _EXACT_DRAWS).astype(int)
         figures["expansion_error"] = _expansion_error(
@@ -56,6 +59,25 @@ def findings_of(tree: xr.DataTree, finished: xr.Dataset) -> dict[str, Any]:
         figures["discounted"] = int(np.sum(own.fit.weight < DISCOUNTED_BELOW))
         lines += _instrument_lines(own, **figures)
     return figures | {"findings": lines}
+
+
+def conflict_at_best(tree: xr.DataTree) -> dict[str, float]:
+    """Measure how far CSEM and MT pull the best annealed earth apart."""
+    inversion, earths = inversion_of(tree), earths_of(here(some_models(tree, 1)))
+    assert isinstance(inversion, CsemInversion)
+    is_fitted = isinstance(inversion, InstrumentInversion)
+    return _conflict(inversion if is_fitted else _with_no_errors(inversion, inversion.predict(None, earths)), earths[0])
+
+
+def _conflict(inversion: Any, earth: np.ndarray) -> dict[str, float]:
+    """Each layer is given one decade of freedom, so that the prior's own form hides no conflict and makes none."""
+    if len(rms_names(inversion.sounding.survey)) < 2:
+        return {}
+    axes = np.eye(2, 3) if inversion.model.anisotropic else np.array([[1.0, 1, 0]])
+    steps = _STEP * np.einsum("ap,kl->akpl", axes, np.eye(earth.shape[1])).reshape(-1, *earth.shape)
+    covariance, fields = inversion.covariance, inversion.predict(None, np.concatenate([earth[None], earth + steps]))
+    residuals = as_real(covariance.whiten(covariance.residuals(fields)))
+    return conflict_of((residuals[0] - residuals[1:]) / _STEP, residuals[0], inversion.sounding)._asdict()
 
 
 def _thinned(posterior: xr.Dataset) -> xr.Dataset:
@@ -70,7 +92,7 @@ def _with_no_errors(inversion: CsemInversion, predicted: np.ndarray) -> Instrume
     own = InstrumentInversion(inversion.job, inversion.sounding, inversion.stacks, inversion.water.depth)
     if not inversion.job.data.unknown_noise:
         return own
-    band = np.unique(own.sounding.survey.frequency, return_inverse=True)[1]
+    band = own.sounding.survey.band
     squares = np.mean(np.abs(own.residuals(predicted)) ** 2, axis=0)
     factor = np.sqrt((1 + np.bincount(band, squares)) / (1 + np.bincount(band, own.sounding.numbers)))
     return own.about(own.fit._replace(error_factor=factor[band]))
@@ -101,13 +123,13 @@ def _residual_lines(inversion: InstrumentInversion, found: list[Finding]) -> lis
     survey, causes, keys = inversion.sounding.survey, [], dict[str, str]()
     largest = _LARGEST | largest_sizes(survey, inversion.water.depth)
     for cause, size, row in found:
-        words = {"receiver": f"receiver {survey.site[row]}", "component": COMPONENTS[survey.component[row]]}
+        words = {"receiver": f"receiver {survey.site[row]}", "component": survey.component_names[row]}
         causes.append(
             _CAUSES[cause].format(size=size, frequency=survey.frequency[row], place=survey.place(row), **words)
         )
-        if cause in USUAL:
+        if cause in USUAL_WITH_MT:
             stated = getattr(inversion.errors, cause)
-            wanted = float(f"{max(1.2 * size, USUAL[cause], 0 if isinstance(stated, str) else 2 * stated):.1g}")
+            wanted = float(f"{max(1.2 * size, USUAL_WITH_MT[cause], 0 if isinstance(stated, str) else 2 * stated):.1g}")
             keys[cause] = f"{min(wanted, float(f'{0.95 * largest[cause]:.2g}')):g}"
         else:
             keys |= {"outliers": "true"} if cause == "spikes" else {"correlated": '"estimate"'}

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from csemdist.survey.geometry import COMPONENTS, EVERY_COMPONENT
+from csemdist.survey.mt.impedance import MODES
 from csemdist.survey.shared_errors.covariance import DISCOUNTED_BELOW
 from csemdist.survey.shared_errors.instruments import ANY_TILT
 
@@ -17,6 +19,7 @@ SHOWN = {
     "tilt": ("{angle}", 1, "°"),
     "position": ("position in {axis}", 1, "m"),
     "source_height": ("source height", 1, "m"),
+    "static_shift": ("static shift of {polarisation}", 1, "decades"),
 }
 _OF_A_DATUM = "file", "row", "site", "component", "frequency", "offset"
 _MOST_ROWS = 60
@@ -51,7 +54,10 @@ def instrument_summary(tree: xr.DataTree, variables: dict[str, list[dict[str, An
             prior = stated.get(key, 0.0)
             if row["receiver"] in free.get(key, ()) or prior == "unknown":
                 prior = None if key == "orientation" else ANY_TILT
-            if prior != 0 and (key != "gain" or (row["receiver"], row["component"]) in channels):
+            # A receiver has no error of a channel, or of a type of data, that it lacks.
+            needed = [row["component"]] if key == "gain" else COMPONENTS
+            needed = [EVERY_COMPONENT[MODES[row["polarisation"]]]] if key == "static_shift" else needed
+            if prior != 0 and any((row["receiver"], name) in channels for name in needed):
                 figures = {name: row[name] for name in ("receiver", "mean", "sd", "p05", "p50", "p95")}
                 rows.append({"key": key, "unknown": words.format(**row), "prior_sd": prior} | figures)
     spikes = discounted(tree)

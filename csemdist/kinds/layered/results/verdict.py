@@ -1,12 +1,13 @@
 """A plain verdict on a run, with what to do next."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from csemdist.analysis.data_types import findings_on_types
 from csemdist.analysis.verdict import POOR_FIT
 from csemdist.limits import OPERATOR_TOLERANCE
 
@@ -55,7 +56,16 @@ def judge(result: xr.Dataset, job: dict[str, Any], findings: Sequence[str] = ())
         lines.append(
             f"The run is unfinished: this rests on {result.attrs['draws']} draws of {result.attrs['chains']} chains."
         )
-    return {"converged": int(not faults), "verdict": "\n".join([*lines, *faults, *_cautions(result, job), *findings])}
+    lines += [*faults, *_cautions(result, job), *([] if job["sample"]["prior_only"] else of_types(result.attrs, job))]
+    return {"converged": int(not faults), "verdict": "\n".join([*lines, *findings])}
+
+
+def of_types(figures: dict[str, Any], job: dict[str, Any]) -> Iterator[str]:
+    """Say how CSEM and MT fit, and whether they agree."""
+    cures = ["[model] anisotropic = true, since MT sees only ρh"] * (job["model"].get("anisotropic") is False)
+    cures += ["[errors] static_shift"] * (not (job.get("errors") or {}).get("static_shift"))
+    cure = f"Try {'; or '.join([*cures, 'shorter [mt] periods, since long ones see far to the sides; or a section'])}."
+    return findings_on_types(figures, not job["data"]["unknown_noise"], cure)
 
 
 def _faults(result: xr.Dataset, job: dict[str, Any], r_hat: float, ess_bulk: float, ess_tail: float) -> list[str]:

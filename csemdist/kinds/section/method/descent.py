@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csemdist.kinds.section.method.gaussian import Gaussian
+from csemdist.chains.gaussian import Gaussian
 from csemdist.kinds.section.method.likelihood import Likelihood
 from csemdist.models.section.prior import Prior
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from csemdist.chains.gaussian import Gaussian
 from csemdist.kinds.section.method import instruments
 from csemdist.kinds.section.method.candidates import Scales
 from csemdist.kinds.section.method.descent import Point
-from csemdist.kinds.section.method.gaussian import Gaussian
 from csemdist.models.section.resistors import NUMBERS
 
 _FASTEST = 2.5  # the most by which a spread is multiplied or divided in one step

@@ -14,7 +14,7 @@ from csemdist.kinds.section.method.likelihood import Likelihood
 from csemdist.kinds.section.problem import SectionProblem
 from csemdist.survey.shared_errors.covariance import TAIL_DEGREES, BestFit, Covariance
 from csemdist.survey.shared_errors.estimation import Wanted, reweighted, with_noise_estimated
-from csemdist.survey.shared_errors.instruments import ANGLES, COLUMNS, HEADING, UNKNOWNS, X
+from csemdist.survey.shared_errors.instruments import ANGLES, COLUMNS, HEADING, STATIC, X
 from csemdist.survey.sounding import Sounding
 
 _FIRST_SLACK = 0.04  # of each field, which stands for the instruments' errors until there is a fit to expand about
@@ -42,10 +42,12 @@ def likelihood_of(problem: SectionProblem, sounding: Sounding, fit: BestFit) -> 
 
 def first_likelihood(problem: SectionProblem, sounding: Sounding, weight: np.ndarray) -> Likelihood:
     """Give the likelihood for models that are still far from a fit."""
-    is_shared = problem.instruments.spread.any() or problem.errors.correlated
-    loose = sounding.with_errors_widened(_FIRST_SLACK * bool(is_shared) * np.abs(sounding.observed))
+    is_shared, is_mt = problem.instruments.spread[:, :STATIC].any() or problem.errors.correlated, sounding.survey.is_mt
+    loose = sounding.with_errors_widened(_FIRST_SLACK * bool(is_shared) * np.abs(sounding.observed) * ~is_mt)
     alone = problem.instruments.as_stated()
-    return Likelihood(Covariance(loose, alone, BestFit.blank(alone)._replace(weight=weight)), logarithmic=True)
+    fit = BestFit.blank(alone)._replace(weight=weight, fields=sounding.observed * is_mt)
+    fit.slopes[:2] = alone.calibration_slopes(fit.errors, fit.fields)
+    return Likelihood(Covariance(loose, alone, fit), logarithmic=True)
 
 
 def first_weights(point: Point) -> np.ndarray:
@@ -57,7 +59,7 @@ def first_weights(point: Point) -> np.ndarray:
 
 
 def tables_for_headings(problem: SectionProblem) -> list[np.ndarray]:
-    turn = np.outer(problem.instruments.has_any_heading, np.arange(UNKNOWNS) == HEADING)
+    turn = np.outer(problem.instruments.has_any_heading, problem.instruments.columns == HEADING)
     return [angle * turn for angle in (0.0, 90.0, 180.0)]
 
 
@@ -69,13 +71,14 @@ def headings(problem: SectionProblem, fields: np.ndarray) -> np.ndarray:
 
 def tables_for_slopes(problem: SectionProblem, errors: np.ndarray) -> list[np.ndarray]:
     """Give these errors, and then the same with each angle and each length changed in turn, for all the receivers."""
-    return [errors, *(errors + step * (np.arange(UNKNOWNS) == column) for column, step in _steps(problem).items())]
+    columns = problem.instruments.columns
+    return [errors, *(errors + step * (columns == column) for column, step in _steps(problem).items())]
 
 
 def _steps(problem: SectionProblem) -> dict[int, float]:
     """A move is long, since the elements' fields are smooth only on the whole."""
     largest = problem.instruments.spread.max(axis=0)
-    return {own: _STEP if own < X else _LEAST_MOVE * largest[own] for own in range(HEADING, UNKNOWNS) if largest[own]}
+    return {own: _STEP if own < X else _LEAST_MOVE * largest[own] for own in range(HEADING, STATIC) if largest[own]}
 
 
 def expanded(problem: SectionProblem, fit: BestFit, recorded: np.ndarray) -> BestFit:

@@ -257,5 +257,9 @@ def _nudging(state: State, best: Point) -> State:
 
 def rms_of(likelihood: Likelihood, fields: np.ndarray) -> float:
     """Give the rms of the whitened residuals, in the stated errors."""
-    squares = np.abs(likelihood.residuals(fields).view(complex) * likelihood.covariance.error_factor) ** 2
-    return float(np.sqrt(squares.sum() / likelihood.covariance.sounding.numbers.sum()))
+    return float(np.sqrt(squares_of(likelihood, fields).sum() / likelihood.covariance.sounding.numbers.sum()))
+
+
+def squares_of(likelihood: Likelihood, fields: np.ndarray) -> np.ndarray:
+    """Give each datum's share of that."""
+    return np.abs(likelihood.residuals(fields).view(complex) * likelihood.covariance.error_factor) ** 2

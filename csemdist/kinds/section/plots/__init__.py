@@ -1,10 +1,11 @@
 """`tree.csem.plot` of a section."""
 
+from csemdist.analysis.mt_plots import MtPlots
 from csemdist.kinds.section.plots.earth import EarthPlots
 from csemdist.kinds.section.plots.fit import FitPlots
 
 
-class Plots(EarthPlots, FitPlots):
+class Plots(EarthPlots, FitPlots, MtPlots):
     """`tree.csem.plot` of a section. Each plot takes a matplotlib `ax`, or makes a figure, and returns the axes.
 
     Examples

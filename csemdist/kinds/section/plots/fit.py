@@ -38,20 +38,32 @@ class FitPlots(BasePlots):
         --------
         >>> ax = csemdist.open("section.zarr").csem.plot.misfit()
         """
-        tree, axes = self._tree, axes_for(ax, drawing.SIZE)
-        (squares, numbers), survey = fit.squares(tree), tree.constant_data
-        receiver, source = survey["rx_distance"].values / 1000, survey["tx_distance"].values / 1000
-        offset = np.copysign(survey["offset"].values / 1000, source - receiver)
-        (columns, column), (rows, row) = _bins(receiver, 3 * _MOST_BINS), _bins(offset, _MOST_BINS)
-        sums = np.zeros((len(rows) - 1, len(columns) - 1, 2))
-        np.add.at(sums, (row, column), np.column_stack([squares, numbers]))
-        scale = ScalarMappable(LogNorm(1 / 4, 4), "RdBu_r")
-        rms = np.sqrt(sums[..., 0] / np.ma.masked_equal(sums[..., 1], 0)).clip(1e-3)
-        axes.set_facecolor("0.85")
-        axes.pcolormesh(columns, rows, rms, norm=scale.norm, cmap=scale.cmap)
-        axes.set(xlabel="The receiver's distance along the line (km)", ylabel="Offset (km); ahead is positive")
+        survey = self._tree.constant_data
+        offset = np.copysign(survey["offset"].values / 1000, survey["tx_distance"] - survey["rx_distance"].values)
+        axes = self._misfit(ax, False, np.asarray(offset))
+        axes.set(ylabel="Offset (km); ahead is positive")
         axes.set_title("The misfit by site and offset", loc="left", fontsize="medium")
-        drawing.colour_bar(axes, scale, "rms")
+        return axes
+
+    def mt_misfit(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the rms of the MT residuals by site and period, likewise.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Examples
+        --------
+        >>> try:
+        ...     csemdist.open("section.zarr").csem.plot.mt_misfit()
+        ... except csemdist.InputError as error:
+        ...     print(error)
+        This run has no MT data. Draw `misfit` instead.
+        """
+        axes = self._misfit(ax, True, -np.log10(self._tree.constant_data["frequency"].values))
+        axes.set(ylabel="log10 of the period in s", ylim=axes.get_ylim()[::-1])
+        axes.set_title("The MT misfit by site and period", loc="left", fontsize="medium")
         return axes
 
     def amplitude(self, component: str | None = None, *, site: str | None = None, ax: Axes | None = None) -> Axes:
@@ -109,9 +121,27 @@ class FitPlots(BasePlots):
         log_axis(axes, "y")
         return axes
 
+    def _misfit(self, ax: Axes | None, of_mt: bool, ordinate: np.ndarray) -> Any:
+        tree = self._tree
+        if not (chosen := stored.fitted_sounding(tree).survey.is_mt == of_mt).any():
+            lacking, other = ("MT", "misfit") if of_mt else ("CSEM", "mt_misfit")
+            raise InputError(f"This run has no {lacking} data. Draw `{other}` instead.")
+        axes, receiver = axes_for(ax, drawing.SIZE), tree.constant_data["rx_distance"].values[chosen] / 1000
+        (columns, column), (rows, row) = _bins(receiver, 3 * _MOST_BINS), _bins(ordinate[chosen], _MOST_BINS)
+        sums = np.zeros((len(rows) - 1, len(columns) - 1, 2))
+        np.add.at(sums, (row, column), np.column_stack(fit.squares(tree))[chosen])
+        scale = ScalarMappable(LogNorm(1 / 4, 4), "RdBu_r")
+        rms = np.sqrt(sums[..., 0] / np.ma.masked_equal(sums[..., 1], 0)).clip(1e-3)
+        axes.set_facecolor("0.85")
+        axes.pcolormesh(columns, rows, rms, norm=scale.norm, cmap=scale.cmap)
+        axes.set(xlabel="The receiver's distance along the line (km)")
+        drawing.colour_bar(axes, scale, "rms")
+        return axes
+
     def _curves(self, plot: Any, component: str | None, site: str | None, ax: Axes | None) -> Axes:
-        sounding = stored.fitted_sounding(self._tree)
-        by_site = fit.rms_by(sounding.survey.site, *fit.squares(self._tree))
+        sounding, by_site = stored.fitted_sounding(self._tree), fit.csem_rms_by_site(self._tree)
+        if not by_site:
+            raise InputError("This run has no CSEM data. Draw `apparent_resistivity` instead.")
         site = max(by_site, key=by_site.__getitem__) if site is None else str(site)
         if site not in by_site:
             raise InputError(f"There is no site '{site}'. {suggest(site, by_site)}")

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from csemdist.analysis.convergence import described
+from csemdist.analysis.data_types import TYPES, Conflict
 from csemdist.analysis.draws import columns, finite, here, rectangle
 from csemdist.kinds.layered.results.receivers import SHOWN
 from csemdist.kinds.section.results import fit, prospects, stored, verdict
@@ -28,6 +29,8 @@ def diagnose(tree: xr.DataTree) -> xr.Dataset:
     result.attrs = {"draws": 0, "planned_draws": sizes["chain"] * sizes["draw"], "approximate": int(not is_exact)}
     if stored.has_best(tree):
         result.attrs |= {f"best_{name}": float(tree.best[name]) for name in _HEADLINE}
+        result.attrs |= {f"best_{name}": float(tree.best[name]) for name in TYPES if name in tree.best}
+        result.attrs |= {name: float(tree.best[name]) for name in (*TYPES, *Conflict._fields) if name in tree.best}
         result.attrs["best_steps"] = int(tree.best["rms_by_step"].count())
         stats = here(tree.sample_stats.to_dataset())
         result.attrs["draws"] = int(stats["rms"].count())
@@ -42,6 +45,7 @@ def diagnose(tree: xr.DataTree) -> xr.Dataset:
     if result.attrs["draws"]:
         posterior = tree.posterior.to_dataset()
         quantities = {"rms": stats["rms"]}
+        result.attrs |= {name: float(np.nanmedian(stats[name])) for name in TYPES if name in stats}
         if result.attrs["draws"] >= _FEWEST_FOR_INSTRUMENTS:
             quantities |= {name: posterior[name] for name in SHOWN if name in posterior}
         result = result.assign({name: _described(own) for name, own in quantities.items()})

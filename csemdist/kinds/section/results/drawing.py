@@ -13,7 +13,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from csemdist.analysis.axes import GREY, VERMILION, axes_for, plain
+from csemdist.analysis.axes import GREY, VERMILION, DepthScale, axes_for, plain
 from csemdist.analysis.section_figure import WATER
 from csemdist.kinds.section.results import stored
 from csemdist.modelling.section_files import SectionFiles
@@ -46,7 +46,8 @@ def cells(
 ) -> Any:
     """Colour the cells by these values, (column, layer). With `faded`, they pale where the data do not see."""
     axes, grid = axes_for(ax, SIZE), stored.grid_in(tree)
-    depths = np.column_stack([grid.depths, grid.depths[:, -1] + 0.04 * np.ptp(grid.depths)])
+    squeezing = DepthScale.of(np.median(grid.depths, axis=0))
+    depths = np.column_stack([grid.depths, grid.depths[:, -1] + (0.5 if squeezing else 0.04) * np.ptp(grid.depths)])
     depths[:, 0] = grid.floor[:, 1].min()  # The sea covers what lies above the seafloor.
     nodes = np.stack(np.broadcast_arrays(grid.sides[:, None], depths), axis=-1) / 1000
     corners = np.stack([nodes[:-1, :-1], nodes[1:, :-1], nodes[1:, 1:], nodes[:-1, 1:]], axis=2).reshape(-1, 4, 2)
@@ -57,8 +58,10 @@ def cells(
     axes.add_collection(
         PolyCollection(list(corners), facecolors=colours, edgecolors=colours, linewidths=0.3, rasterized=True)
     )
-    bottom = depths.max() / 1000
-    top = max(grid.floor[:, 1].min() - 0.08 * np.ptp(depths), -0.03 * depths.max()) / 1000
+    bottom, shown = depths.max() / 1000, squeezing.squeezed(depths) if squeezing else depths
+    top = max(grid.floor[:, 1].min() - 0.08 * np.ptp(shown), -0.03 * shown.max()) / 1000
+    if squeezing:
+        DepthScale(*np.divide(squeezing, 1000)).apply(axes, bottom)
     axes.fill_between(*grid.floor.T / 1000, 0, color=WATER, linewidth=0, zorder=2)
     survey = tree.constant_data
     for end, style in (

@@ -37,3 +37,9 @@ def rms_by(labels: np.ndarray, squares: np.ndarray, numbers: np.ndarray) -> dict
     names, first, index = np.unique(labels, return_index=True, return_inverse=True)
     rms = np.sqrt(np.bincount(index, squares) / np.bincount(index, numbers))
     return {str(names[own]): float(rms[own]) for own in np.argsort(first)}
+
+
+def csem_rms_by_site(tree: xr.DataTree) -> dict[str, float]:
+    """Give the rms of each site's CSEM data."""
+    survey = stored.fitted_sounding(tree).survey
+    return rms_by(*(own[~survey.is_mt] for own in (survey.site, *squares(tree))))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from csemdist.analysis.data_types import findings_on_types
 from csemdist.analysis.verdict import POOR_FIT
 from csemdist.kinds.section.results import stored
 from csemdist.survey.shared_errors.covariance import DISCOUNTED_BELOW
@@ -35,7 +36,7 @@ def judge(tree: xr.DataTree, result: xr.Dataset) -> dict[str, Any]:
     faults = [*_of_best(figures), *(_of_draws(figures) if figures["approximate"] else _of_chains(figures))]
     measured = _measured(figures)
     lines = [f"Not converged: {measured}. Do not rely on these figures yet." if faults else f"Converged: {measured}."]
-    lines += [*faults, *_of_fit(tree, result), *_cautions(tree, figures)]
+    lines += [*faults, *_of_fit(tree, result), *_of_types(tree, figures), *_cautions(tree, figures)]
     return {"converged": int(not faults), "verdict": "\n".join(lines)}
 
 
@@ -106,6 +107,14 @@ def _of_fit(tree: xr.DataTree, result: xr.Dataset) -> Iterator[str]:
         yield f"Poor fit: {count:,} of {len(weight):,} data were discounted, which is too many for spikes."
     elif count:
         yield f"{count:,} of {len(weight):,} data were discounted as spikes."
+
+
+def _of_types(tree: xr.DataTree, figures: dict[str, Any]) -> Iterator[str]:
+    job = stored.job_of(tree)
+    cures = ["[model] anisotropic = true, since MT sees mostly ρh"] * (not job["model"]["anisotropic"])
+    cures += ["[errors] static_shift"] * (not (job["errors"] or {}).get("static_shift"))
+    cure = f"Try {'; or '.join([*cures, 'one of the [mt] modes alone, since an earth that is not 2D harms TE most'])}."
+    return findings_on_types(figures, not job["data"]["unknown_noise"], cure)
 
 
 def _of_bounds(tree: xr.DataTree) -> Iterator[str]:

@@ -1,12 +1,23 @@
-"""A first job for a data file: commented, and ready to run."""
+"""The draft for CSEM data, with or without MT."""
 
-import json
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from csemdist.errors import InputError
+from csemdist.job.draft import mt as mt_draft
+from csemdist.job.draft.lines import (
+    GUESSED_DEPTH,
+    HEADING,
+    SEAWATER,
+    Draft,
+    bathymetry_line,
+    key_line,
+    layered_sampling,
+    round_size,
+    section_model,
+)
 from csemdist.survey import selection
 from csemdist.survey.formats.data_file import DataFile
 from csemdist.survey.gathers import gathers
@@ -19,13 +30,11 @@ from csemdist.survey.shared_errors.instruments import USUAL
 from csemdist.survey.sounding import Sounding
 from csemdist.survey.surface import Surface, along_line
 
-_SEAWATER = 0.3  # Ω·m
 _RELATIVE_ERROR = 0.03  # what positions and orientations allow, where the file claims far better
 _DATA_PER_SITE, _DATA_IN_SECTION = 600, 6000
 _MOST_SHOTS = 60  # earths along a towed line
 _LAYERS = 26
-_MOST_DRAWS = 5000  # in each chain
-_GUESSED_DEPTH, _GUESSED_HEIGHT = 1000, 30
+_GUESSED_HEIGHT = 30
 _ERRORS = {
     "gain": "a fraction, for each channel",
     "clock": "s",
@@ -41,22 +50,16 @@ _SEPARATE = {
 }
 
 
-def _key(name: str, value: object, comment: str = "", *, active: bool = True) -> str:
-    line = f"{'' if active else '# '}{name} = {json.dumps(value, ensure_ascii=False)}"
-    return f"{line:34} # {comment}" if comment else line
-
-
-class Draft(NamedTuple):
-    """A job's text, and what its user should know."""
-
-    text: str
-    notes: list[str]
-
-
 def draft_job(
-    files: list[DataFile], sounding: Sounding, names: list[str], section: bool = False, bathymetry: str | None = None
+    files: list[DataFile], sounding: Sounding, names: list[str], section: bool, mt: bool, bathymetry: str | None = None
 ) -> Draft:
-    """Write a job. `sounding` joins the files' data, and `names` and `bathymetry` are paths from the job's folder."""
+    """Write a job. `sounding` joins the CSEM data, and `names` and `bathymetry` are paths from the job's folder."""
+    with_mt, mt = [file.mt for file in files if file.mt], mt or not all(len(file.sounding) for file in files)
+    if mt and not with_mt:
+        raise InputError(f"{sounding.survey.origin}: it holds no MT data. Name their files too, or leave out --mt.")
+    if not len(sounding):
+        return mt_draft.draft_alone(with_mt, files[0].format, names, section, bathymetry)
+    files = [file for file in files if len(file.sounding)]
     if np.isnan(sounding.observed).all():
         raise InputError(
             f"{sounding.survey.origin}: it holds a survey but no data. Model some with `csemdist forward`."
@@ -73,79 +76,64 @@ def draft_job(
     water = [file.water_resistivity for file in files if file.water_resistivity]
     doubt = Line.of(survey).doubt_about(survey) if line or section else None
     lines = [
-        "# Depths are in metres below the sea surface. Check the lines marked GUESS.",
+        HEADING,
         *["# This job has many layered earths. `csemdist init --section` gives the line one 2D earth."]
         * bool(separate),
         "seed = 1",
-        _key("chains", 4 if separate or section else 8, "for each earth" * bool(separate)),
+        key_line("chains", 4 if separate or section else 8, "for each earth" * bool(separate)),
         "\n[data]",
-        _key("file", names[0] if len(names) == 1 else names, files[0].format),
-        _key(
+        key_line("file", names[0] if len(names) == 1 else names, files[0].format),
+        key_line(
             "phase",
             files[0].phase,
             "as the file says" if files[0].states_phase else "usual for this format",
             active=len({file.phase for file in files}) == 1,
         ),
-        *[_key("reciprocal", True, "GUESS: its few sources lie lowest, so they are the real receivers")]
+        *[key_line("reciprocal", True, "GUESS: its few sources lie lowest, so they are the real receivers")]
         * all(file.swapped and not file.states_reciprocity for file in files),
-        *[_key("separate", separate or "sites", _SEPARATE[separate or "sites"], active=bool(separate))] * (not section),
+        *[key_line("separate", separate or "sites", _SEPARATE[separate or "sites"], active=bool(separate))]
+        * (not section),
         *_choices(files, sounding, earths, shot_step, moving),
-        _key(
+        key_line(
             "inflate_errors",
             True,
             "widen the spreads " + ("if no section fits" if section else "where no layered earth fits"),
             active=bool(separate or section),
         ),
-        *([] if floor.height is None else [_key("source_height", floor.height, "GUESS: above the seafloor")]),
+        *([] if floor.height is None else [key_line("source_height", floor.height, "GUESS: above the seafloor")]),
+        *(mt_draft.mt_table(with_mt) if mt else []),
         *_errors(survey, floor),
+        *[mt_draft.STATIC_SHIFT] * mt,
         "\n[water]",
-        *[_key("depth", round(floor.depth, 6), floor.comment, active=floor.is_level)] * (not bathymetry),
-        _key(
-            "bathymetry",
-            bathymetry or "floor.csv",
-            "for a slope: x,y,depth, or distance,depth",
-            active=bool(bathymetry),
-        ),
-        _key(
+        *[key_line("depth", round(floor.depth, 6), floor.comment, active=floor.is_level)] * (not bathymetry),
+        bathymetry_line(bathymetry),
+        key_line(
             "resistivity",
-            round(float(np.median(water)), 4) if water else _SEAWATER,
+            round(float(np.median(water)), 4) if water else SEAWATER,
             "from the file" if water else 'GUESS; or file = "water.csv"',
         ),
         "\n[model]",
-        *(_section(survey, floor) if section else _layered(survey, floor, bool(separate))),
+        *_model(survey, floor, section, bool(separate), mt),
     ]
     offer = "These data are a line. To invert them for one 2D earth, with edges and slopes, add --section."
     notes = [offer] * bool(separate) + ([f"{survey.origin}: {doubt}."] if doubt else [])
+    notes += ["These data have MT rows too. To invert both together, add --mt."] * bool(with_mt and not mt)
     return Draft("\n".join(lines) + "\n", notes)
 
 
-def _layered(survey: Survey, floor: "_Seafloor", is_line: bool) -> list[str]:
-    thickness, reach = _layers(survey)
-    return [
-        _key("kind", "layers"),
-        _key("thickness", thickness, "from the seafloor ..."),
-        *[_key("growth", 1.05, "... each thicker than the last ...")] * is_line,
-        _key("bottom", thickness * math.ceil((floor.depth + reach) / thickness), "... to the top of the half-space"),
-        _key("resistivity", [0.1, 1000], "bounds; uniform in log10"),
-        _key("smoothness", 1.0),
-        "\n[sample]",
-        _key("draws", 250 if is_line else 500, "in each chain, at first"),
-        _key("target_ess", 400, "then more, until the chains have converged ..."),
-        _key("max_draws", _MOST_DRAWS, "... or each has this many"),
-    ]
-
-
-def _section(survey: Survey, floor: "_Seafloor") -> list[str]:
-    thickness, reach = _layers(survey)
+def _model(survey: Survey, floor: "_Seafloor", section: bool, is_line: bool, mt: bool) -> list[str]:
+    reach = reach_of(survey)
+    thickness = round_size(reach / _LAYERS)
     bottom = thickness * math.ceil((floor.depth + reach) / thickness)
+    if section:
+        return section_model(None if mt else bottom)
+    words = "... to the top of the half-space" + "; by default, as deep as MT sees" * mt
     return [
-        _key("kind", "section", "one 2D earth under all the sites"),
-        _key("resistivity", [0.1, 1000], "bounds"),
-        _key("bottom", bottom, "the top of the half-space; by default, as deep as the data see", active=False),
-        _key("anisotropic", True, "most sediments are; it needs more than inline E to be told", active=False),
-        _key("horizons", ["horizon.csv"], "x,y,depth or distance,depth; no smoothing crosses them", active=False),
-        "\n[sample]  # to stop at the best model, put [best] in place of this table",
-        _key("draws", 25, "in each chain"),
+        key_line("kind", "layers"),
+        key_line("thickness", thickness, "from the seafloor ..."),
+        *[key_line("growth", 1.05, "... each thicker than the last ...")] * (is_line or mt),
+        key_line("bottom", bottom, words, active=not mt),
+        *layered_sampling(is_line),
     ]
 
 
@@ -174,7 +162,7 @@ def _seafloor(survey: Survey, moving: str, is_line: bool) -> _Seafloor:
     sources, receivers = survey.tx[:, 2], survey.rx[:, 2]
     height: float | None = _GUESSED_HEIGHT if np.isnan(sources).any() else None
     if np.isnan(receivers).any():
-        return _Seafloor(_GUESSED_DEPTH, "GUESS: the file has no depths", height=height)
+        return _Seafloor(GUESSED_DEPTH, "GUESS: the file has no depths", height=height)
     deepest = float(receivers.max())
     if np.isfinite(survey.tx_seafloor).all():
         is_level = bool(np.ptp([survey.tx_seafloor, receivers]) < LEVEL)
@@ -210,9 +198,12 @@ def _errors(survey: Survey, floor: _Seafloor) -> list[str]:
     sizes = {key: float(f"{min(size, most.get(key, size)):.1g}") for key, size in USUAL.items()}
     return [
         "\n[errors]  # one standard deviation of each",
-        *(_key(key, int(size) if size.is_integer() else size, f"GUESS: {_ERRORS[key]}") for key, size in sizes.items()),
-        _key("correlated", "estimate", "an error that neighbouring sources share", active=False),
-        _key("outliers", True, "discount spikes", active=False),
+        *(
+            key_line(key, int(size) if size.is_integer() else size, f"GUESS: {_ERRORS[key]}")
+            for key, size in sizes.items()
+        ),
+        key_line("correlated", "estimate", "an error that neighbouring sources share", active=False),
+        key_line("outliers", True, "discount spikes", active=False),
     ]
 
 
@@ -227,14 +218,6 @@ def _climbs_steadily(survey: Survey) -> bool:
     return bool(0 < height < min(rise, overhead) and np.std(tow[:, 2] - trend(along)) < rise / 10)
 
 
-def _layers(survey: Survey) -> tuple[float, float]:
-    """The first layer's thickness, and how far below the seafloor the data can see, in m."""
-    reach = reach_of(survey)
-    sizes = np.outer(10.0 ** np.arange(-1, 9), [1, 1.5, 2, 2.5, 4, 5, 7.5]).ravel().round(3)
-    thickness = float(sizes[np.argmin(np.abs(np.log(sizes * _LAYERS / reach)))])
-    return int(thickness) if thickness.is_integer() else thickness, reach
-
-
 def _choices(files: list[DataFile], sounding: Sounding, earths: int, shot_step: int, moving: str) -> list[str]:
     survey, raw = sounding.survey, any(file.doubtful_components for file in files)
     present = [COMPONENTS[code] for code in np.unique(survey.component)]
@@ -247,25 +230,25 @@ def _choices(files: list[DataFile], sounding: Sounding, earths: int, shot_step: 
     too_small = raw or no_errors or np.median(sounding.error[used] / np.maximum(amplitude[used], 1e-300)) < 0.003
     every = shot_step if moving == "both" else math.ceil(used.sum() / earths / _DATA_PER_SITE)
     return [
-        _key("components", components, f"the file has {', '.join(present)}", active=components != present),
-        _key("frequencies", np.unique(survey.frequency)[:20].tolist(), active=False),
-        _key(
+        key_line("components", components, f"the file has {', '.join(present)}", active=components != present),
+        key_line("frequencies", np.unique(survey.frequency)[:20].tolist(), active=False),
+        key_line(
             "offsets",
             [round(shortest), math.ceil(survey.offset.max())],
             "near the source, errors in position dominate" * bool(shortest),
             active=bool(shortest),
         ),
-        _key("side", "in-tow", 'or "out-tow"', active=False),
-        _key(
+        key_line("side", "in-tow", 'or "out-tow"', active=False),
+        key_line(
             "decimate", max(every, 2), f"one {'shot' if moving == 'both' else 'offset'} in this many", active=every > 1
         ),
-        _key(
+        key_line(
             "relative_error",
             _RELATIVE_ERROR,
             "GUESS: the file's errors are absent or too small" if too_small else "a floor under the file's errors",
             active=bool(too_small),
         ),
-        _key("noise_floor", 1e-15, "GUESS" * no_errors, active=no_errors),
-        *[_key("magnetic_noise_floor", 1e-12, "GUESS")] * bool(no_errors and survey.magnetic[used].any()),
-        _key("min_signal_to_noise", 3, "leave out weaker data", active=raw),
+        key_line("noise_floor", 1e-15, "GUESS" * no_errors, active=no_errors),
+        *[key_line("magnetic_noise_floor", 1e-12, "GUESS")] * bool(no_errors and survey.magnetic[used].any()),
+        key_line("min_signal_to_noise", 3, "leave out weaker data", active=raw),
     ]

@@ -25,9 +25,12 @@ _ALIASES = {
     "solve": "solveorientations unknownorientations",
     "names": "csemreceivernames",
     "data": "data ndata",
+    "mt frequencies": "mtfrequencies",
+    "mt receivers": "mtreceivers",
+    "mt names": "mtreceivernames",
 }
 _KEYS = {alias: key for key, aliases in _ALIASES.items() for alias in aliases.split()}
-_OF_NO_USE = ("utm", "origin", "mt", "dc", "csemtime", "tdem", "integration")  # the starts of keys
+_OF_NO_USE = ("mt", "dc", "csemtime", "tdem", "integration")  # the starts of keys
 
 
 @dataclass
@@ -93,7 +96,9 @@ def split_blocks(text: str, origin: str) -> tuple[dict[str, Block], list[str]]:
             block, word = Block(origin, key.strip()[:60], number, value.strip()), re.sub(r"[^a-z]", "", key.lower())
             if word in _KEYS and blocks.setdefault(_KEYS[word], block) is not block:
                 raise InputError(f"{block.place}: '{block.key}' comes a second time. Keep one survey in each file.")
-            if word not in _KEYS and not word.startswith(_OF_NO_USE):
+            if word.startswith(("utm", "origin")):
+                blocks["origin"] = block
+            elif word not in _KEYS and not word.startswith(_OF_NO_USE):
                 unknown.append(block.key)
         elif line:
             if len(block.rows) == limits.ROWS_IN_FILE:
@@ -103,3 +108,13 @@ def split_blocks(text: str, origin: str) -> tuple[dict[str, Block], list[str]]:
             block.rows.append(line)
             block.lines.append(number)
     return blocks, unknown
+
+
+def require(blocks: dict[str, Block], origin: str, *keys: str) -> None:
+    """Refuse a file that lacks any of these blocks."""
+    for key in keys:
+        if key not in blocks:
+            raise InputError(
+                f"{origin}: there is no '{key.replace('mt', 'MT')}' line, so its data cannot be read. Check that the "
+                "file is whole."
+            )

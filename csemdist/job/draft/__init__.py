@@ -1,0 +1,1 @@
+"""A first job for some data files: commented, and ready to run."""

@@ -1,0 +1,152 @@
+"""A job's MT data: read, placed, turned to the strike, chosen and checked."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from csemdist.errors import InputError
+from csemdist.job.base import BaseJob, file_of, path_in, paths_in, refusal
+from csemdist.job.mt_plausibility import check_phases, check_units
+from csemdist.job.tables import Mt
+from csemdist.job.water_depth import chart_tolerance
+from csemdist.survey import selection
+from csemdist.survey.formats.bathymetry import read_bathymetry
+from csemdist.survey.formats.data_file import DataFile, MtRows
+from csemdist.survey.formats.mt_files import gathered
+from csemdist.survey.formats.reading import read_as_written
+from csemdist.survey.geography import MapFrame, is_projected_in_metres
+from csemdist.survey.geometry import TIPPER, Survey
+from csemdist.survey.line import Line
+from csemdist.survey.mt.impedance import MODES, as_fitted, towards_strike
+from csemdist.survey.seafloor import LEVEL
+from csemdist.survey.sounding import Measured, Sounding
+
+_SHOWN_BY_CSEM = 200.0  # m; within this of the CSEM instruments, their seafloor is better than a file's elevation
+
+
+def read_mt(job: BaseJob, table: Mt, files: list[DataFile], whole: Survey, csem: Sounding, distant: bool) -> Sounding:
+    """Give the MT data as they are fitted. `files` are those of `[data]`, with their `whole` survey and chosen `csem`.
+
+    Unless `distant`, the sites are by default the nearest to those receivers.
+    """
+    own = [read_as_written(path) for path in paths_in(job, "mt.file", table.file)] if table.file else files
+    for file in [file for file in own if not file.mt and (table.file or not any(each.mt for each in own))][:1]:
+        raise refusal(
+            job,
+            "mt.file",
+            f"{file.sounding.survey.origin} holds no MT data. Name the files that do in [mt] file, or remove [mt].",
+        )
+    frame = next((file.frame for file in files if file.frame), None)
+    rows = [file.mt for file in own if file.mt]
+    sounding = _gathered(job, table, rows, whole, csem.survey, frame)
+    edi_files = [file.tensors.origin for file in rows if file.tensors]
+    if table.phase == "lag":
+        sounding = replace(sounding, observed=sounding.observed.conj())
+    sounding = _chosen(job, table, sounding, csem.survey, distant)
+    check_units(job, table, sounding, edi_files)
+    sounding = check_phases(job, table, sounding)
+    sounding = as_fitted(sounding, table.resistivity_error, table.phase_error)
+    for index in np.flatnonzero(~(sounding.errors_by_part.min(axis=1) > 0))[:1]:
+        raise InputError(
+            f"{sounding.survey.place(index)}: this MT datum has no error. Give it one, or set [mt] resistivity_error "
+            f"and phase_error in {file_of(job)}."
+        )
+    return _with_seafloor(job, sounding, whole, csem, np.isin(sounding.survey.file, edi_files))
+
+
+def mt_on_level_seafloor(job: BaseJob, sounding: Sounding, depth: float | None) -> tuple[Sounding, float]:
+    """Give each site the height above one level seafloor that it has above its own. The CSEM data may set `depth`."""
+    survey = sounding.survey
+    if depth is None and np.ptp(survey.rx_seafloor) > LEVEL:
+        raise refusal(
+            job,
+            "mt.sites",
+            f"the MT sites lie from {survey.rx_seafloor.min():g} to {survey.rx_seafloor.max():g} m, so they do not "
+            'give one seafloor. Choose one in [mt] sites, set [data] separate = "sites", or invert a section.',
+        )
+    depth = depth or float(survey.rx_seafloor.max())
+    rx = np.column_stack([survey.rx[:, :2], np.maximum(depth - (survey.rx_seafloor - survey.rx[:, 2]), 0)])
+    return replace(sounding, survey=replace(survey, rx=rx)), depth
+
+
+def _gathered(
+    job: BaseJob, table: Mt, files: list[MtRows], whole: Survey, csem: Survey, frame: MapFrame | None
+) -> Sounding:
+    """Give all the files' data in the survey's coordinates, with Zxy as the TE mode."""
+    if table.epsg and any(file.tensors for file in files):
+        if not is_projected_in_metres(table.epsg):
+            raise refusal(
+                job, "mt.epsg", f"EPSG {table.epsg} is no map in metres. Give one, such as 32631 for UTM 31N."
+            )
+        frame = MapFrame(table.epsg)
+    azimuth = getattr(job.model, "line_azimuth", None)
+    azimuth = Line.of(csem).azimuth if azimuth is None and len(csem) else azimuth
+    strike = azimuth - 90 if table.strike is None and azimuth is not None else table.strike
+    cure = f"Set [mt] epsg in {file_of(job)}, or give each site the name of its receiver."
+    sounding, strike, _ = gathered(files, whole, frame, strike, table.units, cure)
+    return sounding if strike is None else towards_strike(sounding, strike)
+
+
+def _chosen(job: BaseJob, table: Mt, sounding: Sounding, csem: Survey, distant: bool) -> Sounding:
+    origin = sounding.survey.origin
+    key, sites = ("mt", table.sites) if table.sites or len(csem) else ("data", job.data.sites)
+    try:
+        sounding = sounding.take(selection.at_sites(sounding.survey, sites)) if sites else sounding
+    except selection.AbsentError as error:
+        raise refusal(job, f"{key}.sites", f"[{key}] sites: among the MT data of {origin}, {error}") from None
+    if len(csem) and not (sites or distant):
+        if not (is_near := selection.nearest_mt_sites(sounding.survey, csem)).any():
+            raise refusal(
+                job,
+                "mt.sites",
+                f"no MT site of {origin} lies within {csem.offset.max() / 2:,.0f} m of the CSEM receivers. Check their "
+                "coordinates, or name the sites in [mt] sites.",
+            )
+        if not is_near.all():
+            names = list(dict.fromkeys(sounding.survey.site[is_near].tolist()))
+            listed = ", ".join(names[:10]) + ", …" * (len(names) > 10)
+            sounding = sounding.take(is_near).noting(
+                f"of the MT sites, those nearest to the receivers are used: {listed}"
+            )
+    is_part = np.isin(sounding.measured, (Measured.REAL, Measured.IMAG))
+    sounding = sounding.without(is_part, "is a lone real or imaginary part of an MT datum")
+    sounding = sounding.without(sounding.survey.component == TIPPER, "is a tipper, which is not inverted")
+    sounding = sounding.without(~(np.abs(sounding.observed) > 0), "is an MT datum with no value")
+    period, (shortest, longest) = 1 / sounding.survey.frequency, table.periods or (0, np.inf)
+    if not (is_within := (period >= shortest * (1 - 2e-3)) & (period <= longest * (1 + 2e-3))).any():
+        message = f"[mt] periods: in {origin}, they run from {period.min():.4g} to {period.max():.4g} s"
+        raise refusal(job, "mt.periods", f"{message}. Choose among them.")
+    sounding = sounding.take(is_within)
+    for mode in [mode for mode in table.modes if MODES[mode] not in sounding.survey.component][:1]:
+        raise refusal(job, "mt.modes", f"[mt] modes: {origin} has no {mode} data. Remove that key.")
+    return sounding.take(np.isin(sounding.survey.component, [MODES[mode] for mode in table.modes or MODES]))
+
+
+def _with_seafloor(job: BaseJob, sounding: Sounding, whole: Survey, csem: Sounding, is_mapped: np.ndarray) -> Sounding:
+    """Fill in the seafloor's depth. A site that `is_mapped` has only a rough elevation, and is put on the seafloor."""
+    assert job.water
+    survey, floor = sounding.survey, None
+    depth, under = survey.rx[:, 2], survey.rx[:, 2] + job.data.receiver_height * ~is_mapped
+    if job.water.bathymetry:
+        floor = read_bathymetry(path_in(job, job.water.bathymetry), Survey.joined([whole, survey])).surface
+        under = floor.depth(survey.rx)
+    elif job.water.depth:
+        under = np.full(len(survey), job.water.depth)
+    elif csem.floor:
+        is_shown = csem.floor.distance_outside(survey.rx) < _SHOWN_BY_CSEM
+        under = np.where(is_mapped & (is_shown | np.isnan(depth)), csem.floor.depth(survey.rx), under)
+    for index in np.flatnonzero(np.isnan(under))[:1]:
+        raise refusal(
+            job,
+            "water.depth",
+            f"{survey.file[index]} gives no elevation below sea level. Set [water] depth or bathymetry.",
+        )
+    depth = np.where(is_mapped, under, depth)
+    for index in np.flatnonzero((depth < 0) | (under <= 0) | (depth > under + chart_tolerance(under)))[:1]:
+        raise InputError(
+            f"{survey.place(index)}: MT site {survey.site[index]} is at {depth[index]:.10g} m, which is not in the "
+            f"water over a seafloor at {under[index]:.1f} m. Depths are positive down from the sea surface. Check "
+            f"[water] in {file_of(job)}, or leave the site out with [mt] sites."
+        )
+    rx = np.column_stack([survey.rx[:, :2], np.minimum(depth, under)])
+    return replace(sounding, survey=replace(survey, rx=rx, rx_seafloor=under), floor=floor)

@@ -1,0 +1,128 @@
+"""Data as a MARE2DEM file, each datum in the parts in which it was given, with or without a prediction."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from csemdist.survey.formats.emdata.csem import TYPES
+from csemdist.survey.formats.emdata.mt import MT_TYPES
+from csemdist.survey.formats.emdata.parts import PARTS
+from csemdist.survey.geography import MapFrame
+from csemdist.survey.geometry import MU_0, TIPPER, ZXY, ZYX, Survey
+from csemdist.survey.mt.impedance import omega_mu
+from csemdist.survey.sounding import Measured, Sounding
+
+
+def to_emresp(sounding: Sounding, predicted: np.ndarray) -> str:
+    """Write the data beside their prediction, as the text of an EMResp file."""
+    lines = _tables_and_rows(sounding, predicted, "! Type Freq# Tx# Rx# Data StdError Response Residual")
+    return "\n".join(["Format: EMResp_2.2", *lines, ""])
+
+
+def to_emdata(sounding: Sounding, frame: MapFrame | None) -> str:
+    """Write the data as the text of an EMData file."""
+    lines = ["Format: EMData_2.2"]
+    if frame and frame.utm_zone:
+        place = f"{frame.utm_zone} {_plain(np.array(frame[1:]))}"
+        lines.append(f"UTM of x,y origin (UTM zone, N, E, 2D strike): {place}")
+    return "\n".join([*lines, *_tables_and_rows(sounding, None, "! Type Freq# Tx# Rx# Data StdError"), ""])
+
+
+def _tables_and_rows(sounding: Sounding, predicted: np.ndarray | None, heading: str) -> list[str]:
+    survey, lines, indices = sounding.survey, [], np.zeros((len(sounding), 3), int)
+    for rows, tables in ((~survey.is_mt, _csem_tables), (survey.is_mt, _mt_tables)):
+        if rows.any():
+            own, indices[rows] = tables(survey.take(rows))
+            lines += own
+    rows_written = list(_rows(sounding, predicted, indices))
+    return [*lines, f"# Data: {len(rows_written)}", heading, *rows_written]
+
+
+def _csem_tables(survey: Survey) -> tuple[list[str], np.ndarray]:
+    """Give the tables' lines, and each row's frequency, transmitter and receiver in them."""
+    frequencies, frequency = _in_order(survey.frequency[:, None])
+    sources, source = _in_order(np.column_stack([survey.tx, survey.tx_azimuth, survey.tx_dip, survey.tx_length]))
+    receivers, receiver = _receivers(survey, "RX")
+    lines = ["Phase Convention: lag", "Reciprocity Used:"]
+    lines += [f"# CSEM Frequencies: {len(frequencies)}", *map(_plain, frequencies)]
+    lines += [f"# Transmitters: {len(sources)}", "! X Y Z Azimuth Dip Length Type Name"]
+    lines += [f"{_plain(row)} edipole TX{number:02}" for number, row in enumerate(sources, 1)]
+    lines += [f"# CSEM Receivers: {len(receivers)}", "! X Y Z Theta Alpha Beta Length Name"]
+    return lines + [" ".join(row) for row in receivers], np.column_stack([frequency, source, receiver])
+
+
+def _mt_tables(survey: Survey) -> tuple[list[str], np.ndarray]:
+    (frequencies, frequency), (sites, site) = _in_order(survey.frequency[:, None]), _receivers(survey, "MT")
+    lines = [f"# MT Frequencies: {len(frequencies)}", *map(_plain, frequencies)]
+    lines += [f"# MT Receivers: {len(sites)}", "! X Y Z Theta Alpha Beta Length SolveStatic Name"]
+    return lines + [" 0 ".join(row) for row in sites], np.column_stack([frequency, site, site])
+
+
+def _receivers(survey: Survey, prefix: str) -> tuple[list[tuple[str, str]], np.ndarray]:
+    """Give each receiver's numbers and its name as text, and each row's receiver."""
+    names, site = np.unique(survey.site, return_inverse=True)
+    columns = [survey.rx, survey.rx_azimuth, survey.rx_pitch, survey.rx_roll, _receiver_lengths(survey), site]
+    receivers, receiver = _in_order(np.column_stack(columns))
+    return [
+        (_plain(row[:-1]), re.sub(r"[^\w.+-]", "_", names[int(row[-1])]) or f"{prefix}{number:02}")
+        for number, row in enumerate(receivers, 1)
+    ], receiver
+
+
+def _rows(sounding: Sounding, predicted: np.ndarray | None, indices: np.ndarray) -> Iterator[str]:
+    survey, errors = sounding.survey, sounding.errors_by_part
+    units = np.where(survey.magnetic & (sounding.measured != Measured.PHASE), MU_0, 1.0)
+    for index, kind in enumerate(map(Measured, sounding.measured)):
+        component, unit, observed = survey.component[index], units[index], sounding.observed[index]
+        at = component, survey.frequency[index]
+        for part, error in zip(PARTS.get(kind, (kind,)), errors[index] * unit, strict=False):
+            datum, deviation = _written(part, observed * unit, error, *at) if np.isfinite(observed) else (0.0, 0.0)
+            numbers = [datum, deviation]
+            if predicted is not None:
+                model = _written(part, predicted[index] * unit, 0.0, *at)[0]
+                model += 360 * round((datum - model) / 360) if part == Measured.PHASE else 0
+                numbers += [model, (datum - model) / deviation if deviation else 0.0]
+            code = MT_TYPES[part][component - ZXY] if component >= ZXY else TYPES[part][component]
+            yield " ".join([*(f"{own:6}" for own in (code, *indices[index])), *(f"{own:17.10g}" for own in numbers)])
+
+
+def _plain(values: np.ndarray) -> str:
+    return " ".join(f"{value:13.12g}" for value in values)
+
+
+def _receiver_lengths(survey: Survey) -> np.ndarray:
+    """The format has one length for a receiver, which its magnetic sensors ignore. So they take their neighbours'."""
+    receiver = _in_order(survey.rx)[1]
+    longest = np.zeros(receiver.max() + 1)
+    np.maximum.at(longest, receiver, survey.rx_length)
+    return np.where(survey.magnetic | (survey.component == TIPPER), longest[receiver], survey.rx_length)
+
+
+def _in_order(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct rows as they first come, and each row's number among them, from 1."""
+    _, first, inverse = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    return rows[np.sort(first)], np.argsort(np.argsort(first))[inverse.ravel()] + 1
+
+
+def _written(part: Measured, value: complex, error: float, component: int, frequency: float) -> tuple[float, float]:
+    """Give one part of a value, and its error, as the file has them."""
+    if component < ZXY:
+        return _part(part, np.conj(value), error)
+    number, deviation = _part(part, -value if component == ZYX and part == Measured.PHASE else value, error)
+    if component != TIPPER and part == Measured.AMPLITUDE:
+        return number**2 / omega_mu(frequency), 2 * number * deviation / omega_mu(frequency)
+    if part == Measured.LOG_AMPLITUDE:
+        return 2 * number - np.log10(omega_mu(frequency)), 2 * deviation
+    return number, deviation
+
+
+def _part(part: Measured, value: complex, error: float) -> tuple[float, float]:
+    amplitude = max(abs(value), 1e-300)
+    return {
+        Measured.REAL: (value.real, error),
+        Measured.IMAG: (value.imag, error),
+        Measured.AMPLITUDE: (abs(value), error),
+        Measured.LOG_AMPLITUDE: (np.log10(amplitude), error / amplitude / np.log(10)),
+        Measured.PHASE: (float(np.degrees(np.angle(value))), np.degrees(error / amplitude)),
+    }[part]

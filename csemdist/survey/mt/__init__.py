@@ -1,0 +1,1 @@
+"""Magnetotelluric (MT) data: impedances, and how they are turned, placed and checked."""

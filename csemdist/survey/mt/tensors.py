@@ -1,0 +1,47 @@
+"""One site's whole impedance tensors, which can be turned to any strike."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import cosdg, sindg
+
+from csemdist.survey.geometry import ZXY, ZYX, Survey
+from csemdist.survey.sounding import Sounding
+
+
+class Tensors(NamedTuple):
+    """They are for exp(+iωt), with x and y horizontal and z down."""
+
+    origin: str
+    site: str
+    latitude: float
+    longitude: float
+    depth: float  # NaN unless the file gives an elevation below the sea's
+    frequency: np.ndarray
+    impedance: np.ndarray  # (frequency, 2, 2), in Ω; NaN where missing
+    error: np.ndarray  # likewise, of the real part and of the imaginary part; 0 where not given
+    bearing: np.ndarray  # (frequency,): of x, in degrees clockwise from true north
+
+    def turned(self, place: np.ndarray, north: float, strike: float | None) -> Sounding:
+        """Give Zxy and Zyx at this x and y, with x turned to the azimuth `strike`. True north has the azimuth `north`.
+
+        A tensor that lacks an element stays as it is, and so do all if there is no strike. The four errors are taken as
+        independent.
+        """
+        azimuth, is_whole = self.bearing + north, np.isfinite(self.impedance).all(axis=(1, 2))
+        angle = np.where(is_whole, 0 if strike is None else strike - azimuth, 0)
+        turn = np.array([[cosdg(angle), sindg(angle)], [-sindg(angle), cosdg(angle)]]).transpose(2, 0, 1)
+        impedance = np.where(is_whole[:, None, None], turn @ np.nan_to_num(self.impedance) @ turn.mT, self.impedance)
+        error = np.sqrt(turn**2 @ np.nan_to_num(self.error) ** 2 @ turn.mT**2)
+        count, points = len(azimuth), np.tile([*place, self.depth], (2 * len(azimuth), 1))
+        survey = Survey.of(
+            self.origin,
+            np.repeat(np.arange(count) + 1, 2),
+            frequency=np.repeat(self.frequency, 2),
+            component=np.tile([ZXY, ZYX], count).astype(np.int8),
+            tx=points,
+            rx=points,
+            rx_azimuth=np.repeat((azimuth + angle).round(9), 2),
+            site=self.site,
+        )
+        return Sounding.whole(survey, impedance[:, [0, 1], [1, 0]].ravel(), error[:, [0, 1], [1, 0]].ravel())
