@@ -1,7 +1,7 @@
 """Coverage-guided fuzzing of one parser: any input must give data or an InputError.
 
 pip install atheris
-python tests/fuzz.py {csv,xlsx,emdata,emgs,job,las,poly,resistivity,polygons,surface} -max_total_time=600
+python tests/fuzz.py {csv,xlsx,emdata,emgs,edi,csemx,job,las,poly,resistivity,polygons,surface} -max_total_time=600
 """
 
 import contextlib
@@ -13,6 +13,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["csemdist", "tomllib"]):
+    import mt_specimens
     import section_models  # These import the package, which is instrumented only on its first import.
     import specimens
 
@@ -47,6 +48,9 @@ def main(kind, folder):
             elif kind in ("job", "las"):
                 (folder / "input").write_bytes(content)
                 (Job.load if kind == "job" else read_log)(folder / "input")
+            elif kind == "csemx":  # A change within an archive would only break its checksum.
+                parts = zip(mt_specimens.csemx_files(), content.split(b"\f"), strict=False)
+                contents_of(parse(mt_specimens.write_csemx(folder / "input", dict(parts)).read_bytes(), "input"))
             else:
                 contents_of(parse(content, "input"))
 
@@ -55,10 +59,18 @@ def main(kind, folder):
             specimens.csv(polar=True),
             specimens.csv().replace(",", ";").replace(".", ","),
             "freq offset[km] re im\n1 2 3d-9 4\n",
+            "frequency,component,rx_x,rx_y,rx_z,real,imag,error,phase_error\n1,Zxy,0,0,9,1e-3,1e-3,1e-4,2\n",
         ],
-        "emdata": [specimens.emdata(version, (23, 24, 3)) for version in ("1.0", "1.2", "2.0", "2.3")],
+        "emdata": [
+            *(specimens.emdata(version, (23, 24, 3)) for version in ("1.0", "1.2", "2.0", "2.3")),
+            mt_specimens.joint_emdata(mt_specimens.mt_lines((123, 104, 105, 115, 133))) + "UTM: 31 N 6e6 5e5 20\n",
+            mt_specimens.occam_mt(),
+        ],
+        "edi": [mt_specimens.edi(), mt_specimens.edi().replace(">ZXYR", ">RHOXY").replace(">ZYXR", ">PHSXY")],
+        "csemx": ["\f".join(mt_specimens.csemx_files().values())],
         "job": [
-            specimens.JOB + "[[model.zones]]\ntop = 900\nresistivity = 2\n[sample]\ndraws = 5\n[anneal]\ncycles = 2\n"
+            specimens.JOB + "[[model.zones]]\ntop = 900\nresistivity = 2\n[sample]\ndraws = 5\n[anneal]\ncycles = 2\n",
+            specimens.JOB + '[mt]\nmodes = "te"\nperiods = [1, 9]\n[errors]\nstatic_shift = 0.1\n',
         ],
         "poly": [section_models.POLY],
         "resistivity": [section_models.resistivity_text()],

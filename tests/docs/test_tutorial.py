@@ -99,6 +99,11 @@ def stores(tutorial, client):
     with tarfile.open(RELEASED / "f638f21.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     write_example("basalt-granite", folder / "rocks")
+    write_example("basement", folder / "joint")
+    brief = {"chains": 1, "model": {"thickness": 1000}, "sample": None, "anneal": {"evaluations": 600}}
+    csemdist.run(
+        csemdist.Job.load(folder / "joint/job.toml", **brief), folder / "joint.zarr", client=client, progress=False
+    )
     write_docstring_line(folder / "line")
     job = csemdist.Job.load(write_tiny_line(folder / "section"), sample={"draws": 2})
     (folder / "section/truth.csv").write_text("y,depth,resistivity\n2000,1925,27\n6000,1925,\n6000,2075,\n2000,2075,\n")

@@ -38,7 +38,7 @@ def doubts_about_depth(job: Job, model: Model, sounding: Sounding) -> list[str]:
         return []
     cure = "Give thickness and no bottom in [model]" if job.model.kind == "layers" else "Deepen the [model]"
     return [
-        f"{mt.survey.origin}: its MT periods see about {seen:,.0f} m below the seafloor, and the half-space starts "
+        f"{mt.survey.file[0]}: its MT periods see about {seen:,.0f} m below the seafloor, and the half-space starts "
         f"{model.top[-1] - model.top[0]:,.0f} m below it. Any change deeper than that will bend the layers above. "
         f"{cure}, or choose shorter [mt] periods."
     ]
@@ -54,7 +54,7 @@ def _tops_for_mt(job: Job, table: LayersModel, seafloor: float, sounding: Soundi
         burials.append(burials[-1] + thickness)
         thickness *= table.growth
         if burials[-1] >= reach:
-            thickness = max(thickness, min(round(_DEEP_THICKNESS * burials[-1]), 1.5 * thickness))
+            thickness = max(thickness, float(f"{min(_DEEP_THICKNESS * burials[-1], 1.5 * thickness):.2g}"))
     return seafloor + np.array(burials)
 
 

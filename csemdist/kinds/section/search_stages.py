@@ -99,7 +99,8 @@ def conclude(work: Workspace, step: int) -> None:
     if not np.isfinite(point.cost):
         raise RunError("the best model's fields are not finite. Check the survey, and give tighter [model] resistivity")
     scales, cells = Scales(point), work.problem.cells
-    candidates, resolution = scales.candidates(work.rng(_CANDIDATES)), scales.resolution(cells.grid, cells.rows.reach)
+    candidates = scales.candidates(work.rng(_CANDIDATES))
+    resolution = scales.resolution(cells.grid, cells.rows.reach, work.job.mt is not None)
     variables = outputs.of_best(work.problem, state, point, search.modelling_error(state), resolution)
     record: dict[str, Any] = {"state": state.record(), "meshes": [own.record() for own in work.meshes(state.meshed)]}
     record |= {"candidates": candidates, "centre": bias.mean_centre(point, state.log_determinants)}

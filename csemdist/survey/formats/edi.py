@@ -33,6 +33,7 @@ def read(content: bytes, origin: str) -> DataFile:
     text = decode(content, origin)
     if not re.search(r"(?im)^[ \t]*>[ \t]*end\b", text):
         raise InputError(f"{origin}: this EDI file has no >END line, as if it were cut short. Copy it again.")
+    _check_blocks(text, origin)
     edi_class = _edi_class(origin)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -47,6 +48,15 @@ def read(content: bytes, origin: str) -> DataFile:
         ) from None
     rows = MtRows(2 * len(tensors.frequency), partial(tensors.turned, np.zeros(2), 0.0, None), tensors)
     return DataFile("EDI", Sounding.empty(origin), "lead", mt=rows)
+
+
+def _check_blocks(text: str, origin: str) -> None:
+    """Name the block that has too many or too few values, which mt-metadata would not."""
+    blocks = re.findall(r"(?im)^[ \t]*>[ \t]*(freq|z[xy]{2}\S*|zrot|(?:rho|phs)\S+).*\n([^>]*)", text)
+    counts = {name.upper(): len(re.sub(r".*!.*", "", values).replace(",", " ").split()) for name, values in blocks}
+    for name, count in counts.items():
+        if count != counts.get("FREQ", count):
+            raise InputError(f"{origin}: >{name[:20]} has {count} values for {counts['FREQ']} frequencies. Correct it.")
 
 
 def _edi_class(origin: str) -> Any:
@@ -71,7 +81,7 @@ def _parsed(edi_class: Any, text: str) -> Any:
 
 def _tensors(edi: Any, text: str, origin: str) -> Tensors:
     if blocks := getattr(edi, "data_dict", None):
-        frequency, impedance, error, bearing = _of_blocks(blocks, origin)
+        frequency, impedance, error, bearing = _of_blocks(blocks)
     else:
         frequency, impedance, error = edi.frequency, FIELD_UNIT * edi.z, FIELD_UNIT * edi.z_err
         stated = re.search(r"(?i)rotspec *= *([-+.\d]+)", text)
@@ -110,16 +120,9 @@ def _name_in(text: str) -> str:
     return match[1].strip().strip("\"'").strip()[:100] if match else ""
 
 
-def _of_blocks(
-    blocks: dict[str, np.ndarray], origin: str
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]:
+def _of_blocks(blocks: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]:
     """Use the blocks in the file's order. mt-metadata's own arrays lose a phase's quadrant, and the angles' order."""
     frequency = blocks["freq"]
-    for name, values in blocks.items():
-        if len(values) != len(frequency) and not name.startswith("t"):
-            raise InputError(
-                f"{origin}: >{name.upper()} has {len(values)} values for {len(frequency)} frequencies. Correct it."
-            )
 
     def block(name: str) -> np.ndarray:
         values = blocks.get(name, 0 * frequency)

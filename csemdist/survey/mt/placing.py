@@ -19,7 +19,7 @@ class Places(NamedTuple):
 
     points: np.ndarray  # (site, 2)
     north: np.ndarray  # the azimuth of true north at each
-    frame: MapFrame
+    frame: MapFrame | None
     note: str
 
 
@@ -32,6 +32,15 @@ def places_of(sites: Sequence[Tensors], survey: Survey, frame: MapFrame | None, 
     latitude, longitude = np.array([(site.latitude, site.longitude) for site in sites]).T
     usual = MapFrame(utm_code_at(latitude[0], longitude[0]))
 
+    names = np.array([own.lower() for own in survey.site], object)
+    matched = [index for index, site in enumerate(sites) if site.site.lower() in names]
+    known = np.array([np.median(survey.rx[names == sites[own].site.lower(), :2], axis=0) for own in matched])
+    for site in [site for site in sites if len(sites) > 1 and not (site.latitude or site.longitude)][:1]:
+        if len(matched) < len(sites):
+            raise InputError(f"{site.origin}: it has no LAT and LONG. Add them, or give each site its receiver's name.")
+        note = "the MT sites are put at the receivers of the same names, and x is taken to point north"
+        return Places(known, np.zeros(len(sites)), frame, note)
+
     def placed(own: MapFrame, note: str) -> Places:
         on_map = projected(own.epsg, latitude, longitude)
         return Places(own.in_survey(on_map).round(2), true_north(own.epsg, on_map) - own.bearing, own, note)
@@ -42,14 +51,12 @@ def places_of(sites: Sequence[Tensors], survey: Survey, frame: MapFrame | None, 
         gaps = np.linalg.norm(found.points[:, None] - receivers, axis=2)
         if np.isfinite(found.points).all() and (not len(survey) or gaps.min() < _NEAR):
             return found
-    on_map, names = projected(usual.epsg, latitude, longitude), np.array([own.lower() for own in survey.site], object)
-    matched = [index for index, site in enumerate(sites) if site.site.lower() in names]
+    on_map = projected(usual.epsg, latitude, longitude)
     if not matched and len(sites) > 1:
         raise InputError(
             f"{sites[0].origin}: by their latitudes and longitudes, the MT sites lie nowhere near the receivers of "
             f"{survey.origin}. {cure}"
         )
-    known = np.array([np.median(survey.rx[names == sites[own].site.lower(), :2], axis=0) for own in matched])
     known, on_map = (known, on_map[matched]) if matched else (np.median(receivers, axis=0)[None], on_map)
     fitted, spread = _fitted(usual.epsg, known, on_map), np.ptp(known, axis=0).max()
     if (miss := np.abs(fitted.on_map(known) - on_map).max()) > max(_MISMATCH[0], _MISMATCH[1] * spread):

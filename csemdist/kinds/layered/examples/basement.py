@@ -41,12 +41,12 @@ target_ess = 400
 """
 
 
-def files(name: str, seed: int = 1) -> dict[str, str]:
-    """Give the example's files. Another seed draws other noise."""
+def files(name: str) -> dict[str, str]:
+    """Give the example's files."""
     site = 0, 0, TRUTH.top[1]
     table = survey_table((1 / PERIODS[:, None]).round(6), np.array(["Zxy", "Zyx"]), site, site)
     for axis in "xyz":
         del table.columns[f"tx_{axis}"]
     impedances = reference_fields(mt_table.whole_survey(table), TRUTH)
-    mt = data_text(table, impedances, MT_NOISE * np.abs(impedances), seed + 1000)
-    return {"job.toml": JOB, "mt.csv": mt, **inline_files(TRUTH, FREQUENCIES, NOISE, seed)}
+    mt = data_text(table, impedances, MT_NOISE * np.abs(impedances), seed=2)
+    return {"job.toml": JOB, "mt.csv": mt, **inline_files(TRUTH, FREQUENCIES, NOISE)}

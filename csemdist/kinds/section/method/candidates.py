@@ -62,6 +62,7 @@ class Scales:
         self._pull = self._gaussian.weighted(point.residuals + numbers @ self._gaussian.slopes)
         self._present = prior.resistors.excess(prior.resistors_in(numbers)).sum(axis=0)
         self._room = np.maximum(10 ** (prior.bounds[1] - prior.model(numbers)[-1]) - 1, 0)
+        self._over_level = 10 ** (prior.model(numbers)[0] - prior.level)
 
     def effects(self, numbers: np.ndarray) -> np.ndarray:
         """Give how much each resistor lowers the residuals."""
@@ -104,18 +105,24 @@ class Scales:
             trials = trials + spread * resistors.small_changes() * rng.standard_normal(trials.shape)
         return numbers[0], float(score[0])
 
-    def resolution(self, grid: Grid, reach: float) -> np.ndarray:
-        """Give for each cell the share of the variance of a small body there that the data would remove."""
-        halves = np.multiply(_PROBE[:2], reach)
-        along, down = (
-            np.exp(-(((at[:, None] - at) / half) ** 2) / 2)
-            for at, half in zip((grid.distance, grid.burial), halves, strict=True)
-        )
-        by_cell, squares = self._by_cell.sum(axis=0), []
-        for some in np.array_split(along.astype(by_cell.dtype), -(-len(along) // 20), axis=1):
-            effects = Field(some, down.astype(by_cell.dtype)).pulled_back(by_cell)
-            squares.append(_PROBE[2] ** 2 * self._gaussian.squares(self._likelihood.whitened(effects).T))
-        return 1 - 1 / (1 + np.concatenate(squares).reshape(grid.shape))
+    def resolution(self, grid: Grid, reach: float, with_mt: bool) -> np.ndarray:
+        """Give for each cell the share of the variance of a small body there that the data would remove.
+
+        Where only MT sees, the body widens with its depth. And since MT sees conductance, in a resistive cell it is a
+        body as conductive as the prior's level: such a cell is told to be resistive, though not how much so.
+        """
+        below = np.maximum(grid.burial / reach - 1, 0) * with_mt
+        octave = np.round(np.log2(1 + below / _PROBE[0]))
+        down, by_cell = _bells(grid.burial, _PROBE[1] * reach), self._by_cell.sum(axis=0)
+        by_cell *= np.where(below > 0, np.maximum(self._over_level, 1), 1)[..., None].astype(by_cell.dtype)
+        squares = np.empty(grid.shape)
+        for own in np.unique(octave):
+            along, layers = _bells(grid.distance, _PROBE[0] * reach * 2**own), np.flatnonzero(octave == own)
+            for some in np.array_split(np.arange(len(along)), -(-len(along) // 20)):
+                bodies = Field(along[:, some].astype(by_cell.dtype), down[:, layers].astype(by_cell.dtype))
+                effects = self._likelihood.whitened(bodies.pulled_back(by_cell))
+                squares[np.ix_(some, layers)] = self._gaussian.squares(effects.T).reshape(len(some), -1)
+        return 1 - 1 / (1 + _PROBE[2] ** 2 * squares)
 
     def _from_prior(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Draw this many for each of the line's `stretches`, in order along it."""
@@ -140,3 +147,7 @@ class Scales:
         effect = self.effects(numbers[chosen])
         prior_odds = self._prior.resistors.expected / count / chance[chosen]
         return Candidates(numbers[chosen], prior_odds, effect, gain[chosen], effect @ self._gaussian.weighted(effect.T))
+
+
+def _bells(places: np.ndarray, half: float) -> np.ndarray:
+    return np.exp(-(((places[:, None] - places) / half) ** 2) / 2)
