@@ -46,9 +46,8 @@ def layers(folder):
     peer = nsem.Simulation1DRecursive(survey=survey, rhoMap=maps.ExpMap(nP=count), thicknesses=thicknesses)
     earths = np.random.default_rng(0).uniform(-0.5, 2.4, (200, count))
     theirs = [-(peer.dpred(np.log(10) * earth[::-1]).reshape(-1, 2) @ [1, 1j]) for earth in earths]  # Its z is up.
-    print(
-        f"{count} layers, {len(problem.frequency)} periods: within {abs(problem.predict(earths) / theirs - 1).max():.0e}"
-    )
+    apart = abs(problem.predict(earths) / theirs - 1).max()
+    print(f"{count} layers, {len(problem.frequency)} periods: within {apart:.0e}")
     with one_thread():
         ours, other = seconds_each(lambda: problem.predict(earths[0]), lambda: peer.dpred(np.log(10) * earths[0]))
     print(f"  {1e6 * ours:.1f} µs, and {1e6 * other:,.0f} µs in SimPEG: {other / ours:.0f} times")

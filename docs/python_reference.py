@@ -19,9 +19,9 @@ This page lists the whole public interface. The subpackages of `csemdist` are no
 
 The examples run as tests. They take `csemdist` and `numpy as np` as imported, and `client` as any `distributed.Client`.
 The folder `demo` is the one that `make demo` and the [tutorial](tutorial.md) leave, and `rocks` holds the example
-`basalt-granite`, as `section` does that example. The other stores are small runs of the kind that their names say. The
-folder `line` holds the files of [2D earths](2d.md), and
- `simulation` is the one that the example of `Simulation2D` makes.
+`basalt-granite`, as `section` does that example. The other stores are small runs of the kind that their names say, and
+`joint.zarr` has both CSEM and MT data. The folder `line` holds the files of [2D earths](2d.md), and `simulation` is the
+one that the example of `Simulation2D` makes.
 """
 
 

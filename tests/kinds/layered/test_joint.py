@@ -69,8 +69,8 @@ def test_the_misfit_is_the_sum_of_both_types_with_the_shifts_integrated_out(smal
     # The gain is expanded about each job's own best fit.
     assert np.ptp(rest - csem.misfit(earths)) < (0.1 * np.ptp(rest) if "gain" in errors else 1e-3)
     assert joint.component[-3:].tolist() == ["Zyx", "Zxy", "Zyx"]
-    step = 1e-6 * np.eye(3)
-    slopes = (joint.misfit(earths[0] + step) - joint.misfit(earths[0] - step)) / 2e-6
+    step = 1e-4 * np.eye(3)  # A shorter one would show the misfit's rounding, of about 1e-9.
+    slopes = (joint.misfit(earths[0] + step) - joint.misfit(earths[0] - step)) / 2e-4
     np.testing.assert_allclose(joint.misfit_and_gradient(earths[0])[1], slopes, rtol=1e-5)
 
 
@@ -169,7 +169,7 @@ def test_layers_reach_as_deep_as_the_periods_see_unless_the_job_says_otherwise(t
         {
             "model": {
                 "kind": "target",
-                "background": 1.5,
+                "background": "background.csv",
                 "depth": [600, 1500],
                 "thickness": 200,
                 "resistivity": [3, 50],
@@ -187,10 +187,11 @@ def test_layers_reach_as_deep_as_the_periods_see_unless_the_job_says_otherwise(t
     ids=str,
 )
 def test_every_model_and_kind_of_error_runs_with_mt_and_reports(client, tmp_path, changes):
+    (tmp_path / "background.csv").write_text("top,resistivity\n500,1.5\n1200,2\n")
     tree = csemdist.run(
         Job.load(precise_job(tmp_path), **changes), tmp_path / "out.zarr", client=client, progress=False
     )
-    assert summary_of(tree)["mt_rms"] < (3 if changes.get("model", {}).get("kind") == "target" else 1.4)
+    assert summary_of(tree)["mt_rms"] < 1.4
     assert cli("report", tmp_path / "out.zarr", "-o", tmp_path / "report.html").status == 0
     assert "MT: the data with one error" in (tmp_path / "report.html").read_text()
 
