@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from csemdist.analysis import page
@@ -93,11 +94,16 @@ def _earth(tree: xr.DataTree, draw_overlays: Callable[..., None]) -> Iterator[st
 
 
 def _bottom_for_sums(tree: xr.DataTree) -> float | None:
-    """The deep layers that only MT sees would swamp a sum, so a joint run's stop where CSEM does."""
+    """A basement would swamp a sum, so a joint run's stop in the lower half of what CSEM sees.
+
+    They stop under the most conductive layer there, so as not to cut through a resistor.
+    """
     if not has_mt(tree) or (survey := sounding_in(columns_in(tree)).survey).is_mt.all():
         return None
-    top = tree.posterior["top"].values
-    return float(min(round(top[0] + reach_of(survey) / 2, -1), top[-1]))
+    top, reach = tree.posterior["top"].values, reach_of(survey)
+    bottom, mean = top[1:], tree.csem.mean_model().values[:-1]
+    is_low = np.abs(bottom - top[0] - 0.75 * reach) <= 0.25 * reach
+    return float(bottom[is_low][mean[is_low].argmin()] if is_low.any() else min(round(top[0] + reach, -1), top[-1]))
 
 
 def _fit(tree: xr.DataTree) -> Iterator[str]:
