@@ -76,7 +76,7 @@ FILES = [
     ("a MARE2DEM model's geometry", "3 2 0 0\n1 -1e5 0\n2 1e5 0\n3 0 1e5\n"),
     ("a MARE2DEM model's roughness", "Format: CSR_Penalty_1.0\n2 1\n"),
     ("a MARE2DEM settings", "Tolerance (%): 1\nTx per group: 10\n"),
-    ("an EDI file", '>HEAD\n  DATAID="A01"\n>=MTSECT\n>FREQ //1\n1.0\n>END\n'),
+    ("an EDI file", ">=MTSECT\n>FREQ //1\n1.0\n>END\n"),  # Only its start is missing. A whole one is read.
     ("a SEG-Y file", segy("cp037")),
     ("a SEG-Y file", segy("ascii")),
     ("a LAS well log", "# exported\n~Version\nVERS. 2.0 :\n~C\nDEPT.M :\nRT.OHMM :\n~A\n1 2\n"),

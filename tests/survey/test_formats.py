@@ -148,8 +148,9 @@ def test_rows_that_cannot_be_used_are_counted(read):
         "edipole", "bdipole", 1
     )
     inversion = read(text + "Tide: high\n")
-    assert "2 MT, 1 DC, 1 polarisation ellipse, 4 magnetic source" in inversion.notes[0]
+    assert "1 DC, 1 polarisation ellipse, 4 magnetic source" in inversion.notes[0]
     assert "'Tide'" in inversion.notes[1]
+    assert all(words in inversion.notes[2] for words in ("2 MT", "[mt]"))
     assert len(inversion.sounding) == 10
 
 
