@@ -56,11 +56,14 @@ def _frame(files: list[DataFile], epsg: int | None, is_checked: bool) -> MapFram
     if epsg and (is_checked or any(file.mt and file.mt.tensors for file in files)) and not is_projected_in_metres(epsg):
         raise InputError(f"--epsg {epsg} is no map in metres. Give one, such as 32631 for UTM 31N.")
     frame = next(iter(stated), None)
+    if frame and epsg and frame.epsg != epsg:
+        words = f"it states EPSG {frame.epsg}. Its coordinates are taken as those of EPSG {epsg}, and not projected."
+        warnings.warn(f"{stated[frame]}: {words}", stacklevel=2)
     return (frame._replace(epsg=epsg) if frame else MapFrame(epsg)) if epsg else frame
 
 
 def _all_data(files: list[DataFile], phase: str | None, frame: MapFrame | None) -> tuple[Sounding, MapFrame | None]:
-    sounding = joined([in_lead(file, phase) for file in files if len(file.sounding)] or [files[0].sounding])
+    sounding = joined([in_lead(file, phase, "--phase") for file in files if len(file.sounding)] or [files[0].sounding])
     sounding = sounding.without(sounding.survey.has_unknown_angle, "has an unknown receiver angle")
     if with_mt := [file.mt for file in files if file.mt]:
         strike = Line.of(sounding.survey).azimuth - 90 if len(sounding) else None

@@ -24,6 +24,7 @@ from csemdist.survey.layout import moving_end
 from csemdist.survey.seafloor import LEVEL
 from csemdist.survey.sounding import Measured, Sounding
 
+_CSEM_KEYS = "frequencies", "components", "phase", "relative_error", "noise_floor"
 _NO_MT_TABLE = "Only a layered job or a section with an [mt] table uses them"
 _CHOICES: dict[str, Callable[..., np.ndarray]] = {
     "sites": selection.at_sites,
@@ -84,6 +85,8 @@ def read_all_and_chosen(job: BaseJob, has_errors: bool, *, distant_mt: bool = Fa
     with_csem, none = [file for file in files if len(file.sounding)], Sounding.empty(files[0].sounding.survey.origin)
     whole, csem = _csem_of(job, with_csem, has_errors) if with_csem else (none.survey, none)
     mt = read_mt(job, table, files, whole, csem, distant_mt and not job.data.sites)
+    if not with_csem and (keys := [key for key in _CSEM_KEYS if getattr(job.data, key)]):
+        mt = mt.noting(f"it holds no CSEM data, so [data] {' and '.join(keys)} has no effect. [mt] has keys of its own")
     if table.alone or not with_csem:
         return mt.survey, mt
     return whole, replace(csem, floor=mt.floor or csem.floor).followed_by(mt)

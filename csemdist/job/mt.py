@@ -47,9 +47,10 @@ def read_mt(job: BaseJob, table: Mt, files: list[DataFile], whole: Survey, csem:
     sounding = check_phases(job, table, sounding)
     sounding = as_fitted(sounding, table.resistivity_error, table.phase_error)
     for index in np.flatnonzero(~(sounding.errors_by_part.min(axis=1) > 0))[:1]:
+        keys = " and ".join(key for key in ("resistivity_error", "phase_error") if not getattr(table, key))
         raise InputError(
-            f"{sounding.survey.place(index)}: this MT datum has no error. Give it one, or set [mt] resistivity_error "
-            f"and phase_error in {file_of(job)}."
+            f"{sounding.survey.place(index)}: this MT datum has no error. Give it one, or set [mt] {keys} in "
+            f"{file_of(job)}."
         )
     return _with_seafloor(job, sounding, whole, csem, np.isin(sounding.survey.file, edi_files))
 

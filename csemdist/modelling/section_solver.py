@@ -60,6 +60,7 @@ class SectionSolver:
         groups = [rows for rows in bands.bands_of(survey) if not survey.is_mt[rows[0]]]
         laid_out = [(rows, layout) for rows in groups if (layout := layout_of(survey.take(rows), section, tolerance))]
         self._rows, self._finished = [*(rows for rows, _ in laid_out), *mt.bands_of(survey)], 0
+        self._unit = "bands" if survey.is_mt.any() else "frequencies"
         for _, layout in laid_out[:1]:  # The highest frequency has the finest mesh.
             self._require(_REFINED * bytes_to_solve(number_unknowns(first_mesh(section, layout, tolerance))[1]))
         refinements = [partial(rounds, section, layout, tolerance) for _, layout in laid_out]
@@ -130,7 +131,7 @@ class SectionSolver:
             self._finished += is_done
             if self._progress:
                 state = f"within {100 * solution.reached:.2g} %" if solution.reached < 0.5 else "not settled yet"
-                done = f" {self._finished} of {len(self._rows)} frequencies done." if is_done else ""
+                done = f" {self._finished} of {len(self._rows)} {self._unit} done." if is_done else ""
                 sys.stderr.write(
                     f"{parts.titles[0]}, mesh {number}: {parts.fronts.unknowns:,} unknowns, "
                     f"{parts.titles[1]}, {state}.{done}\n"

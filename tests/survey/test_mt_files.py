@@ -1,6 +1,7 @@
 """MT data in every format, as a job reads, places, turns and checks them."""
 
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from specimens import JOB, emdata, emgs
 
 from csemdist import InputError, Job
 from csemdist.job.inputs import read_chosen
+from csemdist.survey.formats.reading import parse
 
 Z = impedance(1 / PERIODS)
 BOTH = np.column_stack([Z, -Z]).ravel()
@@ -45,6 +47,10 @@ def refused(folder, files, mt=None, **changes):
     with pytest.raises(InputError) as error:
         read(folder, files, mt, **changes)
     return str(error.value)
+
+
+def with_first(text, block, word):
+    return re.sub(rf"(>{block} .*\n)\S+", lambda match: match[1] + word, text)
 
 
 def table():
@@ -169,6 +175,12 @@ def test_a_tensor_with_a_missing_element_is_not_turned(tmp_path):
         (edi()[:-200], "cut short", None),
         (edi().replace("\n>ZXYI", " 1.0\n>ZXYI"), ">ZXYR has 8 values", None),
         (edi().replace(">FREQ", ">FRQ"), "cannot be read", None),
+        (with_first(edi(), "ZXYI", "1.2O3E+00"), ">ZXYI holds '1.2O3E+00'", None),
+        (re.sub(">ZXYI[^>]*", "", edi()), "no >ZXYI", None),
+        (edi() + edi(name="S2"), "a file of its own", None),
+        (re.sub("LAT=.*", "LAT=north", edi()), "no latitude", None),
+        (table().replace("zyx", "TM"), "for MT, Zxy or Zyx", None),
+        (table().replace("real (ohm),imag (ohm)", "rho_a,phase"), "Give |Z|", None),
     ],
     ids=lambda own: own if isinstance(own, str) and len(own) < 30 else "",
 )
@@ -180,6 +192,50 @@ def test_wrong_data_are_refused_with_a_cure_that_works(tmp_path, content, cure, 
         np.testing.assert_allclose(
             np.sort_complex(read(tmp_path, {"site": content}, mt).observed), np.sort_complex(BOTH)
         )
+
+
+@pytest.mark.parametrize(
+    ("block", "word", "count"),
+    [("ZXYR", "1.0E32", 13), ("ZXYI", "NaN", 13), ("ZYXR", "*****", 13), ("ZROT", "1e32", 12)],
+)
+def test_an_edi_value_that_lacks_a_part_or_its_angle_is_left_out(tmp_path, block, word, count):
+    found = read(tmp_path, {"s.edi": with_first(edi(), block, word)}, {"strike": 30})
+    assert len(found) == count
+    assert np.abs(found.observed[:, None] / BOTH - 1).min(axis=1).max() < 1e-9
+    assert any("1 of its 7 periods lack an element" in note for note in found.notes) == (count == 13)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: text.replace("\n>", "\n  >"),
+        lambda text: text.replace(" // ", "//").replace(" -", "-"),
+        lambda text: text.replace(">ZXYR // 7\n", ">ZXYR // 7\n>!comment!\n"),
+    ],
+)
+def test_an_edi_files_layout_does_not_matter(tmp_path, change):
+    np.testing.assert_allclose(read(tmp_path, {"s.edi": change(edi())}).observed, read(tmp_path, {"t": edi()}).observed)
+
+
+@pytest.mark.parametrize(("option", "bearing"), [("", 15), ("ROT=ZROT", 15), ("ROT=NORTH", 0), ("ROT=NONE", 50)])
+def test_an_edi_blocks_rot_names_its_frame(option, bearing):
+    text = edi(bearing=15).replace("AZM=0", "AZM=50").replace(">ZXYR", f">ZXYR {option}")
+    assert parse(text.encode(), "s").mt.tensors.bearing.tolist() == [bearing] * 7
+
+
+@pytest.mark.parametrize(
+    ("word", "degrees"), [("-0:30:00", -0.5), ("0:30:00 W", -0.5), ("3:30.6", 3.51), ("350.5", -9.5), ("3,5", 3.5)]
+)
+def test_an_edi_files_place_keeps_its_sign_and_unit(word, degrees):
+    site = parse(re.sub("LONG=.*", f"LONG={word}\n UNITS=FT", edi()).encode(), "s").mt.tensors
+    assert (site.longitude, site.depth) == pytest.approx((degrees, 152.4))
+
+
+def test_a_tables_diagonal_elements_and_unused_keys_are_noted(tmp_path):
+    found = read(tmp_path, {"t": table() + "1,Zxx,0,0,500,1e-5,1e-5,1e-6\n"}, data={"relative_error": 0.1})
+    assert len(found) == 14
+    assert "left out 1 MT rows" in found.notes[0]
+    assert "[data] relative_error has no effect" in found.notes[-1]
 
 
 def test_other_programs_edi_files_read():

@@ -38,6 +38,7 @@ def survey_of(table: Table) -> Survey:
     if "rx_length" in columns:  # it is often empty for a magnetic sensor
         columns = columns | {"rx_length": np.where(np.isnan(columns["rx_length"]), 0, columns["rx_length"])}
     by_offset = "offset" in columns and not {"tx_x", "rx_x"} & set(columns)
+    code = _codes(table)  # A wrong component is named first, since MT rows need fewer columns.
     table.require("frequency", *([] if by_offset else ["component", *_POSITIONS]))
     geometry = {name: columns[name] for name in ("frequency", *_POSITIONS, *_LENGTHS, *_ANGLES) if name in columns}
     for name in [*geometry, *["offset"] * by_offset]:
@@ -52,7 +53,6 @@ def survey_of(table: Table) -> Survey:
         np.column_stack([geometry.pop(f"{end}_{axis}", absent.get(f"{end}_{axis}", zeros)) for axis in "xyz"])
         for end in ("tx", "rx")
     )
-    code = _codes(table)
     site = _sites(columns.get("site", np.full(len(zeros), "", object)), tx, rx)
     return Survey.of(
         table.origin, table.row, component=np.where(code >= 6, code - 3, code), tx=tx, rx=rx, site=site, **geometry

@@ -1,10 +1,13 @@
 """The MT rows of a data table. Their component is Zxy, Zyx or Tzy, and they need no source."""
 
+import re
+from collections.abc import Container
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from csemdist.errors import InputError
 from csemdist.survey.formats import data_table
 from csemdist.survey.formats.data_file import MtRows
 from csemdist.survey.geometry import EVERY_COMPONENT, ZXY, Survey
@@ -13,13 +16,15 @@ from csemdist.survey.parsing.table import Table
 from csemdist.survey.sounding import Sounding
 
 _CODES = {name.lower(): code for code, name in enumerate(EVERY_COMPONENT) if code >= ZXY}
+_UNUSED = "zxx", "zyy", "tzx"  # A 2D earth has none of these.
 
 
 def split(table: Table) -> tuple[Table | None, MtRows | None]:
     """Give the table of the CSEM rows and the way to the MT rows, where there are any."""
-    if not (is_mt := _is_mt(table)).any():
+    if not (is_used := _is_mt(table)).any():
         return table, None
-    rows = MtRows(int(is_mt.sum()), partial(_sounding_of, table.take(is_mt)))
+    is_mt = is_used | _is_mt(table, _UNUSED)
+    rows = MtRows(int(is_mt.sum()), partial(_sounding_of, table.take(is_used), int(np.sum(is_mt & ~is_used))))
     return None if is_mt.all() else table.take(~is_mt), rows
 
 
@@ -32,14 +37,21 @@ def whole_survey(table: Table) -> Survey:
     return Survey.joined(parts).take(np.argsort(np.argsort(is_mt, kind="stable")))
 
 
-def _is_mt(table: Table) -> np.ndarray:
+def _is_mt(table: Table, components: Container[str] = _CODES) -> np.ndarray:
     names = table.columns.get("component", np.full(len(table.row), ""))
-    return np.isin(names, [name for name in set(names) if name.lower() in _CODES])
+    return np.isin(names, [name for name in set(names) if name.lower() in components])
 
 
-def _sounding_of(table: Table) -> Sounding:
+def _sounding_of(table: Table, unused: int) -> Sounding:
+    for name in [name for name in table.others if re.search("(?i)rho|res", name)][:1]:
+        if "phase" in table.columns and not {"real", "amplitude"} & set(table.columns):
+            raise InputError(
+                f"{table.origin}: the column {name!r} is not read. Give |Z| = √(2π · frequency · μ₀ · ρ) in Ω as "
+                "'amplitude', or give the data as an EDI or an EMData file."
+            )
     sounding = data_table.sounding_of(_as_fields(table))
     notes = tuple(note for note in sounding.notes if "only a job with [errors]" not in note)
+    notes += sounding.noting(f"left out {unused} MT rows of a type that a 2D earth lacks").notes[-1:] * bool(unused)
     if sounding.part_errors is not None:  # A part that has no error of its own takes the common one.
         sounding = sounding.with_part_errors(True)
     return replace(sounding, survey=_as_mt(sounding.survey, table), notes=notes)

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from csemdist.errors import InputError
-from csemdist.survey.formats import csemx_reading, data_table, edi, emgs, mt_table
+from csemdist.survey.formats import csemx_reading, data_table, emgs, mt_table
 from csemdist.survey.formats.data_file import DataFile
+from csemdist.survey.formats.edi import reading as edi
 from csemdist.survey.formats.emdata import reading as emdata
 from csemdist.survey.formats.reciprocity import as_surveyed
 from csemdist.survey.layout import ONE_PLACE
@@ -52,13 +53,12 @@ def read_data(path: Path) -> DataFile:
     return as_surveyed(read_as_written(path))
 
 
-def in_lead(file: DataFile, phase: str | None = None) -> Sounding:
-    """The data in exp(+iωt). `phase` is what the user says the file has."""
+def in_lead(file: DataFile, phase: str | None = None, key: str = "[data] phase") -> Sounding:
+    """The data in exp(+iωt). `phase` is what the user says the file has, by `key`."""
     if phase and file.states_phase and phase != file.phase:
         raise InputError(
-            f"{file.sounding.survey.origin}: the file says that its phase is {file.phase}, but [data] phase is "
-            f'"{phase}". '
-            "Remove that key, or correct the file."
+            f"{file.sounding.survey.origin}: the file says that its phase is {file.phase}, but {key} is "
+            f'"{phase}". Remove that {"option" if key.startswith("-") else "key"}, or correct the file.'
         )
     sounding = file.sounding
     return replace(sounding, observed=sounding.observed.conj()) if (phase or file.phase) == "lag" else sounding

@@ -45,12 +45,16 @@ def places_of(sites: Sequence[Tensors], survey: Survey, frame: MapFrame | None, 
         on_map = projected(own.epsg, latitude, longitude)
         return Places(own.in_survey(on_map).round(2), true_north(own.epsg, on_map) - own.bearing, own, note)
 
+    too_far = ""
     for own in filter(None, [frame, usual]):
-        found = placed(own, "" if own is frame else f"x and y are taken as northing and easting in UTM {own.utm_zone}")
+        guess = f"{too_far}x and y are taken as northing and easting in UTM {own.utm_zone}"
+        found = placed(own, "" if own is frame else guess)
         receivers = np.unique(survey.rx[:, :2], axis=0)
         gaps = np.linalg.norm(found.points[:, None] - receivers, axis=2)
         if np.isfinite(found.points).all() and (not len(survey) or gaps.min() < _NEAR):
             return found
+        if own is frame:
+            too_far = f"on the map of EPSG {own.epsg} no MT site lies within {_NEAR / 1000:g} km of a receiver. So "
     on_map = projected(usual.epsg, latitude, longitude)
     if not matched and len(sites) > 1:
         raise InputError(
@@ -66,7 +70,7 @@ def places_of(sites: Sequence[Tensors], survey: Survey, frame: MapFrame | None, 
         )
     where = "by the receivers of the same names" if matched else "in the middle of the receivers"
     turn = f"x has the bearing {fitted.bearing % 360:.0f}°" if spread else "x is taken to point north"
-    return placed(fitted, f"the MT sites are placed {where}, and {turn}")
+    return placed(fitted, f"{too_far}the MT sites are placed {where}, and {turn}")
 
 
 def _fitted(epsg: int, points: np.ndarray, on_map: np.ndarray) -> MapFrame:

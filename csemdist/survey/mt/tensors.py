@@ -8,6 +8,8 @@ from scipy.special import cosdg, sindg
 from csemdist.survey.geometry import ZXY, ZYX, Survey
 from csemdist.survey.sounding import Sounding
 
+_ALONG = 2.0  # degrees; axes that are this near to the strike's need no turning
+
 
 class Tensors(NamedTuple):
     """They are for exp(+iωt), with x and y horizontal and z down."""
@@ -44,4 +46,12 @@ class Tensors(NamedTuple):
             rx_azimuth=np.repeat((azimuth + angle).round(9), 2),
             site=self.site,
         )
-        return Sounding.whole(survey, impedance[:, [0, 1], [1, 0]].ravel(), error[:, [0, 1], [1, 0]].ravel())
+        kept = impedance[:, [0, 1], [1, 0]]
+        sounding = Sounding.whole(survey, kept.ravel(), error[:, [0, 1], [1, 0]].ravel())
+        left = np.abs((azimuth + angle - (azimuth if strike is None else strike) + 45) % 90 - 45)
+        if not (is_off := (left > _ALONG) & np.isfinite(kept).any(axis=1)).any():
+            return sounding
+        return sounding.noting(
+            f"{is_off.sum()} of its {count} periods lack an element of the tensor, so they cannot be turned. They keep "
+            f"their own axes, which are up to {left[is_off].max():.0f}° from the strike's"
+        )

@@ -1,0 +1,1 @@
+"""The SEG's EDI files, which hold one MT site each."""
