@@ -109,6 +109,12 @@ class ChainStore:
     def results(self) -> set[int]:
         return {int(name) for name in self.ledger.names(self.group)}
 
+    def finished_without_draws(self) -> int:
+        """Count the finished chains of a run that asks for no draws. Those that only draw have nothing to do."""
+        if self.group in self._groups_with_draws():
+            return self.layout["chains"] * self.is_summarised()
+        return len(self.results())
+
     def intact_results(self) -> list[int]:
         chains = sorted(self.results())
         whole = self.location.each(lambda chain: self._is_intact(f"{self.group}/{chain}", (chain,)), chains)

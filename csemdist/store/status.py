@@ -38,7 +38,7 @@ def read_status(location: Location) -> dict[str, Any]:
         chains = store.layout["chains"]
         draws = store.layout["draws"]
         done = store.draws_done(verify=snapshot["state"] != "running")
-        own = chains, done.count(draws) if draws else len(store.results()), chains * draws, sum(done)
+        own = chains, done.count(draws) if draws else store.finished_without_draws(), chains * draws, sum(done)
         counts = {key: count + more for (key, count), more in zip(counts.items(), own, strict=True)}
     if store.counts()["iterations"]:
         snapshot["iteration"] = max(store.last_iterations().values(), default=None)

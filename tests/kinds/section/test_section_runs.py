@@ -84,6 +84,7 @@ def test_a_run_that_is_stopped_mended_and_lengthened_has_the_same_bits(job, tree
     best = csemdist.resume(store, client=client, progress=False)
     xr.testing.assert_identical(best.best.to_dataset(), tree.best.to_dataset())
     assert "One model says nothing" in best.diagnostics.verdict
+    assert status_of(store)["state"] == "done"
     with pytest.raises(InputError, match="only its best model"):
         best.csem.sections()
     for command, name in (("report", "best.html"), ("export", "best.csv"), ("export", "best.nc")):
