@@ -43,6 +43,12 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Use one of: {', '.join(known)}."
 
 
+def listed(items: Iterable[object], most: int = 10) -> str:
+    """Join items with commas. If there are more than `most`, an ellipsis stands for the rest."""
+    words = [str(item) for item in items]
+    return ", ".join(words[:most]) + ", …" * (len(words) > most)
+
+
 def missing_extra(what: str, extra: str) -> InputError:
     """Make the error for a file whose format needs a package that is not installed."""
     return InputError(f'{what}, which needs an extra. Install it with: pip install "csemdist[{extra}]"')

@@ -6,7 +6,7 @@ import re
 import warnings
 from pathlib import Path
 
-from csemdist.errors import InputError
+from csemdist.errors import InputError, listed
 from csemdist.survey.formats import csemx_reading
 from csemdist.survey.formats.data_file import DataFile
 from csemdist.survey.formats.reading import read_data
@@ -46,7 +46,7 @@ def _in_folder(folder: Path, with_mt: bool) -> dict[Path, DataFile]:
     unwanted *= len(unwanted) < len(files)
     for paths, reason in ((list(refused), "cannot be read as data"), (unwanted, "only --mt brings in")):
         if paths:
-            names = ", ".join(path.name for path in paths[:10]) + ", …" * (len(paths) > 10)
+            names = listed(path.name for path in paths)
             warnings.warn(f"{folder}: left out {names}, which {reason}.", stacklevel=2)
     return {path: file for path, file in files.items() if path not in unwanted}
 

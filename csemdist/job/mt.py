@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from csemdist.errors import InputError
+from csemdist.errors import InputError, listed
 from csemdist.job.base import BaseJob, file_of, path_in, paths_in, refusal
 from csemdist.job.mt_plausibility import check_phases, check_units
 from csemdist.job.tables import Mt
@@ -104,10 +104,9 @@ def _chosen(job: BaseJob, table: Mt, sounding: Sounding, csem: Survey, distant: 
                 "coordinates, or name the sites in [mt] sites.",
             )
         if not is_near.all():
-            names = list(dict.fromkeys(sounding.survey.site[is_near].tolist()))
-            listed = ", ".join(names[:10]) + ", …" * (len(names) > 10)
+            names = listed(dict.fromkeys(sounding.survey.site[is_near].tolist()))
             sounding = sounding.take(is_near).noting(
-                f"of the MT sites, those nearest to the receivers are used: {listed}"
+                f"of the MT sites, those nearest to the receivers are used: {names}"
             )
     is_part = np.isin(sounding.measured, (Measured.REAL, Measured.IMAG))
     sounding = sounding.without(is_part, "is a lone real or imaginary part of an MT datum")

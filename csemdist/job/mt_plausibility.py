@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csemdist.errors import InputError
+from csemdist.errors import InputError, listed
 from csemdist.job.base import BaseJob, file_of
 from csemdist.job.tables import Mt
 from csemdist.survey.mt.impedance import FIELD_UNIT, MODES, apparent_resistivity, has_amplitude, has_phase, phase_of
@@ -72,8 +72,7 @@ def check_phases(job: BaseJob, table: Mt, sounding: Sounding) -> Sounding:
                     f"reversed sensor, or leave them out with [mt] sites or modes in {file_of(job)}."
                 )
             negative += [f"{site} {mode}"] * lie_in(rows, 3)
-    listed = ", ".join(negative[:10]) + ", …" * (len(negative) > 10)
-    note = f"the phases of {listed} are negative. A coast can do that to TE, but no layered earth can"
+    note = f"the phases of {listed(negative)} are negative. A coast can do that to TE, but no layered earth can"
     return sounding.noting(note) if negative else sounding
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from csemdist.analysis.verdict import POOR_FIT
+from csemdist.errors import listed
 from csemdist.kinds.volume.ranking import NEEDLESS, extra_structure
 
 
@@ -27,10 +28,8 @@ def judge_contrast(
     if rms[best] > POOR_FIT:
         lines.append(_closer_fit(*steps))
     if len(rough := np.flatnonzero((extra := extra_structure(rms, prior_term)) > NEEDLESS)):
-        listed = ", ".join(f"chain {chain} ({extra[chain]:.1f} times)" for chain in rough[:10]) + ", …" * (
-            len(rough) > 10
-        )
-        lines.append(f"These fit too, but only with more structure than the simplest, by the prior term: {listed}.")
+        chains = listed(f"chain {chain} ({extra[chain]:.1f} times)" for chain in rough)
+        lines.append(f"These fit too, but only with more structure than the simplest, by the prior term: {chains}.")
     if unsettled := int(np.sum(settled == 0)):
         lines.append(
             f"{unsettled} of {len(rms)} chains reached [contrast_source] iterations before the cost settled. "

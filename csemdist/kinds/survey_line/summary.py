@@ -8,6 +8,7 @@ import xarray as xr
 
 from csemdist.analysis.data_types import TYPES
 from csemdist.analysis.verdict import DISAGREE, TOO_NARROW
+from csemdist.errors import listed
 from csemdist.kinds.layered.results.diagnostics import diagnostics
 from csemdist.kinds.layered.results.receivers import instrument_text, is_clearly_off
 from csemdist.kinds.layered.summary import summary_of as site_summary
@@ -51,7 +52,7 @@ def summary_of(tree: xr.DataTree) -> dict[str, Any]:
         ),
         ([site["site"] for site in sites if site not in run], "Left out, because of their data: {}."),
     ):
-        lines += [words.format(", ".join(chosen[:30]) + ", …" * (len(chosen) > 30))] if chosen else []
+        lines += [words.format(listed(chosen, 30))] if chosen else []
     grids = {name: found[name].values.tolist() for name in ("depth", *QUANTITIES)}
     summary = {"converged": not unsettled, "verdict": "\n".join(lines), "sites": sites, "sections": grids}
     return summary | _instruments(tree, [site["site"] for site in run])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from csemdist.errors import InputError
+from csemdist.errors import InputError, listed
 from csemdist.survey.formats.data_file import DataFile
 from csemdist.survey.geometry import COMPONENTS, EVERY_COMPONENT
 from csemdist.survey.sounding import Sounding
@@ -86,8 +86,7 @@ def contents_text(contents: dict[str, Any]) -> str:
 
 
 def _listed(items: list[Any], most: int = 30) -> str:
-    shown = (f"{item:g}" if isinstance(item, float) else item for item in items[:most])
-    return ", ".join(shown) + ", …" * (len(items) > most)
+    return listed((f"{item:g}" if isinstance(item, float) else item for item in items), most)
 
 
 def _counts(figures: dict[str, Any]) -> str:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from csemdist.analysis.data_types import findings_on_types
 from csemdist.analysis.verdict import POOR_FIT
+from csemdist.errors import listed
 from csemdist.limits import OPERATOR_TOLERANCE
 
 R_HAT_LIMIT = 1.02
@@ -77,8 +78,9 @@ def _faults(result: xr.Dataset, job: dict[str, Any], r_hat: float, ess_bulk: flo
         faults.append("One chain cannot show convergence. Run at least 4.")
     stuck = result["chain"].values[result["stuck"].values > 0]
     if len(stuck):
-        listed = ", ".join(map(str, stuck[:10])) + ", …" * (len(stuck) > 10)
-        faults.append(f'Stuck chains, which hardly moved: {listed}. Raise [sample] warmup, and use method = "auto".')
+        faults.append(
+            f'Stuck chains, which hardly moved: {listed(stuck)}. Raise [sample] warmup, and use method = "auto".'
+        )
     if _held_apart(result):
         faults.append(
             "The chains are held in separate modes. Run again with more [sample] temperatures, such as 12, and a "
