@@ -1,5 +1,6 @@
 """What the benchmarks share: the sounding, the peer, and a fair clock."""
 
+import argparse
 import platform
 import socket
 import subprocess
@@ -13,6 +14,7 @@ import empymod
 import numpy as np
 import psutil
 
+from csemdist.errors import suggest
 from csemdist.examples import write_example
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
@@ -23,6 +25,20 @@ OFFSETS = np.arange(1000.0, 10_001.0, 100.0)
 def scratch():
     with tempfile.TemporaryDirectory(prefix="csemdist-benchmark-") as folder:
         yield Path(folder)
+
+
+def parser_for(description, *parts):
+    """Give a parser whose `parts` are the functions that the command line names, or all of them."""
+    by_name = {part.__name__: part for part in parts}
+
+    def named(name):
+        if name not in by_name:
+            raise argparse.ArgumentTypeError(f"there is no part {name}. {suggest(name, by_name)}")
+        return by_name[name]
+
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", type=named, default=parts, help=", ".join(by_name))
+    return parser
 
 
 def free_port():

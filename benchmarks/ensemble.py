@@ -1,6 +1,5 @@
 """How the ensemble scales, and what Dask and Zarr cost, on real scheduler and worker processes."""
 
-import argparse
 import os
 import subprocess
 import sys
@@ -11,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from common import free_port, peak_of, print_machine, scratch, thin_resistor
+from common import free_port, parser_for, peak_of, print_machine, scratch, thin_resistor
 from distributed import Client
 
 import csemdist
@@ -90,14 +89,15 @@ def timed_run(client, job, store, at_start=lambda: None):
 
 
 def speed_up(folder):
-    job, seconds = Job.load(thin_resistor(folder)), []
-    for workers in (1, 2):
-        with cluster(workers) as (client, _):
-            seconds.append(timed_run(client, job, folder / f"{workers}.zarr"))
-    print(
-        f"thin-resistor: {seconds[0]:.1f} s on one worker, {seconds[1]:.1f} s on two: {seconds[0] / seconds[1]:.2f} "
-        "times as fast"
-    )
+    job, ratios = Job.load(thin_resistor(folder)), []
+    for pair in range(PAIRS):
+        seconds = []
+        for workers in (1, 2):
+            with cluster(workers) as (client, _):
+                seconds.append(timed_run(client, job, folder / f"{pair}-{workers}.zarr"))
+        print("  {:.1f} s on one worker, and {:.1f} s on two".format(*seconds))
+        ratios.append(seconds[0] / seconds[1])
+    print(f"thin-resistor on two workers: {np.median(ratios):.2f} times as fast as on one")
 
 
 def slow_store(folder):
@@ -154,13 +154,11 @@ def many_chains(folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (speed_up, slow_store, overhead, many_chains)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser = parser_for(__doc__, speed_up, slow_store, overhead, many_chains)
     print_machine()
-    for name in parser.parse_args().parts:
+    for part in parser.parse_args().parts:
         with scratch() as folder:
-            parts[name](folder)
+            part(folder)
 
 
 if __name__ == "__main__":

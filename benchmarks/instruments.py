@@ -3,14 +3,13 @@
 Truths are drawn from the prior, and their data come from empymod with instruments that are really moved and turned.
 """
 
-import argparse
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import SHARED, cpu_seconds, print_machine, scratch, thin_resistor
+from common import SHARED, cpu_seconds, parser_for, print_machine, scratch, thin_resistor
 from dask.system import CPU_COUNT
 
 import csemdist
@@ -108,15 +107,13 @@ def scarborough(client, folder, truths):
 
 
 def main():
-    parts = {part.__name__: part for part in (coverage, residual_check, cost, scarborough)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser = parser_for(__doc__, coverage, residual_check, cost, scarborough)
     parser.add_argument("--truths", type=int, default=100)
     options = parser.parse_args()
     print_machine()
     with scratch() as folder, local_client(CPU_COUNT) as client:
-        for name in options.parts:
-            parts[name](client, folder, options.truths)
+        for part in options.parts:
+            part(client, folder, options.truths)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,11 @@
 """MT: its accuracy and speed beside other codes, and what it adds to CSEM. The last two parts read MARE2DEM's demo."""
 
-import argparse
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
-from common import print_machine, scratch, seconds_each
+from common import parser_for, print_machine, scratch, seconds_each
 from dask.system import CPU_COUNT
 
 import csemdist
@@ -106,16 +105,14 @@ def demo_joint(folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (layers, basement, demo_forward, demo_joint)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser = parser_for(__doc__, layers, basement, demo_forward, demo_joint)
     parser.add_argument("--keep", type=Path, help="a folder in which to leave the stores")
     options = parser.parse_args()
     print_machine()
-    for name in options.parts:
+    for part in options.parts:
         with scratch() as temporary:
-            (folder := (options.keep or temporary) / name).mkdir(parents=True, exist_ok=True)
-            parts[name](folder)
+            (folder := (options.keep or temporary) / part.__name__).mkdir(parents=True, exist_ok=True)
+            part(folder)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ MARE2DEM's demo line, with their cost and the gain from a second worker. `long_l
 Mariana line.
 """
 
-import argparse
 import resource
 import shutil
 import subprocess
@@ -16,7 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from common import SHARED, cpu_seconds, print_machine, scratch, seconds_each
+from common import SHARED, cpu_seconds, parser_for, print_machine, scratch, seconds_each
 from dask.system import CPU_COUNT
 
 import csemdist
@@ -167,16 +166,14 @@ def long_line(folder, client):
 
 
 def main():
-    parts = {part.__name__: part for part in (exact, coverage, demo, long_line)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser = parser_for(__doc__, exact, coverage, demo, long_line)
     parser.add_argument("--keep", type=Path, help="A folder in which to keep the stores.")
     arguments = parser.parse_args()
     print_machine()
     warnings.simplefilter("ignore", UserWarning)
     with scratch() as folder, local_client(CPU_COUNT) as client:
-        for name in arguments.parts:
-            parts[name]((arguments.keep or folder).absolute(), client)
+        for part in arguments.parts:
+            part((arguments.keep or folder).absolute(), client)
 
 
 if __name__ == "__main__":

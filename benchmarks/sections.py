@@ -1,6 +1,5 @@
 """The accuracy and the speed of 2D modelling, on one core."""
 
-import argparse
 import csv
 import sys
 import time
@@ -12,7 +11,7 @@ import numpy as np
 import peer3d
 import superlu_baseline
 from cell_model import DEMO, TOLERANCE, cell_line, changed
-from common import SHARED, peak_of, print_machine, scratch, seconds_each
+from common import SHARED, parser_for, peak_of, print_machine, scratch, seconds_each
 
 from csemdist import Simulation2D
 from csemdist.forward.section.derivatives import Cells
@@ -127,14 +126,12 @@ def emg3d(folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (accuracy, demo, cells, scaling, emg3d)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser = parser_for(__doc__, accuracy, demo, cells, scaling, emg3d)
     print_machine()
     warnings.filterwarnings("ignore", ".*(hold no datum|put on the seafloor)")
     with scratch() as folder, one_thread():
-        for name in parser.parse_args().parts:
-            parts[name](folder)
+        for part in parser.parse_args().parts:
+            part(folder)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 import peer3d
-from common import SHARED, peak_of, print_machine, scratch, seconds_each
+from common import SHARED, parser_for, peak_of, print_machine, scratch, seconds_each
 
 from csemdist.examples.tables import survey_table
 from csemdist.forward.volume.fields import total_fields
@@ -120,7 +120,8 @@ def scaling():
 
 
 if __name__ == "__main__":
+    parts = parser_for(__doc__, blocks, sources, scaling).parse_args().parts
     print_machine()
     warm_up()
-    for part in sys.argv[1:] or ("blocks", "sources", "scaling"):
-        {"blocks": blocks, "sources": sources, "scaling": scaling}[part]()
+    for part in parts:
+        part()
