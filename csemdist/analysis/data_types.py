@@ -73,8 +73,11 @@ def findings_on_types(figures: Mapping[str, Any], is_scale_known: bool, cure: st
             f"not rely on it. {cure}"
         )
         return
-    yield f"CSEM and MT {'agree' if 'conflict' in figures else 'are both used'}: {fits}."
-    for name, words in TYPES.items():
-        if figures[name] > POOR_FIT and is_scale_known:
-            keys = "[mt] resistivity_error and phase_error" if words == "MT" else "[data] relative_error"
-            yield f"Poor fit of the {words} data, whose rms is {figures[name]:.2f}. Check them, and {keys}."
+    poor = [name for name in TYPES if figures[name] > POOR_FIT and is_scale_known]
+    if poor:  # The conflict is measured against the misfit, so a large one hides it.
+        yield f"Whether CSEM and MT ask for the same earth cannot be told until both are fitted: {fits}."
+    else:
+        yield f"CSEM and MT {'agree' if 'conflict' in figures else 'are both used'}: {fits}."
+    for name in poor:
+        keys = "[mt] resistivity_error and phase_error" if TYPES[name] == "MT" else "[data] relative_error"
+        yield f"Poor fit of the {TYPES[name]} data, whose rms is {figures[name]:.2f}. Check them, and {keys}."

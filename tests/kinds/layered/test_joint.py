@@ -12,7 +12,7 @@ from specimens import JOB
 
 import csemdist
 from csemdist import Job
-from csemdist.analysis.data_types import conflict_of
+from csemdist.analysis.data_types import conflict_of, findings_on_types
 from csemdist.analysis.summary import summary_of
 from csemdist.forward.synthetic import Noise
 from csemdist.kinds.layered.examples.inline import inline_files
@@ -139,6 +139,13 @@ def test_the_verdict_says_when_the_types_disagree_and_anisotropy_mends_it(client
         tree = csemdist.run(job, tmp_path / "out.zarr", client=client, progress=False, overwrite=True)
         assert words in tree.diagnostics.verdict
         assert ("anisotropic = true" in tree.diagnostics.verdict) != anisotropic
+
+
+@pytest.mark.parametrize(("mt_rms", "agree"), [(1.0, True), (4.0, False)])
+def test_types_are_said_to_agree_only_if_both_are_fitted(mt_rms, agree):
+    figures = {"csem_rms": 1.0, "mt_rms": mt_rms, "conflict": 3.0, "conflict_expected": 4.0}
+    verdict = " ".join(findings_on_types(figures, True, ""))
+    assert ("agree" in verdict, "Poor fit of the MT data" in verdict) == (agree, not agree)
 
 
 def test_data_that_agree_show_the_conflict_that_chance_gives_even_if_one_type_is_noisy(small):
