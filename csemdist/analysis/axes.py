@@ -44,7 +44,11 @@ class DepthScale(NamedTuple):
     def of(cls, tops: np.ndarray) -> "DepthScale | None":
         """Give the scale for layers with these tops, or None if a linear one shows them all."""
         usual = float(np.median(tops) - tops[0])
-        return cls(tops[0], tops[0] + 2 * usual) if len(tops) > 8 and np.ptp(tops) > 8 * usual else None
+        if len(tops) <= 8 or np.ptp(tops) <= 8 * usual:
+            return None
+        thickness = np.diff(tops)
+        end_of_thin = tops[1:][thickness <= 3 * np.quantile(thickness, 0.25)][-1]
+        return cls(tops[0], min(tops[0] + 2 * usual, end_of_thin))
 
     def squeezed(self, depth: Any) -> np.ndarray:
         return np.minimum(depth, self.knee) + self._length * np.log1p(np.maximum(depth - self.knee, 0) / self._length)

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from csemdist.analysis.axes import BLUE, GREEN, GREY, VERMILION, legend, plain
 from csemdist.analysis.curves import Curves, plot_amplitude, plot_phase
 from csemdist.analysis.mt_curves import plot_curves
+from csemdist.errors import listed
 from csemdist.survey.geometry import COMPONENTS
 from csemdist.survey.sounding import Sounding
 
@@ -17,6 +18,8 @@ def data_figure(whole: Sounding, site: Sounding) -> Figure:
     figure = Figure(figsize=(11, 3 + 3.4 * (len(components) + has_mt)), layout="constrained")
     grid = figure.add_gridspec(1 + len(components) + has_mt, 2)
     plan = figure.add_subplot(grid[0, :])
+    names = list(dict.fromkeys(site.survey.site.tolist()))  # The nearest MT site may have a name of its own.
+    label = f"site {listed(names[:1])}" + f" and MT site {listed(names[1:], 3)}" * (len(names) > 1)
     for positions, style in (
         (whole.survey.csem.tx, {"marker": ".", "markersize": 3, "color": GREY, "label": "sources"}),
         (
@@ -24,10 +27,7 @@ def data_figure(whole: Sounding, site: Sounding) -> Figure:
             {"marker": "s", "color": GREEN, "fillstyle": "none", "markersize": 9, "label": "MT sites"},
         ),
         (whole.survey.csem.rx, {"marker": "v", "color": BLUE, "label": "receivers"}),
-        (
-            site.survey.rx,
-            {"marker": "v", "color": VERMILION, "label": plain(f"site {site.survey.site[0]}" if len(site) else "")},
-        ),
+        (site.survey.rx, {"marker": "v", "color": VERMILION, "label": plain(label)}),
     ):
         if len(points := np.unique(positions[:, 1] + 1j * positions[:, 0]) / 1000):
             plan.plot(points.real, points.imag, linestyle="none", **style)

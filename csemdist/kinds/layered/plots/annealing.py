@@ -73,7 +73,7 @@ class AnnealingPlots(BasePlots):
             steps(axes, profile, color=GREY, linewidth=0.5, alpha=0.4, label=None if index else "all chains")
         for index in range(min(found.sizes["solution"], _SOLUTIONS_SHOWN)):
             one = found.isel(solution=index)
-            label = f"rms {one.rms:.3f}, {one.chains:d} chains"
+            label = f"rms {one.rms:.3f}, {one.chains:d} chain" + "s" * int(one.chains > 1)
             steps(axes, one["resistivity"], color=colour(index), linewidth=1.2, label=label)
         legend(axes)
         return axes

@@ -116,7 +116,8 @@ def annealing_text(summary: dict[str, Any], most: int = 10) -> list[str]:
             for name, row in summary["statistics"].items()
             if row["mean"] is not None
         ]
-    lines += ["", f"{len(summary['solutions'])} distinct solutions, best first"]
+    count = len(summary["solutions"])
+    lines += ["", "One solution" if count == 1 else f"{count} distinct solutions, best first"]
     lines.append(
         "".join(f"{title:>14}" for title in ("rms", "chains", "best chain", "peak (Ω·m)", "at (m)", "∫ρ dz (Ω·m²)"))
     )
