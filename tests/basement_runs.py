@@ -15,15 +15,10 @@ QUANTITIES = {
     ),
     "∫σ dz from the reservoir into the basement, 2,600 to 4,000 m (S)": (
         616,
-        lambda tree: _conductance(tree, 2600, 4000),
+        lambda tree: tree.csem.conductance(2600, 4000),
     ),
-    "∫σ dz in the basement, 4,000 to 10,000 m (S)": (120, lambda tree: _conductance(tree, 4000, 10_000)),
+    "∫σ dz in the basement, 4,000 to 10,000 m (S)": (120, lambda tree: tree.csem.conductance(4000, 10_000)),
 }
-
-
-def _conductance(tree, top, bottom):
-    rho = tree.csem.resistivity()
-    return ((rho.bottom.clip(top, bottom) - rho.top.clip(top, bottom)) / rho).sum("layer")
 
 
 def run_all(folder, client):

@@ -50,6 +50,12 @@ def moment(units: Units, top: float, bottom: float, order: int = 0) -> xr.DataAr
     return (10**units.log10_rho * weight).sum(units.dimension, min_count=1)
 
 
+def conductance(posterior: xr.Dataset, top: float, bottom: float) -> xr.DataArray:
+    """Give ∫ σ dz over the interval, of the horizontal conductivity."""
+    units = units_of(posterior, "log10_rho_h" if "log10_rho_h" in posterior else "log10_rho")
+    return moment(units._replace(log10_rho=-units.log10_rho), top, bottom)
+
+
 def at_depth(units: Units, depth: float) -> xr.DataArray:
     """Give log10 ρ at one depth. A depth on an interface is in the layer below."""
     return units.log10_rho.where((units.top <= depth) & (depth < units.bottom)).sum(units.dimension, min_count=1)

@@ -16,7 +16,7 @@ from csemdist.analysis.verdict import RESISTOR
 from csemdist.kinds.layered.results import receivers
 from csemdist.kinds.layered.results.annealing import annealing_text
 from csemdist.survey.columns import sounding_in
-from csemdist.survey.geometry import COMPONENTS
+from csemdist.survey.geometry import COMPONENTS, Survey
 from csemdist.survey.reach import reach_of
 
 _DRAWS_TO_PLOT = 8
@@ -83,23 +83,24 @@ def _earth(tree: xr.DataTree, draw_overlays: Callable[..., None]) -> Iterator[st
     yield page.figure(
         caption, partial(plot.resistivity_probability, RESISTOR), plot.interface_probability, plot.information_gain
     )
-    bottom, above = _bottom_for_sums(tree), "the half-space"
+    survey = sounding_in(columns_in(tree)).survey if has_mt(tree) else None
+    is_mt_alone = survey is not None and bool(survey.is_mt.all())
+    bottom = None if survey is None or is_mt_alone else _bottom_for_sums(tree, survey)
     caption = "The mean of each family of draws, by the depth of their highest resistivity; and how layers trade off."
     yield page.figure(caption, partial(plot.modes, bottom=bottom), plot.correlation, height=4.8)
     if tree.posterior.sizes["layer"] > 1:
-        above = f"{bottom:,.0f} m" if bottom else above
+        above = f"{bottom:,.0f} m" if bottom else "the half-space"
         caption = f"Sums over all that lies above {above}. The data fix these better than any one layer."
-        panels = (partial(own, bottom=bottom) for own in (plot.transverse_resistance, plot.centre_of_resistivity))
-        yield page.figure(caption, *panels, height=3.4)
+        sums = [plot.transverse_resistance, plot.centre_of_resistivity] * (not is_mt_alone)
+        sums += [plot.conductance] * (survey is not None)
+        yield page.figure(caption, *(partial(own, bottom=bottom) for own in sums), height=3.4, stacked=is_mt_alone)
 
 
-def _bottom_for_sums(tree: xr.DataTree) -> float | None:
+def _bottom_for_sums(tree: xr.DataTree, survey: Survey) -> float:
     """A basement would swamp a sum, so a joint run's stop in the lower half of what CSEM sees.
 
     They stop under the most conductive layer there, so as not to cut through a resistor.
     """
-    if not has_mt(tree) or (survey := sounding_in(columns_in(tree)).survey).is_mt.all():
-        return None
     top, reach = tree.posterior["top"].values, reach_of(survey)
     bottom, mean = top[1:], tree.csem.mean_model().values[:-1]
     is_low = np.abs(bottom - top[0] - 0.75 * reach) <= 0.25 * reach

@@ -125,6 +125,35 @@ class Csem(ResistivityQuestions):
         found = stored.resistance(stored.posterior_of(self._tree), top, bottom)
         return named(stored.along(self._tree, found, distance), "transverse_resistance", "Ω·m²")
 
+    def conductance(
+        self, top: float | None = None, bottom: float | None = None, *, distance: Distance = None
+    ) -> xr.DataArray:
+        """Give ∫σ dz of the horizontal conductivity, for every draw. This is what MT data fix best.
+
+        Parameters
+        ----------
+        top : float, optional
+            The top of the depth interval, in m below the sea surface. By default it is the seafloor. Water does not
+            count.
+        bottom : float, optional
+            The bottom of the interval. By default it is the top of the half-space.
+        distance : float or pair of float, optional
+            As in `transverse_resistance`.
+
+        Returns
+        -------
+        xarray.DataArray
+            In S, with the dimensions (chain, draw, column), or without the last if `distance` is given.
+
+        Examples
+        --------
+        >>> csemdist.open("section.zarr").csem.conductance(1200, 1600, distance=4000).dims
+        ('chain', 'draw')
+        """
+        posterior = stored.posterior_of(self._tree)
+        found = intervals.conductance(posterior, *stored.interval(posterior, top, bottom))
+        return named(stored.along(self._tree, found, distance), "conductance", "S")
+
     def transverse_resistance_probability(
         self, top: float | None = None, bottom: float | None = None, *, above: float, distance: Distance = None
     ) -> xr.Dataset:

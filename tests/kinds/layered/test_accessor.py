@@ -55,7 +55,7 @@ def test_nothing_is_read_until_it_is_wanted_and_all_has_units(normal):
     csem = normal.csem
     with dask.config.set(scheduler=refuse):
         names = "resistivity anisotropy density percentiles mean_model best_model correlation transverse_resistance"
-        names += " average_resistivity centre_of_resistivity information_gain depth_of_investigation"
+        names += " conductance average_resistivity centre_of_resistivity information_gain depth_of_investigation"
         results = [getattr(csem, name)() for name in names.split()]
         results += [
             csem.water_saturation(porosity=0.3, brine_resistivity=0.1),
@@ -118,6 +118,7 @@ def test_integrals_count_part_layers_in_part(tree_of, kind):
     np.testing.assert_allclose(csem.transverse_resistance(970, 3500), total)
     np.testing.assert_allclose(csem.transverse_resistance(1010, 1020), 500)
     np.testing.assert_allclose(csem.average_resistivity(970, 3500), total / 2530)
+    np.testing.assert_allclose(csem.conductance(970, 3500), 30 / 2 + 200 / 50 + 2300 / 4)
     np.testing.assert_allclose(csem.centre_of_resistivity(970, 3500), (60 * 985 + 10_000 * 1100 + 9200 * 2350) / total)
     sharp = csem.interface_probability(20).probability
     assert list(sharp.top[sharp.values == 1]) == [1000 if kind == "layers" else 890]
@@ -171,6 +172,7 @@ def test_draws_of_the_prior_gain_nothing(tree_of, anisotropic):
 def test_anisotropy(tree_of):
     tree = tree_of(constant(*np.log10([3, 30, 3]), 0.5, 0.5, 1), model={"anisotropic": True})
     np.testing.assert_allclose(tree.csem.anisotropy()[0, 0], [np.sqrt(10), 10, 10])
+    np.testing.assert_allclose(tree.csem.conductance(1000, 1200), 200 / 3)
 
 
 def test_modes_and_their_shares(tree_of):

@@ -55,6 +55,7 @@ BY_DEPTH = {
     **dict.fromkeys(["resistivity_probability", "interface_probability", "information_gain", "correlation"], "linear"),
 }
 OTHERS = "amplitude phase residuals trace frechet_error transverse_resistance average_resistivity centre_of_resistivity"
+OTHERS += " conductance"
 
 
 @pytest.mark.parametrize("name", [*BY_DEPTH, *OTHERS.split()])

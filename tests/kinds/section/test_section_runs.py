@@ -46,6 +46,7 @@ def test_the_store_is_laid_out_as_the_interface_says_and_holds_the_reservoir(sto
     over, beside = (tree.csem.transverse_resistance(*WINDOW, distance=own).values for own in ((3000, 5000), 0))
     true = tiny_truth().resistance(np.array([-500, 500, 3000, 5000.0]))
     assert (np.median(over), np.median(beside)) == pytest.approx((true[2], true[0]), rel=0.25)
+    assert np.median(tree.csem.conductance(0, 1500, distance=(3000, 5000))) == pytest.approx(500, rel=0.25)
     prospect = tree.csem.prospect(*WINDOW, above=3500)
     assert (float(prospect.start.median()), float(prospect.end.median())) == pytest.approx((2000, 6000), abs=500)
     assert np.unique(tree.sample_stats.lp).size == 8

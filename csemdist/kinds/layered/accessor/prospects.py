@@ -41,6 +41,32 @@ class ProspectQuestions(LayeredQuestions):
         """
         return named(self._moment(top, bottom), "transverse_resistance", "Ω·m²")
 
+    def conductance(self, top: float | None = None, bottom: float | None = None) -> xr.DataArray:
+        """Give ∫σ dz over a depth interval, for every draw. This is what MT data fix best.
+
+        In an anisotropic earth, σ is the horizontal conductivity.
+
+        Parameters
+        ----------
+        top : float, optional
+            The top of the depth interval, in m below the sea surface. By default it is the seafloor.
+        bottom : float, optional
+            The bottom of the interval. By default it is the top of the half-space.
+
+        Returns
+        -------
+        xarray.DataArray
+            In S, with the dimensions (chain, draw).
+
+        Examples
+        --------
+        >>> tree = csemdist.open("demo/out.zarr")
+        >>> round(float(tree.csem.conductance(500, 900).mean()), -2)
+        200.0
+        """
+        posterior = posterior_of(self._tree)
+        return named(intervals.conductance(posterior, *intervals.interval(posterior, top, bottom)), "conductance", "S")
+
     def average_resistivity(self, top: float | None = None, bottom: float | None = None) -> xr.DataArray:
         """Give the arithmetic mean resistivity over a depth interval, ∫ρ dz / ∫dz, for every draw.
 

@@ -56,6 +56,29 @@ class DrawPlots(BasePlots):
             legend(axes)
         return axes
 
+    def conductance(self, top: float | None = None, bottom: float | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draw a histogram of ∫σ dz over a depth interval, in S, with its median and its 90 % interval.
+
+        Parameters
+        ----------
+        top : float, optional
+            The top of the depth interval, in m below the sea surface. By default it is the seafloor.
+        bottom : float, optional
+            The bottom of the interval. By default it is the top of the half-space.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> ax = csemdist.open("joint.zarr").csem.plot.conductance()
+        """
+        return self._histogram(ax, "conductance", top, bottom)
+
     def average_resistivity(
         self, top: float | None = None, bottom: float | None = None, *, ax: Axes | None = None
     ) -> Axes:
@@ -180,7 +203,7 @@ class DrawPlots(BasePlots):
 
 
 def _round(value: float) -> str:
-    return f"{float(f'{value:.3g}'):,g}"
+    return f"{float(f'{value:.3g}'):,.12g}"
 
 
 def _traces(ax: Axes | None, values: xr.DataArray, label: str) -> Any:
