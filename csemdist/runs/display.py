@@ -1,9 +1,10 @@
-"""Progress for people: a bar on a terminal or in a notebook, and now and then a line in a log."""
+"""Progress for people: a bar on a terminal or in a notebook that has widgets, and elsewhere a line now and then."""
 
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any
 
 from rich.console import Console
@@ -47,7 +48,8 @@ def displaying(wanted: bool) -> Iterator[Callable[[dict[str, Any]], None]]:
             last, when = (stage, snapshot["waiting"]), time.monotonic()
             print(describe(snapshot), file=sys.stderr, flush=True)
 
-    if not wanted or not (console.is_terminal or console.is_jupyter):
+    has_bar = find_spec("ipywidgets") is not None if console.is_jupyter else console.is_terminal
+    if not (wanted and has_bar):
         yield log
         return
     with Progress(

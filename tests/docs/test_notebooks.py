@@ -23,4 +23,4 @@ def test_the_notebook_runs_at_a_reduced_size_and_draws(path, folder):
     NotebookClient(notebook, timeout=300).execute(cwd=folder, env=environment | {"CSEMDIST_QUICK": "1"})
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
-    assert not any("Error:" in output.get("text", "") for output in outputs)
+    assert not any(words in output.get("text", "") for output in outputs for words in ("Error:", "ipywidgets"))
