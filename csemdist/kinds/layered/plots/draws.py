@@ -75,7 +75,7 @@ class DrawPlots(BasePlots):
 
         Examples
         --------
-        >>> ax = csemdist.open("joint.zarr").csem.plot.conductance()
+        >>> ax = csemdist.open("demo/out.zarr").csem.plot.conductance(500, 900)
         """
         return self._histogram(ax, "conductance", top, bottom)
 
