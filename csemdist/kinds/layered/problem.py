@@ -1,6 +1,8 @@
 """A job's compiled physics, for use from Python."""
 
 import threading
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -113,7 +115,7 @@ class Problem:
         0.9
         """
         vertical, horizontal, shape = self._models(log10_rho, log10_rho_h)
-        data = np.empty((*shape, len(self.observed)), complex)
+        data = np.empty(shape + self.observed.shape, complex)
         self._apply(paths.predict, vertical, horizontal, data.ravel())
         return data
 
@@ -214,27 +216,32 @@ class Problem:
         self, log10_rho: ArrayLike, log10_rho_h: ArrayLike | None
     ) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
         vertical = np.asarray(log10_rho, float)
-        if vertical.shape[-1:] != self.top.shape:
+        shape = vertical.shape
+        if not shape or shape[-1] != len(self.top):
             raise InputError(
-                f"log10_rho has the shape {vertical.shape}. Its last axis must have the job's {len(self.top)} layers."
+                f"log10_rho has the shape {shape}. Its last axis must have the job's {len(self.top)} layers."
             )
         flat = vertical.flatten()
         if log10_rho_h is None:
-            return flat, flat, vertical.shape[:-1]
-        if np.shape(log10_rho_h) != vertical.shape:
-            raise InputError(
-                f"log10_rho_h has the shape {np.shape(log10_rho_h)}. Give it that of log10_rho, {vertical.shape}."
-            )
-        return flat, np.array(log10_rho_h, float).ravel(), vertical.shape[:-1]
+            return flat, flat, shape[:-1]
+        if np.shape(log10_rho_h) != shape:
+            raise InputError(f"log10_rho_h has the shape {np.shape(log10_rho_h)}. Give it that of log10_rho, {shape}.")
+        return flat, np.array(log10_rho_h, float).ravel(), shape[:-1]
 
     def _apply(self, function: Any, *arguments: Any) -> None:
-        """Run the reduced path, and then the full one if that skipped any models."""
-        prepared: dict[Any, Any] = self._local.__dict__
-        for key in ((function, True), (function, False)):
-            if key not in prepared:
-                physics = self._fitting if function in paths.FITTING else (self._inversion, self._operator)
-                path = paths.path_for(function, *physics, key[1])
-                prepared[key] = specialised(function, path, *arguments), path
-            entry, path = prepared[key]
-            if not entry(path, *arguments):
-                return
+        """Run the reduced path, and then the full one if that skipped any models.
+
+        One model takes a few microseconds, so the usual way through here is kept short.
+        """
+        bound: dict[Any, Callable[..., int]] = self._local.__dict__
+        if function not in bound:
+            bound[function] = self._with_path(function, True, arguments)
+        if bound[function](*arguments):
+            if (function, "full") not in bound:
+                bound[function, "full"] = self._with_path(function, False, arguments)
+            bound[function, "full"](*arguments)
+
+    def _with_path(self, function: Any, is_reduced: bool, arguments: tuple[Any, ...]) -> Callable[..., int]:
+        physics = self._fitting if function in paths.FITTING else (self._inversion, self._operator)
+        path = paths.path_for(function, *physics, is_reduced)
+        return partial(specialised(function, path, *arguments), path)
