@@ -17,15 +17,13 @@ from csemdist.service.servers import LOOPBACK
 from csemdist.service.settings import SETTINGS
 
 _USUAL_PORT = 8787
-# Here the scheduler and the nannies share the workers' cores, so Dask's checks on itself are made less often.
-_FEWER_CHECKS = {"distributed.admin.tick.interval": "1s", "distributed.worker.memory.monitor-interval": "500ms"}
 
 
 @contextmanager
 def local_client(workers: int) -> Iterator[Client]:
     """Start a cluster of this many one-thread worker processes, and give a client for it."""
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(SETTINGS | _FEWER_CHECKS))
+        stack.enter_context(dask.config.set(SETTINGS))
         stack.enter_context(_main_not_imported())
         with _deaf_to_ctrl_c():
             cluster = LocalCluster(

@@ -7,6 +7,10 @@ SETTINGS = {
     "distributed.scheduler.preload": ["csemdist.ensemble.dashboard"],
     "distributed.worker.preload": ["csemdist.ensemble.preload"],
     "distributed.worker.profile.enabled": False,  # it cannot see into compiled code
+    # At their usual pace, Dask's checks on itself take 5 % of the cores that it shares with two workers.
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.worker.memory.monitor-interval": "500ms",
 }
 
 
