@@ -14,13 +14,14 @@ class Knowledge:
     def __init__(self, claimed: Changes, *, is_new: bool) -> None:
         """`claimed` is what claiming the store found and changed. A store that `is_new` has no other records."""
         self.complete, self._layout = is_new, claimed["layout"]
+        self._summary: Changes = {}  # The last plan reads this record, if the attempt wrote it.
         self._exists = {name: bool(change) for name, change in claimed.items()}
         self._for_all = set(claimed)
         self._by_sequence = defaultdict[str, dict[str, None]](dict)  # names, oldest first
         self._latest: dict[str, Changes] = {}  # By sequence: its last step's changes, with their contents.
 
     def for_plan(self) -> Changes:
-        return {**self._exists, "layout": self._layout}
+        return {**self._exists, **self._summary, "layout": self._layout}
 
     def for_sequence(self, sequence: str) -> Changes:
         known: Changes = {name: self._exists[name] for name in (*self._for_all, *self._by_sequence[sequence])}
@@ -35,6 +36,7 @@ class Knowledge:
 
     def note_step(self, sequence: str, changes: Changes, *, for_all: bool = False) -> None:
         self._layout = changes.get("layout", self._layout)
+        self._summary = {"summary": changes["summary"]} if "summary" in changes else self._summary
         self._exists |= {name: bool(change) for name, change in changes.items()}
         self._latest[sequence], names = changes, self._by_sequence[sequence]
         for name in changes:

@@ -1,6 +1,6 @@
 """A store's Zarr groups and arrays. They are drafted in memory, and then written all at once."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,10 @@ from zarr.storage import MemoryStore
 
 from csemdist.store.chunks import COMPRESSION
 from csemdist.store.location import Location
-from csemdist.store.zarr_store import ZarrStore
+from csemdist.store.zarr_store import ZarrStore, within
 
-Variables = Mapping[str, tuple[tuple[str, ...], np.ndarray]]  # name: dimensions, values
+Variable = tuple[tuple[str, ...], np.ndarray]  # dimensions, values
+Variables = Mapping[str, Variable]  # by name
 
 _UNITS = {
     name: unit
@@ -62,6 +63,10 @@ class Draft:
             values = np.asarray(values)
             self._make_array(f"{group}/{name}".strip("/"), dimensions, values.shape, values.shape, values.dtype, values)
 
+    def objects_of(self, groups: Collection[str]) -> dict[str, bytes]:
+        """Give what has been drafted in these groups, by key."""
+        return {key: content for key, content in self._objects.items() if key.partition("/")[0] in groups}
+
     def write(self) -> None:
         self._location.each(lambda item: self._location.write(*item), self._objects.items())
         self._objects = {}
@@ -99,8 +104,8 @@ class Draft:
         self._objects |= {f"{path}/{key}".strip("/"): buffer.to_bytes() for key, buffer in objects.items()}
 
 
-def read_group(location: Location, group: str) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
-    """Read all the arrays of a small group."""
-    store = ZarrStore.fetched(location.child(group), whole=True)
+def read_group(location: Location, group: str, copies: Mapping[str, bytes]) -> dict[str, Variable]:
+    """Read all the arrays of a small group, from the `copies` of the store's objects if it is among them."""
+    store = ZarrStore.fetched(location.child(group), whole=True, copies=within(group, copies))
     arrays: Any = zarr.open_group(store, mode="r", zarr_format=3, use_consolidated=False).arrays()
     return {name: (tuple(array.metadata.dimension_names or ()), np.asarray(array[...])) for name, array in arrays}

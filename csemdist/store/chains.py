@@ -43,6 +43,11 @@ class ChainStore:
         """A store keeps the format in which it was made, so the release that made it can still read it."""
         return Ledger(self.location, self.layout.get("format_version", 1))
 
+    @cached_property
+    def copies(self) -> dict[str, bytes]:
+        """The objects of the data and the survey, by key, where the store has them in one record too."""
+        return {key: own.tobytes() for key, own in (Ledger(self.location).read("inputs") or {}).items()}
+
     @property
     def group(self) -> str:
         """The group that the chains write. It is the key of the job's kind in `registry.KINDS`."""
@@ -66,7 +71,7 @@ class ChainStore:
     def read_group(self, group: str) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
         from csemdist.store.arrays import read_group
 
-        return read_group(self.location, group)
+        return read_group(self.location, group, self.copies)
 
     def read_block(self, chain: int, end: int) -> dict[str, np.ndarray]:
         """Read a finished block, waiting if it does not show on this machine yet."""
@@ -99,7 +104,8 @@ class ChainStore:
         draft.put("diagnostics", variables)
         if "extended_from" in self.layout:  # That may have been cut short.
             self.lengthen(self.layout["arrays"], "draw", self.layout["draws"])
-        self.location.remove("diagnostics")
+        if self.location.children("diagnostics"):
+            self.location.remove("diagnostics")
         draft.write()
         self.ledger.put("summary", {"draws": self.layout["draws"], "fault": fault})
 

@@ -1,6 +1,7 @@
 """Where a store is: a path, or an s3:// URL. Its objects are read and written by name, through passing faults."""
 
 import contextvars
+import operator
 import os
 import time
 from collections.abc import Callable, Iterable
@@ -96,6 +97,10 @@ class Location:
                 finally:
                     threads.shutdown(cancel_futures=True)
         return results
+
+    def together(self, *calls: Callable[[], Any]) -> list[Any]:
+        """Make calls that do not depend on each other, as `each` does."""
+        return self.each(operator.call, calls)
 
     def _call(self, function: str, name: str, *arguments: Any) -> Any:
         backend = disk if self.is_local else import_module("csemdist.store.s3")

@@ -20,9 +20,8 @@ _CHUNK_VALUES = 2_000_000  # in one Dask chunk
 def open_tree(store: str | os.PathLike[str]) -> xr.DataTree:
     """Open a store, with all that no checkpoint vouches for hidden."""
     location = Location(store_url(store))
-    require_store(location)
-    state = latest_snapshot(location)["state"]
-    stores = {f"/{part}".rstrip("/"): chains for part, chains in earths_of(location).items()}
+    _, snapshot, earths = location.each(lambda read: read(location), (require_store, latest_snapshot, earths_of))
+    state, stores = snapshot["state"], {f"/{part}".rstrip("/"): chains for part, chains in earths.items()}
     # The ledger is read first, since whatever it vouches for was written before it.
     vouched = location.each(
         lambda own: (own.draws_done(verify=state not in ("running", "done")), own.is_summarised()), stores.values()
@@ -38,7 +37,7 @@ def open_tree(store: str | os.PathLike[str]) -> xr.DataTree:
 def open_finished(chains: ChainStore) -> xr.DataTree:
     """Open one earth whose chains are known to be finished, waiting for whatever does not show on this machine yet."""
     chains.wait_for_chains()
-    groups = _open_groups(chains.location, {"": chains}, whole=True, skipped="diagnostics")
+    groups = _open_groups(chains.location, {"": chains}, whole=True, skipped="diagnostics", copies=chains.copies)
     done = [chains.layout["draws"]] * chains.layout["chains"]
     _show_draws(groups, "", chains, done, Chunks(chains.location, patient=True))
     return xr.DataTree.from_dict(groups)

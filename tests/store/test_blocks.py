@@ -8,7 +8,7 @@ from helpers import small_job
 
 from csemdist import Job
 from csemdist.scheduling.submission import pack
-from csemdist.store import records
+from csemdist.store import disk, records
 from csemdist.store.chains import ChainStore
 from csemdist.store.create import create
 from csemdist.store.location import Location
@@ -53,6 +53,21 @@ def test_a_late_writer_leaves_a_whole_block(store, monkeypatch, stalls_before):
     tree = open_tree(store.location.url)
     assert (tree.posterior.log10_rho == writer).all()
     assert (tree.sample_stats.lp == writer).all()
+
+
+@pytest.mark.parametrize("copy", [b"", b"torn"])
+def test_the_inputs_are_read_in_one_call_or_else_from_their_groups(store, monkeypatch, copy):
+    asked, read = [], disk.read
+    monkeypatch.setattr(disk, "read", lambda path: asked.append(path) or read(path))
+    fresh = ChainStore(store.location)
+    copied = [fresh.read_group(group) for group in ("observed_data", "constant_data")]
+    assert asked == [f"{store.location.url}/ledger/inputs"]
+    store.ledger.remove("inputs")
+    if copy:
+        store.location.write("ledger/inputs", copy)
+    stored = [ChainStore(store.location).read_group(group) for group in ("observed_data", "constant_data")]
+    assert len(asked) > 40
+    np.testing.assert_equal(copied, stored)
 
 
 def test_a_store_opens_while_draws_are_being_added(store):

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -175,8 +176,8 @@ def summarise(work: Workspace, shares: int) -> None:
     if store.layout.get("fits_instruments"):
         store.wait_for_whole("instruments")
     result = diagnose(open_finished(store), measures, is_finished=True)
-    work.check_wanted()
-    if (stored := store.ledger.read("layout"))["draws"] > draws:  # This task has been done before, and added draws.
+    _, stored = work.location.together(work.check_wanted, partial(store.ledger.read, "layout"))
+    if stored["draws"] > draws:  # This task has been done before, and added draws.
         Journal.of(work.location.url).note("layout", store.ledger.encode(stored))
         return
     fault = operator_fault(result.attrs["operator_error"])

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
 
@@ -85,7 +86,8 @@ def _statistics(arrays: dict[str, xr.DataArray], start: np.ndarray, chosen: slic
 def _measure(tree: xr.DataTree, used: dict[str, Any], result: xr.Dataset, shares: Sequence[Measures]) -> xr.Dataset:
     posterior, stats = (tree.children[group].to_dataset().isel(used) for group in ("posterior", "sample_stats"))
     nested, start = is_nested(posterior.sizes["chain"], posterior.sizes["draw"]), tree.anneal.lp.values[used["chain"]]
-    posterior = here(posterior) if posterior.nbytes < _HELD_BYTES else posterior
+    if posterior.nbytes < _HELD_BYTES:
+        posterior, stats = _together(posterior, stats[[name for name in ("rms", *TYPES, *_TOTALS) if name in stats]])
     unknowns, rms = _unknowns(posterior), here(stats["rms"])
     shares = shares or [_statistics(unknowns, start)]
     for name, array in (unknowns | {"rms": rms}).items():
@@ -114,11 +116,16 @@ def _measure(tree: xr.DataTree, used: dict[str, Any], result: xr.Dataset, shares
 
 
 def _totals(stats: xr.Dataset) -> dict[str, float]:
-    """Reduce each of the sampler's figures to one number. Threads let the reads from a slow store overlap."""
+    """Reduce each of the sampler's figures to one number."""
     lazy = xr.Dataset({name: getattr(stats[name], how)() for name, how in _TOTALS.items() if name in stats})
-    totals = lazy.compute(scheduler="threads", num_workers=len(_TOTALS))
+    (totals,) = _together(lazy)
     found = {name: (int if how == "sum" else float)(totals[name]) for name, how in _TOTALS.items() if name in totals}
     return found | {"operator_error": min(found["operator_error"], 1e300)}
+
+
+def _together(*lazy: xr.Dataset) -> tuple[xr.Dataset, ...]:
+    """Compute in threads, so that the reads from a slow store overlap."""
+    return dask.compute(*lazy, scheduler="threads", num_workers=len(_TOTALS))
 
 
 def median_earth(store: Path) -> Stack:
