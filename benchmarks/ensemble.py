@@ -89,15 +89,18 @@ def timed_run(client, job, store, at_start=lambda: None):
 
 
 def speed_up(folder):
+    """Both runs do the same arithmetic, so its CPU time shows how the speed of a core changed between them."""
     job, ratios = Job.load(thin_resistor(folder)), []
     for pair in range(PAIRS):
-        seconds = []
+        seconds, used = [], []
         for workers in (1, 2):
             with cluster(workers) as (client, _):
                 seconds.append(timed_run(client, job, folder / f"{pair}-{workers}.zarr"))
-        print("  {:.1f} s on one worker, and {:.1f} s on two".format(*seconds))
-        ratios.append(seconds[0] / seconds[1])
-    print(f"thin-resistor on two workers: {np.median(ratios):.2f} times as fast as on one")
+                used.append(clocked(client, "science cpu").sum())
+        print("  {:.1f} s on one worker, and {:.1f} s on two, for {:.1f} and {:.1f} s of CPU".format(*seconds, *used))
+        ratios.append(seconds[0] / seconds[1] * np.array([1, used[1] / used[0]]))
+    plain, corrected = np.median(ratios, axis=0)
+    print(f"thin-resistor on two workers: {plain:.2f} times as fast, or {corrected:.2f} at one speed of the machine")
 
 
 def slow_store(folder):
@@ -115,8 +118,10 @@ def slow_store(folder):
         for pair in range(PAIRS):
             local, local_cpu = timed_run(client, job, folder / f"{pair}.zarr"), clocked(client, "science cpu").sum()
             remote = timed_run(client, job, f"s3://bucket/{pair}.zarr", proxy.calls.clear)
-            print(f"  {local:.1f} s on a local disk, and {remote:.1f} s on S3, in {dict(proxy.calls)}")
-            ratios.append(remote / local * np.array([1, local_cpu / clocked(client, "science cpu").sum()]))
+            remote_cpu, calls = clocked(client, "science cpu").sum(), proxy.calls.total()
+            print(f"  {local:.1f} s on a local disk, and {remote:.1f} s on S3", end=", ")
+            print(f"in {calls:,} calls, for {local_cpu:.1f} and {remote_cpu:.1f} s of CPU")
+            ratios.append(remote / local * np.array([1, local_cpu / remote_cpu]))
     plain, corrected = np.median(ratios, axis=0)
     print(f"thin-resistor with 50 ms a call: {plain:.2f} times as long, or {corrected:.2f} at one speed of the machine")
 
