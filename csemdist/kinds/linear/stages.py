@@ -16,6 +16,7 @@ from csemdist.scheduling.workspace import BaseWorkspace
 from csemdist.store.chains import ChainStore
 
 _PERTURB = 4  # The random stream.
+_DRAWS = "monte_carlo/sigma_v"
 
 
 class Workspace(BaseWorkspace):
@@ -30,7 +31,10 @@ def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
     """Say what the store still lacks."""
     done = store.blocks_done()
     lacking = (sorted(set(store.block_ends()).difference(ends)) for ends in done)
-    tasks = {chain: [Task("perturb", (chain, end)) for end in ends] for chain, ends in enumerate(lacking)}
+    reached = [max([0, *ends]) for ends in done]
+    tasks = {
+        chain: [Task("perturb", (chain, end, reached[chain])) for end in ends] for chain, ends in enumerate(lacking)
+    }
     sequences = of_chains(tasks, failed)
     if not store.ledger.has("estimate"):
         stage, sequences = single("invert")
@@ -38,7 +42,7 @@ def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
         stage = "perturb"
     else:
         stage, sequences = ("done", []) if failed or store.is_summarised() else single("summarise")
-    return Plan(stage, sequences, store.counts(), [max([0, *ends]) for ends in done])
+    return Plan(stage, sequences, store.counts(), reached)
 
 
 def invert(work: Workspace) -> None:
@@ -55,17 +59,23 @@ def invert(work: Workspace) -> None:
     )
 
 
-def perturb(work: Workspace, chain: int, end: int) -> dict[str, Any]:
-    """Make one block of a chain's Monte Carlo draws, with the estimate's weight and matrix."""
+def perturb(work: Workspace, chain: int, end: int, reached: int) -> dict[str, Any]:
+    """Make one block of a chain's Monte Carlo draws, with the estimate's weight and matrix.
+
+    If draws were added, the chain may have `reached` into the block. Those draws are kept, since another processor
+    would make them again with other bits.
+    """
     problem, store, estimate = work.problem, work.store, work.require("estimate")
     monte_carlo, fit = problem.monte_carlo(estimate["shares"]), Fit(**estimate["fit"])
-    streams = (work.rng(_PERTURB, chain, draw) for draw in range(store.block_start(end), end))
+    start = store.block_start(end)
+    kept = store.read_block(chain, reached)[_DRAWS] if start < reached < end else []
+    streams = (work.rng(_PERTURB, chain, draw) for draw in range(start + len(kept), end))
     if _is_corrected(work):
         corrected = Corrected(fit, estimate["correction"], estimate["field"], estimate["defect"])
         models = [monte_carlo.of_all_errors(corrected, rng)[:, 2] for rng in streams]
     else:
         models = [monte_carlo.of_noise(fit, rng)[:, 2] for rng in streams]
-    store.save_block(chain, end, {"monte_carlo/sigma_v": np.reshape(models, (-1, *problem.grid.shape))}, {})
+    store.save_block(chain, end, {_DRAWS: np.array([*kept, *np.reshape(models, (-1, *problem.grid.shape))])}, {})
     return {"chain": chain, "end": end}
 
 
