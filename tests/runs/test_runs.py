@@ -90,7 +90,10 @@ def test_kill_9_and_resume_on_one_worker_give_the_same_bits(job, undisturbed, tm
 @pytest.mark.slow
 def test_ctrl_c_leaves_a_store_that_resumes_and_says_how(job, undisturbed, tmp_path, client):
     store = tmp_path / "out.zarr"
-    process = start("run", job, "-o", store, "--workers", 1)
+    # A shell has its background jobs ignore Ctrl-C, and the command would inherit that from a test run.
+    process = start(
+        "run", job, "-o", store, "--workers", 1, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    )
     wait_for(lambda: status_of(store)["draws_done"])
     os.killpg(process.pid, signal.SIGINT)
     errors = process.communicate()[1]
