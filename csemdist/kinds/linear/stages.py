@@ -68,7 +68,7 @@ def perturb(work: Workspace, chain: int, end: int, reached: int) -> dict[str, An
     problem, store, estimate = work.problem, work.store, work.require("estimate")
     monte_carlo, fit = problem.monte_carlo(estimate["shares"]), Fit(**estimate["fit"])
     start = store.block_start(end)
-    kept = store.read_block(chain, reached)[_DRAWS] if start < reached < end else []
+    kept = list(store.read_block(chain, reached)[_DRAWS]) if start < reached < end else []
     streams = (work.rng(_PERTURB, chain, draw) for draw in range(start + len(kept), end))
     if _is_corrected(work):
         corrected = Corrected(fit, estimate["correction"], estimate["field"], estimate["defect"])
