@@ -32,7 +32,11 @@ def run(path, client, draws=20, **changes):
 
 
 def holds(draws, true):
-    """The range of 20 perfect draws would miss one truth in ten, so this goes by their spread."""
+    return np.nanmin(draws) <= true <= np.nanmax(draws)
+
+
+def is_near(draws, true):
+    """The range of five perfect draws would miss one truth in three, so this goes by their spread."""
     logarithms = np.log(np.asarray(draws))
     return abs(np.log(true) - np.nanmean(logarithms)) < 3 * np.nanstd(logarithms, ddof=1)
 
@@ -171,7 +175,7 @@ def test_two_reservoirs_under_a_streamer_in_shallow_sloping_water(tmp_path, clie
     assert "The data are fitted" in tree.diagnostics.verdict
     for stretch in ((3800, 5700), (12_300, 14_200), (8000, 10_000)):
         draws = tree.csem.transverse_resistance(*truth.window, distance=np.add(stretch, along))
-        assert holds(draws, truth.resistance(np.array(stretch))[0])
+        assert is_near(draws, truth.resistance(np.array(stretch))[0])
 
 
 def test_a_run_that_is_killed_twice_resumes_to_the_same_bits(tmp_path, client):
