@@ -18,8 +18,18 @@ class Units(NamedTuple):
     dimension: str
 
 
-def units_of(posterior: xr.Dataset, name: str = "log10_rho") -> Units:
+def log10_rho(models: xr.Dataset, horizontal: bool = False) -> xr.DataArray:
+    """Give the vertical or the horizontal log10 ρ. An isotropic model has one array for both."""
+    return models[_name(models, horizontal)]
+
+
+def _name(models: xr.Dataset, horizontal: bool) -> str:
+    return "log10_rho_h" if horizontal and "log10_rho_h" in models else "log10_rho"
+
+
+def units_of(posterior: xr.Dataset, horizontal: bool = False) -> Units:
     """Give each draw's own layers, which differ from the stored grid in a model whose interfaces move."""
+    name = _name(posterior, horizontal)
     if "interface_depth" not in posterior:
         return Units(posterior["top"], posterior["bottom"], posterior[name], "layer")
     depths = posterior["interface_depth"].drop_vars("interface").rename(interface="unit").fillna(np.inf)
@@ -52,7 +62,7 @@ def moment(units: Units, top: float, bottom: float, order: int = 0) -> xr.DataAr
 
 def conductance(posterior: xr.Dataset, top: float, bottom: float) -> xr.DataArray:
     """Give ∫ σ dz over the interval, of the horizontal conductivity."""
-    units = units_of(posterior, "log10_rho_h" if "log10_rho_h" in posterior else "log10_rho")
+    units = units_of(posterior, horizontal=True)
     return moment(units._replace(log10_rho=-units.log10_rho), top, bottom)
 
 

@@ -45,7 +45,7 @@ class Csem(ResistivityQuestions):
         >>> bool(csemdist.open("section.zarr").csem.best_model().max() > 10)
         True
         """
-        return named(10 ** stored.log10_rho(stored.best_of(self._tree), horizontal), "resistivity", "Ω·m")
+        return named(10 ** intervals.log10_rho(stored.best_of(self._tree), horizontal), "resistivity", "Ω·m")
 
     def sections(self, resistor: float = RESISTOR, *, horizontal: bool = False) -> xr.Dataset:
         """Give the statistics of every cell. This is not lazy.
@@ -94,7 +94,7 @@ class Csem(ResistivityQuestions):
         >>> csemdist.open("section.zarr").csem.percentiles([10, 90]).dims
         ('percentile', 'column', 'layer')
         """
-        draws = stored.log10_rho(stored.posterior_of(self._tree), horizontal)
+        draws = intervals.log10_rho(stored.posterior_of(self._tree), horizontal)
         return named(10 ** marginals.percentiles(draws, np.ravel(percentiles).tolist()), "resistivity", "Ω·m")
 
     def transverse_resistance(
@@ -355,7 +355,7 @@ class Csem(ResistivityQuestions):
         return discounted(self._tree)
 
     def _resistivity(self, horizontal: bool) -> xr.DataArray:
-        return 10 ** stored.log10_rho(stored.posterior_of(self._tree), horizontal)
+        return 10 ** intervals.log10_rho(stored.posterior_of(self._tree), horizontal)
 
     def _warn_of_poor_fit(self) -> None:
         diagnostics = self._tree.children.get("diagnostics")

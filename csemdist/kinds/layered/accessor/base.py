@@ -26,9 +26,7 @@ class LayeredQuestions(ResistivityQuestions):
         return inversion_of(self._tree)
 
     def _log10_rho(self, horizontal: bool = False) -> xr.DataArray:
-        return posterior_of(self._tree)[
-            "log10_rho_h" if horizontal and "log10_rho_h" in posterior_of(self._tree) else "log10_rho"
-        ]
+        return intervals.log10_rho(posterior_of(self._tree), horizontal)
 
     def _moment(self, top: float | None, bottom: float | None, order: int = 0) -> xr.DataArray:
         posterior = posterior_of(self._tree)

@@ -13,6 +13,7 @@ import xarray as xr
 from csemdist.analysis.convergence import described, is_nested, mean_error, superchains
 from csemdist.analysis.data_types import TYPES
 from csemdist.analysis.draws import columns, finished_draws, here, rectangle
+from csemdist.analysis.intervals import log10_rho
 from csemdist.errors import InputError
 from csemdist.kinds.layered.results import verdict
 from csemdist.kinds.layered.results.annealing import diagnose_annealing
@@ -139,4 +140,4 @@ def median_earth(store: Path) -> Stack:
     median = 10 ** tree.diagnostics.to_dataset().filter_by_attrs(units="log10(Ω·m)").sel(statistic="p50")
     if not tree.diagnostics.attrs["converged"]:
         warnings.warn(f"{store}: this run did not converge, so its median is a doubtful background.", stacklevel=2)
-    return Stack.of(median["top"], median.get("log10_rho_h", median["log10_rho"]), median["log10_rho"])
+    return Stack.of(median["top"], log10_rho(median, horizontal=True), log10_rho(median))

@@ -58,7 +58,7 @@ def predict(inversion: Inversion, models: xr.Dataset) -> np.ndarray:
 
 def earths_of(models: xr.Dataset) -> np.ndarray:
     """Give these models as `Model.earths` does."""
-    vertical, horizontal = units_of(models), units_of(models, "log10_rho_h" if "log10_rho_h" in models else "log10_rho")
+    vertical, horizontal = units_of(models), units_of(models, horizontal=True)
     with np.errstate(invalid="ignore"):
         properties = [horizontal.log10_rho, vertical.log10_rho]
         if "permittivity" in models:

@@ -85,10 +85,6 @@ def draw_count(tree: xr.DataTree) -> int:
     return int(here(tree.sample_stats["rms"].notnull().sum())) if tree.posterior.sizes["draw"] else 0
 
 
-def log10_rho(models: xr.Dataset, horizontal: bool = False) -> xr.DataArray:
-    return models["log10_rho_h" if horizontal and "log10_rho_h" in models else "log10_rho"]
-
-
 def interval(models: xr.Dataset, top: float | None, bottom: float | None) -> tuple[float, float]:
     """Check a depth interval. By default it runs from the seafloor to the top of the half-space."""
     seafloor, half_space = float(models["top"].min()), float(models["top"].max())
@@ -165,7 +161,7 @@ def _independent_share(values: np.ndarray, holds: Callable[[np.ndarray], np.ndar
 
 def statistics(tree: xr.DataTree, resistor: float, horizontal: bool = False) -> xr.Dataset:
     """Work out what the sections of a report show. This is not lazy."""
-    draws = log10_rho(posterior_of(tree), horizontal)
+    draws = intervals.log10_rho(posterior_of(tree), horizontal)
     low, median, high = here(marginals.percentiles(draws, [5, 50, 95])).transpose("percentile", ...)
     values = {"median": 10**median, "p05": 10**low, "p95": 10**high, "spread": high - low}
     units = {name: "decades" if name == "spread" else "Ω·m" for name in values}

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from csemdist.analysis.data_types import findings_on_types
+from csemdist.analysis.intervals import log10_rho
 from csemdist.analysis.verdict import POOR_FIT
 from csemdist.kinds.section.results import stored
 from csemdist.survey.shared_errors.covariance import DISCOUNTED_BELOW
@@ -120,7 +121,7 @@ def _of_types(tree: xr.DataTree, figures: dict[str, Any]) -> Iterator[str]:
 def _of_bounds(tree: xr.DataTree) -> Iterator[str]:
     best, is_free = tree.best.to_dataset(), tree.cells["zone"].values < 0
     is_resolved = (best["resolution"].values > 0.5) & is_free
-    extremes = best.get("log10_rho_h", best["log10_rho"]), best["log10_rho"]
+    extremes = log10_rho(best, horizontal=True), log10_rho(best)
     for bound, model in zip(stored.job_of(tree)["model"]["resistivity"], extremes, strict=True):
         count = np.sum(np.abs(model.values[is_resolved] - np.log10(bound)) < _NEAR_BOUND)
         if count > _MANY_AT_BOUND * is_resolved.sum():
