@@ -16,6 +16,7 @@ from csemdist.threads import one_thread
 
 # Per node and layer of an isotropic earth: the argument 9, the series 56, sinh and Γ²·sinh 8, the two modes 60.
 FLOPS_PER_STEP = 133
+REPEATS = 15  # of each comparison, since a machine's speed wanders
 
 
 @numba.njit
@@ -53,14 +54,16 @@ def measure(name, job, frequencies, offsets, peak):
     peer = lagged(problem.top, models[0], frequencies, offsets)
     assert np.median(np.abs(problem.predict(models[0]) / peer - 1)) < 0.01
 
-    times = seconds_each(
+    calls = (
         lambda: [lagged(problem.top, model, frequencies, offsets) for model in models[:5]],
         lambda: [problem.predict(model) for model in models],
         lambda: problem.predict(models),
         lambda: problem.misfit(models),
         lambda: problem.misfit_and_gradient(models),
     )
-    peer, single, batch, misfit, gradient = 1e6 * times / [5, 200, 200, 200, 200]
+    times = np.array([1e6 * seconds_each(*calls) / [5, 200, 200, 200, 200] for _ in range(REPEATS)])
+    peer, single, batch, misfit, gradient = np.median(times, axis=0)
+    leads = times[:, 0] / times[:, 1]
 
     operator, expansion, _ = in_two_steps(problem._inversion, problem._operator) or (
         problem._operator,
@@ -73,8 +76,8 @@ def measure(name, job, frequencies, offsets, peak):
         FLOPS_PER_STEP * kernel.trace.deepest.sum() + 8 * (len(kernel.product.weights) + len(expansion.weights))
     )
     print(
-        f"| {name} | {peer:,.0f} | {single:.1f} ({peer / single:.0f}×) | {batch:.1f} ({peer / batch:.0f}×) | "
-        f"{misfit:.1f} "
+        f"| {name} | {peer:,.0f} | {single:.1f} ({np.median(leads):.0f}×, {leads.min():.0f} to {leads.max():.0f}) "
+        f"| {batch:.1f} ({peer / batch:.0f}×) | {misfit:.1f} "
         f"| {gradient:.1f} ({gradient / batch:.1f}) | {1e6 * flops / batch / peak:.0%} | {built:.1f} |"
     )
 
