@@ -81,6 +81,11 @@ def cpu_seconds():
     return sum(sum(process.cpu_times()[:4]) for process in [me, *me.children(recursive=True)])
 
 
+def stolen_seconds():
+    """For how long a virtual machine's host has withheld each core. A run in which this grows much is no measure."""
+    return getattr(psutil.cpu_times(), "steal", 0.0) / psutil.cpu_count()
+
+
 def peak_of(*command):
     """A command's seconds, and its greatest resident memory in MB."""
     # A small parent starts it, since Linux counts the parent's memory at the fork towards the child's peak.

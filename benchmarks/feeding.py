@@ -16,7 +16,7 @@ import time
 import dask
 import numpy as np
 import psutil
-from common import free_port, print_machine, scratch, thin_resistor
+from common import free_port, print_machine, scratch, stolen_seconds, thin_resistor
 from distributed import Client, Worker
 
 import csemdist
@@ -79,12 +79,14 @@ def measure(count, folder):
             client.wait_for_workers(count)
             run = csemdist.submit(thin_resistor(folder), folder / f"{count}.zarr", client=client)
             scheduler, began = psutil.Process(processes[0].pid), time.time()
-            before = sum(scheduler.cpu_times()[:2])
+            before, stolen = sum(scheduler.cpu_times()[:2]), stolen_seconds()
             run._access.wait(None, False)
             seconds, used = time.time() - began, sum(scheduler.cpu_times()[:2]) - before
+            stolen = stolen_seconds() - stolen
             one = [next(iter(client.nthreads()))]
             (slept,) = client.run(lambda: np.diff(store_calls.busy).sum(), workers=one).values()
-        print(f"| {count:,} | {seconds:.0f} s | {slept / (count * seconds):.1%} | {used / seconds:.0%} |", flush=True)
+        shares = f"{slept / (count * seconds):.1%} | {used / seconds:.0%} | {stolen / seconds:.1%}"
+        print(f"| {count:,} | {seconds:.0f} s | {shares} |", flush=True)
     finally:
         for process in reversed(processes):
             process.kill()
@@ -103,7 +105,7 @@ def main():
             dask.config.set({f"distributed.{key}": value for key, value in QUIET.items()})
             return asyncio.run(be_workers(options.join, options.counts[0], folder))
         print_machine()
-        print("| Workers | Time | Workers busy | Scheduler busy |\n" + "|---" * 4 + "|")
+        print("| Workers | Time | Workers busy | Scheduler busy | Cores withheld by the host |\n" + "|---" * 5 + "|")
         for count in options.counts:
             measure(count, folder)
     return None

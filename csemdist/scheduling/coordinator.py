@@ -70,8 +70,9 @@ class Coordinator:
             finally:
                 await pool.call("remove_mark", url, token)
             pool.require_all_fit()
-            await pool.call("create", url, submission, overwrite)
-        run_id, self.name = await pool.call("identify", url)
+            run_id, self.name = await pool.call("create", url, submission, overwrite)
+        else:
+            run_id, self.name = await pool.call("identify", url)
         pool.want(url, run_id, versions)
         await pool.check_new()
         pool.require_all_fit()

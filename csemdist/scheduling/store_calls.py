@@ -54,11 +54,12 @@ def remove_mark(url: str, token: str) -> None:
     Location(f"{url}.{token}").remove()
 
 
-def create(url: str, submission: bytes, overwrite: bool) -> None:
-    """Make a new store from an encoded design."""
+def create(url: str, submission: bytes, overwrite: bool) -> tuple[str, str]:
+    """Make a new store from an encoded design, and give the run's id and its name."""
     from csemdist.store.create import create
 
-    create(Location(url), records.decode(submission), overwrite)
+    create(Location(url), design := records.decode(submission), overwrite)
+    return design["attributes"]["run_id"], design["attributes"]["name"]
 
 
 def identify(url: str) -> tuple[str, str]:

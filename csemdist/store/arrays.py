@@ -1,6 +1,6 @@
 """A store's Zarr groups and arrays. They are drafted in memory, and then written all at once."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,8 @@ class Draft:
     """New groups and arrays for the store at `location`, which replace any of the same names."""
 
     def __init__(self, location: Location) -> None:
-        self._location, self._objects = location, dict[str, bytes]()
+        self._location = location
+        self.objects: dict[str, bytes] = {}  # by key
 
     def make_group(self, path: str, attributes: Mapping[str, Any] | None = None) -> None:
         objects: dict[str, Any] = {}
@@ -63,13 +64,9 @@ class Draft:
             values = np.asarray(values)
             self._make_array(f"{group}/{name}".strip("/"), dimensions, values.shape, values.shape, values.dtype, values)
 
-    def objects_of(self, groups: Collection[str]) -> dict[str, bytes]:
-        """Give what has been drafted in these groups, by key."""
-        return {key: content for key, content in self._objects.items() if key.partition("/")[0] in groups}
-
     def write(self) -> None:
-        self._location.each(lambda item: self._location.write(*item), self._objects.items())
-        self._objects = {}
+        self._location.each(lambda item: self._location.write(*item), self.objects.items())
+        self.objects = {}
 
     def _make_array(
         self,
@@ -101,7 +98,7 @@ class Draft:
         self._keep(path, objects)
 
     def _keep(self, path: str, objects: Mapping[str, Any]) -> None:
-        self._objects |= {f"{path}/{key}".strip("/"): buffer.to_bytes() for key, buffer in objects.items()}
+        self.objects |= {f"{path}/{key}".strip("/"): buffer.to_bytes() for key, buffer in objects.items()}
 
 
 def read_group(location: Location, group: str, copies: Mapping[str, bytes]) -> dict[str, Variable]:

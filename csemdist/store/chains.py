@@ -45,7 +45,7 @@ class ChainStore:
 
     @cached_property
     def copies(self) -> dict[str, bytes]:
-        """The objects of the data and the survey, by key, where the store has them in one record too."""
+        """The store's objects as it was made, by key, if it has them in one record too. Arrays may have grown since."""
         return {key: own.tobytes() for key, own in (Ledger(self.location).read("inputs") or {}).items()}
 
     @property
@@ -227,7 +227,13 @@ class ChainStore:
 
     def _save(self, name: str, record: dict[str, Any], values: Values, where: Where) -> None:
         checkpoint = self.ledger.encode(record | {"checksums": checksums(values)})
-        self._hold(Block(name, checkpoint, self.chunks.encode(values, where), partial(self._is_intact, name, where)))
+        chunks = self._as_made.encode(values, where)
+        self._hold(Block(name, checkpoint, chunks, partial(self._is_intact, name, where)))
+
+    @cached_property
+    def _as_made(self) -> Chunks:
+        """An array's chunks keep their shape when it grows, so the copies serve for writing them."""
+        return Chunks(self.location, copies=self.copies)
 
     def _hold(self, block: Block) -> None:
         """Within a task the block waits, to be written with the task's others."""

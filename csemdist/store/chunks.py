@@ -62,10 +62,13 @@ class Grid(NamedTuple):
 
 
 class Chunks:
-    """The numeric arrays of one store. A `patient` reader waits for a chunk that it cannot see."""
+    """The numeric arrays of one store. A `patient` reader waits for a chunk that it cannot see.
 
-    def __init__(self, location: Location, *, patient: bool = False) -> None:
-        self._location, self._patient, self._grids = location, patient, dict[str, Grid]()
+    The store is not asked for metadata that are among the `copies` of its objects.
+    """
+
+    def __init__(self, location: Location, *, patient: bool = False, copies: Mapping[str, bytes] | None = None) -> None:
+        self._location, self._patient, self._copies, self._grids = location, patient, copies or {}, dict[str, Grid]()
 
     def knowing(self, grid: Grid) -> "Chunks":
         """Take an array's grid as given, which saves reading it."""
@@ -127,7 +130,7 @@ class Chunks:
             ) from None
 
     def _read_grid(self, path: str) -> Grid:
-        metadata = json.loads(self._wait_for(f"{path}/zarr.json"))
+        metadata = json.loads(self._copies.get(key := f"{path}/zarr.json") or self._wait_for(key))
         chunks, dtype = metadata["chunk_grid"]["configuration"]["chunk_shape"], np.dtype(metadata["data_type"])
         return Grid(path, tuple(metadata["shape"]), tuple(chunks), dtype.newbyteorder("<"))
 

@@ -13,7 +13,6 @@ from csemdist.store.ledger import FORMAT_VERSION, LEDGER, Ledger, refuse_site, r
 from csemdist.store.location import Location
 
 _DTYPES = dict.fromkeys(("anomaly", "predicted", "fields", "slopes"), complex) | {"diverging": bool}  # Or else floats.
-_INPUTS = "observed_data", "constant_data"
 _MOST_COPIED = 4e6  # bytes; reading more than this takes longer than the calls do
 
 
@@ -78,11 +77,11 @@ def _lay_out(location: Location, design: dict[str, Any]) -> None:
         given = {name: variable for name, variable in design["coordinates"].items() if variable[0][0] in dimensions}
         draft.make_group(group, design.get("group_attributes", {}).get(group))
         draft.put(group, {name: ((name,), np.arange(size)) for name, size in dimensions.items()} | given)
-    location.together(partial(_copy_inputs, location, draft.objects_of(_INPUTS)), draft.write)
+    location.together(partial(_copy, location, draft.objects), draft.write)
     Ledger(location).put("layout", layout | {"arrays": list(design.get("by_draw", {}))})
 
 
-def _copy_inputs(location: Location, objects: dict[str, bytes]) -> None:
-    """Every worker reads the data and the survey, which never change. One record saves each of them some 60 calls."""
+def _copy(location: Location, objects: dict[str, bytes]) -> None:
+    """Every worker reads the data, the survey and the arrays' metadata. One record saves each some 100 calls."""
     if sum(map(len, objects.values())) < _MOST_COPIED:
         Ledger(location).put("inputs", {key: np.frombuffer(content, np.uint8) for key, content in objects.items()})

@@ -1,6 +1,7 @@
 """A store as a lazy xarray tree."""
 
 import os
+from functools import partial
 from typing import Any
 
 import dask.array
@@ -23,9 +24,7 @@ def open_tree(store: str | os.PathLike[str]) -> xr.DataTree:
     _, snapshot, earths = location.each(lambda read: read(location), (require_store, latest_snapshot, earths_of))
     state, stores = snapshot["state"], {f"/{part}".rstrip("/"): chains for part, chains in earths.items()}
     # The ledger is read first, since whatever it vouches for was written before it.
-    vouched = location.each(
-        lambda own: (own.draws_done(verify=state not in ("running", "done")), own.is_summarised()), stores.values()
-    )
+    vouched = location.each(partial(_vouched_for, verify=state not in ("running", "done")), stores.values())
     groups = _open_groups(location, stores)
     groups["/"].attrs["state"] = state
     for (root, chains), (done, summarised) in zip(stores.items(), vouched, strict=True):
@@ -41,6 +40,11 @@ def open_finished(chains: ChainStore) -> xr.DataTree:
     done = [chains.layout["draws"]] * chains.layout["chains"]
     _show_draws(groups, "", chains, done, Chunks(chains.location, patient=True))
     return xr.DataTree.from_dict(groups)
+
+
+def _vouched_for(chains: ChainStore, verify: bool) -> list[Any]:
+    """Give each chain's count of draws, and whether the summary covers them all."""
+    return chains.location.together(partial(chains.draws_done, verify=verify), chains.is_summarised)
 
 
 def _open_groups(location: Location, stores: dict[str, ChainStore], **options: Any) -> dict[str, xr.Dataset]:

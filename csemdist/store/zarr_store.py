@@ -33,8 +33,8 @@ class ZarrStore(Store):
         """Read the metadata of every group and array, with the coordinates, or with `whole` each one-chunk array.
 
         This takes two rounds of calls for each level of groups, where Zarr would take several for each group. The
-        group that is `skipped` is left out of the store. `copies` are all the objects of some groups, by their keys,
-        and the store is not asked for those.
+        group that is `skipped` is left out of the store. `copies` are objects by their keys, with all the metadata of
+        any group among them, and the store is not asked for those.
         """
         store, chunks, known = cls(location), list[str](), copies or {}
 

@@ -12,7 +12,7 @@ from csemdist.store import disk, records
 from csemdist.store.chains import ChainStore
 from csemdist.store.create import create
 from csemdist.store.location import Location
-from csemdist.store.tree import open_tree
+from csemdist.store.tree import open_finished, open_tree
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +68,18 @@ def test_the_inputs_are_read_in_one_call_or_else_from_their_groups(store, monkey
     stored = [ChainStore(store.location).read_group(group) for group in ("observed_data", "constant_data")]
     assert len(asked) > 40
     np.testing.assert_equal(copied, stored)
+
+
+def test_a_worker_writes_and_opens_a_store_without_asking_for_metadata(store, monkeypatch):
+    values = {grid.path: np.ones(grid.shape[1:], grid.dtype) for grid in store.chunks.grids(store.layout["arrays"])}
+    store.save_result(0, {"anneal/lp": np.array(-1.0)}, {})
+    fresh, asked, read = ChainStore(store.location), [], disk.read
+    monkeypatch.setattr(disk, "read", lambda path: asked.append(path) or read(path))
+    monkeypatch.setattr(fresh, "wait_for_chains", lambda: None)  # Only a disk needs this, and it reads afresh.
+    fresh.save_block(0, 200, values, {})
+    tree = open_finished(fresh)
+    assert (float(tree.anneal.lp[0]), int(tree.sample_stats.lp.sum())) == (-1, 200)
+    assert not [path for path in asked if path.endswith("zarr.json")]
 
 
 def test_a_store_opens_while_draws_are_being_added(store):

@@ -175,7 +175,7 @@ def summarise(work: Workspace, shares: int) -> None:
     measures = work.location.each(work.require, [f"measures/{draws}/{shares}/{share}" for share in range(shares)])
     if store.layout.get("fits_instruments"):
         store.wait_for_whole("instruments")
-    result = diagnose(open_finished(store), measures, is_finished=True)
+    result = diagnose(open_finished(work.store), measures, is_finished=True)
     _, stored = work.location.together(work.check_wanted, partial(store.ledger.read, "layout"))
     if stored["draws"] > draws:  # This task has been done before, and added draws.
         Journal.of(work.location.url).note("layout", store.ledger.encode(stored))
