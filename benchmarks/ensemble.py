@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from common import free_port, parser_for, peak_of, print_machine, scratch, thin_resistor
+from common import free_port, parser_for, peak_of, print_machine, scratch, stolen_seconds, thin_resistor
 from distributed import Client
 
 import csemdist
@@ -83,9 +83,12 @@ def timed_run(client, job, store, at_start=lambda: None):
     csemdist.run(brief, f"{store}-compiling", client=client, overwrite=True, progress=False)
     client.run(lambda dask_worker: [values.clear() for values in dask_worker.clocks.values()])
     at_start()
-    began = time.perf_counter()
+    began, stolen = time.perf_counter(), stolen_seconds()
     csemdist.run(job, store, client=client, overwrite=True, progress=False)
-    return time.perf_counter() - began
+    seconds, stolen = time.perf_counter() - began, stolen_seconds() - stolen
+    if stolen > 0.01 * seconds:
+        print(f"  The host withheld the cores for {stolen:.1f} s of a run of {seconds:.1f} s.")
+    return seconds
 
 
 def speed_up(folder):
