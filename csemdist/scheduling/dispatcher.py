@@ -25,6 +25,7 @@ from csemdist.store.patience import StoreUnavailableError
 
 _SHORTEST = 1.0  # seconds, for an order
 _SECONDS_PER_THREAD = 0.012  # This keeps the scheduler to about 80 orders a second.
+_FEW = 8  # orders; Dask moves this many between workers at once
 _TRIES = 2  # of an order that raises
 _DEATHS = 10  # times that Dask may give an order up because its workers died
 
@@ -132,9 +133,18 @@ class Dispatcher:
         paces = self._paces[part, stage]
         return statistics.median_low(paces) * sum(task.size for task in tasks) if paces else float("inf")
 
+    def _room_for(self, part: str, waiting: _Waiting, threads: int) -> int:
+        """Say how many orders may be under way with this one.
+
+        Dask does not keep to the priorities among more than two orders for each thread. A chain could then start so
+        late that it ends alone. Short orders cannot do that harm, and more of them hide the waits for a slow store.
+        """
+        is_short = self._seconds(part, waiting.order.stage, waiting.order.tasks) < _SHORTEST
+        return max(threads * (1 if waiting.is_last else 2), _FEW if is_short else min(2 * threads, _FEW))
+
     def _send_waiting(self, part: str) -> None:
         waiting, threads = self._waiting[part], max(self._scheduler.total_nthreads, 1)
-        while waiting and self._under_way[part] < max(threads * (1 if waiting[0].is_last else 2), 8):
+        while waiting and self._under_way[part] < self._room_for(part, waiting[0], threads):
             # Groups shrink towards the end of a stage, so that all the workers finish together.
             most, group = len(waiting) // (2 * threads), [heapq.heappop(waiting)]
             stage, seconds = group[0].order.stage, self._seconds(part, group[0].order.stage, group[0].order.tasks)
