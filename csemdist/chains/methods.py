@@ -17,6 +17,7 @@ def method_for(name: str, model: Model, frechet: Frechet) -> Method:
         return Method((Jump(), Geodesic(duration=1.5, most_steps=6, most_trajectories=1)), iterations=6, warmup=200)
     if name == "auto" and len(model.lower) <= _GEODESIC_UP_TO:
         # The geodesic move follows bent ridges, and the plain one passes the folds that stop it.
-        return Method((Geodesic(), Hamiltonian(most_steps=80)), iterations=1, warmup=50)
+        # Annealing can end in a mode of next to no weight, which a chain takes some 20 draws to leave, and seldom 100.
+        return Method((Geodesic(), Hamiltonian(most_steps=80)), iterations=1, warmup=100)
     moves = {"metropolis": Metropolis(), "frechet": frechet, "geodesic": Geodesic()}
     return Method((moves.get(name, Hamiltonian()),), iterations=1, warmup=200)

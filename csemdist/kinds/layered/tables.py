@@ -239,7 +239,7 @@ class Sample(Table):
     draws: Count = Field(default=1000, ge=1, le=limits.DRAWS)
     """Kept in each chain, after warm-up and thinning."""
     warmup: Count | None = Field(default=None, ge=0, le=limits.DRAWS)
-    """Draws that each chain discards first: 50 for `auto` on fixed dimensions, else 200."""
+    """Draws that each chain discards first: 100 for `auto` on fixed dimensions, else 200."""
     thin: Count = Field(default=1, ge=1, le=100_000)
     """Keep one draw in this many."""
     start: Resistivity | str | None = None
