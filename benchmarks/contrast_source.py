@@ -17,7 +17,6 @@ from csemdist.forward.volume.fields import scattered_fields
 from csemdist.kinds.contrast_source import examples as wiik
 from csemdist.kinds.contrast_source.contrast_sources import Sums, by_cell
 from csemdist.kinds.contrast_source.problem import ContrastProblem
-from csemdist.kinds.volume.inputs import VolumeInputs
 from csemdist.threads import one_thread
 
 PAPER = {"slab": 405, "anisotropic-overburden": 1500}  # seconds, on one core of 2010
@@ -26,7 +25,7 @@ WARM_UP = 60  # iterations, so that the model fills the grid as it does for most
 
 def iteration(path):
     job = csemdist.Job.load(path)
-    problem = ContrastProblem(job, VolumeInputs.read(job, None))
+    problem = ContrastProblem.read(job)
     batches, contrast = [problem.sources(0, batch) for batch in range(len(problem.batches))], problem.contrast(0)
     problem.incident_power[0] = sum(by_cell(own.incident, own.incident) for own in batches)
     latest = None

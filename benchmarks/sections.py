@@ -119,6 +119,7 @@ def emg3d(folder):
     ours, our_seconds = timed(Simulation2D, file, layers, polygons=polygons, tolerance=TOLERANCE, **ALONE)
     print(f"| csemdist | {percentiles(models.errors_of(ours.fields, reference))} | {our_seconds:.2f} s | |")
     survey, stack = read_survey(file)[0], read_stack(layers)
+    peer3d.fields(survey, stack, blocks, (1000, 1000, 500), strike=True)  # Its compilation is not timed.
     for cell in ((200, 100, 50), (100, 50, 25), (50, 25, 12.5)):
         (fields, _), seconds = timed(peer3d.fields, survey, stack, blocks, cell, strike=True)
         errors = percentiles(models.errors_of(fields, reference))

@@ -77,7 +77,7 @@ def blocks():
             )
             seconds, peak = peak_of(sys.executable, "-m", "csemdist", "forward", *files, "--cell", cell)
             off = percent_off(read_data(out / "fields.csv").sounding.observed, published.observed)
-            print(f"  {cell:14}median {off[0]:.2f} %, 95th percentile {off[1]:.2f} %, {seconds:.1f} s, {peak:.0f} MB")
+            print(f"  {cell:15}median {off[0]:.2f} %, 95th percentile {off[1]:.2f} %, {seconds:.1f} s, {peak:.0f} MB")
     print("Each code on its coarsest cells that are on target:")
     mine = coarsest_on_target("csemdist", ours, [(500, 500, 250), (250, 250, 125)], case, published.observed)
     peer = coarsest_on_target(
