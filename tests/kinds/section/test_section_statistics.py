@@ -35,12 +35,6 @@ def holds(draws, true):
     return np.nanmin(draws) <= true <= np.nanmax(draws)
 
 
-def is_near(draws, true):
-    """The range of five perfect draws would miss one truth in three, so this goes by their spread."""
-    logarithms = np.log(np.asarray(draws))
-    return abs(np.log(true) - np.nanmean(logarithms)) < 3 * np.nanstd(logarithms, ddof=1)
-
-
 def assert_finds(tree, truth, stretch=(3000, 5000)):
     assert "The data are fitted" in tree.diagnostics.verdict
     assert tree.sample_stats.converged.mean() >= 0.9
@@ -170,12 +164,12 @@ def test_two_reservoirs_under_a_streamer_in_shallow_sloping_water(tmp_path, clie
         ).status
         == 0
     )
-    tree = run(tmp_path / "job.toml", client, 5, errors=None, data={"inflate_errors": None})
+    tree = run(tmp_path / "job.toml", client, errors=None, data={"inflate_errors": None})
     along = float(tree.cells.distance[0] - tree.cells.y[0])
     assert "The data are fitted" in tree.diagnostics.verdict
     for stretch in ((3800, 5700), (12_300, 14_200), (8000, 10_000)):
         draws = tree.csem.transverse_resistance(*truth.window, distance=np.add(stretch, along))
-        assert is_near(draws, truth.resistance(np.array(stretch))[0])
+        assert holds(draws, truth.resistance(np.array(stretch))[0])
 
 
 def test_a_run_that_is_killed_twice_resumes_to_the_same_bits(tmp_path, client):
