@@ -1,6 +1,7 @@
 """The currents that a field drives in a body: the integral equation E = E₀ + G Δσ E, or an approximation to it."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ Method = Literal["full", "born", "sln", "sln-body"]
 TOLERANCE = 1e-7  # of the residual, over the incident field; the far ends of a body are lit very faintly
 KRYLOV_VECTORS = 100
 _MOST_RESTARTS = 30
+_ROUGH_RESTARTS = 3
 _STATIC = 1e-7  # Hz
 
 
@@ -64,10 +66,13 @@ class FullSolver:
 
     With s = √(σ₀ · volume), R = (σ − σ₀)/(σ + σ₀) and u = sE / (1 − R), the equation is u − (1 + 2 sGs) R u = sE₀,
     and 1 + 2 sGs has a norm of at most 1.
+
+    `rough` is the same operator in single precision, if the caller holds one. It is nearly twice as fast, so it then
+    does most of the iterations, and the result is held to the same tolerance.
     """
 
-    def __init__(self, body: Body, green: Green, tolerance: float = TOLERANCE) -> None:
-        self._green, self._tolerance, self._cells = green, tolerance, body.contrast != 0
+    def __init__(self, body: Body, green: Green, tolerance: float = TOLERANCE, rough: Green | None = None) -> None:
+        self._green, self._rough, self._tolerance, self._cells = green, rough, tolerance, body.contrast != 0
         self._scale = np.broadcast_to(np.sqrt(body.background * body.grid.volume), self._cells.shape)[self._cells]
         self._reflection = (body.contrast / (body.conductivity + body.background))[self._cells]
 
@@ -76,10 +81,10 @@ class FullSolver:
         if not known.any():
             return Solution(np.zeros_like(incident))
         size = np.abs(known).max()
-        operator = LinearOperator((len(known),) * 2, self._left_side, dtype=complex)
+        operator, start = self._operator(self._green), self._start(known / size)
         options = {"restart": KRYLOV_VECTORS, "maxiter": _MOST_RESTARTS, "callback_type": "pr_norm"}
-        scaled, failed = gmres(operator, known / size, rtol=self._tolerance, callback=history.append, **options)
-        residual = float(np.linalg.norm(self._left_side(scaled) - known / size) / np.linalg.norm(known / size))
+        scaled, failed = gmres(operator, known / size, start, rtol=self._tolerance, callback=history.append, **options)
+        residual = float(np.linalg.norm(operator @ scaled - known / size) / np.linalg.norm(known / size))
         if failed or not residual <= self._tolerance:
             raise RunError(
                 f"The 3D solve at {self._green.frequency:g} Hz did not converge: after {len(history):,} iterations its "
@@ -88,13 +93,25 @@ class FullSolver:
             )
         return Solution(self._moments(scaled * size), len(history), residual)
 
+    def _start(self, known: np.ndarray) -> np.ndarray | None:
+        """Solve with the rough operator for half the digits, and again for what the exact one finds to be left."""
+        if self._rough is None:
+            return None
+        share = 0.8 * self._tolerance**0.5
+        solve = partial(gmres, self._operator(self._rough), rtol=share, restart=KRYLOV_VECTORS, maxiter=_ROUGH_RESTARTS)
+        first = solve(known)[0]
+        return first + solve(known - self._left_side(self._green, first))[0]
+
+    def _operator(self, green: Green) -> LinearOperator:
+        return LinearOperator((len(self._scale),) * 2, partial(self._left_side, green), dtype=complex)
+
     def _moments(self, scaled: np.ndarray) -> np.ndarray:
         moments = np.zeros(self._cells.shape, complex)
         moments[self._cells] = 2 * self._scale * self._reflection * scaled
         return moments
 
-    def _left_side(self, scaled: np.ndarray) -> np.ndarray:
-        return (1 - self._reflection) * scaled - self._scale * self._green.apply(self._moments(scaled))[self._cells]
+    def _left_side(self, green: Green, scaled: np.ndarray) -> np.ndarray:
+        return (1 - self._reflection) * scaled - self._scale * green.apply(self._moments(scaled))[self._cells]
 
 
 class LocalSolver:

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from csemdist.errors import RunError
-from csemdist.kinds.contrast_source import gauss_newton
 from csemdist.kinds.contrast_source.gauss_newton import Descent
 from csemdist.kinds.contrast_source.problem import ContrastProblem
 from csemdist.kinds.volume.inputs import VolumeInputs
@@ -75,9 +74,9 @@ def begin(work: Workspace, chain: int, iteration: int) -> None:
 
 def check(work: Workspace, chain: int, iteration: int, number: int, batch: int) -> None:
     """Solve for one batch's fields in the trial model."""
-    problem, root = work.problem, f"descent/{chain}/{iteration}"
+    root = f"descent/{chain}/{iteration}"
     if descent := _pending(work, chain, iteration, number):
-        rows, drivers = gauss_newton.of_drivers(problem.model_of(chain, descent.trial), problem.batches[batch])
+        rows, drivers = work.problem.driver_fields(chain, descent.trial, batch)
         work.check_wanted()
         work.ledger.put(f"{root}/fields/{number}/rows/{batch}", rows)
         if descent.steps + bool(descent.terms) < _most(work):

@@ -17,7 +17,7 @@ from csemdist.forward.volume.pairs import Batch
 from csemdist.forward.volume.scattering import Body, FullSolver
 from csemdist.kinds.contrast_source.contrast_sources import PRECISION
 
-READERS = 16  # in one task
+READERS = 8  # in one task; few, so that the workers end together
 _READER_TOLERANCE = 1e-4  # they only steer a step, and an exact solve then tries it
 _GOOD_FIT = 1.1  # the rms at which the steps stop, before they fit the noise
 _STALLED = 0.02  # the share of the data's term that a step must take off
@@ -43,10 +43,10 @@ class CellFields(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def of_drivers(body: Body, batch: Batch) -> tuple[np.ndarray, CellFields]:
+def of_drivers(body: Body, rough: Green, batch: Batch) -> tuple[np.ndarray, CellFields]:
     """The scattered field of each of the batch's rows, and the total fields of its drivers."""
     green, light = Green(body.grid, body.stack, batch.frequency), Illumination(body.grid, body.stack, batch)
-    solver, incident = FullSolver(body, green), [light.field(own) for own in batch.drivers.antennas]
+    solver, incident = FullSolver(body, green, rough=rough), [light.field(own) for own in batch.drivers.antennas]
     moments = [solver(field).moments for field in incident]
     totals = (field + green.apply(own) for field, own in zip(incident, moments, strict=True))
     return at_readers(light, batch, moments), CellFields.of(totals)

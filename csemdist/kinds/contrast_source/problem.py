@@ -169,6 +169,11 @@ class ContrastProblem(VolumeProblem):
         terms = [float(np.sum(np.abs(data.weight * misfit) ** 2)), self.contrast(chain).prior_term(descent.trial)]
         return descent.tried(predicted, terms, Errors(data.error).rms(misfit), most)
 
+    def driver_fields(self, chain: int, unknown: np.ndarray, batch: int) -> tuple[np.ndarray, CellFields]:
+        own = self.batches[batch]
+        green = self._green(self.chains[chain].background, own.frequency)
+        return gauss_newton.of_drivers(self.model_of(chain, unknown), green, own)
+
     def reader_fields(self, chain: int, unknown: np.ndarray, group: int) -> CellFields:
         batch, first = self.reader_groups[group]
         green = self._green(self.chains[chain].background, batch.frequency)

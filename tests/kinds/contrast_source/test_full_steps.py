@@ -7,7 +7,7 @@ from volume_jobs import block, problem_of, survey, write_data, write_job
 import csemdist
 from csemdist.forward.volume.fields import scattered_fields
 from csemdist.kinds.contrast_source import descent_stages
-from csemdist.kinds.contrast_source.gauss_newton import Descent, of_drivers
+from csemdist.kinds.contrast_source.gauss_newton import Descent
 from csemdist.kinds.contrast_source.verdict import judge_contrast
 from csemdist.kinds.volume.ranking import ranked
 from csemdist.store.ledger import Ledger
@@ -25,14 +25,22 @@ def job(tmp_path_factory):
 
 def solved(problem, unknown):
     """The scattered field, and what gives each batch's and each group's total fields."""
-    rows, drivers = zip(*(of_drivers(problem.model_of(0, unknown), batch) for batch in problem.batches), strict=True)
+    rows, drivers = zip(*(problem.driver_fields(0, unknown, own) for own in range(len(problem.batches))), strict=True)
     predicted = np.empty(len(problem.survey), complex)
     predicted[np.concatenate([batch.rows for batch in problem.batches])] = np.concatenate(rows)
     return predicted, drivers.__getitem__, lambda group: problem.reader_fields(0, unknown, group)
 
 
+@pytest.mark.parametrize("resistivity", [1e-3, 20, 1e4])
+def test_a_trial_is_as_exact_as_a_forward_though_most_of_its_solve_is_in_single_precision(job, resistivity):
+    problem = problem_of(job, model={"resistivity": [1e-3, 1e4]})
+    unknown = -np.log(resistivity) * np.random.default_rng(0).uniform(0.5, 1, problem.start(0).shape)
+    exact = scattered_fields(problem.survey, problem.model_of(0, unknown))
+    assert np.linalg.norm(solved(problem, unknown)[0] - exact) < 1e-5 * np.linalg.norm(exact)
+
+
 def test_the_jacobian_is_the_full_solvers_derivative_and_has_its_adjoint(tmp_path):
-    """With two frequencies, and at each of them two batches of drivers and three groups of readers."""
+    """With two frequencies, and at each of them two batches of drivers and several groups of readers."""
     write_data(tmp_path / "data.csv", survey((0.25, 1), np.arange(1200, 2100, 100)), block(20), 0.004)
     problem, rng = problem_of(write_job(tmp_path, TABLES)), np.random.default_rng(0)
     unknown = rng.normal(-1.5, 1, problem.start(0).shape)
