@@ -188,6 +188,25 @@ def test_a_profile_of_fixed_dimension_is_sampled(job_file, client, tmp_path):
     assert abs(resistance.mean() - 6950) < 4 * resistance.std() < 700
 
 
+@pytest.mark.parametrize(
+    ("tables", "cycles"),
+    [
+        ({"sample": {}}, 40),
+        ({"anneal": None}, 40),
+        ({"sample": {}, "anneal": {"evaluations": 100_000}}, 200),
+        ({"sample": {}, "anneal": {"evaluations": 1000}}, 6),
+        ({"sample": {}, "anneal": {"evaluations": 10**9}}, 10_000),
+        ({"sample": {}, "anneal": {"cycles": 6}}, 6),
+        ({"sample": {}, "anneal": {"polish": False}}, 6),
+        ({}, 6),
+    ],
+)
+def test_a_sampled_profile_has_short_cycles_unless_the_job_says_otherwise(job_file, tables, cycles):
+    job = Job.load(job_file, model=FIXED, **tables)
+    assert job.anneal.cycles == cycles
+    assert type(job).model_validate_json(job.model_dump_json()).anneal.cycles == cycles  # as a worker reads it
+
+
 def test_only_a_fixed_dimension_can_be_sampled(tmp_path):
     with pytest.raises(InputError, match="Give one number each"):
         Job.load(small_job(tmp_path), model={"kind": "profile", "bottom": 2500})

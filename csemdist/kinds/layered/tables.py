@@ -190,11 +190,15 @@ class MaterialsModel(Table):
         return self
 
 
+_MOST_CYCLES = 10_000
+_SHORT_CYCLE = 500  # evaluations
+
+
 class Anneal(Table):
     evaluations: Count = Field(default=20_000, ge=100, le=10**9)
     """Forward models for each chain, the polish included."""
-    cycles: Count = Field(default=6, ge=1, le=10_000)
-    """Coolings that share them, starting in turn afresh and from the best so far. Skrede has 1."""
+    cycles: Count = Field(default=6, ge=1, le=_MOST_CYCLES)
+    """Coolings that share them, in turn afresh and from the best so far. A sampled profile has evaluations/500."""
     polish: bool = True
     """End each cycle with least squares on the analytic Jacobian."""
     start: Annotated[Literal["scattered", "flat"], Word] = "scattered"
@@ -323,6 +327,18 @@ class Job(BaseJob):
             )
         if self.model.kind == "transdimensional" and self.sample and self.sample.method != "auto":
             raise ValueError('A trans-dimensional model has moves of its own. Set [sample] method = "auto"')
+        return self
+
+    @model_validator(mode="after")
+    def _short_cycles_for_a_sampled_profile(self) -> Self:
+        """A profile has many local minima, and its sampler stays near its starts, so these must be among the best.
+
+        Many short cycles reach the best minima, where a few long ones seldom do. They rely on the polish.
+        """
+        anneal = self.anneal or Anneal()
+        if self.model.kind == "profile" and self.sample and anneal.polish and "cycles" not in anneal.model_fields_set:
+            cycles = min(max(anneal.evaluations // _SHORT_CYCLE, anneal.cycles), _MOST_CYCLES)
+            object.__setattr__(self, "anneal", anneal.model_copy(update={"cycles": cycles}))  # the job is frozen
         return self
 
 
