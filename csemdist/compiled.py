@@ -18,6 +18,7 @@ from numba.core.serialize import dumps
 from numba.experimental import structref
 from numba.extending import overload
 
+from csemdist.compiled_sources import compiled_sources
 from csemdist.errors import InputError
 from csemdist.files import replacing
 
@@ -112,12 +113,10 @@ def _one_process_at_a_time(compile_function: Callable[..., Any], lock_path: str)
 
 @cache
 def _cache_directory() -> Path | None:
-    """Named after all the compiled source, since numba misses edits to a callee in another file."""
+    """Named after all the source that compiled code depends on, since numba misses edits in another file."""
     digest = hashlib.sha256(f"{numba.__version__} {sys.version_info[:2]}".encode())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
-        if b"csemdist.compiled import" in source or b"from numba" in source:
-            digest.update(source)
+    for source in compiled_sources(Path(__file__).parent).values():
+        digest.update(source.encode())
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), home)):
         directory = Path(root, "csemdist", digest.hexdigest()[:16])

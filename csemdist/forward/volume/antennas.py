@@ -6,18 +6,20 @@ that it would put into that cell.
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from csemdist.compiled import compiled, inner
 from csemdist.forward.layered.dipoles import gauss_rule
 from csemdist.forward.layered.transmission_line import MODES, TransmissionLine, impedivity
-from csemdist.forward.volume.grid import Grid
 from csemdist.forward.volume.pairs import Antenna, Batch
 from csemdist.forward.volume.radial import STEP, Radial, real_times
 from csemdist.forward.volume.spectra import Levels
 from csemdist.survey.earth import Stack
+
+if TYPE_CHECKING:  # Otherwise each edit to the readers of tables would compile everything again.
+    from csemdist.forward.volume.grid import Grid
 
 NEAR = 0.5  # of a cell's side
 _LIFT = 1e-3  # of a cell's side: an antenna that touches a cell is taken as this far above it
@@ -28,7 +30,7 @@ _WIRE_POINTS = 64  # at most
 class Illumination:
     """The fields in the cells of a batch's antennas."""
 
-    def __init__(self, grid: Grid, stack: Stack, batch: Batch) -> None:
+    def __init__(self, grid: "Grid", stack: Stack, batch: Batch) -> None:
         self._grid, self._stack, self._frequency = grid, stack, batch.frequency
         self._lift, antennas = _LIFT * min(grid.spacing), batch.drivers.antennas + batch.readers.antennas
         height = min(map(self._height, antennas))

@@ -8,12 +8,14 @@ With û along the wavenumber and v̂ = ẑ × û, a current J drives the lines o
 Arrays are (level, wavenumber), or (level, source level, wavenumber).
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from csemdist.forward.layered.transmission_line import TransmissionLine
-from csemdist.forward.volume.grid import Grid
+
+if TYPE_CHECKING:  # Otherwise each edit to the readers of tables would compile everything again.
+    from csemdist.forward.volume.grid import Grid
 
 
 class Means(NamedTuple):
@@ -26,7 +28,7 @@ class Means(NamedTuple):
 class Levels:
     """One mode's transmission line, seen from the levels of a grid."""
 
-    def __init__(self, line: TransmissionLine, grid: Grid) -> None:
+    def __init__(self, line: TransmissionLine, grid: "Grid") -> None:
         self.line, self._grid = line, grid
         self._thickness = (grid.bottom - grid.top)[:, None]
         self._gamma, self._intrinsic = line.layer(line.stack.layer_at(grid.centres[2])[:, None])

@@ -4,7 +4,7 @@ A model within the job's bounds takes the path with the reduced operator, and an
 Each function returns how many models it left for the other path.
 """
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from csemdist.forward.layered.kernel import Kernel
 from csemdist.forward.layered.operator import Operator
 from csemdist.forward.layered.product import Product, multiply
 from csemdist.forward.physics import Links
-from csemdist.kinds.layered.marine import CsemInversion
 from csemdist.threads import one_thread
+
+if TYPE_CHECKING:  # Otherwise each edit to the job's keys or readers would compile everything again.
+    from csemdist.kinds.layered.marine import CsemInversion
 
 _EXAMPLES = 400  # earths
 
@@ -35,7 +37,7 @@ class _Path(NamedTuple):
     reduced: bool
 
 
-def path_for(function: Any, inversion: CsemInversion, reduced: Operator | None, is_reduced: bool) -> Any:
+def path_for(function: Any, inversion: "CsemInversion", reduced: Operator | None, is_reduced: bool) -> Any:
     """Make the first argument of one of this module's functions. It holds work space, so each thread needs its own."""
     model, count = inversion.model, len(inversion.model.top)
     bands = (is_reduced and reduced) or inversion.full_operator
@@ -49,7 +51,7 @@ def path_for(function: Any, inversion: CsemInversion, reduced: Operator | None, 
     return hold(_Path(packed, expansion, expansion.allocate(), order, layers, domain, model.anisotropic, is_reduced))
 
 
-def in_two_steps(inversion: CsemInversion, operator: Operator) -> Compressed | None:
+def in_two_steps(inversion: "CsemInversion", operator: Operator) -> Compressed | None:
     """Factor the reduced operator, if the survey is dense enough for that to pay."""
     if max(len(band.rows) for band in operator) < FEWEST_ROWS or operator[-1].is_mt:
         return None
