@@ -11,8 +11,8 @@ import fsspec
 from csemdist.errors import InputError
 from csemdist.store.patience import FAULTS_PASS_WITHIN
 
-_PASSING_STATUSES = {408, 409, 429, 500, 502, 503, 504}
-_PASSING_CODES = {"InternalError", "RequestTimeout", "ServiceUnavailable", "SlowDown"}
+_PASSING_STATUSES = {408, 409, 429, 500, 502, 503, 504, 520}
+_PASSING_CODES = {"IncompleteBody", "InternalError", "RequestTimeout", "ServiceUnavailable", "SlowDown"}
 _NEVER_ANSWERED = 5.0  # seconds; then a wrong address is likelier than a passing fault
 _KEYS_PER_DELETE = 1000
 _CONNECTIONS = 64
@@ -29,7 +29,7 @@ def lasts(error: Exception) -> float:
 
     if response := _response(error):
         passing = _status(error) in _PASSING_STATUSES or response.get("Error", {}).get("Code") in _PASSING_CODES
-        return FAULTS_PASS_WITHIN * passing
+        return FAULTS_PASS_WITHIN if passing else 0.0
     broken = exceptions.ConnectionError, exceptions.HTTPClientError, exceptions.IncompleteReadError, aiohttp.ClientError
     if isinstance(error, (*broken, ConnectionError, TimeoutError, BlockingIOError)):
         return FAULTS_PASS_WITHIN if _endpoint() in _answered else _NEVER_ANSWERED

@@ -77,6 +77,15 @@ def test_every_call_outlasts_a_busy_server(server, call):
     assert server.refused > refused
 
 
+@pytest.mark.parametrize("fault", [(400, "IncompleteBody"), (520, "Unknown")])
+def test_a_write_that_was_lost_on_the_way_is_tried_again(server, fault):
+    place = Location(f"s3://bucket/lost{fault[0]}")
+    server.next_faults += [fault, fault]
+    assert place.write("one", b"1")
+    assert not server.next_faults
+    assert place.read("one") == b"1"
+
+
 def test_a_fault_that_does_not_pass_is_named(server):
     server.be_busy(60)
     with patience.at_most(0.3), pytest.raises(patience.StoreUnavailableError, match="bucket/busy: .* still fails"):
