@@ -50,30 +50,12 @@ def _with_real_ends(job: BaseJob, file: DataFile) -> DataFile:
     return file if names_receivers or (in_mid_water and not file.states_reciprocity) else found
 
 
-def _with_known_angles(job: BaseJob, files: list[DataFile], has_errors: bool) -> list[DataFile]:
-    """Without `[errors]`, a receiver with an unknown angle is left out, unless the job has no other."""
-    known = {name for file in files for name in file.sounding.survey.site[~file.sounding.survey.has_unknown_angle]}
-    every = {name for file in files for name in file.sounding.survey.site}
-    if has_errors or (every.issuperset(job.data.sites) and known.isdisjoint(job.data.sites or every)):
-        return files
-    reason = "has an unknown receiver angle, which only a layered job with an [errors] table solves for"
-    kept = []
-    for file in files:
-        unknown = file.sounding.survey.has_unknown_angle
-        names = None if file.source_names is None else file.source_names[~unknown]
-        kept.append(file._replace(sounding=file.sounding.without(unknown, reason), source_names=names))
-    return kept
+def read_chosen(job: BaseJob) -> Sounding:
+    """Read the data that the job chooses, in exp(+iωt), with their final errors."""
+    return read_all_and_chosen(job)[1]
 
 
-def read_chosen(job: BaseJob, *, has_errors: bool = False) -> Sounding:
-    """Read the data that the job chooses, in exp(+iωt), with their final errors.
-
-    `has_errors` says that the job has an `[errors]` table, with which each part of a datum keeps its own error.
-    """
-    return read_all_and_chosen(job, has_errors)[1]
-
-
-def read_all_and_chosen(job: BaseJob, has_errors: bool, *, distant_mt: bool = False) -> tuple[Survey, Sounding]:
+def read_all_and_chosen(job: BaseJob, *, distant_mt: bool = False) -> tuple[Survey, Sounding]:
     """Give the whole survey of the job's files, and then what `read_chosen` does. Any MT data come last.
 
     Unless `distant_mt`, only the MT sites that are nearest to the CSEM receivers are used by default.
@@ -81,9 +63,9 @@ def read_all_and_chosen(job: BaseJob, has_errors: bool, *, distant_mt: bool = Fa
     table: Mt | None = getattr(job, "mt", None)
     files = [read_as_written(path) for path in data_paths(job)]
     if table is None:
-        return _csem_of(job, [file.without_mt(_NO_MT_TABLE) for file in files], has_errors)
+        return _csem_of(job, [file.without_mt(_NO_MT_TABLE) for file in files])
     with_csem, none = [file for file in files if len(file.sounding)], Sounding.empty(files[0].sounding.survey.origin)
-    whole, csem = _csem_of(job, with_csem, has_errors) if with_csem else (none.survey, none)
+    whole, csem = _csem_of(job, with_csem) if with_csem else (none.survey, none)
     mt = read_mt(job, table, files, whole, csem, distant_mt and not job.data.sites)
     if not with_csem and (keys := [key for key in _CSEM_KEYS if getattr(job.data, key)]):
         mt = mt.noting(f"it holds no CSEM data, so [data] {' and '.join(keys)} has no effect. [mt] has keys of its own")
@@ -92,9 +74,9 @@ def read_all_and_chosen(job: BaseJob, has_errors: bool, *, distant_mt: bool = Fa
     return whole, replace(csem, floor=mt.floor or csem.floor).followed_by(mt)
 
 
-def _csem_of(job: BaseJob, files: list[DataFile], has_errors: bool) -> tuple[Survey, Sounding]:
-    data, files = job.data, [_with_real_ends(job, file) for file in _with_known_angles(job, files, has_errors)]
-    sounding = joined([in_lead(file, data.phase) for file in files]).with_part_errors(has_errors)
+def _csem_of(job: BaseJob, files: list[DataFile]) -> tuple[Survey, Sounding]:
+    data, files = job.data, [_with_real_ends(job, file) for file in files]
+    sounding = joined([in_lead(file, data.phase) for file in files]).with_part_errors(True)
     whole = (sounding := with_seafloor(job, sounding)).survey
     origin, moving = sounding.survey.origin, moving_end(sounding.survey)
     for key, choose in _CHOICES.items():

@@ -14,6 +14,7 @@ from csemdist import registry
 from csemdist.errors import InputError
 from csemdist.job import messages
 from csemdist.job.base import DEFAULT_MODEL, BaseJob, JobFile, loaded_from, refusal
+from csemdist.job.tables import PERFECT_INSTRUMENTS
 from csemdist.survey.parsing.text import read_text
 
 _LONGEST = 1 << 20  # characters
@@ -107,7 +108,10 @@ class Job(BaseJob):
         kinds = [registry.part(kind, "tables") for kind in registry.KINDS]
         suited = [kind for kind in kinds if type(self.model) in _models_of(kind.Job)]
         for name in _tables_of(type(self)):
-            if getattr(self, name) and not any(name in _tables_of(kind.Job) for kind in suited):
+            table = getattr(self, name)
+            if table in (None, PERFECT_INSTRUMENTS):
+                continue
+            if not any(name in _tables_of(kind.Job) for kind in suited):
                 raise ValueError(f'[{name}] is not for [model] kind = "{self.model.kind}". Remove it')
         if sum(kind.is_own(self) for kind in suited) != 1:
             methods = " or ".join(f"[{_tables_of(kind.Job)[0]}]" for kind in suited)

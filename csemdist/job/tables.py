@@ -160,6 +160,8 @@ def _size(most: float, unit: str = "", word: str = "", cure: str = "") -> Any:
     """Check one standard deviation of `[errors]`, in whose place `word` may stand."""
 
     def check(value: Any) -> Any:
+        if value is None:
+            return None
         if word and _lower_case(value) == word:
             return word
         if isinstance(value, bool) or not isinstance(value, int | float) or not value >= 0:
@@ -172,33 +174,39 @@ def _size(most: float, unit: str = "", word: str = "", cure: str = "") -> Any:
 
 
 class Errors(Table):
-    gain: Annotated[float, _size(0.3, cure="Give a fraction, such as 0.02 for 2 %")] = 0.0
+    usual: bool = True
+    """A key that is left out has [its usual size at sea](errors.md#the-usual-sizes). With false, it is 0 or off."""
+    gain: Annotated[float | None, _size(0.3, cure="Give a fraction, such as 0.02 for 2 %")] = None
     """A fraction, for each channel of each receiver, at all frequencies."""
-    clock: Annotated[float, _size(10, " s", cure="Give it in seconds")] = 0.0
+    clock: Annotated[float | None, _size(10, " s", cure="Give it in seconds")] = None
     """In s, for each receiver."""
     orientation: Annotated[
-        float | Literal["unknown"], _size(30, "°", "unknown", 'For a heading that may be anything, give "unknown"')
-    ] = 0.0
+        float | Literal["unknown"] | None,
+        _size(30, "°", "unknown", 'For a heading that may be anything, give "unknown"'),
+    ] = None
     """In degrees about the vertical, for each receiver. With `"unknown"`, every heading is solved for."""
-    tilt: Annotated[float, _size(10, "°", cure="Put larger tilts into the data file")] = 0.0
+    tilt: Annotated[float | None, _size(10, "°", cure="Put larger tilts into the data file")] = None
     """In degrees, for each receiver's pitch and for its roll."""
-    position: Annotated[float, _size(1000, " m", cure="Correct the positions in the data file")] = 0.0
+    position: Annotated[float | None, _size(1000, " m", cure="Correct the positions in the data file")] = None
     """In m, in x and in y, for each receiver."""
-    source_height: Annotated[float, _size(100, " m", cure="Correct the depths in the data file")] = 0.0
+    source_height: Annotated[float | None, _size(100, " m", cure="Correct the depths in the data file")] = None
     """In m, for each receiver's data as a whole."""
-    static_shift: Annotated[float, _size(1, cure="Give it in decades, such as 0.1 for a factor of 1.26")] = 0.0
+    static_shift: Annotated[float | None, _size(1, cure="Give it in decades, such as 0.1 for a factor of 1.26")] = None
     """In decades of apparent resistivity, for each mode of each MT site. The other sizes here are for CSEM alone."""
     correlated: Annotated[
-        float | Literal["estimate"], _size(0.5, word="estimate", cure="Give a fraction, such as 0.02 for 2 %")
-    ] = 0.0
-    """A fraction of each datum that neighbouring sources share. With `"estimate"`, the data tell it."""
-    correlation_length: Annotated[float | Literal["estimate"], _size(1e6, " m", "estimate")] = "estimate"
-    """The length of tow over which that correlation falls by a factor e, in m."""
-    outliers: bool = False
-    """Give each datum's own error heavy tails, so that a few spikes do not bend the earth."""
+        float | Literal["estimate"] | None, _size(0.5, word="estimate", cure="Give a fraction, such as 0.02 for 2 %")
+    ] = None
+    """A fraction of each datum that neighbouring sources share. With `"estimate"`, as is usual, the data tell it."""
+    correlation_length: Annotated[float | Literal["estimate"] | None, _size(1e6, " m", "estimate")] = None
+    """The length of tow over which that correlation falls by a factor e, in m. By default it is `"estimate"` too."""
+    outliers: bool | None = None
+    """Give each datum's own error heavy tails, so that a few spikes do not bend the earth. That is usual."""
 
     @model_validator(mode="after")
     def _length_has_a_size(self) -> Self:
-        if "correlation_length" in self.model_fields_set and "correlated" not in self.model_fields_set:
+        if self.correlation_length is not None and self.correlated is None and not self.usual:
             raise ValueError('Give correlated too, as a fraction or as "estimate"')
         return self
+
+
+PERFECT_INSTRUMENTS = Errors(usual=False)  # Any job may say this, even one whose kind has no instrument errors.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from csemdist.job.loading import job_class
+from csemdist.job.stored import stored_job
 from csemdist.scheduling.tasks import SupersededError
 from csemdist.store.attempts import Attempt
 from csemdist.store.chains import ChainStore
@@ -27,7 +27,7 @@ class BaseWorkspace:
         # Each site has streams of its own, which do not depend on what other sites there are.
         self._site = (zlib.crc32(part.encode()),) if part else ()
         attributes = require_visible(lambda: root_attributes(self.location), "zarr.json", self.location.url)
-        self.job: Any = job_class().model_validate_json(attributes["job"])
+        self.job: Any = stored_job(attributes)
 
     @property
     def store(self) -> ChainStore:

@@ -26,7 +26,7 @@ from csemdist.survey.layout import FEWEST_OFFSETS, moving_end, numbered
 from csemdist.survey.line import Line
 from csemdist.survey.reach import reach_of
 from csemdist.survey.seafloor import LEVEL
-from csemdist.survey.shared_errors.instruments import USUAL
+from csemdist.survey.shared_errors.usual import usual_sizes
 from csemdist.survey.sounding import Sounding
 from csemdist.survey.surface import Surface, along_line
 
@@ -102,7 +102,7 @@ def draft_job(
         ),
         *([] if floor.height is None else [key_line("source_height", floor.height, "GUESS: above the seafloor")]),
         *(mt_draft.mt_table(with_mt) if mt else []),
-        *_errors(survey, floor),
+        *_errors(survey),
         *[mt_draft.STATIC_SHIFT] * mt,
         "\n[water]",
         *[key_line("depth", round(floor.depth, 6), floor.comment, active=floor.is_level)] * (not bathymetry),
@@ -185,25 +185,11 @@ def _seafloor(survey: Survey, moving: str, is_line: bool) -> _Seafloor:
     return _Seafloor(deepest, "GUESS: the receiver's depth", height=height)
 
 
-def _errors(survey: Survey, floor: _Seafloor) -> list[str]:
-    """Give the usual sizes, made smaller for a survey of short offsets, high frequencies or a low source."""
-    height = np.full(len(survey), floor.height) if floor.height else survey.rx[:, 2] - survey.tx[:, 2]
-    clearance = np.fmin(np.abs(np.nan_to_num(height, nan=_GUESSED_HEIGHT)), survey.tx[:, 2])
-    offsets = survey.offset[survey.offset >= min(3 * survey.tx_length.max(), survey.offset.max())]
-    most = {
-        "clock": 0.02 / survey.frequency.max(),
-        "position": min(np.hypot(offsets.min(), np.median(clearance)) / 4, np.median(offsets) / 100),
-        "source_height": np.percentile(clearance, 10) / 10,
-    }
-    sizes = {key: float(f"{min(size, most.get(key, size)):.1g}") for key, size in USUAL.items()}
+def _errors(survey: Survey) -> list[str]:
     return [
-        "\n[errors]  # one standard deviation of each",
-        *(
-            key_line(key, int(size) if size.is_integer() else size, f"GUESS: {_ERRORS[key]}")
-            for key, size in sizes.items()
-        ),
-        key_line("correlated", "estimate", "an error that neighbouring sources share", active=False),
-        key_line("outliers", True, "discount spikes", active=False),
+        "\n[errors]  # one standard deviation of each; a key that is left out has the usual size, which is shown",
+        key_line("usual", False, "for synthetic data from perfect instruments", active=False),
+        *(key_line(key, size, _ERRORS[key], active=False) for key, size in usual_sizes(survey).items()),
     ]
 
 

@@ -16,7 +16,7 @@ from csemdist.job.draft.lines import (
 )
 from csemdist.survey.formats.data_file import MtRows
 from csemdist.survey.mt.impedance import MODES, depth_seen
-from csemdist.survey.shared_errors.instruments import USUAL_WITH_MT
+from csemdist.survey.shared_errors.usual import USUAL_WITH_MT
 from csemdist.survey.sounding import Sounding
 
 STATIC_SHIFT = key_line("static_shift", USUAL_WITH_MT["static_shift"], "GUESS: decades, for each mode of each MT site")

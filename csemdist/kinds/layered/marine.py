@@ -11,6 +11,7 @@ from csemdist.forward.layered.kernel import NOISE_PRIOR_DEGREES, Kernel, predict
 from csemdist.forward.layered.operator import Band, Operator, full_operator
 from csemdist.forward.layered.reduction import Examples, reduce_band
 from csemdist.forward.layered.reference import reference_fields
+from csemdist.job.errors import with_usual_errors
 from csemdist.job.inputs import on_one_seafloor, read_chosen
 from csemdist.job.plausibility import check_plausible
 from csemdist.kinds.layered.inversion import Assessment, Inversion, read_stacks
@@ -42,12 +43,12 @@ class CsemInversion(Inversion):
 
     @classmethod
     def read(cls, job: Job) -> "CsemInversion":
-        return cls.checked(job, read_chosen(job, has_errors=job.errors is not None), read_stacks(job))
+        return cls.checked(job, read_chosen(job), read_stacks(job))
 
     @classmethod
     def checked(cls, job: Job, sounding: Sounding, stacks: dict[str, Stack]) -> "CsemInversion":
         sounding, seafloor = on_one_seafloor(job, sounding)
-        inversion = cls.of(job, sounding, stacks, seafloor)
+        inversion = cls.of(with_usual_errors(job, sounding.survey, seafloor), sounding, stacks, seafloor)
         if inversion.with_data:
             inversion.check()
         return inversion

@@ -26,7 +26,7 @@ def of_inversion(inversion: Inversion, attributes: dict[str, str]) -> Submission
     """Pack one earth, which is either a whole job or one site of a survey line."""
     design, size = _design(inversion)
     check_size(inversion.job, size, *FEWER_DRAWS)
-    design["attributes"] = attributes | {"notes": "\n".join(inversion.notes)}
+    design["attributes"] = attributes | {"job": inversion.job.model_dump_json(), "notes": "\n".join(inversion.notes)}
     data, tasks = len(design["constant"]["observed_data"]["error"][1]), max(inversion.job.chains, PILOTS)
     return Submission(design, inversion.notes, "1 earth", data, chain_settings.forecast(inversion), size, tasks)
 

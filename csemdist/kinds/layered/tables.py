@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from csemdist import limits
 from csemdist.job.base import DEFAULT_MODEL, BaseJob
 from csemdist.job.tables import (
+    PERFECT_INSTRUMENTS,
     Bounds,
     Count,
     Errors,
@@ -42,7 +43,7 @@ class Zone(Table):
 class _Anisotropic(Table):
     resistivity: Bounds
     """Bounds in Ω·m. The prior is uniform in log10 between them."""
-    anisotropic: bool = False
+    anisotropic: bool = True
     """Give each layer a horizontal and a vertical resistivity, with ρv ≥ ρh."""
     anisotropy_threshold: float = Field(default=3.0, ge=1)
     """The ratio ρv/ρh above which the penalty applies."""
@@ -305,7 +306,7 @@ class Job(BaseJob):
         model = self.model
         if model.kind == "materials" and self.water:
             raise ValueError("A line source lies on dry ground. Remove [water]")
-        if model.kind == "materials" and self.errors:
+        if model.kind == "materials" and self.errors not in (None, PERFECT_INSTRUMENTS):
             raise ValueError("A line source has no receivers or tow that [errors] could describe. Remove it")
         if model.kind == "materials" and self.mt:
             raise ValueError("[mt] is for marine data only. Remove it")

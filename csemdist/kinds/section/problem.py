@@ -10,8 +10,8 @@ import numpy as np
 from csemdist.errors import InputError
 from csemdist.forward.section.antennas import layout_of
 from csemdist.forward.section.bands import bands_of
+from csemdist.job.errors import ErrorSizes, error_sizes, with_usual_errors
 from csemdist.job.inputs import check_one_earth, read_all_and_chosen, read_water
-from csemdist.job.tables import Errors
 from csemdist.kinds.layered.instruments.limits import check_sizes
 from csemdist.kinds.section.cells import Cells, cells_for, rows_for
 from csemdist.kinds.section.physics import ROUGH, section_of
@@ -51,12 +51,13 @@ class SectionProblem:
 
     @classmethod
     def read(cls, job: Job) -> Self:
-        (whole, sounding), water = read_all_and_chosen(job, has_errors=True, distant_mt=True), read_water(job)
+        (whole, sounding), water = read_all_and_chosen(job, distant_mt=True), read_water(job)
         check_one_earth(job, sounding)
         line = Line.of(sounding.survey, job.model.line_azimuth).from_first_of(whole)
         sounding, floor, line = on_seafloor(job, sounding, line)
         sounding = sounding.noting(*filter(None, [line.doubt_about(sounding.survey)]))
         cells = cells_for(job, replace(sounding, survey=line.framed(sounding.survey)), floor, line)
+        job = with_usual_errors(job, sounding.survey, sounding.survey.tx_seafloor)
         problem = cls(job, sounding, line, water.above(cells.grid.floor[:, 1].max()), cells, (0.0, 0.0))
         problem = replace(problem, sounding=_without_silent_rows(problem, _in_water(problem)))
         start = _checked_start(problem)
@@ -107,12 +108,12 @@ class SectionProblem:
         return bands_of(self.survey)
 
     @property
-    def errors(self) -> Errors:
-        return self.job.errors or Errors()
+    def errors(self) -> ErrorSizes:
+        return error_sizes(self.job)
 
     @cached_property
     def instruments(self) -> Instruments:
-        return Instruments(self.sounding.survey, np.inf, self.errors.model_dump())
+        return Instruments(self.sounding.survey, np.inf, self.errors._asdict())
 
     def as_laid(self, errors: np.ndarray) -> Survey:
         """Give the survey in the line's frame, as it truly lay if the instruments had these errors."""

@@ -38,7 +38,7 @@ def pack(job: Job, attributes: dict[str, str]) -> Submission:
     check_size(job, size, "sample.draws", "Keep fewer draws, or give larger cells.")
     memory = _memory(problem, derivatives)
     design = {
-        "attributes": attributes | {"notes": "\n".join(problem.sounding.notes)},
+        "attributes": attributes | {"job": problem.job.model_dump_json(), "notes": "\n".join(problem.sounding.notes)},
         "layout": layout
         | {"memory": memory[:2], "may_add_draws": True, "batches": 1 if is_exact(job) else _MOST_AT_ONCE},
         "constant": problem.groups(),

@@ -34,7 +34,7 @@ class Site(NamedTuple):
 def read_line(job: Job) -> tuple[Iterator[Site], tuple[str, ...]]:
     """Give the sites in order along the line, and the notes on the files. A bad site is refused alone."""
     assert job.data.separate
-    sounding, stacks = read_chosen(job, has_errors=job.errors is not None), read_stacks(job)
+    sounding, stacks = read_chosen(job), read_stacks(job)
     survey, mt_rows = sounding.survey.guide, np.flatnonzero(sounding.survey.is_mt)
     if survey.is_mt.all() and job.data.separate != "sites":
         raise refusal(job, "data.separate", 'MT data alone have no sources. Set [data] separate = "sites".')

@@ -32,9 +32,6 @@ COLUMNS = {
 CLOCK, HEADING, PITCH, ROLL, X, Y, HEIGHT, STATIC = range(6, 14)
 ANGLES = slice(HEADING, ROLL + 1)
 TERMS = 8  # A datum depends on one of the gains or static shifts, and on each of the other unknowns.
-# What the instruments of a well-run survey are off by.
-USUAL = {"gain": 0.02, "clock": 0.001, "orientation": 3.0, "tilt": 1.0, "position": 10.0, "source_height": 2.0}
-USUAL_WITH_MT = USUAL | {"static_shift": 0.03}
 ANY_HEADING = 60.0  # degrees; a prior so wide, about the best fit, stands for one that is flat
 ANY_TILT = 10.0  # degrees
 _STEP = 0.1  # in degrees or m, for a derivative

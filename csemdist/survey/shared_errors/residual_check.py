@@ -15,7 +15,8 @@ from scipy.special import fdtrc
 
 from csemdist.survey.geometry import Survey
 from csemdist.survey.shared_errors.covariance import Covariance, as_real, curves_of, tow_of
-from csemdist.survey.shared_errors.instruments import COLUMNS, USUAL_WITH_MT, Instruments
+from csemdist.survey.shared_errors.instruments import COLUMNS, Instruments
+from csemdist.survey.shared_errors.usual import USUAL_WITH_MT
 from csemdist.survey.surface import along_line
 
 _USUAL_SHIFT, _USUAL_SPIKE = 0.02, 10.0  # a fraction of the field, and a number of errors

@@ -25,6 +25,9 @@ file = "data.csv"
 file = "mt.csv"
 # alone = true
 
+[errors]
+usual = false             # these data are from perfect instruments
+
 [water]
 depth = 1000
 resistivity = {WATER}

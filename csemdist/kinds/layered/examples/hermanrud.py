@@ -25,6 +25,9 @@ chains = 8
 file = "data.csv"
 phase = "lead"
 
+[errors]
+usual = false             # these data are from perfect instruments
+
 [water]
 depth = {depth:g}
 resistivity = {water}

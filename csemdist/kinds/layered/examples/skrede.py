@@ -19,6 +19,9 @@ chains = 16
 [data]
 file = "data.csv"
 
+[errors]
+usual = false             # these data are from perfect instruments
+
 [water]
 depth = 500
 resistivity = {WATER}

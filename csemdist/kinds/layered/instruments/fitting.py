@@ -14,7 +14,7 @@ import numpy as np
 from csemdist.chains.anneal import Annealing, anneal
 from csemdist.chains.polish import polish
 from csemdist.chains.posterior import evaluate
-from csemdist.job.tables import Errors
+from csemdist.job.errors import ErrorSizes
 from csemdist.kinds.layered.instruments.headings import first_headings, loosening, rival_headings, wrapped
 from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.marine import TRIALS
@@ -66,7 +66,7 @@ def _first_guess(
     return errors, _searched(loose, rng, x)
 
 
-def _with_stated_correlation(fit: BestFit, errors: Errors) -> BestFit:
+def _with_stated_correlation(fit: BestFit, errors: ErrorSizes) -> BestFit:
     stated = {name: getattr(errors, name) for name in ("correlated", "correlation_length")}
     return fit._replace(**{name: np.array(value) for name, value in stated.items() if not isinstance(value, str)})
 

@@ -10,8 +10,8 @@ from csemdist.forward.layered.folding import folded_kernel
 from csemdist.forward.layered.kernel import Kernel, predict, result_order
 from csemdist.forward.layered.operator import Operator, full_operator
 from csemdist.forward.layered.reference import reference_fields
+from csemdist.job.errors import ErrorSizes, error_sizes
 from csemdist.job.plausibility import check_plausible
-from csemdist.job.tables import Errors
 from csemdist.kinds.layered.instruments import limits
 from csemdist.kinds.layered.instruments.headings import first_headings
 from csemdist.kinds.layered.inversion import Assessment
@@ -50,8 +50,8 @@ class InstrumentInversion(CsemInversion):
         self, job: Job, sounding: Sounding, stacks: dict[str, Stack], seafloor: float, fit: BestFit | None = None
     ) -> None:
         super().__init__(job, sounding, stacks, seafloor)
-        self.errors = job.errors or Errors()
-        self.instruments = Instruments(sounding.survey, seafloor, self.errors.model_dump())
+        self.errors = error_sizes(job)
+        self.instruments = Instruments(sounding.survey, seafloor, self.errors._asdict())
         self.fit, self.heavy_tails = fit or BestFit.blank(self.instruments), self.errors.outliers
 
     @classmethod
@@ -148,7 +148,7 @@ class InstrumentInversion(CsemInversion):
         return self.assessment(squares, error, variables, best)
 
     def whitened_residuals(self, recorded: np.ndarray) -> np.ndarray:
-        alone = Instruments(self.sounding.survey, self.water.depth, Errors().model_dump())
+        alone = Instruments(self.sounding.survey, self.water.depth, ErrorSizes()._asdict())
         covariance = Covariance(self.sounding, alone, self.fit._replace(angle_spread=0 * self.fit.angle_spread))
         return covariance.whiten(covariance.residuals(recorded))
 

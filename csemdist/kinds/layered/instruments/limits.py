@@ -21,7 +21,7 @@ _CURES = {
 def check_sizes(job: Any, sounding: Sounding, instruments: Instruments, seafloor: float | np.ndarray) -> None:
     """Refuse an `[errors]` table that the method cannot hold for this survey."""
     for key, most in largest_sizes(sounding.survey, seafloor).items():
-        if (size := getattr(job.errors, key, 0)) > most:
+        if (size := getattr(job.errors, key)) > most:
             raise refusal(
                 job,
                 f"errors.{key}",
@@ -29,7 +29,7 @@ def check_sizes(job: Any, sounding: Sounding, instruments: Instruments, seafloor
                 f"{_CURES[key]}.",
             )
     unknowns, curves = np.count_nonzero(instruments.spread), curves_of(sounding.survey)
-    if job.errors and job.errors.correlated:
+    if job.errors.correlated:
         unknowns += sum(2 * len(rows) for rows in curves if not sounding.is_linear[rows].all())
         if (longest := max(map(len, curves), default=0)) > _LONGEST_CURVE:
             raise refusal(

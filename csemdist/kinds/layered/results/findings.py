@@ -13,8 +13,9 @@ from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.marine import CsemInversion
 from csemdist.kinds.layered.results.prediction import earths_of, inversion_of, some_models
 from csemdist.survey.shared_errors.covariance import DISCOUNTED_BELOW, as_real
-from csemdist.survey.shared_errors.instruments import ANGLES, HEADING, USUAL_WITH_MT, Instruments, largest_sizes
+from csemdist.survey.shared_errors.instruments import ANGLES, HEADING, Instruments, largest_sizes
 from csemdist.survey.shared_errors.residual_check import Finding, check_residuals
+from csemdist.survey.shared_errors.usual import USUAL_WITH_MT
 
 _CHAINS, _DRAWS, _FEWEST_DRAWS, _EXACT_DRAWS = 64, 300, 50, 8
 _LEFT_OVER = 1.0  # in errors, over all the data; no interval can move by more standard deviations than this
@@ -140,9 +141,7 @@ def _residual_lines(inversion: InstrumentInversion, found: list[Finding]) -> lis
         lines.append('To see how the earth changes, set [data] separate = "sides".')
     if not keys:
         return [*lines, "No layered earth explains that. Try shorter [data] offsets, or a freer [model]."]
-    if inversion.job.errors:
-        return [*lines, "Set this in the job's [errors] table, and run it again:", *map(" = ".join, keys.items())]
-    return [*lines, "Put these lines in the job, and run it again:", "[errors]", *map(" = ".join, keys.items())]
+    return [*lines, "Set this in the job's [errors] table, and run it again:", *map(" = ".join, keys.items())]
 
 
 def _instrument_lines(inversion: InstrumentInversion, expansion_error: float, discounted: int, **_: Any) -> list[str]:

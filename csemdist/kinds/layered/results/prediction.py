@@ -7,7 +7,7 @@ import xarray as xr
 
 from csemdist.analysis.draws import finished_draws, here
 from csemdist.analysis.intervals import units_of
-from csemdist.job.loading import job_class
+from csemdist.job.stored import stored_job
 from csemdist.kinds.layered.instruments.inversion import GROUP
 from csemdist.kinds.layered.inversion import Inversion
 from csemdist.kinds.layered.problem import inversion_class
@@ -23,7 +23,7 @@ def inversion_of(tree: xr.DataTree) -> Inversion:
         for group in ("observed_data", "constant_data", GROUP)
         if group in tree.children
     }
-    job: Any = job_class().model_validate_json(tree.attrs["job"])
+    job: Any = stored_job(tree.attrs)
     return inversion_class(job).restore(job, groups)
 
 

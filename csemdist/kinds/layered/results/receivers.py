@@ -1,11 +1,11 @@
 """Each receiver's errors beside their priors, and the data that were discounted."""
 
-import json
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from csemdist.job.stored import stored_keys
 from csemdist.survey.geometry import COMPONENTS, EVERY_COMPONENT
 from csemdist.survey.mt.impedance import MODES
 from csemdist.survey.shared_errors.covariance import DISCOUNTED_BELOW
@@ -40,7 +40,7 @@ def instrument_summary(tree: xr.DataTree, variables: dict[str, list[dict[str, An
     """Give `instruments`, with a row for each unknown that has data, and `discounted_data`, if there are any."""
     if "instrument_fit" not in tree.children:
         return {}
-    stated, survey = json.loads(tree.attrs["job"])["errors"] or {}, tree.constant_data
+    stated, survey = stored_keys(tree.attrs)["errors"], tree.constant_data
     site = survey["site"].values.tolist()
     channels = set(zip(site, survey["component"].values.tolist(), strict=True))
 
