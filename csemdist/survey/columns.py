@@ -13,7 +13,8 @@ from csemdist.survey.sounding import MEASURED_NAMES, Sounding
 
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]  # By name: the dimensions, and the values.
 Groups = dict[str, Variables]  # the store's `observed_data` and `constant_data`
-_FLAGS = "rx_azimuth_unknown", "rx_tilt_unknown"  # These are left out where no row has them.
+# These columns are left out where no row has them. Each has its type.
+_FLAGS = {"rx_azimuth_unknown": float, "rx_tilt_unknown": float, "free_calibration": bool}
 _PART_ERRORS = "first_part_error", "second_part_error"
 _STACK_COLUMNS = {"top": "top", "horizontal": "resistivity", "vertical": "vertical_resistivity"}
 
@@ -53,7 +54,7 @@ def sounding_in(columns: Mapping[str, np.ndarray]) -> Sounding:
     own["component"] = np.array([EVERY_COMPONENT.index(name) for name in columns["component"]])
     count = len(own["file"])
     added = {"rx_length": np.zeros(count), "rx_seafloor": np.full(count, np.nan)}  # which older stores lack
-    added |= dict.fromkeys(_FLAGS, np.zeros(count))
+    added |= {name: np.zeros(count, dtype) for name, dtype in _FLAGS.items()}
     survey = Survey(str(own["file"][0]), *({**added, **columns, **own}[field.name] for field in fields(Survey)[1:]))
     measured = np.array([MEASURED_NAMES.tolist().index(name) for name in columns["measured"]], np.int8)
     part_errors = np.column_stack([columns[name] for name in _PART_ERRORS]) if _PART_ERRORS[0] in columns else None

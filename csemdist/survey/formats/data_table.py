@@ -27,8 +27,20 @@ SCHEMA: Schema = {
     **dict.fromkeys([*_ANGLES, "phase", "phase_error"], ANGLE),
     **dict.fromkeys(["real", "imag", "amplitude", "error", "amplitude_error"], FIELD),
     "site": None,
+    "free_gain": None,
 }
 _NO_NAME = ("", "nan", "n/a", "#n/a", "null")
+_FLAG_WORDS = {
+    "1": True,
+    "1.0": True,
+    "true": True,
+    "yes": True,
+    "0": False,
+    "0.0": False,
+    "false": False,
+    "no": False,
+    "": False,
+}
 _CODES = {name.lower(): code for code, name in enumerate([*COMPONENTS, "Bx", "By", "Bz"])}
 
 
@@ -55,8 +67,23 @@ def survey_of(table: Table) -> Survey:
     )
     site = _sites(columns.get("site", np.full(len(zeros), "", object)), tx, rx)
     return Survey.of(
-        table.origin, table.row, component=np.where(code >= 6, code - 3, code), tx=tx, rx=rx, site=site, **geometry
+        table.origin,
+        table.row,
+        component=np.where(code >= 6, code - 3, code),
+        tx=tx,
+        rx=rx,
+        site=site,
+        free_calibration=_has_free_gain(table),
+        **geometry,
     )
+
+
+def _has_free_gain(table: Table) -> np.ndarray:
+    if "free_gain" not in table.columns:
+        return np.zeros(len(table.row), bool)
+    words = [word.lower() for word in table.columns["free_gain"]]
+    table.refuse(~np.isin(words, list(_FLAG_WORDS)), "free_gain", ". Give 1 where the gain is not known, and else 0.")
+    return np.array([_FLAG_WORDS[word] for word in words], bool)
 
 
 def _sites(names: np.ndarray, tx: np.ndarray, rx: np.ndarray) -> np.ndarray | str:
@@ -155,7 +182,10 @@ def table_of(survey: Survey) -> Table:
     columns = {"frequency": survey.frequency, "component": survey.component_names}
     columns |= dict(zip(_POSITIONS, [*survey.tx.T, *survey.rx.T], strict=True))
     names = ("tx_length", *_ANGLES, *["rx_length"] * bool(survey.rx_length.any()), "site")
-    return Table(survey.origin, survey.row, columns | {name: getattr(survey, name) for name in names}, {})
+    columns |= {name: getattr(survey, name) for name in names}
+    if survey.free_calibration.any():
+        columns["free_gain"] = np.where(survey.free_calibration, "1", "0").astype(object)
+    return Table(survey.origin, survey.row, columns, {})
 
 
 def with_fields(

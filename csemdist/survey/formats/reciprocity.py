@@ -6,8 +6,9 @@ import numpy as np
 
 from csemdist.errors import InputError
 from csemdist.survey.formats.data_file import DataFile
-from csemdist.survey.geometry import Survey, angles_of
+from csemdist.survey.geometry import COMPONENTS, Survey, angles_of
 from csemdist.survey.layout import FEWEST_OFFSETS, moving_end, numbered
+from csemdist.survey.sounding import Sounding
 
 _NEIGHBOURS = 4  # receivers that show how deep they would lie at a source's place
 _BELOW = 1.0  # m
@@ -18,8 +19,24 @@ def as_surveyed(file: DataFile, reciprocal: bool | None = None) -> DataFile:
 
     `reciprocal` is what the user says of the file. With None, its header and its geometry decide.
     """
-    if not len(survey := file.sounding.survey):
+    if not len(file.sounding):
         return file
+    file = _with_real_ends(file, reciprocal)
+    return file._replace(sounding=_without_free_sources(file.sounding), source_names=None)
+
+
+def _without_free_sources(sounding: Sounding) -> Sounding:
+    """A sensor has one gain. If only some of its data have a free calibration, that is their sources'."""
+    survey = sounding.survey
+    if not survey.free_calibration.any():
+        return sounding
+    sensor = np.unique(survey.site, return_inverse=True)[1] * len(COMPONENTS) + survey.component
+    is_of_source = survey.free_calibration & np.isin(sensor, sensor[~survey.free_calibration])
+    return sounding.without(is_of_source, "has a source whose own calibration is marked free, which is not modelled")
+
+
+def _with_real_ends(file: DataFile, reciprocal: bool | None) -> DataFile:
+    survey = file.sounding.survey
     if reciprocal and survey.magnetic.any():
         raise InputError(
             f"{survey.origin}: its magnetic sensors would become magnetic sources, which are not modelled. Remove "

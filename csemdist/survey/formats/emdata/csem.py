@@ -123,6 +123,7 @@ def csem_rows(
         **dict(zip(("rx_azimuth", "rx_pitch", "rx_roll"), np.nan_to_num(rx.angles[index[:, 2]].T), strict=True)),
         rx_azimuth_unknown=unknown[:, 0].astype(float),
         rx_tilt_unknown=unknown[:, 1:].any(axis=1).astype(float),
+        free_calibration=(tx.solve[index[:, 1]] != 0) | (rx.solve[index[:, 2]] != 0),
     )
     unit = np.where(survey.magnetic & (measured != Measured.PHASE), MU_0, 1.0)
     unequal = np.sum(errors.max(axis=0) > _UNEQUAL * errors.min(axis=0))

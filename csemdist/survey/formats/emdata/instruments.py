@@ -1,5 +1,6 @@
 """The tables of frequencies, transmitters and receivers, to which a file's data rows refer by number."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ class Ends(NamedTuple):
     length: np.ndarray
     name: np.ndarray
     magnetic: np.ndarray  # whether a transmitter is a loop
+    solve: np.ndarray  # SolveCorr or SolveStatic: not 0 where the calibration is free
 
 
 def _values(block: Block, words: list[str]) -> np.ndarray:
@@ -65,7 +67,9 @@ def transmitters_in(blocks: dict[str, Block], version: str) -> Ends:
         (kind != "edipole") & (kind != "bdipole"), f"column {width + 1} must be edipole or bdipole in version {version}"
     )
     names = _names(table[width + 1].tolist(), "TX", version)
-    return Ends(_stacked(block, table, range(3)), _stacked(block, table, range(3, 5)), length, names, kind == "bdipole")
+    solve = np.nan_to_num(table[6]) if version >= "2.3" else np.zeros(len(names))
+    position, angles = _stacked(block, table, range(3)), _stacked(block, table, range(3, 5))
+    return Ends(position, angles, length, names, kind == "bdipole", solve)
 
 
 def _names(given: list[str], prefix: str, version: str) -> np.ndarray:
@@ -102,8 +106,10 @@ def _orientations(blocks: dict[str, Block], angles: np.ndarray) -> np.ndarray:
 def receivers_in(blocks: dict[str, Block], version: str, prefix: str = "") -> Ends:
     """Read the CSEM receivers or, with the prefix "mt ", those of MT."""
     block, width = blocks[f"{prefix}receivers"], 3 if version == "1.0" else 6 + (version >= "2.2")
-    name_column = width + (version >= ("2.1" if prefix else "2.3"))  # after a flag that asks for a correction
-    table, count = block.table(width if prefix else name_column, (name_column,)), len(block.rows)
+    has_flag = version >= ("2.1" if prefix else "2.3")  # SolveStatic or SolveCorr
+    name_column = width + has_flag
+    table = block.table(width if prefix else name_column, (width, name_column))
+    count = len(block.rows)
     angles = (
         np.zeros((count, 3)) if version == "1.0" else _stacked(block, table, range(3, 6), unknown_allowed=version < "2")
     )
@@ -112,4 +118,15 @@ def receivers_in(blocks: dict[str, Block], version: str, prefix: str = "") -> En
     length = _stacked(block, table, range(6, 7))[:, 0] if version >= "2.2" else np.zeros(count)
     block.refuse(length < 0, "the dipole's length must be 0 or more")
     position, angles = _stacked(block, table, range(3)), _orientations(blocks, angles)
-    return Ends(position, angles, length, _names(names, "MT" if prefix else "RX", version), np.zeros(count, bool))
+    solve = _flags(block, table[width]) if has_flag else np.zeros(count)
+    names = _names(names, "MT" if prefix else "RX", version)
+    return Ends(position, angles, length, names, np.zeros(count, bool), solve)
+
+
+def _flags(block: Block, words: np.ndarray) -> np.ndarray:
+    """Read SolveStatic or SolveCorr, with which a row may end or not."""
+    is_whole_number = np.array(
+        [bool(re.fullmatch(r"([-+]?\d+(\.0*)?(e[-+]?\d+)?)?", word.lower())) for word in words], bool
+    )
+    block.refuse(~is_whole_number, "SolveStatic or SolveCorr, which comes before the name, must be a whole number")
+    return np.array([float(word or 0) for word in words])

@@ -35,6 +35,7 @@ _CODES = {
     for component, code in enumerate(codes, ZXY)
     for word in (str(code), *(prefix + EVERY_COMPONENT[component].lower() for prefix in _PART_NAMES[part]))
 }
+BOTH_MODES, TE_ONLY, TM_ONLY = 1, 2, 3  # the values of SolveStatic
 _UNUSABLE, _NOT_MT = (-1, 0), (-2, 0)
 
 
@@ -78,6 +79,7 @@ def mt_rows(blocks: dict[str, Block], table: dict[int, np.ndarray], version: str
         **dict.fromkeys(("tx", "rx"), sites.position[site[at]]),
         rx_length=sites.length[site[at]],
         site=sites.name[site[at]],
+        free_calibration=_is_shift_free(sites.solve[site[at]], component[at]),
         # An angle that Occam is to solve for does not matter over layers.
         **dict(zip(("rx_azimuth", "rx_pitch", "rx_roll"), np.nan_to_num(angles.T), strict=True)),
     )
@@ -85,6 +87,13 @@ def mt_rows(blocks: dict[str, Block], table: dict[int, np.ndarray], version: str
         notes.append(f"{is_blank[rows].sum()} MT rows hold no datum, so their modelled response is read instead")
     sounding = Sounding(survey, observed, np.hypot(*errors) / np.sqrt(2), measured, part_errors=errors.T)
     return replace(sounding, is_modelled=bool(is_response and is_blank[rows].all())).noting(*notes)
+
+
+def _is_shift_free(solve_static: np.ndarray, component: np.ndarray) -> np.ndarray:
+    """Any value but 0 frees both modes, except for the two that name one mode."""
+    is_free = (solve_static != 0) & (component != TIPPER)
+    is_other_mode = np.where(component == ZXY, solve_static == TM_ONLY, solve_static == TE_ONLY)
+    return is_free & ~is_other_mode
 
 
 def _kind(word: str) -> tuple[int, int]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from csemdist.survey.formats.emdata.csem import TYPES
-from csemdist.survey.formats.emdata.mt import MT_TYPES
+from csemdist.survey.formats.emdata.mt import BOTH_MODES, MT_TYPES, TE_ONLY, TM_ONLY
 from csemdist.survey.formats.emdata.parts import PARTS
 from csemdist.survey.geography import MapFrame
 from csemdist.survey.geometry import MU_0, TIPPER, ZXY, ZYX, Survey
@@ -17,12 +17,12 @@ from csemdist.survey.sounding import Measured, Sounding
 def to_emresp(sounding: Sounding, predicted: np.ndarray) -> str:
     """Write the data beside their prediction, as the text of an EMResp file."""
     lines = _tables_and_rows(sounding, predicted, "! Type Freq# Tx# Rx# Data StdError Response Residual")
-    return "\n".join(["Format: EMResp_2.2", *lines, ""])
+    return "\n".join([f"Format: EMResp_{_version(sounding.survey)}", *lines, ""])
 
 
 def to_emdata(sounding: Sounding, frame: MapFrame | None) -> str:
     """Write the data as the text of an EMData file."""
-    lines = ["Format: EMData_2.2"]
+    lines = [f"Format: EMData_{_version(sounding.survey)}"]
     if frame and frame.utm_zone:
         place = f"{frame.utm_zone} {_plain(np.array(frame[1:]))}"
         lines.append(f"UTM of x,y origin (UTM zone, N, E, 2D strike): {place}")
@@ -39,35 +39,58 @@ def _tables_and_rows(sounding: Sounding, predicted: np.ndarray | None, heading: 
     return [*lines, f"# Data: {len(rows_written)}", heading, *rows_written]
 
 
+def _version(survey: Survey) -> str:
+    """Only 2.3 has SolveCorr, and MARE2DEM 4 does not read it. So it is written only where it is needed."""
+    return "2.3" if survey.csem.free_calibration.any() else "2.2"
+
+
 def _csem_tables(survey: Survey) -> tuple[list[str], np.ndarray]:
     """Give the tables' lines, and each row's frequency, transmitter and receiver in them."""
     frequencies, frequency = _in_order(survey.frequency[:, None])
     sources, source = _in_order(np.column_stack([survey.tx, survey.tx_azimuth, survey.tx_dip, survey.tx_length]))
-    receivers, receiver = _receivers(survey, "RX")
+    receivers, names, receiver = _receivers(survey, "RX", survey.free_calibration)
+    if _version(survey) == "2.3":
+        sources = np.column_stack([sources, np.zeros(len(sources))])
+        flag_heading = " SolveCorr"
+    else:
+        receivers = receivers[:, :-1]
+        flag_heading = ""
     lines = ["Phase Convention: lag", "Reciprocity Used:"]
     lines += [f"# CSEM Frequencies: {len(frequencies)}", *map(_plain, frequencies)]
-    lines += [f"# Transmitters: {len(sources)}", "! X Y Z Azimuth Dip Length Type Name"]
+    lines += [f"# Transmitters: {len(sources)}", f"! X Y Z Azimuth Dip Length{flag_heading} Type Name"]
     lines += [f"{_plain(row)} edipole TX{number:02}" for number, row in enumerate(sources, 1)]
-    lines += [f"# CSEM Receivers: {len(receivers)}", "! X Y Z Theta Alpha Beta Length Name"]
-    return lines + [" ".join(row) for row in receivers], np.column_stack([frequency, source, receiver])
+    lines += [f"# CSEM Receivers: {len(receivers)}", f"! X Y Z Theta Alpha Beta Length{flag_heading} Name"]
+    lines += [f"{_plain(row)} {name}" for row, name in zip(receivers, names, strict=True)]
+    return lines, np.column_stack([frequency, source, receiver])
 
 
 def _mt_tables(survey: Survey) -> tuple[list[str], np.ndarray]:
-    (frequencies, frequency), (sites, site) = _in_order(survey.frequency[:, None]), _receivers(survey, "MT")
+    frequencies, frequency = _in_order(survey.frequency[:, None])
+    sites, names, site = _receivers(survey, "MT", _solve_static(survey))
     lines = [f"# MT Frequencies: {len(frequencies)}", *map(_plain, frequencies)]
     lines += [f"# MT Receivers: {len(sites)}", "! X Y Z Theta Alpha Beta Length SolveStatic Name"]
-    return lines + [" 0 ".join(row) for row in sites], np.column_stack([frequency, site, site])
+    lines += [f"{_plain(row)} {name}" for row, name in zip(sites, names, strict=True)]
+    return lines, np.column_stack([frequency, site, site])
 
 
-def _receivers(survey: Survey, prefix: str) -> tuple[list[tuple[str, str]], np.ndarray]:
-    """Give each receiver's numbers and its name as text, and each row's receiver."""
+def _solve_static(survey: Survey) -> np.ndarray:
+    """Give each row its site's SolveStatic."""
+    te, tm = (
+        np.isin(survey.site, survey.site[survey.free_calibration & (survey.component == mode)]) for mode in (ZXY, ZYX)
+    )
+    return np.select([te & tm, te, tm], [BOTH_MODES, TE_ONLY, TM_ONLY], 0)
+
+
+def _receivers(survey: Survey, prefix: str, flag: np.ndarray) -> tuple[np.ndarray, list[str], np.ndarray]:
+    """Give each receiver's numbers, which end with its `flag`; its name; and each row's receiver."""
     names, site = np.unique(survey.site, return_inverse=True)
-    columns = [survey.rx, survey.rx_azimuth, survey.rx_pitch, survey.rx_roll, _receiver_lengths(survey), site]
+    columns = [survey.rx, survey.rx_azimuth, survey.rx_pitch, survey.rx_roll, _receiver_lengths(survey), flag, site]
     receivers, receiver = _in_order(np.column_stack(columns))
-    return [
-        (_plain(row[:-1]), re.sub(r"[^\w.+-]", "_", names[int(row[-1])]) or f"{prefix}{number:02}")
+    words = [
+        re.sub(r"[^\w.+-]", "_", names[int(row[-1])]) or f"{prefix}{number:02}"
         for number, row in enumerate(receivers, 1)
-    ], receiver
+    ]
+    return receivers[:, :-1], words, receiver
 
 
 def _rows(sounding: Sounding, predicted: np.ndarray | None, indices: np.ndarray) -> Iterator[str]:
