@@ -9,6 +9,7 @@ import pytest
 
 from csemdist import InputError
 from csemdist.survey.formats.reading import parse
+from csemdist.survey.parsing.text import decode
 
 HEADER = ["site", "frequency", "component", "tx_x", "tx_y", "tx_z", "rx_x", "rx_y", "rx_z", "real", "imag"]
 UNITS = ["-", "Hz", "-", "km", *["m"] * 5, "-", "-"]
@@ -89,28 +90,49 @@ def test_an_empty_site_column_is_no_column(saved, blank):
     assert parse(saved([HEADER, *partly]), "data").sounding.survey.site.tolist() == ["A"] * 3 + ["unnamed 1"] * 3
 
 
-RUSSIAN = ["Станция 1", "Пункт-2", "ПК12", "Северная", "КАСПИЙ", "Ст. 4"]
-CODE_PAGES = {
-    "cp1251": ("Windows-1251", RUSSIAN),
-    "koi8-r": ("KOI8-R", RUSSIAN),
-    "cp866": ("code page 866", RUSSIAN),
-    "shift-jis": ("Shift-JIS", ["測点1", "観測点A", "東京", "サイト3"]),
-    "gbk": ("GBK", ["测点1", "站位2", "南海", "接收站"]),
-    "big5": ("Big5", ["測點1", "測站2", "南海", "接收站"]),
-    "euc-kr": ("EUC-KR", ["측점1", "관측점", "동해", "수신기"]),
-    "cp1252": ("Windows-1252", ["Ø1", "Å", "Sør", "Ærø", "Blåbær", "ÆØÅ", "Süß", "Conceição", "Þór", "Sør–Øst", "5°N"]),
+WESTERN = ["Ø1", "Å", "Sør", "Ærø", "Blåbær", "ÆØÅ", "Süß", "Conceição", "Þór", "Sør–Øst", "5°N"]
+OTHERS = {
+    "cp1251": ["Станция 1", "ПК12"],
+    "shift-jis": ["測点1", "サイト3"],
+    "gbk": ["测点1", "南海"],
+    "euc-kr": ["동해"],
 }
+LONG = rows("A") * 2000  # 300 kB of ASCII, which is more than a detector reads unless it is told to
 
 
-@pytest.mark.parametrize("encoding", CODE_PAGES)
-def test_names_in_a_code_page_are_read_alone_or_together(encoding):
-    called, names = CODE_PAGES[encoding]
-    for chosen in [names, *([name] for name in names)]:
-        with pytest.warns(UserWarning, match=f"read as {called}.*a guess"):
-            assert sites_in(as_csv([HEADER, *rows(*chosen)], encoding)) == chosen
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["Ա1", "վλ", "Ã©", "+AGE-", "~{AB~}", *WESTERN, *sum(OTHERS.values(), [])])
+def test_valid_utf8_is_never_changed(name):
+    assert sites_in(as_csv([HEADER, *rows(name)])) == [name]
+    for lines in ([*LONG, [name]], [["# coding: cp1252"], [name]], [["GIF89a"], [name]]):
+        assert decode(as_csv(lines), "data") == "".join(",".join(line) + "\n" for line in lines)
 
 
-def test_one_name_late_in_a_long_file_is_enough():
-    with pytest.warns(UserWarning, match="Windows-1251"):
-        survey = parse(as_csv([HEADER, *rows("A") * 2000, *rows("Южная")], "cp1251"), "data").sounding.survey
-    assert np.unique(survey.site).tolist() == ["A", "Южная"]
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+@pytest.mark.parametrize("mark", ["", "\ufeff"])
+def test_each_form_of_unicode_is_read(encoding, mark):
+    assert sites_in(mark.encode(encoding) + as_csv([HEADER, *rows("Sør", "南海")], encoding)) == ["Sør", "南海"]
+
+
+@pytest.mark.parametrize("name", WESTERN)
+def test_a_western_name_is_read_early_or_late_in_a_file(name):
+    with pytest.warns(UserWarning, match="read as Windows-1252"):
+        assert sites_in(as_csv([HEADER, *rows(name)], "cp1252")) == [name]
+    with pytest.warns(UserWarning, match="read as Windows-1252"):
+        assert decode(as_csv([*LONG, [name]], "cp1252"), "data").endswith(f"\n{name}\n")
+
+
+@pytest.mark.parametrize("encoding", OTHERS)
+def test_another_code_page_keeps_its_numbers_and_its_sites_apart(encoding):
+    lines = [HEADER, *rows(*OTHERS[encoding])]
+    with pytest.warns(UserWarning, match="save it as UTF-8"):
+        found = parse(as_csv(lines, encoding), "data").sounding
+    assert np.array_equal(found.observed, parse(as_csv(lines), "data").sounding.observed)
+    assert len(set(found.survey.site)) == len(OTHERS[encoding])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("padding", [b"\x1a", bytes(500)])
+def test_padding_after_the_text_is_dropped(padding):
+    assert decode(b"top,resistivity\r\n0,0.3\r\n" + padding, "data") == "top,resistivity\n0,0.3\n"

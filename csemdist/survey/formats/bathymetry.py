@@ -12,7 +12,7 @@ from csemdist.survey.geometry import LARGEST, Survey
 from csemdist.survey.layout import moving_end
 from csemdist.survey.line import Line
 from csemdist.survey.parsing.table import Schema, Table, table_in
-from csemdist.survey.parsing.text import read_bytes
+from csemdist.survey.parsing.text import decode, excerpt, read_bytes
 from csemdist.survey.parsing.units import LENGTH
 from csemdist.survey.surface import Surface, line_direction
 
@@ -95,14 +95,14 @@ def _table(path: Path) -> Table:
     try:
         return table_in(content, _SCHEMA, str(path))
     except InputError:
-        lines = content.removeprefix(b"\xef\xbb\xbf")[:10_000].splitlines()
-        first = next((line for line in lines if line.strip()[:1] not in b"#%!"), b"")
-        delimiter = ";" if b";" in first else "," if re.search(rb",\s|,.*\.|\..*,|^\S+$", first.strip()) else " "
-        cells = first.decode("latin-1").replace(delimiter, " ").split()
+        lines = excerpt(content[:10_000]).split("\n")
+        first = next((line for line in lines if line.strip()[:1] not in "#%!"), "")
+        delimiter = ";" if ";" in first else "," if re.search(r",\s|,.*\.|\..*,|^\S+$", first.strip()) else " "
+        cells = first.replace(delimiter, " ").split()
         if len(cells) not in _BARE_HEADINGS or not all(_NUMBER.fullmatch(cell) for cell in cells):
             raise
-    header = delimiter.join(_BARE_HEADINGS[len(cells)]).encode()
-    table = table_in(header + b"\n" + content.removeprefix(b"\xef\xbb\xbf"), _SCHEMA, str(path))
+    header = delimiter.join(_BARE_HEADINGS[len(cells)])
+    table = table_in(f"{header}\n{decode(content, path)}".encode(), _SCHEMA, str(path))
     return Table(table.origin, table.row - 1, table.columns, table.others)
 
 

@@ -13,6 +13,7 @@ from csemdist.errors import InputError
 from csemdist.survey.formats.data_file import DataFile
 from csemdist.survey.geometry import COMPONENTS, FREQUENCY_RANGE, LARGEST, Survey
 from csemdist.survey.parsing.foreign import WRITE_A_TABLE
+from csemdist.survey.parsing.text import excerpt
 from csemdist.survey.parsing.units import FIELD, unit_key
 from csemdist.survey.sounding import Sounding
 
@@ -49,7 +50,7 @@ def read(content: bytes, origin: str) -> DataFile:
 
 
 def _words(text: bytes) -> list[str]:
-    return text.decode("latin-1").split()
+    return excerpt(text).split()
 
 
 def _short(values: Any) -> np.ndarray:

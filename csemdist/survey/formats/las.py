@@ -9,7 +9,7 @@ import numpy as np
 
 from csemdist.errors import InputError, suggest
 from csemdist.survey.parsing.characters import visible
-from csemdist.survey.parsing.text import read_text
+from csemdist.survey.parsing.text import excerpt, read_text
 from csemdist.survey.parsing.units import LENGTH, RESISTIVITY, unit_key
 
 # The kinds of depth, as the legend gives them.
@@ -64,8 +64,7 @@ class Las(NamedTuple):
 
 def recognises(content: bytes) -> bool:
     """Whether a line near the start opens the ~Version section."""
-    start = content[:20_000].replace(b"\x00", b"").replace(b"\r", b"\n").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    return bool(re.search(rb"(?im)^[ \t]*~V", start))
+    return bool(re.search(r"(?im)^[ \t]*~V", excerpt(content[:20_000])))
 
 
 def read(path: Path) -> Las:

@@ -10,7 +10,7 @@ import shapely
 from csemdist.errors import InputError
 from csemdist.survey.formats.emdata.blocks import Block
 from csemdist.survey.formats.triangle_poly import read_poly
-from csemdist.survey.parsing.text import decode
+from csemdist.survey.parsing.text import decode, excerpt
 from csemdist.survey.section import AIR, Section
 
 _FORMAT = re.compile(r"^\s*(?:format|version)\s*:\s*mare2dem_", re.IGNORECASE | re.MULTILINE)
@@ -24,8 +24,7 @@ _COLUMNS = 6  # for each of a row's resistivities: itself, its parameter, two bo
 
 def recognises(content: bytes) -> bool:
     """Say whether the content is that of a .resistivity file."""
-    start = content[:100_000].replace(b"\x00", b"").replace(b"\r", b"\n").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    return bool(_FORMAT.search(start.decode("latin-1")))
+    return bool(_FORMAT.search(excerpt(content[:100_000])))
 
 
 def read_model(content: bytes, path: Path, water_regions: Sequence[int] | None = None) -> Section:

@@ -10,6 +10,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from csemdist.errors import InputError
+from csemdist.survey.parsing.text import excerpt
 
 
 class Kind(NamedTuple):
@@ -120,14 +121,13 @@ def identify(content: bytes) -> Kind | None:
     if _OURS.search(text):
         return None
     if text.lstrip().startswith("{"):  # emg3d signs at the end
-        text += content[-500:].decode("latin-1")
+        text += excerpt(content[-500:])
     return next((kind for pattern, kind in _BY_TEXT if re.search(pattern, text, re.IGNORECASE | re.MULTILINE)), None)
 
 
 def _text_of(content: bytes) -> str:
-    """The start of the file, well enough decoded to find ASCII keys in any encoding."""
-    start = content[:_START].replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    return re.sub(r"[ \t]+", " ", re.sub(r"\r\n?", "\n", start.decode("latin-1")))
+    """The start of the file, with single spaces."""
+    return re.sub(r"[ \t]+", " ", excerpt(content[:_START]))
 
 
 def _in_zip(content: bytes) -> Kind | None:

@@ -1,22 +1,17 @@
 """Users' files as text, however they were saved. Every reader starts here."""
 
-import codecs
 import re
 import warnings
 from pathlib import Path
 
+import chardet
+
 from csemdist import limits
 from csemdist.errors import InputError
-from csemdist.survey.parsing import code_pages
 from csemdist.survey.parsing.characters import with_hyphens
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# A survey holds too few words to tell one code page from another: given the choice, chardet misreads Western names.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", "cp1252")
 _PLAIN_FORMS = {"\r\n": "\n", "\r": "\n", "\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": ""}
 
 
@@ -43,29 +38,33 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(content: bytes, origin: object) -> str:
     """Text with plain newlines, spaces and minus signs."""
-    encoding, guessed = _encoding(content), None
-    try:
-        text = content.decode(encoding)
-        if encoding == "utf-8" and not text.isascii():
-            guessed = code_pages.mistaken_for_utf8(content)
-    except UnicodeDecodeError:
-        guessed = code_pages.guess(content)
-    if guessed:
-        text = content.decode(guessed.codec, errors="replace")
+    text, encoding = _decoded(content)
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{origin}: this is not a text file, or it is damaged. Save it again as UTF-8 text.")
-    for form, plain in _PLAIN_FORMS.items():
-        text = text.replace(form, plain)
     if not text or text.isspace():
         raise InputError(f"{origin}: the file is empty. Check that it was saved or copied whole.")
-    if guessed:  # numbers and keys read the same in every code page, but names may not
+    if encoding == "cp1252" and not text.isascii():  # numbers and keys read the same in every code page, but not names
         warnings.warn(
-            f"{origin}: this is not UTF-8, so it is read as {guessed.name}, which is a guess. If names in it look "
-            "wrong, save it as UTF-8.",
+            f"{origin}: this is not UTF-8, so it is read as Windows-1252. If names in it look wrong, save it as UTF-8.",
             stacklevel=2,
         )
     return text
+
+
+def excerpt(content: bytes) -> str:
+    """Some bytes of a file of any kind as text, in which to look for the keys of a format. Nothing is refused."""
+    return _decoded(content)[0]
+
+
+def _decoded(content: bytes) -> tuple[str, str]:
+    """The text and its encoding. This is the one place where users' bytes become text."""
+    found = chardet.detect(content, max_bytes=len(content) + 1, include_encodings=_ENCODINGS, compat_names=False)
+    encoding = found["encoding"] or "utf-8"
+    text = content.decode(encoding, errors="backslashreplace")  # Names that differ in a bad byte stay apart.
+    for form, plain in _PLAIN_FORMS.items():
+        text = text.replace(form, plain)
+    return text, encoding
 
 
 def check_whole(text: str, origin: object) -> None:
@@ -87,14 +86,3 @@ def check_whole(text: str, origin: object) -> None:
 def read_text(path: Path) -> str:
     """Read a user's file as text, in whatever encoding it has."""
     return decode(read_bytes(path), path)
-
-
-def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    start = content[:400]
-    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
-        if zeros.count(0) > 0.8 * len(zeros):
-            return encoding
-    return "utf-8"

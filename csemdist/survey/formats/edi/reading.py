@@ -15,7 +15,7 @@ from csemdist.survey.formats.edi.text import check_whole, name_in, place_in, pla
 from csemdist.survey.geometry import FREQUENCY_RANGE, LARGEST
 from csemdist.survey.mt.impedance import FIELD_UNIT, omega_mu
 from csemdist.survey.mt.tensors import Tensors
-from csemdist.survey.parsing.text import decode
+from csemdist.survey.parsing.text import decode, excerpt
 from csemdist.survey.sounding import Sounding
 
 _HEAD = re.compile(r"^[ \t]*>[ \t]*head\b", re.IGNORECASE | re.MULTILINE)
@@ -24,8 +24,7 @@ _ELEMENTS = {"xx": (0, 0), "xy": (0, 1), "yx": (1, 0), "yy": (1, 1)}
 
 def recognises(content: bytes) -> bool:
     """Say whether the content is an EDI file."""
-    start = content[:20_000].replace(b"\x00", b"").replace(b"\r", b"\n").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    return bool(_HEAD.search(start.decode("latin-1")))
+    return bool(_HEAD.search(excerpt(content[:20_000])))
 
 
 def read(content: bytes, origin: str) -> DataFile:

@@ -10,7 +10,7 @@ from csemdist.survey.formats.emdata.csem import MT, csem_rows, kind_of
 from csemdist.survey.formats.emdata.mt import mt_rows
 from csemdist.survey.geography import MapFrame, utm_code
 from csemdist.survey.geometry import LARGEST
-from csemdist.survey.parsing.text import decode
+from csemdist.survey.parsing.text import decode, excerpt
 
 _FORMAT = re.compile(r"^\s*(?:format|version)\s*:\s*em(data|resp)_(\S*)", re.IGNORECASE | re.MULTILINE)
 _VERSIONS = ("1.0", "1.1", "1.2", "2.0", "2.1", "2.2", "2.3")
@@ -19,8 +19,7 @@ _ORIGIN = re.compile(r"(\d\d?)\s*([NS])" + r"[\s,]+([-+]?\d+(?:\.\d*)?(?:E[-+]?\
 
 def recognises(content: bytes) -> bool:
     """Say whether the content is a MARE2DEM or an Occam1DCSEM data file."""
-    start = content[:1_000_000].replace(b"\x00", b"").replace(b"\r", b"\n").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    return bool(_FORMAT.search(start.decode("latin-1")))
+    return bool(_FORMAT.search(excerpt(content[:1_000_000])))
 
 
 def read(content: bytes, origin: str) -> DataFile:
