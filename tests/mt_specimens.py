@@ -87,7 +87,7 @@ def edi(z=None, name="S1", north=0.0, east=0.0, elevation=-500, bearing=0.0, err
         blocks |= {
             f"Z{label}R": own.real,
             f"Z{label}I": own.imag,
-            f"Z{label}.VAR": (error * abs(z).max(axis=(1, 2))) ** 2,
+            f"Z{label}.VAR": 2 * (error * abs(z).max(axis=(1, 2))) ** 2,
         }
     for label, values in blocks.items():
         lines += [f">{label} // {len(values)}", " ".join(f"{own:.12E}" for own in np.nan_to_num(values, nan=1e32))]

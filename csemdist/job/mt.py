@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from csemdist.errors import InputError, listed
-from csemdist.job.base import BaseJob, file_of, path_in, paths_in, refusal
+from csemdist.job.base import BaseJob, file_of, paths_in, refusal
 from csemdist.job.mt_plausibility import check_phases, check_units
+from csemdist.job.mt_sites import check_one_survey, on_seafloor
 from csemdist.job.tables import Mt
-from csemdist.job.water_depth import chart_tolerance
 from csemdist.survey import selection
-from csemdist.survey.formats.bathymetry import read_bathymetry
 from csemdist.survey.formats.data_file import DataFile, MtRows
 from csemdist.survey.formats.mt_files import gathered
 from csemdist.survey.formats.reading import read_as_written
@@ -20,8 +19,6 @@ from csemdist.survey.line import Line
 from csemdist.survey.mt.impedance import MODES, as_fitted, towards_strike
 from csemdist.survey.seafloor import LEVEL
 from csemdist.survey.sounding import Measured, Sounding
-
-_SHOWN_BY_CSEM = 200.0  # m; within this of the CSEM instruments, their seafloor is better than a file's elevation
 
 
 def read_mt(job: BaseJob, table: Mt, files: list[DataFile], whole: Survey, csem: Sounding, distant: bool) -> Sounding:
@@ -40,11 +37,16 @@ def read_mt(job: BaseJob, table: Mt, files: list[DataFile], whole: Survey, csem:
     rows = [file.mt for file in own if file.mt]
     sounding = _gathered(job, table, rows, whole, csem.survey, frame)
     edi_files = [file.tensors.origin for file in rows if file.tensors]
-    if table.phase == "lag":
-        sounding = replace(sounding, observed=sounding.observed.conj())
+    lag_files = [file.tensors.origin for file in rows if file.tensors and file.tensors.states_lag]
+    # The values of those files have been conjugated already, which the job's own word undoes or leaves.
+    is_reversed = np.where(np.isin(sounding.survey.file, lag_files), table.phase == "lead", table.phase == "lag")
+    sounding = replace(sounding, observed=np.where(is_reversed, sounding.observed.conj(), sounding.observed))
     sounding = _chosen(job, table, sounding, csem.survey, distant)
+    if distant:
+        check_one_survey(job, table, sounding.survey, csem.survey)
+    sounding = on_seafloor(job, table, sounding, whole, csem, edi_files)
     check_units(job, table, sounding, edi_files)
-    sounding = check_phases(job, table, sounding)
+    sounding = check_phases(job, table, sounding, lag_files)
     sounding = as_fitted(sounding, table.resistivity_error, table.phase_error)
     for index in np.flatnonzero(~(sounding.errors_by_part.min(axis=1) > 0))[:1]:
         keys = " and ".join(key for key in ("resistivity_error", "phase_error") if not getattr(table, key))
@@ -52,7 +54,7 @@ def read_mt(job: BaseJob, table: Mt, files: list[DataFile], whole: Survey, csem:
             f"{sounding.survey.place(index)}: this MT datum has no error. Give it one, or set [mt] {keys} in "
             f"{file_of(job)}."
         )
-    return _with_seafloor(job, sounding, whole, csem, np.isin(sounding.survey.file, edi_files))
+    return sounding
 
 
 def mt_on_level_seafloor(job: BaseJob, sounding: Sounding, depth: float | None) -> tuple[Sounding, float]:
@@ -120,33 +122,3 @@ def _chosen(job: BaseJob, table: Mt, sounding: Sounding, csem: Survey, distant: 
     for mode in [mode for mode in table.modes if MODES[mode] not in sounding.survey.component][:1]:
         raise refusal(job, "mt.modes", f"[mt] modes: {origin} has no {mode} data. Remove that key.")
     return sounding.take(np.isin(sounding.survey.component, [MODES[mode] for mode in table.modes or MODES]))
-
-
-def _with_seafloor(job: BaseJob, sounding: Sounding, whole: Survey, csem: Sounding, is_mapped: np.ndarray) -> Sounding:
-    """Fill in the seafloor's depth. A site that `is_mapped` has only a rough elevation, and is put on the seafloor."""
-    assert job.water
-    survey, floor = sounding.survey, None
-    depth, under = survey.rx[:, 2], survey.rx[:, 2] + job.data.receiver_height * ~is_mapped
-    if job.water.bathymetry:
-        floor = read_bathymetry(path_in(job, job.water.bathymetry), Survey.joined([whole, survey])).surface
-        under = floor.depth(survey.rx)
-    elif job.water.depth:
-        under = np.full(len(survey), job.water.depth)
-    elif csem.floor:
-        is_shown = csem.floor.distance_outside(survey.rx) < _SHOWN_BY_CSEM
-        under = np.where(is_mapped & (is_shown | np.isnan(depth)), csem.floor.depth(survey.rx), under)
-    for index in np.flatnonzero(np.isnan(under))[:1]:
-        raise refusal(
-            job,
-            "water.depth",
-            f"{survey.file[index]} gives no elevation below sea level. Set [water] depth or bathymetry.",
-        )
-    depth = np.where(is_mapped, under, depth)
-    for index in np.flatnonzero((depth < 0) | (under <= 0) | (depth > under + chart_tolerance(under)))[:1]:
-        raise InputError(
-            f"{survey.place(index)}: MT site {survey.site[index]} is at {depth[index]:.10g} m, which is not in the "
-            f"water over a seafloor at {under[index]:.1f} m. Depths are positive down from the sea surface. Check "
-            f"[water] in {file_of(job)}, or leave the site out with [mt] sites."
-        )
-    rx = np.column_stack([survey.rx[:, :2], np.minimum(depth, under)])
-    return replace(sounding, survey=replace(survey, rx=rx, rx_seafloor=under), floor=floor)

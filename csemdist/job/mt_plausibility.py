@@ -38,10 +38,10 @@ def check_units(job: BaseJob, table: Mt, sounding: Sounding, edi_files: list[str
         )
 
 
-def check_phases(job: BaseJob, table: Mt, sounding: Sounding) -> Sounding:
+def check_phases(job: BaseJob, table: Mt, sounding: Sounding, lag_files: list[str]) -> Sounding:
     """Refuse phases that lie in the wrong quadrant as only a convention or a reversed sensor puts them.
 
-    One mode of one site may really be negative, so that only gets a note.
+    One mode of one site may really be negative, so that only gets a note. `lag_files` state exp(−iωt).
     """
     own = sounding.take(has_phase(sounding))
     survey, phase = own.survey, phase_of(own.survey, own.observed)
@@ -50,9 +50,10 @@ def check_phases(job: BaseJob, table: Mt, sounding: Sounding) -> Sounding:
     def lie_in(rows: np.ndarray, *quadrants: int) -> bool:
         return bool(rows.sum() >= _FEWEST and np.isin(quadrant[rows], quadrants).mean() >= _MOST)
 
-    other = "lag" if table.phase == "lead" else "lead"
     for file in dict.fromkeys(survey.file.tolist()):
         rows = survey.file == file
+        is_taken_as_lag = table.phase == "lag" if table.phase else file in lag_files
+        other = "lead" if is_taken_as_lag else "lag"
         if rows.sum() >= 2 * _FEWEST and np.abs(phase[rows]).max() < _RADIANS:
             raise InputError(f"{file}: every MT phase is under {_RADIANS}°, as if in radians. Give them in degrees.")
         # One mode alone may be negative at a site, but not all through a survey.

@@ -148,8 +148,8 @@ class Mt(Table):
     """The least error of a phase, in degrees. An impedance that is 5 % off has 0.1 and 2.9°."""
     strike: float | None = Field(default=None, ge=-360, le=360)
     """The azimuth to which impedances are turned, in degrees from x towards y. By default it is across the line."""
-    phase: Annotated[Literal["lead", "lag"], Word] = "lead"
-    """`lead` is exp(+iωt), in which Zxy has a phase from 0° to 90°. Nearly all MT files are so."""
+    phase: Annotated[Literal["lead", "lag"], Word] | None = None
+    """`lead` is exp(+iωt), in which Zxy has a phase from 0° to 90°. By default a file is so, unless it says `lag`."""
     units: Annotated[Literal["ohm", "field"], Word] | None = None
     """Of real and imaginary parts: Ω, or the field unit mV/km/nT. By default only EDI files have the second."""
     epsg: Count | None = Field(default=None, ge=1, le=10**7)

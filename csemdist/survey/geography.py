@@ -54,6 +54,15 @@ def projected(epsg: int, latitude: np.ndarray, longitude: np.ndarray) -> np.ndar
     return np.column_stack([northing, easting])
 
 
+def moved(latitude: float, longitude: float, north: float, east: float) -> np.ndarray:
+    """Give the latitude and the longitude of the place that lies so many metres north and east of another."""
+    from pyproj import Geod
+
+    bearing, distance = np.degrees(np.arctan2(east, north)), np.hypot(north, east)
+    longitude, latitude, _ = Geod(ellps="WGS84").fwd(longitude, latitude, float(bearing), float(distance))
+    return np.array([latitude, longitude])
+
+
 def true_north(epsg: int, points: np.ndarray) -> np.ndarray:
     """Give the bearing of true north on the map, in degrees, at points that are given as northing and easting."""
     from pyproj import Transformer

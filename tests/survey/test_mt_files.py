@@ -248,7 +248,7 @@ def test_other_programs_edi_files_read():
 
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "loguru", None)
+    monkeypatch.setitem(sys.modules, "pyproj", None)
     assert 'pip install "csemdist[edi]"' in refused(tmp_path, {"s.edi": edi()})
 
 

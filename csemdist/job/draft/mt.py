@@ -44,12 +44,16 @@ def mt_table(files: list[MtRows]) -> list[str]:
 def draft_alone(files: list[MtRows], form: str, names: list[str], section: bool, bathymetry: str | None) -> Draft:
     """Write a job for files that have no CSEM data. `form` is the name of their format."""
     sounding = _impedances(files)
-    survey, is_line = sounding.survey, len(set(sounding.survey.site)) > 1
+    survey, depths = sounding.survey, sounding.survey.rx[:, 2]
+    # The job leaves out a site that is ashore or has no depth. That is no reason to guess the others' depths.
+    has_depths = bool(np.isfinite(depths).any())
+    is_used = depths > 0 if (depths > 0).any() and not bathymetry else np.full(len(depths), True)
+    is_line = len(set(survey.site[is_used])) > 1
     if section and not is_line:
         raise InputError(f"{survey.origin}: one MT site cannot show a 2D earth. Give more, or leave out --section.")
-    has_depths, separate = bool(np.isfinite(survey.rx[:, 2]).all()), is_line and not section
-    words = "left out, so that the seafloor is at each site's depth" if has_depths else "GUESS: a file has no depth"
-    depth = round(float(survey.rx[:, 2].max()), 6) if has_depths else GUESSED_DEPTH
+    separate = is_line and not section
+    words = "left out, so that the seafloor is at each site's depth" if has_depths else "GUESS: no site has a depth"
+    depth = round(float(np.nanmax(depths)), 6) if (depths > 0).any() else GUESSED_DEPTH
     shallowest = depth_seen(sounding.take(survey.frequency == survey.frequency.max()))
     layers = [
         key_line("kind", "layers"),

@@ -45,8 +45,9 @@ def gathered(
     if sites:
         scale = 1 / FIELD_UNIT if units == "ohm" else 1.0
         for site, point, north in zip(sites, places.points, places.north, strict=True):
-            own = site._replace(impedance=site.impedance * scale, error=site.error * scale)
-            parts.append(own.turned(point, north, strike))
+            if site.phase_error is None:  # An apparent resistivity is in Ω·m whatever the unit of impedances.
+                site = site._replace(impedance=site.impedance * scale, error=site.error * scale)
+            parts.append(site.turned(point, north, strike))
         notes += [] if strike is None else [f"the impedances are turned to a strike of azimuth {strike % 180:.1f}°"]
     if not any(map(len, parts)):
         raise InputError(f"{parts[0].notes[0]} No others are left. Give Zxy or Zyx.")

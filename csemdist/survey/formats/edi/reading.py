@@ -1,25 +1,27 @@
-"""An EDI file's impedances, from what mt-metadata parses of it."""
+"""A whole EDI file, as tensors for exp(+iωt) whose bearings count from true north."""
 
 import re
-import tempfile
-import warnings
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from csemdist.errors import InputError, missing_extra
 from csemdist.survey.formats.data_file import DataFile, MtRows
-from csemdist.survey.formats.edi.text import check_whole, name_in, place_in, plain, rotation_of
-from csemdist.survey.geometry import FREQUENCY_RANGE, LARGEST
-from csemdist.survey.mt.impedance import FIELD_UNIT, omega_mu
+from csemdist.survey.formats.edi.blocks import Blocks, blocks_in
+from csemdist.survey.formats.edi.estimates import Estimates, from_parts, from_resistivities
+from csemdist.survey.formats.edi.header import declination_of, place_of, states_lag
+from csemdist.survey.formats.edi.sensors import Sensor, sensors_in, site_sensor
+from csemdist.survey.formats.edi.spectra import from_spectra
+from csemdist.survey.geometry import LARGEST
 from csemdist.survey.mt.tensors import Tensors
+from csemdist.survey.parsing.characters import visible
 from csemdist.survey.parsing.text import decode, excerpt
 from csemdist.survey.sounding import Sounding
 
 _HEAD = re.compile(r"^[ \t]*>[ \t]*head\b", re.IGNORECASE | re.MULTILINE)
-_ELEMENTS = {"xx": (0, 0), "xy": (0, 1), "yx": (1, 0), "yy": (1, 1)}
+_NO_DATA = "this EDI file has no Zxy or Zyx. Export its impedances, its spectra, or resistivities and phases."
 
 
 def recognises(content: bytes) -> bool:
@@ -29,104 +31,61 @@ def recognises(content: bytes) -> bool:
 
 def read(content: bytes, origin: str) -> DataFile:
     """Read such a file. `origin` names it in messages."""
-    text = decode(content, origin)
-    check_whole(text, origin)
-    edi_class = _edi_class(origin)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            tensors = _tensors(_parsed(edi_class, plain(text, origin)), text, origin)
-    except InputError:
-        raise
-    except Exception as error:  # mt-metadata raises whatever its parsing meets.
-        cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
-        raise InputError(
-            f"{origin}: this EDI file cannot be read ({cause}). Check its header, and that it has two frequencies or "
-            "more, with one value for each in every block."
-        ) from None
+    if not find_spec("pyproj"):
+        raise missing_extra(f"{origin}: this is an EDI file", "edi")
+    tensors = _tensors(blocks_in(visible(decode(content, origin)), origin))
     rows = MtRows(2 * len(tensors.frequency), partial(tensors.turned, np.zeros(2), 0.0, None), tensors)
     return DataFile("EDI", Sounding.empty(origin), "lead", mt=rows)
 
 
-def _edi_class(origin: str) -> Any:
-    try:
-        from loguru import logger
-
-        logger.disable("mt_metadata")  # It would log to standard output.
-        from mt_metadata.transfer_functions.io.edi import EDI
-    except ImportError:
-        raise missing_extra(f"{origin}: this is an EDI file", "edi") from None
-    return EDI
-
-
-def _parsed(edi_class: Any, text: str) -> Any:
-    """It reads only from a path, and only UTF-8."""
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "site.edi")).write_text(text, encoding="utf-8")
-        return edi_class(path)
-
-
-def _tensors(edi: Any, text: str, origin: str) -> Tensors:
-    if blocks := getattr(edi, "data_dict", None):
-        frequency, impedance, error, bearing = _of_blocks(blocks, text)
-    else:
-        frequency, impedance, error = edi.frequency, FIELD_UNIT * edi.z, FIELD_UNIT * edi.z_err
-        stated = re.search(r"(?i)rotspec *= *([-+.\d]+)", text)
-        bearing = np.array([float(stated[1])]) if stated and float(stated[1]) else None
-    if bearing is None:  # The tensors are then in the frame of the sensors.
-        bearing = np.array([getattr(edi.Measurement.measurements.get("hx"), "azm", None) or 0.0])
-    if not ((frequency >= FREQUENCY_RANGE[0]) & (frequency <= FREQUENCY_RANGE[1])).all():
-        raise InputError(
-            "{}: a frequency is out of range. Give each in Hz, from {:g} to {:g}.".format(origin, *FREQUENCY_RANGE)
-        )
-    if (np.abs(bearing := np.broadcast_to(bearing, frequency.shape)) > 720).any():
-        raise InputError(f"{origin}: an angle of rotation is out of range. Give each in degrees.")
-    is_given = (np.abs(impedance) > 0) & (np.abs(impedance) < LARGEST) & ~np.isnan(bearing)[:, None, None]
+def _tensors(file: Blocks) -> Tensors:
+    sensors = sensors_in(file)
+    x_sensor = site_sensor(file, sensors, "HX")
+    sensor_azimuth = x_sensor.azimuth if x_sensor else 0.0
+    estimates, notes = _estimates(file, sensors, sensor_azimuth)
+    bearing = np.full(len(estimates.frequency), sensor_azimuth) if estimates.rotation is None else estimates.rotation
+    if (np.abs(bearing) > 720).any():
+        raise InputError(f"{file.origin}: an angle of rotation is out of range. Give each in degrees.")
+    declination = declination_of(file)
+    if declination is None:
+        notes.append("its angles count from magnetic north, which is taken as true north. Add DECLINATION to >HEAD")
+    is_given = (np.abs(estimates.impedance) < LARGEST) & ~np.isnan(bearing)[:, None, None]
     if not is_given[:, [0, 1], [1, 0]].any():
-        raise InputError(
-            f"{origin}: this EDI file has no Zxy or Zyx. Export its impedances, or resistivities and phases."
-        )
-    # A diagonal that is 0 throughout its blocks is a modelled one. Anywhere else, 0 marks a missing value.
-    is_given |= np.eye(2, dtype=bool) & (impedance == 0).all(axis=0) & bool(blocks)
+        raise InputError(f"{file.origin}: {_NO_DATA}")
+
+    def known(error: np.ndarray) -> np.ndarray:
+        return np.where(is_given & (error < LARGEST), error, 0)
+
+    is_lag = states_lag(file)
+    impedance = estimates.impedance.conj() if is_lag else estimates.impedance
     return Tensors(
-        origin,
-        name_in(text) or Path(origin).stem,
-        *place_in(text, origin),
-        frequency,
-        np.where(is_given, impedance, np.nan),
-        np.where(is_given & (error < LARGEST), error, 0),
-        np.nan_to_num(bearing),
+        file.origin,
+        file.first("HEAD").options.get("DATAID", "")[:100] or Path(file.origin).stem,
+        *place_of(file, sensors),
+        frequency=estimates.frequency,
+        impedance=np.where(is_given, impedance, np.nan),
+        error=known(estimates.error),
+        bearing=np.nan_to_num(bearing) + (declination or 0),
+        phase_error=None if estimates.phase_error is None else known(estimates.phase_error),
+        states_lag=is_lag,
+        notes=tuple(notes),
     )
 
 
-def _of_blocks(
-    blocks: dict[str, np.ndarray], text: str
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]:
-    """Use the blocks in the file's order. mt-metadata's own arrays lose a phase's quadrant, and the angles' order."""
-    frequency = blocks["freq"]
-
-    def block(name: str) -> np.ndarray:
-        return blocks.get(name, np.full(len(frequency), np.nan))
-
-    impedance, error = np.full((len(frequency), 2, 2), np.nan, complex), np.zeros((len(frequency), 2, 2))
-    has_impedances = "zxyr" in blocks or "zyxr" in blocks
-    for name, (row, column) in _ELEMENTS.items():
-        if has_impedances:
-            impedance[:, row, column] = FIELD_UNIT * (block(f"z{name}r") + 1j * block(f"z{name}i"))
-            error[:, row, column] = FIELD_UNIT * np.sqrt(np.abs(block(f"z{name}.var")))
-        elif row != column:
-            resistivity, phase = np.abs(block(f"rho{name}")), np.radians(block(f"phs{name}"))
-            size = np.sqrt(resistivity * omega_mu(frequency))
-            is_folded = name == "yx" and np.nansum(np.cos(phase[phase != 0])) > 0  # Many give the phase of −Zyx.
-            impedance[:, row, column] = size * np.exp(1j * phase) * (phase != 0) * (-1 if is_folded else 1)
-            shares = block(f"rho{name}.err") / (2 * resistivity), np.radians(block(f"phs{name}.err"))
-            error[:, row, column] = size * np.fmax(*np.abs(shares))
-    return frequency, impedance, error, _bearing(blocks, text, has_impedances)
-
-
-def _bearing(blocks: dict[str, np.ndarray], text: str, has_impedances: bool) -> np.ndarray | None:
-    """Give the bearing of the tensors' x, or None if they are in the frame of the sensors."""
-    stated = rotation_of("z(?:xy|yx)r" if has_impedances else "rho(?:xy|yx)", text)
-    if stated == "north" or re.fullmatch(r"[-+]?\d+\.?\d*", stated):
-        return np.array([0.0 if stated == "north" else float(stated)])
-    names = [stated, *("zrot", "rhorot")[:: 1 if has_impedances else -1]] * (stated != "none")
-    return next((blocks[name] for name in names if name in blocks), None)
+def _estimates(file: Blocks, sensors: list[Sensor], sensor_azimuth: float) -> tuple[Estimates, list[str]]:
+    """Give the impedances, from the first of three forms that the file has, and any notes on them."""
+    if file.named("ZXYR", "ZYXR"):
+        return from_parts(file), []
+    if file.named("SPECTRA"):
+        estimates = from_spectra(file, sensors)
+        # A program that never turns its spectra writes 0, wherever the sensors point.
+        if sensor_azimuth and estimates.rotation is not None and not estimates.rotation.any():
+            note = (
+                f"every ROTSPEC is 0, so the spectra are taken to be in the axes of the sensors, whose x has the AZM "
+                f"{sensor_azimuth:g}°. If they were turned to north, write ROTSPEC=360"
+            )
+            return estimates._replace(rotation=None), [note]
+        return estimates, []
+    if file.named("RHOXY", "RHOYX"):
+        return from_resistivities(file), []
+    raise InputError(f"{file.origin}: {_NO_DATA}")
