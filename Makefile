@@ -9,7 +9,7 @@ COMPILE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 demo: .venv/installed
 	$(BIN)/csemdist example thin-resistor demo --overwrite
 	$(BIN)/csemdist run demo/job.toml -o demo/out.zarr --overwrite
-	$(BIN)/csemdist report demo/out.zarr -o demo/report.html --overlay demo/truth.csv
+	$(BIN)/csemdist report demo/out.zarr -o demo/report.html --overlay demo/truth.csv --overwrite
 
 # With these, glibc reuses large arrays and does not map each one afresh.
 test: export MALLOC_MMAP_THRESHOLD_ = 33554432

@@ -69,7 +69,7 @@ def demo_forward(folder):
     arguments = [MARE2DEM / "demo_mt.resp", MARE2DEM / "Demo.0.resistivity", "-o", folder / "out.resp", "--workers", 1]
     for _ in range(2):  # The first loads the compiled code.
         began = time.perf_counter()
-        command(["forward", *map(str, arguments)], standalone_mode=False)
+        command(["forward", *map(str, arguments), "--overwrite"], standalone_mode=False)
     print(f"The demo's MT response took {time.perf_counter() - began:.1f} s on one core.")
     ours, theirs = rows(folder / "out.resp"), rows(MARE2DEM / "demo_mt.resp")
     print("| Mode | Apparent resistivity (%): median, 95th percentile, worst | Phase (°) |")

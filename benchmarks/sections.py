@@ -54,7 +54,8 @@ def accuracy(folder):
 
 def demo(folder):
     published = in_lead(read_data(DEMO / "demo.resp")).observed
-    command = [sys.executable, "-m", "csemdist", "forward", DEMO / "demo.resp", DEMO / "Demo.0.resistivity", "-o"]
+    command = [sys.executable, "-m", "csemdist", "forward", DEMO / "demo.resp", DEMO / "Demo.0.resistivity"]
+    command += ["--overwrite", "-o"]
 
     def whole(tolerance, workers):
         seconds, peak = peak_of(*command, folder / "out.csv", "--tolerance", tolerance, "--workers", workers)

@@ -75,7 +75,7 @@ def blocks():
                 "-o",
                 out / "fields.csv",
             )
-            seconds, peak = peak_of(sys.executable, "-m", "csemdist", "forward", *files, "--cell", cell)
+            seconds, peak = peak_of(sys.executable, "-m", "csemdist", "forward", *files, "--cell", cell, "--overwrite")
             off = percent_off(read_data(out / "fields.csv").sounding.observed, published.observed)
             print(f"  {cell:15}median {off[0]:.2f} %, 95th percentile {off[1]:.2f} %, {seconds:.1f} s, {peak:.0f} MB")
     print("Each code on its coarsest cells that are on target:")

@@ -22,12 +22,13 @@ td, th { padding: .15rem .8rem; text-align: left; vertical-align: top; border-bo
 """
 
 
-def page(title: str, parts: Iterable[str]) -> str:
-    """Join pieces of HTML into a whole page."""
+def page(title: str, parts: Iterable[str], marks: Sequence[str]) -> str:
+    """Join pieces of HTML into a whole page. The `marks` say what it is a report of."""
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        f'<meta name="report-of" content="{escape(" ".join(marks))}">\n'
         f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>\n<h1>{escape(title)}</h1>\n"
         + "\n".join(parts)
         + "\n</body></html>\n"

@@ -13,6 +13,8 @@ from csemdist.analysis import accessor, page  # noqa: F401  # The first register
 from csemdist.analysis.summary import summary_of
 from csemdist.analysis.verdict import poor_fit_finding
 from csemdist.errors import InputError
+from csemdist.job.input_files import refuse_run_input
+from csemdist.outputs import Output, mark_of, way_between
 from csemdist.survey.formats.well_log import is_las, read_log
 
 
@@ -32,8 +34,18 @@ class Overlays(NamedTuple):
             raise InputError("--elevation shifts a well log. Give one with --overlay, or leave out --elevation.")
 
 
-def report_of(tree: xr.DataTree, overlays: Overlays) -> str:
-    """Give the whole page as HTML."""
+def write_report(tree: xr.DataTree, store: str, path: Path, overlays: Overlays, overwrite: bool) -> None:
+    """Write the page of the store at this URL. An earlier page of the same run, or of one in its place, is replaced."""
+    place = store if "://" in store else way_between(path, Path(store))
+    marks = mark_of("report of run", tree.attrs["run_id"], tree.attrs.get("site")), mark_of("report of store", place)
+    geometries = [file for model in overlays.paths for file in model.parent.glob("*.[pP][oO][lL][yY]")]
+    output = Output(path, overwrite, [*overlays.paths, *geometries], marks)
+    refuse_run_input(path, tree.attrs)
+    output.check()
+    output.write_text(_page(tree, overlays, marks))
+
+
+def _page(tree: xr.DataTree, overlays: Overlays, marks: Sequence[str]) -> str:
     summary = summary_of(tree)
     findings = summary["verdict"].splitlines()
     if summary["state"] != "done":
@@ -41,7 +53,7 @@ def report_of(tree: xr.DataTree, overlays: Overlays) -> str:
     good = summary["converged"] and summary["state"] == "done" and not poor_fit_finding(summary["verdict"])
     notes = [page.text("p", note, "quiet") for note in summary["notes"].splitlines()]
     own = registry.for_tree(tree, "report").report_parts(tree, summary, overlays)
-    return page.page(summary["name"], [page.verdict(findings, good), *notes, *own, *_job(tree)])
+    return page.page(summary["name"], [page.verdict(findings, good), *notes, *own, *_job(tree)], marks)
 
 
 def _job(tree: xr.DataTree) -> Iterator[str]:

@@ -9,7 +9,7 @@ import click
 from csemdist import limits
 from csemdist.cli import options
 from csemdist.errors import InputError
-from csemdist.files import replacing, write_text
+from csemdist.outputs import Output, mark_of, way_between
 
 # By key of `[errors]`: its limit, and its option's help. Each size is one standard deviation.
 _ERRORS = {
@@ -104,6 +104,7 @@ def _section_options(command: Any) -> Any:
     type=click.Choice(["full", "born", "sln", "sln-body"], case_sensitive=False),
     help="For the blocks: the full solution, or an approximation.  [default: full]",
 )
+@options.overwrite
 @options.workers
 @options.cluster()
 def forward(
@@ -120,6 +121,7 @@ def forward(
     blocks: Path | None,
     cell: tuple[float, float, float] | None,
     method: Any,
+    overwrite: bool,
     workers: int | None,
     client: Any,
     **levels: float,
@@ -165,9 +167,10 @@ def forward(
             "--cell, --method, --workers and --scheduler are for 3D bodies. Give --blocks too. A 2D earth takes the "
             "last two as well."
         )
-    with replacing(output, survey_file, *files.paths, *filter(None, [blocks])) as file:  # refused before the slow part
-        text, drawn = modelled_text(survey_file, earth, Noise(**levels), seed, output.suffix.lower() == ".resp", sizes)
-        file.write_text(text, encoding="utf-8", newline="\n")
+    destination = Output(output, overwrite, [survey_file, *files.paths, *filter(None, [blocks])])
+    destination.check()
+    text, drawn = modelled_text(survey_file, earth, Noise(**levels), seed, output.suffix.lower() == ".resp", sizes)
+    destination.write_text(text)
     for line in drawn:
         click.echo(line)
 
@@ -184,22 +187,38 @@ def forward(
 @click.option("--site", help="The site to draw.  [default: the first]")
 @click.option("--survey", type=options.PATH, help="If FILE is a model: the survey to place on it.")
 @_section_options
-def inspect(file: Path, as_json: bool, plot: Path | None, site: str | None, survey: Path | None, **model: Any) -> None:
-    """Say what a data file or a 2D model holds."""
+@options.overwrite
+def inspect(
+    file: Path, as_json: bool, plot: Path | None, site: str | None, survey: Path | None, overwrite: bool, **model: Any
+) -> None:
+    """Say what a data file or a 2D model holds.
+
+    An earlier plot of the same file is replaced without --overwrite.
+    """
     from csemdist.modelling.section_files import SectionFiles
 
     if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{plot}: the name chooses the format. End it in .png, .pdf or .svg.")
     files = SectionFiles(file, **model)
+    image = None
+    if plot:
+        mark = mark_of("plot", way_between(plot, file))
+        image = Output(plot, overwrite, [*files.paths, *filter(None, [survey])], [mark])
+        image.check()
     if survey or any(value is not None for value in model.values()) or files.is_2d:
         if site:
             raise click.UsageError("--site is for a data file, and this is a model.")
-        _inspect_model(files, survey, as_json, plot)
+        _inspect_model(files, survey, as_json, image)
     else:
-        _inspect_data(file, as_json, plot, site)
+        _inspect_data(file, as_json, image, site)
 
 
-def _inspect_model(files: Any, survey_file: Path | None, as_json: bool, plot: Path | None) -> None:
+def _save_figure(figure: Any, plot: Output) -> None:
+    with plot.writing() as partial:
+        figure.savefig(partial, format=plot.path.suffix[1:].lower(), dpi=130, metadata={"Creator": plot.marks[0]})
+
+
+def _inspect_model(files: Any, survey_file: Path | None, as_json: bool, plot: Output | None) -> None:
     from csemdist.modelling.data_file import read_survey
     from csemdist.modelling.section_contents import contents_of, contents_text
 
@@ -209,8 +228,7 @@ def _inspect_model(files: Any, survey_file: Path | None, as_json: bool, plot: Pa
     if plot:
         from csemdist.analysis.section_figure import section_figure
 
-        with replacing(plot, *files.paths, *filter(None, [survey_file])) as image:
-            section_figure(section, survey).savefig(image, dpi=130)
+        _save_figure(section_figure(section, survey), plot)
     contents = contents_of(section, line, survey)
     if as_json:
         options.print_json(contents)
@@ -218,7 +236,7 @@ def _inspect_model(files: Any, survey_file: Path | None, as_json: bool, plot: Pa
         click.echo(contents_text(contents))
 
 
-def _inspect_data(file: Path, as_json: bool, plot: Path | None, site: str | None) -> None:
+def _inspect_data(file: Path, as_json: bool, plot: Output | None, site: str | None) -> None:
     from csemdist.survey import selection
     from csemdist.survey.formats.contents import contents_of, contents_text, mt_in
     from csemdist.survey.formats.reading import in_lead, read_data
@@ -234,8 +252,7 @@ def _inspect_data(file: Path, as_json: bool, plot: Path | None, site: str | None
             raise InputError(f"{file}: {error}") from None
         if not (rows & sounding.survey.is_mt).any() and len(sounding.mt):
             rows[sounding.survey.is_mt] = selection.nearest_mt_sites(sounding.survey.mt, sounding.survey.take(rows))
-        with replacing(plot, file) as image:
-            data_figure(sounding, sounding.take(rows)).savefig(image, dpi=130)
+        _save_figure(data_figure(sounding, sounding.take(rows)), plot)
     if as_json:
         options.print_json(contents_of(data))
     else:
@@ -258,15 +275,14 @@ def init(
     from csemdist.survey.formats.bathymetry import read_bathymetry
     from csemdist.survey.formats.reading import joined
 
-    if output.is_file() and not overwrite:
-        raise InputError(f"{output}: this file exists. Choose another name with -o, or replace it with --overwrite.")
+    Output(output, overwrite, [path for path in (*files, bathymetry) if path and path.is_file()]).check()
     found, floors = read_files(files, mt), [bathymetry] if bathymetry else []
     data, names = list(found.values()), names_from(output.resolve().parent, list(found))
     sounding = joined([file.sounding for file in data if len(file.sounding)] or [data[0].sounding])
     for floor in floors if len(sounding) else ():
         read_bathymetry(floor, sounding.survey)  # A wrong file is refused now, and not when the job is run.
     text, notes = draft_job(data, sounding, names, section, mt, *names_from(output.resolve().parent, floors))
-    write_text(output, text, *found, *floors)
+    Output(output, overwrite, [*found, *floors]).write_text(text)
     click.echo(f"Wrote {output}." + " Check the lines marked GUESS." * ("# GUESS" in text))
     for note in notes:
         click.echo(note)

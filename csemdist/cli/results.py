@@ -54,18 +54,37 @@ def _opened(store: str, client: Any) -> Any:
     metavar="METRES",
     help="The height of a log's depth reference above the sea.  [default: the LAS header's]",
 )
+@options.overwrite
 @options.cluster()
 def report(
-    store: str, output: Path | None, overlay: tuple[Path, ...], curve: str | None, elevation: float | None, client: Any
+    store: str,
+    output: Path | None,
+    overlay: tuple[Path, ...],
+    curve: str | None,
+    elevation: float | None,
+    overwrite: bool,
+    client: Any,
 ) -> None:
-    """Write one self-contained HTML page: the verdict, the figures and the job."""
-    from csemdist.analysis.report import Overlays, report_of
-    from csemdist.files import write_text
+    """Write one self-contained HTML page: the verdict, the figures and the job.
 
-    beside = Path(store) if Path(store).is_dir() else Path(Path(store).name)
-    output = output or beside.absolute().with_name(beside.absolute().name.removesuffix(".zarr") + ".html")
-    write_text(output, report_of(_opened(store, client), Overlays(overlay, curve, elevation)), *overlay)
+    An earlier report of the same store is replaced without --overwrite.
+    """
+    from csemdist.analysis.report import Overlays, write_report
+
+    tree, url = _opened(store, client), access_to(store, client).store
+    output = output or _usual_page(Path(url))
+    write_report(tree, url, output, Overlays(overlay, curve, elevation), overwrite)
     click.echo(f"Wrote {output}")
+
+
+def _usual_page(store: Path) -> Path:
+    """Beside the store, or beside the line of which it is a site. If the store is not on this machine, here."""
+    from csemdist.outputs import store_around
+
+    name = store.name.removesuffix(".zarr")
+    if line := store_around(store):
+        return line.with_name(f"{line.name.removesuffix('.zarr')}-{name}.html")
+    return (store.parent if store.is_dir() else Path.cwd()) / f"{name}.html"
 
 
 @click.command()
@@ -152,15 +171,16 @@ def probability(
 @click.option(
     "--draws", is_flag=True, help="In CSV, every draw in place of the statistics. A section's other formats add them."
 )
+@options.overwrite
 @options.cluster()
-def export(store: str, output: Path, draws: bool, client: Any) -> None:
+def export(store: str, output: Path, draws: bool, overwrite: bool, client: Any) -> None:
     """Write the statistics, the draws or a 3D model as CSV, the store as netCDF, or the best fit as EMResp.
 
     A section can also be written for VTK, or as a MARE2DEM model.
     """
     from csemdist.analysis.export import export
 
-    export(_opened(store, client), output, draws)
+    export(_opened(store, client), output, draws, overwrite)
 
 
 COMMANDS = [summary, report, probability, export]

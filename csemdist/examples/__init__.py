@@ -5,7 +5,7 @@ from pathlib import Path
 
 from csemdist import registry
 from csemdist.errors import InputError, suggest
-from csemdist.files import write_text
+from csemdist.outputs import Output
 
 # By name: the module whose `files(name)` makes the example, and what the example shows.
 EXAMPLES = {
@@ -38,8 +38,8 @@ def write_example(name: str, folder: Path, overwrite: bool = False) -> None:
     if name not in EXAMPLES:
         raise InputError(f"There is no example '{name}'. {suggest(name, EXAMPLES)}")
     files = {folder / file: text for file, text in import_module(EXAMPLES[name][0]).files(name).items()}
+    files = {path: text for path, text in files.items() if not (path.is_file() and path.read_bytes() == text.encode())}
+    for path in files:
+        Output(path, overwrite).check()
     for path, text in files.items():
-        if path.is_file() and not overwrite and path.read_bytes() != text.encode():
-            raise InputError(f"{path}: this file exists. Choose another folder, or replace it with --overwrite.")
-    for path, text in files.items():
-        write_text(path, text)
+        Output(path, overwrite).write_text(text)

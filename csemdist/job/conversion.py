@@ -1,5 +1,6 @@
 """The `convert` command's work: data files of any format, as one file of a format that we write."""
 
+import os
 import shutil
 import tempfile
 import warnings
@@ -8,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from csemdist.errors import InputError
-from csemdist.files import make_folder, replacing, write_text
 from csemdist.job.file_names import read_files
+from csemdist.outputs import Output
 from csemdist.survey.formats import csemx_reading, data_table
 from csemdist.survey.formats.csemx_writing import write_csemx
 from csemdist.survey.formats.data_file import DataFile
@@ -28,25 +29,37 @@ def convert_files(given: tuple[Path, ...], output: Path, phase: str | None, epsg
     """Write the file, warn of all that its format cannot hold, and give the count of its data."""
     if (suffix := output.suffix.lower()) not in (".csv", ".emdata", *_BUNDLES):
         raise InputError(f"{output}: the name chooses the format. End it in .csv, .emdata, .csemx.zip or .csemx.")
-    if output.exists() and not overwrite:
-        raise InputError(f"{output}: this exists. Choose another name with -o, or replace it with --overwrite.")
+    _check_output(output, overwrite, [path for path in given if path.is_file() or csemx_reading.is_folder(path)])
     if suffix in _BUNDLES:
         csemx_reading.package(f"{output}: this is a csemx bundle")
     files = read_files(given, with_mt=True)
-    if output.resolve() in files:
-        raise InputError(f"{output}: this is one of the inputs. Name another file for the output.")
+    _check_output(output, overwrite, list(files))
     if suffix in _BUNDLES:
         files = {path: file.without_mt("csemx holds only CSEM data") for path, file in files.items()}
     sounding, frame = _all_data(list(files.values()), phase, _frame(list(files.values()), epsg, suffix in _BUNDLES))
     if suffix != ".emdata":
         sounding = sounding.without(~sounding.is_whole, "has only one part, which this format cannot hold")
     if suffix in _BUNDLES:
-        _write_bundle(sounding, frame, output)
+        _write_bundle(sounding, frame, output, overwrite)
     else:
-        write_text(output, to_emdata(sounding, frame) if suffix == ".emdata" else _table_text(sounding))
+        text = to_emdata(sounding, frame) if suffix == ".emdata" else _table_text(sounding)
+        Output(output, overwrite).write_text(text)
     for note in [*sounding.notes, *[f"{output}: {_NO_MAP} Give it with --epsg."] * (suffix in _BUNDLES and not frame)]:
         warnings.warn(note, stacklevel=2)
     return len(sounding)
+
+
+def _check_output(output: Path, overwrite: bool, inputs: list[Path]) -> None:
+    if output.suffix.lower() != ".csemx":
+        Output(output, overwrite, inputs).check()
+        return
+    if os.path.lexists(output) and not csemx_reading.is_folder(output):
+        raise InputError(
+            f"{output}: this exists and is not a csemx bundle, so it is left alone, even with --overwrite. Choose "
+            "another name."
+        )
+    for name in sorted(csemx_reading.MEMBERS):
+        Output(output / name, overwrite, inputs).check()
 
 
 def _frame(files: list[DataFile], epsg: int | None, is_checked: bool) -> MapFrame | None:
@@ -92,18 +105,14 @@ def _table_text(sounding: Sounding) -> str:
     return data_table.with_fields(table, observed, sounding.error if sounding.error.any() else None)
 
 
-def _write_bundle(sounding: Sounding, frame: MapFrame | None, output: Path) -> None:
+def _write_bundle(sounding: Sounding, frame: MapFrame | None, output: Path, overwrite: bool) -> None:
     """The bundle is made aside, so that a failure leaves an older one as it was."""
     is_zipped = output.suffix.lower() == ".zip"
-    if not is_zipped and output.exists() and not csemx_reading.is_folder(output):
-        raise InputError(f"{output}: this exists and is not a csemx bundle, so it is left alone. Choose another name.")
     with tempfile.TemporaryDirectory() as folder:
         made = Path(folder, "bundle.zip" if is_zipped else "bundle")
         write_csemx(sounding, frame or MapFrame(utm_code(31, False)), made, str(output), _NO_MAP * (not frame))
-        if not is_zipped:
-            make_folder(output, f"{output}: cannot be written")
         for file in [made] if is_zipped else made.iterdir():
-            with replacing(output if is_zipped else output / file.name) as partial:
+            with Output(output if is_zipped else output / file.name, overwrite).writing() as partial:
                 shutil.copyfile(file, partial)
         for name in () if is_zipped else csemx_reading.MEMBERS - {file.name for file in made.iterdir()}:
             (output / name).unlink(missing_ok=True)

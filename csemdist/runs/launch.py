@@ -2,6 +2,7 @@
 
 import numbers
 import os
+import pathlib
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -12,8 +13,10 @@ from distributed import Client
 
 from csemdist.errors import InputError
 from csemdist.files import make_folder
+from csemdist.job.input_files import input_files
 from csemdist.job.loading import Job
 from csemdist.memory import Memory, require_on_cluster, workers_that_fit
+from csemdist.outputs import lies_in, try_writing_beside, unwritable
 from csemdist.runs.access import RunAccess, call_service
 from csemdist.runs.handle import Run, open_run
 from csemdist.scheduling import remote
@@ -24,6 +27,7 @@ from csemdist.service.local import local_client
 from csemdist.store import records
 from csemdist.store.attempts import still_running
 from csemdist.store.create import check_free
+from csemdist.store.ledger import root_attributes
 from csemdist.store.location import Location, store_url
 from csemdist.version import versions
 
@@ -67,6 +71,8 @@ def submit(job: Job | Path, store: Path, *, client: Client, overwrite: bool = Fa
     >>> run.wait().attrs["state"]
     'done'
     """
+    job = _loaded(job)
+    _refuse_own_inputs(job, Location(store_url(store)))
     submission = checked(job, store)
     require_on_cluster(submission.memory, client)
     _start(client, store, submission, overwrite)
@@ -185,6 +191,8 @@ def run_to_end(
     job, location = _loaded(job), Location(store_url(store))
     if client is None:
         check_free(location, overwrite)
+        _require_writable(location)
+    _refuse_own_inputs(job, location)
     submission = checked(job, store)
     if client is None and location.is_local:
         folder = os.path.dirname(location.url)
@@ -213,6 +221,25 @@ def dashboard_line(client: Client) -> str:
 
 def _loaded(job: Job | Path) -> Job:
     return job if isinstance(job, Job) else Job.load(job)
+
+
+def _refuse_own_inputs(job: Job, location: Location) -> None:
+    """Replacing a store would delete an input that lies in it, or a 3D job's background that is the store."""
+    if not location.is_local or root_attributes(location) is None:
+        return
+    for path in input_files(job):
+        if lies_in(path, pathlib.Path(location.url)):
+            raise InputError(f"{location.url}: the job reads {path}, so this store is left alone. Choose another name.")
+
+
+def _require_writable(location: Location) -> None:
+    if location.is_local:
+        try:
+            try_writing_beside(pathlib.Path(location.url))
+        except NotADirectoryError:
+            raise InputError(f"{location.url}: the store's folder cannot be made. Choose another place.") from None
+        except OSError as error:
+            raise unwritable(location.url, error) from None
 
 
 def checked(job: Job | Path, store: Path = "") -> Submission:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from csemdist import limits, registry
 from csemdist.job.base import BaseJob, refusal
+from csemdist.job.input_files import record_of
 from csemdist.memory import Memory
 from csemdist.scheduling.forecast import Forecast
 from csemdist.version import __version__
@@ -32,6 +33,7 @@ def pack(job: BaseJob, url: str) -> Submission:
     attributes = {
         "run_id": uuid.uuid4().hex,
         "job": job.model_dump_json(),
+        "inputs": record_of(job),
         "versions": json.dumps(_package_versions()),
         "name": job.name or url.rpartition("/")[2].removesuffix(".zarr"),
     }

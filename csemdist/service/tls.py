@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from csemdist.errors import InputError
 from csemdist.files import make_folder
+from csemdist.outputs import refuse_inside_store
 from csemdist.service import tls_sockets
 
 ROLES = ("scheduler", "worker", "client")
@@ -53,8 +54,8 @@ def make_certificates(folder: Path, days: int) -> bool:
     from cryptography.hazmat.primitives.asymmetric import ec
 
     names = ["ca.pem", *(f"{role}.{kind}" for role in ROLES for kind in ("pem", "key"))]
-    present = [name for name in names if (folder / name).exists()]
-    if present == names:
+    present = [name for name in names if os.path.lexists(folder / name)]
+    if all((folder / name).exists() for name in names):
         return False
     if present:
         raise InputError(f"{folder / present[0]}: this file exists, and is left alone. Choose an empty folder.")
@@ -62,6 +63,7 @@ def make_certificates(folder: Path, days: int) -> bool:
     now, pem = datetime.datetime.now(datetime.UTC), serialization.Encoding.PEM
     keys = {name: ec.generate_private_key(ec.SECP256R1()) for name in ("ca", *ROLES)}
     subjects = {name: x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, f"csemdist {name}")]) for name in keys}
+    refuse_inside_store(folder / "ca.pem")
     make_folder(folder, f"{folder}: this folder cannot be made")
     for name, key in keys.items():
         signs, validity = name == "ca", (now - datetime.timedelta(days=1), now + datetime.timedelta(days=days))

@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from csemdist.errors import InputError
+from csemdist.outputs import refuse_inside_store
 from csemdist.store.arrays import Draft
 from csemdist.store.attempts import Attempt, still_running
 from csemdist.store.ledger import FORMAT_VERSION, LEDGER, Ledger, refuse_site, root_attributes
@@ -18,6 +20,9 @@ _MOST_COPIED = 4e6  # bytes; reading more than this takes longer than the calls 
 
 def check_free(location: Location, overwrite: bool) -> None:
     """Refuse a place where a new store may not go."""
+    if location.is_local:
+        refuse_site(location)
+        refuse_inside_store(Path(location.url))
     if not location.exists():
         return
     if root_attributes(location) is None:
@@ -36,8 +41,8 @@ def check_free(location: Location, overwrite: bool) -> None:
 
 def create(location: Location, design: dict[str, Any], overwrite: bool) -> None:
     """Make a store from the design that a kind's `pack` gave."""
+    check_free(location, overwrite)
     if location.exists():
-        check_free(location, overwrite)
         Ledger(location).remove("layout")
         location.remove()
     # Of two runs that start together, only one can write this.

@@ -23,6 +23,7 @@ def forward(tmp_path):
         survey = write_table(
             tmp_path / "survey.csv", **({"frequency": 0.5, "component": COMPONENTS} | SOURCE | RECEIVER | row)
         )
+        (tmp_path / "out.csv").unlink(missing_ok=True)
         result = command(
             "forward", survey, write_table(tmp_path / "model.csv", **model), "-o", tmp_path / "out.csv", *options
         )
@@ -206,5 +207,5 @@ def test_text_stays_text_in_the_output(forward, tmp_path):
     survey = tmp_path / "survey.csv"
     forward(component="Ex", site="NAME")
     survey.write_text(survey.read_text().replace("NAME", "=1+1"))
-    cli("forward", survey, tmp_path / "model.csv", "-o", tmp_path / "out.csv")
+    cli("forward", survey, tmp_path / "model.csv", "-o", tmp_path / "out.csv", "--overwrite")
     assert ",'=1+1," in (tmp_path / "out.csv").read_text()

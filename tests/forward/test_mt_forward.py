@@ -26,7 +26,7 @@ def problem_on(folder, tops, **columns):
 
 
 def forward(folder, survey, *model):
-    result = cli("forward", survey, *model, "-o", folder / "out.csv")
+    result = cli("forward", survey, *model, "-o", folder / "out.csv", "--overwrite")
     assert result.status == 0, result.errors
     return read_fields(folder / "out.csv")
 
@@ -173,6 +173,6 @@ def test_a_static_shift_scales_each_modes_curve_as_a_whole(tmp_path):
     survey = mt_table(tmp_path / "mt.csv", FREQUENCIES, [["Zxy"], ["Zyx"]])
     layers = write(tmp_path, "layers.csv", "top,resistivity\n0,0.3\n500,1\n")
     plain = forward(tmp_path, survey, layers)
-    said = cli("forward", survey, layers, "-o", tmp_path / "out.csv", "--static-shift", 0.2, "--clock", 0.1).output
-    shifts = 2 * np.log10(read_fields(tmp_path / "out.csv") / plain).reshape(2, -1)
+    said = cli("forward", survey, layers, "-o", tmp_path / "new.csv", "--static-shift", 0.2, "--clock", 0.1).output
+    shifts = 2 * np.log10(read_fields(tmp_path / "new.csv") / plain).reshape(2, -1)
     np.testing.assert_allclose(shifts.T, [list(map(float, said.split()[-2:]))] * 19, atol=1e-3)

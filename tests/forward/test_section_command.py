@@ -22,7 +22,7 @@ HALF_SPACE = "top,resistivity\n0,0.3\n1000,1\n"
 
 
 def modelled(folder, survey, *arguments):
-    result = cli("forward", survey, *arguments, "-o", folder / "out.csv", "--tolerance", 0.02)
+    result = cli("forward", survey, *arguments, "-o", folder / "out.csv", "--tolerance", 0.02, "--overwrite")
     assert result.status == 0, result.errors
     with (folder / "out.csv").open() as file:
         return np.array([complex(float(row["real"]), float(row["imag"])) for row in csv.DictReader(file)]), result

@@ -11,7 +11,6 @@ import xarray as xr
 
 from csemdist.analysis.draws import here
 from csemdist.analysis.verdict import RESISTOR, poor_fit_finding
-from csemdist.errors import InputError
 from csemdist.kinds.section.physics import filled, section_of
 from csemdist.kinds.section.results import stored
 from csemdist.kinds.section.summary import summary_of
@@ -130,8 +129,6 @@ def _mare2dem(tree: xr.DataTree, path: Path, draws: bool) -> dict[Path, Iterable
     poly = path.with_name(re.sub(r"[^\w.+-]", "_", re.sub(r"\.\d+$", "", path.stem)) + ".poly")
 
     outlines = to_poly(section, stored.mare2dem_y(tree))
-    if poly.is_file() and poly.read_bytes() != outlines.encode():  # Other models may depend on it.
-        raise InputError(f"{poly}: this file exists, and {path.name} would replace it. Give the export another name.")
 
     def values(model: xr.Dataset) -> Iterator[str]:
         axes = [model[name].values for name in ("log10_rho_h", "log10_rho") if name in model]

@@ -200,7 +200,7 @@ def test_forward_adds_correlated_noise_and_heavy_tails(tmp_path):
     model = write_table(tmp_path / "model.csv", top=[0, 1000], resistivity=[0.3, 1])
 
     def modelled(*options):
-        assert cli("forward", survey, model, "-o", tmp_path / "out.csv", *options).status == 0
+        assert cli("forward", survey, model, "-o", tmp_path / "out.csv", "--overwrite", *options).status == 0
         return read_fields(tmp_path / "out.csv")
 
     clean = modelled()
@@ -209,4 +209,4 @@ def test_forward_adds_correlated_noise_and_heavy_tails(tmp_path):
     assert np.vdot(shared[5:], shared[:-5]).real / np.vdot(shared, shared).real == pytest.approx(np.exp(-1), abs=0.15)
     # One in 25 of Student's lies beyond four errors, and one in 3,000 of the Gaussian's.
     assert 6 < np.sum(np.abs(modelled("--relative-error", 0.01, "--outliers") / clean - 1) > 0.04) < 30
-    assert "go together" in refusal("forward", survey, model, "-o", tmp_path / "out.csv", "--correlated", 0.02)
+    assert "go together" in refusal("forward", survey, model, "-o", tmp_path / "new.csv", "--correlated", 0.02)
