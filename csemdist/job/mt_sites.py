@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, linkage
 
 from csemdist.errors import InputError, listed
 from csemdist.job.base import BaseJob, file_of, path_in
@@ -23,7 +22,10 @@ _SPACINGS = 10  # Between those, a gap of so many times the sites' usual spacing
 
 def check_one_survey(job: BaseJob, table: Mt, mt: Survey, csem: Survey) -> None:
     """Refuse the sites of a section that a wide gap parts from its CSEM receivers, or from most of the other sites."""
-    sites, site_of_row = np.unique(mt.rx[:, :2], axis=0, return_inverse=True)
+    from scipy.cluster.hierarchy import fcluster, linkage
+
+    # To the km, there are few enough places to compare every pair.
+    sites, site_of_row = np.unique(mt.rx[:, :2].round(-3), axis=0, return_inverse=True)
     receivers = np.unique(csem.rx[:, :2].round(-3), axis=0)
     points = np.vstack([sites, receivers])
     if len(points) < 2:

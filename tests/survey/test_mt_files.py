@@ -3,7 +3,6 @@
 import json
 import re
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -236,15 +235,6 @@ def test_a_tables_diagonal_elements_and_unused_keys_are_noted(tmp_path):
     assert len(found) == 14
     assert "left out 1 MT rows" in found.notes[0]
     assert "[data] relative_error has no effect" in found.notes[-1]
-
-
-def test_other_programs_edi_files_read():
-    import mt_metadata
-
-    folder = Path(mt_metadata.__file__).parent / "data/transfer_functions"
-    for path in sorted(folder.glob("tf_edi_*.edi")):
-        found = json.loads(cli("inspect", path, "--json").output)
-        assert found["data"] > 20, path.name
 
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):

@@ -27,7 +27,8 @@ def places_of(sites: Sequence[Tensors], survey: Survey, frame: MapFrame | None, 
     """Put the sites beside a survey, which may be empty. `frame` is what the user or its file says of its coordinates.
 
     The first of these that brings them together is used: that frame; northing and easting in the sites' UTM zone; and
-    the receivers that have the sites' names. A lone site is otherwise put in the middle of the receivers.
+    the receivers that have the sites' names. Failing those, a lone site is put in the middle of the receivers, unless
+    its place contradicts the frame.
     """
     latitude, longitude = np.array([(site.latitude, site.longitude) for site in sites]).T
     usual = MapFrame(utm_code_at(latitude[0], longitude[0]))
@@ -35,9 +36,12 @@ def places_of(sites: Sequence[Tensors], survey: Survey, frame: MapFrame | None, 
     names = np.array([own.lower() for own in survey.site], object)
     matched = [index for index, site in enumerate(sites) if site.site.lower() in names]
     known = np.array([np.median(survey.rx[names == sites[own].site.lower(), :2], axis=0) for own in matched])
-    for site in [site for site in sites if len(sites) > 1 and not (site.latitude or site.longitude)][:1]:
+    placeless = [site.origin for site in sites if not (site.latitude or site.longitude)]
+    if placeless and len(sites) > 1:
         if len(matched) < len(sites):
-            raise InputError(f"{site.origin}: it has no LAT and LONG. Add them, or give each site its receiver's name.")
+            raise InputError(
+                f"{placeless[0]}: it has no LAT and LONG. Add them, or give each site its receiver's name."
+            )
         note = "the MT sites are put at the receivers of the same names, and x is taken to point north"
         return Places(known, np.zeros(len(sites)), frame, note)
 
@@ -56,6 +60,11 @@ def places_of(sites: Sequence[Tensors], survey: Survey, frame: MapFrame | None, 
         if own is frame:
             too_far = f"on the map of EPSG {own.epsg} no MT site lies within {_NEAR / 1000:g} km of a receiver. So "
     on_map = projected(usual.epsg, latitude, longitude)
+    if not matched and frame and len(sites) == 1 and (latitude[0] or longitude[0]):
+        raise InputError(
+            f"{sites[0].origin}: on the map of EPSG {frame.epsg}, MT site {sites[0].site} lies nowhere near the "
+            f"receivers of {survey.origin}. Check its LAT and LONG. {cure}"
+        )
     if not matched and len(sites) > 1:
         raise InputError(
             f"{sites[0].origin}: by their latitudes and longitudes, the MT sites lie nowhere near the receivers of "

@@ -10,6 +10,7 @@ from csemdist.survey.geometry import FREQUENCY_RANGE
 from csemdist.survey.mt.impedance import FIELD_UNIT, omega_mu
 
 _ELEMENTS = {"XX": (0, 0), "XY": (0, 1), "YX": (1, 0), "YY": (1, 1)}
+_TINY = 1e-100  # as good as 0, and safe to divide by
 
 
 class Estimates(NamedTuple):
@@ -119,7 +120,7 @@ def _column(file: Blocks, name: str, frequency: np.ndarray) -> np.ndarray:
 def _size(file: Blocks, name: str, frequency: np.ndarray) -> np.ndarray:
     """Give a block of values that cannot be negative, and of which 0 marks a missing one."""
     values = np.abs(_column(file, name, frequency))
-    return np.where(values > 0, values, np.nan)
+    return np.where(values > _TINY, values, np.nan)
 
 
 def _error(file: Blocks, name: str, frequency: np.ndarray) -> np.ndarray:
