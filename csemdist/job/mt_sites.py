@@ -77,7 +77,7 @@ def on_seafloor(
     may_be_left_out = (is_bad if job.data.separate else is_dry) & (not table.sites) & (not is_bad.all())
     refused = np.flatnonzero(is_bad & ~may_be_left_out)
     if len(refused):
-        row = refused[0]
+        row = int(refused[0])
         raise InputError(f"{survey.place(row)}: {_fault(job, survey, row, under[row], is_rough[row])}")
     notes = [
         f"{survey.file[row]}: a site is left out. {_fault(job, survey, row, under[row], is_rough[row])}"
