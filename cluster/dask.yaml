@@ -8,9 +8,9 @@ distributed:
       interval: 2s
   scheduler:
     allowed-failures: 20  # a queue's time limit is not the task's fault
-    preload: [csemdist.ensemble.dashboard]
+    preload: [csemdist.service.dashboard]
   worker:
-    preload: [csemdist.ensemble.preload]
+    preload: [csemdist.service.preload]
     memory:
       monitor-interval: 500ms
     profile:

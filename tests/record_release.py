@@ -1,6 +1,6 @@
-"""Records a release in tests/released: its public interface, and a small store of every kind.
+"""Records a release in tests/released: a small store of every kind, with a digest of its arrays and its summary.
 
-With that release's package first on PYTHONPATH, run `python tests/record_release.py COMMIT`.
+With that release's tree in TREE, run `PYTHONPATH=TREE:TREE/tests python -P tests/record_release.py COMMIT`.
 """
 
 import contextlib
@@ -14,7 +14,6 @@ from pathlib import Path
 import numpy as np
 import volume_jobs
 from helpers import cli, small_job, wait_for
-from public_interface import public_interface
 from small_lines import write_tiny_line
 
 import csemdist
@@ -33,6 +32,7 @@ LAYERED = {
     "transdimensional": BRIEF
     | {"model": {"kind": "transdimensional", "bottom": 1500, "resistivity": [0.3, 100], "interfaces": [1, 4]}},
     "profile": ANNEALED | {"model": {"kind": "profile", "bottom": 1500, "layers": 12, "thickness": 40}},
+    "instruments": BRIEF | {"errors": {"gain": 0.02, "correlated": 0.02, "correlation_length": 500, "outliers": True}},
     "line": BRIEF | {"data": {"file": "line.csv", "separate": "sites"}},
 }
 
@@ -65,16 +65,23 @@ def jobs():
     write_example("basalt-granite", Path("materials"))
     yield "materials", csemdist.Job.load("materials/job.toml", **BRIEF, data={"relative_error": 0.01}), None
 
-    yield (
-        "section",
-        csemdist.Job.load(write_tiny_line(Path("section")), sample={"draws": 2}, errors={"gain": 0.02}),
-        None,
-    )
+    write_example("basement", Path("joint"))
+    header, *rows = Path("joint/data.csv").read_text().splitlines()
+    Path("joint/data.csv").write_text("\n".join([header, *rows[::6]]))
+    brief = BRIEF | {"sample": BRIEF["sample"] | {"target_ess": None}, "model": {"thickness": 1000}}
+    yield "joint", csemdist.Job.load("joint/job.toml", **brief), None
+
+    path = write_tiny_line(Path("section"))
+    yield "section", csemdist.Job.load(path, sample={"draws": 2}, errors={"gain": 0.02}), None
+    smooth = {"resistors": {"expected": 0}}  # The resistors that a store keeps for its draws take over a megabyte.
+    yield "section-best", csemdist.Job.load(path, model=smooth, sample=None, best={"iterations": 4}), None
 
     (folder := Path("volume")).mkdir()
     volume_jobs.write_data(folder / "data.csv", volume_jobs.survey(sources=(-1500,)), volume_jobs.block(1.3), 0.002)
     tables = '[linear]\nmethod = "sln"\ndraws = 3\n[rock]\nporosity = 0.3\nbrine_resistivity = 0.05'
     yield "linear", csemdist.Job.load(volume_jobs.write_job(folder, tables), chains=2), None
+    volume_jobs.write_data(folder / "before.csv", volume_jobs.survey(sources=(-1500,)), volume_jobs.block(1), 0.002, 2)
+    yield "time-lapse", csemdist.Job.load(folder / "job.toml", chains=1, data={"baseline": "before.csv"}), None
     path = volume_jobs.write_job(folder, "[contrast_source]\niterations = 10\ntolerance = 0")
     yield "contrast-source", csemdist.Job.load(path), None
     long = csemdist.Job.load(path, contrast_source={"iterations": 110})
@@ -89,7 +96,6 @@ def anonymous(member):
 
 def record(commit):
     RELEASED.mkdir(exist_ok=True)
-    (RELEASED / f"{commit}.txt").write_text("\n".join(public_interface()) + "\n", encoding="utf-8")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), local_client(1) as client:
         Path("stores").mkdir()
         for name, job, far_enough in jobs():

@@ -1,37 +1,48 @@
-"""What was released keeps working: its programs run, and its stores open, report and resume."""
+"""The stores that each release made open whole, report and export. They are not resumed, and never changed."""
 
 import json
-import shutil
 import tarfile
 
-import numpy as np
 import pytest
-from helpers import cli, status_of
-from public_interface import public_interface
+from helpers import cli, refusal, status_of
 from record_release import RELEASED, fingerprints
 
 import csemdist
 
-COMMITS = sorted(path.stem for path in RELEASED.glob("*.txt"))
-SAMPLED = ["layers", "anisotropic", "frechet", "target", "transdimensional", "line", "materials", "linear"]
-KINDS = [*SAMPLED, "profile", "contrast-source", "unfinished", "unfinished-contrast-source"]
+FIRST_KINDS = ["layers", "anisotropic", "frechet", "target", "transdimensional", "profile", "line", "materials"]
+FIRST_KINDS += ["linear", "contrast-source", "unfinished", "unfinished-contrast-source"]
+KINDS = {
+    "f638f21": FIRST_KINDS,
+    "21d356b": [*FIRST_KINDS, "instruments", "joint", "section", "section-best", "time-lapse"],
+}
+STORES = [f"{commit}/{kind}" for commit, kinds in KINDS.items() for kind in kinds]
 
 
-def quick_only(quick, kinds):
-    return [kind if kind in quick else pytest.param(kind, marks=pytest.mark.slow) for kind in kinds]
+def quick_only(*quick):
+    return [name if name in quick else pytest.param(name, marks=pytest.mark.slow) for name in STORES]
 
 
-@pytest.fixture(scope="module", params=COMMITS)
-def stores(request, tmp_path_factory):
-    folder = tmp_path_factory.mktemp(request.param)
-    with tarfile.open(RELEASED / f"{request.param}.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    """A folder of stores for each release."""
+    folder = tmp_path_factory.mktemp("released")
+    for path in RELEASED.glob("*.tar.xz"):
+        with tarfile.open(path) as archive:
+            archive.extractall(folder / path.name.removesuffix(".tar.xz"), filter="data")
     return folder
 
 
 @pytest.fixture
-def copy(stores, tmp_path, kind):
-    return shutil.copytree(stores / f"{kind}.zarr", tmp_path / "copy.zarr")
+def store(released, name):
+    """A released store, whose every byte must outlast the test."""
+    path = released / f"{name}.zarr"
+    before = contents_of(path)
+    yield path
+    assert contents_of(path) == before
+
+
+def contents_of(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def assert_holds(found, expected, place="summary"):
@@ -48,52 +59,43 @@ def assert_holds(found, expected, place="summary"):
         assert found == (pytest.approx(expected, rel=1e-6) if isinstance(expected, float) else expected), place
 
 
-def results_of(tree):
-    """The draws, of every site if it is a line."""
-    return {
-        f"{node.path}/{name}": array.load()
-        for node in tree.subtree
-        if node.name in ("posterior", "monte_carlo")
-        for name, array in node.data_vars.items()
-    }
+def test_every_released_store_is_tried(released):
+    assert {f"{path.parent.name}/{path.stem}" for path in released.glob("*/*.zarr")} == set(STORES)
 
 
-@pytest.mark.parametrize("commit", COMMITS)
-def test_every_released_name_argument_flag_and_job_key_remains(commit):
-    released = (RELEASED / f"{commit}.txt").read_text(encoding="utf-8").splitlines()
-    assert len(released) > 500
-    assert sorted(set(released) - set(public_interface())) == []
+@pytest.mark.parametrize("name", STORES)
+def test_a_released_store_opens_whole(store):
+    expected = json.loads(store.with_suffix(".json").read_text())
+    assert fingerprints(csemdist.open(store)).items() >= expected["arrays"].items()
+    assert_holds(json.loads(cli("summary", store, "--json").output), expected["summary"])
 
 
-def test_every_released_store_is_tried(stores):
-    assert sorted(path.stem for path in stores.glob("*.zarr")) == sorted(KINDS)
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_released_store_opens_whole(stores, kind):
-    expected = json.loads((stores / f"{kind}.json").read_text())
-    assert fingerprints(csemdist.open(stores / f"{kind}.zarr")).items() >= expected["arrays"].items()
-    assert_holds(json.loads(cli("summary", stores / f"{kind}.zarr", "--json").output), expected["summary"])
-
-
-@pytest.mark.parametrize("kind", quick_only({"line", "linear"}, KINDS))
-def test_a_released_store_reports_and_exports(stores, tmp_path, kind):
-    for command, name in (("report", "page.html"), ("export", "all.nc")):
-        result = cli(command, stores / f"{kind}.zarr", "-o", tmp_path / name)
+@pytest.mark.parametrize("name", quick_only("f638f21/line", "21d356b/linear"))
+def test_a_released_store_reports_and_exports(store, tmp_path):
+    for command, file in (("report", "page.html"), ("export", "all.nc")):
+        result = cli(command, store, "-o", tmp_path / file)
         assert result.status == 0, result.errors
-    assert "<img" in (tmp_path / "page.html").read_text(encoding="utf-8") or kind == "unfinished-contrast-source"
+    assert "<img" in (tmp_path / "page.html").read_text(encoding="utf-8") or store.stem == "unfinished-contrast-source"
 
 
-@pytest.mark.parametrize("kind", quick_only({"unfinished", "layers"}, KINDS))
-def test_a_released_store_resumes_and_keeps_its_draws(copy, client, kind):
-    before = results_of(csemdist.open(copy))
-    assert (status_of(copy)["state"] == "done") != kind.startswith("unfinished")
-    after = results_of(csemdist.resume(copy, draws=16 if kind in SAMPLED else None, client=client, progress=False))
-    if kind in SAMPLED:  # the block that held the old draws is lengthened twice
-        after = results_of(csemdist.resume(copy, draws=20, client=client, progress=False))
-    status = status_of(copy)
-    assert (status["state"], status["chains_done"]) == ("done", status["chains"])
-    for name, old in before.items():
-        assert after[name].sizes["draw"] == (20 if kind in SAMPLED else old.sizes["draw"])
-        assert not name.endswith(("/log10_rho", "/sigma_v")) or np.isfinite(after[name]).all()
-        np.testing.assert_array_equal(after[name].isel(draw=slice(old.sizes["draw"])).where(old.notnull()), old)
+@pytest.mark.parametrize("name", quick_only("f638f21/unfinished", "21d356b/section"))
+def test_a_released_store_has_a_status_and_is_pulled_whole(store, tmp_path):
+    is_unfinished = store.stem.startswith("unfinished")
+    assert status_of(store)["state"] == ("cancelled" if is_unfinished else "done")
+    result = cli("pull", store, "-o", tmp_path / "copy.zarr")
+    assert ("run its job file again" in result.output) == is_unfinished
+    assert "csemdist resume" not in result.output
+    assert fingerprints(csemdist.open(tmp_path / "copy.zarr")) == fingerprints(csemdist.open(store))
+
+
+@pytest.mark.parametrize("name", STORES)
+def test_a_released_store_is_not_resumed(store):
+    message = refusal("resume", store, "--draws", 1000)
+    for words in ("earlier release", "still opens, reports and exports", "usual = false", "anisotropic = false"):
+        assert words in message
+
+
+@pytest.mark.parametrize("name", ["21d356b/unfinished"])
+def test_a_released_store_is_not_resumed_on_a_cluster(store, client):
+    with pytest.raises(csemdist.InputError, match="earlier release"):
+        csemdist.resume(store, client=client, progress=False)

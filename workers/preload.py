@@ -7,8 +7,8 @@ import tempfile
 from pathlib import Path
 
 import csemdist
-from csemdist.ensemble.preload import dask_setup  # noqa: F401
 from csemdist.examples import write_example
+from csemdist.service.preload import dask_setup  # noqa: F401
 
 BRIEF = {"draws": 1, "warmup": 0, "temperatures": 1, "target_ess": None}
 KINDS = [

@@ -152,7 +152,8 @@ def _status_text(status: dict[str, Any], access: Any) -> str:
     line += f"; stage: {status['stage']}" if status["stage"] else ""
     line += f", about {duration(status['seconds_left'])} left" if status["seconds_left"] else ""
     lines = [line, status["waiting"], *(f"  {name} failed: {message}" for name, message in status["failures"].items())]
-    lines += [f"Go on with: {access.command('resume')}"] * (status["state"] not in ("running", "done"))
+    if status["state"] not in ("running", "done"):
+        lines.append(access.how_to_go_on(status))
     return "\n".join(filter(None, lines))
 
 

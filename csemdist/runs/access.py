@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from csemdist.errors import InputError, RunError
 from csemdist.scheduling import store_calls
+from csemdist.store.ledger import FORMAT_VERSION, HOW_TO_RUN_AGAIN
 from csemdist.store.location import store_url
 
 if TYPE_CHECKING:
@@ -57,9 +58,14 @@ class RunAccess(NamedTuple):
             causes = "".join(f"\n  {name}: {message}" for name, message in list(snapshot["failures"].items())[:10])
             ending = "failed" if snapshot["state"] == "failed" else f"was {snapshot['state']}"
             raise RunError(
-                f"{self.store}: the run {ending}.{causes}\n"
-                f"What is finished is kept. Go on with: {self.command('resume')}"
+                f"{self.store}: the run {ending}.{causes}\nWhat is finished is kept. {self.how_to_go_on(snapshot)}"
             )
+
+    def how_to_go_on(self, status: dict[str, Any]) -> str:
+        """Say what to do about a run that has stopped short. A scheduler's snapshot is always of the present format."""
+        if status.get("format_version", FORMAT_VERSION) < FORMAT_VERSION:
+            return HOW_TO_RUN_AGAIN
+        return f"Go on with: {self.command('resume')}"
 
     def command(self, name: str) -> str:
         """Write the command line that does `name` to this run."""

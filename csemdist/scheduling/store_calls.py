@@ -11,7 +11,7 @@ from csemdist.store import records
 from csemdist.store.attempts import Attempt
 from csemdist.store.chains import ChainStore, earths_of
 from csemdist.store.journal import Changes, Journal
-from csemdist.store.ledger import LEDGER, Ledger, refuse_site, require_store
+from csemdist.store.ledger import LEDGER, Ledger, refuse_earlier_format, refuse_site, require_store
 from csemdist.store.location import Location, store_url
 from csemdist.store.patience import at_most, once_visible
 from csemdist.store.status import read_status, wait_for_end
@@ -76,6 +76,7 @@ def claim(
     This returns its number and, for each part of the store, the layout and whatever else was changed in the ledger.
     """
     location = Location(url)
+    refuse_earlier_format(location)
     refuse_site(location)
     stores = earths_of(location)
     have = min(location.each(lambda store: store.layout["draws"], stores.values()))
@@ -104,7 +105,7 @@ def claim(
                 store.extend(draws)
             if iterations is not None and iterations > most_iterations:
                 registry.part(store.group, "stages").extend_iterations(store, iterations)
-        claimed[part] = journal.changes | {"layout": store.ledger.encode(store.layout)}
+        claimed[part] = journal.changes | {"layout": records.encode(store.layout)}
     return attempt.number, claimed
 
 
@@ -142,7 +143,8 @@ def status(url: str) -> dict[str, Any]:
 
 
 def layout(url: str) -> dict[str, Any]:
-    """Read the store's counts of chains, draws and the like."""
+    """Read the counts of chains, draws and the like, of a store that is to be resumed."""
+    refuse_earlier_format(Location(url))
     return ChainStore(Location(url)).layout
 
 

@@ -1,4 +1,4 @@
-"""For `dask worker --preload csemdist.ensemble.preload`: load the package before the first task needs it."""
+"""For `dask worker --preload csemdist.service.preload`: load the package before the first task needs it."""
 
 import threading
 from typing import Any

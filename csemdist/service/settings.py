@@ -4,8 +4,8 @@ from typing import Any
 
 SETTINGS = {
     "distributed.scheduler.allowed-failures": 20,  # a queue's time limit is not the task's fault
-    "distributed.scheduler.preload": ["csemdist.ensemble.dashboard"],
-    "distributed.worker.preload": ["csemdist.ensemble.preload"],
+    "distributed.scheduler.preload": ["csemdist.service.dashboard"],
+    "distributed.worker.preload": ["csemdist.service.preload"],
     "distributed.worker.profile.enabled": False,  # it cannot see into compiled code
     # At their usual pace, Dask's checks on itself take 5 % of the cores that it shares with two workers.
     "distributed.admin.tick.interval": "1s",

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from csemdist.errors import InputError
+from csemdist.store import records
 from csemdist.store.blocks import Block, write_blocks
 from csemdist.store.chunks import Chunks, Values, Where, checksums
 from csemdist.store.journal import Journal, travelling
@@ -26,12 +27,14 @@ class ChainStore:
     """One earth's part of a store. A block is a run of one chain's draws that one chunk holds."""
 
     def __init__(self, location: Location) -> None:
-        self.location, self.chunks = location, Chunks(location)
+        self.location = location
+        self.chunks = Chunks(location)
+        self.ledger = Ledger(location)
 
     @cached_property
     def layout(self) -> dict[str, Any]:
         """`chains`; `draws`, `warmup` and `block`, which are 0 where nothing is sampled; `arrays`, those with draws."""
-        layout = Ledger(self.location).get("layout")
+        layout = self.ledger.get("layout")
         if layout is None:
             raise InputError(
                 f"{self.location.url}: this store was never wholly made. Run the job again with --overwrite."
@@ -39,14 +42,9 @@ class ChainStore:
         return layout
 
     @cached_property
-    def ledger(self) -> Ledger:
-        """A store keeps the format in which it was made, so the release that made it can still read it."""
-        return Ledger(self.location, self.layout.get("format_version", 1))
-
-    @cached_property
     def copies(self) -> dict[str, bytes]:
         """The store's objects as it was made, by key, if it has them in one record too. Arrays may have grown since."""
-        return {key: own.tobytes() for key, own in (Ledger(self.location).read("inputs") or {}).items()}
+        return {key: own.tobytes() for key, own in (self.ledger.read("inputs") or {}).items()}
 
     @property
     def group(self) -> str:
@@ -83,9 +81,8 @@ class ChainStore:
         self._save(f"{self.group}/{chain}", record, values, (chain,))
 
     def save_block(self, chain: int, end: int, values: Values, record: dict[str, Any]) -> None:
-        """Write a block's draws and its checkpoint. Values for which this store has no array are left out."""
-        kept = {path: own for path, own in values.items() if path in self.layout["arrays"]}
-        self._save(f"sample/{chain}/{end}", record, kept, self._where(chain, end))
+        """Write a block's draws and its checkpoint."""
+        self._save(f"sample/{chain}/{end}", record, values, self._where(chain, end))
 
     def save_whole(self, name: str, values: Values, record: dict[str, Any]) -> None:
         """Write whole arrays that belong to no chain, and then the record that vouches for them."""
@@ -93,7 +90,7 @@ class ChainStore:
 
     def save_record(self, name: str, record: Any) -> None:
         """Write a record that is the whole result of a task."""
-        self._hold(Block(name, self.ledger.encode(record), {}, lambda: self.ledger.read(name) is not None))
+        self._hold(Block(name, records.encode(record), {}, lambda: self.ledger.read(name) is not None))
 
     def save_summary(self, attributes: Mapping[str, Any], variables: "Variables", fault: str | None = None) -> None:
         """Write the `diagnostics` group, and then the record that it covers all the draws."""
@@ -226,7 +223,7 @@ class ChainStore:
         return chain, slice(self.block_start(end), end)
 
     def _save(self, name: str, record: dict[str, Any], values: Values, where: Where) -> None:
-        checkpoint = self.ledger.encode(record | {"checksums": checksums(values)})
+        checkpoint = records.encode(record | {"checksums": checksums(values)})
         chunks = self._as_made.encode(values, where)
         self._hold(Block(name, checkpoint, chunks, partial(self._is_intact, name, where)))
 

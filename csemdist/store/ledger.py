@@ -13,7 +13,13 @@ from csemdist.store.journal import Journal
 from csemdist.store.location import Location
 from csemdist.store.patience import require_visible
 
-FORMAT_VERSION = 2
+# Only a store of this format is resumed. Raise it in a release that would go on with a run in another way.
+FORMAT_VERSION = 3
+HOW_TO_RUN_AGAIN = (
+    "An earlier release of csemdist made this store, so this one cannot resume it. It still opens, reports and "
+    "exports. To go further, run its job file again, into a new store. To keep the old assumptions of a layered earth "
+    "or a section, set `usual = false` in [errors] and, unless the job sets that key, `anisotropic = false` in [model]."
+)
 LEDGER = "ledger"
 
 
@@ -22,7 +28,6 @@ class Ledger:
     """The records of one store, by name. Within a task, its journal answers before the store does."""
 
     location: Location
-    format_version: int = FORMAT_VERSION  # in which records are written
 
     def read(self, name: str) -> Any:
         """Read a record as this machine sees it now. It is None if it is absent or torn."""
@@ -58,13 +63,10 @@ class Ledger:
 
         return require_visible(look, f"the record {name}", self.location.url)
 
-    def encode(self, record: Any) -> bytes:
-        return records.encode(record, binary=self.format_version > 1)
-
     def put(self, name: str, record: Any, *, only_if_new: bool = False) -> bool:
         """Write a record. With `only_if_new`, the result is False if there is another of that name."""
         self._journal.flush()
-        content = self.encode(record)
+        content = records.encode(record)
         if written := self.location.write(f"{LEDGER}/{name}", content, only_if_new=only_if_new):
             self._journal.note(name, content)
         return written
@@ -111,6 +113,12 @@ def require_store(location: Location) -> dict[str, Any]:
             f"{FORMAT_VERSION}. Upgrade csemdist."
         )
     return attributes
+
+
+def refuse_earlier_format(location: Location) -> None:
+    """Refuse to go on with a run that an earlier release began."""
+    if require_store(location)["format_version"] < FORMAT_VERSION:
+        raise InputError(f"{location.url}: nothing was changed. {HOW_TO_RUN_AGAIN}")
 
 
 def line_around(location: Location) -> Location | None:

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 
-def encode(record: Any, *, binary: bool = True) -> bytes:
-    """Write a record. Without `binary` it is one of format 1."""
+def encode(record: Any) -> bytes:
+    """Write a record."""
     buffers, size = list[bytes](), 0
 
     def plain(value: Any) -> Any:
@@ -23,12 +23,6 @@ def encode(record: Any, *, binary: bool = True) -> bytes:
             return value.item()
         if value.dtype.kind in "OTU":
             return {"dtype": "text", "shape": value.shape, "values": value.ravel().tolist()}
-        if not binary:
-            return {
-                "dtype": value.dtype.str,
-                "shape": value.shape,
-                "values": base64.b64encode(value.tobytes()).decode(),
-            }
         buffers.append(value.tobytes())
         size += value.nbytes
         return {"dtype": value.dtype.str, "shape": value.shape, "offset": size - value.nbytes}
@@ -41,7 +35,7 @@ def encode(record: Any, *, binary: bool = True) -> bytes:
 
 
 def decode(content: bytes) -> Any:
-    """Read a record of either format back, or give None if its writing was cut short."""
+    """Read a record of any format back, or give None if its writing was cut short."""
     body = memoryview(content)[9:]
     if not body or content[:9] != b"%08x\n" % zlib.crc32(body):
         return None

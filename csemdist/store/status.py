@@ -32,7 +32,8 @@ def wait_for_end(location: Location) -> None:
 
 def read_status(location: Location) -> dict[str, Any]:
     """Give what `csemdist status --json` prints."""
-    name, snapshot = require_store(location)["name"], latest_snapshot(location)
+    attributes = require_store(location)
+    snapshot = latest_snapshot(location)
     counts = dict.fromkeys(("chains", "chains_done", "draws", "draws_done"), 0)
     for store in earths_of(location).values():
         chains = store.layout["chains"]
@@ -46,4 +47,5 @@ def read_status(location: Location) -> dict[str, Any]:
         "interrupted" if snapshot["state"] == "done" and counts["chains_done"] < counts["chains"] else snapshot["state"]
     )
     details = {key: snapshot.get(key) for key in ("stage", "iteration", "seconds_left", "waiting")}
-    return {"name": name, "state": state, **counts, **details, "failures": snapshot.get("failures", {})}
+    details |= {"failures": snapshot.get("failures", {}), "format_version": attributes["format_version"]}
+    return {"name": attributes["name"], "state": state, **counts, **details}

@@ -48,7 +48,7 @@ def test_the_store_opens_in_plain_xarray_without_a_warning(undisturbed):
     assert draws.sizes == {"chain": 4, "draw": 700, "layer": 3}
     assert (list(draws.top), list(draws.bottom)) == ([500, 1000, 1200], [1000, 1200, np.inf])
     assert json.loads(tree.attrs["job"])["seed"] == 3
-    assert tree.attrs["format_version"] == 2
+    assert tree.attrs["format_version"] == 3
     assert "numba" in json.loads(tree.attrs["versions"])
     assert tree.anneal.rms.dims == ("chain",)
     assert 0 < tree.sample_stats.operator_error.max() < 0.02

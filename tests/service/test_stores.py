@@ -1,14 +1,13 @@
 """On S3 and on awkward shared disks, and with several threads in a worker, a run has the bits of an undisturbed one."""
 
 import os
-import tarfile
 import time
 
 import awkward
 import pytest
 import s3
 from helpers import SMALL_JOB, assert_same_bits, cli, refusal, small_job, start, status_of, wait_for
-from record_release import RELEASED, fingerprints, jobs
+from record_release import fingerprints, jobs
 
 import csemdist
 from cluster import Cluster
@@ -151,13 +150,3 @@ def test_short_chains_share_tasks_and_give_the_same_bits(job, client, cluster, t
     with cluster.client() as other:
         csemdist.run(many, tmp_path / "apart.zarr", client=other, progress=False)
     assert_same_bits(tmp_path / "shared.zarr", tmp_path / "apart.zarr")
-
-
-def test_a_store_of_format_1_stays_one_when_it_is_resumed(client, tmp_path):
-    with tarfile.open(RELEASED / "f638f21.tar.xz") as archive:
-        archive.extractall(tmp_path, [own for own in archive if "layers.zarr" in own.name], filter="data")
-    tree = csemdist.resume(tmp_path / "layers.zarr", draws=16, client=client, progress=False)
-    assert tree.attrs["format_version"] == 1
-    assert (tree.sample_stats.diverging == (tree.sample_stats.divergences > 0)).all()
-    for path in filter(os.path.isfile, (tmp_path / "layers.zarr/ledger/sample").rglob("*")):
-        assert path.read_bytes().count(b"\n") == 1

@@ -90,11 +90,10 @@ def test_a_store_opens_while_draws_are_being_added(store):
     assert (stats.sizes["draw"], int(stats.rms.count())) == (300, 200)
 
 
-@pytest.mark.parametrize("binary", [False, True])
-def test_a_record_comes_back_whole_or_not_at_all(binary):
+def test_a_record_comes_back_whole_or_not_at_all():
     arrays = [np.arange(6.0).reshape(2, 3).T, np.array(1j), np.empty((0, 2)), np.array([10, 13], np.int8)]
     record = {"arrays": arrays, "text": np.array(["a\nb"], object), "number": np.int64(3), "nan": np.nan}
-    content = records.encode(record, binary=binary)
+    content = records.encode(record)
     np.testing.assert_equal(records.decode(content), record)
-    assert (arrays[0].tobytes() in content) == binary
+    assert arrays[0].tobytes() in content
     assert [records.decode(content[:size]) for size in range(len(content))] == [None] * len(content)

@@ -20,10 +20,10 @@ from csemdist.kinds.layered.workspace import ANNEAL, ASSESS, SAMPLE, Workspace
 from csemdist.limits import OPERATOR_TOLERANCE
 from csemdist.models.parameters import inside
 from csemdist.scheduling.tasks import Plan, Task, TaskSequence, of_chains, single
+from csemdist.store import records
 from csemdist.store.chains import ChainStore
 from csemdist.store.journal import Journal
 
-_SAMPLER_VERSION = 2  # raise it with any change that gives a seed other draws
 _DRAWS_PER_SHARE = 100_000  # of all chains; about a second of the summary's work
 _MOST_SHARES = 16  # Each reads all the draws.
 
@@ -32,18 +32,16 @@ def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
     """Say what the store still lacks, as the tasks of the first stage that is unfinished."""
     checkpoints = store.checkpoints()
     reached = [max([0, *ends]) for ends in store.blocks_done(checkpoints)]
-    return Plan(*_next_work(store, checkpoints, reached, failed, threads), store.counts(), reached)
+    return Plan(*_next_work(store, checkpoints, failed, threads), store.counts(), reached)
 
 
 def _next_work(
-    store: ChainStore, checkpoints: dict[int, set[int]], reached: list[int], failed: set[str], threads: int
+    store: ChainStore, checkpoints: dict[int, set[int]], failed: set[str], threads: int
 ) -> tuple[str, list[TaskSequence]]:
     ledger, count, draws = store.ledger, store.layout["chains"], store.layout["draws"]
     if store.layout.get("fits_instruments") and not ledger.has("instruments"):
         return single("instruments")
-    if "bands" not in store.layout and not ledger.has("operator"):
-        return single("operator")
-    if bands := [band for band in range(store.layout.get("bands", 0)) if not ledger.has(f"operator/{band}")]:
+    if bands := [band for band in range(store.layout["bands"]) if not ledger.has(f"operator/{band}")]:
         return "operator", [TaskSequence("operator", [[Task("operator", (band,)) for band in bands]])]
     annealed = store.results()
     if sequences := of_chains(
@@ -55,7 +53,7 @@ def _next_work(
     sizes = {end: end - store.block_start(end) for end in store.block_ends()}
     tasks = {
         chain: [
-            Task("sample" if end > 0 else "warmup", (chain, end, reached[chain]), size=size)
+            Task("sample" if end > 0 else "warmup", (chain, end), size=size)
             for end, size in sizes.items()
             if end not in checkpoints[chain]
         ]
@@ -84,12 +82,9 @@ def instruments(work: Workspace) -> None:
     )
 
 
-def operator(work: Workspace, band: int | None = None) -> None:
-    """Build one frequency's part of the reduced forward operator or, for a store of format 1, all of it."""
-    if band is None:
-        work.store.save_record("operator", work.inversion.build_operator())
-    else:
-        work.store.save_record(f"operator/{band}", work.inversion.build_band(band))
+def operator(work: Workspace, band: int) -> None:
+    """Build one frequency's part of the reduced forward operator."""
+    work.store.save_record(f"operator/{band}", work.inversion.build_band(band))
 
 
 def anneal(work: Workspace, chain: int) -> dict[str, Any]:
@@ -114,41 +109,34 @@ def anneal(work: Workspace, chain: int) -> dict[str, Any]:
     return {"chain": chain, "rms": assessment.rms.tolist()}
 
 
-def sample(work: Workspace, chain: int, end: int, reached: int) -> dict[str, Any]:
+def sample(work: Workspace, chain: int, end: int) -> dict[str, Any]:
     """Advance one chain by the block that ends at `end`. A block that ends at 0 or before is warm-up.
 
-    The chain had `reached` so many draws when this was planned. If draws were added, that may be within the block.
+    When draws are added, a short last block is taken again from its start, and so has the bits of a longer run.
     """
     store, (tuning, donor) = work.store, work.tuned
     start = store.block_start(end)
-    # Taken again from its start, a short block has the very bits of a longer run. But the draws that another version
-    # of the sampler made would then be replaced, so the chain goes on after those.
-    is_kept = start < reached < end and work.require(f"sample/{chain}/{reached}").get("sampler") != _SAMPLER_VERSION
-    first = reached if is_kept else start
     for full in (False, True):  # once the reduced operator has been off, the chain goes on without it
-        if first > -store.layout["warmup"]:
-            before = work.require(f"sample/{chain}/{first}")
+        if start > -store.layout["warmup"]:
+            before = work.require(f"sample/{chain}/{start}")
             state = State.from_record(before["state"])
             if before["full"] and not full:
                 continue
         else:
             x = work.require(f"anneal/{donor[chain]}")["x"]
             state = State.start(np.tile(x, (len(tuning.betas), 1)), work.rng(SAMPLE, chain))
-        block = advance(work.posterior(full=full), work.method, tuning, state, end - first)
+        block = advance(work.posterior(full=full), work.method, tuning, state, end - start)
         if end <= 0:
             break
         assessment = work.inversion.assess(
-            None if full else work.operator, block.x[:, 0], work.rng(ASSESS, chain, first)
+            None if full else work.operator, block.x[:, 0], work.rng(ASSESS, chain, start)
         )
         if assessment.operator_error.max() <= OPERATOR_TOLERANCE:
             break
     variables = outputs.of_block(work.inversion, block.x[:, 0], block.figures, assessment) if end > 0 else {}
     values = {path: array for path, (_, array) in variables.items()}
-    if first > start:
-        values = {path: np.concatenate([kept, values[path]]) for path, kept in store.read_block(chain, first).items()}
     digest = outputs.digest_of(chain, start, end, values)
-    record = {"state": state.to_record(), "full": full, "digest": digest}
-    store.save_block(chain, end, values, record | ({"sampler": _SAMPLER_VERSION} if first == start else {}))
+    store.save_block(chain, end, values, {"state": state.to_record(), "full": full, "digest": digest})
     return digest
 
 
@@ -178,7 +166,7 @@ def summarise(work: Workspace, shares: int) -> None:
     result = diagnose(open_finished(work.store), measures, is_finished=True)
     _, stored = work.location.together(work.check_wanted, partial(store.ledger.read, "layout"))
     if stored["draws"] > draws:  # This task has been done before, and added draws.
-        Journal.of(work.location.url).note("layout", store.ledger.encode(stored))
+        Journal.of(work.location.url).note("layout", records.encode(stored))
         return
     fault = operator_fault(result.attrs["operator_error"])
     if options and options.target_ess and not fault and not result.attrs["converged"]:

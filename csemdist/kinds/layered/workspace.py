@@ -48,8 +48,6 @@ class Workspace(BaseWorkspace):
 
     @cached_property
     def operator(self) -> Any:
-        if "bands" not in self.store.layout:  # A store of format 1 has them all in one record.
-            return self.require("operator")
         return self.location.each(self.require, [f"operator/{band}" for band in range(self.store.layout["bands"])])
 
     @cached_property

@@ -1,1 +1,0 @@
-from csemdist.service.dashboard import dask_setup as dask_setup

@@ -1,1 +1,0 @@
-from csemdist.service.preload import dask_setup as dask_setup

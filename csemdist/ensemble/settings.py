@@ -1,1 +1,0 @@
-from csemdist.service.settings import SETTINGS as SETTINGS
