@@ -1,5 +1,6 @@
 # JUPYTER_TOKEN=<a secret> docker compose up --build --scale worker=4
 # The containers talk TLS under the cluster's own authority. Ports are published on loopback only.
+# The dashboard stays within the scheduler's container.
 x-common: &common
   image: csemdist:local
   pull_policy: never
@@ -20,14 +21,13 @@ services:
 
   scheduler:
     <<: *common
-    command: csemdist scheduler --host 0.0.0.0 --port 8786 --dashboard-port 8787 --expose-dashboard
+    command: csemdist scheduler --host 0.0.0.0 --port 8786 --dashboard-port 8787
     environment:
       CSEMDIST_TLS_CA_FILE: /certificates/ca.pem
       CSEMDIST_TLS_CERT: /certificates/scheduler.pem
       CSEMDIST_TLS_KEY: /certificates/scheduler.key
     ports:
       - 127.0.0.1:8786:8786
-      - 127.0.0.1:8787:8787
     depends_on:
       certificates:
         condition: service_completed_successfully

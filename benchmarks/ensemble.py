@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 import psutil
 from common import free_port, parser_for, peak_of, print_machine, scratch, stolen_seconds, thin_resistor
-from distributed import Client
 
 import csemdist
 from csemdist import Job
@@ -23,7 +22,7 @@ PAIRS = 3  # of runs, since a machine's speed wanders
 @contextmanager
 def cluster(workers, **environment):
     port = free_port()
-    address = f"tcp://127.0.0.1:{port}"
+    address = f"tls://127.0.0.1:{port}"
     commands = (
         ("scheduler", "--port", str(port), "--dashboard-port", "0"),
         ("worker", address, "--workers", str(workers)),
@@ -31,7 +30,7 @@ def cluster(workers, **environment):
     options = {"stderr": subprocess.DEVNULL, "env": os.environ | environment}
     processes = [subprocess.Popen([*COMMAND, *command], **options) for command in commands]
     try:
-        with Client(address, set_as_default=False) as client:
+        with csemdist.connect(address) as client:
             client.wait_for_workers(workers)
             client.run(install_clocks)
             yield client, psutil.Process(processes[0].pid)

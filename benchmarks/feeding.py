@@ -17,13 +17,14 @@ import dask
 import numpy as np
 import psutil
 from common import free_port, print_machine, scratch, stolen_seconds, thin_resistor
-from distributed import Client, Worker
+from distributed import Worker
 
 import csemdist
 from csemdist import Job
 from csemdist.scheduling import store_calls, worker
 from csemdist.scheduling.submission import pack
 from csemdist.scheduling.tasks import Plan, Reply, Task, of_chains
+from csemdist.service.own_tls import own_tls
 
 SECONDS_PER_DRAW = 0.007  # as thin-resistor's take
 DRAWS = 5000
@@ -64,18 +65,19 @@ async def be_workers(address, count, folder):
     worker.carry_out = pretend(2 * count, pack(Job.load(thin_resistor(folder)), "").design["layout"])
     store_calls.busy = busy
     options = {"nthreads": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
+    options |= {"security": own_tls("worker").security()}
     workers = [await Worker(address, local_directory=folder, **options) for _ in range(count)]
     gc.freeze()  # Real workers do not pause to look through each other's objects.
     await workers[0].finished()
 
 
 def measure(count, folder):
-    address = f"tcp://127.0.0.1:{(port := free_port())}"
+    address = f"tls://127.0.0.1:{(port := free_port())}"
     commands = [["-m", "csemdist", "scheduler", "--port", str(port), "--dashboard-port", "0"]]
     commands.append([__file__, str(count), "--join", address])
     processes = [subprocess.Popen([sys.executable, *command], stderr=subprocess.DEVNULL) for command in commands]
     try:
-        with Client(address, set_as_default=False) as client:
+        with csemdist.connect(address) as client:
             client.wait_for_workers(count)
             run = csemdist.submit(thin_resistor(folder), folder / f"{count}.zarr", client=client)
             scheduler, began = psutil.Process(processes[0].pid), time.time()

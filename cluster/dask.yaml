@@ -1,5 +1,5 @@
 # For a cluster that `csemdist scheduler` and `csemdist worker` do not start. Point DASK_CONFIG at this file.
-# A stock cluster works without it.
+# A stock cluster works without it. It does not close a cluster: give yours TLS, and keep its dashboard private.
 distributed:
   admin:  # Dask checks on itself less often, since that takes time from the chains
     tick:
@@ -11,6 +11,8 @@ distributed:
     preload: [csemdist.service.dashboard]
   worker:
     preload: [csemdist.service.preload]
+    http:
+      routes: []  # a worker's web server has no secret, so it serves nothing
     memory:
       monitor-interval: 500ms
     profile:

@@ -16,7 +16,8 @@ import dask
 from dask_jobqueue import SLURMCluster
 from distributed import Security
 
-from csemdist.service.settings import SETTINGS, as_environment
+from csemdist.service.scheduler import PrivateScheduler
+from csemdist.service.settings import SETTINGS, as_environment, scratch_folder
 
 
 def keep_jobs(cluster, count):
@@ -57,8 +58,11 @@ def main():
     lifetime = ["--lifetime", f"{0.85 * seconds}s", "--lifetime-stagger", f"{0.07 * seconds}s"]
     loopback = ["--host", options.host] * (options.host in ("127.0.0.1", "localhost"))
     exports = [f"export {name}={shlex.quote(value)}" for name, value in as_environment(SETTINGS).items()]
+    # Dask imports from its scratch folder, and the usual one lies where any user of the node could replace it.
+    exports.append('export DASK_TEMPORARY_DIRECTORY="$(mktemp -d)"')
     with (
         dask.config.set(SETTINGS),
+        scratch_folder() as scratch,
         SLURMCluster(
             queue=options.queue,
             account=options.account,
@@ -68,13 +72,18 @@ def main():
             walltime=str(options.minutes),
             protocol="tls://",
             security=Security(require_encryption=True, tls_ca_file=str(folder / "ca.pem"), **files),
-            scheduler_options={"host": f"{options.host}:{options.port}", "dashboard_address": "127.0.0.1:0"},
+            scheduler_cls=PrivateScheduler,
+            scheduler_options={
+                "host": f"{options.host}:{options.port}",
+                "dashboard_address": "127.0.0.1:0",
+                "local_directory": scratch,
+            },
             # A job has the environment of this script, and not its Dask settings.
             job_script_prologue=[*(dask.config.get("jobqueue.slurm.job-script-prologue") or []), *exports],
             worker_extra_args=[*lifetime, *loopback, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
         ) as cluster,
     ):
-        print(f"--scheduler {cluster.scheduler_address}\nDashboard: {cluster.dashboard_link}", flush=True)
+        print(f"--scheduler {cluster.scheduler_address}\nDashboard: {cluster.scheduler.secret_link}", flush=True)
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
             while True:

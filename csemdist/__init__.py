@@ -13,14 +13,16 @@ if TYPE_CHECKING:
     from csemdist.modelling.simulation import Simulation2D
     from csemdist.runs.handle import Run
     from csemdist.runs.launch import resume, run, submit
+    from csemdist.service.connect import connect
 
-__all__ = ["InputError", "Job", "Run", "RunError", "Simulation2D", "open", "resume", "run", "submit"]
+__all__ = ["InputError", "Job", "Run", "RunError", "Simulation2D", "connect", "open", "resume", "run", "submit"]
 
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
     "Job": "job.loading",
     "Run": "runs.handle",
     "Simulation2D": "modelling.simulation",
+    "connect": "service.connect",
     "open": "analysis.accessor",
     **dict.fromkeys(("run", "submit", "resume"), "runs.launch"),
 }

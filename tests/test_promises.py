@@ -88,7 +88,7 @@ def test_a_released_store_has_a_status_and_is_pulled_whole(store, tmp_path):
     assert fingerprints(csemdist.open(tmp_path / "copy.zarr")) == fingerprints(csemdist.open(store))
 
 
-@pytest.mark.parametrize("name", STORES)
+@pytest.mark.parametrize("name", quick_only("f638f21/layers", "21d356b/line", "21d356b/unfinished-contrast-source"))
 def test_a_released_store_is_not_resumed(store):
     message = refusal("resume", store, "--draws", 1000)
     for words in ("earlier release", "still opens, reports and exports", "usual = false", "anisotropic = false"):

@@ -8,9 +8,7 @@ import click
 from csemdist.cli import options
 
 _PORT = click.IntRange(0, 65535)
-_insecure = click.option(
-    "--insecure", is_flag=True, help="Allow a network without TLS. Whoever reaches it can run code."
-)
+_insecure = click.option("--insecure", is_flag=True, help="Use no TLS. Whoever reaches it can then run code as you.")
 
 
 @click.command()
@@ -20,15 +18,15 @@ _insecure = click.option(
 @click.option(
     "--expose-dashboard",
     is_flag=True,
-    help="Serve the dashboard, which has no password, on --host and not on loopback.",
+    help="Serve the dashboard on --host and not on loopback. Its secret link then crosses the network unencrypted.",
 )
 @_insecure
 @options.tls
 def scheduler(**settings: Any) -> None:
-    """Start a Dask scheduler."""
-    from csemdist.service.servers import become_scheduler
+    """Start a Dask scheduler that lets only you in."""
+    from csemdist.service.servers import serve_scheduler
 
-    become_scheduler(**settings)
+    serve_scheduler(**settings)
 
 
 @click.command()
@@ -43,16 +41,16 @@ def scheduler(**settings: Any) -> None:
 @options.tls
 def worker(address: str, workers: int | None, memory: str | None, tls: Any, insecure: bool) -> None:
     """Start Dask workers for the scheduler at ADDRESS."""
-    from csemdist.service.servers import become_workers
+    from csemdist.service.servers import serve_workers
 
-    become_workers(address, workers, memory, tls, insecure)
+    serve_workers(address, workers, memory, tls, insecure)
 
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=options.PATH)
 @click.option("--days", type=click.IntRange(1, 36500), default=365, show_default=True, help="How long they are valid.")
 def certificates(folder: Path, days: int) -> None:
-    """Make a cluster's own authority and certificates, unless DIR has them."""
+    """Make an authority and certificates for a cluster that is shared, unless DIR has them."""
     from csemdist.service.tls import make_certificates
 
     click.echo(

@@ -77,14 +77,15 @@ def cluster(*, required: bool = False) -> Callable[[Command], Command]:
         @click.option(
             "--scheduler", metavar="ADDRESS", required=required, help="A Dask scheduler, such as tls://host:8786."
         )
+        @click.option("--insecure", is_flag=True, help="Trust another user's scheduler, though it has no TLS.")
         @tls
         @functools.wraps(command)
-        def connected(scheduler: str | None, tls: Any, **options: Any) -> None:
+        def connected(scheduler: str | None, insecure: bool, tls: Any, **options: Any) -> None:
             if scheduler is None:
                 return command(client=None, **options)
-            from csemdist.service.connect import connect
+            from csemdist.service.connect import client_for
 
-            with connect(scheduler, tls) as client:
+            with client_for(scheduler, tls, insecure) as client:
                 return command(client=client, **options)
 
         return connected

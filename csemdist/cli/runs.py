@@ -50,7 +50,8 @@ def run(job: Path, store: str | None, check: bool, workers: int | None, overwrit
 @options.cluster(required=True)
 def submit(job: Path, store: str, overwrite: bool, client: Any) -> None:
     """Hand a job and its data to a cluster, and return."""
-    from csemdist.runs.launch import dashboard_line, submit
+    from csemdist.runs.access import dashboard_line
+    from csemdist.runs.launch import submit
 
     submit(job, store, client=client, overwrite=overwrite)
     access = access_to(store, client)
@@ -113,8 +114,8 @@ def cancel(store: str, client: Any) -> None:
 @options.as_json
 @options.cluster(required=True)
 def runs(as_json: bool, client: Any) -> None:
-    """List a scheduler's runs."""
-    from csemdist.runs.access import call_service
+    """List a scheduler's runs, and give the link to its dashboard."""
+    from csemdist.runs.access import call_service, dashboard_line
     from csemdist.runs.display import describe
 
     found = list(call_service(client, "snapshots").values())
@@ -126,6 +127,7 @@ def runs(as_json: bool, client: Any) -> None:
         for run in found
     ]
     click.echo("\n".join(lines) or "This scheduler has no runs.")
+    click.echo(dashboard_line(client), err=True)
 
 
 @click.command()

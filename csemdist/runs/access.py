@@ -109,6 +109,14 @@ def url_on_cluster(store: str | os.PathLike[str], client: "Client") -> str:
     return store_url(name)
 
 
+def dashboard_line(client: "Client") -> str:
+    """Say where the cluster's dashboard and our page on it are."""
+    from csemdist.service.dashboard import PAGE
+
+    link = call_service(client, "secret_link") or client.dashboard_link
+    return f"Dashboard: {link} and {link.removesuffix('status')}{PAGE}" if link else "The scheduler has no dashboard."
+
+
 def call_service(client: "Client", name: str, *arguments: Any) -> Any:
     """Call a function of `service/endpoints.py` on the scheduler, and put a lost connection into plain words."""
     from csemdist.service import endpoints

@@ -17,12 +17,11 @@ from csemdist.job.input_files import input_files
 from csemdist.job.loading import Job
 from csemdist.memory import Memory, require_on_cluster, workers_that_fit
 from csemdist.outputs import lies_in, try_writing_beside, unwritable
-from csemdist.runs.access import RunAccess, call_service
+from csemdist.runs.access import RunAccess, call_service, dashboard_line
 from csemdist.runs.handle import Run, open_run
 from csemdist.scheduling import remote
 from csemdist.scheduling.submission import Submission, pack
 from csemdist.scheduling.tasks import Totals
-from csemdist.service.dashboard import PAGE
 from csemdist.service.local import local_client
 from csemdist.store import records
 from csemdist.store.attempts import still_running
@@ -50,7 +49,7 @@ def submit(job: Job | Path, store: Path, *, client: Client, overwrite: bool = Fa
     store : str or path-like
         A path on the workers' shared disk, whose folder exists, or an `s3://bucket/name` URL.
     client : distributed.Client
-        The cluster. Its scheduler and workers need the same csemdist as this machine.
+        The cluster, as `csemdist.connect` gives it. Its scheduler and workers need the same csemdist as this machine.
     overwrite : bool
         Replace a csemdist store that is there already, unless a run is working on it.
 
@@ -166,13 +165,16 @@ def resume(
     Raises
     ------
     InputError
-        If a run is working on the store, or a new total is below the present one.
+        If a run is working on the store, an earlier release made it, or a new total is below the present one.
     RunError
         If the run failed or was cancelled.
 
     Examples
     --------
-    >>> tree = csemdist.resume("layers.zarr", draws=20, client=client, progress=False)
+    >>> brief = {"method": "metropolis", "draws": 10, "warmup": 0, "target_ess": None}
+    >>> job = csemdist.Job.load("demo/job.toml", chains=2, model={"thickness": 1000}, sample=brief)
+    >>> tree = csemdist.run(job, "short.zarr", client=client, progress=False)
+    >>> tree = csemdist.resume("short.zarr", draws=20, client=client, progress=False)
     >>> tree.posterior.sizes["draw"]
     20
     """
@@ -206,17 +208,11 @@ def resume_to_end(store: Path, totals: Totals, workers: int | None, client: Clie
     status = Run(store, client=client).status()
     if status["state"] == "running":
         raise still_running(store_url(store))
-    layout = RunAccess.of(store, client).ask("layout")
+    layout = RunAccess.of(store, client).ask("layout_to_resume")
     each, spread = layout.get("memory", (0, 0))
     memory = Memory(each, spread, f"{store}: this run", "Resume it where there is more.")
     with _cluster(client, workers, memory, max(status["chains"] * layout.get("batches", 1), _FEWEST_TASKS)) as cluster:
         _see_through(_start(cluster, store, None, False, totals), cluster, progress)
-
-
-def dashboard_line(client: Client) -> str:
-    """Say where the cluster's dashboard and our page on it are."""
-    link = client.dashboard_link
-    return f"Dashboard: {link} and {link.removesuffix('status')}{PAGE}" if link else "The scheduler has no dashboard."
 
 
 def _loaded(job: Job | Path) -> Job:
@@ -266,7 +262,7 @@ def _start(
     client: Client, store: Path, submission: Submission | None, overwrite: bool, totals: Sequence[int | None] = ()
 ) -> RunAccess:
     if client.asynchronous:
-        raise InputError("The client is asynchronous. Give an ordinary one, such as Client(client.scheduler.address).")
+        raise InputError("The client is asynchronous. Give an ordinary one, such as csemdist.connect(ADDRESS) gives.")
     access, design = RunAccess.of(store, client), records.encode(submission.design) if submission else None
     # A plain tuple, which a scheduler of any version can unpack before it compares the versions.
     arguments = access.store, design, overwrite, tuple(totals), versions()["csemdist"]

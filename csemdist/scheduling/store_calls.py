@@ -142,7 +142,7 @@ def status(url: str) -> dict[str, Any]:
     return read_status(Location(url))
 
 
-def layout(url: str) -> dict[str, Any]:
+def layout_to_resume(url: str) -> dict[str, Any]:
     """Read the counts of chains, draws and the like, of a store that is to be resumed."""
     refuse_earlier_format(Location(url))
     return ChainStore(Location(url)).layout

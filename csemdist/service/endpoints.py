@@ -35,6 +35,11 @@ def snapshots(dask_scheduler: Any) -> dict[str, dict[str, Any]]:
     return {url: coordinator.snapshot() for url, coordinator in coordinators(dask_scheduler).items()}
 
 
+def secret_link(dask_scheduler: Any) -> str | None:
+    """Give the link to the dashboard, if the scheduler is one of ours and so has a secret in it."""
+    return getattr(dask_scheduler, "secret_link", None)
+
+
 async def news(url: str, seconds: float, dask_scheduler: Any) -> dict[str, Any] | None:
     """Give one run's progress after this many seconds, or as soon as it has ended."""
     if (coordinator := coordinators(dask_scheduler).get(url)) is None:

@@ -1,4 +1,4 @@
-"""A Dask cluster of worker processes on this machine, listening on loopback only."""
+"""A Dask cluster of processes on this machine. It listens on loopback, and lets in only the client that made it."""
 
 import logging
 import multiprocessing.resource_tracker
@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.machinery import ModuleSpec
 
-import dask
-from distributed import Client, LocalCluster
+from distributed import Client, Nanny, Security, SpecCluster
 from distributed.system import MEMORY_LIMIT
 
-from csemdist.service.servers import LOOPBACK
-from csemdist.service.settings import SETTINGS
+from csemdist.service import tls_sockets
+from csemdist.service.scheduler import PrivateScheduler
+from csemdist.service.settings import LOOPBACK, configured, scratch_folder
 
 _USUAL_PORT = 8787
 
@@ -22,18 +22,26 @@ _USUAL_PORT = 8787
 @contextmanager
 def local_client(workers: int) -> Iterator[Client]:
     """Start a cluster of this many one-thread worker processes, and give a client for it."""
+    tls_sockets.use_in_this_process()
+    security = Security.temporary()  # Its key reaches the workers through a pipe, and dies with them.
+    scheduler = {"dashboard_address": f"{LOOPBACK}:{_USUAL_PORT if _is_free(_USUAL_PORT) else 0}"}
+    worker = {
+        "nthreads": 1,
+        "memory_limit": MEMORY_LIMIT // workers,
+        "dashboard": False,
+        "dashboard_address": f"{LOOPBACK}:0",
+        "silence_logs": logging.CRITICAL,
+    }
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(SETTINGS))
+        scratch = stack.enter_context(scratch_folder())
+        place = {"host": LOOPBACK, "protocol": "tls://", "security": security, "local_directory": scratch}
+        stack.enter_context(configured())
         stack.enter_context(_main_not_imported())
         with _deaf_to_ctrl_c():
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                processes=True,
-                memory_limit=MEMORY_LIMIT // workers,
-                host=LOOPBACK,
-                dashboard_address=f"{LOOPBACK}:{_USUAL_PORT if _is_free(_USUAL_PORT) else 0}",
-                worker_dashboard_address=f"{LOOPBACK}:0",
+            cluster = SpecCluster(
+                scheduler={"cls": PrivateScheduler, "options": place | scheduler},
+                workers={index: {"cls": Nanny, "options": place | worker} for index in range(workers)},
+                security=security,
                 silence_logs=logging.CRITICAL,
             )
             stack.enter_context(cluster)

@@ -1,53 +1,120 @@
-"""Dask's own scheduler and worker, started with our settings, and never open to a network by accident."""
+"""The `scheduler` and `worker` commands. What they start lets only its owner in, unless it is told to be insecure."""
 
-import ipaddress
+import asyncio
+import contextlib
+import gc
+import logging
 import os
-import subprocess
+import signal
 import sys
-from typing import NoReturn
-from urllib.parse import urlsplit
+from typing import Any
 
-from csemdist.errors import InputError
-from csemdist.service.settings import SETTINGS, as_environment
+import dask
+from dask.system import CPU_COUNT
+from dask.utils import parse_bytes
+from distributed import Security
+from distributed.cli import dask_worker
+from distributed.comm.addressing import unparse_host_port
+from distributed.utils import get_ip
+
+from csemdist.errors import InputError, RunError
+from csemdist.service.connect import not_ours
+from csemdist.service.own_tls import own_tls
+from csemdist.service.probe import Address
+from csemdist.service.scheduler import PrivateScheduler
+from csemdist.service.settings import LOOPBACK, configured, scratch_folder
 from csemdist.service.tls import Tls
 
-LOOPBACK = "127.0.0.1"
 _LEAST_MEMORY = 100e6  # bytes; less is a number that lacks its unit
 
 
-def become_scheduler(
+def serve_scheduler(
     host: str, port: int, dashboard_port: int, expose_dashboard: bool, tls: Tls | None, insecure: bool
-) -> NoReturn:
-    """Replace this process with a Dask scheduler."""
-    _guard(host, tls, insecure)
-    dashboard = f"{host if expose_dashboard else LOOPBACK}:{dashboard_port}"
-    _become("scheduler", ["--host", host, "--port", str(port), "--dashboard-address", dashboard], tls)
+) -> None:
+    """Be a scheduler, until a signal or a client ends it."""
+    if not (tls or insecure):
+        tls = own_tls("scheduler")
+    options = {
+        "host": host or "0.0.0.0",
+        "port": port,
+        "protocol": "tls" if tls else "tcp",
+        "security": tls.security() if tls else Security(require_encryption=False),
+        "dashboard_address": f"{host if expose_dashboard else LOOPBACK}:{dashboard_port}",
+    }
+    _suit_many_workers()
+    logging.disable(logging.NOTSET)  # The other commands silence Dask.
+    with configured(), scratch_folder() as scratch:
+        asyncio.run(_serve(options | {"local_directory": scratch}))
 
 
-def become_workers(address: str, count: int | None, memory: str | None, tls: Tls | None, insecure: bool) -> NoReturn:
-    """Replace this process with Dask workers. Each listens on the interface through which it reaches the scheduler."""
-    from dask.system import CPU_COUNT
-
-    address = with_protocol(address, tls)
-    _guard(urlsplit(address).hostname or "", tls, insecure)
-    count = count or CPU_COUNT
-    options = ["--nworkers", str(count), "--nthreads", "1", "--dashboard-address", f"{LOOPBACK}:0"]
+def serve_workers(text: str, count: int | None, memory: str | None, tls: Tls | None, insecure: bool) -> None:
+    """Be Dask workers, until a signal comes. Each listens on the interface through which it reaches the scheduler."""
+    address, count = Address.of(text), count or CPU_COUNT
+    options = ["--nworkers", str(count), "--nthreads", "1", "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    # Left to itself, a worker under a nanny listens on every interface.
+    options += ["--host", unparse_host_port(get_ip(address.host))]
     if total := _allocation(memory):
         options += ["--memory-limit", str(total // count)]
-    _become("worker", [address, *options, "--no-dashboard"], tls)
+    if insecure and not tls and not _wants_tls(address):
+        options.append(address.under("tcp"))
+    else:
+        tls = tls or own_tls("worker")
+        _check_scheduler(text, address, tls)
+        options += [address.under("tls"), "--protocol", "tls", "--tls-ca-file", str(tls.ca_file)]
+        options += ["--tls-cert", str(tls.cert), "--tls-key", str(tls.key)]
+    logging.disable(logging.NOTSET)
+    with configured(), dask.config.set({"distributed.comm.require-encryption": bool(tls)}), scratch_folder() as scratch:
+        dask_worker.main([*options, "--local-directory", scratch], standalone_mode=False)
 
 
-def with_protocol(address: str, tls: Tls | None) -> str:
-    """Complete an address with `tcp://` or `tls://`."""
-    if tls and address.startswith("tcp://"):
-        raise InputError(f"{address}: this address is not encrypted, but TLS files were given. Start it with tls://.")
-    return address if "://" in address else f"{'tls' if tls else 'tcp'}://{address}"
+async def _serve(options: dict[str, Any]) -> None:
+    scheduler, loop = PrivateScheduler(**options), asyncio.get_running_loop()
+    try:
+        with dask.config.set({"distributed.dashboard.link": scheduler.secret_link}):  # for the line that Dask logs
+            await scheduler
+    except RuntimeError as error:
+        raise RunError(
+            f"No scheduler can listen at {options['host']}:{options['port']} ({error.__cause__ or error}). "
+            "Check --host, or choose another --port."
+        ) from None
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: asyncio.run_coroutine_threadsafe(scheduler.close(), loop))
+    await scheduler.finished()
+
+
+def _suit_many_workers() -> None:
+    """Each worker holds several connections, and its tasks make many objects that are no garbage."""
+    gc.set_threshold(*(3 * threshold for threshold in gc.get_threshold()))
+    if sys.platform == "linux":
+        import resource
+
+        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+
+
+def _wants_tls(address: Address) -> bool:
+    try:
+        return address.protocol == "tls" or not address.is_plain()
+    except OSError:  # No scheduler answers yet.
+        return False
+
+
+def _check_scheduler(text: str, address: Address, tls: Tls) -> None:
+    """This only puts a refusal into plain words. If no scheduler answers yet, the workers wait for one, with TLS."""
+    with contextlib.suppress(OSError):
+        if address.is_trusted_by(tls.security().get_connection_args("worker")["ssl_context"]):
+            return
+        if address.is_plain():
+            raise InputError(
+                f"{text}: this scheduler has no TLS, so whoever can reach it could run any code in these workers. "
+                "Start it with `csemdist scheduler`. Or, if you trust every user of the network and of its machines, "
+                "give a tcp:// address and --insecure."
+            )
+        raise not_ours(text)
 
 
 def _allocation(memory: str | None) -> int | None:
     """Give the bytes that all these workers may use. Dask by itself would count the whole node's."""
-    from dask.utils import parse_bytes
-
     if memory is None:  # SLURM counts in MiB, and 0 stands for the whole node.
         each, cpus, node = (
             os.environ.get(f"SLURM_{name}", "0") for name in ("MEM_PER_CPU", "CPUS_ON_NODE", "MEM_PER_NODE")
@@ -59,26 +126,3 @@ def _allocation(memory: str | None) -> int | None:
     except (ValueError, OverflowError):
         pass
     raise InputError(f"--memory is '{memory}'. Give the size that these workers share, with its unit, such as 16GB.")
-
-
-def _guard(host: str, tls: Tls | None, insecure: bool) -> None:
-    try:
-        loopback = host == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        loopback = False
-    if not (loopback or tls or insecure):
-        raise InputError(
-            f"{host} is not loopback, and whoever can reach a Dask process can run any code in it. Give the TLS "
-            "options (`csemdist certificates` makes the files), or --insecure on a network that you trust."
-        )
-
-
-def _become(role: str, arguments: list[str], tls: Tls | None) -> NoReturn:
-    if tls:
-        arguments += ["--protocol", "tls", "--tls-ca-file", str(tls.ca_file)]
-        arguments += ["--tls-cert", str(tls.cert), "--tls-key", str(tls.key)]
-    environment = as_environment(SETTINGS | {"distributed.comm.require-encryption": bool(tls)}) | dict(os.environ)
-    command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *arguments]
-    if os.name == "nt":  # There `execve` ends this process at once, and does not quote the arguments.
-        sys.exit(subprocess.call(command, env=environment))
-    os.execve(sys.executable, command, environment)

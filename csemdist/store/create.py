@@ -56,7 +56,7 @@ def _lay_out(location: Location, design: dict[str, Any]) -> None:
     draft = Draft(location)
     draft.make_group("", {"format_version": FORMAT_VERSION, **design["attributes"]})
     draft.put("", {LEDGER: ((), np.array(FORMAT_VERSION))})
-    layout, sizes = design["layout"] | {"format_version": FORMAT_VERSION}, defaultdict[str, dict[str, int]](dict)
+    layout, sizes = design["layout"], defaultdict[str, dict[str, int]](dict)
     for group, variables in design["constant"].items():
         draft.make_group(group)
         draft.put(group, variables)

@@ -20,7 +20,8 @@ def test_the_notebook_runs_at_a_reduced_size_and_draws(path, folder):
     environment = {
         key: value for key, value in os.environ.items() if key not in ("MPLBACKEND", "DASK_SCHEDULER_ADDRESS")
     }
-    NotebookClient(notebook, timeout=300).execute(cwd=folder, env=environment | {"CSEMDIST_QUICK": "1"})
+    environment |= {"CSEMDIST_QUICK": "1", "XDG_CONFIG_HOME": str(folder / "config")}
+    NotebookClient(notebook, timeout=300).execute(cwd=folder, env=environment)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not any(words in output.get("text", "") for output in outputs for words in ("Error:", "ipywidgets"))

@@ -4,8 +4,9 @@ import ntpath
 import types
 
 import pytest
-from helpers import refusal, small_job
+from helpers import small_job
 
+import csemdist
 from csemdist.runs import access
 from csemdist.store import location
 
@@ -41,5 +42,5 @@ def test_a_home_that_the_cluster_lacks_is_the_clusters_own(client, monkeypatch):
 
 
 def test_a_drive_that_the_cluster_lacks_is_refused(client, tmp_path):
-    message = refusal("submit", small_job(tmp_path), "-o", "C:\\out.zarr", "--scheduler", client.scheduler.address)
-    assert "does not exist on the cluster" in message
+    with pytest.raises(csemdist.InputError, match="does not exist on the cluster"):
+        csemdist.submit(small_job(tmp_path), "C:\\out.zarr", client=client)

@@ -1,6 +1,7 @@
 """The Compose file, the cluster recipes and TLS."""
 
 import os
+import re
 import shlex
 import shutil
 import socket
@@ -19,6 +20,7 @@ from csemdist.service.settings import SETTINGS
 from csemdist.service.tls import Tls
 
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+KUBERNETES = list(yaml.safe_load_all((ROOT / "cluster" / "kubernetes.yaml").read_text()))
 PATH = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
 
 
@@ -75,14 +77,15 @@ def test_the_compose_commands_make_a_cluster_that_refuses_strangers(tmp_path, mo
 
         monkeypatch.setattr("csemdist.service.connect._PATIENCE", 1)
         cli("certificates", tmp_path / "other")
-        assert "needs a certificate" in refusal("runs", *scheduler)
-        for stranger in (
-            ("--scheduler", f"tcp://127.0.0.1:{port}"),
-            (*scheduler, *client_files(tmp_path / "other")),
-            (*scheduler, *client_files(tmp_path / "other", authority=folder)),
+        monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
+        for stranger, expected in (
+            (scheduler, "does not have your credentials"),
+            (("--scheduler", f"tcp://127.0.0.1:{port}"), "does not have your credentials"),
+            ((*scheduler, *client_files(tmp_path / "other")), "does not have your credentials"),
+            ((*scheduler, *client_files(tmp_path / "other", authority=folder)), "no scheduler accepted the connection"),
         ):
             status, _, errors = cli("runs", *stranger)
-            assert (status, "no scheduler accepted the connection" in errors) == (1, True), errors
+            assert (status, expected in errors) == (1, True), errors
 
 
 def test_a_broken_tls_connection_does_not_break_another(tmp_path):
@@ -106,16 +109,12 @@ def test_a_broken_tls_connection_does_not_break_another(tmp_path):
             healthy.recv(1)
 
 
-@pytest.mark.parametrize(
-    "command", [("scheduler", "--host", "0.0.0.0"), ("scheduler", "--host", ""), ("worker", "tcp://head.invalid:8786")]
-)
-def test_nothing_starts_off_loopback_without_tls_or_a_flag(command, monkeypatch):
-    started = []
-    monkeypatch.setattr(os, "execve", lambda *arguments: started.append(arguments))
-    assert "--insecure" in refusal(*command)
-    assert not started
-    cli(*command, "--insecure")
-    assert started
+def test_no_recipe_exposes_the_dashboard_or_does_without_tls():
+    recipes = [ROOT / "docker-compose.yml", *ROOT.glob("cluster/*.*"), *ROOT.glob("workers/*.*")]
+    for path in [*recipes, ROOT / "workers/Dockerfile", *ROOT.glob("notebooks/*.ipynb")]:
+        assert not re.search(r"--expose-dashboard|--insecure|tcp://|LocalCluster|\bClient\(", path.read_text()), path
+    assert SERVICES["scheduler"]["ports"] == ["127.0.0.1:8786:8786"]
+    assert [port["port"] for port in KUBERNETES[0]["spec"]["ports"]] == [8786]
 
 
 def test_certificates_are_never_replaced(tmp_path):
@@ -133,12 +132,13 @@ def test_the_settings_file_is_what_our_own_clusters_use():
 
 
 def test_the_kubernetes_recipes_commands_parse(monkeypatch):
-    spec, started = yaml.safe_load((ROOT / "cluster" / "kubernetes.yaml").read_text())["spec"], []
+    started = []
     monkeypatch.setattr("csemdist.service.tls.Tls.checked", lambda *files: files)
-    monkeypatch.setattr("csemdist.service.servers._become", lambda role, *_: started.append(role))
-    for role in ("scheduler", "worker"):
-        assert cli(*spec[role]["spec"]["containers"][0]["args"][1:]).status == 0
-    assert started == ["scheduler", "worker"]
+    monkeypatch.setattr("csemdist.service.servers.serve_scheduler", lambda **options: started.append(options["tls"]))
+    monkeypatch.setattr("csemdist.service.servers.serve_workers", lambda *arguments: started.append(arguments[3]))
+    for deployment in KUBERNETES[1:]:
+        assert cli(*deployment["spec"]["template"]["spec"]["containers"][0]["args"][1:]).status == 0
+    assert [key.name for _, _, key in started] == ["scheduler.key", "worker.key"]
 
 
 def test_one_compose_service_builds_the_image_and_the_others_wait_for_it():
@@ -170,10 +170,11 @@ def test_the_compose_notebooks_are_copied_to_where_they_can_write(tmp_path):
 )
 def test_workers_share_their_jobs_memory(monkeypatch, options, environment, each):
     started = []
-    monkeypatch.setattr(os, "execve", lambda _, command, __: started.extend(command))
+    monkeypatch.setattr("distributed.cli.dask_worker.main", lambda arguments, **_: started.extend(arguments))
+    monkeypatch.setattr("csemdist.service.probe.Address.is_plain", lambda _: True)
     for name, value in environment.items():
         monkeypatch.setenv(name, value)
-    cli("worker", "127.0.0.1:8786", "--workers", 4, *options)
+    cli("worker", "127.0.0.1:8786", "--insecure", "--workers", 4, *options)
     assert started[started.index("--memory-limit") + 1] == str(each)
     for size in ("16", "much"):
         assert "such as 16GB" in refusal("worker", "127.0.0.1:8786", "--memory", size)

@@ -12,7 +12,7 @@ from helpers import ROOT, SMALL_JOB, assert_same_bits, cli, small_job, status_of
 
 import csemdist
 from cluster import Processes, free_port
-from csemdist.service.connect import connect
+from csemdist.service.connect import client_for
 from csemdist.service.tls import Tls
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1500)]
@@ -65,7 +65,7 @@ def test_jobs_of_two_cores_are_replaced_when_they_expire(slurm, client, tmp_path
     script = slurm.spawn(sys.executable, ROOT / "cluster/slurm.py", tmp_path / "tls", *options)
     wait_for(lambda: "--scheduler" in slurm.log.read_text())
     job = small_job(tmp_path, text=SMALL_JOB.replace("draws = 200", "draws = 50000"))
-    with connect(f"tls://127.0.0.1:{port}", tls) as on_slurm:
+    with client_for(f"tls://127.0.0.1:{port}", tls) as on_slurm:
         on_slurm.wait_for_workers(2)
         workers = on_slurm.run(lambda dask_worker: (dask_worker.memory_manager.memory_limit, len(dask_worker.preloads)))
         assert list(workers.values()) == [(1 << 30, 1)] * 2
