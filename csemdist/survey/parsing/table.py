@@ -15,7 +15,7 @@ from csemdist.errors import InputError
 from csemdist.survey.parsing import foreign, numbers, workbook
 from csemdist.survey.parsing.characters import one_spelling, visible, with_hyphens
 from csemdist.survey.parsing.rows import Row, is_filler, text_rows
-from csemdist.survey.parsing.text import decode, read_bytes
+from csemdist.survey.parsing.text import decode, read_bytes, too_many_rows
 from csemdist.survey.parsing.units import ANGLE, FIELD, Units, is_unit, split_heading, unit_key
 
 _BATCH = 20_000  # rows held as text at once
@@ -96,9 +96,7 @@ def _collect(rows: Iterator[Row], schema: Schema, origin: str) -> Table:
         mark = mark or _decimal_mark([cells[index] for index in numeric], origin)
         lines.append(np.array(line))
         if sum(map(len, lines)) > limits.ROWS_IN_FILE:
-            raise InputError(
-                f"{origin}: there are more than the limit of {limits.ROWS_IN_FILE:,} rows. Split the file."
-            )
+            raise too_many_rows(origin)
         for index, part in parts.items():
             if index not in numeric:
                 shared = {cell: cell.strip() for cell in set(cells[index])}

@@ -1,5 +1,6 @@
 """Users' files as text, however they were saved. Every reader starts here."""
 
+import itertools
 import re
 import warnings
 from pathlib import Path
@@ -38,6 +39,7 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(content: bytes, origin: object) -> str:
     """Text with plain newlines, spaces and minus signs."""
+    _check_rows(content, origin)
     text, encoding = _decoded(content)
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
@@ -50,6 +52,21 @@ def decode(content: bytes, origin: object) -> str:
             stacklevel=2,
         )
     return text
+
+
+def too_many_rows(origin: object) -> InputError:
+    """Make the error for a file that is past the limit on rows."""
+    return InputError(f"{origin}: there are more than the limit of {limits.ROWS_IN_FILE:,} rows. Split the file.")
+
+
+def _check_rows(content: bytes, origin: object) -> None:
+    """Count the lines that hold a number and are no comment. That takes seconds, where reading them takes minutes."""
+    line_end = b"\n" if b"\n" in content else b"\r"
+    if content.count(line_end) <= limits.ROWS_IN_FILE:
+        return
+    rows = re.finditer(line_end + rb"[^\r\n#%!\d]*+\d", content)
+    if next(itertools.islice(rows, limits.ROWS_IN_FILE, None), None):
+        raise too_many_rows(origin)
 
 
 def excerpt(content: bytes) -> str:

@@ -11,6 +11,7 @@ from csemdist import limits
 from csemdist.errors import InputError
 from csemdist.survey.parsing.characters import visible
 from csemdist.survey.parsing.rows import HEADER_WITHIN, Row, count_known, is_comment, no_header
+from csemdist.survey.parsing.text import too_many_rows
 
 _WIDEST = 200  # columns
 
@@ -25,10 +26,7 @@ def workbook_rows(content: bytes, known: Collection[str], origin: str) -> Iterat
     import openpyxl
 
     try:
-        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist()) > limits.FILE_BYTES:
-            raise InputError(
-                f"{origin}: the workbook unpacks to more than the limit of {limits.FILE_BYTES >> 20} MB. Split it."
-            )
+        _check_size(zipfile.ZipFile(io.BytesIO(content)), origin)
         with warnings.catch_warnings(action="ignore"):
             sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
         starts = {sheet: itertools.islice(_rows(sheet), HEADER_WITHIN) for sheet in sheets}
@@ -48,9 +46,7 @@ def workbook_rows(content: bytes, known: Collection[str], origin: str) -> Iterat
         yield first, headings
         for number, cells in itertools.islice(_rows(tables[0]), first, None):
             if number - first > limits.ROWS_IN_FILE:
-                raise InputError(
-                    f"{origin}: there are more than the limit of {limits.ROWS_IN_FILE:,} rows. Split the file."
-                )
+                raise too_many_rows(origin)
             if not (cells and is_comment(cells[0])):
                 yield number, cells + [""] * (len(headings) - len(cells))
     except InputError:
@@ -60,6 +56,17 @@ def workbook_rows(content: bytes, known: Collection[str], origin: str) -> Iterat
             f"{origin}: this is not a workbook that can be read ({type(error).__name__}). Save it again as .xlsx or "
             "CSV."
         ) from None
+
+
+def _check_size(archive: zipfile.ZipFile, origin: str) -> None:
+    """Count each sheet's rows in its XML, which is far faster than reading them."""
+    if sum(member.file_size for member in archive.infolist()) > limits.FILE_BYTES:
+        raise InputError(
+            f"{origin}: the workbook unpacks to more than the limit of {limits.FILE_BYTES >> 20} MB. Split it."
+        )
+    for name in archive.namelist():
+        if name.startswith("xl/worksheets/") and archive.read(name).count(b"</row>") > limits.ROWS_IN_FILE + 1:
+            raise too_many_rows(origin)
 
 
 def _rows(sheet: Any) -> Iterator[Row]:
