@@ -61,23 +61,7 @@ class Job(BaseJob):
         >>> job.seed, job.sample.draws, job.sample.method
         (2, 100, 'auto')
         """
-        path = Path(path)
-        text = read_text(path)
-        try:
-            if len(text) > _LONGEST:
-                raise ValueError("it is far too long")
-            content = _merged(_lower_case_keys(tomllib.loads(text)), changes)
-        except (ValueError, RecursionError) as error:
-            raise InputError(
-                f"{path}: this is not a valid job file: {error}. Write TOML: `key = value`, with plain quotes "
-                "around text, decimal points, and '/' in paths."
-            ) from None
-        table: Any = job_class() if cls is Job else cls
-        try:
-            job = table.model_validate(content)
-        except ValidationError as error:
-            raise InputError(messages.explain(error, table, str(path), text)) from None
-        return loaded_from(JobFile(path, path.absolute().parent, text), content, job)
+        return job_in(read_text(Path(path)), Path(path), changes, job_class() if cls is Job else cls)
 
     def problem(self) -> Any:
         """Read the job's data, and give its compiled physics for use with emcee, SciPy or your own code.
@@ -119,6 +103,24 @@ class Job(BaseJob):
         if self.water is None and not getattr(self.model, "is_on_land", False):
             raise ValueError("[water] is missing. Add its depth and resistivity")
         return self
+
+
+def job_in(text: str, path: Path, changes: Mapping[str, Any], table: Any) -> Any:
+    """Make a job of the class `table` from the text that the file at `path` holds, or is about to."""
+    try:
+        if len(text) > _LONGEST:
+            raise ValueError("it is far too long")
+        content = _merged(_lower_case_keys(tomllib.loads(text)), changes)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path}: this is not a valid job file: {error}. Write TOML: `key = value`, with plain quotes "
+            "around text, decimal points, and '/' in paths."
+        ) from None
+    try:
+        job = table.model_validate(content)
+    except ValidationError as error:
+        raise InputError(messages.explain(error, table, str(path), text)) from None
+    return loaded_from(JobFile(path, path.absolute().parent, text), content, job)
 
 
 def job_class() -> type[Job]:

@@ -6,16 +6,18 @@ import numpy as np
 
 from csemdist.errors import InputError, listed
 from csemdist.job.base import BaseJob, file_of, path_in
+from csemdist.job.seafloor_checks import contradiction
 from csemdist.job.tables import Mt
 from csemdist.job.water_depth import chart_tolerance
+from csemdist.survey.coverage import MT_BEYOND, SeafloorError, extent_of
 from csemdist.survey.formats.bathymetry import read_bathymetry
 from csemdist.survey.geometry import Survey
+from csemdist.survey.receiver_heights import IN_METRES, afloat_above, likely_slip, lowest_receivers
 from csemdist.survey.sounding import Sounding
 from csemdist.survey.surface import Surface
 
 _SHOWN = 200.0  # m; within this of where a seafloor was measured, it is better than an EDI file's elevation
 _ROUGH = 30.0, 0.1  # m, or a share of the depth, by which an EDI file's elevation may miss the seafloor
-_AFLOAT = 10.0, 0.02  # likewise, by which a site may lie above the seafloor and still be meant to stand on it
 _GAP = 50_000.0, 500_000.0  # m; no survey is split by a gap under the first, and each is by one over the second
 _SPACINGS = 10  # Between those, a gap of so many times the sites' usual spacing splits it.
 
@@ -62,6 +64,7 @@ def on_seafloor(
         chart = read_bathymetry(path_in(job, job.water.bathymetry), Survey.joined([whole, survey])).surface
     stated, is_rough = survey.rx[:, 2], np.isin(survey.file, edi_files)
     under = _seafloor_under(job, survey, is_rough, chart, csem.floor)
+    _check_given_seafloor(job, survey, under, chart)
     tolerance = np.maximum(_ROUGH[0], _ROUGH[1] * under)
     # An elevation above the sea is not the site's if it is a depth with the wrong sign, or if a chart has water there.
     is_at_sea = np.abs(stated + under) <= _ROUGH[1] * under
@@ -70,7 +73,7 @@ def on_seafloor(
     is_ashore = (under <= 0) | ((stated <= 0) & ~(is_rough & is_at_sea))
     depth = np.where(is_rough | np.isnan(stated), under, stated)
     is_dry = is_ashore | np.isnan(under)
-    highest = job.data.receiver_height + np.maximum(_AFLOAT[0], _AFLOAT[1] * under)
+    highest = job.data.receiver_height + afloat_above(under)
     is_off = ~is_dry & ((depth > under + chart_tolerance(under)) | (depth < under - highest))
 
     is_bad = is_dry | is_off
@@ -91,6 +94,32 @@ def on_seafloor(
     rx = np.column_stack([survey.rx[:, :2], np.minimum(depth, under)])
     placed = replace(survey, rx=rx, rx_seafloor=under)
     return replace(sounding, survey=placed, floor=chart, notes=(*sounding.notes, *notes)).take(~is_bad)
+
+
+def _check_given_seafloor(job: BaseJob, survey: Survey, under: np.ndarray, chart: Surface | None) -> None:
+    """Refuse a bathymetry that ends before the sites do, and a seafloor whose unit the sites' depths betray."""
+    assert job.water
+    rows = lowest_receivers(survey)
+    slip = likely_slip(under[rows], survey.rx[rows, 2] + job.data.receiver_height)
+    if slip and (chart or job.water.depth):
+        site, depth, seafloor = survey.site[rows[0]], survey.rx[rows[0], 2], under[rows[0]]
+        raise contradiction(
+            job,
+            f"MT site {site} is at {depth:.10g} m, which is {abs(seafloor - depth):,.0f} m "
+            f"{'above' if seafloor > depth else 'below'} the seafloor at {seafloor:,.1f} m. That is "
+            f"{seafloor / depth:.3g} times its depth, as if {slip}. {IN_METRES}",
+        )
+    if chart is None:
+        return
+    outside = np.where(survey.rx[:, 2] <= 0, 0, chart.distance_outside(survey.rx))  # A chart need not cover the land.
+    row = int(np.argmax(outside))
+    if outside[row] > MT_BEYOND:
+        raise SeafloorError(
+            f"{survey.place(row)}: MT site {survey.site[row]} lies {outside[row]:,.0f} m beyond the edge of "
+            f"{job.water.bathymetry}, which does not cover the survey. It has {extent_of(chart.known)}, and the sites "
+            f"have {extent_of(survey.rx)}. Give depths that cover them, or choose among them with [mt] sites in "
+            f"{file_of(job)}."
+        )
 
 
 def _seafloor_under(

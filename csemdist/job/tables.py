@@ -101,7 +101,7 @@ class Data(Table):
     source_height: float | None = Field(default=None, ge=0)
     """In m above the seafloor. It replaces the file's source depths, or supplies them to a table of offsets."""
     receiver_height: float = Field(default=0.0, ge=0)
-    """In m above the seafloor, where the file gives no receiver depths or the job no seafloor."""
+    """In m above the seafloor, where the file gives no receiver depths or the job no seafloor, or they are moored."""
     unknown_noise: bool = False
     """Give each frequency's errors an unknown scale, stored as `error_scale`."""
     inflate_errors: bool = False
@@ -116,7 +116,7 @@ class Data(Table):
 
 class Water(Table):
     depth: Length | None = None
-    """Of a level seafloor, in m. With neither this nor `bathymetry`, the receivers are taken to lie on the seafloor."""
+    """Of a level seafloor, in m. With neither this nor `bathymetry`, receivers that can lie on it are taken to."""
     bathymetry: str | None = None
     """A table of `x,y,depth` in the survey's coordinates, or `distance,depth` along it. It overrides `depth`."""
     resistivity: Resistivity | None = None

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from csemdist.errors import InputError
 from csemdist.job.base import BaseJob, file_of, path_in, refusal
 from csemdist.survey import seafloor
+from csemdist.survey.coverage import BEYOND, SeafloorError, extent_of
 from csemdist.survey.formats.bathymetry import read_bathymetry
 from csemdist.survey.geometry import Survey
 from csemdist.survey.layout import moving_end, numbered
@@ -18,7 +18,6 @@ from csemdist.survey.surface import Surface, line_direction
 
 AT_RECEIVERS = "the job gives no seafloor, so it is taken at each receiver's depth. [water] depth or bathymetry sets it"
 _MISMATCH = 2.0, 0.005  # m, or a share of the depth, by which a receiver's depth and a chart's may differ
-_BEYOND = 0.25  # of the longest offset: how far a bathymetry is continued past its edge
 _UNEVEN = 5.0  # m; receivers whose depths differ by more do not all lie on one level seafloor
 _STEEP = np.radians(1)  # a slope on which level instruments are worth a note
 
@@ -64,7 +63,7 @@ def with_seafloor(job: BaseJob, sounding: Sounding) -> Sounding:
         )
     if depth or "receiver_height" in job.data.model_fields_set or np.isfinite(survey.tx_seafloor).all():
         return sounding
-    return sounding.noting(_receivers_on_floor(survey))
+    return sounding.noting(AT_RECEIVERS)
 
 
 def _share_a_tilt_across(survey: Survey) -> bool:
@@ -73,15 +72,6 @@ def _share_a_tilt_across(survey: Survey) -> bool:
     x, y = line_direction(np.concatenate([survey.tx, survey.rx]))
     tilt = survey.take(first).sensor_axes[2, :, :2] @ [-y, x]
     return len(first) > 1 and bool(abs(tilt.mean()) > max(_STEEP, 3 * tilt.std()))
-
-
-def _receivers_on_floor(survey: Survey) -> str:
-    if moving_end(survey) == "source":
-        return AT_RECEIVERS
-    return (
-        "the receivers move, but the job gives no seafloor, so it is taken at their depth. If they are towed or in "
-        "mid-water, every depth in the result is wrong: set [water] depth or bathymetry, or [data] receiver_height"
-    )
 
 
 def _check_depths_are_given(job: BaseJob, survey: Survey) -> None:
@@ -131,13 +121,15 @@ def checked_against_bathymetry(job: BaseJob, sounding: Sounding, floor: Surface)
         ("source", survey.tx, survey.tx_seafloor),
     ):
         outside = floor.distance_outside(position)
-        for index in np.flatnonzero(outside > _BEYOND * survey.offset.max())[:1]:
-            raise InputError(
-                f"{survey.place(index)}: the {name} lies {outside[index]:,.0f} m beyond the edge of {chart}. Give "
-                "depths that cover the survey, in its coordinates, or choose shorter [data] offsets."
+        for index in np.flatnonzero(outside > BEYOND * survey.offset.max())[:1]:
+            raise SeafloorError(
+                f"{survey.place(index)}: the {name} lies {outside[index]:,.0f} m beyond the edge of {chart}, which "
+                f"does not cover the survey. It has {extent_of(floor.known)}, and the survey has "
+                f"{extent_of(np.concatenate([survey.tx, survey.rx]))}. Give depths that cover the survey, in its "
+                "coordinates, or choose shorter [data] offsets."
             )
         for index in np.flatnonzero(position[:, 2] > bottom + 1e-6)[:1]:
-            raise InputError(
+            raise SeafloorError(
                 f"{survey.place(index)}: the {name} is at {position[index, 2]:.10g} m, below the seafloor at "
                 f"{bottom[index]:.1f} m in {chart}. Check that both count from the sea surface, in one set of "
                 "coordinates."

@@ -28,7 +28,7 @@ def parameterise(job: Job, seafloor: float, stacks: dict[str, Stack], sounding: 
     """Build the model that the job's `[model]` table describes, below this seafloor."""
     table = job.model
     if isinstance(table, LayersModel) and not (table.bottom or table.tops):
-        table = table.model_copy(update={"tops": _tops_for_mt(job, table, seafloor, sounding).tolist()})
+        table = table.model_copy(update={"tops": _usual_tops(job, table, seafloor, sounding).tolist()})
     return _KINDS[table.kind](job, table, seafloor, stacks)
 
 
@@ -44,7 +44,7 @@ def doubts_about_depth(job: Job, model: Model, sounding: Sounding) -> list[str]:
     ]
 
 
-def _tops_for_mt(job: Job, table: LayersModel, seafloor: float, sounding: Sounding) -> np.ndarray:
+def _usual_tops(job: Job, table: LayersModel, seafloor: float, sounding: Sounding) -> np.ndarray:
     """Give the job's layers as deep as CSEM sees, and then ever thicker ones as deep as MT does."""
     assert table.thickness
     reach = reach_of(sounding.survey) if len(sounding.csem) else 0.0

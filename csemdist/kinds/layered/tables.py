@@ -58,7 +58,7 @@ class LayersModel(_Anisotropic):
     growth: float = Field(default=1.0, ge=1, le=10)
     """Each layer's thickness over that of the one above."""
     bottom: Length | None = None
-    """The top of the half-space, which is a free layer too. With `[mt]`, by default as deep as the periods see."""
+    """The top of the half-space, which is a free layer too. By default, as deep as the data see."""
     tops: list[float] | None = None
     """The layers' tops, in place of `thickness` and `bottom`."""
     smoothness: float = Field(default=0.0, ge=0, le=1e8)
@@ -310,8 +310,6 @@ class Job(BaseJob):
             raise ValueError("A line source has no receivers or tow that [errors] could describe. Remove it")
         if model.kind == "materials" and self.mt:
             raise ValueError("[mt] is for marine data only. Remove it")
-        if model.kind == "layers" and not (model.tops or model.bottom or self.mt):
-            raise ValueError("[model] bottom is missing. Give either thickness and bottom, or tops")
         if self.errors and self.errors.static_shift and not self.mt:
             raise ValueError("[errors] static_shift is for MT data. Add an [mt] table, or remove it")
         marine = sorted(self.data.model_dump(exclude_defaults=True).keys() - _LINE_SOURCE_DATA_KEYS)

@@ -40,7 +40,7 @@ def summary_of(tree: xr.DataTree) -> dict[str, Any]:
             poor,
             "Poor fit at {}. No layered earth explains their data, so their resistivities and probabilities are not "
             "findings. Check the errors and the water. Near a body's edge or on a slope, invert the whole line for one "
-            '2D earth, with [model] kind = "section": `csemdist init --section` writes that job.',
+            '2D earth, with [model] kind = "section": `csemdist init` writes that job for a line.',
         ),
         (
             [site["site"] for site in run if TOO_NARROW in site["verdict"] and not site["poor_fit"]],

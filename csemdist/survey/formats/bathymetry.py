@@ -1,22 +1,25 @@
 """The depths of the seafloor or of a horizon: `x,y,depth` in the survey's coordinates, or `distance,depth`."""
 
 import re
-from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from csemdist.errors import InputError
+from csemdist.survey.coverage import IN_DEGREES, Places, SeafloorError, check_covers
 from csemdist.survey.geometry import LARGEST, Survey
 from csemdist.survey.layout import moving_end
 from csemdist.survey.line import Line
 from csemdist.survey.parsing.table import Schema, Table, table_in
 from csemdist.survey.parsing.text import decode, excerpt, read_bytes
 from csemdist.survey.parsing.units import LENGTH
+from csemdist.survey.receiver_heights import afloat_above, likely_slip
 from csemdist.survey.surface import Surface, line_direction
 
-_SCHEMA: Schema = dict.fromkeys(("x", "y", "distance", "depth", "z"), LENGTH)
+_SCHEMA: Schema = dict.fromkeys(("x", "y", "distance", "depth", "z", "elevation", "easting", "northing"), LENGTH)
+_DEGREES = re.compile(r"(?im)^(?=.*\blon(g|gitude)?\b)(?=.*\blat(itude)?\b)")
 _BARE_HEADINGS = {2: ("distance", "depth"), 3: ("x", "y", "depth")}
 _NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eEdD][-+]?\d+)?")
 _NO_DEPTH = (-9999, -99999, -32767, -32768, 9999, 99999)  # what grids hold where nothing was measured
@@ -35,20 +38,50 @@ class Bathymetry(NamedTuple):
 
 
 def read_bathymetry(path: Path, survey: Survey, *, scarps: bool = False) -> Bathymetry:
-    """Depths at one place are averaged. With `scarps`, two rows in turn at one place are a scarp's top and foot."""
-    columns, names = _depths_and_places(path, "set [water] depth")
-    if scarps:
-        places = _with_scarps(np.column_stack([columns[name] for name in names]), columns["depth"])
-        columns = columns | dict(zip(names, places.T, strict=True))
-    if names == ["distance"]:
-        return _profile(columns["distance"], columns["depth"], survey.guide)
-    return Bathymetry(_surface(columns, np.concatenate([survey.tx, survey.rx])))
+    """Read the seafloor under a survey, or refuse a file that lies elsewhere.
+
+    Depths at one place are averaged. With `scarps`, two rows in turn at one place are a scarp's top and foot.
+    """
+    table = _with_depths(_table(path))
+    places, depth = _places(table, "set [water] depth"), table.columns["depth"]
+    instruments = np.concatenate([survey.tx, survey.rx])
+
+    def laid(depth: np.ndarray, places: Places) -> Bathymetry:
+        if scarps:
+            places = dict(zip(places, _with_scarps(np.column_stack(list(places.values())), depth).T, strict=True))
+        if "distance" in places:
+            return _profile(places["distance"], depth, survey.guide)
+        return Bathymetry(_surface({**places, "depth": depth}, instruments))
+
+    def surface_of(depth: np.ndarray, places: Places) -> Surface:
+        return laid(depth, places).surface
+
+    # Many grids hold elevations under another heading. Some take in more land than sea, so the survey's place decides.
+    signs = [1] if "elevation" in table.columns else [-1, 1] if (depth <= 0).mean() > 0.5 else [1, -1]
+    for sign in signs:
+        found = laid(sign * depth, places)
+        check_covers(str(path), places, found.surface, partial(surface_of, sign * depth), survey)
+        if np.median(found.surface.depth(survey.rx)) > 0:
+            negative = "the bathymetry is negative under the survey, so it is read as elevations" if sign < 0 else ""
+            return found._replace(note="; ".join(filter(None, [negative, found.note])))
+    raise SeafloorError(
+        f"{path}: this bathymetry has no water over the receivers. An elevation is negative below the sea, and a depth "
+        "is positive. Correct the sign or the heading."
+    )
+
+
+def check_readable(path: Path) -> None:
+    """Refuse a file that is no bathymetry for any survey."""
+    _places(_with_depths(_table(path)), "set [water] depth")
 
 
 def read_horizon(path: Path, places: np.ndarray, axis: Line) -> Surface:
     """Read a horizon whose depths are wanted near these places in plan. Its distances count along `axis`."""
-    columns, names = _depths_and_places(path, "give a level depth")
-    if names == ["distance"]:
+    table = _with_depths(_table(path))
+    names, columns = _places(table, "give a level depth"), table.columns
+    if (columns["depth"] <= 0).mean() > 0.5:  # a grid may take in some land
+        table.refuse(columns["depth"] <= 0, "depth", " m. Give depths as positive down from the sea surface.")
+    if "distance" in names:
         return Surface(np.column_stack([axis.at(columns["distance"]), columns["depth"]]))
     return _surface(columns, places)
 
@@ -62,21 +95,19 @@ def _surface(columns: dict[str, np.ndarray], near: np.ndarray) -> Surface:
     return Surface(points, swath=True)
 
 
-def _depths_and_places(path: Path, if_level: str) -> tuple[dict[str, np.ndarray], Sequence[str]]:
-    """Give the checked columns, and the names of those that hold the places."""
-    table = _with_depths(_table(path))
+def _places(table: Table, if_level: str) -> Places:
+    """Check the table, and give the columns that hold the places."""
     columns = table.columns
-    names = (
-        ("x", "y") if {"x", "y"} <= set(columns) else [name for name in ("distance", "x", "y") if name in columns][:1]
-    )
+    if {"x", "y"} <= set(columns):
+        names = ["x", "y"]
+    else:
+        names = [name for name in ("distance", "x", "y") if name in columns][:1]
     table.require(*names or ("x", "y"), "depth")
     for name in (*names, "depth"):
         table.refuse(~(np.abs(columns[name]) < LARGEST), name, ". Give a finite number, or remove the row.")
-    if (columns["depth"] <= 0).mean() > 0.5:  # a grid may take in some land
-        table.refuse(columns["depth"] <= 0, "depth", " m. Give depths as positive down from the sea surface.")
     if len(table.row) < 2:
-        raise InputError(f"{path}: one point shows no slope. Give two or more, or {if_level} instead.")
-    return columns, names
+        raise InputError(f"{table.origin}: one point shows no slope. Give two or more, or {if_level} instead.")
+    return {name: columns[name] for name in names}
 
 
 def _with_scarps(places: np.ndarray, depth: np.ndarray) -> np.ndarray:
@@ -99,6 +130,8 @@ def _table(path: Path) -> Table:
         first = next((line for line in lines if line.strip()[:1] not in "#%!"), "")
         delimiter = ";" if ";" in first else "," if re.search(r",\s|,.*\.|\..*,|^\S+$", first.strip()) else " "
         cells = first.replace(delimiter, " ").split()
+        if _DEGREES.search("\n".join(lines)):
+            raise InputError(f"{path}: it has no x and y. {IN_DEGREES}.") from None
         if len(cells) not in _BARE_HEADINGS or not all(_NUMBER.fullmatch(cell) for cell in cells):
             raise
     header = delimiter.join(_BARE_HEADINGS[len(cells)])
@@ -107,13 +140,18 @@ def _table(path: Path) -> Table:
 
 
 def _with_depths(table: Table) -> Table:
-    """The rows that have a depth, which may be headed `z`."""
-    depth = table.columns.get("depth", table.columns.get("z"))
-    if depth is None:
+    """Give the rows that have a depth, under the usual headings. As on the survey's map, x is northing."""
+    columns = dict(table.columns)
+    if {"northing", "easting"} <= columns.keys() and not {"x", "y"} <= columns.keys():
+        columns |= {"x": columns["northing"], "y": columns["easting"]}
+    heading = next((name for name in ("depth", "z", "elevation") if name in columns), None)
+    if heading is None:
         return table
-    kept = ~(np.isnan(depth) | np.isin(depth, _NO_DEPTH))
-    columns = {name: column[kept] for name, column in (table.columns | {"depth": depth}).items()}
-    return Table(table.origin, table.row[kept], columns, table.others)
+    values = columns[heading]
+    columns["depth"] = -values if heading == "elevation" else values
+    if heading != "elevation":
+        columns.pop("elevation", None)
+    return Table(table.origin, table.row, columns, table.others).take(~(np.isnan(values) | np.isin(values, _NO_DEPTH)))
 
 
 class _Placing(NamedTuple):
@@ -130,16 +168,19 @@ def _profile(distance: np.ndarray, depth: np.ndarray, survey: Survey) -> Bathyme
     """A distance can count from several places, and either way. The instruments' depths decide, as far as they can."""
     instruments, moving = np.concatenate([survey.tx, survey.rx]), moving_end(survey)
     line, receivers = line_direction(instruments), np.unique(survey.rx, axis=0)
-    on_floor = receivers[np.isfinite(receivers[:, 2]) & (moving != "both")]
+    on_floor = receivers[(receivers[:, 2] > 0) & (moving != "both")]
     ahead = survey.tx - survey.rx if moving == "both" else survey.source_direction
     tow = line if np.mean(ahead[:, :2] @ line) > -1e-6 else -line
 
     def placed(start: str, first: np.ndarray | None, direction: np.ndarray) -> _Placing:
         origin = 0.0 if first is None else (first[:, :2] @ direction).min()
         surface = Surface(np.column_stack([np.outer(distance + origin, direction), depth]))
-        gaps = np.abs(surface.depth(on_floor) - on_floor[:, 2])
-        height = np.nan_to_num(surface.depth(instruments) - instruments[:, 2])
-        miss = np.median(gaps) if len(gaps) else 0
+        under, scale, miss = surface.depth(on_floor), 1.0, 0.0
+        if likely_slip(under, on_floor[:, 2]):  # It is still laid where it belongs, so that its unit can be named.
+            scale, miss = np.median(under / on_floor[:, 2]), float(np.median(afloat_above(on_floor[:, 2])))
+        gaps = np.abs(under / scale - on_floor[:, 2])
+        height = np.nan_to_num(surface.depth(instruments) / scale - instruments[:, 2])
+        miss += np.median(gaps) if len(gaps) else 0
         miss += np.maximum(-height, 0).mean() + surface.distance_outside(instruments).mean() / 100
         axis = Line(tuple(origin * direction), np.degrees(np.arctan2(direction[1], direction[0])) % 360)
         words = f"from {start}, towards azimuth {axis.azimuth:.0f}°"
