@@ -139,8 +139,8 @@ def _seafloor_under(
     return np.where(is_rough & (is_shown | np.isnan(stated)), csem_floor.depth(survey.rx), under)
 
 
-def _first_of_each_site(survey: Survey, rows: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(rows)[np.sort(np.unique(survey.site[rows], return_index=True)[1])]
+def _first_of_each_site(survey: Survey, rows: np.ndarray) -> list[int]:
+    return np.flatnonzero(rows)[np.sort(np.unique(survey.site[rows], return_index=True)[1])].tolist()
 
 
 def _fault(job: BaseJob, survey: Survey, row: int, under: float, is_rough: bool) -> str:
