@@ -72,6 +72,8 @@ class SectionFiles(NamedTuple):
             )
         box = box_around(line.framed(survey), stack.top[-1])
         floor, axis = np.array([[0, seafloor]]), None
+        if self.bathymetry and self.line_azimuth is not None:
+            _check_azimuth(self.bathymetry, survey, line)
         if self.bathymetry:
             floor, axis, note = floor_profile(self.bathymetry, survey, line)
             if note:
@@ -90,6 +92,11 @@ class SectionFiles(NamedTuple):
                 raise InputError(message)
             warnings.warn(message, stacklevel=2)
         return section, line
+
+
+def _check_azimuth(bathymetry: Path, survey: Survey, line: Line) -> None:
+    if conflict := line.conflict_with(read_bathymetry(bathymetry, survey, scarps=True).surface, survey):
+        raise InputError(f"--line-azimuth does not suit {bathymetry}: {conflict}")
 
 
 def box_around(survey: Survey, depth: float) -> np.ndarray:

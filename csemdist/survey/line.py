@@ -7,10 +7,11 @@ import numpy as np
 from scipy.special import cosdg, sindg
 
 from csemdist.survey.geometry import Survey
-from csemdist.survey.surface import line_direction
+from csemdist.survey.surface import Surface, line_direction
 
 _ONE_WAY = 0.9  # of the sources
 _STRAIGHT = 0.1  # of the longest offset: the most by which the receivers of one line may spread across it
+_SAME_DEPTH = 2.0  # m, within which a section's seafloor is as good as the real one
 
 
 class Line(NamedTuple):
@@ -70,6 +71,25 @@ class Line(NamedTuple):
             f"the sites are too far from one straight line: they spread {width:,.0f} m across it, and "
             f"{survey.site[np.argmax(np.abs(across - np.median(across)))]} lies farthest off. A section takes the "
             "earth to be the same over that width, so choose the [data] sites of one line"
+        )
+
+    def angle_to(self, other: "Line") -> float:
+        """Give the angle between two lines, from 0 to 90°."""
+        return abs((self.azimuth - other.azimuth + 90) % 180 - 90)
+
+    def conflict_with(self, seafloor: Surface, survey: Survey) -> str | None:
+        """Say so if this line's section would misplace the seafloor, far more than that of the survey's own line."""
+        instruments, usual = np.concatenate([survey.tx, survey.rx]), Line.of(survey)
+        true = seafloor.depth(instruments)
+        miss, usual_miss = (
+            np.abs(seafloor.depth(line.at(line.distance(instruments))) - true).max() for line in (self, usual)
+        )
+        if miss <= _SAME_DEPTH + 2 * usual_miss:
+            return None
+        return (
+            f"a seafloor that varies only towards {self.azimuth:g}° is up to {miss:,.0f} m off under the instruments. "
+            f"The survey runs towards {usual.azimuth % 360:.1f}°, counted from x towards y. Leave the azimuth out, or "
+            "give a bathymetry that is level along the strike."
         )
 
     def framed(self, survey: Survey) -> Survey:

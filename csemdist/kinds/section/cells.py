@@ -1,17 +1,16 @@
 """A job's cells, sized from its survey, with the horizons and zones that it names."""
 
 import math
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from csemdist.errors import InputError
-from csemdist.job.base import path_in, refusal
+from csemdist.job.base import refusal
+from csemdist.kinds.section.horizons import Frame, depths_of
+from csemdist.kinds.section.keys import check_keys, check_resistors_fit, check_zones
 from csemdist.kinds.section.seafloor import landed
 from csemdist.kinds.section.tables import Job
 from csemdist.models.section.grid import THINNEST, Grid, Rows, column_sides, grid_of
-from csemdist.survey.formats.bathymetry import read_horizon
 from csemdist.survey.line import Line
 from csemdist.survey.mt.impedance import depth_seen
 from csemdist.survey.reach import reach_of
@@ -42,6 +41,8 @@ def cells_for(job: Job, sounding: Sounding, floor: np.ndarray, line: Line) -> Ce
     seen = depth_seen(sounding.mt) if job.mt else 0.0
     distances = np.append(survey.tx[:, 1], survey.rx[:, 1])
     span = float(distances.min()), float(distances.max())
+    check_keys(job, reach)
+    check_zones(job, reach, span, seen)
     deepest = float(np.interp(np.linspace(span[0] - 2 * reach, span[1] + 2 * reach, 2000), *floor.T).max())
     bottom, rows = model.bottom or deepest + reach, rows_for(job, model.thickness or reach / _ROWS, model.growth, reach)
     _check_bottom(job, bottom, deepest, rows)
@@ -52,7 +53,7 @@ def cells_for(job: Job, sounding: Sounding, floor: np.ndarray, line: Line) -> Ce
             job,
             "model.width",
             f"there would be {count:,.0f} cells, more than the limit of {_MOST_CELLS:,}. Give a larger [model] width "
-            "or thickness, or choose a part of the line with [data] sites.",
+            "or thickness, in metres, or choose a part of the line with [data] sites.",
         )
     cuts = [end for zone in model.zones for end in zone.distance or ()]
     sides = column_sides(span, width, landed(survey), cuts, seen / 2)
@@ -65,19 +66,22 @@ def cells_for(job: Job, sounding: Sounding, floor: np.ndarray, line: Line) -> Ce
 
     named = dict.fromkeys((own for zone in model.zones for own in (zone.top, zone.bottom) if own), "model.zones")
     named |= dict.fromkeys(model.horizons, "model.horizons")
-    depths = {name: _surface(job, key, name, sides, floor, bottom, line) for name, key in named.items()}
+    frame = Frame(line, sides, span, floor, bottom, reach)
+    depths = {name: depths_of(job, key, name, frame) for name, key in named.items()}
     grid = grid_of(sides, floor, bottom, rows, _in_order(job, sides, depths))
+    check_resistors_fit(job, grid)
     return Cells(grid, rows, float(width), _zone_of_cells(job, grid, depths))
 
 
 def _check_bottom(job: Job, bottom: float, seafloor: float, rows: Rows) -> None:
     least = seafloor + 2 * rows.thickness + 2 * THINNEST * (len(job.model.horizons) + 2 * len(job.model.zones))
     if bottom < least:
+        usual = 10 * math.ceil((least + rows.reach) / 10)
         raise refusal(
             job,
             "model.bottom",
             f"[model] bottom is {bottom:g} m, and the seafloor reaches {seafloor:,.0f} m, which leaves no room for "
-            f"cells. Depths count from the sea surface, so give about {10 * math.ceil((least + rows.reach) / 10)}.",
+            f"cells. Depths count from the sea surface, in metres, so give about {usual}.",
         )
 
 
@@ -102,37 +106,6 @@ def _in_order(job: Job, sides: np.ndarray, depths: dict[float | str, np.ndarray]
     return surfaces
 
 
-def _surface(
-    job: Job, key: str, name: float | str, sides: np.ndarray, floor: np.ndarray, bottom: float, line: Line
-) -> np.ndarray:
-    """Give a horizon's depth at each side. Past the ends of its table it keeps its depth below the seafloor."""
-    seafloor, depth = np.interp(sides, *floor.T), np.full(len(sides), 0 if isinstance(name, str) else name)
-    if isinstance(name, str):
-        known = _along_line(path_in(job, name), sides, line)
-        nearest = np.clip(sides, known[0, 0], known[-1, 0])
-        depth = np.interp(sides, *known.T) + seafloor - np.interp(nearest, *floor.T)
-    if not ((depth >= seafloor - 1) & (depth <= bottom)).any():
-        raise refusal(
-            job,
-            key,
-            f"{name if isinstance(name, str) else f'{name:g} m'} lies nowhere between the seafloor and [model] bottom "
-            f"({bottom:,.0f} m). Give depths in metres below the sea surface, not times, or a deeper bottom.",
-        )
-    return depth
-
-
-def _along_line(path: Path, sides: np.ndarray, line: Line) -> np.ndarray:
-    surface = read_horizon(path, line.at(sides), line)
-    known = line.distance(surface.known)
-    if known.max() < sides[0] or known.min() > sides[-1]:
-        raise InputError(
-            f"{path}: its points lie from {known.min():,.0f} to {known.max():,.0f} m along the line, and the cells "
-            f"from {sides[0]:,.0f} to {sides[-1]:,.0f} m. Give it the survey's coordinates."
-        )
-    distances = np.unique(np.clip(np.append(sides, [known.min(), known.max()]), known.min(), known.max()))
-    return np.column_stack([distances, surface.depth(line.at(distances))])
-
-
 def _zone_of_cells(job: Job, grid: Grid, depths: dict[float | str, np.ndarray]) -> np.ndarray:
     index, middle = np.full(grid.shape, -1), (grid.top + grid.bottom) / 2
     for number, zone in enumerate(job.model.zones):
@@ -143,7 +116,9 @@ def _zone_of_cells(job: Job, grid: Grid, depths: dict[float | str, np.ndarray]) 
         first, last = zone.distance or (-np.inf, np.inf)
         inside = (middle > top) & (middle < bottom) & ((grid.distance > first) & (grid.distance < last))[:, None]
         index[inside] = number
-    for number in np.setdiff1d(np.arange(len(job.model.zones)), index)[:1]:
+    empty = np.setdiff1d(np.arange(len(job.model.zones)), index)
+    if len(empty):
+        number = empty[0]
         raise refusal(
             job,
             "model.zones",

@@ -10,10 +10,12 @@ import numpy as np
 from csemdist.errors import InputError
 from csemdist.forward.section.antennas import layout_of
 from csemdist.forward.section.bands import bands_of
+from csemdist.job.base import refusal
 from csemdist.job.errors import ErrorSizes, error_sizes, with_usual_errors
 from csemdist.job.inputs import check_one_earth, read_all_and_chosen, read_water
 from csemdist.kinds.layered.instruments.limits import check_sizes
 from csemdist.kinds.section.cells import Cells, cells_for, rows_for
+from csemdist.kinds.section.keys import check_crosses_strike, room_under
 from csemdist.kinds.section.physics import ROUGH, section_of
 from csemdist.kinds.section.seafloor import on_seafloor
 from csemdist.kinds.section.start import doubts_about_bounds, first_earth
@@ -54,8 +56,10 @@ class SectionProblem:
         (whole, sounding), water = read_all_and_chosen(job, distant_mt=True), read_water(job)
         check_one_earth(job, sounding)
         line = Line.of(sounding.survey, job.model.line_azimuth).from_first_of(whole)
+        if job.model.line_azimuth is not None:
+            _check_azimuth(job, sounding, line)
         sounding, floor, line = on_seafloor(job, sounding, line)
-        sounding = sounding.noting(*filter(None, [line.doubt_about(sounding.survey)]))
+        sounding = sounding.noting(*_doubts_about_line(job, sounding.survey, line))
         cells = cells_for(job, replace(sounding, survey=line.framed(sounding.survey)), floor, line)
         job = with_usual_errors(job, sounding.survey, sounding.survey.tx_seafloor)
         problem = cls(job, sounding, line, water.above(cells.grid.floor[:, 1].max()), cells, (0.0, 0.0))
@@ -143,12 +147,35 @@ class SectionProblem:
         deepest = min(_BURIALS[1] * rows.reach, burial[:, -1].min())
         given = table.width, table.strength, table.thickness
         medians: Any = tuple(own or usual * rows.reach for own, usual in zip(given, _MEDIANS, strict=True))
-        burials: Any = tuple(table.burial or (deepest * _BURIALS[0], deepest))
+        burials = deepest * _BURIALS[0], deepest
+        if table.burial:
+            burials = table.burial[0], min(table.burial[1], room_under(grid))
         resistors = Resistors(
             grid.sides, burial, thickness * (zone < 0), rows.thickness_at(burial), (ends.min(), ends.max()),
             burials, medians, 0.0,
         )  # fmt: skip
         return resistors._replace(expected=resistors.stretches if table.expected is None else table.expected)
+
+
+def _check_azimuth(job: Job, sounding: Sounding, line: Line) -> None:
+    check_crosses_strike(job, sounding.survey, line)
+    if not (job.water and job.water.bathymetry and sounding.floor):
+        return
+    if conflict := line.conflict_with(sounding.floor, sounding.survey):
+        message = f"[model] line_azimuth does not suit {job.water.bathymetry}: {conflict}"
+        raise refusal(job, "model.line_azimuth", message)
+
+
+def _doubts_about_line(job: Job, survey: Survey, line: Line) -> list[str]:
+    if not (doubt := line.doubt_about(survey)):
+        return []
+    usual = Line.of(survey)
+    if job.model.line_azimuth is None or usual.doubt_about(survey):
+        return [doubt]
+    return [
+        f"the sites lie on a line towards {usual.azimuth % 360:.1f}°, which is {line.angle_to(usual):.0f}° from "
+        "[model] line_azimuth. Remove that key unless the survey does cross the strike obliquely"
+    ]
 
 
 def _in_water(problem: SectionProblem) -> Sounding:

@@ -56,7 +56,7 @@ def test_a_section_needs_only_its_kind_and_has_a_hundred_draws(job):
         ("horizons = [1.8]", "1.8 m lies nowhere between the seafloor and [model] bottom"),
         ('horizons = ["absent.csv"]', "absent.csv"),
         ("[[model.zones]]\ntop = 2000\nbottom = 1800\nresistivity = [1, 100]", "zone 1 holds no cell"),
-        ('[[model.zones]]\nname = "far"\ndistance = [9e5, 1e6]\nresistivity = [1, 100]', "zone far holds no cell"),
+        ('[[model.zones]]\nname = "far"\ndistance = [9e5, 1e6]\nresistivity = [1, 100]', "which is off the line"),
         ("[errors]\nposition = 900", "[errors] position is 900"),
     ],
 )
@@ -69,7 +69,7 @@ def test_a_wrong_key_is_refused_with_its_cure(job, text, words):
     ("old", "new", "words"),
     [
         ("bottom = 3200", "bottom = 900", "Depths count from the sea surface"),
-        ("width = 1000", "width = 1", "more than the limit"),
+        ("width = 1000", "width = 2", "more than the limit"),
         ("depth = 1000.0", "depth = 980", "Instruments must lie in the water"),
         ('"data.csv"', '"data.csv"\nphase = "lag"', "the phase runs the wrong way"),
         ('"data.csv"', '"data.csv"\nseparate = "sites"', "Remove [data] separate"),
