@@ -26,6 +26,9 @@ chains = 4
 [data]
 file = "data.csv"
 
+[errors]
+usual = false  # These instruments are perfect. For field data, leave this table out.
+
 [water]
 resistivity = 0.3
 bathymetry = "floor.csv"

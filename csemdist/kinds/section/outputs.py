@@ -8,8 +8,9 @@ from csemdist.analysis.data_types import Conflict, conflict_of, rms_by_type, rms
 from csemdist.kinds.layered.instruments.inversion import fit_variables
 from csemdist.kinds.section.method import evidence, instruments
 from csemdist.kinds.section.method.descent import Point
+from csemdist.kinds.section.method.misfit import Misfit
 from csemdist.kinds.section.method.posterior import Draw, Posterior
-from csemdist.kinds.section.method.search import MOST_RESISTORS, rms_of, squares_of
+from csemdist.kinds.section.method.search import MOST_RESISTORS, Search
 from csemdist.kinds.section.method.state import State
 from csemdist.kinds.section.problem import CELL, SectionProblem
 from csemdist.kinds.section.tables import Best, is_exact
@@ -17,23 +18,21 @@ from csemdist.survey.columns import Variables
 from csemdist.survey.shared_errors.covariance import BestFit
 
 _OF_RESISTORS = "centre", "width", "burial", "log_odds"
-_OF_BEST = "rms", "left", "layering", "variation"
+_OF_BEST = "rms", "left", "layering", "variation", "cut_short"
 _FIGURES = {False: ("converged", "failed", "steps", "checks", "left"), True: ("acceptance_rate", "steps", "step_size")}
 
 
-def of_best(
-    problem: SectionProblem, state: State, point: Point, modelling_error: np.ndarray, resolution: np.ndarray
-) -> Variables:
+def of_best(problem: SectionProblem, search: Search, state: State, point: Point, resolution: np.ndarray) -> Variables:
     """Give the group `best`, and `instrument_fit` if the job has anything to put there."""
-    blank, prior = blank_best(problem), point.prior
-    sizes = prior.resistors.sizes(prior.resistors_in(point.numbers)) | {
-        "log_odds": np.array([odds for _, odds in evidence.removals(point)])
-    }
+    blank, prior, misfit = blank_best(problem), point.prior, search.misfit(state)
+    sizes = prior.resistors.sizes(prior.resistors_in(point.numbers))
+    # Where the linear estimate is less, the search has tried the model without that resistor, and found it worse.
+    sizes["log_odds"] = np.array([max(odds, evidence.FIRM) for _, odds in evidence.removals(point)])
     values = _of_model(prior.model(point.numbers)) | {f"resistor_{name}": sizes[name] for name in _OF_RESISTORS}
-    values |= {"predicted": point.fields, "modelling_error": modelling_error, "resolution": resolution}
-    figures = rms_of(point.likelihood, point.fields), point.left, *prior.spreads
+    values |= {"predicted": point.fields, "modelling_error": search.modelling_error(state), "resolution": resolution}
+    figures = misfit.rms(point.fields), point.left, *prior.spreads, state.is_cut_short
     values |= {"rms_by_step": np.array(state.rms)} | dict(zip(_OF_BEST, map(np.array, figures), strict=True))
-    values |= rms_by_type(problem.sounding, squares_of(point.likelihood, point.fields))
+    values |= rms_by_type(problem.sounding, misfit.squares(point.fields))
     if len(rms_names(problem.survey)) > 1:
         conflict = conflict_of(point.gaussian.slopes, point.residuals, point.likelihood.covariance.sounding)
         values |= {name: np.array(own) for name, own in conflict._asdict().items()}
@@ -62,6 +61,7 @@ def blank_best(problem: SectionProblem) -> Variables:
 def of_draw(
     problem: SectionProblem,
     posterior: Posterior,
+    misfit: Misfit,
     draw: Draw,
     figures: Mapping[str, float],
     rng: np.random.Generator,
@@ -71,8 +71,8 @@ def of_draw(
     errors = covariance.drawn_errors(covariance.residuals(draw.fields[None]), rng)
     recorded = covariance.as_recorded(draw.fields[None], errors)[0]
     count = len(posterior.prior.resistors_in(draw.numbers)) + draw.present.sum()
-    stats = {"rms": rms_of(posterior.likelihood, draw.fields), "lp": posterior.log_density(draw), "resistors": count}
-    stats |= rms_by_type(problem.sounding, squares_of(posterior.likelihood, draw.fields))
+    stats = {"rms": misfit.rms(draw.fields), "lp": posterior.log_density(draw), "resistors": count}
+    stats |= rms_by_type(problem.sounding, misfit.squares(draw.fields))
     unknowns = _of_model(draw.model) | {
         name: own for name, (_, own) in problem.instruments.variables(errors[0]).items()
     }

@@ -85,23 +85,24 @@ def advance(work: Workspace, step: int) -> None:
     after = work.search.after(before, _results(work, before))
     _save(work, after)
     kept = {"state": {step, after.step}, MESH: {before.meshed, after.meshed}}
+    linearisations = before.linearisations | after.linearisations
     folders = {tuple(name.split("/")[:2]) for name in work.ledger.names(FOLDER)}
     work.check_wanted()
     for which, number in sorted(folders):
-        if int(number) < step and int(number) not in kept.get(which, {before.linearised, after.linearised}):
+        if int(number) < step and int(number) not in kept.get(which, linearisations):
             work.ledger.remove(f"{FOLDER}/{which}/{number}")
 
 
 def conclude(work: Workspace, step: int) -> None:
     """Weigh the faint resistors about the best model, and write it with all that the draws need."""
     state, search = work.state(step), work.search
-    point = search.point(state, state.numbers, *_results(work, state).rough(state.linearised))
+    point = search.present_point(state, _results(work, state))
     if not np.isfinite(point.cost):
         raise RunError("the best model's fields are not finite. Check the survey, and give tighter [model] resistivity")
     scales, cells = Scales(point), work.problem.cells
     candidates = scales.candidates(work.rng(_CANDIDATES))
     resolution = scales.resolution(cells.grid, cells.rows.reach, work.job.mt is not None)
-    variables = outputs.of_best(work.problem, state, point, search.modelling_error(state), resolution)
+    variables = outputs.of_best(work.problem, search, state, point, resolution)
     record: dict[str, Any] = {"state": state.record(), "meshes": [own.record() for own in work.meshes(state.meshed)]}
     record |= {"candidates": candidates, "centre": bias.mean_centre(point, state.log_determinants)}
     work.store.save_whole(BEST, {path: own for path, (_, own) in variables.items()}, record)
@@ -125,14 +126,14 @@ def _results(work: Workspace, state: State) -> Results:
         counts = [_pieces(getattr(own, which)) for own in work.meshes(state.meshed)]
         return [[_name(which, step, band, piece) for piece in range(count)] for band, count in enumerate(counts)]
 
-    def rough(step: int) -> tuple[np.ndarray, np.ndarray]:
+    def rough(recording: State, step: int) -> tuple[np.ndarray, np.ndarray]:
         sums = []
         for first, *others in by_band("rough", step):
             sums.append(work.require(first))
             for name in others:
                 for total, more in zip(sums[-1], work.require(name), strict=True):
                     total += more
-        fields, derivatives = map(work.forward(state).joined, zip(*sums, strict=True))
+        fields, derivatives = map(work.forward(recording).joined, zip(*sums, strict=True))
         return fields, derivatives
 
     def exact() -> np.ndarray:

@@ -61,7 +61,9 @@ def draw(work: Workspace, chain: int, end: int) -> dict[str, Any]:
         variables["sample_stats/failed"][1][...], variables["sample_stats/converged"][1][...] = 1, 0
     else:
         figures = effort._asdict() | {"converged": effort.left <= SETTLED, "failed": 0}
-        variables = outputs.of_draw(work.problem, posterior, found, figures, work.rng(_INSTRUMENTS, chain, end))
+        variables = outputs.of_draw(
+            work.problem, posterior, work.misfit, found, figures, work.rng(_INSTRUMENTS, chain, end)
+        )
     return _save(work, chain, end, [variables], {}) | {"count": 1}
 
 
@@ -83,7 +85,7 @@ def sample(work: Workspace, chain: int, end: int) -> dict[str, Any]:
             turn = metropolis.adapted(turn, acceptance, index + warmup)
         else:
             figures = {"acceptance_rate": acceptance, "steps": walker.steps, "step_size": turn}
-            kept.append(outputs.of_draw(work.problem, posterior, walker.draw, figures, rng))
+            kept.append(outputs.of_draw(work.problem, posterior, work.misfit, walker.draw, figures, rng))
     return _save(work, chain, end, kept, {"numbers": walker.draw.numbers, "present": walker.draw.present, "turn": turn})
 
 

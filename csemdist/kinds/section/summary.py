@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from csemdist.job.stored import stored_keys
 from csemdist.kinds.layered.results.receivers import instrument_summary, instrument_text, is_clearly_off
 from csemdist.kinds.layered.summary import rows_of
 from csemdist.kinds.section.results import stored
@@ -21,6 +22,7 @@ def summary_of(tree: xr.DataTree) -> dict[str, Any]:
     summary = result.attrs | {name: bool(result.attrs[name]) for name in ("converged", "approximate")}
     summary |= {name: tree.posterior.sizes[own] for name, own in (("columns", "column"), ("layers", "layer"))}
     summary |= dict(zip(("line_start", "line_azimuth"), stored.line_in(tree), strict=True))
+    summary["resistors_allowed"] = stored_keys(tree.attrs)["model"]["resistors"]["expected"] != 0
     tables = {str(name): rows_of(own) for name, own in result.data_vars.items() if "statistic" in own.dims}
     if "site_rms" in result:
         summary["site_rms"] = dict(zip(result["site"].values.tolist(), result["site_rms"].values.tolist(), strict=True))
@@ -38,25 +40,34 @@ def summary_of(tree: xr.DataTree) -> dict[str, Any]:
 
 def describe(summary: dict[str, Any]) -> tuple[str, list[str]]:
     """Give a title for the run, and its tables as text."""
-    kind = "approximate draws" if summary["approximate"] else "draws from exact chains"
-    title = "a section of {columns} × {layers} cells".format(**summary) + f", {summary['draws']:,} {kind}" * bool(
-        summary["draws"]
-    )
+    title = "a section of {columns} × {layers} cells".format(**summary)
+    if summary["draws"]:
+        draws = "draw" if summary["draws"] == 1 else "draws"
+        kind = f"approximate {draws}" if summary["approximate"] else f"{draws} from exact chains"
+        title += f", {summary['draws']:,} {kind}"
     if "best_rms" not in summary:
         return title, []
-    lines = ["", prior_text(summary), distance_text(summary)]
-    for headings, rows in ((RESISTOR_HEADINGS, resistor_cells(summary)), (ZONE_HEADINGS, zone_cells(summary))):
-        lines += _table(headings, list(rows))
-    lines += ["", "Each figure is a median, with its 90 % interval."] * bool(summary["draws"] and len(lines) > 3)
+    tables = _table(RESISTOR_HEADINGS, list(resistor_cells(summary))) + _table(ZONE_HEADINGS, list(zone_cells(summary)))
+    lines = ["", prior_text(summary), distance_text(summary), *tables]
+    if tables and summary["draws"]:
+        lines += ["", "Each figure is a median, with its 90 % interval."]
     lines += instrument_text(summary | {"instruments": list(filter(is_clearly_off, summary.get("instruments", [])))})
     return title, [*lines, ""]
 
 
 def prior_text(summary: dict[str, Any]) -> str:
+    """Say how many resistors there are. Only a search that was free to finish can say that the data need no more."""
     count = len(summary["resistors"])
+    resistors = f"{count} resistors" if count > 1 else f"{count or 'no'} resistor"
+    if not summary["resistors_allowed"]:
+        found = "The job allows no resistors."
+    elif summary.get("best_cut_short"):
+        found = f"The best model had {resistors} when its search ran out of steps."
+    else:
+        found = f"The best model has {resistors} that the data insist on."
     return (
-        f"The best model has {count or 'no'} resistor{'s' * (count > 1)} that the data insist on. Its background's "
-        "prior has {best_layering:.2f} decades of layering and {best_variation:.2f} of variation.".format(**summary)
+        f"{found} The background's prior has {summary['best_layering']:.2f} decades of layering and "
+        f"{summary['best_variation']:.2f} of variation."
     )
 
 

@@ -24,6 +24,12 @@ def _pair(lengths: list[float]) -> list[float]:
     return lengths
 
 
+def _below_seafloor(burials: list[float]) -> list[float]:
+    if burials[0] < 0:
+        raise ValueError("Give depths below the seafloor, which are 0 or more")
+    return burials
+
+
 class SectionZone(Table):
     name: str | None = Field(default=None, max_length=60)
     """Shown in the summary; by default its number."""
@@ -40,7 +46,7 @@ class SectionZone(Table):
 class ResistorsTable(Table):
     expected: float | None = Field(default=None, ge=0, le=1000)
     """How many the prior expects under the line; 0 for none. By default one in four median widths, and 1 or more."""
-    burial: Annotated[Extent, AfterValidator(lambda own: [max(depth, 0.0) for depth in own])] | None = None
+    burial: Annotated[Extent, AfterValidator(_below_seafloor)] | None = None
     """[least, most] depth of their middles below the seafloor, in m. By default from 1/15 of the reach to all of it."""
     width: Length | None = None
     """Their median width, in m; by default the reach. Two thirds lie within a factor 2 of it."""
@@ -64,7 +70,7 @@ class SectionModel(Table):
     """Each row's thickness over that of the one above. Below the reach the rows grow faster."""
     line_azimuth: float | None = Field(default=None, ge=-360, le=360)
     """The direction in which the earth varies, in degrees from x towards y. By default the survey's own."""
-    anisotropic: bool = False
+    anisotropic: bool = True
     """Give each cell a horizontal and a vertical resistivity, with ρv ≥ ρh."""
     max_anisotropy: float = Field(default=5.0, gt=1, le=100)
     """The most ρv/ρh. The prior is uniform in its log10."""
@@ -98,11 +104,19 @@ class Job(BaseJob):
 
     @model_validator(mode="before")
     @classmethod
+    def _with_inflated_errors(cls, content: Any) -> Any:
+        """If no section fits the stated errors, those would give it spreads that are too narrow."""
+        if not _is_section(content) or not isinstance(content.get("data"), dict):
+            return content
+        return content | {"data": {"inflate_errors": True} | content["data"]}
+
+    @model_validator(mode="before")
+    @classmethod
     def _with_usual_draws(cls, content: Any) -> Any:
         """A section's draws cost far more than a layered earth's, so it has fewer by default."""
-        model, sample = content.get("model"), content.get("sample")
-        if not isinstance(model, dict) or str(model.get("kind")).strip().lower() != "section":
+        if not _is_section(content):
             return content
+        sample = content.get("sample")
         sample = {} if sample is None and content.get("best") is None else sample
         if not isinstance(sample, dict):
             return content
@@ -122,10 +136,16 @@ class Job(BaseJob):
         if self.sample and self.sample.method not in (EXACT_METHOD, *_APPROXIMATE_METHODS):
             raise ValueError('For a section, set [sample] method to "auto", or to "metropolis" for exact chains')
         given = self.sample.model_dump(exclude_defaults=True).keys() if self.sample else set()
-        for key in sorted(given - _SAMPLE_KEYS[0] - (_SAMPLE_KEYS[1] if is_exact(self) else set()))[:1]:
+        if unusable := given - _SAMPLE_KEYS[0] - (_SAMPLE_KEYS[1] if is_exact(self) else set()):
+            key = min(unusable)
             reason = "since its draws are independent" if key in _SAMPLE_KEYS[1] else "whose chains are its own"
             raise ValueError(f"[sample] {key} is not for a section, {reason}. Remove it")
         return self
+
+
+def _is_section(content: dict[str, Any]) -> bool:
+    model = content.get("model")
+    return isinstance(model, dict) and str(model.get("kind")).strip().lower() == "section"
 
 
 def is_own(job: BaseJob) -> bool:

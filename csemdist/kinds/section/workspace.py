@@ -8,6 +8,7 @@ import numpy as np
 
 from csemdist.kinds.section.method.candidates import Candidates
 from csemdist.kinds.section.method.forward import Forward, Meshes
+from csemdist.kinds.section.method.misfit import Misfit
 from csemdist.kinds.section.method.posterior import Posterior
 from csemdist.kinds.section.method.search import Search
 from csemdist.kinds.section.method.state import State
@@ -52,6 +53,11 @@ class Workspace(BaseWorkspace):
         prior, likelihood = self.problem.prior(state.spreads), self.search.likelihood(state)
         numbers, centre = np.asarray(state.numbers), np.asarray(record["centre"])
         return state, Posterior(prior, likelihood, forward, state.correction, numbers, candidates, centre)
+
+    @cached_property
+    def misfit(self) -> Misfit:
+        """The measure of a draw's rms."""
+        return self.search.misfit(self.found[0])
 
     def remembered(self, kind: str, key: Any, make: Callable[[], Any]) -> Any:
         """Make a thing, unless it is the last of its kind that was made."""

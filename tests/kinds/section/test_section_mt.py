@@ -41,7 +41,7 @@ def conductance(models, top, bottom):
     """∫σ dz under the middle of the line."""
     column = models.isel(column=int(np.argmin(np.abs(models.distance.values - 4000))))
     thickness = column.bottom.clip(top, bottom) - column.top.clip(top, bottom)
-    return (thickness / 10**column.log10_rho).sum("layer").values
+    return (thickness / 10**column.log10_rho_h).sum("layer").values
 
 
 def test_mt_alone_finds_the_basement_under_the_depth_that_the_job_names(tmp_path, client):

@@ -23,7 +23,8 @@ WINDOW = tiny_truth().window
 
 @pytest.fixture(scope="module")
 def job(tmp_path_factory):
-    return Job.load(write_tiny_line(tmp_path_factory.mktemp("tiny")), name="<b>=line</b>", sample={"draws": 4})
+    path = write_tiny_line(tmp_path_factory.mktemp("tiny"))
+    return Job.load(path, name="<b>=line</b>", sample={"draws": 4}, errors={"usual": False})
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +56,7 @@ def test_the_store_is_laid_out_as_the_interface_says_and_holds_the_reservoir(sto
 
 def test_the_verdict_covers_the_fit_the_draws_and_their_error(tree):
     summary = summary_of(tree)
-    for words in ("8 of 8 draws converged", "too few", "The data are fitted", "Monte Carlo error", "are approximate"):
+    for words in ("too few draws, 8", "The data are fitted", "Monte Carlo error", "are approximate"):
         assert words in summary["verdict"]
     assert (summary["approximate"], summary["converged"], len(summary["resistors"])) == (True, False, 1)
     assert "bound" not in summary["verdict"]

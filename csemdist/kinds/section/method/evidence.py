@@ -8,15 +8,20 @@ from csemdist.kinds.section.method.candidates import Scales
 from csemdist.kinds.section.method.descent import Point
 from csemdist.models.section.resistors import NUMBERS
 
+FIRM = 3.0  # ln of the odds from which a resistor belongs to the best model
 _FASTEST = 2.5  # the most by which a spread is multiplied or divided in one step
 _NEGLIGIBLE = 0.05  # in ln of a spread
 
 
-def of(point: Point) -> float:
-    """Give ln of the posterior's mass around a point, up to a constant."""
-    count = len(point.prior.resistors_in(point.numbers))
-    fit = point.left - point.cost + instruments.log_normaliser(point.likelihood.covariance)
-    return fit - point.gaussian.log_determinant / 2 + (count * np.log(point.prior.resistors.expected) if count else 0)
+def merit(point: Point) -> float:
+    """Give ln of the posterior's mass around a point, up to a constant, less `FIRM` for each of its resistors.
+
+    Models are ranked by this. It counts the cost as it stands, and not what further steps promise to make of it.
+    """
+    log_mass = instruments.log_normaliser(point.likelihood.covariance) - point.cost - point.gaussian.log_determinant / 2
+    if count := len(point.prior.resistors_in(point.numbers)):
+        log_mass += count * (np.log(point.prior.resistors.expected) - FIRM)
+    return float(log_mass) if np.isfinite(log_mass) else -np.inf
 
 
 def with_better_spreads(point: Point, least: np.ndarray, most: np.ndarray) -> Point:
@@ -38,7 +43,10 @@ def with_most_wanted(point: Point, rng: np.random.Generator) -> tuple[np.ndarray
 
 
 def removals(point: Point) -> list[tuple[np.ndarray, float]]:
-    """Give for each resistor the numbers without it, and ln of the odds that it is there, if the rest is linear."""
+    """Give for each resistor the numbers without it, and ln of the odds that it is there, if the rest is linear.
+
+    A linear background can mimic a strong resistor where the real one cannot, so these odds may be far too low.
+    """
     prior, slopes, found = point.prior, point.gaussian.slopes, []
     with_all = point.left - point.cost - point.gaussian.log_determinant / 2
     for index, numbers in enumerate(prior.resistors_in(point.numbers)):

@@ -14,7 +14,7 @@ from csemdist.kinds.section.results import fit, prospects, stored, verdict
 
 STATISTICS = "mean", "sd", "p05", "p50", "p95"
 _FEWEST_FOR_INSTRUMENTS = 20  # draws. With fewer, chance alone would make some look clearly off.
-_HEADLINE = "rms", "left", "variation", "layering"
+_HEADLINE = "rms", "left", "variation", "layering", "cut_short"
 
 
 def diagnostics(tree: xr.DataTree) -> xr.Dataset:
@@ -28,7 +28,7 @@ def diagnose(tree: xr.DataTree) -> xr.Dataset:
     sizes, is_exact = tree.posterior.sizes, stored.has_exact_chains(tree)
     result.attrs = {"draws": 0, "planned_draws": sizes["chain"] * sizes["draw"], "approximate": int(not is_exact)}
     if stored.has_best(tree):
-        result.attrs |= {f"best_{name}": float(tree.best[name]) for name in _HEADLINE}
+        result.attrs |= {f"best_{name}": float(tree.best[name]) for name in _HEADLINE if name in tree.best}
         result.attrs |= {f"best_{name}": float(tree.best[name]) for name in TYPES if name in tree.best}
         result.attrs |= {name: float(tree.best[name]) for name in (*TYPES, *Conflict._fields) if name in tree.best}
         result.attrs["best_steps"] = int(tree.best["rms_by_step"].count())

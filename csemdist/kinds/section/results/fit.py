@@ -4,6 +4,8 @@ import numpy as np
 import xarray as xr
 
 from csemdist.analysis.draws import here
+from csemdist.job.stored import stored_keys
+from csemdist.kinds.section.method.misfit import allowed_correlated, weights_of_spikes
 from csemdist.kinds.section.results import stored
 
 _LABELS = "site", "offset", "frequency", "component"
@@ -27,9 +29,20 @@ def residuals(tree: xr.DataTree, samples: int) -> xr.DataArray:
 
 
 def squares(tree: xr.DataTree) -> tuple[np.ndarray, np.ndarray]:
-    """Give each datum's mean squared residual, and how many numbers it holds. Discounted data count by their weight."""
-    weight = np.minimum(tree.instrument_fit["weight"].values, 1) if "instrument_fit" in tree.children else 1
-    return weight * np.mean(np.abs(residuals(tree, 100).values) ** 2, axis=0), stored.fitted_sounding(tree).numbers
+    """Give each datum's mean squared residual, and how many numbers it holds.
+
+    As in the run's own rms, a spike counts by its weight, and an ordinary correlated error counts as noise.
+    """
+    sounding = stored.fitted_sounding(tree)
+    mean_squares = np.mean(np.abs(residuals(tree, 100).values) ** 2, axis=0)
+    if "instrument_fit" not in tree.children:
+        return mean_squares, sounding.numbers
+    fit = tree.instrument_fit
+    correlated = allowed_correlated(float(fit["correlated"]), stored_keys(tree.attrs)["errors"]["correlated"])
+    fields = fit["fields"].values
+    shared = sum(np.abs(sounding.sensitivities(fields, correlated * fields * part)) ** 2 for part in (1, 1j))
+    variance = 1 + np.where(sounding.survey.is_mt, 0, shared / sounding.numbers)
+    return weights_of_spikes(fit["weight"].values) * mean_squares / variance, sounding.numbers
 
 
 def rms_by(labels: np.ndarray, squares: np.ndarray, numbers: np.ndarray) -> dict[str, float]:
