@@ -79,7 +79,11 @@ def _section_options(command: Any) -> Any:
 @click.argument("survey_file", metavar="SURVEY", type=options.PATH)
 @click.argument("model_file", metavar="MODEL", type=options.PATH)
 @click.option(
-    "-o", "--output", type=options.PATH, required=True, help="The CSV file to write; or EMResp, if it ends in .resp."
+    "-o",
+    "--output",
+    type=options.PATH,
+    required=True,
+    help="The file to write. Its ending chooses the format: .csv, .emdata or .resp.",
 )
 @_section_options
 @click.option(
@@ -131,7 +135,7 @@ def forward(
     MODEL is a table of layers, or a MARE2DEM .resistivity file with its .poly beside it.
     """
     from csemdist.forward.synthetic import Noise
-    from csemdist.modelling.data_file import LayeredEarth, modelled_text, read_survey
+    from csemdist.modelling.data_file import LayeredEarth, format_of, modelled_text, read_survey
     from csemdist.modelling.section_files import SectionFiles
     from csemdist.survey.formats.model_table import read_stack
 
@@ -169,7 +173,7 @@ def forward(
         )
     destination = Output(output, overwrite, [survey_file, *files.paths, *filter(None, [blocks])])
     destination.check()
-    text, drawn = modelled_text(survey_file, earth, Noise(**levels), seed, output.suffix.lower() == ".resp", sizes)
+    text, drawn = modelled_text(survey_file, earth, Noise(**levels), seed, format_of(output), sizes)
     destination.write_text(text)
     for line in drawn:
         click.echo(line)
@@ -222,9 +226,11 @@ def _inspect_model(files: Any, survey_file: Path | None, as_json: bool, plot: Ou
     from csemdist.modelling.data_file import read_survey
     from csemdist.modelling.section_contents import contents_of, contents_text
 
-    survey = read_survey(survey_file)[0] if survey_file else None
-    section, line = files.read(survey)
-    survey = line.framed(survey) if survey else None
+    read = read_survey(survey_file) if survey_file else None
+    section, line = files.read(read.survey if read else None)
+    if files.is_mare2dem and read and read.line:
+        line = read.line
+    survey = line.framed(read.survey) if read else None
     if plot:
         from csemdist.analysis.section_figure import section_figure
 
@@ -308,12 +314,27 @@ def init(
     type=click.IntRange(1, 10**7),
     help="The code of the map on which x is northing and y is easting.  [default: as the file says]",
 )
+@click.option(
+    "--line-azimuth",
+    type=options.Number(-360, 360),
+    help="The line's direction, from x towards y, across which MT data are turned and EMData has its strike.  "
+    "[default: the survey's]",
+)
+@click.option("--contractor", help="For a csemx bundle: who acquired the data.  [default: as the file says]")
+@click.option("--contractor-reference", help="Likewise, their name for the job.")
+@click.option(
+    "--acquired",
+    type=click.DateTime(["%Y-%m-%d"]),
+    nargs=2,
+    metavar="FIRST LAST",
+    help="Likewise, the survey's first and last day, as YYYY-MM-DD.",
+)
 @options.overwrite
-def convert(files: tuple[Path, ...], output: Path, phase: str | None, epsg: int | None, overwrite: bool) -> None:
+def convert(files: tuple[Path, ...], output: Path, overwrite: bool, **stated: Any) -> None:
     """Write the data of some files, or of a folder of them, as one file in another format."""
-    from csemdist.job.conversion import convert_files
+    from csemdist.job.conversion import Stated, convert_files
 
-    click.echo(f"Wrote {convert_files(files, output, phase, epsg, overwrite):,} data to {output}.")
+    click.echo(f"Wrote {convert_files(files, output, Stated(**stated), overwrite):,} data to {output}.")
 
 
 COMMANDS = [example, inspect, init, convert, forward]

@@ -9,6 +9,7 @@ from pathlib import Path
 from csemdist.errors import InputError, listed
 from csemdist.survey.formats import csemx_reading
 from csemdist.survey.formats.data_file import DataFile
+from csemdist.survey.formats.deliveries import without_superseded
 from csemdist.survey.formats.reading import read_data
 
 
@@ -24,7 +25,7 @@ def read_files(given: tuple[Path, ...], with_mt: bool) -> dict[Path, DataFile]:
         else:
             matches = [] if path.exists() else sorted(map(Path, glob.glob(str(path))))
             files |= {match.resolve(): read_data(match) for match in matches or [path]}
-    return files
+    return without_superseded(files)
 
 
 def _in_folder(folder: Path, with_mt: bool) -> dict[Path, DataFile]:

@@ -17,7 +17,7 @@ from csemdist.survey import repeats, selection
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats.data_file import DataFile
 from csemdist.survey.formats.model_table import read_stack
-from csemdist.survey.formats.reading import in_lead, joined, read_as_written
+from csemdist.survey.formats.reading import in_lead, joined, read_together
 from csemdist.survey.formats.reciprocity import as_surveyed
 from csemdist.survey.geometry import COMPONENTS, Survey
 from csemdist.survey.layout import moving_end
@@ -60,8 +60,14 @@ def read_all_and_chosen(job: BaseJob, *, distant_mt: bool = False) -> tuple[Surv
 
     Unless `distant_mt`, only the MT sites that are nearest to the CSEM receivers are used by default.
     """
+    files = read_together(data_paths(job))
+    whole, chosen = _all_and_chosen(job, files, distant_mt)
+    frames = {file.frame for file in files if file.frame}
+    return whole, replace(chosen, frame=frames.pop() if len(frames) == 1 else None)
+
+
+def _all_and_chosen(job: BaseJob, files: list[DataFile], distant_mt: bool) -> tuple[Survey, Sounding]:
     table: Mt | None = getattr(job, "mt", None)
-    files = [read_as_written(path) for path in data_paths(job)]
     if table is None:
         return _csem_of(job, [file.without_mt(_NO_MT_TABLE) for file in files])
     with_csem, none = [file for file in files if len(file.sounding)], Sounding.empty(files[0].sounding.survey.origin)

@@ -1,10 +1,11 @@
 """The `forward` command's work: a survey file and a model file, to the text of a data file."""
 
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,14 +15,20 @@ from csemdist.forward.synthetic import Noise, with_noise, with_shared_errors
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats import data_table, mt_table, reading
 from csemdist.survey.formats.data_file import MtRows
-from csemdist.survey.formats.emdata.writing import to_emresp
+from csemdist.survey.formats.emdata.frame import line_for, mare2dem_line
+from csemdist.survey.formats.emdata.writing import to_emdata, to_emresp
 from csemdist.survey.formats.model_table import likely_seafloor, read_stack
+from csemdist.survey.geography import MapFrame
 from csemdist.survey.geometry import Survey
+from csemdist.survey.line import Line
 from csemdist.survey.parsing.table import Table, table_in
 from csemdist.survey.shared_errors.instruments import Instruments
-from csemdist.survey.sounding import Sounding
+from csemdist.survey.sounding import Measured, Sounding
 
 Bodies = Callable[[Survey, Stack, float, str], np.ndarray]  # the field that they scatter; see `bodies.from_blocks`
+Format = Literal["csv", "emdata", "resp"]
+_FORMATS: dict[str, Format] = {".emdata": "emdata", ".resp": "resp", ".emresp": "resp"}
+_PLAIN_TEXT = ".csv", ".txt", ".dat", ".asc", ".out", ".tmp"
 
 
 class Earth(Protocol):
@@ -29,6 +36,7 @@ class Earth(Protocol):
 
     survey: Survey
     seafloor: float  # Infinite, if it is not level.
+    line: Line | None  # along which a 2D earth varies
 
     def fields(self, geometry: Survey) -> tuple[np.ndarray, np.ndarray | None]:
         """Model the survey, or a moved copy of it. This gives an estimate of each field's error too, if it has one."""
@@ -37,7 +45,11 @@ class Earth(Protocol):
 class LayeredEarth:
     """A model file of layers, with or without 3D bodies."""
 
-    def __init__(self, model_file: Path, seafloor: float | None, bodies: Bodies | None, survey: Survey) -> None:
+    line: Line | None = None
+
+    def __init__(
+        self, model_file: Path, seafloor: float | None, bodies: Bodies | None, survey: Survey, _line: Line | None
+    ) -> None:
         self._stack, self._bodies = read_stack(model_file), bodies
         if bodies and survey.is_mt.any():
             raise InputError(f"{survey.origin}: MT is not modelled over 3D bodies. Remove --blocks, or the MT rows.")
@@ -50,12 +62,35 @@ class LayeredEarth:
         return scattered + reference_fields(geometry, self._stack), None
 
 
-def read_survey(path: Path, *, as_table: bool = True) -> tuple[Survey, Table, Sounding | None]:
+class SurveyFile(NamedTuple):
+    """A survey to be modelled."""
+
+    survey: Survey
+    table: Table  # to write its fields into
+    data: Sounding | None
+    frame: MapFrame | None
+    line: Line | None  # if it is a MARE2DEM file
+
+
+def format_of(output: Path) -> Format:
+    """Choose the format by the name's ending. One that names no format, such as a number, gets a table."""
+    suffix = output.suffix.lower()
+    if suffix in _FORMATS:
+        return _FORMATS[suffix]
+    if suffix in _PLAIN_TEXT or not re.match(r"\.[a-z]", suffix):
+        return "csv"
+    raise InputError(
+        f"{output}: the name chooses the format. End it in .csv, .emdata or .resp. `csemdist convert` then makes csemx."
+    )
+
+
+def read_survey(path: Path, *, as_table: bool = True) -> SurveyFile:
     """Read a survey to be modelled, with the table to write its fields into. Unless `as_table`, give its data too.
 
     A table is not given the MT rows of a file of another format, unless that has no others.
     """
-    content, given = reading.content_of(path), None
+    content = reading.content_of(path)
+    given, frame, line = None, None, None
     if reading.is_table(content) and as_table:  # the table keeps its own columns
         table = table_in(content, data_table.SCHEMA, str(path))
         survey = mt_table.whole_survey(table)
@@ -63,7 +98,12 @@ def read_survey(path: Path, *, as_table: bool = True) -> tuple[Survey, Table, So
         file = reading.parse(content, str(path))
         if file.mt and file.mt.tensors:
             raise InputError(f"{path}: an EDI file has no x and y. Give it some first, with `csemdist convert`.")
-        file = file.without_mt("An output that ends in .resp holds them") if as_table and len(file.sounding) else file
+        file = (
+            file.without_mt("An output that ends in .emdata or .resp holds them")
+            if as_table and len(file.sounding)
+            else file
+        )
+        frame, line = file.frame, file.line
         given = reading.in_lead(file)
         given = given.without(given.survey.has_unknown_angle, "has an unknown receiver angle")
         given = _with_mt(given, file.mt) if file.mt else given
@@ -72,7 +112,7 @@ def read_survey(path: Path, *, as_table: bool = True) -> tuple[Survey, Table, So
             warnings.warn(note, stacklevel=2)
     if np.isnan(survey.tx).any() or np.isnan(survey.rx).any():
         raise InputError(f"{path}: the table gives offsets but not both depths. Add the columns tx_z and rx_z.")
-    return survey, table, given
+    return SurveyFile(survey, table, given, frame, line)
 
 
 def _with_mt(csem: Sounding, rows: MtRows) -> Sounding:
@@ -94,26 +134,27 @@ def _without_response(sounding: Sounding) -> Sounding:
 
 def modelled_text(
     survey_file: Path,
-    earth_for: Callable[[Survey], Earth],
+    earth_for: Callable[[Survey, Line | None], Earth],
     noise: Noise,
     seed: int,
-    as_emresp: bool,
+    output_format: Format,
     sizes: Mapping[str, Any],
 ) -> tuple[str, list[str]]:
     """Model a survey file, with errors of these `sizes`, which are keyed as `[errors]` is.
 
-    This gives the text of the resulting CSV or EMResp file, and a line for each receiver with the errors that it had.
+    This gives the text of the resulting file, and a line for each receiver with the errors that it had.
     """
     if sizes["outliers"] and not any(noise):
         raise InputError("--outliers gives the noise heavy tails, but there is none. Give --relative-error too.")
-    stated, table, given = read_survey(survey_file, as_table=not as_emresp)
+    as_emresp = output_format == "resp"
+    stated, table, given, frame, line = read_survey(survey_file, as_table=output_format == "csv")
     estimates: list[np.ndarray | None] = []
     try:
-        earth = earth_for(stated)
+        earth = earth_for(stated, line)
     except InputError as error:  # MT sites that the model cannot hold, such as those on land, do not stop the rest.
         if not (given and stated.is_mt.any() and len(stated.csem)):
             raise
-        earth, given = earth_for(stated.csem), given.csem
+        earth, given = earth_for(stated.csem, line), given.csem
         warnings.warn(f"{survey_file}: left out the MT rows: {error}", stacklevel=2)
 
     def fields_at(geometry: Survey) -> np.ndarray:
@@ -130,8 +171,23 @@ def modelled_text(
         noisy = with_noise(survey, fields, noise, seed)
     if as_emresp and given:
         data = replace(noisy, measured=given.measured) if any(noise) or has_errors else _without_response(given)
-        return to_emresp(data, fields), lines
+        return to_emresp(data, fields, frame, line), lines
+    if given and output_format == "emdata":
+        line = mare2dem_line(earth.line) if earth.line else line or line_for(given.survey)
+        return _emdata_text(given, noisy, any(noise), frame, line), lines
     return data_table.with_fields(table, noisy.observed, noisy.error if any(noise) else None, estimates[0]), lines
+
+
+def _emdata_text(given: Sounding, modelled: Sounding, has_noise: bool, frame: MapFrame | None, line: Line) -> str:
+    """Write the modelled fields as the file's data. Without noise they keep its errors, as they do in a table."""
+    data = replace(modelled, survey=given.survey, measured=given.measured, notes=())
+    if not has_noise:
+        scale = np.where(given.measured == Measured.PHASE, np.abs(data.observed), 1.0)
+        data = replace(data, error=given.error, part_errors=given.part_errors).with_errors_times(scale)
+    text, written = to_emdata(data, frame, line, "Set their rx_azimuth, or write a .csv or a .resp file")
+    for note in written.notes:
+        warnings.warn(note, stacklevel=2)
+    return text
 
 
 def _described(instruments: Instruments, errors: np.ndarray) -> list[str]:

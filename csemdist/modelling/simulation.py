@@ -44,17 +44,20 @@ class SectionEarth:
         client: "Client | None",
         progress: bool,
         survey: Survey,
+        mare2dem_line: Line | None,
     ) -> None:
         self.survey, self._options = survey, (tolerance, workers, client, progress)
-        self.section, self._line = files.read(survey)
-        self._placed, notes = placed_in(self.section, framed := self._line.framed(survey))
-        for note in (*notes, *_doubts(files, self.section, self._line, framed)):
+        self.section, self.line = files.read(survey)
+        if files.is_mare2dem and mare2dem_line:  # The survey's file says where such a model lies.
+            self.line = mare2dem_line
+        self._placed, notes = placed_in(self.section, framed := self.line.framed(survey))
+        for note in (*notes, *_doubts(files, self.section, self.line, framed)):
             warnings.warn(note, stacklevel=2)
 
     def solver(self, geometry: Survey) -> SectionSolver:
         placed = self._placed
         if geometry is not self.survey:
-            moved = following_seafloor(self.section, self._line.framed(self.survey), self._line.framed(geometry))
+            moved = following_seafloor(self.section, self.line.framed(self.survey), self.line.framed(geometry))
             placed = placed_in(self.section, moved)[0]
         return SectionSolver(self.section, placed, *self._options)
 
@@ -144,7 +147,8 @@ class Simulation2D:
             raise InputError(f"line_azimuth is {line_azimuth}. Give it in degrees, from -360 to 360.")
         extras = (None if file is None else Path(file) for file in (polygons, bathymetry))
         files = SectionFiles(Path(model), next(extras), next(extras), seafloor, line_azimuth, water_regions)
-        earth = SectionEarth(files, tolerance, workers, client, progress, read_survey(Path(survey))[0])
+        read = read_survey(Path(survey))
+        earth = SectionEarth(files, tolerance, workers, client, progress, read.survey, read.line)
         self._section, self._solver = earth.section, earth.solver(earth.survey)
 
     @property

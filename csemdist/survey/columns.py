@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from csemdist.survey.earth import Stack
+from csemdist.survey.geography import MapFrame
 from csemdist.survey.geometry import EVERY_COMPONENT, Survey
 from csemdist.survey.sounding import MEASURED_NAMES, Sounding
 
@@ -44,6 +45,8 @@ def groups_of(sounding: Sounding) -> Groups:
     observed = {
         name: constant.pop(name) for name in ("observed", "error", "measured", *_PART_ERRORS) if name in constant
     }
+    if sounding.frame:
+        constant["map_frame"] = (("map_frame_field",), np.array(sounding.frame, float))
     return {"observed_data": observed, "constant_data": constant}
 
 
@@ -58,7 +61,11 @@ def sounding_in(columns: Mapping[str, np.ndarray]) -> Sounding:
     survey = Survey(str(own["file"][0]), *({**added, **columns, **own}[field.name] for field in fields(Survey)[1:]))
     measured = np.array([MEASURED_NAMES.tolist().index(name) for name in columns["measured"]], np.int8)
     part_errors = np.column_stack([columns[name] for name in _PART_ERRORS]) if _PART_ERRORS[0] in columns else None
-    return Sounding(survey, columns["observed"], columns["error"], measured, part_errors=part_errors)
+    frame = None
+    if "map_frame" in columns:
+        epsg, *placement = columns["map_frame"].tolist()
+        frame = MapFrame(int(epsg), *placement)
+    return Sounding(survey, columns["observed"], columns["error"], measured, part_errors=part_errors, frame=frame)
 
 
 def stack_variables(stacks: dict[str, Stack]) -> Variables:

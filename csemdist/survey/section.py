@@ -14,6 +14,14 @@ _OUTCROP = 0.03  # the least where two cells meet the sea, since their resistivi
 AIR = 1e7  # Ω·m; anything more resistive is taken for air
 
 
+def outlines_of(polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the polygons' corners, (n, 2), and the segments between them, each once."""
+    corners, ring = shapely.get_coordinates(shapely.get_rings(polygons), return_index=True)
+    corners, index = np.unique(corners + 0.0, axis=0, return_inverse=True)
+    segments = np.sort(np.column_stack([index[:-1], index[1:]])[ring[:-1] == ring[1:]], axis=1)
+    return corners, np.unique(segments[segments[:, 0] != segments[:, 1]], axis=0)
+
+
 @dataclass(frozen=True)
 class Section:
     """The earth, the sea and the air. Nothing varies along x, which is the strike."""
@@ -36,10 +44,7 @@ class Section:
     @cached_property
     def outlines(self) -> tuple[np.ndarray, np.ndarray]:
         """The corners, (n, 2), and the segments between them, as pairs of their indices."""
-        corners, ring = shapely.get_coordinates(shapely.get_rings(self.polygons), return_index=True)
-        corners, index = np.unique(corners + 0.0, axis=0, return_inverse=True)
-        segments = np.sort(np.column_stack([index[:-1], index[1:]])[ring[:-1] == ring[1:]], axis=1)
-        return corners, np.unique(segments[segments[:, 0] != segments[:, 1]], axis=0)
+        return outlines_of(self.polygons)
 
     @property
     def is_air(self) -> np.ndarray:

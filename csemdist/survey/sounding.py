@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from csemdist.errors import InputError
+from csemdist.survey.geography import MapFrame
 from csemdist.survey.geometry import Survey
 from csemdist.survey.surface import Surface
 
@@ -42,6 +43,7 @@ class Sounding:
     # (row, 2): each measured part's own error, if the file gives them. A phase's is multiplied by the amplitude.
     part_errors: np.ndarray | None = None
     is_modelled: bool = False  # whether the file held no data, and `observed` is its response
+    frame: MapFrame | None = None  # where x and y lie on the map, if a job's files say so
 
     @classmethod
     def whole(cls, survey: Survey, observed: np.ndarray, error: np.ndarray, notes: tuple[str, ...] = ()) -> Self:
@@ -80,7 +82,7 @@ class Sounding:
     def followed_by(self, other: "Sounding") -> Self:
         """Give these data and then the others, with this seafloor. Either may be empty."""
         both = type(self).joined([self, other], (self if len(self) else other).survey.origin)
-        return replace(both, floor=self.floor or other.floor)
+        return replace(both, floor=self.floor or other.floor, frame=self.frame or other.frame)
 
     @property
     def is_whole(self) -> np.ndarray:

@@ -10,12 +10,18 @@ from mt_specimens import MANIFEST, csemx_files, edi, joint_emdata, mt_lines, wri
 from specimens import JOB, TRUTH, csv, emdata
 
 from csemdist import Job
-from csemdist.survey.formats.reading import in_lead, read_data
+from csemdist.job.inputs import read_chosen
+from csemdist.survey.formats.reading import in_lead, read_data, read_together
 
 FORMATS = ["out.csv", "out.emdata", "out.csemx.zip", "out.csemx"]
 
 
+HEADING = "--contractor", "Acme", "--contractor-reference", "Job 7", "--acquired", "2024-03-05", "2024-03-09"
+
+
 def converted(source, output, *options):
+    if ".csemx" in output.suffixes:
+        options = (*options, *HEADING)
     result = cli("convert", source, "-o", output, *options)
     assert result.status == 0, result.errors
     return read_data(output), result.errors
@@ -79,7 +85,7 @@ def test_any_geometry_comes_back_as_it_was(tmp_path, name):
         assert csemx.validate(tmp_path / name, full=True) == ([], [])
 
 
-def test_a_mare2dem_origin_puts_the_bundle_on_the_map_and_none_is_said_to_be_unknown(tmp_path):
+def test_a_mare2dem_origin_puts_the_bundle_on_the_map(tmp_path):
     origin = "UTM of x,y origin (UTM zone, N, E, 2D strike): 50 S 7700000 400000 30\n# Trans"
     (source := tmp_path / "in.emdata").write_text(emdata().replace("# Trans", origin))
     file, notes = converted(source, tmp_path / "a.csemx.zip")
@@ -87,10 +93,53 @@ def test_a_mare2dem_origin_puts_the_bundle_on_the_map_and_none_is_said_to_be_unk
     np.testing.assert_allclose(file.sounding.survey.tx[0], [7_699_500, 400_866.03, 470], atol=0.01, rtol=0)
     assert converted(source, tmp_path / "a.emdata")[0].frame == read_data(source).frame
     source.write_text(joint_emdata())
-    notes = converted(source, tmp_path / "b.csemx")[1]
-    assert "--epsg" in notes
-    assert "left out 28 MT rows" in notes
-    assert "map was not known" in (tmp_path / "b.csemx/notes.md").read_text()
+    assert "left out 28 MT rows" in converted(source, tmp_path / "b.csemx", "--epsg", 32631)[1]
+
+
+def test_a_bundles_map_contractor_and_dates_come_from_the_user_or_the_source(tmp_path):
+    (source := tmp_path / "in.csv").write_text(csv())
+    first, second = tmp_path / "a.csemx", tmp_path / "b.csemx"
+    assert "Give --epsg, --contractor, --contractor-reference, --acquired" in refusal("convert", source, "-o", first)
+    assert "Give --epsg." in refusal("convert", source, "-o", first, *HEADING)
+    assert not first.exists()
+    converted(source, first, "--epsg", 23031)
+    assert cli("convert", first, "-o", second).status == 0
+    manifest = csemx.read(second).manifest
+    assert manifest["coordinate_system"]["epsg_horizontal"] == 23031
+    keys = "contractor", "contractor_reference", "acquired_start", "acquired_end"
+    assert [manifest["survey"][key] for key in keys] == ["Acme", "Job 7", "2024-03-05", "2024-03-09"]
+    assert "only a csemx bundle" in refusal("convert", source, "-o", tmp_path / "c.csv", *HEADING)
+
+
+def revised(folder, name, revision, rows):
+    """A bundle of the specimen's survey, with some of its data rows."""
+    files = csemx_files()
+    header, *lines = files["data.csv"].splitlines()
+    files["data.csv"] = "\n".join([header, *lines[rows]]) + "\n"
+    files["manifest.yaml"] = MANIFEST.replace("revision: 1", f"revision: {revision}")
+    return write_csemx(folder / f"{name}.csemx.zip", files)
+
+
+def test_the_highest_revision_of_a_datum_supersedes_the_others(tmp_path):
+    paths = [revised(tmp_path, "b", 2, slice(4)), revised(tmp_path, "a", 1, slice(None))]
+    for order in (paths, paths[::-1]):
+        old, new = sorted(read_together(order), key=lambda file: file.delivery.revision)
+        assert (len(old.sounding), len(new.sounding)) == (20, 4)
+    (tmp_path / "job.toml").write_text(JOB.replace('"data"', '"*.csemx.zip"'))
+    assert len(read_chosen(Job.load(tmp_path / "job.toml"))) == 24
+    paths.append(revised(tmp_path, "c", 3, slice(None)))
+    assert "Wrote 24 data" in cli("convert", *paths, "-o", tmp_path / "all.csv").output
+    twin = revised(tmp_path, "d", 3, slice(2))
+    assert "both are revision 3" in refusal("convert", *paths, twin, "-o", tmp_path / "twice.csv")
+
+
+@pytest.mark.parametrize("name", FORMATS[:3])
+def test_sites_whose_names_would_be_spelt_alike_stay_apart(tmp_path, name):
+    sites = ["A 1", "A_1", "A/1", "A_1-2", "a_1", "Ø" * 90 + "1", "Ø" * 90 + "2"]
+    place = {"tx_x": 0, "tx_y": -900, "tx_z": 470, "rx_x": 0, "rx_y": 500 * np.arange(7), "rx_z": 500}
+    source = write_table(tmp_path / "in.csv", frequency=1, component="Ey", **place, site=sites, real=1e-12, imag=1e-13)
+    written = converted(source, tmp_path / name, "--epsg", 32631)[0].sounding.survey.site
+    assert (len(set(written)), written[1], written[3], written[4]) == (7, "A_1", "A_1-2", "a_1")
 
 
 @pytest.mark.parametrize("name", FORMATS[:2])

@@ -94,7 +94,7 @@ def test_emgs_files_as_a_list_or_a_pattern(read, tmp_path):
     assert_is_the_sounding(read(specimens.emgs(), data={"components": "Ex"}))
     both = read(specimens.emgs())
     assert np.abs(residuals_at_truth(both)).max() < 0.01
-    assert "sign and scale of Hy" in both.notes[0]
+    assert not any("sign and scale" in note for note in both.notes)
     for index in range(2):
         (tmp_path / f"{index}.nc").write_bytes(specimens.emgs(f"Rx{index}", 500_000.0 + 1000 * index))
     for files in ("*.nc", ["0.nc", "1.nc"]):

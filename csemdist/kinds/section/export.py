@@ -1,9 +1,6 @@
 """A section as tables, as VTK, as a MARE2DEM model, or as the response of its best model."""
 
-import re
-import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +8,11 @@ import xarray as xr
 
 from csemdist.analysis.draws import here
 from csemdist.analysis.verdict import RESISTOR, poor_fit_finding
-from csemdist.kinds.section.physics import filled, section_of
+from csemdist.kinds.section.mare2dem.export import model_files, response_text
 from csemdist.kinds.section.results import stored
 from csemdist.kinds.section.summary import summary_of
-from csemdist.modelling.section_files import box_around
-from csemdist.survey.columns import stacks_in
 from csemdist.survey.formats.data_table import to_csv
-from csemdist.survey.formats.emdata.writing import to_emresp
-from csemdist.survey.formats.mare2dem_model import to_resistivity
-from csemdist.survey.formats.triangle_poly import to_poly
+from csemdist.survey.geography import MapFrame
 
 SUFFIXES = ".vtk", ".resistivity"  # besides those of every kind
 _PLACE = "distance", "x", "y", "top", "bottom"
@@ -33,12 +26,12 @@ def exported(tree: xr.DataTree, path: Path, draws: bool) -> xr.DataTree | Iterab
         case ".nc":
             return tree.assign(statistics=xr.DataTree(_statistics(tree))) if stored.draw_count(tree) else tree
         case ".resp":
-            return [_response(tree, path)]
+            return [response_text(tree, path)]
         case ".resistivity":
-            return _mare2dem(tree, path, draws)
+            return model_files(tree, path, _each_draw(tree) if draws else ())
         case ".vtk":
             return _vtk(tree, _statistics(tree), draws)
-    return _draws(tree) if draws else [_table(_statistics(tree), _marks(tree))]
+    return _draws(tree) if draws else [_table(_statistics(tree), _marks(tree), _frame(tree))]
 
 
 def _statistics(tree: xr.DataTree) -> xr.Dataset:
@@ -59,10 +52,21 @@ def _marks(tree: xr.DataTree) -> dict[str, int]:
     return {name: int(own) for name, own in (marks | {"poor_fit": bool(poor_fit_finding(summary["verdict"]))}).items()}
 
 
-def _table(cells: xr.Dataset, constant: dict[str, float] | dict[str, int]) -> str:
+def _frame(tree: xr.DataTree) -> MapFrame | None:
+    return stored.fitted_sounding(tree).frame
+
+
+def _on_map(points: np.ndarray, frame: MapFrame | None) -> np.ndarray:
+    """Give the easting and the northing of points, (n, 2). Unless the data say otherwise, x is north and y is east."""
+    return (frame.on_map(points) if frame else points)[:, ::-1]
+
+
+def _table(cells: xr.Dataset, constant: dict[str, float] | dict[str, int], frame: MapFrame | None) -> str:
     names = ["column", "layer", *_PLACE, *map(str, cells.data_vars)]
     columns = {name: cells[name].broadcast_like(cells["top"]).values.ravel() for name in names}
-    return to_csv(columns | {name: np.full(cells["top"].size, value) for name, value in constant.items()})
+    columns |= {name: np.full(cells["top"].size, value) for name, value in constant.items()}
+    columns["easting"], columns["northing"] = _on_map(np.column_stack([columns["x"], columns["y"]]), frame).T
+    return to_csv(columns)
 
 
 def _each_draw(tree: xr.DataTree) -> Iterator[tuple[int, int, xr.Dataset]]:
@@ -75,21 +79,26 @@ def _each_draw(tree: xr.DataTree) -> Iterator[tuple[int, int, xr.Dataset]]:
 def _draws(tree: xr.DataTree) -> Iterator[str]:
     """Write CSV with a row for each cell of each draw."""
     figures = here(tree.sample_stats.to_dataset()[["rms", "converged"]])
+    frame = _frame(tree)
     for number, (chain, draw, model) in enumerate(_each_draw(tree)):
         own = {str(name): float(values[chain, draw]) for name, values in figures.items()}
-        text = _table(model, {"chain": chain, "draw": draw} | own)
+        text = _table(model, {"chain": chain, "draw": draw} | own, frame)
         yield text.partition("\n")[2] if number else text
 
 
 def _vtk(tree: xr.DataTree, cells: xr.Dataset, draws: bool) -> Iterator[str]:
-    """Write VTK's legacy text format: quadrilaterals in the survey's x and y, with z up from the sea surface."""
+    """Write VTK's legacy text format: quadrilaterals in easting, northing, and height above the sea surface."""
     grid = stored.grid_in(tree)
     depths = np.column_stack([np.interp(grid.sides, *grid.floor.T), grid.depths[:, 1:]])
     depths = np.column_stack([depths, 2 * depths[:, -1] - depths[:, -2]])  # The half-space is drawn as one more row.
-    points = np.column_stack([np.repeat(stored.line_in(tree).at(grid.sides), depths.shape[1], axis=0), -depths.ravel()])
+    frame = _frame(tree)
+    in_plan = _on_map(stored.line_in(tree).at(grid.sides), frame)
+    points = np.column_stack([np.repeat(in_plan, depths.shape[1], axis=0), -depths.ravel()])
     node = np.arange(depths.size).reshape(depths.shape)
     quads = np.stack([node[:-1, :-1], node[1:, :-1], node[1:, 1:], node[:-1, 1:]], axis=2).reshape(-1, 4)
-    title = "csemdist section in ohm m: " + ", ".join(f"{name} {value}" for name, value in _marks(tree).items())
+    marks = ", ".join(f"{name} {value}" for name, value in _marks(tree).items())
+    projection = f" of EPSG {frame.epsg}" if frame else ""
+    title = f"csemdist section in ohm m: {marks}; easting, northing{projection}, height"
     yield f"# vtk DataFile Version 3.0\n{title}\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS {len(points)} double\n"
     yield "".join(f"{x:.3f} {y:.3f} {z:.3f}\n" for x, y, z in points)
     yield f"CELLS {len(quads)} {5 * len(quads)}\n" + "".join("4 {} {} {} {}\n".format(*quad) for quad in quads)
@@ -101,40 +110,3 @@ def _vtk(tree: xr.DataTree, cells: xr.Dataset, draws: bool) -> Iterator[str]:
     for name, values in arrays.items():
         yield f"SCALARS {name} double 1\nLOOKUP_TABLE default\n"
         yield "".join(f"{value:.6g}\n" for value in np.nan_to_num(values.values.ravel(), nan=-1))
-
-
-def _warn_of_other_coordinates(tree: xr.DataTree, path: Path) -> None:
-    if not stored.runs_along_y(tree):
-        counted = stored.line_in(tree).describe()
-        warnings.warn(f"{path}: MARE2DEM's line runs along y, so y is here the distance {counted}.", stacklevel=2)
-
-
-def _response(tree: xr.DataTree, path: Path) -> str:
-    """Give the best model's response, in the same coordinates as its MARE2DEM model."""
-    sounding = stored.fitted_sounding(tree)
-    if not stored.runs_along_y(tree):
-        sounding = replace(sounding, survey=stored.line_in(tree).framed(sounding.survey))
-    _warn_of_other_coordinates(tree, path)
-    return to_emresp(sounding, tree.best["predicted"].values)
-
-
-def _mare2dem(tree: xr.DataTree, path: Path, draws: bool) -> dict[Path, Iterable[str]]:
-    """Give the best model with its .poly and, with `draws`, a further file of values for each draw."""
-    line, grid = stored.line_in(tree), stored.grid_in(tree)
-    water = stacks_in({str(name): own.values for name, own in tree.constant_data.items() if "water_layer" in own.dims})
-    box = box_around(line.framed(stored.fitted_sounding(tree).survey), grid.depths.max())
-    section = section_of("the section", grid, water["water"], box)
-    _warn_of_other_coordinates(tree, path)
-    # MARE2DEM reads its names as words, and the number before the ending as an iteration's.
-    poly = path.with_name(re.sub(r"[^\w.+-]", "_", re.sub(r"\.\d+$", "", path.stem)) + ".poly")
-
-    outlines = to_poly(section, stored.mare2dem_y(tree))
-
-    def values(model: xr.Dataset) -> Iterator[str]:
-        axes = [model[name].values for name in ("log10_rho_h", "log10_rho") if name in model]
-        yield to_resistivity(filled(section, np.array(axes)), poly.name)
-
-    files: dict[Path, Iterable[str]] = {poly: [outlines], path: values(stored.best_of(tree))}
-    for chain, draw, model in _each_draw(tree) if draws else ():
-        files[path.with_name(f"{poly.stem}_{chain}_{draw}.0{path.suffix}")] = values(model)
-    return files

@@ -15,7 +15,7 @@ from scipy.special import cosdg, sindg
 
 from csemdist import limits
 from csemdist.errors import InputError, missing_extra
-from csemdist.survey.formats.data_file import DataFile
+from csemdist.survey.formats.data_file import DataFile, Delivery
 from csemdist.survey.geography import MapFrame, true_north
 from csemdist.survey.geometry import FREQUENCY_RANGE, LARGEST, MU_0, Survey, angles_of
 from csemdist.survey.parsing.text import decode, read_bytes
@@ -25,6 +25,7 @@ POINT_DIPOLE, SITE = "ext_point_dipole", "ext_site"  # our own columns, for what
 _MANIFEST = "manifest.yaml"
 _TABLES = "tx", "tx_vertices", "rx", "rx_vertices", "data", "groups"
 MEMBERS = {_MANIFEST, *(f"{table}.{form}" for table in _TABLES for form in ("csv", "parquet"))}
+_IDS = "tx_station_id", "tx_component_id", "rx_station_id", "rx_component_id"
 _ELLIPSOID = 4979  # EPSG's code for heights above it
 _BENT = 1.02  # a wire's length over that of its chord
 _UPRIGHT = 0.85  # the sine of a vertical sensor's dip
@@ -178,7 +179,10 @@ def _data_file(bundle: Any, origin: str) -> DataFile:
             "away. In shallow water, ask for heights above the geoid"
         )
     phase = "lead" if manifest["sign"]["time_dependence"] == "exp(+iwt)" else "lag"
-    return DataFile(f"csemx {manifest['format']['version']}", sounding.noting(*notes), phase, True, frame=frame)
+    keys = {number: (*(row[name] for name in _IDS), float(row["frequency"])) for number, row in enumerate(rows, 2)}
+    delivery = Delivery(manifest["survey"], manifest["elevation"]["epsg_vertical"], keys)
+    title = f"csemx {manifest['format']['version']}"
+    return DataFile(title, sounding.noting(*notes), phase, True, frame=frame, delivery=delivery)
 
 
 def _number(cell: Any) -> float:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,13 +11,13 @@ from csemdist.errors import InputError
 from csemdist.survey.formats.csemx_reading import POINT_DIPOLE, SITE, package
 from csemdist.survey.geography import MapFrame, true_north
 from csemdist.survey.geometry import MU_0, Survey, angles_of
+from csemdist.survey.site_names import distinct_names
 from csemdist.survey.sounding import Measured, Sounding
 
 _VERSION = "0.2"  # of the format. The package reads no other, so the extra holds it to this one.
-_GEOID = 3855  # EPSG's code for heights above sea level
+GEOID = 3855  # EPSG's code for heights above sea level
 _NOMINAL = 1.0  # m; the format has no electric point, so a point dipole becomes a wire of this length
-_NO_DATE = "1970-01-01"
-_NOTES = f"""Converted by csemdist. The contractor and the dates were not known, so the manifest has stand-ins for them.
+_NOTES = f"""Converted by csemdist.
 
 A wire whose `{POINT_DIPOLE}` is 1 stands for a point dipole.
 """
@@ -25,8 +25,17 @@ A wire whose `{POINT_DIPOLE}` is 1 stands for a point dipole.
 Rows = list[dict[str, Any]]
 
 
-def write_csemx(sounding: Sounding, frame: MapFrame, path: Path, name: str, remark: str = "") -> None:
-    """Write whole data, in exp(+iωt), as an archive or into an empty folder. `remark` is added to its notes."""
+class Heading(NamedTuple):
+    """What a manifest must state."""
+
+    frame: MapFrame
+    epsg_vertical: int
+    survey: dict[str, str]  # its contractor, their reference and its dates, by the manifest's keys
+
+
+def write_csemx(sounding: Sounding, heading: Heading, path: Path, name: str) -> None:
+    """Write whole data, in exp(+iωt), as an archive or into an empty folder."""
+    frame = heading.frame
     csemx, survey = package(f"{name}: this is a csemx bundle"), sounding.survey
     tx_ids, tx, tx_vertices = _sources(survey, frame)
     rx_ids, rx, rx_vertices = _sensors(survey, frame, name)
@@ -43,23 +52,23 @@ def write_csemx(sounding: Sounding, frame: MapFrame, path: Path, name: str, rema
     tables = {"tx": tx, "tx_vertices": tx_vertices, "rx": rx, "rx_vertices": rx_vertices, "data": data}
     title = _label(re.sub(r"(?i)(\.csemx)?(\.zip)?$", "", Path(name).name, count=1))
     bundle = csemx.CsemxBundle(
-        _manifest(title, frame, np.isfinite(survey.tx_seafloor).all()),
+        _manifest(title, heading, np.isfinite(survey.tx_seafloor).all()),
         {key: csemx.Table(f"{key}.csv", list(rows[0]), rows) for key, rows in tables.items()},
-        _NOTES + f"\n{remark}\n" * bool(remark),
+        _NOTES,
     )
     csemx.write(bundle, path, overwrite=True, root_name=f"{title}.csemx")
     for fault in csemx.validate(path)[0][:1]:
         raise InputError(f"{name}: these data do not make a valid csemx bundle: {fault}. Correct {survey.origin}.")
 
 
-def _manifest(title: str, frame: MapFrame, has_altitudes: Any) -> dict[str, Any]:
-    dates = dict.fromkeys(("acquired_start", "acquired_end"), _NO_DATE)
+def _manifest(title: str, heading: Heading, has_altitudes: Any) -> dict[str, Any]:
+    """The stations are numbered afresh, so the bundle has a name of its own, and revises no other."""
     return {
         "format": {"name": "csemx", "version": _VERSION},
         "domain": "frequency",
-        "survey": {"name": title, "revision": 1, **dates, "contractor": "unknown", "contractor_reference": "unknown"},
-        "coordinate_system": {"epsg_horizontal": frame.epsg},
-        "elevation": {"epsg_vertical": _GEOID},
+        "survey": {"name": title, "revision": 1, **heading.survey},
+        "coordinate_system": {"epsg_horizontal": heading.frame.epsg},
+        "elevation": {"epsg_vertical": heading.epsg_vertical},
         **({"altitude": {"reference": "seafloor"}} if has_altitudes else {}),
         "sign": {"time_dependence": "exp(+iwt)"},
     }
@@ -117,9 +126,7 @@ def _sensors(survey: Survey, frame: MapFrame, name: str) -> tuple[Rows, Rows, Ro
     keys = list(zip(survey.site.tolist(), survey.component_names.tolist(), map(bytes, places), strict=True))
     first = {key: row for row, key in reversed(list(enumerate(keys)))}
     rows = np.array(sorted(first.values()))
-    sites = list(dict.fromkeys(survey.site.tolist()))
-    clashes = _repeats([_label(site) for site in sites])
-    labels = {site: _label(site) + f"-{clash + 1}" * bool(clash) for site, clash in zip(sites, clashes, strict=True)}
+    labels = distinct_names(survey.site.tolist(), _label)
     azimuth, dip = angles_of(direction[rows])
     if survey.magnetic.any():  # A coil's azimuth is from true north, and not from the map's.
         azimuth = azimuth + frame.bearing - true_north(frame.epsg, frame.on_map(survey.rx[rows, :2]))

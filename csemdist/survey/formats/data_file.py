@@ -1,12 +1,13 @@
 """What a reader makes of a file, whatever its format."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from csemdist.errors import InputError
 from csemdist.survey.geography import MapFrame
+from csemdist.survey.line import Line
 from csemdist.survey.mt.tensors import Tensors
 from csemdist.survey.sounding import Sounding
 
@@ -17,6 +18,22 @@ class MtRows(NamedTuple):
     count: int  # type: ignore[assignment]  # of the file's rows
     read: Callable[[], Sounding]
     tensors: Tensors | None = None  # if the file has them whole, with a latitude and a longitude
+
+
+class Delivery(NamedTuple):
+    """What a csemx bundle says of the survey that it belongs to."""
+
+    survey: dict[str, Any]  # that block of its manifest
+    epsg_vertical: int
+    keys: dict[int, tuple[Any, ...]]  # by row, used or not: the source, the sensor and the frequency
+
+    @property
+    def identity(self) -> tuple[str, ...]:
+        return tuple(str(self.survey[key]) for key in ("contractor", "contractor_reference", "name"))
+
+    @property
+    def revision(self) -> int:
+        return int(self.survey["revision"])
 
 
 class DataFile(NamedTuple):
@@ -33,6 +50,8 @@ class DataFile(NamedTuple):
     swapped: bool = False  # whether `sounding` has had its sources and receivers exchanged for that reason
     mt: MtRows | None = None
     frame: MapFrame | None = None
+    line: Line | None = None  # of a MARE2DEM file: its y axis, in the coordinates of `sounding`
+    delivery: Delivery | None = None
 
     def without_mt(self, cure: str) -> "DataFile":
         """Count the MT rows in the notes, or refuse a file that has no others. `cure` says what would use them."""

@@ -130,4 +130,4 @@ def _data_file(file: Any, origin: str) -> DataFile:
     conductivity = np.array(variables["sigma_c"].data, float).ravel() if "sigma_c" in variables else np.empty(0)
     conductivity = conductivity[(conductivity > 0.01) & (conductivity < 20)]
     water = float(1 / np.median(conductivity)) if len(conductivity) else None
-    return DataFile("EMGS netCDF", sounding, "lag", water_resistivity=water, doubtful_components=("Hx", "Hy", "Hz"))
+    return DataFile("EMGS netCDF", sounding, "lag", water_resistivity=water, doubtful_components=("Hz",))

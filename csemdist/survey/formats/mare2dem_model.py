@@ -15,11 +15,19 @@ from csemdist.survey.section import AIR, Section
 
 _FORMAT = re.compile(r"^\s*(?:format|version)\s*:\s*mare2dem_", re.IGNORECASE | re.MULTILINE)
 # Which of a row's resistivities is that along x, y and z. The first of two is the one along the axis of symmetry.
-_AXES = {"isotropic": (0, 0, 0), "tix": (0, 1, 1), "tiy": (1, 0, 1), "tiz": (1, 1, 0), "triaxial": (0, 1, 2)}
+_AXES = {
+    "isotropic": (0, 0, 0),
+    "tix": (0, 1, 1),
+    "tiy": (1, 0, 1),
+    "tiz": (1, 1, 0),
+    "tiz_ratio": (1, 1, 0),  # Its second number is ρz / ρh.
+    "triaxial": (0, 1, 2),
+}
 _SEAWATER = 0.45  # Ω·m; the sea is about 0.2 to 0.35, and wet sediment 0.5 or more
-_FRESHEST = 10.0  # Ω·m, of a sea
+_FRESHEST = 3.0  # Ω·m, of a brackish sea
 _LEAST_AIR = 1e5  # Ω·m, of a region at the top of the box
-_COLUMNS = 6  # for each of a row's resistivities: itself, its parameter, two bounds, a prejudice and its weight
+# A row has its number and 6 columns for each resistivity. Older files add 2 for each pair of resistivities.
+_MOST_COLUMNS = {1: 12, 2: 18, 3: 25}  # by the count of resistivities. With any more, there must be another.
 
 
 def recognises(content: bytes) -> bool:
@@ -52,7 +60,8 @@ def _blocks(text: str, origin: str) -> dict[str, Block]:
         line = re.split("[!%]", whole, maxsplit=1)[0].strip()
         if line[:1].isalpha() and ":" in line:
             key, _, value = line.partition(":")
-            blocks[re.sub("[^a-z]", "", key.lower())] = Block(origin, key.strip()[:60], number, value.strip())
+            word = re.sub("[^a-z]", "", key.lower()).replace("polyfile", "modelfile")
+            blocks[word] = Block(origin, key.strip()[:60], number, value.strip())
         elif line and "numberofregions" in blocks:
             blocks["numberofregions"].rows.append(line)
             blocks["numberofregions"].lines.append(number)
@@ -69,9 +78,12 @@ def _regions(blocks: dict[str, Block]) -> tuple[np.ndarray, np.ndarray]:
     width = 2 + max(_AXES[kind])
     table = block.table(width, text=(width,))
     block.refuse(
-        np.array([len(row.split()) > _COLUMNS * width for row in block.rows], bool),
+        np.array([len(row.split()) > _MOST_COLUMNS[width - 1] for row in block.rows], bool),
         f"this row has too many columns for a model that is {kind}. Correct the line 'Anisotropy'",
     )
+    if kind == "tiz_ratio":
+        block.refuse(~(table[2] > 0), "the ratio of vertical to horizontal resistivity must be positive")
+        table[2] = table[1] / table[2]
     number, values = table[0], np.column_stack([table[1 + column] for column in _AXES[kind]])
     is_first = np.isin(np.arange(len(number)), np.unique(number, return_index=True)[1])
     block.refuse(
@@ -96,7 +108,10 @@ def _poly_path(path: Path, block: Block) -> Path:
 def _sea(polygons: np.ndarray, region: np.ndarray, resistivity: np.ndarray, is_free: np.ndarray) -> np.ndarray:
     """The file does not say which regions are water. They are those that look like it, and are linked to the air."""
     own, index = resistivity[region], shapely.STRtree(polygons)
-    tops, may_be = shapely.bounds(polygons)[:, 1], np.ptp(own, axis=1) == 0
+    tops, bottoms = shapely.bounds(polygons)[:, 1::2].T
+    # What is fresher than the open sea is land, if an inversion may change it or if it has no floor.
+    is_land = (own[:, 0] > _SEAWATER) & (is_free[region] | (bottoms == bottoms.max()))
+    may_be = (np.ptp(own, axis=1) == 0) & ~is_land
     is_air = own.min(axis=1) > np.where(tops == tops.min(), _LEAST_AIR, AIR)
     near = np.union1d(index.query(polygons[is_air], "intersects")[1], np.flatnonzero(tops == tops.min()))
     near, is_sea = near[may_be[near] & (own[near, 0] <= _FRESHEST)], np.zeros(len(polygons), bool)
@@ -108,30 +123,3 @@ def _sea(polygons: np.ndarray, region: np.ndarray, resistivity: np.ndarray, is_f
         is_sea[found], most = True, max(_SEAWATER, min(most, 1.3 * own[found, 0].min()))
         near = np.unique(index.query(polygons[found], "intersects")[1])
     return np.isin(np.arange(len(resistivity)), region[is_sea])
-
-
-def to_resistivity(section: Section, poly_name: str) -> str:
-    """Write the values of the regions that `to_poly` lists. The earth's are free parameters, and the rest are fixed."""
-    values = section.resistivity[section.region][:, [2, 1]]
-    is_free, names = np.isin(section.region, section.cells), ["-z", "-xy"]
-    if (values[:, 0] == values[:, 1]).all():
-        values, names = values[:, :1], [""]
-    parameters = np.cumsum(np.repeat(is_free, len(names))).reshape(values.shape) * is_free[:, None]
-    settings = {
-        "Format": "mare2dem_1.1",
-        "Model File": poly_name,
-        "Data File": "data.emdata",
-        "Settings File": "mare2dem.settings",
-        "Anisotropy": "tiz" if len(names) > 1 else "isotropic",
-        "Number of regions": len(values),
-    }
-    titles = [f"{title}{name}" for title in ("Rho", "Param") for name in names]
-    titles += [
-        f"{title}{name}" for pair in (("Lower", "Upper"), ("Prej", "Weight")) for name in names for title in pair
-    ]
-    rows = [["!#", *titles]] + [
-        [str(number), *(f"{value:.6g}" for value in own), *map(str, parameter), *["0"] * (4 * len(names))]
-        for number, (own, parameter) in enumerate(zip(values, parameters, strict=True), 1)
-    ]
-    lines = [f"{key + ':':28}{value}" for key, value in settings.items()]
-    return "\n".join([*lines, *(" ".join(cell.ljust(12) for cell in row).rstrip() for row in rows)]) + "\n"

@@ -1,5 +1,6 @@
 """Data files, recognised by their content."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 from csemdist.errors import InputError
 from csemdist.survey.formats import csemx_reading, data_table, emgs, mt_table
 from csemdist.survey.formats.data_file import DataFile
+from csemdist.survey.formats.deliveries import without_superseded
 from csemdist.survey.formats.edi import reading as edi
 from csemdist.survey.formats.emdata import reading as emdata
 from csemdist.survey.formats.reciprocity import as_surveyed
@@ -51,6 +53,11 @@ def read_as_written(path: Path) -> DataFile:
 def read_data(path: Path) -> DataFile:
     """Read a data file, and swap back the ends of a reciprocal one."""
     return as_surveyed(read_as_written(path))
+
+
+def read_together(paths: Iterable[Path]) -> list[DataFile]:
+    """Read several data files as they are written, less the data that one of them supersedes in another."""
+    return list(without_superseded({path: read_as_written(path) for path in paths}).values())
 
 
 def in_lead(file: DataFile, phase: str | None = None, key: str = "[data] phase") -> Sounding:

@@ -21,7 +21,8 @@ def as_surveyed(file: DataFile, reciprocal: bool | None = None) -> DataFile:
     """
     if not len(file.sounding):
         return file
-    file = _with_real_ends(file, reciprocal)
+    if not file.swapped:
+        file = _with_real_ends(file, reciprocal)
     return file._replace(sounding=_without_free_sources(file.sounding), source_names=None)
 
 
@@ -44,12 +45,7 @@ def _with_real_ends(file: DataFile, reciprocal: bool | None) -> DataFile:
         )
     if not (_looks_reciprocal(file) if reciprocal is None else reciprocal):
         return file
-    place = numbered(survey.tx)
-    if file.source_names is not None:
-        site = file.source_names[np.unique(place, return_index=True)[1]][place]
-    else:
-        site = survey.site if _sites_are_sources(survey) else (place + 1).astype(str).astype(object)
-    swapped = replace(file.sounding, survey=_with_ends_swapped(survey, site))
+    swapped = with_ends_swapped(file.sounding, file.source_names, np.zeros(len(survey), bool))
     if reciprocal is None:
         reason = "it uses reciprocity" if file.states_reciprocity else "its few sources lie below its many receivers"
         swapped = swapped.noting(
@@ -88,14 +84,25 @@ def _sources_lie_lowest(survey: Survey) -> bool:
     return True
 
 
-def _with_ends_swapped(survey: Survey, site: np.ndarray) -> Survey:
-    """Each source becomes a receiver of `site`, and each electric sensor a source. No datum changes.
+def with_ends_swapped(sounding: Sounding, source_names: np.ndarray | None, is_magnetometer: np.ndarray) -> Sounding:
+    """Make each source a receiver, and each electric sensor a source. No datum changes.
 
-    Components keep their names, so each new receiver is turned to put that axis along the old source.
+    An electric component keeps its name, and a magnetometer takes that of the nearest of x, y and z. Each new receiver
+    is turned to put that axis along the old source.
     """
-    axis, (azimuth, dip) = survey.component, angles_of(survey.sensor_direction)
-    return replace(
+    survey = sounding.survey
+    place = numbered(survey.tx)
+    if source_names is not None:
+        site = source_names[np.unique(place, return_index=True)[1]][place]
+    elif _sites_are_sources(survey):
+        site = survey.site
+    else:
+        site = (place + 1).astype(str).astype(object)
+    axis = np.where(is_magnetometer, np.abs(survey.source_direction).argmax(axis=1), survey.component)
+    azimuth, dip = angles_of(survey.sensor_direction)
+    swapped = replace(
         survey,
+        component=(axis + 3 * is_magnetometer).astype(np.int8),
         tx=survey.rx,
         tx_azimuth=azimuth,
         tx_dip=dip,
@@ -104,6 +111,7 @@ def _with_ends_swapped(survey: Survey, site: np.ndarray) -> Survey:
         rx_azimuth=survey.tx_azimuth - 90 * (axis == 1),
         rx_pitch=np.choose(axis, [survey.tx_dip, 0.0, survey.tx_dip - 90]),
         rx_roll=np.where(axis == 1, survey.tx_dip, 0.0),
-        rx_length=survey.tx_length,
+        rx_length=np.where(is_magnetometer, 0.0, survey.tx_length),
         site=site,
     )
+    return replace(sounding, survey=swapped)

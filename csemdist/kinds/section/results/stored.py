@@ -15,10 +15,10 @@ from csemdist.errors import InputError
 from csemdist.kinds.section.tables import EXACT_METHOD
 from csemdist.models.section.grid import Grid
 from csemdist.survey.columns import sounding_in
+from csemdist.survey.formats.emdata.frame import mare2dem_line
 from csemdist.survey.line import Line
 from csemdist.survey.sounding import Sounding
 
-_ALONG_Y = 0.9999  # the cosine of under 1°
 NO_DRAWS = "This run has only its best model. Add draws with `csemdist resume STORE --draws N`."
 
 
@@ -39,15 +39,12 @@ def line_in(tree: xr.DataTree) -> Line:
     return Line((x, y), azimuth)
 
 
-def runs_along_y(tree: xr.DataTree) -> bool:
-    """Say whether the survey's own coordinates will do for MARE2DEM, whose line runs along y."""
-    return bool(abs(line_in(tree).direction[1]) > _ALONG_Y)
-
-
 def mare2dem_y(tree: xr.DataTree) -> np.polynomial.Polynomial:
     """Give MARE2DEM's y as a function of the distance. It is the survey's own y, or else the distance itself."""
     line = line_in(tree)
-    return np.polynomial.Polynomial([line.start[1], np.sign(line.direction[1])] if runs_along_y(tree) else [0, 1])
+    if mare2dem_line(line) == Line():
+        return np.polynomial.Polynomial([line.start[1], np.sign(line.direction[1])])
+    return np.polynomial.Polynomial([0, 1])
 
 
 def surveyed(tree: xr.DataTree) -> tuple[float, float]:

@@ -24,13 +24,14 @@ _ALIASES = {
     "orientations": "receiverorientations orientations",
     "solve": "solveorientations unknownorientations",
     "names": "csemreceivernames",
+    "times": "csemtimeoffsets",
     "data": "data ndata",
     "mt frequencies": "mtfrequencies",
     "mt receivers": "mtreceivers",
     "mt names": "mtreceivernames",
 }
 _KEYS = {alias: key for key, aliases in _ALIASES.items() for alias in aliases.split()}
-_OF_NO_USE = ("mt", "dc", "csemtime", "tdem", "integration")  # the starts of keys
+_OF_NO_USE = ("mt", "dc", "tdem", "integration")  # the starts of keys
 
 
 @dataclass

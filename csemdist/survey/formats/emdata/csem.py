@@ -52,14 +52,18 @@ def kind_of(word: str) -> tuple[int, int]:
 
 def csem_rows(
     blocks: dict[str, Block], table: dict[int, np.ndarray], version: str, reciprocal: bool
-) -> tuple[Sounding, np.ndarray]:
-    """Give the data, and the name of each one's transmitter. `table` is that of the data block."""
+) -> tuple[Sounding, np.ndarray, np.ndarray]:
+    """Give the data, the name of each one's transmitter, and whether that stands for a magnetometer.
+
+    `table` is that of the data block. In a `reciprocal` file, MARE2DEM has already multiplied the E of a loop by −i/ω,
+    which makes it the B at that loop from an electric source. Its B of an electric source is likewise the E of a loop.
+    """
     block, is_response = blocks["data"], 6 in table
     kinds = {word: kind_of(word) for word in set(table[0])}
     part, component = np.array([kinds[word] for word in table[0]], np.int8).reshape(-1, 2).T
     left_out, used = {name: int(np.sum(part == code)) for code, name in _UNUSABLE.items()}, part >= 0
     if (part == MT).any() and not used.any():
-        return Sounding.empty(block.origin), np.zeros(0, object)
+        return Sounding.empty(block.origin), np.zeros(0, object), np.zeros(0, bool)
     require(blocks, block.origin, "frequencies", "transmitters", "receivers")
     frequencies = frequencies_in(blocks["frequencies"])
     tx, rx = transmitters_in(blocks, version), receivers_in(blocks, version)
@@ -78,17 +82,13 @@ def csem_rows(
 
     rows, notes = np.flatnonzero(used), []
     index = np.column_stack([table[column][rows] - 1 for column in (1, 2, 3)]).astype(np.int64)
-    unusable = {
-        "magnetic source": tx.magnetic[index[:, 1]],
-        "reciprocal magnetic (their units are not certain)": reciprocal & (component[rows] >= 3),
-    }
-    kept = np.ones(len(rows), bool)
-    for name, bad in unusable.items():
-        left_out[name], kept = int(np.sum(bad & kept)), kept & ~bad
-    rows, index = rows[kept], index[kept]
+    has_loop_source = component[rows] >= 3 if reciprocal else tx.magnetic[index[:, 1]]
+    left_out["magnetic source"] = int(has_loop_source.sum())
+    rows, index = rows[~has_loop_source], index[~has_loop_source]
     counts = ", ".join(f"{count} {name}" for name, count in left_out.items() if count)
     if not len(rows) and (part == MT).any():
-        return Sounding.empty(block.origin).noting(f"left out the rows that cannot be used: {counts}"), tx.name[:0]
+        none = Sounding.empty(block.origin).noting(f"left out the rows that cannot be used: {counts}")
+        return none, tx.name[:0], tx.magnetic[:0]
     if not len(rows):
         raise InputError(
             f"{block.place}: no row can be used ({counts or 'there are none'}). Give E or B data of electric sources."
@@ -125,7 +125,8 @@ def csem_rows(
         rx_tilt_unknown=unknown[:, 1:].any(axis=1).astype(float),
         free_calibration=(tx.solve[index[:, 1]] != 0) | (rx.solve[index[:, 2]] != 0),
     )
-    unit = np.where(survey.magnetic & (measured != Measured.PHASE), MU_0, 1.0)
+    is_magnetometer = tx.magnetic[index[:, 1]]
+    unit = np.where((survey.magnetic | is_magnetometer) & (measured != Measured.PHASE), MU_0, 1.0)
     unequal = np.sum(errors.max(axis=0) > _UNEQUAL * errors.min(axis=0))
     for applies, note in (
         (counts, f"left out the rows that cannot be used: {counts}"),
@@ -144,4 +145,4 @@ def csem_rows(
     error = np.hypot(*errors) / np.sqrt(2) / unit
     sounding = Sounding(survey, observed / unit, error, measured, part_errors=(errors / unit).T)
     sounding = replace(sounding, is_modelled=bool(is_response and blank[rows].all()))
-    return sounding.noting(*notes), tx.name[index[:, 1]]
+    return sounding.noting(*notes), tx.name[index[:, 1]], is_magnetometer

@@ -8,6 +8,7 @@ import numpy as np
 from csemdist.errors import InputError
 from csemdist.survey.formats.emdata.blocks import Block
 from csemdist.survey.geometry import FREQUENCY_RANGE, LARGEST
+from csemdist.survey.layout import ONE_PLACE
 from csemdist.survey.parsing import numbers
 
 
@@ -66,16 +67,19 @@ def transmitters_in(blocks: dict[str, Block], version: str) -> Ends:
     block.refuse(
         (kind != "edipole") & (kind != "bdipole"), f"column {width + 1} must be edipole or bdipole in version {version}"
     )
-    names = _names(table[width + 1].tolist(), "TX", version)
-    solve = np.nan_to_num(table[6]) if version >= "2.3" else np.zeros(len(names))
+    solve = np.nan_to_num(table[6]) if version >= "2.3" else np.zeros(len(kind))
     position, angles = _stacked(block, table, range(3)), _stacked(block, table, range(3, 5))
+    names = _names(table[width + 1].tolist(), position, "TX", version)
     return Ends(position, angles, length, names, kind == "bdipole", solve)
 
 
-def _names(given: list[str], prefix: str, version: str) -> np.ndarray:
-    """The file's names if they tell all apart, or else numbers."""
-    usable = version >= "2" and "" not in given and len(set(given)) == len(given)
-    return np.array(given if usable else [f"{prefix}{number:02}" for number in range(1, len(given) + 1)], object)
+def _names(given: list[str], position: np.ndarray, prefix: str, version: str) -> np.ndarray:
+    """The file's names if they tell all places apart, or else numbers. One site may have a row for each sensor."""
+    if version >= "2" and given and "" not in given:
+        _, first, site = np.unique(given, return_index=True, return_inverse=True)
+        if np.abs(position - position[first][site])[:, :2].max() <= ONE_PLACE:
+            return np.array(given, object)
+    return np.array([f"{prefix}{number:02}" for number in range(1, len(given) + 1)], object)
 
 
 def _receiver_numbers(block: Block, numbers: np.ndarray, count: int) -> np.ndarray:
@@ -119,7 +123,7 @@ def receivers_in(blocks: dict[str, Block], version: str, prefix: str = "") -> En
     block.refuse(length < 0, "the dipole's length must be 0 or more")
     position, angles = _stacked(block, table, range(3)), _orientations(blocks, angles)
     solve = _flags(block, table[width]) if has_flag else np.zeros(count)
-    names = _names(names, "MT" if prefix else "RX", version)
+    names = _names(names, position, "MT" if prefix else "RX", version)
     return Ends(position, angles, length, names, np.zeros(count, bool), solve)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from csemdist.survey.formats.emdata.blocks import Block, require
 from csemdist.survey.formats.emdata.csem import MT, kind_of
-from csemdist.survey.formats.emdata.instruments import frequencies_in, receivers_in
+from csemdist.survey.formats.emdata.instruments import Ends, frequencies_in, receivers_in
 from csemdist.survey.formats.emdata.parts import as_complex, paired
 from csemdist.survey.geometry import EVERY_COMPONENT, TIPPER, ZXY, ZYX, Survey
 from csemdist.survey.mt.impedance import omega_mu
@@ -51,11 +51,13 @@ def mt_rows(blocks: dict[str, Block], table: dict[int, np.ndarray], version: str
         is_known = np.isin(table[column], np.arange(1, count + 1))
         block.refuse(used & ~is_known, f"the MT {name}'s number must be from 1 to {count}")
     frequency, site = (np.where(used, table[column] - 1, 0).astype(np.int64) for column in (1, 3))
-    is_hybrid = used & bool(prefix) & (table[2] > 0) & (table[2] != table[3]) & _names_other_sites(table, used)
+    is_hybrid = used & bool(prefix) & _is_magnetic_site_another(sites, site, table[2])
     reasons = Counter(
         {
             "of a type that a 2D earth lacks": int(np.sum(part == _UNUSABLE[0])),
-            "whose magnetic field is another site's": int(is_hybrid.sum()),
+            "whose magnetic field is that of another site, by their Tx# (0 there means the site's own)": int(
+                is_hybrid.sum()
+            ),
         }
     )
     used &= ~is_hybrid
@@ -102,9 +104,12 @@ def _kind(word: str) -> tuple[int, int]:
     return _CODES.get(word.lower().removesuffix(".0").replace("_", ""), _UNUSABLE)
 
 
-def _names_other_sites(table: dict[int, np.ndarray], used: np.ndarray) -> bool:
-    """The transmitter's column names the magnetic site. Some programs only fill it with ones."""
-    return bool((table[2][used] != 1).any())
+def _is_magnetic_site_another(sites: Ends, site: np.ndarray, number: np.ndarray) -> np.ndarray:
+    """A `number` above 0 in the transmitter's column names the site of H. A site may be listed twice for that."""
+    is_listed = np.isin(number, np.arange(len(sites.name)) + 1)
+    magnetic = np.where(is_listed, number - 1, site).astype(np.int64)
+    poses = np.nan_to_num(np.column_stack([sites.position, sites.angles]))
+    return (number > 0) & (~is_listed | (poses[magnetic] != poses[site]).any(axis=1))
 
 
 def _as_impedances(

@@ -2,31 +2,52 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from csemdist.survey.formats.emdata.csem import TYPES
+from csemdist.survey.formats.emdata.frame import origin_lines, turned_to, with_mt_on_strike
 from csemdist.survey.formats.emdata.mt import BOTH_MODES, MT_TYPES, TE_ONLY, TM_ONLY
 from csemdist.survey.formats.emdata.parts import PARTS
 from csemdist.survey.geography import MapFrame
 from csemdist.survey.geometry import MU_0, TIPPER, ZXY, ZYX, Survey
+from csemdist.survey.line import Line
 from csemdist.survey.mt.impedance import omega_mu
+from csemdist.survey.site_names import distinct_names
 from csemdist.survey.sounding import Measured, Sounding
 
-
-def to_emresp(sounding: Sounding, predicted: np.ndarray) -> str:
-    """Write the data beside their prediction, as the text of an EMResp file."""
-    lines = _tables_and_rows(sounding, predicted, "! Type Freq# Tx# Rx# Data StdError Response Residual")
-    return "\n".join([f"Format: EMResp_{_version(sounding.survey)}", *lines, ""])
+_NAME_BYTES = 56  # MARE2DEM reads only 180 bytes of a line.
 
 
-def to_emdata(sounding: Sounding, frame: MapFrame | None) -> str:
-    """Write the data as the text of an EMData file."""
-    lines = [f"Format: EMData_{_version(sounding.survey)}"]
-    if frame and frame.utm_zone:
-        place = f"{frame.utm_zone} {_plain(np.array(frame[1:]))}"
-        lines.append(f"UTM of x,y origin (UTM zone, N, E, 2D strike): {place}")
-    return "\n".join([*lines, *_tables_and_rows(sounding, None, "! Type Freq# Tx# Rx# Data StdError"), ""])
+def to_emresp(
+    sounding: Sounding, predicted: np.ndarray, frame: MapFrame | None = None, line: Line | None = None
+) -> str:
+    """Write the data beside their prediction, as the text of an EMResp file, in the line's frame if there is one."""
+    return _text("EMResp", sounding, predicted, frame, line or Line())
+
+
+def to_emdata(sounding: Sounding, frame: MapFrame | None, line: Line, cure: str) -> tuple[str, Sounding]:
+    """Write the text of an EMData file in the line's frame, and give the data that it holds, with their notes.
+
+    `cure` says how to keep MT data whose axes MARE2DEM cannot take.
+    """
+    sounding = with_mt_on_strike(sounding, line, cure)
+    return _text("EMData", sounding, None, frame, line), sounding
+
+
+def _text(kind: str, sounding: Sounding, predicted: np.ndarray | None, frame: MapFrame | None, line: Line) -> str:
+    names = distinct_names(sounding.survey.site, _as_word)
+    survey = replace(sounding.survey, site=np.array([names[name] for name in sounding.survey.site], object))
+    if line != Line():
+        survey = turned_to(survey, line)
+    heading = "! Type Freq# Tx# Rx# Data StdError" + ("" if predicted is None else " Response Residual")
+    body = _tables_and_rows(replace(sounding, survey=survey), predicted, heading)
+    return "\n".join([f"Format: {kind}_{_version(survey)}", *origin_lines(frame, line), *body, ""])
+
+
+def _as_word(name: str) -> str:
+    return re.sub(r"[^\w.+-]", "_", name).encode()[:_NAME_BYTES].decode(errors="ignore") or "_"
 
 
 def _tables_and_rows(sounding: Sounding, predicted: np.ndarray | None, heading: str) -> list[str]:
@@ -48,7 +69,7 @@ def _csem_tables(survey: Survey) -> tuple[list[str], np.ndarray]:
     """Give the tables' lines, and each row's frequency, transmitter and receiver in them."""
     frequencies, frequency = _in_order(survey.frequency[:, None])
     sources, source = _in_order(np.column_stack([survey.tx, survey.tx_azimuth, survey.tx_dip, survey.tx_length]))
-    receivers, names, receiver = _receivers(survey, "RX", survey.free_calibration)
+    receivers, names, receiver = _receivers(survey, survey.free_calibration)
     if _version(survey) == "2.3":
         sources = np.column_stack([sources, np.zeros(len(sources))])
         flag_heading = " SolveCorr"
@@ -66,7 +87,7 @@ def _csem_tables(survey: Survey) -> tuple[list[str], np.ndarray]:
 
 def _mt_tables(survey: Survey) -> tuple[list[str], np.ndarray]:
     frequencies, frequency = _in_order(survey.frequency[:, None])
-    sites, names, site = _receivers(survey, "MT", _solve_static(survey))
+    sites, names, site = _receivers(survey, _solve_static(survey))
     lines = [f"# MT Frequencies: {len(frequencies)}", *map(_plain, frequencies)]
     lines += [f"# MT Receivers: {len(sites)}", "! X Y Z Theta Alpha Beta Length SolveStatic Name"]
     lines += [f"{_plain(row)} {name}" for row, name in zip(sites, names, strict=True)]
@@ -81,16 +102,12 @@ def _solve_static(survey: Survey) -> np.ndarray:
     return np.select([te & tm, te, tm], [BOTH_MODES, TE_ONLY, TM_ONLY], 0)
 
 
-def _receivers(survey: Survey, prefix: str, flag: np.ndarray) -> tuple[np.ndarray, list[str], np.ndarray]:
+def _receivers(survey: Survey, flag: np.ndarray) -> tuple[np.ndarray, list[str], np.ndarray]:
     """Give each receiver's numbers, which end with its `flag`; its name; and each row's receiver."""
     names, site = np.unique(survey.site, return_inverse=True)
     columns = [survey.rx, survey.rx_azimuth, survey.rx_pitch, survey.rx_roll, _receiver_lengths(survey), flag, site]
     receivers, receiver = _in_order(np.column_stack(columns))
-    words = [
-        re.sub(r"[^\w.+-]", "_", names[int(row[-1])]) or f"{prefix}{number:02}"
-        for number, row in enumerate(receivers, 1)
-    ]
-    return receivers[:, :-1], words, receiver
+    return receivers[:, :-1], names[receivers[:, -1].astype(int)].tolist(), receiver
 
 
 def _rows(sounding: Sounding, predicted: np.ndarray | None, indices: np.ndarray) -> Iterator[str]:

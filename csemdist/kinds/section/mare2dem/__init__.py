@@ -1,0 +1,1 @@
+"""A section as the files that MARE2DEM starts from."""

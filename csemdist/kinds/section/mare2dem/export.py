@@ -1,0 +1,101 @@
+"""A store's best model, its draws and its data, in MARE2DEM's frame."""
+
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from csemdist.kinds.section.mare2dem.model_files import to_penalty, to_resistivity, to_settings
+from csemdist.kinds.section.mare2dem.regions import Regions
+from csemdist.kinds.section.physics import filled, section_of
+from csemdist.kinds.section.results import stored
+from csemdist.modelling.section_files import box_around
+from csemdist.survey.columns import stacks_in
+from csemdist.survey.formats.emdata.frame import mare2dem_line
+from csemdist.survey.formats.emdata.writing import to_emdata, to_emresp
+from csemdist.survey.formats.triangle_poly import to_poly
+from csemdist.survey.line import Line
+from csemdist.survey.section import Section
+from csemdist.survey.sounding import Sounding
+
+_CLEARANCE = 0.1  # m. MARE2DEM may take an instrument that is exactly on the seafloor to be under it.
+
+
+def response_text(tree: xr.DataTree, path: Path) -> str:
+    """Give the best model's response, in the same coordinates as its MARE2DEM model."""
+    sounding = stored.fitted_sounding(tree)
+    return to_emresp(sounding, tree.best["predicted"].values, sounding.frame, _line(tree, path))
+
+
+def model_files(
+    tree: xr.DataTree, path: Path, draws: Iterable[tuple[int, int, xr.Dataset]]
+) -> dict[Path, Iterable[str]]:
+    """Give the best model with all the files that it names, and a further file of values for each of the draws."""
+    grid, sounding, best = stored.grid_in(tree), stored.fitted_sounding(tree), stored.best_of(tree)
+    columns = {str(name): values.values for name, values in tree.constant_data.items() if "water_layer" in values.dims}
+    water = stacks_in(columns)["water"]
+    box = box_around(stored.line_in(tree).framed(sounding.survey), grid.depths.max())
+    section = section_of("the section", grid, water, box)
+    regions = Regions.of(section, grid, water, stored.surveyed(tree))
+    axes = [name for name in ("log10_rho_h", "log10_rho") if name in best]
+    is_anisotropic = len(axes) > 1
+
+    def redrawn(model: xr.Dataset) -> Section:
+        return regions.filled(filled(section, np.array([model[name].values for name in axes])))
+
+    # MARE2DEM reads its names as words, and the number before the ending as an iteration's.
+    root = re.sub(r"[^\w.+-]", "_", re.sub(r"\.\d+$", "", path.stem))
+    earth = redrawn(best)
+    side_files = {
+        "Model File": (f"{root}.poly", to_poly(earth, stored.mare2dem_y(tree))),
+        "Data File": (f"{root}.fitted.emdata", _data_text(tree, sounding, path)),
+        "Settings File": (f"{root}.settings", to_settings(earth)),
+        "Penalty File": (f"{root}.penalty", to_penalty(earth, is_anisotropic)),
+    }
+    names = {key: name for key, (name, _) in side_files.items()}
+
+    def values(model: xr.Dataset) -> Iterator[str]:
+        yield to_resistivity(redrawn(model), names, is_anisotropic)
+
+    files: dict[Path, Iterable[str]] = {path.with_name(name): [text] for name, text in side_files.values()}
+    files[path] = values(best)
+    if not re.search(r"\.\d+\.resistivity$", path.name):
+        numbered = path.with_name(f"{root}.0.resistivity")
+        files[numbered] = values(best)
+        warnings.warn(
+            f"{path}: MARE2DEM needs an iteration's number in the name, so give it the copy {numbered.name}.",
+            stacklevel=2,
+        )
+    for chain, draw, model in draws:
+        files[path.with_name(f"{root}_{chain}_{draw}.0.resistivity")] = values(model)
+    return files
+
+
+def _line(tree: xr.DataTree, path: Path) -> Line:
+    """Give the line in whose frame the files are, and warn if that is not the survey's own."""
+    line = mare2dem_line(stored.line_in(tree))
+    if line != Line():
+        warnings.warn(
+            f"{path}: MARE2DEM's line runs along y, so y is here the distance {line.describe()}.", stacklevel=2
+        )
+    return line
+
+
+def _data_text(tree: xr.DataTree, sounding: Sounding, path: Path) -> str:
+    """Give the data that were fitted, with every instrument clear of the seafloor."""
+    survey, floor = sounding.survey, stored.grid_in(tree).floor
+
+    def lifted(points: np.ndarray) -> np.ndarray:
+        seafloor = np.interp(stored.line_in(tree).distance(points), *floor.T)
+        return np.column_stack([points[:, :2], np.minimum(points[:, 2], seafloor - _CLEARANCE)])
+
+    sounding = replace(sounding, survey=replace(survey, tx=lifted(survey.tx), rx=lifted(survey.rx)))
+    cure = "Invert data that are turned to the strike"
+    text, written = to_emdata(sounding, sounding.frame, _line(tree, path), cure)
+    for note in written.notes:
+        warnings.warn(note, stacklevel=2)
+    return text
