@@ -268,31 +268,39 @@ def _inspect_data(file: Path, as_json: bool, plot: Output | None, site: str | No
 @click.command()
 @click.argument("files", metavar="DATAFILE...", type=options.PATH, nargs=-1, required=True)
 @click.option("-o", "--output", type=options.PATH, default="job.toml", show_default=True, help="The job to write.")
-@click.option("--section", is_flag=True, help="Invert a line for one 2D earth, and not for layers at each site.")
+@click.option("--section", is_flag=True, help="One 2D earth under all the sites.  [default: for a line]")
+@click.option("--sites", is_flag=True, help="A layered earth for each site of a line, which is quicker.")
 @click.option("--bathymetry", type=options.PATH, help="A table of the seafloor's depths, for the job to use.")
+@click.option(
+    "--water-depth",
+    type=options.Number(0, min_open=True),
+    metavar="METRES",
+    help="Of a level seafloor. Towed and mid-water receivers need this, or a bathymetry.",
+)
 @click.option("--mt", is_flag=True, help="Invert the MT data too. A file that has no others implies this.")
 @options.overwrite
-def init(
-    files: tuple[Path, ...], output: Path, section: bool, bathymetry: Path | None, mt: bool, overwrite: bool
-) -> None:
-    """Write a commented job for these data files, or for a folder of them. It runs as it is."""
-    from csemdist.job.draft.csem import draft_job
-    from csemdist.job.file_names import names_from, read_files
-    from csemdist.survey.formats.bathymetry import read_bathymetry
-    from csemdist.survey.formats.reading import joined
+def init(files: tuple[Path, ...], output: Path, section: bool, sites: bool, **choices: Any) -> None:
+    """Write a commented job for these data files, or for a folder of them.
 
-    Output(output, overwrite, [path for path in (*files, bathymetry) if path and path.is_file()]).check()
-    found, floors = read_files(files, mt), [bathymetry] if bathymetry else []
-    data, names = list(found.values()), names_from(output.resolve().parent, list(found))
-    sounding = joined([file.sounding for file in data if len(file.sounding)] or [data[0].sounding])
-    for floor in floors if len(sounding) else ():
-        read_bathymetry(floor, sounding.survey)  # A wrong file is refused now, and not when the job is run.
-    text, notes = draft_job(data, sounding, names, section, mt, *names_from(output.resolve().parent, floors))
-    Output(output, overwrite, [*found, *floors]).write_text(text)
-    click.echo(f"Wrote {output}." + " Check the lines marked GUESS." * ("# GUESS" in text))
-    for note in notes:
+    It has layers for one site, and a section for a line. It runs as it is, unless the water's depth is not known.
+    """
+    from csemdist.job.draft.writing import write_job
+
+    if section and sites:
+        raise click.UsageError("--section gives one earth, and --sites many. Give one of them.")
+    if choices["bathymetry"] and choices["water_depth"]:
+        raise click.UsageError("--bathymetry and --water-depth both give the seafloor. Give one of them.")
+    draft = write_job(files, output, earths="section" if section else "sites" if sites else None, **choices)
+    click.echo(f"Wrote {output}. Check the lines marked GUESS." if "# GUESS" in draft.text else f"Wrote {output}.")
+    for note in draft.notes:
         click.echo(note)
-    click.echo(f"Run it with: csemdist run {output} -o {output.with_name('out.zarr')}")
+    if draft.lacks_depth:
+        click.echo(
+            f"It cannot run until it has the water's depth, since {draft.lacks_depth}. Set [water] depth in it, or "
+            "write it again with --water-depth METRES or --bathymetry FILE, and --overwrite."
+        )
+    else:
+        click.echo(f"Run it with: csemdist run {output} -o {output.with_name('out.zarr')}")
 
 
 @click.command()

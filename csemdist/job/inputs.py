@@ -11,6 +11,7 @@ from csemdist import limits
 from csemdist.errors import InputError
 from csemdist.job.base import BaseJob, file_of, path_in, paths_in, refusal
 from csemdist.job.mt import mt_on_level_seafloor, read_mt
+from csemdist.job.seafloor_checks import check_heights, require_depth
 from csemdist.job.tables import Mt
 from csemdist.job.water_depth import on_level_seafloor, with_seafloor
 from csemdist.survey import repeats, selection
@@ -83,8 +84,10 @@ def _all_and_chosen(job: BaseJob, files: list[DataFile], distant_mt: bool) -> tu
 def _csem_of(job: BaseJob, files: list[DataFile]) -> tuple[Survey, Sounding]:
     data, files = job.data, [_with_real_ends(job, file) for file in files]
     sounding = joined([in_lead(file, data.phase) for file in files]).with_part_errors(True)
-    whole = (sounding := with_seafloor(job, sounding)).survey
-    origin, moving = sounding.survey.origin, moving_end(sounding.survey)
+    origin, moving, water = sounding.survey.origin, moving_end(sounding.survey), read_water(job)
+    require_depth(job, sounding, moving, water)
+    sounding = with_seafloor(job, sounding)
+    whole = sounding.survey
     for key, choose in _CHOICES.items():
         try:
             choice: Any = getattr(data, key)
@@ -92,6 +95,7 @@ def _csem_of(job: BaseJob, files: list[DataFile]) -> tuple[Survey, Sounding]:
         except selection.AbsentError as error:
             raise refusal(job, f"data.{key}", f"[data] {key}: in {origin}, {error}") from None
     sounding = sounding.without(np.isnan(sounding.observed), "has a missing value")
+    check_heights(job, sounding, moving, water)
     sounding = sounding.with_error_floor(data.relative_error, data.noise_floor, data.magnetic_noise_floor)
     sounding = repeats.stacked(sounding) if data.stack else sounding
     weak = (np.abs(sounding.observed) < data.min_signal_to_noise * sounding.error) & ~np.isin(

@@ -11,6 +11,7 @@ from scipy.optimize import minimize_scalar
 
 from csemdist.forward.layered.reference import reference_fields
 from csemdist.survey.earth import Stack
+from csemdist.survey.receiver_heights import FOOT
 from csemdist.survey.seafloor import LEVEL
 from csemdist.survey.sounding import Sounding
 
@@ -44,11 +45,23 @@ def is_in_mid_water(sounding: Sounding, water: Stack) -> bool | None:
         return None
     if shows_water_below(near, water):
         return True
-    as_stated = _half_space(near, water, max(near.survey.rx_seafloor[0], near.survey.deepest)).misfit
-    as_landed = _half_space(near, water, near.survey.deepest).misfit
-    if min(as_stated, as_landed) > _CLOSE_FIT or max(as_stated, as_landed) < _FAR_BETTER * min(as_stated, as_landed):
+    return _fits_better(near, water, near.survey.rx_seafloor[0], near.survey.deepest)
+
+
+def shows_feet(sounding: Sounding, water: Stack) -> bool:
+    """Say whether the data put the seafloor where `rx_seafloor` would be if that were in feet."""
+    near = _nearest_rows(sounding)
+    if not len(near) or near.survey.rx_seafloor[0] * FOOT < near.survey.deepest:
+        return False
+    return bool(_fits_better(near, water, near.survey.rx_seafloor[0] * FOOT, near.survey.rx_seafloor[0]))
+
+
+def _fits_better(near: Sounding, water: Stack, seafloor: float, other: float) -> bool | None:
+    """Say whether the data prefer one seafloor to another. None unless one fits closely, and far better."""
+    misfits = [_half_space(near, water, max(depth, near.survey.deepest)).misfit for depth in (seafloor, other)]
+    if min(misfits) > _CLOSE_FIT or max(misfits) < _FAR_BETTER * min(misfits):
         return None
-    return bool(as_stated < as_landed)
+    return misfits[0] < misfits[1]
 
 
 def _nearest_rows(sounding: Sounding) -> Sounding:

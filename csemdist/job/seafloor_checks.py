@@ -69,11 +69,19 @@ def check_heights(job: BaseJob, sounding: Sounding, moving: str, water: Stack) -
             subject = f"{which.sum()} of the receivers, such as {survey.site[rows[which][0]]},"
         return contradiction(job, f"{subject} lie {heights_in_words(seafloor[which], depth[which])}. {cure}")
 
+    everywhere = np.full(len(rows), True)
     if np.median(seafloor) > DEEPEST_SEA or (slip and np.median(seafloor) < np.median(depth)):
-        raise refused(np.full(len(rows), True), IN_METRES)
-    if moving == "both" or not is_afloat.any():
+        raise refused(everywhere, IN_METRES)
+    might_be_km = 0 < np.median(seafloor) < DEEPEST_SEA / 1000
+    if might_be_km and (np.median(depth / seafloor) > 2 or near_field.shows_water_below(sounding, water)):
+        raise refused(everywhere, f"The water is deeper, so that may be in km or in seconds. {IN_METRES}")
+    if not is_afloat.any():
         return
-    if job.data.source_height is None and why_not_landed(survey, moving) and not (slip and moving == "source"):
+    # `source_height` puts the sources where this seafloor says, so their depths then prove nothing.
+    is_not_landed = job.data.source_height is None and why_not_landed(survey, moving)
+    if moving == "both" or (is_not_landed and not (slip and moving == "source")):
+        if near_field.shows_feet(sounding, water):
+            raise contradiction(job, f"the shortest offsets fit far better if that is in feet. {IN_METRES}")
         return
     places = survey.rx[rows[is_afloat], :2] @ [1, 1j]
     in_mid_water = near_field.is_in_mid_water(sounding.take(np.isin(survey.rx[:, :2] @ [1, 1j], places)), water)

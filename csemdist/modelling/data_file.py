@@ -12,6 +12,7 @@ import numpy as np
 from csemdist.errors import InputError
 from csemdist.forward.layered.reference import reference_fields
 from csemdist.forward.synthetic import Noise, with_noise, with_shared_errors
+from csemdist.modelling.seafloor_checks import check_level_seafloor
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats import data_table, mt_table, reading
 from csemdist.survey.formats.data_file import MtRows
@@ -54,6 +55,8 @@ class LayeredEarth:
         if bodies and survey.is_mt.any():
             raise InputError(f"{survey.origin}: MT is not modelled over 3D bodies. Remove --blocks, or the MT rows.")
         self.seafloor = seafloor or likely_seafloor(self._stack)
+        if not seafloor:
+            check_level_seafloor(model_file, self.seafloor, survey)
         self._cure = f"Check the layers in {model_file}, or give --seafloor."
         self.survey = survey.in_water(self.seafloor, self._cure)
 

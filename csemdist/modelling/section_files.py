@@ -10,6 +10,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from csemdist.errors import InputError
+from csemdist.modelling.seafloor_checks import check_bathymetry, check_level_seafloor
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats import mare2dem_model
 from csemdist.survey.formats.bathymetry import read_bathymetry
@@ -76,8 +77,11 @@ class SectionFiles(NamedTuple):
             _check_azimuth(self.bathymetry, survey, line)
         if self.bathymetry:
             floor, axis, note = floor_profile(self.bathymetry, survey, line)
+            check_bathymetry(self.bathymetry, np.interp(line.distance(survey.rx), *floor.T), seafloor, survey)
             if note:
                 warnings.warn(f"{self.bathymetry}: {note}.", stacklevel=2)
+        elif not self.seafloor:
+            check_level_seafloor(self.model, seafloor, survey)
         bodies = read_polygons(self.polygons, line, axis) if self.polygons else Bodies([], [], np.zeros((0, 3)))
         origin = " with ".join(str(path) for path in self[:3] if path)
         section = layered_section(origin, stack.above(seafloor), stack.below(seafloor), floor, bodies, box)
@@ -149,5 +153,6 @@ def floor_profile(path: Path, survey: Survey, line: Line) -> tuple[np.ndarray, L
     if np.ptp(known) < 1:
         raise InputError(f"{path}: the profile runs straight across the line. Give one along it, or state its azimuth.")
     distances = np.unique(np.append(known[KDTree(surface.known).query(line.at(known))[1]], [known.min(), known.max()]))
-    profile = shapely.LineString(np.column_stack([distances, surface.depth(line.at(distances))]))
-    return shapely.get_coordinates(profile.simplify(_SMOOTHING)), axis, note
+    depths = surface.depth(line.at(distances))
+    profile = shapely.LineString(np.column_stack([distances, depths]))
+    return shapely.get_coordinates(profile.simplify(min(_SMOOTHING, depths.max() / 100))), axis, note

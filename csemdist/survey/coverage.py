@@ -54,7 +54,7 @@ def check_covers(
 
     written = match(places, surface)
     is_tiny = _may_be_degrees(places) and max(map(np.ptp, places.values())) < max(_TINY[0], _TINY[1] * length)
-    if written.covered > 0.5 and written.gap <= 1 and not is_tiny:
+    if written.covered > 0.5 and (written.gap <= 1 or not len(landed)) and not is_tiny:
         return
     cause = None
     for words, columns in _other_readings(places):

@@ -1,10 +1,10 @@
-"""Ordinary surveys whose answers are known. Each starts from the job that `init` writes."""
+"""Ordinary surveys whose answers are known. Each starts from the job that `init --sites` writes."""
 
 import tomllib
 
 import numpy as np
 import pytest
-from helpers import cli
+from helpers import cli, refusal
 from scipy.optimize import least_squares
 
 import csemdist
@@ -29,7 +29,7 @@ NO_LAYERS = {"thickness": None, "growth": None, "bottom": None, "smoothness": 0}
 @pytest.fixture
 def drafted(shared, tmp_path):
     def draft(name):
-        result = cli("init", shared / "cases" / name, "-o", tmp_path / "job.toml")
+        result = cli("init", shared / "cases" / name, "-o", tmp_path / "job.toml", "--sites")
         assert result.status == 0, result.errors
         return tmp_path / "job.toml"
 
@@ -94,11 +94,10 @@ def test_bathymetry_gives_a_lone_receiver_its_slope(shared, drafted, tmp_path, h
 
 
 @pytest.mark.parametrize("name", ["towed.csv", "one-source.csv"])
-def test_a_receivers_depth_is_never_taken_for_the_seafloor_in_silence(drafted, name):
+def test_a_mid_water_receivers_depth_is_never_taken_for_the_seafloor(drafted, name):
     path = drafted(name)
-    assert "GUESS" in next(line for line in path.read_text().splitlines() if line.startswith("depth"))
-    path.write_text(path.read_text().replace("\ndepth", "\n# depth"))
-    assert "[water] depth" in cli("run", path, "--check").errors
+    assert Job.load(path).water.depth is None
+    assert "Set [water] depth" in refusal("run", path, "--check")
 
 
 def test_a_towed_line_separates_by_shot_or_by_midpoint(drafted):
@@ -132,7 +131,7 @@ def test_init_writes_a_pattern_for_a_folder(shared, tmp_path):
     (tmp_path / "line").mkdir()
     for site in ("R1", "R2", "R3"):
         (tmp_path / f"line/{site}.csv").write_text("\n".join([header, *(row for row in rows if site in row)]))
-    assert cli("init", tmp_path / "line", "-o", tmp_path / "job.toml").status == 0
+    assert cli("init", tmp_path / "line", "-o", tmp_path / "job.toml", "--sites").status == 0
     job = Job.load(tmp_path / "job.toml")
     assert job.data.file == "line/R*.csv"
     assert len(earths(job)) == 3

@@ -61,11 +61,11 @@ def rms_of_truth(inversion):
 
 @pytest.fixture
 def earths(tmp_path):
-    """Those of the job that `init` writes for a table, with these changes."""
+    """Those of the job that `init --sites` writes for a table, with these changes."""
 
     def read(columns, **changes):
         path = write_table(tmp_path / "data.csv", **columns)
-        assert cli("init", path, "-o", tmp_path / "job.toml", "--overwrite").status == 0
+        assert cli("init", path, "-o", tmp_path / "job.toml", "--overwrite", "--sites").status == 0
         job = Job.load(tmp_path / "job.toml", model={"thickness": 500, "bottom": 7000}, **changes)
         return [site.inversion for site in read_line(job)[0]] if job.data.separate else [CsemInversion.read(job)]
 

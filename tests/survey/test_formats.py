@@ -296,7 +296,8 @@ def test_inspect_init_and_check(tmp_path, name):
         1,
     )
     assert (tmp_path / "data.png").read_bytes().startswith(b"\x89PNG")
-    assert cli("init", tmp_path / "data", "-o", tmp_path / "job.toml").status == 0
+    depth = ["--water-depth", 1000] if name == "offsets" else []
+    assert cli("init", tmp_path / "data", "-o", tmp_path / "job.toml", *depth).status == 0
     assert "--overwrite" in refusal("init", tmp_path / "data", "-o", tmp_path / "job.toml")
     result = cli("run", tmp_path / "job.toml", "--check")
     assert "the job is valid" in result.output, result.errors

@@ -3,23 +3,27 @@
 import numpy as np
 
 from csemdist.errors import InputError
+from csemdist.job.draft.earths import Earths, choose_earths
 from csemdist.job.draft.lines import (
-    GUESSED_DEPTH,
     HEADING,
-    SEAWATER,
     Draft,
-    bathymetry_line,
+    Request,
+    Seafloor,
+    errors_table,
+    file_line,
     key_line,
-    layered_sampling,
+    layered_tables,
     round_size,
-    section_model,
+    section_tables,
+    water_table,
 )
 from csemdist.survey.formats.data_file import MtRows
+from csemdist.survey.formats.mt_files import gathered
+from csemdist.survey.geometry import Survey
 from csemdist.survey.mt.impedance import MODES, depth_seen
-from csemdist.survey.shared_errors.usual import USUAL_WITH_MT
+from csemdist.survey.shared_errors.usual import usual_sizes
 from csemdist.survey.sounding import Sounding
 
-STATIC_SHIFT = key_line("static_shift", USUAL_WITH_MT["static_shift"], "GUESS: decades, for each mode of each MT site")
 _FLOORS = {"resistivity_error": (0.05, "a fraction"), "phase_error": (1.5, "degrees")}
 _TOO_SMALL = 0.005  # of an impedance. No earth of ours is so near to the real one.
 
@@ -27,59 +31,72 @@ _TOO_SMALL = 0.005  # of an impedance. No earth of ours is so near to the real o
 def mt_table(files: list[MtRows]) -> list[str]:
     """Write the table. It has floors under the errors if any of those are absent or very small."""
     sounding = _impedances(files)
-    is_needed = bool((sounding.errors_by_part.min(axis=1) < _TOO_SMALL * np.abs(sounding.observed)).any())
-    periods = [float(f"{1 / own:.4g}") for own in (sounding.survey.frequency.max(), sounding.survey.frequency.min())]
-    return [
+    survey = sounding.survey
+    periods = [float(f"{1 / frequency:.4g}") for frequency in (survey.frequency.max(), survey.frequency.min())]
+    lines = [
         "\n[mt]",
-        key_line("sites", list(dict.fromkeys(sounding.survey.site.tolist()))[:3], active=False),
+        key_line("sites", list(dict.fromkeys(survey.site.tolist()))[:3], active=False),
         key_line("modes", list(MODES), active=False),
         key_line("periods", periods, "s", active=False),
-        *(
-            key_line(name, size, "GUESS: " * is_needed + f"{unit}; a floor under the file's errors", active=is_needed)
-            for name, (size, unit) in _FLOORS.items()
-        ),
     ]
+    needs_floors = bool((sounding.errors_by_part.min(axis=1) < _TOO_SMALL * np.abs(sounding.observed)).any())
+    for name, (size, unit) in _FLOORS.items():
+        words = f"{unit}; a floor under the file's errors"
+        lines.append(key_line(name, size, f"GUESS: {words}" if needs_floors else words, active=needs_floors))
+    return lines
 
 
-def draft_alone(files: list[MtRows], form: str, names: list[str], section: bool, bathymetry: str | None) -> Draft:
+def draft_mt(files: list[MtRows], form: str, request: Request) -> Draft:
     """Write a job for files that have no CSEM data. `form` is the name of their format."""
     sounding = _impedances(files)
-    survey, depths = sounding.survey, sounding.survey.rx[:, 2]
-    # The job leaves out a site that is ashore or has no depth. That is no reason to guess the others' depths.
-    has_depths = bool(np.isfinite(depths).any())
-    is_used = depths > 0 if (depths > 0).any() and not bathymetry else np.full(len(depths), True)
-    is_line = len(set(survey.site[is_used])) > 1
-    if section and not is_line:
-        raise InputError(f"{survey.origin}: one MT site cannot show a 2D earth. Give more, or leave out --section.")
-    separate = is_line and not section
-    words = "left out, so that the seafloor is at each site's depth" if has_depths else "GUESS: no site has a depth"
-    depth = round(float(np.nanmax(depths)), 6) if (depths > 0).any() else GUESSED_DEPTH
-    shallowest = depth_seen(sounding.take(survey.frequency == survey.frequency.max()))
-    layers = [
-        key_line("kind", "layers"),
-        key_line("thickness", round_size(shallowest / 3), "of the first. They thicken, as deep as the periods see"),
-        *layered_sampling(is_line),
-    ]
-    lines = [
-        HEADING,
-        "seed = 1",
-        key_line("chains", 4 if is_line else 8, "for each earth" * separate),
-        "\n[data]",
-        key_line("file", names[0] if len(names) == 1 else names, form),
-        *[key_line("separate", "sites", "an earth for each site")] * separate,
-        key_line("inflate_errors", True, "widen the spreads where no earth fits", active=is_line),
-        *mt_table(files),
-        "\n[errors]  # one standard deviation",
-        STATIC_SHIFT,
-        "\n[water]",
-        *[key_line("depth", depth, words, active=not has_depths)] * (not bathymetry),
-        bathymetry_line(bathymetry),
-        key_line("resistivity", SEAWATER, 'GUESS; or file = "water.csv"'),
-        "\n[model]",
-        *(section_model(None) if section else layers),
-    ]
-    offer = "These data are a line. To invert them for one 2D earth, with edges and slopes, add --section."
-    return Draft("\n".join(lines) + "\n", [offer] * separate)
+    survey = sounding.survey
+    earths, floor = _earths(files, survey, request), _seafloor(survey, request)
+    lines = [HEADING, "seed = 1"]
+    lines.append(key_line("chains", 4 if earths.is_line else 8, "for each earth" if earths.separate else ""))
+    lines += ["\n[data]", file_line(request.names, form)]
+    if earths.separate:
+        lines.append(key_line("separate", "sites", "an earth for each site"))
+    lines.append(key_line("inflate_errors", True, "widen the spreads where no earth fits", active=earths.is_line))
+    lines += mt_table(files)
+    lines += errors_table(usual_sizes(survey))
+    lines += water_table(floor, request.bathymetry, None)
+    if earths.is_section:
+        lines += section_tables(None)
+    else:
+        shallowest = depth_seen(sounding.take(survey.frequency == survey.frequency.max()))
+        words = "of the first. They thicken, as deep as the periods see"
+        lines += layered_tables([key_line("thickness", round_size(shallowest / 3), words)], earths.is_line)
+    lacks_depth = floor.comment if floor.depth is None and not request.bathymetry else None
+    return Draft("\n".join(lines) + "\n", earths.notes, lacks_depth)
+
+
+def _earths(files: list[MtRows], survey: Survey, request: Request) -> Earths:
+    if len(set(_at_sea(survey, request).site)) == 1:
+        if request.earths == "section":
+            raise InputError(f"{survey.origin}: one MT site cannot show a 2D earth. Give more, or leave out --section.")
+        return Earths(False, None, [])
+    try:
+        placed = gathered(files, Sounding.empty(survey.origin).survey, None, None, None, "Set [mt] epsg in the job.")
+    except InputError as error:  # The cure is a key of the job, so the job is written all the same.
+        is_section = request.earths == "section"
+        return Earths(is_section, None if is_section else "sites", [str(error)])
+    return choose_earths(_at_sea(placed.sounding.survey, request), "sites", request)
+
+
+def _at_sea(survey: Survey, request: Request) -> Survey:
+    """The job leaves out a site that is ashore, or that has no depth where nothing else gives one."""
+    depth = survey.rx[:, 2]
+    is_used = ~(depth <= 0) if request.bathymetry or request.water_depth else depth > 0
+    return survey.take(is_used) if is_used.any() else survey
+
+
+def _seafloor(survey: Survey, request: Request) -> Seafloor:
+    depths = survey.rx[survey.rx[:, 2] > 0, 2]
+    if request.water_depth:
+        return Seafloor(request.water_depth, "as given")
+    if not len(depths):
+        return Seafloor(None, "no site has a depth below the sea surface")
+    return Seafloor(float(depths.max()), "left out, so that the seafloor is at each site's depth", is_level=False)
 
 
 def _impedances(files: list[MtRows]) -> Sounding:

@@ -124,8 +124,8 @@ def test_init_writes_errors_and_each_site_of_a_line_has_its_own(run, tmp_path):
                 [float(cell) + shift if index in columns else cell for index, cell in enumerate(cells)] + [name]
             )
     (tmp_path / "line.csv").write_text("\n".join([f"{header},site", *(",".join(map(str, row)) for row in texts)]))
-    assert cli("init", tmp_path / "line.csv", "-o", tmp_path / "job.toml").status == 0
-    assert re.search(r"(?m)^orientation = 3 +# GUESS", (tmp_path / "job.toml").read_text())
+    assert cli("init", tmp_path / "line.csv", "-o", tmp_path / "job.toml", "--sites").status == 0
+    assert re.search(r"(?m)^# orientation = 3 ", (tmp_path / "job.toml").read_text())
     model = {"thickness": None, "bottom": None, "growth": None, "tops": [1000, 1600, 1900]}
     run(tmp_path / "job.toml", model=model, chains=2, sample=BRIEF["sample"] | {"target_ess": None, "max_draws": None})
     rows = json.loads(cli("summary", tmp_path / "out.zarr", "--json").output)["instruments"]

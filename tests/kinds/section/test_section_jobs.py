@@ -172,14 +172,12 @@ def test_distances_do_not_depend_on_the_data_that_are_chosen_and_follow_the_bath
     np.testing.assert_allclose(problem.survey.rx[:, 1], 9500 - problem.sounding.survey.rx[:, 1], atol=1e-6)
 
 
-def test_init_offers_a_section_writes_one_and_doubts_a_crooked_line(job):
+def test_init_writes_a_section_and_doubts_a_crooked_line(job):
     data, draft, floor = (job.with_name(name) for name in ("data.csv", "draft.toml", "floor.csv"))
-    offer = cli("init", data, "-o", draft).output
-    assert "add --section" in offer
-    assert "straight line" not in offer
+    assert "straight line" not in cli("init", data, "-o", draft, "--sites").output
     assert tomllib.loads(draft.read_text())["data"]["separate"] == "sites"
     floor.write_text("y,depth\n-5000,1000\n15000,1000\n")
-    cli("init", data, "-o", draft, "--section", "--bathymetry", floor, "--overwrite")
+    cli("init", data, "-o", draft, "--bathymetry", floor, "--overwrite")
     assert (Job.load(draft).model.kind, Job.load(draft).water.bathymetry) == ("section", "floor.csv")
     assert cli("run", draft, "--check").status == 0
     change_data(job, lambda data: {"rx_x": 1500.0 * (data.site == "R3")})
