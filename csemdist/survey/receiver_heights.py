@@ -26,7 +26,7 @@ _SLIPS = {
 }
 
 
-def afloat_above(seafloor: np.ndarray) -> np.ndarray:
+def afloat_above(seafloor: float | np.ndarray) -> np.ndarray:
     """Give the height from which a receiver cannot be meant to stand on a seafloor of this depth."""
     return np.maximum(_AFLOAT[0], _AFLOAT[1] * seafloor)
 

@@ -98,9 +98,8 @@ def _surface(columns: dict[str, np.ndarray], near: np.ndarray) -> Surface:
 def _places(table: Table, if_level: str) -> Places:
     """Check the table, and give the columns that hold the places."""
     columns = table.columns
-    if {"x", "y"} <= set(columns):
-        names = ["x", "y"]
-    else:
+    names: list[str] = ["x", "y"]
+    if not set(names) <= set(columns):
         names = [name for name in ("distance", "x", "y") if name in columns][:1]
     table.require(*names or ("x", "y"), "depth")
     for name in (*names, "depth"):

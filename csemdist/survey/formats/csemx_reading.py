@@ -18,7 +18,7 @@ from csemdist.errors import InputError, missing_extra
 from csemdist.survey.formats.data_file import DataFile, Delivery
 from csemdist.survey.geography import MapFrame, true_north
 from csemdist.survey.geometry import FREQUENCY_RANGE, LARGEST, MU_0, Survey, angles_of
-from csemdist.survey.parsing.text import decode, read_bytes
+from csemdist.survey.parsing.text import decode, read_bytes, too_many_rows
 from csemdist.survey.sounding import Sounding
 
 POINT_DIPOLE, SITE = "ext_point_dipole", "ext_site"  # our own columns, for what the format cannot say
@@ -116,9 +116,14 @@ def _unpack(archive: zipfile.ZipFile, folder: Path, origin: str) -> None:
         raise InputError(f"{origin}: it unpacks to more than the limit of {limits.FILE_BYTES >> 20} MB. Split it.")
     for member in members:
         name, content = PurePosixPath(member.filename).name, archive.read(member)
-        (folder / name).write_bytes(
-            content if name.endswith("parquet") else decode(content, f"{origin}/{name}").encode()
-        )
+        if name.endswith("parquet"):
+            from pyarrow import parquet
+
+            if parquet.read_metadata(io.BytesIO(content)).num_rows > limits.ROWS_IN_FILE:
+                raise too_many_rows(f"{origin}/{name}")
+        else:
+            content = decode(content, f"{origin}/{name}").encode()
+        (folder / name).write_bytes(content)
 
 
 def _data_file(bundle: Any, origin: str) -> DataFile:
