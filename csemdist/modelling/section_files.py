@@ -86,15 +86,12 @@ class SectionFiles(NamedTuple):
         origin = " with ".join(str(path) for path in self[:3] if path)
         section = layered_section(origin, stack.above(seafloor), stack.below(seafloor), floor, bodies, box)
         lost = np.setdiff1d(len(section.names) - 1 - np.arange(len(bodies.names)), section.region)
-        for body in lost[:5]:
-            message = (
-                f"{self.polygons}: nothing is left of {section.names[body]}, which lies above the seafloor, far from "
-                "the survey or under a later body. Give its corners in metres, with depth positive down from the sea "
-                "surface."
+        if len(lost):
+            raise InputError(
+                f"{self.polygons}: nothing is left of {section.names[lost[0]]}, which lies above the seafloor, far "
+                "from the survey or under a later body. Give its corners in metres, with depth positive down from the "
+                "sea surface, or remove it."
             )
-            if len(lost) == len(bodies.names):
-                raise InputError(message)
-            warnings.warn(message, stacklevel=2)
         return section, line
 
 

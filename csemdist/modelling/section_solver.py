@@ -69,12 +69,6 @@ class SectionSolver:
         self.parts = [solution.parts for solution in solutions]
         for rows, solution in zip(self._rows, solutions, strict=True):
             self.fields[rows], self.error[rows] = solution.data, solution.error
-            if solution.reached > tolerance:
-                warnings.warn(
-                    f"{section.origin}: at {solution.parts.titles[0]} the tolerance was not met, and {SHARE} % of "
-                    f"the fields are within about {100 * solution.reached:.2g} %. See each one's modelling error.",
-                    stacklevel=2,
-                )
 
     def predict(self, resistivity: np.ndarray) -> np.ndarray:
         """Give the fields for other resistivities, (region, 3), on the same meshes."""
@@ -128,6 +122,13 @@ class SectionSolver:
             parts, is_done = solution.parts, solution.is_last
             if not np.isfinite(solution.data).all():
                 raise RunError(f"{self._section.origin}: the fields at {parts.titles[0]} are not finite.")
+            if is_done and solution.reached > self._tolerance:
+                raise RunError(
+                    f"{self._section.origin}: at {parts.titles[0]} the finest mesh does not meet the tolerance of "
+                    f"{100 * self._tolerance:.2g} %, since {SHARE} % of the fields are only within about "
+                    f"{100 * solution.reached:.2g} %. Give a larger tolerance, or model a part of the survey at a "
+                    "time. Look for slivers in the model, and for instruments at its corners."
+                )
             self._finished += is_done
             if self._progress:
                 state = f"within {100 * solution.reached:.2g} %" if solution.reached < 0.5 else "not settled yet"

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from csemdist import limits
 from csemdist.errors import InputError
+from csemdist.forward.section.box import continued
 from csemdist.forward.section.derivatives import Cells
 from csemdist.modelling.data_file import read_survey
 from csemdist.modelling.section_files import SectionFiles
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 File = str | os.PathLike[str]
 _LOG10_RHO = (-4, 8)
 _MARGIN = 2.5  # offsets, from a row's instruments to the box. With less, the sides can spoil the air wave.
+_OPEN = 6.0  # longest offsets, by which a box that is too small is widened on each side
 
 
 class SectionEarth:
@@ -51,24 +53,25 @@ class SectionEarth:
         if files.is_mare2dem and mare2dem_line:  # The survey's file says where such a model lies.
             self.line = mare2dem_line
         self._placed, notes = placed_in(self.section, framed := self.line.framed(survey))
-        for note in (*notes, *_doubts(files, self.section, self.line, framed)):
+        for note in (*notes, *_doubts(files, self.line, framed)):
             warnings.warn(note, stacklevel=2)
+        self._open = _in_open_earth(self.section, framed.csem)
 
     def solver(self, geometry: Survey) -> SectionSolver:
         placed = self._placed
         if geometry is not self.survey:
             moved = following_seafloor(self.section, self.line.framed(self.survey), self.line.framed(geometry))
             placed = placed_in(self.section, moved)[0]
-        return SectionSolver(self.section, placed, *self._options)
+        return SectionSolver(self._open, placed, *self._options)
 
     def fields(self, geometry: Survey) -> tuple[np.ndarray, np.ndarray]:
         solver = self.solver(geometry)
         return solver.fields, solver.error
 
 
-def _doubts(files: SectionFiles, section: Section, line: Line, survey: Survey) -> Iterator[str]:
+def _doubts(files: SectionFiles, line: Line, survey: Survey) -> Iterator[str]:
     """Say where a survey, in the line's frame, may not lie in the section as the user meant."""
-    if not len(survey := survey.csem):  # MT's box is widened for it.
+    if not len(survey := survey.csem):
         return
     along, across = (np.ptp(np.append(survey.tx[:, axis], survey.rx[:, axis])) for axis in (1, 0))
     if files.is_mare2dem and across > 10 * along:
@@ -78,14 +81,24 @@ def _doubts(files: SectionFiles, section: Section, line: Line, survey: Survey) -
             f"{survey.origin}: the instruments are not on one line, and the earth was taken to vary towards azimuth "
             f"{line.azimuth % 360:.1f}°. State that with --line-azimuth."
         )
+
+
+def _in_open_earth(section: Section, survey: Survey) -> Section:
+    """Continue a model past its box, if the sides of that are near enough to a CSEM survey to spoil its fields."""
+    if not len(survey):  # MT's box is widened by its solver.
+        return section
     box, ends = shapely.total_bounds(section.polygons), np.array([survey.tx[:, 1:], survey.rx[:, 1:]])
     margin = np.minimum(ends - box[:2], box[2:] - ends).min(axis=(0, 2))
-    if (is_near := margin < _MARGIN * survey.offset).any():
-        yield (
-            f"{files.model}: the fields are 0 on the sides of the model's box, which are too near for "
-            f"{is_near.sum():,} rows. Those may be far off, and their modelling error does not show it. Move the "
-            f"sides, the top and the bottom to {6e-3 * survey.offset.max():,.0f} km from the instruments."
+    if (margin >= _MARGIN * survey.offset).all():
+        return section
+    more = np.ceil(_OPEN * survey.offset.max())
+    wider = continued(section, box + [-more, -more, more, more])
+    if wider is None:
+        raise InputError(
+            f"{section.origin}: the model's sides are too near the survey, and it is no rectangle that could be "
+            f"continued. Move its sides, its top and its bottom to {more / 1000:,.0f} km from the instruments."
         )
+    return wider
 
 
 class Simulation2D:

@@ -86,11 +86,24 @@ def test_a_tow_beside_the_receivers_does_not_turn_the_line(tmp_path):
     assert "vary towards azimuth 90.0°" in modelled(tmp_path, survey, *model)[1].errors
 
 
-def test_a_box_that_is_too_small_gets_a_warning(tmp_path):
-    survey = write_survey(tmp_path, SOURCES)
-    assert "box" not in modelled(tmp_path, survey, write_mare2dem(tmp_path))[1].errors
-    small = write_mare2dem(tmp_path, POLY.replace("100000", "8000"))
-    assert "which are too near for 2 rows" in modelled(tmp_path, survey, small)[1].errors
+def test_one_body_of_which_nothing_is_left_is_refused(tmp_path):
+    rows = RESERVOIR + "in km,0.5,1.6,30\n,3.5,1.6,\n,3.5,1.7,\n"
+    model = write(tmp_path, "layers.csv", HALF_SPACE), "--polygons", write(tmp_path, "bodies.csv", rows)
+    words = refusal("forward", write_survey(tmp_path, SOURCES), *model, "-o", tmp_path / "out.csv")
+    assert "nothing is left of body 'in km'" in words
+
+
+def test_a_box_that_is_too_small_gives_the_fields_of_an_open_earth(tmp_path, reservoir):
+    small = write_mare2dem(tmp_path, POLY.replace("100000", "4100").replace("0 5000 3", "0 3000 3"))
+    assert errors_of(modelled(tmp_path, write_survey(tmp_path, SOURCES), small)[0], reservoir).max() < 0.01
+
+
+def test_fields_that_miss_the_tolerance_are_not_written(tmp_path, monkeypatch):
+    monkeypatch.setattr("csemdist.forward.section.adaptation.ROUNDS", 1)
+    files = write_survey(tmp_path, SOURCES), write_mare2dem(tmp_path)
+    result = cli("forward", *files, "-o", tmp_path / "out.csv", "--tolerance", 0.0005, "--workers", 1)
+    assert (result.status, (tmp_path / "out.csv").exists()) == (1, False)
+    assert "does not meet the tolerance of 0.05 %" in result.errors
 
 
 def test_a_response_is_not_written_back_as_data(tmp_path):
@@ -271,11 +284,9 @@ def test_what_will_not_fit_in_memory_is_refused_before_anything_is_solved(tmp_pa
 
 
 def test_inspect_draws_layers_and_bodies_under_the_survey(tmp_path):
-    rows = RESERVOIR + "island,-900,-50,30\n,-500,30,\n,-900,30,\n"
-    model = write(tmp_path, "layers.csv", models.SHALLOW), "--polygons", write(tmp_path, "bodies.csv", rows)
+    model = write(tmp_path, "layers.csv", models.SHALLOW), "--polygons", write(tmp_path, "bodies.csv", RESERVOIR)
     survey = write_survey(tmp_path, SOURCES, tx_z=10, rx_z=100)
     result = cli("inspect", *model, "--survey", survey, "--plot", tmp_path / "model.png")
     assert "Anisotropy           vertical" in result.output
-    assert "nothing is left of body 'island'" in result.errors
     assert (tmp_path / "model.png").stat().st_size > 10_000
     assert "Give it with --survey" in refusal("inspect", *model)
