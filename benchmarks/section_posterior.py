@@ -31,6 +31,8 @@ import small_lines  # noqa: E402
 
 TRUTHS, EMPTY_TRUTHS, DRAWS = 30, 5, 40
 LONG_STEPS = 4
+# The known earths are isotropic, and their instruments perfect.
+AS_MADE = {"model": {"anisotropic": False}, "errors": {"usual": False}, "data": {"inflate_errors": False}}
 TENTHS = 10, 50, 90
 FIRST_DRAWS = 4  # in each chain of the demo, which one worker makes again
 DEMO_WINDOW, DEMO_STRETCHES = (2400, 3400), {"Over the reservoir": (18_500, 20_500), "Beside it": (8000, 12_000)}
@@ -46,7 +48,11 @@ def run(job, store, client):
 def exact(folder, client):
     path = small_lines.write_tiny_line(folder / "exact")
     approximate, chains = (
-        run(Job.load(path, chains=4, sample={"method": method, "draws": draws}), path.parent / f"{method}.zarr", client)
+        run(
+            Job.load(path, chains=4, sample={"method": method, "draws": draws}, **AS_MADE),
+            path.parent / f"{method}.zarr",
+            client,
+        )
         for method, draws in (("auto", 200), ("metropolis", 600))
     )
     print(chains.diagnostics.verdict.splitlines()[0], approximate.diagnostics.verdict.splitlines()[0], sep="\n")
@@ -62,7 +68,7 @@ def coverage(folder, client):
     def one(seed):
         truth, own = small_lines.random_truth(seed, seed < TRUTHS), folder / f"truth-{seed}"
         path = own / "job.toml" if (own / "job.toml").exists() else small_lines.write_line(own, truth, seed)
-        return truth, run(Job.load(path, sample={"draws": DRAWS // 2}), own / "out.zarr", client)
+        return truth, run(Job.load(path, sample={"draws": DRAWS // 2}, **AS_MADE), own / "out.zarr", client)
 
     with ThreadPoolExecutor(CPU_COUNT + 1) as pool:
         runs = list(pool.map(one, range(TRUTHS + EMPTY_TRUTHS)))

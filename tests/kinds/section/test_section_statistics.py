@@ -24,6 +24,7 @@ from csemdist.survey.formats.polygons import Bodies
 from csemdist.survey.shared_errors.instruments import HEADING, Instruments
 
 pytestmark = pytest.mark.slow
+AS_MADE = {"model": {"anisotropic": False}, "errors": {"usual": False}}  # as the small lines' earths and data are
 
 
 def run(path, client, draws=20, **changes):
@@ -45,8 +46,10 @@ def assert_finds(tree, truth, stretch=(3000, 5000)):
 
 def test_approximate_draws_agree_with_exact_chains(tmp_path, client):
     """These short runs leave a Monte Carlo error of about 0.2 standard deviations."""
-    approximate = run(write_tiny_line(tmp_path / "approximate"), client, 40)
-    chains = run(write_tiny_line(tmp_path / "chains"), client, 80, sample={"method": "metropolis", "warmup": 20})
+    approximate = run(write_tiny_line(tmp_path / "approximate"), client, 40, **AS_MADE)
+    chains = run(
+        write_tiny_line(tmp_path / "chains"), client, 80, sample={"method": "metropolis", "warmup": 20}, **AS_MADE
+    )
     assert chains.sample_stats.acceptance_rate.mean() > 0.4
     assert "approximate" not in chains.diagnostics.verdict + chains.posterior.attrs["method"]
     apart, ratio, _ = small_lines.differences(*small_lines.compared(approximate, chains)["ln ∫ρ dz of each column"])
@@ -57,7 +60,9 @@ def test_approximate_draws_agree_with_exact_chains(tmp_path, client):
 
 def test_intervals_cover_sharp_reservoirs_and_an_empty_line_shows_none(tmp_path, client):
     truths = [small_lines.random_truth(seed, seed < 103) for seed in range(100, 104)]
-    trees = [run(write_line(tmp_path / str(seed), truth, seed), client, 10) for seed, truth in enumerate(truths)]
+    trees = [
+        run(write_line(tmp_path / str(seed), truth, seed), client, 10, **AS_MADE) for seed, truth in enumerate(truths)
+    ]
     holds = np.hstack([small_lines.covered(*own)[0] for own in zip(trees[:-1], truths, strict=False)])
     assert 0.8 <= holds.mean() < 1
     assert not summary_of(trees[-1])["resistors"]
@@ -80,7 +85,7 @@ def test_faulty_instruments_and_spikes_are_found_and_leave_the_earth_alone(tmp_p
     data = noisy(fields, error := 0.02 * np.abs(fields), 1)
     data[[7, 40]] *= [3, -1]
     path.with_name("data.csv").write_text(data_table.with_fields(table, data, error))
-    assert "Poor fit" in run(path, client, 1, best={"iterations": 20}).diagnostics.verdict
+    assert "Poor fit" in run(path, client, 1, best={"iterations": 20}, errors={"usual": False}).diagnostics.verdict
     tree = run(path, client, errors=sizes | {"outliers": True})
     assert_finds(tree, truth)
     assert {7, 40} <= set(tree.csem.discounted().datum.values)
@@ -130,7 +135,7 @@ def test_an_anisotropic_earth_is_told_by_a_tow_beside_the_line(tmp_path, client)
     table = replace(table, row=np.arange(2 * len(table.row)), columns=both)
     fields = small_lines.fields_over(truth, data_table.survey_of(table))
     path.with_name("data.csv").write_text(data_text(table, fields, np.hypot(0.03 * np.abs(fields), 1e-15)))
-    tree = run(path, client, 10, model={"anisotropic": True})
+    tree = run(path, client, 10)
     assert_finds(tree, truth)
     shallow = tree.csem.anisotropy().isel(column=tree.posterior.sizes["column"] // 2, layer=slice(1, 5))
     assert float(shallow.mean()) == pytest.approx(2.5, rel=0.2)
@@ -164,7 +169,7 @@ def test_two_reservoirs_under_a_streamer_in_shallow_sloping_water(tmp_path, clie
         ).status
         == 0
     )
-    tree = run(tmp_path / "job.toml", client, errors=None, data={"inflate_errors": None})
+    tree = run(tmp_path / "job.toml", client)
     along = float(tree.cells.distance[0] - tree.cells.y[0])
     assert "The data are fitted" in tree.diagnostics.verdict
     for stretch in ((3800, 5700), (12_300, 14_200), (8000, 10_000)):
