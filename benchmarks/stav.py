@@ -1,7 +1,8 @@
 """Stav's (2010) experiments, with her figures in brackets: python benchmarks/stav.py.
 
 Her chapter 5 has a whole space of 1 S/m, which a very deep sea stands in for here. Each error is the median of five
-noise draws. She chose some weights by their match to the truth; ours are all by GCV.
+noise draws. She chose some weights by their match to the truth; ours are all by GCV. The inversions are hers, by an
+approximation alone, without the full solver's steps that a `[linear]` job takes.
 """
 
 from dataclasses import replace
@@ -15,7 +16,8 @@ from csemdist.forward.synthetic import noisy
 from csemdist.forward.volume.fields import scattered_fields, total_fields
 from csemdist.forward.volume.scattering import Body
 from csemdist.kinds.linear import examples as stav
-from csemdist.kinds.linear.inversion import LinearInversion, Polarisation, sensitivity
+from csemdist.kinds.linear.full_solver import Linearisation
+from csemdist.kinds.linear.polarisation import Polarisation
 from csemdist.kinds.linear.regularised import Tikhonov, TotalVariation
 from csemdist.kinds.volume.data_errors import Errors
 from csemdist.survey.earth import Stack
@@ -24,6 +26,7 @@ from csemdist.threads import one_thread
 
 DEEP = 30_000.0
 SEEDS = range(5)
+PASSES, SETTLED = 12, 0.01
 PAIRS = (("born", "born"), ("sln", "sln"), ("sln", "born"))  # the data's method, and the inversion's
 TABLE_4_3 = {
     (0,): (88.77, 83.89),
@@ -52,6 +55,27 @@ def percent_off(values, truth):
     return 100 * np.linalg.norm(values - truth) / np.linalg.norm(truth)
 
 
+def shares_of(polarisation, conductivity):
+    """The change of each component of t over that of the vertical one, from the reference to this model."""
+    reference = polarisation.reference
+    secant = reference * polarisation.gamma(conductivity) * polarisation.gamma(reference)
+    return secant / secant[:, 2:]
+
+
+def inverted(anomaly, errors, sensitivity, polarisation, penalty, weight):
+    """The conductivity. With sln-body the components' shares of t depend on it, so that takes several passes."""
+    shares, data = shares_of(polarisation, polarisation.reference), errors.whitened(anomaly)
+    for _ in range(PASSES):
+        solver = penalty(errors.whitened(np.einsum("rcj,cj->cr", sensitivity, shares)).T)
+        fit = solver.bounded(data, solver.choose(data, weight)[0], *polarisation.limits)
+        conductivity = polarisation.conductivity(fit.model)
+        new = shares_of(polarisation, conductivity)
+        if np.linalg.norm(new - shares) <= SETTLED * np.linalg.norm(shares):
+            break
+        shares = np.sqrt(new * shares)
+    return conductivity
+
+
 class Setting:
     def __init__(self, layered=False, frequency=0.25, depth=1150):
         shift, self.stack = (0, stav.LAYERS) if layered else (DEEP, Stack.of(0, 1))
@@ -62,7 +86,8 @@ class Setting:
         )
         self.body, self.fields, self._inverse = cache(self._body), cache(self._fields), cache(self._polarisation)
         self._bounds = (0.01, 0.29) if layered else (-1.9, 1e3)  # the rock's; or, like hers, as good as none
-        self._sensitivity = sensitivity(self.survey, self.body(0).grid, self.stack)
+        background = self.body(None).conductivity.reshape(-1, 3)
+        self._sensitivity = Linearisation(self.survey, self.body(0).grid, self.stack).about(background)[1]
 
     def _body(self, years):
         """With None, the background alone."""
@@ -79,11 +104,10 @@ class Setting:
         """Her eq. 5.3, for the change from the year `since`."""
         polarisation, grid = self._inverse(since, method), self.body(0).grid
         penalty = partial(TotalVariation, differences=sparse.vstack([grid.differences(axis) for axis in (0, 1)], "csr"))
-        inversion = LinearInversion(self._sensitivity, errors, polarisation, penalty if sharp else Tikhonov)
+        problem = errors, self._sensitivity, polarisation, penalty if sharp else Tikhonov, weight
         truth = self.body(years).conductivity.reshape(-1, 3) - polarisation.reference
-        estimates = (inversion.estimate(anomaly(seed), weight) for seed in SEEDS)
         return np.median(
-            [percent_off(polarisation.conductivity(own.fit.model) - polarisation.reference, truth) for own in estimates]
+            [percent_off(inverted(anomaly(seed), *problem) - polarisation.reference, truth) for seed in SEEDS]
         )
 
     def single(self, years, percent, made, method, **options):

@@ -66,7 +66,7 @@ def blocks():
     case = published.survey, read_stack(folder / "model.csv"), read_blocks(folder / "blocks.csv")
     print("block-3d against custEM. The whole command:")
     with scratch() as out:
-        for cell in ("500,500,250", "250,250,125", "125,125,62.5", "62.5,62.5,62.5"):
+        for cell in ("250,250,125", "125,125,62.5", "62.5,62.5,62.5"):
             files = (
                 folder / "survey.csv",
                 folder / "model.csv",

@@ -44,10 +44,10 @@ def survey(frequencies=(0.5,), sources=(-1500, 1600), shift=0.0):
     return survey_table(frequency, component, (source, 0, 470), (x + shift, y, 500))
 
 
-def write_data(path, table, blocks, noise, seed=1):
+def write_data(path, table, blocks, noise, seed=1, cell=CELL):
     """`noise` is a share of the layers' field."""
     layered = reference_fields(geometry := survey_of(table), LAYERS)
-    fields = total_fields(geometry, Body.of(blocks, LAYERS, CELL))
+    fields = total_fields(geometry, Body.of(blocks, LAYERS, cell))
     path.write_text(data_text(table, fields, noise * np.abs(layered), seed))
 
 

@@ -229,8 +229,33 @@ def test_the_command_gives_the_total_field_here_and_on_a_cluster(files, client):
     survey = survey_of(survey_table([0.5, 0.5, 1, 1], ["Ex", "Hy"] * 2, (-900, 0, 550), (1500, 100, 600)))
     expected = reference_fields(survey, VTI) + scattered_fields(survey, Body.of(ACROSS_A_BOUNDARY, VTI, (150, 160, 50)))
     np.testing.assert_allclose(here := read_fields(files[4]), expected, rtol=1e-7)
+    files[4].unlink()
     assert cli(*files, "--cell", "150,160,50", "--scheduler", client.scheduler.address).status == 0
     np.testing.assert_array_equal(read_fields(files[4]), here)
+
+
+def test_cells_too_long_for_the_skin_depth_are_cut(files):
+    files[-1].write_text(Blocks.of([-500, 1500, -500, 500, 1000, 1050, 50, 50]).to_csv())
+    assert cli(*files, "--cell", "125,125,50").status == 0
+    fine = read_fields(files[4])
+    files[4].unlink()
+    assert cli(*files, "--cell", "2000,1000,50").status == 0
+    np.testing.assert_allclose(read_fields(files[4]), fine, rtol=0.03)
+
+
+def test_cells_under_a_receiver_are_halved_until_its_field_settles_or_the_command_fails(files, monkeypatch):
+    files[-1].write_text(Blocks.of([1250, 1550, -50, 250, 620, 660, 50, 50]).to_csv())
+    assert cli(*files, "--cell", "12.5,12.5,20").status == 0
+    fine = read_fields(files[4])
+    files[4].unlink()
+    assert cli(*files, "--cell", "150,150,40").status == 0
+    np.testing.assert_allclose(read_fields(files[4]), fine, rtol=0.01)
+    files[4].unlink()
+    monkeypatch.setattr("csemdist.modelling.bodies._HALVINGS", 1)
+    monkeypatch.setattr("csemdist.modelling.bodies._SETTLED", 1e-4)
+    status, _, errors = cli(*files, "--cell", "150,150,40")
+    assert (status, files[4].exists()) == (1, False)
+    assert "its field still changed by" in errors
 
 
 def test_a_solve_that_does_not_converge_fails_and_writes_nothing(files, monkeypatch):
@@ -256,6 +281,7 @@ def test_a_solve_that_does_not_converge_fails_and_writes_nothing(files, monkeypa
         ("100,0,0,100,900,1000,50", "50,50,50", "row 2: x_max is 0 m, not beyond x_min"),
         ("0,100,,100,900,1000,50", "50,50,50", "row 2: y_min is missing"),
         ("0,inf,0,100,900,1000,50", "50,50,50", "row 2: x_max is"),
+        ("500000,500100,0,100,900,1000,50", "50,50,50", "the grid is 499 km from the nearest source or receiver"),
         ("0,100,0,100,900,1000,-5", "50,50,50", "row 2: resistivity is -5"),
     ],
 )
@@ -288,7 +314,7 @@ def test_coordinates_far_from_the_origin_change_nothing():
 def test_three_blocks_match_the_finite_element_result_and_finer_cells_come_closer(shared, tmp_path):
     folder, percent = shared / "block-3d", []
     for cell in ("500,500,250", "250,250,125"):
-        options = "--blocks", folder / "blocks.csv", "--cell", cell, "-o", tmp_path / "out.csv"
+        options = "--blocks", folder / "blocks.csv", "--cell", cell, "-o", tmp_path / "out.csv", "--overwrite"
         assert cli("forward", folder / "survey.csv", folder / "model.csv", *options).status == 0
         percent.append(
             np.percentile(

@@ -94,13 +94,26 @@ class Grid:
         """Say of each block whether it lies wholly within the grid."""
         return np.all((blocks.faces - self.extent) * [1, -1] > -_SAME, axis=(1, 2))
 
+    def meets(self, blocks: Blocks) -> np.ndarray:
+        """Say of each block whether any of it lies within the grid."""
+        return np.all((blocks.faces[..., ::-1] - self.extent) * [1, -1] > _SAME, axis=(1, 2))
+
+    def holds_centres(self, blocks: Blocks) -> np.ndarray:
+        """Say of each block whether the centre of a cell lies in it."""
+        return np.all(np.diff(self._spans(blocks)) > 0, axis=(1, 2))
+
     def within(self, blocks: Blocks) -> np.ndarray:
         """Say of each cell, (x, y, z), whether its centre lies in a block."""
         inside = np.zeros(self.shape, bool)
-        spans = np.stack([np.searchsorted(own, blocks.faces[:, axis]) for axis, own in enumerate(self.centres)], 1)
-        for span in spans.tolist():
+        for span in self._spans(blocks).tolist():
             inside[tuple(slice(*ends) for ends in span)] = True
         return inside
+
+    def _spans(self, blocks: Blocks) -> np.ndarray:
+        """The first cell whose centre a block holds, and the one after the last, as (block, axis, 2)."""
+        return np.stack(
+            [np.searchsorted(centres, blocks.faces[:, axis]) for axis, centres in enumerate(self.centres)], 1
+        )
 
     def differences(self, axis: int, breaks: Sequence[float] = ()) -> sparse.csr_array:
         """Give the matrix that subtracts neighbouring cells along an axis, except across the positions `breaks`."""

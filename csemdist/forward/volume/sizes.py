@@ -1,7 +1,7 @@
-"""Whether a grid is too large for the memory, or too coarse for the survey."""
+"""The memory that a grid needs, and the size of cell that a survey needs."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -16,6 +16,7 @@ Shape = tuple[int, int, int]
 _SPECTRA = 4500  # complex values for each pair of levels, while the operator is built
 _QUADRATURE = 5000  # bytes for each cell in plan, likewise
 _REACH = 10_000.0  # m beyond the longest offset
+_FELT = 4.0  # skin depths down to the grid, beyond which a frequency has no say in the cells' size
 
 
 def shape_text(shape: Shape) -> str:
@@ -40,25 +41,43 @@ def solve_bytes(shape: Shape, filled: float = 1.0) -> float:
     return operator_bytes(shape) + filled * KRYLOV_VECTORS * field_bytes(shape)
 
 
-def coarseness_notes(grid: Grid, stack: Stack, survey: Survey) -> Iterator[str]:
-    """Warn of cells that are too large for the skin depth, or for a source or receiver near them."""
-    frequency, side = survey.frequency.max(), max(*grid.spacing, np.max(grid.bottom - grid.top))
-    skin_depth = 1 / math.sqrt(np.pi * frequency * MU_0 * grid.background(stack).max())
-    if side > 0.75 * skin_depth:
-        yield (
-            f"the cells are up to {side:.4g} m long, and the background's skin depth at {frequency:g} Hz is "
-            f"{skin_depth:.0f} m. Expect errors of several percent or more, and compare with smaller cells."
-        )
-    if (gap := _gap(grid, survey)) < NEAR * max(grid.spacing):
-        yield (
-            f"a source or receiver is {gap:.3g} m from the grid, which is under half a cell. If it is near a source "
-            "or the edge of a body too, its field can be far off. Compare with smaller cells."
-        )
+def fine_enough(
+    faces: np.ndarray, cell: Sequence[float], stacks: Iterable[Stack], survey: Survey, skin_depths: float
+) -> list[float]:
+    """Cut `cell` to this many of the background's skin depths, for a grid around these boxes, (box, axis, 2).
+
+    In plan each cell is cut into equal parts, so a face that lay between two cells still does.
+    """
+    top, bottom = faces[:, 2].min(), faces[:, 2].max()
+    frequencies, longest = np.unique(survey.frequency), math.inf
+    for stack in stacks:
+        felt = frequencies[skin_depths_down(top, stack, survey) * np.sqrt(frequencies) < _FELT]
+        if len(felt):
+            resistivity = stack.horizontal[(stack.top < bottom) & (stack.bottom > top)].min()
+            longest = min(longest, skin_depths * _skin_depth(resistivity) / math.sqrt(felt.max()))
+    counts = Grid.shape_filling(faces, cell, np.empty(0))
+    sides = list(cell)
+    for axis in (0, 1):
+        if (side := np.ptp(faces[:, axis]) / counts[axis]) > longest:
+            sides[axis] = side / math.ceil(side / longest)
+    sides[2] = min(cell[2], longest)
+    return sides
 
 
-def out_of_reach(grid: Grid, survey: Survey) -> str | None:
+def skin_depths_down(depth: float, stack: Stack, survey: Survey) -> float:
+    """Count the skin depths at 1 Hz from the deepest source or receiver down to a depth."""
+    crossed = np.minimum(stack.bottom, depth) - np.maximum(stack.top, survey.deepest)
+    return float(np.sum(crossed.clip(0) / _skin_depth(stack.horizontal)))
+
+
+def is_too_near(grid: Grid, survey: Survey) -> bool:
+    """Say whether a source or receiver is within half a cell of the grid, where its field may need smaller cells."""
+    return gap_between(grid.extent, survey) < NEAR * max(grid.spacing)
+
+
+def out_of_reach(extent: np.ndarray, survey: Survey) -> str | None:
     """Say so if the grid is so far from the survey that their coordinates must differ."""
-    if (gap := _gap(grid, survey)) < survey.offset.max() + _REACH:
+    if (gap := gap_between(extent, survey)) < survey.offset.max() + _REACH:
         return None
     return (
         f"the grid is {gap / 1000:,.0f} km from the nearest source or receiver, too far to be seen. Give both the "
@@ -66,6 +85,12 @@ def out_of_reach(grid: Grid, survey: Survey) -> str | None:
     )
 
 
-def _gap(grid: Grid, survey: Survey) -> float:
+def gap_between(extent: np.ndarray, survey: Survey) -> float:
+    """Give the distance from a box, (axis, 2), to the nearest source or receiver, in m."""
     points = np.concatenate([survey.tx, survey.rx])
-    return np.linalg.norm(points - np.clip(points, *grid.extent.T), axis=1).min()
+    return np.linalg.norm(points - np.clip(points, *extent.T), axis=1).min()
+
+
+def _skin_depth(resistivity: np.ndarray) -> np.ndarray:
+    """At 1 Hz, in m."""
+    return np.sqrt(resistivity / (np.pi * MU_0))

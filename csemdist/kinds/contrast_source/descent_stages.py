@@ -79,7 +79,7 @@ def check(work: Workspace, chain: int, iteration: int, number: int, batch: int) 
         rows, drivers = work.problem.driver_fields(chain, descent.trial, batch)
         work.check_wanted()
         work.ledger.put(f"{root}/fields/{number}/rows/{batch}", rows)
-        if descent.steps + bool(descent.terms) < _most(work):
+        if descent.steps + bool(descent.terms) < work.problem.options.full_steps:
             work.ledger.put(f"{root}/fields/{number}/drivers/{batch}", drivers)
 
 
@@ -90,7 +90,7 @@ def weigh(work: Workspace, chain: int, iteration: int, number: int) -> None:
         predicted = np.empty(len(problem.survey), complex)
         for index, batch in enumerate(problem.batches):
             predicted[batch.rows] = work.require(f"{root}/fields/{number}/rows/{index}")
-        _advance(work, chain, iteration, number, problem.weighed(chain, descent, predicted, _most(work)))
+        _advance(work, chain, iteration, number, problem.weighed(chain, descent, predicted, problem.options.full_steps))
 
 
 def linearise(work: Workspace, chain: int, iteration: int, number: int, group: int) -> None:
@@ -112,11 +112,6 @@ def step(work: Workspace, chain: int, iteration: int, number: int) -> None:
             lambda group: work.require(f"{root}/{number}/readers/{group}"),
         )
         _advance(work, chain, iteration, number, new)
-
-
-def _most(work: Workspace) -> int:
-    """A store that was laid out without full-solver steps takes none, so that all its chains are alike."""
-    return work.store.layout.get("full_steps", 0)
 
 
 def _pending(work: Workspace, chain: int, iteration: int, number: int) -> Descent | None:

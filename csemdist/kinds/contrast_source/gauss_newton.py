@@ -6,7 +6,7 @@ by a cell's conductivity is the product of its driver's and its reader's total f
 """
 
 from collections.abc import Iterable, Sequence
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -82,22 +82,37 @@ class Jacobian:
         return ((table @ self._readers) * self._drivers).real.sum(axis=0).reshape(self._shape) * self._volume
 
 
+class Solved(NamedTuple):
+    """A model that the full solver has seen."""
+
+    unknown: np.ndarray
+    predicted: np.ndarray  # its scattered field
+    rms: float
+
+
 class Descent(NamedTuple):
     """Where a chain's steps stand."""
 
-    unknown: np.ndarray  # of the best model so far
+    unknown: np.ndarray  # of the last model that was kept
     weight: float  # λ²
     damping: float  # the weight of the prior term on a step itself, which keeps it small and smooth
     trial: np.ndarray  # the unknown that is solved for next
     awaits: Literal["trial", "step", "nothing"] = "trial"
-    predicted: np.ndarray | None = None  # the best model's scattered field, once it has been solved for
+    predicted: np.ndarray | None = None  # the kept model's scattered field, once it has been solved for
     terms: Sequence[float] = ()  # its data's term, and its prior's without the weight
     steps: int = 0
     halvings: int = 0  # of the latest step
     first_rms: float = 0.0  # of the model that the iterations ended with
+    closest: Sequence[Any] = ()  # the `Solved` trial of least rms, whether or not it was kept
 
     def tried(self, predicted: np.ndarray, terms: Sequence[float], rms: float, most: int) -> Self:
         """The trial is kept if it lowers both the cost and the misfit. Otherwise its step is halved."""
+        judged = self._judged(predicted, terms, rms, most)
+        if self.closest and not rms < Solved(*self.closest).rms:
+            return judged
+        return judged._replace(closest=Solved(self.trial, predicted, rms))
+
+    def _judged(self, predicted: np.ndarray, terms: Sequence[float], rms: float, most: int) -> Self:
         steps, stalled = self.steps, False
         if self.terms:
             gain, price = self.terms[0] - terms[0], self.weight * (terms[1] - self.terms[1])

@@ -9,6 +9,7 @@ import numpy as np
 
 from csemdist.forward.layered.reference import reference_fields
 from csemdist.forward.volume import sizes
+from csemdist.forward.volume.fields import scattered_fields
 from csemdist.forward.volume.green import Green
 from csemdist.forward.volume.pairs import Batch, batches_of
 from csemdist.forward.volume.scattering import Body
@@ -16,7 +17,7 @@ from csemdist.job.base import file_of, refusal
 from csemdist.kinds.contrast_source import gauss_newton
 from csemdist.kinds.contrast_source.contrast import TERMS, Contrast, Prior
 from csemdist.kinds.contrast_source.contrast_sources import DRIVERS, PRECISION, ContrastSources, Data, Sums
-from csemdist.kinds.contrast_source.gauss_newton import READERS, CellFields, Descent, Jacobian
+from csemdist.kinds.contrast_source.gauss_newton import READERS, CellFields, Descent, Jacobian, Solved
 from csemdist.kinds.contrast_source.tables import Job
 from csemdist.kinds.volume.data_errors import Errors
 from csemdist.kinds.volume.inputs import VolumeInputs
@@ -25,7 +26,6 @@ from csemdist.memory import Memory
 from csemdist.survey.formats.blocks import Blocks
 
 CHAINS_AT_ONCE = 2  # on a cluster that these keep busy
-_USUAL_STEP_BYTES = 2e9
 
 Stored = Callable[[int], Sequence[np.ndarray]]  # gives the `CellFields` of a batch or a group
 
@@ -83,6 +83,37 @@ class ContrastProblem(VolumeProblem):
         """Each is a frequency's rows, and the first of the readers that one task solves for."""
         return [(own, first) for own in self._frequencies for first in range(0, len(own.readers.antennas), READERS)]
 
+    def check_keys_can_act(self) -> None:
+        """Refuse a setting that would have no effect on this grid."""
+        options, (top, bottom) = self.options, self.model.z
+        for depth in options.horizons:
+            if not top < depth < bottom:
+                raise refusal(
+                    self.job,
+                    "contrast_source.horizons",
+                    f"[contrast_source] horizons has {depth:g} m, which is not inside the grid, from {top:g} to "
+                    f"{bottom:g} m. Give depths in metres below the sea surface, or remove it.",
+                )
+        if options.coupling and not any(options.anisotropic):
+            raise refusal(
+                self.job,
+                "contrast_source.coupling",
+                "[contrast_source] coupling ties σh to σv, which anisotropic = false makes one. Remove one of them.",
+            )
+        if self._frozen.all():
+            raise refusal(
+                self.job,
+                "contrast_source.frozen",
+                "[contrast_source] frozen holds every cell, so nothing is left to invert. Give smaller blocks.",
+            )
+        for index, file in enumerate(options.start):
+            if self._frozen[self.grid.within(self.inputs.blocks[f"start{index}"])].all():
+                raise refusal(
+                    self.job,
+                    "contrast_source.start",
+                    f"[contrast_source] start '{file}' lies wholly in frozen cells. Move its blocks, or remove it.",
+                )
+
     def labels(self) -> dict[str, np.ndarray]:
         """Give what sets each chain apart, for the store."""
         backgrounds = [own if isinstance(own, str) else f"{own:g} Ω·m" for own in self.model.background]
@@ -92,13 +123,6 @@ class ContrastProblem(VolumeProblem):
             "weight": np.array([chain.weight for chain in self.chains]),
             "anisotropic": np.array([chain.anisotropic for chain in self.chains], np.int8),
         }
-
-    @property
-    def full_steps(self) -> int:
-        """The job's limit on full-solver steps. It is 0 if it is the default and a usual worker could not hold them."""
-        stated = "full_steps" in self.options.model_fields_set
-        fits = self._fields_in_a_step * sizes.field_bytes(self.grid.shape) < _USUAL_STEP_BYTES
-        return self.options.full_steps if stated or fits or self._fields_in_a_step <= 12 * DRIVERS else 0
 
     @property
     def _fields_in_a_step(self) -> float:
@@ -111,21 +135,27 @@ class ContrastProblem(VolumeProblem):
         fields = [5 * len(batch.drivers.antennas) + len(batch.readers.antennas) for batch in self.batches]
         more = 2 * max(fields) * (len(self.chains) > CHAINS_AT_ONCE)  # where there are workers for further chains
         operators = min(len(self.model.background), CHAINS_AT_ONCE) * frequencies * sizes.operator_bytes(shape) / 2
-        stepping = self._fields_in_a_step * bool(self.full_steps)
+        stepping = self._fields_in_a_step if self.options.full_steps else 0
         held = max(12 * DRIVERS, stepping) + more / 2
         cure = "Give a larger [model] cell or a smaller grid, use [data] decimate, or add workers."
+        if stepping > 12 * DRIVERS:
+            cure = (
+                f"Of that, a full-solver step holds {stepping * sizes.field_bytes(shape) / 1e9:,.1f} GB in one worker: "
+                "a field for each source and sensor. Use [data] decimate or fewer frequencies, give a larger [model] "
+                "cell or a smaller grid, or run fewer workers with more memory each."
+            )
         return Memory(
             operators + sizes.solve_bytes(shape) + held * sizes.field_bytes(shape),
             min(len(self.chains), CHAINS_AT_ONCE) * sum(fields) * sizes.field_bytes(shape) / 2,
             what=f"{file_of(self.job)}: {len(self.survey):,} data on {sizes.shape_text(shape)}",
-            cure=cure + " [contrast_source] full_steps = 0 needs less too." * (stepping > 12 * DRIVERS),
+            cure=cure,
         )
 
     def cpu_seconds(self) -> float:
         drivers = sum(len(batch.drivers.antennas) for batch in self.batches)
         each = 1e-8 * (50 + self.grid.shape[2]) * np.prod(self.grid.shape, dtype=float)
         readers = sum(len(own.readers.antennas) for own in self._frequencies)
-        steps = self.full_steps * ((60 * drivers + 20 * readers) * each + 0.1 * len(self.reader_groups))
+        steps = self.options.full_steps * ((60 * drivers + 20 * readers) * each + 0.1 * len(self.reader_groups))
         iterations = (self.options.iterations + 60) * (drivers * each + 0.02 * len(self.batches))
         return 10 + len(self.chains) * (iterations + steps)
 
@@ -169,6 +199,16 @@ class ContrastProblem(VolumeProblem):
         terms = [float(np.sum(np.abs(data.weight * misfit) ** 2)), self.contrast(chain).prior_term(descent.trial)]
         return descent.tried(predicted, terms, Errors(data.error).rms(misfit), most)
 
+    def best_seen(self, chain: int, descent: Descent, history: np.ndarray) -> Solved:
+        """Give the model of least rms that the full solver has seen: one of the descent's trials, or the start."""
+        best = Solved(*descent.closest)
+        if not history[0, TERMS.index("own_rms")] < best.rms:  # The start's sources do obey it.
+            return best
+        start, data = self.start(chain), self.data(self.chains[chain].background)
+        predicted = scattered_fields(self.survey, self.model_of(chain, start))
+        rms = Errors(data.error).rms(data.anomaly - predicted)
+        return Solved(start, predicted, rms) if rms < best.rms else best
+
     def driver_fields(self, chain: int, unknown: np.ndarray, batch: int) -> tuple[np.ndarray, CellFields]:
         own = self.batches[batch]
         green = self._green(self.chains[chain].background, own.frequency)
@@ -205,10 +245,15 @@ class ContrastProblem(VolumeProblem):
         """One batch for each. Its drivers are those of `batches`, in the same order."""
         return batches_of(self.survey, len(self.survey))
 
+    @cached_property
+    def _frozen(self) -> np.ndarray:
+        return self.grid.within(self.inputs.blocks.get("frozen") or Blocks.of([]))
+
     def _contrast(self, chain: int) -> Contrast:
-        own, frozen = self.chains[chain], self.grid.within(self.inputs.blocks.get("frozen") or Blocks.of([]))
+        choices = self.chains[chain]
         prior = Prior(*(getattr(self.options, name) for name in Prior._fields))
-        return Contrast(self.body(own.background, "reference", "frozen"), frozen, self.bounds, own.anisotropic, prior)
+        known = self.body(choices.background, "reference", "frozen")
+        return Contrast(known, self._frozen, self.bounds, choices.anisotropic, prior)
 
     def _start(self, chain: int) -> np.ndarray:
         own = self.chains[chain]

@@ -155,28 +155,27 @@ def check(work: Workspace, chain: int, iteration: int, number: int, batch: int) 
 
 
 def conclude(work: Workspace, chain: int, iteration: int) -> None:
-    """Write a chain's final model to the store, and clear its working records."""
+    """Write a chain's best model to the store, and clear its working records."""
     problem, store = work.problem, work.store
     if chain not in store.results():
         last, data = _iterate(work, chain, iteration), problem.data(problem.chains[chain].background)
         descent = descent_stages.latest(work.ledger, chain, iteration)[1]
         assert descent
         history = np.full((store.layout["iterations"] + 1, len(TERMS)), np.nan)
-        conductivity, history[: iteration + 1] = problem.model_of(chain, descent.unknown).conductivity, last.history
+        history[: iteration + 1] = last.history
+        best = problem.best_seen(chain, descent, last.history)
+        conductivity = problem.model_of(chain, best.unknown).conductivity
         values: dict[str, Any] = {"sigma_h": conductivity[..., 0], "sigma_v": conductivity[..., 2], "history": history}
-        values |= {"anomaly": data.anomaly, "predicted": descent.predicted}
+        values |= {"anomaly": data.anomaly, "predicted": best.predicted}
         figures = {
-            "rms": Errors(data.error).rms(data.anomaly - descent.predicted),
+            "rms": best.rms,
             "own_rms": history[iteration, TERMS.index("own_rms")],
             "iterations": iteration,
             "settled": last.settled,
+            "full_steps": descent.steps,
+            "rms_before_steps": descent.first_rms,
+            "prior_term": problem.contrast(chain).prior_term(best.unknown),
         }
-        if "full_steps" in store.layout:  # Otherwise the store has no arrays for these.
-            figures |= {
-                "full_steps": descent.steps,
-                "rms_before_steps": descent.first_rms,
-                "prior_term": descent.terms[1],
-            }
         values |= {name: np.array(value, float) for name, value in figures.items()}
         work.check_wanted()
         work.ledger.remove(f"paused/{chain}")
@@ -192,16 +191,17 @@ def summarise(work: Workspace) -> None:
     """Copy the best chain's model to the `volume` group, and write the verdict."""
     store, error = work.store, work.problem.inputs.sounding.error
     store.wait_for_chains()
-    figures = {name: store.read(f"contrast_source/{name}") for name in ("rms", "own_rms", "settled")}
-    has_steps = "full_steps" in work.store.layout
-    figures["prior_term"] = store.read("contrast_source/prior_term") if has_steps else 0 * figures["rms"]
+    figures = {name: store.read(f"contrast_source/{name}") for name in ("rms", "own_rms", "settled", "prior_term")}
     best = ranked(figures["rms"], figures["prior_term"])[0]
     volume = {name: store.read(f"contrast_source/{name}", best) for name in MODEL_ARRAYS} | {"error": error}
     work.check_wanted()
     store.chunks.write({f"volume/{name}": values for name, values in volume.items()}, ())
-    most = work.store.layout.get("full_steps", 0)
-    steps = int(store.read("contrast_source/full_steps", best)) if most else 0, most
-    work.store.save_summary(judge_contrast(best, Errors(error).rms(volume["anomaly"]), steps, **figures), {})
+    steps = int(store.read("contrast_source/full_steps", best)), work.problem.options.full_steps
+    is_start = np.array_equal(
+        volume["sigma_v"], work.problem.model_of(best, work.problem.start(best)).conductivity[..., 2]
+    )
+    background_rms = Errors(error).rms(volume["anomaly"])
+    work.store.save_summary(judge_contrast(best, background_rms, steps, **figures, is_start=is_start), {})
 
 
 def extend_iterations(store: ChainStore, iterations: int) -> None:

@@ -16,6 +16,7 @@ def pack(job: Job, attributes: dict[str, str]) -> Submission:
     """Read and check the job's files, and design its store."""
     problem = ContrastProblem.read(job)
     problem.check_bounds()
+    problem.check_keys_can_act()
     most, constant = problem.options.iterations, problem.inputs.groups()
     constant["constant_data"] |= {name: (("chain",), values) for name, values in problem.labels().items()}
     figures = dict.fromkeys(
@@ -28,7 +29,6 @@ def pack(job: Job, attributes: dict[str, str]) -> Submission:
             "chains": len(problem.chains),
             "batches": len(problem.batches),
             "iterations": most,
-            "full_steps": problem.full_steps,
             "reader_groups": len(problem.reader_groups),
         },
         "constant": constant,

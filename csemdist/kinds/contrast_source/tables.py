@@ -23,7 +23,7 @@ class ContrastSource(Table):
     tolerance: float = Field(default=1e-3, ge=0, lt=1)
     """Stop once an iteration changes the cost by less than this share of it."""
     full_steps: Count = Field(default=12, ge=0, le=100)
-    """Gauss-Newton steps by the full solver after the iterations, at most. Unless set, none if they need 2 GB."""
+    """Gauss-Newton steps by the full solver after the iterations, at most."""
     weight: Annotated[list[Weight], *Several] = [5.0]
     """Of the prior term at the start, λ². A list fans out."""
     relaxation: float = Field(default=0.997, gt=0, le=1)

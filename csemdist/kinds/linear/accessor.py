@@ -8,6 +8,7 @@ import xarray as xr
 
 from csemdist.analysis import archie
 from csemdist.analysis.accessor import named
+from csemdist.errors import InputError
 from csemdist.kinds.volume.problem import CELLS
 from csemdist.kinds.volume.results import VolumeCsem, conductivity
 
@@ -24,7 +25,8 @@ class Csem(VolumeCsem):
     def hydrocarbon_volume(self, *, seed: int = 0, **rock: archie.Uncertain) -> xr.DataArray:
         """Give the volume of hydrocarbon, Σ φ (1 − Sw) V, for every Monte Carlo draw.
 
-        The sum is over the cells within the reference model's blocks or, if the job has no reference, over all cells.
+        The sum is over the cells within the reference model's blocks, and any others that hold only brine. If the job
+        has no reference, it is over all cells. A run whose verdict says that it has no result gives no volume.
 
         Parameters
         ----------
@@ -44,6 +46,8 @@ class Csem(VolumeCsem):
         >>> volume.dims, volume.units
         (('chain', 'draw'), 'm³')
         """
+        if reason := no_result(self._tree):
+            raise InputError(reason)
         draws = conductivity(self._tree)
         values = archie.drawn(draws, seed, **(rock_of(self._tree) or {}) | rock)
         return named(hydrocarbon_volume(self._tree, values, draws), "hydrocarbon_volume", "m³")
@@ -57,6 +61,11 @@ def hydrocarbon_volume(tree: xr.DataTree, rock: Mapping[str, Any], sigma_v: xr.D
     )
     held = (1 - archie.saturation(1 / sigma_v, **rock)) * size * volume["reservoir"]
     return held.sum(CELLS, skipna=False) * rock["porosity"]
+
+
+def no_result(tree: xr.DataTree) -> str:
+    """Give the verdict's reason why the run has no result. It is empty if there is one, or no verdict yet."""
+    return tree.diagnostics.attrs.get("no_result", "") if "diagnostics" in tree.children else ""
 
 
 def rock_of(tree: xr.DataTree) -> dict[str, Any] | None:

@@ -45,7 +45,7 @@ reference = "before.csv"
 resistivity = [6, 60]       # from the residual oil's 24 % to the connate water's 24 %
 
 [linear]
-method = "sln-body"         # her own are "born" and "sln"
+method = "sln-body"         # her eq. 2.62. She inverts by "born" and "sln"; the default measures all three
 regularisation = "total-variation"   # or "tikhonov"
 weight = "gcv"
 draws = 25

@@ -1,7 +1,7 @@
 """The Monte Carlo draws of a linear inversion, by randomising and then optimising.
 
-Fresh noise alone shows how far the estimate would move, not how far it is from the truth. So a draw also varies the
-two other things that the estimate leans on: the approximation, and the model that the penalty pulls towards.
+Fresh noise alone shows how far the estimate would move, not how far it is from the truth. So the draws are shared
+among models of every extent that fits the data, and each also varies the model that the penalty pulls towards.
 """
 
 from typing import NamedTuple
@@ -9,55 +9,75 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from csemdist.forward.volume.grid import Grid
-from csemdist.kinds.linear.inversion import Corrected, LinearInversion
-from csemdist.kinds.linear.regularised import CLEARLY, Fit, Regularised
+from csemdist.kinds.linear.regularised import CLEARLY
+from csemdist.kinds.linear.search import Found, Prior, Search
 
-_DEFECT_ERROR = 0.5  # of the estimate's defect: one standard deviation of how far the truth's is from it
+_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
-class MonteCarlo(NamedTuple):
-    """Makes the draws, all with the matrix and the weight of the estimate."""
+class Anchor(NamedTuple):
+    """A model that fits by the full solver, about which draws are made."""
 
-    inversion: LinearInversion
-    grid: Grid
-    solver: Regularised  # with the estimate's shares
-    anomaly: np.ndarray
+    prior: Prior
+    change: np.ndarray
+    weight: float
+    resolved: float
 
-    def of_noise(self, fit: Fit, rng: np.random.Generator) -> np.ndarray:
-        """Draw a conductivity, (cell, 3), that only fresh noise sets apart from the estimate."""
-        return self._refitted(fit, self.anomaly + self.inversion.errors.draw(rng), np.zeros(len(fit.model)))
+    @classmethod
+    def of(cls, found: Found) -> "Anchor":
+        return cls(found.prior, found.model.change, found.fit.weight, found.resolved)
 
-    def of_all_errors(self, estimate: Corrected, rng: np.random.Generator) -> np.ndarray:
-        """Draw a conductivity with fresh noise, and with the errors of the approximation and of the penalty."""
-        anomaly = self.anomaly - estimate.correction + self.inversion.errors.draw(rng)
-        doubts = _DEFECT_ERROR * estimate.defect, estimate.defect - estimate.correction
-        return self._refitted(estimate.fit, anomaly + rng.standard_normal(2) @ doubts, self._centre(estimate.fit, rng))
 
-    def _refitted(self, fit: Fit, anomaly: np.ndarray, centre: np.ndarray) -> np.ndarray:
-        """The penalty on m − centre is the plain one, for what the centre leaves of the data and of the bounds."""
-        polarisation, data = self.inversion.polarisation, self.inversion.errors.whitened(anomaly)
-        data -= self.solver.predict(centre)
-        free = self.solver.fit(data, fit.weight, fit.model - centre)
-        rest = self.solver.bounded(data, free, *(limit - centre for limit in polarisation.limits))
-        return polarisation.conductivity(centre + rest.model)
+def anchor_for(draw: int, anchors: int) -> int:
+    """Share the draws evenly among the anchors. The two ends come first, so that even a few draws span the range."""
+    if draw == 1:
+        return anchors - 1
+    return int(draw * _GOLDEN % 1 * anchors)
 
-    def _centre(self, fit: Fit, rng: np.random.Generator) -> np.ndarray:
-        """A change of t for the penalty to pull towards: the estimate, made rougher or smoother by a random amount.
 
-        The data cannot tell a patchy change from a diffuse one, and the two hold different volumes. Roughening alone
-        would put nearly every draw on one side of the estimate.
+class MonteCarlo:
+    """Makes the draws about one anchor, with its Jacobian and its weight."""
+
+    def __init__(self, search: Search, anchor: Anchor, shape: tuple[int, int, int]) -> None:
+        self._search, self._anchor, self._shape = search, anchor, shape
+        model = search.model(anchor.change)
+        self._solver = search.solver(anchor.prior, model)
+        self._data = model.linear_data(np.zeros_like(anchor.change))
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """Draw a conductivity, (cell, 3)."""
+        noise = self._search.errors.whitened(self._search.errors.draw(rng))
+        return self.refitted(noise, self._centre(rng))
+
+    def refitted(self, noise: np.ndarray, centre: np.ndarray) -> np.ndarray:
+        """The penalty on m − centre is the plain one, for what the centre leaves of the data and of the limits."""
+        prior, free = self._anchor.prior, self._anchor.prior.free
+        data = self._data + noise - self._solver.predict(centre[free])
+        fit = self._solver.fit(data, self._anchor.weight, (self._anchor.change - centre)[free])
+        change = centre.copy()
+        change[free] += self._solver.bounded(
+            data, fit, (prior.lowest - centre)[free], (prior.highest - centre)[free]
+        ).model
+        return self._search.polarisation.conductivity(change)
+
+    def _centre(self, rng: np.random.Generator) -> np.ndarray:
+        """A change of t for the penalty to pull towards: the anchor, made rougher or smoother by a random amount.
+
+        Roughening alone would put nearly every draw on one side of the anchor.
         """
-        polarisation, roughness = self.inversion.polarisation, rng.standard_normal()
+        anchor, polarisation, roughness = self._anchor, self._search.polarisation, rng.standard_normal()
         if roughness > 0:
             # Weak data get a strong weight, whose own patterns are far smaller than any that those data rule out.
-            pattern = self.solver.prior_draw(fit.weight, rng)
-            if 0 < (seen := np.sum(self.solver.predict(pattern) ** 2)) < CLEARLY:
+            pattern = self._solver.prior_draw(anchor.weight, rng)
+            if 0 < (seen := np.sum(self._solver.predict(pattern) ** 2)) < CLEARLY:
                 pattern *= np.sqrt(CLEARLY / seen)
-            return np.clip(fit.model + roughness * pattern, *polarisation.limits)
-        reference, shape = polarisation.reference, self.grid.shape
-        logarithm = np.log(polarisation.conductivity(fit.model) / reference)[:, 2].reshape(shape)
+            rough = anchor.change.copy()
+            rough[anchor.prior.free] += roughness * pattern
+            return anchor.prior.clipped(rough)
+        reference, shape = polarisation.reference, self._shape
+        logarithm = np.log(polarisation.conductivity(anchor.change) / reference)[:, 2].reshape(shape)
         # In cells. Its scale is the side of the patch that each resolved parameter stands for.
-        width = -roughness * np.sqrt(shape[0] * shape[1] / max(fit.resolution.sum(), 1))
+        columns = anchor.prior.free.reshape(shape).any(axis=2).sum()
+        width = -roughness * np.sqrt(columns / max(anchor.resolved, 1))
         blurred = reference * np.exp(ndimage.gaussian_filter(logarithm, (width, width, 0))).reshape(-1, 1)
-        return np.clip((polarisation.t(blurred) - polarisation.t(reference))[:, 2], *polarisation.limits)
+        return anchor.prior.clipped(polarisation.change(blurred))

@@ -64,7 +64,10 @@ class Regularised(ABC):
     """A matrix A with a penalty, factorised so that many data and weights can be tried."""
 
     def __init__(self, matrix: np.ndarray) -> None:
-        self._left, self.singular, self._right = linalg.svd(matrix, full_matrices=False)
+        try:
+            self._left, self.singular, self._right = linalg.svd(matrix, full_matrices=False)
+        except linalg.LinAlgError:  # The quick driver can fail on the equal columns that a symmetric survey gives.
+            self._left, self.singular, self._right = linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
 
     @abstractmethod
     def fit(self, data: np.ndarray, weight: float, start: np.ndarray | None = None) -> Fit: ...
@@ -74,7 +77,10 @@ class Regularised(ABC):
         """A random model, as rough as the density exp(−weight · penalty / 2) expects."""
 
     @abstractmethod
-    def _penalty(self, model: np.ndarray, size: float) -> tuple[float, np.ndarray]:
+    def penalty(self, model: np.ndarray) -> float: ...
+
+    @abstractmethod
+    def _smoothed_penalty(self, model: np.ndarray, size: float) -> tuple[float, np.ndarray]:
         """Give the penalty and its gradient, smoothed to suit a model of this size."""
 
     @abstractmethod
@@ -106,7 +112,7 @@ class Regularised(ABC):
 
         def cost(scaled: np.ndarray) -> tuple[float, np.ndarray]:
             misfit = self.singular * (self._right @ (size * scaled)) - known
-            penalty, slope = self._penalty(size * scaled, size)
+            penalty, slope = self._smoothed_penalty(size * scaled, size)
             gradient = 2 * (self.singular * misfit) @ self._right + fit.weight * slope
             return misfit @ misfit + fit.weight * penalty, size * gradient
 
@@ -115,7 +121,7 @@ class Regularised(ABC):
             size * optimize.minimize(cost, start / size, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
         )
         return fit._replace(
-            model=model, chi_squared=self._chi_squared(data, model), penalty=self._penalty(model, size)[0]
+            model=model, chi_squared=self._chi_squared(data, model), penalty=self._smoothed_penalty(model, size)[0]
         )
 
     def _chi_squared(self, data: np.ndarray, model: np.ndarray) -> float:
@@ -133,7 +139,10 @@ class Tikhonov(Regularised):
     def prior_draw(self, weight: float, rng: np.random.Generator) -> np.ndarray:
         return rng.standard_normal(self._right.shape[1]) / np.sqrt(weight)
 
-    def _penalty(self, model: np.ndarray, size: float) -> tuple[float, np.ndarray]:
+    def penalty(self, model: np.ndarray) -> float:
+        return float(model @ model)
+
+    def _smoothed_penalty(self, model: np.ndarray, size: float) -> tuple[float, np.ndarray]:
         return model @ model, 2 * model
 
     def _weights(self, data: np.ndarray) -> np.ndarray:
@@ -162,13 +171,16 @@ class TotalVariation(Regularised):
         # The penalty's curvature: it binds cells that are fused, and leaves a step free.
         curvature = enough / 2 * (size * _ROUNDING) ** 2 / np.hypot(self._differences @ model, size * _ROUNDING) ** 3
         resolution = np.diagonal(self._solve(curvature, self._normal)).copy()
-        return Fit(weight, model, self._chi_squared(data, model), np.abs(self._differences @ model).sum(), resolution)
+        return Fit(weight, model, self._chi_squared(data, model), self.penalty(model), resolution)
 
     def prior_draw(self, weight: float, rng: np.random.Generator) -> np.ndarray:
         """The model whose steps are nearest to independent Laplace draws."""
         return lsqr(self._differences, rng.laplace(size=self._differences.shape[0]))[0] * 2 / weight
 
-    def _penalty(self, model: np.ndarray, size: float) -> tuple[float, np.ndarray]:
+    def penalty(self, model: np.ndarray) -> float:
+        return float(np.abs(self._differences @ model).sum())
+
+    def _smoothed_penalty(self, model: np.ndarray, size: float) -> tuple[float, np.ndarray]:
         steps = self._differences @ model
         rounded = np.hypot(steps, _BOUNDED_ROUNDING * size)
         return np.sum(rounded - _BOUNDED_ROUNDING * size), self._transposed @ (steps / rounded)

@@ -9,7 +9,7 @@ import xarray as xr
 from csemdist.analysis import page
 from csemdist.analysis.report import Overlays
 from csemdist.analysis.verdict import NOTHING_YET
-from csemdist.kinds.linear.accessor import rock_of
+from csemdist.kinds.linear.accessor import no_result, rock_of
 from csemdist.kinds.linear.summary import table_of
 from csemdist.kinds.volume.plots import strongest_cell
 from csemdist.kinds.volume.report import blocks_overlay, fit_figure
@@ -19,9 +19,14 @@ from csemdist.kinds.volume.results import model_of
 def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays) -> Iterator[str]:
     """Give the pieces of HTML that stand between the report's verdict and its job."""
     overlay = blocks_overlay(overlays)
-    yield page.text("pre", "\n".join(table_of(summary)) or NOTHING_YET)
-    if "quantities" not in summary:
+    if "diagnostics" not in tree.children:
+        yield page.text("pre", NOTHING_YET)
         return
+    if no_result(tree):
+        yield page.text("h2", "The fit")
+        yield fit_figure(tree, None)
+        return
+    yield page.text("pre", "\n".join(table_of(summary)))
     plot, where = tree.csem.plot, strongest_cell(model_of(tree))
     draw = partial(plot.slice, overlay=overlay)
     yield page.text("h2", "Maps and sections")

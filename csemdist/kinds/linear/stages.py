@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from csemdist.kinds.linear.inversion import Corrected
+from csemdist.kinds.linear.estimate import Estimate, estimate_of
+from csemdist.kinds.linear.monte_carlo import MonteCarlo, anchor_for
 from csemdist.kinds.linear.problem import LinearProblem
-from csemdist.kinds.linear.regularised import Curve, Fit
 from csemdist.kinds.linear.verdict import judge_linear
 from csemdist.kinds.volume.inputs import VolumeInputs
 from csemdist.scheduling import worker
@@ -25,6 +25,21 @@ class Workspace(BaseWorkspace):
     @cached_property
     def problem(self) -> LinearProblem:
         return LinearProblem(self.job, VolumeInputs.restore(self.store.read_group, self.job))
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate.from_record(self.require("estimate"))
+
+    def monte_carlo(self, estimate: Estimate, anchor: int) -> MonteCarlo:
+        """Set up the draws about one anchor. Its matrix is factorised only once."""
+        if anchor not in self._monte_carlo:
+            search = self.problem.search(estimate.method)
+            self._monte_carlo[anchor] = MonteCarlo(search, estimate.anchors[anchor], self.problem.grid.shape)
+        return self._monte_carlo[anchor]
+
+    @cached_property
+    def _monte_carlo(self) -> dict[int, MonteCarlo]:
+        return {}
 
 
 def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
@@ -46,66 +61,51 @@ def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
 
 
 def invert(work: Workspace) -> None:
-    """Find the estimate and its weight, and check it with the full solver."""
-    problem = work.problem
-    estimate = problem.inversion.estimate(problem.unexplained, problem.options.weight)
-    record = estimate._asdict()
-    if _is_corrected(work):
-        record |= problem.corrected(estimate)._asdict()
-    else:
-        record["field"] = problem.full_change(problem.inversion.polarisation.conductivity(estimate.fit.model))
-    work.store.save_record(
-        "estimate", record | {"fit": record["fit"]._asdict(), "predicted": problem.predicted(record["field"])}
-    )
+    """Find the estimate, and the other models that fit as well."""
+    work.store.save_record("estimate", estimate_of(work.problem)._asdict())
 
 
 def perturb(work: Workspace, chain: int, end: int, reached: int) -> dict[str, Any]:
-    """Make one block of a chain's Monte Carlo draws, with the estimate's weight and matrix.
+    """Make one block of a chain's Monte Carlo draws.
 
     If draws were added, the chain may have `reached` into the block. Those draws are kept, since another processor
     would make them again with other bits.
     """
-    problem, store, estimate = work.problem, work.store, work.require("estimate")
-    monte_carlo, fit = problem.monte_carlo(estimate["shares"]), Fit(**estimate["fit"])
+    store, estimate = work.store, work.estimate
     start = store.block_start(end)
-    kept = list(store.read_block(chain, reached)[_DRAWS]) if start < reached < end else []
-    streams = (work.rng(_PERTURB, chain, draw) for draw in range(start + len(kept), end))
-    if _is_corrected(work):
-        corrected = Corrected(fit, estimate["correction"], estimate["field"], estimate["defect"])
-        models = [monte_carlo.of_all_errors(corrected, rng)[:, 2] for rng in streams]
-    else:
-        models = [monte_carlo.of_noise(fit, rng)[:, 2] for rng in streams]
-    store.save_block(chain, end, {_DRAWS: np.array([*kept, *np.reshape(models, (-1, *problem.grid.shape))])}, {})
+    models = list(store.read_block(chain, reached)[_DRAWS]) if start < reached < end else []
+    for draw in range(start + len(models), end):
+        anchor = anchor_for(draw * work.job.chains + chain, len(estimate.anchors))
+        conductivity = work.monte_carlo(estimate, anchor).draw(work.rng(_PERTURB, chain, draw))
+        models.append(conductivity[:, 2].reshape(work.problem.grid.shape))
+    store.save_block(chain, end, {_DRAWS: np.array(models)}, {})
     return {"chain": chain, "end": end}
 
 
 def summarise(work: Workspace) -> None:
     """Write the `volume` group and the verdict."""
-    problem, store, estimate = work.problem, work.store, work.require("estimate")
-    polarisation, fit, errors = problem.inversion.polarisation, estimate["fit"], problem.inversion.errors
-    conductivity = polarisation.conductivity(fit["model"])
+    problem, store, estimate = work.problem, work.store, work.estimate
+    polarisation = problem.polarisation(estimate.method)
+    conductivity = polarisation.conductivity(estimate.best.change)
     cells = {
         "sigma_h": conductivity[:, 0],
         "sigma_v": conductivity[:, 2],
         "reference_sigma_v": polarisation.reference[:, 2],
-        "t": polarisation.t(polarisation.reference)[:, 2] + fit["model"],
-        "resolution": fit["resolution"],
+        "t": polarisation.t(polarisation.reference)[:, 2] + estimate.best.change,
+        "resolution": estimate.resolution,
         "reservoir": problem.reservoir.astype(float),
     }
     volume = {name: values.reshape(problem.grid.shape) for name, values in cells.items()}
-    volume |= {"anomaly": problem.anomaly, "error": errors.total, "predicted": estimate["predicted"]}
-    curve = Curve(*estimate["curve"])
-    figures = judge_linear(
-        work.job, volume, fit, curve, estimate["singular"], errors, problem.unexplained, _is_corrected(work)
-    )
+    volume |= {
+        "anomaly": problem.anomaly,
+        "error": problem.errors.total,
+        "predicted": problem.predicted(estimate.field),
+    }
+    figures = judge_linear(problem, estimate, store.layout["chains"] * store.layout["draws"])
+    trials = {f"trial_{name}": (("trial",), values) for name, values in estimate.curve._asdict().items()}
     work.check_wanted()
     store.chunks.write({f"volume/{name}": values for name, values in volume.items()}, ())
-    store.save_summary(figures, {f"trial_{name}": (("trial",), values) for name, values in curve._asdict().items()})
-
-
-def _is_corrected(work: Workspace) -> bool:
-    """A store without this mark has draws of noise alone, and those that are added to it must be alike."""
-    return work.store.layout.get("corrected", False)
+    store.save_summary(figures, trials)
 
 
 def verify(work: Workspace, first: int, last: int) -> None:

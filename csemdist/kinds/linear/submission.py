@@ -20,7 +20,6 @@ def pack(job: Job, attributes: dict[str, str]) -> Submission:
             "chains": problem.job.chains,
             "draws": problem.options.draws,
             "block": problem.block,
-            "corrected": True,
         },
         "constant": problem.inputs.groups(),
         "coordinates": problem.coordinates(),

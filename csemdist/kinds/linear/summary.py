@@ -9,7 +9,7 @@ import xarray as xr
 from csemdist.analysis import archie
 from csemdist.analysis.draws import here
 from csemdist.forward.volume.sizes import shape_text
-from csemdist.kinds.linear.accessor import hydrocarbon_volume, rock_of
+from csemdist.kinds.linear.accessor import hydrocarbon_volume, no_result, rock_of
 from csemdist.kinds.volume.problem import CELLS
 from csemdist.kinds.volume.results import common_summary, conductivity
 
@@ -18,7 +18,10 @@ _PERCENTILES = {"p05": 5, "p50": 50, "p95": 95}
 
 def summary_of(tree: xr.DataTree) -> dict[str, Any]:
     """Give the main figures and the verdict, as plain values."""
-    return common_summary(tree) | ({"quantities": dict(_quantities(tree))} if "diagnostics" in tree.children else {})
+    summary = common_summary(tree)
+    if "diagnostics" in tree.children and not no_result(tree):
+        summary["quantities"] = dict(_quantities(tree))
+    return summary
 
 
 def describe(summary: dict[str, Any]) -> tuple[str, list[str]]:

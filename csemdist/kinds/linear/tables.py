@@ -11,14 +11,14 @@ Positive = Annotated[list[Annotated[float, Field(gt=0, le=1e6)]], *Range]
 
 
 class Linear(Table):
-    method: Annotated[Literal["born", "sln", "sln-body"], Word] = "sln"
-    """The approximation. `sln-body` takes the grid as the body, and suits a grid that is one thin reservoir."""
+    method: Annotated[Literal["auto", "born", "sln", "sln-body"], Word] = "auto"
+    """The approximation whose t is the unknown. `auto` takes the one that is nearest to the full solver."""
     regularisation: Annotated[Literal["tikhonov", "total-variation"], Word] = "tikhonov"
     """The penalty is the change's size, or that of its steps between cells."""
     weight: Annotated[Literal["gcv", "l-curve"] | Annotated[float, Field(gt=0, le=1e30)], Word] = "gcv"
     """Of the penalty, beside χ²: a number, or how to choose one."""
     draws: Count = Field(default=25, ge=1, le=1_000_000)
-    """Monte Carlo inversions in each chain, each with fresh errors: the data's, the method's and the penalty's."""
+    """Monte Carlo inversions in each chain, each with fresh noise, among changes of every extent that fits."""
     position_error: float = Field(default=0.0, ge=0, le=1e4)
     """Of each receiver's x and y, or of their repetition: one standard deviation, in m."""
 

@@ -1,29 +1,31 @@
 """The files that a 3D job names, read and checked: its data, its backgrounds and its blocks."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from csemdist import limits
-from csemdist.errors import InputError
 from csemdist.forward.layered.reference import reference_fields
 from csemdist.forward.volume.grid import Grid
-from csemdist.forward.volume.sizes import coarseness_notes, out_of_reach, shape_text
+from csemdist.forward.volume.sizes import fine_enough, shape_text
 from csemdist.job.base import file_of, path_in, refusal
 from csemdist.job.inputs import on_one_seafloor, read_chosen, read_water, stack_from
 from csemdist.job.plausibility import check_plausible
+from csemdist.kinds.volume import placement
 from csemdist.kinds.volume.tables import VolumeJob
 from csemdist.survey import repeats
 from csemdist.survey.columns import Groups, Variables, groups_of, sounding_in, stack_variables, stacks_in
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats.blocks import Blocks, read_blocks
+from csemdist.survey.geometry import Survey
 from csemdist.survey.sounding import Sounding
 
 _TRIAL_FACTORS = (0.2, 0.5, 1, 2, 5, 30)  # on the background's resistivity
 _TRIAL_ROWS = 200
+_LONGEST_SIDE = 0.75  # of a cell, in skin depths
 
 
 class VolumeInputs(NamedTuple):
@@ -46,28 +48,28 @@ class VolumeInputs(NamedTuple):
             raise refusal(
                 job,
                 "model.z",
-                f"[model] z starts at {model.z[0]:g} m, above the seafloor at {seafloor:g} m. Depths are positive down "
-                "from the sea surface.",
+                f"[model] z starts at {model.z[0]:g} m, above the seafloor at {seafloor:g} m. Depths are in metres, "
+                "positive down from the sea surface.",
             )
         blocks = _read_blocks(job, {"reference": model.reference, **files}, seafloor)
-        levels = grid_of(job, {}, blocks, horizons).top
+        levels = grid_of(job, sounding.survey, {}, blocks, horizons).top
         water, stacks = read_water(job), {}
         for index, source in enumerate(model.background):
             is_store = isinstance(source, str) and path_in(job, source).is_dir()
             median = median_earth(path_in(job, str(source))) if is_store else None
             earth = _on_levels(median, levels, model.z[1]) if median else stack_from(job, source)
             stacks[f"background{index}"] = water.over(earth.below(seafloor))
-        grid, baseline = grid_of(job, stacks, blocks, horizons), None
-        if reason := out_of_reach(grid, sounding.survey):
-            raise refusal(job, "model.x", reason)
+        placement.check_grid(job, sounding.survey, stacks["background0"])
         _check_plausible(job, sounding, stacks["background0"], seafloor)
+        baseline = None
         if job.data.baseline:
             earlier = job.model_copy(update={"data": job.data.model_copy(update={"file": job.data.baseline})})
             baseline = _whole_data(earlier)[0]
             _check_plausible(earlier, baseline, stacks["background0"], seafloor)
             sounding, baseline = _paired(job, sounding, baseline)
-        notes = [f"{file_of(job)}: {note}" for note in coarseness_notes(grid, stacks["background0"], sounding.survey)]
-        notes += _placement_notes(job, grid, blocks)
+        grid = grid_of(job, sounding.survey, stacks, blocks, horizons)
+        placement.check_blocks(job, grid, blocks, stacks)
+        notes = placement.cell_notes(job, grid, sounding.survey)
         return cls(replace(sounding, notes=(*sounding.notes, *notes)), baseline, seafloor, stacks, blocks)
 
     @classmethod
@@ -95,23 +97,26 @@ class VolumeInputs(NamedTuple):
         return groups
 
 
-def grid_of(job: VolumeJob, stacks: dict[str, Stack], blocks: dict[str, Blocks], horizons: Sequence[float]) -> Grid:
+def grid_of(
+    job: VolumeJob, survey: Survey, stacks: dict[str, Stack], blocks: dict[str, Blocks], horizons: Sequence[float]
+) -> Grid:
     """Make the one grid of all chains.
 
-    Its levels end at every background's interfaces, and at the known blocks' faces.
+    Its levels end at every background's interfaces, and at the known blocks' faces. Its cells suit the skin depth.
     """
     model = job.model
     known = (blocks[name].faces[:, 2].ravel() for name in ("reference", "frozen") if name in blocks)
     interfaces = np.concatenate([horizons, *known, *(own.top for own in stacks.values())])
     faces = np.array([[model.x, model.y, model.z]])
-    if math.prod(shape := Grid.shape_filling(faces, model.cell, interfaces)) > limits.CELLS:
+    cell = fine_enough(faces, model.cell, stacks.values(), survey, _LONGEST_SIDE)
+    if math.prod(shape := Grid.shape_filling(faces, cell, interfaces)) > limits.CELLS:
         raise refusal(
             job,
             "model.cell",
             f"the grid has {shape_text(shape)}, more than the limit of {limits.CELLS:,}: one field on it would take "
-            f"{48 * math.prod(shape) / 1e9:,.1f} GB of memory. Give larger cells, or a smaller grid.",
+            f"{48 * math.prod(shape) / 1e9:,.1f} GB of memory. Give larger cells, in metres, or a smaller grid.",
         )
-    return Grid.filling(faces, model.cell, interfaces)
+    return Grid.filling(faces, cell, interfaces)
 
 
 def _on_levels(earth: Stack, levels: np.ndarray, bottom: float) -> Stack:
@@ -157,14 +162,3 @@ def _read_blocks(job: VolumeJob, files: Mapping[str, str | None], seafloor: floa
     for own in blocks.values():
         own.check_below(seafloor, f"Check [water] depth in {file_of(job)}.")
     return blocks
-
-
-def _placement_notes(job: VolumeJob, grid: Grid, blocks: dict[str, Blocks]) -> Iterator[str]:
-    for name, own in blocks.items():
-        if not grid.within(own).any():
-            raise InputError(
-                f"{own.origin}: no block holds the centre of a cell. Check its coordinates, and [model] x, y, z and "
-                f"cell in {file_of(job)}."
-            )
-        if name in ("reference", "frozen") and (outside := ~grid.encloses(own)).any():
-            yield f"{own.origin}, row {own.row[outside][0]}: the block reaches outside the grid, where it is left out."

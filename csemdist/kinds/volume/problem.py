@@ -27,7 +27,7 @@ class VolumeProblem:
 
     @cached_property
     def grid(self) -> Grid:
-        return grid_of(self.job, self.inputs.stacks, self.inputs.blocks, self.horizons)
+        return grid_of(self.job, self.survey, self.inputs.stacks, self.inputs.blocks, self.horizons)
 
     def body(self, background: int, *names: str) -> Body:
         """Give a background with the named blocks laid over it, later ones on top.

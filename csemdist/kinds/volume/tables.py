@@ -26,7 +26,7 @@ class VolumeModel(Table):
     z: Extent
     """Its [top, bottom], below the sea surface."""
     cell: Annotated[list[Length], AfterValidator(_three)]
-    """The largest cell, [dx, dy, dz] in m."""
+    """The largest cell, [dx, dy, dz] in m. Cells longer than ¾ of the background's skin depth are cut."""
     background: Annotated[list[Resistivity | str], *Several]
     """The layered earth: Ω·m, a model table, or the store of a 1D run, whose median is taken. A list fans out."""
     reference: str | None = None

@@ -280,7 +280,7 @@ def test_added_iterations_give_the_bits_of_an_unbroken_run(first, client, tmp_pa
 
 def test_a_background_can_be_the_median_of_a_posterior(job, client, tmp_path):
     layered = csemdist.run(
-        csemdist.Job.load(small_job(tmp_path), sample={"draws": 20}),
+        csemdist.Job.load(small_job(tmp_path), model={"anisotropic": False}, sample={"draws": 20}),
         tmp_path / "1d.zarr",
         client=client,
         progress=False,
@@ -306,10 +306,24 @@ def test_a_background_can_be_the_median_of_a_posterior(job, client, tmp_path):
         ("tolerance = 0", "relaxaton = 0.5", "Did you mean 'relaxation'?"),
         ("background = 1", "background = 1\nhorizons = [800]", "Did you mean [contrast_source] horizons?"),
         ("start.csv", "absent.csv", "absent.csv"),
+        ("start.csv", "stray.csv", "stray.csv, row 3: this block of [contrast_source] start lies outside the grid"),
+        ("tolerance = 0", 'frozen = "stray.csv"', "row 3: this block of [contrast_source] frozen lies outside"),
+        (
+            "tolerance = 0",
+            'frozen = "sliver.csv"',
+            "row 2: this block of [contrast_source] frozen holds the centre of no",
+        ),
+        ("tolerance = 0", 'frozen = "all.csv"', "frozen holds every cell"),
+        ("tolerance = 0", 'frozen = "start.csv"', "start 'start.csv' lies wholly in frozen cells"),
+        ("tolerance = 0", "horizons = [800, 0.85]", "horizons has 0.85 m, which is not inside the grid"),
+        ("[true, false]", "false\ncoupling = 1", "coupling ties σh to σv"),
         ('"data.csv"', '"data.csv"\nbaseline = "data.csv"', "[data] baseline is for a job with [linear]"),
     ],
 )
 def test_a_bad_job_is_refused(job, old, new, expected):
+    job.with_name("stray.csv").write_text(Blocks.of([block(5).table, block(5, z=(1000, 1100)).table]).to_csv())
+    job.with_name("sliver.csv").write_text(block(5, x=(0, 100)).to_csv())
+    job.with_name("all.csv").write_text(block(1, (-9000, 9000), (-9000, 9000), (600, 1000)).to_csv())
     (bad := job.with_name("bad.toml")).write_text(job.read_text().replace(old, new))
     assert expected in refusal("run", bad, "--check")
 

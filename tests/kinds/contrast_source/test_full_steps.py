@@ -7,6 +7,7 @@ from volume_jobs import block, problem_of, survey, write_data, write_job
 import csemdist
 from csemdist.forward.volume.fields import scattered_fields
 from csemdist.kinds.contrast_source import descent_stages
+from csemdist.kinds.contrast_source.contrast import TERMS
 from csemdist.kinds.contrast_source.gauss_newton import Descent
 from csemdist.kinds.contrast_source.verdict import judge_contrast
 from csemdist.kinds.volume.ranking import ranked
@@ -107,13 +108,34 @@ def test_a_torn_descent_goes_back_to_its_last_whole_trial(tmp_path):
     assert ledger.names("descent") == ["0/70/state/8"]
 
 
-def test_steps_that_need_much_memory_are_taken_only_when_asked_for(tmp_path, monkeypatch):
+def test_steps_that_do_not_fit_in_memory_are_refused_and_never_left_out(tmp_path):
     write_data(tmp_path / "data.csv", survey((0.25, 0.5, 1, 2)), block(2), 0.01)
-    path = write_job(tmp_path, "[contrast_source]")
-    assert problem_of(path).full_steps == 12
-    monkeypatch.setattr("csemdist.kinds.contrast_source.problem._USUAL_STEP_BYTES", 1e3)
-    assert problem_of(path).full_steps == 0
-    assert problem_of(path, contrast_source={"full_steps": 12}).full_steps == 12
+    path, fine = write_job(tmp_path, "[contrast_source]"), {"cell": [2, 2, 50]}
+    memory, without = (problem_of(path, model=fine, contrast_source=keys).memory() for keys in ({}, {"full_steps": 0}))
+    without.require(between := (memory.on(1) + without.on(1)) / 2)
+    with pytest.raises(csemdist.InputError, match=r"a full-solver step holds 4\.8 GB in one worker.*decimate"):
+        memory.require(between)
+
+
+def test_the_best_model_is_the_closest_that_was_seen_though_it_was_not_kept_or_is_the_start(job):
+    job.with_name("truth.csv").write_text(block(20).to_csv())
+    problem = problem_of(job, contrast_source={"start": "truth.csv"})
+    descent = Descent(np.zeros(1), 2.0, 2.0, np.zeros(1)).tried(np.zeros(1), [10, 1], 5, most=9)
+    descent = descent._replace(trial=np.full(1, 8)).tried(np.ones(1), [3, 9], 2, most=9)  # too dear to keep
+    descent = descent.tried(np.ones(1), [8, 1], 4, most=9)
+    history = np.full((1, len(TERMS)), 3.0)
+    assert (descent.unknown, problem.best_seen(0, descent, history).unknown) == (4, 8)
+    best = problem.best_seen(0, descent, history / 3)
+    np.testing.assert_array_equal(best.unknown, problem.start(0))
+    assert best.rms < 1.2
+
+
+@pytest.mark.parametrize("own_rms", [0.7, 5])
+def test_a_poor_fit_is_never_called_converged_nor_one_that_fits(own_rms):
+    judged = judge_contrast(0, 15, (2, 12), np.array([2.2]), np.array([own_rms]), np.ones(1), np.ones(1))
+    assert (judged["converged"], judged["verdict"][:8]) == (0, "Poor fit")
+    assert "that fit" not in judged["verdict"]
+    assert ("own rms" in judged["verdict"]) == (own_rms < 2.2)
 
 
 @pytest.mark.parametrize(

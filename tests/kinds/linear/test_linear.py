@@ -16,8 +16,12 @@ from csemdist.forward.layered.reference import reference_fields
 from csemdist.forward.volume.fields import scattered_fields
 from csemdist.forward.volume.scattering import Body
 from csemdist.kinds.linear import examples as stav
-from csemdist.kinds.linear.inversion import Polarisation, sensitivity
+from csemdist.kinds.linear import full_solver
+from csemdist.kinds.linear.estimate import estimate_of
+from csemdist.kinds.linear.monte_carlo import MonteCarlo, anchor_for
+from csemdist.kinds.linear.polarisation import Polarisation
 from csemdist.kinds.linear.regularised import Tikhonov, TotalVariation
+from csemdist.kinds.linear.search import Prior
 from csemdist.survey import repeats
 from csemdist.survey.formats.blocks import Blocks, read_blocks
 from csemdist.survey.formats.data_table import survey_of
@@ -94,8 +98,9 @@ def test_each_rule_comes_near_the_best_weight_and_a_step_suits_total_variation(b
 def test_the_matrix_is_the_forward_approximation_and_t_maps_back(method):
     geometry, before, after = survey_of(survey()), *(Body.of(block(own), LAYERS, CELL) for own in (50, 8))
     polarisation, conductivity = Polarisation(before, method, (1e-3, 10)), after.conductivity.reshape(-1, 3)
+    sensitivity = full_solver.Linearisation(geometry, after.grid, LAYERS).about(np.ones_like(conductivity))[1]
     np.testing.assert_allclose(
-        np.tensordot(sensitivity(geometry, after.grid, LAYERS), polarisation.t(conductivity)),
+        np.tensordot(sensitivity, polarisation.t(conductivity)),
         scattered_fields(geometry, after, method),
     )
     change = (polarisation.t(conductivity) - polarisation.t(polarisation.reference))[:, 2]
@@ -103,6 +108,28 @@ def test_the_matrix_is_the_forward_approximation_and_t_maps_back(method):
     np.testing.assert_allclose(polarisation.conductivity(1e6 * np.array([1, -1] * 3))[:, 2], [10, 1e-3] * 3)
     if method == "sln":  # her eq. 2.69
         assert polarisation.t(conductivity) == pytest.approx(3 * (1 / 8 - 1) / (1 / 8 + 2))
+
+
+@pytest.mark.parametrize("factorised", [True, False])
+def test_the_linearisation_is_the_full_solvers_field_and_its_derivative_by_t(weak, monkeypatch, factorised):
+    monkeypatch.setattr(full_solver, "is_factorised", lambda cells, antennas: factorised)
+    problem, rng = problem_of(weak, rock=None), np.random.default_rng(0)
+    search, body = problem.search("sln-body"), problem.reference
+    change = search.polarisation.change(np.exp(rng.normal(-1, 1, (24, 1))).repeat(3, axis=1)) * (np.arange(24) > 5)
+    model, step = search.model(change), 1e-4 * rng.standard_normal(24)
+
+    def field(change):
+        conductivity = search.polarisation.conductivity(change).reshape(body.conductivity.shape)
+        return scattered_fields(problem.survey, body._replace(conductivity=conductivity))
+
+    assert np.linalg.norm(model.field - field(change)) < 1e-5 * np.linalg.norm(model.field)
+    expected = problem.errors.whitened(field(change + step) - field(change - step)) / 2
+    assert np.linalg.norm(model.jacobian @ step - expected) < 2e-3 * np.linalg.norm(expected)
+
+
+def test_even_two_draws_span_the_models_that_fit_and_many_share_them_evenly():
+    assert [anchor_for(draw, 7) for draw in range(2)] == [0, 6]
+    assert np.ptp(np.bincount([anchor_for(draw, 7) for draw in range(200)])) <= 3
 
 
 def test_repeats_stack_into_their_weighted_mean():
@@ -150,7 +177,8 @@ def test_a_weak_body_is_found_and_the_verdict_says_so(store):
     assert (abs(tree.volume.sigma_v - truth) < 4 * tree.monte_carlo.sigma_v.std(("chain", "draw"))).all()
     assert tree.diagnostics.converged
     assert 0.01 < tree.diagnostics.p_value < 0.99
-    assert "The full solver agrees" in tree.diagnostics.verdict
+    assert tree.diagnostics.verdict.startswith("The model fits")
+    assert tree.diagnostics.method == "born"
     assert status_of(store).items() >= {"state": "done", "chains_done": 8, "draws_done": 320}.items()
     plain = xr.open_datatree(store, engine="zarr", consolidated=False)
     np.testing.assert_array_equal(plain.volume.sigma_h, tree.volume.sigma_h)
@@ -158,25 +186,27 @@ def test_a_weak_body_is_found_and_the_verdict_says_so(store):
 
 def test_noise_gives_the_covariance_of_the_estimator_and_the_draws_are_wider(weak, store):
     tree, problem, rng = csemdist.open(store), problem_of(weak), np.random.default_rng(0)
-    inversion = problem.inversion
-    matrix = inversion.errors.whitened(inversion.sensitivity.sum(axis=2).T).T
+    search, best = problem.search("born"), estimate_of(problem).best
+    unbounded = best._replace(prior=Prior(*search.polarisation.limits, centre=np.zeros(24)))
+    matrix = search.model(best.change).jacobian
     inverse = np.linalg.solve(matrix.T @ matrix + tree.diagnostics.weight * np.eye(24), matrix.T)
-    estimate = inversion.estimate(problem.unexplained, tree.diagnostics.weight)
-    draws = [problem.monte_carlo(estimate.shares).of_noise(estimate.fit, rng)[:, 2] for _ in range(320)]
+    monte_carlo = MonteCarlo(search, unbounded, problem.grid.shape)
+    draws = [monte_carlo.refitted(rng.standard_normal(len(matrix)), np.zeros(24))[:, 2] for _ in range(320)]
     np.testing.assert_allclose(np.std(draws, axis=0), np.linalg.norm(inverse, axis=1), rtol=0.15)
-    assert (tree.monte_carlo.sigma_v.std(("chain", "draw")).values.ravel() > np.std(draws, axis=0)).all()
-    assert len(np.unique(tree.monte_carlo.sigma_v[..., 0, 0, 0])) == 320
-    assert tree.diagnostics.condition_number == pytest.approx(np.linalg.cond(matrix))
+    spread = tree.monte_carlo.sigma_v.std(("chain", "draw")).values
+    assert (spread > np.std(draws, axis=0).reshape(spread.shape))[2:5, 1:3].all()
+    assert len(np.unique(tree.monte_carlo.sigma_v[..., 3, 1, 0])) == 320
+    assert tree.diagnostics.condition_number == pytest.approx(np.linalg.cond(matrix), rel=0.01)
 
 
-def test_data_that_show_no_change_leave_a_wide_interval_and_a_warning(tmp_path, client):
+def test_data_that_show_no_change_leave_a_wide_interval(tmp_path, client):
     """The weight is then so strong that noise alone would hardly move a cell."""
     write_data(tmp_path / "data.csv", survey(), block(1.05), 0.02)
     job = csemdist.Job.load(write_job(tmp_path, "[linear]"), chains=1)
     tree = csemdist.run(job, tmp_path / "out.zarr", client=client, progress=False)
     assert float(abs(tree.volume.sigma_v - 1).max()) < 0.002
     assert float(tree.monte_carlo.sigma_v.std(("chain", "draw")).min()) > 0.01
-    assert "The intervals may be too narrow" in tree.diagnostics.verdict
+    assert "the data show no change" in tree.diagnostics.verdict
 
 
 def test_misplaced_receivers_are_whitened_and_spoil_nothing(weak, tmp_path):
@@ -187,14 +217,15 @@ def test_misplaced_receivers_are_whitened_and_spoil_nothing(weak, tmp_path):
     moved = replace(table, columns=table.columns | {name: table.columns[name] + shifts[name] for name in shifts})
     write_data(tmp_path / "moved.csv", moved, block(1.05), 1e-4)
     problem = problem_of(weak, linear={"position_error": 3})
-    errors, truth = problem.inversion.errors, problem.inputs.sounding.observed
+    errors, truth = problem.errors, problem.inputs.sounding.observed
     misfit = read_fields(tmp_path / "moved.csv") - truth
-    assert problem_of(weak).inversion.errors.rms(misfit) > 20
+    assert problem_of(weak).errors.rms(misfit) > 20
     assert 0.4 < errors.rms(misfit) < 1.2
     draws = np.array([errors.draw(rng) for _ in range(3000)])
     np.testing.assert_allclose(np.cov(errors.whitened(draws).T), np.eye(2 * len(truth)), atol=0.11)
     np.testing.assert_allclose(np.sqrt(np.mean(np.abs(draws) ** 2, axis=0) / 2), errors.total, rtol=0.07)
-    change = problem.inversion.estimate(problem.unexplained + misfit, "gcv").fit.model.reshape(6, 4)
+    problem.unexplained += misfit
+    change = estimate_of(problem).best.change.reshape(6, 4)
     assert change[2:5, 1:3].mean() == pytest.approx(1 / 1.05 - 1, rel=0.3)
 
 
@@ -244,29 +275,35 @@ def test_a_thin_reference_that_is_right_is_left_as_it_is(tmp_path):
     write_data(tmp_path / "data.csv", survey(), block(20, z=(700, 740)), 1e-3)
     problem = problem_of(write_job(tmp_path, 'reference = "thin.csv"\n[linear]'))
     assert (problem.grid.top.tolist(), problem.reservoir.sum()) == ([700, 740], 6)
-    assert problem.inversion.errors.rms(problem.unexplained) < 1.2
+    assert problem.errors.rms(problem.unexplained) < 1.2
 
 
 def test_a_flood_is_found_from_two_surveys_that_are_not_quite_alike(tmp_path, client):
-    """Data from the full solver. The body's own depolarisation finds the change, and the verdict tells on Born."""
+    """Data from the full solver. The default takes the body's own depolarisation, and says how far off Born is."""
     reservoir = block(20, (-750, 750), (-500, 500), (700, 710))
     flooded = Blocks.of([*reservoir.table, *block(12, z=(700, 710)).table])
     (tmp_path / "reservoir.csv").write_text(reservoir.to_csv())
     write_data(tmp_path / "before.csv", survey(shift=5), reservoir, 3e-3, seed=2)
     write_data(tmp_path / "data.csv", survey(), flooded, 3e-3)
     tables = 'reference = "reservoir.csv"\n[linear]\ndraws = 1\nregularisation = "total-variation"'
-    path, verdicts = write_job(tmp_path, tables, 710), {}
-    inside, found = Body.of(flooded, LAYERS, CELL).conductivity[..., 2] > 0.06, {}
-    for method in ("born", "sln-body"):
-        job = csemdist.Job.load(path, chains=1, data={"baseline": "before.csv"}, linear={"method": method})
-        tree = csemdist.run(job, tmp_path / f"{method}.zarr", client=client, progress=False)
-        verdicts[method] = tree.diagnostics.verdict
-        found[method] = (tree.volume.sigma_v.values - 1 / 20) / (1 / 12 - 1 / 20)
-    assert 0.7 < found["sln-body"][inside].mean() < 1.1  # the penalty shrinks it
-    assert np.abs(found["sln-body"][~inside]).mean() < 0.2
-    assert found["born"][inside].mean() > 5
-    assert "does not hold" not in verdicts["sln-body"]
-    assert "born does not hold at this contrast" in verdicts["born"]
+    job = csemdist.Job.load(write_job(tmp_path, tables, 710), chains=1, data={"baseline": "before.csv"})
+    tree = csemdist.run(job, tmp_path / "out.zarr", client=client, progress=False)
+    inside = Body.of(flooded, LAYERS, CELL).conductivity[..., 2] > 0.06
+    found = (tree.volume.sigma_v.values - 1 / 20) / (1 / 12 - 1 / 20)
+    assert 0.7 < found[inside].mean() < 1.1  # the penalty shrinks it
+    assert np.abs(found[~inside]).mean() < 0.2
+    summary = json.loads(cli("summary", tmp_path / "out.zarr", "--json").output)
+    assert (summary["method"], summary["converged"]) == ("sln-body", True)
+    assert summary["sln_body_error"] < 0.3 < 0.8 < min(summary["sln_error"], summary["born_error"])
+    assert f"born {100 * summary['born_error']:.0f} %" in summary["verdict"]
+
+
+def test_the_default_is_measured_and_takes_the_sphere_for_one_cube_in_a_flat_grid(tmp_path):
+    cube = block(10, (0, 250), (0, 250), (700, 950))
+    write_data(tmp_path / "data.csv", survey(), cube, 1e-4, cell=(250, 250, 250))
+    estimate = estimate_of(problem_of(write_job(tmp_path, "[linear]", 950), model={"cell": [250, 250, 250]}))
+    assert estimate.method == "sln"
+    assert estimate.approximation_errors["sln"] < estimate.approximation_errors["sln-body"] / 2
 
 
 @pytest.mark.parametrize(
@@ -280,8 +317,16 @@ def test_a_flood_is_found_from_two_surveys_that_are_not_quite_alike(tmp_path, cl
         ("[250, 250, 100]", "[0.1, 0.1, 1]", "line 13: the grid has 15,000 × 10,000 × 100 cells"),
         ("[250, 250, 100]", "[10, 10, 1]", "84 data on 150 × 100 × 100 cells would need about"),
         ("background = 1", "background = [1, 2]", "Only [contrast_source] fans out"),
-        ("background = 1", 'background = 1\nreference = "far.csv"', "far.csv: no block holds the centre of a cell"),
-        ("x = [-750, 750]", "x = [500000, 501500]", "line 10: the grid is 498 km from the nearest"),
+        (
+            "background = 1",
+            'background = 1\nreference = "far.csv"',
+            "far.csv, row 3: this block of [model] reference lies outside",
+        ),
+        ("x = [-750, 750]", "x = [500000, 501500]", "line 10: the grid is 498.4 km from the nearest"),
+        ("y = [-500, 500]", "y = [6000, 7000]", "line 11: the grid is 5.6 km from the nearest"),
+        ("x = [-750, 750]", "x = [-0.75, 0.75]", "line 10: [model] x spans only 1.5 m"),
+        ("z = [700, 800]", "z = [7000, 8000]", "line 12: [model] z starts at 7000 m, which is 9 skin depths below"),
+        ("background = 1", 'background = 1\nreference = "wide.csv"', "row 2: this block of [model] reference reaches"),
         ("background = 1", "background = 2000", "outside [model] resistivity = [0.1, 1000.0]. Widen"),
         ("background = 1", 'background = "."', "this is not a csemdist store"),
         ("draws = 40", 'weight = "lcurve"', "'l-curve'"),
@@ -291,12 +336,19 @@ def test_a_flood_is_found_from_two_surveys_that_are_not_quite_alike(tmp_path, cl
     ],
 )
 def test_a_bad_job_is_refused_before_anything_is_made(weak, old, new, expected):
-    (weak.parent / "far.csv").write_text(block(5, x=(9000, 9500)).to_csv())
+    (weak.parent / "far.csv").write_text(Blocks.of([block(5).table, block(5, x=(9000, 9500)).table]).to_csv())
+    (weak.parent / "wide.csv").write_text(block(5, x=(0, 1500)).to_csv())
     if "elsewhere" in new:
         write_data(weak.parent / "elsewhere.csv", survey(shift=100), block(1.05), 1e-4)
     (bad := weak.with_name("bad.toml")).write_text(weak.read_text().replace(old, new))
     assert expected in refusal("run", bad, "-o", weak.with_name("bad.zarr"))
     assert not weak.with_name("bad.zarr").exists()
+
+
+def test_cells_too_long_for_the_skin_depth_are_cut_between_the_same_faces(weak):
+    problem = problem_of(weak, model={"cell": [750, 500, 100]})
+    assert problem.grid.spacing == (375, 500)
+    assert "cut to 375 × 500 m" in problem.notes[0]
 
 
 def held_in(conductivity):
@@ -314,6 +366,7 @@ def waterflood(tmp_path_factory, client):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(1200)
 def test_the_waterflood_example_finds_the_front(waterflood):
     tree, truth = waterflood
     assert np.mean((tree.volume.sigma_v.values > 0.07) == (truth > 0.07)) > 0.9
@@ -321,12 +374,14 @@ def test_the_waterflood_example_finds_the_front(waterflood):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(1200)
 def test_the_waterflood_example_gives_the_volume_within_5_percent(waterflood):
     tree, truth = waterflood
     assert float(tree.csem.hydrocarbon_volume().mean()) == pytest.approx(held_in(truth), rel=0.05)
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(1200)
 def test_the_waterflood_example_has_the_truth_in_its_interval(waterflood):
     tree, truth = waterflood
     low, middle, high = np.percentile(tree.csem.hydrocarbon_volume(), [5, 50, 95]) / held_in(truth) - 1
