@@ -17,6 +17,7 @@ BEYOND = 0.25  # of the longest offset: how far a bathymetry is continued past i
 MT_BEYOND = 1000.0  # m, likewise for MT sites
 _ACROSS = 10_000.0  # m; a profile may lie this far beside a survey, or as far as the survey is long
 _TINY = 10.0, 0.01  # m, or a share of the survey's length; a map that is smaller is not in metres
+_SPECK = 0.02  # of the survey's length
 IN_DEGREES = "Its places look like longitude and latitude in degrees. Project them onto the survey's map, in metres"
 _SWAPPED = (
     "It would fit with x and y swapped, so it seems to have them in the other order, such as easting first where the "
@@ -52,15 +53,16 @@ def check_covers(
         gaps = np.abs(laid.depth(landed) - landed[:, 2]) / afloat_above(landed[:, 2]) if len(landed) else [np.inf]
         return _Match(float(is_covered.mean()), float(np.median(gaps)))
 
-    written = match(places, surface)
-    is_tiny = _may_be_degrees(places) and max(map(np.ptp, places.values())) < max(_TINY[0], _TINY[1] * length)
+    written, size = match(places, surface), max(map(np.ptp, places.values()))
+    is_tiny = _may_be_degrees(places) and size < max(_TINY[0], _TINY[1] * length)
     if written.covered > 0.5 and (written.gap <= 1 or not len(landed)) and not is_tiny:
         return
     cause = None
     for words, columns in _other_readings(places):
         other = match(columns, lay(columns))
-        covers_more = written.covered <= 0.5 and (not written.covered or other.gap <= max(written.gap, 1))
-        if other.covered > 0.9 and (covers_more or other.gap <= 1 < written.gap / 2):
+        # A chart of a part of the survey may be meant, but not a speck that another reading spreads over all of it.
+        is_speck = size < _SPECK * length and other.gap <= max(written.gap, 1)
+        if other.covered > 0.9 and (not written.covered or is_speck or other.gap <= 1 < written.gap / 2):
             cause = words
             break
     if not cause and written.covered and not is_tiny:

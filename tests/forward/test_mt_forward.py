@@ -19,10 +19,11 @@ def mt_table(path, frequency, component="Zxy", **columns):
     )
 
 
-def problem_on(folder, tops, **columns):
+def problem_on(folder, tops, height=0, **columns):
     z = impedance(FREQUENCIES)
     mt_table(folder / "mt.csv", FREQUENCIES, real=z.real, imag=z.imag, error=0.02 * abs(z), **columns)
-    return csemdist.Job.load(write(folder, "job.toml", JOB), model={"tops": list(map(float, tops))}).problem()
+    changes = {"data": {"receiver_height": height}, "model": {"tops": list(map(float, tops))}}
+    return csemdist.Job.load(write(folder, "job.toml", JOB), **changes).problem()
 
 
 def forward(folder, survey, *model):
@@ -62,7 +63,7 @@ def test_rough_deep_earths_match_simpeg_with_their_derivatives(tmp_path):
 
 
 def test_only_the_horizontal_resistivity_counts_and_a_site_may_be_raised_or_tilted(tmp_path):
-    problem = problem_on(tmp_path, [500, 900], rx_z=380, rx_roll=12)
+    problem = problem_on(tmp_path, [500, 900], height=120, rx_z=380, rx_roll=12)
     expected = impedance(FREQUENCIES, (380, 500, 900), (0.3, 2, 40)) / np.cos(np.radians(12))
     np.testing.assert_allclose(problem.predict(np.log10([7, 90]), np.log10([2, 40])), expected, rtol=1e-9)
     model = write(tmp_path, "layers.csv", "top,resistivity,vertical_resistivity\n0,0.3,\n500,2,7\n900,40,90\n")

@@ -120,6 +120,18 @@ def test_a_grid_that_covers_the_survey_either_way_is_swapped_by_the_receivers_de
         read_job(tmp_path, bathymetry="floor.csv")
 
 
+@pytest.mark.parametrize("moving", ["source", "both"])
+def test_forward_continues_a_chart_of_a_part_of_the_survey_but_not_one_in_km(tmp_path, moving):
+    survey = read_survey(level_survey(tmp_path, moving, 800, 1000, None)).survey
+    layers = write_table(tmp_path / "layers.csv", top=[0, 1000], resistivity=[0.3, 1])
+    chart = write_table(tmp_path / "floor.csv", y=[-500, 0, 500], depth=[1100, 1000, 1050])
+    section, _ = SectionFiles(layers, bathymetry=chart).read(survey)
+    assert section.seafloor_near(np.array([[20_000, 0]])) == pytest.approx(1050)
+    write_table(chart, y=[-6, 0, 9], depth=[1100, 1000, 1050])
+    with pytest.raises(InputError, match="were in km"):
+        SectionFiles(layers, bathymetry=chart).read(survey)
+
+
 def test_degrees_and_half_a_chart_are_named(tmp_path):
     chart = write_table(tmp_path / "floor.csv", Longitude=[3, 3.1], Latitude=[60, 60.1], depth=[900, 1000])
     assert all("in degrees" in message for message in refusals(tmp_path, chart))
