@@ -75,6 +75,10 @@ def advance(
     posterior: Posterior, method: Method, tuning: Tuning, state: State, count: int, *, adapt: bool = False
 ) -> Draws:
     """Take `count` draws. With `adapt`, the steps in `tuning` change too, and the draws are not valid ones."""
+    prepared = [
+        [move.prepare(posterior, own, beta) for move, own in zip(method.moves, settings, strict=True)]
+        for beta, settings in zip(tuning.betas, tuning.settings, strict=True)
+    ]
     expansion(posterior, without_padding(tuning.anchor), 1.0)
     x, figures = np.empty((count, *state.x.shape)), {name: np.zeros(count) for name in method.figures}
     tallies, rejection = np.zeros((count, 2), TALLY), np.zeros(len(tuning.betas) - 1)
@@ -82,8 +86,8 @@ def advance(
         for iteration in range(draw * method.iterations, (draw + 1) * method.iterations):
             for rung, (beta, settings) in enumerate(zip(tuning.betas, tuning.settings, strict=True)):
                 replica = Replica(posterior, state.x[rung], beta, tallies[draw, min(rung, 1) :])
-                for move, own in zip(method.moves, settings, strict=True):
-                    score = move.advance(replica, own, state.rng)
+                for move, own, more in zip(method.moves, settings, prepared[rung], strict=True):
+                    score = move.advance(replica, own | more, state.rng)
                     if adapt:
                         gain = np.nan_to_num(score - move.target) / (1 + iteration / 3) ** 0.7
                         own["step"] = np.minimum(own["step"] * np.exp(gain), move.longest(posterior))

@@ -54,7 +54,7 @@ class _Quadratic(NamedTuple):
 
 @inner
 def _expand(posterior: Posterior, x: np.ndarray, about: _Quadratic) -> float:
-    return quadratic(posterior, x, posterior.rows[0], about.slope, about.hessian)
+    return quadratic(posterior, x, posterior.rows, about.slope, about.hessian)
 
 
 @inner

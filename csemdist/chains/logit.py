@@ -31,6 +31,11 @@ def stretch(posterior: Posterior, x: np.ndarray, i: int) -> float:
     return (x[i] - posterior.lower[i]) * (posterior.upper[i] - x[i]) / (posterior.upper[i] - posterior.lower[i])
 
 
+def stretches(posterior: Posterior, x: np.ndarray) -> np.ndarray:
+    """Give dx/dz for all the parameters, (..., parameter)."""
+    return (x - posterior.lower) * (posterior.upper - x) / (posterior.upper - posterior.lower)
+
+
 @inner
 def potential(posterior: Posterior, x: np.ndarray, beta: float, misfit: float, gradient: np.ndarray) -> float:
     """Give −ln of the density of z. `gradient` holds the misfit's in x, and is turned into this one's in z."""

@@ -8,14 +8,12 @@ from csemdist.chains.jump import Jump
 from csemdist.chains.metropolis import Metropolis
 from csemdist.models.parameters import Model
 
-_GEODESIC_UP_TO = 160  # parameters; its cost grows as their cube
-
 
 def method_for(name: str, model: Model, frechet: Frechet) -> Method:
     """Give the method that `[sample] method` names, as it suits this model."""
     if model.jumps:
         return Method((Jump(), Geodesic(duration=1.5, most_steps=6, most_trajectories=1)), iterations=6, warmup=200)
-    if name == "auto" and len(model.lower) <= _GEODESIC_UP_TO:
+    if name == "auto":
         # The geodesic move follows bent ridges, and the plain one passes the folds that stop it.
         # Annealing can end in a mode of next to no weight, which a chain takes some 20 draws to leave, and seldom 100.
         return Method((Geodesic(), Hamiltonian(most_steps=80)), iterations=1, warmup=100)

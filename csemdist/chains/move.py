@@ -9,7 +9,7 @@ import numpy as np
 from csemdist.chains.posterior import Posterior
 from csemdist.compiled import inner
 
-Settings = dict[str, np.ndarray]  # of one move at one temperature; `step` is always among them
+Settings = dict[str, Any]  # of one move at one temperature; `step` is always among them
 
 # What moves count. Compiled code adds to the one record of such an array.
 TALLY = np.dtype(
@@ -42,6 +42,10 @@ class Move(ABC):
     @abstractmethod
     def evaluations(self, size: int) -> float:
         """Say roughly how many forward models `advance` costs, for `size` parameters."""
+
+    def prepare(self, posterior: Posterior, settings: Settings, beta: float) -> Settings:
+        """Give what `advance` needs besides the settings. It follows from them and the posterior, and is not stored."""
+        return {}
 
     def learn(self, posterior: Posterior, settings: Settings, draws: np.ndarray, beta: float) -> Settings:
         """Give better settings, in the light of the pilot chains' draws at this temperature."""

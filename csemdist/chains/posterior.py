@@ -25,16 +25,15 @@ class Posterior(NamedTuple):
     stiffness: np.ndarray  # see `Model.stiffness`
     layers: np.ndarray
     layer_gradient: np.ndarray
-    rows: np.ndarray  # (2, 2 + parameter, pack, 8): room for two results of `physics.linearise`
+    rows: np.ndarray  # (2 + parameter, pack, 8): the last result of `physics.linearise`
+    feature_packs: int  # see `physics.features`
     with_data: bool  # False to sample the prior alone
 
     @classmethod
-    def of(cls, model: Model, physics: Any, residual_packs: int, with_data: bool = True) -> "Posterior":
+    def of(cls, model: Model, physics: Any, with_data: bool = True) -> "Posterior":
         layers, gradient = np.zeros((2, model.properties, model.capacity))
-        rows = packs(2, 2 + len(model.lower), residual_packs)
-        return cls(
-            model.bundle(), physics, model.lower, model.upper, model.stiffness(), layers, gradient, rows, with_data
-        )
+        rows, prior = packs(2 + len(model.lower), physics.residual_packs), (model.lower, model.upper, model.stiffness())
+        return cls(model.bundle(), physics, *prior, layers, gradient, rows, physics.feature_packs, with_data)
 
 
 @inner
@@ -52,15 +51,6 @@ def misfit(posterior: Posterior, x: np.ndarray) -> float:
     if not posterior.with_data:
         return 0.0
     return physics.misfit(posterior.physics, posterior.layers, parameters.expand(posterior.model, x, posterior.layers))
-
-
-@inner
-def residual(posterior: Posterior, x: np.ndarray, row: np.ndarray) -> None:
-    """Fill `row`, (pack, 8), with the whitened residuals."""
-    if posterior.with_data:
-        physics.residual(
-            posterior.physics, posterior.layers, parameters.expand(posterior.model, x, posterior.layers), row
-        )
 
 
 @inner
@@ -118,7 +108,7 @@ def expansion(posterior: Posterior, x: np.ndarray, beta: float) -> tuple[np.ndar
     gradient, hessian = np.empty(size), np.empty((size, size))
     misfit(posterior, x)
     physics.rewhiten(posterior.physics)
-    quadratic(posterior, x, posterior.rows[0], gradient, hessian)
+    quadratic(posterior, x, posterior.rows, gradient, hessian)
     for i in range(size):
         gradient[i] *= beta
         for j in range(size):

@@ -14,6 +14,7 @@ from scipy.constants import epsilon_0
 
 from csemdist.compiled import compiled, inner
 from csemdist.forward import physics
+from csemdist.forward.lanes import load, store
 from csemdist.forward.physics import Links
 from csemdist.survey.geometry import MU_0
 
@@ -37,6 +38,11 @@ class LineSource(NamedTuple):
     @property
     def residual_packs(self) -> int:
         return 2 * -(-len(self.omega) // 8)
+
+    @property
+    def feature_packs(self) -> int:
+        """The features are the whitened residuals themselves."""
+        return self.residual_packs
 
 
 @inner
@@ -92,10 +98,9 @@ def _whitened(source: LineSource, datum: int, layers: np.ndarray, count: int, wi
 
 
 @inner
-def _put(row: np.ndarray, datum: int, value: complex) -> float:
-    """Put one residual into its pack, and return ½|value|²."""
+def _put(row: np.ndarray, datum: int, value: complex) -> None:
+    """Put one datum's value into its packs."""
     row[datum // 8 * 2, datum % 8], row[datum // 8 * 2 + 1, datum % 8] = value.real, value.imag
-    return 0.5 * (value.real**2 + value.imag**2)
 
 
 @physics.misfit.register(LineSource)
@@ -106,12 +111,27 @@ def _misfit(source: LineSource, layers: np.ndarray, count: int) -> float:
     return misfit
 
 
-@physics.residual.register(LineSource)
-def _residual(source: LineSource, layers: np.ndarray, count: int, row: np.ndarray) -> float:
-    misfit = 0.0
+@physics.features.register(LineSource)
+def _features(source: LineSource, layers: np.ndarray, count: int, row: np.ndarray) -> None:
     for datum in range(len(source.omega)):
-        misfit += _put(row, datum, _whitened(source, datum, layers, count, False))
-    return misfit
+        _put(row, datum, _whitened(source, datum, layers, count, False))
+
+
+@physics.feature_slopes.register(LineSource)
+def _feature_slopes(
+    source: LineSource, layers: np.ndarray, count: int, links: Links, row: np.ndarray, rows: np.ndarray
+) -> None:
+    """Each parameter of this physics has exactly one link."""
+    for datum in range(len(source.omega)):
+        _put(row, datum, _whitened(source, datum, layers, count, True))
+        for link, (parameter, which, layer) in enumerate(links.cell):
+            _put(rows[parameter], datum, links.value[link] * source.slopes[which, layer] / source.error[datum])
+
+
+@physics.pull_back.register(LineSource)
+def _pull_back(source: LineSource, weights: np.ndarray, row: np.ndarray) -> None:
+    for pack in range(len(row)):
+        store(row, pack, load(weights, pack))
 
 
 @physics.misfit_gradient.register(LineSource)
@@ -129,12 +149,6 @@ def _misfit_gradient(source: LineSource, layers: np.ndarray, count: int, gradien
 
 @physics.linearise.register(LineSource)
 def _linearise(source: LineSource, layers: np.ndarray, count: int, links: Links, rows: np.ndarray) -> float:
-    """Each parameter of this physics has exactly one link."""
-    misfit = 0.0
-    for datum in range(len(source.omega)):
-        residual = _whitened(source, datum, layers, count, True)
-        misfit += _put(rows[0], datum, residual)
-        _put(rows[1], datum, residual)
-        for link, (parameter, row, layer) in enumerate(links.cell):
-            _put(rows[2 + parameter], datum, links.value[link] * source.slopes[row, layer] / source.error[datum])
-    return misfit
+    physics.feature_slopes(source, layers, count, links, rows[0], rows[2:])
+    physics.features(source, layers, count, rows[1])
+    return physics.misfit(source, layers, count)

@@ -13,7 +13,7 @@ import numpy as np
 
 from csemdist.compiled import compiled, inner
 from csemdist.forward import physics
-from csemdist.forward.lanes import WIDTH, fma, imag, load, norm, packs, real, spread, store, to_packs, total
+from csemdist.forward.lanes import WIDTH, fma, imag, join, load, norm, packs, real, spread, store, to_packs, total
 from csemdist.forward.layered import mixing
 from csemdist.forward.layered.mixing import Mixing
 from csemdist.forward.layered.operator import Band, Operator
@@ -51,6 +51,15 @@ class Kernel(NamedTuple):
     noise: np.ndarray  # (6, frequency)
     parts: Parts
     mixing: Mixing
+
+    @property
+    def residual_packs(self) -> int:
+        return 2 * len(self.result)
+
+    @property
+    def feature_packs(self) -> int:
+        """The features are the real and the imaginary parts of the response."""
+        return 2 * len(self.response)
 
     @classmethod
     def predicting(cls, operator: Operator, layer_count: int) -> Self:
@@ -195,17 +204,25 @@ def _differentiate_each(kernel: Kernel, links: Links) -> None:
 
 
 @inner
-def _derivative_along(kernel: Kernel, links: Links, parameter: int, link: int) -> int:
-    """Put one parameter's derivative in `result`. Its links start at `link`; returns where they end."""
+def _response_along(kernel: Kernel, links: Links, parameter: int, link: int) -> int:
+    """Put the response's derivative by one parameter in `adjoint`. Its links start at `link`; returns their end."""
     direction, size, capacity = kernel.adjoint, len(kernel.adjoint), kernel.trace.earth.shape[1]
-    direction[:] = 0.0
+    for pack in range(size):
+        store(direction, pack, spread(0j))
     while link < len(links.value) and links.cell[link, 0] == parameter:
         first = (links.cell[link, 1] * capacity + links.cell[link, 2]) * size
         for pack in range(size):
             if links.cell[link, 2] <= kernel.trace.deepest[pack >> 1]:
                 store(direction, pack, fma(load(kernel.each, first + pack), links.value[link], load(direction, pack)))
         link += 1
-    multiply(kernel.product, direction, 0.0, kernel.result)
+    return link
+
+
+@inner
+def _derivative_along(kernel: Kernel, links: Links, parameter: int, link: int) -> int:
+    """Put the result's derivative by one parameter in `result`, likewise."""
+    link = _response_along(kernel, links, parameter, link)
+    multiply(kernel.product, kernel.adjoint, 0.0, kernel.result)
     push_forward(kernel.parts, kernel.result)
     mixing.push_forward(kernel.mixing, kernel.result)
     return link
@@ -250,14 +267,20 @@ def _misfit(kernel: Kernel, layers: np.ndarray, count: int) -> float:
     return misfit
 
 
+@inner
+def _pull_back_result(kernel: Kernel) -> None:
+    """Take weights on the residuals, which are in `result`, to weights on the response, in `adjoint`."""
+    mixing.pull_back(kernel.mixing, kernel.result)
+    pull_back(kernel.parts, kernel.result)
+    multiply_transposed(kernel.product, kernel.result, kernel.sums, kernel.adjoint)
+
+
 @physics.misfit_gradient.register(Kernel)
 def _misfit_gradient(kernel: Kernel, layers: np.ndarray, count: int, gradient: np.ndarray) -> float:
     misfit = physics.misfit(kernel, layers, count)
     for tile in range(len(kernel.result)):
         store(kernel.result, tile, load(kernel.result, tile) * kernel.noise[_WEIGHT, kernel.product.extent[tile, 2]])
-    mixing.pull_back(kernel.mixing, kernel.result)
-    pull_back(kernel.parts, kernel.result)
-    multiply_transposed(kernel.product, kernel.result, kernel.sums, kernel.adjoint)
+    _pull_back_result(kernel)
     differentiate(kernel.nodes, kernel.trace, kernel.adjoint, kernel.gradient, kernel.each[:0])
     capacity = kernel.trace.earth.shape[1]
     for row in range(3):
@@ -275,16 +298,10 @@ def _copy_scaled(kernel: Kernel, scale: np.ndarray, row: np.ndarray) -> None:
         store(row, 2 * tile + 1, imag(value))
 
 
-@physics.residual.register(Kernel)
-def _residual(kernel: Kernel, layers: np.ndarray, count: int, row: np.ndarray) -> float:
-    misfit = physics.misfit(kernel, layers, count)
-    _copy_scaled(kernel, kernel.noise[_WHITENING], row)
-    return misfit
-
-
 @physics.linearise.register(Kernel)
 def _linearise(kernel: Kernel, layers: np.ndarray, count: int, links: Links, rows: np.ndarray) -> float:
-    misfit, noise = physics.residual(kernel, layers, count, rows[0]), kernel.noise
+    misfit, noise = physics.misfit(kernel, layers, count), kernel.noise
+    _copy_scaled(kernel, noise[_WHITENING], rows[0])
     for band in range(noise.shape[1]):
         noise[_PULL, band] = noise[_WEIGHT, band] / noise[_WHITENING, band]
     _copy_scaled(kernel, noise[_PULL], rows[1])
@@ -297,6 +314,40 @@ def _linearise(kernel: Kernel, layers: np.ndarray, count: int, links: Links, row
         link = _derivative_along(kernel, links, parameter, link)
         _copy_scaled(kernel, noise[_WHITENING], rows[2 + parameter])
     return misfit
+
+
+@inner
+def _copy_parts(values: np.ndarray, imaginary_sign: float, row: np.ndarray) -> None:
+    for pack in range(len(values)):
+        store(row, 2 * pack, real(load(values, pack)))
+        store(row, 2 * pack + 1, imag(load(values, pack)) * imaginary_sign)
+
+
+@physics.features.register(Kernel)
+def _features(kernel: Kernel, layers: np.ndarray, count: int, row: np.ndarray) -> None:
+    respond(kernel.nodes, layers, count, kernel.trace, kernel.response)
+    _copy_parts(kernel.response, 1.0, row)
+
+
+@physics.feature_slopes.register(Kernel)
+def _feature_slopes(
+    kernel: Kernel, layers: np.ndarray, count: int, links: Links, row: np.ndarray, rows: np.ndarray
+) -> None:
+    _copy_parts(kernel.response, 1.0, row)
+    _differentiate_each(kernel, links)
+    link = 0
+    for parameter in range(len(rows)):
+        link = _response_along(kernel, links, parameter, link)
+        _copy_parts(kernel.adjoint, 1.0, rows[parameter])
+
+
+@physics.pull_back.register(Kernel)
+def _pull_back(kernel: Kernel, weights: np.ndarray, row: np.ndarray) -> None:
+    for tile in range(len(kernel.result)):
+        whitening = kernel.noise[_WHITENING, kernel.product.extent[tile, 2]]
+        store(kernel.result, tile, join(load(weights, 2 * tile), load(weights, 2 * tile + 1)) * whitening)
+    _pull_back_result(kernel)
+    _copy_parts(kernel.adjoint, -1.0, row)  # Re(adjoint · change) has a minus before the imaginary parts.
 
 
 @physics.rewhiten.register(Kernel)

@@ -95,7 +95,7 @@ class LineSourceInversion(Inversion):
 
     def posterior(self, operator: Any | None) -> Posterior:
         source = self.source()
-        return Posterior.of(self.model, source, source.residual_packs, self.with_data)
+        return Posterior.of(self.model, source, self.with_data)
 
     def predict(self, operator: Any | None, earths: np.ndarray) -> np.ndarray:
         return fields_and_slopes(self.source(), earths, False)[0]

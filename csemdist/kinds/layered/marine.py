@@ -130,7 +130,7 @@ class CsemInversion(Inversion):
 
     def posterior(self, operator: Any | None) -> Posterior:
         kernel = self.fitting(operator, self.model.capacity)
-        return Posterior.of(self.model, kernel, 2 * len(kernel.result), self.with_data)
+        return Posterior.of(self.model, kernel, self.with_data)
 
     def predict(self, operator: Any | None, earths: np.ndarray) -> np.ndarray:
         bands = self.bands_of(operator)
