@@ -42,7 +42,7 @@ from csemdist.chains.posterior import Posterior, expansion, misfit_gradient
 from csemdist.chains.triangular import factorise, solve, solve_transposed
 from csemdist.compiled import compiled, inner
 from csemdist.forward.lanes import WIDTH, fma, imag, load, real, spread, store, total
-from csemdist.models.parameters import unpadded
+from csemdist.models.parameters import unpadded, unsmoothed
 
 _TOLERANCE = 1e-3  # in standard deviations: an update this small is a step's last, forwards and backwards alike
 # How near to its start, in z, a reversed step must come. This tells one solution of the step's equation from another,
@@ -63,7 +63,8 @@ class Geodesic(Move):
 
     duration: float = 14.0  # a ridge is several prior standard deviations long
     most_steps: int = 150
-    most_trajectories: int = 3  # in one iteration, if they are short
+    fewest_steps: int = 45  # An iteration takes further trajectories until it has about so many steps ...
+    most_trajectories: int = 3  # ... or so many of them.
 
     target = 0.72
     figures = ("divergences",)
@@ -77,7 +78,7 @@ class Geodesic(Move):
     def advance(self, replica: Replica, settings: Settings, rng: np.random.Generator) -> np.ndarray:
         scores = []
         length = min(self.duration / settings["step"][0], self.most_steps)
-        for _ in range(min(math.ceil(0.5 * self.most_steps / length), self.most_trajectories)):
+        for _ in range(min(math.ceil(self.fewest_steps / length), self.most_trajectories)):
             step = settings["step"][0] * math.exp(rng.uniform(-0.6, 0.3))  # short steps get through tight places
             steps = int(length * rng.uniform(0.4, 1.2)) + 1
             scores.append(_trajectory(replica, settings["embedding"], rng, step, steps))
@@ -337,7 +338,7 @@ def _trajectory(replica: Replica, embedding: Embedding, rng: np.random.Generator
                 if rng.random() < math.exp(log_weight - log_weights[end]):
                     copy(here.x, chosen[end])
             if place == steps:
-                drift = error
+                drift = error - unsmoothed(posterior.model, here.x) + unsmoothed(posterior.model, x)
 
     crossed = accepts(rng, log_weights[1] - log_weights[0])
     copy(chosen[int(crossed)], x)

@@ -17,6 +17,7 @@ from csemdist.chains import logit
 from csemdist.chains.move import Move, Replica, Settings, accepts, copy, finite
 from csemdist.chains.posterior import Posterior, expansion, misfit_gradient
 from csemdist.compiled import compiled, inner
+from csemdist.models.parameters import unsmoothed
 
 DIVERGENT = 500.0  # a change of energy in one step, up or down, that ends a trajectory
 _HESSIANS = 100  # averaged for the metric
@@ -110,14 +111,15 @@ def _leapfrog(replica: Replica, momentum: np.ndarray, root: np.ndarray, step: fl
 
 @compiled
 def _trajectory(replica: Replica, rng: np.random.Generator, root: np.ndarray, step: float, steps: int) -> float:
-    """Propose the end of one trajectory. Returns the chance that it had of being accepted."""
+    """Propose the end of one trajectory. Returns its chance of being accepted, but for any step in the prior."""
     posterior, x, beta, tally = replica
     y, momentum = np.empty(len(x)), np.empty(len(x))
     for i in range(len(x)):
         y[i], momentum[i] = x[i], rng.standard_normal()
     rise = _leapfrog(Replica(posterior, y, beta, tally), momentum, root, step, steps)
+    drift = rise - unsmoothed(posterior.model, y) + unsmoothed(posterior.model, x)
     tally[0].proposed += 1
     if accepts(rng, -rise):
         copy(y, x)
         tally[0].accepted += 1
-    return math.exp(min(-rise, 0.0)) if math.isfinite(rise) else 0.0
+    return math.exp(min(-drift, 0.0)) if math.isfinite(drift) else 0.0

@@ -12,7 +12,9 @@ from scipy.integrate import quad
 
 from csemdist.compiled import inner
 
-_RAMP = 0.06  # in log10 ρv/ρh
+# Half the width of the ramp that stands for the penalty's jump, in log10 ρv/ρh. A ramp must be some steps wide for a
+# trajectory to feel it, but a high one must be narrow to stay near the true prior.
+_RAMP_AREA, _NARROWEST_RAMP, _WIDEST_RAMP = 0.05, 0.06, 0.2
 
 
 class Anisotropy(NamedTuple):
@@ -50,9 +52,25 @@ def cost(prior: Anisotropy, room: float, share: float) -> float:
 def cost_slopes(prior: Anisotropy, room: float, share: float) -> tuple[float, float]:
     """Give the derivatives of `cost` by `room` and by `share`.
 
-    The penalty jumps at the threshold. A short ramp stands for the jump, so that a trajectory keeps its energy there.
+    The penalty jumps at the threshold. A ramp stands for the jump, so that a trajectory keeps its energy there.
     """
     log_ratio = room * share
     slope = 2 * prior.weight * log_ratio if log_ratio > prior.threshold else 0.0
-    slope += prior.weight * prior.threshold**2 * max(0.0, 1 - abs(log_ratio - prior.threshold) / _RAMP) / _RAMP
+    jump, width, nearness = _ramp(prior, log_ratio)
+    slope += jump * nearness / width
     return slope * share - 1 / room, slope * room
+
+
+@inner
+def cost_beyond_ramp(prior: Anisotropy, room: float, share: float) -> float:
+    """Give `cost`, less the function with the ramp in place of the jump."""
+    jump, _, nearness = _ramp(prior, room * share)
+    return jump * nearness**2 * (0.5 if room * share > prior.threshold else -0.5)
+
+
+@inner
+def _ramp(prior: Anisotropy, log_ratio: float) -> tuple[float, float, float]:
+    """Give the jump, the ramp's half-width, and a nearness that falls from 1 at the threshold to 0 at its ends."""
+    jump = prior.weight * prior.threshold**2
+    width = min(max(_RAMP_AREA / jump, _NARROWEST_RAMP), _WIDEST_RAMP)
+    return jump, width, max(0.0, 1 - abs(log_ratio - prior.threshold) / width)

@@ -148,6 +148,15 @@ def _log_prior(model: InterfacesBundle, x: np.ndarray) -> float:
     return -cost
 
 
+@parameters.unsmoothed.register(InterfacesBundle)
+def _unsmoothed(model: InterfacesBundle, x: np.ndarray) -> float:
+    cost = 0.0
+    if model.stride == 3:
+        for first in range(0, len(x), 3):
+            cost += anisotropy.cost_beyond_ramp(model.anisotropy, x[first] - model.lowest, x[first + 1])
+    return cost
+
+
 @parameters.prior_slope.register(InterfacesBundle)
 def _prior_slope(model: InterfacesBundle, x: np.ndarray, gradient: np.ndarray) -> None:
     if model.stride == 3:

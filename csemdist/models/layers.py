@@ -143,6 +143,16 @@ def _log_prior(model: LayersBundle, x: np.ndarray) -> float:
     return -cost
 
 
+@parameters.unsmoothed.register(LayersBundle)
+def _unsmoothed(model: LayersBundle, x: np.ndarray) -> float:
+    cost = 0.0
+    for layer in range(len(model.lowest)):
+        vertical, share = model.slot[0, layer], model.slot[1, layer]
+        if share >= 0:
+            cost += anisotropy.cost_beyond_ramp(model.anisotropy, x[vertical] - model.lowest[layer], x[share])
+    return cost
+
+
 @parameters.prior_slope.register(LayersBundle)
 def _prior_slope(model: LayersBundle, x: np.ndarray, gradient: np.ndarray) -> None:
     for layer in range(len(model.lowest)):

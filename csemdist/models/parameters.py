@@ -40,6 +40,12 @@ def prior_slope(model: Any, x: np.ndarray, gradient: np.ndarray) -> Any:
 
 
 @generic
+def unsmoothed(model: Any, x: np.ndarray) -> Any:
+    """Give −ln prior, less the smooth function whose gradient `prior_slope` gives."""
+    return 0.0
+
+
+@generic
 def resize(model: Any, x: np.ndarray, random_removal: bool, rng: np.random.Generator) -> Any:
     """For annealing: add or remove one term of x, if the model has terms. Returns whether it did."""
     return False
