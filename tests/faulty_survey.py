@@ -19,12 +19,15 @@ JOB = f"""seed = 1
 chains = 4
 [data]
 file = "data.csv"
+[errors]
+usual = false
 [water]
 depth = {SEAFLOOR}
 resistivity = {WATER}
 [model]
 tops = {TOPS.tolist()}
 resistivity = {list(BOUNDS)}
+anisotropic = false
 [anneal]
 evaluations = 4000
 [sample]

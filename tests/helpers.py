@@ -29,6 +29,9 @@ chains = 4
 [data]
 file = "data.csv"
 
+[errors]
+usual = false
+
 [water]
 depth = 500
 resistivity = 0.3125
@@ -37,6 +40,7 @@ resistivity = 0.3125
 tops = [500, 1000, 1200]
 resistivity = [0.3, 100]
 smoothness = 0.5
+anisotropic = false
 
 [sample]
 draws = 200

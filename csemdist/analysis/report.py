@@ -14,6 +14,7 @@ from csemdist.analysis.summary import summary_of
 from csemdist.analysis.verdict import poor_fit_finding
 from csemdist.errors import InputError
 from csemdist.job.input_files import refuse_run_input
+from csemdist.job.stored import stored_keys
 from csemdist.outputs import Output, mark_of, way_between
 from csemdist.survey.formats.well_log import is_las, read_log
 
@@ -63,7 +64,7 @@ def _job(tree: xr.DataTree) -> Iterator[str]:
         return [without_unset(item) for item in value] if isinstance(value, list) else value
 
     yield page.text("h2", "The job")
-    yield page.text("pre", tomli_w.dumps(without_unset(json.loads(tree.attrs["job"]))))
+    yield page.text("pre", tomli_w.dumps(without_unset(stored_keys(tree.attrs))))
     yield page.text(
         "p", "Made with " + ", ".join(map(" ".join, json.loads(tree.attrs["versions"]).items())) + ".", "quiet"
     )

@@ -21,7 +21,7 @@ METHODS = {
 LONG = 15_000
 LENGTHS = [600, pytest.param(LONG, marks=pytest.mark.slow)]
 LOW, HIGH = np.log10([0.3, 100])
-TRANSDIMENSIONAL = {"kind": "transdimensional", "bottom": 2000, "resistivity": [0.3, 100]}
+TRANSDIMENSIONAL = {"kind": "transdimensional", "bottom": 2000, "resistivity": [0.3, 100], "anisotropic": False}
 
 
 @pytest.fixture(scope="module")
@@ -197,9 +197,11 @@ def test_both_frechet_checks_record_errors_and_roll_backs(job_file):
 @pytest.mark.parametrize("method", ["metropolis", "frechet", "hamiltonian", "geodesic"])
 def test_a_misfit_that_is_not_finite_is_rejected_and_counted(job_file, method):
     _, posterior, (moves, *_), final, rng = tuned(Job.load(job_file, sample={"method": method}))
+    settings = final.tuning.settings[0][0]
+    settings |= moves[0].prepare(posterior, settings, 1.0)
     posterior.physics.product.offset[0] = np.nan
     x, tally = final.x[0, 0].copy(), np.zeros(1, TALLY)
-    moves[0].advance(Replica(posterior, x, 1.0, tally), final.tuning.settings[0][0], rng)
+    moves[0].advance(Replica(posterior, x, 1.0, tally), settings, rng)
     np.testing.assert_array_equal(x, final.x[0, 0])
     assert tally["nonfinite"] > 0
 

@@ -1,13 +1,15 @@
 """A move is exact only if every step that it can take, it can also take back."""
 
+import numba
 import numpy as np
 import pytest
 from helpers import small_job, tuned
 
 from csemdist import Job
-from csemdist.chains import geodesic, hamiltonian
+from csemdist.chains import geodesic, hamiltonian, logit
 from csemdist.chains.chain import State, advance
-from csemdist.chains.move import TALLY, Replica
+from csemdist.chains.embedding import GROUP, Embedding
+from csemdist.chains.move import TALLY, Replica, copy
 
 
 @pytest.fixture(scope="module")
@@ -18,34 +20,37 @@ def chain(tmp_path_factory):
     return posterior, final.tuning.settings[0], draws
 
 
-def point_at(posterior, x, slot):
-    z = np.log((x - posterior.lower) / (posterior.upper - x))
-    point = geodesic._Point(z, x.copy(), np.empty(len(x)), np.empty((len(x), len(x))), posterior.rows[slot])
-    geodesic._survey(posterior, 1.0, point, np.zeros(1, TALLY))
-    return point
+@numba.njit
+def one_step(replica, embedding, step, a, b):
+    """Take a step with the velocity (a, b), which is changed in place. Give where it ends, and whether it passed."""
+    here, there, solver = geodesic._work_space(embedding, len(replica.x))
+    copy(replica.x, here.x)
+    logit.to_free(replica.posterior, here.x, here.z)
+    geodesic._survey(replica, embedding, here, solver)
+    potential, _ = geodesic._step(replica, embedding, step, here, there, geodesic._Vector(a, b), solver)
+    return there.x, np.isfinite(potential)
 
 
-def geodesic_step(posterior, x, momentum, step):
-    """Where one step ends, and with what momentum, or None if it is refused."""
-    here, there, momentum = point_at(posterior, x, 0), point_at(posterior, x, 1), momentum.copy()
-    updates, row = np.empty((geodesic._ITERATIONS, len(x))), np.zeros(posterior.rows.shape[2:])
-    solver = geodesic._Solver(*np.empty((3, len(x))), updates, row)
-    potential, _ = geodesic._step(
-        Replica(posterior, here.x, 1.0, np.zeros(1, TALLY)), step, here, there, momentum, solver
+def geodesic_step(posterior, embedding, x, velocity, step):
+    """Where one step ends, and with what velocity, or None if it is refused."""
+    velocity = velocity.copy()
+    end, passed = one_step(
+        Replica(posterior, x, 1.0, np.zeros(1, TALLY)), embedding, step, velocity[:-3], velocity[-3:]
     )
-    return (there.x, momentum) if np.isfinite(potential) else None
+    return (end, velocity) if passed else None
 
 
 def test_a_geodesic_step_that_passes_one_way_passes_the_other(chain):
-    posterior, _, draws = chain
+    posterior, (settings, _), draws = chain
+    embedding = Embedding.of(posterior, 1.0, settings["examples"], np.zeros(3))
     rng, taken, one_way = np.random.default_rng(0), 0, 0
     starts = np.repeat(draws, 40, axis=0)
     for x in starts:
-        step, momentum = rng.uniform(0.4, 1.1), rng.standard_normal(3) @ point_at(posterior, x, 0).root
-        if (end := geodesic_step(posterior, x, momentum, step)) is None:
+        step, velocity = rng.uniform(0.4, 1.1), rng.standard_normal(GROUP + 3)
+        if (end := geodesic_step(posterior, embedding, x, velocity, step)) is None:
             continue
         taken += 1
-        if (back := geodesic_step(posterior, end[0], -end[1], step)) is None:
+        if (back := geodesic_step(posterior, embedding, end[0], -end[1], step)) is None:
             one_way += 1
         else:
             np.testing.assert_allclose(back[0], x, atol=3e-3)

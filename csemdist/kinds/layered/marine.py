@@ -23,6 +23,7 @@ from csemdist.survey.sounding import Measured, Sounding
 from csemdist.threads import one_thread
 
 _TRAINING, _VALIDATION, TRIALS = 1200, 800, 400  # earths
+_SEARCH_TRAINING, _SEARCH_VALIDATION = 300, 40
 _REFERENCE_ROWS = 8
 _USUAL_NODES = 24  # of one frequency
 
@@ -106,11 +107,19 @@ class CsemInversion(Inversion):
         return len(self.frequencies) + int(self.sounding.survey.is_mt.any())
 
     def build_band(self, index: int) -> Band:
-        if (band := self.full_operator[index]).is_mt:  # It has no more nodes than it needs.
+        return self._reduced(self.full_operator[index], _TRAINING, _VALIDATION)
+
+    def operator_for_search(self) -> Operator:
+        """Give an operator that is quickly built, from fewer earths. It serves a search whose result is polished."""
+        return [self._reduced(band, _SEARCH_TRAINING, _SEARCH_VALIDATION) for band in self.full_operator]
+
+    def _reduced(self, band: Band, training: int, validation: int) -> Band:
+        if band.is_mt:  # It has no more nodes than it needs.
             return band
         earths, error = self._examples
         with one_thread():
-            return reduce_band(band, Examples(*np.split(responses(band, earths), [_TRAINING])), error[band.rows])
+            examples = responses(band, earths[: training + validation])
+            return reduce_band(band, Examples(examples[:training], examples[training:]), error[band.rows])
 
     @cached_property
     def _examples(self) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,6 @@ from csemdist.analysis.data_types import Conflict, conflict_of, rms_by_type, rms
 from csemdist.kinds.layered.instruments.inversion import fit_variables
 from csemdist.kinds.section.method import evidence, instruments
 from csemdist.kinds.section.method.descent import Point
-from csemdist.kinds.section.method.misfit import Misfit
 from csemdist.kinds.section.method.posterior import Draw, Posterior
 from csemdist.kinds.section.method.search import MOST_RESISTORS, Search
 from csemdist.kinds.section.method.state import State
@@ -16,6 +15,7 @@ from csemdist.kinds.section.problem import CELL, SectionProblem
 from csemdist.kinds.section.tables import Best, is_exact
 from csemdist.survey.columns import Variables
 from csemdist.survey.shared_errors.covariance import BestFit
+from csemdist.survey.shared_errors.misfit import Misfit
 
 _OF_RESISTORS = "centre", "width", "burial", "log_odds"
 _OF_BEST = "rms", "left", "layering", "variation", "cut_short"

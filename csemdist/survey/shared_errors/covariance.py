@@ -91,11 +91,21 @@ class Covariance:
     """The covariance of one sounding's residuals.
 
     `earth`, (parameter, datum), may hold changes of the fields that are as uncertain as the instruments' errors are.
+
+    Each curve's ξ is taken out by a Cholesky factor. Where the curve's residuals are not linear in the field, a
+    compiled kernel cannot fold that factor into its operator. `lists_patterns` puts such ξ among the columns instead.
     """
 
     def __init__(
-        self, sounding: Sounding, instruments: Instruments, fit: BestFit, earth: np.ndarray | None = None
+        self,
+        sounding: Sounding,
+        instruments: Instruments,
+        fit: BestFit,
+        earth: np.ndarray | None = None,
+        *,
+        lists_patterns: bool = False,
     ) -> None:
+        self._lists_patterns = lists_patterns
         self.sounding, self.weight = sounding.with_errors_times(fit.error_factor), fit.weight
         self.error_factor = fit.error_factor
         self._instruments, self._fit, self._centre = instruments, fit, instruments.centre(fit.errors)
@@ -109,7 +119,11 @@ class Covariance:
         bends, mean_bend = self._bends()
         # To first order, y = residuals + shift.
         self.shift = self.sounding.sensitivities(fit.fields, best @ changes - mean_bend)
-        others = [bends, *self._patterns(), *([] if earth is None else [earth])]
+        others = [bends]
+        if lists_patterns:
+            others += self._patterns()
+        if earth is not None:
+            others.append(earth)
         self.columns = self.sounding.sensitivities(fit.fields, np.concatenate([changes, *others]))  # Aᵀ
 
     def residuals(self, fields: np.ndarray) -> np.ndarray:
@@ -140,7 +154,7 @@ class Covariance:
         """What s is worked out from. It is None if no error is shared."""
         fields = self._fit.fields
         effect = self.sounding.sensitivities(fields, fields) * ~self.sounding.survey.is_mt
-        if not (effect.any() and (len(self.columns) or self._roots)):
+        if not (effect.any() and (len(self.columns) or self._roots or self._real_roots)):
             return None
         absorbed = 1 - np.sum(np.abs(self.whiten(effect)) ** 2) / (self.weight @ np.abs(effect) ** 2)
         return Gain(self.sounding.residuals(fields), effect, absorbed / np.sum(self._without_correlation(effect) ** 2))
@@ -154,6 +168,7 @@ class Covariance:
     def log_determinant(self) -> float:
         """Give ln det of the covariance, up to a constant, in the units of the fields."""
         along = sum(4 * np.log(np.diag(root).real).sum() for _, root in self._roots)
+        along += sum(2 * np.log(np.diag(root)).sum() for _, root in self._real_roots)
         scale = self.sounding.numbers @ np.log(self._fit.error_factor**2 / self.weight)
         return float(along + scale + np.log1p(self._decomposition[1] ** 2).sum())
 
@@ -162,6 +177,8 @@ class Covariance:
         rest = (y - self._mean(y) @ self.columns) * np.sqrt(self.weight)
         for rows, root in self._roots:
             rest[rows] = scipy.linalg.cho_solve((root, True), rest[rows])
+        for parts, root in self._real_roots:
+            rest.view(float)[parts] = scipy.linalg.cho_solve((root, True), rest.view(float)[parts])
         return rest / np.sqrt(self.weight)
 
     def best_errors(self, y: np.ndarray) -> np.ndarray:
@@ -186,7 +203,7 @@ class Covariance:
         return self._instruments.spread * np.sqrt(shares).reshape(self._centre.shape)
 
     def whitened(self, matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Undo the weights and ξ in a matrix that has these `rows` of the data. They must be whole curves."""
+        """Undo the weights and the linear curves' ξ in a matrix that has these `rows`. They must be whole curves."""
         matrix = matrix * np.sqrt(self.weight[rows, None])
         for own, root in self._roots_among(rows):
             matrix[own] = scipy.linalg.solve_triangular(root, matrix[own], lower=True)
@@ -224,7 +241,7 @@ class Covariance:
                 yield rows, self._fit.correlated**2 * correlation(tow_of(survey, rows), length)
 
     def _patterns(self) -> Iterator[np.ndarray]:
-        """Where a curve has residuals that are not linear in the field, its ξ is listed among the columns."""
+        """Give the changes of the fields for the ξ of each curve whose residuals are not linear in the field."""
         fields = self._fit.fields
         for rows, matrix in self._correlations(linear=False):
             variance, patterns = np.linalg.eigh(matrix)
@@ -237,12 +254,26 @@ class Covariance:
 
     @cached_property
     def _roots(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each other curve, its rows and the Cholesky factor of the covariance of √weight · (n + ξ)."""
+        """For each linear curve, its rows and the Cholesky factor of the covariance of √weight · (n + ξ)."""
         relative = self._fit.fields / self.sounding.error * np.sqrt(self.weight)
         return [
             (rows, np.linalg.cholesky(np.eye(len(rows)) + np.outer(relative[rows], relative[rows].conj()) * matrix))
             for rows, matrix in self._correlations(linear=True)
         ]
+
+    @cached_property
+    def _real_roots(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The same for each other curve, as real numbers: its parts' places in `as_real`, and their factor."""
+        curves = [] if self._lists_patterns else list(self._correlations(linear=False))
+        if not curves:
+            return []
+        fields, roots = self._fit.fields, []
+        effects = as_real(self.sounding.sensitivities(fields, np.array([fields, 1j * fields])) * np.sqrt(self.weight))
+        for rows, matrix in curves:
+            parts = (2 * rows[:, None] + [0, 1]).ravel()
+            shared = effects[:, parts].T @ effects[:, parts] * np.kron(matrix, np.ones((2, 2)))
+            roots.append((parts, np.linalg.cholesky(np.eye(len(parts)) + shared)))
+        return roots
 
     def _roots_among(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         place = np.full(len(self.weight), -1)
@@ -251,7 +282,10 @@ class Covariance:
 
     def _without_correlation(self, vectors: np.ndarray) -> np.ndarray:
         flat = vectors.reshape(-1, len(self.weight)).astype(complex)
-        return as_real(self.whitened(flat.T, np.arange(len(self.weight))).T.reshape(vectors.shape))
+        flat = as_real(self.whitened(flat.T, np.arange(len(self.weight))).T)
+        for parts, root in self._real_roots:
+            flat[:, parts] = scipy.linalg.solve_triangular(root, flat[:, parts].T, lower=True).T
+        return flat.reshape(*vectors.shape[:-1], flat.shape[1])
 
     @cached_property
     def _decomposition(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -34,6 +34,9 @@ ANGLES = slice(HEADING, ROLL + 1)
 TERMS = 8  # A datum depends on one of the gains or static shifts, and on each of the other unknowns.
 ANY_HEADING = 60.0  # degrees; a prior so wide, about the best fit, stands for one that is flat
 ANY_TILT = 10.0  # degrees
+ANY_CALIBRATION = 1.0  # of a gain as a fraction, or of a static shift in decades, where the file marks it as free
+_FARTHEST, _FARTHEST_TURN = 6.0, 30.0  # in one round: prior standard deviations, and degrees for an unknown heading
+_LEAST_GAIN = -0.9
 _STEP = 0.1  # in degrees or m, for a derivative
 _SUBDIVISIONS = {"gain": "component", "tilt": "angle", "position": "axis", "static_shift": "polarisation"}
 
@@ -75,6 +78,8 @@ class Instruments:
         first = np.where(survey.is_mt, STATIC + (survey.component == ZYX), survey.component)
         by_term = np.vstack([first, np.repeat(np.arange(CLOCK, STATIC)[:, None], len(survey), axis=1)])
         self.places = self.receiver * self.spread.shape[1] + by_term  # (term, datum), in the flattened table
+        is_free = survey.free_calibration & (self._is_shifted | ~survey.is_mt)
+        self.spread.ravel()[self.places[0, is_free]] = ANY_CALIBRATION
 
     def as_stated(self) -> "Instruments":
         """Give the same receivers, with nothing in doubt but the static shifts, which need no expansion."""
@@ -92,6 +97,14 @@ class Instruments:
         centre = np.zeros_like(best)
         centre[:, HEADING] = best[:, HEADING] * self.has_any_heading
         return centre
+
+    def within_reach(self, errors: np.ndarray, before: np.ndarray) -> np.ndarray:
+        """Hold a new estimate of the errors to the range in which an expansion about those `before` can be trusted."""
+        centre, reach = self.centre(before), _FARTHEST * self.spread
+        reach[self.has_any_heading, HEADING] = _FARTHEST_TURN
+        errors = np.clip(errors, centre - reach, centre + reach)
+        errors[:, COLUMNS["gain"]] = np.maximum(errors[:, COLUMNS["gain"]], _LEAST_GAIN)
+        return errors
 
     def geometry(self, errors: np.ndarray) -> Survey:
         """Give the survey as it truly lay, if the instruments had these errors."""

@@ -124,7 +124,7 @@ def test_amplitude_and_phase_keep_their_own_errors(tmp_path):
 
 def test_a_table_of_zeros_changes_no_bit(tmp_path):
     path = noisy_job(tmp_path)
-    plain, empty = (Job.load(path, errors=own).problem().misfit(NEARBY) for own in (None, {"gain": 0}))
+    plain, empty = (Job.load(path, errors=own).problem().misfit(NEARBY) for own in ({}, {"gain": 0}))
     np.testing.assert_array_equal(plain, empty)
 
 
@@ -162,12 +162,12 @@ def test_the_correlation_and_the_scale_are_estimated(tmp_path):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("gain = -0.02", "line 19: [errors] gain is -0.02. Give one standard deviation, which is 0 or more"),
+        ("gain = -0.02", "line 9: [errors] gain is -0.02. Give one standard deviation, which is 0 or more"),
         ("gain = 2", "[errors] gain is 2. The method holds up to 0.3. Give a fraction"),
         ("orientation = 90", 'give "unknown"'),
         ("orientation = 'any'", 'or "unknown"'),
         ("tilt = nan", "[errors] tilt is nan"),
-        ("clock = 1", "line 19: [errors] clock is 1, but for this survey the method holds up to 0.32"),
+        ("clock = 1", "line 9: [errors] clock is 1, but for this survey the method holds up to 0.32"),
         ("position = 900", "[errors] position is 900, but for this survey"),
         ("source_height = 20", "[errors] source_height is 20, but for this survey the method holds up to 15"),
         ("correlation_length = 500", "Give correlated too"),
@@ -175,7 +175,7 @@ def test_the_correlation_and_the_scale_are_estimated(tmp_path):
     ],
 )
 def test_a_bad_size_is_refused_by_name(tmp_path, line, words):
-    job = small_job(tmp_path, text=f"{SMALL_JOB}[errors]\n{line}\n")
+    job = small_job(tmp_path, text=SMALL_JOB.replace("usual = false", f"usual = false\n{line}"))
     assert words in refusal("run", job, "-o", tmp_path / "out.zarr")
     assert not (tmp_path / "out.zarr").exists()
 

@@ -12,12 +12,12 @@ from csemdist import Job
 from csemdist.kinds.section import physics
 from csemdist.kinds.section.method import evidence
 from csemdist.kinds.section.method.forward import Forward, Meshes
-from csemdist.kinds.section.method.misfit import Misfit
 from csemdist.kinds.section.method.search import Results, Search
 from csemdist.kinds.section.method.state import BIAS, DONE, FINAL, FREE, MESH, START, TRY
 from csemdist.kinds.section.problem import SectionProblem
 from csemdist.kinds.section.tables import Best
 from csemdist.survey.shared_errors.covariance import BestFit
+from csemdist.survey.shared_errors.misfit import Misfit
 
 
 class Driver:

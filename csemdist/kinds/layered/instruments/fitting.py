@@ -22,7 +22,7 @@ from csemdist.kinds.layered.tables import Anneal
 from csemdist.models.parameters import without_padding
 from csemdist.survey.shared_errors.covariance import BestFit, Covariance
 from csemdist.survey.shared_errors.estimation import Wanted, reweighted, with_noise_estimated
-from csemdist.survey.shared_errors.instruments import ANGLES, COLUMNS, HEADING
+from csemdist.survey.shared_errors.instruments import ANGLES, HEADING
 from csemdist.threads import one_thread
 
 _FIRST_SLACK = 0.05  # of each field, which stands for the instruments' errors in the first search
@@ -32,7 +32,6 @@ _ROUNDS = 12
 _SETTLED = 0.2  # in errors: what the expansion missed of its last step, over all the data
 _STEADY = 0.1  # in ln of a weight, a scale or a correlation
 _BETTER = 3.0  # in ln density, for a new search to replace the earth
-_FARTHEST = 6.0  # prior standard deviations
 
 
 def best_fit(inversion: InstrumentInversion) -> BestFit:
@@ -73,7 +72,8 @@ def _with_stated_correlation(fit: BestFit, errors: ErrorSizes) -> BestFit:
 
 def _searched(inversion: InstrumentInversion, rng: np.random.Generator, x: np.ndarray | None) -> np.ndarray:
     """Anneal, and give the result unless `x` is about as good."""
-    posterior, options = inversion.posterior(None), Annealing(**_SEARCH.model_dump())
+    posterior = inversion.posterior(inversion.operator_for_search())
+    options = Annealing(**_SEARCH.model_dump())
     found = anneal(posterior, inversion.model, inversion.data_count, options, rng).x
     if x is None or np.subtract(*evaluate(posterior, found)) > np.subtract(*evaluate(posterior, x)) + _BETTER:
         return found
@@ -90,13 +90,7 @@ def _settled(inversion: InstrumentInversion, x: np.ndarray) -> InstrumentInversi
         polish(inversion.posterior(None), x, _POLISH)
         earth = inversion.model.earths(x[None])
         fields, covariance = inversion.predict(None, earth), inversion.covariance
-        errors = covariance.best_errors(covariance.residuals(fields))[0]
-        centre, reach = instruments.centre(inversion.fit.errors), _FARTHEST * instruments.spread
-        reach[instruments.has_any_heading, HEADING], reach[:, COLUMNS["gain"]] = (
-            30,
-            reach[:, COLUMNS["gain"]].clip(0, 0.9),
-        )
-        errors = np.clip(errors, centre - reach, centre + reach)
+        errors = instruments.within_reach(covariance.best_errors(covariance.residuals(fields))[0], inversion.fit.errors)
         foreseen = inversion.as_recorded(fields, {key: own for key, (_, own) in instruments.variables(errors).items()})
         errors[:, HEADING] = wrapped(errors[:, HEADING])
         inversion = inversion.about(inversion.fit._replace(errors=errors))

@@ -22,6 +22,7 @@ from csemdist.survey.earth import Stack
 from csemdist.survey.geometry import Survey
 from csemdist.survey.shared_errors.covariance import BestFit, Covariance
 from csemdist.survey.shared_errors.instruments import ANGLES, HEADING, STATIC, Fields, Instruments
+from csemdist.survey.shared_errors.misfit import Misfit
 from csemdist.survey.sounding import Sounding
 
 GROUP = "instrument_fit"  # in the store, where it holds a `BestFit`
@@ -77,6 +78,7 @@ class InstrumentInversion(CsemInversion):
     def check(self) -> None:
         """Refuse errors that are too large for the method, and data that no earth or instrument could have made."""
         limits.check_sizes(self.job, self.sounding, self.instruments, self.water.depth)
+        limits.check_patterns(self.job, self.sounding)
         fields = partial(self.instruments.recorded, self.fields_of(self.scattered(TRIALS)))
         errors = first_headings(self.sounding, self.instruments, fields)
         trials, is_sure = fields(errors), np.ones(len(self.sounding), bool)
@@ -115,7 +117,11 @@ class InstrumentInversion(CsemInversion):
 
     @cached_property
     def covariance(self) -> Covariance:
-        return Covariance(self.sounding, self.instruments, self.fit)
+        return Covariance(self.sounding, self.instruments, self.fit, lists_patterns=True)
+
+    @cached_property
+    def _misfit(self) -> Misfit:
+        return Misfit(self.sounding, self.instruments, self.fit, self.errors.correlated)
 
     @cached_property
     def full_operator(self) -> Operator:
@@ -136,16 +142,15 @@ class InstrumentInversion(CsemInversion):
         return np.sqrt(misfit / self.data_count * np.mean(self.fit.error_factor**2))
 
     def assess(self, operator: Any | None, draws: np.ndarray, rng: np.random.Generator) -> Assessment:
-        """The rms is that of the whitened residuals, in the stated errors."""
+        """The rms is that of `Misfit`, which the estimates of the noise do not flatter."""
         fields, error = self.checked_fields(operator, draws)
         y = self.covariance.residuals(fields)
-        squares = np.abs(self.covariance.whiten(y) * self.fit.error_factor) ** 2
         for_instruments, for_scale = rng.spawn(2)
         variables = self.instruments.variables(self.covariance.drawn_errors(y, for_instruments))
         if self.job.data.unknown_noise:
-            variables |= self.error_scales(squares, for_scale)
+            variables |= self.error_scales(np.abs(self.covariance.whiten(y) * self.fit.error_factor) ** 2, for_scale)
         best = self.instruments.variables(self.covariance.best_errors(y))
-        return self.assessment(squares, error, variables, best)
+        return self.assessment(self._misfit.squares(fields), error, variables, best)
 
     def whitened_residuals(self, recorded: np.ndarray) -> np.ndarray:
         alone = Instruments(self.sounding.survey, self.water.depth, ErrorSizes()._asdict())

@@ -1,5 +1,6 @@
 """The sizes of error, and of survey, past which a first-order expansion cannot be trusted or afforded."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -28,20 +29,30 @@ def check_sizes(job: Any, sounding: Sounding, instruments: Instruments, seafloor
                 f"[errors] {key} is {size:g}, but for this survey the method holds up to {most:.2g}. More is "
                 f"{_CURES[key]}.",
             )
-    unknowns, curves = np.count_nonzero(instruments.spread), curves_of(sounding.survey)
-    if job.errors.correlated:
-        unknowns += sum(2 * len(rows) for rows in curves if not sounding.is_linear[rows].all())
-        if (longest := max(map(len, curves), default=0)) > _LONGEST_CURVE:
-            raise refusal(
-                job,
-                "errors.correlated",
-                f"one receiver has {longest:,} data of one component and frequency, and [errors] correlated takes up "
-                f"to {_LONGEST_CURVE:,}. Set [data] decimate = {-(-longest // _LONGEST_CURVE)}.",
-            )
-    if unknowns * len(sounding) > _MOST_VALUES:
+    longest = max(map(len, curves_of(sounding.survey)), default=0)
+    if job.errors.correlated and longest > _LONGEST_CURVE:
         raise refusal(
             job,
-            "errors",
-            f"[errors] gives one earth {unknowns:,} unknowns for its {len(sounding):,} data, which is too many. "
+            "data.decimate",
+            f"one receiver has {longest:,} data of one component and frequency. The error that neighbouring sources "
+            f"share is allowed for in up to {_LONGEST_CURVE:,}, and more would add next to nothing. Set [data] "
+            f"decimate = {math.ceil(longest / _LONGEST_CURVE) * job.data.decimate}.",
+        )
+    _check_count(job, np.count_nonzero(instruments.spread), len(sounding))
+
+
+def check_patterns(job: Any, sounding: Sounding) -> None:
+    """Refuse a sounding whose correlated errors are too many for its compiled kernel to list."""
+    if job.errors.correlated:
+        curves = curves_of(sounding.survey)
+        _check_count(job, sum(2 * len(rows) for rows in curves if not sounding.is_linear[rows].all()), len(sounding))
+
+
+def _check_count(job: Any, unknowns: int, data: int) -> None:
+    if unknowns * data > _MOST_VALUES:
+        raise refusal(
+            job,
+            "data.decimate",
+            f"the shared errors give one earth {unknowns:,} unknowns for its {data:,} data, which is too many. "
             "Choose fewer data, with [data] sites, separate or decimate.",
         )

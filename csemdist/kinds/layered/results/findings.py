@@ -14,12 +14,12 @@ from csemdist.kinds.layered.marine import CsemInversion
 from csemdist.kinds.layered.results.prediction import earths_of, inversion_of, some_models
 from csemdist.survey.shared_errors.covariance import DISCOUNTED_BELOW, as_real
 from csemdist.survey.shared_errors.instruments import ANGLES, HEADING, Instruments, largest_sizes
+from csemdist.survey.shared_errors.misfit import MOST_SPIKES
 from csemdist.survey.shared_errors.residual_check import Finding, check_residuals
 from csemdist.survey.shared_errors.usual import USUAL_WITH_MT
 
 _CHAINS, _DRAWS, _FEWEST_DRAWS, _EXACT_DRAWS = 64, 300, 50, 8
 _LEFT_OVER = 1.0  # in errors, over all the data; no interval can move by more standard deviations than this
-_MANY = 0.1  # of the data
 _STEP = 1e-5  # decades, for a derivative
 _UNTOLD = 20.0  # degrees
 _LARGEST = {"gain": 0.3, "orientation": 30, "tilt": 10, "static_shift": 1}
@@ -150,7 +150,7 @@ def _instrument_lines(inversion: InstrumentInversion, expansion_error: float, di
         lines.append(
             f"The correlated error is {fit.correlated:.1%} of each datum, over {fit.correlation_length:,.0f} m."
         )
-    if discounted > _MANY * len(fit.weight):
+    if discounted > MOST_SPIKES * len(fit.weight):
         lines.append(
             f"Poor fit: {discounted:,} of {len(fit.weight):,} data were discounted, which is too many for spikes. "
             "Check the errors, the water and the bounds."

@@ -9,7 +9,7 @@ from csemdist.job.stored import stored_keys
 from csemdist.survey.geometry import COMPONENTS, EVERY_COMPONENT
 from csemdist.survey.mt.impedance import MODES
 from csemdist.survey.shared_errors.covariance import DISCOUNTED_BELOW
-from csemdist.survey.shared_errors.instruments import ANY_TILT
+from csemdist.survey.shared_errors.instruments import ANY_CALIBRATION, ANY_TILT
 
 # By key of `[errors]`: what to call it, the factor to the unit that is shown, and that unit.
 SHOWN = {
@@ -48,6 +48,8 @@ def instrument_summary(tree: xr.DataTree, variables: dict[str, list[dict[str, An
         return {site[row] for row in np.flatnonzero(survey[name].values)} if name in survey else set()
 
     free = {"orientation": flagged("rx_azimuth_unknown"), "tilt": flagged("rx_tilt_unknown")}
+    is_free = survey["free_calibration"].values if "free_calibration" in survey else []
+    free_channels = {(site[row], survey["component"].values[row]) for row in np.flatnonzero(is_free)}
     rows = []
     for key, (words, _, _) in SHOWN.items():
         for row in variables.get(key, []):
@@ -57,6 +59,8 @@ def instrument_summary(tree: xr.DataTree, variables: dict[str, list[dict[str, An
             # A receiver has no error of a channel, or of a type of data, that it lacks.
             needed = [row["component"]] if key == "gain" else COMPONENTS
             needed = [EVERY_COMPONENT[MODES[row["polarisation"]]]] if key == "static_shift" else needed
+            if key in ("gain", "static_shift") and (row["receiver"], needed[0]) in free_channels:
+                prior = ANY_CALIBRATION
             if prior != 0 and any((row["receiver"], name) in channels for name in needed):
                 figures = {name: row[name] for name in ("receiver", "mean", "sd", "p05", "p50", "p95")}
                 rows.append({"key": key, "unknown": words.format(**row), "prior_sd": prior} | figures)

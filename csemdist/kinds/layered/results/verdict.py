@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from csemdist.analysis.data_types import findings_on_types
-from csemdist.analysis.verdict import POOR_FIT
+from csemdist.analysis.verdict import POOR_FIT, poor_fit_finding
 from csemdist.errors import listed
 from csemdist.limits import OPERATOR_TOLERANCE
 
@@ -57,7 +57,13 @@ def judge(result: xr.Dataset, job: dict[str, Any], findings: Sequence[str] = ())
         lines.append(
             f"The run is unfinished: this rests on {result.attrs['draws']} draws of {result.attrs['chains']} chains."
         )
-    lines += [*faults, *_cautions(result, job), *([] if job["sample"]["prior_only"] else of_types(result.attrs, job))]
+    if job["sample"]["prior_only"]:
+        lines += [*faults, "These are draws of the prior alone: the data were not used."]
+    else:
+        on_types = list(of_types(result.attrs, job))
+        is_poor_in_part = poor_fit_finding("\n".join([*on_types, *findings])) is not None
+        lines += [*faults, _of_fit(float(result["rms"].sel(statistic="p50")), job, is_poor_in_part), *on_types]
+    lines += _cautions(result, job)
     return {"converged": int(not faults), "verdict": "\n".join([*lines, *findings])}
 
 
@@ -107,28 +113,33 @@ def _held_apart(result: xr.Dataset) -> bool:
     return bool(((share.max("chain") > 0.95) & (share.min("chain") < 0.005)).any())
 
 
+def _of_fit(rms: float, job: dict[str, Any], is_poor_in_part: bool) -> str:
+    """Judge the median rms. Another finding may say that some of the data are not fitted."""
+    if job["data"]["unknown_noise"]:
+        return f"The median rms is {rms:.2f} on the stated errors; their scale was left unknown."
+    if rms > POOR_FIT:
+        errors = job.get("errors") or {}
+        cure = "Check the errors, the water and the bounds"
+        if job["model"].get("anisotropic") is False:
+            cure += ", and try [model] anisotropic = true"
+        if job["data"].get("inflate_errors") or errors.get("correlated") == "estimate":
+            return (
+                f"Poor fit: the median rms is {rms:.2f}. The errors were enlarged to suit, but a misfit this large is "
+                f"systematic, so the earth may still be wrong. {cure}."
+            )
+        return (
+            f"Poor fit: the median rms is {rms:.2f}, so the spreads are too narrow. {cure}. To widen the spreads, set "
+            "[data] inflate_errors = true."
+        )
+    if is_poor_in_part:
+        return f"Over all the data, the median rms is {rms:.2f}."
+    if rms < _TOO_GOOD_FIT:
+        return f"The median rms is only {rms:.2f}, so the errors look too large. Consider [data] unknown_noise = true."
+    return f"The data are fitted: the median rms is {rms:.2f}."
+
+
 def _cautions(result: xr.Dataset, job: dict[str, Any]) -> list[str]:
-    attributes, cautions, rms = result.attrs, [], float(result["rms"].sel(statistic="p50"))
-    if job["sample"]["prior_only"]:
-        cautions.append("These are draws of the prior alone: the data were not used.")
-    elif job["data"]["unknown_noise"]:
-        cautions.append(f"The median rms is {rms:.2f} on the stated errors; their scale was left unknown.")
-    elif rms > POOR_FIT and job["data"].get("inflate_errors"):
-        cautions.append(
-            f"Poor fit: the median rms is {rms:.2f}. The errors were enlarged by that factor, but a misfit this large "
-            "is systematic, so the earth may still be wrong. Check the errors, the water and the bounds."
-        )
-    elif rms > POOR_FIT:
-        cautions.append(
-            f"Poor fit: the median rms is {rms:.2f}, so the spreads are too narrow. Check the errors, the water and "
-            "the bounds; try [model] anisotropic = true or [data] inflate_errors = true."
-        )
-    elif rms < _TOO_GOOD_FIT:
-        cautions.append(
-            f"The median rms is only {rms:.2f}, so the errors look too large. Consider [data] unknown_noise = true."
-        )
-    else:
-        cautions.append(f"The data are fitted: the median rms is {rms:.2f}.")
+    attributes, cautions = result.attrs, []
     if job["sample"]["method"] == "frechet" and job["sample"]["frechet_check"] == "hermanrud":
         cautions.append('Hermanrud\'s check is biased, so the spreads may be too wide. The default, "exact", is not.')
     if (

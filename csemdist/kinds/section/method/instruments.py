@@ -14,11 +14,10 @@ from csemdist.kinds.section.method.likelihood import Likelihood
 from csemdist.kinds.section.problem import SectionProblem
 from csemdist.survey.shared_errors.covariance import TAIL_DEGREES, BestFit, Covariance
 from csemdist.survey.shared_errors.estimation import Wanted, reweighted, with_noise_estimated
-from csemdist.survey.shared_errors.instruments import ANGLES, COLUMNS, HEADING, STATIC, X
+from csemdist.survey.shared_errors.instruments import ANGLES, HEADING, STATIC, X
 from csemdist.survey.sounding import Sounding
 
 _FIRST_SLACK = 0.04  # of each field, which stands for the instruments' errors until there is a fit to expand about
-_FARTHEST, _FARTHEST_TURN = 6.0, 30.0  # in one round: prior standard deviations, and degrees for an unknown heading
 _STEP, _LEAST_MOVE = 0.1, 0.5  # for a derivative: in degrees, and of a length's standard deviation
 _MOST_PATTERNS = 200  # of the earth's, which the estimates of the noise allow for
 
@@ -118,10 +117,7 @@ def _patterns(point: Point) -> np.ndarray:
 def best_errors(problem: SectionProblem, point: Point, fit: BestFit) -> np.ndarray:
     """Give the instruments' most likely errors for a model, within the range where the expansion holds."""
     instruments, covariance = problem.instruments, point.likelihood.covariance
-    centre, reach = instruments.centre(fit.errors), _FARTHEST * instruments.spread
-    reach[instruments.has_any_heading, HEADING] = _FARTHEST_TURN
-    reach[:, COLUMNS["gain"]] = reach[:, COLUMNS["gain"]].clip(0, 0.9)
-    errors = np.clip(covariance.best_errors(covariance.residuals(point.fields)), centre - reach, centre + reach)
+    errors = instruments.within_reach(covariance.best_errors(covariance.residuals(point.fields)), fit.errors)
     errors[:, HEADING] = wrapped(errors[:, HEADING])
     return errors
 

@@ -5,8 +5,8 @@ import xarray as xr
 
 from csemdist.analysis.draws import here
 from csemdist.job.stored import stored_keys
-from csemdist.kinds.section.method.misfit import allowed_correlated, weights_of_spikes
 from csemdist.kinds.section.results import stored
+from csemdist.survey.shared_errors.misfit import allowed_correlated, weights_of_spikes
 
 _LABELS = "site", "offset", "frequency", "component"
 

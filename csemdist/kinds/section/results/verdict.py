@@ -11,8 +11,8 @@ from csemdist.analysis.data_types import findings_on_types
 from csemdist.analysis.intervals import log10_rho
 from csemdist.analysis.verdict import POOR_FIT, poor_fit_finding
 from csemdist.job.stored import stored_keys
-from csemdist.kinds.section.method.misfit import MOST_SPIKES
 from csemdist.survey.shared_errors.covariance import DISCOUNTED_BELOW
+from csemdist.survey.shared_errors.misfit import MOST_SPIKES
 
 APPROXIMATE = (
     "These draws are approximate: each is the best model for data and a prior that were perturbed at random. They were "

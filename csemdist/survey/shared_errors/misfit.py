@@ -1,4 +1,4 @@
-"""The rms that a section reports, which nothing that is estimated from the residuals may bring down to 1.
+"""The rms that a run reports, which nothing that is estimated from the residuals may bring down to 1.
 
 The likelihood adapts to a poor fit: its errors grow, its correlated error takes up whatever is smooth, and heavy tails
 make a residual of two errors look like one of 1.3. That rightly widens the posterior, but would hide the poor fit. So
@@ -7,7 +7,6 @@ the rms is in the stated errors, and allows only for the instruments, an ordinar
 
 import numpy as np
 
-from csemdist.kinds.section.method.likelihood import Likelihood
 from csemdist.survey.shared_errors.covariance import DISCOUNTED_BELOW, BestFit, Covariance
 from csemdist.survey.shared_errors.instruments import Instruments
 from csemdist.survey.sounding import Sounding
@@ -25,12 +24,16 @@ class Misfit:
             error_factor=np.ones(len(sounding)),
             correlated=np.array(allowed_correlated(float(fit.correlated), correlated)),
         )
-        self._likelihood = Likelihood(Covariance(sounding, instruments, ordinary))
+        self._covariance = Covariance(sounding, instruments, ordinary)
         self._count = sounding.numbers.sum()
 
+    def whitened(self, fields: np.ndarray) -> np.ndarray:
+        """Give the residuals of fields, (..., datum), with the shared errors taken out."""
+        return self._covariance.whiten(self._covariance.residuals(fields))
+
     def squares(self, fields: np.ndarray) -> np.ndarray:
-        """Give each datum's squared residual, with the shared errors taken out."""
-        return np.abs(self._likelihood.residuals(fields).view(complex)) ** 2
+        """Give the squares of those residuals."""
+        return np.abs(self.whitened(fields)) ** 2
 
     def rms(self, fields: np.ndarray) -> float:
         return float(np.sqrt(self.squares(fields).sum() / self._count))
