@@ -185,8 +185,8 @@ def test_forward_adds_the_errors_that_it_prints(tmp_path):
     model = write_table(tmp_path / "model.csv", top=[0, 1000, 1600, 1900], resistivity=[0.3, *10**EARTH])
     options = [word for key, size in SIZES.items() for word in (f"--{key.replace('_', '-')}", size)]
     printed = [
-        cli("forward", tmp_path / "data.csv", model, "-o", tmp_path / f"{seed}.csv", "--seed", seed, *options).output
-        for seed in (5, 6, 5)
+        cli("forward", tmp_path / "data.csv", model, "-o", tmp_path / name, "--seed", seed, *options).output
+        for seed, name in ((5, "5.csv"), (6, "6.csv"), (5, "again.csv"))
     ]
     assert printed[0] == printed[2] != printed[1]
     faults = Faults(*(float(word.rstrip(",")) for word in printed[0].split() if word[0] in "+-"))
