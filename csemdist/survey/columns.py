@@ -61,11 +61,16 @@ def sounding_in(columns: Mapping[str, np.ndarray]) -> Sounding:
     survey = Survey(str(own["file"][0]), *({**added, **columns, **own}[field.name] for field in fields(Survey)[1:]))
     measured = np.array([MEASURED_NAMES.tolist().index(name) for name in columns["measured"]], np.int8)
     part_errors = np.column_stack([columns[name] for name in _PART_ERRORS]) if _PART_ERRORS[0] in columns else None
-    frame = None
-    if "map_frame" in columns:
-        epsg, *placement = columns["map_frame"].tolist()
-        frame = MapFrame(int(epsg), *placement)
+    frame = frame_in(columns)
     return Sounding(survey, columns["observed"], columns["error"], measured, part_errors=part_errors, frame=frame)
+
+
+def frame_in(columns: Mapping[Any, Any]) -> MapFrame | None:
+    """Find where x and y lie on the map, if a store's `constant_data` says so."""
+    if "map_frame" not in columns:
+        return None
+    epsg, *placement = np.asarray(columns["map_frame"]).tolist()
+    return MapFrame(int(epsg), *placement)
 
 
 def stack_variables(stacks: dict[str, Stack]) -> Variables:

@@ -36,6 +36,11 @@ class MapFrame(NamedTuple):
         return np.array([[cos, sin], [-sin, cos]])
 
 
+def easting_and_northing(points: np.ndarray, frame: MapFrame | None) -> np.ndarray:
+    """Give points, (n, 2), in the order that a GIS takes. Where the data state no frame, x is north and y is east."""
+    return (frame.on_map(points) if frame else points)[:, ::-1]
+
+
 def utm_code(zone: int, is_south: bool) -> int:
     """Give EPSG's code for a UTM zone."""
     return (_UTM_SOUTH if is_south else _UTM_NORTH) + zone

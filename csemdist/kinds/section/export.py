@@ -11,8 +11,9 @@ from csemdist.analysis.verdict import RESISTOR, poor_fit_finding
 from csemdist.kinds.section.mare2dem.export import model_files, response_text
 from csemdist.kinds.section.results import stored
 from csemdist.kinds.section.summary import summary_of
+from csemdist.survey.columns import frame_in
 from csemdist.survey.formats.data_table import to_csv
-from csemdist.survey.geography import MapFrame
+from csemdist.survey.geography import MapFrame, easting_and_northing
 
 SUFFIXES = ".vtk", ".resistivity"  # besides those of every kind
 _PLACE = "distance", "x", "y", "top", "bottom"
@@ -31,7 +32,7 @@ def exported(tree: xr.DataTree, path: Path, draws: bool) -> xr.DataTree | Iterab
             return model_files(tree, path, _each_draw(tree) if draws else ())
         case ".vtk":
             return _vtk(tree, _statistics(tree), draws)
-    return _draws(tree) if draws else [_table(_statistics(tree), _marks(tree), _frame(tree))]
+    return _draws(tree) if draws else [_table(_statistics(tree), _marks(tree), frame_in(tree.constant_data))]
 
 
 def _statistics(tree: xr.DataTree) -> xr.Dataset:
@@ -52,20 +53,13 @@ def _marks(tree: xr.DataTree) -> dict[str, int]:
     return {name: int(own) for name, own in (marks | {"poor_fit": bool(poor_fit_finding(summary["verdict"]))}).items()}
 
 
-def _frame(tree: xr.DataTree) -> MapFrame | None:
-    return stored.fitted_sounding(tree).frame
-
-
-def _on_map(points: np.ndarray, frame: MapFrame | None) -> np.ndarray:
-    """Give the easting and the northing of points, (n, 2). Unless the data say otherwise, x is north and y is east."""
-    return (frame.on_map(points) if frame else points)[:, ::-1]
-
-
 def _table(cells: xr.Dataset, constant: dict[str, float] | dict[str, int], frame: MapFrame | None) -> str:
     names = ["column", "layer", *_PLACE, *map(str, cells.data_vars)]
     columns = {name: cells[name].broadcast_like(cells["top"]).values.ravel() for name in names}
     columns |= {name: np.full(cells["top"].size, value) for name, value in constant.items()}
-    columns["easting"], columns["northing"] = _on_map(np.column_stack([columns["x"], columns["y"]]), frame).T
+    columns["easting"], columns["northing"] = easting_and_northing(
+        np.column_stack([columns["x"], columns["y"]]), frame
+    ).T
     return to_csv(columns)
 
 
@@ -79,7 +73,7 @@ def _each_draw(tree: xr.DataTree) -> Iterator[tuple[int, int, xr.Dataset]]:
 def _draws(tree: xr.DataTree) -> Iterator[str]:
     """Write CSV with a row for each cell of each draw."""
     figures = here(tree.sample_stats.to_dataset()[["rms", "converged"]])
-    frame = _frame(tree)
+    frame = frame_in(tree.constant_data)
     for number, (chain, draw, model) in enumerate(_each_draw(tree)):
         own = {str(name): float(values[chain, draw]) for name, values in figures.items()}
         text = _table(model, {"chain": chain, "draw": draw} | own, frame)
@@ -91,8 +85,8 @@ def _vtk(tree: xr.DataTree, cells: xr.Dataset, draws: bool) -> Iterator[str]:
     grid = stored.grid_in(tree)
     depths = np.column_stack([np.interp(grid.sides, *grid.floor.T), grid.depths[:, 1:]])
     depths = np.column_stack([depths, 2 * depths[:, -1] - depths[:, -2]])  # The half-space is drawn as one more row.
-    frame = _frame(tree)
-    in_plan = _on_map(stored.line_in(tree).at(grid.sides), frame)
+    frame = frame_in(tree.constant_data)
+    in_plan = easting_and_northing(stored.line_in(tree).at(grid.sides), frame)
     points = np.column_stack([np.repeat(in_plan, depths.shape[1], axis=0), -depths.ravel()])
     node = np.arange(depths.size).reshape(depths.shape)
     quads = np.stack([node[:-1, :-1], node[1:, :-1], node[1:, 1:], node[:-1, 1:]], axis=2).reshape(-1, 4)

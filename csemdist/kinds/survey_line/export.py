@@ -8,7 +8,9 @@ from csemdist.errors import InputError
 from csemdist.kinds.layered.export import MARKS, responses
 from csemdist.kinds.survey_line import advice
 from csemdist.kinds.survey_line.sections import sections
+from csemdist.survey.columns import frame_in
 from csemdist.survey.formats.data_table import to_csv
+from csemdist.survey.geography import easting_and_northing
 
 
 def exported(tree: xr.DataTree, path: Path, draws: bool) -> xr.DataTree | list[str]:
@@ -25,4 +27,6 @@ def exported(tree: xr.DataTree, path: Path, draws: bool) -> xr.DataTree | list[s
         return marked
     table = found.drop_vars("verdict").to_dataframe(["site", "depth"]).reset_index()
     table = table.drop(columns=list(MARKS)).join(table[list(MARKS)].astype(int))
+    frame = frame_in(next(iter(tree.sites.children.values())).constant_data)
+    table[["easting", "northing"]] = easting_and_northing(table[["x", "y"]].to_numpy(), frame)
     return [to_csv({str(name): column.to_numpy() for name, column in table.dropna(subset="median").items()})]

@@ -98,6 +98,8 @@ def test_reports_and_exports_of_the_line_and_of_a_site(store, tmp_path):
         for command, suffix in (("report", "html"), ("export", "csv"), ("export", "resp"), ("export", "nc")):
             result = cli(command, source, "-o", tmp_path / f"{index}.{suffix}")
             assert result.status == 0, result.errors
+    rows = list(csv.DictReader((tmp_path / "0.csv").read_text().splitlines()))
+    assert [(row["northing"], row["easting"]) for row in rows] == [(row["x"], row["y"]) for row in rows]
     page = (tmp_path / "0.html").read_text()
     assert (page.count("<img"), "<b>" in page) == (4, False)
     assert json.loads(cli("inspect", tmp_path / "0.resp", "--json").output)["sites"] == 3
