@@ -20,6 +20,7 @@ from csemdist.survey.surface import Surface, line_direction
 
 _SCHEMA: Schema = dict.fromkeys(("x", "y", "distance", "depth", "z", "elevation", "easting", "northing"), LENGTH)
 _DEGREES = re.compile(r"(?im)^(?=.*\blon(g|gitude)?\b)(?=.*\blat(itude)?\b)")
+_PLACES = ["distance", "x", "y"]  # If a table lacks x or y, the first of these that it has is used.
 _BARE_HEADINGS = {2: ("distance", "depth"), 3: ("x", "y", "depth")}
 _NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eEdD][-+]?\d+)?")
 _NO_DEPTH = (-9999, -99999, -32767, -32768, 9999, 99999)  # what grids hold where nothing was measured
@@ -100,7 +101,7 @@ def _places(table: Table, if_level: str) -> Places:
     columns = table.columns
     names: list[str] = ["x", "y"]
     if not set(names) <= set(columns):
-        names = [name for name in ("distance", "x", "y") if name in columns][:1]
+        names = [name for name in _PLACES if name in columns][:1]
     table.require(*names or ("x", "y"), "depth")
     for name in (*names, "depth"):
         table.refuse(~(np.abs(columns[name]) < LARGEST), name, ". Give a finite number, or remove the row.")
