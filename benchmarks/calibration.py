@@ -28,6 +28,7 @@ MODELS = {
 }
 SAMPLE = {"layers": {"draws": 100, "warmup": 20}, "transdimensional": {"draws": 100, "warmup": 50, "temperatures": 3}}
 JOB = f'chains = 4\n[data]\nfile = "data.csv"\n[water]\ndepth = {SEAFLOOR}\nresistivity = 0.3125\n'
+JOB += "[errors]\nusual = false\n"
 
 
 def fields(top, log10_rho):
@@ -80,9 +81,8 @@ def trial(kind, seed, folder, client):
     folder.mkdir()
     (folder / "data.csv").write_text(to_csv(columns))
     (folder / "job.toml").write_text(JOB)
-    job = Job.load(
-        folder / "job.toml", seed=seed, model=MODELS[kind], sample=SAMPLE[kind], anneal={"evaluations": 5000}
-    )
+    model = MODELS[kind] | {"anisotropic": False}
+    job = Job.load(folder / "job.toml", seed=seed, model=model, sample=SAMPLE[kind], anneal={"evaluations": 5000})
     posterior = csemdist.run(job, folder / "out.zarr", client=client, progress=False).posterior.to_dataset()
     posterior = posterior.stack(sample=("chain", "draw")).transpose("sample", ...).load()
     if kind == "layers":

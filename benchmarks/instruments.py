@@ -48,7 +48,7 @@ def made(folder, case, seed):
 
 
 def inverted(client, path, errors=None):
-    job = Job.load(path, errors=errors, sample={"draws": 150, "warmup": 10})
+    job = Job.load(path, errors=errors or {}, sample={"draws": 150, "warmup": 10})
     return csemdist.run(job, path.with_name("out.zarr"), client=client, overwrite=True, progress=False)
 
 
@@ -86,7 +86,7 @@ def cost(client, folder, truths):
     """The effective sample size varies from seed to seed, so several are pooled."""
     path, totals = thin_resistor(folder), {"without": np.zeros(2), "with": np.zeros(2)}
     for seed in range(4):  # The first only compiles.
-        for name, errors in (("without", None), ("with", USUAL | CORRELATED | {"correlated": 0.005})):
+        for name, errors in (("without", {}), ("with", USUAL | CORRELATED | {"correlated": 0.005})):
             job, began = Job.load(path, seed=seed, errors=errors, sample={} if seed else {"draws": 1}), cpu_seconds()
             tree = csemdist.run(job, folder / "cost.zarr", client=client, overwrite=True, progress=False)
             if seed:
@@ -97,7 +97,7 @@ def cost(client, folder, truths):
 
 
 def scarborough(client, folder, truths):
-    for name, errors in (("without", None), ("with", USUAL | {"correlated": "estimate"})):
+    for name, errors in (("without", {"usual": False}), ("with", None)):
         job = Job.load(SHARED / "scarborough/job.toml", errors=errors, sample={"target_ess": 400})
         tree = csemdist.run(job, folder / "field.zarr", client=client, overwrite=True, progress=False)
         print(f"\n{name} [errors]\n{tree.diagnostics.verdict}")

@@ -52,16 +52,18 @@ class Faults(NamedTuple):
         return np.array([sizes.get(key, 0.0) for key in keys])
 
 
-def fields(log10_rho, faults=Faults()):  # noqa: B008
+def fields(log10_rho, faults=Faults(), tops=TOPS, log10_rho_h=None):  # noqa: B008
     """The recorded Ex and Ey, as (frequency, source, component)."""
+    horizontal = log10_rho if log10_rho_h is None else log10_rho_h
     along = [
         empymod.dipole(
             [0, 0, SEAFLOOR - HEIGHT - faults.source_height],
             [faults.x - SOURCES, np.full(len(SOURCES), faults.y - ACROSS), SEAFLOOR],
-            [0, *TOPS],
-            [2e14, WATER, *10**log10_rho],
+            [0, *tops],
+            [2e14, WATER, *10**horizontal],
             FREQUENCIES,
             ab=ab,
+            aniso=[1, 1, *10 ** ((log10_rho - horizontal) / 2)],
             verb=0,
             htarg={"pts_per_dec": -1},
         )

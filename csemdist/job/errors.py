@@ -34,7 +34,10 @@ def with_usual_errors(job: Any, survey: Survey, seafloor: float | np.ndarray) ->
         if not survey.is_mt.all():
             sizes["correlated"] = "estimate"
     sizes |= table.model_dump(exclude_none=True)
-    return job.model_copy(update={"errors": Errors(**sizes)})
+    data = job.data
+    if table.usual and "inflate_errors" not in data.model_fields_set:
+        data = data.model_copy(update={"inflate_errors": True})
+    return job.model_copy(update={"errors": Errors(**sizes), "data": data})
 
 
 def error_sizes(job: Any) -> ErrorSizes:

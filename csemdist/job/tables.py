@@ -105,7 +105,7 @@ class Data(Table):
     unknown_noise: bool = False
     """Give each frequency's errors an unknown scale, stored as `error_scale`."""
     inflate_errors: bool = False
-    """Where an earth fits worse than rms 1, enlarge its errors by that factor. `unknown_noise` overrides this."""
+    """Where an earth fits worse than rms 1, enlarge its errors. It is on for a section, and with `[errors] usual`."""
 
     @model_validator(mode="after")
     def _spacing_is_used(self) -> Self:

@@ -58,8 +58,6 @@ def draft_csem(files: list[DataFile], mt: list[MtRows], request: Request) -> Dra
     lines.append(key_line("chains", 4 if earths.is_line else 8, "for each earth" if earths.separate else ""))
     lines += ["\n[data]", file_line(request.names, files[0].format), *_reading(files), *_separation(earths)]
     lines += choices.lines
-    where = "if no section fits" if earths.is_section else "where no layered earth fits"
-    lines.append(key_line("inflate_errors", True, f"widen the spreads {where}", active=earths.is_line))
     if floor.source_height is not None:
         lines.append(key_line("source_height", floor.source_height, "GUESS: above the seafloor"))
     usual = {**usual_sizes(survey.take(choices.used), request.water_depth), "correlated": "estimate", "outliers": True}

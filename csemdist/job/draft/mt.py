@@ -56,7 +56,6 @@ def draft_mt(files: list[MtRows], form: str, request: Request) -> Draft:
     lines += ["\n[data]", file_line(request.names, form)]
     if earths.separate:
         lines.append(key_line("separate", "sites", "an earth for each site"))
-    lines.append(key_line("inflate_errors", True, "widen the spreads where no earth fits", active=earths.is_line))
     lines += mt_table(files)
     lines += errors_table(usual_sizes(survey))
     lines += water_table(floor, request.bathymetry, None)

@@ -91,10 +91,9 @@ def test_the_verdict_names_the_fault_and_its_lines_cure_it(run, tmp_path, faults
     path = noisy_job(tmp_path, faults)
     verdict = run(path, **BRIEF).diagnostics.verdict
     assert re.search(f"The intervals are too narrow: .*{words}", verdict)
-    lines = verdict[verdict.index("\n[errors]") :]
-    assert list(tomllib.loads(lines)["errors"]) == [key]
-    path.write_text(path.read_text() + lines)
-    assert "show no pattern" in run(path, "cured.zarr", **BRIEF).diagnostics.verdict
+    errors = tomllib.loads(verdict.partition("and run it again:")[2])
+    assert list(errors) == [key]
+    assert "show no pattern" in run(path, "cured.zarr", errors=errors, **BRIEF).diagnostics.verdict
 
 
 @pytest.mark.parametrize(
@@ -158,11 +157,3 @@ def test_the_posterior_is_that_of_plain_unknowns_on_exact_physics(run, tmp_path)
     # The long run has about a thousand effective samples, so these are four to five of its own errors.
     assert np.abs(shifts).max() < 0.15
     assert np.abs(ratios - 1).max() < 0.1
-
-
-@pytest.mark.slow
-def test_scarborough_converges_with_errors_and_its_residuals_pass(run, shared):
-    sizes = {"gain": 0.02, "clock": 0.001, "orientation": 3, "tilt": 1, "position": 10, "source_height": 2}
-    tree = run(shared / "scarborough/job.toml", errors=sizes | {"correlated": "estimate"}, sample={"target_ess": 400})
-    assert tree.diagnostics.converged
-    assert "show no pattern" in tree.diagnostics.verdict

@@ -1,0 +1,96 @@
+"""Whether the intervals hold under a job that states neither anisotropy nor errors, and what those defaults cost.
+
+`coverage` has anisotropic truths, and data from empymod with instruments that are really moved, turned and
+miscalibrated, with correlated noise and spikes. `cost` sets the CPU time of two first runs beside a release's.
+"""
+
+import io
+import os
+import resource
+import shutil
+import subprocess
+import sys
+import tarfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from common import SHARED, parser_for, print_machine, scratch
+from dask.system import CPU_COUNT
+
+import csemdist
+from csemdist.service.local import local_client
+
+ROOT = Path(__file__).parents[1]
+sys.path.insert(0, str(ROOT / "tests"))
+import real_surveys  # noqa: E402
+
+RELEASE = "21d356b"
+COMMANDS = {
+    "`make demo`": [
+        "example thin-resistor demo",
+        "run demo/job.toml -o demo/out.zarr",
+        "report demo/out.zarr -o demo/report.html --overlay demo/truth.csv",
+    ],
+    "Scarborough": ["init data.csv", "run job.toml -o out.zarr"],
+}
+
+
+def covers(client, folder, family, seed):
+    path, truth = real_surveys.write_job(folder / f"{family}-{seed}", family, seed)
+    job = csemdist.Job.load(path, sample={"draws": 100, "warmup": 20})
+    tree = csemdist.run(job, path.with_name("out.zarr"), client=client, progress=False)
+    return real_surveys.held(tree, truth)
+
+
+def coverage(folder, options):
+    windows = " | ".join(f"{top:,.0f} to {bottom:,.0f} m" for top, bottom in real_surveys.WINDOWS)
+    print(f"| Truths | {windows} |\n" + "|---" * (1 + len(real_surveys.WINDOWS)) + "|")
+    with local_client(CPU_COUNT) as client, ThreadPoolExecutor(3) as pool:
+        for family in options.families:
+            held = list(pool.map(partial(covers, client, folder, family), range(options.truths)))
+            print(f"| {family} | {' | '.join(map(str, np.sum(held, axis=0)))} |", flush=True)
+
+
+def cpu_seconds_of(commands, source, folder, cache):
+    """Run the commands in a new folder, and give their CPU time, with that of their workers, and what they printed."""
+    folder.mkdir()
+    shutil.copy(SHARED / "scarborough/data.csv", folder)
+    environment = os.environ | {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(cache)}
+    before, printed = resource.getrusage(resource.RUSAGE_CHILDREN), ""
+    for command in commands:
+        words = [sys.executable, "-m", "csemdist", *command.split()]
+        printed += subprocess.run(words, cwd=folder, env=environment, check=True, capture_output=True, text=True).stdout
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, printed
+
+
+def cost(folder, options):
+    """Each tree starts with no compiled code. The demo compiles it, and Scarborough then finds it."""
+    with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT))) as archive:
+        archive.extractall(folder / "release", filter="data")
+    for number, (name, commands) in enumerate(COMMANDS.items()):
+        seconds = {}
+        for tree, source in (("release", folder / "release"), ("ours", ROOT)):
+            seconds[tree], printed = cpu_seconds_of(
+                commands, source, folder / f"{tree}{number}", folder / f"{tree}.cache"
+            )
+        ratio = seconds["ours"] / seconds["release"]
+        print(f"{name}: {seconds['ours']:.0f} CPU s, and {seconds['release']:.0f} at {RELEASE}: {ratio:.2f} times")
+        print(*(line for line in printed.splitlines() if line.endswith(".")), sep="\n", flush=True)
+
+
+def main():
+    parser = parser_for(__doc__, coverage, cost)
+    parser.add_argument("--truths", type=int, default=100)
+    parser.add_argument("--families", nargs="+", choices=real_surveys.FAMILIES, default=real_surveys.FAMILIES)
+    options = parser.parse_args()
+    print_machine()
+    with scratch() as folder:
+        for part in options.parts:
+            part(folder, options)
+
+
+if __name__ == "__main__":
+    main()
