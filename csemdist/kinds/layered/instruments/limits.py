@@ -38,7 +38,7 @@ def check_sizes(job: Any, sounding: Sounding, instruments: Instruments, seafloor
             f"share is allowed for in up to {_LONGEST_CURVE:,}, and more would add next to nothing. Set [data] "
             f"decimate = {math.ceil(longest / _LONGEST_CURVE) * job.data.decimate}.",
         )
-    _check_count(job, np.count_nonzero(instruments.spread), len(sounding))
+    _check_count(job, int(np.count_nonzero(instruments.spread)), len(sounding))
 
 
 def check_patterns(job: Any, sounding: Sounding) -> None:
