@@ -154,7 +154,6 @@ def sounding_of(table: Table) -> Sounding:
         errors = np.column_stack([along, np.nan_to_num(np.radians(angle) * np.abs(observed))]) / unit[:, None]
         polar = np.full(len(survey), Measured.AMPLITUDE_AND_PHASE, np.int8)
         sounding = replace(sounding, measured=polar, part_errors=errors)
-        notes.append(f"only a job with [errors] uses {' and '.join(names)}")
     return sounding.noting(*notes)
 
 

@@ -50,11 +50,11 @@ def _sounding_of(table: Table, unused: int) -> Sounding:
                 "'amplitude', or give the data as an EDI or an EMData file."
             )
     sounding = data_table.sounding_of(_as_fields(table))
-    notes = tuple(note for note in sounding.notes if "only a job with [errors]" not in note)
-    notes += sounding.noting(f"left out {unused} MT rows of a type that a 2D earth lacks").notes[-1:] * bool(unused)
+    if unused:
+        sounding = sounding.noting(f"left out {unused} MT rows of a type that a 2D earth lacks")
     if sounding.part_errors is not None:  # A part that has no error of its own takes the common one.
         sounding = sounding.with_part_errors(True)
-    return replace(sounding, survey=_as_mt(sounding.survey, table), notes=notes)
+    return replace(sounding, survey=_as_mt(sounding.survey, table))
 
 
 def _as_fields(table: Table) -> Table:

@@ -36,7 +36,6 @@ _CODES = {
 # Other kinds of row take the place of a part, as negative numbers.
 MT = -1
 _UNUSABLE = {-2: "DC", -3: "polarisation ellipse", -4: "unknown type"}
-_UNEQUAL = 1.25  # errors of a datum's two parts that differ by more than this factor get a note
 
 
 def kind_of(word: str) -> tuple[int, int]:
@@ -127,7 +126,6 @@ def csem_rows(
     )
     is_magnetometer = tx.magnetic[index[:, 1]]
     unit = np.where((survey.magnetic | is_magnetometer) & (measured != Measured.PHASE), MU_0, 1.0)
-    unequal = np.sum(errors.max(axis=0) > _UNEQUAL * errors.min(axis=0))
     for applies, note in (
         (counts, f"left out the rows that cannot be used: {counts}"),
         (
@@ -135,11 +133,6 @@ def csem_rows(
             f"{blank[rows].sum()} rows hold no datum, so their modelled response is read instead",
         ),
         (unknown.any(), f"an angle is not known at {', '.join(np.unique(survey.site[unknown.any(axis=1)])[:10])}"),
-        (
-            unequal,
-            f"the two parts of {unequal} data have different errors. A job with [errors] keeps them apart; in any "
-            "other, both get the root mean square",
-        ),
     ):
         notes += [note] if applies else []
     error = np.hypot(*errors) / np.sqrt(2) / unit
