@@ -94,7 +94,8 @@ def _credentials(tls: Tls | None) -> Iterator[Security]:
         return
     tls_sockets.use_in_this_process()
     configured = Security()
-    if configured.tls_ca_file and configured.tls_client_cert:
+    files = configured.get_tls_config_for_role("client")
+    if files["ca_file"] and files["cert"]:
         yield configured
     if own_folder().exists():
         yield own_tls("client").security()

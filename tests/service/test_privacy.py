@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
+import dask
 import psutil
 import pytest
 from distributed import Client
@@ -153,6 +154,24 @@ def test_the_owners_commands_get_in_by_any_form_of_the_address(served, owner, pr
     status, output, errors = cli("runs", "--scheduler", f"{protocol}127.0.0.1:{served.port}")
     assert (status, errors.strip()) == (0, dashboard_line(owner))
     assert re.search(r"http://\S+", errors)[0] in served.processes.log.read_text()
+
+
+@pytest.mark.parametrize("source", ["variables", "Dask's configuration"])
+def test_connect_takes_credentials_that_are_named_elsewhere(served, monkeypatch, source):
+    authority, cert, key = (
+        str(served.config / "csemdist/tls" / name) for name in ("ca.pem", "client.pem", "client.key")
+    )
+    settings = {}
+    if source == "variables":
+        for name, path in {"CA_FILE": authority, "CERT": cert, "KEY": key}.items():
+            monkeypatch.setenv(f"CSEMDIST_TLS_{name}", path)
+    else:
+        settings = {
+            "distributed.comm.tls.ca-file": authority,
+            "distributed.comm.tls.client": {"cert": cert, "key": key},
+        }
+    with dask.config.set(settings), csemdist.connect(f"tls://127.0.0.1:{served.port}") as client:
+        assert len(client.nthreads()) == 1
 
 
 @pytest.mark.slow
