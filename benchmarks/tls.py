@@ -12,6 +12,7 @@ from common import cpu_seconds, free_port, print_machine, scratch, thin_resistor
 from distributed import Security
 
 import csemdist
+from csemdist.service.probe import Address
 
 SMALL = {"chains": 4, "model": {"thickness": 500}, "sample": {"draws": 100, "target_ess": None}}
 
@@ -26,6 +27,7 @@ def cluster(*flags):
             process = subprocess.Popen([sys.executable, "-m", "csemdist", *command, *flags], stderr=subprocess.DEVNULL)
             stack.enter_context(process)
             stack.callback(process.terminate)
+        Address.of(address).wait(120)
         with warnings.catch_warnings(action="ignore"):
             client = stack.enter_context(csemdist.connect(address))
         client.wait_for_workers(1)

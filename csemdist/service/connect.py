@@ -63,6 +63,8 @@ def client_for(text: str, tls: Tls | None, insecure: bool = False) -> Client:
             if not insecure:
                 _check_plain(text, address)
             return _client(address.under("tcp"), None)
+        if not (tls or own_folder().exists()):  # A scheduler that is starting makes the credentials before it listens.
+            address.wait(_PATIENCE)
         for security in _credentials(tls):
             if address.is_trusted_by(security.get_connection_args("client")["ssl_context"], _PATIENCE):
                 return _client(address.under("tls"), security)

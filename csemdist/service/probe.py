@@ -39,6 +39,10 @@ class Address(NamedTuple):
     def under(self, protocol: str) -> str:
         return f"{protocol}://{unparse_host_port(self.host, self.port)}"
 
+    def wait(self, patience: float) -> None:
+        """Wait up to so many seconds for something to listen."""
+        self._connection(patience).close()
+
     def is_plain(self, patience: float = 0) -> bool:
         """Say whether the other side has no TLS. Plain Dask speaks first, and TLS waits to be spoken to."""
         with self._connection(patience) as connection:

@@ -17,7 +17,7 @@ import dask
 import psutil
 import pytest
 from distributed import Client
-from helpers import COMMAND, cli, refusal, small_job, wait_for
+from helpers import COMMAND, cli, refusal, small_job
 
 import csemdist
 from cluster import Cluster, Processes, free_port
@@ -40,13 +40,16 @@ def _no_credentials(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
-    """A scheduler and a worker that start together, with no options, for a user who has no credentials yet."""
+    """A scheduler, a worker and a client that start together, with no options, for a user with no credentials."""
     folder, port = tmp_path_factory.mktemp("served"), free_port()
-    environment = {"XDG_CONFIG_HOME": str(folder / "config")}
     with Processes(folder) as processes:
-        processes.spawn(*COMMAND, "scheduler", "--port", port, "--dashboard-port", 0, **environment)
-        processes.spawn(*COMMAND, "worker", f"tcp://127.0.0.1:{port}", "--workers", 1, **environment)
-        wait_for(lambda: "Registered to:" in processes.log.read_text())
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("XDG_CONFIG_HOME", str(folder / "config"))
+            patch.setattr("csemdist.service.connect._PATIENCE", 200)
+            processes.spawn(*COMMAND, "scheduler", "--port", port, "--dashboard-port", 0)
+            processes.spawn(*COMMAND, "worker", f"tcp://127.0.0.1:{port}", "--workers", 1)
+            with csemdist.connect(f"tls://127.0.0.1:{port}") as client:
+                client.wait_for_workers(1, timeout=200)
         yield Served(port, folder / "config", processes)
 
 
