@@ -49,6 +49,8 @@ def estimate_of(problem: LinearProblem) -> Estimate:
     best = smooth
     if problem.sharp or options.weight != "gcv":
         best = search.descend(smooth.model, smooth.prior._replace(sharp=problem.sharp), options.weight)
+    if problem.sharp:  # That search kept a weight chosen about the smooth model, and can stall short of a sharp front.
+        best = search.descend(best.model, best.prior, options.weight)
     anchors = _anchors(search, best, smooth, shows_change) if best.fits else [Anchor.of(best)]
     resolution = np.zeros(len(best.model.change))
     resolution[best.prior.free] = best.fit.resolution
