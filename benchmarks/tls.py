@@ -14,7 +14,13 @@ from distributed import Security
 import csemdist
 from csemdist.service.probe import Address
 
-SMALL = {"chains": 4, "model": {"thickness": 500}, "sample": {"draws": 100, "target_ess": None}}
+SMALL = {
+    "chains": 4,
+    "model": {"thickness": 1000, "anisotropic": False},
+    "errors": {"usual": False},
+    "anneal": {"evaluations": 600},
+    "sample": {"draws": 50, "target_ess": None},
+}
 
 
 @contextmanager
@@ -48,7 +54,7 @@ def seconds_of_key():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pairs", type=int, default=7)
+    parser.add_argument("--pairs", type=int, default=5)
     pairs = parser.parse_args().pairs
     print_machine()
     with scratch() as folder, cluster("--insecure") as plain, cluster() as private:
