@@ -10,7 +10,7 @@ from small_lines import write_tiny_line
 
 from csemdist import Job
 from csemdist.kinds.section import physics
-from csemdist.kinds.section.method import evidence
+from csemdist.kinds.section.method import evidence, instruments
 from csemdist.kinds.section.method.forward import Forward, Meshes
 from csemdist.kinds.section.method.search import Results, Search
 from csemdist.kinds.section.method.state import BIAS, DONE, FINAL, FREE, MESH, START, TRY
@@ -113,27 +113,39 @@ def test_steps_that_the_exact_forward_does_not_bear_out_are_undone(driver, whole
     np.testing.assert_array_equal(states[-1].numbers, whole[-1].numbers)
 
 
+def test_heavy_tails_do_not_hide_errors_that_are_understated(driver, whole):
+    problem, state = driver.problem, whole[-1]
+    search = Search(problem)
+    point = search.point(state, state.numbers, *driver.forward.derivatives(search.model(state), 2))
+    understated, factors = search.sounding(state).with_errors_times(0.2), []
+    for outliers in (False, True):
+        job = problem.job.model_copy(update={"errors": problem.job.errors.model_copy(update={"outliers": outliers})})
+        fit = state.fit._replace(error_factor=1.01 * state.fit.error_factor)
+        factors.append(instruments.estimated(replace(problem, job=job), understated, fit, point).error_factor.max())
+    assert factors == pytest.approx([5, 5], rel=0.2)
+
+
 def test_the_rms_is_not_brought_to_one_by_what_is_estimated_from_a_poor_fit(driver):
-    sounding, instruments = driver.problem.sounding, driver.problem.instruments
+    sounding, as_stated = driver.problem.sounding, driver.problem.instruments
     fields = sounding.observed * (1 + 0.3 * sounding.survey.offset / sounding.survey.offset.max())
     squares = np.abs(sounding.residuals(fields)) ** 2
-    plain = BestFit.blank(instruments)._replace(fields=fields)
+    plain = BestFit.blank(as_stated)._replace(fields=fields)
     adapted = plain._replace(
         weight=6 / (4 + squares / 4),
         error_factor=np.full(len(fields), 2.0),
         correlated=np.array(0.2),
         correlation_length=np.array(3000.0),
     )
-    assert Misfit(sounding, instruments, adapted, "estimate").rms(fields) > 1.5
-    assert Misfit(sounding, instruments, adapted, 0.2).rms(fields) < 1
+    assert Misfit(sounding, as_stated, adapted, "estimate").rms(fields) > 1.5
+    assert Misfit(sounding, as_stated, adapted, 0.2).rms(fields) < 1
 
 
 def test_a_spike_is_left_out_of_the_rms_but_a_general_misfit_is_not(driver):
-    sounding, instruments = driver.problem.sounding, driver.problem.instruments
+    sounding, as_stated = driver.problem.sounding, driver.problem.instruments
 
     def rms_of(residuals):
-        fit = BestFit.blank(instruments)._replace(weight=6 / (4 + np.abs(residuals) ** 2))
-        return Misfit(sounding, instruments, fit, 0.0).rms(sounding.observed - residuals * sounding.error)
+        fit = BestFit.blank(as_stated)._replace(weight=6 / (4 + np.abs(residuals) ** 2))
+        return Misfit(sounding, as_stated, fit, 0.0).rms(sounding.observed - residuals * sounding.error)
 
     residuals = np.full(len(sounding), 1 + 1j)
     assert rms_of(np.append(50, residuals[1:])) == pytest.approx(1, abs=0.03)

@@ -106,7 +106,7 @@ def test_unknown_headings_and_an_unknown_noise_are_found(tmp_path, client):
     )
     error = 0.04 * np.tile(np.hypot(*np.abs(fields).reshape(2, -1)), 2)
     path.with_name("data.csv").write_text(data_table.with_fields(table, noisy(fields, error, 1), error / 3))
-    tree = run(path, client, 10, errors={"orientation": "unknown"}, data={"unknown_noise": True})
+    tree = run(path, client, 10, errors={"usual": False, "orientation": "unknown"}, data={"unknown_noise": True})
     np.testing.assert_allclose(tree.instrument_fit.errors[:, HEADING], turns, atol=3)
     np.testing.assert_allclose(tree.instrument_fit.error_factor, 3, rtol=0.2)
     assert holds(

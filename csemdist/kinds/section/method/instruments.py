@@ -13,13 +13,14 @@ from csemdist.kinds.section.method.descent import Point
 from csemdist.kinds.section.method.likelihood import Likelihood
 from csemdist.kinds.section.problem import SectionProblem
 from csemdist.survey.shared_errors.covariance import TAIL_DEGREES, BestFit, Covariance
-from csemdist.survey.shared_errors.estimation import Wanted, reweighted, with_noise_estimated
+from csemdist.survey.shared_errors.estimation import CovarianceOf, Wanted, reweighted, with_noise_estimated
 from csemdist.survey.shared_errors.instruments import ANGLES, HEADING, STATIC, X
 from csemdist.survey.sounding import Sounding
 
 _FIRST_SLACK = 0.04  # of each field, which stands for the instruments' errors until there is a fit to expand about
 _STEP, _LEAST_MOVE = 0.1, 0.5  # for a derivative: in degrees, and of a length's standard deviation
 _MOST_PATTERNS = 200  # of the earth's, which the estimates of the noise allow for
+_MOST_ROUNDS, _SAME_SCALE = 10, 0.03  # of the weights and the noise in turn; in ln of the errors' scale
 
 
 def blank_fit(problem: SectionProblem) -> BestFit:
@@ -104,8 +105,21 @@ def estimated(problem: SectionProblem, sounding: Sounding, fit: BestFit, point: 
     if not (any(wanted) or errors.outliers or has_angles):
         return fit
     covariance_of = partial(Covariance, sounding, problem.instruments, earth=_patterns(point))
-    fit = with_noise_estimated(reweighted(fit, covariance_of) if errors.outliers else fit, covariance_of, wanted)
+    if errors.outliers:
+        fit = _with_weights_and_noise(fit, covariance_of, wanted)
+    else:
+        fit = with_noise_estimated(fit, covariance_of, wanted)
     return fit._replace(angle_spread=covariance_of(fit).spreads()[:, ANGLES]) if has_angles else fit
+
+
+def _with_weights_and_noise(fit: BestFit, covariance_of: CovarianceOf, wanted: Wanted) -> BestFit:
+    """Student's weights take up much of a scale that is too small, so the two are found in turn until they agree."""
+    for _ in range(_MOST_ROUNDS):
+        before = fit.error_factor
+        fit = with_noise_estimated(reweighted(fit, covariance_of), covariance_of, wanted)
+        if np.abs(np.log(fit.error_factor / before)).max() < _SAME_SCALE:
+            break
+    return fit
 
 
 def _patterns(point: Point) -> np.ndarray:
