@@ -2,17 +2,20 @@
 
 import argparse
 import platform
+import shutil
 import socket
 import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from contextlib import contextmanager
 from pathlib import Path
 
 import empymod
 import numpy as np
 import psutil
+import tomli_w
 
 from csemdist.errors import suggest
 from csemdist.examples import write_example
@@ -48,11 +51,17 @@ def free_port():
 
 
 def thin_resistor(folder):
-    """The job in ../shared if it is there, else the demo, which differs in its noise draw."""
-    if (SHARED / "thin-resistor").is_dir():
-        return SHARED / "thin-resistor" / "job.toml"
-    write_example("thin-resistor", folder)
-    return folder / "job.toml"
+    """Write the demo's job for an isotropic earth. Its data are those in ../shared, if that is there."""
+    path = folder / "thin-resistor" / "job.toml"
+    if not path.exists():
+        write_example("thin-resistor", path.parent)
+        job = tomllib.loads(path.read_text())
+        job["model"]["anisotropic"] = False
+        job["sample"]["draws"] = 1000
+        path.write_text(tomli_w.dumps(job))
+        if (SHARED / "thin-resistor").is_dir():
+            shutil.copy(SHARED / "thin-resistor/data.csv", path.parent)
+    return path
 
 
 def lagged(top, log10_rho, frequencies=(0.25, 0.75), offsets=OFFSETS):

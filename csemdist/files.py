@@ -10,10 +10,8 @@ from csemdist.errors import InputError
 
 
 @contextmanager
-def replacing(path: Path, *inputs: Path) -> Iterator[Path]:
-    """Give a name to write to, which becomes `path` once the writing has worked. `inputs` are never replaced."""
-    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
-        raise InputError(f"{path}: this is one of the inputs. Name another file for the output.")
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a name to write to, which becomes `path` once the writing has worked."""
     if path.is_dir():
         raise InputError(f"{path}: this is a folder. Name a file for the output.")
     if path.exists() and not path.is_file():  # a pipe or a device
@@ -38,9 +36,3 @@ def make_folder(folder: Path | str, failure: str) -> None:
         os.makedirs(folder, exist_ok=True)
     except OSError as error:
         raise InputError(f"{failure} ({error.strerror}). Choose another place.") from None
-
-
-def write_text(path: Path, text: str, *inputs: Path) -> None:
-    """Write a UTF-8 file whole or not at all."""
-    with replacing(path, *inputs) as partial:
-        partial.write_text(text, encoding="utf-8", newline="\n")

@@ -72,8 +72,8 @@ def _combinations(posterior: Posterior, beta: float, examples: np.ndarray, metri
         by_z = np.nan_to_num(jacobian * logit.stretches(posterior, example)[: len(x), None])
         changes.append(scipy.linalg.solve_triangular(root[: len(x), : len(x)], by_z, lower=True))
     _, sizes, directions = np.linalg.svd(np.concatenate(changes), full_matrices=False)
-    count = np.count_nonzero(sizes * math.sqrt(beta / len(examples)) > _FAINT)
-    count = GROUP * max(math.ceil(count / GROUP), 1)
+    visible = np.count_nonzero(sizes * math.sqrt(beta / len(examples)) > _FAINT)
+    count: int = GROUP * max(math.ceil(visible / GROUP), 1)
     return np.pad(directions[:count], ((0, max(count - len(directions), 0)), (0, 0)))
 
 

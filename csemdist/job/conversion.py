@@ -186,7 +186,7 @@ def _all_data(
             f"{sounding.survey.file[index]}: it has no depths, which all these formats need. Give it {cure}."
         )
     if sounding.part_errors is not None:  # A part with no error of its own takes the datum's.
-        sounding = sounding.with_part_errors(True)
+        sounding = sounding.with_part_errors()
     return sounding, frame
 
 

@@ -83,7 +83,7 @@ def _all_and_chosen(job: BaseJob, files: list[DataFile], distant_mt: bool) -> tu
 
 def _csem_of(job: BaseJob, files: list[DataFile]) -> tuple[Survey, Sounding]:
     data, files = job.data, [_with_real_ends(job, file) for file in files]
-    sounding = joined([in_lead(file, data.phase) for file in files]).with_part_errors(True)
+    sounding = joined([in_lead(file, data.phase) for file in files]).with_part_errors()
     origin, moving, water = sounding.survey.origin, moving_end(sounding.survey), read_water(job)
     require_depth(job, sounding, moving, water)
     sounding = with_seafloor(job, sounding)

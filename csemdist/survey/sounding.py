@@ -114,10 +114,10 @@ class Sounding:
         part_errors = None if self.part_errors is None else self.part_errors[rows]
         return replace(self, survey=self.survey.take(rows), part_errors=part_errors, **columns)
 
-    def with_part_errors(self, kept: bool) -> Self:
-        """Keep the parts' own errors, with `error` as their root mean square, or else forget them."""
-        if self.part_errors is None or not kept:
-            return replace(self, part_errors=None)
+    def with_part_errors(self) -> Self:
+        """Fill in the error of a part that has none, and make `error` the root mean square of the two parts'."""
+        if self.part_errors is None:
+            return self
         given = np.where(self.part_errors > 0, self.part_errors, self.error[:, None])
         given = np.where(given > 0, given, given[:, ::-1])
         return replace(self, error=np.hypot(*given.T) / np.sqrt(2), part_errors=given)
@@ -148,7 +148,7 @@ class Sounding:
         floor = np.where(self.survey.magnetic, magnetic_floor, electric_floor) * ~self.survey.is_mt
         floor = np.hypot(relative * np.abs(self.observed), floor)
         if self.part_errors is not None:
-            return replace(self, part_errors=np.maximum(self.part_errors, floor[:, None])).with_part_errors(True)
+            return replace(self, part_errors=np.maximum(self.part_errors, floor[:, None])).with_part_errors()
         return replace(self, error=np.maximum(self.error, floor))
 
     def residuals(self, predicted: np.ndarray) -> np.ndarray:

@@ -28,7 +28,8 @@ def assert_matches(tree, mean, sd):
 @slow
 @pytest.mark.parametrize("seed", range(1, 6))
 def test_thin_resistor_matches_its_reference(shared, client, tmp_path, seed):
-    tree = csemdist.run(Job.load(shared / "thin-resistor/job.toml", seed=seed), tmp_path / "out", client=client)
+    job = Job.load(shared / "thin-resistor/job.toml", seed=seed, model={"anisotropic": False}, errors={"usual": False})
+    tree = csemdist.run(job, tmp_path / "out", client=client)
     _, mean, sd, *_ = np.loadtxt(shared / "thin-resistor/reference.csv", delimiter=",", skiprows=3).T
     assert_matches(tree, mean, sd)
     assert np.mean(draws_of(tree)[:, 6] > draws_of(tree)[:, 5]) == pytest.approx(0.117, abs=0.05)
@@ -65,7 +66,7 @@ def test_scarborough_fits_and_finds_the_reservoir(shared, client, tmp_path):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"model": {"anisotropic": True}},
+        {"model": {"anisotropic": False}},
         {"model": {"kind": "transdimensional", "bottom": 3429, "resistivity": [0.1, 300]}},
         {"data": {"unknown_noise": True}},
     ],

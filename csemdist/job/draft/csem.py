@@ -46,7 +46,7 @@ def draft_csem(files: list[DataFile], mt: list[MtRows], request: Request) -> Dra
         raise InputError(
             f"{sounding.survey.origin}: it holds a survey but no data. Model some with `csemdist forward`."
         )
-    sounding = sounding.take(~np.isnan(sounding.observed)).with_part_errors(True)
+    sounding = sounding.take(~np.isnan(sounding.observed)).with_part_errors()
     survey, moving = sounding.survey, moving_end(sounding.survey)
     earths = choose_earths(survey, natural_gathers(survey, moving), request)
     stated = [file.water_resistivity for file in files if file.water_resistivity]

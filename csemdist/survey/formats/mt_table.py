@@ -53,7 +53,7 @@ def _sounding_of(table: Table, unused: int) -> Sounding:
     if unused:
         sounding = sounding.noting(f"left out {unused} MT rows of a type that a 2D earth lacks")
     if sounding.part_errors is not None:  # A part that has no error of its own takes the common one.
-        sounding = sounding.with_part_errors(True)
+        sounding = sounding.with_part_errors()
     return replace(sounding, survey=_as_mt(sounding.survey, table))
 
 

@@ -60,7 +60,7 @@ def as_fitted(sounding: Sounding, resistivity_error: float, phase_error: float) 
     The errors are at least this fraction of the apparent resistivity, and this many degrees. A lone real or imaginary
     part cannot be fitted so, and must have been left out.
     """
-    own = sounding.with_part_errors(True)
+    own = sounding.with_part_errors()
     errors = np.where((own.measured == Measured.REAL_AND_IMAG)[:, None], own.error[:, None], sounding.errors_by_part)
     floors = np.array([resistivity_error / 2, np.radians(phase_error)])
     floors = np.where(own.is_whole[:, None], floors, floors[has_phase(own).astype(int), None])
