@@ -16,9 +16,9 @@ from csemdist.forward.synthetic import noisy
 from csemdist.forward.volume.fields import scattered_fields, total_fields
 from csemdist.forward.volume.scattering import Body
 from csemdist.kinds.linear import examples as stav
-from csemdist.kinds.linear.full_solver import Linearisation
-from csemdist.kinds.linear.polarisation import Polarisation
-from csemdist.kinds.linear.regularised import Tikhonov, TotalVariation
+from csemdist.kinds.linear.method.full_solver import Linearisation
+from csemdist.kinds.linear.method.polarisation import Polarisation
+from csemdist.kinds.linear.method.regularised import Tikhonov, TotalVariation
 from csemdist.kinds.volume.data_errors import Errors
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats.data_table import survey_of

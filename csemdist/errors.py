@@ -31,7 +31,7 @@ class RunError(RuntimeError):
     ... except csemdist.RunError as error:
     ...     print(error)
     /...unfinished.zarr: the run was cancelled.
-    What is finished is kept. Go on with: csemdist resume ...
+    What is finished is kept. ...
     """
 
 

@@ -70,3 +70,19 @@ def client():
     """Two worker processes, which keep their compiled code loaded from one test to the next."""
     with local_client(2) as client:
         yield client
+
+
+@pytest.fixture(scope="session")
+def on_cluster(client, tmp_path_factory):
+    """The options with which a command reaches that cluster."""
+    folder, options = tmp_path_factory.mktemp("credentials"), ["--scheduler", client.scheduler.address]
+    security = client.security
+    for name, text in (
+        ("ca-file", security.tls_ca_file),
+        ("cert", security.tls_client_cert),
+        ("key", security.tls_client_key),
+    ):
+        (folder / name).write_text(text)
+        (folder / name).chmod(0o600)
+        options += [f"--tls-{name}", folder / name]
+    return options

@@ -221,7 +221,7 @@ def files(tmp_path):
     )
 
 
-def test_the_command_gives_the_total_field_here_and_on_a_cluster(files, client):
+def test_the_command_gives_the_total_field_here_and_on_a_cluster(files, client, on_cluster):
     status, _, errors = cli(*files, "--cell", "150,160,50")
     assert status == 0
     assert "6 × 5 × 5 cells" in errors
@@ -230,7 +230,7 @@ def test_the_command_gives_the_total_field_here_and_on_a_cluster(files, client):
     expected = reference_fields(survey, VTI) + scattered_fields(survey, Body.of(ACROSS_A_BOUNDARY, VTI, (150, 160, 50)))
     np.testing.assert_allclose(here := read_fields(files[4]), expected, rtol=1e-7)
     files[4].unlink()
-    assert cli(*files, "--cell", "150,160,50", "--scheduler", client.scheduler.address).status == 0
+    assert cli(*files, "--cell", "150,160,50", *on_cluster).status == 0
     np.testing.assert_array_equal(read_fields(files[4]), here)
 
 

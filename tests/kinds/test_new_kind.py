@@ -30,13 +30,13 @@ def job(tmp_path, client):
     toy.unregister()
 
 
-def test_it_runs_resumes_and_reports(job, client, tmp_path):
-    store, whole, cluster = tmp_path / "toy.zarr", tmp_path / "whole.zarr", ("--scheduler", client.scheduler.address)
+def test_it_runs_resumes_and_reports(job, client, on_cluster, tmp_path):
+    store, whole = tmp_path / "toy.zarr", tmp_path / "whole.zarr"
     assert "It fits 16 data with one number." in cli("run", job, "--check").output
-    assert cli("run", job, "-o", store, *cluster).output.startswith("toy: done, a bootstrap")
+    assert cli("run", job, "-o", store, *on_cluster).output.startswith("toy: done, a bootstrap")
 
     (store / "bootstrap/level/c/1/0").write_bytes(b"cut short")
-    assert cli("resume", store, "--draws", 50, *cluster).status == 0
+    assert cli("resume", store, "--draws", 50, *on_cluster).status == 0
     assert status_of(store)["draws_done"] == 150
     tree = csemdist.run(csemdist.Job.load(job, bootstrap={"draws": 50}), whole, client=client, progress=False)
     assert_same_bits(store, whole, ["bootstrap", "diagnostics"])

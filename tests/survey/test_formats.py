@@ -126,7 +126,7 @@ def test_the_three_receiver_angles():
 
 @pytest.mark.parametrize("types", [(23,), (28,), (24,), (3,), (4,), (3, 4, 31, 11), (32, 28, 24)])
 def test_a_lone_part_is_fitted_as_what_it_is(read, types):
-    inversion = read(emdata(types=types))
+    inversion = read(emdata(types=types), model={"anisotropic": False}, errors={"usual": False})
     assert np.abs(residuals_at_truth(inversion)).max() < 0.01
     assert inversion.data_count == len(types) * len(EXPECTED) / 2
     x, posterior = TRUTH + [0.1, -0.2, 0.1], inversion.posterior(inversion.build_operator())

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csemdist.forward.volume.scattering import Method
-from csemdist.kinds.linear import alternatives
-from csemdist.kinds.linear.monte_carlo import Anchor
+from csemdist.kinds.linear.method import alternatives
+from csemdist.kinds.linear.method.monte_carlo import Anchor
+from csemdist.kinds.linear.method.regularised import Curve
+from csemdist.kinds.linear.method.search import Found, Prior, Search
 from csemdist.kinds.linear.problem import LinearProblem
-from csemdist.kinds.linear.regularised import Curve
-from csemdist.kinds.linear.search import Found, Prior, Search
 
 APPROXIMATIONS: tuple[Method, ...] = ("sln-body", "sln", "born")
 

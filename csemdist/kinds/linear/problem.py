@@ -14,9 +14,9 @@ from csemdist.forward.volume.pairs import batches_of
 from csemdist.forward.volume.scattering import Body, Method
 from csemdist.job.base import file_of
 from csemdist.kinds.linear import baseline, rock
-from csemdist.kinds.linear.full_solver import Linearisation, is_factorised, solve_seconds
-from csemdist.kinds.linear.polarisation import Polarisation
-from csemdist.kinds.linear.search import Search
+from csemdist.kinds.linear.method.full_solver import Linearisation, is_factorised, solve_seconds
+from csemdist.kinds.linear.method.polarisation import Polarisation
+from csemdist.kinds.linear.method.search import Search
 from csemdist.kinds.linear.tables import Job
 from csemdist.kinds.volume.data_errors import Errors
 from csemdist.kinds.volume.inputs import VolumeInputs

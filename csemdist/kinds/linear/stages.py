@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from csemdist.kinds.linear.estimate import Estimate, estimate_of
-from csemdist.kinds.linear.monte_carlo import MonteCarlo, anchor_for
+from csemdist.kinds.linear.method.monte_carlo import MonteCarlo, anchor_for
 from csemdist.kinds.linear.problem import LinearProblem
 from csemdist.kinds.linear.verdict import judge_linear
 from csemdist.kinds.volume.inputs import VolumeInputs

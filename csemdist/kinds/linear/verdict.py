@@ -9,8 +9,8 @@ from scipy.stats import chi2
 from csemdist.errors import listed
 from csemdist.kinds.linear import rock
 from csemdist.kinds.linear.estimate import Estimate
+from csemdist.kinds.linear.method.search import REJECTED
 from csemdist.kinds.linear.problem import LinearProblem
-from csemdist.kinds.linear.search import REJECTED
 
 _FEWEST_CELLS = 3  # whose pores the hydrocarbon must fill, or else their size would set its least volume
 _FEW_DRAWS = 20

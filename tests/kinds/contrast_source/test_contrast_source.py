@@ -224,7 +224,7 @@ def killed_after(job, store, record):
 
 @pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_bits_through_a_torn_checkpoint_and_a_lost_worker(
-    job, store, client, tmp_path
+    job, store, client, on_cluster, tmp_path
 ):
     other = killed_after(job, tmp_path / "other.zarr", "iterate/0/contrast/53")
     assert status_of(other)["iteration"] >= 53
@@ -232,7 +232,7 @@ def test_a_killed_run_resumes_to_the_same_bits_through_a_torn_checkpoint_and_a_l
     assert "unfinished" in cli("summary", other).output
     (other / "ledger/iterate/0/sources/50/1").write_bytes(b"cut short")
 
-    with start("resume", other, "--scheduler", client.scheduler.address) as process:
+    with start("resume", other, *on_cluster) as process:
         wait_for(lambda: not (other / "ledger/iterate/0/contrast/53").exists())
         wait_for((other / "ledger/iterate/0/contrast/20").exists)
         os.kill(min(client.run(os.getpid).values()), signal.SIGKILL)
@@ -249,7 +249,7 @@ def test_a_run_killed_in_its_full_solver_steps_resumes_on_one_worker_to_the_same
 
 
 @pytest.mark.parametrize("first", [3, pytest.param(51, marks=pytest.mark.slow)], ids=["start", "checkpoint"])
-def test_added_iterations_give_the_bits_of_an_unbroken_run(first, client, tmp_path):
+def test_added_iterations_give_the_bits_of_an_unbroken_run(first, client, on_cluster, tmp_path):
     """The second chain settles at once, and the first does not."""
     write_data(tmp_path / "data.csv", survey(), block(20), 0.004)
     path = write_job(tmp_path, "[contrast_source]\nfull_steps = 1\nweight = [0.003, 1e12]\nrelaxation = 1")
@@ -263,7 +263,7 @@ def test_added_iterations_give_the_bits_of_an_unbroken_run(first, client, tmp_pa
     assert short.contrast_source.settled.values.tolist() == [0, 1]
     assert "resume STORE --iterations N" in short.diagnostics.verdict
     assert (store / f"ledger/paused/0/sources/{first // 50 * 50}/0").exists()
-    fewer = refusal("resume", store, "--iterations", 2, "--scheduler", client.scheduler.address)
+    fewer = refusal("resume", store, "--iterations", 2, *on_cluster)
     assert f"Give between {first} and" in fewer
     with pytest.raises(csemdist.InputError, match="Give a whole number"):
         csemdist.resume(store, iterations="more", client=client)

@@ -9,6 +9,7 @@ from scipy import stats
 
 from csemdist import InputError, Job
 from csemdist.kinds.layered.marine import CsemInversion
+from csemdist.store.ledger import FORMAT_VERSION
 
 MEAN, SD, CORRELATION = np.array([0.3, 1.0, 0.6]), np.array([0.1, 0.2, 0.05]), -0.6
 SPAN = np.log10(100 / 0.3)
@@ -32,7 +33,10 @@ def tree_of(tmp_path):
         )
         first = posterior["log10_rho"].isel(layer=0, drop=True)
         groups = {name: xr.Dataset(group) for name, group in inversion.groups().items()}
-        groups |= {"/": xr.Dataset(attrs={"job": job.model_dump_json()}), "posterior": posterior}
+        groups |= {
+            "/": xr.Dataset(attrs={"job": inversion.job.model_dump_json(), "format_version": FORMAT_VERSION}),
+            "posterior": posterior,
+        }
         return xr.DataTree.from_dict(groups | {"sample_stats": xr.Dataset({"lp": first, "rms": first})})
 
     return build
@@ -104,6 +108,7 @@ CASES = {
                 "resistivity": [0.3, 100],
                 "interfaces": [1, 3],
                 "spacing": 130,
+                "anisotropic": False,
             }
         },
     ),

@@ -72,7 +72,8 @@ def test_a_default_run_holds_its_truth_and_keeps_the_sizes_that_it_was_given(tmp
     assert tree.diagnostics.discounted == real_surveys.SPIKES
     draws = tree.posterior.log10_rho.values.reshape(-1, len(truth))
     assert np.abs((draws.mean(axis=0) - truth) / draws.std(axis=0)).max() < 3
-    assert float(tree.sample_stats.rms.median()) == pytest.approx(1, abs=0.15)
+    # The draws' own spread and the two spikes each add a little. With the spikes at full weight it would be near 3.
+    assert np.median(tree.sample_stats.rms.values) == pytest.approx(1.05, abs=0.15)
 
 
 def test_errors_that_are_stated_too_small_are_enlarged_and_the_rms_still_shows_it(tmp_path):

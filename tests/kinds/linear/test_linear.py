@@ -16,12 +16,12 @@ from csemdist.forward.layered.reference import reference_fields
 from csemdist.forward.volume.fields import scattered_fields
 from csemdist.forward.volume.scattering import Body
 from csemdist.kinds.linear import examples as stav
-from csemdist.kinds.linear import full_solver
 from csemdist.kinds.linear.estimate import estimate_of
-from csemdist.kinds.linear.monte_carlo import MonteCarlo, anchor_for
-from csemdist.kinds.linear.polarisation import Polarisation
-from csemdist.kinds.linear.regularised import Tikhonov, TotalVariation
-from csemdist.kinds.linear.search import Prior
+from csemdist.kinds.linear.method import full_solver
+from csemdist.kinds.linear.method.monte_carlo import MonteCarlo, anchor_for
+from csemdist.kinds.linear.method.polarisation import Polarisation
+from csemdist.kinds.linear.method.regularised import Tikhonov, TotalVariation
+from csemdist.kinds.linear.method.search import Prior
 from csemdist.survey import repeats
 from csemdist.survey.formats.blocks import Blocks, read_blocks
 from csemdist.survey.formats.data_table import survey_of

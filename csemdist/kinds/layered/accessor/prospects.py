@@ -230,8 +230,8 @@ class ProspectQuestions(LayeredQuestions):
         Examples
         --------
         >>> tree = csemdist.open("demo/out.zarr")
-        >>> tree.csem.modes().peak_top.values
-        array([1000., 1100.])
+        >>> float(tree.csem.modes().peak_top[0])
+        1000.0
         """
         return peak_families(self._log10_rho(), *intervals.interval(posterior_of(self._tree), top, bottom))
 

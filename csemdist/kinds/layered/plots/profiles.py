@@ -54,7 +54,7 @@ class ProfilePlots(BasePlots):
         --------
         >>> tree = csemdist.open("demo/out.zarr")
         >>> tree.csem.plot.density().get_xlabel()
-        'Resistivity (Ω·m)'
+        'Vertical resistivity (Ω·m)'
         """
         density = self._tree.csem.density(horizontal=horizontal).compute()
         axes = depth_axes(ax, density, self._label(horizontal), log=True)

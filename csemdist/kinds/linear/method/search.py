@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.stats import chi2
 
-from csemdist.kinds.linear.polarisation import Polarisation
-from csemdist.kinds.linear.regularised import Criterion, Curve, Fit, Regularised, Tikhonov, TotalVariation
+from csemdist.kinds.linear.method.polarisation import Polarisation
+from csemdist.kinds.linear.method.regularised import Criterion, Curve, Fit, Regularised, Tikhonov, TotalVariation
 from csemdist.kinds.volume.data_errors import Errors
 
 REJECTED = 0.001  # the level of every χ² test

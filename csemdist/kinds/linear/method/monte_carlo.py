@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from csemdist.kinds.linear.regularised import CLEARLY
-from csemdist.kinds.linear.search import Found, Prior, Search
+from csemdist.kinds.linear.method.regularised import CLEARLY
+from csemdist.kinds.linear.method.search import Found, Prior, Search
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
 

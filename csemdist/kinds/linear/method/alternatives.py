@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.stats import chi2
 
-from csemdist.kinds.linear.search import REJECTED, Found, Model, Prior, Search
+from csemdist.kinds.linear.method.search import REJECTED, Found, Model, Prior, Search
 
 _AS_GOOD = 0.01  # the level of the χ² test that one model fits worse than another
 _DROPPED = (0.3, 0.12, 0.05)  # the share of the cells that each compact model gives up; each serves until it fails
