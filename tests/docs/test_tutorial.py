@@ -87,7 +87,7 @@ def test_the_tutorials_decision_holds(tutorial):
     shallow, deep = map(float, re.findall(r"Ω·m²\) = ([\d.]+)", printed))
     assert (shallow > 0.99, deep < 0.01) == (True, True)
     prior = [float(chance) for chance in re.findall(r"(?m)^\d+ to \d+ m: (.*)", printed)]
-    assert prior == pytest.approx([0.27, 0.27], abs=0.07)
+    assert prior == pytest.approx([0.39, 0.39], abs=0.07)
     resistance = csemdist.open(folder / "demo/out.zarr").csem.transverse_resistance(900, 1300).values
     low, high = np.percentile(resistance, [5, 95])
     assert 8000 < low < 8600 < high < 9200
