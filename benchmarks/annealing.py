@@ -13,13 +13,13 @@ from scipy.optimize import dual_annealing
 
 import csemdist
 from csemdist import Job
-from csemdist.analysis.intervals import moment, units_of
-from csemdist.chains import anneal, polish
-from csemdist.chains.posterior import evaluate
 from csemdist.examples import write_example
 from csemdist.kinds.layered import chain_settings
 from csemdist.kinds.layered.marine import CsemInversion
 from csemdist.kinds.layered.summary import summary_of
+from csemdist.results.statistics.intervals import moment, units_of
+from csemdist.samplers import anneal, polish
+from csemdist.samplers.posterior import evaluate
 from csemdist.survey.formats.model_table import read_stack
 from csemdist.threads import one_thread
 

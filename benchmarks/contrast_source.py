@@ -14,9 +14,9 @@ from common import print_machine, scratch, seconds_each
 import csemdist
 from csemdist.examples import write_example
 from csemdist.forward.volume.fields import scattered_fields
-from csemdist.kinds.contrast_source import examples as wiik
-from csemdist.kinds.contrast_source.contrast_sources import Sums, by_cell
-from csemdist.kinds.contrast_source.problem import ContrastProblem
+from csemdist.kinds.volume.contrast_source import examples as wiik
+from csemdist.kinds.volume.contrast_source.contrast_sources import Sums, by_cell
+from csemdist.kinds.volume.contrast_source.problem import ContrastProblem
 from csemdist.threads import one_thread
 
 PAPER = {"slab": 405, "anisotropic-overburden": 1500}  # seconds, on one core of 2010

@@ -14,8 +14,8 @@ from dask.system import CPU_COUNT
 
 import csemdist
 from csemdist import Job
+from csemdist.inverse.errors.usual import USUAL
 from csemdist.service.local import local_client
-from csemdist.survey.shared_errors.usual import USUAL
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import faulty_survey as survey  # noqa: E402

@@ -10,9 +10,9 @@ from dask.system import CPU_COUNT
 
 import csemdist
 from csemdist import Job
-from csemdist.analysis.summary import summary_of
 from csemdist.cli import main as command
 from csemdist.examples import write_example
+from csemdist.results.summary import summary_of
 from csemdist.service.local import local_client
 from csemdist.threads import one_thread
 

@@ -8,7 +8,7 @@ from common import cpu_seconds, lagged, print_machine, scratch, seconds_each, th
 
 import csemdist
 from csemdist import Job
-from csemdist.analysis.convergence import convergence
+from csemdist.results.statistics.convergence import convergence
 
 WALKERS, STEPS = 128, 25_000
 

@@ -20,9 +20,9 @@ from dask.system import CPU_COUNT
 
 import csemdist
 from csemdist import Job
-from csemdist.analysis.convergence import effective_size
 from csemdist.kinds.section.results import drawing
 from csemdist.kinds.section.workspace import Workspace
+from csemdist.results.statistics.convergence import effective_size
 from csemdist.service.local import local_client
 from csemdist.threads import one_thread
 

@@ -15,11 +15,11 @@ from csemdist.forward.layered.reference import reference_fields
 from csemdist.forward.synthetic import noisy
 from csemdist.forward.volume.fields import scattered_fields, total_fields
 from csemdist.forward.volume.scattering import Body
-from csemdist.kinds.linear import examples as stav
-from csemdist.kinds.linear.method.full_solver import Linearisation
-from csemdist.kinds.linear.method.polarisation import Polarisation
-from csemdist.kinds.linear.method.regularised import Tikhonov, TotalVariation
 from csemdist.kinds.volume.data_errors import Errors
+from csemdist.kinds.volume.linear import examples as stav
+from csemdist.kinds.volume.linear.method.full_solver import Linearisation
+from csemdist.kinds.volume.linear.method.polarisation import Polarisation
+from csemdist.kinds.volume.linear.method.regularised import Tikhonov, TotalVariation
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats.data_table import survey_of
 from csemdist.threads import one_thread

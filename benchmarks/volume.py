@@ -11,7 +11,7 @@ from csemdist.examples.tables import survey_table
 from csemdist.forward.volume.fields import total_fields
 from csemdist.forward.volume.green import Green
 from csemdist.forward.volume.scattering import Body
-from csemdist.kinds.contrast_source import examples as wiik
+from csemdist.kinds.volume.contrast_source import examples as wiik
 from csemdist.survey.formats.blocks import Blocks, read_blocks
 from csemdist.survey.formats.data_table import survey_of
 from csemdist.survey.formats.model_table import read_stack

@@ -8,9 +8,9 @@ from csemdist.errors import InputError, RunError
 from csemdist.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from csemdist.analysis.accessor import open
     from csemdist.job.loading import Job
     from csemdist.modelling.simulation import Simulation2D
+    from csemdist.results.accessor import open
     from csemdist.runs.handle import Run
     from csemdist.runs.launch import resume, run, submit
     from csemdist.service.connect import connect
@@ -31,7 +31,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'csemdist' has no attribute {name!r}")
-    import_module("csemdist.analysis.accessor")
+    import_module("csemdist.results.accessor")
     module = import_module(f"csemdist.{_HOMES[name]}")
     return module.job_class() if name == "Job" else getattr(module, name)
 
@@ -41,4 +41,4 @@ def __dir__() -> list[str]:
 
 
 if "xarray" in sys.modules:  # then `.csem` costs little, and trees that xarray opens have it too
-    import_module("csemdist.analysis.accessor")
+    import_module("csemdist.results.accessor")

@@ -29,9 +29,9 @@ from typing import Any
 # The key is the group that only this kind's stores have. A tree with none of these groups is taken as the first kind.
 KINDS = {
     "anneal": "csemdist.kinds.layered",
-    "line": "csemdist.kinds.survey_line",
-    "monte_carlo": "csemdist.kinds.linear",
-    "contrast_source": "csemdist.kinds.contrast_source",
+    "line": "csemdist.kinds.layered.line",
+    "monte_carlo": "csemdist.kinds.volume.linear",
+    "contrast_source": "csemdist.kinds.volume.contrast_source",
     "section": "csemdist.kinds.section",
 }
 

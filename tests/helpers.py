@@ -10,14 +10,14 @@ import xarray as xr
 from click.testing import CliRunner
 
 import csemdist
-from csemdist.chains import tuning
-from csemdist.chains.anneal import anneal
-from csemdist.chains.chain import State, advance
 from csemdist.cli import main
 from csemdist.forward.synthetic import Noise
 from csemdist.kinds.layered import chain_settings
 from csemdist.kinds.layered.examples.inline import inline_files
 from csemdist.kinds.layered.marine import CsemInversion
+from csemdist.samplers import tuning
+from csemdist.samplers.anneal import anneal
+from csemdist.samplers.chain import State, advance
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats.data_table import to_csv
 

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 from helpers import tuned
 
-from csemdist.analysis.convergence import mean_error
-from csemdist.chains.chain import State, advance
+from csemdist.results.statistics.convergence import mean_error
+from csemdist.samplers.chain import State, advance
 
 
 def sample(job, count):

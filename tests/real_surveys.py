@@ -3,8 +3,8 @@
 import faulty_survey as survey
 import numpy as np
 
+from csemdist.inverse.errors.usual import USUAL
 from csemdist.survey.formats.data_table import to_csv
-from csemdist.survey.shared_errors.usual import USUAL
 
 TOPS, BOUNDS = survey.SEAFLOOR + 250.0 * np.arange(8), (0.3, 100.0)
 WINDOWS = [(1000.0, 1500.0), (1500.0, 2250.0), (1000.0, 2750.0)]

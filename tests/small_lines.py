@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from csemdist.analysis.summary import summary_of
 from csemdist.examples.tables import data_text, survey_table
 from csemdist.modelling.section_files import layered_section
 from csemdist.modelling.section_solver import SectionSolver
+from csemdist.results.summary import summary_of
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats import data_table
 from csemdist.survey.formats.polygons import Bodies

@@ -7,8 +7,8 @@ from csemdist.examples.tables import data_text, survey_table
 from csemdist.forward.layered.reference import reference_fields
 from csemdist.forward.volume.fields import total_fields
 from csemdist.forward.volume.scattering import Body
-from csemdist.kinds.contrast_source.problem import ContrastProblem
-from csemdist.kinds.linear.problem import LinearProblem
+from csemdist.kinds.volume.contrast_source.problem import ContrastProblem
+from csemdist.kinds.volume.linear.problem import LinearProblem
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats.blocks import Blocks
 from csemdist.survey.formats.data_table import survey_of

@@ -232,7 +232,7 @@ def _inspect_model(files: Any, survey_file: Path | None, as_json: bool, plot: Ou
         line = read.line
     survey = line.framed(read.survey) if read else None
     if plot:
-        from csemdist.analysis.section_figure import section_figure
+        from csemdist.results.plots.section_figure import section_figure
 
         _save_figure(section_figure(section, survey), plot)
     contents = contents_of(section, line, survey)
@@ -249,7 +249,7 @@ def _inspect_data(file: Path, as_json: bool, plot: Output | None, site: str | No
 
     data = read_data(file)
     if plot:
-        from csemdist.analysis.data_figure import data_figure
+        from csemdist.results.plots.data_figure import data_figure
 
         sounding = in_lead(data).followed_by(mt_in(data))
         try:

@@ -69,7 +69,7 @@ def report(
 
     An earlier report of the same store is replaced without --overwrite.
     """
-    from csemdist.analysis.report import Overlays, write_report
+    from csemdist.results.report import Overlays, write_report
 
     tree, url = _opened(store, client), access_to(store, client).store
     output = output or _usual_page(Path(url))
@@ -114,8 +114,8 @@ def probability(
     store: str, between: Any, above: Any, depth: Any, resistivity: Any, distance: Any, as_json: bool, client: Any
 ) -> None:
     """Answer one question: --between with --above, or --depth with --resistivity."""
-    from csemdist.analysis.summary import summary_of
-    from csemdist.analysis.verdict import poor_fit_finding
+    from csemdist.results.summary import summary_of
+    from csemdist.results.verdict import poor_fit_finding
 
     given = [value is not None for value in (between, above, depth, resistivity)]
     if given not in ([True, True, False, False], [False, False, True, True]):
@@ -178,7 +178,7 @@ def export(store: str, output: Path, draws: bool, overwrite: bool, client: Any) 
 
     A section can also be written for VTK, or as a MARE2DEM model.
     """
-    from csemdist.analysis.export import export
+    from csemdist.results.export import export
 
     export(_opened(store, client), output, draws, overwrite)
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from csemdist.inverse.errors.covariance import TAIL_DEGREES, correlation, curves_of, tow_of
+from csemdist.inverse.errors.instruments import Fields, Instruments
 from csemdist.survey.geometry import Survey
-from csemdist.survey.shared_errors.covariance import TAIL_DEGREES, correlation, curves_of, tow_of
-from csemdist.survey.shared_errors.instruments import Fields, Instruments
 from csemdist.survey.sounding import Sounding
 
 

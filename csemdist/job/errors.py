@@ -4,9 +4,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from csemdist.inverse.errors.usual import usual_sizes
 from csemdist.job.tables import Errors
 from csemdist.survey.geometry import Survey
-from csemdist.survey.shared_errors.usual import usual_sizes
 
 
 class ErrorSizes(NamedTuple):

@@ -12,6 +12,7 @@ import numpy as np
 from csemdist.errors import InputError
 from csemdist.forward.layered.reference import reference_fields
 from csemdist.forward.synthetic import Noise, with_noise, with_shared_errors
+from csemdist.inverse.errors.instruments import Instruments
 from csemdist.modelling.seafloor_checks import check_level_seafloor
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats import data_table, mt_table, reading
@@ -23,7 +24,6 @@ from csemdist.survey.geography import MapFrame
 from csemdist.survey.geometry import Survey
 from csemdist.survey.line import Line
 from csemdist.survey.parsing.table import Table, table_in
-from csemdist.survey.shared_errors.instruments import Instruments
 from csemdist.survey.sounding import Measured, Sounding
 
 Bodies = Callable[[Survey, Stack, float, str], np.ndarray]  # the field that they scatter; see `bodies.from_blocks`

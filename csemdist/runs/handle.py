@@ -162,7 +162,7 @@ class Run:
 
 def open_run(access: RunAccess, *, is_done: bool = False) -> "xr.DataTree":
     """Open a run's store, or a copy if this machine cannot see it. The end of a run that `is_done` is waited for."""
-    from csemdist.analysis.accessor import open
+    from csemdist.results.accessor import open
     from csemdist.runs.pull import pull
 
     if access.client is None or _is_visible(access):

@@ -156,7 +156,7 @@ def resolve(names: list[str]) -> str:
 
 def summary(url: str, as_text: bool, is_done: bool = False) -> Any:
     """Give the run's summary, as text or as plain values. A run that `is_done` is not taken for an unfinished one."""
-    from csemdist.analysis.summary import summary_of, summary_text
+    from csemdist.results.summary import summary_of, summary_text
     from csemdist.store.tree import open_tree
 
     if is_done:

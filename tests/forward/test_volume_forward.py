@@ -15,8 +15,8 @@ from csemdist.forward.volume.green import Green
 from csemdist.forward.volume.grid import Grid
 from csemdist.forward.volume.pairs import batches_of
 from csemdist.forward.volume.scattering import Body, depolarisation_factors, solver_for
-from csemdist.kinds.contrast_source import examples as wiik
-from csemdist.kinds.linear import examples as stav
+from csemdist.kinds.volume.contrast_source import examples as wiik
+from csemdist.kinds.volume.linear import examples as stav
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats.blocks import Blocks
 from csemdist.survey.formats.data_table import survey_of

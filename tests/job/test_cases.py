@@ -9,9 +9,9 @@ from scipy.optimize import least_squares
 
 import csemdist
 from csemdist import Job
+from csemdist.kinds.layered.line.problem import read_line
 from csemdist.kinds.layered.marine import CsemInversion
 from csemdist.kinds.layered.problem import Problem
-from csemdist.kinds.survey_line.problem import read_line
 
 SLOPES = ["slope.csv", "slope-forward.emdata", "slope-reciprocal.emdata"]
 # The water's depth, the tops of the layers below the first, and the resistivities.

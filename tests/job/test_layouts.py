@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 
 from csemdist import Job
 from csemdist.forward.layered.reference import reference_fields
+from csemdist.kinds.layered.line.problem import read_line
 from csemdist.kinds.layered.marine import CsemInversion
-from csemdist.kinds.survey_line.problem import read_line
 from csemdist.survey.earth import Stack
 
 FLOOR, BELOW, RESISTIVITY = 4000, np.array([0, 900, 1000]), [0.3, 1, 40, 1.5]

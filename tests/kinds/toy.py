@@ -5,12 +5,12 @@ from typing import Literal
 import numpy as np
 
 from csemdist import registry
-from csemdist.analysis import page
-from csemdist.analysis.accessor import BaseCsem, BasePlots
-from csemdist.analysis.axes import axes_for
 from csemdist.job.base import BaseJob
 from csemdist.job.inputs import read_chosen
 from csemdist.job.tables import Table
+from csemdist.results import page
+from csemdist.results.accessor import BaseCsem, BasePlots
+from csemdist.results.plots.axes import axes_for
 from csemdist.scheduling.forecast import Cost, Forecast
 from csemdist.scheduling.submission import Submission
 from csemdist.scheduling.tasks import Plan, Task, of_chains, single

@@ -11,11 +11,11 @@ import xarray as xr
 from helpers import COMMAND, SMALL_JOB, cli, refusal, small_job
 
 import csemdist
-from csemdist.analysis import report
 from csemdist.errors import InputError
 from csemdist.job.input_files import refuse_run_input
 from csemdist.kinds.layered import export
 from csemdist.outputs import Output
+from csemdist.results import report
 
 KEPT = "a week's work\n"
 MODEL = "top,resistivity\n0,0.3125\n500,1\n"
@@ -167,7 +167,7 @@ def test_a_pull_replaces_the_store_that_a_link_leads_to(folder):
 def test_netcdf_survives_a_disk_that_fills_at_any_point(folder):
     script = """
 import pathlib, resource, csemdist
-from csemdist.analysis.export import export
+from csemdist.results.export import export
 tree, path = csemdist.open("out.zarr"), pathlib.Path("all.nc")
 export(tree, path, False, False)
 size = path.stat().st_size

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from specimens import ERROR, JOB, TRUTH, csv, emdata, fields
 
 from csemdist import InputError, Job, limits
-from csemdist.chains.posterior import evaluate, expansion
 from csemdist.kinds.layered.marine import CsemInversion
+from csemdist.samplers.posterior import evaluate, expansion
 from csemdist.survey.formats.model_table import read_stack
 from csemdist.survey.formats.reading import in_lead, parse
 

@@ -23,7 +23,7 @@ from csemdist.forward.layered.mixing import Mixing
 from csemdist.forward.layered.operator import Band, Operator
 from csemdist.forward.layered.parts import Parts
 from csemdist.forward.layered.reduction import triangular_factor
-from csemdist.survey.shared_errors.covariance import Covariance, as_real
+from csemdist.inverse.errors.covariance import Covariance, as_real
 
 _NEGLIGIBLE = 1e-3  # in errors: a combination of shared errors that changes all the data together by less
 

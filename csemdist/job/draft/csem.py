@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from csemdist.errors import InputError
+from csemdist.inverse.errors.usual import USUAL_WITH_MT, usual_sizes
 from csemdist.job.draft.choices import choices_for
 from csemdist.job.draft.earths import Earths, choose_earths, natural_gathers
 from csemdist.job.draft.lines import (
@@ -29,7 +30,6 @@ from csemdist.survey.formats.reading import in_lead, joined
 from csemdist.survey.geometry import Survey
 from csemdist.survey.layout import moving_end
 from csemdist.survey.reach import reach_of
-from csemdist.survey.shared_errors.usual import USUAL_WITH_MT, usual_sizes
 
 _LAYERS = 26
 _SEPARATE = {

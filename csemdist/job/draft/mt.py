@@ -3,6 +3,7 @@
 import numpy as np
 
 from csemdist.errors import InputError
+from csemdist.inverse.errors.usual import usual_sizes
 from csemdist.job.draft.earths import Earths, choose_earths
 from csemdist.job.draft.lines import (
     HEADING,
@@ -21,7 +22,6 @@ from csemdist.survey.formats.data_file import MtRows
 from csemdist.survey.formats.mt_files import gathered
 from csemdist.survey.geometry import Survey
 from csemdist.survey.mt.impedance import MODES, depth_seen
-from csemdist.survey.shared_errors.usual import usual_sizes
 from csemdist.survey.sounding import Sounding
 
 _FLOORS = {"resistivity_error": (0.05, "a fraction"), "phase_error": (1.5, "degrees")}

@@ -1,12 +1,12 @@
 """A job's tables as the settings of its chains."""
 
-from csemdist.chains.anneal import Annealing
-from csemdist.chains.chain import Method
-from csemdist.chains.frechet import Frechet
-from csemdist.chains.methods import method_for
-from csemdist.chains.tuning import MOST_TEMPERATURES, PILOT_DRAWS, PILOTS, Ladder
 from csemdist.kinds.layered.inversion import Inversion
 from csemdist.kinds.layered.tables import Anneal, Sample, most_draws
+from csemdist.samplers.anneal import Annealing
+from csemdist.samplers.chain import Method
+from csemdist.samplers.frechet import Frechet
+from csemdist.samplers.methods import method_for
+from csemdist.samplers.tuning import MOST_TEMPERATURES, PILOT_DRAWS, PILOTS, Ladder
 from csemdist.scheduling.forecast import Cost, Forecast
 
 _BLOCK_SECONDS = 4.0  # nominal; long beside the cost of a write, short beside a user's patience

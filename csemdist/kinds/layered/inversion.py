@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csemdist.chains.posterior import Posterior
 from csemdist.job.inputs import read_water, stack_from
 from csemdist.kinds.layered.tables import Job
-from csemdist.models.parameters import Model
+from csemdist.priors.layered.parameters import Model
+from csemdist.samplers.posterior import Posterior
 from csemdist.survey.columns import Groups, Variables
 from csemdist.survey.earth import Stack
 

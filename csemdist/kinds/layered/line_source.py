@@ -5,14 +5,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csemdist.chains.posterior import Posterior
 from csemdist.errors import InputError
 from csemdist.forward.line_source import LineSource, fields_and_slopes
 from csemdist.job.base import file_of, refusal
 from csemdist.job.inputs import data_paths
 from csemdist.kinds.layered.inversion import Assessment, Inversion, read_stacks
 from csemdist.kinds.layered.tables import Job, MaterialsModel
-from csemdist.models.materials import Materials
+from csemdist.priors.layered.materials import Materials
+from csemdist.samplers.posterior import Posterior
 from csemdist.survey.columns import Groups, Variables, stack_variables, stacks_in
 from csemdist.survey.earth import Stack
 from csemdist.survey.parsing.table import Schema, read_table

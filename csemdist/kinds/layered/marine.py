@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from csemdist.analysis.data_types import rms_by_type
-from csemdist.chains.posterior import Posterior
 from csemdist.forward.layered.kernel import NOISE_PRIOR_DEGREES, Kernel, predict, responses, result_order
 from csemdist.forward.layered.operator import Band, Operator, full_operator
 from csemdist.forward.layered.reduction import Examples, reduce_band
@@ -17,6 +15,8 @@ from csemdist.job.plausibility import check_plausible
 from csemdist.kinds.layered.inversion import Assessment, Inversion, read_stacks
 from csemdist.kinds.layered.parameterise import doubts_about_depth, parameterise
 from csemdist.kinds.layered.tables import Job
+from csemdist.results.data_types import rms_by_type
+from csemdist.samplers.posterior import Posterior
 from csemdist.survey.columns import Groups, Variables, groups_of, sounding_in, stack_variables, stacks_in
 from csemdist.survey.earth import Stack, Water
 from csemdist.survey.sounding import Measured, Sounding

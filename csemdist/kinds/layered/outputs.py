@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from csemdist.chains.anneal import Annealed
 from csemdist.kinds.layered.inversion import Assessment, Inversion
+from csemdist.samplers.anneal import Annealed
 from csemdist.survey.columns import Variables
 
 _POINTS_PER_BLOCK = 12

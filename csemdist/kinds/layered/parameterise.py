@@ -9,12 +9,12 @@ import numpy as np
 from csemdist import limits
 from csemdist.job.base import refusal
 from csemdist.kinds.layered.tables import Job, LayersModel, ProfileModel, TargetModel, TransdimensionalModel
-from csemdist.models.anisotropy import Anisotropy
-from csemdist.models.interfaces import Interfaces
-from csemdist.models.layers import Layers
-from csemdist.models.parameters import Model
-from csemdist.models.profile import Profile, widening_grid
-from csemdist.models.target import Target
+from csemdist.priors.layered.anisotropy import Anisotropy
+from csemdist.priors.layered.interfaces import Interfaces
+from csemdist.priors.layered.layers import Layers
+from csemdist.priors.layered.parameters import Model
+from csemdist.priors.layered.profile import Profile, widening_grid
+from csemdist.priors.layered.target import Target
 from csemdist.survey.earth import Stack
 from csemdist.survey.mt.impedance import depth_seen
 from csemdist.survey.reach import reach_of

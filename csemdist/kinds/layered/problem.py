@@ -16,7 +16,7 @@ from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.line_source import LineSourceInversion, LineSourceProblem
 from csemdist.kinds.layered.marine import CsemInversion
 from csemdist.kinds.layered.tables import Job
-from csemdist.models.parameters import make_links
+from csemdist.priors.layered.parameters import make_links
 from csemdist.survey.sounding import MEASURED_NAMES
 
 

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis import page
-from csemdist.analysis.curves import columns_in
-from csemdist.analysis.mt_plots import has_mt, mt_report
-from csemdist.analysis.report import Overlays
-from csemdist.analysis.summary import summary_text
-from csemdist.analysis.verdict import RESISTOR
-from csemdist.kinds.layered.results import receivers
 from csemdist.kinds.layered.results.annealing import annealing_text
+from csemdist.results import page, receivers
+from csemdist.results.plots.curves import columns_in
+from csemdist.results.plots.mt import has_mt, mt_report
+from csemdist.results.report import Overlays
+from csemdist.results.summary import summary_text
+from csemdist.results.verdict import RESISTOR
 from csemdist.survey.columns import sounding_in
 from csemdist.survey.geometry import COMPONENTS, Survey
 from csemdist.survey.reach import reach_of

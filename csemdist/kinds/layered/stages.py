@@ -8,9 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from csemdist.chains import anneal as annealer
-from csemdist.chains.chain import State, advance
-from csemdist.chains.posterior import evaluate
 from csemdist.errors import RunError
 from csemdist.kinds.layered import chain_settings, outputs, tuning_stages
 from csemdist.kinds.layered.instruments.fitting import best_fit
@@ -18,7 +15,10 @@ from csemdist.kinds.layered.instruments.inversion import InstrumentInversion, fi
 from csemdist.kinds.layered.tables import most_draws
 from csemdist.kinds.layered.workspace import ANNEAL, ASSESS, SAMPLE, Workspace
 from csemdist.limits import OPERATOR_TOLERANCE
-from csemdist.models.parameters import inside
+from csemdist.priors.layered.parameters import inside
+from csemdist.samplers import anneal as annealer
+from csemdist.samplers.chain import State, advance
+from csemdist.samplers.posterior import evaluate
 from csemdist.scheduling.tasks import Plan, Task, TaskSequence, of_chains, single
 from csemdist.store import records
 from csemdist.store.chains import ChainStore

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from csemdist.chains.anneal import TRACE_LENGTH, Annealed
-from csemdist.chains.tuning import PILOTS
 from csemdist.kinds.layered import chain_settings, outputs
 from csemdist.kinds.layered.instruments.inversion import InstrumentInversion, fit_variables
 from csemdist.kinds.layered.inversion import Inversion
 from csemdist.kinds.layered.problem import inversion_class
 from csemdist.kinds.layered.tables import Job, most_draws
+from csemdist.samplers.anneal import TRACE_LENGTH, Annealed
+from csemdist.samplers.tuning import PILOTS
 from csemdist.scheduling.submission import Submission, check_size
 from csemdist.survey.columns import Variables
 

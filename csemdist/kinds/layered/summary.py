@@ -8,8 +8,8 @@ import xarray as xr
 
 from csemdist.kinds.layered.results.annealing import annealing_summary, annealing_text
 from csemdist.kinds.layered.results.diagnostics import diagnostics
-from csemdist.kinds.layered.results.receivers import instrument_summary, instrument_text
 from csemdist.kinds.layered.results.verdict import worst
+from csemdist.results.receivers import instrument_summary, instrument_text
 
 _TITLES = {"log10_rho": "Resistivity (Ω·m)", "log10_rho_h": "Horizontal resistivity (Ω·m)"}
 _LAYERS_SHOWN = 60

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from csemdist.chains import tuning
-from csemdist.chains.chain import Draws, State, Tuning, advance
-from csemdist.chains.tuning import PILOTS, Round
 from csemdist.kinds.layered.workspace import TUNE, Workspace
+from csemdist.samplers import tuning
+from csemdist.samplers.chain import Draws, State, Tuning, advance
+from csemdist.samplers.tuning import PILOTS, Round
 from csemdist.scheduling.tasks import Task
 from csemdist.store import records
 from csemdist.store.ledger import Ledger

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from csemdist.chains.chain import Method, Tuning
-from csemdist.chains.posterior import Posterior
-from csemdist.chains.tuning import Ladder
+from csemdist.inverse.errors.covariance import BestFit
 from csemdist.kinds.layered import chain_settings
 from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.inversion import Inversion
 from csemdist.kinds.layered.problem import inversion_class
 from csemdist.kinds.layered.tables import Job
+from csemdist.samplers.chain import Method, Tuning
+from csemdist.samplers.posterior import Posterior
+from csemdist.samplers.tuning import Ladder
 from csemdist.scheduling.workspace import BaseWorkspace
-from csemdist.survey.shared_errors.covariance import BestFit
 
 ANNEAL, TUNE, SAMPLE, ASSESS = range(4)  # The random streams.
 _GROUPS = "observed_data", "constant_data"

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis import intervals, marginals
-from csemdist.analysis.accessor import ResistivityQuestions, named
-from csemdist.analysis.draws import here
-from csemdist.analysis.verdict import RESISTOR, poor_fit_finding
 from csemdist.errors import InputError
-from csemdist.kinds.layered.results.receivers import discounted
 from csemdist.kinds.section.results import fit, stored
 from csemdist.kinds.section.results.prospects import prospect_in
+from csemdist.results.accessor import ResistivityQuestions, named
+from csemdist.results.receivers import discounted
+from csemdist.results.statistics import intervals, marginals
+from csemdist.results.statistics.draws import here
+from csemdist.results.verdict import RESISTOR, poor_fit_finding
 
 Distance = float | tuple[float, float] | None
 

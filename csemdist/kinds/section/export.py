@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis.draws import here
-from csemdist.analysis.verdict import RESISTOR, poor_fit_finding
 from csemdist.kinds.section.mare2dem.export import model_files, response_text
 from csemdist.kinds.section.results import stored
 from csemdist.kinds.section.summary import summary_of
+from csemdist.results.statistics.draws import here
+from csemdist.results.verdict import RESISTOR, poor_fit_finding
 from csemdist.survey.columns import frame_in
 from csemdist.survey.formats.data_table import to_csv
 from csemdist.survey.geography import MapFrame, easting_and_northing

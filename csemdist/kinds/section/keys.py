@@ -4,7 +4,7 @@ import numpy as np
 
 from csemdist.job.base import refusal
 from csemdist.kinds.section.tables import Job, ResistorsTable, SectionModel
-from csemdist.models.section.grid import Grid
+from csemdist.priors.section.grid import Grid
 from csemdist.survey.geometry import Survey
 from csemdist.survey.line import Line
 

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from csemdist.analysis.data_types import Conflict, conflict_of, rms_by_type, rms_names
+from csemdist.inverse.errors.covariance import BestFit
+from csemdist.inverse.errors.misfit import Misfit
 from csemdist.kinds.layered.instruments.inversion import fit_variables
 from csemdist.kinds.section.method import evidence, instruments
 from csemdist.kinds.section.method.descent import Point
@@ -13,9 +14,8 @@ from csemdist.kinds.section.method.search import MOST_RESISTORS, Search
 from csemdist.kinds.section.method.state import State
 from csemdist.kinds.section.problem import CELL, SectionProblem
 from csemdist.kinds.section.tables import Best, is_exact
+from csemdist.results.data_types import Conflict, conflict_of, rms_by_type, rms_names
 from csemdist.survey.columns import Variables
-from csemdist.survey.shared_errors.covariance import BestFit
-from csemdist.survey.shared_errors.misfit import Misfit
 
 _OF_RESISTORS = "centre", "width", "burial", "log_odds"
 _OF_BEST = "rms", "left", "layering", "variation", "cut_short"

@@ -17,7 +17,7 @@ from csemdist.forward.section.mt import refinement
 from csemdist.forward.section.mt import system as mt
 from csemdist.forward.section.system import Discretisation
 from csemdist.modelling.section_files import layered_section
-from csemdist.models.section.grid import Grid
+from csemdist.priors.section.grid import Grid
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats.polygons import Bodies
 from csemdist.survey.geometry import Survey

@@ -10,10 +10,11 @@ import numpy as np
 from csemdist.errors import InputError
 from csemdist.forward.section.antennas import layout_of
 from csemdist.forward.section.bands import bands_of
+from csemdist.inverse.errors.instruments import ANGLES, STATIC, Instruments
 from csemdist.job.base import refusal
+from csemdist.job.error_limits import check_sizes
 from csemdist.job.errors import ErrorSizes, error_sizes, with_usual_errors
 from csemdist.job.inputs import check_one_earth, read_all_and_chosen, read_water
-from csemdist.kinds.layered.instruments.limits import check_sizes
 from csemdist.kinds.section.cells import Cells, cells_for, rows_for
 from csemdist.kinds.section.keys import check_crosses_strike, room_under
 from csemdist.kinds.section.physics import ROUGH, section_of
@@ -21,16 +22,15 @@ from csemdist.kinds.section.seafloor import on_seafloor
 from csemdist.kinds.section.start import doubts_about_bounds, first_earth
 from csemdist.kinds.section.tables import Job
 from csemdist.modelling.section_files import box_around
-from csemdist.models.section.grid import Grid
-from csemdist.models.section.prior import Prior, Zone
-from csemdist.models.section.resistors import Resistors
+from csemdist.priors.section.grid import Grid
+from csemdist.priors.section.prior import Prior, Zone
+from csemdist.priors.section.resistors import Resistors
 from csemdist.survey.columns import Groups, Variables, groups_of, sounding_in, stack_variables, stacks_in
 from csemdist.survey.earth import Stack
 from csemdist.survey.geometry import COMPONENTS, Survey
 from csemdist.survey.line import Line
 from csemdist.survey.placement import following_seafloor, placed_in
 from csemdist.survey.section import Section
-from csemdist.survey.shared_errors.instruments import ANGLES, STATIC, Instruments
 from csemdist.survey.sounding import Sounding
 
 CELL = ("column", "layer")

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis import page
-from csemdist.analysis.axes import VERMILION, legend
-from csemdist.analysis.mt_plots import has_mt, mt_report
-from csemdist.analysis.report import Overlays
-from csemdist.analysis.verdict import NOTHING_YET
-from csemdist.kinds.layered.results import receivers
 from csemdist.kinds.section import summary as tables
 from csemdist.kinds.section.results import drawing, fit, stored
+from csemdist.results import page, receivers
+from csemdist.results.plots.axes import VERMILION, legend
+from csemdist.results.plots.mt import has_mt, mt_report
+from csemdist.results.report import Overlays
+from csemdist.results.verdict import NOTHING_YET
 from csemdist.survey.geometry import COMPONENTS
 
 _HEIGHT = 2.9  # inches, of one section

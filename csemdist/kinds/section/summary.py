@@ -6,10 +6,10 @@ from typing import Any
 import xarray as xr
 
 from csemdist.job.stored import stored_keys
-from csemdist.kinds.layered.results.receivers import instrument_summary, instrument_text, is_clearly_off
 from csemdist.kinds.layered.summary import rows_of
 from csemdist.kinds.section.results import stored
 from csemdist.kinds.section.results.diagnostics import diagnostics
+from csemdist.results.receivers import instrument_summary, instrument_text, is_clearly_off
 from csemdist.survey.line import Line
 
 RESISTOR_HEADINGS = "Resistor", "Between depths (m)", "Starts (m)", "Ends (m)", "Depth (m)", "Mean ∫ρ dz (Ω·m²)"

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from csemdist.inverse.errors.misfit import Misfit
 from csemdist.kinds.section.method.candidates import Candidates
 from csemdist.kinds.section.method.forward import Forward, Meshes
 from csemdist.kinds.section.method.posterior import Posterior
@@ -13,7 +14,6 @@ from csemdist.kinds.section.method.search import Search
 from csemdist.kinds.section.method.state import State
 from csemdist.kinds.section.problem import SectionProblem
 from csemdist.scheduling.workspace import BaseWorkspace
-from csemdist.survey.shared_errors.misfit import Misfit
 
 BEST = "best"  # the record from which all draws are made
 

@@ -11,12 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.patches import Rectangle
 
-from csemdist.analysis.accessor import BasePlots
-from csemdist.analysis.axes import DEPTH, GREY, VERMILION, WIDE, axes_for, legend, log_axis
-from csemdist.analysis.curves import Curves, columns_in
 from csemdist.errors import InputError, suggest
 from csemdist.kinds.volume.problem import CELLS
 from csemdist.kinds.volume.results import model_of
+from csemdist.results.accessor import BasePlots
+from csemdist.results.plots.axes import DEPTH, GREY, VERMILION, WIDE, axes_for, legend, log_axis
+from csemdist.results.plots.curves import Curves, columns_in
 from csemdist.survey.columns import sounding_in
 from csemdist.survey.formats.blocks import read_blocks
 

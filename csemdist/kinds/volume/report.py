@@ -5,9 +5,9 @@ from pathlib import Path
 
 import xarray as xr
 
-from csemdist.analysis import page
-from csemdist.analysis.report import Overlays
 from csemdist.errors import InputError
+from csemdist.results import page
+from csemdist.results.report import Overlays
 from csemdist.survey.formats.blocks import read_blocks
 
 

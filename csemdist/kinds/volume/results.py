@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from csemdist import registry
-from csemdist.analysis.accessor import ResistivityQuestions
-from csemdist.analysis.verdict import NOTHING_YET
 from csemdist.errors import InputError
 from csemdist.kinds.volume.problem import CELLS
 from csemdist.kinds.volume.ranking import ranked
+from csemdist.results.accessor import ResistivityQuestions
+from csemdist.results.verdict import NOTHING_YET
 from csemdist.survey.formats.blocks import Blocks
 
 

@@ -13,14 +13,14 @@ from record_release import RELEASED
 
 import csemdist
 from csemdist import Job
-from csemdist.chains.chain import State, advance
+from csemdist.inverse.errors.covariance import Covariance
+from csemdist.inverse.errors.instruments import ANY_CALIBRATION
 from csemdist.job.errors import ErrorSizes, error_sizes
 from csemdist.job.stored import stored_job
 from csemdist.kinds.layered import chain_settings
 from csemdist.kinds.layered.instruments.fitting import best_fit
 from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
-from csemdist.survey.shared_errors.covariance import Covariance
-from csemdist.survey.shared_errors.instruments import ANY_CALIBRATION
+from csemdist.samplers.chain import State, advance
 
 USUAL = ErrorSizes(0.02, 0.001, 3, 1, 10, 2, 0, "estimate", "estimate", True)
 BRIEF = {"chains": 2, "anneal": {"evaluations": 4000}, "sample": {"draws": 100, "warmup": 20}}

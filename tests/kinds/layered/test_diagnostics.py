@@ -5,9 +5,9 @@ import xarray as xr
 from scipy.signal import lfilter
 
 from csemdist import Job
-from csemdist.analysis import draws as passes
-from csemdist.analysis.convergence import convergence, mean_error
 from csemdist.kinds.layered.results.diagnostics import diagnose
+from csemdist.results.statistics import draws as passes
+from csemdist.results.statistics.convergence import convergence, mean_error
 
 
 def autoregressive(shape, correlation, seed=0):

@@ -12,11 +12,11 @@ from specimens import JOB
 
 import csemdist
 from csemdist import Job
-from csemdist.analysis.data_types import conflict_of, findings_on_types
-from csemdist.analysis.summary import summary_of
 from csemdist.forward.synthetic import Noise
 from csemdist.kinds.layered.examples.inline import inline_files
 from csemdist.kinds.layered.marine import CsemInversion
+from csemdist.results.data_types import conflict_of, findings_on_types
+from csemdist.results.summary import summary_of
 from csemdist.survey.earth import Stack
 
 FREQUENCIES = np.repeat(np.geomspace(0.003, 1, 5), 2)

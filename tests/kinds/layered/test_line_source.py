@@ -7,9 +7,9 @@ from scipy.constants import epsilon_0
 
 import csemdist
 from csemdist import InputError, Job
-from csemdist.chains.posterior import evaluate, expansion
 from csemdist.examples import write_example
 from csemdist.kinds.layered.examples.kamel_elkattan import CASES
+from csemdist.samplers.posterior import evaluate, expansion
 
 MU_0 = 4e-7 * np.pi
 

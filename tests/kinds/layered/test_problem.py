@@ -8,10 +8,10 @@ import pytest
 from helpers import SMALL_JOB, cli, small_job, write_table
 
 from csemdist import InputError, Job
-from csemdist.chains.posterior import evaluate, expansion
 from csemdist.forward.layered.reference import reference_fields
 from csemdist.kinds.layered.marine import CsemInversion
-from csemdist.models.parameters import without_padding
+from csemdist.priors.layered.parameters import without_padding
+from csemdist.samplers.posterior import evaluate, expansion
 from csemdist.survey.earth import Stack
 
 

@@ -90,7 +90,7 @@ def test_the_report_draws_the_curve_and_elevation_asked_for(store, tmp_path, mon
             panels[0](ax=drawn[0])
         return ""
 
-    monkeypatch.setattr("csemdist.analysis.page.figure", first_panel)
+    monkeypatch.setattr("csemdist.results.page.figure", first_panel)
     (tmp_path / "well.las").write_text(LAS)
     report = ["report", store, "-o", tmp_path / "page.html"]
     assert cli(*report, "--overlay", tmp_path / "well.las", "--curve", "gr", "--elevation", "14.4").status == 0

@@ -21,11 +21,11 @@ from scipy.optimize import least_squares
 from specimens import JOB, TRUTH, emdata
 
 from csemdist import Job
-from csemdist.chains.posterior import evaluate, expansion
+from csemdist.inverse.errors.instruments import HEADING
 from csemdist.kinds.layered.instruments.fitting import best_fit
 from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
+from csemdist.samplers.posterior import evaluate, expansion
 from csemdist.survey.formats.data_table import to_csv
-from csemdist.survey.shared_errors.instruments import HEADING
 
 FAULTS = Faults(0.03, -0.02, 0.004, 7, 1, -1, 20, -10, 3)
 NEARBY = EARTH + np.array([[0, 0, 0], [0.004, -0.01, 0.01], [-0.003, 0.02, -0.02]])

@@ -13,7 +13,7 @@ from csemdist.kinds.section.mare2dem.regions import Regions
 from csemdist.kinds.section.physics import filled, section_of
 from csemdist.modelling.data_file import read_survey
 from csemdist.modelling.section_files import SectionFiles
-from csemdist.models.section.grid import Grid, Rows, column_sides, grid_of
+from csemdist.priors.section.grid import Grid, Rows, column_sides, grid_of
 from csemdist.survey.columns import groups_of, stack_variables
 from csemdist.survey.earth import Stack
 from csemdist.survey.geography import MapFrame

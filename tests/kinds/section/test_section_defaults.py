@@ -9,7 +9,7 @@ from helpers import cli
 
 import csemdist
 from csemdist import Job
-from csemdist.analysis.summary import summary_of
+from csemdist.results.summary import summary_of
 from csemdist.survey.earth import Stack
 
 slow = pytest.mark.slow

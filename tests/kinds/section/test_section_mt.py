@@ -9,9 +9,9 @@ from helpers import cli, status_of, wait_for
 
 import csemdist
 from csemdist import Job
-from csemdist.analysis.summary import summary_of
 from csemdist.examples.tables import data_text, survey_table
 from csemdist.kinds.section.problem import SectionProblem
+from csemdist.results.summary import summary_of
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats import mt_table
 

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from csemdist.kinds.section.results.prospects import prospect_in
-from csemdist.models.section import resistors
-from csemdist.models.section.grid import Rows, column_sides, grid_of
-from csemdist.models.section.prior import Prior, Zone
-from csemdist.models.section.resistors import NUMBERS, Resistors
+from csemdist.priors.section import resistors
+from csemdist.priors.section.grid import Rows, column_sides, grid_of
+from csemdist.priors.section.prior import Prior, Zone
+from csemdist.priors.section.resistors import NUMBERS, Resistors
 
 ROWS = Rows(50.0, 1.04, 2000.0)
 FLOOR = np.array([[-9000, 900], [1000, 950], [2100, 1100], [2300, 1000], [20_000, 1200.0]])

@@ -12,8 +12,8 @@ from small_lines import tiny_truth, write_tiny_line
 
 import csemdist
 from csemdist import InputError, Job
-from csemdist.analysis.summary import summary_of
 from csemdist.kinds.section import stages
+from csemdist.results.summary import summary_of
 from csemdist.scheduling import store_calls, worker
 from csemdist.scheduling.tasks import Order, RunContext, Task
 from csemdist.version import versions

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from csemdist.chains.gaussian import Gaussian
+from csemdist.inverse.laplace import Gaussian
 from csemdist.kinds.section.method import bias, metropolis
 from csemdist.kinds.section.method.candidates import Candidates
 from csemdist.kinds.section.method.draws import SETTLED, approximate_draw
@@ -24,8 +24,8 @@ PRIOR_ODDS, OBSERVED = np.array([0.3, 0.2]), np.array([1.0, 0.4, 1.6])
 @pytest.mark.parametrize("is_large", [False, True])
 def test_the_gaussian_agrees_with_dense_algebra_whichever_side_is_smaller(shape, is_large, monkeypatch):
     if is_large:
-        monkeypatch.setattr("csemdist.chains.gaussian._ONE_CALL", 30)
-        monkeypatch.setattr("csemdist.chains.gaussian._LARGEST_REDUCED", 3)
+        monkeypatch.setattr("csemdist.inverse.laplace._ONE_CALL", 30)
+        monkeypatch.setattr("csemdist.inverse.laplace._LARGEST_REDUCED", 3)
     rng = np.random.default_rng(0)
     slopes = 2 * rng.standard_normal(shape)
     by_number = rng.standard_normal(shape[0])

@@ -9,6 +9,8 @@ import pytest
 from small_lines import write_tiny_line
 
 from csemdist import Job
+from csemdist.inverse.errors.covariance import BestFit
+from csemdist.inverse.errors.misfit import Misfit
 from csemdist.kinds.section import physics
 from csemdist.kinds.section.method import evidence, instruments
 from csemdist.kinds.section.method.forward import Forward, Meshes
@@ -16,8 +18,6 @@ from csemdist.kinds.section.method.search import Results, Search
 from csemdist.kinds.section.method.state import BIAS, DONE, FINAL, FREE, MESH, START, TRY
 from csemdist.kinds.section.problem import SectionProblem
 from csemdist.kinds.section.tables import Best
-from csemdist.survey.shared_errors.covariance import BestFit
-from csemdist.survey.shared_errors.misfit import Misfit
 
 
 class Driver:

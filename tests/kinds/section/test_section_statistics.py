@@ -14,14 +14,14 @@ from small_lines import tiny_truth, write_line, write_tiny_line
 
 import csemdist
 from csemdist import Job
-from csemdist.analysis.summary import summary_of
 from csemdist.examples.tables import data_text, survey_table
 from csemdist.forward.synthetic import noisy
+from csemdist.inverse.errors.instruments import HEADING, Instruments
 from csemdist.modelling.section_files import layered_section
+from csemdist.results.summary import summary_of
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats import data_table
 from csemdist.survey.formats.polygons import Bodies
-from csemdist.survey.shared_errors.instruments import HEADING, Instruments
 
 pytestmark = pytest.mark.slow
 AS_MADE = {"model": {"anisotropic": False}, "errors": {"usual": False}}  # as the small lines' earths and data are

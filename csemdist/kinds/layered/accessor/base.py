@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from csemdist.analysis import intervals
-from csemdist.analysis.accessor import ResistivityQuestions
 from csemdist.errors import InputError
+from csemdist.results.accessor import ResistivityQuestions
+from csemdist.results.statistics import intervals
 
 if TYPE_CHECKING:
     from csemdist.kinds.layered.inversion import Inversion

@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis.accessor import named
-from csemdist.analysis.draws import deferred
 from csemdist.kinds.layered.accessor.base import LayeredQuestions
 from csemdist.kinds.layered.results.annealing import solutions
-from csemdist.kinds.layered.results.receivers import discounted
+from csemdist.results.accessor import named
+from csemdist.results.receivers import discounted
+from csemdist.results.statistics.draws import deferred
 
 
 class FitQuestions(LayeredQuestions):

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis import marginals
-from csemdist.analysis.accessor import named
-from csemdist.analysis.draws import deferred, here
 from csemdist.kinds.layered.accessor.base import LayeredQuestions, posterior_of
+from csemdist.results.accessor import named
+from csemdist.results.statistics import marginals
+from csemdist.results.statistics.draws import deferred, here
 
 
 class ProfileQuestions(LayeredQuestions):

@@ -5,12 +5,12 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis import intervals, marginals
-from csemdist.analysis.accessor import named
-from csemdist.analysis.verdict import poor_fit_finding
 from csemdist.errors import InputError
 from csemdist.kinds.layered.accessor.base import LayeredQuestions, posterior_of
 from csemdist.kinds.layered.results.modes import peak_families
+from csemdist.results.accessor import named
+from csemdist.results.statistics import intervals, marginals
+from csemdist.results.verdict import poor_fit_finding
 
 
 class ProspectQuestions(LayeredQuestions):

@@ -6,7 +6,7 @@ import numpy as np
 
 from csemdist.forward.synthetic import Noise
 from csemdist.kinds.layered.examples.inline import WATER, inline_files
-from csemdist.models.profile import Profile, widening_grid
+from csemdist.priors.layered.profile import Profile, widening_grid
 from csemdist.survey.earth import Stack
 
 # A trend from 1 to 2.5 Ω·m; 60 Ω·m more from 1,500 to 1,600 m; Gaussians at 800 and 2,000 m.

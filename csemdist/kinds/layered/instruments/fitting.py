@@ -11,18 +11,18 @@ from functools import partial
 
 import numpy as np
 
-from csemdist.chains.anneal import Annealing, anneal
-from csemdist.chains.polish import polish
-from csemdist.chains.posterior import evaluate
+from csemdist.inverse.errors.covariance import BestFit, Covariance
+from csemdist.inverse.errors.estimation import Wanted, reweighted, with_noise_estimated
+from csemdist.inverse.errors.headings import first_headings, loosening, rival_headings, wrapped
+from csemdist.inverse.errors.instruments import ANGLES, HEADING
 from csemdist.job.errors import ErrorSizes
-from csemdist.kinds.layered.instruments.headings import first_headings, loosening, rival_headings, wrapped
 from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.marine import TRIALS
 from csemdist.kinds.layered.tables import Anneal
-from csemdist.models.parameters import without_padding
-from csemdist.survey.shared_errors.covariance import BestFit, Covariance
-from csemdist.survey.shared_errors.estimation import Wanted, reweighted, with_noise_estimated
-from csemdist.survey.shared_errors.instruments import ANGLES, HEADING
+from csemdist.priors.layered.parameters import without_padding
+from csemdist.samplers.anneal import Annealing, anneal
+from csemdist.samplers.polish import polish
+from csemdist.samplers.posterior import evaluate
 from csemdist.threads import one_thread
 
 _FIRST_SLACK = 0.05  # of each field, which stands for the instruments' errors in the first search

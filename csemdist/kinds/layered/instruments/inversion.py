@@ -10,19 +10,19 @@ from csemdist.forward.layered.folding import folded_kernel
 from csemdist.forward.layered.kernel import Kernel, predict, result_order
 from csemdist.forward.layered.operator import Operator, full_operator
 from csemdist.forward.layered.reference import reference_fields
+from csemdist.inverse.errors.covariance import BestFit, Covariance
+from csemdist.inverse.errors.headings import first_headings
+from csemdist.inverse.errors.instruments import ANGLES, HEADING, STATIC, Fields, Instruments
+from csemdist.inverse.errors.misfit import Misfit
+from csemdist.job import error_limits as limits
 from csemdist.job.errors import ErrorSizes, error_sizes
 from csemdist.job.plausibility import check_plausible
-from csemdist.kinds.layered.instruments import limits
-from csemdist.kinds.layered.instruments.headings import first_headings
 from csemdist.kinds.layered.inversion import Assessment
 from csemdist.kinds.layered.marine import TRIALS, CsemInversion
 from csemdist.kinds.layered.tables import Job
 from csemdist.survey.columns import Groups, Variables
 from csemdist.survey.earth import Stack
 from csemdist.survey.geometry import Survey
-from csemdist.survey.shared_errors.covariance import BestFit, Covariance
-from csemdist.survey.shared_errors.instruments import ANGLES, HEADING, STATIC, Fields, Instruments
-from csemdist.survey.shared_errors.misfit import Misfit
 from csemdist.survey.sounding import Sounding
 
 GROUP = "instrument_fit"  # in the store, where it holds a `BestFit`

@@ -1,11 +1,11 @@
 """`tree.csem.plot` of a layered run."""
 
-from csemdist.analysis.mt_plots import MtPlots
 from csemdist.kinds.layered.plots.annealing import AnnealingPlots
 from csemdist.kinds.layered.plots.draws import DrawPlots
 from csemdist.kinds.layered.plots.fit import FitPlots
 from csemdist.kinds.layered.plots.probabilities import ProbabilityPlots
 from csemdist.kinds.layered.plots.profiles import ProfilePlots
+from csemdist.results.plots.mt import MtPlots
 
 
 class Plots(ProfilePlots, ProbabilityPlots, FitPlots, MtPlots, DrawPlots, AnnealingPlots):

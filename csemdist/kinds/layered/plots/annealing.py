@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from csemdist.analysis.accessor import BasePlots
-from csemdist.analysis.axes import BLUE, GREY, WIDE, axes_for, colour, depth_axes, legend, steps
-from csemdist.analysis.draws import finite
 from csemdist.errors import InputError, suggest
 from csemdist.kinds.layered.accessor.base import posterior_of
 from csemdist.kinds.layered.tables import Anneal
+from csemdist.results.accessor import BasePlots
+from csemdist.results.plots.axes import BLUE, GREY, WIDE, axes_for, colour, depth_axes, legend, steps
+from csemdist.results.statistics.draws import finite
 
 _CHAINS_SHOWN, _SOLUTIONS_SHOWN = 300, 3
 _PROPERTIES = {

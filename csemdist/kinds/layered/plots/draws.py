@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from csemdist.analysis.accessor import BasePlots
-from csemdist.analysis.axes import BLUE, VERMILION, WIDE, axes_for, colour, legend, log_axis
-from csemdist.analysis.draws import finite
 from csemdist.errors import InputError
+from csemdist.results.accessor import BasePlots
+from csemdist.results.plots.axes import BLUE, VERMILION, WIDE, axes_for, colour, legend, log_axis
+from csemdist.results.statistics.draws import finite
 
 _CHAINS_SHOWN, _DRAWS_SHOWN = 8, 2000
 

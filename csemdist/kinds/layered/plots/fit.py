@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from csemdist.analysis.accessor import BasePlots
-from csemdist.analysis.axes import BLUE, GREY, VERMILION, WIDE, axes_for, legend_above, plain
-from csemdist.analysis.curves import Curves, columns_in, plot_amplitude, plot_phase
 from csemdist.errors import InputError
-from csemdist.kinds.layered.results.receivers import SHOWN, instrument_cells
 from csemdist.kinds.layered.summary import summary_of
+from csemdist.results.accessor import BasePlots
+from csemdist.results.plots.axes import BLUE, GREY, VERMILION, WIDE, axes_for, legend_above, plain
+from csemdist.results.plots.curves import Curves, columns_in, plot_amplitude, plot_phase
+from csemdist.results.receivers import SHOWN, instrument_cells
 from csemdist.survey.columns import sounding_in
 from csemdist.survey.sounding import Measured
 

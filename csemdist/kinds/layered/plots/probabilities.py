@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from csemdist.analysis import marginals
-from csemdist.analysis.accessor import BasePlots
-from csemdist.analysis.axes import BLUE, GREY, VERMILION, band, depth_axes, edges_of, legend, steps
+from csemdist.results.accessor import BasePlots
+from csemdist.results.plots.axes import BLUE, GREY, VERMILION, band, depth_axes, edges_of, legend, steps
+from csemdist.results.statistics import marginals
 
 
 class ProbabilityPlots(BasePlots):

@@ -8,9 +8,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from csemdist.analysis import marginals
-from csemdist.analysis.accessor import BasePlots
-from csemdist.analysis.axes import (
+from csemdist.results.accessor import BasePlots
+from csemdist.results.plots.axes import (
     BLUE,
     DEPTH,
     GREEN,
@@ -26,6 +25,7 @@ from csemdist.analysis.axes import (
     plain,
     steps,
 )
+from csemdist.results.statistics import marginals
 from csemdist.survey.formats.well_log import read_log
 
 _LEVELS = (5, 25, 50, 75, 95)

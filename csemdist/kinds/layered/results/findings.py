@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis.data_types import conflict_of, rms_names
-from csemdist.analysis.draws import here
-from csemdist.analysis.verdict import TOO_NARROW
+from csemdist.inverse.errors.covariance import DISCOUNTED_BELOW, as_real
+from csemdist.inverse.errors.instruments import ANGLES, HEADING, Instruments, largest_sizes
+from csemdist.inverse.errors.misfit import MOST_SPIKES
+from csemdist.inverse.errors.residual_check import Finding, check_residuals
+from csemdist.inverse.errors.usual import USUAL_WITH_MT
 from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.marine import CsemInversion
 from csemdist.kinds.layered.results.prediction import earths_of, inversion_of, some_models
-from csemdist.survey.shared_errors.covariance import DISCOUNTED_BELOW, as_real
-from csemdist.survey.shared_errors.instruments import ANGLES, HEADING, Instruments, largest_sizes
-from csemdist.survey.shared_errors.misfit import MOST_SPIKES
-from csemdist.survey.shared_errors.residual_check import Finding, check_residuals
-from csemdist.survey.shared_errors.usual import USUAL_WITH_MT
+from csemdist.results.data_types import conflict_of, rms_names
+from csemdist.results.statistics.draws import here
+from csemdist.results.verdict import TOO_NARROW
 
 _CHAINS, _DRAWS, _FEWEST_DRAWS, _EXACT_DRAWS = 64, 300, 50, 8
 _LEFT_OVER = 1.0  # in errors, over all the data; no interval can move by more standard deviations than this

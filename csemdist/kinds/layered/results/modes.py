@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis.draws import pieces
-from csemdist.analysis.marginals import share
+from csemdist.results.statistics.draws import pieces
+from csemdist.results.statistics.marginals import share
 
 _SAME = 0.15  # rms difference in log10 ρ within which two models are one solution
 _FAMILY_WIDTH = 100.0  # m, at least; on a finer grid, neighbouring peaks are one family

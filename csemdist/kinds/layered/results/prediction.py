@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis.draws import finished_draws, here
-from csemdist.analysis.intervals import units_of
 from csemdist.job.stored import stored_job
 from csemdist.kinds.layered.instruments.inversion import GROUP
 from csemdist.kinds.layered.inversion import Inversion
 from csemdist.kinds.layered.problem import inversion_class
+from csemdist.results.statistics.draws import finished_draws, here
+from csemdist.results.statistics.intervals import units_of
 
 
 def inversion_of(tree: xr.DataTree) -> Inversion:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from csemdist.kinds.section.method.descent import Point
-from csemdist.models.section.fields import Field
-from csemdist.models.section.grid import Grid
-from csemdist.models.section.resistors import CENTRE, NUMBERS, factor_of
+from csemdist.priors.section.fields import Field
+from csemdist.priors.section.grid import Grid
+from csemdist.priors.section.resistors import CENTRE, NUMBERS, factor_of
 
 _AT_ONCE = 100
 _SEARCHED, _WEIGHED, _KEPT = 400, 2000, 400  # resistors: to find the most wanted, and to find and keep the faint ones

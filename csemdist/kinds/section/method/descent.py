@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csemdist.chains.gaussian import Gaussian
+from csemdist.inverse.laplace import Gaussian
 from csemdist.kinds.section.method.likelihood import Likelihood
-from csemdist.models.section.prior import Prior
+from csemdist.priors.section.prior import Prior
 
 _LONGEST = 0.7, 1.5  # of a step: in the background's decades, and in a resistor's standard deviations
 _AFTER_FAILURE = 0.4  # of the length of a step that failed

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from csemdist.chains.gaussian import Gaussian
+from csemdist.inverse.laplace import Gaussian
 from csemdist.kinds.section.method import instruments
 from csemdist.kinds.section.method.candidates import Scales
 from csemdist.kinds.section.method.descent import Point
-from csemdist.models.section.resistors import NUMBERS
+from csemdist.priors.section.resistors import NUMBERS
 
 FIRM = 3.0  # ln of the odds from which a resistor belongs to the best model
 _FASTEST = 2.5  # the most by which a spread is multiplied or divided in one step

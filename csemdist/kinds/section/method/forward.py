@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from csemdist.inverse.errors.instruments import X
 from csemdist.kinds.section.physics import Band, Meshed
 from csemdist.kinds.section.problem import SectionProblem
 from csemdist.survey.geometry import Survey
-from csemdist.survey.shared_errors.instruments import X
 
 
 class Meshes(NamedTuple):

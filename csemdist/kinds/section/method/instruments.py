@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from csemdist.kinds.layered.instruments.headings import first_headings, wrapped
+from csemdist.inverse.errors.covariance import TAIL_DEGREES, BestFit, Covariance
+from csemdist.inverse.errors.estimation import CovarianceOf, Wanted, reweighted, with_noise_estimated
+from csemdist.inverse.errors.headings import first_headings, wrapped
+from csemdist.inverse.errors.instruments import ANGLES, HEADING, STATIC, X
 from csemdist.kinds.section.method.descent import Point
 from csemdist.kinds.section.method.likelihood import Likelihood
 from csemdist.kinds.section.problem import SectionProblem
-from csemdist.survey.shared_errors.covariance import TAIL_DEGREES, BestFit, Covariance
-from csemdist.survey.shared_errors.estimation import CovarianceOf, Wanted, reweighted, with_noise_estimated
-from csemdist.survey.shared_errors.instruments import ANGLES, HEADING, STATIC, X
 from csemdist.survey.sounding import Sounding
 
 _FIRST_SLACK = 0.04  # of each field, which stands for the instruments' errors until there is a fit to expand about

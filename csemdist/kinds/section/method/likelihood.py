@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csemdist.survey.shared_errors.covariance import Covariance, as_real
+from csemdist.inverse.errors.covariance import Covariance, as_real
 
 _CLEAR = 3.0  # A datum this many errors from zero has a usable logarithm.
 _AT_ONCE = 4_000_000  # values

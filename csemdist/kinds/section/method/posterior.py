@@ -11,7 +11,7 @@ from csemdist.kinds.section.method.descent import Point
 from csemdist.kinds.section.method.forward import Forward
 from csemdist.kinds.section.method.likelihood import Likelihood
 from csemdist.kinds.section.physics import Correction
-from csemdist.models.section.prior import Prior
+from csemdist.priors.section.prior import Prior
 
 
 class Draw(NamedTuple):

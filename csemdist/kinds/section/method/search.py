@@ -21,6 +21,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from csemdist.inverse.errors.covariance import BestFit
+from csemdist.inverse.errors.misfit import Misfit
 from csemdist.kinds.section.method import bias, evidence, instruments
 from csemdist.kinds.section.method.descent import Damping, Point, Step
 from csemdist.kinds.section.method.likelihood import Likelihood
@@ -41,9 +43,7 @@ from csemdist.kinds.section.method.state import (
 from csemdist.kinds.section.physics import Correction
 from csemdist.kinds.section.problem import SectionProblem
 from csemdist.kinds.section.tables import Best
-from csemdist.models.section.prior import TREND, TREND_SPREAD, VARIATION
-from csemdist.survey.shared_errors.covariance import BestFit
-from csemdist.survey.shared_errors.misfit import Misfit
+from csemdist.priors.section.prior import TREND, TREND_SPREAD, VARIATION
 from csemdist.survey.sounding import Measured, Sounding
 
 MOST_RESISTORS = 12

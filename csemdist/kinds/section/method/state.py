@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from csemdist.inverse.errors.covariance import BestFit
 from csemdist.kinds.section.method.descent import Damping, Step
 from csemdist.kinds.section.physics import Correction
-from csemdist.survey.shared_errors.covariance import BestFit
 
 HEADINGS, START, FREE, RESISTOR, FINAL, BIAS = "headings", "start", "free", "resistor", "final", "bias"  # the phases
 MESH, CHECK, TRY, DONE = "mesh", "check", "try", "done"  # what a step asks for

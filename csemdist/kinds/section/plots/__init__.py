@@ -1,8 +1,8 @@
 """`tree.csem.plot` of a section."""
 
-from csemdist.analysis.mt_plots import MtPlots
 from csemdist.kinds.section.plots.earth import EarthPlots
 from csemdist.kinds.section.plots.fit import FitPlots
+from csemdist.results.plots.mt import MtPlots
 
 
 class Plots(EarthPlots, FitPlots, MtPlots):

@@ -9,9 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from csemdist.analysis import marginals
-from csemdist.analysis.accessor import BasePlots
-from csemdist.analysis.axes import (
+from csemdist.errors import InputError, suggest
+from csemdist.kinds.section.accessor import Distance
+from csemdist.kinds.section.results import drawing, stored
+from csemdist.results.accessor import BasePlots
+from csemdist.results.plots.axes import (
     BLUE,
     GREEN,
     VERMILION,
@@ -23,11 +25,9 @@ from csemdist.analysis.axes import (
     log_axis,
     steps,
 )
-from csemdist.analysis.draws import finite, here
-from csemdist.analysis.verdict import RESISTOR
-from csemdist.errors import InputError, suggest
-from csemdist.kinds.section.accessor import Distance
-from csemdist.kinds.section.results import drawing, stored
+from csemdist.results.statistics import marginals
+from csemdist.results.statistics.draws import finite, here
+from csemdist.results.verdict import RESISTOR
 from csemdist.survey.formats.well_log import read_log
 
 _LEVELS = 2.5, 25, 50, 75, 97.5

@@ -7,18 +7,18 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 
-from csemdist.analysis.accessor import BasePlots
-from csemdist.analysis.axes import (
+from csemdist.errors import InputError, suggest
+from csemdist.kinds.section.results import drawing, fit, stored
+from csemdist.results.accessor import BasePlots
+from csemdist.results.plots.axes import (
     BLUE,
     GREY,
     WIDE,
     axes_for,
     log_axis,
 )
-from csemdist.analysis.curves import Curves, plot_amplitude, plot_phase
-from csemdist.analysis.draws import finite, here
-from csemdist.errors import InputError, suggest
-from csemdist.kinds.section.results import drawing, fit, stored
+from csemdist.results.plots.curves import Curves, plot_amplitude, plot_phase
+from csemdist.results.statistics.draws import finite, here
 
 _MOST_BINS = 40
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis.convergence import described
-from csemdist.analysis.data_types import TYPES, Conflict
-from csemdist.analysis.draws import columns, finite, here, rectangle
-from csemdist.kinds.layered.results.receivers import SHOWN
 from csemdist.kinds.section.results import fit, prospects, stored, verdict
+from csemdist.results.data_types import TYPES, Conflict
+from csemdist.results.receivers import SHOWN
+from csemdist.results.statistics.convergence import described
+from csemdist.results.statistics.draws import columns, finite, here, rectangle
 
 STATISTICS = "mean", "sd", "p05", "p50", "p95"
 _FEWEST_FOR_INSTRUMENTS = 20  # draws. With fewer, chance alone would make some look clearly off.

@@ -13,10 +13,10 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from csemdist.analysis.axes import GREY, VERMILION, DepthScale, axes_for, plain
-from csemdist.analysis.section_figure import WATER
 from csemdist.kinds.section.results import stored
 from csemdist.modelling.section_files import SectionFiles
+from csemdist.results.plots.axes import GREY, VERMILION, DepthScale, axes_for, plain
+from csemdist.results.plots.section_figure import WATER
 from csemdist.survey.formats.polygons import holds_polygons, read_polygons
 from csemdist.survey.formats.well_log import is_las
 from csemdist.survey.section import Section

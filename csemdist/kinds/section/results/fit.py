@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis.draws import here
+from csemdist.inverse.errors.misfit import allowed_correlated, weights_of_spikes
 from csemdist.job.stored import stored_keys
 from csemdist.kinds.section.results import stored
-from csemdist.survey.shared_errors.misfit import allowed_correlated, weights_of_spikes
+from csemdist.results.statistics.draws import here
 
 _LABELS = "site", "offset", "frequency", "component"
 

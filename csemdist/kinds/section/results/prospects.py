@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis import intervals
-from csemdist.analysis.draws import here
 from csemdist.kinds.section.results import stored
-from csemdist.models.section.grid import Grid
-from csemdist.models.section.resistors import HALF_BLOCKED
+from csemdist.priors.section.grid import Grid
+from csemdist.priors.section.resistors import HALF_BLOCKED
+from csemdist.results.statistics import intervals
+from csemdist.results.statistics.draws import here
 
 _MARGIN = 0.35  # of a resistor's burial, above it and below it
 _SHARP = 1.5  # A fall by this factor within three columns is beyond a smooth background.

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis import intervals, marginals
-from csemdist.analysis.curves import columns_in
-from csemdist.analysis.draws import finite, here
-from csemdist.analysis.verdict import NOTHING_YET
 from csemdist.errors import InputError
 from csemdist.kinds.section.tables import EXACT_METHOD
-from csemdist.models.section.grid import Grid
+from csemdist.priors.section.grid import Grid
+from csemdist.results.plots.curves import columns_in
+from csemdist.results.statistics import intervals, marginals
+from csemdist.results.statistics.draws import finite, here
+from csemdist.results.verdict import NOTHING_YET
 from csemdist.survey.columns import sounding_in
 from csemdist.survey.formats.emdata.frame import mare2dem_line
 from csemdist.survey.line import Line

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from csemdist.analysis.data_types import findings_on_types
-from csemdist.analysis.intervals import log10_rho
-from csemdist.analysis.verdict import POOR_FIT, poor_fit_finding
+from csemdist.inverse.errors.covariance import DISCOUNTED_BELOW
+from csemdist.inverse.errors.misfit import MOST_SPIKES
 from csemdist.job.stored import stored_keys
-from csemdist.survey.shared_errors.covariance import DISCOUNTED_BELOW
-from csemdist.survey.shared_errors.misfit import MOST_SPIKES
+from csemdist.results.data_types import findings_on_types
+from csemdist.results.statistics.intervals import log10_rho
+from csemdist.results.verdict import POOR_FIT, poor_fit_finding
 
 APPROXIMATE = (
     "These draws are approximate: each is the best model for data and a prior that were perturbed at random. They were "

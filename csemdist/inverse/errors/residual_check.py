@@ -1,0 +1,144 @@
+"""Whether the residuals hold a pattern that the stated errors do not allow, and what is likely to cause it.
+
+Each cause is a few patterns, such as the effect of a turn of each receiver. The whitened residuals of the posterior's
+mean prediction are cleared of all that the earth can fit. If the errors are honest, the share of what is left that
+lies along a cause's patterns then follows Fisher's F. Among the causes for which it is too large, the one with the
+greatest Bayes factor is named and taken out, and the rest are tried again.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import fdtrc
+
+from csemdist.inverse.errors.covariance import Covariance, as_real, curves_of, tow_of
+from csemdist.inverse.errors.instruments import COLUMNS, Instruments
+from csemdist.inverse.errors.usual import USUAL_WITH_MT
+from csemdist.survey.geometry import Survey
+from csemdist.survey.surface import along_line
+
+_USUAL_SHIFT, _USUAL_SPIKE = 0.02, 10.0  # a fraction of the field, and a number of errors
+_CHANCE = 0.002  # for each of ten causes, that honest errors are taken for it
+_FITTED = 0.05  # A pattern counts as the earth's if its variance over the draws is this share of the noise's.
+_SIZES = np.array([1.0, 3.0, 10.0])  # times the usual, over which a cause's Bayes factor is the greatest
+_MOST_FINDINGS, _MOST_WAVES, _MOST_VALUES = 3, 6, 2e7
+
+_Pattern = tuple[np.ndarray, np.ndarray]  # some rows, and the change of their fields
+
+
+class Finding(NamedTuple):
+    """A cause that the residuals show."""
+
+    cause: str  # a key of `COLUMNS`, or "frequency", "sides", "runs" or "spikes"
+    size: float  # of the largest such error: in that key's units, as a fraction, or as a count of spikes
+    row: int  # a datum that has it
+
+
+def check_residuals(
+    covariance: Covariance, predicted: np.ndarray, usual: Instruments, slopes: np.ndarray, look_for_spikes: bool
+) -> list[Finding]:
+    """Check the residuals of some draws' data, (draw, datum). `slopes` are those of instruments with usual errors."""
+    sounding, fields = covariance.sounding, predicted.mean(axis=0)
+    whitened = as_real(covariance.whiten(covariance.residuals(predicted)))
+    rest = whitened.mean(axis=0)
+    _, spread, directions = np.linalg.svd((whitened - rest) / math.sqrt(len(whitened)), full_matrices=False)
+    fitted = directions[spread**2 > _FITTED]
+    causes = {}
+    for cause, patterns in _patterns(sounding.survey, usual, slopes, fields):
+        patterns = patterns[:: math.ceil(len(patterns) * len(fields) / _MOST_VALUES) or 1]
+        changes = np.zeros((len(patterns), len(fields)), complex)
+        for change, (rows, values) in zip(changes, patterns, strict=True):
+            change[rows] = values
+        if patterns:
+            whitened = as_real(covariance.whiten(sounding.sensitivities(fields, changes)))
+            causes[cause] = whitened, [rows[0] for rows, _ in patterns]
+
+    findings: list[Finding] = []
+    while len(findings) < _MOST_FINDINGS:
+        rest = rest - rest @ fitted.T @ fitted
+        free = int(sounding.numbers.sum()) - len(fitted)
+        spikes = _spikes(rest, sounding.numbers) if look_for_spikes else np.zeros(0, int)
+        candidates = causes | (
+            {"spikes": (_at(spikes, len(rest)), np.repeat(spikes, 2).tolist())} if len(spikes) else {}
+        )
+        tried = {cause: _tried(rest, fitted, columns, free) for cause, (columns, _) in candidates.items()}
+        if "spikes" in tried:  # They were chosen for their size, and that choice is paid for.
+            penalty = len(spikes) * math.log(len(fields))
+            tried["spikes"] = tried["spikes"]._replace(chance=0.0, evidence=tried["spikes"].evidence - penalty)
+        shown = {cause: own.evidence for cause, own in tried.items() if own.chance < _CHANCE}
+        if not shown:
+            break
+        best = tried[cause := max(shown, key=shown.__getitem__)]
+        largest = int(np.argmax(np.abs(best.amounts)))
+        size = len(spikes) if cause == "spikes" else abs(best.amounts[largest]) * USUAL_WITH_MT.get(cause, _USUAL_SHIFT)
+        findings.append(Finding(cause, float(size), int(candidates[cause][1][largest])))
+        fitted, look_for_spikes = np.concatenate([fitted, best.directions]), look_for_spikes and cause != "spikes"
+        causes.pop(cause, None)
+    return findings
+
+
+class _Trial(NamedTuple):
+    chance: float  # that honest errors show the cause so strongly
+    evidence: float  # ln of the Bayes factor
+    amounts: np.ndarray  # of each pattern, in usual sizes
+    directions: np.ndarray
+
+
+def _tried(rest: np.ndarray, fitted: np.ndarray, columns: np.ndarray, free: int) -> _Trial:
+    turn, size, directions = np.linalg.svd(columns - columns @ fitted.T @ fitted, full_matrices=False)
+    seen = size * _SIZES[-1] > 1  # No likely error shows in a fainter pattern.
+    turn, size, directions = turn[:, seen], size[seen], directions[seen]
+    along, count = directions @ rest, len(size)
+    if not count or free - count < max(count / 2, 3):
+        return _Trial(1.0, 0.0, np.zeros(len(columns)), directions)
+    # Errors that are merely too small show in every pattern alike, and the rms tells of those.
+    level = max((rest @ rest - along @ along) / (free - count), 1.0)
+    chance = fdtrc(count, free - count, along @ along / count / level)
+    ratios = np.outer(_SIZES**2, size**2) / level
+    total = max(rest @ rest / free, 1.0)
+    left = np.maximum((rest @ rest - (ratios / (1 + ratios)) @ along**2) / free, 1e-12)
+    gain = np.where(left > 1, np.log(total / left), np.log(total) + min(rest @ rest / free, 1.0) - left)
+    evidence = (free * gain - np.log1p(ratios).sum(axis=1)) / 2
+    ratio = ratios[np.argmax(evidence)]
+    return _Trial(float(chance), float(evidence.max()), turn @ (along / size * ratio / (1 + ratio)), directions)
+
+
+def _spikes(rest: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    squares = np.abs(rest.view(complex)) ** 2
+    level = max(float(np.median(squares / np.where(numbers == 2, 1.386, 0.455))), 1.0)  # the medians of χ²
+    return np.flatnonzero(squares > 2 * level * math.log(len(squares) / _CHANCE))[: len(squares) // 5]
+
+
+def _at(rows: np.ndarray, length: int) -> np.ndarray:
+    columns = np.zeros((2 * len(rows), length))
+    columns[np.arange(len(columns)), (2 * rows[:, None] + [0, 1]).ravel()] = _USUAL_SPIKE
+    return columns
+
+
+def _patterns(
+    survey: Survey, usual: Instruments, slopes: np.ndarray, fields: np.ndarray
+) -> Iterator[tuple[str, list[_Pattern]]]:
+    """Give each cause's changes of the fields, for errors of the usual size."""
+    for key, columns in COLUMNS.items():
+        patterns = []
+        for places, own in zip(usual.places, slopes, strict=True):
+            if len(chosen := np.flatnonzero(np.isin(places % len(usual.columns), usual.columns[columns]))):
+                order = chosen[np.argsort(places[chosen], kind="stable")]
+                groups = np.split(order, np.flatnonzero(np.diff(places[order])) + 1)
+                patterns += [(rows, own[rows] * USUAL_WITH_MT[key]) for rows in groups]
+        yield key, patterns
+
+    shapes: dict[str, list[_Pattern]] = {"frequency": [], "sides": [], "runs": []}
+    out_tow = survey.out_tow
+    for rows in curves_of(survey):
+        shapes["frequency"].append((rows, np.ones(len(rows))))
+        if np.ptp(side := 2.0 * out_tow[rows] - 1):
+            shapes["sides"].append((rows, side))
+        if waves := min(len(rows) // 5, _MOST_WAVES):
+            places = tow_of(survey, rows)
+            share = (np.argsort(np.argsort(along_line(places, places), kind="stable")) + 0.5) / len(rows)
+            shapes["runs"] += [(rows, np.cos(np.pi * wave * share) / (1 + wave / 3)) for wave in range(waves + 1)]
+    for cause, own in shapes.items():
+        yield cause, [(rows, _USUAL_SHIFT * part * shape * fields[rows]) for rows, shape in own for part in (1, 1j)]

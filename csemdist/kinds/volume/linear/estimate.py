@@ -1,0 +1,94 @@
+"""The whole estimate of a linear job: its approximation, its model, and the other models that fit as well."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from csemdist.forward.volume.scattering import Method
+from csemdist.kinds.volume.linear.method import alternatives
+from csemdist.kinds.volume.linear.method.monte_carlo import Anchor
+from csemdist.kinds.volume.linear.method.regularised import Curve
+from csemdist.kinds.volume.linear.method.search import Found, Prior, Search
+from csemdist.kinds.volume.linear.problem import LinearProblem
+
+APPROXIMATIONS: tuple[Method, ...] = ("sln-body", "sln", "born")
+
+
+class Estimate(NamedTuple):
+    """All that the draws and the verdict are made from."""
+
+    method: Method
+    approximation_errors: dict[Method, float]  # of each, on the change that was found
+    best: Anchor
+    anchors: list[Anchor]  # from the widest to the most compact
+    field: np.ndarray  # of the best model's change, by the full solver
+    linear_chi_squared: float  # of the last linear problem
+    resolution: np.ndarray  # by cell
+    curve: Curve
+    singular: np.ndarray
+    shows_change: bool
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Estimate":
+        best, *anchors = (Anchor(Prior(*prior), *rest) for prior, *rest in (record["best"], *record["anchors"]))
+        return cls(**record)._replace(best=best, anchors=anchors, curve=Curve(*record["curve"]))
+
+
+def estimate_of(problem: LinearProblem) -> Estimate:
+    """Find the change by the full solver, measure each approximation on it, and look for models of other extents."""
+    options = problem.options
+    method = APPROXIMATIONS[0] if options.method == "auto" else options.method
+    search = problem.search(method)
+    smooth, shows_change = _smooth_model(problem, search)
+    conductivity = search.polarisation.conductivity(smooth.model.change)
+    errors = {name: problem.approximation_error(name, conductivity, smooth.model.field) for name in APPROXIMATIONS}
+    if options.method == "auto" and errors[method] > min(errors.values()):
+        method = min(errors, key=errors.__getitem__)
+        search = problem.search(method)
+        smooth, shows_change = _smooth_model(problem, search)
+    best = smooth
+    if problem.sharp or options.weight != "gcv":
+        best = search.descend(smooth.model, smooth.prior._replace(sharp=problem.sharp), options.weight)
+    if problem.sharp:  # That search kept a weight chosen about the smooth model, and can stall short of a sharp front.
+        best = search.descend(best.model, best.prior, options.weight)
+    anchors = _anchors(search, best, smooth, shows_change) if best.fits else [Anchor.of(best)]
+    resolution = np.zeros(len(best.model.change))
+    resolution[best.prior.free] = best.fit.resolution
+    return Estimate(
+        method=method,
+        approximation_errors=errors,
+        best=Anchor.of(best),
+        anchors=anchors,
+        field=best.model.field,
+        linear_chi_squared=best.fit.chi_squared,
+        resolution=resolution,
+        curve=best.curve,
+        singular=best.singular,
+        shows_change=shows_change,
+    )
+
+
+def _anchors(search: Search, best: Found, smooth: Found, shows_change: bool) -> list[Anchor]:
+    """List the models that fit, from the widest to the most compact. A change that is not seen has no shape to vary."""
+    wider, compact = list(map(Anchor.of, alternatives.widest(search, smooth))), []
+    if shows_change:
+        wider += map(Anchor.of, alternatives.gentler(search, smooth))
+        compact = list(map(Anchor.of, alternatives.more_compact(search, smooth)))
+    return [*sorted(wider, key=lambda anchor: -_extent(search, anchor)), Anchor.of(best), *compact]
+
+
+def _extent(search: Search, anchor: Anchor) -> float:
+    """Give the number of cells over which a change of ln σ is spread, in effect."""
+    size = np.abs(np.log(search.polarisation.conductivity(anchor.change) / search.polarisation.reference)[:, 2])
+    return float(size.sum() ** 2 / (size @ size)) if size.any() else 0.0
+
+
+def _smooth_model(problem: LinearProblem, search: Search) -> tuple[Found, bool]:
+    """Give the simplest kind of change that fits, under Tikhonov's penalty, and say whether the data show any."""
+    unchanged = search.model(np.zeros(problem.reservoir.size))
+    lowest, highest = search.polarisation.limits
+    loose = search.descend(unchanged, Prior(lowest, highest, centre=unchanged.change))
+    if not alternatives.shows_change(unchanged.chi_squared, loose):
+        return loose, False
+    reservoir = problem.reservoir if problem.job.rock else np.ones_like(problem.reservoir)
+    return alternatives.simplest(search, unchanged, loose, reservoir.ravel()), True

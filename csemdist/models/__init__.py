@@ -1,1 +1,0 @@
-"""Parameterisations and their priors."""

@@ -1,0 +1,1 @@
+"""Parameterisations of a layered earth and their priors, which turn parameters into layers."""

@@ -1,0 +1,105 @@
+"""The data against offset, as the plots of every kind of job draw them."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from csemdist.errors import InputError, suggest
+from csemdist.results.plots.axes import COLOURS, colour, legend_above
+from csemdist.survey.geometry import COMPONENTS
+from csemdist.survey.sounding import Measured, Sounding
+
+_MARKERS = "os^Dv<>p"
+_MOST_LABELS = 15
+
+
+class Curves(NamedTuple):
+    """One component's data, against offset or wavenumber."""
+
+    name: str
+    unit: str
+    rows: np.ndarray  # of the whole data
+    observed: np.ndarray
+    error: np.ndarray
+    measured: np.ndarray
+    frequency: np.ndarray
+    abscissa: np.ndarray
+    label: str
+
+    @classmethod
+    def of(cls, sounding: Sounding, component: str | None) -> "Curves":
+        present = list(dict.fromkeys(sounding.survey.csem.component_names))
+        if not present:
+            raise InputError("There are no CSEM data here. `plot.apparent_resistivity` draws the MT data.")
+        if component not in (None, *present):
+            raise InputError(f"There are no {component} data. {suggest(str(component), present)}")
+        name = component or present[0]
+        rows = np.flatnonzero(sounding.survey.component == COMPONENTS.index(name))
+        own = sounding.take(rows)
+        two_sided = len(set(own.survey.out_tow)) == 2
+        offset = own.survey.offset / 1000 * np.where(two_sided & ~own.survey.out_tow, -1, 1)
+        unit, label = "V/(A·m²)" if name[0] == "E" else "1/m²", "Offset (km)" + "; in-tow is negative" * two_sided
+        return cls(name, unit, rows, own.observed, own.error, own.measured, own.survey.frequency, offset, label)
+
+    def each(self, *lone: Measured) -> Iterator[tuple[np.ndarray, np.ndarray, dict[str, Any]]]:
+        """Give for each frequency its whole and `lone` data in order, their abscissa, and its style."""
+        wanted = (self.measured < Measured.REAL) | np.isin(self.measured, lone)
+        frequencies = np.unique(self.frequency)
+        count = len(frequencies)
+        for index, frequency in enumerate(frequencies):
+            rows = np.flatnonzero(wanted & (self.frequency == frequency))
+            rows = rows[np.argsort(self.abscissa[rows], kind="stable")]
+            style = {"marker": _MARKERS[index % 7], "markersize": 2.6, "markeredgewidth": 0.5, "linestyle": "none"}
+            # Many frequencies take their colours in order, so that a legend need name only some of them.
+            shade = colour(index) if count <= len(COLOURS) else colormaps["turbo"](0.05 + 0.9 * index / (count - 1))
+            label = None if index % -(-count // _MOST_LABELS) else f"{frequency:.4g} Hz"
+            if len(rows):
+                yield rows, self.abscissa[rows], style | {"color": shade, "label": label}
+
+
+def plot_amplitude(axes: Any, curves: Curves, predicted: np.ndarray | None = None) -> Axes:
+    """Draw the amplitudes with one error, and the 90 % band of `predicted`, (sample, datum), if it is given."""
+    amplitude, error = np.abs(curves.observed), curves.error
+    for rows, offset, style in curves.each(Measured.AMPLITUDE, Measured.LOG_AMPLITUDE):
+        bars = np.minimum(error[rows], 0.9 * amplitude[rows]), error[rows]
+        axes.errorbar(offset, amplitude[rows], bars, elinewidth=0.5, **style)
+        if predicted is not None:
+            _band(axes, offset, np.abs(predicted[:, curves.rows[rows]]), style["color"])
+    axes.set(xlabel=curves.label, yscale="log", ylabel=f"|{curves.name}| ({curves.unit})")
+    legend_above(axes)
+    return axes
+
+
+def plot_phase(axes: Any, curves: Curves, predicted: np.ndarray | None = None) -> Axes:
+    """Draw the phases likewise, unwrapped outwards from the receiver."""
+    for rows, offset, style in curves.each(Measured.PHASE):
+        # Unwrapped along the smooth prediction, outwards from the receiver, so that noise cannot add a turn.
+        observed, models = curves.observed[rows], None if predicted is None else predicted[:, curves.rows[rows]]
+        guide = observed if models is None else models.mean(axis=0)
+        unwrapped = np.angle(1j * guide) - np.pi / 2  # from −270° to 90°, since fields lag
+        for side in (np.flatnonzero(offset >= 0), np.flatnonzero(offset < 0)[::-1]):
+            unwrapped[side] = np.unwrap(unwrapped[side])
+        bars = np.degrees(np.arctan2(curves.error[rows], np.abs(observed)))
+        axes.errorbar(offset, np.degrees(unwrapped + np.angle(observed * guide.conj())), bars, elinewidth=0.5, **style)
+        if models is not None:
+            _band(axes, offset, np.degrees(unwrapped + np.angle(models * guide.conj())), style["color"])
+    axes.set(xlabel=curves.label, ylabel=f"Phase of {curves.name} (°), exp(+iωt)")
+    legend_above(axes)
+    return axes
+
+
+def _band(axes: Any, offset: np.ndarray, values: np.ndarray, shade: Any) -> None:
+    low, median, high = np.percentile(values, [5, 50, 95], axis=0)
+    for side in (offset < 0, offset >= 0):
+        axes.fill_between(offset[side], low[side], high[side], color=shade, alpha=0.35, linewidth=0)
+        axes.plot(offset[side], median[side], color="black", linewidth=0.5, zorder=3)
+
+
+def columns_in(tree: xr.DataTree) -> dict[str, np.ndarray]:
+    """Read a store's data and survey, as one array for each column."""
+    groups = (tree.observed_data, tree.constant_data)
+    return {str(name): array.values for group in groups for name, array in group.data_vars.items()}
