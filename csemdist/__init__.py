@@ -23,7 +23,7 @@ _HOMES = {
     "Run": "runs.handle",
     "Simulation2D": "modelling.simulation",
     "connect": "service.connect",
-    "open": "analysis.accessor",
+    "open": "results.accessor",
     **dict.fromkeys(("run", "submit", "resume"), "runs.launch"),
 }
 
@@ -32,8 +32,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'csemdist' has no attribute {name!r}")
     import_module("csemdist.results.accessor")
-    module = import_module(f"csemdist.{_HOMES[name]}")
-    return module.job_class() if name == "Job" else getattr(module, name)
+    return getattr(import_module(f"csemdist.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

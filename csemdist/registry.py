@@ -1,58 +1,98 @@
 """The kinds of job, and the one way in which shared code reaches them.
 
-A kind of job is a folder in `kinds/` and a line in `KINDS`. Shared code never imports that folder. It asks this module
-for one of the kind's parts, which is imported on first use:
-
-============  ==========================================================================================================
-Part          What it holds
-============  ==========================================================================================================
-`__init__`    `DESCRIPTION`, such as "a 3D run with [linear]". It may also have `EXAMPLES` and `advice(tree)`.
-`tables`      `Job`, a `BaseJob` with the kind's `model` and its other tables, and `is_own(job)`.
-`problem`     `problem_of(job)`, if `Job.problem` serves this kind.
-`submission`  `pack(job, attributes)`, which reads and checks the job's files and designs its store.
-`stages`      `Workspace`, `plan(store, failed, threads)`, `STAGES` and `COUNTED`, which the workers use.
-`summary`     `summary_of(tree)`, with at least `converged` and `verdict`, and `describe(summary)` for its text.
-`report`      `report_parts(tree, summary, overlays)`, the middle of the HTML page.
-`export`      `exported(tree, path, draws)`, which gives a tree for netCDF or else pieces of text.
-`accessor`    `Csem`, which is `tree.csem`.
-`plots`       `Plots`, which is `tree.csem.plot`.
-============  ==========================================================================================================
-
-A part that has no file of its own is looked for in the kind's own module, so a small kind can be a single file.
-`tests/kinds/toy.py` is one.
+A kind is a subclass of `Kind` in `kinds/`, and a line in `_KINDS`. Its methods import what they need when they are
+called, so that a command or a scheduler loads no more than it uses. `kinds/common/` is a ready-made kind for any
+simulation and prior, and `tests/kinds/toy.py` is a whole one in one file.
 """
 
-from importlib import import_module
-from importlib.util import find_spec
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
-# The key is the group that only this kind's stores have. A tree with none of these groups is taken as the first kind.
-KINDS = {
-    "anneal": "csemdist.kinds.layered",
-    "line": "csemdist.kinds.layered.line",
-    "monte_carlo": "csemdist.kinds.volume.linear",
-    "contrast_source": "csemdist.kinds.volume.contrast_source",
-    "section": "csemdist.kinds.section",
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from csemdist.job.loading import Job
+    from csemdist.results.base import Results
+    from csemdist.scheduling.submission import Submission
+    from csemdist.scheduling.workspace import Stages
+
+JobType = TypeVar("JobType", bound="Job")
+
+# By the group that only this kind's stores have. A tree with none of these groups is taken as the first kind.
+_KINDS = {
+    "anneal": "csemdist.kinds.layered:LayeredKind",
+    "line": "csemdist.kinds.layered.line:LineKind",
+    "monte_carlo": "csemdist.kinds.volume.linear:LinearKind",
+    "contrast_source": "csemdist.kinds.volume.contrast_source:ContrastSourceKind",
+    "section": "csemdist.kinds.section:SectionKind",
 }
 
 
-def part(kind: str, name: str = "") -> Any:
-    """Import one part of a kind of job or, with no name, the kind's own module."""
-    module = import_module(KINDS[kind])
-    has_file = name and hasattr(module, "__path__") and find_spec(f"{KINDS[kind]}.{name}")
-    return import_module(f"{KINDS[kind]}.{name}") if has_file else module
+class Example(NamedTuple):
+    module: str  # whose `files(name)` makes it
+    description: str
 
 
-def kind_of_job(job: Any) -> str:
-    """Find the kind that runs a job."""
-    return next(kind for kind in KINDS if part(kind, "tables").is_own(job))
+class Kind(ABC, Generic[JobType]):
+    """One kind of job: its keys, its stages and its results."""
+
+    group: str  # of the store
+    description: str  # such as "a 3D run with [linear]"
+    models: tuple[str, ...]  # the values of `[model] kind` that it runs
+    method: str = ""  # The table that chooses it, if another kind runs the same models.
+    examples: Mapping[str, Example] = {}
+
+    def runs(self, keys: Mapping[str, Any]) -> bool:
+        """Say whether it runs a job of one of its models, from the keys as they were written."""
+        return not self.method or keys.get(self.method) is not None
+
+    @abstractmethod
+    def job_class(self) -> type[JobType]: ...
+
+    @abstractmethod
+    def pack(self, job: JobType, attributes: dict[str, str]) -> "Submission":
+        """Read and check the job's files, and design its store, whose root has these attributes."""
+
+    @abstractmethod
+    def stages(self) -> "Stages[Any]":
+        """Give what the workers do."""
+
+    @abstractmethod
+    def results_class(self) -> "type[Results]": ...
+
+    def layered_problem(self, job: JobType) -> Any:
+        """Give what `Job.problem` does, or None if the job has no such problem."""
+        return None
 
 
-def kind_of_tree(tree: Any) -> str:
+def register(kind: type[Kind[Any]]) -> None:
+    """Add a kind that lives outside the package. Each process of a run must do this."""
+    _KINDS[kind.group] = f"{kind.__module__}:{kind.__name__}"
+
+
+def unregister(kind: type[Kind[Any]]) -> None:
+    del _KINDS[kind.group]
+
+
+def kinds() -> list[Kind[Any]]:
+    return [kind_of_group(group) for group in _KINDS]
+
+
+def kind_of_group(group: str) -> Kind[Any]:
+    return resolve_name(_KINDS[group])()
+
+
+def kind_of_job(job: "Job") -> Kind[Any]:
+    suited = (kind for kind in kinds() if job.model.kind in kind.models)
+    return next(kind for kind in suited if kind.runs(job.model_dump()))
+
+
+def kind_of_tree(tree: "xr.DataTree") -> Kind[Any]:
     """Find the kind that wrote an opened store."""
-    return next((kind for kind in KINDS if kind in tree.children), next(iter(KINDS)))
+    return kind_of_group(next((group for group in _KINDS if group in tree.children), next(iter(_KINDS))))
 
 
-def for_tree(tree: Any, name: str = "") -> Any:
-    """Import one part of the kind that wrote an opened store."""
-    return part(kind_of_tree(tree), name)
+def results_of(tree: "xr.DataTree") -> "Results":
+    return kind_of_tree(tree).results_class()(tree)

@@ -69,7 +69,8 @@ def report(
 
     An earlier report of the same store is replaced without --overwrite.
     """
-    from csemdist.results.report import Overlays, write_report
+    from csemdist.results.page import Overlays
+    from csemdist.results.report import write_report
 
     tree, url = _opened(store, client), access_to(store, client).store
     output = output or _usual_page(Path(url))
@@ -115,7 +116,7 @@ def probability(
 ) -> None:
     """Answer one question: --between with --above, or --depth with --resistivity."""
     from csemdist.results.summary import summary_of
-    from csemdist.results.verdict import poor_fit_finding
+    from csemdist.results.findings.verdict import poor_fit_finding
 
     given = [value is not None for value in (between, above, depth, resistivity)]
     if given not in ([True, True, False, False], [False, False, True, True]):

@@ -7,12 +7,7 @@ from csemdist import registry
 from csemdist.errors import InputError, suggest
 from csemdist.outputs import Output
 
-# By name: the module whose `files(name)` makes the example, and what the example shows.
-EXAMPLES = {
-    name: (f"{package}.{module}", description)
-    for kind, package in registry.KINDS.items()
-    for name, (module, description) in getattr(registry.part(kind), "EXAMPLES", {}).items()
-}
+EXAMPLES = {name: example for kind in registry.kinds() for name, example in kind.examples.items()}
 
 
 def write_example(name: str, folder: Path, overwrite: bool = False) -> None:
@@ -37,7 +32,7 @@ def write_example(name: str, folder: Path, overwrite: bool = False) -> None:
     """
     if name not in EXAMPLES:
         raise InputError(f"There is no example '{name}'. {suggest(name, EXAMPLES)}")
-    files = {folder / file: text for file, text in import_module(EXAMPLES[name][0]).files(name).items()}
+    files = {folder / file: text for file, text in import_module(EXAMPLES[name].module).files(name).items()}
     files = {path: text for path, text in files.items() if not (path.is_file() and path.read_bytes() == text.encode())}
     for path in files:
         Output(path, overwrite).check()

@@ -11,7 +11,7 @@ from pydantic import Field, PrivateAttr
 from csemdist import limits
 from csemdist.errors import InputError
 from csemdist.job import messages
-from csemdist.job.tables import Count, Data, Table, Water
+from csemdist.job.tables import Count, Data, Errors, Mt, Table, Water
 
 DEFAULT_MODEL = "layers"  # The `kind` of a `[model]` table that names none.
 
@@ -26,10 +26,7 @@ class JobFile:
 
 
 class BaseJob(Table):
-    """The keys of every job. Each kind of job subclasses this with its own tables, and `csemdist.Job` joins them all.
-
-    So the validators of every kind see every job, and each must leave the jobs of other kinds alone.
-    """
+    """The keys of every job. Each kind of job adds its own model and tables."""
 
     name: str | None = Field(default=None, max_length=200)
     """Shown in the dashboard and the report; by default the store's name."""
@@ -39,6 +36,8 @@ class BaseJob(Table):
     """Independent chains. `[contrast_source]` has one for each combination of its lists instead."""
     data: Data
     water: Water | None = None
+    errors: Errors | None = None
+    mt: Mt | None = None
     model: Any
 
     _file: JobFile = PrivateAttr(JobFile())

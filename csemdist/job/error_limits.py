@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from csemdist.inverse.errors.covariance import curves_of
+from csemdist.inverse.errors.curves import curves_of
 from csemdist.inverse.errors.instruments import Instruments, largest_sizes
 from csemdist.job.base import refusal
 from csemdist.survey.sounding import Sounding
@@ -19,7 +19,7 @@ _CURES = {
 }
 
 
-def check_sizes(job: Any, sounding: Sounding, instruments: Instruments, seafloor: float | np.ndarray) -> None:
+def check_sizes(job: Any, sounding: Sounding, seafloor: float | np.ndarray) -> None:
     """Refuse an `[errors]` table that the method cannot hold for this survey."""
     for key, most in largest_sizes(sounding.survey, seafloor).items():
         if (size := getattr(job.errors, key)) > most:
@@ -38,17 +38,15 @@ def check_sizes(job: Any, sounding: Sounding, instruments: Instruments, seafloor
             f"share is allowed for in up to {_LONGEST_CURVE:,}, and more would add next to nothing. Set [data] "
             f"decimate = {math.ceil(longest / _LONGEST_CURVE) * job.data.decimate}.",
         )
-    _check_count(job, int(np.count_nonzero(instruments.spread)), len(sounding))
 
 
-def check_patterns(job: Any, sounding: Sounding) -> None:
-    """Refuse a sounding whose correlated errors are too many for its compiled kernel to list."""
+def check_count(job: Any, sounding: Sounding, instruments: Instruments) -> None:
+    """Refuse a sounding whose shared errors are too many for a compiled kernel to list."""
+    data = len(sounding)
+    unknowns = int(np.count_nonzero(instruments.spread))
     if job.errors.correlated:
-        curves = curves_of(sounding.survey)
-        _check_count(job, sum(2 * len(rows) for rows in curves if not sounding.is_linear[rows].all()), len(sounding))
-
-
-def _check_count(job: Any, unknowns: int, data: int) -> None:
+        listed = sum(2 * len(rows) for rows in curves_of(sounding.survey) if not sounding.is_linear[rows].all())
+        unknowns = max(unknowns, listed)
     if unknowns * data > _MOST_VALUES:
         raise refusal(
             job,

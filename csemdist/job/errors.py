@@ -1,30 +1,21 @@
 """The sizes of a job's instrument errors: those that it states, and the usual ones for the rest."""
 
-from typing import Any, Literal, NamedTuple
+from typing import TypeVar
 
 import numpy as np
 
+from csemdist.inverse.errors.estimation import Scale
+from csemdist.inverse.errors.instruments import Instruments
+from csemdist.inverse.errors.model import ErrorModel, ErrorSizes
 from csemdist.inverse.errors.usual import usual_sizes
+from csemdist.job.base import BaseJob
 from csemdist.job.tables import Errors
 from csemdist.survey.geometry import Survey
 
-
-class ErrorSizes(NamedTuple):
-    """The keys of `[errors]`, each with a value. The defaults are those of perfect instruments."""
-
-    gain: float = 0.0
-    clock: float = 0.0
-    orientation: float | Literal["unknown"] = 0.0
-    tilt: float = 0.0
-    position: float = 0.0
-    source_height: float = 0.0
-    static_shift: float = 0.0
-    correlated: float | Literal["estimate"] = 0.0
-    correlation_length: float | Literal["estimate"] = "estimate"
-    outliers: bool = False
+JobType = TypeVar("JobType", bound=BaseJob)
 
 
-def with_usual_errors(job: Any, survey: Survey, seafloor: float | np.ndarray) -> Any:
+def with_usual_errors(job: JobType, survey: Survey, seafloor: float | np.ndarray) -> JobType:
     """Give the job with every key of `[errors]` stated. A store keeps this job, so its meaning never changes."""
     table = job.errors or Errors()
     sizes = ErrorSizes()._asdict()
@@ -40,6 +31,18 @@ def with_usual_errors(job: Any, survey: Survey, seafloor: float | np.ndarray) ->
     return job.model_copy(update={"errors": Errors(**sizes), "data": data})
 
 
-def error_sizes(job: Any) -> ErrorSizes:
+def error_sizes(job: BaseJob) -> ErrorSizes:
     """Give the sizes of a job that `with_usual_errors` gave, or that a store holds."""
+    assert job.errors
     return ErrorSizes(**job.errors.model_dump(exclude={"usual"}))
+
+
+def error_model(job: BaseJob, survey: Survey, seafloor: float = np.inf) -> ErrorModel:
+    """Give such a job's errors. Instruments that are moved are kept above a level `seafloor`."""
+    sizes = error_sizes(job)
+    scale: Scale = None
+    if job.data.unknown_noise:
+        scale = "by frequency"
+    elif job.data.inflate_errors:
+        scale = "if larger"
+    return ErrorModel(Instruments(survey, seafloor, sizes._asdict()), sizes, scale)

@@ -68,7 +68,7 @@ def read_all_and_chosen(job: BaseJob, *, distant_mt: bool = False) -> tuple[Surv
 
 
 def _all_and_chosen(job: BaseJob, files: list[DataFile], distant_mt: bool) -> tuple[Survey, Sounding]:
-    table: Mt | None = getattr(job, "mt", None)
+    table = job.mt
     if table is None:
         return _csem_of(job, [file.without_mt(_NO_MT_TABLE) for file in files])
     with_csem, none = [file for file in files if len(file.sounding)], Sounding.empty(files[0].sounding.survey.origin)

@@ -1,4 +1,4 @@
-"""`csemdist.Job`: a job file as validated objects, with the tables of every registered kind of job."""
+"""`csemdist.Job`: a job file as validated objects, of the class that its kind has."""
 
 import operator
 import os
@@ -6,15 +6,14 @@ import tomllib
 from collections.abc import Mapping
 from functools import cache, reduce
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, ValidationError, create_model, model_validator
 
 from csemdist import registry
-from csemdist.errors import InputError
+from csemdist.errors import InputError, suggest
 from csemdist.job import messages
 from csemdist.job.base import DEFAULT_MODEL, BaseJob, JobFile, loaded_from, refusal
-from csemdist.job.tables import PERFECT_INSTRUMENTS
 from csemdist.survey.parsing.text import read_text
 
 _LONGEST = 1 << 20  # characters
@@ -34,7 +33,7 @@ class Job(BaseJob):
     """
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], **changes: Any) -> Self:
+    def load(cls, path: str | os.PathLike[str], **changes: Any) -> Any:
         """Read and check a job file.
 
         Parameters
@@ -61,7 +60,7 @@ class Job(BaseJob):
         >>> job.seed, job.sample.draws, job.sample.method
         (2, 100, 'auto')
         """
-        return job_in(read_text(Path(path)), Path(path), changes, job_class() if cls is Job else cls)
+        return job_in(read_text(Path(path)), Path(path), changes)
 
     def problem(self) -> Any:
         """Read the job's data, and give its compiled physics for use with emcee, SciPy or your own code.
@@ -82,31 +81,27 @@ class Job(BaseJob):
         >>> problem.observed.shape, problem.top.shape
         ((182,), (26,))
         """
-        problem = registry.part(registry.kind_of_job(self), "problem")
-        if not hasattr(problem, "problem_of"):
-            raise refusal(self, "model.kind", "this job has no layered problem. Model blocks with `csemdist forward`.")
-        return problem.problem_of(self)
+        problem = registry.kind_of_job(self).layered_problem(self)
+        if problem is None:
+            raise refusal(self, "model.kind", "this job has no layered problem. Model its earth with `csemdist forward`.")
+        return problem
 
     @model_validator(mode="after")
-    def _tables_suit_the_model(self) -> Self:
-        kinds = [registry.part(kind, "tables") for kind in registry.KINDS]
-        suited = [kind for kind in kinds if type(self.model) in _models_of(kind.Job)]
-        for name in _tables_of(type(self)):
-            table = getattr(self, name)
-            if table in (None, PERFECT_INSTRUMENTS):
-                continue
-            if not any(name in _tables_of(kind.Job) for kind in suited):
-                raise ValueError(f'[{name}] is not for [model] kind = "{self.model.kind}". Remove it')
-        if sum(kind.is_own(self) for kind in suited) != 1:
-            methods = " or ".join(f"[{_tables_of(kind.Job)[0]}]" for kind in suited)
-            raise ValueError(f'A job with kind = "{self.model.kind}" needs one method. Give either {methods}')
+    def _has_water(self) -> Self:
         if self.water is None and not getattr(self.model, "is_on_land", False):
             raise ValueError("[water] is missing. Add its depth and resistivity")
         return self
 
+    if not TYPE_CHECKING:  # The type checker should still catch a table that a kind of job lacks.
 
-def job_in(text: str, path: Path, changes: Mapping[str, Any], table: Any) -> Any:
-    """Make a job of the class `table` from the text that the file at `path` holds, or is about to."""
+        def __getattr__(self, name: str) -> Any:
+            if not name.startswith(("_", "model_")) and name in _every_table():
+                return None
+            return super().__getattr__(name)
+
+
+def job_in(text: str, path: Path, changes: Mapping[str, Any]) -> Any:
+    """Make a job from the text that the file at `path` holds, or is about to."""
     try:
         if len(text) > _LONGEST:
             raise ValueError("it is far too long")
@@ -116,33 +111,58 @@ def job_in(text: str, path: Path, changes: Mapping[str, Any], table: Any) -> Any
             f"{path}: this is not a valid job file: {error}. Write TOML: `key = value`, with plain quotes "
             "around text, decimal points, and '/' in paths."
         ) from None
+    if isinstance(model := content.get("model"), dict):
+        content["model"] = model | {"kind": str(model.get("kind", DEFAULT_MODEL)).strip().lower()}
     try:
-        job = table.model_validate(content)
+        job_class = kind_for(content).job_class()
+        _check_tables(content, job_class)
+    except _UnsuitedError as error:
+        raise InputError(f"{messages.place(str(path), text, error.keys)}: {error}") from None
+    try:
+        job = job_class.model_validate(content)
     except ValidationError as error:
-        raise InputError(messages.explain(error, table, str(path), text)) from None
+        raise InputError(messages.explain(error, job_class, str(path), text)) from None
     return loaded_from(JobFile(path, path.absolute().parent, text), content, job)
 
 
-def job_class() -> type[Job]:
-    """Give the class that users know as `csemdist.Job`. It has the tables of all the kinds that are registered."""
-    return _joined(tuple(dict.fromkeys(registry.part(kind, "tables").Job for kind in registry.KINDS)))
+class _UnsuitedError(Exception):
+    """Keys that no one kind of job has."""
+
+    def __init__(self, keys: tuple[str, ...], message: str) -> None:
+        super().__init__(message)
+        self.keys = keys
 
 
-@cache
-def _joined(kinds: tuple[type[BaseJob], ...]) -> Any:
-    models = reduce(operator.or_, (model for kind in kinds for model in _models_of(kind)))
-    # pydantic takes fields and validators from the last base first.
-    bases: Any = (*reversed(kinds), Job)
-    model = models, Field(discriminator="kind")
-    return create_model("Job", __base__=bases, __module__="csemdist", __doc__=Job.__doc__, model=model)
+def kind_for(content: Mapping[str, Any]) -> registry.Kind[Any]:
+    """Choose the kind of a job, by its model and then by its tables."""
+    model = _model_of(content)
+    suited = [kind for kind in registry.kinds() if model in kind.models]
+    if not suited:
+        known = dict.fromkeys(name for kind in registry.kinds() for name in kind.models)
+        raise _UnsuitedError(("model", "kind"), f"[model] has the unknown kind '{model}'. {suggest(model, known)}")
+    chosen = [kind for kind in suited if kind.runs(content)]
+    if len(chosen) != 1:
+        methods = " or ".join(f"[{kind.method}]" for kind in suited)
+        raise _UnsuitedError(("model", "kind"), f'a job with kind = "{model}" needs one method. Give either {methods}.')
+    return chosen[0]
 
 
-def _models_of(kind: type[BaseJob]) -> list[Any]:
-    return list(messages.tables_in(kind.model_fields["model"].annotation))
+def _model_of(content: Mapping[str, Any]) -> str:
+    model = content.get("model")
+    return model["kind"] if isinstance(model, dict) else DEFAULT_MODEL
 
 
-def _tables_of(kind: type[BaseJob]) -> list[str]:
-    return [name for name in kind.model_fields if name not in BaseJob.model_fields]
+def _check_tables(content: Mapping[str, Any], job_class: type[Job]) -> None:
+    """Refuse a table of another kind of job by name."""
+    for name in content.keys() - job_class.model_fields.keys():
+        if name in _every_table():
+            method = kind_for(content).method
+            job = f"a job with [{method}]" if method else f'[model] kind = "{_model_of(content)}"'
+            raise _UnsuitedError((name,), f"[{name}] is not for {job}. Remove it.")
+
+
+def _every_table() -> set[str]:
+    return {name for kind in registry.kinds() for name in kind.job_class().model_fields} - set(Job.model_fields)
 
 
 def _lower_case_keys(content: Any) -> Any:

@@ -86,9 +86,6 @@ def _wording(problem: Any, keys: tuple[str, ...], table: type[BaseModel], root: 
             return f"unknown key {name}. {suggest(keys[-1], table.model_fields)}"
         case "missing":
             return f"{name} is missing. Add it. {table.model_fields[keys[-1]].description or ''}".strip()
-        case "union_tag_invalid":
-            kinds = re.findall(r"'(\w+)'", problem["ctx"]["expected_tags"])
-            return f"{name} has the unknown kind '{problem['ctx']['tag']}'. {suggest(problem['ctx']['tag'], kinds)}"
         case "value_error" if is_table:
             return f"{name}: {problem['ctx']['error']}."
     cure = problem["msg"].removeprefix("Value error, ").replace("Input should be", "It should be")

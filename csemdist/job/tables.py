@@ -209,4 +209,21 @@ class Errors(Table):
         return self
 
 
-PERFECT_INSTRUMENTS = Errors(usual=False)  # Any job may say this, even one whose kind has no instrument errors.
+class Best(Table):
+    iterations: Count = Field(default=100, ge=1, le=1000)
+    """The most Gauss-Newton steps, over the smooth model and all the resistors that are tried."""
+
+
+class Draws(Table):
+    """The `[sample]` table of a job that draws about its best model."""
+
+    method: Annotated[Literal["auto", "frechet", "metropolis"], Word] = "auto"
+    """`auto` and `frechet` both make approximate draws. `metropolis` runs exact chains, for a small problem."""
+    draws: Count | None = Field(default=None, ge=1, le=limits.DRAWS)
+    """Kept in each chain. By default the chains have 100 together, or 300 each if they are exact."""
+    warmup: Count | None = Field(default=None, ge=0, le=limits.DRAWS)
+    """Draws that each exact chain discards first; by default 50."""
+    thin: Count = Field(default=1, ge=1, le=100_000)
+    """An exact chain keeps one draw in this many."""
+    prior_only: bool = False
+    """Ignore the data, and draw from the prior."""

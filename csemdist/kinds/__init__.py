@@ -1,1 +1,1 @@
-"""One folder for each kind of job. `csemdist/registry.py` lists them, and says what each must hold."""
+"""One folder for each kind of job, which imports no other but `common`. `csemdist/registry.py` lists them."""

@@ -1,20 +1,22 @@
-"""`tree.csem`, through which a geophysicist asks questions of a run. Each kind of job has its own class for it."""
+"""`tree.csem`, through which a geophysicist asks questions of a run."""
 
 import os
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NoReturn
 
 import xarray as xr
 
 from csemdist import registry
 from csemdist.errors import InputError
-from csemdist.results import archie
+from csemdist.results.base import Results
 from csemdist.store.tree import open_tree
 
 
 @xr.register_datatree_accessor("csem")
 def csem(tree: xr.DataTree) -> Any:
     """Give the accessor of the kind of job that wrote this tree."""
-    return registry.for_tree(tree, "accessor").Csem(tree)
+    results = registry.results_of(tree)
+    return results.accessor_class()(results)
 
 
 def open(store: str | os.PathLike[str]) -> xr.DataTree:
@@ -48,39 +50,31 @@ def open(store: str | os.PathLike[str]) -> xr.DataTree:
     return open_tree(store)
 
 
-class Questions:
-    """Methods about one run. A method that only another kind of run has is refused in plain words when it is called."""
+def refusal_of(name: str, results: Results, class_of: Callable[[type[Results]], type]) -> Callable[..., NoReturn]:
+    """Give a stand-in for a method that only another kind of run has. It says so in plain words when it is called."""
+    kinds = [] if name.startswith("_") else registry.kinds()
+    owners = [kind for kind in kinds if hasattr(class_of(kind.results_class()), name)]
+    if not owners:
+        raise AttributeError(f"'{class_of(type(results)).__name__}' object has no attribute '{name}'")
 
-    _PART: tuple[str, str]  # The part of each kind that has a class like this one, and the name of that class.
+    def refuse(*_: Any, **__: Any) -> NoReturn:
+        description = registry.kind_of_tree(results.tree).description
+        raise InputError(f"This is {description}, and `{name}` is for {owners[0].description}. {results.advice()}".strip())
 
-    def __init__(self, tree: xr.DataTree) -> None:
-        self._tree = tree
+    return refuse
+
+
+class Accessor:
+    """What `tree.csem` has for every run."""
+
+    def __init__(self, results: Results) -> None:
+        self._results = results
+        self._tree = results.tree
 
     def __getattr__(self, name: str) -> Any:
-        part, title = self._PART
-        kinds = [] if name.startswith("_") else registry.KINDS
-        owners = [kind for kind in kinds if hasattr(getattr(registry.part(kind, part), title, None), name)]
-        if not owners:
-            raise AttributeError(f"'{type(self).__name__}' object has no attribute '{name}'")
-
-        def refuse(*_: Any, **__: Any) -> None:
-            own, needed = registry.for_tree(self._tree), registry.part(owners[0]).DESCRIPTION
-            advice = own.advice(self._tree) if hasattr(own, "advice") else ""
-            raise InputError(f"This is {own.DESCRIPTION}, and `{name}` is for {needed}. {advice}".strip())
-
-        return refuse
-
-
-class BasePlots(Questions):
-    """The base of each kind's `tree.csem.plot`."""
-
-    _PART = "plots", "Plots"
-
-
-class BaseCsem(Questions):
-    """The base of each kind's `tree.csem`."""
-
-    _PART = "accessor", "Csem"
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return refusal_of(name, self._results, lambda results: results.accessor_class())
 
     @property
     def plot(self) -> Any:
@@ -91,99 +85,22 @@ class BaseCsem(Questions):
         >>> tree = csemdist.open("demo/out.zarr")
         >>> ax = tree.csem.plot.density()
         """
-        return registry.for_tree(self._tree, "plots").Plots(self._tree)
+        return self._results.plots_class()(self._results)
 
-
-class ResistivityQuestions(BaseCsem):
-    """The questions that any run with resistivities can answer, whether they are in layers or in cells."""
-
-    def resistivity(self, *, horizontal: bool = False) -> xr.DataArray:
-        """Give the resistivity of every draw.
-
-        Parameters
-        ----------
-        horizontal : bool
-            Use the horizontal resistivity in place of the vertical. They are the same in an isotropic run.
+    def findings(self) -> list[dict[str, Any]]:
+        """List what the verdict says, as data. `csemdist summary --json` has the same list.
 
         Returns
         -------
-        xarray.DataArray
-            In Ω·m, with the dimensions (chain, draw, layer). A 3D run has (x, y, z) in place of layer, and a contrast
-            source run has one model for each chain and no draw.
+        list of dict
+            Each has a `code`, a `severity`, some `figures` and a `message`. [The verdict](verdict.md) lists the codes.
 
         Examples
         --------
-        >>> tree = csemdist.open("demo/out.zarr")
-        >>> at_1050 = tree.csem.resistivity().isel(layer=5)
-        >>> float(at_1050.top), at_1050.dims, at_1050.units
-        (1000.0, ('chain', 'draw'), 'Ω·m')
+        >>> [finding["code"] for finding in csemdist.open("demo/out.zarr").csem.findings()]
+        ['converged', 'fitted', 'residuals_clean']
         """
-        return named(self._resistivity(horizontal), "resistivity", "Ω·m")
-
-    def anisotropy(self) -> xr.DataArray:
-        """Give the ratio ρv/ρh of every draw.
-
-        Returns
-        -------
-        xarray.DataArray
-            Without units, and shaped as `resistivity`. It is 1 everywhere in an isotropic run.
-
-        Examples
-        --------
-        >>> ratio = csemdist.open("anisotropic.zarr").csem.anisotropy()
-        >>> bool((ratio >= 1).all())
-        True
-        """
-        return named(self.resistivity() / self.resistivity(horizontal=True), "anisotropy", "1")
-
-    def water_saturation(
-        self,
-        *,
-        porosity: archie.Uncertain,
-        brine_resistivity: archie.Uncertain,
-        cementation: archie.Uncertain = 2.0,
-        exponent: archie.Uncertain = 2.0,
-        tortuosity: archie.Uncertain = 1.0,
-        seed: int = 0,
-    ) -> xr.DataArray:
-        """Turn the resistivity of every draw into a water saturation, by Archie's law: Sw = (a ρw / (φᵐ ρ))^(1/n).
-
-        Each rock property is a number, a pair (low, high) for a uniform range, or a frozen `scipy.stats` distribution.
-        An uncertain one takes one value in each draw, which all that draw's layers or cells share.
-
-        Parameters
-        ----------
-        porosity : float, pair or distribution
-            The porosity φ, as a fraction.
-        brine_resistivity : float, pair or distribution
-            The resistivity ρw of the pore water, in Ω·m.
-        cementation : float, pair or distribution
-            The power m of the porosity.
-        exponent : float, pair or distribution
-            The power n of the saturation.
-        tortuosity : float, pair or distribution
-            The factor a.
-        seed : int
-            The seed from which the uncertain rock properties are drawn.
-
-        Returns
-        -------
-        xarray.DataArray
-            A fraction of at most 1, shaped as `resistivity`.
-
-        Examples
-        --------
-        >>> tree = csemdist.open("demo/out.zarr")
-        >>> saturation = tree.csem.water_saturation(porosity=(0.2, 0.3), brine_resistivity=0.1)
-        >>> round(float(saturation.isel(layer=5).compute().median()), 1)
-        0.1
-        """
-        resistivity = self.resistivity()
-        values = archie.drawn(resistivity, seed, porosity, brine_resistivity, cementation, exponent, tortuosity)
-        return named(archie.saturation(resistivity, **values), "water_saturation", "1")
-
-    def _resistivity(self, horizontal: bool) -> xr.DataArray:
-        raise NotImplementedError
+        return [finding.as_plain() for finding in self._results.verdict.findings]
 
 
 def named(array: xr.DataArray, name: str, units: str) -> xr.DataArray:

@@ -11,10 +11,9 @@ from csemdist.errors import InputError
 from csemdist.job.input_files import refuse_run_input
 from csemdist.outputs import Output
 from csemdist.results.netcdf import write_netcdf
-from csemdist.results.summary import summary_of
-from csemdist.results.verdict import DISAGREE
+from csemdist.results.base import Content
+from csemdist.results.findings.verdict import Severity
 
-Content = xr.DataTree | Iterable[str]
 
 
 def export(tree: xr.DataTree, path: Path, draws: bool, overwrite: bool) -> None:
@@ -22,13 +21,13 @@ def export(tree: xr.DataTree, path: Path, draws: bool, overwrite: bool) -> None:
 
     Nothing is written if one of them is refused. It warns of a poor fit, or of a run that has not converged.
     """
-    kind = registry.for_tree(tree, "export")
-    if path.suffix.lower() not in (suffixes := (".csv", ".nc", ".resp", *getattr(kind, "SUFFIXES", ()))):
-        endings = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
+    results = registry.results_of(tree)
+    if path.suffix.lower() not in results.suffixes:
+        endings = f"{', '.join(results.suffixes[:-1])} or {results.suffixes[-1]}"
         raise InputError(f"{path}: the name chooses the format. End it in {endings}.")
     refuse_run_input(path, tree.attrs)
     Output(path, overwrite).check()
-    exported = kind.exported(tree, path, draws)
+    exported = results.exported(path, draws)
     contents = exported if isinstance(exported, dict) else {path: exported}
     contents = {file: content for file, content in contents.items() if file == path or not _holds(file, content)}
     for file in contents:
@@ -36,9 +35,9 @@ def export(tree: xr.DataTree, path: Path, draws: bool, overwrite: bool) -> None:
         Output(file, overwrite).check()
     for file, content in contents.items():
         _write(Output(file, overwrite), content)
-    for line in summary_of(tree)["verdict"].splitlines():
-        if line.startswith(("Poor fit", "Not converged", DISAGREE)):
-            warnings.warn(line, stacklevel=2)
+    for finding in results.verdict.findings:
+        if finding.severity == Severity.FAULT:
+            warnings.warn(finding.message, stacklevel=2)
 
 
 def _holds(path: Path, content: Content) -> bool:

@@ -1,38 +1,27 @@
-"""One page that a colleague can read: the verdict first, then the kind's own figures, then the job."""
+"""One page that a colleague can read: the verdict, the kind's own figures, the instruments, and the job."""
 
 import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+import jinja2
 import tomli_w
 import xarray as xr
 
 from csemdist import registry
-from csemdist.errors import InputError
 from csemdist.job.input_files import refuse_run_input
 from csemdist.job.stored import stored_keys
 from csemdist.outputs import Output, mark_of, way_between
 from csemdist.results import accessor, page  # noqa: F401  # The first registers `.csem`.
+from csemdist.results.base import EarthResults, Results
+from csemdist.results.findings.verdict import Severity
+from csemdist.results.page import Block, Overlays, Table, Text
+from csemdist.results.plots.fit import MOST_UNKNOWNS
+from csemdist.results.receivers import instrument_tables
 from csemdist.results.summary import summary_of
-from csemdist.results.verdict import poor_fit_finding
-from csemdist.survey.formats.well_log import is_las, read_log
 
-
-class Overlays(NamedTuple):
-    """The files to lay over a report's figures. `curve` and `elevation` apply to well logs, as in `plot.overlay`."""
-
-    paths: Sequence[Path] = ()
-    curve: str | None = None
-    elevation: float | None = None
-
-    def check_logs(self, paths: Sequence[Path]) -> None:
-        """Read these as model tables or well logs, and refuse an option that none of them would use."""
-        logs = [path for path in paths if not read_log(path, self.curve, self.elevation).layered]
-        if self.curve is not None and not any(map(is_las, logs)):
-            raise InputError("--curve chooses a curve of a LAS file. Give one with --overlay, or leave out --curve.")
-        if self.elevation is not None and not logs:
-            raise InputError("--elevation shifts a well log. Give one with --overlay, or leave out --elevation.")
+_TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader(__package__, ""), autoescape=True, trim_blocks=True)
 
 
 def write_report(tree: xr.DataTree, store: str, path: Path, overlays: Overlays, overwrite: bool) -> None:
@@ -47,24 +36,46 @@ def write_report(tree: xr.DataTree, store: str, path: Path, overlays: Overlays, 
 
 
 def _page(tree: xr.DataTree, overlays: Overlays, marks: Sequence[str]) -> str:
+    results = registry.results_of(tree)
     summary = summary_of(tree)
-    findings = summary["verdict"].splitlines()
+    verdict = summary["verdict"].splitlines()
     if summary["state"] != "done":
-        findings.insert(0, f"This run is unfinished ({summary['state']}). What follows rests on the work done so far.")
-    good = summary["converged"] and summary["state"] == "done" and not poor_fit_finding(summary["verdict"])
-    notes = [page.text("p", note, "quiet") for note in summary["notes"].splitlines()]
-    own = registry.for_tree(tree, "report").report_parts(tree, summary, overlays)
-    return page.page(summary["name"], [page.verdict(findings, good), *notes, *own, *_job(tree)], marks)
-
-
-def _job(tree: xr.DataTree) -> Iterator[str]:
-    def without_unset(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: without_unset(item) for key, item in value.items() if item not in (None, [])}
-        return [without_unset(item) for item in value] if isinstance(value, list) else value
-
-    yield page.text("h2", "The job")
-    yield page.text("pre", tomli_w.dumps(without_unset(stored_keys(tree.attrs))))
-    yield page.text(
-        "p", "Made with " + ", ".join(map(" ".join, json.loads(tree.attrs["versions"]).items())) + ".", "quiet"
+        verdict.insert(0, f"This run is unfinished ({summary['state']}). What follows rests on the work done so far.")
+    is_doubtful = any(finding["severity"] in (Severity.WARNING, Severity.FAULT) for finding in summary["findings"])
+    blocks = [
+        *(Text("quiet", note) for note in summary["notes"].splitlines()),
+        *results.report_blocks(summary, overlays),
+        *_instruments(results, summary),
+        *_job(tree),
+    ]
+    return _TEMPLATES.get_template("report.html.jinja").render(
+        title=summary["name"],
+        marks=marks,
+        verdict=verdict,
+        is_good=summary["converged"] and summary["state"] == "done" and not is_doubtful,
+        blocks=blocks,
     )
+
+
+def _instruments(results: Results, summary: dict[str, Any]) -> Iterator[Block]:
+    if isinstance(results, EarthResults) and (rows := summary.get("instruments")):
+        caption = "Each error beside its prior. A bar that fills the grey band is one that the data say nothing of."
+        height = 1.4 + 0.25 * min(len(rows), MOST_UNKNOWNS)
+        yield Text("heading", "The instruments' errors")
+        yield page.figure(caption, results.tree.csem.plot.instruments, height=height, stacked=True)
+    for title, headings, cells in instrument_tables(summary):
+        yield Text("heading", title)
+        yield Table(headings, cells)
+
+
+def _job(tree: xr.DataTree) -> Iterator[Block]:
+    versions = ", ".join(map(" ".join, json.loads(tree.attrs["versions"]).items()))
+    yield Text("heading", "The job")
+    yield Text("preformatted", tomli_w.dumps(_without_unset(stored_keys(tree.attrs))))
+    yield Text("quiet", f"Made with {versions}.")
+
+
+def _without_unset(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_unset(item) for key, item in value.items() if item not in (None, [])}
+    return [_without_unset(item) for item in value] if isinstance(value, list) else value

@@ -1,21 +1,52 @@
-"""Levenberg-Marquardt descent to the nearest peak of the posterior, on the analytic Jacobian.
+"""Descent to the nearest peak of a layered posterior, by Levenberg-Marquardt steps on the analytic Jacobian."""
 
-With g and H the gradient and the Gauss-Newton Hessian of −ln density, and D the inverse squares of the parameters'
-ranges, each step δ solves
-
-    (H + damping · D) δ = −g
-
-over the parameters that no bound holds. The damping falls after a step that gains, and rises after one that does not.
-"""
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dposv
 
+from csemdist.inverse import levenberg_marquardt
+from csemdist.inverse.levenberg_marquardt import Damping, Step
 from csemdist.priors.layered.parameters import inside, without_padding
 from csemdist.samplers.posterior import Posterior, evaluate, expansion
 
 _SETTLED = 1e-3  # in ln density
+_MOST_IDLE = 4  # steps in a row that gain less than that
+_MOST_FAILURES = 12  # in a row
 _MARGIN = 1e-13  # of a parameter's range; a true value can lie on a bound
+_LEAST_FIRST_DAMPING = 100.0
+
+
+class _Point:
+    """Some parameters, with −ln density there. The damping is on each parameter's change over its range."""
+
+    def __init__(self, posterior: Posterior, x: np.ndarray, limits: tuple[np.ndarray, np.ndarray]) -> None:
+        self.x = x
+        log_prior, misfit = evaluate(posterior, x)
+        self.cost = misfit - log_prior
+        self._posterior = posterior
+        self._lowest, self._highest = limits
+
+    def step(self, damping: float) -> Step:
+        free, gradient, hessian, span = self._expansion
+        if not len(free):
+            return Step(self.x)
+        _, change, has_failed = dposv(hessian + np.diag(damping / span**2), -gradient)
+        if has_failed or not np.isfinite(change).all():
+            return Step(self.x, overreach=np.inf)
+        fall = (damping * np.sum((change / span) ** 2) - gradient @ change) / 2
+        x = self.x.copy()
+        x[free] += change
+        x = np.minimum(np.maximum(x, self._lowest), self._highest)
+        return Step(x, float(fall), float(np.linalg.norm(change / span)))
+
+    @cached_property
+    def _expansion(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The parameters that no bound holds, with their gradient, their Hessian and their ranges."""
+        gradient, hessian = expansion(self._posterior, self.x, 1.0)
+        # NaN, which stands for an absent term, is neither above its lowest nor below its highest.
+        free = np.flatnonzero(np.where(gradient > 0, self.x > self._lowest, self.x < self._highest))
+        return free, gradient[free], hessian[free][:, free], (self._highest - self._lowest)[free]
 
 
 def polish(posterior: Posterior, x: np.ndarray, evaluations: int) -> int:
@@ -23,29 +54,24 @@ def polish(posterior: Posterior, x: np.ndarray, evaluations: int) -> int:
     x = without_padding(x)
     lower = posterior.lower[: len(x)]
     upper = posterior.upper[: len(x)]
+    limits = inside(lower, lower, upper, _MARGIN), inside(upper, lower, upper, _MARGIN)
     jacobian_cost = 4 + int(np.isfinite(x).sum()) // 4
-    lowest, highest, span = inside(lower, lower, upper, _MARGIN), inside(upper, lower, upper, _MARGIN), upper - lower
-    density, used, idle = np.subtract(*evaluate(posterior, x)), 1, 0
-    damping = max(abs(density), 100.0)
-    while idle < 4 and used + jacobian_cost < evaluations:
-        gradient, hessian = expansion(posterior, x, 1.0)
-        free = np.flatnonzero(np.where(gradient > 0, x > lowest, x < highest))  # NaN, an absent term, is neither
-        if not len(free):
-            break
-        hessian, gradient, stiffness = hessian[free][:, free], gradient[free], np.diag(span[free] ** -2)
-        used, gain = used + jacobian_cost, 0.0
-        for _ in range(min(20, evaluations - used)):
-            _, step, failed = dposv(hessian + damping * stiffness, gradient)
-            trial = x.copy()
-            trial[free] -= step
-            trial = np.minimum(np.maximum(trial, lowest), highest)
-            prior, misfit = evaluate(posterior, trial) if not failed and np.isfinite(step).all() else (0.0, np.inf)
-            gain, used = prior - misfit - density, used + 1
-            damping *= 0.3 if gain > 0 else 4
-            if gain > 0:
-                break
-        if not gain > 0:
-            break
-        x[:], density = trial, prior - misfit
-        idle = idle + 1 if gain < _SETTLED else 0
+
+    def attempt(step: Step) -> tuple[_Point, float]:
+        trial = _Point(posterior, step.parameters, limits)
+        return trial, point.cost - trial.cost
+
+    point = _Point(posterior, x.copy(), limits)
+    damping = Damping(max(abs(point.cost), _LEAST_FIRST_DAMPING))
+    used = 1
+    idle = failures = 0
+    while idle < _MOST_IDLE and failures < _MOST_FAILURES and used + jacobian_cost < evaluations:
+        used += 1 if failures else 1 + jacobian_cost
+        point, damping, fall = levenberg_marquardt.advance(point, damping, attempt)
+        if fall > 0:
+            failures = 0
+            idle = idle + 1 if fall < _SETTLED else 0
+        else:
+            failures += 1
+    x[:] = point.x
     return used

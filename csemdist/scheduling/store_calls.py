@@ -104,7 +104,9 @@ def claim(
             if draws is not None and draws > store.layout["draws"]:
                 store.extend(draws)
             if iterations is not None and iterations > most_iterations:
-                registry.part(store.group, "stages").extend_iterations(store, iterations)
+                extend_iterations = registry.kind_of_group(store.group).stages().extend_iterations
+                assert extend_iterations
+                extend_iterations(store, iterations)
         claimed[part] = journal.changes | {"layout": records.encode(store.layout)}
     return attempt.number, claimed
 

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 from csemdist import limits, registry
 from csemdist.job.base import BaseJob, refusal
 from csemdist.job.input_files import record_of
+from csemdist.job.loading import Job
 from csemdist.memory import Memory
 from csemdist.scheduling.forecast import Forecast
+from csemdist.survey.columns import Variables
 from csemdist.version import __version__
 
 
@@ -28,7 +30,7 @@ class Submission(NamedTuple):
     memory: Memory = Memory(0)  # where it could be too much
 
 
-def pack(job: BaseJob, url: str) -> Submission:
+def pack(job: Job, url: str) -> Submission:
     """Read and check the job's files, and design the store at `url`. The job's kind does the work."""
     attributes = {
         "run_id": uuid.uuid4().hex,
@@ -37,7 +39,14 @@ def pack(job: BaseJob, url: str) -> Submission:
         "versions": json.dumps(_package_versions()),
         "name": job.name or url.rpartition("/")[2].removesuffix(".zarr"),
     }
-    return registry.part(registry.kind_of_job(job), "submission").pack(job, attributes)
+    return registry.kind_of_job(job).pack(job, attributes)
+
+
+def sizes_of(variables: Variables, skipped: int = 0) -> dict[str, dict[str, int]]:
+    """Give the length of each array's dimensions, for a store's design. Its first `skipped` axes have no names."""
+    return {
+        path: dict(zip(dimensions, values.shape[skipped:], strict=True)) for path, (dimensions, values) in variables.items()
+    }
 
 
 def check_size(job: BaseJob, size: float, key: str, cure: str) -> None:

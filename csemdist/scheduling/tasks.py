@@ -29,7 +29,7 @@ class Totals(NamedTuple):
 class Task(NamedTuple):
     """One call of a stage's function. It is safe to repeat, since it writes the same bytes again."""
 
-    stage: str  # one of the `STAGES` of the job's kind
+    stage: str  # one of the `Stages.tasks` of the job's kind
     arguments: tuple[Any, ...] = ()
     affinity: int | None = None  # Tasks with the same number go to the same worker, while the workers stay the same.
     size: float = 1  # Its work, beside that of the plan's other tasks.

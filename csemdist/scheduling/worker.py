@@ -53,14 +53,17 @@ def perform(arguments: bytes, key: tuple[str, int]) -> None:
 
 def carry_out(context: RunContext, order: Order, make_way: Callable[[], None] = lambda: None) -> Reply:
     """Do the tasks in turn, and write their blocks together. `make_way` is called before a slow write."""
+    from csemdist.scheduling import loop
     from csemdist.threads import one_thread
 
     began, location = time.monotonic(), Location(context.url).child(context.part)
     with Journal(location.url, dict(order.known), order.complete).kept() as journal:
         with _loading:
             stages, work = _stages_and_workspace(*context[:3], context.part, tuple(context.versions.items()))
-        functions = {"plan": partial(_plan, stages), "verify": verify, "recheck": verify} | stages.STAGES
-        journal.write_held, results, changes = partial(_write, work), [], []
+        functions = {"plan": partial(_plan, stages), "verify": type(work).verify, **loop.TASKS, **stages.tasks}
+        journal.write_held = partial(_write, work)
+        results = []
+        changes = []
         try:
             with one_thread():
                 for task in order.tasks:
@@ -88,8 +91,8 @@ def _stages_and_workspace(url: str, run_id: str, attempt: int, part: str, versio
     if unfitness(url, run_id, dict(versions)):
         raise UnfitWorkerError
     keep_freed_memory()
-    stages = registry.part(ChainStore(Location(url).child(part)).group, "stages")
-    return stages, stages.Workspace(url, run_id, attempt, part)
+    stages = registry.kind_of_group(ChainStore(Location(url).child(part)).group).stages()
+    return stages, stages.workspace(url, run_id, attempt, part)
 
 
 def _plan(stages: Any, work: Any, failed: set[str], check: str, threads: int) -> Plan:
@@ -100,16 +103,9 @@ def _plan(stages: Any, work: Any, failed: set[str], check: str, threads: int) ->
     store = work.store
     if not check:
         plan = stages.plan(store, failed, threads)
-        return plan._replace(counting=stages.COUNTED.get(plan.stage, ""))
+        return plan._replace(counting=stages.counted.get(plan.stage, ""))
     count = store.layout["chains"]
     size = min(-(-count // max(threads, 1)), _CHAINS_PER_CHECK)
-    sequences = [
-        TaskSequence(check, [Task(check, (first, min(first + size, count)))]) for first in range(0, count, size)
-    ]
+    tasks = (Task("verify", (first, min(first + size, count), check == "verify")) for first in range(0, count, size))
+    sequences = [TaskSequence(check, [task]) for task in tasks]
     return Plan("verify", sequences, store.counts(), store.draws_done(verify=False))
-
-
-def verify(work: Any, first: int, last: int) -> None:
-    """Forget whatever of these chains was damaged, so that the next plan does it again."""
-    for chain in range(first, last):
-        work.store.discard_damaged(chain)

@@ -48,7 +48,7 @@ class ChainStore:
 
     @property
     def group(self) -> str:
-        """The group that the chains write. It is the key of the job's kind in `registry.KINDS`."""
+        """The group that the chains write. It is also the `group` of the job's kind."""
         return self.layout.get("group", "anneal")
 
     def counts(self) -> dict[str, int]:

@@ -23,7 +23,8 @@ from csemdist.forward.layered.mixing import Mixing
 from csemdist.forward.layered.operator import Band, Operator
 from csemdist.forward.layered.parts import Parts
 from csemdist.forward.layered.reduction import triangular_factor
-from csemdist.inverse.errors.covariance import Covariance, as_real
+from csemdist.inverse.errors.covariance import Covariance
+from csemdist.inverse.errors.curves import as_real
 
 _NEGLIGIBLE = 1e-3  # in errors: a combination of shared errors that changes all the data together by less
 
@@ -49,7 +50,7 @@ def folded_kernel(operator: Operator, layer_count: int, covariance: Covariance, 
     told = as_real(np.vstack([fixed[4:], fixed[0] + fixed[3]])).T
     known = triangular_factor(np.vstack([np.diag(np.append(np.ones(count), 0)), told]))
     shared = scipy.linalg.solve_triangular(known[:count, :count], shared, trans="T") if count else shared
-    weight = np.where(datum >= 0, covariance.weight[datum], 1.0)
+    weight = np.where(datum >= 0, covariance.fit.weight[datum], 1.0)
     gain = gain * weight * (covariance.gain.weight if covariance.gain else 0)
     vectors = _mixing_vectors(np.array([best, gain, shift - known[:count, -1] @ shared]), shared, weight)
 
@@ -78,7 +79,8 @@ def _rows_of(band: Band, covariance: Covariance, heavy_tails: bool) -> tuple[_Ro
     linear, own = system[is_linear], rows[is_linear]
     linear[:, columns] -= sounding.observed[own]
     linear[:, : columns + 1] /= sounding.error[own, None]
-    kept, summed = covariance.split(linear, own) if heavy_tails else (linear[:0], covariance.whitened(linear, own))
+    curves = covariance.curves
+    kept, summed = curves.split(linear, own) if heavy_tails else (linear[:0], curves.whiten_rows(linear, own))
     triangle = triangular_factor(summed) if len(summed) else summed
     system = np.concatenate([triangle[:columns], kept, system[~is_linear]])
     datum = np.concatenate([np.full(len(triangle[:columns]), -1), own[: len(kept)], rows[~is_linear]])

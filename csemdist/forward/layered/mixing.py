@@ -20,7 +20,7 @@ import numpy as np
 
 from csemdist.compiled import inner
 from csemdist.forward.lanes import WIDTH, conjugate, fma, imag, join, load, packs, real, spread, store, total
-from csemdist.inverse.errors.covariance import LEAST_FACTOR, TAIL_DEGREES
+from csemdist.inverse.errors.constants import LEAST_FACTOR, TAIL_DEGREES
 
 _BEST, _GAIN, _SHIFT, _CHANGE, _FIRST = range(5)  # Among `Mixing.vectors`: then come every b, and every a.
 # The rows of `Mixing.tails`. A change δ of a residual e changes the shortened one by SCALE · δ + BEND · e (e · δ).

@@ -14,14 +14,17 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from csemdist.inverse.errors.covariance import TAIL_DEGREES, BestFit, Covariance
+from csemdist.inverse.errors.constants import TAIL_DEGREES
+from csemdist.inverse.errors.covariance import Covariance
+from csemdist.inverse.errors.fit import InstrumentFit
 
 _USUAL_CORRELATED, _USUAL_LENGTH = 0.02, 0.1  # the second as a share of the longest offset
 _PRIOR_SPREAD = 1.5  # of the logarithm of each
 _REWEIGHTINGS = 8
 _TAIL_MEAN_SQUARE = 0.83  # Over Gaussian data, the mean of each part's square times its weight.
 
-CovarianceOf = Callable[[BestFit], Covariance]
+Scale = Literal["by frequency", "if larger"] | None  # of the stated errors
+CovarianceOf = Callable[[InstrumentFit], Covariance]
 
 
 class Wanted(NamedTuple):
@@ -29,10 +32,10 @@ class Wanted(NamedTuple):
 
     correlated: bool
     length: bool
-    scale: Literal["by frequency", "if larger"] | None
+    scale: Scale
 
 
-def reweighted(fit: BestFit, covariance_of: CovarianceOf) -> BestFit:
+def reweighted(fit: InstrumentFit, covariance_of: CovarianceOf) -> InstrumentFit:
     """Give each datum the weight with which a Gaussian fit has the gradient of Student's."""
     for _ in range(_REWEIGHTINGS):
         covariance = covariance_of(fit)
@@ -41,7 +44,7 @@ def reweighted(fit: BestFit, covariance_of: CovarianceOf) -> BestFit:
     return fit
 
 
-def with_noise_estimated(fit: BestFit, covariance_of: CovarianceOf, wanted: Wanted) -> BestFit:
+def with_noise_estimated(fit: InstrumentFit, covariance_of: CovarianceOf, wanted: Wanted) -> InstrumentFit:
     """Give the fit with the wanted figures estimated. Those that it has are the start of the search."""
     sounding = covariance_of(fit).sounding
     band = sounding.survey.band * (wanted.scale == "by frequency")
@@ -53,10 +56,11 @@ def with_noise_estimated(fit: BestFit, covariance_of: CovarianceOf, wanted: Want
         return fit
     expected = 1 if (fit.weight == 1).all() else _TAIL_MEAN_SQUARE
 
-    def fit_at(logarithms: np.ndarray) -> BestFit:
+    def fit_at(logarithms: np.ndarray) -> InstrumentFit:
         values = known.copy()
         values[free] = np.exp(logarithms)
-        return fit._replace(correlated=values[0], correlation_length=values[1], error_factor=values[2:][band])
+        correlated, length = values[:2].tolist()
+        return fit._replace(correlated=correlated, correlation_length=length, error_factor=values[2:][band])
 
     def cost(logarithms: np.ndarray) -> float:
         covariance, values = covariance_of(fit_at(logarithms)), np.zeros(len(free))

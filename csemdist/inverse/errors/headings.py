@@ -13,6 +13,7 @@ from csemdist.inverse.errors.instruments import HEADING, Instruments
 from csemdist.survey.sounding import Measured, Sounding
 
 _COARSE, _FINE = np.arange(-180.0, 180, 10), np.arange(-180.0, 180, 0.5)
+_TRIED = 0.0, 90.0, 180.0  # degrees
 _AS_GOOD = 12.0  # in χ²
 _APART = 15.0  # degrees, for another heading to count as a rival
 _SLACK = 0.1  # of each field, for earths that were not fitted
@@ -38,6 +39,12 @@ def first_headings(sounding: Sounding, instruments: Instruments, recorded: Recor
     best = costs[:, np.argmin(costs.min(axis=0).sum(axis=1))]
     errors[:, HEADING] = _COARSE[best.argmin(axis=0)] * instruments.has_any_heading
     return errors
+
+
+def tables_for_headings(instruments: Instruments) -> list[np.ndarray]:
+    """Give the tables of errors whose data `first_headings` asks for, in its order."""
+    turn = np.outer(instruments.has_any_heading, instruments.columns == HEADING)
+    return [angle * turn for angle in _TRIED]
 
 
 def rival_headings(
@@ -74,7 +81,7 @@ def wrapped(angle: np.ndarray) -> np.ndarray:
 def _turning(instruments: Instruments, recorded: Recorded, errors: np.ndarray) -> Callable[[float], np.ndarray]:
     """Give the data as a function of a further turn of each receiver whose heading is not known."""
     turn = np.outer(instruments.has_any_heading, instruments.columns == HEADING)
-    ahead, across, behind = (recorded(errors + angle * turn) for angle in (0, 90, 180))
+    ahead, across, behind = (recorded(errors + angle * turn) for angle in _TRIED)
     fixed = (ahead + behind) / 2
     return lambda angle: (
         fixed + (ahead - fixed) * np.cos(np.radians(angle)) + (across - fixed) * np.sin(np.radians(angle))

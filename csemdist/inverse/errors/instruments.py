@@ -40,6 +40,8 @@ _LEAST_GAIN = -0.9
 _STEP = 0.1  # in degrees or m, for a derivative
 _SUBDIVISIONS = {"gain": "component", "tilt": "angle", "position": "axis", "static_shift": "polarisation"}
 
+_LABELS = dict(enumerate(COMPONENTS)) | {PITCH: "pitch", ROLL: "roll", X: "x", Y: "y"} | dict(enumerate(MODES, STATIC))
+
 Fields = Callable[[Survey], np.ndarray]  # One earth's fields at any geometry.
 
 
@@ -61,7 +63,8 @@ class Instruments:
 
     def __init__(self, survey: Survey, seafloor: float, sizes: Mapping[str, float | str]) -> None:
         """`sizes` has the keys of `COLUMNS`. The orientation may be "unknown"."""
-        self.survey, self._seafloor = survey, seafloor
+        self.survey = survey
+        self.seafloor = seafloor
         self.names, self.receiver = np.unique(survey.site, return_inverse=True)
         self.spread = np.zeros((len(self.names), STATIC + len(MODES) * survey.is_mt.any()))
         has_csem, self._is_shifted = self._anywhere(~survey.is_mt), np.isin(survey.component, (ZXY, ZYX))
@@ -111,11 +114,11 @@ class Instruments:
         survey, own = self.survey, errors[self.receiver] * ~self.survey.is_mt[:, None]
         tx, rx = survey.tx.copy(), survey.rx.copy()
         rx[:, :2] += own[:, COLUMNS["position"]]
-        above, below = survey.clearance(self._seafloor)
+        above, below = survey.clearance(self.seafloor)
         tx[:, 2] -= np.clip(own[:, HEIGHT], -0.99 * below, 0.99 * above)
         angles = np.array([survey.rx_azimuth, survey.rx_pitch, survey.rx_roll]) + own[:, ANGLES].T
         moved = replace(survey, tx=tx, rx=rx, rx_azimuth=angles[0], rx_pitch=angles[1], rx_roll=angles[2])
-        return moved.with_sensors_in_water(self._seafloor)
+        return moved.with_sensors_in_water(self.seafloor)
 
     def factor(self, errors: np.ndarray) -> np.ndarray:
         """Give what these gains, clocks and static shifts multiply each datum by."""
@@ -159,6 +162,10 @@ class Instruments:
         labels |= {"angle": np.array(["pitch", "roll"]), "axis": np.array(["x", "y"])}
         labels |= {"polarisation": np.array(list(MODES))} if self.survey.is_mt.any() else {}
         return {name: ((name,), np.array(values.tolist(), object)) for name, values in labels.items()}
+
+    def label_of(self, column: int) -> str:
+        """Give the component, angle, axis or polarisation that one column of a table of errors is for, if any."""
+        return _LABELS.get(column, "")
 
     def variables(self, errors: np.ndarray) -> Variables:
         """Name the unknowns in tables of errors, (..., receiver, unknown). The keys that are 0 are left out."""

@@ -7,7 +7,8 @@ the rms is in the stated errors, and allows only for the instruments, an ordinar
 
 import numpy as np
 
-from csemdist.inverse.errors.covariance import DISCOUNTED_BELOW, BestFit, Covariance
+from csemdist.inverse.errors.covariance import Covariance
+from csemdist.inverse.errors.fit import DISCOUNTED_BELOW, InstrumentFit
 from csemdist.inverse.errors.instruments import Instruments
 from csemdist.survey.sounding import Sounding
 
@@ -18,11 +19,11 @@ MOST_SPIKES = 0.1  # of the data
 class Misfit:
     """Measures fields against the data. `correlated` is the job's key: a fraction, or "estimate"."""
 
-    def __init__(self, sounding: Sounding, instruments: Instruments, fit: BestFit, correlated: float | str) -> None:
+    def __init__(self, sounding: Sounding, instruments: Instruments, fit: InstrumentFit, correlated: float | str) -> None:
         ordinary = fit._replace(
             weight=weights_of_spikes(fit.weight),
             error_factor=np.ones(len(sounding)),
-            correlated=np.array(allowed_correlated(float(fit.correlated), correlated)),
+            correlated=allowed_correlated(fit.correlated, correlated),
         )
         self._covariance = Covariance(sounding, instruments, ordinary)
         self._count = sounding.numbers.sum()

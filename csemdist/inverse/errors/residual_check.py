@@ -1,7 +1,7 @@
 """Whether the residuals hold a pattern that the stated errors do not allow, and what is likely to cause it.
 
-Each cause is a few patterns, such as the effect of a turn of each receiver. The whitened residuals of the posterior's
-mean prediction are cleared of all that the earth can fit. If the errors are honest, the share of what is left that
+Each cause is a few patterns, such as the effect of a turn of each receiver. The whitened residuals
+are cleared of all that the earth can fit. If the errors are honest, the share of what is left that
 lies along a cause's patterns then follows Fisher's F. Among the causes for which it is too large, the one with the
 greatest Bayes factor is named and taken out, and the rest are tried again.
 """
@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc
 
-from csemdist.inverse.errors.covariance import Covariance, as_real, curves_of, tow_of
+from csemdist.inverse.errors.covariance import Covariance
+from csemdist.inverse.errors.curves import as_real, curves_of, parts_of, tow_of
 from csemdist.inverse.errors.instruments import COLUMNS, Instruments
 from csemdist.inverse.errors.usual import USUAL_WITH_MT
 from csemdist.survey.geometry import Survey
@@ -23,60 +24,91 @@ _USUAL_SHIFT, _USUAL_SPIKE = 0.02, 10.0  # a fraction of the field, and a number
 _CHANCE = 0.002  # for each of ten causes, that honest errors are taken for it
 _FITTED = 0.05  # A pattern counts as the earth's if its variance over the draws is this share of the noise's.
 _SIZES = np.array([1.0, 3.0, 10.0])  # times the usual, over which a cause's Bayes factor is the greatest
-_MOST_FINDINGS, _MOST_WAVES, _MOST_VALUES = 3, 6, 2e7
+_MOST_WAVES = 6  # along one curve
+_MOST_VALUES = 2e7  # of one cause's patterns
+MOST_PATTERNS = 3  # that are named
+CAUSES = (*COLUMNS, "frequency", "sides", "runs", "spikes")
 
-_Pattern = tuple[np.ndarray, np.ndarray]  # some rows, and the change of their fields
+_Change = tuple[np.ndarray, np.ndarray]  # some rows, and the change of their fields
 
 
-class Finding(NamedTuple):
+class Pattern(NamedTuple):
     """A cause that the residuals show."""
 
-    cause: str  # a key of `COLUMNS`, or "frequency", "sides", "runs" or "spikes"
-    size: float  # of the largest such error: in that key's units, as a fraction, or as a count of spikes
+    cause: str  # one of `CAUSES`
+    size: float  # of the largest such error: in the units of its key of `[errors]`, a fraction, or a count of spikes
     row: int  # a datum that has it
 
 
+class _Cause(NamedTuple):
+    effects: np.ndarray  # (pattern, real datum), whitened, for errors of the usual size
+    rows: list[int]  # a datum of each pattern
+
+
+def fitted_by_draws(whitened: np.ndarray) -> np.ndarray:
+    """Give the directions that the earth can fit, from some draws' whitened residuals, (draw, real datum)."""
+    deviations = (whitened - whitened.mean(axis=0)) / math.sqrt(len(whitened))
+    _, spread, directions = np.linalg.svd(deviations, full_matrices=False)
+    return directions[spread**2 > _FITTED]
+
+
 def check_residuals(
-    covariance: Covariance, predicted: np.ndarray, usual: Instruments, slopes: np.ndarray, look_for_spikes: bool
-) -> list[Finding]:
-    """Check the residuals of some draws' data, (draw, datum). `slopes` are those of instruments with usual errors."""
-    sounding, fields = covariance.sounding, predicted.mean(axis=0)
-    whitened = as_real(covariance.whiten(covariance.residuals(predicted)))
-    rest = whitened.mean(axis=0)
-    _, spread, directions = np.linalg.svd((whitened - rest) / math.sqrt(len(whitened)), full_matrices=False)
-    fitted = directions[spread**2 > _FITTED]
+    covariance: Covariance,
+    fields: np.ndarray,
+    y: np.ndarray,
+    fitted: np.ndarray,
+    usual: Instruments,
+    slopes: np.ndarray,
+    look_for_spikes: bool,
+) -> list[Pattern]:
+    """Check the residuals y of some fields.
+
+    `fitted`, (direction, real datum), is an orthonormal basis of the whitened residuals that the earth can fit.
+    `slopes` are those of the `usual` instruments.
+    """
+    numbers = covariance.sounding.numbers
+    rest = as_real(covariance.whiten(y))
+    causes = _causes(covariance, fields, usual, slopes)
+    found: list[Pattern] = []
+    while len(found) < MOST_PATTERNS:
+        rest = rest - rest @ fitted.T @ fitted
+        freedom = int(numbers.sum()) - len(fitted)
+        spikes = _spikes(rest, numbers) if look_for_spikes else np.zeros(0, int)
+        causes.pop("spikes", None)
+        if len(spikes):
+            causes["spikes"] = _Cause(_at(spikes, len(rest)), np.repeat(spikes, 2).tolist())
+        trials = {name: _tried(rest, fitted, cause.effects, freedom) for name, cause in causes.items()}
+        if len(spikes):  # They were chosen for their size, and that choice is paid for.
+            evidence = trials["spikes"].evidence - len(spikes) * math.log(len(fields))
+            trials["spikes"] = trials["spikes"]._replace(chance=0.0, evidence=evidence)
+        shown = [name for name, trial in trials.items() if trial.chance < _CHANCE]
+        if not shown:
+            break
+        name = max(shown, key=lambda name: trials[name].evidence)
+        largest = int(np.argmax(np.abs(trials[name].amounts)))
+        if name == "spikes":
+            size = float(len(spikes))
+            look_for_spikes = False
+        else:
+            size = float(abs(trials[name].amounts[largest]) * USUAL_WITH_MT.get(name, _USUAL_SHIFT))
+        found.append(Pattern(name, size, int(causes.pop(name).rows[largest])))
+        fitted = np.concatenate([fitted, trials[name].directions])
+    return found
+
+
+def _causes(covariance: Covariance, fields: np.ndarray, usual: Instruments, slopes: np.ndarray) -> dict[str, _Cause]:
+    sounding = covariance.sounding
     causes = {}
-    for cause, patterns in _patterns(sounding.survey, usual, slopes, fields):
-        patterns = patterns[:: math.ceil(len(patterns) * len(fields) / _MOST_VALUES) or 1]
+    for name, patterns in _patterns(sounding.survey, usual, slopes, fields):
+        if not patterns:
+            continue
+        patterns = patterns[:: math.ceil(len(patterns) * len(fields) / _MOST_VALUES)]
         changes = np.zeros((len(patterns), len(fields)), complex)
         for change, (rows, values) in zip(changes, patterns, strict=True):
             change[rows] = values
-        if patterns:
-            whitened = as_real(covariance.whiten(sounding.sensitivities(fields, changes)))
-            causes[cause] = whitened, [rows[0] for rows, _ in patterns]
-
-    findings: list[Finding] = []
-    while len(findings) < _MOST_FINDINGS:
-        rest = rest - rest @ fitted.T @ fitted
-        free = int(sounding.numbers.sum()) - len(fitted)
-        spikes = _spikes(rest, sounding.numbers) if look_for_spikes else np.zeros(0, int)
-        candidates = causes | (
-            {"spikes": (_at(spikes, len(rest)), np.repeat(spikes, 2).tolist())} if len(spikes) else {}
-        )
-        tried = {cause: _tried(rest, fitted, columns, free) for cause, (columns, _) in candidates.items()}
-        if "spikes" in tried:  # They were chosen for their size, and that choice is paid for.
-            penalty = len(spikes) * math.log(len(fields))
-            tried["spikes"] = tried["spikes"]._replace(chance=0.0, evidence=tried["spikes"].evidence - penalty)
-        shown = {cause: own.evidence for cause, own in tried.items() if own.chance < _CHANCE}
-        if not shown:
-            break
-        best = tried[cause := max(shown, key=shown.__getitem__)]
-        largest = int(np.argmax(np.abs(best.amounts)))
-        size = len(spikes) if cause == "spikes" else abs(best.amounts[largest]) * USUAL_WITH_MT.get(cause, _USUAL_SHIFT)
-        findings.append(Finding(cause, float(size), int(candidates[cause][1][largest])))
-        fitted, look_for_spikes = np.concatenate([fitted, best.directions]), look_for_spikes and cause != "spikes"
-        causes.pop(cause, None)
-    return findings
+        effects = as_real(covariance.whiten(sounding.sensitivities(fields, changes)))
+        causes[name] = _Cause(effects, [rows[0] for rows, _ in patterns])
+    return causes
 
 
 class _Trial(NamedTuple):
@@ -113,24 +145,24 @@ def _spikes(rest: np.ndarray, numbers: np.ndarray) -> np.ndarray:
 
 def _at(rows: np.ndarray, length: int) -> np.ndarray:
     columns = np.zeros((2 * len(rows), length))
-    columns[np.arange(len(columns)), (2 * rows[:, None] + [0, 1]).ravel()] = _USUAL_SPIKE
+    columns[np.arange(len(columns)), parts_of(rows)] = _USUAL_SPIKE
     return columns
 
 
 def _patterns(
     survey: Survey, usual: Instruments, slopes: np.ndarray, fields: np.ndarray
-) -> Iterator[tuple[str, list[_Pattern]]]:
+) -> Iterator[tuple[str, list[_Change]]]:
     """Give each cause's changes of the fields, for errors of the usual size."""
     for key, columns in COLUMNS.items():
         patterns = []
-        for places, own in zip(usual.places, slopes, strict=True):
+        for places, slope in zip(usual.places, slopes, strict=True):
             if len(chosen := np.flatnonzero(np.isin(places % len(usual.columns), usual.columns[columns]))):
                 order = chosen[np.argsort(places[chosen], kind="stable")]
                 groups = np.split(order, np.flatnonzero(np.diff(places[order])) + 1)
-                patterns += [(rows, own[rows] * USUAL_WITH_MT[key]) for rows in groups]
+                patterns += [(rows, slope[rows] * USUAL_WITH_MT[key]) for rows in groups]
         yield key, patterns
 
-    shapes: dict[str, list[_Pattern]] = {"frequency": [], "sides": [], "runs": []}
+    shapes: dict[str, list[_Change]] = {"frequency": [], "sides": [], "runs": []}
     out_tow = survey.out_tow
     for rows in curves_of(survey):
         shapes["frequency"].append((rows, np.ones(len(rows))))
@@ -140,5 +172,5 @@ def _patterns(
             places = tow_of(survey, rows)
             share = (np.argsort(np.argsort(along_line(places, places), kind="stable")) + 0.5) / len(rows)
             shapes["runs"] += [(rows, np.cos(np.pi * wave * share) / (1 + wave / 3)) for wave in range(waves + 1)]
-    for cause, own in shapes.items():
-        yield cause, [(rows, _USUAL_SHIFT * part * shape * fields[rows]) for rows, shape in own for part in (1, 1j)]
+    for cause, curves in shapes.items():
+        yield cause, [(rows, _USUAL_SHIFT * part * shape * fields[rows]) for rows, shape in curves for part in (1, 1j)]

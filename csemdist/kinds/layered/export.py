@@ -12,7 +12,7 @@ from csemdist.kinds.layered.accessor.base import posterior_of
 from csemdist.kinds.layered.marine import CsemInversion
 from csemdist.kinds.layered.results.diagnostics import diagnostics
 from csemdist.kinds.layered.results.prediction import best_model, inversion_of, predict
-from csemdist.results.verdict import NOTHING_YET, poor_fit_finding
+from csemdist.results.findings.verdict import NOTHING_YET, poor_fit_finding
 from csemdist.survey.formats.data_table import to_csv
 from csemdist.survey.formats.emdata.writing import to_emresp
 from csemdist.survey.sounding import Sounding

@@ -15,7 +15,7 @@ from csemdist.job.plausibility import check_plausible
 from csemdist.kinds.layered.inversion import Assessment, Inversion, read_stacks
 from csemdist.kinds.layered.parameterise import doubts_about_depth, parameterise
 from csemdist.kinds.layered.tables import Job
-from csemdist.results.data_types import rms_by_type
+from csemdist.inverse.data_types import rms_by_type
 from csemdist.samplers.posterior import Posterior
 from csemdist.survey.columns import Groups, Variables, groups_of, sounding_in, stack_variables, stacks_in
 from csemdist.survey.earth import Stack, Water

@@ -9,11 +9,11 @@ import xarray as xr
 
 from csemdist.kinds.layered.results.annealing import annealing_text
 from csemdist.results import page, receivers
-from csemdist.results.plots.curves import columns_in
+from csemdist.results.base import columns_in
 from csemdist.results.plots.mt import has_mt, mt_report
-from csemdist.results.report import Overlays
+from csemdist.results.page import Block, Overlays, Table, Text
 from csemdist.results.summary import summary_text
-from csemdist.results.verdict import RESISTOR
+from csemdist.results.findings.verdict import RESISTOR
 from csemdist.survey.columns import sounding_in
 from csemdist.survey.geometry import COMPONENTS, Survey
 from csemdist.survey.reach import reach_of
@@ -21,7 +21,7 @@ from csemdist.survey.reach import reach_of
 _DRAWS_TO_PLOT = 8
 
 
-def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays) -> Iterator[str]:
+def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays) -> Iterator[Block]:
     """Give the pieces of HTML that stand between the report's verdict and its job."""
 
     def draw_overlays(**options: Any) -> None:
@@ -39,29 +39,29 @@ def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays)
         yield from _chains(tree, summary)
 
 
-def _annealing(tree: xr.DataTree, draw_overlays: Callable[..., None], summary: dict[str, Any]) -> Iterator[str]:
+def _annealing(tree: xr.DataTree, draw_overlays: Callable[..., None], summary: dict[str, Any]) -> Iterator[Block]:
     plot = tree.csem.plot
 
     def profiles(ax: Any) -> None:
         plot.solutions(ax=ax)
         draw_overlays(ax=ax)
 
-    yield page.text("h2", "The solutions")
+    yield Text("heading", "The solutions")
     if "permittivity" in tree.anneal:
         yield page.figure("Each chain's misfit as it cools.", plot.annealing_trace, height=3.6, stacked=True)
     else:
         yield page.figure("Every chain's best profile, and its misfit as it cools.", profiles, plot.annealing_trace)
-    yield page.text("pre", "\n".join(annealing_text(summary)))
+    yield Text("preformatted", "\n".join(annealing_text(summary)))
 
 
-def _materials(tree: xr.DataTree) -> Iterator[str]:
-    yield page.text("h2", "The layers")
+def _materials(tree: xr.DataTree) -> Iterator[Block]:
+    yield Text("heading", "The layers")
     panels = (partial(tree.csem.plot.material, name) for name in ("log10_rho", "permittivity", "permeability"))
     caption = "A property whose spread is near its prior's is one that the data cannot resolve."
     yield page.figure(caption, *panels, height=8, stacked=True)
 
 
-def _earth(tree: xr.DataTree, draw_overlays: Callable[..., None]) -> Iterator[str]:
+def _earth(tree: xr.DataTree, draw_overlays: Callable[..., None]) -> Iterator[Block]:
     plot = tree.csem.plot
 
     def overlaid(draw: Any, horizontal: bool = False) -> Any:
@@ -71,7 +71,7 @@ def _earth(tree: xr.DataTree, draw_overlays: Callable[..., None]) -> Iterator[st
 
         return panel
 
-    yield page.text("h2", "The earth")
+    yield Text("heading", "The earth")
     caption = (
         "Resistivity by depth: the marginal density, and its percentiles. Below the dotted line is the half-space."
     )
@@ -106,9 +106,9 @@ def _bottom_for_sums(tree: xr.DataTree, survey: Survey) -> float:
     return float(bottom[is_low][mean[is_low].argmin()] if is_low.any() else min(round(top[0] + reach, -1), top[-1]))
 
 
-def _fit(tree: xr.DataTree) -> Iterator[str]:
+def _fit(tree: xr.DataTree) -> Iterator[Block]:
     plot = tree.csem.plot
-    yield page.text("h2", "The fit")
+    yield Text("heading", "The fit")
     for component in (own for own in dict.fromkeys(tree.constant_data.component.values.tolist()) if own in COMPONENTS):
         caption = f"{component}: the data with one error, and the median and 90 % band of the predictions."
         yield page.figure(caption, partial(plot.amplitude, component), partial(plot.phase, component), height=4)
@@ -117,24 +117,24 @@ def _fit(tree: xr.DataTree) -> Iterator[str]:
     yield from mt_report(tree)
 
 
-def _instruments(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[str]:
+def _instruments(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[Block]:
     if rows := summary.get("instruments"):
-        yield page.text("h2", "The instruments")
+        yield Text("heading", "The instruments")
         caption = "Each error beside its prior. A bar that fills the grey band is one that the data say nothing of."
         yield page.figure(caption, tree.csem.plot.instruments, height=1.4 + 0.25 * min(len(rows), 40), stacked=True)
-        yield page.table(receivers.INSTRUMENT_HEADINGS, map(receivers.instrument_cells, rows))
+        yield Table(receivers.INSTRUMENT_HEADINGS, map(receivers.instrument_cells, rows))
     if rows := summary.get("discounted_data"):
-        yield page.text("h2", "The data that were discounted")
-        yield page.table(receivers.DISCOUNTED_HEADINGS, map(receivers.discounted_cells, rows))
+        yield Text("heading", "The data that were discounted")
+        yield Table(receivers.DISCOUNTED_HEADINGS, map(receivers.discounted_cells, rows))
 
 
-def _chains(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[str]:
+def _chains(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[Block]:
     plot = tree.csem.plot
     slowest = min(summary["variables"]["log10_rho"], key=lambda row: row["ess_bulk"] or float("inf"))
-    yield page.text("h2", "The chains")
+    yield Text("heading", "The chains")
     caption = "The misfit, and the layer that mixes most slowly. Chains that agree overlap everywhere."
     yield page.figure(caption, plot.trace, partial(plot.trace, slowest["top"]), height=3.4)
     if "frechet_error" in tree.sample_stats:
         yield page.figure("The worst Fréchet check of each draw.", plot.frechet_error, height=3.2, stacked=True)
     brief = summary | {"instruments": None, "discounted_data": None}  # They have tables of their own.
-    yield page.text("pre", summary_text(tree, brief).removesuffix(summary["verdict"]).strip())
+    yield Text("preformatted", summary_text(tree, brief).removesuffix(summary["verdict"]).strip())

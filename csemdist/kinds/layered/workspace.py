@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from csemdist.inverse.errors.covariance import BestFit
+from csemdist.inverse.errors.covariance import InstrumentFit
 from csemdist.kinds.layered import chain_settings
 from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.inversion import Inversion
@@ -35,7 +35,7 @@ class Workspace(BaseWorkspace):
     @cached_property
     def inversion(self) -> Inversion:
         if isinstance(stated := self.as_stated, InstrumentInversion):
-            return stated.about(BestFit(**self.require("instruments")["fit"]))
+            return stated.about(InstrumentFit(**self.require("instruments")["fit"]))
         return stated
 
     @cached_property

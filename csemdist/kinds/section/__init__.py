@@ -1,11 +1,37 @@
 """One 2D earth under a whole survey line: its best model, and then draws from its posterior."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-DESCRIPTION = 'a section, from a job with [model] kind = "section"'
-EXAMPLES = {"section": ("examples", "The posterior of a whole line: a reservoir with edges, under a sloping seafloor")}
+from csemdist.kinds.common import CommonKind
+from csemdist.registry import Example
+
+if TYPE_CHECKING:
+    from csemdist.job.loading import Job
+    from csemdist.kinds.common.problem import JobProblem
+    from csemdist.results.base import Results
 
 
-def advice(tree: Any) -> str:
-    """Say what to do after asking this run a question that is for another kind."""
-    return "`tree.csem.sections()` gives every cell's statistics, and `tree.csem.well(distance)` one column's draws."
+class SectionKind(CommonKind):
+    group = "section"
+    description = 'a section, from a job with [model] kind = "section"'
+    models = ("section",)
+    examples = {
+        "section": Example(
+            f"{__name__}.examples", "The posterior of a whole line: a reservoir with edges, under a sloping seafloor"
+        )
+    }
+
+    def job_class(self) -> "type[Job]":
+        from csemdist.kinds.section.tables import SectionJob
+
+        return SectionJob
+
+    def problem_class(self) -> "type[JobProblem[Any]]":
+        from csemdist.kinds.section.problem import SectionProblem
+
+        return SectionProblem
+
+    def results_class(self) -> "type[Results]":
+        from csemdist.kinds.section.results.section import SectionResults
+
+        return SectionResults

@@ -9,7 +9,7 @@ from csemdist.job.base import refusal
 from csemdist.kinds.section.horizons import Frame, depths_of
 from csemdist.kinds.section.keys import check_keys, check_resistors_fit, check_zones
 from csemdist.kinds.section.seafloor import landed
-from csemdist.kinds.section.tables import Job
+from csemdist.kinds.section.tables import SectionJob
 from csemdist.priors.section.grid import THINNEST, Grid, Rows, column_sides, grid_of
 from csemdist.survey.line import Line
 from csemdist.survey.mt.impedance import depth_seen
@@ -30,12 +30,12 @@ class Cells(NamedTuple):
     zone: np.ndarray  # (column, layer): the index of each cell's zone, or −1
 
 
-def rows_for(job: Job, thickness: float, growth: float, reach: float) -> Rows:
+def rows_for(job: SectionJob, thickness: float, growth: float, reach: float) -> Rows:
     """Give the rule for the rows' thickness."""
     return Rows(thickness, growth, reach, _MT_GROWTH) if job.mt else Rows(thickness, growth, reach)
 
 
-def cells_for(job: Job, sounding: Sounding, floor: np.ndarray, line: Line) -> Cells:
+def cells_for(job: SectionJob, sounding: Sounding, floor: np.ndarray, line: Line) -> Cells:
     """Lay out the cells under some data, which are in their line's frame."""
     model, survey, reach = job.model, sounding.survey, reach_of(sounding.survey)
     seen = depth_seen(sounding.mt) if job.mt else 0.0
@@ -73,7 +73,7 @@ def cells_for(job: Job, sounding: Sounding, floor: np.ndarray, line: Line) -> Ce
     return Cells(grid, rows, float(width), _zone_of_cells(job, grid, depths))
 
 
-def _check_bottom(job: Job, bottom: float, seafloor: float, rows: Rows) -> None:
+def _check_bottom(job: SectionJob, bottom: float, seafloor: float, rows: Rows) -> None:
     least = seafloor + 2 * rows.thickness + 2 * THINNEST * (len(job.model.horizons) + 2 * len(job.model.zones))
     if bottom < least:
         usual = 10 * math.ceil((least + rows.reach) / 10)
@@ -85,7 +85,7 @@ def _check_bottom(job: Job, bottom: float, seafloor: float, rows: Rows) -> None:
         )
 
 
-def _in_order(job: Job, sides: np.ndarray, depths: dict[float | str, np.ndarray]) -> list[tuple[np.ndarray, bool]]:
+def _in_order(job: SectionJob, sides: np.ndarray, depths: dict[float | str, np.ndarray]) -> list[tuple[np.ndarray, bool]]:
     """List the surfaces from the top down, so that none crosses another, and say which are horizons.
 
     Of two horizons that cross, the one that is listed first stays as it is. A zone's top and bottom give way to all the
@@ -106,7 +106,7 @@ def _in_order(job: Job, sides: np.ndarray, depths: dict[float | str, np.ndarray]
     return surfaces
 
 
-def _zone_of_cells(job: Job, grid: Grid, depths: dict[float | str, np.ndarray]) -> np.ndarray:
+def _zone_of_cells(job: SectionJob, grid: Grid, depths: dict[float | str, np.ndarray]) -> np.ndarray:
     index, middle = np.full(grid.shape, -1), (grid.top + grid.bottom) / 2
     for number, zone in enumerate(job.model.zones):
         top, bottom = (

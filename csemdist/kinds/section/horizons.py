@@ -9,7 +9,7 @@ import shapely
 from csemdist.errors import InputError
 from csemdist.job.base import path_in, refusal
 from csemdist.kinds.section.keys import shortest_stretch
-from csemdist.kinds.section.tables import Job
+from csemdist.kinds.section.tables import SectionJob
 from csemdist.survey.formats.bathymetry import read_horizon
 from csemdist.survey.line import Line
 
@@ -34,7 +34,7 @@ class Frame(NamedTuple):
         return np.interp(distance, *self.floor.T)
 
 
-def depths_of(job: Job, key: str, surface: float | str, frame: Frame) -> np.ndarray:
+def depths_of(job: SectionJob, key: str, surface: float | str, frame: Frame) -> np.ndarray:
     """Give a level depth, or a table's, at each side. Past a table's ends it keeps its depth below the seafloor."""
     sides = frame.sides
     if isinstance(surface, str):
@@ -108,7 +108,7 @@ def _extent(places: np.ndarray) -> str:
     return f"x = {least[0]:,.0f} to {most[0]:,.0f} m and y = {least[1]:,.0f} to {most[1]:,.0f} m"
 
 
-def _check_under_seafloor(job: Job, key: str, name: str, profile: np.ndarray, frame: Frame) -> None:
+def _check_under_seafloor(job: SectionJob, key: str, name: str, profile: np.ndarray, frame: Frame) -> None:
     """A real horizon may come up to the seafloor, but does not go on into the water."""
     distance, depth = profile[(profile[:, 0] >= frame.span[0]) & (profile[:, 0] <= frame.span[1])].T
     seafloor = frame.seafloor(distance)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from csemdist.job.base import refusal
-from csemdist.kinds.section.tables import Job, ResistorsTable, SectionModel
+from csemdist.kinds.section.tables import SectionJob, ResistorsTable, SectionModel
 from csemdist.priors.section.grid import Grid
 from csemdist.survey.geometry import Survey
 from csemdist.survey.line import Line
@@ -16,7 +16,7 @@ _LEAST_OF_LINE = 1 / 200  # of its length, for a stretch of it
 _MOST_OBLIQUE = 60.0  # degrees between a survey and its section. Past that, it lies more along the strike than across.
 
 
-def check_keys(job: Job, reach: float) -> None:
+def check_keys(job: SectionJob, reach: float) -> None:
     """Refuse what is wrong whatever the cells are."""
     _check_switched_on(job)
     model, resistors = job.model, job.model.resistors
@@ -40,7 +40,7 @@ def check_keys(job: Job, reach: float) -> None:
             )
 
 
-def check_zones(job: Job, reach: float, span: tuple[float, float], seen: float) -> None:
+def check_zones(job: SectionJob, reach: float, span: tuple[float, float], seen: float) -> None:
     """Refuse a zone outside the bounds or off the line.
 
     `span` is the first and the last distance of an instrument. `seen` is how far any MT data see.
@@ -75,7 +75,7 @@ def shortest_stretch(span: tuple[float, float]) -> float:
     return _LEAST_OF_LINE * (span[1] - span[0])
 
 
-def _check_switched_on(job: Job) -> None:
+def _check_switched_on(job: SectionJob) -> None:
     model = job.model
     if not model.anisotropic and model.max_anisotropy != SectionModel.model_fields["max_anisotropy"].default:
         raise refusal(
@@ -90,7 +90,7 @@ def _check_switched_on(job: Job) -> None:
             )
 
 
-def check_resistors_fit(job: Job, grid: Grid) -> None:
+def check_resistors_fit(job: SectionJob, grid: Grid) -> None:
     """Refuse resistors for which the cells have no room."""
     table, room = job.model.resistors, room_under(grid)
     where = f"the cells end {room:,.0f} m below the seafloor, at [model] bottom"
@@ -122,7 +122,7 @@ def room_under(grid: Grid) -> float:
     return float((grid.top[:, -1] - grid.top[:, 0]).max())
 
 
-def check_crosses_strike(job: Job, survey: Survey, line: Line) -> None:
+def check_crosses_strike(job: SectionJob, survey: Survey, line: Line) -> None:
     """Refuse a stated line that the survey runs across, so that its data say little of how the earth varies."""
     framed, usual = line.framed(survey), Line.of(survey)
     across, along = np.ptp(np.concatenate([framed.tx, framed.rx])[:, :2], axis=0)

@@ -1,6 +1,9 @@
-"""The fields of a section's cells, and their derivatives, on meshes that stay fixed while the cells change."""
+"""The simulation of a section: its cells' fields and their derivatives, on meshes that stay while the cells change.
 
-from collections.abc import Sequence
+Each band of the survey, which is one CSEM frequency or some MT frequencies, has a fine mesh and a coarse one.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,31 +13,37 @@ import shapely
 
 from csemdist.forward.section.adaptation import conductivity_of, rounds
 from csemdist.forward.section.antennas import Layout, layout_of
-from csemdist.forward.section.bands import data_at, jacobian_of
+from csemdist.forward.section.bands import bands_of, data_at, jacobian_of
 from csemdist.forward.section.derivatives import Cells
 from csemdist.forward.section.mesh import Mesh
 from csemdist.forward.section.mt import refinement
 from csemdist.forward.section.mt import system as mt
 from csemdist.forward.section.system import Discretisation
+from csemdist.inverse.simulation import Fidelity, Linearisation, Matrix, Scaled, Simulation, Solver
 from csemdist.modelling.section_files import layered_section
 from csemdist.priors.section.grid import Grid
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats.polygons import Bodies
 from csemdist.survey.geometry import Survey
+from csemdist.survey.line import Line
+from csemdist.survey.placement import following_seafloor, placed_in
 from csemdist.survey.section import Section
+from csemdist.survey.sounding import Measured, Sounding
 
-ROUGH = 0.03  # the tolerance of a rough mesh's wavenumbers
-_MORE_WAVENUMBERS, _ROUGHEST = (-2, -1, 0, 1), 0.06  # which are tried in turn, until the fields are as near as this
-_FARTHEST = 0.5  # of a field: the most that a ratio corrects
+COARSE_TOLERANCE = 0.03  # of a coarse mesh's wavenumbers
+_MORE_WAVENUMBERS, _COARSEST = (-2, -1, 0, 1), 0.06  # which are tried in turn, until the fields are as near as this
+_FIRST_TOLERANCE = 0.02  # of the fine meshes, until the final ones
 _SEEN = 1.5  # longest offsets beyond its source and receiver, past which a datum is taken to have no derivatives
 _AXES = {1: np.ones((1, 3)), 2: np.array([[1.0, 1, 0], [0, 0, 1]])}  # which of ρx, ρy and ρz each of a model's axes is
+_PIECE = 60_000  # the triangles' orders squared, summed over a piece's wavenumbers: about a quarter of a second
+_MOST_PIECES = 4  # of one band, since a large mesh's derivatives are large too
 
 
 class Meshed(NamedTuple):
     """What one band is solved on."""
 
     mesh: Mesh
-    count: int  # type: ignore[assignment]  # of its wavenumbers, or of its MT frequencies
+    solves: int  # its wavenumbers, or its MT frequencies
     tolerance: float
 
     def record(self) -> dict[str, Any]:
@@ -42,15 +51,155 @@ class Meshed(NamedTuple):
 
     @classmethod
     def of(cls, record: dict[str, Any]) -> "Meshed":
-        return cls(Mesh(**record["mesh"]), record["count"], record["tolerance"])
+        return cls(Mesh(**record["mesh"]), record["solves"], record["tolerance"])
+
+    @property
+    def pieces(self) -> int:
+        wanted = round(np.sum(self.mesh.order**2) * self.solves / _PIECE)
+        return int(np.clip(wanted, 1, min(self.solves, _MOST_PIECES)))
+
+
+class SectionSimulation(Simulation):
+    """The physics of some data over the cells of a `section`, whose frame is that of a line."""
+
+    def __init__(self, sounding: Sounding, line: Line, section: Section, tolerance: float) -> None:
+        self.tolerance = tolerance
+        self._sounding = sounding
+        self._line = line
+        self._section = section
+        self._stated = line.framed(sounding.survey)
+        self._bands = bands_of(self._stated)
+        self.meshes = len(self._bands)
+
+    def as_laid(self, survey: Survey) -> Survey:
+        """Give the survey in the line's frame. Instruments that are moved keep their heights above the seafloor."""
+        if survey is self._sounding.survey:
+            return self._stated
+        return placed_in(self._section, following_seafloor(self._section, self._stated, self._line.framed(survey)))[0]
+
+    def mesh(self, index: int, model: np.ndarray, survey: Survey, is_final: bool) -> dict[str, Any]:
+        """Make one band's fine mesh, and the coarse one that goes with it."""
+        rows = self._bands[index]
+        section = filled(self._section, model)
+        survey = survey.take(rows)
+        tolerance = self.tolerance if is_final else max(self.tolerance, _FIRST_TOLERANCE)
+        fine, fields, error = fine_mesh(section, survey, tolerance)
+        is_phase = self._sounding.measured[rows] == Measured.PHASE
+        noise = np.where(is_phase, np.abs(fields), 1) * self._sounding.error[rows]
+        coarse = _coarse_mesh(section, survey, fine, fields, noise)
+        relative_error = np.minimum(error / (np.abs(fields) + 1e-300), 1) * (fields != 0)
+        return {Fidelity.COARSE: coarse.record(), Fidelity.FINE: fine.record(), "error": relative_error}
+
+    def mesh_error(self, meshes: Sequence[Any]) -> np.ndarray:
+        error = np.zeros(len(self._sounding))
+        for rows, record in zip(self._bands, meshes, strict=True):
+            error[rows] = record["error"]
+        return error
+
+    def solver(self, survey: Survey, meshes: Sequence[Any], fidelity: Fidelity) -> Solver:
+        return _SectionSolver(self._section, survey, [Meshed.of(record[fidelity]) for record in meshes])
+
+
+class _SectionSolver(Solver):
+    """A piece is some of one band's wavenumbers."""
+
+    def __init__(self, section: Section, survey: Survey, meshes: Sequence[Meshed]) -> None:
+        self._count = len(survey)
+        self._rows = bands_of(survey)
+        self._bands = [Band(section, survey.take(rows), mesh) for rows, mesh in zip(self._rows, meshes, strict=True)]
+        self._pieces = [
+            (band, range(first, mesh.solves, mesh.pieces))
+            for band, mesh in enumerate(meshes)
+            for first in range(mesh.pieces)
+        ]
+        self.pieces = len(self._pieces)
+
+    def predict_piece(self, model: np.ndarray, piece: int) -> np.ndarray:
+        band, wavenumbers = self._pieces[piece]
+        fields = np.zeros(self._count, complex)
+        fields[self._rows[band]] = self._bands[band].fields(model, wavenumbers)
+        return fields
+
+    def linearise_piece(self, model: np.ndarray, piece: int, for_bodies: bool) -> Any:
+        band, wavenumbers = self._pieces[piece]
+        return band, *self._bands[band].derivatives(model, 2 if for_bodies else len(model), wavenumbers)
+
+    def linearise(self, model: np.ndarray, for_bodies: bool = False) -> tuple[np.ndarray, Linearisation]:
+        axes = 2 if for_bodies else len(model)
+        return self.joined((index, *band.derivatives(model, axes)) for index, band in enumerate(self._bands))
+
+    def joined(self, parts: Iterable[Any]) -> tuple[np.ndarray, Linearisation]:
+        fields = np.zeros(self._count, complex)
+        by_band: dict[int, np.ndarray] = {}
+        for band, some_fields, derivatives in parts:
+            fields[self._rows[band]] += some_fields
+            if band in by_band:
+                by_band[band] += derivatives
+            else:
+                by_band[band] = derivatives
+        # In single precision, the derivatives of such small fields would soon be subnormal, which is slow.
+        size = np.abs(fields) + 1e-20
+        by_model = np.empty((*by_band[0].shape[:-1], self._count), np.complex64)
+        for band, rows in enumerate(self._rows):
+            by_model[..., rows] = by_band.pop(band) * (1 / size[rows]).astype(np.float32)
+        return fields, Scaled(Matrix(by_model), size)
+
+
+class Band:
+    """The rows of one CSEM frequency on one mesh; or those of several MT frequencies, which count as wavenumbers."""
+
+    def __init__(self, section: Section, survey: Survey, meshed: Meshed) -> None:
+        self._section = section
+        self._survey = survey
+        self._meshed = meshed
+
+    def fields(self, model: np.ndarray, wavenumbers: Sequence[int] | None = None) -> np.ndarray:
+        """Give the fields, or what some of the wavenumbers add to them."""
+        conductivity = conductivity_of(filled(self._section, model).resistivity)
+        wavenumbers = wavenumbers or range(self._meshed.solves)
+        return np.sum([data_at(self._discretisation, conductivity, index) for index in wavenumbers], axis=0)
+
+    def derivatives(
+        self, model: np.ndarray, axes: int, wavenumbers: Sequence[int] | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give those, and their derivatives as (axis, column, layer, row). With two axes, ρh and ρv change apart."""
+        _, columns, layers = model.shape
+        conductivity = conductivity_of(filled(self._section, model).resistivity)
+        cells = Cells(np.arange(len(conductivity))[-1 - columns * (layers - 1) :], _AXES[axes])
+        near = () if self._survey.is_mt.any() else (self._near,)
+        wavenumbers = wavenumbers or range(self._meshed.solves)
+        fields, by_region = jacobian_of(self._discretisation, conductivity, cells, wavenumbers, *near)
+        derivatives = np.empty((axes, columns, layers, len(fields)), np.complex64)
+        derivatives[:, :, :-1] = by_region[:, 1:].reshape(axes, columns, layers - 1, -1)
+        derivatives[:, :, -1] = by_region[:, :1] / columns  # All the columns have the one half-space.
+        return fields, derivatives
+
+    @cached_property
+    def _discretisation(self) -> Discretisation | mt.Discretisation:
+        if self._survey.is_mt.any():
+            return mt.Discretisation.of(mt.Stations.of(self._survey), self._meshed.mesh)
+        return Discretisation.of(_layout(self._survey, self._section, self._meshed.tolerance), *self._meshed)
+
+    def _near(self, rows: np.ndarray) -> np.ndarray:
+        """Mark the triangles that these rows see. On a long line that is a small part of them."""
+        first, last = self._extents
+        ends = np.append(self._survey.tx[rows, 1], self._survey.rx[rows, 1])
+        margin = _SEEN * self._survey.offset.max()
+        return (last > ends.min() - margin) & (first < ends.max() + margin)
+
+    @cached_property
+    def _extents(self) -> np.ndarray:
+        mesh = self._meshed.mesh
+        return np.sort(mesh.points[mesh.triangles, 0], axis=1).T[[0, -1]]
 
 
 def section_of(origin: str, grid: Grid, water: Stack, box: np.ndarray) -> Section:
     """Give the polygons of the air, the sea and the cells. The cells are the last regions, after the half-space."""
-    sides, depths = grid.sides, grid.depths.copy()
-    box = np.array([min(box[0], sides[0]), box[1], max(box[2], sides[-1]), box[3]])
-    sides = np.concatenate([box[:1], sides[1:-1], box[2:3]])
-    depths[[0, -1]], depths[:, 0] = depths[[1, -2]], 0.0  # The seafloor cuts the first row to its own shape.
+    box = np.array([min(box[0], grid.sides[0]), box[1], max(box[2], grid.sides[-1]), box[3]])
+    sides = np.concatenate([box[:1], grid.sides[1:-1], box[2:3]])
+    depths = grid.depths.copy()
+    depths[[0, -1]] = depths[[1, -2]]
+    depths[:, 0] = 0.0  # The seafloor cuts the first row to its own shape.
     nodes = np.stack(np.broadcast_arrays(sides[:, None], depths), axis=-1)
     corners = np.stack([nodes[:-1, :-1], nodes[1:, :-1], nodes[1:, 1:], nodes[:-1, 1:]], axis=2).reshape(-1, 4, 2)
     cells = Bodies(["the earth"] * len(corners), list(shapely.polygons(corners)), np.ones((len(corners), 3)))
@@ -65,8 +214,8 @@ def filled(section: Section, model: np.ndarray) -> Section:
     )
 
 
-def exact_mesh(section: Section, survey: Survey, tolerance: float) -> tuple[Meshed, np.ndarray, np.ndarray]:
-    """Refine a mesh for one frequency until it meets the tolerance. This gives the fields and their errors too."""
+def fine_mesh(section: Section, survey: Survey, tolerance: float) -> tuple[Meshed, np.ndarray, np.ndarray]:
+    """Refine a mesh for one band until it meets the tolerance. This gives the fields and their errors too."""
 
     def over(function: Any, parts: Discretisation, conductivity: np.ndarray, *more: Any) -> Any:
         return (function(parts, conductivity, index, *more) for index in range(parts.solves))
@@ -78,88 +227,27 @@ def exact_mesh(section: Section, survey: Survey, tolerance: float) -> tuple[Mesh
     return Meshed(last.mesh, last.parts.solves, tolerance), last.data, last.error
 
 
-def rough_mesh(section: Section, survey: Survey, exact: Meshed, fields: np.ndarray, error: np.ndarray) -> Meshed:
-    """Give the exact mesh one order lower, with the fewest wavenumbers that come near its `fields`.
+def _coarse_mesh(section: Section, survey: Survey, fine: Meshed, fields: np.ndarray, error: np.ndarray) -> Meshed:
+    """Give the fine mesh one order lower, with the fewest wavenumbers that come near its `fields`.
 
-    What error is left hardly changes with the model, so `Correction` removes nearly all of it. That of a mesh which was
-    never adapted does change with the top cells, and passes for information about them. `error` is the data's.
+    What error is left hardly changes with the model, so a `Correction` removes nearly all of it. That of a mesh which
+    was never adapted does change with the top cells, and passes for information about them. `error` is the data's.
     """
-    mesh = replace(exact.mesh, order=np.maximum(exact.mesh.order - 1, 2))
+    mesh = replace(fine.mesh, order=np.maximum(fine.mesh.order - 1, 2))
     if survey.is_mt.any():
-        return Meshed(mesh, exact.count, ROUGH)
-    layout, conductivity = _layout(survey, section, ROUGH), conductivity_of(section.resistivity)
+        return Meshed(mesh, fine.solves, COARSE_TOLERANCE)
+    layout = _layout(survey, section, COARSE_TOLERANCE)
+    conductivity = conductivity_of(section.resistivity)
     for more in _MORE_WAVENUMBERS:
-        meshed = Meshed(mesh, layout.pairs.count_for(ROUGH) + more, ROUGH)
-        parts = Discretisation.of(layout, *meshed)
-        rough = sum(data_at(parts, conductivity, index) for index in range(meshed.count))
-        if np.percentile(np.abs(rough - fields) / (np.abs(fields) + 5 * error), 90) < _ROUGHEST:
+        meshed = Meshed(mesh, layout.pairs.count_for(COARSE_TOLERANCE) + more, COARSE_TOLERANCE)
+        discretisation = Discretisation.of(layout, *meshed)
+        coarse = sum(data_at(discretisation, conductivity, index) for index in range(meshed.solves))
+        if np.percentile(np.abs(coarse - fields) / (np.abs(fields) + 5 * error), 90) < _COARSEST:
             break
     return meshed
-
-
-class Correction(NamedTuple):
-    """What turns the fields on the rough meshes into the exact ones, for one model and nearly so for those near it."""
-
-    ratio: np.ndarray
-    offset: np.ndarray
-
-    @classmethod
-    def between(cls, rough: np.ndarray, exact: np.ndarray) -> "Correction":
-        """A field near its own zero has no useful ratio, and is given the difference instead."""
-        is_near = np.abs(exact - rough) < _FARTHEST * np.abs(rough)
-        ratio = np.where(is_near, exact / np.where(is_near, rough, 1), 1)
-        return cls(ratio, exact - ratio * rough)
-
-    def of(self, rough: np.ndarray) -> np.ndarray:
-        return self.ratio * rough + self.offset
 
 
 def _layout(survey: Survey, section: Section, tolerance: float) -> Layout:
     layout = layout_of(survey, section, tolerance)
     assert layout, "A frequency whose fields all vanish by symmetry is refused when the job is read."
     return layout
-
-
-class Band:
-    """The rows of one CSEM frequency on one mesh; or those of several MT frequencies, which count as wavenumbers."""
-
-    def __init__(self, section: Section, survey: Survey, meshed: Meshed) -> None:
-        self._section, self._survey, self.meshed = section, survey, meshed
-
-    @cached_property
-    def parts(self) -> Discretisation | mt.Discretisation:
-        if self._survey.is_mt.any():
-            return mt.Discretisation.of(mt.Stations.of(self._survey), self.meshed.mesh)
-        return Discretisation.of(_layout(self._survey, self._section, self.meshed.tolerance), *self.meshed)
-
-    def fields(self, model: np.ndarray, wavenumbers: Sequence[int] | None = None) -> np.ndarray:
-        """Give the fields, or what some of the wavenumbers add to them."""
-        conductivity = conductivity_of(filled(self._section, model).resistivity)
-        return np.sum([data_at(self.parts, conductivity, index) for index in wavenumbers or self._every], axis=0)
-
-    def derivatives(
-        self, model: np.ndarray, axes: int, wavenumbers: Sequence[int] | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Give those, and their derivatives as (axis, column, layer, row). With two axes, ρh and ρv change apart."""
-        conductivity, (_, columns, layers) = conductivity_of(filled(self._section, model).resistivity), model.shape
-        cells = Cells(np.arange(len(conductivity))[-1 - columns * (layers - 1) :], _AXES[axes])
-        near = () if self._survey.is_mt.any() else (self._near,)
-        fields, by_region = jacobian_of(self.parts, conductivity, cells, wavenumbers or self._every, *near)
-        derivatives = np.empty((axes, columns, layers, len(fields)), np.complex64)
-        derivatives[:, :, :-1] = by_region[:, 1:].reshape(axes, columns, layers - 1, -1)
-        derivatives[:, :, -1] = by_region[:, :1] / columns  # All the columns have the one half-space.
-        return fields, derivatives
-
-    def _near(self, rows: np.ndarray) -> np.ndarray:
-        """Mark the triangles that these rows see. On a long line that is a small part of them."""
-        survey, (first, last) = self._survey, self._extents
-        ends, margin = np.append(survey.tx[rows, 1], survey.rx[rows, 1]), _SEEN * survey.offset.max()
-        return (last > ends.min() - margin) & (first < ends.max() + margin)
-
-    @cached_property
-    def _extents(self) -> np.ndarray:
-        return np.sort(self.meshed.mesh.points[self.meshed.mesh.triangles, 0], axis=1).T[[0, -1]]
-
-    @property
-    def _every(self) -> range:
-        return range(self.meshed.count)

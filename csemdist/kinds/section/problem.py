@@ -1,6 +1,6 @@
 """A section's job with all that it names, read and checked. A worker makes the same again from the store alone."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -13,17 +13,23 @@ from csemdist.forward.section.bands import bands_of
 from csemdist.inverse.errors.instruments import ANGLES, STATIC, Instruments
 from csemdist.job.base import refusal
 from csemdist.job.error_limits import check_sizes
-from csemdist.job.errors import ErrorSizes, error_sizes, with_usual_errors
+from csemdist.inverse import evidence
+from csemdist.inverse.point import Point
+from csemdist.inverse.search.phases import MOST_BODIES
+from csemdist.job.errors import with_usual_errors
+from csemdist.kinds.common.problem import JobProblem, ReadGroup, arrays_in
+from csemdist.kinds.section.resolution import resolution_of
+from csemdist.memory import Memory
 from csemdist.job.inputs import check_one_earth, read_all_and_chosen, read_water
 from csemdist.kinds.section.cells import Cells, cells_for, rows_for
 from csemdist.kinds.section.keys import check_crosses_strike, room_under
-from csemdist.kinds.section.physics import ROUGH, section_of
+from csemdist.kinds.section.physics import COARSE_TOLERANCE, SectionSimulation, section_of
 from csemdist.kinds.section.seafloor import on_seafloor
 from csemdist.kinds.section.start import doubts_about_bounds, first_earth
-from csemdist.kinds.section.tables import Job
+from csemdist.kinds.section.tables import SectionJob
 from csemdist.modelling.section_files import box_around
 from csemdist.priors.section.grid import Grid
-from csemdist.priors.section.prior import Prior, Zone
+from csemdist.priors.section.prior import SectionPrior, Zone, fields_of
 from csemdist.priors.section.resistors import Resistors
 from csemdist.survey.columns import Groups, Variables, groups_of, sounding_in, stack_variables, stacks_in
 from csemdist.survey.earth import Stack
@@ -40,20 +46,32 @@ _ACROSS = 0.99  # A sensor that lies this nearly along strike reads mostly what 
 _GRID_DIMENSIONS = ("side",), ("side", "boundary"), ("corner", "coordinate"), ("boundary",), ("boundary",)
 
 
-@dataclass(frozen=True)
-class SectionProblem:
-    """The data of a line, and the cells under it."""
+class SectionProblem(JobProblem[SectionJob]):
+    """The data of a line, in the survey's own coordinates, and the cells under it."""
 
-    job: Job
-    sounding: Sounding  # in the survey's own coordinates
-    line: Line
-    water: Stack
-    cells: Cells
-    start: tuple[float, float]  # log10 ρ at the seafloor, and its rise over one reach
+    cell_dimensions = CELL
+    cure_for_cost = "Give a larger [model] width or thickness, or fewer data, with [data] sites, frequencies or decimate."
+
+    def __init__(
+        self,
+        job: SectionJob,
+        sounding: Sounding,
+        line: Line,
+        water: Stack,
+        cells: Cells,
+        start: tuple[float, float] = (0.0, 0.0),
+    ) -> None:
+        """`start` is log10 ρ at the seafloor, and its rise over the depth of investigation."""
+        super().__init__(job, sounding)
+        self.line = line
+        self.water = water
+        self.cells = cells
+        self.start = start
 
     @classmethod
-    def read(cls, job: Job) -> Self:
-        (whole, sounding), water = read_all_and_chosen(job, distant_mt=True), read_water(job)
+    def read(cls, job: SectionJob) -> Self:
+        whole, sounding = read_all_and_chosen(job, distant_mt=True)
+        water = read_water(job)
         check_one_earth(job, sounding)
         line = Line.of(sounding.survey, job.model.line_azimuth).from_first_of(whole)
         if job.model.line_azimuth is not None:
@@ -61,22 +79,21 @@ class SectionProblem:
         sounding, floor, line = on_seafloor(job, sounding, line)
         sounding = sounding.noting(*_doubts_about_line(job, sounding.survey, line))
         cells = cells_for(job, replace(sounding, survey=line.framed(sounding.survey)), floor, line)
+        water = water.above(cells.grid.floor[:, 1].max())
         job = with_usual_errors(job, sounding.survey, sounding.survey.tx_seafloor)
-        problem = cls(job, sounding, line, water.above(cells.grid.floor[:, 1].max()), cells, (0.0, 0.0))
-        problem = replace(problem, sounding=_without_silent_rows(problem, _in_water(problem)))
-        start = _checked_start(problem)
-        return replace(problem, start=start, sounding=problem.sounding.noting(*doubts_about_bounds(job, start[0])))
+        as_read = cls(job, sounding, line, water, cells)
+        sounding = _without_silent_rows(as_read, _in_water(as_read))
+        start = _checked_start(cls(job, sounding, line, water, cells))
+        return cls(job, sounding.noting(*doubts_about_bounds(job, start[0])), line, water, cells, start)
 
     @classmethod
-    def restore(cls, job: Job, read_group: Callable[[str], Variables]) -> Self:
-        data, cells = (
-            {name: values for group in groups for name, (_, values) in read_group(group).items()}
-            for groups in (("observed_data", "constant_data"), ("cells",))
-        )
-        grid = Grid(*(cells[f"grid_{name}"] for name in Grid._fields))
-        x, y, azimuth, width, *rest = cells["settings"].tolist()
-        own = Cells(grid, rows_for(job, *rest[:3]), width, cells["zone"])
-        return cls(job, sounding_in(data), Line((x, y), azimuth), stacks_in(data)["water"], own, (rest[3], rest[4]))
+    def restore(cls, job: SectionJob, read_group: ReadGroup) -> Self:
+        data = arrays_in(read_group, "observed_data", "constant_data")
+        stored = arrays_in(read_group, "cells")
+        grid = Grid(*(stored[f"grid_{name}"] for name in Grid._fields))
+        x, y, azimuth, width, thickness, growth, reach, level, rise = stored["settings"].tolist()
+        cells = Cells(grid, rows_for(job, thickness, growth, reach), width, stored["zone"])
+        return cls(job, sounding_in(data), Line((x, y), azimuth), stacks_in(data)["water"], cells, (level, rise))
 
     def groups(self) -> Groups:
         """Give the store's groups that never change."""
@@ -111,34 +128,65 @@ class SectionProblem:
     def bands(self) -> list[np.ndarray]:
         return bands_of(self.survey)
 
+    @cached_property
+    def simulation(self) -> SectionSimulation:
+        return SectionSimulation(self.sounding, self.line, self.section, self.job.model.tolerance)
+
+    @cached_property
+    def prior(self) -> SectionPrior:
+        model = self.job.model
+        grid, rows, _, zone_of_cell = self.cells
+        level, rise = self.start
+        lengths = model.lengths or [length * rows.reach for length in _LENGTHS]
+        anisotropy = float(np.log10(model.max_anisotropy)) if model.anisotropic else 0.0
+        low, high = np.log10(model.resistivity)
+        return SectionPrior(
+            fields=fields_of(grid, lengths, model.anisotropic, len(model.zones), rows.reach if self.job.mt else np.inf),
+            bounds=(low, high),
+            level=level + rise / 2 - anisotropy / 4,
+            resistors=self._resistors(),
+            anisotropy=anisotropy,
+            zones=[
+                Zone(zone_of_cell == index, tuple(np.log10(zone.resistivity))) for index, zone in enumerate(model.zones)
+            ],
+            first_trend=rise * (np.minimum(grid.burial / rows.reach, 1) - 0.5),
+            variation=None if model.variation == "estimate" else model.variation,
+        )
+
+    def subject(self) -> str:
+        return f"a section of {super().subject()}, whose distances count {self.line.describe()}"
+
+    def seconds_to_linearise(self) -> float:
+        by_cell = len(self.bands) * (1e-4 + 2.5e-6 * self._antennas) + 1e-7 * len(self.sounding)
+        return math.prod(self.cells.grid.shape) * by_cell
+
+    def memory(self) -> Memory:
+        """A step holds the derivatives of two models in a few forms, and the Jacobian and the Hessian of one."""
+        cells = math.prod(self.cells.grid.shape)
+        parameters, residuals = self.prior.size, 2 * len(self.sounding)
+        derivatives = 4 * 8 * cells * residuals
+        linear = 8 * (3 * parameters * residuals + 4 * min(parameters, residuals) ** 2)
+        solves = 4e4 * cells * (1 + self._antennas / 100)
+        return Memory(derivatives + linear + solves, what=f"{self.survey.origin}: its section", cure=self.cure_for_cost)
+
+    def more_of_best(self, best: Point | None) -> Variables:
+        """Give each cell's resolution, and each resistor's place and odds."""
+        resolution = np.full(self.cells.grid.shape, np.nan)
+        resistors = {name: np.full(MOST_BODIES, np.nan) for name in ("centre", "width", "burial", "log_odds")}
+        if best is not None:
+            resolution = resolution_of(best, self.cells.grid, self.cells.rows.reach, self.prior.level, bool(self.job.mt))
+            sizes = self.prior.resistors.sizes(best.bodies)
+            # Where the linear estimate is less, the search has tried the model without that resistor, and found it worse.
+            sizes["log_odds"] = np.array([max(log_odds, evidence.FIRM) for _, log_odds in evidence.removals(best)])
+            for name, values in resistors.items():
+                values[: len(best.bodies)] = sizes[name]
+        variables: Variables = {f"resistor_{name}": (("resistor",), values) for name, values in resistors.items()}
+        return variables | {"resolution": (CELL, resolution)}
+
     @property
-    def errors(self) -> ErrorSizes:
-        return error_sizes(self.job)
-
-    @cached_property
-    def instruments(self) -> Instruments:
-        return Instruments(self.sounding.survey, np.inf, self.errors._asdict())
-
-    def as_laid(self, errors: np.ndarray) -> Survey:
-        """Give the survey in the line's frame, as it truly lay if the instruments had these errors."""
-        if not errors[:, ANGLES.start : STATIC].any():
-            return self.survey
-        moved = following_seafloor(self.section, self.survey, self.line.framed(self.instruments.geometry(errors)))
-        return placed_in(self.section, moved)[0]
-
-    def prior(self, spreads: tuple[float, float]) -> Prior:
-        """Give the prior, with these standard deviations of the layering and of the variation."""
-        return replace(self._prior, spreads=spreads)
-
-    @cached_property
-    def _prior(self) -> Prior:
-        model, (grid, rows, _, zone) = self.job.model, self.cells
-        lengths: Any = tuple(model.lengths or np.multiply(_LENGTHS, rows.reach))
-        zones = [Zone(zone == index, tuple(np.log10(own.resistivity))) for index, own in enumerate(model.zones)]
-        anisotropy = float(np.log10(model.max_anisotropy)) * model.anisotropic
-        level = self.start[0] + self.start[1] / 2 - anisotropy / 4
-        bounds, deep = tuple(np.log10(model.resistivity)), rows.reach if self.job.mt else np.inf
-        return Prior.of(grid, bounds, level, lengths, self._resistors(), anisotropy, zones, deep)
+    def _antennas(self) -> int:
+        sensors = np.column_stack([self.survey.rx, self.survey.component])
+        return len(np.unique(self.survey.tx, axis=0)) + len(np.unique(sensors, axis=0))
 
     def _resistors(self) -> Resistors:
         table, (grid, rows, _, zone) = self.job.model.resistors, self.cells
@@ -157,7 +205,7 @@ class SectionProblem:
         return resistors._replace(expected=resistors.stretches if table.expected is None else table.expected)
 
 
-def _check_azimuth(job: Job, sounding: Sounding, line: Line) -> None:
+def _check_azimuth(job: SectionJob, sounding: Sounding, line: Line) -> None:
     check_crosses_strike(job, sounding.survey, line)
     if not (job.water and job.water.bathymetry and sounding.floor):
         return
@@ -166,7 +214,7 @@ def _check_azimuth(job: Job, sounding: Sounding, line: Line) -> None:
         raise refusal(job, "model.line_azimuth", message)
 
 
-def _doubts_about_line(job: Job, survey: Survey, line: Line) -> list[str]:
+def _doubts_about_line(job: SectionJob, survey: Survey, line: Line) -> list[str]:
     if not (doubt := line.doubt_about(survey)):
         return []
     usual = Line.of(survey)
@@ -189,10 +237,10 @@ def _in_water(problem: SectionProblem) -> Sounding:
 
 def _without_silent_rows(problem: SectionProblem, sounding: Sounding) -> Sounding:
     """No 2D earth gives an inline source a field along strike on its own line, unless an instrument is askew."""
-    survey, instruments = problem.line.framed(sounding.survey), problem.instruments
+    survey, instruments = problem.line.framed(sounding.survey), problem.errors.instruments
     is_silent = ~_may_be_askew(instruments) & ~survey.is_mt
     for rows in (own for own in problem.bands if not survey.is_mt[own[0]]):
-        if not (layout := layout_of(survey.take(rows), problem.section, ROUGH)):
+        if not (layout := layout_of(survey.take(rows), problem.section, COARSE_TOLERANCE)):
             raise InputError(
                 f"{survey.place(rows[0])}: {COMPONENTS[survey.component[rows[0]]]} is zero by symmetry over a 2D "
                 f"earth, and so are all the data at {survey.frequency[rows[0]]:g} Hz. Check the components and the "
@@ -208,8 +256,8 @@ def _may_be_askew(instruments: Instruments) -> np.ndarray:
 
 def _checked_start(problem: SectionProblem) -> tuple[float, float]:
     """Check the sizes of the errors and the data themselves, and find the earth to start from."""
-    survey, instruments, (grid, rows, *_) = problem.survey, problem.instruments, problem.cells
-    check_sizes(problem.job, problem.sounding, instruments, survey.tx_seafloor)
+    survey, instruments, (grid, rows, *_) = problem.survey, problem.errors.instruments, problem.cells
+    check_sizes(problem.job, problem.sounding, survey.tx_seafloor)
     is_across = (np.abs(survey.sensor_direction[:, 0]) > _ACROSS) != survey.magnetic
     is_sure = ~instruments.has_any_heading[instruments.receiver] & ~(_may_be_askew(instruments) & is_across)
     framed = replace(problem.sounding, survey=survey)

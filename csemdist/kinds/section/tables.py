@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from csemdist import limits
 from csemdist.job.base import BaseJob
 from csemdist.job.tables import Bounds, Count, Errors, Extent, Length, Listed, Mt, Table, Word
-from csemdist.kinds.layered.tables import Sample
+from csemdist.kinds.common.tables import CommonJob
 
 USUAL_DRAWS = 100  # of all the chains together
 EXACT_METHOD, _APPROXIMATE_METHODS = "metropolis", ("auto", "frechet")
@@ -36,7 +36,7 @@ class SectionZone(Table):
     top: Length | FileName | None = None
     """A depth in m, or a table of depths like a horizon's. By default it is the seafloor."""
     bottom: Length | FileName | None = None
-    """Likewise; by default the top of the half-space."""
+    """A depth in m, or a table of depths. By default it is the top of the half-space."""
     distance: Extent | None = None
     """[first, last] along the line, in m; by default the whole line."""
     resistivity: Bounds
@@ -88,71 +88,14 @@ class SectionModel(Table):
     """Of the exact forward model, as a fraction of each field. Its error is added to the data's."""
 
 
-class Best(Table):
-    iterations: Count = Field(default=100, ge=1, le=1000)
-    """The most Gauss-Newton steps, over the smooth model and all the resistors that are tried."""
-
-
-class Job(BaseJob):
+class SectionJob(CommonJob):
     """A job whose earth is a section."""
 
     model: SectionModel
-    best: Best | None = None
-    sample: Sample | None = None
-    errors: Errors | None = None
-    mt: Mt | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _with_inflated_errors(cls, content: Any) -> Any:
-        """If no section fits the stated errors, those would give it spreads that are too narrow."""
-        if not _is_section(content) or not isinstance(content.get("data"), dict):
-            return content
-        return content | {"data": {"inflate_errors": True} | content["data"]}
-
-    @model_validator(mode="before")
-    @classmethod
-    def _with_usual_draws(cls, content: Any) -> Any:
-        """A section's draws cost far more than a layered earth's, so it has fewer by default."""
-        if not _is_section(content):
-            return content
-        sample = content.get("sample")
-        sample = {} if sample is None and content.get("best") is None else sample
-        if not isinstance(sample, dict):
-            return content
-        chains = content.get("chains", BaseJob.model_fields["chains"].default)
-        draws = math.ceil(USUAL_DRAWS / max(chains, 1)) if isinstance(chains, int) else 1
-        is_exact = str(sample.get("method")).strip().lower() == EXACT_METHOD
-        return content | {"sample": {"draws": _EXACT_DRAWS if is_exact else draws} | sample}
 
     @model_validator(mode="after")
-    def _section_tables_suit_each_other(self) -> Self:
-        if not is_own(self):
-            return self
-        if self.data.separate:
-            raise ValueError("A section is one earth under all the sites. Remove [data] separate")
-        if len(names := [zone.name for zone in self.model.zones if zone.name]) > len(set(names)):
+    def _zones_have_their_own_names(self) -> Self:
+        names = [zone.name for zone in self.model.zones if zone.name]
+        if len(names) > len(set(names)):
             raise ValueError("Two of [[model.zones]] have one name. Give each its own")
-        if self.sample and self.sample.method not in (EXACT_METHOD, *_APPROXIMATE_METHODS):
-            raise ValueError('For a section, set [sample] method to "auto", or to "metropolis" for exact chains')
-        given = self.sample.model_dump(exclude_defaults=True).keys() if self.sample else set()
-        if unusable := given - _SAMPLE_KEYS[0] - (_SAMPLE_KEYS[1] if is_exact(self) else set()):
-            key = min(unusable)
-            reason = "since its draws are independent" if key in _SAMPLE_KEYS[1] else "whose chains are its own"
-            raise ValueError(f"[sample] {key} is not for a section, {reason}. Remove it")
         return self
-
-
-def _is_section(content: dict[str, Any]) -> bool:
-    model = content.get("model")
-    return isinstance(model, dict) and str(model.get("kind")).strip().lower() == "section"
-
-
-def is_own(job: BaseJob) -> bool:
-    """Say whether this kind runs the job."""
-    return isinstance(job.model, SectionModel)
-
-
-def is_exact(job: Job) -> bool:
-    """Say whether the job asks for exact chains, in place of approximate draws."""
-    return job.sample is not None and job.sample.method == EXACT_METHOD

@@ -6,7 +6,7 @@ example, imitates anisotropy with alternating levels. So the rms alone cannot ch
 
 import numpy as np
 
-from csemdist.results.verdict import POOR_FIT
+from csemdist.results.findings.verdict import POOR_FIT
 
 NEEDLESS = 2.0  # A model that fits is passed over if it has more than this many times the structure of another.
 

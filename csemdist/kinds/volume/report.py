@@ -7,7 +7,7 @@ import xarray as xr
 
 from csemdist.errors import InputError
 from csemdist.results import page
-from csemdist.results.report import Overlays
+from csemdist.results.page import Block, Overlays, Table, Text
 from csemdist.survey.formats.blocks import read_blocks
 
 

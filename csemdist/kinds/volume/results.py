@@ -11,7 +11,7 @@ from csemdist.errors import InputError
 from csemdist.kinds.volume.problem import CELLS
 from csemdist.kinds.volume.ranking import ranked
 from csemdist.results.accessor import ResistivityQuestions
-from csemdist.results.verdict import NOTHING_YET
+from csemdist.results.findings.verdict import NOTHING_YET
 from csemdist.survey.formats.blocks import Blocks
 
 

@@ -1,4 +1,4 @@
-"""Gaussian random fields on a section's cells, as linear maps of standard normal numbers."""
+"""Gaussian random fields on a section's cells, as linear maps of whitened parameters."""
 
 from typing import NamedTuple
 
@@ -17,12 +17,12 @@ class Field(NamedTuple):
     def size(self) -> int:
         return self.along.shape[1] * self.down.shape[1]
 
-    def of(self, numbers: np.ndarray) -> np.ndarray:
-        """Give the field, (..., column, layer), for numbers (..., size)."""
-        return self.along @ numbers.reshape(*numbers.shape[:-1], self.along.shape[1], -1) @ self.down.T
+    def of(self, parameters: np.ndarray) -> np.ndarray:
+        """Give the field, (..., column, layer), for parameters (..., size)."""
+        return self.along @ parameters.reshape(*parameters.shape[:-1], self.along.shape[1], -1) @ self.down.T
 
     def pulled_back(self, by_cell: np.ndarray) -> np.ndarray:
-        """Turn derivatives by the cells, (column, layer, datum), into those by the numbers, (size, datum)."""
+        """Turn derivatives by the cells, (column, layer, datum), into those by the parameters, (size, datum)."""
         by_wave = np.tensordot(self.along, by_cell, (0, 0))
         return (self.down.T @ by_wave).reshape(self.size, -1)
 

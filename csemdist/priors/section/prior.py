@@ -1,33 +1,42 @@
-"""The prior of a section, as a map from standard normal numbers to the cells' resistivities.
+"""The prior of a section, as a map from whitened parameters to the cells' resistivities.
 
     log10 ρh = level + trend(z) + layering(z) + variation(y, z) + log10(1 + the resistors' excess)
     log10 ρv = log10 ρh + anisotropy(y, z)
 
 Both are softly held within the bounds. The trend is a smooth Gaussian field, and the layering and the variation are
 rough in depth. The anisotropy, and a zone's log10 ρ, are fields too, but are mapped to be uniform between their bounds.
-The numbers are those of the fields, and then those of each resistor.
+
+The parameters are those of the fields, and then those of each resistor.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise, starmap
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import expit, ndtr
 
+from csemdist.inverse.prior import Excess, Limits, Prior
+from csemdist.inverse.simulation import Basis
 from csemdist.priors.section.fields import Field, rough_root, smooth_root
 from csemdist.priors.section.grid import Grid
-from csemdist.priors.section.resistors import BURIAL, NUMBERS, STRENGTH, THICKNESS, WIDTH, Resistors, factor_of
+from csemdist.priors.section.resistors import BURIAL, STRENGTH, THICKNESS, WIDTH, Resistors, factor_of
 
-LAYERING, VARIATION, TREND, _UNIFORM = range(4)  # the first fields. The sizes of the first two are `spreads`.
-TREND_SPREAD = 0.5  # decades
+LAYERING, VARIATION, TREND, _UNIFORM = range(4)  # the first fields. The sizes of the first two are the `spreads`.
+_TREND_SPREAD = 0.5  # decades
+# Of the layering and the variation, in decades: at first, at least, and at most as the background is loosened.
+_FIRST_SPREADS = 0.2, 0.02
+_LEAST_SPREADS = 0.2, 0.08
+_MOST_SPREADS = (0.3, 0.1), (0.5, 0.25), (1.0, 0.7)
 _SOFTNESS = 0.05  # decades, over which a bound takes hold
 _LAYERING_LENGTH, _TREND_LENGTH = 2.0, 4.0  # of the variation's length in depth
 _DEEP_SPREAD = 3.0  # the most by which the spreads are multiplied where only MT sees
 _WITHIN = 0.3  # of the standard deviation behind a zone or the anisotropy, the part that varies along the line
+_LONGEST_STEP = 0.7  # decades, of the background
+_LONGEST_RESISTOR_STEP = 1.5  # standard deviations
 
 
 class Zone(NamedTuple):
@@ -37,122 +46,171 @@ class Zone(NamedTuple):
     bounds: tuple[float, ...]  # of log10 ρ
 
 
-@dataclass(frozen=True)
-class Prior:
-    """A model is log10 ρ as (axis, column, layer). The axes are horizontal and vertical, or one serves for both."""
+class _Evaluated(NamedTuple):
+    """A model, with the derivatives that the chain rule needs. The free log10 ρ is that before any bound or zone."""
 
-    fields: Sequence[Field]
+    model: np.ndarray  # (axis, column, layer)
+    by_free: np.ndarray  # ∂ model / ∂ free, (axis, column, layer)
+    free_by_excess: np.ndarray  # ∂ free / ∂ the resistors' excess, (column, layer)
+    by_uniform: list[np.ndarray]  # ∂ model / ∂ the normal field behind the anisotropy, and behind each zone
+
+
+@dataclass(frozen=True, kw_only=True)
+class SectionPrior(Prior):
+    """A model is log10 ρ as (axis, column, layer)."""
+
+    fields: Sequence[Field]  # see `fields_of`
     bounds: tuple[float, float]
     level: float
     resistors: Resistors
-    anisotropy: float  # the most log10 ρv/ρh, or 0
-    zones: Sequence[Zone]
-    spreads: tuple[float, float] = (1.0, 1.0)  # the standard deviations of the layering and the variation, in decades
+    anisotropy: float = 0.0  # the most log10 ρv/ρh
+    zones: Sequence[Zone] = ()
+    first_trend: np.ndarray | float = 0.0  # log10 ρ by layer, with which the search starts
+    variation: float | None = None  # the second spread, if it is not to be estimated
+    spreads: tuple[float, ...] = _FIRST_SPREADS
+    spread_names = "layering", "variation"
 
-    @classmethod
-    def of(
-        cls,
-        grid: Grid,
-        bounds: tuple[float, ...],
-        level: float,
-        lengths: tuple[float, float],
-        resistors: Resistors,
-        anisotropy: float = 0.0,
-        zones: Sequence[Zone] = (),
-        deep: float = np.inf,
-    ) -> "Prior":
-        """`lengths` are the variation's, along the line and in depth, in m. Only MT sees below the burial `deep`."""
-        fields = _fields_of(grid, lengths, bool(anisotropy), len(zones), deep)
-        return cls(fields, (bounds[0], bounds[1]), level, resistors, anisotropy, zones)
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "bodies", self.resistors if self.resistors.expected else None)
 
     @property
     def axes(self) -> int:
-        return 1 + bool(self.anisotropy)
+        return 2 if self.anisotropy else 1
 
     @property
     def size(self) -> int:
-        """How many numbers the fields have."""
         return self.places[-1].stop
 
     @cached_property
     def places(self) -> list[slice]:
-        """Where each field's numbers lie."""
+        """Where each field's parameters lie."""
         return list(starmap(slice, pairwise(accumulate((field.size for field in self.fields), initial=0))))
 
-    def resistors_in(self, numbers: np.ndarray) -> np.ndarray:
-        return numbers[self.size :].reshape(-1, NUMBERS)
+    def bodies_in(self, parameters: np.ndarray) -> np.ndarray:
+        return parameters[self.size :].reshape(-1, self.resistors.size)
 
-    def curved(self, numbers: np.ndarray) -> np.ndarray:
-        """List the numbers in which the data are least linear: each zone's resistivity, and each resistor's sizes."""
+    def model(self, parameters: np.ndarray, faint: Excess = 0.0) -> np.ndarray:
+        return self._evaluated(parameters, faint).model
+
+    def projected(self, parameters: np.ndarray, by_model: np.ndarray, faint: Excess = 0.0) -> np.ndarray:
+        if len(by_model) > self.axes:  # An isotropic model's derivatives may have been taken by ρh and ρv apart.
+            by_model = by_model.sum(axis=0, keepdims=True)
+        evaluated = self._evaluated(parameters, faint)
+        by_free = np.einsum("acld,acl->cld", by_model, evaluated.by_free)
+        parts = [spread * field.pulled_back(by_free) for field, spread in zip(self.fields, self._sizes, strict=False)]
+        for index, derivative in enumerate(evaluated.by_uniform):
+            by_normal = np.einsum("acld,acl->cld", by_model, derivative)
+            parts += [field.pulled_back(by_normal) for field in self.fields[_UNIFORM + 2 * index :][:2]]
+        free_by_resistors = self.resistors.derivatives(self.bodies_in(parameters)) * evaluated.free_by_excess
+        return np.vstack([*parts, np.tensordot(free_by_resistors, by_free)])
+
+    def first_parameters(self) -> np.ndarray:
+        down = self.fields[TREND].down
+        trend = np.broadcast_to(self.first_trend, len(down)) / _TREND_SPREAD
+        parameters = np.zeros(self.size)
+        parameters[self.places[TREND]] = np.linalg.lstsq(down, trend, rcond=0.03)[0]
+        return parameters
+
+    def overreach(self, parameters: np.ndarray, change: np.ndarray) -> float:
+        background = parameters[: self.size]
+        moved = np.abs(self.model(background + change[: self.size]) - self.model(background)).max()
+        return max(moved / _LONGEST_STEP, np.abs(change[self.size :]).max(initial=0) / _LONGEST_RESISTOR_STEP)
+
+    def curved(self, parameters: np.ndarray) -> np.ndarray:
+        """Those are each zone's resistivity, and each resistor's sizes."""
         zones = [place.start for place in self.places[len(self.places) - 2 * len(self.zones) :: 2]]
-        firsts = np.arange(self.size, len(numbers), NUMBERS)
+        firsts = np.arange(self.size, len(parameters), self.resistors.size)
         return np.append(zones, firsts[:, None] + [BURIAL, STRENGTH, THICKNESS, WIDTH]).astype(int)
 
-    def model(self, numbers: np.ndarray, more: np.ndarray | float = 0.0) -> np.ndarray:
-        """Give the model. `more` is the excess of further resistors, which these numbers do not describe."""
-        return self._parts(numbers, more)[0]
+    def with_spreads(self, spreads: tuple[float, ...]) -> Self:
+        return replace(self, spreads=spreads)
 
-    def background(self, numbers: np.ndarray) -> np.ndarray:
-        """Give the model without its resistors."""
-        return self.model(numbers[: self.size])
+    def spread_places(self) -> Sequence[slice]:
+        return self.places[:TREND]
 
-    def pulled_back(self, numbers: np.ndarray, by_cell: np.ndarray, more: np.ndarray | float = 0.0) -> np.ndarray:
-        """Turn derivatives by the model, (axis, column, layer, datum), into those by the numbers, (number, datum)."""
-        _, free, by_excess, by_uniform = self._parts(numbers, more)
-        by_free = np.einsum("acld,acl->cld", by_cell, free)
-        parts = [spread * field.pulled_back(by_free) for field, spread in zip(self.fields, self._sizes, strict=False)]
-        for index, slopes in enumerate(by_uniform):
-            own = np.einsum("acld,acl->cld", by_cell, slopes)
-            parts += [field.pulled_back(own) for field in self.fields[_UNIFORM + 2 * index :][:2]]
-        slopes = self.resistors.slopes(self.resistors_in(numbers)) * by_excess
-        return np.vstack([*parts, np.tensordot(slopes, by_free)])
+    def spread_limits(self) -> Sequence[Limits]:
+        limits = [Limits(np.array(_LEAST_SPREADS), np.array(most)) for most in _MOST_SPREADS]
+        if self.variation is not None:
+            for least, most in limits[:-1]:
+                least[VARIATION] = most[VARIATION] = min(self.variation, most[VARIATION])
+            limits[-1].least[VARIATION] = limits[-1].most[VARIATION] = self.variation
+        return limits
+
+    def body_basis(self, parameters: np.ndarray) -> Callable[[np.ndarray], Basis]:
+        """Current that crosses a thin body sees its ρ, and current along it sees its σ.
+
+        So the data are nearly linear in those two, until the current begins to go around the body. The derivatives must
+        be by ρh and ρv apart.
+        """
+        present = self.resistors.excess(self.bodies_in(parameters)).sum(axis=0)
+        room = np.maximum(10 ** (self.bounds[1] - self.model(parameters)[-1]) - 1, 0)
+
+        def basis_of(bodies: np.ndarray) -> Basis:
+            columns = self.resistors.columns_of(bodies)
+            before = present[columns]
+            after = before + self.resistors.excess(bodies, columns)
+            excess = np.minimum(factor_of(after)[0] / factor_of(before)[0] - 1, room[columns])
+            along = excess / (1 + excess)
+            across = excess / (1 + self.resistors.saturation(bodies))[:, None, None]
+            changes = np.array([along, across], np.float32) / np.float32(np.log(10))
+            changes[np.abs(changes) < 1e-9] = 0  # Subnormal numbers are slow.
+            return lambda by_model: np.sum(list(map(np.tensordot, changes, by_model[:, columns])), axis=0)
+
+        return basis_of
 
     @property
-    def _sizes(self) -> tuple[float, float, float]:
-        return *self.spreads, TREND_SPREAD
+    def _sizes(self) -> tuple[float, ...]:
+        return *self.spreads, _TREND_SPREAD
 
-    def _parts(
-        self, numbers: np.ndarray, more: np.ndarray | float
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[np.ndarray]]:
-        """Give the model, its slopes by the free log10 ρ, that one's by the excess, and its own by the uniforms."""
-        fields = [field.of(numbers[place]) for field, place in zip(self.fields, self.places, strict=True)]
-        factor, by_excess = factor_of(self.resistors.excess(self.resistors_in(numbers)).sum(axis=0) + more)
+    def _evaluated(self, parameters: np.ndarray, faint: Excess) -> _Evaluated:
+        fields = [field.of(parameters[place]) for field, place in zip(self.fields, self.places, strict=True)]
+        factor, factor_by_excess = factor_of(self.resistors.excess(self.bodies_in(parameters)).sum(axis=0) + faint)
         free = self.level + np.tensordot(self._sizes, fields[:_UNIFORM], 1) + np.log10(factor)
-        normal = [
-            common + within for common, within in zip(fields[_UNIFORM::2], fields[_UNIFORM + 1 :: 2], strict=True)
-        ]
-        shares = [ndtr(own) for own in normal]
-        densities = [np.exp(-(own**2) / 2) / np.sqrt(2 * np.pi) for own in normal]
-        vertical = np.array([0.0, 1.0] if self.anisotropy else [0.0])[:, None, None]
+
+        # Behind the anisotropy and each zone is a normal field, whose distribution function makes it uniform.
+        normals = [sum(pair) for pair in zip(fields[_UNIFORM::2], fields[_UNIFORM + 1 :: 2], strict=True)]
+        shares = [ndtr(normal) for normal in normals]
+        densities = [np.exp(-np.square(normal) / 2) / np.sqrt(2 * np.pi) for normal in normals]
+        is_vertical = np.arange(self.axes)[:, None, None]
+        unbounded = free + is_vertical * (self.anisotropy * shares[0] if self.anisotropy else 0)
+
         low, high = self.bounds
-        unbounded = free + vertical * (self.anisotropy and self.anisotropy * shares[0])
-        over, under = (unbounded - high) / _SOFTNESS, (unbounded - low) / _SOFTNESS
+        over = (unbounded - high) / _SOFTNESS
+        under = (unbounded - low) / _SOFTNESS
         model = low + _SOFTNESS * (np.logaddexp(0, under) - np.logaddexp(0, over))
-        slope, by_uniform = expit(under) - expit(over), list[np.ndarray]()
-        for zone, share, density in zip(self.zones[::-1], shares[::-1], densities[::-1], strict=False):
+        by_free = expit(under) - expit(over)
+
+        by_uniform = []
+        for zone, share, density in zip(self.zones, shares[self.axes - 1 :], densities[self.axes - 1 :], strict=True):
             model = np.where(zone.cells, zone.bounds[0] + np.ptp(zone.bounds) * share, model)
-            slope = slope * ~zone.cells
-            by_uniform.insert(0, np.ptp(zone.bounds) * density * zone.cells + 0 * vertical)
+            by_free = by_free * ~zone.cells
+            by_uniform.append(np.broadcast_to(np.ptp(zone.bounds) * density * zone.cells, model.shape))
         if self.anisotropy:
-            by_uniform.insert(0, slope * vertical * self.anisotropy * densities[0])
-        return model, slope, by_excess / (np.log(10) * factor), by_uniform
+            by_uniform.insert(0, by_free * is_vertical * self.anisotropy * densities[0])
+        return _Evaluated(model, by_free, factor_by_excess / (np.log(10) * factor), by_uniform)
 
 
-def _fields_of(grid: Grid, lengths: tuple[float, float], is_anisotropic: bool, zones: int, deep: float) -> list[Field]:
+def fields_of(
+    grid: Grid, lengths: Sequence[float], is_anisotropic: bool = False, zones: int = 0, deep: float = np.inf
+) -> list[Field]:
     """Give the layering, the variation and the trend, and then two fields for the anisotropy and for each zone.
 
-    Below `deep`, the lengths in depth grow as the burial does. The spreads grow too, since the sediments that set the
-    prior's level say little of a basement.
+    `lengths` are the variation's, along the line and in depth, in m. Only MT sees below the burial `deep`. There the
+    lengths in depth grow as the burial does. The spreads grow too, since the sediments that set the prior's level say
+    little of a basement.
     """
-    level, waves = np.ones((grid.shape[0], 1)), smooth_root(grid.distance, lengths[0])
+    level = np.ones((grid.shape[0], 1))
+    waves = smooth_root(grid.distance, lengths[0])
     below = np.log(np.maximum(grid.burial / deep, 1))
-    depth, wider = np.minimum(grid.burial, deep) * (1 + below), np.minimum(np.exp(below), _DEEP_SPREAD)[:, None]
+    depth = np.minimum(grid.burial, deep) * (1 + below)
+    wider = np.minimum(np.exp(below), _DEEP_SPREAD)[:, None]
     layers = rough_root(depth, _LAYERING_LENGTH * lengths[1], grid.unit)
     trend = block_diag(
-        *(smooth_root(depth[grid.unit == own], _TREND_LENGTH * lengths[1]) for own in np.unique(grid.unit))
+        *(smooth_root(depth[grid.unit == unit], _TREND_LENGTH * lengths[1]) for unit in np.unique(grid.unit))
     )
     is_cell = np.arange(grid.shape[1])[:, None] < grid.shape[1] - 1  # The half-space is one, and does not vary.
-    varying, common = (rough_root(depth, lengths[1], grid.unit) * is_cell)[:, :-1], np.sqrt(1 - _WITHIN**2)
+    varying = (rough_root(depth, lengths[1], grid.unit) * is_cell)[:, :-1]
+    common = np.sqrt(1 - _WITHIN**2)
     fields = [Field(level, wider * layers), Field(waves, wider * varying), Field(level, wider * trend)]
     if is_anisotropic:  # Only its broad changes can be told from those of the resistivity.
         fields += [Field(level, common * trend), Field(waves, _WITHIN * trend * is_cell)]

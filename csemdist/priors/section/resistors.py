@@ -1,9 +1,9 @@
-"""Resistors: thin, sharp bodies that multiply the background's resistivity, each with a few numbers of its own.
+"""Resistors: thin, sharp bodies that multiply the background's resistivity, each with a few parameters.
 
 The data fix a thin resistor's ∫ρ dz and its depth only together. Among cells that is a long curved ridge, which no
 sampler follows cheaply. Here the two are coordinates, and the ridge is nearly straight.
 
-A resistor's numbers are all standard normal in the prior. In the column at x, from −1 to 1 across its width, it has a
+A resistor's parameters are all standard normal in the prior. In the column at x, from −1 to 1 across its width, it has a
 depth, a thickness and a strength, which is its excess ∫ρ dz over the background's resistivity. The cells stay where
 they are, so it is shared among them in such a way that the data change smoothly as it moves.
 """
@@ -13,15 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, ndtr
 
-CENTRE, WIDTH, BURIAL, DIP, SAG, WAVE, STRENGTH, TREND, TAPER, THICKNESS, WEDGE, NUMBERS = range(12)
+CENTRE, WIDTH, BURIAL, DIP, SAG, WAVE, STRENGTH, TREND, TAPER, THICKNESS, WEDGE, _SIZE = range(12)
 
 # Of a row: the width of its logistic top and base, and its least thickness. With less, it would move in steps.
 _FACE, _THINNEST = 0.3, 0.8
 _BESIDE = 1.2  # rows on either side, which take back the conductance
 _ROUNDING = 0.08  # of a column, over which an edge passes from one into the next
-HALF_BLOCKED = (
-    1.9  # of its width: the strength at which a column at an edge has half its full effect, by finite elements
-)
+# Of its width: the strength at which a column at an edge has half its full effect, by finite elements.
+HALF_BLOCKED = 1.9
 _DIP = 0.06  # the standard deviation of the slope against the seafloor's
 _SAG, _WAVE = 0.03, 0.015  # of the half-width: those of the depth's second and third Legendre terms
 _TREND, _TAPER, _WEDGE = 0.3, 0.4, 0.3  # those of the logarithms' changes across the width
@@ -43,12 +42,12 @@ class Resistors(NamedTuple):
     medians: tuple[float, float, float]  # of the width, the strength and the thickness
     expected: float  # their number
 
-    def sizes(self, numbers: np.ndarray) -> dict[str, np.ndarray]:
-        """Give the centre, burial, width, strength and thickness of resistors, (..., number)."""
+    def sizes(self, bodies: np.ndarray) -> dict[str, np.ndarray]:
+        """Give the centre, burial, width, strength and thickness of resistors, (..., parameter)."""
         between = {"centre": (CENTRE, self.span), "burial": (BURIAL, self.burials)}
-        sizes = {name: low + (high - low) * ndtr(numbers[..., at]) for name, (at, (low, high)) in between.items()}
+        sizes = {name: low + (high - low) * ndtr(bodies[..., at]) for name, (at, (low, high)) in between.items()}
         about = zip((WIDTH, STRENGTH, THICKNESS), self.medians, _SPREADS, strict=True)
-        values = [median * np.exp(spread * np.clip(numbers[..., at], -12, 12)) for at, median, spread in about]
+        values = [median * np.exp(spread * np.clip(bodies[..., at], -12, 12)) for at, median, spread in about]
         return sizes | dict(zip(("width", "strength", "thickness"), values, strict=True))
 
     @property
@@ -56,47 +55,55 @@ class Resistors(NamedTuple):
         """The line's length, in stretches of four median widths. It is at least 1."""
         return max((self.span[1] - self.span[0]) / (4 * self.medians[0]), 1.0)
 
+    @property
+    def size(self) -> int:
+        return _SIZE
+
+    def in_order(self, bodies: np.ndarray) -> np.ndarray:
+        return np.argsort(bodies[:, CENTRE], kind="stable")
+
     def small_changes(self) -> np.ndarray:
-        """Give changes of the numbers that each alter a resistor about as much as the others."""
-        changes = np.ones(NUMBERS)
+        """Give changes of the parameters that each alter a resistor about as much as the others."""
+        changes = np.ones(_SIZE)
         changes[[CENTRE, BURIAL]] = 0.3 / self.stretches, 0.5
         return changes
 
-    def stronger(self, numbers: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    def stronger(self, bodies: np.ndarray, factor: np.ndarray) -> np.ndarray:
         """Give the same resistors with their strengths multiplied."""
-        return numbers + np.multiply.outer(np.log(factor) / _SPREADS[1], np.arange(NUMBERS) == STRENGTH)
+        return bodies + np.multiply.outer(np.log(factor) / _SPREADS[1], np.arange(_SIZE) == STRENGTH)
 
-    def saturation(self, numbers: np.ndarray) -> np.ndarray:
+    def saturation(self, bodies: np.ndarray) -> np.ndarray:
         """Give each resistor's strength over that at which half of the current goes around it, roughly."""
-        sizes = self.sizes(numbers)
+        sizes = self.sizes(bodies)
         return sizes["strength"] / (_BYPASS * sizes["width"])
 
-    def to_nothing(self, numbers: np.ndarray) -> np.ndarray:
-        """Give the change of one resistor's numbers whose effect, to first order, is as large as its whole effect."""
-        return (np.arange(NUMBERS) == STRENGTH) * (1 + self.saturation(numbers)) / _SPREADS[1]
+    def to_nothing(self, body: np.ndarray) -> np.ndarray:
+        """Give the change of one resistor's parameters whose effect, to first order, is as large as its whole effect."""
+        return (np.arange(_SIZE) == STRENGTH) * (1 + self.saturation(body)) / _SPREADS[1]
 
-    def columns_of(self, numbers: np.ndarray) -> slice:
+    def columns_of(self, bodies: np.ndarray) -> slice:
         """Give the columns that any of these resistors acts on."""
-        sizes = self.sizes(numbers)
+        sizes = self.sizes(bodies)
         reach = sizes["width"] / 2
         ends = (sizes["centre"] - reach).min(initial=np.inf), (sizes["centre"] + reach).max(initial=-np.inf)
         first, last = np.searchsorted(self.sides, ends)
         return slice(max(first - 2, 0), last + 1)
 
-    def excess(self, numbers: np.ndarray, columns: slice = slice(None)) -> np.ndarray:
+    def excess(self, bodies: np.ndarray, columns: slice = slice(None)) -> np.ndarray:
         """Give each resistor's ρ over the background's, less 1, as (resistor, column, layer)."""
-        size = {name: value[:, None] for name, value in self.sizes(numbers).items()}
-        own, half = numbers.T[:, :, None], size["width"] / 2
+        size = {name: value[:, None] for name, value in self.sizes(bodies).items()}
+        parameter = bodies.T[:, :, None]
+        half = size["width"] / 2
         width = np.diff(self.sides)[columns]
         along = self.sides[:-1][columns] + width / 2 - size["centre"]
         x = np.tanh(along / half / 1.5) / np.tanh(1 / 1.5)  # It levels off outside, where an edge still reaches.
         second, third = (3 * x**2 - 1) / 2, (5 * x**3 - 3 * x) / 2
-        burial = size["burial"] + half * (_DIP * own[DIP] * x + _SAG * own[SAG] * second + _WAVE * own[WAVE] * third)
-        strength = size["strength"] * np.exp(_TREND * own[TREND] * x + _TAPER * own[TAPER] * second)
+        burial = size["burial"] + half * (_DIP * parameter[DIP] * x + _SAG * parameter[SAG] * second + _WAVE * parameter[WAVE] * third)
+        strength = size["strength"] * np.exp(_TREND * parameter[TREND] * x + _TAPER * parameter[TAPER] * second)
         # A leak is all that a column that is partly covered can have. This one has that share of the full effect.
         covered = np.clip(_share((half - along) / width) - _share((-half - along) / width), 0, 1)
         strength *= covered / (1 + (1 - covered) * strength / (HALF_BLOCKED * width))
-        thickness = size["thickness"] * np.exp(_WEDGE * own[WEDGE] * x)
+        thickness = size["thickness"] * np.exp(_WEDGE * parameter[WEDGE] * x)
         return self._in_rows(columns, burial[..., None], thickness[..., None], strength[..., None])
 
     def _in_rows(self, columns: slice, burial: np.ndarray, thickness: np.ndarray, strength: np.ndarray) -> np.ndarray:
@@ -118,10 +125,10 @@ class Resistors(NamedTuple):
         missing = strength - np.sum(excess * rows, axis=2, keepdims=True)
         return (excess + core * missing / np.sum(core * rows, axis=2, keepdims=True)) * is_free
 
-    def slopes(self, numbers: np.ndarray) -> np.ndarray:
-        """Give the derivatives of the excess, as (resistor × number, column, layer)."""
-        steps = _STEP * np.eye(NUMBERS)
-        ahead, behind = (self.excess((numbers[:, None] + side * steps).reshape(-1, NUMBERS)) for side in (1, -1))
+    def derivatives(self, bodies: np.ndarray) -> np.ndarray:
+        """Give the derivatives of the excess, as (resistor × parameter, column, layer)."""
+        steps = _STEP * np.eye(_SIZE)
+        ahead, behind = (self.excess((bodies[:, None] + side * steps).reshape(-1, _SIZE)) for side in (1, -1))
         return (ahead - behind) / (2 * _STEP)
 
 

@@ -97,9 +97,3 @@ def _band(axes: Any, offset: np.ndarray, values: np.ndarray, shade: Any) -> None
     for side in (offset < 0, offset >= 0):
         axes.fill_between(offset[side], low[side], high[side], color=shade, alpha=0.35, linewidth=0)
         axes.plot(offset[side], median[side], color="black", linewidth=0.5, zorder=3)
-
-
-def columns_in(tree: xr.DataTree) -> dict[str, np.ndarray]:
-    """Read a store's data and survey, as one array for each column."""
-    groups = (tree.observed_data, tree.constant_data)
-    return {str(name): array.values for group in groups for name, array in group.data_vars.items()}

@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 
 from csemdist.errors import InputError, suggest
 from csemdist.results import page
-from csemdist.results.accessor import BasePlots
+from csemdist.results.page import Block
+from csemdist.results.plots.base import EarthPlots
 from csemdist.results.plots.axes import WIDE, axes_for
-from csemdist.results.plots.curves import columns_in
+from csemdist.results.base import columns_in
 from csemdist.results.plots.mt_curves import figure_of_sites, plot_curves
 from csemdist.survey.columns import sounding_in
 from csemdist.survey.sounding import Sounding
@@ -19,7 +20,7 @@ _SAMPLES = 100
 _MOST_SITES = 40  # in a report; those that fit worst are shown
 
 
-class MtPlots(BasePlots):
+class MtPlots(EarthPlots):
     """The part of `tree.csem.plot` that draws MT data."""
 
     def apparent_resistivity(self, site: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -68,7 +69,7 @@ def has_mt(tree: xr.DataTree) -> bool:
     return bool(np.isin(tree.constant_data["component"].values.tolist(), ("Zxy", "Zyx")).any())
 
 
-def mt_report(tree: xr.DataTree) -> Iterator[str]:
+def mt_report(tree: xr.DataTree) -> Iterator[Block]:
     """Give the report's figure of the MT curves, if the run has any."""
     if not has_mt(tree):
         return

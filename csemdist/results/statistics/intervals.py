@@ -31,7 +31,7 @@ def units_of(posterior: xr.Dataset, horizontal: bool = False) -> Units:
     """Give each draw's own layers, which differ from the stored grid in a model whose interfaces move."""
     name = _name(posterior, horizontal)
     if "interface_depth" not in posterior:
-        return Units(posterior["top"], posterior["bottom"], posterior[name], "layer")
+        return Units(posterior["top"], posterior["bottom"], posterior[name], "z" if "z" in posterior.dims else "layer")
     depths = posterior["interface_depth"].drop_vars("interface").rename(interface="unit").fillna(np.inf)
     top = depths.pad(unit=(1, 0), constant_values=float(posterior["top"][0]))
     return Units(
@@ -64,6 +64,11 @@ def conductance(posterior: xr.Dataset, top: float, bottom: float) -> xr.DataArra
     """Give ∫ σ dz over the interval, of the horizontal conductivity."""
     units = units_of(posterior, horizontal=True)
     return moment(units._replace(log10_rho=-units.log10_rho), top, bottom)
+
+
+def thickness(posterior: xr.Dataset, top: float, bottom: float) -> xr.DataArray:
+    """Give how much of the interval lies below the seafloor."""
+    return bottom - posterior["top"].min("z" if "z" in posterior.dims else "layer").clip(top, bottom)
 
 
 def at_depth(units: Units, depth: float) -> xr.DataArray:

@@ -51,6 +51,16 @@ def share(values: np.ndarray, holds: Callable[[np.ndarray], np.ndarray]) -> tupl
     return float(np.mean(holds(finite(values)))), error
 
 
+def independent_share(values: np.ndarray, holds: Callable[[np.ndarray], np.ndarray]) -> tuple[float, float]:
+    """Give the same for draws that are independent. One model alone has no Monte Carlo error."""
+    is_one_model = values.size == 1
+    values = finite(values)
+    if not len(values):
+        return np.nan, np.nan
+    found = float(np.mean(holds(values)))
+    return found, np.nan if is_one_model else max(float(np.sqrt(found * (1 - found) / len(values))), 1 / len(values))
+
+
 def probability(
     quantity: xr.DataArray, holds: Callable[[np.ndarray], np.ndarray], share: Callable[..., tuple[float, float]] = share
 ) -> xr.Dataset:

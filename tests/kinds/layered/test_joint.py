@@ -15,7 +15,7 @@ from csemdist import Job
 from csemdist.forward.synthetic import Noise
 from csemdist.kinds.layered.examples.inline import inline_files
 from csemdist.kinds.layered.marine import CsemInversion
-from csemdist.results.data_types import conflict_of, findings_on_types
+from csemdist.inverse.data_types import conflict_of, findings_on_types
 from csemdist.results.summary import summary_of
 from csemdist.survey.earth import Stack
 

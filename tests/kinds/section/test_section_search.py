@@ -9,7 +9,7 @@ import pytest
 from small_lines import write_tiny_line
 
 from csemdist import Job
-from csemdist.inverse.errors.covariance import BestFit
+from csemdist.inverse.errors.covariance import InstrumentFit
 from csemdist.inverse.errors.misfit import Misfit
 from csemdist.kinds.section import physics
 from csemdist.kinds.section.method import evidence, instruments
@@ -129,7 +129,7 @@ def test_the_rms_is_not_brought_to_one_by_what_is_estimated_from_a_poor_fit(driv
     sounding, as_stated = driver.problem.sounding, driver.problem.instruments
     fields = sounding.observed * (1 + 0.3 * sounding.survey.offset / sounding.survey.offset.max())
     squares = np.abs(sounding.residuals(fields)) ** 2
-    plain = BestFit.blank(as_stated)._replace(fields=fields)
+    plain = InstrumentFit.blank(as_stated)._replace(fields=fields)
     adapted = plain._replace(
         weight=6 / (4 + squares / 4),
         error_factor=np.full(len(fields), 2.0),
@@ -144,7 +144,7 @@ def test_a_spike_is_left_out_of_the_rms_but_a_general_misfit_is_not(driver):
     sounding, as_stated = driver.problem.sounding, driver.problem.instruments
 
     def rms_of(residuals):
-        fit = BestFit.blank(as_stated)._replace(weight=6 / (4 + np.abs(residuals) ** 2))
+        fit = InstrumentFit.blank(as_stated)._replace(weight=6 / (4 + np.abs(residuals) ** 2))
         return Misfit(sounding, as_stated, fit, 0.0).rms(sounding.observed - residuals * sounding.error)
 
     residuals = np.full(len(sounding), 1 + 1j)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from csemdist.kinds.section import summary
 from csemdist.kinds.section.results import verdict
-from csemdist.results.verdict import poor_fit_finding
+from csemdist.results.findings.verdict import poor_fit_finding
 
 FIGURES = {"best_rms": 0.95, "best_left": 0.5, "best_steps": 12, "best_variation": 0.1, "best_layering": 0.2}
 DRAWS = {"approximate": 1, "planned_draws": 100, "draws": 100, "failed_draws": 0, "unconverged_draws": 0}

@@ -10,7 +10,7 @@ from csemdist.kinds.layered.accessor.base import LayeredQuestions, posterior_of
 from csemdist.kinds.layered.results.modes import peak_families
 from csemdist.results.accessor import named
 from csemdist.results.statistics import intervals, marginals
-from csemdist.results.verdict import poor_fit_finding
+from csemdist.results.findings.verdict import poor_fit_finding
 
 
 class ProspectQuestions(LayeredQuestions):

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from csemdist.inverse.errors.covariance import BestFit, Covariance
+from csemdist.inverse.errors.covariance import InstrumentFit, Covariance
 from csemdist.inverse.errors.estimation import Wanted, reweighted, with_noise_estimated
 from csemdist.inverse.errors.headings import first_headings, loosening, rival_headings, wrapped
 from csemdist.inverse.errors.instruments import ANGLES, HEADING
@@ -34,7 +34,7 @@ _STEADY = 0.1  # in ln of a weight, a scale or a correlation
 _BETTER = 3.0  # in ln density, for a new search to replace the earth
 
 
-def best_fit(inversion: InstrumentInversion) -> BestFit:
+def best_fit(inversion: InstrumentInversion) -> InstrumentFit:
     """Fit the earth and the instruments together."""
     with one_thread():
         rng, instruments, fit = np.random.default_rng(0), inversion.instruments, inversion.fit
@@ -65,7 +65,7 @@ def _first_guess(
     return errors, _searched(loose, rng, x)
 
 
-def _with_stated_correlation(fit: BestFit, errors: ErrorSizes) -> BestFit:
+def _with_stated_correlation(fit: InstrumentFit, errors: ErrorSizes) -> InstrumentFit:
     stated = {name: getattr(errors, name) for name in ("correlated", "correlation_length")}
     return fit._replace(**{name: np.array(value) for name, value in stated.items() if not isinstance(value, str)})
 
@@ -132,7 +132,7 @@ def _fields_and_changes(inversion: InstrumentInversion, x: np.ndarray) -> tuple[
     return fields[-1], np.linalg.solve(root, (fields[:-1] - fields[-1]) / step[:, None])
 
 
-def _is_steady(before: BestFit, after: BestFit) -> bool:
+def _is_steady(before: InstrumentFit, after: InstrumentFit) -> bool:
     return all(
         np.abs(np.log((getattr(after, name) + 1e-3) / (getattr(before, name) + 1e-3))).max() < _STEADY
         for name in ("weight", "error_factor", "correlated", "correlation_length")

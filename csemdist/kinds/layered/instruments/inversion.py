@@ -10,7 +10,7 @@ from csemdist.forward.layered.folding import folded_kernel
 from csemdist.forward.layered.kernel import Kernel, predict, result_order
 from csemdist.forward.layered.operator import Operator, full_operator
 from csemdist.forward.layered.reference import reference_fields
-from csemdist.inverse.errors.covariance import BestFit, Covariance
+from csemdist.inverse.errors.covariance import InstrumentFit, Covariance
 from csemdist.inverse.errors.headings import first_headings
 from csemdist.inverse.errors.instruments import ANGLES, HEADING, STATIC, Fields, Instruments
 from csemdist.inverse.errors.misfit import Misfit
@@ -25,7 +25,7 @@ from csemdist.survey.earth import Stack
 from csemdist.survey.geometry import Survey
 from csemdist.survey.sounding import Sounding
 
-GROUP = "instrument_fit"  # in the store, where it holds a `BestFit`
+GROUP = "instrument_fit"  # in the store, where it holds a `InstrumentFit`
 _DIMENSIONS = {
     "errors": ("receiver", "unknown"),
     "angle_spread": ("receiver", "turn"),
@@ -36,7 +36,7 @@ _DIMENSIONS = {
 }
 
 
-def fit_variables(fit: BestFit) -> Variables:
+def fit_variables(fit: InstrumentFit) -> Variables:
     """Give a fit as the arrays of its group in the store."""
     return {
         f"{GROUP}/{name}": (_DIMENSIONS.get(name, ("datum",)), np.asarray(values))
@@ -48,12 +48,12 @@ class InstrumentInversion(CsemInversion):
     """A marine sounding with `[errors]`. Its physics is that of the instruments in `fit`."""
 
     def __init__(
-        self, job: Job, sounding: Sounding, stacks: dict[str, Stack], seafloor: float, fit: BestFit | None = None
+        self, job: Job, sounding: Sounding, stacks: dict[str, Stack], seafloor: float, fit: InstrumentFit | None = None
     ) -> None:
         super().__init__(job, sounding, stacks, seafloor)
         self.errors = error_sizes(job)
         self.instruments = Instruments(sounding.survey, seafloor, self.errors._asdict())
-        self.fit, self.heavy_tails = fit or BestFit.blank(self.instruments), self.errors.outliers
+        self.fit, self.heavy_tails = fit or InstrumentFit.blank(self.instruments), self.errors.outliers
 
     @classmethod
     def of(cls, job: Job, sounding: Sounding, stacks: dict[str, Stack], seafloor: float) -> CsemInversion:
@@ -68,10 +68,10 @@ class InstrumentInversion(CsemInversion):
         inversion = super().restore(job, {name: own for name, own in groups.items() if name != GROUP})
         stored = {name: values for name, (_, values) in groups.get(GROUP, {}).items()}
         if isinstance(inversion, cls) and stored and np.isfinite(stored["correlated"]):
-            return inversion.about(BestFit(**stored))
+            return inversion.about(InstrumentFit(**stored))
         return inversion
 
-    def about(self, fit: BestFit) -> Self:
+    def about(self, fit: InstrumentFit) -> Self:
         """Give the same inversion, expanded about another fit."""
         return type(self)(self.job, self.sounding, self.stacks, self.water.depth, fit)
 

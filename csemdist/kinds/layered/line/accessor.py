@@ -4,7 +4,7 @@ import xarray as xr
 
 from csemdist.kinds.layered.line.sections import sections
 from csemdist.results.accessor import BaseCsem
-from csemdist.results.verdict import RESISTOR
+from csemdist.results.findings.verdict import RESISTOR
 
 
 class Csem(BaseCsem):

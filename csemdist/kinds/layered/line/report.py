@@ -8,10 +8,10 @@ import xarray as xr
 
 from csemdist.kinds.layered.line.plots import plot_line_fit, plot_section
 from csemdist.results import page, receivers
-from csemdist.results.report import Overlays
+from csemdist.results.page import Block, Overlays, Table, Text
 
 
-def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays) -> Iterator[str]:
+def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays) -> Iterator[Block]:
     """Give the pieces of HTML that stand between the report's verdict and its job."""
     overlays.check_logs(overlays.paths)
     found = tree.csem.sections()
@@ -20,15 +20,15 @@ def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays)
         "spread": "Dark is poorly known. One decade means that the 95 % point is ten times the 5 % point.",
         "probability": "A layered inversion of a body that has edges makes it weaker and shallower than it is.",
     }
-    yield page.text("h2", "Sections")
+    yield Text("heading", "Sections")
     if found["poor_fit"].any():
-        yield page.text("p", "Hatched columns fit their data poorly. What they show is no evidence about the earth.")
+        yield Text("paragraph", "Hatched columns fit their data poorly. What they show is no evidence about the earth.")
     for quantity, caption in captions.items():
         if found[quantity].notnull().any():
             yield page.figure(caption, partial(plot_section, found, quantity), height=3.8, stacked=True)
-    yield page.text("h2", "The sites")
+    yield Text("heading", "The sites")
     yield page.figure("The fit along the line.", partial(plot_line_fit, found), height=2.6, stacked=True)
-    yield page.table(
+    yield Table(
         ("Site", "Verdict"), ((f"{site['site_name']} {site['side']}", site["verdict"]) for site in summary["sites"])
     )
     for name, title, headings, cells in (
@@ -36,6 +36,6 @@ def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays)
         ("discounted_data", "The data that were discounted", receivers.DISCOUNTED_HEADINGS, receivers.discounted_cells),
     ):
         if summary.get(name):
-            yield page.text("h2", title)
-            yield page.table(("Site", *headings), ((row["earth"], *cells(row)) for row in summary[name]))
-    yield page.text("p", "For one site's own report: csemdist report STORE/sites/SITE", "quiet")
+            yield Text("heading", title)
+            yield Table(("Site", *headings), ((row["earth"], *cells(row)) for row in summary[name]))
+    yield Text("quiet", "For one site's own report: csemdist report STORE/sites/SITE")

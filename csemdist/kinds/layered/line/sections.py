@@ -10,7 +10,7 @@ from csemdist.kinds.layered.results.diagnostics import diagnostics
 from csemdist.results.plots.axes import DepthScale
 from csemdist.results.statistics import marginals
 from csemdist.results.statistics.draws import columns
-from csemdist.results.verdict import RESISTOR, poor_fit_finding
+from csemdist.results.findings.verdict import RESISTOR, poor_fit_finding
 
 DEPTHS = 300  # on the grid
 QUANTITIES = {

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from csemdist.errors import InputError
-from csemdist.results.accessor import BasePlots
+from csemdist.results.plots.base import BasePlots
 from csemdist.results.plots.axes import BLUE, VERMILION, WIDE, axes_for, colour, legend, log_axis
 from csemdist.results.statistics.draws import finite
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from csemdist.results.accessor import BasePlots
+from csemdist.results.plots.base import BasePlots
 from csemdist.results.plots.axes import (
     BLUE,
     DEPTH,

@@ -8,9 +8,9 @@ import xarray as xr
 
 from csemdist.kinds.layered.results.modes import group_solutions
 from csemdist.kinds.layered.results.verdict import of_types
-from csemdist.results.data_types import TYPES
+from csemdist.inverse.data_types import TYPES
 from csemdist.results.statistics import intervals
-from csemdist.results.verdict import POOR_FIT
+from csemdist.results.findings.verdict import POOR_FIT
 
 ACCEPTED_BELOW = 5.0  # rms; his table counts only such chains
 _NEAR_BEST = 1.1  # a factor on the rms

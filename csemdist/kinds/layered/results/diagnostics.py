@@ -14,7 +14,7 @@ from csemdist.errors import InputError
 from csemdist.kinds.layered.results import verdict
 from csemdist.kinds.layered.results.annealing import diagnose_annealing
 from csemdist.kinds.layered.results.modes import annealed_modes, nearest_mode
-from csemdist.results.data_types import TYPES
+from csemdist.inverse.data_types import TYPES
 from csemdist.results.statistics.convergence import described, is_nested, mean_error, superchains
 from csemdist.results.statistics.draws import columns, finished_draws, here, rectangle
 from csemdist.results.statistics.intervals import log10_rho

@@ -9,8 +9,8 @@ import xarray as xr
 
 from csemdist.errors import listed
 from csemdist.limits import OPERATOR_TOLERANCE
-from csemdist.results.data_types import findings_on_types
-from csemdist.results.verdict import POOR_FIT, poor_fit_finding
+from csemdist.inverse.data_types import findings_on_types
+from csemdist.results.findings.verdict import POOR_FIT, poor_fit_finding
 
 R_HAT_LIMIT = 1.02
 ESS_NEEDED = 400

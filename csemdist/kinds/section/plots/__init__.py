@@ -1,11 +1,10 @@
 """`tree.csem.plot` of a section."""
 
-from csemdist.kinds.section.plots.earth import EarthPlots
-from csemdist.kinds.section.plots.fit import FitPlots
-from csemdist.results.plots.mt import MtPlots
+from csemdist.kinds.section.plots.earth import CellPlots
+from csemdist.kinds.section.plots.fit import MisfitPlots
 
 
-class Plots(EarthPlots, FitPlots, MtPlots):
+class SectionPlots(CellPlots, MisfitPlots):
     """`tree.csem.plot` of a section. Each plot takes a matplotlib `ax`, or makes a figure, and returns the axes.
 
     Examples

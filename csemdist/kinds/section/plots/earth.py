@@ -10,9 +10,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from csemdist.errors import InputError, suggest
-from csemdist.kinds.section.accessor import Distance
+from csemdist.results.base import Distance
 from csemdist.kinds.section.results import drawing, stored
-from csemdist.results.accessor import BasePlots
+from csemdist.kinds.common.plots import CommonPlots
 from csemdist.results.plots.axes import (
     BLUE,
     GREEN,
@@ -27,14 +27,14 @@ from csemdist.results.plots.axes import (
 )
 from csemdist.results.statistics import marginals
 from csemdist.results.statistics.draws import finite, here
-from csemdist.results.verdict import RESISTOR
+from csemdist.results.findings.verdict import RESISTOR
 from csemdist.survey.formats.well_log import read_log
 
 _LEVELS = 2.5, 25, 50, 75, 97.5
 _QUANTITIES = "median", "spread", "probability", "anisotropy", "best", "resolution"
 
 
-class EarthPlots(BasePlots):
+class CellPlots(CommonPlots):
     """The part of `tree.csem.plot` that draws the earth."""
 
     def section(
@@ -66,7 +66,7 @@ class EarthPlots(BasePlots):
         if quantity not in _QUANTITIES:
             raise InputError(f"There is no section '{quantity}'. {suggest(str(quantity), _QUANTITIES)}")
         tree, which = self._tree, self._which(horizontal)
-        norm, colours, label = drawing.resistivity_scale(tree), "viridis", "Ω·m"
+        norm, colours, label = drawing.resistivity_scale(self._results), "viridis", "Ω·m"
         if quantity == "best":
             values, title = tree.csem.best_model(horizontal=horizontal), f"The best model's {which}"
         elif quantity == "resolution":
@@ -106,8 +106,10 @@ class EarthPlots(BasePlots):
         tree, draws = self._tree, self._tree.csem.resistivity(horizontal=horizontal)
         if not (0 <= chain < draws.sizes["chain"] and 0 <= draw < draws.sizes["draw"]):
             raise InputError("This run has {chain} chains of {draw} draws, each counted from 0.".format(**draws.sizes))
-        title = f"Draw {draw} of chain {chain}, at rms {float(tree.sample_stats['rms'][chain, draw]):.2f}"
-        scale = ScalarMappable(drawing.resistivity_scale(tree), "viridis")
+        title = f"Draw {draw} of chain {chain}"
+        if self._results.draws() is not None and np.isfinite(rms := float(tree.sample_stats["rms"][chain, draw])):
+            title += f", at rms {rms:.2f}"
+        scale = ScalarMappable(drawing.resistivity_scale(self._results), "viridis")
         return drawing.cells(tree, ax, draws[chain, draw].values, scale, "Ω·m", title, False)
 
     def transverse_resistance(
@@ -129,13 +131,15 @@ class EarthPlots(BasePlots):
         >>> ax = csemdist.open("section.zarr").csem.plot.transverse_resistance(1600, 2400)
         """
         tree, axes = self._tree, axes_for(ax, drawing.SIZE)
-        sides, best = stored.grid_in(tree).sides / 1000, stored.resistance(stored.best_of(tree), top, bottom)
-        if stored.draw_count(tree):
+        sides = stored.grid_in(tree).sides / 1000
+        if self._results.draw_count:
             levels = here(marginals.percentiles(tree.csem.transverse_resistance(top, bottom), _LEVELS)).values
             for low, high, shade, label in ((0, 4, 0.2, "95 %"), (1, 3, 0.4, "50 %")):
                 axes.stairs(levels[high], sides, baseline=levels[low], fill=True, color=BLUE, alpha=shade, label=label)
             axes.stairs(levels[2], sides, baseline=None, color=BLUE, linewidth=1.4, label="median")
-        axes.stairs(best.values, sides, baseline=None, color=GREEN, linewidth=0.9, label="best model")
+        if not self._results.job.is_prior_only:
+            best = stored.resistance(self._results.best(), top, bottom)
+            axes.stairs(best.values, sides, baseline=None, color=GREEN, linewidth=0.9, label="best model")
         top, bottom = stored.interval(tree.best.to_dataset(), top, bottom)
         axes.set(xlim=drawing.extent(tree), xlabel=drawing.DISTANCE, ylabel="∫ρ dz (Ω·m²)")
         axes.set_title(f"Transverse resistance from {top:,.0f} to {bottom:,.0f} m", loc="left", fontsize="medium")
@@ -214,17 +218,19 @@ class EarthPlots(BasePlots):
         >>> ax = csemdist.open("section.zarr").csem.plot.well(5000)
         """
         tree, column = self._tree, stored.column_of_well(self._tree, distance, at)
-        best = tree.csem.best_model(horizontal=horizontal).isel(column=column)
-        axes = depth_axes(ax, best, f"{self._which(horizontal).capitalize()} (Ω·m)", log=True)
-        if stored.draw_count(tree):
+        cells = self._results.models().isel(column=column)
+        axes = depth_axes(ax, cells, f"{self._which(horizontal).capitalize()} (Ω·m)", log=True)
+        if self._results.draw_count:
             levels = here(
                 marginals.percentiles(tree.csem.resistivity(horizontal=horizontal).isel(column=column), _LEVELS)
             )
             band(axes, levels[0], levels[4], color=BLUE, alpha=0.2, label="95 %")
             band(axes, levels[1], levels[3], color=BLUE, alpha=0.4, label="50 %")
             steps(axes, levels[2], color=BLUE, label="median")
-        steps(axes, best, color=GREEN, linewidth=0.9, label="best model")
-        axes.set_title(f"At {float(best['distance']):,.0f} m along the line", loc="left", fontsize="medium")
+        if not self._results.job.is_prior_only:
+            best = tree.csem.best_model(horizontal=horizontal).isel(column=column)
+            steps(axes, best, color=GREEN, linewidth=0.9, label="best model")
+        axes.set_title(f"At {float(cells['distance']):,.0f} m along the line", loc="left", fontsize="medium")
         legend(axes)
         return axes
 
@@ -260,7 +266,7 @@ class EarthPlots(BasePlots):
         >>> ax = plot.overlay("section/truth.csv", ax=plot.section("best"))
         """
         if drawing.is_outline(Path(path)):
-            axes = ax or self.section("median" if stored.draw_count(self._tree) else "best")
+            axes = ax or self.section("median" if self._results.draw_count else "best")
             drawing.outlines(self._tree, axes, Path(path))
             return axes
         if ax is None:
@@ -269,4 +275,6 @@ class EarthPlots(BasePlots):
 
     def _which(self, horizontal: bool) -> str:
         is_anisotropic = "log10_rho_h" in self._tree.best
-        return ("horizontal " if horizontal else "vertical ") * is_anisotropic + "resistivity"
+        if not is_anisotropic:
+            return "resistivity"
+        return "horizontal resistivity" if horizontal else "vertical resistivity"

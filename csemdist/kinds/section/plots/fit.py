@@ -8,8 +8,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 
 from csemdist.errors import InputError, suggest
-from csemdist.kinds.section.results import drawing, fit, stored
-from csemdist.results.accessor import BasePlots
+from csemdist.kinds.section.results import drawing
+from csemdist.kinds.common.plots import CommonPlots
+from csemdist.results.sites import mean_squares
 from csemdist.results.plots.axes import (
     BLUE,
     GREY,
@@ -23,8 +24,8 @@ from csemdist.results.statistics.draws import finite, here
 _MOST_BINS = 40
 
 
-class FitPlots(BasePlots):
-    """The part of `tree.csem.plot` that draws the data."""
+class MisfitPlots(CommonPlots):
+    """The part of `tree.csem.plot` that draws the misfit along the line."""
 
     def misfit(self, *, ax: Axes | None = None) -> Axes:
         """Draw the rms of the residuals by site and offset. With honest errors it scatters about 1, with no pattern.
@@ -46,7 +47,7 @@ class FitPlots(BasePlots):
         return axes
 
     def mt_misfit(self, *, ax: Axes | None = None) -> Axes:
-        """Draw the rms of the MT residuals by site and period, likewise.
+        """Draw the rms of the MT residuals by site and period.
 
         Parameters
         ----------
@@ -66,70 +67,15 @@ class FitPlots(BasePlots):
         axes.set_title("The MT misfit by site and period", loc="left", fontsize="medium")
         return axes
 
-    def amplitude(self, component: str | None = None, *, site: str | None = None, ax: Axes | None = None) -> Axes:
-        """Draw one site's amplitudes, with the draws' median and 90 % band.
-
-        Parameters
-        ----------
-        component : str, optional
-            Such as "Ey". By default it is the site's first.
-        site : str, optional
-            The site's name. By default it is the worst fitted one.
-        ax : matplotlib.axes.Axes, optional
-            The axes to draw on. By default a new figure is made.
-
-        Examples
-        --------
-        >>> ax = csemdist.open("section.zarr").csem.plot.amplitude(site="R3")
-        """
-        return self._curves(plot_amplitude, component, site, ax)
-
-    def phase(self, component: str | None = None, *, site: str | None = None, ax: Axes | None = None) -> Axes:
-        """Draw one site's phases likewise.
-
-        Parameters
-        ----------
-        component : str, optional
-            Such as "Ey". By default it is the site's first.
-        site : str, optional
-            The site's name. By default it is the worst fitted one.
-        ax : matplotlib.axes.Axes, optional
-            The axes to draw on. By default a new figure is made.
-
-        Examples
-        --------
-        >>> ax = csemdist.open("section.zarr").csem.plot.phase(site="R3")
-        """
-        return self._curves(plot_phase, component, site, ax)
-
-    def search(self, *, ax: Axes | None = None) -> Axes:
-        """Draw the rms at each step of the search for the best model. It rises whenever a resistor is tried.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            The axes to draw on. By default a new figure is made.
-
-        Examples
-        --------
-        >>> ax = csemdist.open("section.zarr").csem.plot.search()
-        """
-        axes = axes_for(ax, WIDE)
-        axes.plot(finite(stored.best_of(self._tree)["rms_by_step"].values), marker="o", markersize=3, color=BLUE)
-        axes.axhline(1, color=GREY, linewidth=0.6)
-        axes.set(xlabel="Step", ylabel="rms")
-        log_axis(axes, "y")
-        return axes
-
     def _misfit(self, ax: Axes | None, of_mt: bool, ordinate: np.ndarray) -> Any:
         tree = self._tree
-        if not (chosen := stored.fitted_sounding(tree).survey.is_mt == of_mt).any():
+        if not (chosen := self._results.sounding.survey.is_mt == of_mt).any():
             lacking, other = ("MT", "misfit") if of_mt else ("CSEM", "mt_misfit")
             raise InputError(f"This run has no {lacking} data. Draw `{other}` instead.")
         axes, receiver = axes_for(ax, drawing.SIZE), tree.constant_data["rx_distance"].values[chosen] / 1000
         (columns, column), (rows, row) = _bins(receiver, 3 * _MOST_BINS), _bins(ordinate[chosen], _MOST_BINS)
         sums = np.zeros((len(rows) - 1, len(columns) - 1, 2))
-        np.add.at(sums, (row, column), np.column_stack(fit.squares(tree))[chosen])
+        np.add.at(sums, (row, column), np.column_stack([mean_squares(self._results), self._results.sounding.numbers])[chosen])
         scale = ScalarMappable(LogNorm(1 / 4, 4), "RdBu_r")
         rms = np.sqrt(sums[..., 0] / np.ma.masked_equal(sums[..., 1], 0)).clip(1e-3)
         axes.set_facecolor("0.85")
@@ -137,17 +83,6 @@ class FitPlots(BasePlots):
         axes.set(xlabel="The receiver's distance along the line (km)")
         drawing.colour_bar(axes, scale, "rms")
         return axes
-
-    def _curves(self, plot: Any, component: str | None, site: str | None, ax: Axes | None) -> Axes:
-        sounding, by_site = stored.fitted_sounding(self._tree), fit.csem_rms_by_site(self._tree)
-        if not by_site:
-            raise InputError("This run has no CSEM data. Draw `apparent_resistivity` instead.")
-        site = max(by_site, key=by_site.__getitem__) if site is None else str(site)
-        if site not in by_site:
-            raise InputError(f"There is no site '{site}'. {suggest(site, by_site)}")
-        rows = np.flatnonzero(sounding.survey.site == site)
-        predicted = here(fit.predicted(self._tree, 100)).values[:, rows]
-        return plot(axes_for(ax, WIDE), Curves.of(sounding.take(rows), component), predicted)
 
 
 def _bins(values: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:

@@ -13,6 +13,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from csemdist.kinds.common.results import CommonResults
 from csemdist.kinds.section.results import stored
 from csemdist.modelling.section_files import SectionFiles
 from csemdist.results.plots.axes import GREY, VERMILION, DepthScale, axes_for, plain
@@ -35,9 +36,11 @@ def extent(tree: xr.DataTree) -> np.ndarray:
     return np.array([first - margin, last + margin]) / 1000
 
 
-def resistivity_scale(tree: xr.DataTree) -> Normalize:
+def resistivity_scale(results: CommonResults) -> Normalize:
     """Give one scale for all of a run's sections, so that they can be compared."""
-    best = 10 ** stored.best_of(tree)["log10_rho"].values
+    if results.job.is_prior_only:
+        return LogNorm(*results.job.model.resistivity)
+    best = 10 ** results.best()["log10_rho"].values
     return LogNorm(best.min() / 1.3, max(best.max(), 20 * best.min()))
 
 
@@ -53,7 +56,8 @@ def cells(
     corners = np.stack([nodes[:-1, :-1], nodes[1:, :-1], nodes[1:, 1:], nodes[:-1, 1:]], axis=2).reshape(-1, 4, 2)
     colours = scale.to_rgba(values.ravel())
     if faded:
-        strength = np.interp(stored.best_of(tree)["resolution"].values.reshape(-1, 1), SEEN, (_PALEST, 1))
+        resolution = np.nan_to_num(tree.best["resolution"].values, nan=1)  # A run of the prior alone has none.
+        strength = np.interp(resolution.reshape(-1, 1), SEEN, (_PALEST, 1))
         colours = strength * colours + 1 - strength
     axes.add_collection(
         PolyCollection(list(corners), facecolors=colours, edgecolors=colours, linewidths=0.3, rasterized=True)

@@ -8,27 +8,16 @@ import numpy as np
 import xarray as xr
 
 from csemdist.errors import InputError
-from csemdist.kinds.section.tables import EXACT_METHOD
+from csemdist.job.stored import stored_keys
 from csemdist.priors.section.grid import Grid
-from csemdist.results.plots.curves import columns_in
+from csemdist.results.base import columns_in
 from csemdist.results.statistics import intervals, marginals
 from csemdist.results.statistics.draws import finite, here
-from csemdist.results.verdict import NOTHING_YET
+from csemdist.results.findings.verdict import NOTHING_YET
 from csemdist.survey.columns import sounding_in
 from csemdist.survey.formats.emdata.frame import mare2dem_line
 from csemdist.survey.line import Line
 from csemdist.survey.sounding import Sounding
-
-NO_DRAWS = "This run has only its best model. Add draws with `csemdist resume STORE --draws N`."
-
-
-def job_of(tree: xr.DataTree) -> dict[str, Any]:
-    return json.loads(tree.attrs["job"])
-
-
-def has_exact_chains(tree: xr.DataTree) -> bool:
-    return (job_of(tree)["sample"] or {}).get("method") == EXACT_METHOD
-
 
 def grid_in(tree: xr.DataTree) -> Grid:
     return Grid(*(tree.cells[f"grid_{name}"].values for name in Grid._fields))
@@ -51,35 +40,6 @@ def surveyed(tree: xr.DataTree) -> tuple[float, float]:
     """Give the first and the last distance at which an instrument lay."""
     ends = np.append(tree.constant_data["tx_distance"], tree.constant_data["rx_distance"])
     return float(ends.min()), float(ends.max())
-
-
-def fitted_sounding(tree: xr.DataTree) -> Sounding:
-    """Give the data with the errors that were fitted to, which include the forward model's own."""
-    sounding = sounding_in(columns_in(tree))
-    return sounding.with_errors_widened(np.nan_to_num(tree.best["modelling_error"].values))
-
-
-def has_best(tree: xr.DataTree) -> bool:
-    return bool(np.isfinite(tree.best["rms"]))
-
-
-def best_of(tree: xr.DataTree) -> xr.Dataset:
-    """Give the best model's group, or refuse a run that has not found it yet."""
-    if not has_best(tree):
-        raise InputError(NOTHING_YET)
-    return tree.best.to_dataset()
-
-
-def posterior_of(tree: xr.DataTree) -> xr.Dataset:
-    """Give the draws, or refuse a run that stops at its best model."""
-    if not tree.posterior.sizes["draw"]:
-        raise InputError(NO_DRAWS)
-    return tree.posterior.to_dataset()
-
-
-def draw_count(tree: xr.DataTree) -> int:
-    """Count the draws that have a model."""
-    return int(here(tree.sample_stats["rms"].notnull().sum())) if tree.posterior.sizes["draw"] else 0
 
 
 def interval(models: xr.Dataset, top: float | None, bottom: float | None) -> tuple[float, float]:
@@ -105,7 +65,7 @@ def resistance(models: xr.Dataset, top: float | None, bottom: float | None) -> x
 
 def zone_means(tree: xr.DataTree, models: xr.Dataset) -> xr.DataArray:
     """Give the mean resistivity of each zone in some models."""
-    names = [zone["name"] or str(number) for number, zone in enumerate(job_of(tree)["model"]["zones"], 1)]
+    names = [zone["name"] or str(number) for number, zone in enumerate(stored_keys(tree.attrs)["model"]["zones"], 1)]
     grid, zone = grid_in(tree), tree.cells["zone"].values
     area = np.nan_to_num(grid.bottom - grid.top, posinf=0) * grid.width[:, None]
     weight = (zone == np.arange(len(names))[:, None, None]) * area
@@ -141,34 +101,3 @@ def along(tree: xr.DataTree, by_column: xr.DataArray, distance: float | tuple[fl
     weight = np.diff(grid_in(tree).sides.clip(first, last)) / (last - first)
     chosen = slice(columns[0], columns[1] + 1)
     return (by_column.isel(column=chosen) * xr.DataArray(weight[chosen], dims="column")).sum("column", skipna=False)
-
-
-def probability(tree: xr.DataTree, quantity: xr.DataArray, holds: Callable[[np.ndarray], np.ndarray]) -> xr.Dataset:
-    """Give lazily the share of the draws for which `holds` is true, with its Monte Carlo error."""
-    return marginals.probability(quantity, holds, marginals.share if has_exact_chains(tree) else _independent_share)
-
-
-def _independent_share(values: np.ndarray, holds: Callable[[np.ndarray], np.ndarray]) -> tuple[float, float]:
-    if not (count := len(values := finite(values))):
-        return np.nan, np.nan
-    share = float(np.mean(holds(values)))
-    # What never happened is not impossible: it is rarer than about one in all the draws.
-    return share, max(float(np.sqrt(share * (1 - share) / count)), 1 / count)
-
-
-def statistics(tree: xr.DataTree, resistor: float, horizontal: bool = False) -> xr.Dataset:
-    """Work out what the sections of a report show. This is not lazy."""
-    draws = intervals.log10_rho(posterior_of(tree), horizontal)
-    low, median, high = here(marginals.percentiles(draws, [5, 50, 95])).transpose("percentile", ...)
-    values = {"median": 10**median, "p05": 10**low, "p95": 10**high, "spread": high - low}
-    units = {name: "decades" if name == "spread" else "Ω·m" for name in values}
-    found = xr.Dataset(
-        {
-            name: own.drop_vars("percentile", errors="ignore").assign_attrs(units=units[name])
-            for name, own in values.items()
-        }
-    )
-    chance = here(probability(tree, draws, lambda own: own >= np.log10(resistor)))
-    return (
-        found.assign(chance.data_vars).assign(resolution=tree.best["resolution"].load()).assign_attrs(resistor=resistor)
-    )

@@ -13,27 +13,27 @@ from csemdist.kinds.volume.plots import strongest_cell
 from csemdist.kinds.volume.report import blocks_overlay, fit_figure
 from csemdist.kinds.volume.results import finished_chains, model_of
 from csemdist.results import page
-from csemdist.results.report import Overlays
-from csemdist.results.verdict import NOTHING_YET
+from csemdist.results.page import Block, Overlays, Table, Text
+from csemdist.results.findings.verdict import NOTHING_YET
 
 _MOST_CHAINS = 6  # that are drawn
 
 
-def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays) -> Iterator[str]:
+def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays) -> Iterator[Block]:
     """Give the pieces of HTML that stand between the report's verdict and its job."""
     overlay = blocks_overlay(overlays)
-    yield page.text("pre", "\n".join(table_of(summary)) or NOTHING_YET)
+    yield Text("preformatted", "\n".join(table_of(summary)) or NOTHING_YET)
     for chain in finished_chains(tree)[:_MOST_CHAINS]:
         yield from _chain(tree, overlay, chain)
 
 
-def _chain(tree: xr.DataTree, overlay: Path | None, chain: int) -> Iterator[str]:
+def _chain(tree: xr.DataTree, overlay: Path | None, chain: int) -> Iterator[Block]:
     model = model_of(tree, chain)
     draw, where = partial(tree.csem.plot.slice, chain=chain, overlay=overlay), strongest_cell(model)
     quantities = ["resistivity"]
     if not np.allclose(model["sigma_h"], model["sigma_v"]):
         quantities += ["horizontal_resistivity", "anisotropy"]
-    yield page.text("h2", chain_title(tree, chain))
+    yield Text("heading", chain_title(tree, chain))
     sections = [partial(draw, quantity, y=where["y"]) for quantity in quantities]
     yield page.figure("Along x, through the strongest resistor.", *sections, height=2.7 * len(sections), stacked=True)
     caption = "A map and a cross-section through it. Triangles are receivers; one line of them says little about y."

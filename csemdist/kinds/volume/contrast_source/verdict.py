@@ -6,7 +6,7 @@ import numpy as np
 
 from csemdist.errors import listed
 from csemdist.kinds.volume.ranking import NEEDLESS, extra_structure
-from csemdist.results.verdict import POOR_FIT
+from csemdist.results.findings.verdict import POOR_FIT
 
 
 def judge_contrast(

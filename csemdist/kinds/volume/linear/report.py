@@ -12,24 +12,24 @@ from csemdist.kinds.volume.plots import strongest_cell
 from csemdist.kinds.volume.report import blocks_overlay, fit_figure
 from csemdist.kinds.volume.results import model_of
 from csemdist.results import page
-from csemdist.results.report import Overlays
-from csemdist.results.verdict import NOTHING_YET
+from csemdist.results.page import Block, Overlays, Table, Text
+from csemdist.results.findings.verdict import NOTHING_YET
 
 
-def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays) -> Iterator[str]:
+def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays) -> Iterator[Block]:
     """Give the pieces of HTML that stand between the report's verdict and its job."""
     overlay = blocks_overlay(overlays)
     if "diagnostics" not in tree.children:
-        yield page.text("pre", NOTHING_YET)
+        yield Text("preformatted", NOTHING_YET)
         return
     if no_result(tree):
-        yield page.text("h2", "The fit")
+        yield Text("heading", "The fit")
         yield fit_figure(tree, None)
         return
-    yield page.text("pre", "\n".join(table_of(summary)))
+    yield Text("preformatted", "\n".join(table_of(summary)))
     plot, where = tree.csem.plot, strongest_cell(model_of(tree))
     draw = partial(plot.slice, overlay=overlay)
-    yield page.text("h2", "Maps and sections")
+    yield Text("heading", "Maps and sections")
     caption = "The estimate, in the level of the strongest change from the reference model. Triangles are receivers."
     yield page.figure(caption, partial(draw, "change"), partial(draw, "resistivity"), height=4.2)
     sections = (partial(draw, "change", **{axis: where[axis]}) for axis in "yx")
@@ -38,6 +38,6 @@ def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays)
     yield page.figure(caption, partial(draw, "spread"), partial(draw, "resolution"), height=4.2)
     if rock_of(tree):
         yield page.figure("By Archie's law, with the job's [rock].", partial(draw, "water_saturation"))
-    yield page.text("h2", "The weight and the fit")
+    yield Text("heading", "The weight and the fit")
     yield page.figure("The two rules for choosing the weight.", plot.gcv, plot.l_curve, height=3.6)
     yield fit_figure(tree, None)

@@ -1,0 +1,32 @@
+"""The bias of optimised draws, and the shift of their centres that removes it.
+
+Where the data constrain the model less, the posterior has more volume, and so more mass. An optimiser does not see
+that. To first order, the posterior's mean lies −½ H⁻¹ ∇ ln det H from that of the draws, where H is the precision.
+Nearly all of that gradient is along a few parameters of each strong body, so it is measured by a short step along each.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from csemdist.inverse.point import Point
+
+_STEP = 0.1  # standard deviations of the posterior
+_LARGEST = 1.5  # standard deviations, of each shift. A first-order correction means nothing beyond that.
+
+
+def nudged_models(best: Point) -> np.ndarray:
+    """Give the parameters at which ln det H is needed, as (model, parameter)."""
+    return best.parameters + _STEP * best.laplace.solve(_pulls(best)).T
+
+
+def mean_centre(best: Point, log_determinants: Sequence[float]) -> np.ndarray:
+    """Give the mean of the draws' centres, from ln det H at each of the `nudged_models`."""
+    half_gradient = (np.array(log_determinants) - best.laplace.log_determinant) / (2 * _STEP)
+    return -_pulls(best) @ np.nan_to_num(half_gradient).clip(-_LARGEST, _LARGEST)
+
+
+def _pulls(best: Point) -> np.ndarray:
+    """Give shifts of the centre, (parameter, shift), that move a draw by one standard deviation in unrelated ways."""
+    chosen = (np.arange(len(best.parameters))[:, None] == best.prior.curved(best.parameters)).astype(float)
+    return np.linalg.solve(np.linalg.cholesky(chosen.T @ best.laplace.solve(chosen)), chosen.T).T

@@ -1,0 +1,228 @@
+"""One fit: Levenberg-Marquardt steps on the coarse solver, and a check by the fine one whenever they settle.
+
+A check corrects the coarse fields, expands the instruments' errors anew, and estimates the noise. Before the final
+phase, each step also moves the prior's spreads towards those of the greatest evidence.
+
+The checked model of the greatest merit is kept. Every fit ends by going back to it, whether the fit has settled, has
+gone astray or has run out of steps. So a change of the bodies is only a trial, and nothing that was found is lost.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from csemdist.inverse import evidence, levenberg_marquardt
+from csemdist.inverse.errors.constants import TAIL_DEGREES
+from csemdist.inverse.levenberg_marquardt import Damping
+from csemdist.inverse.point import Point
+from csemdist.inverse.prior import Limits
+from csemdist.inverse.problem import Correction, InverseProblem
+from csemdist.inverse.search.state import (
+    Phase,
+    Ranked,
+    Request,
+    State,
+    likelihood_of,
+    misfit_of,
+    point_of,
+    sounding_of,
+)
+from csemdist.inverse.simulation import Linearisation
+
+_STEADY = 0.15  # in ln of a spread
+_FIRST_STEPS, _MOST_STEPS = 4, 10  # between two checks. Given long, even a stiff background begins to mimic.
+_POLISHING = 0.05  # of all the steps, which are held back for the final phase
+_FAIR_TRIAL, _HOPELESS = 4, 15.0  # After so many steps, a trial ends if it would settle this far below the best merit.
+_AS_GOOD = 1.0  # of merit. Within this, the later of two checks of one fit wins, since its errors are better known.
+
+
+class _Settled(NamedTuple):
+    """A fit has settled when its cost can fall by no more than `fall`, and a `share` of itself besides."""
+
+    fall: float
+    share: float = 0.0
+
+
+_SETTLED = {
+    Phase.STIFF: _Settled(5.0, 0.1),
+    Phase.FREE: _Settled(2.0, 0.01),
+    Phase.BODIES: _Settled(2.0),
+    Phase.FINAL: _Settled(1.0),
+}
+# The instruments' errors are expanded again if one has moved by this many standard deviations.
+_MOVED = {Phase.FREE: 1.0, Phase.FINAL: 0.25}
+
+
+class Computed(Protocol):
+    """What the workers have worked out."""
+
+    def coarse(self, state: State, step: int) -> tuple[np.ndarray, Linearisation]:
+        """Give the coarse fields of this step or an earlier one, as a state's instruments record them."""
+
+    def fine(self) -> np.ndarray:
+        """Give this step's fine fields, (table, datum)."""
+
+
+class Outcome(NamedTuple):
+    state: State
+    is_over: bool = False  # Then the phase decides what comes next.
+
+
+class Fitting:
+    """The rules within a fit, for one `step` of the search."""
+
+    def __init__(self, problem: InverseProblem, most_tries: int, step: int, computed: Computed) -> None:
+        self.problem = problem
+        self.step = step
+        self.computed = computed
+        self._most_tries = most_tries
+
+    def after_try(self, state: State) -> Outcome:
+        """Take another step, or give up a trial that cannot win, or ask for a check."""
+        state, point = self._accepted_or_not(state)
+        state, point, is_steady = self._retuned(state, point)
+        if state.phase == Phase.BODIES and is_steady and _is_hopeless(state, point):
+            return Outcome(state, is_over=True)
+        if self._may_step(state, point, is_steady):
+            return Outcome(stepping(state, point))
+        if state.phase != Phase.STIFF:
+            state = state.with_errors(self.best_errors(point))
+        return Outcome(state._replace(request=Request.CHECK))
+
+    def after_check(self, state: State) -> Outcome:
+        """Keep the model if it is the best so far. Then step on, or check again with other instruments, or stop."""
+        state, point = self._checked(state)
+        state, point, is_steady = self._retuned(state, point)
+        state = _keeping_the_best(state, point)
+        if state.checks >= self._most_checks(state):
+            return Outcome(state, is_over=True)
+        if self._may_step(state, point, is_steady):
+            return Outcome(stepping(state, point))
+        if state.phase in _MOVED:
+            errors = self.best_errors(point)
+            spread = np.minimum(self.problem.errors.instruments.spread, 10) + 1e-300
+            if np.abs((errors - state.estimate.fit.errors) / spread).max() > _MOVED[state.phase]:
+                return Outcome(state.with_errors(errors)._replace(request=Request.CHECK))
+        return Outcome(state, is_over=True)
+
+    def present_point(self, state: State) -> Point:
+        """Make the point of the last model that was accepted."""
+        estimate = state.estimate
+        return point_of(self.problem, state, estimate.parameters, self.computed.coarse(state, estimate.linearised))
+
+    def trial_point(self, state: State) -> Point:
+        return point_of(self.problem, state, state.trial.parameters, self.computed.coarse(state, self.step))
+
+    def best_errors(self, point: Point) -> np.ndarray:
+        return self.problem.errors.best_errors(point.likelihood.covariance, point.fields)
+
+    def limits(self, state: State) -> Limits:
+        return self.problem.prior.spread_limits()[state.stiffness if state.phase == Phase.STIFF else -1]
+
+    def is_out_of_steps(self, state: State) -> bool:
+        held_back = 0 if state.phase == Phase.FINAL else int(_POLISHING * self._most_tries)
+        return len(state.rms) >= self._most_tries - held_back
+
+    def _accepted_or_not(self, state: State) -> tuple[State, Point]:
+        """Accept a step if it lowers the cost. A trial with other bodies is taken as it comes."""
+        trial = self.trial_point(state)
+        state = state._replace(rms=(*state.rms, misfit_of(self.problem, state).rms(trial.fields)), tries=state.tries + 1)
+        accepted = state.estimate._replace(linearised=self.step)
+        if np.isfinite(trial.cost) and len(trial.parameters) != len(accepted.parameters):
+            return state._replace(estimate=accepted, damping=Damping()), trial
+        before = self.present_point(state)
+        fall = before.cost - trial.cost
+        state = state._replace(damping=levenberg_marquardt.after(state.damping, state.trial, fall))
+        if fall > 0:
+            return state._replace(estimate=accepted), trial
+        return state, before
+
+    def _checked(self, state: State) -> tuple[State, Point]:
+        """Correct the coarse fields by the fine ones, and expand the errors about those."""
+        errors = self.problem.errors
+        coarse = self.computed.coarse(state, self.step)
+        fine = self.computed.fine()
+        estimate = state.estimate._replace(
+            correction=Correction.between(coarse[0], fine[0]),
+            fit=errors.expanded(state.estimate.fit, fine),
+            linearised=self.step,
+        )
+        state = state._replace(estimate=estimate, tries=0, checks=state.checks + 1)
+        state = state._replace(damping=Damping(state.damping.weight))
+        point = point_of(self.problem, state, estimate.parameters, coarse)
+        if state.phase == Phase.STIFF or not errors.is_fitted:
+            return state, point
+
+        is_within_errors = point.residuals @ point.residuals <= self.problem.sounding.numbers.sum()
+        if errors.scale == "if larger" and is_within_errors and estimate.fit.error_factor.max() <= 1:
+            errors = replace(errors, scale=None)
+        if errors.is_fitted:
+            sounding = sounding_of(self.problem, state)
+            state = state.with_fit(errors.estimated(sounding, estimate.fit, point.earth_patterns()))
+            point = replace(point, likelihood=likelihood_of(self.problem, state))
+        return state, point
+
+    def _retuned(self, state: State, point: Point) -> tuple[State, Point, bool]:
+        """Suit the stiff phase's weights and the prior's spreads to a point, and say whether the spreads are steady."""
+        if state.phase == Phase.STIFF and self.problem.errors.sizes.outliers:
+            state = state.with_fit(state.estimate.fit._replace(weight=_first_weights(point)))
+            point = replace(point, likelihood=likelihood_of(self.problem, state))
+        if state.phase != Phase.FINAL:
+            point = evidence.with_better_spreads(point, self.limits(state))
+        change = np.abs(np.log(np.divide(point.prior.spreads, state.estimate.spreads))).max(initial=0)
+        return state.at(point), point, bool(change < _STEADY)
+
+    def _may_step(self, state: State, point: Point, is_steady: bool) -> bool:
+        """Say whether another step is wanted, and may be taken before a check."""
+        if state.tries >= (_FIRST_STEPS if self._is_first_fit(state) else _MOST_STEPS) or self.is_out_of_steps(state):
+            return False
+        settled = _SETTLED[state.phase]
+        return not (is_steady and point.decrement < settled.fall + settled.share * point.cost)
+
+    def _is_first_fit(self, state: State) -> bool:
+        has_bodies = len(state.estimate.parameters) > self.problem.prior.size
+        return state.phase == Phase.STIFF and not state.stiffness and not has_bodies
+
+    def _most_checks(self, state: State) -> int:
+        """Give the most checks in one fit. The first fit and the final one each begin with a check."""
+        if state.phase == Phase.STIFF:
+            return 2 if self._is_first_fit(state) else 1
+        most = 4 if self.problem.errors.is_fitted else 2
+        return most + 1 if state.phase == Phase.FINAL else most
+
+
+def stepping(state: State, point: Point) -> State:
+    """Ask for the next Levenberg-Marquardt step from a point to be tried."""
+    trial, damping = levenberg_marquardt.propose(point, state.damping)
+    return state._replace(request=Request.TRY, trial=trial, damping=damping)
+
+
+def _first_weights(point: Point) -> np.ndarray:
+    """Give Student's weights on the scale of the residuals themselves, so that only spikes are discounted."""
+    covariance = point.likelihood.covariance
+    squares = np.abs(point.residuals.view(complex)) ** 2 / covariance.fit.weight
+    numbers = covariance.sounding.numbers
+    scale = max(float(np.percentile(squares / numbers, 75)), 1)
+    return (TAIL_DEGREES + numbers) / (TAIL_DEGREES + squares / scale)
+
+
+def _is_hopeless(state: State, point: Point) -> bool:
+    """Say whether a trial would stay far behind the best model, even if its cost fell by all that it can."""
+    assert state.best
+    has_had_its_chance = state.checks > 0 or state.tries >= _FAIR_TRIAL
+    is_trial = len(point.parameters) != len(state.best.estimate.parameters)
+    return is_trial and has_had_its_chance and evidence.merit(point) + point.decrement < state.best.merit - _HOPELESS
+
+
+def _keeping_the_best(state: State, point: Point) -> State:
+    """Rank a point that has just been checked."""
+    checked = Ranked(state.estimate, evidence.merit(point))
+    if state.best is None:
+        return state._replace(best=checked)
+    gained = len(point.parameters) - len(state.best.estimate.parameters)
+    if not gained:
+        return state._replace(best=checked) if checked.merit > state.best.merit - _AS_GOOD else state
+    if checked.merit <= state.best.merit:
+        return state
+    return state._replace(best=checked, needed=(), setbacks=state.setbacks + (-1 if gained > 0 else 1))

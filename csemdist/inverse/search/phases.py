@@ -1,0 +1,98 @@
+"""What the search does after each fit. It always goes back to the best model first."""
+
+import numpy as np
+
+from csemdist.inverse import bias, evidence
+from csemdist.inverse.bodies import with_most_wanted
+from csemdist.inverse.levenberg_marquardt import Damping
+from csemdist.inverse.point import Point
+from csemdist.inverse.search.fitting import Fitting, stepping
+from csemdist.inverse.search.state import Phase, Request, State
+
+MOST_BODIES = 12
+_PROMISING, _URGENT = 2.0, 12.0  # of a body's ln odds: for it to be tried, and to be tried after a setback
+_MOST_SETBACKS = 3
+_WORTHWHILE = 0.15  # of one stretch's cost, which a body must remove to be added to a stiff background
+_AT_LIMIT = 0.95  # of the most that a spread may be
+
+
+def after_fit(fitting: Fitting, state: State) -> State:
+    assert state.best
+    if state.estimate.linearised != state.best.estimate.linearised:
+        state = state._replace(damping=Damping())
+    state = state._replace(estimate=state.best.estimate, tries=0, checks=0)
+    point = fitting.present_point(state)
+    if state.phase == Phase.STIFF:
+        return _after_stiff_fit(fitting, state, point)
+    if state.phase == Phase.FINAL:
+        return _measuring_bias(fitting, state, point)
+    return _after_free_fit(fitting, state, point)
+
+
+def after_nudge(fitting: Fitting, state: State) -> State:
+    """Note ln det H at a model beside the best one."""
+    log_determinant = fitting.trial_point(state).laplace.log_determinant
+    state = state._replace(log_determinants=(*state.log_determinants, log_determinant))
+    return _measuring_bias(fitting, state, fitting.present_point(state))
+
+
+def _after_stiff_fit(fitting: Fitting, state: State, point: Point) -> State:
+    """Add a body, or loosen the background, or go on to the free phase if the background is loose enough."""
+    most = fitting.limits(state).most
+    may_loosen = most < point.prior.spread_limits()[-1].most
+    is_held = (may_loosen & (np.array(state.estimate.spreads) > _AT_LIMIT * most)).any()
+    if not is_held or fitting.is_out_of_steps(state):
+        # The free phase has another likelihood, so the ranking begins again.
+        return state._replace(phase=Phase.FREE, request=Request.CHECK, best=None, setbacks=0)
+
+    if point.prior.bodies and _has_room(point) and not state.setbacks:
+        parameters, log_odds = with_most_wanted(point, np.random.default_rng(fitting.step))
+        if log_odds > max(_URGENT, _WORTHWHILE * point.cost / point.prior.bodies.stretches):
+            return state._replace(setbacks=1).trying(parameters)
+
+    state = state._replace(stiffness=state.stiffness + 1, setbacks=0)
+    point = evidence.with_better_spreads(point, fitting.limits(state))
+    return stepping(state.at(point), point)
+
+
+def _after_free_fit(fitting: Fitting, state: State, point: Point) -> State:
+    """Try the best model with a body fewer or one more, or else go on to the final phase."""
+    if fitting.is_out_of_steps(state):
+        return _finishing(fitting, state._replace(is_cut_short=True), point)
+    state = state._replace(phase=Phase.BODIES)
+
+    removals = evidence.removals(point)
+    for index in np.argsort([log_odds for _, log_odds in removals], kind="stable").tolist():
+        parameters, log_odds = removals[index]
+        if log_odds < evidence.FIRM and index not in state.needed:
+            return state._replace(needed=(*state.needed, index)).trying(parameters)
+
+    if _has_room(point) and state.setbacks < _MOST_SETBACKS:
+        parameters, log_odds = with_most_wanted(point, np.random.default_rng(fitting.step))
+        if log_odds > (_URGENT if state.setbacks else _PROMISING):
+            return state._replace(setbacks=state.setbacks + 1).trying(parameters)
+    return _finishing(fitting, state, point)
+
+
+def _finishing(fitting: Fitting, state: State, point: Point) -> State:
+    """Ask for the final meshes. Merits on those cannot be compared with the old ones, so the ranking begins again."""
+    state = state.with_errors(fitting.best_errors(point))
+    return state._replace(phase=Phase.FINAL, request=Request.MESH, best=None)
+
+
+def _measuring_bias(fitting: Fitting, state: State, best: Point) -> State:
+    """Try the next of the models beside the best one. After the last, get what the residual check needs."""
+    if not np.isfinite(best.cost):
+        return state._replace(request=Request.NOTHING)
+    remaining = bias.nudged_models(best)[len(state.log_determinants) :]
+    if len(remaining):
+        return state._replace(phase=Phase.BIAS).trying(remaining[0])
+    if fitting.problem.errors.has_every_slope:
+        return state._replace(request=Request.NOTHING, usual_slopes=state.estimate.fit.slopes)
+    return state._replace(phase=Phase.RESIDUALS, request=Request.PROBE)
+
+
+def _has_room(point: Point) -> bool:
+    """Say whether the model may have one more body."""
+    bodies = point.prior.bodies
+    return bodies is not None and len(point.bodies) < min(MOST_BODIES, 3 + 2 * bodies.expected)

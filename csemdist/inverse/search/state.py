@@ -1,0 +1,141 @@
+"""All that one step of the search leaves to the next, and the prior and likelihood that it stands for."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from csemdist.inverse.errors.covariance import Covariance
+from csemdist.inverse.errors.fit import InstrumentFit
+from csemdist.inverse.errors.instruments import STATIC
+from csemdist.inverse.errors.misfit import Misfit
+from csemdist.inverse.levenberg_marquardt import Damping, Step
+from csemdist.inverse.likelihood import Likelihood
+from csemdist.inverse.point import Point
+from csemdist.inverse.prior import Prior
+from csemdist.inverse.problem import Correction, InverseProblem
+from csemdist.inverse.simulation import Linearisation
+from csemdist.survey.sounding import Measured, Sounding
+
+_FIRST_SLACK = 0.04  # of each field, which stands for the instruments' errors until there is a fit to expand about
+
+
+class Phase(StrEnum):
+    HEADINGS = "headings"
+    STIFF = "stiff"
+    FREE = "free"
+    BODIES = "bodies"
+    FINAL = "final"
+    BIAS = "bias"
+    RESIDUALS = "residuals"
+
+
+class Request(StrEnum):
+    """What a step asks of the workers."""
+
+    MESH = "mesh"  # new meshes for the present model
+    TRY = "try"  # the coarse fields of the trial, and their linearisation
+    CHECK = "check"  # those of the present model, and its fine fields too
+    PROBE = "probe"  # its fine fields alone, for instruments that are turned or moved
+    NOTHING = "nothing"
+
+
+class Estimate(NamedTuple):
+    """A model, with all that was fitted beside it."""
+
+    parameters: np.ndarray
+    spreads: tuple[float, ...]
+    fit: InstrumentFit
+    correction: Correction
+    linearised: int = 0  # the step that linearised it
+
+
+class Ranked(NamedTuple):
+    """An estimate that the fine solver has checked."""
+
+    estimate: Estimate
+    merit: float  # see `evidence.merit`
+
+
+class State(NamedTuple):
+    """Where the search stands, and what its next step is to do."""
+
+    phase: Phase
+    request: Request
+    estimate: Estimate  # the last that was accepted
+    trial: Step
+    modelling_error: np.ndarray  # of each datum, as a fraction
+    damping: Damping = Damping()
+    meshed: int = 0  # the step that made the meshes
+    tries: int = 0  # since the last check
+    checks: int = 0  # in this fit
+    stiffness: int = 0  # which of the limits on the spreads hold, in the stiff phase
+    best: Ranked | None = None  # of those that were checked in the same way as the present model will be
+    setbacks: int = 0  # bodies that were taken out again, or were added and have not earned their place
+    needed: tuple[int, ...] = ()  # those of the best model's bodies that it has been tried without
+    is_cut_short: bool = False  # by the limit on the steps, before the final phase
+    rms: tuple[float, ...] = ()  # after each try
+    log_determinants: tuple[float, ...] = ()  # of the models beside the best one, which tell the draws' bias
+    usual_slopes: np.ndarray | None = None  # for the residual check
+
+    def with_fit(self, fit: InstrumentFit) -> "State":
+        return self._replace(estimate=self.estimate._replace(fit=fit))
+
+    def with_errors(self, errors: np.ndarray) -> "State":
+        """Move the instruments. The next check expands about them."""
+        return self.with_fit(self.estimate.fit._replace(errors=errors))
+
+    def at(self, point: Point) -> "State":
+        """Take a point's parameters and spreads."""
+        return self._replace(estimate=self.estimate._replace(parameters=point.parameters, spreads=point.prior.spreads))
+
+    def trying(self, parameters: np.ndarray) -> "State":
+        return self._replace(request=Request.TRY, trial=Step(parameters))
+
+
+def prior_of(problem: InverseProblem, state: State) -> Prior:
+    return problem.prior.with_spreads(state.estimate.spreads)
+
+
+def modelling_error(problem: InverseProblem, state: State) -> np.ndarray:
+    """Give the forward model's error, in the units of each datum."""
+    sounding = problem.sounding
+    is_part = np.isin(sounding.measured, (Measured.REAL, Measured.IMAG))
+    return state.modelling_error * np.abs(np.where(is_part, state.estimate.fit.fields, sounding.observed))
+
+
+def sounding_of(problem: InverseProblem, state: State) -> Sounding:
+    """Give the data, with the forward model's error added to theirs."""
+    return problem.sounding.with_errors_widened(modelling_error(problem, state))
+
+
+def likelihood_of(problem: InverseProblem, state: State) -> Likelihood:
+    """Give the likelihood. In the stiff phase it is a loose one, for models that are still far from a fit."""
+    errors = problem.errors
+    sounding = sounding_of(problem, state)
+    if state.phase != Phase.STIFF:
+        return Likelihood(errors.covariance(sounding, state.estimate.fit))
+    is_mt = sounding.survey.is_mt
+    if errors.instruments.spread[:, :STATIC].any() or errors.sizes.correlated:
+        sounding = sounding.with_errors_widened(_FIRST_SLACK * np.abs(sounding.observed) * ~is_mt)
+    as_stated = errors.instruments.as_stated()
+    fit = InstrumentFit.blank(as_stated)._replace(weight=state.estimate.fit.weight, fields=sounding.observed * is_mt)
+    fit.slopes[:2] = as_stated.calibration_slopes(fit.errors, fit.fields)
+    return Likelihood(Covariance(sounding, as_stated, fit), logarithmic=True)
+
+
+def misfit_of(problem: InverseProblem, state: State) -> Misfit:
+    """Give the measure of the rms. Until the instruments are fitted, it takes them to be as stated."""
+    sounding = sounding_of(problem, state)
+    if state.phase != Phase.STIFF:
+        return problem.errors.misfit(sounding, state.estimate.fit)
+    as_stated = problem.errors.instruments.as_stated()
+    return Misfit(sounding, as_stated, InstrumentFit.blank(as_stated)._replace(weight=state.estimate.fit.weight), 0.0)
+
+
+def point_of(
+    problem: InverseProblem, state: State, parameters: np.ndarray, coarse: tuple[np.ndarray, Linearisation]
+) -> Point:
+    """Make a point from some parameters' coarse fields and their linearisation."""
+    fields, linearisation = state.estimate.correction.of_linearised(*coarse)
+    return Point(prior_of(problem, state), likelihood_of(problem, state), parameters, fields, linearisation)

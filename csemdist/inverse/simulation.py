@@ -1,0 +1,131 @@
+"""The physics, as the methods here see it: a simulation gives fields, and a linearisation their derivatives.
+
+A model is an array of any shape. Fields are complex, with one value for each row of a survey.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from csemdist.survey.geometry import Survey
+
+# A few changes of the model, as a linear map. It turns real derivatives by the model, (*model, n), into those along
+# each change, (change, n). A linearisation may call it on any number of its data at a time.
+Basis = Callable[[np.ndarray], np.ndarray]
+
+
+class Fidelity(StrEnum):
+    COARSE = "coarse"  # for steps and derivatives
+    FINE = "fine"  # for checks, and for all that is stored
+
+
+class Linearisation(ABC):
+    """The Jacobian J of the fields about one model, as an operator. In 3D the matrix itself would not fit."""
+
+    @abstractmethod
+    def times(self, change: np.ndarray) -> np.ndarray:
+        """Give J v, (datum,), for a change of the model."""
+
+    @abstractmethod
+    def transposed_times(self, weights: np.ndarray) -> np.ndarray:
+        """Give Re(Jᴴ w), in the model's shape, for complex weights, (datum,)."""
+
+    @abstractmethod
+    def projected(self, basis: Basis) -> np.ndarray:
+        """Give the changes of the fields along a basis, (change, datum)."""
+
+
+@dataclass(frozen=True)
+class Matrix(Linearisation):
+    """A Jacobian that is small enough to be held."""
+
+    by_model: np.ndarray  # complex, (*model, datum)
+
+    def times(self, change: np.ndarray) -> np.ndarray:
+        return np.tensordot(change, self.by_model, change.ndim)
+
+    def transposed_times(self, weights: np.ndarray) -> np.ndarray:
+        return (self.by_model @ weights.conj()).real
+
+    def projected(self, basis: Basis) -> np.ndarray:
+        return projected_rows(self.by_model, basis)
+
+
+@dataclass(frozen=True)
+class Scaled(Linearisation):
+    """A linearisation of fields that are each multiplied by a `factor`, (datum,)."""
+
+    unscaled: Linearisation
+    factor: np.ndarray
+
+    def times(self, change: np.ndarray) -> np.ndarray:
+        return self.factor * self.unscaled.times(change)
+
+    def transposed_times(self, weights: np.ndarray) -> np.ndarray:
+        return self.unscaled.transposed_times(self.factor.conj() * weights)
+
+    def projected(self, basis: Basis) -> np.ndarray:
+        return self.unscaled.projected(basis) * self.factor
+
+
+def projected_rows(by_model: np.ndarray, basis: Basis) -> np.ndarray:
+    """Project some data's complex derivatives, (*model, datum), on a basis."""
+    as_real = np.ascontiguousarray(by_model).view(by_model.real.dtype)
+    return np.ascontiguousarray(basis(as_real), float).view(complex)
+
+
+class Solver(ABC):
+    """Models one survey at one fidelity. Its work is cut into `pieces`, which workers can do side by side."""
+
+    pieces = 1
+
+    @abstractmethod
+    def predict_piece(self, model: np.ndarray, piece: int) -> np.ndarray:
+        """Give what one piece adds to the fields, (datum,)."""
+
+    @abstractmethod
+    def linearise_piece(self, model: np.ndarray, piece: int, for_bodies: bool) -> Any:
+        """Work out one piece of the fields and their derivatives, as arrays in a list.
+
+        `for_bodies` asks for all that the weighing of new bodies needs, which may be more than the model's own shape.
+        """
+
+    def joined(self, parts: Iterable[Any]) -> tuple[np.ndarray, Linearisation]:
+        """Give the fields and their linearisation from all those pieces. By default each is fields and a matrix."""
+        fields, by_model = map(sum, zip(*parts, strict=True))
+        return np.asarray(fields), Matrix(np.asarray(by_model))
+
+    def predict(self, model: np.ndarray) -> np.ndarray:
+        """Give the fields, in this thread."""
+        return np.sum([self.predict_piece(model, piece) for piece in range(self.pieces)], axis=0)
+
+    def linearise(self, model: np.ndarray, for_bodies: bool = False) -> tuple[np.ndarray, Linearisation]:
+        """Give the fields and their linearisation, in this thread."""
+        return self.joined(self.linearise_piece(model, piece, for_bodies) for piece in range(self.pieces))
+
+
+class Simulation(ABC):
+    """The physics of one earth. It may need meshes, which are made for one model and then serve those near it."""
+
+    meshes = 0  # How many it needs. They are made side by side.
+    tolerance = 0.0  # The error of its fine fields, as a fraction of each.
+
+    @abstractmethod
+    def solver(self, survey: Survey, meshes: Sequence[Any], fidelity: Fidelity) -> Solver:
+        """Set up a survey that `as_laid` gave, or several joined. Anything costly should wait for its first use."""
+
+    def as_laid(self, survey: Survey) -> Survey:
+        """Place the problem's survey, whose instruments may have been moved and turned, in the simulated earth."""
+        return survey
+
+    def mesh(self, index: int, model: np.ndarray, survey: Survey, is_final: bool) -> Any:
+        """Make one mesh for a model, as arrays in a list or a dictionary. Only the final ones need be accurate."""
+        raise IndexError(index)
+
+    def mesh_error(self, meshes: Sequence[Any]) -> np.ndarray | float:
+        """Give the error that the meshing estimated, as a fraction of each field."""
+        return 0.0

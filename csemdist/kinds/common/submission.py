@@ -1,0 +1,78 @@
+"""The design of the store for a problem that has been read and checked, and what its run will take."""
+
+import math
+from typing import Any
+
+from csemdist.job.base import refusal
+from csemdist.kinds.common import outputs
+from csemdist.kinds.common.problem import JobProblem
+from csemdist.kinds.common.verdict import APPROXIMATE, EXACT
+from csemdist.results.findings.verdict import PRIOR_ONLY
+from csemdist.scheduling.forecast import Cost, Forecast, duration
+from csemdist.scheduling.submission import Submission, check_size, sizes_of
+
+_EXACT_BLOCK, _PRIOR_BLOCK = 10, 25  # draws in one task. An approximate draw is a task of its own.
+_MOST_AT_ONCE = 64  # of a chain's approximate draws, for which a resumed run starts workers
+_LONGEST_EXACT = 48 * 3600.0  # seconds, for one chain
+# In coarse linearisations: the best model, the part of it that one task does, an approximate draw and an exact one.
+_BEST, _SERIAL, _DRAW, _EXACT_DRAW = 110, 35, 11, 12
+_PRIOR_DRAW = 0.01  # seconds
+
+
+def pack(problem: JobProblem[Any], group: str, attributes: dict[str, str]) -> Submission:
+    job = problem.job
+    data = len(problem.sounding)
+    by_draw = outputs.blank_draw(problem, group)
+    size = job.chains * job.first_draws * sum(values.nbytes for _, values in by_draw.values())
+    size += 200 * math.prod(problem.model_shape[1:]) * data + 5000 * data  # The search keeps some derivatives.
+    check_size(job, size, "sample.draws", "Keep fewer draws, or give larger cells.")
+
+    block, method = 1, APPROXIMATE
+    if job.is_exact:
+        block, method = _EXACT_BLOCK, EXACT
+    elif job.is_prior_only:
+        block, method = _PRIOR_BLOCK, PRIOR_ONLY.message
+    memory = problem.memory()
+    design = {
+        "attributes": attributes | {"job": job.model_dump_json(), "notes": "\n".join(problem.sounding.notes)},
+        "layout": {
+            "group": group,
+            "chains": job.chains,
+            "draws": job.first_draws,
+            "warmup": job.warmup,
+            "block": block,
+            "exact": job.is_exact,
+            "prior_only": job.is_prior_only,
+            "memory": memory[:2],
+            "may_add_draws": True,
+            "batches": 1 if job.is_exact else _MOST_AT_ONCE,
+        },
+        "constant": problem.groups(),
+        "coordinates": problem.coordinates() | problem.errors.instruments.coordinates(),
+        "group_attributes": {"posterior": {"method": method}},
+        "whole": sizes_of(outputs.blank_best(problem)),
+        "by_draw": sizes_of(by_draw),
+    }
+    cost = _cost(problem)
+    tasks = max(job.chains * (1 if job.is_exact else job.first_draws), 2 * problem.simulation.meshes, 1)
+    return Submission(design, problem.sounding.notes, problem.subject(), data, Forecast(cost, cost), size, tasks, memory)
+
+
+def _cost(problem: JobProblem[Any]) -> Cost:
+    job = problem.job
+    if job.is_prior_only:
+        return Cost(_PRIOR_DRAW * job.chains * job.first_draws, _PRIOR_DRAW * job.first_draws)
+    parameters, residuals = problem.prior.size, 2 * len(problem.sounding)
+    step = problem.seconds_to_linearise() + parameters * residuals * min(parameters, residuals) / 1.5e10
+    if not job.is_exact:
+        serial = _SERIAL + _DRAW if job.first_draws else _SERIAL
+        return Cost(step * (_BEST + _DRAW * job.chains * job.first_draws), step * serial)
+    chain = step * _EXACT_DRAW * (job.warmup + job.first_draws * job.sample.thin)
+    if chain > _LONGEST_EXACT:
+        raise refusal(
+            job,
+            "sample.method",
+            f"each exact chain would take about {duration(chain)}, since they are for small problems. Use "
+            f'"auto". {problem.cure_for_cost}',
+        )
+    return Cost(step * _BEST + job.chains * chain, step * _SERIAL + chain)

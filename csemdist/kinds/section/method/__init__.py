@@ -1,1 +1,0 @@
-"""How a section is fitted and sampled. Nothing here knows of Dask, Zarr or files."""

@@ -1,0 +1,55 @@
+"""A section's resistors and zones, as text."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from csemdist.results.tables import as_text
+from csemdist.survey.line import Line
+
+RESISTOR_HEADINGS = "Resistor", "Between depths (m)", "Starts (m)", "Ends (m)", "Depth (m)", "Mean ∫ρ dz (Ω·m²)"
+ZONE_HEADINGS = "Zone", "Resistivity (Ω·m)"
+
+
+def describe_resistors(summary: dict[str, Any]) -> list[str]:
+    tables = as_text(RESISTOR_HEADINGS, list(resistor_cells(summary))) + as_text(ZONE_HEADINGS, list(zone_cells(summary)))
+    lines = ["", prior_text(summary), distance_text(summary), *tables]
+    if tables and summary["draws"]:
+        lines += ["", "Each figure is a median, with its 90 % interval."]
+    return lines
+
+
+def prior_text(summary: dict[str, Any]) -> str:
+    """Say how many resistors there are. Only a search that was free to finish can say that the data need no more."""
+    count = len(summary["resistors"])
+    resistors = f"{count} resistors" if count > 1 else f"{count or 'no'} resistor"
+    if not summary["resistors_allowed"]:
+        found = "The job allows no resistors."
+    elif summary.get("best_cut_short"):
+        found = f"The best model had {resistors} when its search ran out of steps."
+    else:
+        found = f"The best model has {resistors} that the data insist on."
+    return (
+        f"{found} The background's prior has {summary['best_layering']:.2f} decades of layering and "
+        f"{summary['best_variation']:.2f} of variation."
+    )
+
+
+def distance_text(summary: dict[str, Any]) -> str:
+    return f"Distances count {Line(summary['line_start'], summary['line_azimuth']).describe()}."
+
+
+def resistor_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
+    for number, resistor in enumerate(summary["resistors"], 1):
+        figures = (_interval(resistor[name], ",.0f", summary) for name in ("start", "end", "depth", "transverse_resistance"))
+        yield str(number), f"{resistor['top']:,.0f} to {resistor['bottom']:,.0f}", *figures
+
+
+def zone_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
+    return ((zone["zone"], _interval(zone, ".3g", summary)) for zone in summary["zones"])
+
+
+def _interval(row: dict[str, Any], form: str, summary: dict[str, Any]) -> str:
+    if row["p50"] is None:
+        return "-"
+    low, median, high = (format(row[name], form) for name in ("p05", "p50", "p95"))
+    return f"{median} ({low} to {high})" if summary["draws"] else median
