@@ -9,10 +9,10 @@ from distributed import Client, Security
 from distributed.versions import VersionMismatchWarning
 
 from csemdist.errors import InputError, RunError
-from csemdist.service import tls_sockets
 from csemdist.service.own_tls import own_folder, own_tls
 from csemdist.service.probe import Address
 from csemdist.service.tls import Tls
+from csemdist.service.tls_sockets import GuardedSecurity
 
 _PATIENCE = 15  # seconds
 _OTHER_PROTOCOLS = ("ws://", "wss://", "ucx://", "ucxx://")  # Dask has these, and no scheduler of ours does.
@@ -94,8 +94,7 @@ def _credentials(tls: Tls | None) -> Iterator[Security]:
     if tls:
         yield tls.security()
         return
-    tls_sockets.use_in_this_process()
-    configured = Security()
+    configured = GuardedSecurity()
     files = configured.get_tls_config_for_role("client")
     if files["ca_file"] and files["cert"]:
         yield configured

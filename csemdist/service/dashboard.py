@@ -32,7 +32,7 @@ class _Handler(RequestHandler):
 
 def dask_setup(scheduler: Any) -> None:
     """Add the page. This is a preload, and the first submission to any other scheduler calls it too."""
-    tls_sockets.use_in_this_process()
+    tls_sockets.dask_setup(scheduler)
     if not scheduler.extensions.get("csemdist-page"):
         scheduler.extensions["csemdist-page"] = True
         scheduler.http_application.add_handlers(

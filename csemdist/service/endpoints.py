@@ -11,7 +11,7 @@ from csemdist.errors import InputError
 from csemdist.scheduling import remote
 from csemdist.scheduling.coordinator import Coordinator
 from csemdist.scheduling.tasks import Totals
-from csemdist.service import dashboard
+from csemdist.service import dashboard, tls_sockets
 from csemdist.service.coordinators import coordinators
 from csemdist.version import versions
 
@@ -67,9 +67,9 @@ async def _start(
     dashboard.dask_setup(scheduler)
     security = copy.copy(scheduler.security)
     security.tls_client_cert, security.tls_client_key = security.tls_scheduler_cert, security.tls_scheduler_key
-    client = await Client(
-        scheduler.address, asynchronous=True, set_as_default=False, security=security, name="csemdist"
-    )
+    client = Client(scheduler.address, asynchronous=True, set_as_default=False, security=security, name="csemdist")
+    tls_sockets.guard(client.connection_args["ssl_context"])  # The credentials may be those of a stock scheduler.
+    await client
     coordinator, runs = Coordinator(scheduler, client, url), coordinators(scheduler)
     try:
         await coordinator.begin(submission, overwrite, Totals(*totals), version)

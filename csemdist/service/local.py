@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.machinery import ModuleSpec
 
-from distributed import Client, Nanny, Security, SpecCluster
+from distributed import Client, Nanny, SpecCluster
 from distributed.system import MEMORY_LIMIT
 
-from csemdist.service import tls_sockets
 from csemdist.service.scheduler import PrivateScheduler
 from csemdist.service.settings import LOOPBACK, configured, scratch_folder
+from csemdist.service.tls_sockets import GuardedSecurity
 
 _USUAL_PORT = 8787
 
@@ -22,8 +22,7 @@ _USUAL_PORT = 8787
 @contextmanager
 def local_client(workers: int) -> Iterator[Client]:
     """Start a cluster of this many one-thread worker processes, and give a client for it."""
-    tls_sockets.use_in_this_process()
-    security = Security.temporary()  # Its key reaches the workers through a pipe, and dies with them.
+    security = GuardedSecurity.temporary()  # Its key reaches the workers through a pipe, and dies with them.
     scheduler = {"dashboard_address": f"{LOOPBACK}:{_USUAL_PORT if _is_free(_USUAL_PORT) else 0}"}
     worker = {
         "nthreads": 1,

@@ -9,5 +9,5 @@ from csemdist.service import tls_sockets
 
 def dask_setup(worker: Any) -> None:
     """Import the stages of the most usual kind of job, in the background."""
-    tls_sockets.use_in_this_process()
+    tls_sockets.dask_setup(worker)
     threading.Thread(target=registry.part, args=(next(iter(registry.KINDS)), "stages"), daemon=True).start()

@@ -62,6 +62,7 @@ def serve_workers(text: str, count: int | None, memory: str | None, tls: Tls | N
         _check_scheduler(text, address, tls)
         options += [address.under("tls"), "--protocol", "tls", "--tls-ca-file", str(tls.ca_file)]
         options += ["--tls-cert", str(tls.cert), "--tls-key", str(tls.key)]
+        options += ["--preload-nanny", "csemdist.service.tls_sockets"]
     logging.disable(logging.NOTSET)
     with configured(), dask.config.set({"distributed.comm.require-encryption": bool(tls)}), scratch_folder() as scratch:
         dask_worker.main([*options, "--local-directory", scratch], standalone_mode=False)

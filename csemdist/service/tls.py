@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 from csemdist.errors import InputError
 from csemdist.files import make_folder
 from csemdist.outputs import refuse_inside_store
-from csemdist.service import tls_sockets
 
 ROLES = ("scheduler", "worker", "client")
 
@@ -37,11 +36,10 @@ class Tls(NamedTuple):
         return cls(ca_file, cert, key or cert)
 
     def security(self) -> Any:
-        from distributed import Security
+        from csemdist.service.tls_sockets import GuardedSecurity  # It imports Dask, which is slow.
 
-        tls_sockets.use_in_this_process()
         files = {f"tls_{role}_{part}": str(getattr(self, part)) for role in ROLES for part in ("cert", "key")}
-        return Security(require_encryption=True, tls_ca_file=str(self.ca_file), **files)
+        return GuardedSecurity(require_encryption=True, tls_ca_file=str(self.ca_file), **files)
 
 
 def make_certificates(folder: Path, days: int) -> bool:

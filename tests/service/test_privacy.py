@@ -113,6 +113,22 @@ def test_every_port_of_dask_refuses_all_credentials_but_the_owners(private, tmp_
         assert not Address("tcp", "127.0.0.1", port).is_plain()
 
 
+def test_the_clusters_tls_contexts_are_guarded_and_no_others(private):
+    def guards(server):
+        """Of the contexts with which it connects and listens, and then of a new one."""
+        contexts = [server.connection_args["ssl_context"], server.listener.server_args["ssl_options"]]
+        contexts.append(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT))
+        return [context.sslsocket_class is not ssl.SSLSocket for context in contexts]
+
+    found = [private.run_on_scheduler(lambda dask_scheduler: guards(dask_scheduler))]
+    for nanny in (False, True):
+        found += private.run(lambda dask_worker: guards(dask_worker), nanny=nanny).values()
+    assert len(found) >= 3
+    assert found == [[True, True, False]] * len(found)
+    assert private.connection_args["ssl_context"].sslsocket_class is not ssl.SSLSocket
+    assert ssl.SSLContext.sslsocket_class is ssl.SSLSocket
+
+
 def test_a_plain_client_is_refused(private):
     with pytest.raises((OSError, TimeoutError)):
         Client(private.scheduler.address.replace("tls://", "tcp://"), timeout=0.5, set_as_default=False)
