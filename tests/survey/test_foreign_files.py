@@ -1,4 +1,4 @@
-"""Other programs' files, given by mistake, are named by their content."""
+"""Other programs' files, given by mistake, are named if they are of this field. For the rest the formats are listed."""
 
 import gzip
 import io
@@ -14,6 +14,7 @@ from helpers import SMALL_JOB, refusal
 from csemdist import InputError
 from csemdist.survey.formats.model_table import read_stack
 from csemdist.survey.formats.reading import parse, read_data
+from csemdist.survey.parsing.foreign import DATA_FORMATS
 
 
 def written(write):
@@ -62,11 +63,6 @@ FILES = [
     ("an emg3d file", hdf5(**EMG3D)),
     ("an emg3d file", written(lambda file: np.savez_compressed(file, **EMG3D))),
     ("an emg3d file", json.dumps({"frequency": [1.0] * 9000, **EMG3D}, indent=2)),
-    ("a NumPy file", written(lambda file: np.savez(file, real=[1.0]))),
-    ("a MATLAB file", written(lambda file: scipy.io.savemat(file, {"Ex": [1j]}, format="4"))),
-    ("a MATLAB file", written(lambda file: scipy.io.savemat(file, {"Ex": [1j]}))),
-    ("a MATLAB file", hdf5(b"MATLAB 7.3 MAT-file", Ex=[1.0])),
-    ("an HDF5", hdf5(Ex=[1.0])),
     ("a newer kind of netCDF", hdf5(emf=[1.0], srcpos=[1.0])),
     ("a netCDF file with no 'emf'", netcdf()),
     (
@@ -80,7 +76,6 @@ FILES = [
     ("a SEG-Y file", segy("cp037")),
     ("a SEG-Y file", segy("ascii")),
     ("a LAS well log", "# exported\n~Version\nVERS. 2.0 :\n~C\nDEPT.M :\nRT.OHMM :\n~A\n1 2\n"),
-    ("a compressed file", gzip.compress(b"frequency,offset\n1,2\n")),
     ("a table of layers", "top,resistivity\n0,0.3\n"),
     ("a job file", SMALL_JOB),
 ]
@@ -94,6 +89,26 @@ def test_each_command_says_what_the_file_is(tmp_path, what, content):
     for command in (["inspect", data], ["init", data, "-o", tmp_path / "new.toml"], ["run", job, "--check"]):
         if (command[0], what) != ("inspect", "a MARE2DEM model (.resistivity)"):  # It describes those.
             assert f"data.csv: this is {what}" in refusal(*command)
+
+
+OTHERS = {
+    "NumPy": written(lambda file: np.savez(file, real=[1.0])),
+    "MATLAB 4": written(lambda file: scipy.io.savemat(file, {"Ex": [1j]}, format="4")),
+    "MATLAB 5": written(lambda file: scipy.io.savemat(file, {"Ex": [1j]})),
+    "MATLAB 7.3": hdf5(b"MATLAB 7.3 MAT-file", Ex=[1.0]),
+    "HDF5": hdf5(Ex=[1.0]),
+    "gzip": gzip.compress(b"frequency,offset\n1,2\n"),
+    "prose": b"The tow began at noon.\n",
+}
+
+
+@pytest.mark.parametrize("name", OTHERS)
+def test_any_other_file_is_answered_with_the_formats(tmp_path, name):
+    data, job = tmp_path / "data.csv", tmp_path / "job.toml"
+    data.write_bytes(OTHERS[name])
+    job.write_text(SMALL_JOB)
+    for command in (["inspect", data], ["init", data, "-o", tmp_path / "new.toml"], ["run", job, "--check"]):
+        assert DATA_FORMATS in refusal(*command)
 
 
 def test_the_files_of_a_mare2dem_model(shared):

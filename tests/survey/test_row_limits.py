@@ -7,7 +7,6 @@ import specimens
 
 from csemdist import InputError, limits
 from csemdist.survey.formats.reading import parse
-from csemdist.survey.parsing import numbers
 
 HEADER, ROW = "frequency,offset,real,imag", "0.25,1000,5e-11,-3e-11"
 
@@ -22,7 +21,7 @@ def _low_limit(monkeypatch):
 def test_the_limit_counts_rows_and_not_comments_or_blank_lines(monkeypatch, encoding, line_end):
     lines = [HEADER, *[ROW, "# tow 2", ""] * 10]
     assert len(parse(line_end.join([*lines, ""]).encode(encoding), "data").sounding) == 10
-    monkeypatch.delattr(numbers, "parse")
+    monkeypatch.delattr("pandas.read_csv")
     with pytest.raises(InputError, match="data: there are more than the limit of 10 rows"):
         parse(line_end.join([*lines, ROW, ""]).encode(encoding), "data")
 

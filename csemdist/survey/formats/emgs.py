@@ -12,7 +12,7 @@ from csemdist import limits
 from csemdist.errors import InputError
 from csemdist.survey.formats.data_file import DataFile
 from csemdist.survey.geometry import COMPONENTS, FREQUENCY_RANGE, LARGEST, Survey
-from csemdist.survey.parsing.foreign import WRITE_A_TABLE
+from csemdist.survey.parsing.foreign import DATA_FORMATS
 from csemdist.survey.parsing.text import excerpt
 from csemdist.survey.parsing.units import FIELD, unit_key
 from csemdist.survey.sounding import Sounding
@@ -21,8 +21,10 @@ _FILL = 1e30
 
 
 def recognises(content: bytes) -> bool:
-    """Say whether the content is a netCDF file."""
-    return content.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
+    """Say whether the content is a classic netCDF file, or a newer one with EMGS's variables."""
+    if content.startswith(b"\x89HDF"):  # Many other programs write HDF5 too.
+        return b"srcpos" in content and b"emf" in content
+    return content.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05"))
 
 
 def read(content: bytes, origin: str) -> DataFile:
@@ -37,7 +39,7 @@ def read(content: bytes, origin: str) -> DataFile:
             if "emf" not in file.variables:
                 raise InputError(
                     f"{origin}: this is a netCDF file with no 'emf' variable, so it is not an EMGS receiver file. "
-                    f"{WRITE_A_TABLE}"
+                    f"{DATA_FORMATS}"
                 )
             return _data_file(file, origin)
     except InputError:

@@ -30,10 +30,10 @@ def is_table(content: bytes) -> bool:
 
 def parse(content: bytes, origin: str) -> DataFile:
     """Read a data file's content with the reader that recognises it."""
-    reader = next((own for own in _READERS if own.recognises(content)), None)
-    if reader in (csemx_reading, edi):  # Their own refusals say more than that this is an archive, or an EDI file.
+    reader = next((reader for reader in _READERS if reader.recognises(content)), None)
+    if reader in (csemx_reading, edi):  # Their refusals say more than which kind of file this is.
         return reader.read(content, origin)
-    with foreign.explained(content, origin):
+    with foreign.explained_as_data(content, origin):
         if reader:
             return reader.read(content, origin)
         csem, mt = mt_table.split(table_in(content, data_table.SCHEMA, origin))

@@ -1,4 +1,7 @@
-"""Numbers as people and programs write them: decimal commas, grouped thousands, Fortran exponents."""
+"""Numbers as people and programs write them: decimal commas, grouped thousands, Fortran exponents.
+
+pandas reads a table's plain numbers. It has no way to find the decimal mark, or to say which cell is no number.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -26,14 +29,17 @@ class NotANumberError(ValueError):
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that these numeric cells show to be the decimal one; None if they could be read both ways."""
-    cells, shown = list(cells), set()
+    cells = list(cells)
     if "," not in "".join(cells):
         return "."
+    shown = set()
     for cell in map(_plain, cells):
         marks = [character for character in cell if character in ".,"]
         if marks and len(cell) > 1 and not _GROUPED["," if marks[-1] == "." else "."].fullmatch(cell):
             shown.add(marks[-1])
-    return EITHER if len(shown) == 2 else shown.pop() if shown else None
+    if len(shown) == 2:
+        return EITHER
+    return shown.pop() if shown else None
 
 
 def grouped_or_decimal(cells: Sequence[str]) -> str | None:

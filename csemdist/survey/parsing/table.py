@@ -1,22 +1,23 @@
 """Tables of named columns, as people save them."""
 
 import difflib
+import io
 import itertools
-import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from csemdist import limits
 from csemdist.errors import InputError
-from csemdist.survey.parsing import foreign, numbers, workbook
-from csemdist.survey.parsing.characters import one_spelling, visible, with_hyphens
-from csemdist.survey.parsing.rows import Row, is_filler, text_rows
+from csemdist.survey.parsing import foreign, numbers, rows, workbook
+from csemdist.survey.parsing.characters import one_spelling, visible
+from csemdist.survey.parsing.rows import Header, Line
 from csemdist.survey.parsing.text import decode, read_bytes, too_many_rows
-from csemdist.survey.parsing.units import ANGLE, FIELD, Units, is_unit, split_heading, unit_key
+from csemdist.survey.parsing.units import ANGLE, FIELD, Units, split_heading, unit_key
 
 _BATCH = 20_000  # rows held as text at once
 _NULL_VALUES = (-999.0, -999.25, -9999.0, -99999.0)  # of fields and angles; a position can be any of these
@@ -36,7 +37,8 @@ class Table:
 
     def refuse(self, bad: np.ndarray, column: str, reason: str) -> None:
         """Raise for the first bad row. `reason` follows its value, and ends with the cure."""
-        for index in np.flatnonzero(bad)[:1]:
+        if np.any(bad):
+            index = np.flatnonzero(bad)[0]
             value = self.columns[column][index]
             if isinstance(value, str):
                 shown = repr(value[:40]) if value else "empty"
@@ -44,9 +46,10 @@ class Table:
                 shown = "missing" if np.isnan(value) else f"{value:.10g}"
             raise InputError(f"{self.origin}, row {self.row[index]}: {column} is {shown}{reason}")
 
-    def take(self, rows: np.ndarray) -> "Table":
-        columns, others = ({name: column[rows] for name, column in own.items()} for own in (self.columns, self.others))
-        return Table(self.origin, self.row[rows], columns, others, self.units)
+    def take(self, chosen: np.ndarray) -> "Table":
+        columns = {name: column[chosen] for name, column in self.columns.items()}
+        others = {heading: column[chosen] for heading, column in self.others.items()}
+        return Table(self.origin, self.row[chosen], columns, others, self.units)
 
     def require(self, *names: str) -> None:
         missing = ", ".join(name for name in names if name not in self.columns)
@@ -55,80 +58,123 @@ class Table:
             raise InputError(f"{self.origin}: the header lacks {missing}. It has {found}. Add or rename a column.")
 
 
+class _Column(NamedTuple):
+    """A column that the schema knows."""
+
+    name: str
+    unit: str  # by `unit_key`; empty if the heading names none
+    factor: float  # to SI units
+
+
 def read_table(path: Path, schema: Schema) -> Table:
     """Read the table in a text file or a workbook."""
     content = read_bytes(path)
-    with foreign.explained(content, str(path), columns=schema):
+    with foreign.explained_as_table(content, str(path), schema):
         return table_in(content, schema, str(path))
 
 
 def table_in(content: bytes, schema: Schema, origin: str) -> Table:
     """Read the table in a file's content. `origin` names the file in messages."""
     if workbook.recognises(content):
-        return _collect(workbook.workbook_rows(content, schema, origin), schema, origin)
-    return _collect(text_rows(visible(decode(content, origin)), schema, origin), schema, origin)
+        header, lines = workbook.workbook_lines(content, schema, origin)
+    else:
+        header, lines = rows.text_lines(visible(decode(content, origin)), schema, origin)
+    header, lines = rows.with_units(header, lines)
+    known = _match(header.headings, schema, f"{origin}, row {header.number}")
+    numeric = {index: column.name for index, column in known.items() if schema[column.name]}
+    row, cells = _read_rows(rows.whole_rows(header, lines, origin), header, numeric, origin)
+
+    columns = {}
+    for index, column in known.items():
+        values = cells[index]
+        if schema[column.name] in (ANGLE, FIELD):
+            values[np.isin(values, _NULL_VALUES)] = np.nan
+        if index in numeric:
+            values *= column.factor
+        else:
+            values = _spelt_alike(values)
+        columns[column.name] = values
+    others = {heading: cells[index] for index, heading in enumerate(header.headings) if heading and index not in known}
+    units = {column.name: column.unit for column in known.values() if column.unit}
+    return Table(origin, row, columns, others, units)
 
 
-def _collect(rows: Iterator[Row], schema: Schema, origin: str) -> Table:
-    """The table whose header is the first of `rows`."""
-    number, headings = next(rows)
-    headings = [heading.strip().strip('"') for heading in headings]
-    rows = (row for row in rows if not all(map(is_filler, row[1])))
-    below = list(itertools.islice(rows, 1))
-    if (
-        below
-        and len(below[0][1]) == len(headings)
-        and any(map(is_unit, below[0][1]))
-        and not any(re.match(r"\s*[-+.]?\d[^/]*$", with_hyphens(cell)) for cell in below[0][1])
-    ):
-        units = ["" if is_filler(cell) else re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell.strip()) for cell in below.pop()[1]]
-        headings = [f"{heading} ({unit})" if unit else heading for heading, unit in zip(headings, units, strict=True)]
-    rows = itertools.chain(below, rows)
-    known = _match(headings, schema, f"{origin}, row {number}")
-    numeric = [index for index, (name, _) in known.items() if schema[name]]
-    others = [index for index, heading in enumerate(headings) if heading and index not in known]
-
-    lines: list[np.ndarray] = []
-    parts: dict[int, list[np.ndarray]] = {index: [] for index in [*known, *others]}
-    body, mark = _body(rows, headings, origin), None
-    while batch := list(itertools.islice(body, _BATCH)):
-        line, cells = [row[0] for row in batch], list(zip(*(row[1] for row in batch), strict=True))
-        mark = mark or _decimal_mark([cells[index] for index in numeric], origin)
-        lines.append(np.array(line))
-        if sum(map(len, lines)) > limits.ROWS_IN_FILE:
+def _read_rows(
+    lines: Iterator[Line], header: Header, numeric: Mapping[int, str], origin: str
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Give the rows' line numbers, and the columns. Those at the positions in `numeric` are floats, the rest text."""
+    line_numbers: list[int] = []
+    batches = []
+    mark = None  # The first batch settles the decimal mark for the whole file.
+    while batch := dict(itertools.islice(lines, _BATCH)):
+        line_numbers.extend(batch)
+        if len(line_numbers) > limits.ROWS_IN_FILE:
             raise too_many_rows(origin)
-        for index, part in parts.items():
-            if index not in numeric:
-                shared = {cell: cell.strip() for cell in set(cells[index])}
-                part.append(np.array([shared[cell] for cell in cells[index]], object))
-                continue
-            try:
-                values = numbers.parse(cells[index], mark)
-            except numbers.NotANumberError as error:
-                raise InputError(
-                    f"{origin}, row {line[error.index]}: {known[index][0]} is {cells[index][error.index][:40]!r}, "
-                    f"which is not a number. Correct it; this file's decimal mark is '{mark}'."
-                ) from None
-            name, factor = known[index]
-            if schema[name] in (ANGLE, FIELD):
-                values[np.isin(values, _NULL_VALUES)] = np.nan
-            if mark == "," and (doubtful := numbers.grouped_or_decimal(cells[index])):
-                warnings.warn(
-                    f"{origin}: {name} {doubtful} is read as {doubtful.replace('.', '')}, since the file has decimal "
-                    "commas.",
-                    stacklevel=2,
-                )
-            part.append(values * factor)
-    if not lines:
+        text = "\n".join(batch.values())
+        columns = _plain_columns(text, header, numeric) if mark in (None, ".") else None
+        if columns is not None:
+            mark = "."
+        else:
+            columns = _columns(text, header, floats=())
+            mark = mark or _decimal_mark([columns[index].tolist() for index in numeric], origin)
+            for index, name in numeric.items():
+                columns[index] = _numbers(columns[index].tolist(), mark, name, list(batch), origin)
+        batches.append([column if index in numeric else _stripped(column) for index, column in enumerate(columns)])
+    if not batches:
         raise InputError(f"{origin}: there are no rows under the header. Check that the file was saved whole.")
-    columns = {name: np.concatenate(parts.pop(index)) for index, (name, _) in known.items()}
-    return Table(
-        origin,
-        np.concatenate(lines),
-        {name: column if schema[name] else _spelt_alike(column) for name, column in columns.items()},
-        {headings[index]: np.concatenate(parts.pop(index)) for index in others},
-        {name: unit_key(unit) for name, unit in (split_heading(headings[index], schema) for index in known) if unit},
+    return np.array(line_numbers), [np.concatenate(parts) for parts in zip(*batches, strict=True)]
+
+
+def _columns(text: str, header: Header, floats: Collection[int]) -> list[np.ndarray]:
+    """Read lines that hold one row each. Since version 3.1, pandas rounds every number as Python's `float` does."""
+    import pandas as pd  # It is slow to import, and many commands read no table.
+
+    positions = range(header.width)
+    frame = pd.read_csv(
+        io.StringIO(text),
+        sep=header.delimiter,
+        header=None,
+        usecols=positions,
+        dtype={index: float if index in floats else object for index in positions},
+        keep_default_na=False,  # A site may be called NA.
+        na_values={index: ["", "nan", "NaN"] for index in floats},
+        skipinitialspace=True,
+        skip_blank_lines=False,
     )
+    return [frame[index].to_numpy() for index in positions]
+
+
+def _plain_columns(text: str, header: Header, numeric: Collection[int]) -> list[np.ndarray] | None:
+    """Give the columns, or None if a number is not as a program writes it: 1,5 or 1d-12, say, or no number at all."""
+    lower_case = text.lower()
+    if "true" in lower_case or "false" in lower_case:  # pandas would take these for 1 and 0.
+        return None
+    try:
+        return _columns(text, header, floats=numeric)
+    except ValueError:
+        return None
+
+
+def _numbers(cells: Sequence[str], mark: str, name: str, line_numbers: Sequence[int], origin: str) -> np.ndarray:
+    """Read the cells of the column `name`, in any of the ways in which people write numbers."""
+    try:
+        values = numbers.parse(cells, mark)
+    except numbers.NotANumberError as error:
+        raise InputError(
+            f"{origin}, row {line_numbers[error.index]}: {name} is {cells[error.index][:40]!r}, which is not a number. "
+            f"Correct it; this file's decimal mark is '{mark}'."
+        ) from None
+    if mark == "," and (doubtful := numbers.grouped_or_decimal(cells)):
+        warnings.warn(
+            f"{origin}: {name} {doubtful} is read as {doubtful.replace('.', '')}, since the file has decimal commas.",
+            stacklevel=2,
+        )
+    return values
+
+
+def _stripped(cells: np.ndarray) -> np.ndarray:
+    shared = {cell: cell.strip() for cell in set(cells)}  # Equal cells stay one object, which saves memory.
+    return np.array([shared[cell] for cell in cells], object)
 
 
 def _spelt_alike(names: np.ndarray) -> np.ndarray:
@@ -138,37 +184,27 @@ def _spelt_alike(names: np.ndarray) -> np.ndarray:
     return np.array([spelling[name] for name in names], object)
 
 
-def _match(headings: list[str], schema: Schema, place: str) -> dict[int, tuple[str, float]]:
-    """For each known column's position, its name and the factor that takes it to SI units."""
-    known: dict[int, tuple[str, float]] = {}
+def _match(headings: list[str], schema: Schema, place: str) -> dict[int, _Column]:
+    """Give the columns that the schema knows, by their positions."""
+    known: dict[int, _Column] = {}
     names = [split_heading(heading, schema) for heading in headings]
     absent = [name for name in schema if name not in dict(names)]
     for index, (name, unit) in enumerate(names):
         if name not in schema:
             # A misspelt optional column would silently take its default.
-            for near in difflib.get_close_matches(name, absent, n=1, cutoff=0.8):
-                raise InputError(f"{place}: unknown column '{headings[index]}'. Did you mean '{near}'? Rename it.")
+            if near := difflib.get_close_matches(name, absent, n=1, cutoff=0.8):
+                raise InputError(f"{place}: unknown column '{headings[index]}'. Did you mean '{near[0]}'? Rename it.")
             continue
-        if name in dict(known.values()):
+        if any(column.name == name for column in known.values()):
             raise InputError(f"{place}: there are two '{name}' columns. Remove one.")
         units = schema[name]
-        if unit and units and unit_key(unit) not in units.factors:
-            raise InputError(f"{place}: {name} is in '{unit}', which is not known here. Give it in {units.name}.")
-        known[index] = name, units.factors[unit_key(unit)] if unit and units else 1.0
+        factor = 1.0
+        if unit and units:
+            if unit_key(unit) not in units.factors:
+                raise InputError(f"{place}: {name} is in '{unit}', which is not known here. Give it in {units.name}.")
+            factor = units.factors[unit_key(unit)]
+        known[index] = _Column(name, unit_key(unit), factor)
     return known
-
-
-def _body(rows: Iterator[Row], headings: list[str], origin: str) -> Iterator[Row]:
-    width, needed = len(headings), max(index for index, heading in enumerate(headings) if heading) + 1
-    for number, cells in rows:
-        if cells[0].strip() == headings[0] and [cell.strip() for cell in cells] == headings:
-            continue
-        if len(cells) < needed or any(map(str.strip, cells[width:])):
-            raise InputError(
-                f"{origin}, row {number}: there are {len(cells)} cells under a header of {width}. "
-                "Give every column one value, and start notes with '#'."
-            )
-        yield number, cells if len(cells) == width else (cells + [""] * width)[:width]
 
 
 def _decimal_mark(columns: list[Sequence[str]], origin: str) -> str:

@@ -16,6 +16,10 @@ _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
 _PLAIN_FORMS = {"\r\n": "\n", "\r": "\n", "\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": ""}
 
 
+class UnknownFormatError(InputError):
+    """The file is no table at all, as against a table with a fault in it."""
+
+
 def read_bytes(path: Path) -> bytes:
     """Read a user's file, or say in plain words why it cannot be read."""
     try:
@@ -43,7 +47,9 @@ def decode(content: bytes, origin: object) -> str:
     text, encoding = _decoded(content)
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
-        raise InputError(f"{origin}: this is not a text file, or it is damaged. Save it again as UTF-8 text.")
+        raise UnknownFormatError(
+            f"{origin}: this is not a text file, or it is damaged. If it is text, save it as UTF-8."
+        )
     if not text or text.isspace():
         raise InputError(f"{origin}: the file is empty. Check that it was saved or copied whole.")
     if encoding == "cp1252" and not text.isascii():  # numbers and keys read the same in every code page, but not names
