@@ -1,5 +1,6 @@
 """Reading a million rows, and a tenth of them, with `csemdist inspect`, beside pandas on the same file."""
 
+import resource
 import sys
 
 import numpy as np
@@ -47,6 +48,14 @@ def write_emdata(path, rows):
     return rf"import pandas, sys; pandas.read_csv(sys.argv[1], sep='\\s+', header=None, skiprows={len(lines)})"
 
 
+def cost_of(*command):
+    """A command's CPU seconds, and its greatest resident memory in MB."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    _, megabytes = peak_of(*command)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, megabytes
+
+
 def main():
     print_machine()
     print("| Format | 100,000 rows | 1,000,000 rows | Ratio | Times pandas' |\n" + "|---" * 5 + "|")
@@ -55,11 +64,11 @@ def main():
             ours = []
             for rows in (100_000, 1_000_000):
                 peer = write(folder / "data", rows)
-                ours.append(peak_of(sys.executable, "-m", "csemdist", "inspect", folder / "data"))
+                ours.append(cost_of(sys.executable, "-m", "csemdist", "inspect", folder / "data"))
             cells = " | ".join(f"{seconds:.1f} s, {megabytes:.0f} MB" for seconds, megabytes in ours)
             print(
                 f"| {name} | {cells} | {ours[1][0] / ours[0][0]:.1f} | "
-                f"{ours[1][0] / peak_of(sys.executable, '-c', peer, folder / 'data')[0]:.1f} |"
+                f"{ours[1][0] / cost_of(sys.executable, '-c', peer, folder / 'data')[0]:.1f} |"
             )
 
 
