@@ -21,7 +21,7 @@ def private_imports(path):
 
 def import_circles():
     """import-linter compares siblings, so it misses a circle through a package's own `__init__.py`."""
-    graph = grimp.build_graph(PACKAGE.name, cache_dir=None)
+    graph = grimp.build_graph(PACKAGE.name, exclude_type_checking_imports=True, cache_dir=None)
     try:
         graphlib.TopologicalSorter(
             {name: graph.find_modules_directly_imported_by(name) for name in graph.modules}

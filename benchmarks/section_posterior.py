@@ -16,12 +16,12 @@ from pathlib import Path
 
 import numpy as np
 from common import SHARED, cpu_seconds, parser_for, print_machine, scratch, seconds_each
+from csemdist.kinds.section.workspace import Workspace
 from dask.system import CPU_COUNT
 
 import csemdist
 from csemdist import Job
 from csemdist.kinds.section.results import drawing
-from csemdist.kinds.section.workspace import Workspace
 from csemdist.results.statistics.convergence import effective_size
 from csemdist.service.local import local_client
 from csemdist.threads import one_thread

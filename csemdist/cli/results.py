@@ -115,8 +115,8 @@ def probability(
     store: str, between: Any, above: Any, depth: Any, resistivity: Any, distance: Any, as_json: bool, client: Any
 ) -> None:
     """Answer one question: --between with --above, or --depth with --resistivity."""
-    from csemdist.results.summary import summary_of
     from csemdist.results.findings.verdict import poor_fit_finding
+    from csemdist.results.summary import summary_of
 
     given = [value is not None for value in (between, above, depth, resistivity)]
     if given not in ([True, True, False, False], [False, False, True, True]):

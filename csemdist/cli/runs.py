@@ -18,29 +18,34 @@ _STORE: Any = {"metavar": "STORE", "help": "The Zarr store: a path or an s3:// U
 @click.option("-o", "--output", "store", **_STORE)
 @click.option("--check", is_flag=True, help="Only check the job and its data, and estimate the time and the disk.")
 @options.workers
+@options.in_process
 @options.overwrite
 @options.cluster()
-def run(job: Path, store: str | None, check: bool, workers: int | None, overwrite: bool, client: Any) -> None:
+def run(job: Path, store: str | None, check: bool, workers: int | None, in_process: bool, overwrite: bool, client: Any) -> None:
     """Run a job and wait for it, on this machine or on a cluster."""
     if not (store or check):
         raise click.UsageError("Missing option '-o' / '--output'.")
     from csemdist.memory import require_on_cluster, workers_that_fit
     from csemdist.runs.launch import checked, run_to_end
+    from csemdist.runs.runner import Runner
 
+    runner = Runner(workers, client, in_process)
     if store and not check:
-        run_to_end(job, store, workers, client, overwrite, progress=True)
+        run_to_end(job, store, runner, overwrite, progress=True)
         print_summary(store, client, is_done=True)
         return
     found = checked(job)
     if client:
         require_on_cluster(found.memory, client)
-    cores = max(sum(client.nthreads().values()), 1) if client else workers_that_fit(found.memory, workers, found.tasks)
+        cores = max(sum(client.nthreads().values()), 1)
+    else:
+        cores = workers_that_fit(found.memory, 1 if in_process else workers, found.tasks)
     click.echo(f"{job}: the job is valid. It fits {found.data:,} data with {found.subject}.")
     click.echo(found.forecast.describe(cores))
-    click.echo(
-        f"Disk: up to {math.ceil(found.size / 1e6):,} MB."
-        + f" Memory: about {found.memory.on(cores) / 1e9:.1f} GB for each core." * bool(found.memory.each)
-    )
+    needs = f"Disk: up to {math.ceil(found.size / 1e6):,} MB."
+    if found.memory.each:
+        needs += f" Memory: about {found.memory.on(cores) / 1e9:.1f} GB for each core."
+    click.echo(needs)
 
 
 @click.command()
@@ -88,13 +93,15 @@ def status(store: str, as_json: bool, watch: bool, client: Any) -> None:
     help="Add contrast source iterations, up to this many in each unsettled chain.",
 )
 @options.workers
+@options.in_process
 @options.cluster()
-def resume(store: str, draws: int | None, iterations: int | None, workers: int | None, client: Any) -> None:
+def resume(store: str, draws: int | None, iterations: int | None, workers: int | None, in_process: bool, client: Any) -> None:
     """Finish what a store lacks, and wait."""
     from csemdist.runs.launch import resume_to_end
+    from csemdist.runs.runner import Runner
     from csemdist.scheduling.tasks import Totals
 
-    resume_to_end(store, Totals(draws, iterations), workers, client, progress=True)
+    resume_to_end(store, Totals(draws, iterations), Runner(workers, client, in_process), progress=True)
     print_summary(store, client, is_done=True)
 
 

@@ -6,11 +6,9 @@ degrees are the unknowns that both types tell (Maltoni and Schwetz, 2003). A far
 fits badly whatever the other says does not count as one.
 """
 
-from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
 
 from csemdist.inverse.laplace import Laplace
 from csemdist.survey.geometry import Survey

@@ -12,7 +12,6 @@ from csemdist.errors import InputError
 from csemdist.job.base import BaseJob, file_of, path_in, paths_in, refusal
 from csemdist.job.mt import mt_on_level_seafloor, read_mt
 from csemdist.job.seafloor_checks import check_heights, require_depth
-from csemdist.job.tables import Mt
 from csemdist.job.water_depth import on_level_seafloor, with_seafloor
 from csemdist.survey import repeats, selection
 from csemdist.survey.earth import Stack

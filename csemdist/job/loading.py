@@ -1,14 +1,12 @@
 """`csemdist.Job`: a job file as validated objects, of the class that its kind has."""
 
-import operator
 import os
 import tomllib
 from collections.abc import Mapping
-from functools import cache, reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from pydantic import Field, ValidationError, create_model, model_validator
+from pydantic import ValidationError, model_validator
 
 from csemdist import registry
 from csemdist.errors import InputError, suggest
@@ -33,7 +31,7 @@ class Job(BaseJob):
     """
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], **changes: Any) -> Any:
+    def load(cls, path: str | os.PathLike[str], **changes: Any) -> "Job":
         """Read and check a job file.
 
         Parameters

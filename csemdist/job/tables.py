@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from csemdist import limits
+
 
 class Table(BaseModel):
     model_config = ConfigDict(
@@ -83,11 +85,11 @@ class Data(Table):
     min_signal_to_noise: float = Field(default=0.0, ge=0)
     """Leave out data whose amplitude is under this many errors. Hermanrud's cut is 4.5."""
     sites: Annotated[list[Annotated[str, BeforeValidator(_name)]], Listed] = []
-    """Use only these; by default, all."""
+    """Use only these sites; by default, all."""
     components: Annotated[list[Annotated[Component, BeforeValidator(_capitalised)]], Listed] = []
-    """Likewise."""
+    """Use only these components; by default, all."""
     frequencies: Annotated[list[Annotated[float, Field(gt=0)]], Listed] = []
-    """Likewise, in Hz."""
+    """Use only these frequencies, in Hz; by default, all."""
     offsets: Annotated[list[Annotated[float, Field(ge=0)]], AfterValidator(_ordered)] | None = None
     """Use only the offsets in [shortest, longest], in m."""
     side: Annotated[Literal["in-tow", "out-tow"], Word] | None = None

@@ -1,7 +1,6 @@
 """A store as a CSV, netCDF or EMResp file. Each kind of job says what goes into it, and may add formats."""
 
 import warnings
-from collections.abc import Iterable
 from pathlib import Path
 
 import xarray as xr
@@ -10,10 +9,9 @@ from csemdist import registry
 from csemdist.errors import InputError
 from csemdist.job.input_files import refuse_run_input
 from csemdist.outputs import Output
-from csemdist.results.netcdf import write_netcdf
 from csemdist.results.base import Content
 from csemdist.results.findings.verdict import Severity
-
+from csemdist.results.netcdf import write_netcdf
 
 
 def export(tree: xr.DataTree, path: Path, draws: bool, overwrite: bool) -> None:

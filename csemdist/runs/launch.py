@@ -3,10 +3,7 @@
 import numbers
 import os
 import pathlib
-import sys
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from distributed import Client
@@ -15,20 +12,18 @@ from csemdist.errors import InputError
 from csemdist.files import make_folder
 from csemdist.job.input_files import input_files
 from csemdist.job.loading import Job
-from csemdist.memory import Memory, require_on_cluster, workers_that_fit
+from csemdist.memory import Memory, require_on_cluster
 from csemdist.outputs import lies_in, try_writing_beside, unwritable
-from csemdist.runs.access import RunAccess, call_service, dashboard_line
+from csemdist.runs.access import RunAccess
 from csemdist.runs.handle import Run, open_run
-from csemdist.scheduling import remote
+from csemdist.runs.runner import Request, Runner, start_on
 from csemdist.scheduling.submission import Submission, pack
 from csemdist.scheduling.tasks import Totals
-from csemdist.service.local import local_client
 from csemdist.store import records
 from csemdist.store.attempts import still_running
 from csemdist.store.create import check_free
 from csemdist.store.ledger import root_attributes
 from csemdist.store.location import Location, store_url
-from csemdist.version import versions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -74,7 +69,7 @@ def submit(job: Job | Path, store: Path, *, client: Client, overwrite: bool = Fa
     _refuse_own_inputs(job, Location(store_url(store)))
     submission = checked(job, store)
     require_on_cluster(submission.memory, client)
-    _start(client, store, submission, overwrite)
+    start_on(client, Request(store, records.encode(submission.design), overwrite))
     return Run(store, client=client)
 
 
@@ -84,6 +79,7 @@ def run(
     *,
     workers: int | None = None,
     client: Client | None = None,
+    in_process: bool = False,
     overwrite: bool = False,
     progress: bool = True,
 ) -> "xr.DataTree":
@@ -99,6 +95,9 @@ def run(
         How many worker processes to start on this machine. By default there is one for each core.
     client : distributed.Client, optional
         A cluster to use in place of this machine.
+    in_process : bool
+        Do the tasks one by one in this process, with no cluster. The result has the same bits, and an exception
+        reaches your debugger.
     overwrite : bool
         Replace a csemdist store that is there already, unless a run is working on it.
     progress : bool
@@ -125,7 +124,7 @@ def run(
     >>> tree.anneal.log10_rho.shape
     (2, 26)
     """
-    run_to_end(job, store, workers, client, overwrite, progress)
+    run_to_end(job, store, Runner(workers, client, in_process), overwrite, progress)
     return open_run(RunAccess.of(store, client), is_done=True)
 
 
@@ -136,6 +135,7 @@ def resume(
     iterations: int | None = None,
     workers: int | None = None,
     client: Client | None = None,
+    in_process: bool = False,
     progress: bool = True,
 ) -> "xr.DataTree":
     """Finish whatever a store lacks, or add to a finished one, and open it.
@@ -154,6 +154,9 @@ def resume(
         How many worker processes to start on this machine. By default there is one for each core.
     client : distributed.Client, optional
         A cluster to use in place of this machine.
+    in_process : bool
+        Do the tasks one by one in this process, with no cluster. The result has the same bits, and an exception
+        reaches your debugger.
     progress : bool
         Show the progress on standard error.
 
@@ -182,37 +185,36 @@ def resume(
         if not (isinstance(iterations, numbers.Real) and float(iterations).is_integer()):
             raise InputError(f"iterations is {iterations!r}. Give a whole number: the new limit for each chain.")
         iterations = int(iterations)
-    resume_to_end(store, Totals(draws, iterations), workers, client, progress)
+    resume_to_end(store, Totals(draws, iterations), Runner(workers, client, in_process), progress)
     return open_run(RunAccess.of(store, client), is_done=True)
 
 
-def run_to_end(
-    job: Job | Path, store: Path, workers: int | None, client: Client | None, overwrite: bool, progress: bool
-) -> None:
+def run_to_end(job: Job | Path, store: Path, runner: Runner, overwrite: bool, progress: bool) -> None:
     """Do what `run` does, but leave the store unopened."""
-    job, location = _loaded(job), Location(store_url(store))
-    if client is None:
+    job = _loaded(job)
+    location = Location(store_url(store))
+    if runner.client is None:
         check_free(location, overwrite)
         _require_writable(location)
     _refuse_own_inputs(job, location)
     submission = checked(job, store)
-    if client is None and location.is_local:
+    if runner.client is None and location.is_local:
         folder = os.path.dirname(location.url)
         make_folder(folder, f"{folder}: the store's folder cannot be made")
-    with _cluster(client, workers, submission.memory, submission.tasks) as cluster:
-        _see_through(_start(cluster, store, submission, overwrite), cluster, progress)
+    order = Request(store, records.encode(submission.design), overwrite)
+    runner.see_through(order, submission.memory, submission.tasks, progress)
 
 
-def resume_to_end(store: Path, totals: Totals, workers: int | None, client: Client | None, progress: bool) -> None:
+def resume_to_end(store: Path, totals: Totals, runner: Runner, progress: bool) -> None:
     """Do what `resume` does, but leave the store unopened."""
-    status = Run(store, client=client).status()
+    status = Run(store, client=runner.client).status()
     if status["state"] == "running":
         raise still_running(store_url(store))
-    layout = RunAccess.of(store, client).ask("layout_to_resume")
+    layout = RunAccess.of(store, runner.client).ask("layout_to_resume")
     each, spread = layout.get("memory", (0, 0))
     memory = Memory(each, spread, f"{store}: this run", "Resume it where there is more.")
-    with _cluster(client, workers, memory, max(status["chains"] * layout.get("batches", 1), _FEWEST_TASKS)) as cluster:
-        _see_through(_start(cluster, store, None, False, totals), cluster, progress)
+    tasks = max(status["chains"] * layout.get("batches", 1), _FEWEST_TASKS)
+    runner.see_through(Request(store, totals=totals), memory, tasks, progress)
 
 
 def _loaded(job: Job | Path) -> Job:
@@ -244,37 +246,3 @@ def checked(job: Job | Path, store: Path = "") -> Submission:
     for note in submission.notes:
         warnings.warn(note, stacklevel=3)
     return submission
-
-
-@contextmanager
-def _cluster(client: Client | None, workers: int | None, memory: Memory, tasks: int) -> Iterator[Client]:
-    if client is not None and workers is not None:
-        raise InputError("Give either workers, for this machine, or a cluster; not both.")
-    if client is not None:
-        require_on_cluster(memory, client)
-        yield client
-    else:
-        with local_client(workers_that_fit(memory, workers, tasks)) as local:
-            yield local
-
-
-def _start(
-    client: Client, store: Path, submission: Submission | None, overwrite: bool, totals: Sequence[int | None] = ()
-) -> RunAccess:
-    if client.asynchronous:
-        raise InputError("The client is asynchronous. Give an ordinary one, such as csemdist.connect(ADDRESS) gives.")
-    access, design = RunAccess.of(store, client), records.encode(submission.design) if submission else None
-    # A plain tuple, which a scheduler of any version can unpack before it compares the versions.
-    arguments = access.store, design, overwrite, tuple(totals), versions()["csemdist"]
-    remote.unwrap(call_service(client, "start", *arguments))
-    return access
-
-
-def _see_through(access: RunAccess, client: Client, progress: bool) -> None:
-    try:
-        if progress:
-            print(dashboard_line(client), file=sys.stderr, flush=True)
-        access.wait(None, progress)
-    except KeyboardInterrupt:
-        access.stop("interrupted")
-        raise KeyboardInterrupt(f"What is finished is kept. Go on with: {access.command('resume')}") from None

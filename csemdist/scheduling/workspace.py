@@ -18,7 +18,6 @@ from csemdist.store.ledger import Ledger, root_attributes
 from csemdist.store.location import Location
 from csemdist.store.patience import require_visible
 
-
 JobType = TypeVar("JobType", bound=Job)
 
 

@@ -10,4 +10,4 @@ from csemdist.service import tls_sockets
 def dask_setup(worker: Any) -> None:
     """Import the stages of the most usual kind of job, in the background."""
     tls_sockets.dask_setup(worker)
-    threading.Thread(target=registry.part, args=(next(iter(registry.KINDS)), "stages"), daemon=True).start()
+    threading.Thread(target=registry.kinds()[0].stages, daemon=True).start()

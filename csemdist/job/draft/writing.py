@@ -10,7 +10,7 @@ from csemdist.job.draft.lines import Draft, Request
 from csemdist.job.draft.mt import draft_mt
 from csemdist.job.file_names import names_from, read_files
 from csemdist.job.inputs import read_all_and_chosen
-from csemdist.job.loading import job_class, job_in
+from csemdist.job.loading import job_in
 from csemdist.job.water_depth import checked_against_bathymetry
 from csemdist.outputs import Output
 from csemdist.survey.coverage import SeafloorError
@@ -62,7 +62,7 @@ def _draft(files: list[DataFile], request: Request) -> Draft:
 
 def _check_seafloor(draft: Draft, path: Path) -> None:
     """Read the job as a run would. Its other faults are mended by editing it, so they are left for the run to name."""
-    job = job_in(draft.text, path, {}, job_class())
+    job = job_in(draft.text, path, {})
     try:
         with warnings.catch_warnings(action="ignore"):
             sounding = read_all_and_chosen(job, distant_mt=True)[1]

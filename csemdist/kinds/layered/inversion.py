@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csemdist.job.inputs import read_water, stack_from
-from csemdist.kinds.layered.tables import Job
+from csemdist.kinds.layered.tables import LayeredJob
 from csemdist.priors.layered.parameters import Model
 from csemdist.samplers.posterior import Posterior
 from csemdist.survey.columns import Groups, Variables
@@ -30,7 +30,7 @@ class Inversion(ABC):
     Where a method takes an `operator`, that is what `build_operator` gave. None asks for the full physics instead.
     """
 
-    job: Job
+    job: LayeredJob
     model: Model
     data_count: float  # in complex values
     stacks: dict[str, Stack]  # the small layered models that the job names
@@ -38,12 +38,12 @@ class Inversion(ABC):
 
     @classmethod
     @abstractmethod
-    def read(cls, job: Job) -> "Inversion":
+    def read(cls, job: LayeredJob) -> "Inversion":
         """Read the job's files, and refuse bad input."""
 
     @classmethod
     @abstractmethod
-    def restore(cls, job: Job, groups: Groups) -> "Inversion":
+    def restore(cls, job: LayeredJob, groups: Groups) -> "Inversion":
         """Make the inversion again from what `groups` gave, with no need of the job's files."""
 
     @abstractmethod
@@ -112,7 +112,7 @@ class Inversion(ABC):
         return not (self.job.sample and self.job.sample.prior_only)
 
 
-def read_stacks(job: Job) -> dict[str, Stack]:
+def read_stacks(job: LayeredJob) -> dict[str, Stack]:
     """Read the water, the start and the background, where the job has them."""
     sources = {"start": job.sample and job.sample.start, "background": getattr(job.model, "background", None)}
     water = {"water": read_water(job)} if job.water else {}

@@ -10,7 +10,7 @@ from csemdist.forward.line_source import LineSource, fields_and_slopes
 from csemdist.job.base import file_of, refusal
 from csemdist.job.inputs import data_paths
 from csemdist.kinds.layered.inversion import Assessment, Inversion, read_stacks
-from csemdist.kinds.layered.tables import Job, MaterialsModel
+from csemdist.kinds.layered.tables import LayeredJob, MaterialsModel
 from csemdist.priors.layered.materials import Materials
 from csemdist.samplers.posterior import Posterior
 from csemdist.survey.columns import Groups, Variables, stack_variables, stacks_in
@@ -32,7 +32,7 @@ class LineSourceInversion(Inversion):
     model: Materials
 
     def __init__(
-        self, job: Job, data: dict[str, np.ndarray], stacks: dict[str, Stack], notes: tuple[str, ...] = ()
+        self, job: LayeredJob, data: dict[str, np.ndarray], stacks: dict[str, Stack], notes: tuple[str, ...] = ()
     ) -> None:
         assert isinstance(job.model, MaterialsModel)
         self.job, self.data, self.stacks, self.notes, self.data_count = job, data, stacks, notes, len(data["error"])
@@ -43,7 +43,7 @@ class LineSourceInversion(Inversion):
         self.model = Materials(np.array([*(layer.thickness for layer in job.model.layers), 0], float), bounds)
 
     @classmethod
-    def read(cls, job: Job) -> Self:
+    def read(cls, job: LayeredJob) -> Self:
         table, keys = read_table(data_paths(job)[0], SCHEMA), job.data
         table.require("frequency", "wavenumber", "real", "imag")
         columns = table.columns
@@ -74,7 +74,7 @@ class LineSourceInversion(Inversion):
         return cls(job, {name: values[kept] for name, values in data.items()}, read_stacks(job), notes)
 
     @classmethod
-    def restore(cls, job: Job, groups: Groups) -> Self:
+    def restore(cls, job: LayeredJob, groups: Groups) -> Self:
         values = {name: array for group in groups.values() for name, (_, array) in group.items()}
         return cls(
             job, {name: values[name] for name in ("frequency", "wavenumber", "observed", "error")}, stacks_in(values)
@@ -109,7 +109,7 @@ class LineSourceInversion(Inversion):
 
 
 class LineSourceProblem:
-    """The forward model of a job with `[model] kind = "materials"`. Make one with `Job.problem`.
+    """The forward model of a job with `[model] kind = "materials"`. Make one with `LayeredJob.problem`.
 
     Attributes
     ----------

@@ -9,13 +9,13 @@ from csemdist.forward.layered.kernel import NOISE_PRIOR_DEGREES, Kernel, predict
 from csemdist.forward.layered.operator import Band, Operator, full_operator
 from csemdist.forward.layered.reduction import Examples, reduce_band
 from csemdist.forward.layered.reference import reference_fields
+from csemdist.inverse.data_types import rms_by_type
 from csemdist.job.errors import with_usual_errors
 from csemdist.job.inputs import on_one_seafloor, read_chosen
 from csemdist.job.plausibility import check_plausible
 from csemdist.kinds.layered.inversion import Assessment, Inversion, read_stacks
 from csemdist.kinds.layered.parameterise import doubts_about_depth, parameterise
-from csemdist.kinds.layered.tables import Job
-from csemdist.inverse.data_types import rms_by_type
+from csemdist.kinds.layered.tables import LayeredJob
 from csemdist.samplers.posterior import Posterior
 from csemdist.survey.columns import Groups, Variables, groups_of, sounding_in, stack_variables, stacks_in
 from csemdist.survey.earth import Stack, Water
@@ -31,7 +31,7 @@ _USUAL_NODES = 24  # of one frequency
 class CsemInversion(Inversion):
     """One marine sounding, joined to a parameterisation of the earth under its level seafloor."""
 
-    def __init__(self, job: Job, sounding: Sounding, stacks: dict[str, Stack], seafloor: float) -> None:
+    def __init__(self, job: LayeredJob, sounding: Sounding, stacks: dict[str, Stack], seafloor: float) -> None:
         self.job, self.sounding, self.notes, self.data_count = job, sounding, sounding.notes, sounding.numbers.sum() / 2
         self.stacks = stacks | {"water": stacks["water"].above(seafloor)}
         self.water = Water(self.stacks["water"], seafloor)
@@ -39,15 +39,15 @@ class CsemInversion(Inversion):
         self.notes = (*self.notes, *doubts_about_depth(job, self.model, sounding))
 
     @classmethod
-    def of(cls, job: Job, sounding: Sounding, stacks: dict[str, Stack], seafloor: float) -> "CsemInversion":
+    def of(cls, job: LayeredJob, sounding: Sounding, stacks: dict[str, Stack], seafloor: float) -> "CsemInversion":
         return cls(job, sounding, stacks, seafloor)
 
     @classmethod
-    def read(cls, job: Job) -> "CsemInversion":
+    def read(cls, job: LayeredJob) -> "CsemInversion":
         return cls.checked(job, read_chosen(job), read_stacks(job))
 
     @classmethod
-    def checked(cls, job: Job, sounding: Sounding, stacks: dict[str, Stack]) -> "CsemInversion":
+    def checked(cls, job: LayeredJob, sounding: Sounding, stacks: dict[str, Stack]) -> "CsemInversion":
         sounding, seafloor = on_one_seafloor(job, sounding)
         inversion = cls.of(with_usual_errors(job, sounding.survey, seafloor), sounding, stacks, seafloor)
         if inversion.with_data:
@@ -55,7 +55,7 @@ class CsemInversion(Inversion):
         return inversion
 
     @classmethod
-    def restore(cls, job: Job, groups: Groups) -> "CsemInversion":
+    def restore(cls, job: LayeredJob, groups: Groups) -> "CsemInversion":
         values = {name: array for group in groups.values() for name, (_, array) in group.items()}
         return cls.of(job, sounding_in(values), stacks_in(values), float(values["seafloor"]))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from csemdist import limits
 from csemdist.job.base import refusal
-from csemdist.kinds.layered.tables import Job, LayersModel, ProfileModel, TargetModel, TransdimensionalModel
+from csemdist.kinds.layered.tables import LayeredJob, LayersModel, ProfileModel, TargetModel, TransdimensionalModel
 from csemdist.priors.layered.anisotropy import Anisotropy
 from csemdist.priors.layered.interfaces import Interfaces
 from csemdist.priors.layered.layers import Layers
@@ -24,7 +24,7 @@ _DEEP_THICKNESS = 0.25  # of its depth below the seafloor: the thickness of a la
 _SHALLOW = 0.2  # of the depth that MT sees
 
 
-def parameterise(job: Job, seafloor: float, stacks: dict[str, Stack], sounding: Sounding) -> Model:
+def parameterise(job: LayeredJob, seafloor: float, stacks: dict[str, Stack], sounding: Sounding) -> Model:
     """Build the model that the job's `[model]` table describes, below this seafloor."""
     table = job.model
     if isinstance(table, LayersModel) and not (table.bottom or table.tops):
@@ -32,7 +32,7 @@ def parameterise(job: Job, seafloor: float, stacks: dict[str, Stack], sounding: 
     return _KINDS[table.kind](job, table, seafloor, stacks)
 
 
-def doubts_about_depth(job: Job, model: Model, sounding: Sounding) -> list[str]:
+def doubts_about_depth(job: LayeredJob, model: Model, sounding: Sounding) -> list[str]:
     """Say so if the MT data see far below the layers that the job allows."""
     if not len(mt := sounding.mt) or model.top[-1] - model.top[0] >= _SHALLOW * (seen := depth_seen(mt)):
         return []
@@ -44,7 +44,7 @@ def doubts_about_depth(job: Job, model: Model, sounding: Sounding) -> list[str]:
     ]
 
 
-def _usual_tops(job: Job, table: LayersModel, seafloor: float, sounding: Sounding) -> np.ndarray:
+def _usual_tops(job: LayeredJob, table: LayersModel, seafloor: float, sounding: Sounding) -> np.ndarray:
     """Give the job's layers as deep as CSEM sees, and then ever thicker ones as deep as MT does."""
     assert table.thickness
     reach = reach_of(sounding.survey) if len(sounding.csem) else 0.0
@@ -58,7 +58,7 @@ def _usual_tops(job: Job, table: LayersModel, seafloor: float, sounding: Soundin
     return seafloor + np.array(burials)
 
 
-def _below_seafloor(job: Job, key: str, depth: float, seafloor: float, *, or_on_it: bool = False) -> None:
+def _below_seafloor(job: LayeredJob, key: str, depth: float, seafloor: float, *, or_on_it: bool = False) -> None:
     if depth < seafloor or (depth == seafloor and not or_on_it):
         raise refusal(
             job,
@@ -68,14 +68,14 @@ def _below_seafloor(job: Job, key: str, depth: float, seafloor: float, *, or_on_
         )
 
 
-def _check_count(job: Job, key: str, count: float) -> None:
+def _check_count(job: LayeredJob, key: str, count: float) -> None:
     if count > limits.LAYERS:
         raise refusal(
             job, f"model.{key}", f"[model] {key} gives more than the limit of {limits.LAYERS} layers. Use thicker ones."
         )
 
 
-def _grid(job: Job, key: str, seafloor: float, bottom: float, thickness: float, growth: float = 1.0) -> np.ndarray:
+def _grid(job: LayeredJob, key: str, seafloor: float, bottom: float, thickness: float, growth: float = 1.0) -> np.ndarray:
     """Tops from the seafloor to `bottom`. A last layer under a quarter of its due joins the one above."""
     _below_seafloor(job, "bottom", bottom, seafloor)
     ratio = (bottom - seafloor) / thickness
@@ -90,7 +90,7 @@ def _anisotropy(table: LayersModel | TransdimensionalModel) -> Anisotropy | None
     return prior if table.anisotropic else None
 
 
-def _layers(job: Job, table: LayersModel, seafloor: float, _: dict[str, Stack]) -> Model:
+def _layers(job: LayeredJob, table: LayersModel, seafloor: float, _: dict[str, Stack]) -> Model:
     edges = [edge for zone in table.zones for edge in (zone.top, zone.bottom) if edge]
     for key, depths in (("tops", table.tops), ("horizons", table.horizons), ("zones", edges)):
         _below_seafloor(job, key, min(depths or [seafloor]), seafloor, or_on_it=True)
@@ -114,21 +114,21 @@ def _layers(job: Job, table: LayersModel, seafloor: float, _: dict[str, Stack]) 
     return Layers(top, bounds, smoothness, _anisotropy(table))
 
 
-def _target(job: Job, table: TargetModel, seafloor: float, stacks: dict[str, Stack]) -> Model:
+def _target(job: LayeredJob, table: TargetModel, seafloor: float, stacks: dict[str, Stack]) -> Model:
     _below_seafloor(job, "depth", table.depth[0], seafloor, or_on_it=True)
     background = stacks["background"].below(seafloor)
     top = _grid(job, "spacing", seafloor, max(table.depth[1] + table.thickness[1], background.top[-1]), table.spacing)
     return Target(top, background, np.array([table.depth, table.thickness, np.log10(table.resistivity)], float).T)
 
 
-def _transdimensional(job: Job, table: TransdimensionalModel, seafloor: float, _: dict[str, Stack]) -> Model:
+def _transdimensional(job: LayeredJob, table: TransdimensionalModel, seafloor: float, _: dict[str, Stack]) -> Model:
     top, (fewest, most) = _grid(job, "spacing", seafloor, table.bottom, table.spacing), table.interfaces
     if not most:
         raise refusal(job, "model.interfaces", "[model] interfaces allows none. Allow at least one.")
     return Interfaces(top, (fewest, most), np.log10(table.resistivity), _anisotropy(table))
 
 
-def _profile(job: Job, table: ProfileModel, seafloor: float, stacks: dict[str, Stack]) -> Model:
+def _profile(job: LayeredJob, table: ProfileModel, seafloor: float, stacks: dict[str, Stack]) -> Model:
     _below_seafloor(job, "bottom", table.bottom, seafloor)
     if table.resistor_thickness >= table.bottom - seafloor:
         raise refusal(
@@ -140,7 +140,7 @@ def _profile(job: Job, table: ProfileModel, seafloor: float, stacks: dict[str, S
     return Profile(top, counts, float(table.resistor_thickness), min(float(stacks["water"].horizontal[-1]), 10.0))
 
 
-_KINDS: dict[str, Callable[[Job, Any, float, dict[str, Stack]], Model]] = {
+_KINDS: dict[str, Callable[[LayeredJob, Any, float, dict[str, Stack]], Model]] = {
     "layers": _layers,
     "profile": _profile,
     "target": _target,

@@ -15,24 +15,24 @@ from csemdist.kinds.layered.instruments.fitting import best_fit
 from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.line_source import LineSourceInversion, LineSourceProblem
 from csemdist.kinds.layered.marine import CsemInversion
-from csemdist.kinds.layered.tables import Job
+from csemdist.kinds.layered.tables import LayeredJob
 from csemdist.priors.layered.parameters import make_links
 from csemdist.survey.sounding import MEASURED_NAMES
 
 
-def problem_of(job: Job) -> "Problem | LineSourceProblem":
-    """Give what `Job.problem` returns."""
+def problem_of(job: LayeredJob) -> "Problem | LineSourceProblem":
+    """Give what `LayeredJob.problem` returns."""
     inversion = inversion_class(job).read(job)
     return Problem(inversion) if isinstance(inversion, CsemInversion) else LineSourceProblem(inversion)
 
 
-def inversion_class(job: Job) -> type[LineSourceInversion | CsemInversion]:
+def inversion_class(job: LayeredJob) -> type[LineSourceInversion | CsemInversion]:
     """Choose the physics that serves the job's kind of model."""
     return LineSourceInversion if job.model.kind == "materials" else InstrumentInversion
 
 
 class Problem:
-    """The forward model on a job's layers, also usable from emcee or SciPy. Make one with `Job.problem`.
+    """The forward model on a job's layers, also usable from emcee or SciPy. Make one with `LayeredJob.problem`.
 
     Earths within the job's bounds use the reduced operator. Others are modelled just as accurately, about ten times
     more slowly. A problem can be shared between threads, and pickled.

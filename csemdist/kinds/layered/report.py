@@ -10,10 +10,10 @@ import xarray as xr
 from csemdist.kinds.layered.results.annealing import annealing_text
 from csemdist.results import page, receivers
 from csemdist.results.base import columns_in
-from csemdist.results.plots.mt import has_mt, mt_report
-from csemdist.results.page import Block, Overlays, Table, Text
-from csemdist.results.summary import summary_text
 from csemdist.results.findings.verdict import RESISTOR
+from csemdist.results.page import Block, Overlays, Table, Text
+from csemdist.results.plots.mt import has_mt, mt_report
+from csemdist.results.summary import summary_text
 from csemdist.survey.columns import sounding_in
 from csemdist.survey.geometry import COMPONENTS, Survey
 from csemdist.survey.reach import reach_of

@@ -8,7 +8,7 @@ from csemdist.kinds.layered import chain_settings, outputs
 from csemdist.kinds.layered.instruments.inversion import InstrumentInversion, fit_variables
 from csemdist.kinds.layered.inversion import Inversion
 from csemdist.kinds.layered.problem import inversion_class
-from csemdist.kinds.layered.tables import Job, most_draws
+from csemdist.kinds.layered.tables import LayeredJob, most_draws
 from csemdist.samplers.anneal import TRACE_LENGTH, Annealed
 from csemdist.samplers.tuning import PILOTS
 from csemdist.scheduling.submission import Submission, check_size
@@ -17,7 +17,7 @@ from csemdist.survey.columns import Variables
 FEWER_DRAWS = "sample.draws", "Keep fewer draws, and raise [sample] thin."  # The key and the cure for a huge store.
 
 
-def pack(job: Job, attributes: dict[str, str]) -> Submission:
+def pack(job: LayeredJob, attributes: dict[str, str]) -> Submission:
     """Read and check the job's files, and design its store."""
     return of_inversion(inversion_class(job).read(job), attributes)
 

@@ -1,20 +1,16 @@
 """The tables of a layered job. The docstring under a key is its entry in the manual."""
 
-import typing
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from csemdist import limits
-from csemdist.job.base import DEFAULT_MODEL, BaseJob
+from csemdist.job.loading import Job
 from csemdist.job.tables import (
-    PERFECT_INSTRUMENTS,
     Bounds,
     Count,
-    Errors,
     Length,
     LengthRange,
-    Mt,
     Range,
     Resistivity,
     ResistivityRange,
@@ -87,9 +83,9 @@ class TargetModel(Table):
     depth: LengthRange
     """Of the target's top: bounds, or one number to fix it."""
     thickness: LengthRange
-    """Likewise."""
+    """Of the target, in m: bounds, or one number to fix it."""
     resistivity: ResistivityRange
-    """Likewise; uniform in log10."""
+    """Of the target, in Ω·m: bounds, between which it is uniform in log10, or one number to fix it."""
     spacing: Length = 25.0
     """Of the depth grid on which `log10_rho` is stored."""
 
@@ -124,9 +120,9 @@ class ProfileModel(Table):
     polynomial: TermCount = [0, 10]
     """The polynomial's lowest and highest order, or one number to fix it."""
     resistors: TermCount = [0, 10]
-    """Likewise, how many thin resistors there are."""
+    """The fewest and the most thin resistors, or one number to fix their count."""
     gaussians: TermCount = [0, 10]
-    """Likewise."""
+    """The fewest and the most Gaussian bumps, or one number to fix their count."""
     resistor_thickness: Length = 100.0
     """In m."""
 
@@ -149,13 +145,15 @@ class MaterialLayer(Table):
     conductivity: Annotated[list[Annotated[float, Field(ge=1e-12, le=1e8)]], *Range] | None = None
     """In S/m: bounds, uniform in log10, or one number to fix it."""
     permittivity: Annotated[list[Relative], *Range] | None = None
-    """Relative: bounds, or one number."""
+    """Relative to free space: bounds, or one number to fix it."""
     permeability: Annotated[list[Relative], *Range] | None = None
-    """Likewise."""
+    """Relative to free space: bounds, or one number to fix it."""
 
     def ranges(self) -> list[Any]:
-        own = (self.conductivity, self.permittivity, self.permeability)
-        return [given or usual for given, usual in zip(own, _ROCKS.get(self.rock or "", own), strict=True)]
+        stated = (self.conductivity, self.permittivity, self.permeability)
+        if self.rock is None:
+            return list(stated)
+        return [given or usual for given, usual in zip(stated, _ROCKS[self.rock], strict=True)]
 
     @model_validator(mode="after")
     def _all_known(self) -> Self:
@@ -277,36 +275,32 @@ def most_draws(sample: Sample) -> int:
 
 
 LayeredModel = LayersModel | TargetModel | TransdimensionalModel | ProfileModel | MaterialsModel
-_MODEL_KINDS = [typing.get_args(table.model_fields["kind"].annotation)[0] for table in typing.get_args(LayeredModel)]
 
 
-class Job(BaseJob):
-    """A job whose earth is layered."""
+class LayeredJob(Job):
+    """A job whose earth is layered. With neither `[anneal]` nor `[sample]`, it samples."""
 
-    model: LayeredModel
+    model: LayeredModel = Field(discriminator="kind")
     anneal: Anneal | None = None
     sample: Sample | None = None
-    errors: Errors | None = None
-    mt: Mt | None = None
+
+    @property
+    def is_prior_only(self) -> bool:
+        return self.sample is not None and self.sample.prior_only
 
     @model_validator(mode="before")
     @classmethod
-    def _fill_in(cls, content: Any) -> Any:
-        """Tidy the model's `kind`, and give a layered job that names no method a default `[sample]`."""
-        if isinstance(model := content.get("model"), dict):
-            content = content | {"model": model | {"kind": str(model.get("kind", DEFAULT_MODEL)).strip().lower()}}
-            if content["model"]["kind"] not in _MODEL_KINDS:
-                return content
-        return (
-            content if any(content.get(name) is not None for name in ("anneal", "sample")) else content | {"sample": {}}
-        )
+    def _with_a_method(cls, content: Any) -> Any:
+        if content.get("anneal") is None and content.get("sample") is None:
+            return content | {"sample": {}}
+        return content
 
     @model_validator(mode="after")
     def _layered_tables_suit_each_other(self) -> Self:
         model = self.model
         if model.kind == "materials" and self.water:
             raise ValueError("A line source lies on dry ground. Remove [water]")
-        if model.kind == "materials" and self.errors not in (None, PERFECT_INSTRUMENTS):
+        if model.kind == "materials" and self.errors and self.errors.model_dump(exclude_none=True) != {"usual": False}:
             raise ValueError("A line source has no receivers or tow that [errors] could describe. Remove it")
         if model.kind == "materials" and self.mt:
             raise ValueError("[mt] is for marine data only. Remove it")
@@ -339,8 +333,3 @@ class Job(BaseJob):
             cycles = min(max(anneal.evaluations // _SHORT_CYCLE, anneal.cycles), _MOST_CYCLES)
             object.__setattr__(self, "anneal", anneal.model_copy(update={"cycles": cycles}))  # the job is frozen
         return self
-
-
-def is_own(job: BaseJob) -> bool:
-    """A layered job with `[data] separate` is a survey line instead."""
-    return job.model.kind in _MODEL_KINDS and not job.data.separate

@@ -11,7 +11,7 @@ from csemdist.kinds.layered import chain_settings
 from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.inversion import Inversion
 from csemdist.kinds.layered.problem import inversion_class
-from csemdist.kinds.layered.tables import Job
+from csemdist.kinds.layered.tables import LayeredJob
 from csemdist.samplers.chain import Method, Tuning
 from csemdist.samplers.posterior import Posterior
 from csemdist.samplers.tuning import Ladder
@@ -24,7 +24,7 @@ _GROUPS = "observed_data", "constant_data"
 class Workspace(BaseWorkspace):
     """The inversion, its operator and its tuning, each read from the store when a task first needs it."""
 
-    job: Job
+    job: LayeredJob
 
     @cached_property
     def as_stated(self) -> Inversion:

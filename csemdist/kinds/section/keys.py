@@ -3,7 +3,7 @@
 import numpy as np
 
 from csemdist.job.base import refusal
-from csemdist.kinds.section.tables import SectionJob, ResistorsTable, SectionModel
+from csemdist.kinds.section.tables import ResistorsTable, SectionJob, SectionModel
 from csemdist.priors.section.grid import Grid
 from csemdist.survey.geometry import Survey
 from csemdist.survey.line import Line

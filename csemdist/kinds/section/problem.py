@@ -1,7 +1,7 @@
 """A section's job with all that it names, read and checked. A worker makes the same again from the store alone."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,23 +10,23 @@ import numpy as np
 from csemdist.errors import InputError
 from csemdist.forward.section.antennas import layout_of
 from csemdist.forward.section.bands import bands_of
-from csemdist.inverse.errors.instruments import ANGLES, STATIC, Instruments
-from csemdist.job.base import refusal
-from csemdist.job.error_limits import check_sizes
 from csemdist.inverse import evidence
+from csemdist.inverse.errors.instruments import ANGLES, Instruments
 from csemdist.inverse.point import Point
 from csemdist.inverse.search.phases import MOST_BODIES
+from csemdist.job.base import refusal
+from csemdist.job.error_limits import check_sizes
 from csemdist.job.errors import with_usual_errors
-from csemdist.kinds.common.problem import JobProblem, ReadGroup, arrays_in
-from csemdist.kinds.section.resolution import resolution_of
-from csemdist.memory import Memory
 from csemdist.job.inputs import check_one_earth, read_all_and_chosen, read_water
+from csemdist.kinds.common.problem import JobProblem, ReadGroup, arrays_in
 from csemdist.kinds.section.cells import Cells, cells_for, rows_for
 from csemdist.kinds.section.keys import check_crosses_strike, room_under
 from csemdist.kinds.section.physics import COARSE_TOLERANCE, SectionSimulation, section_of
+from csemdist.kinds.section.resolution import resolution_of
 from csemdist.kinds.section.seafloor import on_seafloor
 from csemdist.kinds.section.start import doubts_about_bounds, first_earth
 from csemdist.kinds.section.tables import SectionJob
+from csemdist.memory import Memory
 from csemdist.modelling.section_files import box_around
 from csemdist.priors.section.grid import Grid
 from csemdist.priors.section.prior import SectionPrior, Zone, fields_of
@@ -35,7 +35,7 @@ from csemdist.survey.columns import Groups, Variables, groups_of, sounding_in, s
 from csemdist.survey.earth import Stack
 from csemdist.survey.geometry import COMPONENTS, Survey
 from csemdist.survey.line import Line
-from csemdist.survey.placement import following_seafloor, placed_in
+from csemdist.survey.placement import placed_in
 from csemdist.survey.section import Section
 from csemdist.survey.sounding import Sounding
 

@@ -1,19 +1,12 @@
 """The tables of a section's job. The docstring under a key is its entry in the manual."""
 
-import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from csemdist import limits
-from csemdist.job.base import BaseJob
-from csemdist.job.tables import Bounds, Count, Errors, Extent, Length, Listed, Mt, Table, Word
+from csemdist.job.tables import Bounds, Extent, Length, Listed, Table, Word
 from csemdist.kinds.common.tables import CommonJob
-
-USUAL_DRAWS = 100  # of all the chains together
-EXACT_METHOD, _APPROXIMATE_METHODS = "metropolis", ("auto", "frechet")
-_EXACT_DRAWS = 300  # in each chain
-_SAMPLE_KEYS = {"method", "draws"}, {"warmup", "thin"}  # for any method, and for exact chains too
 
 FileName = Annotated[str, Field(min_length=1)]
 

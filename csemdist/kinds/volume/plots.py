@@ -14,9 +14,9 @@ from matplotlib.patches import Rectangle
 from csemdist.errors import InputError, suggest
 from csemdist.kinds.volume.problem import CELLS
 from csemdist.kinds.volume.results import model_of
-from csemdist.results.plots.base import BasePlots
-from csemdist.results.plots.axes import DEPTH, GREY, VERMILION, WIDE, axes_for, legend, log_axis
 from csemdist.results.base import columns_in
+from csemdist.results.plots.axes import DEPTH, GREY, VERMILION, WIDE, axes_for, legend, log_axis
+from csemdist.results.plots.base import BasePlots
 from csemdist.results.plots.curves import Curves
 from csemdist.survey.columns import sounding_in
 from csemdist.survey.formats.blocks import read_blocks

@@ -7,7 +7,7 @@ import xarray as xr
 
 from csemdist.errors import InputError
 from csemdist.results import page
-from csemdist.results.page import Block, Overlays, Table, Text
+from csemdist.results.page import Overlays
 from csemdist.survey.formats.blocks import read_blocks
 
 

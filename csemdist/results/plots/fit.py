@@ -6,9 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from csemdist.errors import InputError
-from csemdist.errors import suggest
-from csemdist.errors import InputError
+from csemdist.errors import InputError, suggest
 from csemdist.results import page
 from csemdist.results.base import EarthResults, columns_in
 from csemdist.results.page import Block, Text

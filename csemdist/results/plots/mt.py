@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 
 from csemdist.errors import InputError, suggest
 from csemdist.results import page
-from csemdist.results.page import Block
-from csemdist.results.plots.base import EarthPlots
-from csemdist.results.plots.axes import WIDE, axes_for
 from csemdist.results.base import columns_in
+from csemdist.results.page import Block
+from csemdist.results.plots.axes import WIDE, axes_for
+from csemdist.results.plots.base import EarthPlots
 from csemdist.results.plots.mt_curves import figure_of_sites, plot_curves
 from csemdist.survey.columns import sounding_in
 from csemdist.survey.sounding import Sounding

@@ -13,9 +13,9 @@ from specimens import JOB
 import csemdist
 from csemdist import Job
 from csemdist.forward.synthetic import Noise
+from csemdist.inverse.data_types import conflict_of, findings_on_types
 from csemdist.kinds.layered.examples.inline import inline_files
 from csemdist.kinds.layered.marine import CsemInversion
-from csemdist.inverse.data_types import conflict_of, findings_on_types
 from csemdist.results.summary import summary_of
 from csemdist.survey.earth import Stack
 

@@ -6,13 +6,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
-
-from csemdist.inverse.laplace import Gaussian
 from csemdist.kinds.section.method import bias, metropolis
 from csemdist.kinds.section.method.candidates import Candidates
 from csemdist.kinds.section.method.draws import SETTLED, approximate_draw
 from csemdist.kinds.section.method.posterior import Posterior
+from scipy.optimize import minimize
+
+from csemdist.inverse.laplace import Gaussian
 from csemdist.kinds.section.physics import Correction
 
 SLOPES = np.array([[3.0, 1.0, 0.0], [1.0, -1.0, 0.3]])  # (number, datum)

@@ -6,16 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from csemdist.kinds.section.method import evidence, instruments
+from csemdist.kinds.section.method.forward import Forward, Meshes
+from csemdist.kinds.section.method.search import Results, Search
+from csemdist.kinds.section.method.state import BIAS, DONE, FINAL, FREE, MESH, START, TRY
 from small_lines import write_tiny_line
 
 from csemdist import Job
 from csemdist.inverse.errors.covariance import InstrumentFit
 from csemdist.inverse.errors.misfit import Misfit
 from csemdist.kinds.section import physics
-from csemdist.kinds.section.method import evidence, instruments
-from csemdist.kinds.section.method.forward import Forward, Meshes
-from csemdist.kinds.section.method.search import Results, Search
-from csemdist.kinds.section.method.state import BIAS, DONE, FINAL, FREE, MESH, START, TRY
 from csemdist.kinds.section.problem import SectionProblem
 from csemdist.kinds.section.tables import Best
 

@@ -9,8 +9,8 @@ from csemdist.errors import InputError
 from csemdist.kinds.layered.accessor.base import LayeredQuestions, posterior_of
 from csemdist.kinds.layered.results.modes import peak_families
 from csemdist.results.accessor import named
-from csemdist.results.statistics import intervals, marginals
 from csemdist.results.findings.verdict import poor_fit_finding
+from csemdist.results.statistics import intervals, marginals
 
 
 class ProspectQuestions(LayeredQuestions):

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from csemdist.inverse.errors.covariance import InstrumentFit, Covariance
+from csemdist.inverse.errors.covariance import Covariance, InstrumentFit
 from csemdist.inverse.errors.estimation import Wanted, reweighted, with_noise_estimated
 from csemdist.inverse.errors.headings import first_headings, loosening, rival_headings, wrapped
 from csemdist.inverse.errors.instruments import ANGLES, HEADING

@@ -10,7 +10,7 @@ from csemdist.forward.layered.folding import folded_kernel
 from csemdist.forward.layered.kernel import Kernel, predict, result_order
 from csemdist.forward.layered.operator import Operator, full_operator
 from csemdist.forward.layered.reference import reference_fields
-from csemdist.inverse.errors.covariance import InstrumentFit, Covariance
+from csemdist.inverse.errors.covariance import Covariance, InstrumentFit
 from csemdist.inverse.errors.headings import first_headings
 from csemdist.inverse.errors.instruments import ANGLES, HEADING, STATIC, Fields, Instruments
 from csemdist.inverse.errors.misfit import Misfit
@@ -19,7 +19,7 @@ from csemdist.job.errors import ErrorSizes, error_sizes
 from csemdist.job.plausibility import check_plausible
 from csemdist.kinds.layered.inversion import Assessment
 from csemdist.kinds.layered.marine import TRIALS, CsemInversion
-from csemdist.kinds.layered.tables import Job
+from csemdist.kinds.layered.tables import LayeredJob
 from csemdist.survey.columns import Groups, Variables
 from csemdist.survey.earth import Stack
 from csemdist.survey.geometry import Survey
@@ -48,7 +48,7 @@ class InstrumentInversion(CsemInversion):
     """A marine sounding with `[errors]`. Its physics is that of the instruments in `fit`."""
 
     def __init__(
-        self, job: Job, sounding: Sounding, stacks: dict[str, Stack], seafloor: float, fit: InstrumentFit | None = None
+        self, job: LayeredJob, sounding: Sounding, stacks: dict[str, Stack], seafloor: float, fit: InstrumentFit | None = None
     ) -> None:
         super().__init__(job, sounding, stacks, seafloor)
         self.errors = error_sizes(job)
@@ -56,7 +56,7 @@ class InstrumentInversion(CsemInversion):
         self.fit, self.heavy_tails = fit or InstrumentFit.blank(self.instruments), self.errors.outliers
 
     @classmethod
-    def of(cls, job: Job, sounding: Sounding, stacks: dict[str, Stack], seafloor: float) -> CsemInversion:
+    def of(cls, job: LayeredJob, sounding: Sounding, stacks: dict[str, Stack], seafloor: float) -> CsemInversion:
         """Give the plain inversion instead, if no error is shared and none has heavy tails or uneven parts."""
         own = cls(job, sounding, stacks, seafloor)
         is_shared = own.instruments.spread.any() or own.errors.correlated
@@ -64,7 +64,7 @@ class InstrumentInversion(CsemInversion):
         return own if is_needed and own.with_data else CsemInversion(job, sounding, stacks, seafloor)
 
     @classmethod
-    def restore(cls, job: Job, groups: Groups) -> CsemInversion:
+    def restore(cls, job: LayeredJob, groups: Groups) -> CsemInversion:
         inversion = super().restore(job, {name: own for name, own in groups.items() if name != GROUP})
         stored = {name: values for name, (_, values) in groups.get(GROUP, {}).items()}
         if isinstance(inversion, cls) and stored and np.isfinite(stored["correlated"]):

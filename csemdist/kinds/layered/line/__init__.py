@@ -1,10 +1,33 @@
 """A survey line, inverted for one layered earth at each site, side of a site, shot or midpoint."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
-DESCRIPTION = 'a line, from a job with [data] separate = "sites"'
+from csemdist.kinds.layered import MARINE_MODELS, LayeredKind, is_line
+
+if TYPE_CHECKING:
+    from csemdist.kinds.layered.tables import LayeredJob
+    from csemdist.results.base import Results
+    from csemdist.scheduling.submission import Submission
 
 
-def advice(tree: Any) -> str:
-    """Say what to do after asking this run a question that is for another kind."""
-    return f"Ask one of its sites, as in STORE/sites/{next(iter(tree.sites.children))}."
+class LineKind(LayeredKind):
+    """Each earth has a store of its own under `sites`, which is of the layered kind."""
+
+    group = "line"
+    description = 'a line, from a job with [data] separate = "sites"'
+    models = MARINE_MODELS
+    examples = {}
+
+    def runs(self, keys: Mapping[str, Any]) -> bool:
+        return is_line(keys)
+
+    def pack(self, job: "LayeredJob", attributes: dict[str, str]) -> "Submission":
+        from csemdist.kinds.layered.line.submission import pack
+
+        return pack(job, attributes)
+
+    def results_class(self) -> "type[Results]":
+        from csemdist.kinds.layered.line.results import LineResults
+
+        return LineResults

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
 from csemdist.errors import InputError, suggest
-from csemdist.results.plots.base import BasePlots
-from csemdist.results.plots.axes import BLUE, DEPTH, GREY, VERMILION, DepthScale, axes_for, legend_above, log_axis
 from csemdist.results.findings.verdict import RESISTOR
+from csemdist.results.plots.axes import BLUE, DEPTH, GREY, VERMILION, DepthScale, axes_for, legend_above, log_axis
+from csemdist.results.plots.base import BasePlots
 
 _DISTANCE = "Distance along the line (km)"
 _COLOUR_MAPS = {"median": "viridis", "spread": "Greys", "probability": "Oranges"}

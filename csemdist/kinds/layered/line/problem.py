@@ -14,7 +14,7 @@ from csemdist.job.inputs import read_chosen
 from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.inversion import read_stacks
 from csemdist.kinds.layered.marine import CsemInversion
-from csemdist.kinds.layered.tables import Job
+from csemdist.kinds.layered.tables import LayeredJob
 from csemdist.survey.gathers import gathers
 from csemdist.survey.selection import nearest_mt_sites
 from csemdist.survey.sounding import Sounding
@@ -31,7 +31,7 @@ class Site(NamedTuple):
     refusal: str
 
 
-def read_line(job: Job) -> tuple[Iterator[Site], tuple[str, ...]]:
+def read_line(job: LayeredJob) -> tuple[Iterator[Site], tuple[str, ...]]:
     """Give the sites in order along the line, and the notes on the files. A bad site is refused alone."""
     assert job.data.separate
     sounding, stacks = read_chosen(job), read_stacks(job)
@@ -66,7 +66,7 @@ def read_line(job: Job) -> tuple[Iterator[Site], tuple[str, ...]]:
     return sites(), sounding.notes
 
 
-def problem_of(job: Job) -> None:
+def problem_of(job: LayeredJob) -> None:
     """Refuse, since a line has no single problem."""
     raise refusal(
         job,

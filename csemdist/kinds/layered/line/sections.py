@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from csemdist.kinds.layered.results.diagnostics import diagnostics
+from csemdist.results.findings.verdict import RESISTOR, poor_fit_finding
 from csemdist.results.plots.axes import DepthScale
 from csemdist.results.statistics import marginals
 from csemdist.results.statistics.draws import columns
-from csemdist.results.findings.verdict import RESISTOR, poor_fit_finding
 
 DEPTHS = 300  # on the grid
 QUANTITIES = {

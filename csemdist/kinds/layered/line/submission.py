@@ -5,7 +5,7 @@ import numpy as np
 from csemdist.errors import InputError
 from csemdist.kinds.layered.line.problem import read_line
 from csemdist.kinds.layered.submission import FEWER_DRAWS, of_inversion
-from csemdist.kinds.layered.tables import Job
+from csemdist.kinds.layered.tables import LayeredJob
 from csemdist.samplers.tuning import PILOTS
 from csemdist.scheduling.forecast import Cost, Forecast
 from csemdist.scheduling.submission import Submission, check_size
@@ -13,7 +13,7 @@ from csemdist.scheduling.submission import Submission, check_size
 _COLUMNS = ("site", "site_name", "side", "refusal", "x", "y", "distance", "seafloor")  # The first four are text.
 
 
-def pack(job: Job, attributes: dict[str, str]) -> Submission:
+def pack(job: LayeredJob, attributes: dict[str, str]) -> Submission:
     """Read and check the job's files, and design its store."""
     (sites, notes), rows, parts, size = read_line(job), [], {}, 0
     for site in sites:

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from csemdist.errors import listed
+from csemdist.inverse.data_types import TYPES
 from csemdist.kinds.layered.line.sections import DEPTHS, QUANTITIES, sections
 from csemdist.kinds.layered.results.diagnostics import diagnostics
 from csemdist.kinds.layered.summary import summary_of as site_summary
-from csemdist.inverse.data_types import TYPES
-from csemdist.results.receivers import instrument_text, is_clearly_off
 from csemdist.results.findings.verdict import DISAGREE, TOO_NARROW
+from csemdist.results.receivers import instrument_text, is_clearly_off
 
 _TEXT_COLUMNS = 12
 _PLACE = ("site", "site_name", "side", "distance", "seafloor", "half_space")

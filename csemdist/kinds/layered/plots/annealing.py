@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from csemdist.errors import InputError, suggest
 from csemdist.kinds.layered.accessor.base import posterior_of
 from csemdist.kinds.layered.tables import Anneal
-from csemdist.results.plots.base import BasePlots
 from csemdist.results.plots.axes import BLUE, GREY, WIDE, axes_for, colour, depth_axes, legend, steps
+from csemdist.results.plots.base import BasePlots
 from csemdist.results.statistics.draws import finite
 
 _CHAINS_SHOWN, _SOLUTIONS_SHOWN = 300, 3

@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from csemdist.errors import InputError
-from csemdist.results.plots.base import BasePlots
 from csemdist.results.plots.axes import BLUE, VERMILION, WIDE, axes_for, colour, legend, log_axis
+from csemdist.results.plots.base import BasePlots
 from csemdist.results.statistics.draws import finite
 
 _CHAINS_SHOWN, _DRAWS_SHOWN = 8, 2000

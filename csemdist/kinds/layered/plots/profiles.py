@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from csemdist.results.plots.base import BasePlots
 from csemdist.results.plots.axes import (
     BLUE,
     DEPTH,
@@ -25,6 +24,7 @@ from csemdist.results.plots.axes import (
     plain,
     steps,
 )
+from csemdist.results.plots.base import BasePlots
 from csemdist.results.statistics import marginals
 from csemdist.survey.formats.well_log import read_log
 

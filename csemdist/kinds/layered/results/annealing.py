@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from csemdist.inverse.data_types import TYPES
 from csemdist.kinds.layered.results.modes import group_solutions
 from csemdist.kinds.layered.results.verdict import of_types
-from csemdist.inverse.data_types import TYPES
-from csemdist.results.statistics import intervals
 from csemdist.results.findings.verdict import POOR_FIT
+from csemdist.results.statistics import intervals
 
 ACCEPTED_BELOW = 5.0  # rms; his table counts only such chains
 _NEAR_BEST = 1.1  # a factor on the rms

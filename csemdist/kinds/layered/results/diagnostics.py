@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from csemdist.errors import InputError
+from csemdist.inverse.data_types import TYPES
 from csemdist.kinds.layered.results import verdict
 from csemdist.kinds.layered.results.annealing import diagnose_annealing
 from csemdist.kinds.layered.results.modes import annealed_modes, nearest_mode
-from csemdist.inverse.data_types import TYPES
 from csemdist.results.statistics.convergence import described, is_nested, mean_error, superchains
 from csemdist.results.statistics.draws import columns, finished_draws, here, rectangle
 from csemdist.results.statistics.intervals import log10_rho

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from csemdist.errors import listed
-from csemdist.limits import OPERATOR_TOLERANCE
 from csemdist.inverse.data_types import findings_on_types
+from csemdist.limits import OPERATOR_TOLERANCE
 from csemdist.results.findings.verdict import POOR_FIT, poor_fit_finding
 
 R_HAT_LIMIT = 1.02

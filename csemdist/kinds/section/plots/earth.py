@@ -10,9 +10,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from csemdist.errors import InputError, suggest
-from csemdist.results.base import Distance
-from csemdist.kinds.section.results import drawing, stored
 from csemdist.kinds.common.plots import CommonPlots
+from csemdist.kinds.section.results import drawing, stored
+from csemdist.results.base import Distance
+from csemdist.results.findings.verdict import RESISTOR
 from csemdist.results.plots.axes import (
     BLUE,
     GREEN,
@@ -27,7 +28,6 @@ from csemdist.results.plots.axes import (
 )
 from csemdist.results.statistics import marginals
 from csemdist.results.statistics.draws import finite, here
-from csemdist.results.findings.verdict import RESISTOR
 from csemdist.survey.formats.well_log import read_log
 
 _LEVELS = 2.5, 25, 50, 75, 97.5

@@ -7,19 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 
-from csemdist.errors import InputError, suggest
-from csemdist.kinds.section.results import drawing
+from csemdist.errors import InputError
 from csemdist.kinds.common.plots import CommonPlots
-from csemdist.results.sites import mean_squares
+from csemdist.kinds.section.results import drawing
 from csemdist.results.plots.axes import (
-    BLUE,
-    GREY,
-    WIDE,
     axes_for,
-    log_axis,
 )
-from csemdist.results.plots.curves import Curves, plot_amplitude, plot_phase
-from csemdist.results.statistics.draws import finite, here
+from csemdist.results.sites import mean_squares
 
 _MOST_BINS = 40
 

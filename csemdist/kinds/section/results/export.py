@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from csemdist.errors import InputError
+from csemdist.kinds.common.results import CommonResults
 from csemdist.kinds.section.mare2dem.export import model_files, response_text
 from csemdist.kinds.section.results import stored
-from csemdist.kinds.common.results import CommonResults
 from csemdist.results.base import Content
-from csemdist.results.statistics.draws import here
 from csemdist.results.findings.verdict import NOTHING_YET, RESISTOR
-from csemdist.errors import InputError
+from csemdist.results.statistics.draws import here
 from csemdist.survey.columns import frame_in
 from csemdist.survey.formats.data_table import to_csv
 from csemdist.survey.geography import MapFrame, easting_and_northing

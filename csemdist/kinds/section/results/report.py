@@ -9,15 +9,14 @@ import xarray as xr
 
 from csemdist.kinds.common.plots import search_figure
 from csemdist.kinds.common.results import CommonResults
-from csemdist.kinds.section.results import summary as tables
-from csemdist.results.plots.fit import fit_report
 from csemdist.kinds.section.results import drawing, stored
-from csemdist.results import page, receivers
-from csemdist.results.plots.axes import VERMILION, legend
-from csemdist.results.plots.mt import has_mt, mt_report
-from csemdist.results.page import Block, Overlays, Table, Text
+from csemdist.kinds.section.results import summary as tables
+from csemdist.results import page
 from csemdist.results.findings.verdict import NOTHING_YET
-from csemdist.survey.geometry import COMPONENTS
+from csemdist.results.page import Block, Overlays, Table, Text
+from csemdist.results.plots.axes import VERMILION, legend
+from csemdist.results.plots.fit import fit_report
+from csemdist.results.plots.mt import has_mt
 
 _HEIGHT = 2.9  # inches, of one section
 _MOST_PROSPECTS, _DRAWS_SHOWN = 4, 3

@@ -1,8 +1,5 @@
 """The parts of a section's store, as the questions, plots and files need them."""
 
-import json
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,14 +7,10 @@ import xarray as xr
 from csemdist.errors import InputError
 from csemdist.job.stored import stored_keys
 from csemdist.priors.section.grid import Grid
-from csemdist.results.base import columns_in
-from csemdist.results.statistics import intervals, marginals
-from csemdist.results.statistics.draws import finite, here
-from csemdist.results.findings.verdict import NOTHING_YET
-from csemdist.survey.columns import sounding_in
+from csemdist.results.statistics import intervals
 from csemdist.survey.formats.emdata.frame import mare2dem_line
 from csemdist.survey.line import Line
-from csemdist.survey.sounding import Sounding
+
 
 def grid_in(tree: xr.DataTree) -> Grid:
     return Grid(*(tree.cells[f"grid_{name}"].values for name in Grid._fields))

@@ -13,8 +13,8 @@ from csemdist.kinds.volume.plots import strongest_cell
 from csemdist.kinds.volume.report import blocks_overlay, fit_figure
 from csemdist.kinds.volume.results import finished_chains, model_of
 from csemdist.results import page
-from csemdist.results.page import Block, Overlays, Table, Text
 from csemdist.results.findings.verdict import NOTHING_YET
+from csemdist.results.page import Block, Overlays, Text
 
 _MOST_CHAINS = 6  # that are drawn
 

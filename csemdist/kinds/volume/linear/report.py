@@ -12,8 +12,8 @@ from csemdist.kinds.volume.plots import strongest_cell
 from csemdist.kinds.volume.report import blocks_overlay, fit_figure
 from csemdist.kinds.volume.results import model_of
 from csemdist.results import page
-from csemdist.results.page import Block, Overlays, Table, Text
 from csemdist.results.findings.verdict import NOTHING_YET
+from csemdist.results.page import Block, Overlays, Text
 
 
 def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays) -> Iterator[Block]:
