@@ -52,3 +52,8 @@ def listed(items: Iterable[object], most: int = 10) -> str:
 def missing_extra(what: str, extra: str) -> InputError:
     """Make the error for a file whose format needs a package that is not installed."""
     return InputError(f'{what}, which needs an extra. Install it with: pip install "csemdist[{extra}]"')
+
+
+def counted(count: int, noun: str) -> str:
+    """Give a count with its noun, such as "1 draw" or "2,000 draws"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -115,49 +115,29 @@ def probability(
     store: str, between: Any, above: Any, depth: Any, resistivity: Any, distance: Any, as_json: bool, client: Any
 ) -> None:
     """Answer one question: --between with --above, or --depth with --resistivity."""
-    from csemdist.results.findings.verdict import poor_fit_finding
-    from csemdist.results.summary import summary_of
+    from csemdist.results.probability import answer
 
     given = [value is not None for value in (between, above, depth, resistivity)]
     if given not in ([True, True, False, False], [False, False, True, True]):
         raise click.UsageError(
             "Give --between TOP BOTTOM with --above OHM_M2, or --depth DEPTH with --resistivity LOW HIGH."
         )
-    tree, where = _opened(store, client), {"distance": distance} if distance else {}
-    if distance and "column" not in tree.children.get("posterior", tree).dims:
-        raise InputError(f'{store}: --distance is for a run with [model] kind = "section". Leave it out.')
+    tree = _opened(store, client)
     if between:
         question = f"the transverse resistance from {between[0]:g} to {between[1]:g} m is above {above:g} Ω·m²"
-        found = tree.csem.transverse_resistance_probability(*between, above=above, **where).compute()
+        chances = tree.csem.transverse_resistance_probability(*between, above=above, distance=distance)
     else:
         question = f"the resistivity at {depth:g} m is between {resistivity[0]:g} and {resistivity[1]:g} Ω·m"
-        found = tree.csem.resistivity_probability(*resistivity, depth=depth, **where).compute()
-    verdict = summary_of(tree)
-    if not verdict["draws"]:
-        raise InputError(f"{store}: there are no draws yet. Wait for the run, or finish it with `csemdist resume`.")
-    poor_fit = poor_fit_finding(verdict["verdict"]) is not None
-    question += ", as a mean from {:g} to {:g} m along the line".format(*distance) if distance else ""
-    by_column = {"distance": found["distance"]} if "column" in found.dims else {}
+        chances = tree.csem.resistivity_probability(*resistivity, depth=depth, distance=distance)
+    if distance:
+        question += ", as a mean from {:g} to {:g} m along the line".format(*distance)
+    found = answer(tree, chances.compute(), store)
     if as_json:
-        figures = {
-            name: own.astype(object).where(own.notnull(), None).values.tolist()
-            for name, own in (by_column | dict(found)).items()
-        }
-        marks = {name: bool(verdict[name]) for name in ("converged", "approximate") if name in verdict}
-        options.print_json(figures | marks | {"poor_fit": poor_fit})
+        options.print_json(found.as_plain())
         return
-    caveat = "; but the fit is poor, so this is not a finding" * poor_fit + "; from approximate draws" * bool(
-        verdict.get("approximate")
-    )
-    if by_column:
-        click.echo(f"P({question}), with its Monte Carlo error{caveat}\ndistance (m)")
-        for place, chance, error in zip(*(own.values for own in (by_column | dict(found)).values()), strict=True):
-            click.echo(f"{place:12,.0f}  {chance:.2f} ± {error:.2f}")
-    else:
-        answer = f"{float(found.probability):.4f} ± {float(found.monte_carlo_error):.2g} (Monte Carlo error)"
-        click.echo(f"P({question}) = {answer}{caveat}")
-    if not verdict["converged"]:
-        click.echo(verdict["verdict"], err=True)
+    click.echo(found.as_text(question))
+    if not found.verdict.converged:
+        click.echo(found.verdict.attributes()["verdict"], err=True)
 
 
 @click.command()

@@ -37,7 +37,7 @@ def error_sizes(job: BaseJob) -> ErrorSizes:
     return ErrorSizes(**job.errors.model_dump(exclude={"usual"}))
 
 
-def error_model(job: BaseJob, survey: Survey, seafloor: float = np.inf) -> ErrorModel:
+def error_model(job: BaseJob, survey: Survey, seafloor: float = np.inf, *, is_smooth: bool = False) -> ErrorModel:
     """Give such a job's errors. Instruments that are moved are kept above a level `seafloor`."""
     sizes = error_sizes(job)
     scale: Scale = None
@@ -45,4 +45,4 @@ def error_model(job: BaseJob, survey: Survey, seafloor: float = np.inf) -> Error
         scale = "by frequency"
     elif job.data.inflate_errors:
         scale = "if larger"
-    return ErrorModel(Instruments(survey, seafloor, sizes._asdict()), sizes, scale)
+    return ErrorModel(Instruments(survey, seafloor, sizes._asdict()), sizes, scale, is_smooth)

@@ -89,7 +89,7 @@ class EarthResults(Results):
         """The stored group, or else one that is worked out from what there is so far."""
         return self.tree.diagnostics.to_dataset() if "diagnostics" in self.tree.children else self.diagnose()
 
-    @property
+    @cached_property
     def verdict(self) -> Verdict:
         if "findings" not in self.diagnostics.attrs:
             return earlier_verdict(self.tree, self.job)

@@ -7,6 +7,8 @@ import uuid
 from importlib import metadata
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from csemdist import limits, registry
 from csemdist.job.base import BaseJob, refusal
 from csemdist.job.input_files import record_of
@@ -45,7 +47,7 @@ def pack(job: Job, url: str) -> Submission:
 def sizes_of(variables: Variables, skipped: int = 0) -> dict[str, dict[str, int]]:
     """Give the length of each array's dimensions, for a store's design. Its first `skipped` axes have no names."""
     return {
-        path: dict(zip(dimensions, values.shape[skipped:], strict=True)) for path, (dimensions, values) in variables.items()
+        path: dict(zip(dimensions, np.shape(values)[skipped:], strict=True)) for path, (dimensions, values) in variables.items()
     }
 
 

@@ -27,7 +27,7 @@ class InstrumentFit(NamedTuple):
     angle_spread: np.ndarray  # (receiver, 3): the posterior standard deviations of the heading, pitch and roll
     rival_heading: np.ndarray  # (receiver,): another `orientation` that fits as well, or NaN
     fields: np.ndarray  # (datum,), as those instruments record the best earth
-    slopes: np.ndarray  # (term, datum): see `Instruments.slopes`
+    slopes: np.ndarray  # (term, datum): the derivatives of those fields by each unknown that acts on the datum
     weight: np.ndarray  # (datum,); 1 unless the errors have heavy tails
     error_factor: np.ndarray  # (datum,), on the stated errors
     correlated: float = 0.0  # a fraction of each field

@@ -37,7 +37,6 @@ ANY_TILT = 10.0  # degrees
 ANY_CALIBRATION = 1.0  # of a gain as a fraction, or of a static shift in decades, where the file marks it as free
 _FARTHEST, _FARTHEST_TURN = 6.0, 30.0  # in one round: prior standard deviations, and degrees for an unknown heading
 _LEAST_GAIN = -0.9
-_STEP = 0.1  # in degrees or m, for a derivative
 _SUBDIVISIONS = {"gain": "component", "tilt": "angle", "position": "axis", "static_shift": "polarisation"}
 
 _LABELS = dict(enumerate(COMPONENTS)) | {PITCH: "pitch", ROLL: "roll", X: "x", Y: "y"} | dict(enumerate(MODES, STATIC))
@@ -130,18 +129,8 @@ class Instruments:
         """Give the data that instruments with these errors would record."""
         return fields(self.geometry(errors)) * self.factor(errors)
 
-    def slopes(self, fields: Fields, errors: np.ndarray, recorded: np.ndarray) -> np.ndarray:
-        """Give the derivatives of the `recorded` data by their unknowns, (term, datum), at these errors."""
-        slopes = np.zeros((TERMS, len(recorded)), complex)
-        slopes[:2] = self.calibration_slopes(errors, recorded)
-        for term, column in enumerate(range(HEADING, STATIC), 2):
-            if self.spread[:, column].any():  # No datum has two receivers, so all can be moved at once.
-                step = _STEP * (self.columns == column)
-                slopes[term] = (self.recorded(fields, errors + step) - recorded) / _STEP
-        return slopes
-
     def calibration_slopes(self, errors: np.ndarray, recorded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Give the first two of those, by the gain and by the clock, which need no forward model."""
+        """Give the derivatives of the `recorded` data by the gain and by the clock, which need no forward model."""
         is_mt, gain = self.survey.is_mt, errors.ravel()[self.places[0]]
         by_gain = np.where(is_mt, recorded * self._is_shifted * np.log(10) / 2, recorded / (1 + gain * ~is_mt))
         return by_gain, 2j * np.pi * self.survey.frequency * recorded * ~is_mt

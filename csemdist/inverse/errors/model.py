@@ -14,13 +14,14 @@ from csemdist.inverse.errors.covariance import Covariance
 from csemdist.inverse.errors.estimation import Scale, Wanted, reweighted, with_noise_estimated
 from csemdist.inverse.errors.fit import InstrumentFit
 from csemdist.inverse.errors.headings import wrapped
-from csemdist.inverse.errors.instruments import ANGLES, HEADING, STATIC, Instruments, X
+from csemdist.inverse.errors.instruments import ANGLES, HEADING, STATIC, Fields, Instruments, X
 from csemdist.inverse.errors.misfit import Misfit
 from csemdist.inverse.errors.usual import USUAL_WITH_MT
 from csemdist.survey.sounding import Sounding
 
 _TURN = 0.5  # degrees, for a derivative
 _MOVE = 0.5  # of a length's standard deviation. The move is long, since a mesh's fields are smooth only on the whole.
+_SHORT_STEP = 0.1  # in degrees or m, for fields that need no mesh
 _SAME_SCALE = 0.03  # in ln of the errors' scale
 
 
@@ -46,6 +47,7 @@ class ErrorModel:
     instruments: Instruments
     sizes: ErrorSizes
     scale: Scale = None
+    is_smooth: bool = False  # Whether the fields are smooth in the geometry, as a layered earth's are.
 
     @property
     def is_shared(self) -> bool:
@@ -99,6 +101,11 @@ class ErrorModel:
             slopes[2 + column - HEADING] = (changed - fields) / step
         return fit._replace(fields=fields, slopes=slopes)
 
+    def expanded_for(self, fit: InstrumentFit, fields: Fields) -> InstrumentFit:
+        """Model those tables here and now, and give the fit about them."""
+        tables = self.tables_for_slopes(fit.errors)
+        return self.expanded(fit, np.array([self.instruments.recorded(fields, errors) for errors in tables]))
+
     def estimated(self, sounding: Sounding, fit: InstrumentFit, earth: np.ndarray, rounds: int = 10) -> InstrumentFit:
         """Estimate what is unknown of the noise, and how well the data tell the receivers' angles.
 
@@ -134,4 +141,6 @@ class ErrorModel:
         """Give the step for a derivative by each angle and length that is in doubt, by its column."""
         largest = self.instruments.spread.max(axis=0)
         in_doubt = [column for column in range(HEADING, STATIC) if largest[column]]
+        if self.is_smooth:
+            return dict.fromkeys(in_doubt, _SHORT_STEP)
         return {column: _TURN if column < X else _MOVE * largest[column] for column in in_doubt}

@@ -14,7 +14,8 @@ from csemdist.errors import InputError
 from csemdist.inverse.data_types import TYPES, Conflict
 from csemdist.inverse.errors.instruments import COLUMNS
 from csemdist.kinds.common.tables import CommonJob
-from csemdist.kinds.common.verdict import counted, on_sampling, on_search_and_draws
+from csemdist.errors import counted
+from csemdist.kinds.common.verdict import on_sampling, on_search_and_draws
 from csemdist.results.base import Content, EarthResults
 from csemdist.results.findings.fit import Fit, on_fit
 from csemdist.results.findings.residuals import on_headings, on_residuals

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from csemdist.errors import counted
 from csemdist.results.findings.verdict import Finding, Severity, on_convergence
 
 APPROXIMATE = "These draws are approximate: each is the best model for data and a prior that were perturbed at random."
@@ -61,10 +62,6 @@ def on_sampling(figures: Figures) -> Iterator[Finding]:
         yield Finding("monte_carlo_error", Severity.NOTE, message.format(**errors), errors)
         if figures["approximate"] and "best_rms" in figures:
             yield Finding("approximate_draws", Severity.NOTE, APPROXIMATE)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _tally(figures: Figures) -> str:

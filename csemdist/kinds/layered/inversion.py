@@ -87,10 +87,6 @@ class Inversion(ABC):
     def residuals(self, predicted: np.ndarray) -> np.ndarray:
         """Give (observed − predicted) / error."""
 
-    def whitened_residuals(self, recorded: np.ndarray) -> np.ndarray:
-        """Give the residuals, (model, datum), of what `as_recorded` gave, with the noise made independent."""
-        return self.residuals(recorded)
-
     def as_recorded(self, fields: np.ndarray, variables: Mapping[str, np.ndarray]) -> np.ndarray:
         """Give predicted data, (model, datum), as each model's own instruments record them, if it has any."""
         return fields
@@ -109,7 +105,7 @@ class Inversion(ABC):
 
     @property
     def with_data(self) -> bool:
-        return not (self.job.sample and self.job.sample.prior_only)
+        return not self.job.is_prior_only
 
 
 def read_stacks(job: LayeredJob) -> dict[str, Stack]:

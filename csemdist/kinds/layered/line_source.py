@@ -109,7 +109,7 @@ class LineSourceInversion(Inversion):
 
 
 class LineSourceProblem:
-    """The forward model of a job with `[model] kind = "materials"`. Make one with `LayeredJob.problem`.
+    """The forward model of a job with `[model] kind = "materials"`. Make one with `Job.problem`.
 
     Attributes
     ----------

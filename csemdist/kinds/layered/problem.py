@@ -21,7 +21,7 @@ from csemdist.survey.sounding import MEASURED_NAMES
 
 
 def problem_of(job: LayeredJob) -> "Problem | LineSourceProblem":
-    """Give what `LayeredJob.problem` returns."""
+    """Give what `Job.problem` returns."""
     inversion = inversion_class(job).read(job)
     return Problem(inversion) if isinstance(inversion, CsemInversion) else LineSourceProblem(inversion)
 
@@ -32,7 +32,7 @@ def inversion_class(job: LayeredJob) -> type[LineSourceInversion | CsemInversion
 
 
 class Problem:
-    """The forward model on a job's layers, also usable from emcee or SciPy. Make one with `LayeredJob.problem`.
+    """The forward model on a job's layers, also usable from emcee or SciPy. Make one with `Job.problem`.
 
     Earths within the job's bounds use the reduced operator. Others are modelled just as accurately, about ten times
     more slowly. A problem can be shared between threads, and pickled.

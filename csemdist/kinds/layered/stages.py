@@ -9,11 +9,16 @@ from typing import Any
 import numpy as np
 
 from csemdist.errors import RunError
-from csemdist.kinds.layered import chain_settings, outputs, tuning_stages
+from csemdist.kinds.layered import chain_settings, outputs
 from csemdist.kinds.layered.instruments.fitting import best_fit
-from csemdist.kinds.layered.instruments.inversion import InstrumentInversion, fit_variables
+from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
+from csemdist.kinds.layered.tuner import Starts
+from csemdist.samplers.tuning import usable_starts
+from csemdist.scheduling.loop import Loop, Stored
+from csemdist.scheduling.summarising import save_diagnostics
+from csemdist.scheduling.workspace import Stages
 from csemdist.kinds.layered.tables import most_draws
-from csemdist.kinds.layered.workspace import ANNEAL, ASSESS, SAMPLE, Workspace
+from csemdist.kinds.layered.workspace import ANNEAL, ASSESS, PILOT_ROUNDS, SAMPLE, Workspace
 from csemdist.limits import OPERATOR_TOLERANCE
 from csemdist.priors.layered.parameters import inside
 from csemdist.samplers import anneal as annealer
@@ -23,6 +28,7 @@ from csemdist.scheduling.tasks import Plan, Task, TaskSequence, of_chains, singl
 from csemdist.store import records
 from csemdist.store.chains import ChainStore
 from csemdist.store.journal import Journal
+from csemdist.store.ledger import Ledger
 
 _DRAWS_PER_SHARE = 100_000  # of all chains; about a second of the summary's work
 _MOST_SHARES = 16  # Each reads all the draws.
@@ -49,7 +55,7 @@ def _next_work(
     ):
         return "anneal", sequences
     if draws and annealed and not ledger.has("tuning"):
-        return "tune", [TaskSequence("tune", tuning_stages.coming(ledger, sorted(annealed)))]
+        return "tune", [TaskSequence("tune", _tuning_tasks(ledger, sorted(annealed)))]
     sizes = {end: end - store.block_start(end) for end in store.block_ends()}
     tasks = {
         chain: [
@@ -72,14 +78,20 @@ def _next_work(
     return "done", []
 
 
+def _tuning_tasks(ledger: Ledger, annealed: list[int]) -> list[Task | list[Task]]:
+    rounds = Loop(ledger, PILOT_ROUNDS)
+    if not ledger.has("starts"):
+        return [Task("choose_starts", (annealed,)), *rounds.coming()]
+    latest = rounds.latest()
+    return [Task("fix_tuning", (latest.step,))] if latest and latest.agenda.is_last else rounds.coming()
+
+
 def instruments(work: Workspace) -> None:
     """For a job with `[errors]`, fit the earth and the instruments together. The later stages expand about that."""
-    assert isinstance(stated := work.as_stated, InstrumentInversion)
-    fitted = stated.about(best_fit(stated))
-    values = {path: array for path, (_, array) in fit_variables(fitted.fit).items()}
-    work.store.save_whole(
-        "instruments", values, {"fit": {name: np.asarray(own) for name, own in fitted.fit._asdict().items()}}
-    )
+    stated = work.as_stated
+    assert isinstance(stated, InstrumentInversion)
+    fit = best_fit(stated)
+    work.store.save_whole("instruments", {path: values for path, (_, values) in fit.variables().items()}, {"fit": fit})
 
 
 def operator(work: Workspace, band: int) -> None:
@@ -109,12 +121,27 @@ def anneal(work: Workspace, chain: int) -> dict[str, Any]:
     return {"chain": chain, "rms": assessment.rms.tolist()}
 
 
+def choose_starts(work: Workspace, annealed: list[int]) -> None:
+    """Give each chain an annealed model to start from, among those of the chains that have `annealed`."""
+    found = dict(zip(annealed, work.location.each(work.require, [f"anneal/{chain}" for chain in annealed]), strict=True))
+    lp = np.array([found[chain]["lp"] if chain in found else np.nan for chain in range(work.job.chains)])
+    donor = usable_starts(lp)
+    work.store.save_record("starts", Starts(donor, np.array([found[chain]["x"] for chain in donor]), lp[donor]))
+
+
+def fix_tuning(work: Workspace, step: int) -> None:
+    """Keep the tuning with which the pilots' last round ended."""
+    last_round = Stored(Loop(work.ledger, PILOT_ROUNDS), work.algorithm(PILOT_ROUNDS)).state(step)
+    work.store.save_record("tuning", last_round.tuning)
+
+
 def sample(work: Workspace, chain: int, end: int) -> dict[str, Any]:
     """Advance one chain by the block that ends at `end`. A block that ends at 0 or before is warm-up.
 
     When draws are added, a short last block is taken again from its start, and so has the bits of a longer run.
     """
-    store, (tuning, donor) = work.store, work.tuned
+    store = work.store
+    tuning = work.tuning
     start = store.block_start(end)
     for full in (False, True):  # once the reduced operator has been off, the chain goes on without it
         if start > -store.layout["warmup"]:
@@ -123,8 +150,7 @@ def sample(work: Workspace, chain: int, end: int) -> dict[str, Any]:
             if before["full"] and not full:
                 continue
         else:
-            x = work.require(f"anneal/{donor[chain]}")["x"]
-            state = State.start(np.tile(x, (len(tuning.betas), 1)), work.rng(SAMPLE, chain))
+            state = State.start(np.tile(work.starts.x[chain], (len(tuning.betas), 1)), work.rng(SAMPLE, chain))
         block = advance(work.posterior(full=full), work.method, tuning, state, end - start)
         if end <= 0:
             break
@@ -154,7 +180,7 @@ def summarise(work: Workspace, shares: int) -> None:
 
     The statistics have been measured in this many `shares`, or not yet if there are none.
     """
-    from csemdist.kinds.layered.results.diagnostics import diagnose
+    from csemdist.kinds.layered.results.layered import LayeredResults
     from csemdist.kinds.layered.results.verdict import operator_fault, worst
     from csemdist.store.tree import open_finished
 
@@ -163,7 +189,7 @@ def summarise(work: Workspace, shares: int) -> None:
     measures = work.location.each(work.require, [f"measures/{draws}/{shares}/{share}" for share in range(shares)])
     if store.layout.get("fits_instruments"):
         store.wait_for_whole("instruments")
-    result = diagnose(open_finished(work.store), measures, is_finished=True)
+    result = LayeredResults(open_finished(work.store)).diagnose(measures, is_finished=True)
     _, stored = work.location.together(work.check_wanted, partial(store.ledger.read, "layout"))
     if stored["draws"] > draws:  # This task has been done before, and added draws.
         Journal.of(work.location.url).note("layout", records.encode(stored))
@@ -176,18 +202,13 @@ def summarise(work: Workspace, shares: int) -> None:
         if more > draws:
             store.extend(more)
             return
-    variables = {str(name): (tuple(map(str, array.dims)), array.values) for name, array in result.variables.items()}
-    store.save_summary(result.attrs, variables, fault)
+    save_diagnostics(store, result, fault)
 
 
-COUNTED = {"anneal": "chains", "sample": "draws"}
-STAGES: dict[str, Callable[..., Any]] = {
-    "instruments": instruments,
-    "operator": operator,
-    "anneal": anneal,
-    **tuning_stages.STAGES,
-    "warmup": sample,
-    "sample": sample,
-    "measure": measure,
-    "summarise": summarise,
-}
+_TASKS = instruments, operator, anneal, choose_starts, fix_tuning, sample, measure, summarise
+STAGES = Stages(
+    Workspace,
+    plan,
+    tasks={task.__name__: task for task in _TASKS} | {"warmup": sample},
+    counted={"anneal": "chains", "sample": "draws"},
+)

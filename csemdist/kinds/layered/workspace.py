@@ -1,30 +1,32 @@
 """What a worker keeps of a layered run between tasks."""
 
 import threading
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from csemdist.inverse.errors.covariance import InstrumentFit
+from csemdist.algorithm import Algorithm
+from csemdist.inverse.errors.fit import InstrumentFit
 from csemdist.kinds.layered import chain_settings
 from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.inversion import Inversion
 from csemdist.kinds.layered.problem import inversion_class
 from csemdist.kinds.layered.tables import LayeredJob
+from csemdist.kinds.layered.tuner import Starts, Tuner
+from csemdist.scheduling.loop import Loop, restored
 from csemdist.samplers.chain import Method, Tuning
 from csemdist.samplers.posterior import Posterior
 from csemdist.samplers.tuning import Ladder
 from csemdist.scheduling.workspace import BaseWorkspace
 
 ANNEAL, TUNE, SAMPLE, ASSESS = range(4)  # The random streams.
+PILOT_ROUNDS = "pilots"  # the loop
 _GROUPS = "observed_data", "constant_data"
 
 
-class Workspace(BaseWorkspace):
+class Workspace(BaseWorkspace[LayeredJob]):
     """The inversion, its operator and its tuning, each read from the store when a task first needs it."""
-
-    job: LayeredJob
 
     @cached_property
     def as_stated(self) -> Inversion:
@@ -35,7 +37,7 @@ class Workspace(BaseWorkspace):
     @cached_property
     def inversion(self) -> Inversion:
         if isinstance(stated := self.as_stated, InstrumentInversion):
-            return stated.about(InstrumentFit(**self.require("instruments")["fit"]))
+            return stated.about(restored(InstrumentFit, self.require("instruments")["fit"]))
         return stated
 
     @cached_property
@@ -51,17 +53,29 @@ class Workspace(BaseWorkspace):
         return self.location.each(self.require, [f"operator/{band}" for band in range(self.store.layout["bands"])])
 
     @cached_property
-    def tuned(self) -> tuple[Tuning, np.ndarray]:
-        """The final tuning, and whose annealed model each chain starts from."""
-        record = self.require("tuning")
-        return Tuning(*record["tuning"]), record["donor"]
+    def starts(self) -> Starts:
+        return restored(Starts, self.require("starts"))
+
+    @cached_property
+    def tuning(self) -> Tuning:
+        """The final tuning, which all the chains use."""
+        return Tuning(*self.require("tuning"))
+
+    def algorithm(self, name: str) -> Algorithm[Any]:
+        return Tuner(self.posterior(), self.method, self.ladder, lambda: self.starts, partial(self.rng, TUNE))
+
+    def verify(self, first: int, last: int, is_resumed: bool) -> None:
+        """The task that has the first chain checks the tuning too."""
+        if first == 0 and self.job.sample and not self.ledger.has("tuning"):
+            Loop(self.ledger, PILOT_ROUNDS).repair(is_resumed=is_resumed)
+        super().verify(first, last, is_resumed)
 
     def posterior(self, *, full: bool = False) -> Posterior:
         """Give this thread's own posterior, since one holds work space."""
-        own: dict[Any, Posterior] = self._threads.__dict__
-        if full not in own:
-            own[full] = self.inversion.posterior(None if full else self.operator)
-        return own[full]
+        by_operator: dict[Any, Posterior] = self._threads.__dict__
+        if full not in by_operator:
+            by_operator[full] = self.inversion.posterior(None if full else self.operator)
+        return by_operator[full]
 
     @cached_property
     def _threads(self) -> threading.local:

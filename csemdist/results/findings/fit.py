@@ -68,7 +68,9 @@ def _on_rms(job: BaseJob, fit: Fit, instruments: InstrumentFit | None) -> Findin
         )
         return Finding("poor_fit", Severity.FAULT, message, {"rms": fit.rms, "sites": sites})
     if fit.rms < _TOO_GOOD_FIT:
-        message = f"The errors look too large: {fit.words}. Consider [data] unknown_noise = true."
+        message = f"The errors look too large: {fit.words}."
+        if job.water:
+            message += " Consider [data] unknown_noise = true."
         return Finding("errors_too_large", Severity.NOTE, message, figures)
     return Finding("fitted", Severity.GOOD, f"The data are fitted: {fit.words}.", figures)
 

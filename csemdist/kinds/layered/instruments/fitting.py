@@ -11,7 +11,8 @@ from functools import partial
 
 import numpy as np
 
-from csemdist.inverse.errors.covariance import Covariance, InstrumentFit
+from csemdist.inverse.errors.covariance import Covariance
+from csemdist.inverse.errors.fit import InstrumentFit
 from csemdist.inverse.errors.estimation import Wanted, reweighted, with_noise_estimated
 from csemdist.inverse.errors.headings import first_headings, loosening, rival_headings, wrapped
 from csemdist.inverse.errors.instruments import ANGLES, HEADING
@@ -37,14 +38,17 @@ _BETTER = 3.0  # in ln density, for a new search to replace the earth
 def best_fit(inversion: InstrumentInversion) -> InstrumentFit:
     """Fit the earth and the instruments together."""
     with one_thread():
-        rng, instruments, fit = np.random.default_rng(0), inversion.instruments, inversion.fit
+        rng = np.random.default_rng(0)
         errors, x = _first_guess(inversion, inversion.scattered(TRIALS), rng, None)
-        if instruments.has_any_heading.any():
+        if inversion.instruments.has_any_heading.any():
             errors, x = _first_guess(inversion, inversion.model.earths(x[None]), rng, x)
-        fit = fit._replace(errors=errors)
-        current = _settled(inversion.about(_with_stated_correlation(fit, inversion.errors)), x)
-        if (found := _searched(current, rng, x)) is not x:
-            current = _settled(current, x := found)
+        current = _settled(inversion.about(inversion.errors.blank_fit()._replace(errors=errors)), x)
+
+        found = _searched(current, rng, x)
+        if found is not x:
+            x = found
+            current = _settled(current, x)
+
         rivals, is_better = _rivals(current, x)
         if is_better.any():
             errors = current.fit.errors.copy()
@@ -65,11 +69,6 @@ def _first_guess(
     return errors, _searched(loose, rng, x)
 
 
-def _with_stated_correlation(fit: InstrumentFit, errors: ErrorSizes) -> InstrumentFit:
-    stated = {name: getattr(errors, name) for name in ("correlated", "correlation_length")}
-    return fit._replace(**{name: np.array(value) for name, value in stated.items() if not isinstance(value, str)})
-
-
 def _searched(inversion: InstrumentInversion, rng: np.random.Generator, x: np.ndarray | None) -> np.ndarray:
     """Anneal, and give the result unless `x` is about as good."""
     posterior = inversion.posterior(inversion.operator_for_search())
@@ -82,46 +81,36 @@ def _searched(inversion: InstrumentInversion, rng: np.random.Generator, x: np.nd
 
 def _settled(inversion: InstrumentInversion, x: np.ndarray) -> InstrumentInversion:
     """Improve x in place, and give the inversion about it and its instruments."""
-    instruments, missed = inversion.instruments, np.inf
+    missed = np.inf
     for _ in range(_ROUNDS):
-        before, inversion = inversion.fit, _expanded(inversion, x)
+        before = inversion.fit
+        inversion = _expanded(inversion, x)
         if missed < _SETTLED and _is_steady(before, inversion.fit):
-            break
+            return inversion
         polish(inversion.posterior(None), x, _POLISH)
         earth = inversion.model.earths(x[None])
-        fields, covariance = inversion.predict(None, earth), inversion.covariance
-        errors = instruments.within_reach(covariance.best_errors(covariance.residuals(fields))[0], inversion.fit.errors)
-        foreseen = inversion.as_recorded(fields, {key: own for key, (_, own) in instruments.variables(errors).items()})
-        errors[:, HEADING] = wrapped(errors[:, HEADING])
+        fields = inversion.predict(None, earth)
+        covariance = inversion.covariance
+        errors = inversion.errors.best_errors(covariance, fields[0])
+        unwrapped = errors.copy()
+        unwrapped[:, HEADING] = inversion.fit.errors[:, HEADING] + wrapped((errors - inversion.fit.errors)[:, HEADING])
+        foreseen = covariance.as_recorded(fields, unwrapped[None])
         inversion = inversion.about(inversion.fit._replace(errors=errors))
         difference = covariance.residuals(inversion.predict(None, earth)) - covariance.residuals(foreseen)
         missed = float(np.linalg.norm(covariance.whiten(difference)))
-    else:
-        inversion = _expanded(inversion, x)
-    return inversion
+    return _expanded(inversion, x)
 
 
 def _expanded(inversion: InstrumentInversion, x: np.ndarray) -> InstrumentInversion:
-    """Work out the slopes at this earth and the present instruments, and estimate what is unknown of the noise."""
-    instruments, errors, data = inversion.instruments, inversion.errors, inversion.job.data
-    fields, changes = _fields_and_changes(inversion, x)
-    slopes = instruments.slopes(inversion.fields_of(inversion.model.earths(x[None])[0]), inversion.fit.errors, fields)
-    fit = inversion.fit._replace(fields=fields, slopes=slopes)
-    covariance_of = partial(Covariance, inversion.sounding, instruments, earth=changes)
-    wanted = Wanted(
-        errors.correlated == "estimate",
-        bool(errors.correlated) and errors.correlation_length == "estimate",
-        "by frequency" if data.unknown_noise else "if larger" if data.inflate_errors else None,
-    )
-    fit = reweighted(fit, covariance_of) if errors.outliers else fit
-    fit = with_noise_estimated(fit, covariance_of, wanted)
-    expanded = inversion.about(fit._replace(angle_spread=covariance_of(fit).spreads()[:, ANGLES]))
+    """Expand about this earth and the present instruments, and estimate what is unknown of the noise."""
+    fit = inversion.errors.expanded_for(inversion.fit, inversion.fields_of(inversion.model.earths(x[None])[0]))
+    expanded = inversion.about(inversion.errors.estimated(inversion.sounding, fit, _earth_patterns(inversion, x), 1))
     expanded.full_operator = inversion.full_operator
     return expanded
 
 
-def _fields_and_changes(inversion: InstrumentInversion, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give the data of x, and their changes for each of the prior's principal standard deviations."""
+def _earth_patterns(inversion: InstrumentInversion, x: np.ndarray) -> np.ndarray:
+    """Give the changes of x's data, (pattern, datum), for each of the prior's principal standard deviations."""
     model, free = inversion.model, np.flatnonzero(np.isfinite(without_padding(x)))
     span = (model.upper - model.lower)[free]
     step = 1e-6 * span * np.where(x[free] - model.lower[free] < span / 2, 1, -1)
@@ -129,7 +118,7 @@ def _fields_and_changes(inversion: InstrumentInversion, x: np.ndarray) -> tuple[
     nearby[np.arange(len(free)), free] += step
     fields = inversion.predict(None, model.earths(nearby))
     root = np.linalg.cholesky(model.stiffness()[np.ix_(free, free)] + np.diag(12 / span**2))
-    return fields[-1], np.linalg.solve(root, (fields[:-1] - fields[-1]) / step[:, None])
+    return np.linalg.solve(root, (fields[:-1] - fields[-1]) / step[:, None])
 
 
 def _is_steady(before: InstrumentFit, after: InstrumentFit) -> bool:
@@ -144,7 +133,7 @@ def _rivals(inversion: InstrumentInversion, x: np.ndarray) -> tuple[np.ndarray, 
     held, angle_spread = copy.copy(instruments), fit.angle_spread.copy()
     held.spread = instruments.spread.copy()
     held.spread[instruments.has_any_heading, HEADING] = angle_spread[instruments.has_any_heading, 0] = 0
-    changes = _fields_and_changes(inversion, x)[1]
+    changes = _earth_patterns(inversion, x)
     covariance = Covariance(inversion.sounding, held, fit._replace(angle_spread=angle_spread), changes)
     recorded = partial(instruments.recorded, inversion.fields_of(inversion.model.earths(x[None])[0]))
     return rival_headings(covariance, instruments, recorded, fit.errors)

@@ -10,12 +10,13 @@ from csemdist.forward.layered.folding import folded_kernel
 from csemdist.forward.layered.kernel import Kernel, predict, result_order
 from csemdist.forward.layered.operator import Operator, full_operator
 from csemdist.forward.layered.reference import reference_fields
-from csemdist.inverse.errors.covariance import Covariance, InstrumentFit
+from csemdist.inverse.errors.covariance import Covariance
+from csemdist.inverse.errors.fit import GROUP, InstrumentFit
 from csemdist.inverse.errors.headings import first_headings
 from csemdist.inverse.errors.instruments import ANGLES, HEADING, STATIC, Fields, Instruments
 from csemdist.inverse.errors.misfit import Misfit
-from csemdist.job import error_limits as limits
-from csemdist.job.errors import ErrorSizes, error_sizes
+from csemdist.job.error_limits import check_count, check_sizes
+from csemdist.job.errors import error_model
 from csemdist.job.plausibility import check_plausible
 from csemdist.kinds.layered.inversion import Assessment
 from csemdist.kinds.layered.marine import TRIALS, CsemInversion
@@ -25,24 +26,6 @@ from csemdist.survey.earth import Stack
 from csemdist.survey.geometry import Survey
 from csemdist.survey.sounding import Sounding
 
-GROUP = "instrument_fit"  # in the store, where it holds a `InstrumentFit`
-_DIMENSIONS = {
-    "errors": ("receiver", "unknown"),
-    "angle_spread": ("receiver", "turn"),
-    "rival_heading": ("receiver",),
-    "slopes": ("term", "datum"),
-    "correlated": (),
-    "correlation_length": (),
-}
-
-
-def fit_variables(fit: InstrumentFit) -> Variables:
-    """Give a fit as the arrays of its group in the store."""
-    return {
-        f"{GROUP}/{name}": (_DIMENSIONS.get(name, ("datum",)), np.asarray(values))
-        for name, values in fit._asdict().items()
-    }
-
 
 class InstrumentInversion(CsemInversion):
     """A marine sounding with `[errors]`. Its physics is that of the instruments in `fit`."""
@@ -51,24 +34,24 @@ class InstrumentInversion(CsemInversion):
         self, job: LayeredJob, sounding: Sounding, stacks: dict[str, Stack], seafloor: float, fit: InstrumentFit | None = None
     ) -> None:
         super().__init__(job, sounding, stacks, seafloor)
-        self.errors = error_sizes(job)
-        self.instruments = Instruments(sounding.survey, seafloor, self.errors._asdict())
-        self.fit, self.heavy_tails = fit or InstrumentFit.blank(self.instruments), self.errors.outliers
+        self.errors = error_model(job, sounding.survey, seafloor, is_smooth=True)
+        self.instruments = self.errors.instruments
+        self.fit = fit or InstrumentFit.blank(self.instruments)
+        self.heavy_tails = self.errors.sizes.outliers
 
     @classmethod
     def of(cls, job: LayeredJob, sounding: Sounding, stacks: dict[str, Stack], seafloor: float) -> CsemInversion:
         """Give the plain inversion instead, if no error is shared and none has heavy tails or uneven parts."""
-        own = cls(job, sounding, stacks, seafloor)
-        is_shared = own.instruments.spread.any() or own.errors.correlated
-        is_needed = is_shared or own.heavy_tails or sounding.csem.is_uneven.any()
-        return own if is_needed and own.with_data else CsemInversion(job, sounding, stacks, seafloor)
+        inversion = cls(job, sounding, stacks, seafloor)
+        is_needed = inversion.errors.is_shared or inversion.heavy_tails or sounding.csem.is_uneven.any()
+        return inversion if is_needed and inversion.with_data else CsemInversion(job, sounding, stacks, seafloor)
 
     @classmethod
     def restore(cls, job: LayeredJob, groups: Groups) -> CsemInversion:
-        inversion = super().restore(job, {name: own for name, own in groups.items() if name != GROUP})
+        inversion = super().restore(job, {name: group for name, group in groups.items() if name != GROUP})
         stored = {name: values for name, (_, values) in groups.get(GROUP, {}).items()}
         if isinstance(inversion, cls) and stored and np.isfinite(stored["correlated"]):
-            return inversion.about(InstrumentFit(**stored))
+            return inversion.about(InstrumentFit.from_arrays(stored))
         return inversion
 
     def about(self, fit: InstrumentFit) -> Self:
@@ -77,8 +60,8 @@ class InstrumentInversion(CsemInversion):
 
     def check(self) -> None:
         """Refuse errors that are too large for the method, and data that no earth or instrument could have made."""
-        limits.check_sizes(self.job, self.sounding, self.instruments, self.water.depth)
-        limits.check_patterns(self.job, self.sounding)
+        check_sizes(self.job, self.sounding, self.water.depth)
+        check_count(self.job, self.sounding, self.instruments)
         fields = partial(self.instruments.recorded, self.fields_of(self.scattered(TRIALS)))
         errors = first_headings(self.sounding, self.instruments, fields)
         trials, is_sure = fields(errors), np.ones(len(self.sounding), bool)
@@ -102,9 +85,9 @@ class InstrumentInversion(CsemInversion):
     @property
     def seconds_per_forward(self) -> float:
         """Each datum that keeps a row of its own adds to the time, and the more if it has correlated errors."""
-        own = len(self.sounding) if self.heavy_tails else np.sum(~self.sounding.is_linear)
-        patterns = np.sum(~self.sounding.csem.is_linear) * bool(self.errors.correlated)
-        return float(1.1 * super().seconds_per_forward + own * (4e-8 + 5e-10 * patterns))
+        rows = len(self.sounding) if self.heavy_tails else np.sum(~self.sounding.is_linear)
+        patterns = np.sum(~self.sounding.csem.is_linear) if self.errors.sizes.correlated else 0
+        return float(1.1 * super().seconds_per_forward + rows * (4e-8 + 5e-10 * patterns))
 
     @property
     def seconds_to_prepare(self) -> float:
@@ -121,7 +104,7 @@ class InstrumentInversion(CsemInversion):
 
     @cached_property
     def _misfit(self) -> Misfit:
-        return Misfit(self.sounding, self.instruments, self.fit, self.errors.correlated)
+        return self.errors.misfit(self.sounding, self.fit)
 
     @cached_property
     def full_operator(self) -> Operator:
@@ -151,11 +134,6 @@ class InstrumentInversion(CsemInversion):
             variables |= self.error_scales(np.abs(self.covariance.whiten(y) * self.fit.error_factor) ** 2, for_scale)
         best = self.instruments.variables(self.covariance.best_errors(y))
         return self.assessment(self._misfit.squares(fields), error, variables, best)
-
-    def whitened_residuals(self, recorded: np.ndarray) -> np.ndarray:
-        alone = Instruments(self.sounding.survey, self.water.depth, ErrorSizes()._asdict())
-        covariance = Covariance(self.sounding, alone, self.fit._replace(angle_spread=0 * self.fit.angle_spread))
-        return covariance.whiten(covariance.residuals(recorded))
 
     def as_recorded(self, fields: np.ndarray, variables: Mapping[str, np.ndarray]) -> np.ndarray:
         return self.covariance.as_recorded(fields, self.instruments.from_variables(variables, len(fields)))

@@ -31,3 +31,13 @@ class LineKind(LayeredKind):
         from csemdist.kinds.layered.line.results import LineResults
 
         return LineResults
+
+    def layered_problem(self, job: "LayeredJob") -> Any:
+        from csemdist.job.base import refusal
+
+        raise refusal(
+            job,
+            "data.separate",
+            "this job has many earths. For one site, load it with data={'separate': None, 'sites': [...]}; for one "
+            "shot or midpoint, give it a file of those data alone.",
+        )

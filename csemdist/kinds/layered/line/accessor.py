@@ -1,13 +1,18 @@
 """`tree.csem` of a survey line."""
 
+from typing import TYPE_CHECKING
+
 import xarray as xr
 
 from csemdist.kinds.layered.line.sections import sections
-from csemdist.results.accessor import BaseCsem
+from csemdist.results.accessor import Accessor
 from csemdist.results.findings.verdict import RESISTOR
 
+if TYPE_CHECKING:
+    from csemdist.kinds.layered.line.results import LineResults
 
-class Csem(BaseCsem):
+
+class LineCsem(Accessor):
     """`tree.csem` of a survey line. For any question but `sections`, ask one of its sites.
 
     Examples
@@ -16,6 +21,8 @@ class Csem(BaseCsem):
     >>> line.sites["West"].csem.percentiles().dims
     ('percentile', 'layer')
     """
+
+    _results: "LineResults"
 
     def sections(self, resistor: float = RESISTOR) -> xr.Dataset:
         """Put every site's posterior on one grid of depths, in order along the line. This is not lazy.
@@ -39,4 +46,4 @@ class Csem(BaseCsem):
         >>> sections["probability"].dims, sections.poor_fit.values.tolist()
         (('site', 'depth'), [False, False])
         """
-        return sections(self._tree, resistor)
+        return sections(self._results, resistor)

@@ -16,7 +16,7 @@ _DISTANCE = "Distance along the line (km)"
 _COLOUR_MAPS = {"median": "viridis", "spread": "Greys", "probability": "Oranges"}
 
 
-class Plots(BasePlots):
+class LinePlots(BasePlots):
     """`tree.csem.plot` of a survey line. Each site has the plots of a layered run.
 
     Examples

@@ -57,20 +57,10 @@ def read_line(job: LayeredJob) -> tuple[Iterator[Site], tuple[str, ...]]:
                 rows = np.append(rows, mt_rows[nearest_mt_sites(sounding.survey.mt, survey.take(rows))])
             yield Site(key, name, side, position, *_inversion(replace(sounding.take(rows), notes=())))
 
-    def _inversion(own: Sounding) -> tuple[CsemInversion | None, str]:
+    def _inversion(gather: Sounding) -> tuple[CsemInversion | None, str]:
         try:
-            return InstrumentInversion.checked(job, own, stacks), ""
+            return InstrumentInversion.checked(job, gather, stacks), ""
         except InputError as error:
             return None, str(error)
 
     return sites(), sounding.notes
-
-
-def problem_of(job: LayeredJob) -> None:
-    """Refuse, since a line has no single problem."""
-    raise refusal(
-        job,
-        "data.separate",
-        "this job has many earths. For one site, load it with data={'separate': None, 'sites': [...]}; for one shot "
-        "or midpoint, give it a file of those data alone.",
-    )

@@ -11,8 +11,7 @@ from csemdist.results import page, receivers
 from csemdist.results.page import Block, Overlays, Table, Text
 
 
-def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays) -> Iterator[Block]:
-    """Give the pieces of HTML that stand between the report's verdict and its job."""
+def report_blocks(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays) -> Iterator[Block]:
     overlays.check_logs(overlays.paths)
     found = tree.csem.sections()
     captions = {
@@ -31,11 +30,4 @@ def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays)
     yield Table(
         ("Site", "Verdict"), ((f"{site['site_name']} {site['side']}", site["verdict"]) for site in summary["sites"])
     )
-    for name, title, headings, cells in (
-        ("instruments", "The instruments", receivers.INSTRUMENT_HEADINGS, receivers.instrument_cells),
-        ("discounted_data", "The data that were discounted", receivers.DISCOUNTED_HEADINGS, receivers.discounted_cells),
-    ):
-        if summary.get(name):
-            yield Text("heading", title)
-            yield Table(("Site", *headings), ((row["earth"], *cells(row)) for row in summary[name]))
     yield Text("quiet", "For one site's own report: csemdist report STORE/sites/SITE")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csemdist.errors import InputError
+from csemdist.errors import InputError, counted
 from csemdist.kinds.layered.line.problem import read_line
 from csemdist.kinds.layered.submission import FEWER_DRAWS, of_inversion
 from csemdist.kinds.layered.tables import LayeredJob
@@ -40,4 +40,4 @@ def pack(job: LayeredJob, attributes: dict[str, str]) -> Submission:
     first, capped, draws, caveats = zip(*(part.forecast for part in parts.values()), strict=True)
     forecast = Forecast(Cost.side_by_side(first), Cost.side_by_side(capped), draws[0], max(caveats))
     data, tasks = sum(part.data for part in parts.values()), max(job.chains * count, PILOTS)
-    return Submission(design, notes, f"{count} earth{'s' * (count > 1)}", data, forecast, size, tasks)
+    return Submission(design, notes, counted(count, "earth"), data, forecast, size, tasks)

@@ -1,72 +1,36 @@
 """The summary of a survey line, as plain values and as text."""
 
-import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import xarray as xr
-
-from csemdist.errors import listed
 from csemdist.inverse.data_types import TYPES
 from csemdist.kinds.layered.line.sections import DEPTHS, QUANTITIES, sections
-from csemdist.kinds.layered.results.diagnostics import diagnostics
-from csemdist.kinds.layered.summary import summary_of as site_summary
-from csemdist.results.findings.verdict import DISAGREE, TOO_NARROW
-from csemdist.results.receivers import instrument_text, is_clearly_off
+from csemdist.results.receivers import instrument_summary
+
+if TYPE_CHECKING:
+    from csemdist.kinds.layered.line.results import LineResults
 
 _TEXT_COLUMNS = 12
 _PLACE = ("site", "site_name", "side", "distance", "seafloor", "half_space")
 _BY_SITE = (*_PLACE, "rms", "converged", "verdict", "poor_fit")
 
 
-def summary_of(tree: xr.DataTree) -> dict[str, Any]:
-    """Give the main figures and the verdict, as plain values."""
-    found = sections(tree)
+def figures_of(results: "LineResults") -> dict[str, Any]:
+    """Give a row for each site, the sections, and the sites' instruments.
+
+    Each site fits its own instruments, so a receiver that two share has two rows.
+    """
+    found = sections(results)
     columns = (found[name].values.tolist() for name in _BY_SITE)
-    sites = [dict(zip(_BY_SITE, row, strict=True)) for row in zip(*columns, strict=True)]
-    for site in (own for own in sites if own["site"] in tree.sites.children):
-        figures = (
-            diagnostics(tree.sites.children[site["site"]]).attrs if json.loads(tree.attrs["job"]).get("mt") else {}
-        )
-        site |= {name: figures[name] for name in TYPES if name in figures}
-    run = [site for site in sites if np.isfinite(site["seafloor"])]
-    unsettled = [site["site"] for site in run if not site["converged"]]
-    poor = [site["site"] for site in run if site["poor_fit"]]
-    state = "Not converged" if unsettled else "Converged"
-    lines = [f"{state}: {len(run) - len(unsettled)} of {len(run)} sites have converged."]
-    for chosen, words in (
-        (unsettled, "Do not rely yet on {}. `csemdist summary STORE/sites/SITE` says what each needs."),
-        (
-            poor,
-            "Poor fit at {}. No layered earth explains their data, so their resistivities and probabilities are not "
-            "findings. Check the errors and the water. Near a body's edge or on a slope, invert the whole line for one "
-            '2D earth, with [model] kind = "section": `csemdist init` writes that job for a line.',
-        ),
-        (
-            [site["site"] for site in run if TOO_NARROW in site["verdict"] and not site["poor_fit"]],
-            TOO_NARROW + " at {}, whose residuals show a pattern. `csemdist summary STORE/sites/SITE` gives the cure.",
-        ),
-        (
-            [site["site"] for site in run if DISAGREE in site["verdict"]],
-            DISAGREE + " at {}. That may be anisotropy, a static shift, or an earth that is not layered.",
-        ),
-        ([site["site"] for site in sites if site not in run], "Left out, because of their data: {}."),
-    ):
-        lines += [words.format(listed(chosen, 30))] if chosen else []
-    grids = {name: found[name].values.tolist() for name in ("depth", *QUANTITIES)}
-    summary = {"converged": not unsettled, "verdict": "\n".join(lines), "sites": sites, "sections": grids}
-    return summary | _instruments(tree, [site["site"] for site in run])
-
-
-def _instruments(tree: xr.DataTree, keys: list[str]) -> dict[str, Any]:
-    """Join the sites' lists. Each site fits its own instruments, so a receiver that two share has two rows."""
-    found: dict[str, Any] = {}
-    for key in keys:
-        if "instrument_fit" in (site := tree.sites.children[key]).children:
-            own = site_summary(site)
-            for name in ("instruments", "discounted_data"):
-                found.setdefault(name, []).extend(row | {"earth": key} for row in own.get(name, []))
-    return found
+    rows = [dict(zip(_BY_SITE, row, strict=True)) for row in zip(*columns, strict=True)]
+    figures = {"sites": rows, "sections": {name: found[name].values.tolist() for name in ("depth", *QUANTITIES)}}
+    lists: dict[str, list[dict[str, Any]]] = {}
+    for row in rows:
+        if site := results.sites.get(row["site"]):
+            row |= {name: site.diagnostics.attrs[name] for name in TYPES if name in site.diagnostics.attrs}
+            row["findings"] = [finding.as_plain() for finding in site.verdict.findings]
+            for name, entries in instrument_summary(site).items():
+                lists.setdefault(name, []).extend(entry | {"earth": row["site"]} for entry in entries)
+    return figures | lists
 
 
 def describe(summary: dict[str, Any]) -> tuple[str, list[str]]:
@@ -75,8 +39,9 @@ def describe(summary: dict[str, Any]) -> tuple[str, list[str]]:
     width = max(4, *(len(site["site"]) for site in sites))
 
     def cell(value: float | None, form: str, size: int, bracketed: bool = False) -> str:
-        text = "-" if value is None else f"({value:{form}})" if bracketed else f"{value:{form}}"
-        return f"{text + ' ' * (not text.endswith(')')):>{size}}"
+        if value is None:
+            return "- ".rjust(size)
+        return (f"({value:{form}})" if bracketed else f"{value:{form}} ").rjust(size)
 
     lines = [f"{'site':{width}} distance (m)  seafloor (m)     rms  converged  fit"]
     for site in sites:
@@ -92,11 +57,13 @@ def describe(summary: dict[str, Any]) -> tuple[str, list[str]]:
             for site, row in zip(sites, grids[name], strict=True):
                 figures = "".join(cell(value, form, 8, site["poor_fit"]) for value in row[shown])
                 lines.append(f"{site['site']:{width}}{figures} {_doubt(site)}".rstrip())
-    lines += instrument_text(summary | {"instruments": list(filter(is_clearly_off, summary.get("instruments", [])))})
-    return f"a line of {len(sites)} sites", ["", *lines, ""]
+    return f"a line of {len(sites)} sites", ["", *lines]
 
 
 def _doubt(site: dict[str, Any]) -> str:
     if site["rms"] is None:
         return ""
-    return ", ".join(["poor fit"] * site["poor_fit"] + ["not converged"] * (not site["converged"]))
+    doubts = ["poor fit"] if site["poor_fit"] else []
+    if not site["converged"]:
+        doubts.append("not converged")
+    return ", ".join(doubts)

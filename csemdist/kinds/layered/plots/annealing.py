@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from csemdist.errors import InputError, suggest
-from csemdist.kinds.layered.accessor.base import posterior_of
+from csemdist.errors import InputError, counted, suggest
 from csemdist.kinds.layered.tables import Anneal
 from csemdist.results.plots.axes import BLUE, GREY, WIDE, axes_for, colour, depth_axes, legend, steps
-from csemdist.results.plots.base import BasePlots
+from csemdist.kinds.layered.plots.base import LayeredBasePlots
 from csemdist.results.statistics.draws import finite
 
 _CHAINS_SHOWN, _SOLUTIONS_SHOWN = 300, 3
@@ -21,7 +20,7 @@ _PROPERTIES = {
 }
 
 
-class AnnealingPlots(BasePlots):
+class AnnealingPlots(LayeredBasePlots):
     """The part of `tree.csem.plot` that draws annealed models and materials."""
 
     def annealing_trace(self, *, ax: Axes | None = None) -> Axes:
@@ -43,7 +42,7 @@ class AnnealingPlots(BasePlots):
         >>> ax = tree.csem.plot.annealing_trace()
         """
         axes, trace = axes_for(ax, WIDE), self._tree.anneal.trace[:_CHAINS_SHOWN].values
-        evaluations = (json.loads(self._tree.attrs["job"])["anneal"] or Anneal().model_dump())["evaluations"]
+        evaluations = (self._results.job.anneal or Anneal()).evaluations
         used, alpha = np.linspace(0, evaluations, trace.shape[1]), max(len(trace) ** -0.4, 0.1)
         axes.plot(used, trace.T, color=BLUE, linewidth=0.6, alpha=alpha)
         axes.axhline(1, color="black", linestyle="--", linewidth=0.8)
@@ -73,7 +72,7 @@ class AnnealingPlots(BasePlots):
             steps(axes, profile, color=GREY, linewidth=0.5, alpha=0.4, label=None if index else "all chains")
         for index in range(min(found.sizes["solution"], _SOLUTIONS_SHOWN)):
             one = found.isel(solution=index)
-            label = f"rms {one.rms:.3f}, {one.chains:d} chain" + "s" * int(one.chains > 1)
+            label = f"rms {one.rms:.3f}, {counted(int(one.chains), 'chain')}"
             steps(axes, one["resistivity"], color=colour(index), linewidth=1.2, label=label)
         legend(axes)
         return axes
@@ -97,11 +96,9 @@ class AnnealingPlots(BasePlots):
         --------
         >>> ax = csemdist.open("materials.zarr").csem.plot.material("permeability")
         """
-        if name not in _PROPERTIES or "permittivity" not in posterior_of(self._tree):
+        if name not in _PROPERTIES or "permittivity" not in self._results.posterior():
             raise InputError(f"This run has no material property '{name}'. {suggest(name, _PROPERTIES)}")
-        from csemdist.kinds.layered.results.prediction import inversion_of  # It loads numba.
-
-        model: Any = inversion_of(self._tree).model
+        model: Any = self._results.inversion.model
         axes = axes_for(ax, WIDE)
         bounds = model.bounds[:, list(_PROPERTIES).index(name), :-1]
         for layer, (low, high) in enumerate(bounds.T):

@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 
 from csemdist.errors import InputError
 from csemdist.results.plots.axes import BLUE, VERMILION, WIDE, axes_for, colour, legend, log_axis
-from csemdist.results.plots.base import BasePlots
+from csemdist.kinds.layered.plots.base import LayeredBasePlots
 from csemdist.results.statistics.draws import finite
 
 _CHAINS_SHOWN, _DRAWS_SHOWN = 8, 2000
 
 
-class DrawPlots(BasePlots):
+class DrawPlots(LayeredBasePlots):
     """The part of `tree.csem.plot` that draws histograms and traces."""
 
     def transverse_resistance(
@@ -152,9 +152,10 @@ class DrawPlots(BasePlots):
         >>> tree.csem.plot.trace(1050).get_ylabel()
         'Resistivity at 1050 m (Ω·m)'
         """
+        posterior = self._results.posterior()
         if depth is None:
             return _traces(ax, self._tree.sample_stats.rms, "rms")
-        layer = int(np.searchsorted(self._tree.posterior.top.values, depth, side="right")) - 1
+        layer = int(np.searchsorted(posterior.top.values, depth, side="right")) - 1
         if layer < 0:
             raise InputError(f"The depth {depth:g} m is above the seafloor. Measure it from the sea surface.")
         axes = _traces(ax, self._tree.csem.resistivity().isel(layer=layer), f"Resistivity at {depth:g} m (Ω·m)")
@@ -178,7 +179,7 @@ class DrawPlots(BasePlots):
         --------
         >>> ax = csemdist.open("frechet.zarr").csem.plot.frechet_error()
         """
-        if "frechet_error" not in self._tree.sample_stats:
+        if "frechet_error" not in self._tree.children.get("sample_stats", ()):
             raise InputError('This run made no Fréchet checks. They belong to [sample] method = "frechet".')
         axes = _traces(ax, 100 * self._tree.sample_stats.frechet_error, "Error of the linearised misfit (%)")
         axes.axhline(10, color="black", linestyle="--", linewidth=1, label="Hermanrud's limit")
@@ -187,9 +188,9 @@ class DrawPlots(BasePlots):
         return axes
 
     def _histogram(self, ax: Axes | None, name: str, top: float | None, bottom: float | None) -> Any:
+        tops = self._results.posterior().top.values
         quantity = getattr(self._tree.csem, name)(top, bottom)
         axes = axes_for(ax, WIDE)
-        tops = self._tree.posterior.top.values
         values = finite(quantity.values)
         lowest, low, median, high, highest = np.percentile(values, [0.1, 5, 50, 95, 99.9])
         shown = (lowest, highest) if highest > lowest * (1 + 1e-9) else None

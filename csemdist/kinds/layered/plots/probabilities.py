@@ -5,11 +5,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from csemdist.results.plots.axes import BLUE, GREY, VERMILION, band, depth_axes, edges_of, legend, steps
-from csemdist.results.plots.base import BasePlots
+from csemdist.kinds.layered.plots.base import LayeredBasePlots
 from csemdist.results.statistics import marginals
 
 
-class ProbabilityPlots(BasePlots):
+class ProbabilityPlots(LayeredBasePlots):
     """The part of `tree.csem.plot` that draws probabilities and information."""
 
     def resistivity_probability(self, low: float = 0, high: float = np.inf, *, ax: Axes | None = None) -> Axes:
@@ -60,7 +60,7 @@ class ProbabilityPlots(BasePlots):
         """
         found = self._tree.csem.interface_probability(contrast)
         label = f"Probability of a contrast of {contrast:g}× or more"
-        if "interface_depth" in self._tree.posterior:
+        if "interface_depth" in self._results.models():
             return _probability(ax, found, label)
         axes, found = depth_axes(ax, found, label), found.compute()
         height, error = 0.4 * np.diff(edges_of(found)).min(), 2 * found["monte_carlo_error"]

@@ -24,7 +24,7 @@ from csemdist.results.plots.axes import (
     plain,
     steps,
 )
-from csemdist.results.plots.base import BasePlots
+from csemdist.kinds.layered.plots.base import LayeredBasePlots
 from csemdist.results.statistics import marginals
 from csemdist.survey.formats.well_log import read_log
 
@@ -32,7 +32,7 @@ _LEVELS = (5, 25, 50, 75, 95)
 _MODES_SHOWN = 5
 
 
-class ProfilePlots(BasePlots):
+class ProfilePlots(LayeredBasePlots):
     """The part of `tree.csem.plot` that draws the earth."""
 
     def density(self, *, horizontal: bool = False, ax: Axes | None = None) -> Axes:
@@ -272,7 +272,7 @@ class ProfilePlots(BasePlots):
         return axes
 
     def _label(self, horizontal: bool) -> str:
-        if "log10_rho_h" not in self._tree.posterior:
+        if "log10_rho_h" not in self._results.models():
             return "Resistivity (Ω·m)"
         return f"{'Horizontal' if horizontal else 'Vertical'} resistivity (Ω·m)"
 

@@ -1,16 +1,20 @@
 """What an annealing ensemble found: its distinct solutions, and Skrede's table of statistics (7.1)."""
 
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from csemdist.inverse.data_types import TYPES
 from csemdist.kinds.layered.results.modes import group_solutions
-from csemdist.kinds.layered.results.verdict import of_types
-from csemdist.results.findings.verdict import POOR_FIT
+from csemdist.kinds.layered.results.verdict import on_data
+from csemdist.results.findings.fit import Fit
+from csemdist.results.findings.verdict import Finding, Severity, Verdict, not_yet, on_convergence
 from csemdist.results.statistics import intervals
+
+if TYPE_CHECKING:
+    from csemdist.kinds.layered.results.layered import LayeredResults
 
 ACCEPTED_BELOW = 5.0  # rms; his table counts only such chains
 _NEAR_BEST = 1.1  # a factor on the rms
@@ -41,44 +45,54 @@ def solutions(tree: xr.DataTree, top: float | None = None, bottom: float | None 
     return xr.Dataset(found | {name: best[name] for name in ("permittivity", "permeability") if name in best})
 
 
-def diagnose_annealing(tree: xr.DataTree) -> xr.Dataset:
+def diagnose_annealing(results: "LayeredResults") -> xr.Dataset:
     """Give the `diagnostics` group of a run that only anneals."""
-    anneal = tree.anneal.to_dataset().load()
-    rms, label = anneal["rms"].values, group_solutions(anneal["log10_rho"].values, anneal["lp"].values)[1]
-    done = label >= 0
-    attributes: dict[str, Any] = {"chains": int(done.sum()), "draws": 0, "complete": int(done.all())}
-    attributes |= {"converged": 0, "operator_error": 0.0}
-    lines = ["No annealing chain has finished yet."]
-    if done.any():
-        best, near = rms[done].min(), int(np.sum(rms[done] <= _NEAR_BEST * max(rms[done].min(), 0.5)))
-        attributes |= {"converged": int(near > 1), "operator_error": min(float(anneal["operator_error"].max()), 1e300)}
-        lines = [f"The best rms is {best:.3g}, and {near} of {done.sum()} chains fit about as well."]
-        if near < 2:
-            lines.append(
-                "No other chain confirms it, so a better fit may exist. Raise [anneal] evaluations, or chains."
-            )
-        if best > POOR_FIT:
-            lines.append("Poor fit. Check the errors, the water and the bounds, or raise [anneal] evaluations.")
-        attributes |= {name: float(anneal[name][np.nanargmax(anneal["lp"].values)]) for name in TYPES if name in anneal}
-        if all(name in attributes for name in TYPES):
-            from csemdist.kinds.layered.results.findings import conflict_at_best  # it loads numba
+    anneal = results.tree.anneal.to_dataset().load()
+    label = group_solutions(anneal["log10_rho"].values, anneal["lp"].values)[1]
+    is_done = label >= 0
+    figures: dict[str, Any] = {"chains": int(is_done.sum()), "draws": 0, "complete": int(is_done.all())}
+    if is_done.any():
+        figures["operator_error"] = min(float(anneal["operator_error"].max()), 1e300)
+        figures |= {name: float(anneal[name][np.nanargmax(anneal["lp"].values)]) for name in TYPES if name in anneal}
+        if all(name in figures for name in TYPES):
+            from csemdist.kinds.layered.results.checks import conflict_at_best  # It loads numba.
 
-            attributes |= conflict_at_best(tree)
-            lines += of_types(attributes, json.loads(tree.attrs["job"]))
-        lines.append(
-            "These are best fits, not a posterior: their spread is no measure of uncertainty. For that, add [sample]."
-        )
-    solution, verdict = ("chain", np.where(done, label, np.nan)), "\n".join(lines)
-    return xr.Dataset({"solution": solution}, {"chain": anneal["chain"]}, attributes | {"verdict": verdict})
+            figures |= conflict_at_best(results)
+        verdict = _verdict(results, figures, anneal["rms"].values[is_done])
+    else:
+        figures["operator_error"] = 0.0
+        verdict = not_yet("no annealing chain has finished yet")
+    solution = "chain", np.where(is_done, label, np.nan)
+    return xr.Dataset({"solution": solution}, {"chain": anneal["chain"]}, figures | verdict.attributes())
 
 
-def annealing_summary(tree: xr.DataTree) -> dict[str, Any]:
+def _verdict(results: "LayeredResults", figures: dict[str, Any], rms: np.ndarray) -> Verdict:
+    """An ensemble has converged if a second chain confirms its best fit."""
+    best = float(rms.min())
+    near = int(np.sum(rms <= _NEAR_BEST * max(best, 0.5)))
+    faults = []
+    if near < 2:
+        message = "No other chain confirms the best fit, so a better may exist. Raise [anneal] evaluations, or chains."
+        faults.append(Finding("unconfirmed", Severity.FAULT, message))
+    findings = on_convergence(f"{near} of {len(rms)} chains fit about as well as the best", faults, near=near)
+
+    on_residuals: list[Finding] = []
+    if results.examination:
+        from csemdist.kinds.layered.results.checks import on_patterns
+
+        on_residuals += on_patterns(results, results.examination.patterns, "The best model may be biased")
+    cures = "Check the errors, the water and the bounds, or raise [anneal] evaluations."
+    findings += on_data(results, figures, Fit(best, f"the best rms is {best:.3g}", cures), on_residuals)
+    message = "These are best fits, not a posterior: their spread is no measure of uncertainty. For that, add [sample]."
+    return Verdict(not faults, [*findings, Finding("best_fits", Severity.NOTE, message)])
+
+
+def annealing_summary(results: "LayeredResults") -> dict[str, Any]:
     """Give the statistics of the annealing chains, and their distinct solutions, as plain values."""
-    from csemdist.kinds.layered.results.prediction import inversion_of  # it loads numba
-
+    tree = results.tree
     anneal = tree.anneal.to_dataset().load()
     anneal["seconds"] = ("chain", tree.attrs.get("annealing_seconds", np.nan * anneal["rms"].values))
-    anneal["misfit"] = anneal["rms"] ** 2 * inversion_of(tree).data_count
+    anneal["misfit"] = anneal["rms"] ** 2 * results.inversion.data_count
     accepted = anneal.isel(chain=(anneal["rms"] < ACCEPTED_BELOW).values)
     columns = {name: accepted[name].values for name in _TABLE if name in accepted and np.isfinite(accepted[name]).any()}
     found, rows = solutions(tree), []

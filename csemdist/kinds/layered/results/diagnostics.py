@@ -4,7 +4,7 @@ import json
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dask
 import numpy as np
@@ -19,7 +19,10 @@ from csemdist.results.statistics.convergence import described, is_nested, mean_e
 from csemdist.results.statistics.draws import columns, finished_draws, here, rectangle
 from csemdist.results.statistics.intervals import log10_rho
 from csemdist.store.tree import open_tree
-from csemdist.survey.earth import Stack
+from csemdist.results.findings.verdict import Finding, not_yet
+
+if TYPE_CHECKING:
+    from csemdist.kinds.layered.results.layered import LayeredResults
 
 STATISTICS = ("mean", "sd", "p05", "p50", "p95", "r_hat", "ess_bulk", "ess_tail")
 _OF_VARYING_MEANING = ("interface", "unit", "resistor", "gaussian")  # the third of one draw is not that of the next
@@ -29,39 +32,37 @@ _TOTALS = {
     "acceptance_rate": "mean",
     "frechet_error": "max",
 }
+_STUCK = 0.02  # A chain is stuck if fewer of its draws than this share differ from the one before.
 _HELD_BYTES = 100e6  # Fewer draws than this are read only once.
 
 Measures = dict[str, np.ndarray]  # By unknown: (column, statistic).
 
 
-def diagnostics(tree: xr.DataTree) -> xr.Dataset:
-    """Give the stored group, or else work one out from the draws so far."""
-    return tree.diagnostics.to_dataset() if "diagnostics" in tree.children else diagnose(tree)
-
-
-def diagnose(tree: xr.DataTree, measures: Sequence[Measures] = (), *, is_finished: bool = False) -> xr.Dataset:
+def diagnose(results: "LayeredResults", measures: Sequence[Measures], is_finished: bool) -> xr.Dataset:
     """Work out the group from the chains and draws that are finished. `measures` are all the shares of `measured`."""
-    if "posterior" not in tree.children:
-        return diagnose_annealing(tree)
+    tree = results.tree
     sizes = tree["posterior"].sizes
     done = np.full(sizes["chain"], sizes["draw"]) if is_finished else finished_draws(tree)
     chains, draws = rectangle(done)
     result = xr.Dataset(coords={"statistic": np.array(STATISTICS, object)})
     result.attrs = {"chains": len(chains), "draws": draws, "complete": int(done.min() == sizes["draw"])}
-    if draws:
-        used = {"chain": chains if len(chains) < len(done) else slice(None), "draw": slice(draws)}
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            result = _measure(tree, used, result, measures)
-    findings = result.attrs.pop("findings", [])
-    return result.assign_attrs(verdict.judge(result, json.loads(tree.attrs["job"]), findings))
+    if not draws:
+        return result.assign_attrs(not_yet("there are no draws yet").attributes())
 
+    used = {"chain": chains if len(chains) < len(done) else slice(None), "draw": slice(draws)}
+    posterior, stats = (tree.children[group].to_dataset().isel(used) for group in ("posterior", "sample_stats"))
+    if posterior.nbytes < _HELD_BYTES:
+        posterior, stats = _together(posterior, stats[[name for name in ("rms", *TYPES, *_TOTALS) if name in stats]])
+    findings: list[Finding] = []
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        _add_statistics(result, posterior, stats, tree.anneal.lp.values[used["chain"]], measures)
+        _add_modes(result, posterior, annealed_modes(tree))
+        if results.is_marine and not results.job.is_prior_only:
+            from csemdist.kinds.layered.results.checks import check_draws  # It loads numba.
 
-def _findings(tree: xr.DataTree, posterior: xr.Dataset) -> dict[str, Any]:
-    if "observed_data" not in tree.children or "permittivity" in posterior:
-        return {}
-    from csemdist.kinds.layered.results.findings import findings_of  # it loads numba
-
-    return findings_of(tree, posterior)
+            figures, findings = check_draws(results, posterior)
+            result.attrs |= figures
+    return result.assign_attrs(verdict.of_chains(results, result, findings).attributes())
 
 
 def measured(tree: xr.DataTree, share: int, shares: int) -> Measures:
@@ -71,7 +72,7 @@ def measured(tree: xr.DataTree, share: int, shares: int) -> Measures:
 
 
 def _unknowns(posterior: xr.Dataset) -> dict[str, xr.DataArray]:
-    return {str(name): own for name, own in posterior.data_vars.items() if not set(own.dims) & set(_OF_VARYING_MEANING)}
+    return {str(name): array for name, array in posterior.data_vars.items() if not set(array.dims) & set(_OF_VARYING_MEANING)}
 
 
 def _statistics(arrays: dict[str, xr.DataArray], start: np.ndarray, chosen: slice = slice(None)) -> Measures:
@@ -79,17 +80,17 @@ def _statistics(arrays: dict[str, xr.DataArray], start: np.ndarray, chosen: slic
     measures = {}
     for name, array in arrays.items():
         groups = superchains(start) if is_nested(array.sizes["chain"], array.sizes["draw"]) else None
-        rows = [[own.mean(), own.std(), *described(own, groups)] for own in columns(array, chosen)]
+        rows = [[values.mean(), values.std(), *described(values, groups)] for values in columns(array, chosen)]
         measures[name] = np.reshape(rows, (-1, len(STATISTICS)))
     return measures
 
 
-def _measure(tree: xr.DataTree, used: dict[str, Any], result: xr.Dataset, shares: Sequence[Measures]) -> xr.Dataset:
-    posterior, stats = (tree.children[group].to_dataset().isel(used) for group in ("posterior", "sample_stats"))
-    nested, start = is_nested(posterior.sizes["chain"], posterior.sizes["draw"]), tree.anneal.lp.values[used["chain"]]
-    if posterior.nbytes < _HELD_BYTES:
-        posterior, stats = _together(posterior, stats[[name for name in ("rms", *TYPES, *_TOTALS) if name in stats]])
-    unknowns, rms = _unknowns(posterior), here(stats["rms"])
+def _add_statistics(
+    result: xr.Dataset, posterior: xr.Dataset, stats: xr.Dataset, start: np.ndarray, shares: Sequence[Measures]
+) -> None:
+    """Add each unknown's table and the rms's, the stuck chains, and the sampler's own figures."""
+    unknowns = _unknowns(posterior)
+    rms = here(stats["rms"])
     shares = shares or [_statistics(unknowns, start)]
     for name, array in (unknowns | {"rms": rms}).items():
         template = array.isel(chain=0, draw=0, drop=True)
@@ -97,23 +98,22 @@ def _measure(tree: xr.DataTree, used: dict[str, Any], result: xr.Dataset, shares
         parts = [_statistics({name: rms}, start)] if name == "rms" else shares
         for share, measures in enumerate(parts):
             table[share :: len(parts)] = measures[name]
-        result[name] = xr.DataArray(
-            table.reshape(*template.shape, -1), dims=(*template.dims, "statistic"), coords=template.coords
-        )
+        dimensions = *template.dims, "statistic"
+        result[name] = xr.DataArray(table.reshape(*template.shape, -1), template.coords, dimensions)
 
     moved = np.mean(rms.values[:, 1:] != rms.values[:, :-1], axis=1)
-    result["stuck"] = xr.DataArray((moved < 0.02).astype(float), coords={"chain": posterior["chain"]})
-    result.attrs |= {"nested": int(nested), **_totals(stats), **_findings(tree, posterior)}
+    result["stuck"] = xr.DataArray((moved < _STUCK).astype(float), coords={"chain": posterior["chain"]})
+    result.attrs |= {"nested": int(is_nested(posterior.sizes["chain"], posterior.sizes["draw"])), **_totals(stats)}
     result.attrs |= {name: float(np.median(here(stats[name]))) for name in TYPES if name in stats}
-    if "anneal" in tree.children:
-        modes = annealed_modes(tree)
-        label = nearest_mode(posterior["log10_rho"], modes)
-        result["mode_log10_rho"] = (("mode", "layer"), modes)
-        by_chain = np.column_stack([np.mean(label == mode, axis=1) for mode in range(len(modes))])
-        result["mode_share"] = (("chain", "mode"), by_chain)
-        errors = [mean_error((label == mode).astype(np.float32)) for mode in range(len(modes))]
-        result["mode_share_error"] = ("mode", errors)
-    return result
+
+
+def _add_modes(result: xr.Dataset, posterior: xr.Dataset, modes: np.ndarray) -> None:
+    """Add the share of each chain's draws that is nearest to each annealed mode."""
+    label = nearest_mode(posterior["log10_rho"], modes)
+    result["mode_log10_rho"] = ("mode", "layer"), modes
+    by_chain = np.column_stack([np.mean(label == mode, axis=1) for mode in range(len(modes))])
+    result["mode_share"] = ("chain", "mode"), by_chain
+    result["mode_share_error"] = "mode", [mean_error((label == mode).astype(np.float32)) for mode in range(len(modes))]
 
 
 def _totals(stats: xr.Dataset) -> dict[str, float]:
@@ -127,17 +127,3 @@ def _totals(stats: xr.Dataset) -> dict[str, float]:
 def _together(*lazy: xr.Dataset) -> tuple[xr.Dataset, ...]:
     """Compute in threads, so that the reads from a slow store overlap."""
     return dask.compute(*lazy, scheduler="threads", num_workers=len(_TOTALS))
-
-
-def median_earth(store: Path) -> Stack:
-    """Give each layer's median resistivity in a finished run, to serve as the background of a 3D job."""
-    tree = open_tree(store)
-    if "posterior" not in tree.children or "diagnostics" not in tree.children or "permittivity" in tree.posterior:
-        raise InputError(
-            f"{store}: a background needs the finished posterior of one marine sounding. Name such a store, or one "
-            "site of a line as STORE/sites/SITE; finish a run with `csemdist resume`."
-        )
-    median = 10 ** tree.diagnostics.to_dataset().filter_by_attrs(units="log10(Ω·m)").sel(statistic="p50")
-    if not tree.diagnostics.attrs["converged"]:
-        warnings.warn(f"{store}: this run did not converge, so its median is a doubtful background.", stacklevel=2)
-    return Stack.of(median["top"], log10_rho(median, horizontal=True), log10_rho(median))

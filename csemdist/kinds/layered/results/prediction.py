@@ -1,38 +1,26 @@
-"""The data that stored models predict, from the store alone."""
+"""Choosing stored models, and the data that they predict."""
 
 from typing import Any
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from csemdist.job.stored import stored_job
 from csemdist.kinds.layered.instruments.inversion import GROUP
-from csemdist.kinds.layered.inversion import Inversion
 from csemdist.kinds.layered.problem import inversion_class
 from csemdist.results.statistics.draws import finished_draws, here
 from csemdist.results.statistics.intervals import units_of
 
-
-def inversion_of(tree: xr.DataTree) -> Inversion:
-    """Make a run's inversion again, from its tree alone."""
-    groups = {
-        group: {
-            str(name): (tuple(map(str, array.dims)), array.values)
-            for name, array in tree.children[group].data_vars.items()
-        }
-        for group in ("observed_data", "constant_data", GROUP)
-        if group in tree.children
-    }
-    job: Any = stored_job(tree.attrs)
-    return inversion_class(job).restore(job, groups)
+if TYPE_CHECKING:  # It loads numba.
+    from csemdist.kinds.layered.inversion import Inversion
 
 
 def some_models(tree: xr.DataTree, count: int) -> xr.Dataset:
     """Choose finished draws, evenly through the chains, or else the best annealed models. They lie along `sample`."""
     if "posterior" not in tree.children:
-        lp = tree.anneal.lp.values
-        best = np.argsort(-lp)[: min(count, np.isfinite(lp).sum())]
-        return tree.anneal.to_dataset().isel(chain=xr.DataArray(best, dims="sample"))
+        return _best_annealed(tree, count)
     done = finished_draws(tree)
     flat = np.unique(np.linspace(0, done.sum() - 1, min(count, done.sum())).astype(int))
     chain = np.searchsorted(np.cumsum(done), flat, side="right")
@@ -41,18 +29,24 @@ def some_models(tree: xr.DataTree, count: int) -> xr.Dataset:
 
 
 def best_model(tree: xr.DataTree) -> xr.Dataset:
-    """Choose the draw of highest density, if there is one. It lies along `sample`."""
+    """Choose the draw of highest density or else the best annealed model, if there is either. It lies along `sample`."""
     if "posterior" not in tree.children or not finished_draws(tree).any():
-        return some_models(tree, 1)
+        return _best_annealed(tree, 1)
     lp = here(tree.sample_stats.lp).values
     chain, draw = (xr.DataArray([index], dims="sample") for index in np.unravel_index(np.nanargmax(lp), lp.shape))
     return tree.posterior.to_dataset().isel(chain=chain, draw=draw)
 
 
-def predict(inversion: Inversion, models: xr.Dataset) -> np.ndarray:
+def _best_annealed(tree: xr.DataTree, count: int) -> xr.Dataset:
+    lp = tree.anneal.lp.values
+    best = np.argsort(-lp)[: min(count, np.isfinite(lp).sum())]
+    return tree.anneal.to_dataset().isel(chain=xr.DataArray(best, dims="sample"))
+
+
+def predict(inversion: "Inversion", models: xr.Dataset) -> np.ndarray:
     """Model these models' data, (sample, datum), on the full operator, and as their own instruments record them."""
     models = here(models)
-    values = {str(name): own.transpose("sample", ...).values for name, own in models.data_vars.items()}
+    values = {str(name): array.transpose("sample", ...).values for name, array in models.data_vars.items()}
     return inversion.as_recorded(inversion.predict(None, earths_of(models)), values)
 
 

@@ -2,20 +2,28 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from csemdist.errors import listed
-from csemdist.inverse.data_types import findings_on_types
+from csemdist.kinds.layered.tables import Sample
 from csemdist.limits import OPERATOR_TOLERANCE
-from csemdist.results.findings.verdict import POOR_FIT, poor_fit_finding
+from csemdist.results.findings.fit import Fit, on_fit
+from csemdist.results.findings.residuals import on_headings
+from csemdist.results.findings.types import on_types
+from csemdist.results.findings.verdict import PRIOR_ONLY, Finding, Severity, Verdict, on_convergence, poor_fit_in
+
+if TYPE_CHECKING:
+    from csemdist.kinds.layered.results.layered import LayeredResults
 
 R_HAT_LIMIT = 1.02
 ESS_NEEDED = 400
 TAIL_ESS_NEEDED = 100
-_TOO_GOOD_FIT = 0.7
+_DIVERGING = 0.25  # of the draws
+_CURES_FOR_FIT = "Check the errors, the water and the bounds."
+_LAST_CURE_FOR_TYPES = "shorter [mt] periods, since long ones see far to the sides; or a section"
 
 
 def worst(result: xr.Dataset) -> dict[str, float]:
@@ -45,64 +53,66 @@ def operator_fault(error: float) -> str | None:
     )
 
 
-def judge(result: xr.Dataset, job: dict[str, Any], findings: Sequence[str] = ()) -> dict[str, Any]:
-    """Give the attributes `converged`, which is 0 or 1, and `verdict`, which has one finding on each line."""
-    if not result.attrs["draws"]:
-        return {"converged": 0, "verdict": "Not converged: there are no draws yet."}
-    figures = worst(result)
-    faults = _faults(result, job, **figures)
-    measured = "R-hat {r_hat:.3f}, bulk ESS {ess_bulk:,.0f} and tail ESS {ess_tail:,.0f} at worst".format(**figures)
-    lines = [f"Not converged: {measured}. Do not rely on these figures yet." if faults else f"Converged: {measured}."]
-    if not result.attrs["complete"]:
-        lines.append(
-            f"The run is unfinished: this rests on {result.attrs['draws']} draws of {result.attrs['chains']} chains."
-        )
-    if job["sample"]["prior_only"]:
-        lines += [*faults, "These are draws of the prior alone: the data were not used."]
+def of_chains(results: "LayeredResults", diagnostics: xr.Dataset, on_residuals: Sequence[Finding]) -> Verdict:
+    """Judge a sampled run by its diagnostics, and add what the check of its draws has found."""
+    sample = results.job.sample
+    assert sample
+    figures = diagnostics.attrs
+    mixing = worst(diagnostics)
+    faults = list(_faults(diagnostics, sample, **mixing))
+    grounds = "R-hat {r_hat:.3f}, bulk ESS {ess_bulk:,.0f} and tail ESS {ess_tail:,.0f} at worst".format(**mixing)
+    findings = on_convergence(grounds, faults, **mixing)
+    if not figures["complete"]:
+        message = f"The run is unfinished: this rests on {figures['draws']} draws of {figures['chains']} chains."
+        findings.append(Finding("unfinished", Severity.NOTE, message))
+    if sample.prior_only:
+        findings.append(PRIOR_ONLY)
     else:
-        on_types = list(of_types(result.attrs, job))
-        is_poor_in_part = poor_fit_finding("\n".join([*on_types, *findings])) is not None
-        lines += [*faults, _of_fit(float(result["rms"].sel(statistic="p50")), job, is_poor_in_part), *on_types]
-    lines += _cautions(result, job)
-    return {"converged": int(not faults), "verdict": "\n".join([*lines, *findings])}
+        rms = float(diagnostics["rms"].sel(statistic="p50"))
+        findings += on_data(results, figures, Fit(rms, f"the median rms is {rms:.2f}", _CURES_FOR_FIT), on_residuals)
+    return Verdict(not faults, [*findings, *_cautions(figures, sample, results.job.model.kind)])
 
 
-def of_types(figures: dict[str, Any], job: dict[str, Any]) -> Iterator[str]:
-    """Say how CSEM and MT fit, and whether they agree."""
-    cures = ["[model] anisotropic = true, since MT sees only ρh"] * (job["model"].get("anisotropic") is False)
-    cures += ["[errors] static_shift"] * (not (job.get("errors") or {}).get("static_shift"))
-    cure = f"Try {'; or '.join([*cures, 'shorter [mt] periods, since long ones see far to the sides; or a section'])}."
-    return findings_on_types(figures, not job["data"]["unknown_noise"], cure)
+def on_data(
+    results: "LayeredResults", figures: dict[Any, Any], fit: Fit, on_residuals: Sequence[Finding]
+) -> Iterator[Finding]:
+    """Say how the data are fitted, and what they tell of the instruments."""
+    types = list(on_types(results.job, figures, _LAST_CURE_FOR_TYPES))
+    yield from on_fit(results.job, fit._replace(is_poor_in_part=poor_fit_in(types) is not None), results.instrument_fit)
+    yield from types
+    yield from on_residuals
+    if results.instrument_fit:
+        yield from on_headings(results.errors, results.instrument_fit)
 
 
-def _faults(result: xr.Dataset, job: dict[str, Any], r_hat: float, ess_bulk: float, ess_tail: float) -> list[str]:
-    attributes, sample, faults = result.attrs, job["sample"], []
-    limit, needed = R_HAT_LIMIT, max(ESS_NEEDED, sample["target_ess"] or 0)
-    if fault := operator_fault(attributes["operator_error"]):
-        faults.append(fault)
-    if attributes["chains"] < 2:
-        faults.append("One chain cannot show convergence. Run at least 4.")
-    stuck = result["chain"].values[result["stuck"].values > 0]
-    if len(stuck):
-        faults.append(
-            f'Stuck chains, which hardly moved: {listed(stuck)}. Raise [sample] warmup, and use method = "auto".'
-        )
-    if _held_apart(result):
-        faults.append(
+def _faults(diagnostics: xr.Dataset, sample: Sample, r_hat: float, ess_bulk: float, ess_tail: float) -> Iterator[Finding]:
+    figures = diagnostics.attrs
+    if message := operator_fault(figures["operator_error"]):
+        yield Finding("forward_error", Severity.FAULT, message, {"error": figures["operator_error"]})
+    if figures["chains"] < 2:
+        yield Finding("one_chain", Severity.FAULT, "One chain cannot show convergence. Run at least 4.")
+    if stuck := diagnostics["chain"].values[diagnostics["stuck"].values > 0].tolist():
+        message = f'Stuck chains, which hardly moved: {listed(stuck)}. Raise [sample] warmup, and use method = "auto".'
+        yield Finding("stuck_chains", Severity.FAULT, message, {"chains": stuck})
+
+    needed = max(ESS_NEEDED, sample.target_ess or 0)
+    if _held_apart(diagnostics):
+        message = (
             "The chains are held in separate modes. Run again with more [sample] temperatures, such as 12, and a "
             "higher `hottest`."
         )
-    elif not (r_hat <= limit and ess_bulk >= needed and ess_tail >= TAIL_ESS_NEEDED):
-        factor = np.nan_to_num(
-            max(2, 1.5 * needed / ess_bulk, 1.5 * TAIL_ESS_NEEDED / ess_tail, (r_hat - 1) / (limit - 1)), nan=20
+        yield Finding("separate_modes", Severity.FAULT, message)
+    elif not (r_hat <= R_HAT_LIMIT and ess_bulk >= needed and ess_tail >= TAIL_ESS_NEEDED):
+        shortfalls = 1.5 * needed / ess_bulk, 1.5 * TAIL_ESS_NEEDED / ess_tail, (r_hat - 1) / (R_HAT_LIMIT - 1)
+        factor = min(np.nan_to_num(max(2, *shortfalls), nan=20), 50)
+        draws = int(float(f"{max(figures['draws'] * factor, 200):.2g}"))
+        message = (
+            f"The run is too short: it needs R-hat ≤ {R_HAT_LIMIT}, bulk ESS ≥ {needed} and tail ESS ≥ "
+            f"{TAIL_ESS_NEEDED}. Add draws with `csemdist resume STORE --draws {draws}`."
         )
-        draws = float(f"{max(attributes['draws'] * min(factor, 50), 200):.2g}")
-        better = "" if sample["method"] == "auto" else ' Or run again with method = "auto", which mixes far faster.'
-        faults.append(
-            f"The run is too short: it needs R-hat ≤ {limit}, bulk ESS ≥ {needed} and tail ESS ≥ {TAIL_ESS_NEEDED}. "
-            f"Add draws with `csemdist resume STORE --draws {draws:.0f}`.{better}"
-        )
-    return faults
+        if sample.method != "auto":
+            message += ' Or run again with method = "auto", which mixes far faster.'
+        yield Finding("too_short", Severity.FAULT, message, {"draws": draws})
 
 
 def _held_apart(result: xr.Dataset) -> bool:
@@ -113,43 +123,17 @@ def _held_apart(result: xr.Dataset) -> bool:
     return bool(((share.max("chain") > 0.95) & (share.min("chain") < 0.005)).any())
 
 
-def _of_fit(rms: float, job: dict[str, Any], is_poor_in_part: bool) -> str:
-    """Judge the median rms. Another finding may say that some of the data are not fitted."""
-    if job["data"]["unknown_noise"]:
-        return f"The median rms is {rms:.2f} on the stated errors; their scale was left unknown."
-    if rms > POOR_FIT:
-        errors = job.get("errors") or {}
-        cure = "Check the errors, the water and the bounds"
-        if job["model"].get("anisotropic") is False:
-            cure += ", and try [model] anisotropic = true"
-        if job["data"].get("inflate_errors") or errors.get("correlated") == "estimate":
-            return (
-                f"Poor fit: the median rms is {rms:.2f}. The errors were enlarged to suit, but a misfit this large is "
-                f"systematic, so the earth may still be wrong. {cure}."
-            )
-        return (
-            f"Poor fit: the median rms is {rms:.2f}, so the spreads are too narrow. {cure}. To widen the spreads, set "
-            "[data] inflate_errors = true."
-        )
-    if is_poor_in_part:
-        return f"Over all the data, the median rms is {rms:.2f}."
-    if rms < _TOO_GOOD_FIT:
-        return f"The median rms is only {rms:.2f}, so the errors look too large. Consider [data] unknown_noise = true."
-    return f"The data are fitted: the median rms is {rms:.2f}."
-
-
-def _cautions(result: xr.Dataset, job: dict[str, Any]) -> list[str]:
-    attributes, cautions = result.attrs, []
-    if job["sample"]["method"] == "frechet" and job["sample"]["frechet_check"] == "hermanrud":
-        cautions.append('Hermanrud\'s check is biased, so the spreads may be too wide. The default, "exact", is not.')
-    if (
-        attributes.get("divergences", 0) > 0.25 * attributes["chains"] * attributes["draws"] * job["sample"]["thin"]
-        and job["model"]["kind"] != "transdimensional"
-    ):
-        cautions.append(
+def _cautions(figures: dict[Any, Any], sample: Sample, model: str) -> Iterator[Finding]:
+    if sample.method == "frechet" and sample.frechet_check == "hermanrud":
+        message = 'Hermanrud\'s check is biased, so the spreads may be too wide. The default, "exact", is not.'
+        yield Finding("biased_check", Severity.WARNING, message)
+    divergences = figures.get("divergences", 0)
+    if divergences > _DIVERGING * figures["chains"] * figures["draws"] * sample.thin and model != "transdimensional":
+        message = (
             "Many trajectories diverged, so narrow parts of the posterior may be under-sampled. Compare with a run at "
             "[sample] temperatures = 6."
         )
-    if attributes["nonfinite"]:
-        cautions.append(f"{attributes['nonfinite']} proposals had a misfit that was not finite, and were rejected.")
-    return cautions
+        yield Finding("divergences", Severity.WARNING, message, {"count": divergences})
+    if count := figures["nonfinite"]:
+        message = f"{count} proposals had a misfit that was not finite, and were rejected."
+        yield Finding("nonfinite_misfits", Severity.NOTE, message, {"count": count})

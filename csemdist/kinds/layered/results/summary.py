@@ -1,47 +1,47 @@
 """The summary of a layered run, as plain values and as text."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from csemdist.kinds.layered.results.annealing import annealing_summary, annealing_text
-from csemdist.kinds.layered.results.diagnostics import diagnostics
 from csemdist.kinds.layered.results.verdict import worst
-from csemdist.results.receivers import instrument_summary, instrument_text
+from csemdist.results.tables import rows_of
+
+if TYPE_CHECKING:
+    from csemdist.kinds.layered.results.layered import LayeredResults
 
 _TITLES = {"log10_rho": "Resistivity (Ω·m)", "log10_rho_h": "Horizontal resistivity (Ω·m)"}
 _LAYERS_SHOWN = 60
 
 
-def summary_of(tree: xr.DataTree) -> dict[str, Any]:
-    """Give the main figures and the verdict, as plain values."""
-    result = diagnostics(tree)
-    summary = result.attrs | {"converged": bool(result.attrs["converged"])}
-    if "posterior" not in tree.children:
-        summary |= annealing_summary(tree)
-    elif result.attrs["draws"]:
-        summary |= worst(result)
-        variables = {str(name): rows_of(table) for name, table in result.data_vars.items() if "statistic" in table.dims}
-        summary |= {"variables": variables} | instrument_summary(tree, variables)
-        summary["stuck_chains"] = result["chain"].values[result["stuck"].values > 0].tolist()
-        summary["modes"] = [
-            {
-                "peak_depth": float(result["top"][np.argmax(model)]),
-                "peak_resistivity": float(10 ** model.max()),
-                "share": float(share.mean()),
-                "share_error": float(error),
-                "share_by_chain": [float(share.min()), float(share.max())],
-            }
-            for model, share, error in zip(
-                result["mode_log10_rho"].values,
-                result["mode_share"].values.T,
-                result["mode_share_error"].values,
-                strict=True,
-            )
-        ]
-    return summary
+def figures_of(results: "LayeredResults") -> dict[str, Any]:
+    """Give the unknowns' statistics and the modes or, for a run that only anneals, its solutions."""
+    if results.draws() is None:
+        return annealing_summary(results)
+    diagnostics = results.diagnostics
+    if not diagnostics.attrs["draws"]:
+        return {}
+    tables = {str(name): table for name, table in diagnostics.data_vars.items() if "statistic" in table.dims}
+    return worst(diagnostics) | {
+        "variables": {name: rows_of(table) for name, table in tables.items()},
+        "stuck_chains": diagnostics["chain"].values[diagnostics["stuck"].values > 0].tolist(),
+        "modes": [_of_mode(diagnostics.isel(mode=index)) for index in range(diagnostics.sizes["mode"])],
+    }
+
+
+def _of_mode(mode: xr.Dataset) -> dict[str, Any]:
+    model = mode["mode_log10_rho"].values
+    share = mode["mode_share"].values
+    return {
+        "peak_depth": float(mode["top"][np.argmax(model)]),
+        "peak_resistivity": float(10 ** model.max()),
+        "share": float(share.mean()),
+        "share_error": float(mode["mode_share_error"]),
+        "share_by_chain": [float(share.min()), float(share.max())],
+    }
 
 
 def describe(summary: dict[str, Any]) -> tuple[str, list[str]]:
@@ -64,7 +64,6 @@ def describe(summary: dict[str, Any]) -> tuple[str, list[str]]:
                 (name.replace("log10_", "") + (f" {row['frequency']:g} Hz" if "frequency" in row else ""), name, row)
                 for row in rows
             ]
-    lines += instrument_text(summary)
     if scalars:
         lines += ["", *_table("", scalars), "", *_sampler_text(summary)]
     return f"{summary['chains']} chains of {summary['draws']:,} draws", lines
@@ -77,9 +76,10 @@ def _sampler_text(summary: dict[str, Any]) -> list[str]:
     ]
     if "frechet_error" in summary:
         figures.append(f"Fréchet misfit error at most {summary['frechet_error']:.1%}")
+    figures.append(f"{len(summary['stuck_chains'])} stuck chains")
+    nested = "; R-hat is nested" if summary["nested"] else ""
     lines = [
-        f"Sampler: {', '.join(figures)}, {len(summary['stuck_chains'])} stuck "
-        f"chains{'; R-hat is nested' * summary['nested']}.",
+        f"Sampler: {', '.join(figures)}{nested}.",
         f"Forward model: within {summary['operator_error']:.1g} of a data error of the full filter.",
     ]
     for mode in summary["modes"]:
@@ -105,18 +105,3 @@ def _table(heading: str, rows: list[tuple[str, str, dict[str, Any]]]) -> list[st
         values += [cell(row["r_hat"], ".3f"), cell(row["ess_bulk"], ",.0f"), cell(row["ess_tail"], ",.0f")]
         lines.append(f"{label:>{width}}{''.join(values)}")
     return lines
-
-
-def rows_of(table: xr.DataArray) -> list[dict[str, Any]]:
-    """List a table of statistics, with a row and its labels for each unknown."""
-    each = table.isel(statistic=0)
-    labels = {
-        name: table[name].broadcast_like(each).transpose(*each.dims).values.ravel().tolist()
-        for name in ("top", "frequency", "receiver", "component", "angle", "axis", "polarisation", "zone")
-        if name in table.coords
-    }
-    names = table["statistic"].values.tolist()
-    return [
-        {name: values[index] for name, values in labels.items()} | dict(zip(names, row, strict=True))
-        for index, row in enumerate(table.values.reshape(-1, len(names)).tolist())
-    ]

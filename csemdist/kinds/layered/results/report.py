@@ -9,11 +9,12 @@ import xarray as xr
 
 from csemdist.kinds.layered.results.annealing import annealing_text
 from csemdist.results import page, receivers
-from csemdist.results.base import columns_in
+from csemdist.results.base import EarthResults, columns_in
+from csemdist.results.plots.fit import fit_report
 from csemdist.results.findings.verdict import RESISTOR
 from csemdist.results.page import Block, Overlays, Table, Text
 from csemdist.results.plots.mt import has_mt, mt_report
-from csemdist.results.summary import summary_text
+from csemdist.kinds.layered.results.summary import describe
 from csemdist.survey.columns import sounding_in
 from csemdist.survey.geometry import COMPONENTS, Survey
 from csemdist.survey.reach import reach_of
@@ -21,8 +22,8 @@ from csemdist.survey.reach import reach_of
 _DRAWS_TO_PLOT = 8
 
 
-def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays) -> Iterator[Block]:
-    """Give the pieces of HTML that stand between the report's verdict and its job."""
+def report_blocks(results: EarthResults, summary: dict[str, Any], overlays: Overlays) -> Iterator[Block]:
+    tree = results.tree
 
     def draw_overlays(**options: Any) -> None:
         for path in overlays.paths:
@@ -31,11 +32,10 @@ def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays)
     overlays.check_logs(overlays.paths)
     if summary.get("solutions"):
         yield from _annealing(tree, draw_overlays, summary)
-        yield from _fit(tree)
+        yield from fit_report(results)
     elif summary["chains"] * summary["draws"] >= _DRAWS_TO_PLOT:
         yield from _materials(tree) if "permittivity" in tree.posterior else _earth(tree, draw_overlays)
-        yield from _fit(tree)
-        yield from _instruments(tree, summary)
+        yield from fit_report(results)
         yield from _chains(tree, summary)
 
 
@@ -90,9 +90,10 @@ def _earth(tree: xr.DataTree, draw_overlays: Callable[..., None]) -> Iterator[Bl
     if tree.posterior.sizes["layer"] > 1:
         above = f"{bottom:,.0f} m" if bottom else "the half-space"
         caption = f"Sums over all that lies above {above}. The data fix these better than any one layer."
-        sums = [plot.transverse_resistance, plot.centre_of_resistivity] * (not is_mt_alone)
-        sums += [plot.conductance] * (survey is not None)
-        yield page.figure(caption, *(partial(own, bottom=bottom) for own in sums), height=3.4, stacked=is_mt_alone)
+        sums = [] if is_mt_alone else [plot.transverse_resistance, plot.centre_of_resistivity]
+        if survey is not None:
+            sums.append(plot.conductance)
+        yield page.figure(caption, *(partial(draw, bottom=bottom) for draw in sums), height=3.4, stacked=is_mt_alone)
 
 
 def _bottom_for_sums(tree: xr.DataTree, survey: Survey) -> float:
@@ -106,28 +107,6 @@ def _bottom_for_sums(tree: xr.DataTree, survey: Survey) -> float:
     return float(bottom[is_low][mean[is_low].argmin()] if is_low.any() else min(round(top[0] + reach, -1), top[-1]))
 
 
-def _fit(tree: xr.DataTree) -> Iterator[Block]:
-    plot = tree.csem.plot
-    yield Text("heading", "The fit")
-    for component in (own for own in dict.fromkeys(tree.constant_data.component.values.tolist()) if own in COMPONENTS):
-        caption = f"{component}: the data with one error, and the median and 90 % band of the predictions."
-        yield page.figure(caption, partial(plot.amplitude, component), partial(plot.phase, component), height=4)
-        caption = f"{component}: residuals. With honest errors, 95 % lie in the grey band and show no trend."
-        yield page.figure(caption, partial(plot.residuals, component), height=3.2, stacked=True)
-    yield from mt_report(tree)
-
-
-def _instruments(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[Block]:
-    if rows := summary.get("instruments"):
-        yield Text("heading", "The instruments")
-        caption = "Each error beside its prior. A bar that fills the grey band is one that the data say nothing of."
-        yield page.figure(caption, tree.csem.plot.instruments, height=1.4 + 0.25 * min(len(rows), 40), stacked=True)
-        yield Table(receivers.INSTRUMENT_HEADINGS, map(receivers.instrument_cells, rows))
-    if rows := summary.get("discounted_data"):
-        yield Text("heading", "The data that were discounted")
-        yield Table(receivers.DISCOUNTED_HEADINGS, map(receivers.discounted_cells, rows))
-
-
 def _chains(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[Block]:
     plot = tree.csem.plot
     slowest = min(summary["variables"]["log10_rho"], key=lambda row: row["ess_bulk"] or float("inf"))
@@ -136,5 +115,4 @@ def _chains(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[Block]:
     yield page.figure(caption, plot.trace, partial(plot.trace, slowest["top"]), height=3.4)
     if "frechet_error" in tree.sample_stats:
         yield page.figure("The worst Fréchet check of each draw.", plot.frechet_error, height=3.2, stacked=True)
-    brief = summary | {"instruments": None, "discounted_data": None}  # They have tables of their own.
-    yield Text("preformatted", summary_text(tree, brief).removesuffix(summary["verdict"]).strip())
+    yield Text("preformatted", "\n".join(describe(summary)[1]).strip("\n"))
