@@ -18,6 +18,8 @@ CELL = (250, 250, 100)
 JOB = """[data]
 file = "data.csv"
 
+[errors]
+usual = false
 [water]
 depth = 500
 resistivity = 0.3

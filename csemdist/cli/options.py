@@ -13,7 +13,9 @@ import click
 Command = Callable[..., None]
 
 PATH = click.Path(path_type=Path, readable=False)
-in_process = click.option("--in-process", is_flag=True, help="Do the tasks one by one in this process, with no cluster.")
+in_process = click.option(
+    "--in-process", is_flag=True, help="Do the tasks one by one in this process, with no cluster."
+)
 overwrite = click.option("--overwrite", is_flag=True, help="Replace what is there.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 workers = click.option("--workers", type=click.IntRange(1, 1024), help="Cores to use on this machine.  [default: all]")

@@ -6,7 +6,6 @@ from typing import Any
 import click
 
 from csemdist.cli import options
-from csemdist.errors import InputError
 
 
 def access_to(store: str | Path, client: Any) -> Any:

@@ -21,7 +21,9 @@ _STORE: Any = {"metavar": "STORE", "help": "The Zarr store: a path or an s3:// U
 @options.in_process
 @options.overwrite
 @options.cluster()
-def run(job: Path, store: str | None, check: bool, workers: int | None, in_process: bool, overwrite: bool, client: Any) -> None:
+def run(
+    job: Path, store: str | None, check: bool, workers: int | None, in_process: bool, overwrite: bool, client: Any
+) -> None:
     """Run a job and wait for it, on this machine or on a cluster."""
     if not (store or check):
         raise click.UsageError("Missing option '-o' / '--output'.")
@@ -95,7 +97,9 @@ def status(store: str, as_json: bool, watch: bool, client: Any) -> None:
 @options.workers
 @options.in_process
 @options.cluster()
-def resume(store: str, draws: int | None, iterations: int | None, workers: int | None, in_process: bool, client: Any) -> None:
+def resume(
+    store: str, draws: int | None, iterations: int | None, workers: int | None, in_process: bool, client: Any
+) -> None:
     """Finish what a store lacks, and wait."""
     from csemdist.runs.launch import resume_to_end
     from csemdist.runs.runner import Runner

@@ -31,7 +31,9 @@ class Laplace:
         root = (self._root_with(damping) if damping else self._root), True
         if not self._by_data:
             return cho_solve(root, vectors, check_finite=False)
-        return (vectors - self.jacobian @ cho_solve(root, self.jacobian.T @ vectors, check_finite=False)) / (1 + damping)
+        return (vectors - self.jacobian @ cho_solve(root, self.jacobian.T @ vectors, check_finite=False)) / (
+            1 + damping
+        )
 
     def decrement(self, gradient: np.ndarray) -> float:
         """Give by how much Newton's step would lower a cost that has this gradient."""
@@ -58,7 +60,9 @@ class Laplace:
     def best_seen(self, most: int) -> np.ndarray:
         """Give the directions, (parameter, direction), in which the data tell more than the prior: `most` at most."""
         if (size := len(self._gram)) > _LARGEST_REDUCED:
-            gram = LinearOperator((size, size), lambda vector: blas.dsymv(1.0, self._gram, vector, lower=True), dtype=float)
+            gram = LinearOperator(
+                (size, size), lambda vector: blas.dsymv(1.0, self._gram, vector, lower=True), dtype=float
+            )
             values, vectors = eigsh(gram, most, v0=np.ones(size), tol=1e-6)
         else:
             values, vectors = eigh(self._gram, lower=True, subset_by_index=(max(size - most, 0), size - 1))

@@ -42,6 +42,22 @@ class Linearised(Protocol):
     def step(self, damping: float) -> Step: ...
 
 
+class Along(NamedTuple):
+    """A cost of which only one step is known, since another is costly to solve for. More damping shortens that step.
+
+    That is exact if D is the Hessian with which the step was solved.
+    """
+
+    start: np.ndarray
+    whole: Step
+    damping: float = 0.0  # of that step
+
+    def step(self, damping: float) -> Step:
+        share = (1 + self.damping) / (1 + damping)
+        parameters = self.start + share * (self.whole.parameters - self.start)
+        return Step(parameters, share * (2 - share) * self.whole.fall, share * self.whole.length)
+
+
 Here = TypeVar("Here", bound=Linearised)
 
 

@@ -64,7 +64,9 @@ class Sensitivity:
         count = max(_AT_ONCE // flat.shape[1], 1)
         for first in range(0, len(flat), count):
             some = flat[first : first + count]
-            falls[first : first + count] = self._covariance.whiten(some.real * self._by_real + some.imag * self._by_imag)
+            falls[first : first + count] = self._covariance.whiten(
+                some.real * self._by_real + some.imag * self._by_imag
+            )
         return as_real(falls.reshape(changes.shape))
 
     def transposed_times(self, weights: np.ndarray) -> np.ndarray:

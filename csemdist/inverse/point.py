@@ -5,13 +5,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from csemdist.inverse.errors.examination import MOST_EARTH_PATTERNS
 from csemdist.inverse.laplace import Laplace
 from csemdist.inverse.levenberg_marquardt import Step
 from csemdist.inverse.likelihood import Likelihood, Sensitivity
 from csemdist.inverse.prior import Excess, Prior
 from csemdist.inverse.simulation import Linearisation
-
-_MOST_PATTERNS = 200  # of the earth's, which the estimates of the noise allow for
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,7 @@ class Point:
     def earth_patterns(self) -> np.ndarray:
         """Give the changes of the fields, (pattern, datum), for the prior's directions that the data see best."""
         changes = self._field_changes()
-        return (self.laplace.best_seen(_MOST_PATTERNS).T @ changes.view(float)).view(complex)
+        return (self.laplace.best_seen(MOST_EARTH_PATTERNS).T @ changes.view(float)).view(complex)
 
     def _field_changes(self) -> np.ndarray:
         return self.linearisation.projected(partial(self.prior.projected, self.parameters, faint=self.faint))

@@ -4,9 +4,9 @@ import glob
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field, PrivateAttr
+from pydantic import Field, PrivateAttr, model_validator
 
 from csemdist import limits
 from csemdist.errors import InputError
@@ -41,6 +41,12 @@ class BaseJob(Table):
     model: Any
 
     _file: JobFile = PrivateAttr(JobFile())
+
+    @model_validator(mode="after")
+    def _baseline_is_for_a_volume(self) -> Self:
+        if self.data.baseline and self.model.kind != "volume":
+            raise ValueError("[data] baseline is for a job with [linear]. Remove it")
+        return self
 
     def _check_as_written(self, content: dict[str, Any]) -> None:
         """Refuse keys that are wrong only if the user wrote them. A stored job has every key, so it skips this."""

@@ -81,7 +81,9 @@ class Job(BaseJob):
         """
         problem = registry.kind_of_job(self).layered_problem(self)
         if problem is None:
-            raise refusal(self, "model.kind", "this job has no layered problem. Model its earth with `csemdist forward`.")
+            raise refusal(
+                self, "model.kind", "this job has no layered problem. Model its earth with `csemdist forward`."
+            )
         return problem
 
     @model_validator(mode="after")

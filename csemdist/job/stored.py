@@ -8,7 +8,11 @@ from csemdist.job.loading import Job, kind_for
 from csemdist.job.tables import Draws, Errors
 
 _USUAL_ERRORS_SINCE = 3  # the format before which instruments were perfect, unless the job said otherwise
-_PERFECT = dict.fromkeys(Errors.model_fields, 0.0) | {"usual": False, "correlation_length": "estimate", "outliers": False}
+_PERFECT = dict.fromkeys(Errors.model_fields, 0.0) | {
+    "usual": False,
+    "correlation_length": "estimate",
+    "outliers": False,
+}
 
 
 def stored_keys(attributes: Mapping[Any, Any]) -> dict[str, Any]:

@@ -59,7 +59,9 @@ def refusal_of(name: str, results: Results, class_of: Callable[[type[Results]], 
 
     def refuse(*_: Any, **__: Any) -> NoReturn:
         description = registry.kind_of_tree(results.tree).description
-        raise InputError(f"This is {description}, and `{name}` is for {owners[0].description}. {results.advice()}".strip())
+        raise InputError(
+            f"This is {description}, and `{name}` is for {owners[0].description}. {results.advice()}".strip()
+        )
 
     return refuse
 

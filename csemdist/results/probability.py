@@ -40,12 +40,16 @@ class Answer(NamedTuple):
         lines.append("".join(f"{place} (m)".rjust(12) for place in self._places))
         for row in self.chances.to_dataframe().reset_index().to_dict("records"):
             spread = f" ± {row['monte_carlo_error']:.2f}" if self.has_draws else ""
-            lines.append("".join(f"{row[place]:12,.0f}" for place in self._places) + f"  {row['probability']:.2f}{spread}")
+            lines.append(
+                "".join(f"{row[place]:12,.0f}" for place in self._places) + f"  {row['probability']:.2f}{spread}"
+            )
         return "\n".join(lines)
 
     @property
     def _places(self) -> list[str]:
-        return ["distance"] if "column" in self.chances.dims else [name for name in _PLACES if name in self.chances.dims]
+        return (
+            ["distance"] if "column" in self.chances.dims else [name for name in _PLACES if name in self.chances.dims]
+        )
 
 
 def answer(tree: xr.DataTree, chances: xr.Dataset, store: str) -> Answer:

@@ -90,6 +90,13 @@ class Loop(NamedTuple):
             self.ledger.remove(self.results_name(step))
         self.remove()
 
+    def keep_only(self, step: int) -> None:
+        """Remove all but what it takes to go on from this step, if that is still there."""
+        record = self.ledger.read(self.state_name(step))
+        kept = {self.state_name(step), *self._needed_by(_checkpoint_in(record))} if record else set()
+        for name in {f"{self.name}/{name}" for name in self.ledger.names(self.name)} - kept:
+            self.ledger.remove(name)
+
     def remove(self) -> None:
         self.ledger.remove(self.name)
 

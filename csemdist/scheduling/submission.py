@@ -47,7 +47,8 @@ def pack(job: Job, url: str) -> Submission:
 def sizes_of(variables: Variables, skipped: int = 0) -> dict[str, dict[str, int]]:
     """Give the length of each array's dimensions, for a store's design. Its first `skipped` axes have no names."""
     return {
-        path: dict(zip(dimensions, np.shape(values)[skipped:], strict=True)) for path, (dimensions, values) in variables.items()
+        path: dict(zip(dimensions, np.shape(values)[skipped:], strict=True))
+        for path, (dimensions, values) in variables.items()
     }
 
 

@@ -20,5 +20,7 @@ def diagnosed(store: ChainStore) -> "xr.Dataset":
 
 
 def save_diagnostics(store: ChainStore, diagnostics: "xr.Dataset", fault: str | None = None) -> None:
-    variables = {str(name): (tuple(map(str, array.dims)), array.values) for name, array in diagnostics.variables.items()}
+    variables = {
+        str(name): (tuple(map(str, array.dims)), array.values) for name, array in diagnostics.variables.items()
+    }
     store.save_summary(diagnostics.attrs, variables, fault)

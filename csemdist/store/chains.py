@@ -174,9 +174,11 @@ class ChainStore:
         return [max([0, *ends]) for ends in done]
 
     def last_iterations(self) -> dict[int, int]:
-        """Give the last iteration of each chain that iterates, if it has begun and not ended. The start is 0."""
+        """Give the iteration at which each chain stands, if it iterates and has begun but not ended."""
         paths = (name.split("/") for name in self.ledger.names("iterate"))
-        return dict(sorted((int(path[0]), int(path[2])) for path in paths if path[1] == "contrast"))
+        folders = "state", "contrast"  # The second is that of formats 1 and 2.
+        reached = dict(sorted((int(path[0]), int(path[2])) for path in paths if path[1] in folders))
+        return {chain: reached[chain] for chain in reached.keys() - self.results()}
 
     def discard_damaged(self, chain: int) -> None:
         """Forget whatever of this chain does not match its checksums, so that it is done again."""

@@ -79,7 +79,9 @@ class Covariance:
         self._bends, mean_bend = self._bends_and_mean()
         departure = (fit.errors - self._centre) * (instruments.spread > 0)
         change = np.sum(fit.slopes * departure.ravel()[instruments.places], axis=0)
-        self.shift = self.sounding.sensitivities(fit.fields, change - mean_bend)  # To first order, y = residuals + this.
+        self.shift = self.sounding.sensitivities(
+            fit.fields, change - mean_bend
+        )  # To first order, y = residuals + this.
 
     def residuals(self, fields: np.ndarray) -> np.ndarray:
         """Give y for fields, (..., datum), as the best-fitting instruments would record them."""

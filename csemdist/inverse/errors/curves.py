@@ -36,7 +36,9 @@ def curves_of(survey: Survey) -> list[np.ndarray]:
     """List the rows of each curve. MT data have none."""
     keys = np.column_stack([np.unique(survey.site, return_inverse=True)[1], survey.component, survey.frequency])
     is_mt = survey.is_mt
-    return [rows for rows in rows_by_label(np.unique(keys, axis=0, return_inverse=True)[1].ravel()) if not is_mt[rows[0]]]
+    return [
+        rows for rows in rows_by_label(np.unique(keys, axis=0, return_inverse=True)[1].ravel()) if not is_mt[rows[0]]
+    ]
 
 
 def tow_of(survey: Survey, rows: np.ndarray) -> np.ndarray:

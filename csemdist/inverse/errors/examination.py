@@ -5,21 +5,24 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from csemdist.inverse.errors.covariance import Covariance
 from csemdist.inverse.errors.curves import as_real
 from csemdist.inverse.errors.fit import InstrumentFit
 from csemdist.inverse.errors.model import ErrorModel
 from csemdist.inverse.errors.residual_check import CAUSES, MOST_PATTERNS, Pattern, check_residuals
+from csemdist.inverse.laplace import Laplace
 from csemdist.survey.columns import Variables
 from csemdist.survey.sounding import Sounding
 
 GROUP = "examination"  # in a store
+MOST_EARTH_PATTERNS = 200  # which the check and the estimates of the noise allow for
 
 
 class Examination(NamedTuple):
     """The instruments' posterior by Laplace's approximation, and the patterns in the residuals."""
 
     errors: np.ndarray  # (receiver, unknown): the most likely
-    standard_deviations: np.ndarray  # likewise, with the earth's own freedom allowed for
+    standard_deviations: np.ndarray  # (receiver, unknown), with the earth's own freedom allowed for
     patterns: list[Pattern]
 
     @classmethod
@@ -44,6 +47,14 @@ class Examination(NamedTuple):
             f"{GROUP}/standard_deviations": (("receiver", "unknown"), self.standard_deviations),
             f"{GROUP}/patterns": (("pattern", "field"), table),
         }
+
+
+def seen_patterns(covariance: Covariance, fields: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """Reduce the `changes` of some fields that an earth may make, (change, datum), to the patterns that the data see."""
+    if not len(changes):
+        return changes
+    effects = as_real(covariance.whiten(covariance.sounding.sensitivities(fields, changes)))
+    return Laplace(effects).best_seen(MOST_EARTH_PATTERNS).T @ changes
 
 
 def examine(

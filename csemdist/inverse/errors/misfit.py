@@ -19,7 +19,9 @@ MOST_SPIKES = 0.1  # of the data
 class Misfit:
     """Measures fields against the data. `correlated` is the job's key: a fraction, or "estimate"."""
 
-    def __init__(self, sounding: Sounding, instruments: Instruments, fit: InstrumentFit, correlated: float | str) -> None:
+    def __init__(
+        self, sounding: Sounding, instruments: Instruments, fit: InstrumentFit, correlated: float | str
+    ) -> None:
         ordinary = fit._replace(
             weight=weights_of_spikes(fit.weight),
             error_factor=np.ones(len(sounding)),

@@ -137,6 +137,14 @@ class ErrorModel:
         errors[:, HEADING] = wrapped(errors[:, HEADING])
         return errors
 
+    def missed(self, covariance: Covariance, fields: np.ndarray, errors: np.ndarray, recorded: np.ndarray) -> float:
+        """Say by how many errors in all an expansion missed what other instruments `recorded` of an earth's fields."""
+        unwrapped = errors.copy()
+        before = covariance.fit.errors[:, HEADING]
+        unwrapped[:, HEADING] = before + wrapped(errors[:, HEADING] - before)
+        foreseen = covariance.as_recorded(fields[None], unwrapped[None])[0]
+        return float(np.linalg.norm(covariance.whiten(covariance.residuals(recorded) - covariance.residuals(foreseen))))
+
     def _steps(self) -> dict[int, float]:
         """Give the step for a derivative by each angle and length that is in doubt, by its column."""
         largest = self.instruments.spread.max(axis=0)

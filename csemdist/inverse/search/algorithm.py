@@ -68,7 +68,9 @@ class Search(Algorithm[State]):
             return self._problem.simulation.mesh(int(index), model, survey, is_final=state.phase == Phase.FINAL)
         if name == "fine":
             return self._fine_solver(step, state, past).predict_piece(model, int(index))
-        return self.forward(state, past).coarse_solver.linearise_piece(model, int(index), state.request == Request.CHECK)
+        return self.forward(state, past).coarse_solver.linearise_piece(
+            model, int(index), state.request == Request.CHECK
+        )
 
     def step(self, step: int, state: State, past: Past[State]) -> State:
         fitting = self._fitting(step, state, past)

@@ -127,7 +127,9 @@ class Fitting:
     def _accepted_or_not(self, state: State) -> tuple[State, Point]:
         """Accept a step if it lowers the cost. A trial with other bodies is taken as it comes."""
         trial = self.trial_point(state)
-        state = state._replace(rms=(*state.rms, misfit_of(self.problem, state).rms(trial.fields)), tries=state.tries + 1)
+        state = state._replace(
+            rms=(*state.rms, misfit_of(self.problem, state).rms(trial.fields)), tries=state.tries + 1
+        )
         accepted = state.estimate._replace(linearised=self.step)
         if np.isfinite(trial.cost) and len(trial.parameters) != len(accepted.parameters):
             return state._replace(estimate=accepted, damping=Damping()), trial

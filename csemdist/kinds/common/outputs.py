@@ -40,7 +40,11 @@ def of_best(problem: JobProblem[Any], state: State, point: Point) -> Variables:
     """Give those groups for the search's last state, and the point of its best model."""
     misfit = misfit_of(problem, state)
     fit = state.estimate.fit
-    figures: dict[str, Any] = {"rms": misfit.rms(point.fields), "left": point.decrement, "cut_short": state.is_cut_short}
+    figures: dict[str, Any] = {
+        "rms": misfit.rms(point.fields),
+        "left": point.decrement,
+        "cut_short": state.is_cut_short,
+    }
     figures |= zip(point.prior.spread_names, point.prior.spreads, strict=True)
     figures |= rms_by_type(problem.sounding, misfit.squares(point.fields))
     if len(rms_names(problem.sounding.survey)) > 1:

@@ -10,11 +10,10 @@ import numpy as np
 import xarray as xr
 
 from csemdist import registry
-from csemdist.errors import InputError
+from csemdist.errors import InputError, counted
 from csemdist.inverse.data_types import TYPES, Conflict
 from csemdist.inverse.errors.instruments import COLUMNS
 from csemdist.kinds.common.tables import CommonJob
-from csemdist.errors import counted
 from csemdist.kinds.common.verdict import on_sampling, on_search_and_draws
 from csemdist.results.base import Content, EarthResults
 from csemdist.results.findings.fit import Fit, on_fit
@@ -195,7 +194,10 @@ class CommonResults(EarthResults):
         models = self.tree.posterior.to_dataset().isel(chain=chains, draw=slice(draws))
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             measures = [
-                described(values)[3:] for watched in self.watched(models) for values in columns(watched) if np.ptp(values)
+                described(values)[3:]
+                for watched in self.watched(models)
+                for values in columns(watched)
+                if np.ptp(values)
             ]
         r_hat, bulk, tail = np.reshape(measures or [[np.nan] * 3], (-1, 3)).T
         figures = {"r_hat": r_hat.max(), "ess_bulk": bulk.min(), "ess_tail": tail.min()}
@@ -227,7 +229,9 @@ class CommonResults(EarthResults):
 def statistics_of(draws: xr.DataArray) -> xr.DataArray:
     """Give the statistics of the draws that have a value."""
     rows = [
-        [values.mean(), values.std(), *np.percentile(values, [5, 50, 95])] if values.size else [np.nan] * len(STATISTICS)
+        [values.mean(), values.std(), *np.percentile(values, [5, 50, 95])]
+        if values.size
+        else [np.nan] * len(STATISTICS)
         for values in map(finite, columns(draws))
     ]
     each = draws.isel(chain=0, draw=0, drop=True)

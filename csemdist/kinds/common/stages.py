@@ -31,7 +31,9 @@ def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
     if store.layout["exact"] or store.layout["prior_only"]:
         stage = "sample" if store.layout["exact"] else "draw_prior"
         done = [max([0, *chain_ends]) for chain_ends in store.blocks_done(checkpoints)]
-        sequences = of_chains({chain: [Task(stage, (chain, end)) for end in lacking[chain]] for chain in chains}, failed)
+        sequences = of_chains(
+            {chain: [Task(stage, (chain, end)) for end in lacking[chain]] for chain in chains}, failed
+        )
     else:
         stage = "draw"
         done = [len(ends) - len(lacking[chain]) for chain in chains]
@@ -132,7 +134,9 @@ def sample(work: Workspace, chain: int, end: int) -> dict[str, Any]:
             turn = metropolis.adapted(turn, acceptance, index + warmup)
         else:
             figures = {"acceptance_rate": acceptance, "steps": walker.steps, "step_size": turn}
-            kept.append(outputs.of_draw(work.problem, work.store.group, posterior, work.misfit, walker.draw, figures, rng))
+            kept.append(
+                outputs.of_draw(work.problem, work.store.group, posterior, work.misfit, walker.draw, figures, rng)
+            )
     record = {"parameters": walker.draw.parameters, "present": walker.draw.present, "turn": turn}
     return _save(work, chain, end, kept, record)
 

@@ -55,7 +55,9 @@ def pack(problem: JobProblem[Any], group: str, attributes: dict[str, str]) -> Su
     }
     cost = _cost(problem)
     tasks = max(job.chains * (1 if job.is_exact else job.first_draws), 2 * problem.simulation.meshes, 1)
-    return Submission(design, problem.sounding.notes, problem.subject(), data, Forecast(cost, cost), size, tasks, memory)
+    return Submission(
+        design, problem.sounding.notes, problem.subject(), data, Forecast(cost, cost), size, tasks, memory
+    )
 
 
 def _cost(problem: JobProblem[Any]) -> Cost:

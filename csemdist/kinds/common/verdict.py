@@ -109,7 +109,9 @@ def _of_approximate_draws(figures: Figures) -> Iterator[_Fault]:
             "first. Otherwise the prior is too free for these data: try a smaller [model] variation or tighter bounds.",
         )
     if figures["draws"] < ENOUGH:
-        yield _Fault("too_short", f"there are too few draws, {figures['draws']} where intervals need {ENOUGH}", _more(figures))
+        yield _Fault(
+            "too_short", f"there are too few draws, {figures['draws']} where intervals need {ENOUGH}", _more(figures)
+        )
 
 
 def _of_chains(figures: Figures) -> Iterator[_Fault]:

@@ -75,7 +75,9 @@ def _check_count(job: LayeredJob, key: str, count: float) -> None:
         )
 
 
-def _grid(job: LayeredJob, key: str, seafloor: float, bottom: float, thickness: float, growth: float = 1.0) -> np.ndarray:
+def _grid(
+    job: LayeredJob, key: str, seafloor: float, bottom: float, thickness: float, growth: float = 1.0
+) -> np.ndarray:
     """Tops from the seafloor to `bottom`. A last layer under a quarter of its due joins the one above."""
     _below_seafloor(job, "bottom", bottom, seafloor)
     ratio = (bottom - seafloor) / thickness

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,19 +11,19 @@ from csemdist.errors import RunError
 from csemdist.kinds.layered import chain_settings, outputs
 from csemdist.kinds.layered.instruments.fitting import best_fit
 from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
-from csemdist.kinds.layered.tuner import Starts
-from csemdist.samplers.tuning import usable_starts
-from csemdist.scheduling.loop import Loop, Stored
-from csemdist.scheduling.summarising import save_diagnostics
-from csemdist.scheduling.workspace import Stages
 from csemdist.kinds.layered.tables import most_draws
+from csemdist.kinds.layered.tuner import Starts
 from csemdist.kinds.layered.workspace import ANNEAL, ASSESS, PILOT_ROUNDS, SAMPLE, Workspace
 from csemdist.limits import OPERATOR_TOLERANCE
 from csemdist.priors.layered.parameters import inside
 from csemdist.samplers import anneal as annealer
 from csemdist.samplers.chain import State, advance
 from csemdist.samplers.posterior import evaluate
+from csemdist.samplers.tuning import usable_starts
+from csemdist.scheduling.loop import Loop, Stored
+from csemdist.scheduling.summarising import save_diagnostics
 from csemdist.scheduling.tasks import Plan, Task, TaskSequence, of_chains, single
+from csemdist.scheduling.workspace import Stages
 from csemdist.store import records
 from csemdist.store.chains import ChainStore
 from csemdist.store.journal import Journal
@@ -123,7 +122,9 @@ def anneal(work: Workspace, chain: int) -> dict[str, Any]:
 
 def choose_starts(work: Workspace, annealed: list[int]) -> None:
     """Give each chain an annealed model to start from, among those of the chains that have `annealed`."""
-    found = dict(zip(annealed, work.location.each(work.require, [f"anneal/{chain}" for chain in annealed]), strict=True))
+    found = dict(
+        zip(annealed, work.location.each(work.require, [f"anneal/{chain}" for chain in annealed]), strict=True)
+    )
     lp = np.array([found[chain]["lp"] if chain in found else np.nan for chain in range(work.job.chains)])
     donor = usable_starts(lp)
     work.store.save_record("starts", Starts(donor, np.array([found[chain]["x"] for chain in donor]), lp[donor]))

@@ -4,8 +4,6 @@ import threading
 from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
-
 from csemdist.algorithm import Algorithm
 from csemdist.inverse.errors.fit import InstrumentFit
 from csemdist.kinds.layered import chain_settings
@@ -14,10 +12,10 @@ from csemdist.kinds.layered.inversion import Inversion
 from csemdist.kinds.layered.problem import inversion_class
 from csemdist.kinds.layered.tables import LayeredJob
 from csemdist.kinds.layered.tuner import Starts, Tuner
-from csemdist.scheduling.loop import Loop, restored
 from csemdist.samplers.chain import Method, Tuning
 from csemdist.samplers.posterior import Posterior
 from csemdist.samplers.tuning import Ladder
+from csemdist.scheduling.loop import Loop, restored
 from csemdist.scheduling.workspace import BaseWorkspace
 
 ANNEAL, TUNE, SAMPLE, ASSESS = range(4)  # The random streams.

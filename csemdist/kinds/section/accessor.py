@@ -135,4 +135,3 @@ class SectionCsem(Csem):
         0
         """
         return named(stored.zone_means(self._tree, self._results.models()), "resistivity", "Ω·m")
-

@@ -85,7 +85,9 @@ def _check_bottom(job: SectionJob, bottom: float, seafloor: float, rows: Rows) -
         )
 
 
-def _in_order(job: SectionJob, sides: np.ndarray, depths: dict[float | str, np.ndarray]) -> list[tuple[np.ndarray, bool]]:
+def _in_order(
+    job: SectionJob, sides: np.ndarray, depths: dict[float | str, np.ndarray]
+) -> list[tuple[np.ndarray, bool]]:
     """List the surfaces from the top down, so that none crosses another, and say which are horizons.
 
     Of two horizons that cross, the one that is listed first stays as it is. A zone's top and bottom give way to all the

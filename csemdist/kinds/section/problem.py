@@ -50,7 +50,9 @@ class SectionProblem(JobProblem[SectionJob]):
     """The data of a line, in the survey's own coordinates, and the cells under it."""
 
     cell_dimensions = CELL
-    cure_for_cost = "Give a larger [model] width or thickness, or fewer data, with [data] sites, frequencies or decimate."
+    cure_for_cost = (
+        "Give a larger [model] width or thickness, or fewer data, with [data] sites, frequencies or decimate."
+    )
 
     def __init__(
         self,
@@ -174,7 +176,9 @@ class SectionProblem(JobProblem[SectionJob]):
         resolution = np.full(self.cells.grid.shape, np.nan)
         resistors = {name: np.full(MOST_BODIES, np.nan) for name in ("centre", "width", "burial", "log_odds")}
         if best is not None:
-            resolution = resolution_of(best, self.cells.grid, self.cells.rows.reach, self.prior.level, bool(self.job.mt))
+            resolution = resolution_of(
+                best, self.cells.grid, self.cells.rows.reach, self.prior.level, bool(self.job.mt)
+            )
             sizes = self.prior.resistors.sizes(best.bodies)
             # Where the linear estimate is less, the search has tried the model without that resistor, and found it worse.
             sizes["log_odds"] = np.array([max(log_odds, evidence.FIRM) for _, log_odds in evidence.removals(best)])

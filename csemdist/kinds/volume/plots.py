@@ -12,16 +12,13 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.patches import Rectangle
 
 from csemdist.errors import InputError, suggest
-from csemdist.kinds.volume.problem import CELLS
-from csemdist.kinds.volume.results import model_of
-from csemdist.results.base import columns_in
+from csemdist.kinds.volume.results import EDGES, model_of
+from csemdist.kinds.volume.tables import CELLS
 from csemdist.results.plots.axes import DEPTH, GREY, VERMILION, WIDE, axes_for, legend, log_axis
-from csemdist.results.plots.base import BasePlots
 from csemdist.results.plots.curves import Curves
-from csemdist.survey.columns import sounding_in
+from csemdist.results.plots.fit import FitPlots
 from csemdist.survey.formats.blocks import read_blocks
 
-_EDGES = {"x": ("x_min", "x_max"), "y": ("y_min", "y_max"), "z": ("top", "bottom")}
 _MOST_OUTLINES = 40
 Overlay = str | os.PathLike[str] | None
 
@@ -34,7 +31,7 @@ class Quantity(NamedTuple):
     colours: Callable[[float, float], tuple[Normalize, str]]  # From the grid's extremes, so that slices compare.
 
 
-class VolumePlots(BasePlots):
+class VolumePlots(FitPlots):
     """The plots that both 3D kinds have."""
 
     def slice(
@@ -83,7 +80,7 @@ class VolumePlots(BasePlots):
         if len(given) > 1:
             raise InputError("Give one of x, y and z: the plane to draw.")
         normal, position = given.popitem() if given else ("z", strongest_cell(model)["z"])
-        low, high = (model[name].values for name in _EDGES[normal])
+        low, high = (model[name].values for name in EDGES[normal])
         if not low[0] <= position <= high[-1]:
             raise InputError(f"{normal} = {position:g} m is outside the grid. Give {low[0]:g} to {high[-1]:g} m.")
         if quantity not in (known := self._quantities(model)):
@@ -91,7 +88,7 @@ class VolumePlots(BasePlots):
         values, (across, up) = known[quantity].values(), (axis for axis in "xyz" if axis != normal)
         plane = values.isel({normal: int(np.searchsorted(high, position))}).transpose(up, across)
         axes = axes_for(ax, WIDE)
-        edges = [np.append(model[_EDGES[own][0]], model[_EDGES[own][1]][-1]) for own in (across, up)]
+        edges = [np.append(model[EDGES[axis][0]], model[EDGES[axis][1]][-1]) for axis in (across, up)]
         norm, colours = known[quantity].colours(np.nanmin(values), np.nanmax(values))
         mesh = axes.pcolormesh(*edges, plane.values, rasterized=True, norm=norm, cmap=colours)
         bar = axes.figure.colorbar(mesh, ax=axes, label=known[quantity].label, fraction=0.05, pad=0.02)
@@ -130,7 +127,7 @@ class VolumePlots(BasePlots):
         --------
         >>> ax = csemdist.open("linear.zarr").csem.plot.anomaly("Hy")
         """
-        model, curves = model_of(self._tree, chain), Curves.of(sounding_in(columns_in(self._tree)), component)
+        model, curves = model_of(self._tree, chain), Curves.of(self._results.sounding, component)
         axes = axes_for(ax, WIDE)
         observed, predicted, error = (model[name].values[curves.rows] for name in ("anomaly", "predicted", "error"))
         for rows, offset, style in curves.each():
@@ -179,8 +176,10 @@ def _outline(axes: Any, path: Path, normal: int, position: float) -> None:
     cut = (blocks.faces[:, normal, 0] <= position) & (position < blocks.faces[:, normal, 1])
     faces = np.delete(blocks.faces[cut], normal, axis=1)
     if len(cut) <= _MOST_OUTLINES:
-        for own in faces:
-            axes.add_patch(Rectangle(own[:, 0], *np.ptp(own, axis=1), fill=False, edgecolor=VERMILION, linestyle="--"))
+        for face in faces:
+            axes.add_patch(
+                Rectangle(face[:, 0], *np.ptp(face, axis=1), fill=False, edgecolor=VERMILION, linestyle="--")
+            )
     elif (
         cut.any()
         and np.linalg.matrix_rank((centres := faces.mean(axis=2)) - centres[0]) == 2

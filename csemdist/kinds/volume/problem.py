@@ -7,13 +7,14 @@ import numpy as np
 
 from csemdist.forward.volume.grid import Grid
 from csemdist.forward.volume.scattering import Body
+from csemdist.inverse.errors.examination import Examination
+from csemdist.inverse.errors.fit import InstrumentFit
 from csemdist.job.base import refusal
-from csemdist.kinds.volume.inputs import VolumeInputs, grid_of
-from csemdist.kinds.volume.tables import VolumeJob
+from csemdist.job.errors import error_model
+from csemdist.kinds.volume.inputs import VolumeInputs, grid_of, headings_over
 from csemdist.survey.columns import Variables
 from csemdist.survey.formats.blocks import Blocks
-
-CELLS = ("x", "y", "z")
+from csemdist.survey.geometry import Survey
 
 
 class VolumeProblem:
@@ -21,13 +22,27 @@ class VolumeProblem:
 
     horizons: Sequence[float] = ()  # Depths at which the method needs a level to start.
 
-    def __init__(self, job: VolumeJob, inputs: VolumeInputs) -> None:
-        self.job, self.inputs, self.model, self.survey = job, inputs, job.model, inputs.sounding.survey
+    def __init__(self, inputs: VolumeInputs) -> None:
+        self.inputs = inputs
+        self.job = inputs.job
+        self.model = inputs.job.model
+        self.notes = inputs.sounding.notes
         self.bounds = 1 / self.model.resistivity[1], 1 / self.model.resistivity[0]  # of conductivity
+        self.errors = error_model(self.job, inputs.sounding.survey, inputs.seafloor)
 
     @cached_property
     def grid(self) -> Grid:
-        return grid_of(self.job, self.survey, self.inputs.stacks, self.inputs.blocks, self.horizons)
+        return grid_of(self.job, self.inputs.sounding.survey, self.inputs.stacks, self.inputs.blocks, self.horizons)
+
+    @cached_property
+    def headings(self) -> np.ndarray:
+        """The table of instrument errors that the physics has. It is 0 but for the headings that were not known."""
+        return headings_over(self.inputs.stacks["background0"], self.inputs.sounding, self.errors.instruments)
+
+    @cached_property
+    def survey(self) -> Survey:
+        """The geometry that the physics has."""
+        return self.errors.instruments.geometry(self.headings) if self.headings.any() else self.inputs.sounding.survey
 
     def body(self, background: int, *names: str) -> Body:
         """Give a background with the named blocks laid over it, later ones on top.
@@ -57,7 +72,11 @@ class VolumeProblem:
     def shapes(self, group: str, arrays: Mapping[str, tuple[str, ...]], **lengths: int) -> dict[str, dict[str, int]]:
         """The path of each of a group's arrays, with the length of each of its dimensions."""
         lengths |= dict(zip("xyz", self.grid.shape, strict=True)) | {"datum": len(self.survey)}
-        return {f"{group}/{name}": {own: lengths[own] for own in dimensions} for name, dimensions in arrays.items()}
+        return {f"{group}/{name}": {axis: lengths[axis] for axis in dimensions} for name, dimensions in arrays.items()}
+
+    def instrument_variables(self, fit: InstrumentFit, examination: Examination) -> Variables:
+        """Give the groups `examination` and, if anything of the errors is fitted, `instrument_fit`."""
+        return examination.variables() | (fit.variables() if self.errors.is_fitted else {})
 
     def coordinates(self) -> Variables:
         grid = self.grid

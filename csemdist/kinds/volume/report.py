@@ -7,11 +7,11 @@ import xarray as xr
 
 from csemdist.errors import InputError
 from csemdist.results import page
-from csemdist.results.page import Overlays
+from csemdist.results.page import Overlays, Picture
 from csemdist.survey.formats.blocks import read_blocks
 
 
-def fit_figure(tree: xr.DataTree, chain: int | None) -> str:
+def fit_figure(tree: xr.DataTree, chain: int | None) -> Picture:
     """Draw the anomaly of each component beside the model's."""
     components = list(dict.fromkeys(tree.constant_data.component.values.tolist()))
     panels = (partial(tree.csem.plot.anomaly, component, chain=chain) for component in components)

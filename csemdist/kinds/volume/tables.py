@@ -5,9 +5,10 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from csemdist import limits
-from csemdist.job.base import BaseJob
+from csemdist.job.loading import Job
 from csemdist.job.tables import Bounds, Extent, Length, Listed, Resistivity, Table
 
+CELLS = ("x", "y", "z")  # the dimensions of a model
 Several = (Listed, Field(min_length=1, max_length=limits.CHAINS))  # one value, or a list to fan out over
 
 
@@ -22,7 +23,7 @@ class VolumeModel(Table):
     x: Extent
     """The grid's [lowest, highest] x, in m. Outside the grid the earth is the background."""
     y: Extent
-    """Likewise."""
+    """The grid's [lowest, highest] y, in m."""
     z: Extent
     """Its [top, bottom], below the sea surface."""
     cell: Annotated[list[Length], AfterValidator(_three)]
@@ -35,17 +36,17 @@ class VolumeModel(Table):
     """Bounds in Ω·m."""
 
 
-class VolumeJob(BaseJob):
+class VolumeJob(Job):
     """A job whose earth is a grid of cells in a layered background."""
 
     model: VolumeModel
 
     @model_validator(mode="after")
     def _tables_suit_a_volume(self) -> Self:
-        if self.model.kind != "volume":
-            return self
-        if self.data.separate or self.data.unknown_noise or self.data.inflate_errors:
-            raise ValueError("[data] separate, unknown_noise and inflate_errors are for layered earths. Remove them")
+        if self.data.separate or self.data.unknown_noise:
+            raise ValueError("[data] separate and unknown_noise are not for a 3D job. Remove them")
+        if self.mt or (self.errors and self.errors.static_shift):
+            raise ValueError("A 3D job inverts no MT data. Remove [mt], and any [errors] static_shift")
         if self.water and self.water.bathymetry:
             raise ValueError("A 3D job has a level seafloor. Give [water] depth in place of bathymetry")
         return self

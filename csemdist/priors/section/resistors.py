@@ -98,7 +98,9 @@ class Resistors(NamedTuple):
         along = self.sides[:-1][columns] + width / 2 - size["centre"]
         x = np.tanh(along / half / 1.5) / np.tanh(1 / 1.5)  # It levels off outside, where an edge still reaches.
         second, third = (3 * x**2 - 1) / 2, (5 * x**3 - 3 * x) / 2
-        burial = size["burial"] + half * (_DIP * parameter[DIP] * x + _SAG * parameter[SAG] * second + _WAVE * parameter[WAVE] * third)
+        burial = size["burial"] + half * (
+            _DIP * parameter[DIP] * x + _SAG * parameter[SAG] * second + _WAVE * parameter[WAVE] * third
+        )
         strength = size["strength"] * np.exp(_TREND * parameter[TREND] * x + _TAPER * parameter[TAPER] * second)
         # A leak is all that a column that is partly covered can have. This one has that share of the full effect.
         covered = np.clip(_share((half - along) / width) - _share((-half - along) / width), 0, 1)

@@ -55,7 +55,9 @@ def _on_rms(job: BaseJob, fit: Fit, instruments: InstrumentFit | None) -> Findin
         return Finding("scale_unknown", Severity.NOTE, message, figures)
     if fit.rms > POOR_FIT:
         if job.data.inflate_errors or (job.errors and job.errors.correlated == "estimate"):
-            effect = "The errors were enlarged to suit, but a misfit this large is systematic, so the earth may be wrong"
+            effect = (
+                "The errors were enlarged to suit, but a misfit this large is systematic, so the earth may be wrong"
+            )
         else:
             effect = "So the earth may be wrong, and any spreads too narrow"
         return Finding("poor_fit", Severity.FAULT, f"Poor fit: {fit.words}. {effect}. {_cures(job, fit)}", figures)

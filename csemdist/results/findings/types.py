@@ -37,7 +37,9 @@ def on_types(job: BaseJob, figures: Mapping[Any, Any], last_cure: str) -> Iterat
     else:
         yield Finding("types_untold", Severity.NOTE, f"CSEM and MT are both used: {fits}.", shown)
     for name in poor:
-        message = f"Poor fit of the {TYPES[name]} data, whose rms is {shown[name]:.2f}. Check them, and {_ERROR_KEYS[name]}."
+        message = (
+            f"Poor fit of the {TYPES[name]} data, whose rms is {shown[name]:.2f}. Check them, and {_ERROR_KEYS[name]}."
+        )
         yield Finding("poor_fit", Severity.FAULT, message, {"rms": shown[name], "type": TYPES[name]})
 
 

@@ -13,10 +13,8 @@ import numpy as np
 
 from csemdist.inverse.errors.covariance import Covariance
 from csemdist.inverse.errors.fit import InstrumentFit
-from csemdist.inverse.errors.estimation import Wanted, reweighted, with_noise_estimated
-from csemdist.inverse.errors.headings import first_headings, loosening, rival_headings, wrapped
-from csemdist.inverse.errors.instruments import ANGLES, HEADING
-from csemdist.job.errors import ErrorSizes
+from csemdist.inverse.errors.headings import first_headings, loosening, rival_headings
+from csemdist.inverse.errors.instruments import HEADING
 from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.marine import TRIALS
 from csemdist.kinds.layered.tables import Anneal
@@ -89,15 +87,11 @@ def _settled(inversion: InstrumentInversion, x: np.ndarray) -> InstrumentInversi
             return inversion
         polish(inversion.posterior(None), x, _POLISH)
         earth = inversion.model.earths(x[None])
-        fields = inversion.predict(None, earth)
+        fields = inversion.predict(None, earth)[0]
         covariance = inversion.covariance
-        errors = inversion.errors.best_errors(covariance, fields[0])
-        unwrapped = errors.copy()
-        unwrapped[:, HEADING] = inversion.fit.errors[:, HEADING] + wrapped((errors - inversion.fit.errors)[:, HEADING])
-        foreseen = covariance.as_recorded(fields, unwrapped[None])
+        errors = inversion.errors.best_errors(covariance, fields)
         inversion = inversion.about(inversion.fit._replace(errors=errors))
-        difference = covariance.residuals(inversion.predict(None, earth)) - covariance.residuals(foreseen)
-        missed = float(np.linalg.norm(covariance.whiten(difference)))
+        missed = inversion.errors.missed(covariance, fields, errors, inversion.predict(None, earth)[0])
     return _expanded(inversion, x)
 
 

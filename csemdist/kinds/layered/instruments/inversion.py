@@ -13,7 +13,7 @@ from csemdist.forward.layered.reference import reference_fields
 from csemdist.inverse.errors.covariance import Covariance
 from csemdist.inverse.errors.fit import GROUP, InstrumentFit
 from csemdist.inverse.errors.headings import first_headings
-from csemdist.inverse.errors.instruments import ANGLES, HEADING, STATIC, Fields, Instruments
+from csemdist.inverse.errors.instruments import ANGLES, HEADING, STATIC, Fields
 from csemdist.inverse.errors.misfit import Misfit
 from csemdist.job.error_limits import check_count, check_sizes
 from csemdist.job.errors import error_model
@@ -31,7 +31,12 @@ class InstrumentInversion(CsemInversion):
     """A marine sounding with `[errors]`. Its physics is that of the instruments in `fit`."""
 
     def __init__(
-        self, job: LayeredJob, sounding: Sounding, stacks: dict[str, Stack], seafloor: float, fit: InstrumentFit | None = None
+        self,
+        job: LayeredJob,
+        sounding: Sounding,
+        stacks: dict[str, Stack],
+        seafloor: float,
+        fit: InstrumentFit | None = None,
     ) -> None:
         super().__init__(job, sounding, stacks, seafloor)
         self.errors = error_model(job, sounding.survey, seafloor, is_smooth=True)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from csemdist.errors import InputError
-from csemdist.kinds.layered.results.export import MARKS, responses
 from csemdist.kinds.layered.line.sections import sections
+from csemdist.kinds.layered.results.export import MARKS, responses
 from csemdist.survey.columns import frame_in
 from csemdist.survey.formats.data_table import to_csv
 from csemdist.survey.geography import easting_and_northing

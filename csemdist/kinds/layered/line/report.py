@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from csemdist.kinds.layered.line.plots import plot_line_fit, plot_section
-from csemdist.results import page, receivers
+from csemdist.results import page
 from csemdist.results.page import Block, Overlays, Table, Text
 
 

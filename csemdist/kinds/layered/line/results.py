@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 _SITES_NAMED = 30
 _ON_SITES = {  # by code. The message names the sites.
-    "sites_not_converged": (Severity.FAULT, "Do not rely yet on {}. `csemdist summary STORE/sites/SITE` says what each needs."),
+    "sites_not_converged": (
+        Severity.FAULT,
+        "Do not rely yet on {}. `csemdist summary STORE/sites/SITE` says what each needs.",
+    ),
     "poor_fit": (
         Severity.FAULT,
         "Poor fit at {}. No layered earth explains their data, so their resistivities and probabilities are not "

@@ -1,6 +1,5 @@
 """Sections along a survey line: each site's posterior, on one grid of depths."""
 
-import json
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -63,11 +62,18 @@ def sections(results: "LineResults", resistor: float = RESISTOR) -> xr.Dataset:
 
     units = {name: unit for name, (_, unit, _) in QUANTITIES.items()} | {"monte_carlo_error": "1"}
     variables: dict[str, Any] = {
-        name: (("site", "depth"), grid, {"units": unit}) for (name, unit), grid in zip(units.items(), values, strict=True)
+        name: (("site", "depth"), grid, {"units": unit})
+        for (name, unit), grid in zip(units.items(), values, strict=True)
     }
     variables |= {"rms": ("site", rms), "converged": ("site", converged), "verdict": ("site", verdicts)}
-    coordinates: dict[Any, Any] = {"depth": ("depth", depth, {"units": "m"}), "half_space": ("site", half_space, {"units": "m"})}
-    coordinates["poor_fit"] = "site", poor_fit  # As a coordinate, the mark stays with whatever is taken from the sections.
+    coordinates: dict[Any, Any] = {
+        "depth": ("depth", depth, {"units": "m"}),
+        "half_space": ("site", half_space, {"units": "m"}),
+    }
+    coordinates["poor_fit"] = (
+        "site",
+        poor_fit,
+    )  # As a coordinate, the mark stays with whatever is taken from the sections.
     return xr.Dataset(variables, coordinates | dict(line.drop_vars("refusal").variables), {"resistor": resistor})
 
 

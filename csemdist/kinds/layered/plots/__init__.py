@@ -2,9 +2,9 @@
 
 from csemdist.kinds.layered.plots.annealing import AnnealingPlots
 from csemdist.kinds.layered.plots.draws import DrawPlots
-from csemdist.results.plots.fit import FitPlots
 from csemdist.kinds.layered.plots.probabilities import ProbabilityPlots
 from csemdist.kinds.layered.plots.profiles import ProfilePlots
+from csemdist.results.plots.fit import FitPlots
 from csemdist.results.plots.mt import MtPlots
 
 

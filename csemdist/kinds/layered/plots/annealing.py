@@ -1,15 +1,14 @@
 """Plots of annealing chains, and of layers with three properties."""
 
-import json
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from csemdist.errors import InputError, counted, suggest
+from csemdist.kinds.layered.plots.base import LayeredBasePlots
 from csemdist.kinds.layered.tables import Anneal
 from csemdist.results.plots.axes import BLUE, GREY, WIDE, axes_for, colour, depth_axes, legend, steps
-from csemdist.kinds.layered.plots.base import LayeredBasePlots
 from csemdist.results.statistics.draws import finite
 
 _CHAINS_SHOWN, _SOLUTIONS_SHOWN = 300, 3

@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from csemdist.errors import InputError
-from csemdist.results.plots.axes import BLUE, VERMILION, WIDE, axes_for, colour, legend, log_axis
 from csemdist.kinds.layered.plots.base import LayeredBasePlots
+from csemdist.results.plots.axes import BLUE, VERMILION, WIDE, axes_for, colour, legend, log_axis
 from csemdist.results.statistics.draws import finite
 
 _CHAINS_SHOWN, _DRAWS_SHOWN = 8, 2000

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from csemdist.results.plots.axes import BLUE, GREY, VERMILION, band, depth_axes, edges_of, legend, steps
 from csemdist.kinds.layered.plots.base import LayeredBasePlots
+from csemdist.results.plots.axes import BLUE, GREY, VERMILION, band, depth_axes, edges_of, legend, steps
 from csemdist.results.statistics import marginals
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from csemdist.kinds.layered.plots.base import LayeredBasePlots
 from csemdist.results.plots.axes import (
     BLUE,
     DEPTH,
@@ -24,7 +25,6 @@ from csemdist.results.plots.axes import (
     plain,
     steps,
 )
-from csemdist.kinds.layered.plots.base import LayeredBasePlots
 from csemdist.results.statistics import marginals
 from csemdist.survey.formats.well_log import read_log
 

@@ -1,6 +1,5 @@
 """What an annealing ensemble found: its distinct solutions, and Skrede's table of statistics (7.1)."""
 
-import json
 from typing import TYPE_CHECKING, Any
 
 import numpy as np

@@ -9,10 +9,9 @@ import xarray as xr
 
 from csemdist.inverse.data_types import conflict_of, rms_names
 from csemdist.inverse.errors.curves import as_real
-from csemdist.inverse.errors.examination import Examination, examine
+from csemdist.inverse.errors.examination import Examination, examine, seen_patterns
 from csemdist.inverse.errors.instruments import ANGLES
 from csemdist.inverse.errors.residual_check import Pattern, check_residuals, fitted_by_draws
-from csemdist.inverse.laplace import Laplace
 from csemdist.kinds.layered.instruments.inversion import InstrumentInversion
 from csemdist.kinds.layered.marine import CsemInversion
 from csemdist.kinds.layered.results.prediction import earths_of, some_models
@@ -76,9 +75,7 @@ def examine_best(results: "LayeredResults") -> Examination:
     """Examine the best annealed earth."""
     inversion, earth = _at_best(results)
     fields, changes = _fields_and_changes(inversion, earth)
-    covariance = inversion.covariance
-    laplace = Laplace(as_real(covariance.whiten(covariance.sounding.sensitivities(fields, changes))))
-    patterns = laplace.best_seen(len(changes)).T @ changes
+    patterns = seen_patterns(inversion.covariance, fields, changes)
     slopes = inversion.errors.with_usual_instruments().expanded_for(inversion.fit, inversion.fields_of(earth)).slopes
     return examine(inversion.errors, inversion.sounding, inversion.fit, fields, patterns, slopes)
 
@@ -136,7 +133,9 @@ def _with_covariance(results: "LayeredResults", predicted: np.ndarray) -> Instru
     return inversion.about(inversion.fit._replace(error_factor=factor[band]))
 
 
-def _expansion_error(inversion: InstrumentInversion, models: xr.Dataset, earths: np.ndarray, fields: np.ndarray) -> float:
+def _expansion_error(
+    inversion: InstrumentInversion, models: xr.Dataset, earths: np.ndarray, fields: np.ndarray
+) -> float:
     """Model each draw with its own instruments exactly, and give the rms of the length of what the expansion misses."""
     instruments = inversion.instruments
     fit = inversion.fit
@@ -145,7 +144,9 @@ def _expansion_error(inversion: InstrumentInversion, models: xr.Dataset, earths:
         return 0.0
     values = {str(name): array.transpose("sample", ...).values for name, array in models.data_vars.items()}
     errors = instruments.from_variables(values, len(earths))
-    exact = [instruments.recorded(inversion.fields_of(earth), table) for earth, table in zip(earths, errors, strict=True)]
+    exact = [
+        instruments.recorded(inversion.fields_of(earth), table) for earth, table in zip(earths, errors, strict=True)
+    ]
     # The covariance has columns of its own for the cosines of the turns.
     turns = np.radians(errors - fit.errors)[:, instruments.receiver, ANGLES]
     bent = np.einsum("sda,ad->sd", 1 - np.cos(turns), instruments.bends(fit.errors, fit.fields))

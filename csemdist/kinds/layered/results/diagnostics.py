@@ -1,25 +1,19 @@
 """The `diagnostics` group: each unknown's statistics and convergence, and the verdict on the run."""
 
-import json
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import dask
 import numpy as np
 import xarray as xr
 
-from csemdist.errors import InputError
 from csemdist.inverse.data_types import TYPES
 from csemdist.kinds.layered.results import verdict
-from csemdist.kinds.layered.results.annealing import diagnose_annealing
 from csemdist.kinds.layered.results.modes import annealed_modes, nearest_mode
+from csemdist.results.findings.verdict import Finding, not_yet
 from csemdist.results.statistics.convergence import described, is_nested, mean_error, superchains
 from csemdist.results.statistics.draws import columns, finished_draws, here, rectangle
-from csemdist.results.statistics.intervals import log10_rho
-from csemdist.store.tree import open_tree
-from csemdist.results.findings.verdict import Finding, not_yet
 
 if TYPE_CHECKING:
     from csemdist.kinds.layered.results.layered import LayeredResults
@@ -72,7 +66,11 @@ def measured(tree: xr.DataTree, share: int, shares: int) -> Measures:
 
 
 def _unknowns(posterior: xr.Dataset) -> dict[str, xr.DataArray]:
-    return {str(name): array for name, array in posterior.data_vars.items() if not set(array.dims) & set(_OF_VARYING_MEANING)}
+    return {
+        str(name): array
+        for name, array in posterior.data_vars.items()
+        if not set(array.dims) & set(_OF_VARYING_MEANING)
+    }
 
 
 def _statistics(arrays: dict[str, xr.DataArray], start: np.ndarray, chosen: slice = slice(None)) -> Measures:

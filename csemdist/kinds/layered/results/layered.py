@@ -15,9 +15,9 @@ from csemdist.inverse.errors.model import ErrorModel
 from csemdist.job.errors import error_model
 from csemdist.kinds.layered.accessor import LayeredCsem
 from csemdist.kinds.layered.results import prediction
+from csemdist.kinds.layered.results.annealing import diagnose_annealing
 from csemdist.kinds.layered.results.diagnostics import Measures, diagnose
 from csemdist.kinds.layered.results.summary import describe, figures_of
-from csemdist.kinds.layered.results.annealing import diagnose_annealing
 from csemdist.kinds.layered.tables import LayeredJob
 from csemdist.results.base import Content, EarthResults
 from csemdist.results.findings.verdict import NOTHING_YET
@@ -109,7 +109,10 @@ class LayeredResults(EarthResults):
     def on_cells_of(self, others: list[EarthResults], by_cell: list[xr.DataArray]) -> list[xr.DataArray]:
         """The common layers start at every top of every run."""
         top = np.unique(np.concatenate([answer["top"].values for answer in by_cell]))
-        depths = {"top": ("layer", top, {"units": "m"}), "bottom": ("layer", np.append(top[1:], np.inf), {"units": "m"})}
+        depths = {
+            "top": ("layer", top, {"units": "m"}),
+            "bottom": ("layer", np.append(top[1:], np.inf), {"units": "m"}),
+        }
         answers = []
         for answer in by_cell:
             layer = xr.DataArray(np.searchsorted(answer["top"].values, top, side="right") - 1, dims="layer")

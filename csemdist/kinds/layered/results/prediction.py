@@ -1,15 +1,10 @@
 """Choosing stored models, and the data that they predict."""
 
-from typing import Any
-
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
-from csemdist.job.stored import stored_job
-from csemdist.kinds.layered.instruments.inversion import GROUP
-from csemdist.kinds.layered.problem import inversion_class
 from csemdist.results.statistics.draws import finished_draws, here
 from csemdist.results.statistics.intervals import units_of
 

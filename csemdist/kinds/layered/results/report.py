@@ -8,15 +8,15 @@ import numpy as np
 import xarray as xr
 
 from csemdist.kinds.layered.results.annealing import annealing_text
-from csemdist.results import page, receivers
-from csemdist.results.base import EarthResults, columns_in
-from csemdist.results.plots.fit import fit_report
-from csemdist.results.findings.verdict import RESISTOR
-from csemdist.results.page import Block, Overlays, Table, Text
-from csemdist.results.plots.mt import has_mt, mt_report
 from csemdist.kinds.layered.results.summary import describe
+from csemdist.results import page
+from csemdist.results.base import EarthResults, columns_in
+from csemdist.results.findings.verdict import RESISTOR
+from csemdist.results.page import Block, Overlays, Text
+from csemdist.results.plots.fit import fit_report
+from csemdist.results.plots.mt import has_mt
 from csemdist.survey.columns import sounding_in
-from csemdist.survey.geometry import COMPONENTS, Survey
+from csemdist.survey.geometry import Survey
 from csemdist.survey.reach import reach_of
 
 _DRAWS_TO_PLOT = 8

@@ -85,7 +85,9 @@ def on_data(
         yield from on_headings(results.errors, results.instrument_fit)
 
 
-def _faults(diagnostics: xr.Dataset, sample: Sample, r_hat: float, ess_bulk: float, ess_tail: float) -> Iterator[Finding]:
+def _faults(
+    diagnostics: xr.Dataset, sample: Sample, r_hat: float, ess_bulk: float, ess_tail: float
+) -> Iterator[Finding]:
     figures = diagnostics.attrs
     if message := operator_fault(figures["operator_error"]):
         yield Finding("forward_error", Severity.FAULT, message, {"error": figures["operator_error"]})

@@ -14,6 +14,7 @@ from csemdist.kinds.section.mare2dem.regions import Regions
 from csemdist.kinds.section.physics import filled, section_of
 from csemdist.kinds.section.results import stored
 from csemdist.modelling.section_files import box_around
+from csemdist.results.base import EarthResults
 from csemdist.survey.columns import stacks_in
 from csemdist.survey.formats.emdata.frame import mare2dem_line
 from csemdist.survey.formats.emdata.writing import to_emdata, to_emresp
@@ -25,17 +26,20 @@ from csemdist.survey.sounding import Sounding
 _CLEARANCE = 0.1  # m. MARE2DEM may take an instrument that is exactly on the seafloor to be under it.
 
 
-def response_text(tree: xr.DataTree, path: Path) -> str:
+def response_text(results: EarthResults, path: Path) -> str:
     """Give the best model's response, in the same coordinates as its MARE2DEM model."""
-    sounding = stored.fitted_sounding(tree)
-    return to_emresp(sounding, tree.best["predicted"].values, sounding.frame, _line(tree, path))
+    sounding = results.sounding
+    return to_emresp(sounding, results.best()["predicted"].values, sounding.frame, _line(results.tree, path))
 
 
 def model_files(
-    tree: xr.DataTree, path: Path, draws: Iterable[tuple[int, int, xr.Dataset]]
+    results: EarthResults, path: Path, draws: Iterable[tuple[int, int, xr.Dataset]]
 ) -> dict[Path, Iterable[str]]:
     """Give the best model with all the files that it names, and a further file of values for each of the draws."""
-    grid, sounding, best = stored.grid_in(tree), stored.fitted_sounding(tree), stored.best_of(tree)
+    tree = results.tree
+    best = results.best()
+    grid = stored.grid_in(tree)
+    sounding = results.sounding
     columns = {str(name): values.values for name, values in tree.constant_data.items() if "water_layer" in values.dims}
     water = stacks_in(columns)["water"]
     box = box_around(stored.line_in(tree).framed(sounding.survey), grid.depths.max())

@@ -69,7 +69,9 @@ class MisfitPlots(CommonPlots):
         axes, receiver = axes_for(ax, drawing.SIZE), tree.constant_data["rx_distance"].values[chosen] / 1000
         (columns, column), (rows, row) = _bins(receiver, 3 * _MOST_BINS), _bins(ordinate[chosen], _MOST_BINS)
         sums = np.zeros((len(rows) - 1, len(columns) - 1, 2))
-        np.add.at(sums, (row, column), np.column_stack([mean_squares(self._results), self._results.sounding.numbers])[chosen])
+        np.add.at(
+            sums, (row, column), np.column_stack([mean_squares(self._results), self._results.sounding.numbers])[chosen]
+        )
         scale = ScalarMappable(LogNorm(1 / 4, 4), "RdBu_r")
         rms = np.sqrt(sums[..., 0] / np.ma.masked_equal(sums[..., 1], 0)).clip(1e-3)
         axes.set_facecolor("0.85")

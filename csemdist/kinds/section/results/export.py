@@ -113,7 +113,8 @@ def _vtk(results: CommonResults, cells: xr.Dataset, draws: bool) -> Iterator[str
     yield f"CELL_TYPES {len(quads)}\n" + f"{_QUAD}\n" * len(quads) + f"CELL_DATA {len(quads)}\n"
     arrays = {str(name): values for name, values in cells.data_vars.items()}
     arrays |= {
-        f"draw_{chain}_{draw}": 10 ** model["log10_rho"] for chain, draw, model in (_each_draw(results) if draws else ())
+        f"draw_{chain}_{draw}": 10 ** model["log10_rho"]
+        for chain, draw, model in (_each_draw(results) if draws else ())
     }
     for name, values in arrays.items():
         yield f"SCALARS {name} double 1\nLOOKUP_TABLE default\n"

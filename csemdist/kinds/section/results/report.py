@@ -101,7 +101,9 @@ def _prospects(tree: xr.DataTree, summary: dict[str, Any], truths: list[Any], lo
         top, bottom = np.floor(grid.top.min()), np.round((grid.top[:, 0].mean() + 2 * deepest) / 3, -1)
         caption = "∫ρ dz over the upper cells."
         yield page.figure(caption, partial(resistance, top, bottom), height=_HEIGHT, stacked=True)
-    places = [(resistor["first"] + resistor["last"]) / 2 for _, resistor in resistors[:3]] or [np.mean(stored.surveyed(tree))]
+    places = [(resistor["first"] + resistor["last"]) / 2 for _, resistor in resistors[:3]] or [
+        np.mean(stored.surveyed(tree))
+    ]
     caption = "The column under a well" + (", over the middle of each resistor." if resistors else " in mid-line.")
     yield page.figure(caption, *(partial(well, distance) for distance in places), height=5)
 

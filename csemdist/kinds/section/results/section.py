@@ -45,7 +45,9 @@ class SectionResults(CommonResults):
         return SectionPlots
 
     def advice(self) -> str:
-        return "`tree.csem.sections()` gives every cell's statistics, and `tree.csem.well(distance)` one column's draws."
+        return (
+            "`tree.csem.sections()` gives every cell's statistics, and `tree.csem.well(distance)` one column's draws."
+        )
 
     def interval(self, top: float | None, bottom: float | None) -> tuple[float, float]:
         return stored.interval(self.tree.best.to_dataset(), top, bottom)
@@ -67,7 +69,9 @@ class SectionResults(CommonResults):
             layer = np.sum(grid.top[column][:, None] <= middle[..., None], axis=2) - 1
             cells = {"column": xr.Variable("at", column), "layer": xr.Variable(("at", "depth"), layer.clip(0))}
             values = answer.variable.isel(cells).transpose("percentile", "at", "depth").data
-            answers.append(first.copy(data=values).where(xr.Variable(("column", "layer"), is_under[:, None] & (layer >= 0))))
+            answers.append(
+                first.copy(data=values).where(xr.Variable(("column", "layer"), is_under[:, None] & (layer >= 0)))
+            )
         return answers
 
     def quantities(self, models: xr.Dataset) -> dict[str, xr.DataArray]:

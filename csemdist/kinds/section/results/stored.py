@@ -1,6 +1,5 @@
 """The parts of a section's store, as the questions, plots and files need them."""
 
-
 import numpy as np
 import xarray as xr
 

@@ -11,7 +11,9 @@ ZONE_HEADINGS = "Zone", "Resistivity (Ω·m)"
 
 
 def describe_resistors(summary: dict[str, Any]) -> list[str]:
-    tables = as_text(RESISTOR_HEADINGS, list(resistor_cells(summary))) + as_text(ZONE_HEADINGS, list(zone_cells(summary)))
+    tables = as_text(RESISTOR_HEADINGS, list(resistor_cells(summary))) + as_text(
+        ZONE_HEADINGS, list(zone_cells(summary))
+    )
     lines = ["", prior_text(summary), distance_text(summary), *tables]
     if tables and summary["draws"]:
         lines += ["", "Each figure is a median, with its 90 % interval."]
@@ -40,7 +42,9 @@ def distance_text(summary: dict[str, Any]) -> str:
 
 def resistor_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
     for number, resistor in enumerate(summary["resistors"], 1):
-        figures = (_interval(resistor[name], ",.0f", summary) for name in ("start", "end", "depth", "transverse_resistance"))
+        figures = (
+            _interval(resistor[name], ",.0f", summary) for name in ("start", "end", "depth", "transverse_resistance")
+        )
         yield str(number), f"{resistor['top']:,.0f} to {resistor['bottom']:,.0f}", *figures
 
 

@@ -1,9 +1,46 @@
 """3D contrast source inversion, which ends with steps by the full solver (Wiik et al., 2010)."""
 
-from csemdist.kinds.volume import advice as advice
+from typing import TYPE_CHECKING, Any
 
-DESCRIPTION = "a 3D run with [contrast_source]"
-EXAMPLES = {
-    "slab": ("examples", "3D contrast source inversion of a thin resistor, from a good and a bad start"),
-    "anisotropic-overburden": ("examples", "The same under an anisotropic layer, by TIV and by isotropic inversion"),
-}
+from csemdist.registry import Example, Kind
+
+if TYPE_CHECKING:
+    from csemdist.kinds.volume.contrast_source.tables import ContrastSourceJob
+    from csemdist.results.base import Results
+    from csemdist.scheduling.submission import Submission
+    from csemdist.scheduling.workspace import Stages
+
+_EXAMPLES = f"{__name__}.examples"
+
+
+class ContrastSourceKind(Kind["ContrastSourceJob"]):
+    group = "contrast_source"
+    description = "a 3D run with [contrast_source]"
+    models = ("volume",)
+    method = "contrast_source"
+    examples = {
+        "slab": Example(_EXAMPLES, "3D contrast source inversion of a thin resistor, from a good and a bad start"),
+        "anisotropic-overburden": Example(
+            _EXAMPLES, "The same under an anisotropic layer, by TIV and by isotropic inversion"
+        ),
+    }
+
+    def job_class(self) -> "type[ContrastSourceJob]":
+        from csemdist.kinds.volume.contrast_source.tables import ContrastSourceJob
+
+        return ContrastSourceJob
+
+    def pack(self, job: "ContrastSourceJob", attributes: dict[str, str]) -> "Submission":
+        from csemdist.kinds.volume.contrast_source.submission import pack
+
+        return pack(job, attributes)
+
+    def stages(self) -> "Stages[Any]":
+        from csemdist.kinds.volume.contrast_source.stages import STAGES
+
+        return STAGES
+
+    def results_class(self) -> "type[Results]":
+        from csemdist.kinds.volume.contrast_source.results import ContrastSourceResults
+
+        return ContrastSourceResults

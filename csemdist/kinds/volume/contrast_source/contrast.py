@@ -5,7 +5,7 @@ is real, and the conductivity positive. The paper smooths χ itself, which is th
 tells 20 Ω·m from 1,000, and a resistor then breaks up into spikes.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,8 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from csemdist.forward.volume.grid import Grid
 from csemdist.forward.volume.scattering import Body
+from csemdist.inverse.levenberg_marquardt import Step
 from csemdist.kinds.volume.contrast_source.contrast_sources import Sums
-from csemdist.kinds.volume.contrast_source.gauss_newton import Jacobian
 
 TERMS = ("cost", "electric", "magnetic", "state", "prior", "prior_weight", "own_rms")  # of the history
 
@@ -38,7 +38,7 @@ class Prior(NamedTuple):
     def matrix(self, grid: Grid, components: int) -> sparse.csr_array:
         """Give ΩᵀΩ, scaled so that the prior term is a mean over the cells."""
         first = [grid.differences(0), grid.differences(1), grid.differences(2, self.horizons)]
-        x, y, z = ((own.T @ own) @ (own.T @ own) for own in first)
+        x, y, z = ((along.T @ along) @ (along.T @ along) for along in first)
         cells = sparse.eye_array(x.shape[0])
         each = self.horizontal_smoothness * (x + y) + self.vertical_smoothness * z + self.damping * cells
         if components == 1:
@@ -47,6 +47,14 @@ class Prior(NamedTuple):
         matrix = sparse.csr_array((sparse.kron(each, sparse.eye_array(2)) + coupled) / x.shape[0])
         matrix.eliminate_zeros()
         return matrix
+
+
+class DataTerm(NamedTuple):
+    """The data's term of the cost about one model. It is the sum of the squared residuals."""
+
+    residuals: np.ndarray
+    times: Callable[[np.ndarray], np.ndarray]  # by how much a change of the conductivity lowers them
+    transposed_times: Callable[[np.ndarray], np.ndarray]
 
 
 class Contrast:
@@ -112,26 +120,26 @@ class Contrast:
                 return trial
         return unknown
 
-    def full_step(
-        self, unknown: np.ndarray, jacobians: Sequence[Jacobian], misfit: np.ndarray, weight: float, damping: float
-    ) -> np.ndarray:
-        """The unknown after a damped Gauss-Newton step by the full solver. `misfit` is weighted, and `weight` is λ²."""
+    def full_step(self, unknown: np.ndarray, data: DataTerm, weight: float, damping: float) -> Step:
+        """Give a Levenberg-Marquardt step by the full solver. `weight` is λ², and the damping multiplies the prior."""
         conductivity = self.conductivity(unknown)
 
-        def adjoint(data: Iterable[np.ndarray]) -> np.ndarray:
-            slope = conductivity * sum(own.adjoint(part) for own, part in zip(jacobians, data, strict=True))
+        def transposed(residuals: np.ndarray) -> np.ndarray:
+            slope = conductivity * data.transposed_times(residuals)
             return self._merged(np.stack([slope[..., 0] + slope[..., 1], slope[..., 2]], axis=-1)).ravel()
 
-        def curvature(step: np.ndarray) -> np.ndarray:
+        def curvature(step: np.ndarray, damping: float) -> np.ndarray:
             change = conductivity * step.reshape(unknown.shape)[..., [0, 0, -1]]
-            return free * (adjoint(own.times(change) for own in jacobians) + (weight + damping) * (self._prior @ step))
+            return transposed(data.times(change)) + weight * (1 + damping) * (self._prior @ step)
 
-        gradient = weight * (self._prior @ unknown.ravel()) - adjoint(misfit[own.rows] for own in jacobians)
+        gradient = weight * (self._prior @ unknown.ravel()) - transposed(data.residuals)  # half of it
         free = self._free(unknown, gradient.reshape(unknown.shape))
-        hessian = LinearOperator(self._prior.shape, curvature, dtype=float)
+        hessian = LinearOperator(self._prior.shape, lambda step: free * curvature(step, damping), dtype=float)
         step = cg(hessian, -gradient * free, maxiter=_FULL_STEP_ITERATIONS, rtol=0.003)[0].reshape(unknown.shape)
         step *= _LONGEST_FULL_STEP / max(np.abs(step).max(), _LONGEST_FULL_STEP)
-        return np.clip(unknown + step, self._lowest, self._highest)
+        trial = np.clip(unknown + step, self._lowest, self._highest)
+        taken = (trial - unknown).ravel()
+        return Step(trial, float(-taken @ (2 * gradient + curvature(taken, 0.0))), float(np.linalg.norm(taken)))
 
     def _free(self, unknown: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """Say which of the flattened unknowns no bound holds."""

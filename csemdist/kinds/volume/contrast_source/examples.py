@@ -33,6 +33,9 @@ name = "{name}"
 [data]
 file = "data.csv"
 
+[errors]
+usual = false                                 # these data are from perfect instruments
+
 [water]
 depth = 500
 resistivity = {water:.17g}

@@ -8,7 +8,7 @@ from csemdist.kinds.volume.results import finished_chains, model_of
 from csemdist.results.plots.axes import WIDE, axes_for, colour, legend
 
 
-class Plots(VolumePlots):
+class ContrastSourcePlots(VolumePlots):
     """`tree.csem.plot` of a contrast source run.
 
     Examples

@@ -19,8 +19,7 @@ from csemdist.results.page import Block, Overlays, Text
 _MOST_CHAINS = 6  # that are drawn
 
 
-def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays) -> Iterator[Block]:
-    """Give the pieces of HTML that stand between the report's verdict and its job."""
+def report_blocks(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays) -> Iterator[Block]:
     overlay = blocks_overlay(overlays)
     yield Text("preformatted", "\n".join(table_of(summary)) or NOTHING_YET)
     for chain in finished_chains(tree)[:_MOST_CHAINS]:

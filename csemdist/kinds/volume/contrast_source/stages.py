@@ -1,207 +1,188 @@
-"""The stages of a contrast source inversion: iterate → summarise.
-
-The cost is that of Wiik et al. (2010, eqs. 16 to 30), with f the observed scattered field and w the contrast sources:
-
-    α₁ ‖Ξ (f − G w)‖² + α₂ ‖χ e − w‖² + λ² ‖Ω u‖²
-
-Each batch's contrast sources stay in the memory of one worker. An iteration sends only the contrast out and a few sums
-back, through the ledger. The sources are written there at checkpoints, and a worker that lacks them replays the steps
-since the last one, to the same bits. Each chain then ends with the stages of `descent_stages.py`.
-"""
+"""The stages of a contrast source inversion. Each chain iterates and then descends, and the run is then summarised."""
 
 import math
-import threading
-import time
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from csemdist.errors import RunError
-from csemdist.kinds.volume.contrast_source import descent_stages
+from csemdist.algorithm import Algorithm
+from csemdist.forward.volume.fields import scattered_fields
+from csemdist.inverse.errors.examination import Examination
+from csemdist.inverse.errors.fit import InstrumentFit
 from csemdist.kinds.volume.contrast_source.contrast import TERMS
-from csemdist.kinds.volume.contrast_source.contrast_sources import ContrastSources, Sums, by_cell
-from csemdist.kinds.volume.contrast_source.descent_stages import Workspace
-from csemdist.kinds.volume.contrast_source.problem import CHAINS_AT_ONCE, Iterate
+from csemdist.kinds.volume.contrast_source.descent import Descent, FullSteps, Solved
+from csemdist.kinds.volume.contrast_source.iterations import Iterate, Iterations, last_checkpoint
+from csemdist.kinds.volume.contrast_source.kept_sources import KeptSources
+from csemdist.kinds.volume.contrast_source.problem import CHAINS_AT_ONCE, ContrastProblem
 from csemdist.kinds.volume.contrast_source.submission import MODEL_ARRAYS
-from csemdist.kinds.volume.contrast_source.verdict import judge_contrast
-from csemdist.kinds.volume.data_errors import Errors
+from csemdist.kinds.volume.contrast_source.tables import ContrastSourceJob
+from csemdist.kinds.volume.contrast_source.verdict import Chains, judge_contrast
+from csemdist.kinds.volume.findings import on_instruments
+from csemdist.kinds.volume.inputs import VolumeInputs
 from csemdist.kinds.volume.ranking import ranked
+from csemdist.scheduling.loop import Loop, Stored, restored
 from csemdist.scheduling.tasks import Plan, Task, TaskSequence, single
+from csemdist.scheduling.workspace import BaseWorkspace, Stages
 from csemdist.store.chains import ChainStore
 from csemdist.store.ledger import Ledger
 
-CHECKPOINT = 50  # iterations
-_FORGOTTEN_AFTER = 600.0  # seconds, for the sources of another attempt
+
+class Conclusion(NamedTuple):
+    """What the summary needs of a chain, besides its arrays."""
+
+    fit: InstrumentFit
+    examination: Examination
+    background_rms: float
+    is_start: bool  # Whether its model is the one that it started from.
 
 
-class _Kept(NamedTuple):
-    sources: ContrastSources
-    iteration: int
-    used: float
+def iterations_of(ledger: Ledger, chain: int) -> Loop:
+    return Loop(ledger, f"iterate/{chain}")
 
 
-_kept: dict[tuple[str, int, int, int], _Kept] = {}  # by run, attempt, chain and batch
-_keeping = threading.Lock()
+def descent_of(ledger: Ledger, chain: int, iteration: int) -> Loop:
+    """The loop is named for the chain's last iteration, so that added iterations begin a new descent."""
+    return Loop(ledger, f"descent/{chain}/{iteration}")
+
+
+class Workspace(BaseWorkspace[ContrastSourceJob]):
+    """What a worker keeps of a contrast source run between tasks."""
+
+    @cached_property
+    def problem(self) -> ContrastProblem:
+        return ContrastProblem(VolumeInputs.restore(self.store.read_group, self.job))
+
+    def algorithm(self, name: str) -> Algorithm[Any]:
+        folder, *numbers = name.split("/")
+        return self.iterations(int(numbers[0])) if folder == "iterate" else self.full_steps(*map(int, numbers))
+
+    def iterations(self, chain: int) -> Iterations:
+        return Iterations(self.problem, chain, KeptSources(self.run_id, self.attempt))
+
+    def full_steps(self, chain: int, iteration: int) -> FullSteps:
+        last = partial(self.iterate_after, chain, iteration)
+        return FullSteps(self.problem, chain, last, KeptSources(self.run_id, self.attempt))
+
+    def iterate_after(self, chain: int, iteration: int) -> Iterate:
+        return Stored(iterations_of(self.ledger, chain), self.iterations(chain)).state(iteration + 1)
+
+    def verify(self, first: int, last: int, is_resumed: bool) -> None:
+        """Take each unfinished chain back to its last whole step."""
+        self.ledger.remove("summary")  # The `volume` group has no checksums, and is soon written again.
+        super().verify(first, last, is_resumed)
+        for chain in sorted(set(range(first, last)) - self.store.results()):
+            iterations_of(self.ledger, chain).repair(is_resumed=is_resumed)
+            for iteration in {name.partition("/")[0] for name in self.ledger.names(f"descent/{chain}")}:
+                descent_of(self.ledger, chain, int(iteration)).repair(is_resumed=is_resumed)
 
 
 def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
-    """Plan up to the next checkpoint, for as many chains as keep the workers busy.
-
-    The rest wait, and take no memory.
-    """
-    chains, batches, most = (store.layout[name] for name in ("chains", "batches", "iterations"))
-    finished, reached, done, sequences = store.results(), store.last_iterations(), [0] * chains, list[TaskSequence]()
-
-    def of_batches(stage: str, chain: int, iteration: int) -> list[Task]:
-        return [Task(stage, (chain, batch, iteration), affinity=chain * batches + batch) for batch in range(batches)]
-
-    for chain in range(chains):
-        if chain in finished:
-            done[chain] = most
-        elif f"chain {chain}" not in failed and len(sequences) < max(CHAINS_AT_ONCE, math.ceil(2 * threads / batches)):
-            last = reached.get(chain, -1)
-            record, done[chain] = store.ledger.get(f"iterate/{chain}/contrast/{last}"), max(last, 0)
-            if last >= 0 and record is None:
-                raise RunError(f"the contrast of chain {chain} at iteration {last} is damaged")
-            tasks: list[Task | list[Task]]
-            if last < most and not (record and record["settled"]):
-                coming = range(last + 1, min((done[chain] // CHECKPOINT + 1) * CHECKPOINT, most) + 1)
-                tasks = [
-                    own for at in coming for own in (of_batches("sources", chain, at), Task("contrast", (chain, at)))
-                ]
-            else:
-                tasks = descent_stages.coming(store, chain, last) or [Task("conclude", (chain, last))]
-            sequences.append(TaskSequence(f"chain {chain}", tasks, essential=False))
+    """Plan up to the next checkpoint, for as many chains as keep the workers busy. The rest wait, and take no memory."""
+    most = store.layout["iterations"]
+    at_once = max(CHAINS_AT_ONCE, math.ceil(2 * threads / store.layout["batches"]))
+    finished = store.results()
+    done = [most if chain in finished else 0 for chain in range(store.layout["chains"])]
+    sequences: list[TaskSequence] = []
+    for chain in range(store.layout["chains"]):
+        if chain in finished or f"chain {chain}" in failed or len(sequences) == at_once:
+            continue
+        iterations = iterations_of(store.ledger, chain)
+        if latest := iterations.latest():
+            done[chain] = max(latest.step - 1, 0)
+        tasks = iterations.coming(last_step=most + 1) or _descending(store.ledger, chain, done[chain])
+        sequences.append(TaskSequence(f"chain {chain}", tasks, essential=False))
     stage = "iterate"
     if not sequences:
         stage, sequences = ("done", []) if failed or store.is_summarised() else single("summarise")
     return Plan(stage, sequences, store.counts() | {"draws": most}, done)
 
 
-def verify(work: Workspace, first: int, last: int) -> None:
-    """Take each unfinished chain back to its last whole checkpoint."""
-    ledger, batches = work.ledger, work.store.layout["batches"]
-    ledger.remove("summary")  # The `volume` group has no checksums, and is soon written again.
-    for chain in range(first, last):
-        work.store.discard_damaged(chain)
-        descent_stages.take_back(ledger, chain)
-        if ledger.get(f"contrast_source/{chain}") is None:
-            _copy(ledger, ledger.names(f"paused/{chain}"), f"paused/{chain}", f"iterate/{chain}")
-        root, names = f"iterate/{chain}", ledger.names(f"iterate/{chain}")
-
-        def is_whole(iteration: int, root: str = root) -> bool:
-            return all(ledger.get(f"{root}/{name}") is not None for name in _checkpoint(iteration, batches))
-
-        checkpoints = sorted({int(name.split("/")[1]) for name in names if name.startswith("sources/")}, reverse=True)
-        whole = next(filter(is_whole, checkpoints), -1)
-        for name in names:
-            if name.startswith(("sums/", "fields/")) or int(name.split("/")[1]) > whole:
-                ledger.remove(f"{root}/{name}")
+def _descending(ledger: Ledger, chain: int, iteration: int) -> list[Task | list[Task]]:
+    descent = descent_of(ledger, chain, iteration)
+    latest = descent.latest()
+    return [Task("conclude", (chain, iteration, latest.step))] if latest and latest.agenda.is_last else descent.coming()
 
 
-def sources(work: Workspace, chain: int, batch: int, iteration: int) -> None:
-    """Step one batch's contrast sources. Iteration 0 finds those of the start model."""
-    problem, ledger, root = work.problem, work.ledger, f"iterate/{chain}"
-    if _is_over(work, chain, iteration) or ledger.get(f"{root}/sums/{iteration}/{batch}") is not None:
-        return
-    kept, contrast = _take(work, chain, batch, iteration), problem.contrast(chain)
-    own, records = kept.sources if kept else problem.sources(chain, batch), dict[str, Any]()
-    if iteration == 0:
-        own.restart(own.of_start())
-        chi, records[f"incident/0/{batch}"] = contrast.chi(problem.start(chain)), by_cell(own.incident, own.incident)
-    else:
-        reached = kept.iteration if kept else (iteration - 1) // CHECKPOINT * CHECKPOINT
-        if not kept:
-            own.restart(*work.require(f"{root}/sources/{reached}/{batch}"))
-        for earlier in range(reached, iteration):
-            before = _iterate(work, chain, earlier)
-            own.step(chi := contrast.chi(before.unknown), before.state_weight)
-    sums = own.sums(chi)
-    if iteration % CHECKPOINT == 0:
-        own.restart(*own.state)  # as a worker that read them would
-        records[f"sources/{iteration}/{batch}"] = own.state
-    work.check_wanted()
-    for name, record in (records | {f"sums/{iteration}/{batch}": sums}).items():
-        ledger.put(f"{root}/{name}", record)
-    _kept[work.run_id, work.attempt, chain, batch] = _Kept(own, iteration, time.monotonic())
-
-
-def contrast(work: Workspace, chain: int, iteration: int) -> dict[str, Any] | None:
-    """Update a chain's contrast, from the sums of all its batches."""
-    problem, root = work.problem, f"iterate/{chain}"
-    if _is_over(work, chain, iteration):
-        return None
-
-    def of_batches(folder: str) -> list[Any]:
-        return [work.require(f"{root}/{folder}/{batch}") for batch in range(len(problem.batches))]
-
-    sums = Sums.total(of_batches(f"sums/{iteration}"))
-    if chain not in problem.incident_power:
-        problem.incident_power[chain] = np.sum(of_batches("incident/0"), axis=0, dtype=float)
-    new = problem.update(chain, _iterate(work, chain, iteration - 1) if iteration else None, sums)
-    work.check_wanted()
-    work.ledger.put(f"{root}/contrast/{iteration}", new._asdict())
-    outdated = iteration - 2 * CHECKPOINT  # the checkpoint before last stays, in case the last is torn
-    for name in [f"sums/{iteration}", f"contrast/{outdated}"] + [f"sources/{outdated}"] * (iteration % CHECKPOINT == 0):
-        work.ledger.remove(f"{root}/{name}")
-    trace = np.array([[iteration], [new.history[-1, TERMS.index("own_rms")]]])
-    return {"chain": chain, "end": iteration} | ({} if iteration % 10 else {"trace": trace})
-
-
-def check(work: Workspace, chain: int, iteration: int, number: int, batch: int) -> None:
-    """Do the first task that follows the iterations on a batch's worker, and so drop its contrast sources there."""
-    _take(work, chain, batch, math.inf)
-    descent_stages.check(work, chain, iteration, number, batch)
-
-
-def conclude(work: Workspace, chain: int, iteration: int) -> None:
+def conclude(work: Workspace, chain: int, iteration: int, step: int) -> None:
     """Write a chain's best model to the store, and clear its working records."""
-    problem, store = work.problem, work.store
-    if chain not in store.results():
-        last, data = _iterate(work, chain, iteration), problem.data(problem.chains[chain].background)
-        descent = descent_stages.latest(work.ledger, chain, iteration)[1]
-        assert descent
-        history = np.full((store.layout["iterations"] + 1, len(TERMS)), np.nan)
-        history[: iteration + 1] = last.history
-        best = problem.best_seen(chain, descent, last.history)
-        conductivity = problem.model_of(chain, best.unknown).conductivity
-        values: dict[str, Any] = {"sigma_h": conductivity[..., 0], "sigma_v": conductivity[..., 2], "history": history}
-        values |= {"anomaly": data.anomaly, "predicted": best.predicted}
-        figures = {
-            "rms": best.rms,
-            "own_rms": history[iteration, TERMS.index("own_rms")],
-            "iterations": iteration,
-            "settled": last.settled,
-            "full_steps": descent.steps,
-            "rms_before_steps": descent.first_rms,
-            "prior_term": problem.contrast(chain).prior_term(best.unknown),
-        }
-        values |= {name: np.array(value, float) for name, value in figures.items()}
-        work.check_wanted()
-        work.ledger.remove(f"paused/{chain}")
-        if not last.settled:  # it may be given more iterations
-            names = _checkpoint(iteration // CHECKPOINT * CHECKPOINT, len(problem.batches))
-            _copy(work.ledger, names, f"iterate/{chain}", f"paused/{chain}")
-        store.save_result(chain, {f"contrast_source/{name}": own for name, own in values.items()}, {})
-    for folder in ("iterate", "descent"):
-        work.ledger.remove(f"{folder}/{chain}")
+    if chain in work.store.results():
+        return
+    problem = work.problem
+    last = work.iterate_after(chain, iteration)
+    steps = work.full_steps(chain, iteration)
+    descent = Stored(descent_of(work.ledger, chain, iteration), steps).state(step)
+    recording = steps.recording(descent)
+    best = _best_seen(steps, descent, last)
+    background = problem.chains[chain].background
+    layered = problem.layered(background)
+    conductivity = problem.model_of(chain, best.unknown).conductivity
+    history = np.full((work.store.layout["iterations"] + 1, len(TERMS)), np.nan)
+    history[: iteration + 1] = last.history
+    values: dict[str, Any] = {
+        "sigma_h": conductivity[..., 0],
+        "sigma_v": conductivity[..., 2],
+        "history": history,
+        "anomaly": problem.data(background).anomaly,
+        "predicted": recording.recorded(steps.total(best)) - layered,
+    }
+    figures = {
+        "rms": recording.rms(steps.total(best)),
+        "own_rms": history[iteration, TERMS.index("own_rms")],
+        "iterations": iteration,
+        "settled": last.settled,
+        "full_steps": descent.steps,
+        "rms_before_steps": descent.first_rms,
+        "prior_term": problem.contrast(chain).prior_term(best.unknown),
+    }
+    values |= {name: np.array(value, float) for name, value in figures.items()}
+    assert descent.examination
+    conclusion = Conclusion(
+        fit=descent.expansion.fit,
+        examination=descent.examination,
+        background_rms=problem.first_recording(background).rms(layered),
+        is_start=np.array_equal(best.unknown, problem.start(chain)),
+    )
+    arrays = {f"contrast_source/{name}": array for name, array in values.items()}
+    work.store.save_result(chain, arrays, {"conclusion": conclusion})
+    work.ledger.remove(f"descent/{chain}")
+    if last.settled:
+        iterations_of(work.ledger, chain).remove()
+    else:  # It may be given more iterations.
+        iterations_of(work.ledger, chain).keep_only(last_checkpoint(iteration + 1) + 1)
+
+
+def _best_seen(steps: FullSteps, descent: Descent, last: Iterate) -> Solved:
+    """Give the model of least rms that the full solver has seen: one of the descent's trials, or the start."""
+    assert descent.closest
+    problem = steps.problem
+    recording = steps.recording(descent)
+    least = recording.rms(steps.total(descent.closest))
+    if not last.history[0, TERMS.index("own_rms")] < least:  # The start's sources do obey it.
+        return descent.closest
+    unknown = problem.start(steps.chain)
+    start = Solved(unknown, scattered_fields(problem.survey, problem.model_of(steps.chain, unknown)))
+    return start if recording.rms(steps.total(start)) < least else descent.closest
 
 
 def summarise(work: Workspace) -> None:
     """Copy the best chain's model to the `volume` group, and write the verdict."""
-    store, error = work.store, work.problem.inputs.sounding.error
+    store = work.store
+    problem = work.problem
     store.wait_for_chains()
-    figures = {name: store.read(f"contrast_source/{name}") for name in ("rms", "own_rms", "settled", "prior_term")}
-    best = ranked(figures["rms"], figures["prior_term"])[0]
-    volume = {name: store.read(f"contrast_source/{name}", best) for name in MODEL_ARRAYS} | {"error": error}
+    chains = Chains(*(store.read(f"contrast_source/{name}") for name in Chains._fields))
+    best = ranked(chains.rms, chains.prior_term)[0]
+    conclusion = restored(Conclusion, work.require(f"contrast_source/{best}")["conclusion"])
+    arrays = {f"volume/{name}": store.read(f"contrast_source/{name}", best) for name in MODEL_ARRAYS}
+    arrays["volume/error"] = problem.inputs.sounding.error
+    instruments = problem.instrument_variables(conclusion.fit, conclusion.examination)
     work.check_wanted()
-    store.chunks.write({f"volume/{name}": values for name, values in volume.items()}, ())
-    steps = int(store.read("contrast_source/full_steps", best)), work.problem.options.full_steps
-    is_start = np.array_equal(
-        volume["sigma_v"], work.problem.model_of(best, work.problem.start(best)).conductivity[..., 2]
+    store.chunks.write(arrays | {path: values for path, (_, values) in instruments.items()}, ())
+    on_residuals = list(on_instruments(problem, conclusion.fit, conclusion.examination))
+    figures = judge_contrast(
+        chains, best, conclusion.background_rms, problem.options.full_steps, conclusion.is_start, on_residuals
     )
-    background_rms = Errors(error).rms(volume["anomaly"])
-    work.store.save_summary(judge_contrast(best, background_rms, steps, **figures, is_start=is_start), {})
+    store.save_summary(figures, {})
 
 
 def extend_iterations(store: ChainStore, iterations: int) -> None:
@@ -222,48 +203,10 @@ def extend_iterations(store: ChainStore, iterations: int) -> None:
     store.ledger.put("layout", store.layout)
 
 
-def _checkpoint(iteration: int, batches: int) -> list[str]:
-    """The records that a chain needs to go on from it."""
-    folders = "incident/0", f"sources/{iteration}"
-    return [f"contrast/{iteration}", *(f"{folder}/{batch}" for folder in folders for batch in range(batches))]
-
-
-def _copy(ledger: Ledger, names: list[str], source: str, target: str) -> None:
-    for name in names:
-        if (record := ledger.get(f"{source}/{name}")) is not None:
-            ledger.put(f"{target}/{name}", record)
-
-
-def _iterate(work: Workspace, chain: int, iteration: int) -> Iterate:
-    return Iterate(**work.require(f"iterate/{chain}/contrast/{iteration}"))
-
-
-def _is_over(work: Workspace, chain: int, iteration: int) -> bool:
-    """Whether this iteration has been done, or the chain has stopped before it."""
-    done, before = (work.ledger.get(f"iterate/{chain}/contrast/{own}") for own in (iteration, iteration - 1))
-    return done is not None or (iteration > 0 and (before is None or before["settled"]))
-
-
-def _take(work: Workspace, chain: int, batch: int, iteration: float) -> _Kept | None:
-    """This batch's sources, if they are here and can be stepped to `iteration`. Outdated ones are dropped."""
-    with _keeping:
-        own = _kept.pop((work.run_id, work.attempt, chain, batch), None)
-        for key, kept in list(_kept.items()):
-            if key[:2] == (work.run_id, work.attempt):
-                unwanted = key[2] == chain and kept.iteration < iteration - 1
-            else:
-                unwanted = key[0] == work.run_id or time.monotonic() - kept.used > _FORGOTTEN_AFTER
-            if unwanted:
-                del _kept[key]
-    return own if own and own.iteration == iteration - 1 else None
-
-
-COUNTED = {"iterate": "iterations"}
-STAGES = descent_stages.STAGES | {
-    "verify": verify,
-    "sources": sources,
-    "contrast": contrast,
-    "check": check,
-    "conclude": conclude,
-    "summarise": summarise,
-}
+STAGES = Stages(
+    Workspace,
+    plan,
+    tasks={"conclude": conclude, "summarise": summarise},
+    counted={"iterate": "iterations"},
+    extend_iterations=extend_iterations,
+)

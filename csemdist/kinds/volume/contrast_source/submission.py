@@ -4,15 +4,15 @@ import numpy as np
 
 from csemdist.kinds.volume.contrast_source.contrast import TERMS
 from csemdist.kinds.volume.contrast_source.problem import ContrastProblem
-from csemdist.kinds.volume.contrast_source.tables import Job
-from csemdist.kinds.volume.problem import CELLS
+from csemdist.kinds.volume.contrast_source.tables import ContrastSourceJob
 from csemdist.kinds.volume.submission import packed
+from csemdist.kinds.volume.tables import CELLS
 from csemdist.scheduling.submission import Submission
 
 MODEL_ARRAYS = {"sigma_h": CELLS, "sigma_v": CELLS, "anomaly": ("datum",), "predicted": ("datum",)}
 
 
-def pack(job: Job, attributes: dict[str, str]) -> Submission:
+def pack(job: ContrastSourceJob, attributes: dict[str, str]) -> Submission:
     """Read and check the job's files, and design its store."""
     problem = ContrastProblem.read(job)
     problem.check_bounds()
@@ -29,7 +29,6 @@ def pack(job: Job, attributes: dict[str, str]) -> Submission:
             "chains": len(problem.chains),
             "batches": len(problem.batches),
             "iterations": most,
-            "reader_groups": len(problem.reader_groups),
         },
         "constant": constant,
         "coordinates": problem.coordinates() | {"term": (("term",), np.array(TERMS, object))},

@@ -5,31 +5,25 @@ from typing import Any
 
 import xarray as xr
 
-from csemdist.forward.volume.sizes import shape_text
-from csemdist.kinds.volume.problem import CELLS
-from csemdist.kinds.volume.results import chains_of, common_summary, finished_chains, model_of
+from csemdist.errors import counted
+from csemdist.kinds.volume.results import chains_of, finished_chains, model_of
+from csemdist.kinds.volume.tables import CELLS
 
 _LABELS = ("background", "start", "weight", "anisotropic")
 _FIGURES = ("rms", "own_rms", "iterations", "settled", "full_steps", "rms_before_steps", "prior_term")
 
 
-def summary_of(tree: xr.DataTree) -> dict[str, Any]:
-    """Give the main figures and the verdict, as plain values."""
+def models_of(tree: xr.DataTree) -> list[dict[str, Any]]:
+    """Describe each finished chain, as plain values."""
     labels, chains = _labels(tree), chains_of(tree)
     figures = chains[[name for name in _FIGURES if name in chains]].load()
-    models = [
+    return [
         {"chain": chain, "title": chain_title(tree, chain)}
         | {name: values[chain] for name, values in labels.items()}
-        | {name: own[chain].item() for name, own in figures.items()}
+        | {name: values[chain].item() for name, values in figures.items()}
         | _peak(model_of(tree, chain))
         for chain in sorted(finished_chains(tree))
     ]
-    return common_summary(tree) | {"models": models}
-
-
-def describe(summary: dict[str, Any]) -> tuple[str, list[str]]:
-    """Give a title for the run, and its tables as text."""
-    return f"a contrast source inversion on {shape_text(summary['cells'])}", ["", *table_of(summary)]
 
 
 def table_of(summary: dict[str, Any]) -> Iterator[str]:
@@ -40,7 +34,7 @@ def table_of(summary: dict[str, Any]) -> Iterator[str]:
             "{title}: rms {rms:.2f} by the full solver, after {iterations:,.0f} iterations ({own_rms:.2f} by their "
             "own){steps}.\n"
             "  Highest ρv: {peak_resistivity:.3g} Ω·m, at x = {peak_x:.7g}, y = {peak_y:.7g}, z = {peak_z:.6g} m."
-        ).format(**model, steps=f" and {steps} full-solver step{'s' * (steps > 1)}" * bool(steps))
+        ).format(**model, steps=f" and {counted(steps, 'full-solver step')}" if steps else "")
 
 
 def chain_title(tree: xr.DataTree, chain: int) -> str:

@@ -31,11 +31,11 @@ class ContrastSource(Table):
     horizontal_smoothness: Weight = 1.0
     """Within the prior term, the weight of ln σ's second differences along x and y."""
     vertical_smoothness: Weight = 0.001
-    """Likewise, along z."""
+    """Within the prior term, the weight of ln σ's second differences along z."""
     damping: Weight = 0.005
-    """Likewise, of its distance from the reference model."""
+    """Within the prior term, the weight of ln σ's distance from the reference model."""
     coupling: Weight = 0.0
-    """Likewise, of the difference between the changes of σh and σv."""
+    """Within the prior term, the weight of the difference between the changes of σh and σv."""
     horizons: list[float] = []
     """Depths across which there is no smoothing. Each becomes a level's top."""
     frozen: str | None = None
@@ -55,27 +55,23 @@ class ContrastSource(Table):
         return self
 
 
-class Job(VolumeJob):
+class ContrastSourceJob(VolumeJob):
     """A 3D job with `[contrast_source]`."""
 
-    contrast_source: ContrastSource | None = None
+    contrast_source: ContrastSource
 
     @model_validator(mode="after")
-    def _lists_are_short_enough(self) -> Self:
-        if own := self.contrast_source:
-            lists: list[list[Any]] = [self.model.background, own.start or [""], own.weight, own.anisotropic]
-            if math.prod(map(len, lists)) > limits.CHAINS:
-                raise ValueError(f"The lists make more than {limits.CHAINS:,} chains. Shorten them")
+    def _tables_suit_contrast_sources(self) -> Self:
+        options = self.contrast_source
+        lists: list[list[Any]] = [self.model.background, options.start or [""], options.weight, options.anisotropic]
+        if math.prod(map(len, lists)) > limits.CHAINS:
+            raise ValueError(f"The lists make more than {limits.CHAINS:,} chains. Shorten them")
+        if self.data.baseline:
+            raise ValueError("[data] baseline is for a job with [linear]. Remove it")
         return self
 
     def _check_as_written(self, content: dict[str, Any]) -> None:
-        super()._check_as_written(content)
-        if self.contrast_source and "chains" in content:
+        if "chains" in content:
             raise refusal(
                 self, "chains", "[contrast_source] has one chain for each combination of its lists. Remove chains."
             )
-
-
-def is_own(job: Job) -> bool:
-    """Say whether this kind runs the job."""
-    return job.contrast_source is not None

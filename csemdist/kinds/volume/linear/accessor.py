@@ -1,19 +1,19 @@
 """`tree.csem` of a linear 3D run, and the rock physics behind it."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
 
 from csemdist.errors import InputError
-from csemdist.kinds.volume.problem import CELLS
+from csemdist.job.stored import stored_keys
 from csemdist.kinds.volume.results import VolumeCsem, conductivity
+from csemdist.kinds.volume.tables import CELLS
 from csemdist.results import archie
 from csemdist.results.accessor import named
 
 
-class Csem(VolumeCsem):
+class LinearCsem(VolumeCsem):
     """`tree.csem` of a linear 3D run. Its answers have one value for each Monte Carlo draw.
 
     Examples
@@ -70,4 +70,4 @@ def no_result(tree: xr.DataTree) -> str:
 
 def rock_of(tree: xr.DataTree) -> dict[str, Any] | None:
     """Give the job's `[rock]` table, if it has one."""
-    return json.loads(tree.attrs["job"])["rock"]
+    return stored_keys(tree.attrs)["rock"]

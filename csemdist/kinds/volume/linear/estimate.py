@@ -1,17 +1,21 @@
 """The whole estimate of a linear job: its approximation, its model, and the other models that fit as well."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from csemdist.forward.volume.scattering import Method
+from csemdist.inverse.errors.examination import Examination
 from csemdist.kinds.volume.linear.method import alternatives
 from csemdist.kinds.volume.linear.method.monte_carlo import Anchor
 from csemdist.kinds.volume.linear.method.regularised import Curve
 from csemdist.kinds.volume.linear.method.search import Found, Prior, Search
 from csemdist.kinds.volume.linear.problem import LinearProblem
+from csemdist.kinds.volume.recording import Expansion, Tables
 
 APPROXIMATIONS: tuple[Method, ...] = ("sln-body", "sln", "born")
+_MOST_ROUNDS = 5  # of fitting the change and the instruments in turn
+_HOLDS = 1.0  # in errors: what an expansion may miss, over all the data
 
 
 class Estimate(NamedTuple):
@@ -27,25 +31,25 @@ class Estimate(NamedTuple):
     curve: Curve
     singular: np.ndarray
     shows_change: bool
-
-    @classmethod
-    def from_record(cls, record: dict[str, Any]) -> "Estimate":
-        best, *anchors = (Anchor(Prior(*prior), *rest) for prior, *rest in (record["best"], *record["anchors"]))
-        return cls(**record)._replace(best=best, anchors=anchors, curve=Curve(*record["curve"]))
+    expansion: Expansion
+    examination: Examination
 
 
 def estimate_of(problem: LinearProblem) -> Estimate:
     """Find the change by the full solver, measure each approximation on it, and look for models of other extents."""
     options = problem.options
     method = APPROXIMATIONS[0] if options.method == "auto" else options.method
-    search = problem.search(method)
-    smooth, shows_change = _smooth_model(problem, search)
+    search, loose = _with_instruments(problem, problem.search(method, problem.first_recording()))
+    recording = search.recording
+    smooth, shows_change = _simplest(problem, search, loose)
     conductivity = search.polarisation.conductivity(smooth.model.change)
-    errors = {name: problem.approximation_error(name, conductivity, smooth.model.field) for name in APPROXIMATIONS}
+    errors = {
+        name: problem.approximation_error(name, recording, conductivity, smooth.model.field) for name in APPROXIMATIONS
+    }
     if options.method == "auto" and errors[method] > min(errors.values()):
         method = min(errors, key=errors.__getitem__)
-        search = problem.search(method)
-        smooth, shows_change = _smooth_model(problem, search)
+        search = problem.search(method, recording)
+        smooth, shows_change = _simplest(problem, search, _loose_model(search))
     best = smooth
     if problem.sharp or options.weight != "gcv":
         best = search.descend(smooth.model, smooth.prior._replace(sharp=problem.sharp), options.weight)
@@ -54,6 +58,7 @@ def estimate_of(problem: LinearProblem) -> Estimate:
     anchors = _anchors(search, best, smooth, shows_change) if best.fits else [Anchor.of(best)]
     resolution = np.zeros(len(best.model.change))
     resolution[best.prior.free] = best.fit.resolution
+    fields = problem.reference_fields + best.model.field
     return Estimate(
         method=method,
         approximation_errors=errors,
@@ -65,12 +70,15 @@ def estimate_of(problem: LinearProblem) -> Estimate:
         curve=best.curve,
         singular=best.singular,
         shows_change=shows_change,
+        expansion=recording.expansion,
+        examination=recording.examination(fields, _free_changes(search, smooth), problem.reference.stack),
     )
 
 
 def _anchors(search: Search, best: Found, smooth: Found, shows_change: bool) -> list[Anchor]:
     """List the models that fit, from the widest to the most compact. A change that is not seen has no shape to vary."""
-    wider, compact = list(map(Anchor.of, alternatives.widest(search, smooth))), []
+    wider = list(map(Anchor.of, alternatives.widest(search, smooth)))
+    compact = []
     if shows_change:
         wider += map(Anchor.of, alternatives.gentler(search, smooth))
         compact = list(map(Anchor.of, alternatives.more_compact(search, smooth)))
@@ -83,11 +91,40 @@ def _extent(search: Search, anchor: Anchor) -> float:
     return float(size.sum() ** 2 / (size @ size)) if size.any() else 0.0
 
 
-def _smooth_model(problem: LinearProblem, search: Search) -> tuple[Found, bool]:
-    """Give the simplest kind of change that fits, under Tikhonov's penalty, and say whether the data show any."""
-    unchanged = search.model(np.zeros(problem.reservoir.size))
+def _with_instruments(problem: LinearProblem, search: Search) -> tuple[Search, Found]:
+    """Fit a change and the instruments in turn, until their expansion holds. All later models have that expansion."""
+    loose = _loose_model(search)
+    if not problem.errors.is_fitted:
+        return search, loose
+    for _ in range(_MOST_ROUNDS):
+        fields = problem.reference_fields + loose.model.field
+        errors = search.recording.best_errors(fields)
+        body = problem.body_of(search.polarisation.conductivity(loose.model.change))
+        recorded = Tables(problem.errors, errors).of_body(body)
+        missed = search.recording.missed(fields, errors, recorded[0])
+        recording = search.recording.expanded(fields, errors, recorded).estimated(_free_changes(search, loose))
+        search = search._replace(recording=recording)
+        loose = _loose_model(search)
+        if missed < _HOLDS:
+            break
+    return search, loose
+
+
+def _free_changes(search: Search, found: Found) -> np.ndarray:
+    """Give the changes of the fields, (cell, datum), for the standard deviation that Tikhonov's weight allows a cell."""
+    return search.field_and_derivative(found.model.change)[1][found.prior.free] / np.sqrt(found.fit.weight)
+
+
+def _loose_model(search: Search) -> Found:
+    """Give the change that fits under Tikhonov's penalty, in any cells and of either sign."""
     lowest, highest = search.polarisation.limits
-    loose = search.descend(unchanged, Prior(lowest, highest, centre=unchanged.change))
+    unchanged = np.zeros(len(lowest))
+    return search.descend(search.model(unchanged), Prior(lowest, highest, centre=unchanged))
+
+
+def _simplest(problem: LinearProblem, search: Search, loose: Found) -> tuple[Found, bool]:
+    """Give the simplest kind of change that fits as well, and say whether the data show any."""
+    unchanged = search.model(np.zeros(problem.reservoir.size))
     if not alternatives.shows_change(unchanged.chi_squared, loose):
         return loose, False
     reservoir = problem.reservoir if problem.job.rock else np.ones_like(problem.reservoir)

@@ -30,6 +30,9 @@ chains = 8
 file = "monitor.csv"
 baseline = "baseline.csv"
 
+[errors]
+usual = false                                 # these data are from perfect instruments
+
 [water]
 depth = 330
 resistivity = {LAYERS.horizontal[0]:.17g}

@@ -13,7 +13,7 @@ from csemdist.results.plots.axes import BLUE, VERMILION, WIDE, axes_for, legend,
 from csemdist.results.statistics.draws import here
 
 
-class Plots(VolumePlots):
+class LinearPlots(VolumePlots):
     """`tree.csem.plot` of a linear 3D run.
 
     Examples
@@ -89,7 +89,7 @@ class Plots(VolumePlots):
             each = archie.saturation(1 / draws, **archie.drawn(draws, 0, **(rock or {})))
             return here(each).median(("chain", "draw")).where(model["reservoir"] > 0)
 
-        own = {
+        more = {
             "change": Quantity(
                 "Change of σv (S/m)", lambda: model["sigma_v"] - model["reference_sigma_v"], _about_zero
             ),
@@ -97,7 +97,7 @@ class Plots(VolumePlots):
             "resolution": Quantity("Resolution", lambda: model["resolution"], _from_zero),
             "water_saturation": Quantity("Median water saturation", saturation, lambda *_: (Normalize(0, 1), "Blues")),
         }
-        return super()._quantities(model) | {name: own[name] for name in own if rock or name != "water_saturation"}
+        return super()._quantities(model) | {name: more[name] for name in more if rock or name != "water_saturation"}
 
 
 def _about_zero(lowest: float, highest: float) -> tuple[Normalize, str]:

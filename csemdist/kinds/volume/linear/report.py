@@ -16,8 +16,7 @@ from csemdist.results.findings.verdict import NOTHING_YET
 from csemdist.results.page import Block, Overlays, Text
 
 
-def report_parts(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays) -> Iterator[Block]:
-    """Give the pieces of HTML that stand between the report's verdict and its job."""
+def report_blocks(tree: xr.DataTree, summary: dict[str, Any], overlays: Overlays) -> Iterator[Block]:
     overlay = blocks_overlay(overlays)
     if "diagnostics" not in tree.children:
         yield Text("preformatted", NOTHING_YET)

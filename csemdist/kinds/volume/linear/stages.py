@@ -9,33 +9,43 @@ from csemdist.kinds.volume.inputs import VolumeInputs
 from csemdist.kinds.volume.linear.estimate import Estimate, estimate_of
 from csemdist.kinds.volume.linear.method.monte_carlo import MonteCarlo, anchor_for
 from csemdist.kinds.volume.linear.problem import LinearProblem
+from csemdist.kinds.volume.linear.tables import LinearJob
 from csemdist.kinds.volume.linear.verdict import judge_linear
-from csemdist.scheduling import worker
+from csemdist.kinds.volume.recording import Recording
+from csemdist.scheduling.loop import restored
 from csemdist.scheduling.tasks import Plan, Task, of_chains, single
-from csemdist.scheduling.workspace import BaseWorkspace
+from csemdist.scheduling.workspace import BaseWorkspace, Stages
 from csemdist.store.chains import ChainStore
 
 _PERTURB = 4  # The random stream.
 _DRAWS = "monte_carlo/sigma_v"
 
 
-class Workspace(BaseWorkspace):
+class Workspace(BaseWorkspace[LinearJob]):
     """What a worker keeps of a linear run between tasks."""
 
     @cached_property
     def problem(self) -> LinearProblem:
-        return LinearProblem(self.job, VolumeInputs.restore(self.store.read_group, self.job))
+        return LinearProblem(VolumeInputs.restore(self.store.read_group, self.job))
 
-    @property
+    @cached_property
     def estimate(self) -> Estimate:
-        return Estimate.from_record(self.require("estimate"))
+        return restored(Estimate, self.require("estimate"))
 
-    def monte_carlo(self, estimate: Estimate, anchor: int) -> MonteCarlo:
+    @cached_property
+    def recording(self) -> Recording:
+        return Recording(self.problem.sounding, self.problem.errors, self.estimate.expansion)
+
+    def monte_carlo(self, anchor: int) -> MonteCarlo:
         """Set up the draws about one anchor. Its matrix is factorised only once."""
         if anchor not in self._monte_carlo:
-            search = self.problem.search(estimate.method)
-            self._monte_carlo[anchor] = MonteCarlo(search, estimate.anchors[anchor], self.problem.grid.shape)
+            search = self.problem.search(self.estimate.method, self.recording)
+            self._monte_carlo[anchor] = MonteCarlo(search, self.estimate.anchors[anchor], self.problem.grid.shape)
         return self._monte_carlo[anchor]
+
+    def verify(self, first: int, last: int, is_resumed: bool) -> None:
+        self.ledger.remove("summary")  # The `volume` group has no checksums, and is soon written again.
+        super().verify(first, last, is_resumed)
 
     @cached_property
     def _monte_carlo(self) -> dict[int, MonteCarlo]:
@@ -62,7 +72,7 @@ def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
 
 def invert(work: Workspace) -> None:
     """Find the estimate, and the other models that fit as well."""
-    work.store.save_record("estimate", estimate_of(work.problem)._asdict())
+    work.store.save_record("estimate", estimate_of(work.problem))
 
 
 def perturb(work: Workspace, chain: int, end: int, reached: int) -> dict[str, Any]:
@@ -76,7 +86,7 @@ def perturb(work: Workspace, chain: int, end: int, reached: int) -> dict[str, An
     models = list(store.read_block(chain, reached)[_DRAWS]) if start < reached < end else []
     for draw in range(start + len(models), end):
         anchor = anchor_for(draw * work.job.chains + chain, len(estimate.anchors))
-        conductivity = work.monte_carlo(estimate, anchor).draw(work.rng(_PERTURB, chain, draw))
+        conductivity = work.monte_carlo(anchor).draw(work.rng(_PERTURB, chain, draw))
         models.append(conductivity[:, 2].reshape(work.problem.grid.shape))
     store.save_block(chain, end, {_DRAWS: np.array(models)}, {})
     return {"chain": chain, "end": end}
@@ -98,21 +108,18 @@ def summarise(work: Workspace) -> None:
     volume = {name: values.reshape(problem.grid.shape) for name, values in cells.items()}
     volume |= {
         "anomaly": problem.anomaly,
-        "error": problem.errors.total,
-        "predicted": problem.predicted(estimate.field),
+        "error": problem.sounding.error,
+        "predicted": problem.predicted_anomaly(work.recording.recorded(problem.reference_fields + estimate.field)),
     }
-    figures = judge_linear(problem, estimate, store.layout["chains"] * store.layout["draws"])
+    figures = judge_linear(problem, estimate, work.recording, store.layout["chains"] * store.layout["draws"])
     trials = {f"trial_{name}": (("trial",), values) for name, values in estimate.curve._asdict().items()}
     work.check_wanted()
-    store.chunks.write({f"volume/{name}": values for name, values in volume.items()}, ())
+    arrays = {f"volume/{name}": values for name, values in volume.items()}
+    instruments = problem.instrument_variables(estimate.expansion.fit, estimate.examination)
+    store.chunks.write(arrays | {path: values for path, (_, values) in instruments.items()}, ())
     store.save_summary(figures, trials)
 
 
-def verify(work: Workspace, first: int, last: int) -> None:
-    """Check these chains' draws, and have the summary written again."""
-    work.ledger.remove("summary")  # The `volume` group has no checksums, and is soon written again.
-    worker.verify(work, first, last)
-
-
-COUNTED = {"perturb": "draws"}
-STAGES = {"verify": verify, "invert": invert, "perturb": perturb, "summarise": summarise}
+STAGES = Stages(
+    Workspace, plan, {task.__name__: task for task in (invert, perturb, summarise)}, counted={"perturb": "draws"}
+)

@@ -6,27 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from csemdist.forward.volume.sizes import shape_text
-from csemdist.kinds.volume.linear.accessor import hydrocarbon_volume, no_result, rock_of
-from csemdist.kinds.volume.problem import CELLS
-from csemdist.kinds.volume.results import common_summary, conductivity
+from csemdist.kinds.volume.linear.accessor import hydrocarbon_volume, rock_of
+from csemdist.kinds.volume.results import conductivity
+from csemdist.kinds.volume.tables import CELLS
 from csemdist.results import archie
 from csemdist.results.statistics.draws import here
 
 _PERCENTILES = {"p05": 5, "p50": 50, "p95": 95}
-
-
-def summary_of(tree: xr.DataTree) -> dict[str, Any]:
-    """Give the main figures and the verdict, as plain values."""
-    summary = common_summary(tree)
-    if "diagnostics" in tree.children and not no_result(tree):
-        summary["quantities"] = dict(_quantities(tree))
-    return summary
-
-
-def describe(summary: dict[str, Any]) -> tuple[str, list[str]]:
-    """Give a title for the run, and its tables as text."""
-    return f"a linear inversion on {shape_text(summary['cells'])}", ["", *table_of(summary)]
 
 
 def table_of(summary: dict[str, Any]) -> Iterator[str]:
@@ -42,7 +28,8 @@ def table_of(summary: dict[str, Any]) -> Iterator[str]:
         )
 
 
-def _quantities(tree: xr.DataTree) -> Iterator[tuple[str, dict[str, float]]]:
+def quantities(tree: xr.DataTree) -> Iterator[tuple[str, dict[str, float]]]:
+    """Give the percentiles of the draws' mean change and, with `[rock]`, of their saturation and volume."""
     draws, reference = conductivity(tree), tree.volume["reference_sigma_v"]
     thickness = tree.volume["bottom"] - tree.volume["top"]
     found = {"Mean change of σv (S/m)": (draws - reference).weighted(thickness).mean(CELLS)}

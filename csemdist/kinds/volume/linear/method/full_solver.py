@@ -38,7 +38,7 @@ def _iterating_seconds(cells: int, antennas: int) -> float:
     return (0.02 + 5e-5 * cells) * antennas
 
 
-class Linearisation:
+class Lineariser:
     """Linearises a survey's data about any model on one grid. It keeps all that does not depend on the model."""
 
     def __init__(self, survey: Survey, grid: Grid, stack: Stack) -> None:

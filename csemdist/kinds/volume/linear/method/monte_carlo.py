@@ -46,7 +46,7 @@ class MonteCarlo:
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Draw a conductivity, (cell, 3)."""
-        noise = self._search.errors.whitened(self._search.errors.draw(rng))
+        noise = rng.standard_normal(len(self._data))
         return self.refitted(noise, self._centre(rng))
 
     def refitted(self, noise: np.ndarray, centre: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Gauss-Newton steps for the change of t, each linearised again by the full solver.
+"""Levenberg-Marquardt steps for the change of t, each linearised again by the full solver.
 
 The approximation gives the variable t, in which the data are nearly linear, so few steps are needed. Every misfit here
 is the full solver's.
@@ -11,13 +11,15 @@ import numpy as np
 from scipy import sparse
 from scipy.stats import chi2
 
-from csemdist.kinds.volume.data_errors import Errors
+from csemdist.inverse import levenberg_marquardt
+from csemdist.inverse.levenberg_marquardt import Along, Damping, Step
 from csemdist.kinds.volume.linear.method.polarisation import Polarisation
 from csemdist.kinds.volume.linear.method.regularised import Criterion, Curve, Fit, Regularised, Tikhonov, TotalVariation
+from csemdist.kinds.volume.recording import Recording
 
 REJECTED = 0.001  # the level of every χ² test
 _STEPS = 15  # at most
-_HALVINGS = 4
+_MOST_TRIALS = 4  # of one step
 _FACTORS = (0.1, 3.0)  # the most by which one step may multiply a cell's conductivity
 _SETTLED = 1.0  # the fall of the cost in one step
 _COOLING = 10.0  # the most by which one step may lower a chosen weight, since its linearisation holds only nearby
@@ -95,17 +97,22 @@ def most_chi_squared(numbers: int, resolved: float) -> float:
 class Search(NamedTuple):
     """The nonlinear problem, which can be searched under any prior."""
 
-    anomaly: np.ndarray
-    errors: Errors
+    reference_fields: np.ndarray  # the reference model's total fields
+    recording: Recording
     polarisation: Polarisation
     linearise: Linearise
     differences: sparse.csr_array  # between neighbouring cells
 
     def model(self, change: np.ndarray) -> Model:
+        field, by_cell = self.field_and_derivative(change)
+        total = self.reference_fields + field
+        return Model(change, field, self.recording.residuals(total), self.recording.sensitivity(total).times(by_cell).T)
+
+    def field_and_derivative(self, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give a change's field, (row,), and its derivative by each cell's t, (cell, row)."""
         conductivity = self.polarisation.conductivity(change)
         field, derivative = self.linearise(conductivity)
-        jacobian = np.einsum("rcj,cj->cr", derivative, self.polarisation.slope(conductivity))
-        return Model(change, field, self.errors.whitened(self.anomaly - field), self.errors.whitened(jacobian).T)
+        return field, np.einsum("rcj,cj->cr", derivative, self.polarisation.slope(conductivity))
 
     def solver(self, prior: Prior, model: Model) -> Regularised:
         """Set up the linear problem about a model, for the prior's free cells."""
@@ -120,7 +127,8 @@ class Search(NamedTuple):
         free, model = prior.free, start
         if (prior.clipped(start.change) != start.change).any():
             model = self.model(prior.clipped(start.change))
-        seen, weakest = [(model.change, model.chi_squared)], 0.0
+        seen = [(model.change, model.chi_squared)]
+        weakest = 0.0
         for step in range(_STEPS):
             solver, data = self.solver(prior, model), model.linear_data(prior.centre * free)
             if step == 0 or not prior.sharp:  # Total variation's weight is costly to choose, so its first one is kept.
@@ -137,15 +145,20 @@ class Search(NamedTuple):
             target = np.zeros(len(free))
             target[free] = prior.centre[free] + fit.model
             before = cost(model.change, model.chi_squared)
-            if before - cost(target, fit.chi_squared) < _SETTLED:
+            whole = Step(target, before - cost(target, fit.chi_squared), float(np.linalg.norm(target - model.change)))
+            if whole.fall < _SETTLED:
                 break
-            for halvings in range(_HALVINGS + 1):
-                trial = self.model(prior.clipped(model.change + (target - model.change) / 2**halvings))
+            damping = Damping()  # The weight has changed, so what earlier steps taught no longer holds.
+            for _ in range(_MOST_TRIALS):
+                proposed, damping = levenberg_marquardt.propose(Along(model.change, whole), damping)
+                trial = self.model(prior.clipped(proposed.parameters))
                 seen.append((trial.change, trial.chi_squared))
-                if (gain := before - cost(trial.change, trial.chi_squared)) > 0:
+                fall = before - cost(trial.change, trial.chi_squared)
+                if fall > 0:
                     model = trial
                     break
-            if gain < _SETTLED:
+                damping = levenberg_marquardt.after(damping, proposed, fall)
+            if fall < _SETTLED:
                 break
         most = most_chi_squared(len(data), fit.resolution.sum())
         best = min([pair for pair in seen if pair[1] < most] or seen, key=lambda pair: cost(*pair))[0]
