@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csemdist.inverse.errors.covariance import TAIL_DEGREES, correlation, curves_of, tow_of
+from csemdist.inverse.errors.constants import TAIL_DEGREES
+from csemdist.inverse.errors.curves import correlation, curves_of, tow_of
 from csemdist.inverse.errors.instruments import Fields, Instruments
 from csemdist.survey.geometry import Survey
 from csemdist.survey.sounding import Sounding

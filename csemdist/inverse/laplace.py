@@ -12,9 +12,10 @@ _LARGEST_REDUCED = 3000  # rows of a matrix whose eigenvectors are found directl
 
 
 class Laplace:
-    """`jacobian` is A, as (parameter, datum). The parameters' precision is H = I + A Aᵀ, and the data's covariance I + Aᵀ A.
+    """`jacobian` is A, as (parameter, datum).
 
-    The two have one determinant, and each inverse follows from the other, so only the smaller is factorised.
+    The parameters' precision is H = I + A Aᵀ, and the data's covariance is I + Aᵀ A. The two have one determinant, and
+    each inverse follows from the other, so only the smaller is factorised.
     """
 
     def __init__(self, jacobian: np.ndarray) -> None:

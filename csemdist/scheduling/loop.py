@@ -52,7 +52,7 @@ class Loop(NamedTuple):
         return _checkpoint_in(self.ledger.get(name) or self.ledger.require(name))
 
     def coming(self, last_step: int | None = None) -> list[Task | list[Task]]:
-        """List the tasks as far as they can be foreseen. There are none once the loop has ended or is at `last_step`."""
+        """List the tasks as far as they can be foreseen. There are none at the loop's end, or at `last_step`."""
         latest = self.latest()
         if latest is None:
             return [Task("begin", (self.name,))]

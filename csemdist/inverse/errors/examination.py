@@ -50,7 +50,7 @@ class Examination(NamedTuple):
 
 
 def seen_patterns(covariance: Covariance, fields: np.ndarray, changes: np.ndarray) -> np.ndarray:
-    """Reduce the `changes` of some fields that an earth may make, (change, datum), to the patterns that the data see."""
+    """Reduce an earth's possible `changes` of some fields, (change, datum), to the patterns that the data see."""
     if not len(changes):
         return changes
     effects = as_real(covariance.whiten(covariance.sounding.sensitivities(fields, changes)))

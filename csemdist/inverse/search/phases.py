@@ -18,9 +18,10 @@ _AT_LIMIT = 0.95  # of the most that a spread may be
 
 def after_fit(fitting: Fitting, state: State) -> State:
     assert state.best
-    if state.estimate.linearised != state.best.estimate.linearised:
+    best = state.best.estimate
+    if state.estimate.linearised != best.linearised:
         state = state._replace(damping=Damping())
-    state = state._replace(estimate=state.best.estimate, tries=0, checks=0)
+    state = state._replace(estimate=best, tries=0, checks=0)
     point = fitting.present_point(state)
     if state.phase == Phase.STIFF:
         return _after_stiff_fit(fitting, state, point)

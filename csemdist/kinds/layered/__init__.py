@@ -20,7 +20,7 @@ _HERMANRUD, _BASEMENT, _SKREDE, _KAMEL = (
 class LayeredKind(Kind["LayeredJob"]):
     group = "anneal"
     description = "a run of one layered earth"
-    models = (*MARINE_MODELS, "materials")
+    models: tuple[str, ...] = (*MARINE_MODELS, "materials")
     examples = {
         "thin-resistor": Example(_HERMANRUD, "80 Ω·m, 500 m under the seafloor: Hermanrud's first model, and the demo"),
         "deep-resistor": Example(_HERMANRUD, "The same resistor 2,000 m under the seafloor"),

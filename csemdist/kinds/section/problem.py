@@ -180,7 +180,7 @@ class SectionProblem(JobProblem[SectionJob]):
                 best, self.cells.grid, self.cells.rows.reach, self.prior.level, bool(self.job.mt)
             )
             sizes = self.prior.resistors.sizes(best.bodies)
-            # Where the linear estimate is less, the search has tried the model without that resistor, and found it worse.
+            # Where the linear estimate is less, the search has tried the model without that resistor: it was worse.
             sizes["log_odds"] = np.array([max(log_odds, evidence.FIRM) for _, log_odds in evidence.removals(best)])
             for name, values in resistors.items():
                 values[: len(best.bodies)] = sizes[name]

@@ -44,7 +44,7 @@ class VolumeResults(EarthResults):
     def sounding(self) -> Sounding:
         """Its errors include any baseline's."""
         baseline = self.tree.children.get("baseline_data")
-        return super().sounding.with_errors_widened(baseline["error"].values) if baseline else super().sounding
+        return super().sounding.with_errors_widened(baseline.dataset["error"].values) if baseline else super().sounding
 
     def predicted(self, samples: int) -> xr.DataArray:
         model = model_of(self.tree)

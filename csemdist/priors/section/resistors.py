@@ -3,7 +3,7 @@
 The data fix a thin resistor's ∫ρ dz and its depth only together. Among cells that is a long curved ridge, which no
 sampler follows cheaply. Here the two are coordinates, and the ridge is nearly straight.
 
-A resistor's parameters are all standard normal in the prior. In the column at x, from −1 to 1 across its width, it has a
+A resistor's parameters are standard normal in the prior. In the column at x, from −1 to 1 across its width, it has a
 depth, a thickness and a strength, which is its excess ∫ρ dz over the background's resistivity. The cells stay where
 they are, so it is shared among them in such a way that the data change smoothly as it moves.
 """
@@ -78,7 +78,7 @@ class Resistors(NamedTuple):
         return sizes["strength"] / (_BYPASS * sizes["width"])
 
     def to_nothing(self, body: np.ndarray) -> np.ndarray:
-        """Give the change of one resistor's parameters whose effect, to first order, is as large as its whole effect."""
+        """Give the change of a resistor's parameters whose effect, to first order, is as large as its whole effect."""
         return (np.arange(_SIZE) == STRENGTH) * (1 + self.saturation(body)) / _SPREADS[1]
 
     def columns_of(self, bodies: np.ndarray) -> slice:

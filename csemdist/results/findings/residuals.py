@@ -22,7 +22,7 @@ _CAUSES = {
     "source_height": "a pattern as if the sources of receiver {site} were {size:.1f} m higher or lower",
     "static_shift": "a level offset in {component} at receiver {site}, as from a static shift of {size:.2f} decades",
     "frequency": "a shift common to one frequency, of {size:.1%} at {frequency:g} Hz, as from a wrong calibration",
-    "sides": "a difference between the two sides of receiver {site}, as from a change of the earth that the model lacks",
+    "sides": "a difference between the two sides of receiver {site}, as from a change of earth that the model lacks",
     "runs": "runs along the offset, as from errors of navigation or an earth that the model cannot take on",
     "spikes": "{size:.0f} data far outside their errors, the worst in {place}",
 }

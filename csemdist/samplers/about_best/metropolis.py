@@ -1,10 +1,10 @@
 """Exact chains for a small problem. They are the reference for the approximate draws.
 
-Good data confine the parameters u to a thin, curved sheet, along which straight steps must be tiny. So the chain moves in
+Good data confine the parameters u to a thin, curved sheet, on which straight steps must be tiny. So the chain moves in
 
     ξ = u − A r(u)
 
-where r is the coarse residuals and A the best model's jacobian. There the sheet is flat, and the posterior is nearly the
+where r is the coarse residuals and A the best model's Jacobian. There the sheet is flat, and the posterior nearly the
 Gaussian N(0, I + A Aᵀ) (Bardsley, Solonen, Haario and Laine, 2014). A move turns ξ towards a fresh draw from that, and
 Newton's method finds its u. Metropolis's test then takes in the fine solver and the change of volume. A move
 also fails unless Newton's method leads back, which keeps it reversible (Zappa, Holmes-Cerfon and Goodman, 2018).

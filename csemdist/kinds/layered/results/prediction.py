@@ -24,7 +24,7 @@ def some_models(tree: xr.DataTree, count: int) -> xr.Dataset:
 
 
 def best_model(tree: xr.DataTree) -> xr.Dataset:
-    """Choose the draw of highest density or else the best annealed model, if there is either. It lies along `sample`."""
+    """Choose the draw of highest density or else the best annealed model, if any. It lies along `sample`."""
     if "posterior" not in tree.children or not finished_draws(tree).any():
         return _best_annealed(tree, 1)
     lp = here(tree.sample_stats.lp).values

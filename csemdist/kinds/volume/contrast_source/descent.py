@@ -2,7 +2,7 @@
 
 Contrast sources need not obey the model, and a thin resistor makes much of the little by which they do not. These
 steps lower the same cost with no state term, since each field is the model's own. Their residuals are those of the
-shared likelihood. The instruments' errors are expanded about the first model, and again whenever the steps have stopped.
+shared likelihood. The instruments' errors are expanded about the first model, and again whenever the steps stop.
 """
 
 import math
@@ -142,9 +142,10 @@ class FullSteps(Algorithm[Descent]):
         if state.kept is None:
             return self._linearising(state._replace(kept=trial, first_rms=rms, has_stopped=self._is_done(state, rms)))
 
+        kept = state.kept
         contrast = self.problem.contrast(self.chain)
-        before, after = (np.sum(self._residuals(recording, model) ** 2) for model in (state.kept, trial))
-        price = state.weight * (contrast.prior_term(trial.unknown) - contrast.prior_term(state.kept.unknown))
+        before, after = (np.sum(self._residuals(recording, model) ** 2) for model in (kept, trial))
+        price = state.weight * (contrast.prior_term(trial.unknown) - contrast.prior_term(kept.unknown))
         fall = float(before - after - price) if after < before else 0.0
         damping = levenberg_marquardt.after(state.damping, state.trial, fall)
         if fall > 0:
@@ -156,7 +157,7 @@ class FullSteps(Algorithm[Descent]):
             return self._linearising(state._replace(has_stopped=bool(has_stalled or self._is_done(state, rms))))
         if state.failures == _MOST_FAILURES:
             return self._linearising(state._replace(has_stopped=True, failures=0))
-        shorter, damping = levenberg_marquardt.propose(Along(state.kept.unknown, state.trial, damping.weight), damping)
+        shorter, damping = levenberg_marquardt.propose(Along(kept.unknown, state.trial, damping.weight), damping)
         return state._replace(trial=shorter, damping=damping, failures=state.failures + 1)
 
     def _linearising(self, state: Descent) -> Descent:

@@ -78,7 +78,7 @@ class Workspace(BaseWorkspace[ContrastSourceJob]):
 
 
 def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
-    """Plan up to the next checkpoint, for as many chains as keep the workers busy. The rest wait, and take no memory."""
+    """Plan up to the next checkpoint, for as many chains as keep the workers busy. The rest wait, using no memory."""
     most = store.layout["iterations"]
     at_once = max(CHAINS_AT_ONCE, math.ceil(2 * threads / store.layout["batches"]))
     finished = store.results()

@@ -20,7 +20,7 @@ def models_of(tree: xr.DataTree) -> list[dict[str, Any]]:
     return [
         {"chain": chain, "title": chain_title(tree, chain)}
         | {name: values[chain] for name, values in labels.items()}
-        | {name: values[chain].item() for name, values in figures.items()}
+        | {str(name): values[chain].item() for name, values in figures.items()}
         | _peak(model_of(tree, chain))
         for chain in sorted(finished_chains(tree))
     ]

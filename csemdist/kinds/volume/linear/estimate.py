@@ -111,7 +111,7 @@ def _with_instruments(problem: LinearProblem, search: Search) -> tuple[Search, F
 
 
 def _free_changes(search: Search, found: Found) -> np.ndarray:
-    """Give the changes of the fields, (cell, datum), for the standard deviation that Tikhonov's weight allows a cell."""
+    """Give the changes of the fields, (cell, datum), for each cell's standard deviation under Tikhonov's weight."""
     return search.field_and_derivative(found.model.change)[1][found.prior.free] / np.sqrt(found.fit.weight)
 
 

@@ -113,15 +113,15 @@ def _misleading(problem: LinearProblem, estimate: Estimate) -> Finding | None:
     if _filled_cells(problem, least[:, 2]) >= _FEWEST_CELLS:
         return None
     if not estimate.shows_change:
-        message = "No result: the data show no change from the reference model, and cannot bound one that is too faint for them."
+        message = "No result: the data show no change from the reference model, and cannot bound a fainter one."
         if problem.job.errors and problem.job.errors.usual:
             message += " The instruments' usual errors can hide a change. If yours are smaller, state them in [errors]."
         return Finding("change_not_seen", Severity.FAULT, message)
     if compact.prior.free[problem.reservoir.ravel()].all():
         return None  # The grid has no cells to spare: it is the body.
     message = (
-        f"No result: hydrocarbon that fills under {_FEWEST_CELLS} cells fits the data, so the cells' size would set its "
-        "least volume. Give a smaller [model] cell."
+        f"No result: hydrocarbon that fills under {_FEWEST_CELLS} cells fits the data, so the cells' size would set "
+        "its least volume. Give a smaller [model] cell."
     )
     return Finding("cells_too_large", Severity.FAULT, message)
 
