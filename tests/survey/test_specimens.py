@@ -34,14 +34,16 @@ def test_other_peoples_files_read(shared, name):
 
 
 def job_for(path, folder, chains=4, **data):
+    """The specimens are synthetic, from an isotropic earth and perfect instruments, and their job says so."""
     cli("init", path, "-o", folder / "job.toml", "--overwrite")
     return Job.load(
         folder / "job.toml",
         chains=chains,
         water={"resistivity": 0.27},
+        errors={"usual": False},
         data={"relative_error": 0.02} | data,
         # The truth's interfaces are on this grid. Those of `init` lie 20 m off, and cannot hold it.
-        model={"tops": [320, *range(500, 2001, 100), 2400], "thickness": None, "bottom": None},
+        model={"tops": [320, *range(500, 2001, 100), 2400], "thickness": None, "bottom": None, "anisotropic": False},
         sample={"draws": 300, "target_ess": None, "max_draws": None},
     )
 

@@ -124,7 +124,7 @@ def test_init_writes_errors_and_each_site_of_a_line_has_its_own(run, tmp_path):
             )
     (tmp_path / "line.csv").write_text("\n".join([f"{header},site", *(",".join(map(str, row)) for row in texts)]))
     assert cli("init", tmp_path / "line.csv", "-o", tmp_path / "job.toml", "--sites").status == 0
-    assert re.search(r"(?m)^# orientation = 3 ", (tmp_path / "job.toml").read_text())
+    assert re.search(r"(?m)^# orientation = 3\.0 ", (tmp_path / "job.toml").read_text())
     model = {"thickness": None, "bottom": None, "growth": None, "tops": [1000, 1600, 1900]}
     run(tmp_path / "job.toml", model=model, chains=2, sample=BRIEF["sample"] | {"target_ess": None, "max_draws": None})
     rows = json.loads(cli("summary", tmp_path / "out.zarr", "--json").output)["instruments"]
