@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from csemdist.job.loading import Job
+    from csemdist.results.accessor import Accessor
     from csemdist.results.base import Results
+    from csemdist.results.plots.base import BasePlots
     from csemdist.scheduling.submission import Submission
     from csemdist.scheduling.workspace import Stages
 
@@ -61,6 +63,14 @@ class Kind(ABC, Generic[JobType]):
 
     @abstractmethod
     def results_class(self) -> "type[Results]": ...
+
+    @abstractmethod
+    def accessor_class(self) -> "type[Accessor]":
+        """Give the class of `tree.csem`."""
+
+    @abstractmethod
+    def plots_class(self) -> "type[BasePlots]":
+        """Give the class of `tree.csem.plot`."""
 
     def layered_problem(self, job: JobType) -> Any:
         """Give what `Job.problem` does, or None if the job has no such problem."""

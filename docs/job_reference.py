@@ -4,8 +4,9 @@ import json
 import typing
 from pathlib import Path
 
-from csemdist import Job
+from csemdist import registry
 from csemdist.job.messages import tables_in
+from csemdist.job.tables import Draws
 
 INTRODUCTION = """# The job file
 
@@ -14,8 +15,7 @@ INTRODUCTION = """# The job file
 A job is a TOML file. `csemdist init` and `csemdist example` write one to start from. Depths are in metres below the sea
 surface. An unknown key is an error. A job with `[anneal]` and no `[sample]` only anneals; one with neither samples.
 A job with `[model] kind = "volume"` has `[linear]` or `[contrast_source]` in their place. One with
-`kind = "section"` and `[best]` stops at its best model; of `[sample]` it takes `method` and `draws`, which are
-[its own](sections.md#the-draws).
+`kind = "section"` and `[best]` stops at its best model. A section's `[sample]` has keys of its own.
 """
 
 
@@ -26,24 +26,36 @@ def choices(annotation):
 
 
 def sections(table, heading):
-    kind = choices(table.model_fields["kind"].annotation) if "kind" in table.model_fields else []
-    title = (f"`[{heading}]`" if heading else "At the top") + (f' with `kind = "{kind[0]}"`' if kind else "")
-    yield f"## {title}\n\n| Key | Default | Meaning |\n|---|---|---|"
-    for name, field in table.model_fields.items():
-        if field.description:
-            simple = field.default not in (None, []) and not any(tables_in(field.annotation))
-            default = "required" if field.is_required() else f"`{json.dumps(field.default)}`" if simple else ""
-            words = choices(field.annotation)
-            among = ", ".join(f"`{choice}`" for choice in words) * (len(words) > 1)
-            yield f"| `{name}` | {default} | {field.description}{f' One of {among}.' if among else ''} |"
-    yield ""
+    """Give the text for a table, and then for each of those within it."""
+    title = f"`[{heading}]`" if heading else "At the top"
+    if "kind" in table.model_fields:
+        title += f' with `kind = "{choices(table.model_fields["kind"].annotation)[0]}"`'
+    if table is Draws:
+        title += " of a section"
+    lines = [f"## {title}", "", "| Key | Default | Meaning |", "|---|---|---|"]
+    lines += [row(name, field) for name, field in table.model_fields.items() if field.description]
+    yield "\n".join([*lines, ""])
     for name, field in table.model_fields.items():
         for inner in tables_in(field.annotation):
             yield from sections(inner, f"{heading}.{name}".lstrip("."))
 
 
+def row(name, field):
+    default = ""
+    if field.is_required():
+        default = "required"
+    elif field.default not in (None, []) and not any(tables_in(field.annotation)):
+        default = f"`{json.dumps(field.default)}`"
+    meaning = field.description
+    if len(words := choices(field.annotation)) > 1:
+        meaning += f" One of {', '.join(f'`{word}`' for word in words)}."
+    return f"| `{name}` | {default} | {meaning} |"
+
+
 def reference():
-    return "\n".join([INTRODUCTION, *sections(Job, "")])
+    """The kinds of job share most tables, and each stands once."""
+    tables = dict.fromkeys(text for kind in registry.kinds() for text in sections(kind.job_class(), ""))
+    return "\n".join([INTRODUCTION, *tables])
 
 
 if __name__ == "__main__":

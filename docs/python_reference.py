@@ -10,6 +10,7 @@ from csemdist import registry
 from csemdist.examples import write_example
 from csemdist.kinds.layered.line_source import LineSourceProblem
 from csemdist.kinds.layered.problem import Problem
+from csemdist.results.questions import Csem
 
 INTRODUCTION = """# Python reference
 
@@ -30,9 +31,10 @@ def owners():
     yield from ((f"csemdist.{name}", getattr(csemdist, name)) for name in csemdist.__all__)
     yield "csemdist.examples.write_example", write_example
     yield from (("Problem", Problem), ("LineSourceProblem", LineSourceProblem))
-    for kind in registry.KINDS:
-        yield "tree.csem", registry.part(kind, "accessor").Csem
-        yield "tree.csem.plot", registry.part(kind, "plots").Plots
+    yield "tree.csem", Csem
+    for kind in registry.kinds():
+        yield "tree.csem", kind.accessor_class()
+        yield "tree.csem.plot", kind.plots_class()
 
 
 def members(owner):

@@ -67,6 +67,21 @@ def refusal(*arguments):
     return errors
 
 
+def run_here(job, store, **changes):
+    """Run a job file, with these changes, in this process."""
+    return csemdist.run(csemdist.Job.load(job, **changes), store, in_process=True, progress=False)
+
+
+def codes(tree):
+    """The codes of a run's findings."""
+    return {finding["code"] for finding in tree.csem.findings()}
+
+
+def finding(tree, code):
+    """The figures of a run's first finding with this code."""
+    return next(found["figures"] for found in tree.csem.findings() if found["code"] == code)
+
+
 def start(*arguments, **options):
     """Run a command as its own process group, as a shell would."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}

@@ -20,6 +20,7 @@ file = "data.csv"
 
 [errors]
 usual = false
+
 [water]
 depth = 500
 resistivity = 0.3
@@ -46,10 +47,10 @@ def survey(frequencies=(0.5,), sources=(-1500, 1600), shift=0.0):
     return survey_table(frequency, component, (source, 0, 470), (x + shift, y, 500))
 
 
-def write_data(path, table, blocks, noise, seed=1, cell=CELL):
-    """`noise` is a share of the layers' field."""
-    layered = reference_fields(geometry := survey_of(table), LAYERS)
-    fields = total_fields(geometry, Body.of(blocks, LAYERS, cell))
+def write_data(path, table, blocks, noise, seed=1, cell=CELL, as_laid=None):
+    """`noise` is a share of the layers' field. `as_laid` is the true geometry, if the table's is wrong."""
+    layered = reference_fields(survey_of(table), LAYERS)
+    fields = total_fields(survey_of(as_laid or table), Body.of(blocks, LAYERS, cell))
     path.write_text(data_text(table, fields, noise * np.abs(layered), seed))
 
 

@@ -15,8 +15,7 @@ from csemdist.store.tree import open_tree
 @xr.register_datatree_accessor("csem")
 def csem(tree: xr.DataTree) -> Any:
     """Give the accessor of the kind of job that wrote this tree."""
-    results = registry.results_of(tree)
-    return results.accessor_class()(results)
+    return registry.kind_of_tree(tree).accessor_class()(registry.results_of(tree))
 
 
 def open(store: str | os.PathLike[str]) -> xr.DataTree:
@@ -50,12 +49,14 @@ def open(store: str | os.PathLike[str]) -> xr.DataTree:
     return open_tree(store)
 
 
-def refusal_of(name: str, results: Results, class_of: Callable[[type[Results]], type]) -> Callable[..., NoReturn]:
+def refusal_of(name: str, results: Results, class_of: Callable[[registry.Kind[Any]], type]) -> Callable[..., NoReturn]:
     """Give a stand-in for a method that only another kind of run has. It says so in plain words when it is called."""
     kinds = [] if name.startswith("_") else registry.kinds()
-    owners = [kind for kind in kinds if hasattr(class_of(kind.results_class()), name)]
+    owners = [kind for kind in kinds if hasattr(class_of(kind), name)]
     if not owners:
-        raise AttributeError(f"'{class_of(type(results)).__name__}' object has no attribute '{name}'")
+        raise AttributeError(
+            f"'{class_of(registry.kind_of_tree(results.tree)).__name__}' object has no attribute '{name}'"
+        )
 
     def refuse(*_: Any, **__: Any) -> NoReturn:
         description = registry.kind_of_tree(results.tree).description
@@ -76,7 +77,7 @@ class Accessor:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        return refusal_of(name, self._results, lambda results: results.accessor_class())
+        return refusal_of(name, self._results, lambda kind: kind.accessor_class())
 
     @property
     def plot(self) -> Any:
@@ -87,7 +88,7 @@ class Accessor:
         >>> tree = csemdist.open("demo/out.zarr")
         >>> ax = tree.csem.plot.density()
         """
-        return self._results.plots_class()(self._results)
+        return registry.kind_of_tree(self._tree).plots_class()(self._results)
 
     def findings(self) -> list[dict[str, Any]]:
         """List what the verdict says, as data. `csemdist summary --json` has the same list.

@@ -24,10 +24,8 @@ from csemdist.results.statistics import intervals
 from csemdist.survey.columns import sounding_in
 from csemdist.survey.sounding import Sounding
 
-if TYPE_CHECKING:  # They load matplotlib, or import this module.
-    from csemdist.results.accessor import Accessor
+if TYPE_CHECKING:  # It loads matplotlib.
     from csemdist.results.page import Block, Overlays
-    from csemdist.results.plots.base import BasePlots
 
 Distance = float | tuple[float, float] | None
 Content = xr.DataTree | Iterable[str]  # of an exported file: a tree for netCDF, or pieces of text
@@ -64,14 +62,6 @@ class Results(ABC):
     @abstractmethod
     def exported(self, path: Path, draws: bool) -> Content | dict[Path, Iterable[str]]:
         """Give what the file at `path` is to hold, or the text of each of several files."""
-
-    @classmethod
-    @abstractmethod
-    def accessor_class(cls) -> "type[Accessor]": ...
-
-    @classmethod
-    @abstractmethod
-    def plots_class(cls) -> "type[BasePlots]": ...
 
     def advice(self) -> str:
         """Say what to do after asking this run a question that is for another kind."""

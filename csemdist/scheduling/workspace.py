@@ -85,7 +85,7 @@ WorkspaceType = TypeVar("WorkspaceType", bound=BaseWorkspace[Any])
 class Stages(Generic[WorkspaceType]):
     """What the workers do for one kind of job. The tasks of `loop.py` need not be listed."""
 
-    workspace: type[WorkspaceType]
+    workspace: Callable[[str, str, int, str], WorkspaceType]  # with the arguments of `BaseWorkspace`
     plan: Callable[[ChainStore, set[str], int], Plan]  # from the store, the sequences given up, and the threads
     tasks: Mapping[str, Callable[..., Any]]  # by `Task.stage`. Each takes the workspace, and the task's arguments.
     counted: Mapping[str, str]  # by a plan's stage, as `Plan.counting`

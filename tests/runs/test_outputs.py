@@ -13,7 +13,7 @@ from helpers import COMMAND, SMALL_JOB, cli, refusal, small_job
 import csemdist
 from csemdist.errors import InputError
 from csemdist.job.input_files import refuse_run_input
-from csemdist.kinds.layered import export
+from csemdist.kinds.layered.results import export
 from csemdist.outputs import Output
 from csemdist.results import report
 

@@ -12,7 +12,18 @@ import numpy as np
 import psutil
 import pytest
 import xarray as xr
-from helpers import ROOT, SMALL_JOB, assert_same_bits, cli, refusal, small_job, start, status_of, wait_for
+from helpers import (
+    ROOT,
+    SMALL_JOB,
+    assert_same_bits,
+    cli,
+    codes,
+    refusal,
+    small_job,
+    start,
+    status_of,
+    wait_for,
+)
 
 import csemdist
 from csemdist import Job, RunError
@@ -121,7 +132,7 @@ def test_writes_that_were_cut_short_are_done_again(undisturbed, tmp_path, client
 
 
 def test_added_draws_are_those_of_a_longer_run(quick, tmp_path, client):
-    assert "too short" in quick(sample={"draws": 30}).diagnostics.attrs["verdict"]
+    assert "too_short" in codes(quick(sample={"draws": 30}))
     quick("longer.zarr", sample={"draws": 1100})
     assert csemdist.resume(tmp_path / "out.zarr", draws=1100, client=client, progress=False).diagnostics.attrs[
         "converged"

@@ -11,7 +11,9 @@ from csemdist.registry import Kind
 
 if TYPE_CHECKING:
     from csemdist.kinds.common.problem import JobProblem
+    from csemdist.results.accessor import Accessor
     from csemdist.results.base import Results
+    from csemdist.results.plots.base import BasePlots
     from csemdist.scheduling.submission import Submission
     from csemdist.scheduling.workspace import Stages
 
@@ -26,11 +28,21 @@ class CommonKind(Kind[Any]):
         return pack(self.problem_class().read(job), self.group, attributes)
 
     def stages(self) -> "Stages[Any]":
-        from csemdist.kinds.common.stages import STAGES
+        from csemdist.kinds.common.stages import stages_of
 
-        return STAGES
+        return stages_of(self.problem_class())
 
     def results_class(self) -> "type[Results]":
         from csemdist.kinds.common.results import CommonResults
 
         return CommonResults
+
+    def accessor_class(self) -> "type[Accessor]":
+        from csemdist.results.questions import Csem
+
+        return Csem
+
+    def plots_class(self) -> "type[BasePlots]":
+        from csemdist.kinds.common.plots import CommonPlots
+
+        return CommonPlots

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from csemdist.kinds.common.results import CommonResults
 from csemdist.results import page
 from csemdist.results.findings.verdict import NOTHING_YET
 from csemdist.results.page import Block, Text
@@ -15,9 +15,12 @@ from csemdist.results.plots.fit import FitPlots, fit_report
 from csemdist.results.plots.mt import MtPlots
 from csemdist.results.statistics.draws import finite, here
 
+if TYPE_CHECKING:
+    from csemdist.kinds.common.results import CommonResults
+
 
 class CommonPlots(FitPlots, MtPlots):
-    _results: CommonResults
+    _results: "CommonResults"
 
     def search(self, *, ax: Axes | None = None) -> Axes:
         """Draw the rms at each step of the search for the best model. It rises whenever a resistor is tried.
@@ -40,7 +43,7 @@ class CommonPlots(FitPlots, MtPlots):
         return axes
 
 
-def common_report(results: CommonResults) -> Iterator[Block]:
+def common_report(results: "CommonResults") -> Iterator[Block]:
     """Give a report for a kind that has no pictures of its own earth."""
     if not (results.has_best or results.draw_count):
         yield Text("paragraph", NOTHING_YET)
@@ -52,12 +55,12 @@ def common_report(results: CommonResults) -> Iterator[Block]:
         yield search_figure(results)
 
 
-def search_figure(results: CommonResults) -> Block:
+def search_figure(results: "CommonResults") -> Block:
     caption = "The search for the best model. The rms rises when a resistor is tried."
     return page.figure(caption, results.tree.csem.plot.search, height=3)
 
 
-def _plot_cells(results: CommonResults, ax: Axes) -> None:
+def _plot_cells(results: "CommonResults", ax: Axes) -> None:
     if results.draw_count:
         low, median, high = here(results.tree.csem.percentiles()).values.reshape(3, -1)
         style = {"fmt": "o", "markersize": 3, "color": BLUE, "label": "median, and 90 %"}

@@ -20,7 +20,6 @@ from csemdist.results.findings.fit import Fit, on_fit
 from csemdist.results.findings.residuals import on_headings, on_residuals
 from csemdist.results.findings.types import on_types
 from csemdist.results.findings.verdict import NOTHING_YET, PRIOR_ONLY, Finding, Verdict, not_yet, poor_fit_in
-from csemdist.results.questions import Csem
 from csemdist.results.sites import rms_by_site
 from csemdist.results.statistics.convergence import described
 from csemdist.results.statistics.draws import columns, finite, here, rectangle
@@ -29,9 +28,7 @@ from csemdist.survey.formats.data_table import to_csv
 from csemdist.survey.sounding import Sounding
 
 if TYPE_CHECKING:
-    from csemdist.results.accessor import Accessor
     from csemdist.results.page import Block, Overlays
-    from csemdist.results.plots.base import BasePlots
 
 STATISTICS = "mean", "sd", "p05", "p50", "p95"
 _FEWEST_FOR_INSTRUMENTS = 20  # draws. With fewer, chance alone would make some look clearly off.
@@ -50,16 +47,6 @@ class CommonResults(EarthResults):
     def __init__(self, tree: xr.DataTree) -> None:
         super().__init__(tree)
         self.are_draws_independent = not self.job.is_exact
-
-    @classmethod
-    def accessor_class(cls) -> "type[Accessor]":
-        return Csem
-
-    @classmethod
-    def plots_class(cls) -> "type[BasePlots]":
-        from csemdist.kinds.common.plots import CommonPlots
-
-        return CommonPlots
 
     @cached_property
     def has_best(self) -> bool:

@@ -1,6 +1,7 @@
 """The stages: search for the best model → draw, or warm up and sample exact chains → summarise."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from csemdist.errors import RunError
 from csemdist.inverse import bias
 from csemdist.inverse.bodies import faint_candidates
 from csemdist.kinds.common import outputs
+from csemdist.kinds.common.problem import JobProblem
 from csemdist.kinds.common.workspace import BEST, SEARCH, Found, Workspace
 from csemdist.samplers.about_best import metropolis
 from csemdist.samplers.about_best.randomised import SETTLED, approximate_draw
@@ -160,9 +162,10 @@ def summarise(work: Workspace) -> None:
     save_diagnostics(store, diagnostics)
 
 
-STAGES = Stages(
-    Workspace,
-    plan,
-    tasks={task.__name__: task for task in (conclude, draw, draw_prior, sample, summarise)},
-    counted={"draw": "draws", "draw_prior": "draws", "sample": "draws"},
-)
+def stages_of(problem_class: type[JobProblem[Any]]) -> Stages[Workspace]:
+    return Stages(
+        partial(Workspace, problem_class),
+        plan,
+        tasks={task.__name__: task for task in (conclude, draw, draw_prior, sample, summarise)},
+        counted={"draw": "draws", "draw_prior": "draws", "sample": "draws"},
+    )

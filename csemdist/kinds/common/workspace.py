@@ -5,14 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csemdist import registry
 from csemdist.algorithm import Algorithm
 from csemdist.inverse.bodies import Candidates
 from csemdist.inverse.errors.misfit import Misfit
 from csemdist.inverse.problem import Forward
 from csemdist.inverse.search.algorithm import Search
 from csemdist.inverse.search.state import State, likelihood_of, misfit_of, prior_of
-from csemdist.kinds.common import CommonKind
 from csemdist.kinds.common.problem import JobProblem
 from csemdist.kinds.common.tables import CommonJob
 from csemdist.samplers.about_best.posterior import Posterior
@@ -33,11 +31,13 @@ class Found(NamedTuple):
 
 
 class Workspace(BaseWorkspace[CommonJob]):
+    def __init__(self, problem_class: type[JobProblem[Any]], url: str, run_id: str, attempt: int, part: str) -> None:
+        super().__init__(url, run_id, attempt, part)
+        self._problem_class = problem_class
+
     @cached_property
     def problem(self) -> JobProblem[Any]:
-        kind = registry.kind_of_group(self.store.group)
-        assert isinstance(kind, CommonKind)
-        return kind.problem_class().restore(self.job, self.store.read_group)
+        return self._problem_class.restore(self.job, self.store.read_group)
 
     @cached_property
     def search(self) -> Search:

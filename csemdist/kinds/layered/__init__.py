@@ -7,7 +7,9 @@ from csemdist.registry import Example, Kind
 
 if TYPE_CHECKING:
     from csemdist.kinds.layered.tables import LayeredJob
+    from csemdist.results.accessor import Accessor
     from csemdist.results.base import Results
+    from csemdist.results.plots.base import BasePlots
     from csemdist.scheduling.submission import Submission
     from csemdist.scheduling.workspace import Stages
 
@@ -55,6 +57,16 @@ class LayeredKind(Kind["LayeredJob"]):
         from csemdist.kinds.layered.results.layered import LayeredResults
 
         return LayeredResults
+
+    def accessor_class(self) -> "type[Accessor]":
+        from csemdist.kinds.layered.accessor import LayeredCsem
+
+        return LayeredCsem
+
+    def plots_class(self) -> "type[BasePlots]":
+        from csemdist.kinds.layered.plots import LayeredPlots
+
+        return LayeredPlots
 
     def layered_problem(self, job: "LayeredJob") -> Any:
         from csemdist.kinds.layered.problem import problem_of

@@ -8,7 +8,9 @@ from csemdist.registry import Example
 if TYPE_CHECKING:
     from csemdist.job.loading import Job
     from csemdist.kinds.common.problem import JobProblem
+    from csemdist.results.accessor import Accessor
     from csemdist.results.base import Results
+    from csemdist.results.plots.base import BasePlots
 
 
 class SectionKind(CommonKind):
@@ -35,3 +37,13 @@ class SectionKind(CommonKind):
         from csemdist.kinds.section.results.section import SectionResults
 
         return SectionResults
+
+    def accessor_class(self) -> "type[Accessor]":
+        from csemdist.kinds.section.accessor import SectionCsem
+
+        return SectionCsem
+
+    def plots_class(self) -> "type[BasePlots]":
+        from csemdist.kinds.section.plots import SectionPlots
+
+        return SectionPlots

@@ -14,7 +14,7 @@ class BasePlots:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        return refusal_of(name, self._results, lambda results: results.plots_class())
+        return refusal_of(name, self._results, lambda kind: kind.plots_class())
 
 
 class EarthPlots(BasePlots):

@@ -5,7 +5,8 @@ import xarray as xr
 from scipy.signal import lfilter
 
 from csemdist import Job
-from csemdist.kinds.layered.results.diagnostics import diagnose
+from csemdist.kinds.layered.results.layered import LayeredResults
+from csemdist.results.findings.verdict import Verdict
 from csemdist.results.statistics import draws as passes
 from csemdist.results.statistics.convergence import convergence, mean_error
 
@@ -45,53 +46,54 @@ def verdict(demo):
         rms = 1 + 0.01 * values[..., 1]
         figures = {"rms": rms, "operator_error": 0, "acceptance_rate": 0.8, "nonfinite": 0} | stats
         groups = {
-            "/": xr.Dataset(attrs={"job": Job.load(demo).model_dump_json()}),
+            "/": xr.Dataset(attrs={"job": Job.load(demo).model_dump_json(), "format_version": 3}),
+            "constant_data": xr.Dataset({"wavenumber": 0}),
             "posterior": xr.Dataset({"log10_rho": (("chain", "draw", "layer"), values)}, coordinates),
             "sample_stats": xr.Dataset({name: (("chain", "draw"), value + 0 * rms) for name, value in figures.items()}),
             "anneal": xr.Dataset(
                 {"log10_rho": (("chain", "layer"), np.resize(modes, (chains, 2))), "lp": ("chain", np.zeros(chains))}
             ),
         }
-        result = diagnose(xr.DataTree.from_dict(groups))
-        assert result.attrs["converged"] == result.attrs["verdict"].startswith("Converged")
-        return result.attrs["verdict"]
+        verdict = Verdict.in_attributes(LayeredResults(xr.DataTree.from_dict(groups)).diagnostics.attrs)
+        assert verdict.converged == bool(verdict.find("converged")) != bool(verdict.find("not_converged"))
+        return verdict
 
     return judge
 
 
 def test_well_mixed_chains_converge(verdict):
-    assert verdict(autoregressive((4, 1000, 2), 0.3)).startswith("Converged")
+    assert verdict(autoregressive((4, 1000, 2), 0.3)).converged
 
 
 def test_many_short_chains_are_judged_by_the_nested_r_hat(verdict):
     values = autoregressive((256, 30, 2), 0.7)
     assert convergence(values[..., 0]).r_hat > 1.1
-    assert verdict(values).startswith("Converged")
-    assert verdict(values + np.linspace(0, 1.5, 30)[:, None]).startswith("Not converged")
+    assert verdict(values).converged
+    assert not verdict(values + np.linspace(0, 1.5, 30)[:, None]).converged
 
 
 def test_a_short_run_is_told_to_add_draws(verdict):
-    assert "csemdist resume STORE --draws" in verdict(autoregressive((4, 100, 2), 0.9))
-    assert verdict(autoregressive((4, 2, 2), 0.0)).startswith("Not converged")
+    assert verdict(autoregressive((4, 100, 2), 0.9)).find("too_short").figures["draws"] > 1000
+    assert not verdict(autoregressive((4, 2, 2), 0.0)).converged
 
 
 def test_chains_held_in_separate_modes_are_told_to_temper(verdict):
     values = 0.1 * autoregressive((4, 1000, 2), 0.3)
     values[1::2] += 1
-    assert "separate modes" in verdict(values, modes=((0, 0), (1, 1)))
+    assert verdict(values, modes=((0, 0), (1, 1))).find("separate_modes")
 
 
 def test_a_chain_that_never_moves_is_flagged(verdict):
     values = autoregressive((4, 1000, 2), 0.3)
     values[2] = 0.1
-    assert "hardly moved: 2." in verdict(values)
-    assert verdict(0 * values).startswith("Not converged")
+    assert verdict(values).find("stuck_chains").figures == {"chains": [2]}
+    assert not verdict(0 * values).converged
 
 
 def test_an_inexact_operator_and_a_poor_fit_are_reported(verdict):
     values = autoregressive((4, 1000, 2), 0.3)
-    assert verdict(values, operator_error=0.03).startswith("Not converged")
-    assert "Poor fit" in verdict(values, rms=3 + 0.01 * values[..., 0])
+    assert verdict(values, operator_error=0.03).find("forward_error")
+    assert verdict(values, rms=3 + 0.01 * values[..., 0]).poor_fit
 
 
 def test_columns_are_the_same_through_a_scratch_file(monkeypatch):

@@ -18,11 +18,12 @@ from faulty_survey import (
     noisy_job,
     write_job,
 )
-from helpers import assert_same_bits, cli
+from helpers import assert_same_bits, cli, codes, finding
 from scipy.optimize import least_squares
 
 import csemdist
 from csemdist import Job
+from csemdist.results.summary import summary_of
 
 FAULTS = Faults(0.03, -0.02, 0.004, 7, 1, -1, 20, -10, 3)
 SPIKES = [17, 70]
@@ -49,7 +50,7 @@ def store(tmp_path_factory, client):
 def test_the_earth_and_the_instruments_are_found(store):
     tree = csemdist.open(store)
     assert tree.diagnostics.converged
-    assert "show no pattern" in tree.diagnostics.verdict
+    assert "residuals_clean" in codes(tree)
     assert tree.diagnostics.expansion_error < 0.5
     posterior = tree.posterior.to_dataset().isel(receiver=0).load()
     names = "log10_rho", "gain", "clock", "orientation", "tilt", "position", "source_height"
@@ -83,17 +84,18 @@ def test_added_draws_are_those_of_a_longer_run(run, tmp_path, client):
 
 
 @pytest.mark.parametrize(
-    ("faults", "key", "words"),
-    [(Faults(orientation=5), "orientation", r"turned by [45]\.\d°"), (Faults(x=30), "position", r"lay [23]\d m away")],
+    ("faults", "key", "size"),
+    [(Faults(orientation=5), "orientation", 5), pytest.param(Faults(x=30), "position", 30, marks=pytest.mark.slow)],
 )
-@pytest.mark.slow
-def test_the_verdict_names_the_fault_and_its_lines_cure_it(run, tmp_path, faults, key, words):
+def test_the_verdict_names_the_fault_and_its_lines_cure_it(run, tmp_path, faults, key, size):
     path = noisy_job(tmp_path, faults)
-    verdict = run(path, **BRIEF).diagnostics.verdict
-    assert re.search(f"The intervals are too narrow: .*{words}", verdict)
-    errors = tomllib.loads(verdict.partition("and run it again:")[2])
+    tree = run(path, **BRIEF)
+    pattern = finding(tree, "residual_pattern")
+    assert (pattern["cause"], pattern["size"]) == (key, pytest.approx(size, rel=0.25))
+    errors = finding(tree, "residual_cure")["errors"]
+    assert errors == tomllib.loads(tree.diagnostics.verdict.partition("and run it again:")[2])
     assert list(errors) == [key]
-    assert "show no pattern" in run(path, "cured.zarr", errors=errors, **BRIEF).diagnostics.verdict
+    assert "residuals_clean" in codes(run(path, "cured.zarr", errors=errors, **BRIEF))
 
 
 @pytest.mark.parametrize(
@@ -110,6 +112,9 @@ def test_every_model_is_annealed_with_the_errors(run, tmp_path, model):
     tree = run(path, model=model, errors=SIZES, chains=2, sample=None, anneal={"evaluations": 12_000})
     assert tree.anneal.rms.min() < 1.3
     assert tree.anneal.orientation.values == pytest.approx(7, abs=0.5)
+    (turn,) = (row for row in summary_of(tree)["instruments"] if row["key"] == "orientation")
+    assert (turn["mean"], turn["sd"] < 0.2) == (pytest.approx(7, abs=0.5), True)
+    assert tree.csem.transverse_resistance(1200, 2400).shape == (1, 1)
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from basement_runs import QUANTITIES, intervals, run_all
-from helpers import SMALL_JOB, cli, small_job, write_table
+from helpers import SMALL_JOB, cli, codes, finding, small_job, write_table
 from mt_specimens import impedance, joint_emdata, mt_emdata, mt_lines
 from quadrature import assert_moments, midpoints, roughness, sample
 from specimens import JOB
@@ -13,9 +13,10 @@ from specimens import JOB
 import csemdist
 from csemdist import Job
 from csemdist.forward.synthetic import Noise
-from csemdist.inverse.data_types import conflict_of, findings_on_types
+from csemdist.inverse.data_types import conflict_of
 from csemdist.kinds.layered.examples.inline import inline_files
 from csemdist.kinds.layered.marine import CsemInversion
+from csemdist.results.findings.types import on_types
 from csemdist.results.summary import summary_of
 from csemdist.survey.earth import Stack
 
@@ -123,7 +124,7 @@ def test_a_run_gives_each_types_rms_its_curves_and_its_response(client, tmp_path
     tree = csemdist.run(job, store, client=client, progress=False)
     summary = json.loads(cli("summary", store, "--json").output)
     assert max(summary["csem_rms"], summary["mt_rms"]) < 1.3
-    assert "CSEM and MT agree" in summary["verdict"]
+    assert "types_agree" in codes(tree)
     assert [row["mean"] for row in summary["instruments"]] == pytest.approx([0.15, -0.1], abs=0.03)
     assert np.abs(tree.csem.residuals().values[:, -10:]).mean() < 2
     assert tree.csem.plot.apparent_resistivity("MT01").get_legend_handles_labels()[1] == ["TE", "TM"]
@@ -134,18 +135,18 @@ def test_a_run_gives_each_types_rms_its_curves_and_its_response(client, tmp_path
 def test_the_verdict_says_when_the_types_disagree_and_anisotropy_mends_it(client, tmp_path):
     path, truth = precise_job(tmp_path), Stack.of((0, *TOPS), (0.3125, *TRUTH), (0.3125, *np.multiply(TRUTH, 2)))
     (tmp_path / "data.csv").write_text(inline_files(truth, (0.5,), Noise(0.05, 1e-15))["data.csv"])
-    for anisotropic, words in ((False, "CSEM and MT disagree"), (True, "CSEM and MT agree")):
+    for anisotropic, code in ((False, "types_disagree"), (True, "types_agree")):
         job = Job.load(path, model={"anisotropic": anisotropic}, sample=None, anneal={"evaluations": 4000})
         tree = csemdist.run(job, tmp_path / "out.zarr", client=client, progress=False, overwrite=True)
-        assert words in tree.diagnostics.verdict
+        assert code in codes(tree)
         assert ("anisotropic = true" in tree.diagnostics.verdict) != anisotropic
 
 
 @pytest.mark.parametrize(("mt_rms", "agree"), [(1.0, True), (4.0, False)])
-def test_types_are_said_to_agree_only_if_both_are_fitted(mt_rms, agree):
+def test_types_are_said_to_agree_only_if_both_are_fitted(small, mt_rms, agree):
     figures = {"csem_rms": 1.0, "mt_rms": mt_rms, "conflict": 3.0, "conflict_expected": 4.0}
-    verdict = " ".join(findings_on_types(figures, True, ""))
-    assert ("agree" in verdict, "Poor fit of the MT data" in verdict) == (agree, not agree)
+    found = [finding.code for finding in on_types(Job.load(small[0]), figures, "")]
+    assert found == (["types_agree"] if agree else ["types_untold", "poor_fit"])
 
 
 def test_data_that_agree_show_the_conflict_that_chance_gives_even_if_one_type_is_noisy(small):
@@ -206,9 +207,8 @@ def test_every_model_and_kind_of_error_runs_with_mt_and_reports(client, tmp_path
 @slow
 def test_an_unstated_static_shift_is_named(client, tmp_path):
     job = Job.load(precise_job(tmp_path, shifts=(0.08, 0)))
-    assert (
-        "static_shift = " in csemdist.run(job, tmp_path / "out.zarr", client=client, progress=False).diagnostics.verdict
-    )
+    tree = csemdist.run(job, tmp_path / "out.zarr", client=client, progress=False)
+    assert list(finding(tree, "residual_cure")["errors"]) == ["static_shift"]
 
 
 @slow

@@ -1,5 +1,6 @@
 """A section as MARE2DEM needs it, and on the map."""
 
+import json
 from itertools import pairwise
 
 import numpy as np
@@ -8,9 +9,10 @@ import pytest
 import shapely
 import xarray as xr
 
-from csemdist.kinds.section import export
-from csemdist.kinds.section.mare2dem.regions import Regions
 from csemdist.kinds.section.physics import filled, section_of
+from csemdist.kinds.section.results import export
+from csemdist.kinds.section.results.mare2dem.regions import Regions
+from csemdist.kinds.section.results.section import SectionResults
 from csemdist.modelling.data_file import read_survey
 from csemdist.modelling.section_files import SectionFiles
 from csemdist.priors.section.grid import Grid, Rows, column_sides, grid_of
@@ -110,12 +112,14 @@ def tree_of(floor):
     cell, model = ("column", "layer"), model_on(grid)
     groups["best"] = {"log10_rho_h": (cell, model[0]), "log10_rho": (cell, model[1]), "rms": ((), 1.0)}
     groups["best"] |= {"modelling_error": ("datum", np.zeros(3)), "predicted": ("datum", observed)}
-    return xr.DataTree.from_dict({name: xr.Dataset(variables) for name, variables in groups.items()})
+    job = {"data": {"file": "data"}, "water": {"resistivity": 0.3}, "model": {"kind": "section"}}
+    groups = {name: xr.Dataset(variables) for name, variables in groups.items()}
+    return xr.DataTree.from_dict(groups | {"/": xr.Dataset(attrs={"job": json.dumps(job), "format_version": 3})})
 
 
 def exported(tree, path):
     with pytest.warns(UserWarning, match="MARE2DEM"):
-        files = export.exported(tree, path, False)
+        files = export.exported(SectionResults(tree), path, False)
     for file, content in files.items():
         file.write_text("".join(content))
 
@@ -165,13 +169,13 @@ def test_vtk_and_csv_give_easting_and_northing(tmp_path, monkeypatch):
     monkeypatch.setattr(export, "_marks", lambda _: {})
     start = 5e5 + 2000 * np.sqrt(0.75) + 3000 / 2, 6.7e6 + 2000 / 2 - 3000 * np.sqrt(0.75)
 
-    lines = "".join(export.exported(tree, tmp_path / "cells.vtk", False)).splitlines()
+    lines = "".join(export.exported(SectionResults(tree), tmp_path / "cells.vtk", False)).splitlines()
     points = np.loadtxt(lines[5 : 5 + int(lines[4].split()[1])])
     assert "EPSG 32631" in lines[1]
     np.testing.assert_allclose(np.unique(points[:, 0]), start[0] + grid.sides, atol=1e-3, rtol=0)
     np.testing.assert_allclose(points[:, 1], start[1], atol=1e-3, rtol=0)
 
-    (tmp_path / "cells.csv").write_text("".join(export.exported(tree, tmp_path / "cells.csv", False)))
+    (tmp_path / "cells.csv").write_text("".join(export.exported(SectionResults(tree), tmp_path / "cells.csv", False)))
     table = pd.read_csv(tmp_path / "cells.csv")
     np.testing.assert_allclose(table.easting - table.distance, start[0], atol=1e-3, rtol=0)
     np.testing.assert_allclose(table.northing, start[1], atol=1e-3, rtol=0)

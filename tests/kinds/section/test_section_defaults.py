@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 import small_lines
-from helpers import cli
+from helpers import cli, codes
 
 import csemdist
 from csemdist import Job
@@ -30,8 +30,8 @@ def test_anisotropic_sediments_are_not_taken_for_a_resistor(tmp_path, client):
     assert 10 ** tree.best.log10_rho.values.max() < 4
     middle = tree.best.to_dataset().isel(column=tree.best.sizes["column"] // 2, layer=slice(3, 8))
     assert 10 ** float((middle.log10_rho - middle.log10_rho_h).mean()) == pytest.approx(2.5, rel=0.25)
-    assert tree.diagnostics.verdict.startswith("Converged")
-    assert "The data are fitted" in tree.diagnostics.verdict
+    assert {"converged", "residuals_clean"} <= codes(tree)
+    assert "fitted" in codes(tree)
     assert 0 < tree.instrument_fit.correlated < 0.03
 
 
@@ -42,7 +42,7 @@ def test_the_anisotropic_line_has_no_false_resistor(shared, tmp_path, client):
     assert not summary_of(tree)["resistors"]
     assert cells["probability"].max() <= 0.25
     assert cells["median"].max() < 5
-    assert "The data are fitted" in tree.diagnostics.verdict
+    assert "fitted" in codes(tree)
 
 
 @slow
@@ -67,5 +67,5 @@ def test_an_earth_that_cannot_fit_is_not_excused_by_the_estimated_errors(tmp_pat
     path = small_lines.write_tiny_line(tmp_path, "resistivity = [0.1, 2]\n[best]\niterations = 30\n")
     tree = csemdist.run(path, tmp_path / "out.zarr", client=client, progress=False)
     assert tree.best.rms > 1.3
-    assert "Poor fit" in tree.diagnostics.verdict
-    assert "The data are fitted" not in tree.diagnostics.verdict
+    assert "poor_fit" in codes(tree)
+    assert "fitted" not in codes(tree)

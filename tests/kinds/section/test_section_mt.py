@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 import small_lines
-from helpers import cli, status_of, wait_for
+from helpers import cli, codes, status_of, wait_for
 
 import csemdist
 from csemdist import Job
@@ -65,7 +65,7 @@ def test_a_joint_posterior_holds_the_reservoir_the_basement_and_the_static_shift
     tree = csemdist.run(job, store, client=client, progress=False)
     summary = json.loads(cli("summary", store, "--json").output)
     assert max(summary["csem_rms"], summary["mt_rms"]) < 1.2
-    assert "CSEM and MT agree" in summary["verdict"]
+    assert "types_agree" in codes(tree)
     assert tree.sample_stats.converged.mean() >= 0.9
     shifts = tree.posterior.static_shift.transpose(..., "polarisation", "receiver")
     spread = shifts.std(("chain", "draw")).values
@@ -84,8 +84,7 @@ def test_a_joint_posterior_holds_the_reservoir_the_basement_and_the_static_shift
 def test_the_verdict_says_when_the_two_types_are_of_different_earths(tmp_path, client):
     other = small_lines.truth_of(Stack.of([1000, 5000], [0.6, 100]), RESERVOIR)
     job = joint_job(tmp_path, other, sample=None, best={"iterations": 30})
-    verdict = csemdist.run(job, tmp_path / "out.zarr", client=client, progress=False).diagnostics.verdict
-    assert "CSEM and MT disagree" in verdict
+    assert "types_disagree" in codes(csemdist.run(job, tmp_path / "out.zarr", client=client, progress=False))
 
 
 @slow

@@ -1,7 +1,5 @@
 """The cells, and the prior that fills them."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -12,21 +10,31 @@ from scipy import stats
 from csemdist.kinds.section.results.prospects import prospect_in
 from csemdist.priors.section import resistors
 from csemdist.priors.section.grid import Rows, column_sides, grid_of
-from csemdist.priors.section.prior import Prior, Zone
-from csemdist.priors.section.resistors import NUMBERS, Resistors
+from csemdist.priors.section.prior import SectionPrior, Zone, fields_of
+from csemdist.priors.section.resistors import Resistors
 
 ROWS = Rows(50.0, 1.04, 2000.0)
 FLOOR = np.array([[-9000, 900], [1000, 950], [2100, 1100], [2300, 1000], [20_000, 1200.0]])
+PARAMETERS = resistors.WEDGE + 1  # of each resistor
 SIDES = column_sides((0, 8000), 400, np.arange(0, 8001, 1000.0), [])
 
 
 def prior_on(grid, anisotropy=0.0, zones=()):
     thickness = np.nan_to_num(grid.bottom - grid.top, posinf=0)
     burial = grid.top + thickness / 2 - grid.top[:, :1]
-    own = Resistors(
+    bodies = Resistors(
         grid.sides, burial, thickness, ROWS.thickness_at(burial), (0, 8000), (200, 1800), (3000, 3000, 100), 1
     )
-    return replace(Prior.of(grid, (-1, 3), 0.2, (4000, 600), own, anisotropy, zones), spreads=(0.4, 0.2))
+    fields = fields_of(grid, (4000, 600), anisotropy > 0, len(zones))
+    return SectionPrior(
+        fields=fields,
+        bounds=(-1, 3),
+        level=0.2,
+        resistors=bodies,
+        anisotropy=anisotropy,
+        zones=zones,
+        spreads=(0.4, 0.2),
+    )
 
 
 @given(st.lists(st.floats(0, 9000), max_size=40), st.floats(150, 1500))
@@ -75,22 +83,22 @@ def test_a_zone_and_the_anisotropy_are_uniform_and_everything_keeps_its_bounds()
     models = np.array([prior.model(rng.standard_normal(prior.size)) for _ in range(600)])
     assert stats.kstest(models[:, 1, 10, 10], stats.uniform(0.5, 1.5).cdf).pvalue > 0.01
     assert stats.kstest(models[:, 1, 20, 5] - models[:, 0, 20, 5], stats.uniform(0, 0.6).cdf).pvalue > 0.01
-    wild = prior.model(20 * rng.standard_normal(prior.size + 2 * NUMBERS))
+    wild = prior.model(20 * rng.standard_normal(prior.size + 2 * PARAMETERS))
     assert -1 - 1e-9 <= wild.min() < -0.99 < 2.99 < wild.max() <= 3 + 1e-9
     assert (wild[1] >= wild[0] - 1e-9).all()
 
 
 @pytest.mark.parametrize("burial", np.linspace(-0.3, 0.3, 5))
 def test_a_resistor_keeps_its_strength_and_conductance_wherever_it_lies_among_the_rows(burial):
-    own, numbers = prior_on(grid_of(SIDES, FLOOR, 3500, ROWS)).resistors, np.zeros((1, NUMBERS))
-    numbers[0, resistors.BURIAL] = burial
-    excess, middles = own.excess(numbers)[0], (SIDES[1:] + SIDES[:-1]) / 2
-    strength, depth = (excess * own.thickness).sum(axis=1), (excess * own.thickness * own.burial).sum(axis=1)
+    bodies, parameters = prior_on(grid_of(SIDES, FLOOR, 3500, ROWS)).resistors, np.zeros((1, PARAMETERS))
+    parameters[0, resistors.BURIAL] = burial
+    excess, middles = bodies.excess(parameters)[0], (SIDES[1:] + SIDES[:-1]) / 2
+    strength, depth = (excess * bodies.thickness).sum(axis=1), (excess * bodies.thickness * bodies.burial).sum(axis=1)
     inside, outside = np.abs(middles - 4000) < 1100, np.abs(middles - 4000) > 1950
     np.testing.assert_allclose(strength[inside], 3000, rtol=0.02)
-    np.testing.assert_allclose(depth[inside] / strength[inside], own.sizes(numbers)["burial"][0], atol=8)
+    np.testing.assert_allclose(depth[inside] / strength[inside], bodies.sizes(parameters)["burial"][0], atol=8)
     assert strength[outside].max() < 1
-    lost = (excess / (1 + excess) * own.thickness).sum(axis=1)  # of the column's conductance, in m of the background
+    lost = (excess / (1 + excess) * bodies.thickness).sum(axis=1)  # of the column's conductance, in m of the background
     np.testing.assert_allclose(lost[inside], 100, atol=12)
 
 
@@ -99,12 +107,15 @@ def test_derivatives_are_pulled_back_as_finite_differences_say(anisotropy):
     grid = grid_of(SIDES, FLOOR, 3500, ROWS)
     zones = [Zone(np.indices(grid.shape).sum(axis=0) % 9 == index, (0.0, 1.0 + index)) for index in (0, 1)]
     prior, rng = prior_on(grid, anisotropy, zones), np.random.default_rng(2)
-    numbers, by_cell = rng.standard_normal(prior.size + 2 * NUMBERS), rng.standard_normal((prior.axes, *grid.shape, 3))
-    slopes = prior.pulled_back(numbers, by_cell, more=0.5)
+    parameters, by_cell = (
+        rng.standard_normal(prior.size + 2 * PARAMETERS),
+        rng.standard_normal((prior.axes, *grid.shape, 3)),
+    )
+    slopes = prior.projected(parameters, by_cell, faint=0.5)
     for place in [*prior.places, slice(prior.size, None)]:
-        step = np.zeros(len(numbers))
+        step = np.zeros(len(parameters))
         step[place] = 1e-6 * rng.standard_normal(len(step[place]))
-        change = prior.model(numbers + step, 0.5) - prior.model(numbers - step, 0.5)
+        change = prior.model(parameters + step, 0.5) - prior.model(parameters - step, 0.5)
         np.testing.assert_allclose(2 * step @ slopes, np.tensordot(change, by_cell, 3), rtol=1e-4)
 
 
@@ -115,11 +126,11 @@ def prospect_of(resistance, grid, above):
 
 @given(st.floats(-0.5, 0.5), st.floats(-1, 1), st.floats(0.3, 0.7))
 def test_a_prospect_ends_within_a_column_where_its_resistor_does(centre, strength, share):
-    grid, numbers = grid_of(SIDES, FLOOR, 3500, ROWS), np.zeros((1, NUMBERS))
-    own, numbers[0, [resistors.CENTRE, resistors.STRENGTH]] = prior_on(grid).resistors, (centre, strength)
-    excess = 1.5 * np.sum(own.excess(numbers)[0] * own.thickness, axis=1)
+    grid, parameters = grid_of(SIDES, FLOOR, 3500, ROWS), np.zeros((1, PARAMETERS))
+    bodies, parameters[0, [resistors.CENTRE, resistors.STRENGTH]] = prior_on(grid).resistors, (centre, strength)
+    excess = 1.5 * np.sum(bodies.excess(parameters)[0] * bodies.thickness, axis=1)
     found = prospect_of(1.5 * 2000 + excess, grid, 1.5 * 2000 + share * excess.max())
-    true = own.sizes(numbers)["centre"][0] + np.array([-1500, 1500])
+    true = bodies.sizes(parameters)["centre"][0] + np.array([-1500, 1500])
     np.testing.assert_allclose([found.start, found.end], true, atol=30)
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import cli, refusal, status_of, wait_for
+from helpers import cli, codes, finding, refusal, run_here, status_of, wait_for
 from small_lines import tiny_truth, write_tiny_line
 
 import csemdist
 from csemdist import InputError, Job
-from csemdist.kinds.section import stages
+from csemdist.kinds.common import stages
 from csemdist.results.summary import summary_of
 from csemdist.scheduling import store_calls, worker
 from csemdist.scheduling.tasks import Order, RunContext, Task
@@ -56,10 +56,16 @@ def test_the_store_is_laid_out_as_the_interface_says_and_holds_the_reservoir(sto
 
 def test_the_verdict_covers_the_fit_the_draws_and_their_error(tree):
     summary = summary_of(tree)
-    for words in ("too few draws, 8", "The data are fitted", "Monte Carlo error", "are approximate"):
-        assert words in summary["verdict"]
+    assert codes(tree) == {
+        "not_converged",
+        "too_short",
+        "fitted",
+        "residuals_clean",
+        "monte_carlo_error",
+        "approximate_draws",
+    }
+    assert finding(tree, "monte_carlo_error")["probability"] == pytest.approx(0.5 / np.sqrt(8))
     assert (summary["approximate"], summary["converged"], len(summary["resistors"])) == (True, False, 1)
-    assert "bound" not in summary["verdict"]
     assert "approximate" in tree.posterior.attrs["method"]
     resolution = tree.csem.sections().resolution
     assert resolution.isel(layer=2).interp(column=resolution.sizes["column"] / 2) > 0.9 > 0.1 > resolution[0, -2]
@@ -82,13 +88,13 @@ def test_a_run_that_is_stopped_mended_and_lengthened_has_the_same_bits(job, tree
     handle = csemdist.submit(only_best, store, client=client)
     wait_for(lambda: "step" in (status_of(store).get("stage") or ""))
     handle.cancel()
-    assert "not found yet" in cli("summary", store).output
+    assert codes(csemdist.open(store)) == {"not_converged"}
     best = csemdist.resume(store, client=client, progress=False)
     xr.testing.assert_identical(best.best.to_dataset(), tree.best.to_dataset())
-    assert "One model says nothing" in best.diagnostics.verdict
+    assert "one_model" in codes(best)
     assert status_of(store)["state"] == "done"
-    with pytest.raises(InputError, match="only its best model"):
-        best.csem.sections()
+    np.testing.assert_allclose(best.csem.sections()["median"], best.csem.best_model())
+    assert best.csem.transverse_resistance(*WINDOW, distance=4000).shape == (1, 1)
     for command, name in (("report", "best.html"), ("export", "best.csv"), ("export", "best.nc")):
         assert cli(command, store, "-o", tmp_path / name).status == 0
     csemdist.resume(store, draws=1, client=client, progress=False)
@@ -114,8 +120,8 @@ def test_a_failed_draw_is_blank_and_counted(store, tmp_path, monkeypatch):
     tree = csemdist.open(url)
     assert tree.sample_stats.failed.values.tolist() == [[0] * 4, [1, 0, 0, 0]]
     assert tree.posterior.log10_rho[1, 0].isnull().all()
-    assert "7 of 8 draws converged, and 1 failed" in tree.diagnostics.verdict
-    assert "Too many draws failed" in tree.diagnostics.verdict
+    assert finding(tree, "failed_draws") == {"count": 1}
+    assert "not_converged" in codes(tree)
     assert float(tree.csem.prospect(*WINDOW, above=3500).probability) == 1
 
 
@@ -161,3 +167,12 @@ def test_a_probability_is_given_by_column_or_over_a_stretch(store, tree):
     xr.testing.assert_equal(tree.csem.well(4000), tree.csem.well(at=(35, 4000)))
     with pytest.raises(InputError, match="This is a section"):
         tree.csem.density()
+
+
+def test_its_prior_is_drawn_from_and_compared_on_other_cells(job, tree, tmp_path):
+    changes = {"model": {"width": 1500}, "sample": {"prior_only": True, "draws": 30}, "name": "prior"}
+    prior = run_here(job._file.path, tmp_path / "prior.zarr", **changes)
+    assert "prior_only" in codes(prior)
+    low, _, high = tree.csem.compare(prior).isel(column=tree.posterior.sizes["column"] // 2, layer=2).T
+    assert (high / low).values[0] < 0.5 * (high / low).values[1]
+    assert cli("report", tmp_path / "prior.zarr").status == 0

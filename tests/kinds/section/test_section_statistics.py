@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import shapely
 import small_lines
-from helpers import cli, start, status_of, wait_for
+from helpers import cli, codes, finding, start, status_of, wait_for
 from small_lines import tiny_truth, write_line, write_tiny_line
 
 import csemdist
@@ -37,7 +37,7 @@ def holds(draws, true):
 
 
 def assert_finds(tree, truth, stretch=(3000, 5000)):
-    assert "The data are fitted" in tree.diagnostics.verdict
+    assert "fitted" in codes(tree)
     assert tree.sample_stats.converged.mean() >= 0.9
     assert holds(
         tree.csem.transverse_resistance(*truth.window, distance=stretch), truth.resistance(np.array(stretch))[0]
@@ -51,7 +51,7 @@ def test_approximate_draws_agree_with_exact_chains(tmp_path, client):
         write_tiny_line(tmp_path / "chains"), client, 80, sample={"method": "metropolis", "warmup": 20}, **AS_MADE
     )
     assert chains.sample_stats.acceptance_rate.mean() > 0.4
-    assert "approximate" not in chains.diagnostics.verdict + chains.posterior.attrs["method"]
+    assert "approximate_draws" in codes(approximate) - codes(chains)
     apart, ratio, _ = small_lines.differences(*small_lines.compared(approximate, chains)["ln ∫ρ dz of each column"])
     assert np.median(apart) < 0.3
     assert np.median(ratio) == pytest.approx(1, abs=0.3)
@@ -72,7 +72,7 @@ def test_intervals_cover_sharp_reservoirs_and_an_empty_line_shows_none(tmp_path,
 
 def test_a_bound_that_holds_the_reservoir_down_is_named(tmp_path, client):
     tree = run(write_tiny_line(tmp_path, "resistivity = [0.1, 5]"), client, 1, best={"iterations": 25})
-    assert "presses against the bound of 5 Ω·m" in tree.diagnostics.verdict
+    assert finding(tree, "at_bound")["bound"] == 5
 
 
 def test_faulty_instruments_and_spikes_are_found_and_leave_the_earth_alone(tmp_path, client):
@@ -85,7 +85,7 @@ def test_faulty_instruments_and_spikes_are_found_and_leave_the_earth_alone(tmp_p
     data = noisy(fields, error := 0.02 * np.abs(fields), 1)
     data[[7, 40]] *= [3, -1]
     path.with_name("data.csv").write_text(data_table.with_fields(table, data, error))
-    assert "Poor fit" in run(path, client, 1, best={"iterations": 20}, errors={"usual": False}).diagnostics.verdict
+    assert "poor_fit" in codes(run(path, client, 1, best={"iterations": 20}, errors={"usual": False}))
     tree = run(path, client, errors=sizes | {"outliers": True})
     assert_finds(tree, truth)
     assert {7, 40} <= set(tree.csem.discounted().datum.values)
@@ -171,7 +171,7 @@ def test_two_reservoirs_under_a_streamer_in_shallow_sloping_water(tmp_path, clie
     )
     tree = run(tmp_path / "job.toml", client)
     along = float(tree.cells.distance[0] - tree.cells.y[0])
-    assert "The data are fitted" in tree.diagnostics.verdict
+    assert "fitted" in codes(tree)
     for stretch in ((3800, 5700), (12_300, 14_200), (8000, 10_000)):
         draws = tree.csem.transverse_resistance(*truth.window, distance=np.add(stretch, along))
         assert holds(draws, truth.resistance(np.array(stretch))[0])

@@ -2,18 +2,23 @@ import json
 import os
 import shutil
 import signal
+import uuid
 
 import numpy as np
 import pytest
-from helpers import assert_same_bits, cli, refusal, small_job, start, status_of, wait_for
+from helpers import assert_same_bits, cli, codes, finding, refusal, small_job, start, status_of, wait_for
+from memory_loop import run_in_memory
 from volume_jobs import LAYERS, block, problem_of, survey, write_data, write_job
 
 import csemdist
 from csemdist.forward.volume.fields import scattered_fields
 from csemdist.forward.volume.green import Green
 from csemdist.kinds.volume.contrast_source import examples as wiik
+from csemdist.kinds.volume.contrast_source import iterations
 from csemdist.kinds.volume.contrast_source.contrast import TERMS, Prior
-from csemdist.kinds.volume.contrast_source.contrast_sources import ContrastSources, Data, Sums, by_cell
+from csemdist.kinds.volume.contrast_source.contrast_sources import ContrastSources, Data
+from csemdist.kinds.volume.contrast_source.iterations import Iterations
+from csemdist.kinds.volume.contrast_source.kept_sources import KeptSources
 from csemdist.scheduling import store_calls
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats.blocks import Blocks
@@ -47,23 +52,10 @@ def complex_normal(rng, shape):
     return rng.standard_normal((*shape, 2)) @ [1, 1j]
 
 
-def iterated(problem, iterations, chain=0):
+def iterated(problem, count, chain=0):
     """In this process."""
-    batches, contrast = (
-        [problem.sources(chain, batch) for batch in range(len(problem.batches))],
-        problem.contrast(chain),
-    )
-    # Summed as the tasks do, since the iterations magnify any rounding.
-    powers = [by_cell(own.incident, own.incident) for own in batches]
-    problem.incident_power[chain], latest = np.sum(powers, axis=0, dtype=float), None
-    for _ in range(iterations + 1):
-        chi = contrast.chi(latest.unknown if latest else problem.start(chain))
-        for own in batches:
-            own.step(chi, latest.state_weight) if latest else own.restart(own.of_start())
-        latest = problem.update(chain, latest, Sums.total(own.sums(chi) for own in batches))
-        if latest.settled:
-            break
-    return latest
+    algorithm = Iterations(problem, chain, KeptSources(uuid.uuid4().hex, 1))
+    return run_in_memory(algorithm, count + 1).states[-1]
 
 
 @pytest.fixture(scope="module", params=[True, False], ids=["TIV", "isotropic"])
@@ -168,7 +160,7 @@ def test_data_of_no_weight_have_no_say(job):
         assert np.sum(np.abs(data.weight * data.anomaly)[rows] ** 2) == pytest.approx(1, rel=0.01)
 
 
-def test_a_job_fans_out_and_finds_the_body(job, store):
+def test_a_job_fans_out_and_finds_the_body(job, store, monkeypatch):
     tree, problem = csemdist.open(store), problem_of(job)
     chains = tree.contrast_source
     assert tree.constant_data.anisotropic.values.tolist() == [1, 0]
@@ -193,9 +185,10 @@ def test_a_job_fans_out_and_finds_the_body(job, store):
     misfit = (problem.data(0).anomaly - scattered_fields(problem.survey, body)) / tree.observed_data.error.values
     assert tree.diagnostics.rms == pytest.approx(np.sqrt(np.mean(np.abs(misfit) ** 2) / 2), rel=1e-5)
     assert status_of(store).items() >= {"state": "done", "chains": 2, "chains_done": 2}.items()
+    monkeypatch.setattr(iterations, "CHECKPOINT", 1000)
     unbroken = iterated(problem, 70).history  # with no checkpoint, which must leave no mark
     np.testing.assert_allclose(np.diff(chains.history[0, 45:55, 0]), np.diff(unbroken[45:55, 0]), rtol=0.02)
-    assert not list(store.glob("ledger/iterate/*"))
+    assert {path.name for path in store.glob("ledger/iterate/*/*/*")} == {"50", "51"}  # for added iterations
     assert not list(store.glob("ledger/descent/*"))
 
 
@@ -226,15 +219,15 @@ def killed_after(job, store, record):
 def test_a_killed_run_resumes_to_the_same_bits_through_a_torn_checkpoint_and_a_lost_worker(
     job, store, client, on_cluster, tmp_path
 ):
-    other = killed_after(job, tmp_path / "other.zarr", "iterate/0/contrast/53")
+    other = killed_after(job, tmp_path / "other.zarr", "iterate/0/state/53")
     assert status_of(other)["iteration"] >= 53
     assert np.isnan(csemdist.open(other).volume.sigma_v).all()
-    assert "unfinished" in cli("summary", other).output
-    (other / "ledger/iterate/0/sources/50/1").write_bytes(b"cut short")
+    assert codes(csemdist.open(other)) == {"not_converged"}
+    (other / "ledger/iterate/0/results/50/1").write_bytes(b"cut short")
 
     with start("resume", other, *on_cluster) as process:
-        wait_for(lambda: not (other / "ledger/iterate/0/contrast/53").exists())
-        wait_for((other / "ledger/iterate/0/contrast/20").exists)
+        wait_for(lambda: not (other / "ledger/iterate/0/state/53").exists())
+        wait_for((other / "ledger/iterate/0/state/20").exists)
         os.kill(min(client.run(os.getpid).values()), signal.SIGKILL)
         assert process.wait() == 0, process.stderr.read()
     assert_same_bits(store, other, GROUPS)
@@ -255,14 +248,14 @@ def test_added_iterations_give_the_bits_of_an_unbroken_run(first, client, on_clu
     path = write_job(tmp_path, "[contrast_source]\nfull_steps = 1\nweight = [0.003, 1e12]\nrelaxation = 1")
     store, whole, more = tmp_path / "short.zarr", tmp_path / "whole.zarr", first + 2
 
-    def run(iterations, store):
-        job = csemdist.Job.load(path, contrast_source={"iterations": iterations, "tolerance": 1e-3})
+    def run(count, store):
+        job = csemdist.Job.load(path, contrast_source={"iterations": count, "tolerance": 1e-3})
         return csemdist.run(job, store, client=client, progress=False)
 
     short = run(first, store)
     assert short.contrast_source.settled.values.tolist() == [0, 1]
-    assert "resume STORE --iterations N" in short.diagnostics.verdict
-    assert (store / f"ledger/paused/0/sources/{first // 50 * 50}/0").exists()
+    assert finding(short, "too_short") == {"chains": [0]}
+    assert (store / f"ledger/iterate/0/results/{first // 50 * 50}/0").exists()
     fewer = refusal("resume", store, "--iterations", 2, *on_cluster)
     assert f"Give between {first} and" in fewer
     with pytest.raises(csemdist.InputError, match="Give a whole number"):
@@ -389,4 +382,4 @@ def test_tiv_finds_the_overburden_and_the_reservoir_and_fits_better(tmp_path, cl
     assert chains.rms[0] <= 1.1
     summary = json.loads(cli("summary", tmp_path / "out.zarr", "--json").output)
     assert summary["best_chain"] == 0
-    assert chains.rms[1] > 1.3 or "by the prior term: chain 1 (" in summary["verdict"]
+    assert chains.rms[1] > 1.3 or finding(csemdist.open(tmp_path / "out.zarr"), "needless_structure") == {"chains": [1]}

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import assert_same_bits, cli, read_fields, refusal, status_of
+from helpers import assert_same_bits, cli, codes, finding, refusal, run_here, status_of
 from matplotlib import pyplot
 from scipy import ndimage, optimize, sparse
 from scipy.special import expit
@@ -22,6 +22,7 @@ from csemdist.kinds.volume.linear.method.monte_carlo import MonteCarlo, anchor_f
 from csemdist.kinds.volume.linear.method.polarisation import Polarisation
 from csemdist.kinds.volume.linear.method.regularised import Tikhonov, TotalVariation
 from csemdist.kinds.volume.linear.method.search import Prior
+from csemdist.results.summary import summary_of
 from csemdist.survey import repeats
 from csemdist.survey.formats.blocks import Blocks, read_blocks
 from csemdist.survey.formats.data_table import survey_of
@@ -98,7 +99,7 @@ def test_each_rule_comes_near_the_best_weight_and_a_step_suits_total_variation(b
 def test_the_matrix_is_the_forward_approximation_and_t_maps_back(method):
     geometry, before, after = survey_of(survey()), *(Body.of(block(own), LAYERS, CELL) for own in (50, 8))
     polarisation, conductivity = Polarisation(before, method, (1e-3, 10)), after.conductivity.reshape(-1, 3)
-    sensitivity = full_solver.Linearisation(geometry, after.grid, LAYERS).about(np.ones_like(conductivity))[1]
+    sensitivity = full_solver.Lineariser(geometry, after.grid, LAYERS).about(np.ones_like(conductivity))[1]
     np.testing.assert_allclose(
         np.tensordot(sensitivity, polarisation.t(conductivity)),
         scattered_fields(geometry, after, method),
@@ -114,7 +115,7 @@ def test_the_matrix_is_the_forward_approximation_and_t_maps_back(method):
 def test_the_linearisation_is_the_full_solvers_field_and_its_derivative_by_t(weak, monkeypatch, factorised):
     monkeypatch.setattr(full_solver, "is_factorised", lambda cells, antennas: factorised)
     problem, rng = problem_of(weak, rock=None), np.random.default_rng(0)
-    search, body = problem.search("sln-body"), problem.reference
+    search, body = problem.search("sln-body", problem.first_recording()), problem.reference
     change = search.polarisation.change(np.exp(rng.normal(-1, 1, (24, 1))).repeat(3, axis=1)) * (np.arange(24) > 5)
     model, step = search.model(change), 1e-4 * rng.standard_normal(24)
 
@@ -123,7 +124,7 @@ def test_the_linearisation_is_the_full_solvers_field_and_its_derivative_by_t(wea
         return scattered_fields(problem.survey, body._replace(conductivity=conductivity))
 
     assert np.linalg.norm(model.field - field(change)) < 1e-5 * np.linalg.norm(model.field)
-    expected = problem.errors.whitened(field(change + step) - field(change - step)) / 2
+    expected = ((field(change + step) - field(change - step)) / problem.sounding.error).view(float) / 2
     assert np.linalg.norm(model.jacobian @ step - expected) < 2e-3 * np.linalg.norm(expected)
 
 
@@ -177,7 +178,7 @@ def test_a_weak_body_is_found_and_the_verdict_says_so(store):
     assert (abs(tree.volume.sigma_v - truth) < 4 * tree.monte_carlo.sigma_v.std(("chain", "draw"))).all()
     assert tree.diagnostics.converged
     assert 0.01 < tree.diagnostics.p_value < 0.99
-    assert tree.diagnostics.verdict.startswith("The model fits")
+    assert {"fitted", "residuals_clean"} <= codes(tree)
     assert tree.diagnostics.method == "born"
     assert status_of(store).items() >= {"state": "done", "chains_done": 8, "draws_done": 320}.items()
     plain = xr.open_datatree(store, engine="zarr", consolidated=False)
@@ -186,7 +187,7 @@ def test_a_weak_body_is_found_and_the_verdict_says_so(store):
 
 def test_noise_gives_the_covariance_of_the_estimator_and_the_draws_are_wider(weak, store):
     tree, problem, rng = csemdist.open(store), problem_of(weak), np.random.default_rng(0)
-    search, best = problem.search("born"), estimate_of(problem).best
+    search, best = problem.search("born", problem.first_recording()), estimate_of(problem).best
     unbounded = best._replace(prior=Prior(*search.polarisation.limits, centre=np.zeros(24)))
     matrix = search.model(best.change).jacobian
     inverse = np.linalg.solve(matrix.T @ matrix + tree.diagnostics.weight * np.eye(24), matrix.T)
@@ -206,27 +207,26 @@ def test_data_that_show_no_change_leave_a_wide_interval(tmp_path, client):
     tree = csemdist.run(job, tmp_path / "out.zarr", client=client, progress=False)
     assert float(abs(tree.volume.sigma_v - 1).max()) < 0.002
     assert float(tree.monte_carlo.sigma_v.std(("chain", "draw")).min()) > 0.01
-    assert "the data show no change" in tree.diagnostics.verdict
+    assert "no_change" in codes(tree)
 
 
-def test_misplaced_receivers_are_whitened_and_spoil_nothing(weak, tmp_path):
+def test_misplaced_receivers_are_found_and_spoil_nothing(tmp_path):
     """Each receiver is really moved, by far more than the noise allows for."""
-    table, rng = survey(), np.random.default_rng(0)
-    receiver = np.unique(survey_of(table).rx, axis=0, return_inverse=True)[1]
-    shifts = dict(zip(("rx_x", "rx_y"), 3 * rng.standard_normal((2, receiver.max() + 1))[:, receiver], strict=True))
-    moved = replace(table, columns=table.columns | {name: table.columns[name] + shifts[name] for name in shifts})
-    write_data(tmp_path / "moved.csv", moved, block(1.05), 1e-4)
-    problem = problem_of(weak, linear={"position_error": 3})
-    errors, truth = problem.errors, problem.inputs.sounding.observed
-    misfit = read_fields(tmp_path / "moved.csv") - truth
-    assert problem_of(weak).errors.rms(misfit) > 20
-    assert 0.4 < errors.rms(misfit) < 1.2
-    draws = np.array([errors.draw(rng) for _ in range(3000)])
-    np.testing.assert_allclose(np.cov(errors.whitened(draws).T), np.eye(2 * len(truth)), atol=0.11)
-    np.testing.assert_allclose(np.sqrt(np.mean(np.abs(draws) ** 2, axis=0) / 2), errors.total, rtol=0.07)
-    problem.unexplained += misfit
-    change = estimate_of(problem).best.change.reshape(6, 4)
-    assert change[2:5, 1:3].mean() == pytest.approx(1 / 1.05 - 1, rel=0.3)
+    table = survey()
+    receiver = np.unique(survey_of(table).site, return_inverse=True)[1]
+    shifts = 3 * np.random.default_rng(0).standard_normal((receiver.max() + 1, 2))
+    moved = {name: table.columns[name] + shifts[receiver, axis] for axis, name in enumerate(("rx_x", "rx_y"))}
+    write_data(tmp_path / "data.csv", table, block(1.05), 1e-4, as_laid=replace(table, columns=table.columns | moved))
+    path = write_job(tmp_path, "[linear]\ndraws = 1")
+    problem = problem_of(path)
+    assert problem.first_recording().rms(problem.reference_fields) > 20
+    tree = run_here(path, tmp_path / "out.zarr", chains=1, linear={"position_error": 3})
+    assert "fitted" in codes(tree)
+    assert float(tree.volume.sigma_v[2:5, 1:3].mean() - 1) == pytest.approx(1 / 1.05 - 1, rel=0.3)
+    rows = [row for row in summary_of(tree)["instruments"] if row["key"] == "position"]
+    mean, deviation = (np.reshape([row[name] for row in rows], shifts.shape) for name in ("mean", "sd"))
+    assert np.abs((mean - shifts) / deviation).max() < 4
+    assert np.median(deviation) < 0.5
 
 
 def test_saturation_and_volume_follow_archie(store):
@@ -264,7 +264,12 @@ def test_the_report_and_the_export_hold_the_model(store, tmp_path):
     np.testing.assert_allclose(
         Body.of(read_blocks(tmp_path / "model.csv"), LAYERS, CELL).conductivity[..., 2], tree.volume.sigma_v
     )
-    assert "This is a 3D run" in refusal("probability", store, "--depth", 750, "--resistivity", 1, 5)
+    chances = json.loads(cli("probability", store, "--depth", 750, "--resistivity", 1.03, 5, "--json").output)
+    assert np.array(chances["probability"])[[3, 0], [1, 0]] == pytest.approx([1, 0], abs=0.1)
+    assert "not within the grid" in refusal("probability", store, "--depth", 2000, "--resistivity", 1, 5)
+    np.testing.assert_allclose(tree.csem.transverse_resistance(), 100 / tree.monte_carlo.sigma_v.isel(z=0))
+    np.testing.assert_allclose(*tree.csem.compare(tree))
+    assert float(tree.csem.residuals().real.std()) == pytest.approx(1, abs=0.2)
     with pytest.raises(csemdist.InputError, match="outside the grid"):
         tree.csem.plot.slice(z=2000)
 
@@ -275,7 +280,7 @@ def test_a_thin_reference_that_is_right_is_left_as_it_is(tmp_path):
     write_data(tmp_path / "data.csv", survey(), block(20, z=(700, 740)), 1e-3)
     problem = problem_of(write_job(tmp_path, 'reference = "thin.csv"\n[linear]'))
     assert (problem.grid.top.tolist(), problem.reservoir.sum()) == ([700, 740], 6)
-    assert problem.errors.rms(problem.unexplained) < 1.2
+    assert problem.first_recording().rms(problem.reference_fields) < 1.2
 
 
 def test_a_flood_is_found_from_two_surveys_that_are_not_quite_alike(tmp_path, client):
@@ -295,7 +300,7 @@ def test_a_flood_is_found_from_two_surveys_that_are_not_quite_alike(tmp_path, cl
     summary = json.loads(cli("summary", tmp_path / "out.zarr", "--json").output)
     assert (summary["method"], summary["converged"]) == ("sln-body", True)
     assert summary["sln_body_error"] < 0.3 < 0.8 < min(summary["sln_error"], summary["born_error"])
-    assert f"born {100 * summary['born_error']:.0f} %" in summary["verdict"]
+    assert finding(tree, "approximation")["errors"]["born"] == summary["born_error"]
 
 
 def test_the_default_is_measured_and_takes_the_sphere_for_one_cube_in_a_flat_grid(tmp_path):
@@ -309,12 +314,12 @@ def test_the_default_is_measured_and_takes_the_sphere_for_one_cube_in_a_flat_gri
 @pytest.mark.parametrize(
     ("old", "new", "expected"),
     [
-        ("[linear]", "[sample]\n[linear]", '[sample] is not for [model] kind = "volume"'),
+        ("[linear]", "[sample]\n[linear]", "[sample] is not for a job with [linear]"),
         ("[linear]", "[contrast_source]\n[linear]", "either [linear] or [contrast_source]"),
-        ("z = [700,", "z = [200,", "line 12: [model] z starts at 200 m, above the seafloor at 500 m"),
-        ("x = [-750, 750]", "x = [750, -750]", "line 10: [model] x is [750, -750]. Give [lowest, highest]"),
+        ("z = [700,", "z = [200,", "line 15: [model] z starts at 200 m, above the seafloor at 500 m"),
+        ("x = [-750, 750]", "x = [750, -750]", "line 13: [model] x is [750, -750]. Give [lowest, highest]"),
         ("[250, 250, 100]", "[250, 250]", "Give [dx, dy, dz]"),
-        ("[250, 250, 100]", "[0.1, 0.1, 1]", "line 13: the grid has 15,000 × 10,000 × 100 cells"),
+        ("[250, 250, 100]", "[0.1, 0.1, 1]", "line 16: the grid has 15,000 × 10,000 × 100 cells"),
         ("[250, 250, 100]", "[10, 10, 1]", "84 data on 150 × 100 × 100 cells would need about"),
         ("background = 1", "background = [1, 2]", "Only [contrast_source] fans out"),
         (
@@ -322,10 +327,10 @@ def test_the_default_is_measured_and_takes_the_sphere_for_one_cube_in_a_flat_gri
             'background = 1\nreference = "far.csv"',
             "far.csv, row 3: this block of [model] reference lies outside",
         ),
-        ("x = [-750, 750]", "x = [500000, 501500]", "line 10: the grid is 498.4 km from the nearest"),
-        ("y = [-500, 500]", "y = [6000, 7000]", "line 11: the grid is 5.6 km from the nearest"),
-        ("x = [-750, 750]", "x = [-0.75, 0.75]", "line 10: [model] x spans only 1.5 m"),
-        ("z = [700, 800]", "z = [7000, 8000]", "line 12: [model] z starts at 7000 m, which is 9 skin depths below"),
+        ("x = [-750, 750]", "x = [500000, 501500]", "line 13: the grid is 498.4 km from the nearest"),
+        ("y = [-500, 500]", "y = [6000, 7000]", "line 14: the grid is 5.6 km from the nearest"),
+        ("x = [-750, 750]", "x = [-0.75, 0.75]", "line 13: [model] x spans only 1.5 m"),
+        ("z = [700, 800]", "z = [7000, 8000]", "line 15: [model] z starts at 7000 m, which is 9 skin depths below"),
         ("background = 1", 'background = 1\nreference = "wide.csv"', "row 2: this block of [model] reference reaches"),
         ("background = 1", "background = 2000", "outside [model] resistivity = [0.1, 1000.0]. Widen"),
         ("background = 1", 'background = "."', "this is not a csemdist store"),

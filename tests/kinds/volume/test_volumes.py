@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import cli
+from helpers import cli, run_here
 
 import csemdist
 from csemdist.examples.tables import data_text, survey_table
@@ -12,7 +12,6 @@ from csemdist.forward.volume.fields import total_fields
 from csemdist.forward.volume.scattering import Body
 from csemdist.kinds.volume.linear.estimate import estimate_of
 from csemdist.kinds.volume.linear.problem import LinearProblem
-from csemdist.kinds.volume.linear.verdict import judge_linear
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats.blocks import Blocks
 from csemdist.survey.formats.data_table import survey_of
@@ -24,6 +23,8 @@ JOB = f"""chains = 1
 [data]
 file = "monitor.csv"
 baseline = "baseline.csv"
+[errors]
+usual = false
 [water]
 depth = 400
 resistivity = 0.3
@@ -75,9 +76,8 @@ def summary_of(job, folder, client):
     return json.loads(cli("summary", folder / "out.zarr", "--json").output)
 
 
-def verdict_of(path, **changes):
-    problem = LinearProblem.read(csemdist.Job.load(path, **changes))
-    return judge_linear(problem, estimate_of(problem), 25)["verdict"]
+def first_finding(path, **changes):
+    return run_here(path, path.with_name("out.zarr"), linear={"draws": 1}, **changes).csem.findings()[0]["code"]
 
 
 @pytest.fixture(scope="module")
@@ -103,8 +103,8 @@ def test_a_poor_fit_gives_no_volume_anywhere(plume, tmp_path, client):
     job = csemdist.Job.load(plume, linear={"draws": 1}, model={"resistivity": [1, 1.8]})
     summary = summary_of(job, tmp_path, client)
     assert (summary["converged"], "quantities" in summary) == (False, False)
-    assert summary["verdict"].startswith("Poor fit, so there is no result")
-    assert "fits" not in summary["verdict"]
+    found = [finding["code"] for finding in summary["findings"]]
+    assert (found[0], "fitted" in found) == ("poor_fit", False)
     with pytest.raises(csemdist.InputError, match="there is no result"):
         csemdist.open(tmp_path / "out.zarr").csem.hydrocarbon_volume()
     assert cli("report", tmp_path / "out.zarr", "-o", tmp_path / "page.html").status == 0
@@ -113,20 +113,19 @@ def test_a_poor_fit_gives_no_volume_anywhere(plume, tmp_path, client):
 
 def test_a_plume_that_the_data_cannot_see_gives_no_result(tmp_path):
     path = written(tmp_path, [NOTHING], [(-100, 100, -100, 100, 10)])
-    assert verdict_of(path).startswith("No result: the data show no change")
+    assert first_finding(path) == "change_not_seen"
 
 
 @pytest.mark.slow
 def test_a_plume_that_one_or_two_cells_could_hold_gives_no_result(tmp_path):
     path = written(tmp_path, [NOTHING], [(-500, 500, -500, 500, 30)], frequencies=(0.15, 0.2))
-    verdict = verdict_of(path, model={"cell": [1000, 1100, 50], "x": [-1500, 1500]})
-    assert verdict.startswith("No result: hydrocarbon that fills under 3 cells")
+    assert first_finding(path, model={"cell": [1000, 1100, 50], "x": [-1500, 1500]}) == "cells_too_large"
 
 
 @pytest.mark.slow
 def test_a_baseline_over_a_reservoir_needs_a_reference_but_a_wrong_background_does_not(plume, tmp_path):
     path = written(tmp_path, [RESERVOIR], [RESERVOIR], cell=400)
-    assert verdict_of(path).startswith("No result: the baseline shows a resistor")
+    assert first_finding(path) == "lacks_reference"
     for background in (1.3, 1.8):
         assert not LinearProblem.read(csemdist.Job.load(plume, model={"background": background})).lacks_reference()
 
@@ -136,8 +135,7 @@ def test_growth_beyond_the_reference_is_counted_in_brine_and_gives_no_result_in_
     path = written(tmp_path, [(-1600, -800, -400, 400, 20)], [(-1600, 1200, -800, 800, 20)], cell=400)
     model = {"reference": "before.csv"}
     assert LinearProblem.read(csemdist.Job.load(path, model=model)).reservoir.all()
-    verdict = verdict_of(path, model=model, rock={"brine_resistivity": 0.03})
-    assert verdict.startswith("No result: the data need a change outside the blocks")
+    assert first_finding(path, model=model, rock={"brine_resistivity": 0.03}) == "change_outside_reservoir"
 
 
 @pytest.mark.slow

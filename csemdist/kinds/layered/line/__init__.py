@@ -7,7 +7,9 @@ from csemdist.kinds.layered import MARINE_MODELS, LayeredKind, is_line
 
 if TYPE_CHECKING:
     from csemdist.kinds.layered.tables import LayeredJob
+    from csemdist.results.accessor import Accessor
     from csemdist.results.base import Results
+    from csemdist.results.plots.base import BasePlots
     from csemdist.scheduling.submission import Submission
 
 
@@ -31,6 +33,16 @@ class LineKind(LayeredKind):
         from csemdist.kinds.layered.line.results import LineResults
 
         return LineResults
+
+    def accessor_class(self) -> "type[Accessor]":
+        from csemdist.kinds.layered.line.accessor import LineCsem
+
+        return LineCsem
+
+    def plots_class(self) -> "type[BasePlots]":
+        from csemdist.kinds.layered.line.plots import LinePlots
+
+        return LinePlots
 
     def layered_problem(self, job: "LayeredJob") -> Any:
         from csemdist.job.base import refusal

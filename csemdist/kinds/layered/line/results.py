@@ -6,16 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from csemdist.errors import listed
-from csemdist.kinds.layered.line.accessor import LineCsem
 from csemdist.kinds.layered.line.summary import describe, figures_of
 from csemdist.kinds.layered.results.layered import LayeredResults
 from csemdist.results.base import Content, Results
 from csemdist.results.findings.verdict import Finding, Severity, Verdict
 
 if TYPE_CHECKING:
-    from csemdist.results.accessor import Accessor
     from csemdist.results.page import Block, Overlays
-    from csemdist.results.plots.base import BasePlots
 
 _SITES_NAMED = 30
 _ON_SITES = {  # by code. The message names the sites.
@@ -43,16 +40,6 @@ _ON_SITES = {  # by code. The message names the sites.
 
 
 class LineResults(Results):
-    @classmethod
-    def accessor_class(cls) -> "type[Accessor]":
-        return LineCsem
-
-    @classmethod
-    def plots_class(cls) -> "type[BasePlots]":
-        from csemdist.kinds.layered.line.plots import LinePlots
-
-        return LinePlots
-
     @cached_property
     def sites(self) -> dict[str, LayeredResults]:
         """The results of the sites that were not refused, in order along the line."""

@@ -13,7 +13,6 @@ from csemdist.inverse.errors import fit
 from csemdist.inverse.errors.examination import Examination
 from csemdist.inverse.errors.model import ErrorModel
 from csemdist.job.errors import error_model
-from csemdist.kinds.layered.accessor import LayeredCsem
 from csemdist.kinds.layered.results import prediction
 from csemdist.kinds.layered.results.annealing import diagnose_annealing
 from csemdist.kinds.layered.results.diagnostics import Measures, diagnose
@@ -25,9 +24,7 @@ from csemdist.results.statistics.draws import deferred
 
 if TYPE_CHECKING:  # They load numba or matplotlib.
     from csemdist.kinds.layered.inversion import Inversion
-    from csemdist.results.accessor import Accessor
     from csemdist.results.page import Block, Overlays
-    from csemdist.results.plots.base import BasePlots
 
 _OF_A_DATUM = "frequency", "component", "offset", "site", "wavenumber"
 
@@ -35,16 +32,6 @@ _OF_A_DATUM = "frequency", "component", "offset", "site", "wavenumber"
 class LayeredResults(EarthResults):
     job: LayeredJob
     are_draws_independent = False
-
-    @classmethod
-    def accessor_class(cls) -> "type[Accessor]":
-        return LayeredCsem
-
-    @classmethod
-    def plots_class(cls) -> "type[BasePlots]":
-        from csemdist.kinds.layered.plots import LayeredPlots
-
-        return LayeredPlots
 
     @property
     def is_marine(self) -> bool:

@@ -8,8 +8,8 @@ import xarray as xr
 
 from csemdist.errors import InputError
 from csemdist.kinds.common.results import CommonResults
-from csemdist.kinds.section.mare2dem.export import model_files, response_text
 from csemdist.kinds.section.results import stored
+from csemdist.kinds.section.results.mare2dem.export import model_files, response_text
 from csemdist.results.base import Content
 from csemdist.results.findings.verdict import NOTHING_YET, RESISTOR
 from csemdist.results.statistics.draws import here

@@ -17,9 +17,7 @@ from csemdist.results.statistics.intervals import log10_rho
 from csemdist.results.tables import rows_of
 
 if TYPE_CHECKING:
-    from csemdist.results.accessor import Accessor
     from csemdist.results.page import Block, Overlays
-    from csemdist.results.plots.base import BasePlots
 
 _ROUGHEST = 0.65  # decades
 _NEAR_BOUND = 0.1  # decades
@@ -31,18 +29,6 @@ class SectionResults(CommonResults):
     suffixes = ".csv", ".nc", ".resp", ".vtk", ".resistivity"
     cures_for_fit = "Check the errors, the water and the bathymetry, and whether the earth is the same across the line."
     last_cure_for_types = "one of the [mt] modes alone, since an earth that is not 2D harms TE most"
-
-    @classmethod
-    def accessor_class(cls) -> "type[Accessor]":
-        from csemdist.kinds.section.accessor import SectionCsem
-
-        return SectionCsem
-
-    @classmethod
-    def plots_class(cls) -> "type[BasePlots]":
-        from csemdist.kinds.section.plots import SectionPlots
-
-        return SectionPlots
 
     def advice(self) -> str:
         return (

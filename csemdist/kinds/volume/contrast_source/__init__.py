@@ -6,7 +6,9 @@ from csemdist.registry import Example, Kind
 
 if TYPE_CHECKING:
     from csemdist.kinds.volume.contrast_source.tables import ContrastSourceJob
+    from csemdist.results.accessor import Accessor
     from csemdist.results.base import Results
+    from csemdist.results.plots.base import BasePlots
     from csemdist.scheduling.submission import Submission
     from csemdist.scheduling.workspace import Stages
 
@@ -44,3 +46,13 @@ class ContrastSourceKind(Kind["ContrastSourceJob"]):
         from csemdist.kinds.volume.contrast_source.results import ContrastSourceResults
 
         return ContrastSourceResults
+
+    def accessor_class(self) -> "type[Accessor]":
+        from csemdist.kinds.volume.contrast_source.results import ContrastSourceCsem
+
+        return ContrastSourceCsem
+
+    def plots_class(self) -> "type[BasePlots]":
+        from csemdist.kinds.volume.contrast_source.plots import ContrastSourcePlots
+
+        return ContrastSourcePlots

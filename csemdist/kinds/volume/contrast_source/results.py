@@ -8,9 +8,7 @@ from csemdist.kinds.volume.contrast_source.summary import models_of, table_of
 from csemdist.kinds.volume.results import VolumeCsem, VolumeResults
 
 if TYPE_CHECKING:
-    from csemdist.results.accessor import Accessor
     from csemdist.results.page import Block, Overlays
-    from csemdist.results.plots.base import BasePlots
 
 
 class ContrastSourceCsem(VolumeCsem):
@@ -26,16 +24,6 @@ class ContrastSourceCsem(VolumeCsem):
 
 
 class ContrastSourceResults(VolumeResults):
-    @classmethod
-    def accessor_class(cls) -> "type[Accessor]":
-        return ContrastSourceCsem
-
-    @classmethod
-    def plots_class(cls) -> "type[BasePlots]":
-        from csemdist.kinds.volume.contrast_source.plots import ContrastSourcePlots
-
-        return ContrastSourcePlots
-
     def summary(self) -> dict[str, Any]:
         return super().summary() | {"models": models_of(self.tree)}
 

@@ -6,7 +6,9 @@ from csemdist.registry import Example, Kind
 
 if TYPE_CHECKING:
     from csemdist.kinds.volume.linear.tables import LinearJob
+    from csemdist.results.accessor import Accessor
     from csemdist.results.base import Results
+    from csemdist.results.plots.base import BasePlots
     from csemdist.scheduling.submission import Submission
     from csemdist.scheduling.workspace import Stages
 
@@ -43,3 +45,13 @@ class LinearKind(Kind["LinearJob"]):
         from csemdist.kinds.volume.linear.results import LinearResults
 
         return LinearResults
+
+    def accessor_class(self) -> "type[Accessor]":
+        from csemdist.kinds.volume.linear.accessor import LinearCsem
+
+        return LinearCsem
+
+    def plots_class(self) -> "type[BasePlots]":
+        from csemdist.kinds.volume.linear.plots import LinearPlots
+
+        return LinearPlots

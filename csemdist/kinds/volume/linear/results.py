@@ -7,27 +7,15 @@ import xarray as xr
 
 from csemdist.errors import InputError
 from csemdist.forward.volume.sizes import shape_text
-from csemdist.kinds.volume.linear.accessor import LinearCsem, no_result
+from csemdist.kinds.volume.linear.accessor import no_result
 from csemdist.kinds.volume.linear.summary import quantities, table_of
 from csemdist.kinds.volume.results import VolumeResults, as_log10_rho, conductivity
 
 if TYPE_CHECKING:
-    from csemdist.results.accessor import Accessor
     from csemdist.results.page import Block, Overlays
-    from csemdist.results.plots.base import BasePlots
 
 
 class LinearResults(VolumeResults):
-    @classmethod
-    def accessor_class(cls) -> "type[Accessor]":
-        return LinearCsem
-
-    @classmethod
-    def plots_class(cls) -> "type[BasePlots]":
-        from csemdist.kinds.volume.linear.plots import LinearPlots
-
-        return LinearPlots
-
     def draws(self) -> xr.Dataset:
         if reason := no_result(self.tree):
             raise InputError(reason)

@@ -16,7 +16,7 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from csemdist.kinds.section.mare2dem.model_files import MESH_ANGLE, corner_angles
+from csemdist.kinds.section.results.mare2dem.model_files import MESH_ANGLE, corner_angles
 from csemdist.priors.section.grid import Grid
 from csemdist.survey.earth import Stack
 from csemdist.survey.section import GRID, Section, outlines_of

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from csemdist.kinds.section.mare2dem.model_files import to_penalty, to_resistivity, to_settings
-from csemdist.kinds.section.mare2dem.regions import Regions
 from csemdist.kinds.section.physics import filled, section_of
 from csemdist.kinds.section.results import stored
+from csemdist.kinds.section.results.mare2dem.model_files import to_penalty, to_resistivity, to_settings
+from csemdist.kinds.section.results.mare2dem.regions import Regions
 from csemdist.modelling.section_files import box_around
 from csemdist.results.base import EarthResults
 from csemdist.survey.columns import stacks_in

@@ -1,0 +1,1 @@
+"""Parameterisations of the earth, with their priors."""
