@@ -1,5 +1,6 @@
 """One set of numba options, and a cache of compiled code that is safe to share."""
 
+import gc
 import hashlib
 import os
 import pickle
@@ -21,11 +22,12 @@ from numba.extending import overload
 from csemdist.compiled_sources import compiled_sources
 from csemdist.errors import InputError
 from csemdist.files import replacing
+from csemdist.link_only import LinkOnlyCompiler
 
 # No fastmath: NaN tests must survive, and the bits must not depend on what the optimiser sees.
 _OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Code that allocates nothing needs no reference counts, which cost as much as a small kernel.
-_INNER_OPTIONS: Any = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+_INNER_OPTIONS: Any = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False, "pipeline_class": LinkOnlyCompiler}
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -106,6 +108,9 @@ def _one_process_at_a_time(compile_function: Callable[..., Any], lock_path: str)
         with global_compiler_lock, ExitStack() as stack:
             with suppress(OSError):
                 stack.enter_context(locket.lock_file(lock_path))
+            if gc.isenabled():  # The compiler makes millions of objects, and few of them are garbage.
+                gc.disable()
+                stack.callback(gc.enable)
             return compile_function(signature)
 
     return locked

@@ -21,7 +21,7 @@ class Memory(Past):
         return Memory([*self.states[:step], state], self.results[:step])
 
     def advance(self, algorithm, results=None):
-        """Take one step, unless the last has been reached. Its pieces are worked out unless their `results` are given."""
+        """Take one step, unless the last has been reached. Its pieces are done unless `results` are given."""
         step, state = len(self.results), self.states[-1]
         agenda = algorithm.agenda(step, state, self)
         if not agenda.is_last:

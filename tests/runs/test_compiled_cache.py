@@ -17,7 +17,7 @@ def test_the_key_covers_all_that_the_compiled_modules_import_and_not_the_command
     graph = grimp.build_graph("csemdist", cache_dir=None, exclude_type_checking_imports=True)
     paths = [path.relative_to(ROOT).with_suffix("") for path in compiled_sources(PACKAGE)]
     covered = {".".join(path.parts).removesuffix(".__init__") for path in paths}
-    assert {"csemdist.survey.geometry", "csemdist.inverse.errors.covariance"} <= covered
+    assert {"csemdist.survey.geometry", "csemdist.inverse.errors.constants"} <= covered
     assert set().union(*map(graph.find_upstream_modules, covered)) <= covered
     # The one module that is left out only calls compiled code.
     assert graph.find_modules_that_directly_import("csemdist.compiled") - covered == {"csemdist.kinds.layered.problem"}

@@ -17,6 +17,7 @@ from csemdist.kinds.layered.results import export
 from csemdist.outputs import Output
 from csemdist.results import report
 
+TEMPLATE = report._TEMPLATES.get_template("report.html.jinja")
 KEPT = "a week's work\n"
 MODEL = "top,resistivity\n0,0.3125\n500,1\n"
 WRITERS = {
@@ -41,7 +42,7 @@ def finished(tmp_path_factory, client):
 @pytest.fixture
 def folder(finished, tmp_path, monkeypatch):
     """A moved copy of the run's folder, as the working one. Its reports have no figures, which take seconds."""
-    monkeypatch.setattr(report, "_page", lambda tree, overlays, marks: report.page.page("A run", [], marks))
+    monkeypatch.setattr(report, "_page", lambda tree, overlays, marks: TEMPLATE.render(title="A run", marks=marks))
     monkeypatch.chdir(shutil.copytree(finished, tmp_path / "work"))
     return tmp_path / "work"
 

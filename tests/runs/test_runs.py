@@ -27,7 +27,8 @@ from helpers import (
 
 import csemdist
 from csemdist import Job, RunError
-from csemdist.kinds.layered.results.diagnostics import diagnose, measured
+from csemdist.kinds.layered.results.diagnostics import measured
+from csemdist.kinds.layered.results.layered import LayeredResults
 
 # The chains are long enough for a test to stop the run between them.
 LONGER = SMALL_JOB.replace("draws = 200", 'method = "metropolis"\ndraws = 700\nthin = 20\nwarmup = 20')
@@ -246,5 +247,5 @@ def test_compiled_code_is_cached_on_a_disk_without_locks(tmp_path):
 
 def test_the_summary_is_the_same_in_any_number_of_shares(undisturbed):
     tree = csemdist.open(undisturbed)
-    shared = diagnose(tree, [measured(tree, share, 4) for share in range(4)])
-    xr.testing.assert_identical(shared, diagnose(tree))
+    shared = LayeredResults(tree).diagnose([measured(tree, share, 4) for share in range(4)])
+    xr.testing.assert_identical(shared, LayeredResults(tree).diagnose())

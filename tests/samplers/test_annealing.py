@@ -165,7 +165,8 @@ def test_an_annealing_ensemble_from_job_to_report(job_file, client, tmp_path):
     ):
         assert cli(*command).status == 0
     with pytest.raises(InputError, match="no posterior"):
-        tree.csem.percentiles()
+        tree.csem.density()
+    np.testing.assert_allclose(tree.csem.percentiles(50)[0], tree.csem.best_model())
 
     cli("pull", store, "-o", tmp_path / "copy.zarr")
     (store / "anneal/trace/c/2/0").write_bytes(b"cut short")

@@ -14,7 +14,7 @@ _DIMENSIONS = {
     "errors": ("receiver", "unknown"),
     "angle_spread": ("receiver", "turn"),
     "rival_heading": ("receiver",),
-    "slopes": ("term", "datum"),
+    "slopes": ("slope", "datum"),
     "correlated": (),
     "correlation_length": (),
 }

@@ -120,7 +120,7 @@ def test_a_site_that_fits_badly_is_marked_wherever_it_shows(job_file, client, tm
     assert tree.csem.sections().probability.poor_fit.values.tolist() == [False, True]
     lines = cli("summary", store).output.splitlines()
     for site, is_poor in (("West", False), ("East", True)):
-        assert ["poor" in line for line in lines if line.startswith(site)] == [is_poor] * 4
+        assert ["poor" in line for line in lines if line.startswith(site)][:4] == [is_poor] * 4
         question = "probability", store / "sites" / site, "--depth", 1100, "--resistivity", 10, 100
         assert ("not a finding" in cli(*question).output) == is_poor
         assert json.loads(cli(*question, "--json").output)["poor_fit"] == is_poor

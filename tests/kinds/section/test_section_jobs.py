@@ -48,8 +48,8 @@ def test_a_section_needs_only_its_kind_and_has_a_hundred_draws(job):
     ("text", "words"),
     [
         ("[sample]\nwarmup = 5", "its draws are independent"),
-        ("[sample]\ntarget_ess = 400", "[sample] target_ess is not for a section"),
-        ('[sample]\nmethod = "geodesic"', '"metropolis" for exact chains'),
+        ("[sample]\ntarget_ess = 400", "unknown key [sample] target_ess. Use one of: method, draws"),
+        ('[sample]\nmethod = "geodesic"', "It should be 'auto', 'frechet' or 'metropolis'"),
         ("[anneal]\ncycles = 2", '[anneal] is not for [model] kind = "section"'),
         ("smoothness = 1", "unknown key [model] smoothness"),
         ("lengths = [100]", "[along the line, in depth]"),
@@ -100,7 +100,7 @@ def test_a_datums_derivatives_are_left_out_only_where_they_hardly_count(job, mon
     problem = SectionProblem.read(Job.load(job))
     model = np.ones((1, *problem.cells.grid.shape))
     section = physics.filled(problem.section, model)
-    band = physics.Band(section, problem.survey, physics.exact_mesh(section, problem.survey, 0.05)[0])
+    band = physics.Band(section, problem.survey, physics.fine_mesh(section, problem.survey, 0.05)[0])
     near = band.derivatives(model, 1)[1]
     monkeypatch.setattr(physics, "_SEEN", np.inf)
     whole = band.derivatives(model, 1)[1]

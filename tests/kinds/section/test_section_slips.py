@@ -91,7 +91,7 @@ def test_unusual_keys_that_can_act_are_taken(read):
     resistors = {"burial": [0, 60], "width": 100, "thickness": 2, "strength": 100}
     zone = ZONE | {"distance": [9000, 20_000], "resistivity": [100, 5000]}
     assert (read(resistors=resistors, lengths=[200, 30], zones=[zone], line_azimuth=270).cells.zone == 0).any()
-    assert read(resistors={"burial": [500, 3000]}, bottom=3000, is_level=True).prior((1, 1)).resistors.burials == (
+    assert read(resistors={"burial": [500, 3000]}, bottom=3000, is_level=True).prior.resistors.burials == (
         500,
         2100,
     )

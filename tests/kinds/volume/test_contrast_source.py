@@ -188,7 +188,7 @@ def test_a_job_fans_out_and_finds_the_body(job, store, monkeypatch):
     monkeypatch.setattr(iterations, "CHECKPOINT", 1000)
     unbroken = iterated(problem, 70).history  # with no checkpoint, which must leave no mark
     np.testing.assert_allclose(np.diff(chains.history[0, 45:55, 0]), np.diff(unbroken[45:55, 0]), rtol=0.02)
-    assert {path.name for path in store.glob("ledger/iterate/*/*/*")} == {"50", "51"}  # for added iterations
+    assert {path.name for path in store.glob("ledger/iterate/*/state/*")} == {"51"}  # for added iterations
     assert not list(store.glob("ledger/descent/*"))
 
 

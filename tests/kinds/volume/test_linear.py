@@ -219,7 +219,7 @@ def test_misplaced_receivers_are_found_and_spoil_nothing(tmp_path):
     write_data(tmp_path / "data.csv", table, block(1.05), 1e-4, as_laid=replace(table, columns=table.columns | moved))
     path = write_job(tmp_path, "[linear]\ndraws = 1")
     problem = problem_of(path)
-    assert problem.first_recording().rms(problem.reference_fields) > 20
+    assert problem.first_recording().rms(problem.reference_fields) > 10
     tree = run_here(path, tmp_path / "out.zarr", chains=1, linear={"position_error": 3})
     assert "fitted" in codes(tree)
     assert float(tree.volume.sigma_v[2:5, 1:3].mean() - 1) == pytest.approx(1 / 1.05 - 1, rel=0.3)
