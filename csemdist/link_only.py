@@ -4,7 +4,6 @@ numba optimises each function with all that it calls, and makes machine code of 
 copies of it. So a kernel that lies five calls deep is compiled five times, and only the last is ever run.
 """
 
-import os
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
@@ -15,8 +14,7 @@ class _LinkOnlyLibrary(JITCodeLibrary):
     """Code that is kept for its callers to link in, and never becomes machine code itself."""
 
     def _optimize_final_module(self) -> None:
-        if os.environ.get("OPTI"):
-            super()._optimize_final_module()
+        """The function that Python calls is optimised, with this code in it."""
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
