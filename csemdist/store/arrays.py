@@ -8,9 +8,8 @@ import zarr
 from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
-from csemdist.store.chunks import COMPRESSION
 from csemdist.store.location import Location
-from csemdist.store.zarr_store import ZarrStore, within
+from csemdist.store.zarr_store import ZarrStore, read_ahead, within
 
 Variable = tuple[tuple[str, ...], np.ndarray]  # dimensions, values
 Variables = Mapping[str, Variable]  # by name
@@ -88,7 +87,7 @@ class Draft:
             chunks=tuple(max(size, 1) for size in chunks),
             dtype=str if kind in "OTU" else dtype,
             fill_value={"f": np.nan, "c": complex(np.nan, np.nan)}.get(kind),
-            compressors=ZstdCodec(**COMPRESSION),
+            compressors=ZstdCodec(level=1, checksum=True),
             dimension_names=dimensions,
             attributes=dict[str, Any](attributes),
             config={"write_empty_chunks": True},  # Otherwise the chunk of an array that is replaced could stay.
@@ -103,6 +102,7 @@ class Draft:
 
 def read_group(location: Location, group: str, copies: Mapping[str, bytes]) -> dict[str, Variable]:
     """Read all the arrays of a small group, from the `copies` of the store's objects if it is among them."""
-    store = ZarrStore.fetched(location.child(group), whole=True, copies=within(group, copies))
+    folder = location.child(group)
+    store = ZarrStore(folder, read_ahead(folder, whole=True, copies=within(group, copies)))
     arrays: Any = zarr.open_group(store, mode="r", zarr_format=3, use_consolidated=False).arrays()
     return {name: (tuple(array.metadata.dimension_names or ()), np.asarray(array[...])) for name, array in arrays}

@@ -1,7 +1,6 @@
 """The chains' part of a store: their arrays, and the checkpoints that vouch for them."""
 
 import itertools
-import json
 import math
 from collections import defaultdict
 from collections.abc import Mapping
@@ -13,13 +12,13 @@ import numpy as np
 from csemdist.errors import InputError
 from csemdist.store import records
 from csemdist.store.blocks import Block, write_blocks
-from csemdist.store.chunks import Chunks, Values, Where, checksums
+from csemdist.store.chunks import Chunks, Values, Where, checksums, with_length
 from csemdist.store.journal import Journal, travelling
 from csemdist.store.ledger import Ledger
 from csemdist.store.location import Location
 from csemdist.store.patience import require_visible
 
-if TYPE_CHECKING:  # zarr is slow to import, and `status` has no need of it.
+if TYPE_CHECKING:  # zarr is slow to import, and the scheduler has no need of it.
     from csemdist.store.arrays import Variables
 
 
@@ -191,8 +190,8 @@ class ChainStore:
 
     def bytes_per_draw(self) -> int:
         """Give the size of one draw of all the chains, before compression."""
-        grids = self.chunks.grids(self.layout["arrays"])
-        return sum(grid.shape[0] * math.prod(grid.shape[2:]) * grid.dtype.itemsize for grid in grids)
+        arrays = self.chunks.blank_arrays(self.layout["arrays"])
+        return sum(array.shape[0] * math.prod(array.shape[2:]) * array.dtype.itemsize for array in arrays)
 
     def extend(self, draws: int) -> None:
         """Make room for this many draws in each chain. No chain may be running."""
@@ -206,9 +205,8 @@ class ChainStore:
         from csemdist.store.arrays import Draft
 
         def resize(path: str) -> None:
-            metadata = json.loads(self.location.read(f"{path}/zarr.json") or b"")
-            metadata["shape"][1] = size
-            self.location.write(f"{path}/zarr.json", json.dumps(metadata, indent=2).encode())
+            key = f"{path}/zarr.json"
+            self.location.write(key, with_length(self.location.read(key) or b"", size))
 
         self.location.each(resize, paths)
         self.chunks, draft = Chunks(self.location), Draft(self.location)

@@ -1,5 +1,6 @@
 """A store as a lazy xarray tree."""
 
+import math
 import os
 from functools import partial
 from typing import Any
@@ -9,11 +10,11 @@ import numpy as np
 import xarray as xr
 
 from csemdist.store.chains import ChainStore, earths_of
-from csemdist.store.chunks import Chunks, Grid
+from csemdist.store.chunks import Chunks, with_length
 from csemdist.store.ledger import LEDGER, require_store
 from csemdist.store.location import Location, store_url
 from csemdist.store.status import latest_snapshot
-from csemdist.store.zarr_store import ZarrStore
+from csemdist.store.zarr_store import ZarrStore, read_ahead
 
 _CHUNK_VALUES = 2_000_000  # in one Dask chunk
 
@@ -25,10 +26,11 @@ def open_tree(store: str | os.PathLike[str]) -> xr.DataTree:
     state, stores = snapshot["state"], {f"/{part}".rstrip("/"): chains for part, chains in earths.items()}
     # The ledger is read first, since whatever it vouches for was written before it.
     vouched = location.each(partial(_vouched_for, verify=state not in ("running", "done")), stores.values())
-    groups = _open_groups(location, stores)
+    objects = read_ahead(location)
+    groups = _open_groups(location, stores, objects)
     groups["/"].attrs["state"] = state
     for (root, chains), (done, summarised) in zip(stores.items(), vouched, strict=True):
-        _show_draws(groups, root, chains, done, Chunks(chains.location))
+        _show_draws(groups, root, chains, done, objects, patient=False)
         _hide_unfinished(groups, root, chains, state, summarised)
     return xr.DataTree.from_dict(groups)
 
@@ -36,9 +38,10 @@ def open_tree(store: str | os.PathLike[str]) -> xr.DataTree:
 def open_finished(chains: ChainStore) -> xr.DataTree:
     """Open one earth whose chains are known to be finished, waiting for whatever does not show on this machine yet."""
     chains.wait_for_chains()
-    groups = _open_groups(chains.location, {"": chains}, whole=True, skipped="diagnostics", copies=chains.copies)
+    objects = read_ahead(chains.location, whole=True, skipped="diagnostics", copies=chains.copies)
+    groups = _open_groups(chains.location, {"": chains}, objects)
     done = [chains.layout["draws"]] * chains.layout["chains"]
-    _show_draws(groups, "", chains, done, Chunks(chains.location, patient=True))
+    _show_draws(groups, "", chains, done, objects, patient=True)
     return xr.DataTree.from_dict(groups)
 
 
@@ -47,12 +50,14 @@ def _vouched_for(chains: ChainStore, verify: bool) -> list[Any]:
     return chains.location.together(partial(chains.draws_done, verify=verify), chains.is_summarised)
 
 
-def _open_groups(location: Location, stores: dict[str, ChainStore], **options: Any) -> dict[str, xr.Dataset]:
+def _open_groups(location: Location, stores: dict[str, ChainStore], objects: dict[str, bytes]) -> dict[str, xr.Dataset]:
     """The number of draws is the layout's, since the arrays are lengthened one by one when draws are added."""
-    store: Any = ZarrStore.fetched(location, **options)
+    lengthened = {}
     for root, chains in stores.items():
         for path in chains.layout["arrays"]:
-            store.set_length(f"{root}/{path}".strip("/"), chains.layout["draws"])
+            key = _metadata_key(root, path)
+            lengthened[key] = with_length(objects[key], chains.layout["draws"])
+    store: Any = ZarrStore(location, objects | lengthened)
     groups = xr.open_groups(store, engine="zarr", consolidated=False, zarr_format=3, drop_variables=[LEDGER, "draw"])
     return {
         path: group.assign_coords(draw=np.arange(group.sizes["draw"])) if "draw" in group.dims else group
@@ -60,13 +65,28 @@ def _open_groups(location: Location, stores: dict[str, ChainStore], **options: A
     }
 
 
-def _show_draws(groups: dict[str, xr.Dataset], root: str, chains: ChainStore, done: list[int], chunks: Chunks) -> None:
+def _metadata_key(root: str, path: str) -> str:
+    return f"{root}/{path}/zarr.json".lstrip("/")
+
+
+def _show_draws(
+    groups: dict[str, xr.Dataset],
+    root: str,
+    chains: ChainStore,
+    done: list[int],
+    objects: dict[str, bytes],
+    *,
+    patient: bool,
+) -> None:
     """Make each array of draws a Dask array that is blank past the draws that are `done`."""
     for path in chains.layout["arrays"]:
         group, _, name = path.rpartition("/")
         variable = groups[f"{root}/{group}"][name].variable
-        grid = Grid(path, variable.shape, variable.encoding["chunks"], variable.dtype)
-        variable.data, variable.encoding = _finished_part(_Reader(chunks.knowing(grid), grid, np.array(done))), {}
+        metadata = {f"{path}/zarr.json": objects[_metadata_key(root, path)]}
+        chunks = Chunks(chains.location, patient=patient, copies=metadata)
+        reader = _Reader(chunks, path, variable.shape, variable.dtype, np.array(done))
+        variable.data = _finished_part(reader, block=variable.encoding["chunks"][1])
+        variable.encoding = {}
     if "divergences" in (stats := groups.get(f"{root}/sample_stats", xr.Dataset())) and "diverging" not in stats:
         stats["diverging"] = stats["divergences"] > 0  # ArviZ looks for this, and a store of format 1 lacks it.
 
@@ -100,9 +120,9 @@ def _finished_chains(results: xr.Dataset, done: list[int]) -> xr.Dataset:
     return results.isel(chain=done).load().reindex(chain=results["chain"])
 
 
-def _finished_part(reader: "_Reader") -> dask.array.Array:
+def _finished_part(reader: "_Reader", block: int) -> dask.array.Array:
     chains, draws, *rest = reader.shape
-    block, width = reader.grid.chunks[1], int(np.prod(rest))
+    width = math.prod(rest)
     along = min(max(draws, 1), max(_CHUNK_VALUES // max(width, 1) // block, 1) * block)
     across = min(chains, max(_CHUNK_VALUES // max(width * along, 1), 1))
     meta = np.empty((0,) * reader.ndim, reader.dtype)
@@ -112,21 +132,37 @@ def _finished_part(reader: "_Reader") -> dask.array.Array:
 class _Reader:
     """An array of draws that never touches a chunk which no checkpoint vouches for."""
 
-    def __init__(self, chunks: Chunks, grid: Grid, done: np.ndarray) -> None:
-        self._chunks, self.grid, self._done = chunks, grid, done
-        self.shape, self.ndim, self.dtype = grid.shape, len(grid.shape), grid.dtype
+    def __init__(self, chunks: Chunks, path: str, shape: tuple[int, ...], dtype: np.dtype, done: np.ndarray) -> None:
+        self.shape = shape
+        self.ndim = len(shape)
+        self.dtype = dtype
+        self._chunks = chunks
+        self._path = path
+        self._done = done  # each chain's count of draws
 
     def __getitem__(self, key: tuple[slice | int, ...]) -> np.ndarray:
-        key, path = (*key, *[slice(None)] * (self.ndim - len(key))), self.grid.path
-        chains, draws = (np.atleast_1d(np.arange(size)[part]) for size, part in zip(self.shape, key[:2], strict=False))
-        first, last = (int(draws.min()), int(draws.max()) + 1) if draws.size else (0, 0)
-        if chains.size and (np.diff(chains) == 1).all() and (self._done[chains] >= last).all():
-            values = self._chunks.read([path], (slice(int(chains[0]), int(chains[-1]) + 1), slice(first, last)))[path]
-        else:
-            values = self.grid.blank((len(chains), last - first, *self.shape[2:]))
-            for index, chain in enumerate(chains):
-                if (end := int(min(self._done[chain], last))) > first:
-                    values[index, : end - first] = self._chunks.read([path], (int(chain), slice(first, end)))[path]
+        key += (slice(None),) * (self.ndim - len(key))
+        chains = np.atleast_1d(np.arange(self.shape[0])[key[0]])
+        draws = np.atleast_1d(np.arange(self.shape[1])[key[1]])
+        first, end = (int(draws.min()), int(draws.max()) + 1) if draws.size else (0, 0)
+        values = self._draws_between(chains, first, end)
         if (np.diff(draws) != 1).any():
             values = values[:, draws - first]
-        return values[(*(slice(None) if isinstance(part, slice) else 0 for part in key[:2]), *key[2:])]
+        # An integer index drops its dimension.
+        leading = [slice(None) if isinstance(index, slice) else 0 for index in key[:2]]
+        return values[(*leading, *key[2:])]
+
+    def _draws_between(self, chains: np.ndarray, first: int, end: int) -> np.ndarray:
+        are_neighbours = chains.size > 0 and (np.diff(chains) == 1).all()
+        if are_neighbours and (self._done[chains] >= end).all():  # One read serves them all.
+            return self._read(slice(int(chains[0]), int(chains[-1]) + 1), slice(first, end))
+        (blank,) = self._chunks.blank_arrays([self._path])
+        values = np.full((len(chains), end - first, *self.shape[2:]), blank.fill_value, self.dtype)
+        for row, chain in enumerate(chains):
+            reached = int(min(self._done[chain], end))
+            if reached > first:
+                values[row, : reached - first] = self._read(int(chain), slice(first, reached))
+        return values
+
+    def _read(self, *where: int | slice) -> np.ndarray:
+        return self._chunks.read([self._path], where)[self._path]

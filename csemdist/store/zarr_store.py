@@ -1,140 +1,94 @@
-"""A `Location` as a store that Zarr and xarray can read, with the same retries as all our other calls."""
+"""A `Location` as a store that xarray can open.
+
+Zarr's own stores give up at a disk's passing fault. On S3 they also ask for one group after another, which costs over a
+tenth of a short run (docs/benchmarks.md). So the metadata are read ahead, many at once, into Zarr's store in memory.
+"""
 
 import asyncio
-import contextvars
 import json
-import os
-from collections.abc import AsyncIterator, Callable, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
-from typing import Any, Self
+import posixpath
+from collections.abc import Mapping
+from typing import Any
 
-from zarr.abc.store import OffsetByteRequest, RangeByteRequest, Store
+from zarr.buffer.cpu import Buffer
+from zarr.storage import MemoryStore
 
-from csemdist.store.location import CALLS_AT_ONCE, Location
+from csemdist.store.location import Location
 
 _METADATA = "zarr.json"
 
 
-class ZarrStore(Store):
-    """A read-only store. It answers from memory for whatever `fetched` has read ahead."""
+class ZarrStore(MemoryStore):
+    """A read-only store of the `objects` that `read_ahead` gave. Any other chunk is read when it is asked for."""
 
-    supports_writes = supports_deletes = False
-    supports_listing = True
+    def __init__(self, location: Location, objects: Mapping[str, bytes]) -> None:
+        super().__init__({key: Buffer.from_bytes(content) for key, content in objects.items()}, read_only=True)
+        self._location = location
 
-    def __init__(self, location: Location) -> None:
-        super().__init__(read_only=True)
-        self._location, self._objects, self._children = location, dict[str, bytes | None](), dict[str, list[str]]()
-
-    @classmethod
-    def fetched(
-        cls, location: Location, *, whole: bool = False, skipped: str = "", copies: Mapping[str, bytes] | None = None
-    ) -> Self:
-        """Read the metadata of every group and array, with the coordinates, or with `whole` each one-chunk array.
-
-        This takes two rounds of calls for each level of groups, where Zarr would take several for each group. The
-        group that is `skipped` is left out of the store. `copies` are objects by their keys, with all the metadata of
-        any group among them, and the store is not asked for those.
-        """
-        store, chunks, known = cls(location), list[str](), copies or {}
-
-        def read(key: str) -> bytes | None:
-            return known[key] if key in known else location.read(key)
-
-        def children(group: str) -> list[str]:
-            if _join(group, _METADATA) not in known:
-                return location.children(group)
-            return sorted({key.partition("/")[0] for key in within(group, known)})
-
-        store._objects[_METADATA], names = location.together(partial(read, _METADATA), partial(children, ""))
-        paths = store._children[""] = [name for name in names if name not in (skipped, _METADATA)]
-        while paths or chunks:
-            keys = [_join(path, _METADATA) for path in paths] + chunks
-            store._objects.update(zip(keys, location.each(read, keys), strict=True))
-            nodes = {path: _parsed(store._objects[_join(path, _METADATA)]) for path in paths}
-            groups = [path for path, node in nodes.items() if node.get("node_type") == "group"]
-            store._children.update(zip(groups, location.each(children, groups), strict=True))
-            paths = [_join(group, name) for group in groups for name in store._children[group] if name != _METADATA]
-            chunks = [
-                f"{path}/c" + "/0" * len(node["shape"])
-                for path, node in nodes.items()
-                if (whole and _is_one_chunk(node)) or node.get("dimension_names") == [path.rpartition("/")[2]]
-            ]
-        return store
-
-    def set_length(self, path: str, length: int) -> None:
-        """Show an array as having this length along its second dimension."""
-        metadata = _parsed(self._objects[key := _join(path, _METADATA)])
-        metadata["shape"][1] = length
-        self._objects[key] = json.dumps(metadata).encode()
-
-    def __eq__(self, other: object) -> bool:
-        return self is other
-
-    def __repr__(self) -> str:
-        return self._location.url
-
-    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-        content = self._objects[key] if key in self._objects else await _aside(self._location.read, key)
+    async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
+        if await self.exists(key):
+            return await super().get(key, prototype, byte_range)
+        content = await asyncio.to_thread(self._location.read, key)
         if content is None:
             return None
-        if isinstance(byte_range, RangeByteRequest):
-            content = content[byte_range.start : byte_range.end]
-        elif byte_range is not None:
-            content = content[byte_range.offset if isinstance(byte_range, OffsetByteRequest) else -byte_range.suffix :]
-        return prototype.buffer.from_bytes(content)
+        return await MemoryStore({key: Buffer.from_bytes(content)}).get(key, prototype, byte_range)
 
-    async def get_partial_values(self, prototype: Any, key_ranges: Iterable[tuple[str, Any]]) -> Any:
-        return await asyncio.gather(*(self.get(key, prototype, byte_range) for key, byte_range in key_ranges))
 
-    async def exists(self, key: str) -> bool:
-        return await _aside(self._location.read, key) is not None
+def read_ahead(
+    location: Location, *, whole: bool = False, skipped: str = "", copies: Mapping[str, bytes] | None = None
+) -> dict[str, bytes]:
+    """Read the metadata of every group and array, and the coordinates. With `whole`, read each one-chunk array too.
 
-    async def set(self, key: str, value: Any) -> None:
-        self._check_writable()
-
-    async def delete(self, key: str) -> None:
-        self._check_writable()
-
-    def list(self) -> AsyncIterator[str]:
-        return self.list_prefix("")
-
-    async def list_prefix(self, prefix: str) -> AsyncIterator[str]:
-        for name in await _aside(self._location.names, prefix.strip("/")):
-            yield _join(prefix.strip("/"), name)
-
-    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
-        folder = prefix.strip("/")
-        for name in self._children.get(folder) or await _aside(self._location.children, folder):
-            yield name
+    The group that is `skipped` is left out. If there are `copies` of the store's objects, they hold all the metadata,
+    and the store is asked only for the chunks that they lack.
+    """
+    objects = dict(copies) if copies else _read_metadata(location, skipped)
+    chunks = []
+    for key, content in objects.items():
+        path, name = posixpath.split(key)
+        if name != _METADATA:
+            continue
+        node = _parsed(content)
+        is_coordinate = node.get("dimension_names") == [posixpath.basename(path)]
+        if is_coordinate or (whole and _is_one_chunk(node)):
+            chunks.append(f"{path}/c" + "/0" * len(node["shape"]))
+    return objects | _read_all(location, [key for key in chunks if key not in objects])
 
 
 def within(folder: str, objects: Mapping[str, bytes]) -> dict[str, bytes]:
     """Give the objects that lie under a folder, by their keys there."""
-    start = _join(folder, "")
+    start = posixpath.join(folder, "")
     return {key.removeprefix(start): content for key, content in objects.items() if key.startswith(start)}
 
 
-async def _aside(call: Callable[[str], Any], name: str) -> Any:
-    """Make a call in another thread. asyncio has only a few more threads than cores, and these calls mostly wait."""
-    return await asyncio.wrap_future(_threads(os.getpid()).submit(contextvars.copy_context().run, call, name))
+def _read_metadata(location: Location, skipped: str) -> dict[str, bytes]:
+    """Walk down the groups, with two rounds of calls for each level."""
+    objects: dict[str, bytes] = {}
+    paths = [""]
+    while paths:
+        level = _read_all(location, [posixpath.join(path, _METADATA) for path in paths])
+        objects |= level
+        groups = [posixpath.dirname(key) for key in level if _parsed(level[key]).get("node_type") == "group"]
+        paths = []
+        for group, names in zip(groups, location.each(location.children, groups), strict=True):
+            paths += [posixpath.join(group, name) for name in names if name != _METADATA]
+        if skipped in paths:
+            paths.remove(skipped)
+    return objects
 
 
-@cache
-def _threads(pid: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(CALLS_AT_ONCE, "csemdist-store")
-
-
-def _join(folder: str, name: str) -> str:
-    return f"{folder}/{name}" if folder else name
+def _read_all(location: Location, keys: list[str]) -> dict[str, bytes]:
+    """Read those of the objects that exist."""
+    contents = location.each(location.read, keys)
+    return {key: content for key, content in zip(keys, contents, strict=True) if content is not None}
 
 
 def _is_one_chunk(node: dict[str, Any]) -> bool:
     return "shape" in node and node["shape"] == node["chunk_grid"]["configuration"]["chunk_shape"]
 
 
-def _parsed(content: bytes | None) -> dict[str, Any]:
+def _parsed(metadata: bytes) -> dict[str, Any]:
     try:
-        return json.loads(content or b"{}")
+        return json.loads(metadata)
     except ValueError:  # Zarr says what is wrong when it comes to it.
         return {}

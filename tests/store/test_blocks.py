@@ -1,17 +1,20 @@
 """A block that two unlike machines both write leaves a whole store, wherever the first one stalls."""
 
+import errno
 import shutil
 
+import dask
 import numpy as np
 import pytest
 from helpers import small_job
 
-from csemdist import Job
+from csemdist import Job, RunError
 from csemdist.scheduling.submission import pack
 from csemdist.store import disk, records
 from csemdist.store.chains import ChainStore
 from csemdist.store.create import create
 from csemdist.store.location import Location
+from csemdist.store.patience import at_most
 from csemdist.store.tree import open_finished, open_tree
 
 
@@ -28,9 +31,13 @@ def store(empty, tmp_path):
     return ChainStore(Location(str(shutil.copytree(empty, tmp_path / "out.zarr"))))
 
 
+def draws_of(store, value, count=200):
+    arrays = store.chunks.blank_arrays(store.layout["arrays"])
+    return {array.path: np.full((count, *array.shape[2:]), value, array.dtype) for array in arrays}
+
+
 def save(store, value):
-    grids = store.chunks.grids(store.layout["arrays"])
-    store.save_block(0, 200, {grid.path: np.full(grid.shape[1:], value, grid.dtype) for grid in grids}, {"by": value})
+    store.save_block(0, 200, draws_of(store, value), {"by": value})
 
 
 @pytest.mark.parametrize("stalls_before", range(11))
@@ -71,7 +78,7 @@ def test_the_inputs_are_read_in_one_call_or_else_from_their_groups(store, monkey
 
 
 def test_a_worker_writes_and_opens_a_store_without_asking_for_metadata(store, monkeypatch):
-    values = {grid.path: np.ones(grid.shape[1:], grid.dtype) for grid in store.chunks.grids(store.layout["arrays"])}
+    values = draws_of(store, 1.0)
     store.save_result(0, {"anneal/lp": np.array(-1.0)}, {})
     fresh, asked, read = ChainStore(store.location), [], disk.read
     monkeypatch.setattr(disk, "read", lambda path: asked.append(path) or read(path))
@@ -88,6 +95,56 @@ def test_a_store_opens_while_draws_are_being_added(store):
     store.lengthen(["sample_stats/lp"], "draw", 300)
     stats = open_tree(store.location.url).sample_stats
     assert (stats.sizes["draw"], int(stats.rms.count())) == (300, 200)
+
+
+def test_a_block_past_the_stored_length_of_its_arrays_is_whole(store):
+    """That is how a store is left if adding draws was cut short."""
+    block = store.layout["block"]
+    store.ledger.put("layout", store.layout | {"draws": 2 * block})
+    longer = ChainStore(store.location)
+    longer.save_block(0, block, draws_of(store, 1.0, block), {})
+    longer.save_block(0, 2 * block, draws_of(store, 2.0, block), {})
+    longer.discard_damaged(0)
+    assert longer.draws_done(verify=True) == [2 * block]
+    np.testing.assert_array_equal(open_tree(store.location.url).sample_stats.lp[0], np.repeat([1.0, 2.0], block))
+
+
+@pytest.mark.parametrize("kept", [0, 0.5, 0.99])
+def test_a_chunk_that_was_cut_short_does_not_count(store, kept):
+    save(store, 1.0)
+    content = store.location.read("posterior/log10_rho/c/0/0/0")
+    store.location.write("posterior/log10_rho/c/0/0/0", content[: int(kept * len(content))])
+    assert store.draws_done(verify=True) == [0]
+    assert open_tree(store.location.url).posterior.log10_rho.isnull().all()
+    with pytest.raises(RunError, match="posterior/log10_rho is damaged"):
+        store.read("posterior/log10_rho", 0)
+
+
+def test_a_finished_block_that_does_not_show_is_never_read_as_nan(store):
+    save(store, np.nan)
+    store.save_result(0, {"anneal/lp": np.array(-1.0)}, {})
+    stats = open_finished(store).sample_stats
+    store.location.remove("sample_stats/lp/c/0/0")
+    with at_most(0.1), dask.config.set(scheduler="synchronous"):
+        assert stats.rms.isnull().all()
+        with pytest.raises(RunError, match="sample_stats/lp/c/0/0 is missing"):
+            stats.lp.compute()
+
+
+def test_a_tree_is_read_through_a_disks_passing_faults(store, monkeypatch):
+    save(store, 1.0)
+    read = disk.read
+    failed = set()
+
+    def fail_once(path):
+        if path not in failed:
+            failed.add(path)
+            raise OSError(errno.ESTALE, "Stale file handle")
+        return read(path)
+
+    expected = open_tree(store.location.url).load()
+    monkeypatch.setattr(disk, "read", fail_once)
+    assert open_tree(store.location.url).load().identical(expected)
 
 
 def test_a_record_comes_back_whole_or_not_at_all():
