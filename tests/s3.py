@@ -27,7 +27,7 @@ class Proxy(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Forwarder)
         self.upstream, self.folder, self.calls, self.refused = port, folder, Counter(), 0
         self.delay, self.busy_until = 0.0, 0.0
-        self.next_faults = []  # the status and code with which each of the next calls fails
+        self.next_faults = []  # the status and code with which each of the next calls fails, or None to let it pass
         self.access = {
             "AWS_ACCESS_KEY_ID": "tester",
             "AWS_SECRET_ACCESS_KEY": SECRET,
@@ -50,8 +50,8 @@ class Forwarder(BaseHTTPRequestHandler):
         proxy, body = self.server, self.rfile.read(int(self.headers.get("Content-Length", 0)))
         proxy.calls[self.command] += 1
         time.sleep(proxy.delay)
-        if proxy.next_faults:
-            return self.fail(*proxy.next_faults.pop(0))
+        if proxy.next_faults and (fault := proxy.next_faults.pop(0)):
+            return self.fail(*fault)
         if time.monotonic() < proxy.busy_until:
             proxy.refused += 1
             return self.fail(503, "SlowDown")

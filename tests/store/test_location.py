@@ -7,6 +7,7 @@ import time
 import awkward
 import pytest
 import s3
+import s3fs
 
 from csemdist.errors import InputError
 from csemdist.store import disk, patience
@@ -62,6 +63,9 @@ def test_over_a_thousand_keys_are_all_listed_and_removed(server):
     place, before = Location("s3://bucket/many"), server.calls["GET"]
     assert place.names("sample") == place.children("sample") == MANY
     assert server.calls["GET"] - before == 4
+    for listing in (place.names, place.children):
+        server.next_faults += [None, (503, "SlowDown")]  # The second page fails.
+        assert listing("sample") == MANY
     place.remove()
     assert not [path for path in (server.folder / "bucket/many").rglob("*") if path.is_file()]
 
@@ -84,6 +88,37 @@ def test_a_write_that_was_lost_on_the_way_is_tried_again(server, fault):
     assert place.write("one", b"1")
     assert not server.next_faults
     assert place.read("one") == b"1"
+
+
+def test_another_machines_write_shows_in_the_next_listing(server):
+    place = Location("s3://bucket/shared")
+    place.write("one", b"1")
+    assert place.names() == place.children() == ["one"]
+    s3fs.S3FileSystem(skip_instance_cache=True).pipe_file("bucket/shared/two", b"2")
+    assert place.names() == place.children() == ["one", "two"]
+
+
+def test_a_busy_bucket_is_not_taken_for_an_absent_one(server):
+    server.be_busy(0.5)
+    assert Location("s3://bucket/new").has_parent()
+    assert not Location("s3://absent/new").has_parent()
+
+
+def test_a_server_that_knows_no_conditional_writes(server):
+    place = Location("s3://bucket/unconditional")
+    for content, is_written in ((b"first", True), (b"second", False)):
+        server.next_faults.append((501, "NotImplemented"))
+        assert place.write("claim", content, only_if_new=True) == is_written
+    assert place.read("claim") == b"first"
+
+
+def test_credentials_come_from_a_profile(server, tmp_path, monkeypatch):
+    (tmp_path / "credentials").write_text(f"[survey]\naws_access_key_id=tester\naws_secret_access_key={s3.SECRET}\n")
+    monkeypatch.setenv("AWS_SHARED_CREDENTIALS_FILE", str(tmp_path / "credentials"))
+    monkeypatch.setenv("AWS_PROFILE", "survey")
+    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
+    monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
+    assert Location("s3://bucket/profile").write("one", b"1")
 
 
 def test_a_fault_that_does_not_pass_is_named(server):
