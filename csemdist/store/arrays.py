@@ -8,6 +8,7 @@ import zarr
 from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
+from csemdist.store.chunks import COMPRESSION, FILL_VALUES
 from csemdist.store.location import Location
 from csemdist.store.zarr_store import ZarrStore, read_ahead, within
 
@@ -86,8 +87,8 @@ class Draft:
             shape=shape,
             chunks=tuple(max(size, 1) for size in chunks),
             dtype=str if kind in "OTU" else dtype,
-            fill_value={"f": np.nan, "c": complex(np.nan, np.nan)}.get(kind),
-            compressors=ZstdCodec(level=1, checksum=True),
+            fill_value=FILL_VALUES.get(kind),
+            compressors=ZstdCodec(**COMPRESSION),
             dimension_names=dimensions,
             attributes=dict[str, Any](attributes),
             config={"write_empty_chunks": True},  # Otherwise the chunk of an array that is replaced could stay.

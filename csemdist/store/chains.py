@@ -18,7 +18,7 @@ from csemdist.store.ledger import Ledger
 from csemdist.store.location import Location
 from csemdist.store.patience import require_visible
 
-if TYPE_CHECKING:  # zarr is slow to import, and the scheduler has no need of it.
+if TYPE_CHECKING:  # zarr is slow to import, and `status` has no need of it.
     from csemdist.store.arrays import Variables
 
 
@@ -190,8 +190,8 @@ class ChainStore:
 
     def bytes_per_draw(self) -> int:
         """Give the size of one draw of all the chains, before compression."""
-        arrays = self.chunks.blank_arrays(self.layout["arrays"])
-        return sum(array.shape[0] * math.prod(array.shape[2:]) * array.dtype.itemsize for array in arrays)
+        grids = self.chunks.grids(self.layout["arrays"])
+        return sum(grid.shape[0] * math.prod(grid.shape[2:]) * grid.dtype.itemsize for grid in grids)
 
     def extend(self, draws: int) -> None:
         """Make room for this many draws in each chain. No chain may be running."""

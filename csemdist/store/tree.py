@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from csemdist.store.chains import ChainStore, earths_of
-from csemdist.store.chunks import Chunks, with_length
+from csemdist.store.chunks import Chunks, Grid, with_length
 from csemdist.store.ledger import LEDGER, require_store
 from csemdist.store.location import Location, store_url
 from csemdist.store.status import latest_snapshot
@@ -26,11 +26,10 @@ def open_tree(store: str | os.PathLike[str]) -> xr.DataTree:
     state, stores = snapshot["state"], {f"/{part}".rstrip("/"): chains for part, chains in earths.items()}
     # The ledger is read first, since whatever it vouches for was written before it.
     vouched = location.each(partial(_vouched_for, verify=state not in ("running", "done")), stores.values())
-    objects = read_ahead(location)
-    groups = _open_groups(location, stores, objects)
+    groups = _open_groups(location, stores, read_ahead(location))
     groups["/"].attrs["state"] = state
     for (root, chains), (done, summarised) in zip(stores.items(), vouched, strict=True):
-        _show_draws(groups, root, chains, done, objects, patient=False)
+        _show_draws(groups, root, chains, done, Chunks(chains.location))
         _hide_unfinished(groups, root, chains, state, summarised)
     return xr.DataTree.from_dict(groups)
 
@@ -41,7 +40,7 @@ def open_finished(chains: ChainStore) -> xr.DataTree:
     objects = read_ahead(chains.location, whole=True, skipped="diagnostics", copies=chains.copies)
     groups = _open_groups(chains.location, {"": chains}, objects)
     done = [chains.layout["draws"]] * chains.layout["chains"]
-    _show_draws(groups, "", chains, done, objects, patient=True)
+    _show_draws(groups, "", chains, done, Chunks(chains.location, patient=True))
     return xr.DataTree.from_dict(groups)
 
 
@@ -55,7 +54,7 @@ def _open_groups(location: Location, stores: dict[str, ChainStore], objects: dic
     lengthened = {}
     for root, chains in stores.items():
         for path in chains.layout["arrays"]:
-            key = _metadata_key(root, path)
+            key = f"{root}/{path}/zarr.json".lstrip("/")
             lengthened[key] = with_length(objects[key], chains.layout["draws"])
     store: Any = ZarrStore(location, objects | lengthened)
     groups = xr.open_groups(store, engine="zarr", consolidated=False, zarr_format=3, drop_variables=[LEDGER, "draw"])
@@ -65,27 +64,14 @@ def _open_groups(location: Location, stores: dict[str, ChainStore], objects: dic
     }
 
 
-def _metadata_key(root: str, path: str) -> str:
-    return f"{root}/{path}/zarr.json".lstrip("/")
-
-
-def _show_draws(
-    groups: dict[str, xr.Dataset],
-    root: str,
-    chains: ChainStore,
-    done: list[int],
-    objects: dict[str, bytes],
-    *,
-    patient: bool,
-) -> None:
+def _show_draws(groups: dict[str, xr.Dataset], root: str, chains: ChainStore, done: list[int], chunks: Chunks) -> None:
     """Make each array of draws a Dask array that is blank past the draws that are `done`."""
     for path in chains.layout["arrays"]:
         group, _, name = path.rpartition("/")
         variable = groups[f"{root}/{group}"][name].variable
-        metadata = {f"{path}/zarr.json": objects[_metadata_key(root, path)]}
-        chunks = Chunks(chains.location, patient=patient, copies=metadata)
-        reader = _Reader(chunks, path, variable.shape, variable.dtype, np.array(done))
-        variable.data = _finished_part(reader, block=variable.encoding["chunks"][1])
+        grid = Grid(path, variable.shape, variable.encoding["chunks"], variable.dtype)
+        chunks.add_grid(grid)
+        variable.data = _finished_part(_Reader(chunks, grid, np.array(done)))
         variable.encoding = {}
     if "divergences" in (stats := groups.get(f"{root}/sample_stats", xr.Dataset())) and "diverging" not in stats:
         stats["diverging"] = stats["divergences"] > 0  # ArviZ looks for this, and a store of format 1 lacks it.
@@ -120,8 +106,9 @@ def _finished_chains(results: xr.Dataset, done: list[int]) -> xr.Dataset:
     return results.isel(chain=done).load().reindex(chain=results["chain"])
 
 
-def _finished_part(reader: "_Reader", block: int) -> dask.array.Array:
+def _finished_part(reader: "_Reader") -> dask.array.Array:
     chains, draws, *rest = reader.shape
+    block = reader.grid.chunks[1]
     width = math.prod(rest)
     along = min(max(draws, 1), max(_CHUNK_VALUES // max(width, 1) // block, 1) * block)
     across = min(chains, max(_CHUNK_VALUES // max(width * along, 1), 1))
@@ -132,12 +119,12 @@ def _finished_part(reader: "_Reader", block: int) -> dask.array.Array:
 class _Reader:
     """An array of draws that never touches a chunk which no checkpoint vouches for."""
 
-    def __init__(self, chunks: Chunks, path: str, shape: tuple[int, ...], dtype: np.dtype, done: np.ndarray) -> None:
-        self.shape = shape
-        self.ndim = len(shape)
-        self.dtype = dtype
+    def __init__(self, chunks: Chunks, grid: Grid, done: np.ndarray) -> None:
+        self.grid = grid
+        self.shape = grid.shape
+        self.ndim = len(grid.shape)
+        self.dtype = grid.dtype
         self._chunks = chunks
-        self._path = path
         self._done = done  # each chain's count of draws
 
     def __getitem__(self, key: tuple[slice | int, ...]) -> np.ndarray:
@@ -156,8 +143,7 @@ class _Reader:
         are_neighbours = chains.size > 0 and (np.diff(chains) == 1).all()
         if are_neighbours and (self._done[chains] >= end).all():  # One read serves them all.
             return self._read(slice(int(chains[0]), int(chains[-1]) + 1), slice(first, end))
-        (blank,) = self._chunks.blank_arrays([self._path])
-        values = np.full((len(chains), end - first, *self.shape[2:]), blank.fill_value, self.dtype)
+        values = self.grid.blank((len(chains), end - first, *self.shape[2:]))
         for row, chain in enumerate(chains):
             reached = int(min(self._done[chain], end))
             if reached > first:
@@ -165,4 +151,4 @@ class _Reader:
         return values
 
     def _read(self, *where: int | slice) -> np.ndarray:
-        return self._chunks.read([self._path], where)[self._path]
+        return self._chunks.read([self.grid.path], where)[self.grid.path]

@@ -6,12 +6,15 @@ import shutil
 import dask
 import numpy as np
 import pytest
+import zarr
 from helpers import small_job
 
 from csemdist import Job, RunError
 from csemdist.scheduling.submission import pack
 from csemdist.store import disk, records
+from csemdist.store.arrays import Draft
 from csemdist.store.chains import ChainStore
+from csemdist.store.chunks import Chunks
 from csemdist.store.create import create
 from csemdist.store.location import Location
 from csemdist.store.patience import at_most
@@ -32,8 +35,8 @@ def store(empty, tmp_path):
 
 
 def draws_of(store, value, count=200):
-    arrays = store.chunks.blank_arrays(store.layout["arrays"])
-    return {array.path: np.full((count, *array.shape[2:]), value, array.dtype) for array in arrays}
+    grids = store.chunks.grids(store.layout["arrays"])
+    return {grid.path: np.full((count, *grid.shape[2:]), value, grid.dtype) for grid in grids}
 
 
 def save(store, value):
@@ -116,7 +119,7 @@ def test_a_chunk_that_was_cut_short_does_not_count(store, kept):
     store.location.write("posterior/log10_rho/c/0/0/0", content[: int(kept * len(content))])
     assert store.draws_done(verify=True) == [0]
     assert open_tree(store.location.url).posterior.log10_rho.isnull().all()
-    with pytest.raises(RunError, match="posterior/log10_rho is damaged"):
+    with pytest.raises(RunError, match="posterior/log10_rho/c/0/0/0 is damaged"):
         store.read("posterior/log10_rho", 0)
 
 
@@ -145,6 +148,24 @@ def test_a_tree_is_read_through_a_disks_passing_faults(store, monkeypatch):
     expected = open_tree(store.location.url).load()
     monkeypatch.setattr(disk, "read", fail_once)
     assert open_tree(store.location.url).load().identical(expected)
+
+
+@pytest.mark.parametrize("dtype", [float, complex, bool])
+@pytest.mark.parametrize("where", [(), (1,), (2, slice(4, 7)), (slice(1, 3), slice(0, 10))])
+def test_chunks_are_written_and_read_as_zarr_does_it(tmp_path, dtype, where):
+    location = Location(str(tmp_path))
+    draft = Draft(location)
+    for path in ("ours", "zarrs"):
+        draft.reserve(path, ("chain", "draw", "cell"), (3, 10, 5), (1, 4, 2), dtype)
+    draft.write()
+    values = np.random.default_rng(0).integers(0, 3, (3, 10, 5)).astype(dtype)[where]
+    chunks = Chunks(location)
+    chunks.write({"ours": values}, where)
+    expected = zarr.open_array(tmp_path / "zarrs")
+    expected[(*where, ...)] = values
+    np.testing.assert_array_equal(zarr.open_array(tmp_path / "ours")[...], expected[...], strict=True)
+    for part in (where, (1, slice(3, 9))):
+        np.testing.assert_array_equal(chunks.read(["zarrs"], part)["zarrs"], expected[(*part, ...)], strict=True)
 
 
 def test_a_record_comes_back_whole_or_not_at_all():
