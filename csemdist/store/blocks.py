@@ -6,6 +6,7 @@ only if it is new. Whoever meets other bytes leaves a whole block as it is, and 
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from csemdist.store.ledger import LEDGER
@@ -23,15 +24,20 @@ class Block(NamedTuple):
 
 def write_blocks(location: Location, blocks: Sequence[Block]) -> None:
     """Write blocks in two rounds of calls, unless some of their objects exist."""
+    contested = _write_in_order(location, blocks, only_if_new=True)
+    broken = [block for block in blocks if block.name in contested and not block.is_stored()]
+    _write_in_order(location, broken, only_if_new=False)
 
-    def write(objects: list[tuple[str, str, bytes]], only_if_new: bool) -> set[str]:
-        written = location.each(lambda own: location.write(own[1], own[2], only_if_new=only_if_new), objects)
-        return {name for (name, *_), is_written in zip(objects, written, strict=True) if not is_written}
 
-    def in_order(blocks: Sequence[Block], only_if_new: bool) -> set[str]:
-        contested = write([(own.name, *chunk) for own in blocks for chunk in own.chunks.items()], only_if_new)
-        free = (own for own in blocks if own.name not in contested)
-        return contested | write([(own.name, f"{LEDGER}/{own.name}", own.checkpoint) for own in free], only_if_new)
+def _write_in_order(location: Location, blocks: Sequence[Block], only_if_new: bool) -> set[str]:
+    """Write the chunks, and then the checkpoints. Give the names of the blocks that met another writer's bytes."""
 
-    contested = in_order(blocks, only_if_new=True)
-    in_order([own for own in blocks if own.name in contested and not own.is_stored()], only_if_new=False)
+    def write(objects: list[tuple[str, str, bytes]]) -> set[str]:
+        """Each object is its block's name, its key and its content."""
+        calls = [partial(location.write, key, content, only_if_new=only_if_new) for _, key, content in objects]
+        written = location.together(*calls)
+        return {name for (name, _, _), is_written in zip(objects, written, strict=True) if not is_written}
+
+    contested = write([(block.name, key, content) for block in blocks for key, content in block.chunks.items()])
+    free = [block for block in blocks if block.name not in contested]
+    return contested | write([(block.name, f"{LEDGER}/{block.name}", block.checkpoint) for block in free])

@@ -83,7 +83,7 @@ def names(folder: str) -> list[str]:
         if not isinstance(error, FileNotFoundError | NotADirectoryError):
             raise error
 
-    paths = (f"{parent}/{name}" for parent, _, own in os.walk(folder, onerror=fail) for name in own)
+    paths = (f"{parent}/{name}" for parent, _, files in os.walk(folder, onerror=fail) for name in files)
     return [path[len(folder) + 1 :].replace(os.sep, "/") for path in paths if not path.endswith(PARTIAL)]
 
 

@@ -54,7 +54,7 @@ class Journal:
     def within(self, folder: str) -> dict[str, bool]:
         """Say of each known record under a folder, by its name there, whether it exists."""
         start = f"{folder}/"
-        return {name[len(start) :]: bool(own) for name, own in self.known.items() if name.startswith(start)}
+        return {name[len(start) :]: bool(change) for name, change in self.known.items() if name.startswith(start)}
 
     def flush(self) -> None:
         """Write the blocks that are held."""

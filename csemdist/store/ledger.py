@@ -39,8 +39,8 @@ class Ledger:
         known = self._journal.look_up(name)
         if known is None and self._journal.known and self.location.is_local:
             # A task's worker may need this record later, and NFS would remember that it was looked for in vain.
-            folder, _, own = f"{LEDGER}/{name}".rpartition("/")
-            known = None if own in self.location.children(folder) else False
+            folder, _, file = f"{LEDGER}/{name}".rpartition("/")
+            known = None if file in self.location.children(folder) else False
         record = self.read(name) if known is None else self.require(name) if known else None
         if record is not None:
             self._journal.read.add(name)
@@ -82,8 +82,8 @@ class Ledger:
         """Remove a record, or a folder of them."""
         self._journal.flush()
         inside = {*self.location.remove(f"{LEDGER}/{name}"), *self._journal.within(name)}
-        for own in [f"{name}/{own}" for own in inside] or [name]:
-            self._journal.note(own, False)
+        for removed in [f"{name}/{member}" for member in inside] or [name]:
+            self._journal.note(removed, False)
 
     @property
     def _journal(self) -> Journal:

@@ -39,8 +39,10 @@ def read_status(location: Location) -> dict[str, Any]:
         chains = store.layout["chains"]
         draws = store.layout["draws"]
         done = store.draws_done(verify=snapshot["state"] != "running")
-        own = chains, done.count(draws) if draws else store.finished_without_draws(), chains * draws, sum(done)
-        counts = {key: count + more for (key, count), more in zip(counts.items(), own, strict=True)}
+        counts["chains"] += chains
+        counts["chains_done"] += done.count(draws) if draws else store.finished_without_draws()
+        counts["draws"] += chains * draws
+        counts["draws_done"] += sum(done)
     if store.counts()["iterations"]:
         snapshot["iteration"] = max(store.last_iterations().values(), default=None)
     state = (
