@@ -1,7 +1,6 @@
 """The chains' part of a store: their arrays, and the checkpoints that vouch for them."""
 
 import itertools
-import json
 import math
 from collections import defaultdict
 from collections.abc import Mapping
@@ -13,7 +12,7 @@ import numpy as np
 from csemdist.errors import InputError
 from csemdist.store import records
 from csemdist.store.blocks import Block, write_blocks
-from csemdist.store.chunks import Chunks, Values, Where, checksums
+from csemdist.store.chunks import Chunks, Values, Where, checksums, with_length
 from csemdist.store.journal import Journal, travelling
 from csemdist.store.ledger import Ledger
 from csemdist.store.location import Location
@@ -208,9 +207,8 @@ class ChainStore:
         from csemdist.store.arrays import Draft
 
         def resize(path: str) -> None:
-            metadata = json.loads(self.location.read(f"{path}/zarr.json") or b"")
-            metadata["shape"][1] = size
-            self.location.write(f"{path}/zarr.json", json.dumps(metadata, indent=2).encode())
+            key = f"{path}/zarr.json"
+            self.location.write(key, with_length(self.location.read(key) or b"", size))
 
         self.location.each(resize, paths)
         self.chunks, draft = Chunks(self.location), Draft(self.location)

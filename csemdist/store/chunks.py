@@ -1,11 +1,13 @@
-"""The chunks of a store's numeric arrays, read and written directly.
+"""The chunks of a store's numeric arrays: a regular grid of little-endian numbers, under Zstandard.
 
-Zarr's own way costs a millisecond for each chunk, reads a chunk before it writes a part of it, and asks for one array
-after another. Ours are plain enough to do without it: a regular grid of little-endian numbers, under Zstandard.
+Zarr makes the arrays, but the draws do not pass through it. It spends about a millisecond on each chunk, which is over
+a tenth of a run of short chains. It also reads a chunk that a shared disk does not show yet as NaN, with no error.
+docs/benchmarks.md has both measurements.
 """
 
 import itertools
 import json
+import math
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
@@ -20,13 +22,23 @@ from csemdist.store.patience import require_visible
 
 Values = Mapping[str, np.ndarray]  # by array path, such as "posterior/log10_rho"
 Where = tuple[int | slice, ...]  # along the leading dimensions
+Box = list[range]  # the indices along every dimension
 
 COMPRESSION: dict[str, Any] = {"level": 1, "checksum": True}
+FILL_VALUES = {"f": np.nan, "c": complex(np.nan, np.nan)}  # by a dtype's kind; any other has 0
 _CODEC = Zstd(**COMPRESSION)
 
 
 class DamagedChunkError(RunError):
     """A chunk whose writing was cut short."""
+
+
+class Piece(NamedTuple):
+    """The part that one chunk shares with a box."""
+
+    key: str  # of the chunk
+    in_chunk: tuple[slice, ...]
+    in_box: tuple[slice, ...]
 
 
 class Grid(NamedTuple):
@@ -39,26 +51,24 @@ class Grid(NamedTuple):
 
     def blank(self, shape: Iterable[int]) -> np.ndarray:
         """Make an array of the value that stands for what is not written."""
-        return np.full(tuple(shape), {"f": np.nan, "c": complex(np.nan, np.nan)}.get(self.dtype.kind, 0), self.dtype)
+        return np.full(tuple(shape), FILL_VALUES.get(self.dtype.kind, 0), self.dtype)
 
-    def pieces(self, box: list[range]) -> Iterator[tuple[str, tuple[slice, ...], tuple[slice, ...]]]:
-        """For each chunk that a box touches, give its key, the shared part in the chunk, and that part in the box."""
-        along = []
-        for span, size in zip(box, self.chunks, strict=True):
-            cuts = [span.start, *range((span.start // size + 1) * size, span.stop, size), span.stop] if span else []
-            along.append(
-                [
-                    (
-                        f"/{low // size}",
-                        slice(low % size, low % size + high - low),
-                        slice(low - cuts[0], high - cuts[0]),
-                    )
-                    for low, high in itertools.pairwise(cuts)
-                ]
-            )
-        for parts in itertools.product(*along):
-            key = f"{self.path}/c" + "".join(part[0] for part in parts)
-            yield key, tuple(part[1] for part in parts), tuple(part[2] for part in parts)
+    def pieces(self, box: Box) -> Iterator[Piece]:
+        """Give a piece for each chunk that the box touches. It may reach past a `shape` that has grown since."""
+        touched = [
+            range(span.start // size, math.ceil(span.stop / size)) for span, size in zip(box, self.chunks, strict=True)
+        ]
+        for numbers in itertools.product(*touched):
+            in_chunk = []
+            in_box = []
+            for number, size, span in zip(numbers, self.chunks, box, strict=True):
+                origin = number * size
+                start = max(span.start, origin)
+                stop = min(span.stop, origin + size)
+                in_chunk.append(slice(start - origin, stop - origin))
+                in_box.append(slice(start - span.start, stop - span.start))
+            key = "/".join([self.path, "c", *map(str, numbers)])
+            yield Piece(key, tuple(in_chunk), tuple(in_box))
 
 
 class Chunks:
@@ -68,30 +78,31 @@ class Chunks:
     """
 
     def __init__(self, location: Location, *, patient: bool = False, copies: Mapping[str, bytes] | None = None) -> None:
-        self._location, self._patient, self._copies, self._grids = location, patient, copies or {}, dict[str, Grid]()
+        self._location = location
+        self._patient = patient
+        self._copies = copies or {}
+        self._grids: dict[str, Grid] = {}  # by array path
 
-    def knowing(self, grid: Grid) -> "Chunks":
+    def add_grid(self, grid: Grid) -> None:
         """Take an array's grid as given, which saves reading it."""
         self._grids[grid.path] = grid
-        return self
 
     def grids(self, paths: Iterable[str]) -> list[Grid]:
         paths = list(paths)
-        new = [path for path in paths if path not in self._grids]
-        self._grids.update(zip(new, self._location.each(self._read_grid, new), strict=True))
+        unread = [path for path in paths if path not in self._grids]
+        for grid in self._location.each(self._read_grid, unread):
+            self.add_grid(grid)
         return [self._grids[path] for path in paths]
 
     def encode(self, values: Values, where: Where) -> dict[str, bytes]:
         """Give the objects that hold these values. They must start where a chunk does, and the rest of it is blank."""
         objects = {}
-        for grid, own in zip(self.grids(values), values.values(), strict=True):
-            own = np.expand_dims(own, [axis for axis, index in enumerate(where) if not isinstance(index, slice)])
-            starts = [index.start if isinstance(index, slice) else index for index in where]
-            box = [range(start, start + size) for start, size in itertools.zip_longest(starts, own.shape, fillvalue=0)]
-            for key, in_chunk, in_box in grid.pieces(box):
+        for grid in self.grids(values):
+            boxed = np.expand_dims(values[grid.path], _integer_axes(where))
+            for piece in grid.pieces(_box(where, boxed.shape)):
                 chunk = grid.blank(grid.chunks)
-                chunk[in_chunk] = own[in_box]
-                objects[key] = bytes(_CODEC.encode(chunk.tobytes()))
+                chunk[piece.in_chunk] = boxed[piece.in_box]
+                objects[piece.key] = bytes(_CODEC.encode(chunk.tobytes()))
         return objects
 
     def write(self, values: Values, where: Where) -> dict[str, int]:
@@ -101,15 +112,14 @@ class Chunks:
 
     def read(self, paths: Iterable[str], where: Where = ()) -> dict[str, np.ndarray]:
         """Read the same part of several arrays."""
-        found, pieces = {}, []
+        found = {}
+        reads = []
         for grid in self.grids(paths):
-            spans = [index if isinstance(index, slice) else slice(index, index + 1) for index in where]
-            box = [range(span.start, span.stop) for span in spans] + [range(size) for size in grid.shape[len(where) :]]
-            values = grid.blank(map(len, box))
-            pieces += [(grid, values, *piece) for piece in grid.pieces(box)]
-            found[grid.path] = values[(*(slice(None) if isinstance(index, slice) else 0 for index in where), ...)]
-        self._location.each(lambda piece: self._fill(*piece), pieces)
-        return found
+            box = _box(where, grid.shape)
+            found[grid.path] = grid.blank(len(span) for span in box)
+            reads += [partial(self._read_piece, grid, piece, found[grid.path]) for piece in grid.pieces(box)]
+        self._location.together(*reads)
+        return {path: boxed.squeeze(_integer_axes(where)) for path, boxed in found.items()}
 
     def intact(self, wanted: Mapping[str, int], where: Where) -> bool:
         """Say whether the same part of several arrays has these checksums."""
@@ -118,21 +128,24 @@ class Chunks:
         except DamagedChunkError:
             return False
 
-    def _fill(self, grid: Grid, values: np.ndarray, key: str, in_chunk: Where, in_box: Where) -> None:
-        content = self._wait_for(key) if self._patient else self._location.read(key)
+    def _read_piece(self, grid: Grid, piece: Piece, boxed: np.ndarray) -> None:
+        content = self._wait_for(piece.key) if self._patient else self._location.read(piece.key)
         if content is None:
             return
         try:
-            values[in_box] = np.frombuffer(_CODEC.decode(content), grid.dtype).reshape(grid.chunks)[in_chunk]
+            chunk = np.frombuffer(_CODEC.decode(content), grid.dtype).reshape(grid.chunks)
         except (RuntimeError, ValueError):
             raise DamagedChunkError(
-                f"{self._location.url}: {key} is damaged. `csemdist resume` will make it again."
+                f"{self._location.url}: {piece.key} is damaged. `csemdist resume` will make it again."
             ) from None
+        boxed[piece.in_box] = chunk[piece.in_chunk]
 
     def _read_grid(self, path: str) -> Grid:
-        metadata = json.loads(self._copies.get(key := f"{path}/zarr.json") or self._wait_for(key))
-        chunks, dtype = metadata["chunk_grid"]["configuration"]["chunk_shape"], np.dtype(metadata["data_type"])
-        return Grid(path, tuple(metadata["shape"]), tuple(chunks), dtype.newbyteorder("<"))
+        key = f"{path}/zarr.json"
+        metadata = json.loads(self._copies.get(key) or self._wait_for(key))
+        chunks = metadata["chunk_grid"]["configuration"]["chunk_shape"]
+        dtype = np.dtype(metadata["data_type"]).newbyteorder("<")
+        return Grid(path, tuple(metadata["shape"]), tuple(chunks), dtype)
 
     def _wait_for(self, key: str) -> bytes:
         return require_visible(partial(self._location.read, key), key, self._location.url)
@@ -140,4 +153,24 @@ class Chunks:
 
 def checksums(values: Values) -> dict[str, int]:
     """Give the CRC-32 of each array. NaN has many bit patterns, which all count as one."""
-    return {path: zlib.crc32(np.where(np.isnan(own), np.nan, own).tobytes()) for path, own in values.items()}
+    return {path: zlib.crc32(np.where(np.isnan(array), np.nan, array).tobytes()) for path, array in values.items()}
+
+
+def with_length(metadata: bytes, length: int) -> bytes:
+    """Give an array's metadata with this length along its second dimension."""
+    fields = json.loads(metadata)
+    fields["shape"][1] = length
+    return json.dumps(fields, indent=2).encode()
+
+
+def _box(where: Where, shape: tuple[int, ...]) -> Box:
+    """Give the indices that `where` picks along the leading dimensions, and all those of `shape` along the rest."""
+    leading = [
+        range(index.start, index.stop) if isinstance(index, slice) else range(index, index + 1) for index in where
+    ]
+    return leading + [range(size) for size in shape[len(where) :]]
+
+
+def _integer_axes(where: Where) -> tuple[int, ...]:
+    """Give the dimensions that an integer index drops. A box keeps them, with a length of 1."""
+    return tuple(axis for axis, index in enumerate(where) if not isinstance(index, slice))
