@@ -1,9 +1,10 @@
-"""Whether the intervals hold under a job that states neither anisotropy nor errors, and what those defaults cost.
+"""Whether the intervals hold under a job that states neither anisotropy nor errors, and what a first run costs.
 
 `coverage` has anisotropic truths, and data from empymod with instruments that are really moved, turned and
-miscalibrated, with correlated noise and spikes. `cost` sets the CPU time of two first runs beside a release's.
+miscalibrated, with correlated noise and spikes. `cost` sets the CPU time of a new user's commands beside a release's.
 """
 
+import compileall
 import io
 import os
 import resource
@@ -27,13 +28,12 @@ sys.path.insert(0, str(ROOT / "tests"))
 import real_surveys  # noqa: E402
 
 RELEASE = "21d356b"
+# Each tree starts with no compiled code, and keeps what its earlier commands have compiled.
 COMMANDS = {
-    "`make demo`": [
-        "example thin-resistor demo",
-        "run demo/job.toml -o demo/out.zarr",
-        "report demo/out.zarr -o demo/report.html --overlay demo/truth.csv",
-    ],
-    "Scarborough": ["init data.csv", "run job.toml -o out.zarr"],
+    None: ["example thin-resistor demo"],
+    "The demo's run, from a cold cache": ["run demo/job.toml -o demo/out.zarr"],
+    "`run --check` of the demo": ["run demo/job.toml --check"],
+    "Scarborough, from `init`": ["init data.csv", "run job.toml -o out.zarr"],
 }
 
 
@@ -53,11 +53,9 @@ def coverage(folder, options):
             print(f"| {family} | {' | '.join(map(str, np.sum(held, axis=0)))} |", flush=True)
 
 
-def cpu_seconds_of(commands, source, folder, cache):
-    """Run the commands in a new folder, and give their CPU time, with that of their workers, and what they printed."""
-    folder.mkdir()
-    shutil.copy(SHARED / "scarborough/data.csv", folder)
-    environment = os.environ | {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(cache)}
+def cpu_seconds_of(commands, source, folder):
+    """Run the commands in the folder, and give their CPU time, with that of their workers, and what they printed."""
+    environment = os.environ | {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(folder / "cache")}
     before, printed = resource.getrusage(resource.RUSAGE_CHILDREN), ""
     for command in commands:
         words = [sys.executable, "-m", "csemdist", *command.split()]
@@ -67,24 +65,28 @@ def cpu_seconds_of(commands, source, folder, cache):
 
 
 def cost(folder, options):
-    """Each tree starts with no compiled code. The demo compiles it, and Scarborough then finds it."""
     with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT))) as archive:
-        archive.extractall(folder / "release", filter="data")
-    for number, (name, commands) in enumerate(COMMANDS.items()):
+        archive.extractall(folder / "source", filter="data")
+    sources = {"release": folder / "source", "ours": ROOT}
+    for tree, source in sources.items():
+        compileall.compile_dir(source / "csemdist", quiet=2)  # as pip does
+        (folder / tree).mkdir()
+        shutil.copy(SHARED / "scarborough/data.csv", folder / tree)
+    for name, commands in list(COMMANDS.items())[: options.commands + 1]:
         seconds = {}
-        for tree, source in (("release", folder / "release"), ("ours", ROOT)):
-            seconds[tree], printed = cpu_seconds_of(
-                commands, source, folder / f"{tree}{number}", folder / f"{tree}.cache"
-            )
-        ratio = seconds["ours"] / seconds["release"]
-        print(f"{name}: {seconds['ours']:.0f} CPU s, and {seconds['release']:.0f} at {RELEASE}: {ratio:.2f} times")
-        print(*(line for line in printed.splitlines() if line.endswith(".")), sep="\n", flush=True)
+        for tree, source in sources.items():
+            seconds[tree], printed = cpu_seconds_of(commands, source, folder / tree)
+        if name:
+            ratio = seconds["ours"] / seconds["release"]
+            print(f"{name}: {seconds['ours']:.1f} CPU s, and {seconds['release']:.1f} at {RELEASE}: {ratio:.2f} times")
+            print(*(line for line in printed.splitlines() if line.endswith(".")), sep="\n", flush=True)
 
 
 def main():
     parser = parser_for(__doc__, coverage, cost)
     parser.add_argument("--truths", type=int, default=100)
     parser.add_argument("--families", nargs="+", choices=real_surveys.FAMILIES, default=real_surveys.FAMILIES)
+    parser.add_argument("--commands", type=int, default=len(COMMANDS), help="how many of them `cost` times")
     options = parser.parse_args()
     print_machine()
     with scratch() as folder:

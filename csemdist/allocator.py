@@ -1,6 +1,8 @@
-"""The C allocator's settings in a worker, made by the worker itself, since any machine may have started it."""
+"""How our own processes manage memory. A worker makes these settings itself, since any machine may have started it."""
 
+import atexit
 import ctypes
+import gc
 import platform
 from functools import cache
 
@@ -14,3 +16,9 @@ def keep_freed_memory() -> None:
         library = ctypes.CDLL(None)
         library.mallopt(_TRIM_THRESHOLD, 128 << 20)
         library.mallopt(_MMAP_THRESHOLD, 32 << 20)
+
+
+def collect_seldom() -> None:
+    """Imports make a million objects that live to the end. Searching them for garbage takes a tenth of a short run."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)

@@ -52,8 +52,9 @@ def workers_that_fit(memory: Memory, wanted: int | None, tasks: int) -> int:
     """Choose how many workers to start here: one for each core, unless there are fewer tasks or too little memory."""
     if wanted is not None and wanted < 1:
         raise InputError(f"workers is {wanted}. Give at least 1.")
-    count, available = wanted or min(CPU_COUNT, tasks), memory_here()
+    count = wanted or min(CPU_COUNT, tasks)
     if memory.each:
+        available = memory_here()
         while not wanted and count > 1 and memory.on(count) > _USABLE * available / count:
             count -= 1
         memory.require(_USABLE * available / count, count)

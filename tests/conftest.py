@@ -1,5 +1,4 @@
 import compileall
-import gc
 import os
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import matplotlib
 import pytest
 from hypothesis import settings
 
+from csemdist.allocator import collect_seldom
 from csemdist.examples import write_example
 from csemdist.service.local import local_client
 from csemdist.threads import one_thread
@@ -32,7 +32,7 @@ FIRST_FILES = ["test_moves", "test_linear", "test_cluster", "test_tutorial", "te
 def pytest_configure(config):
     os.environ.update({f"DASK_DISTRIBUTED__{key}": value for key, value in QUIET_DASK.items()})
     dask.config.refresh()
-    gc.set_threshold(50_000)  # numba's compiler makes millions of objects, and few of them are garbage.
+    collect_seldom()
     if not hasattr(config, "workerinput"):  # Where Python keeps no bytecode, each new worker would compile the package.
         compileall.compile_dir(config.rootpath / "csemdist", quiet=2)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from csemdist.allocator import collect_seldom
 from csemdist.cli import cluster, inputs, results, runs
 from csemdist.errors import InputError, RunError
 from csemdist.version import __version__
@@ -48,6 +49,7 @@ def main() -> None:
 
     Exit status: 0 done, 2 bad input, 1 any other failure.
     """
+    collect_seldom()
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # not every console can show Ω
 

@@ -27,21 +27,27 @@ def run(
     """Run a job and wait for it, on this machine or on a cluster."""
     if not (store or check):
         raise click.UsageError("Missing option '-o' / '--output'.")
-    from csemdist.memory import require_on_cluster, workers_that_fit
-    from csemdist.runs.launch import checked, run_to_end
-    from csemdist.runs.runner import Runner
-
-    runner = Runner(workers, client, in_process)
     if store and not check:
-        run_to_end(job, store, runner, overwrite, progress=True)
+        from csemdist.runs.launch import run_to_end
+        from csemdist.runs.runner import Runner
+
+        run_to_end(job, store, Runner(workers, client, in_process), overwrite, progress=True)
         print_summary(store, client, is_done=True)
-        return
-    found = checked(job)
+    else:
+        _check(job, 1 if in_process else workers, client)
+
+
+def _check(job: Path, workers: int | None, client: Any) -> None:
+    from csemdist.job.loading import Job
+    from csemdist.memory import require_on_cluster, workers_that_fit
+    from csemdist.scheduling.submission import checked
+
+    found = checked(Job.load(job))
     if client:
         require_on_cluster(found.memory, client)
         cores = max(sum(client.nthreads().values()), 1)
     else:
-        cores = workers_that_fit(found.memory, 1 if in_process else workers, found.tasks)
+        cores = workers_that_fit(found.memory, workers, found.tasks)
     click.echo(f"{job}: the job is valid. It fits {found.data:,} data with {found.subject}.")
     click.echo(found.forecast.describe(cores))
     needs = f"Disk: up to {math.ceil(found.size / 1e6):,} MB."

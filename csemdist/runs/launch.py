@@ -3,7 +3,6 @@
 import numbers
 import os
 import pathlib
-import warnings
 from typing import TYPE_CHECKING
 
 from distributed import Client
@@ -17,7 +16,7 @@ from csemdist.outputs import lies_in, try_writing_beside, unwritable
 from csemdist.runs.access import RunAccess
 from csemdist.runs.handle import Run, open_run
 from csemdist.runs.runner import Request, Runner, start_on
-from csemdist.scheduling.submission import Submission, pack
+from csemdist.scheduling.submission import checked
 from csemdist.scheduling.tasks import Totals
 from csemdist.store import records
 from csemdist.store.attempts import still_running
@@ -67,7 +66,7 @@ def submit(job: Job | Path, store: Path, *, client: Client, overwrite: bool = Fa
     """
     job = _loaded(job)
     _refuse_own_inputs(job, Location(store_url(store)))
-    submission = checked(job, store)
+    submission = checked(job, store_url(store))
     require_on_cluster(submission.memory, client)
     start_on(client, Request(store, records.encode(submission.design), overwrite))
     return Run(store, client=client)
@@ -197,7 +196,7 @@ def run_to_end(job: Job | Path, store: Path, runner: Runner, overwrite: bool, pr
         check_free(location, overwrite)
         _require_writable(location)
     _refuse_own_inputs(job, location)
-    submission = checked(job, store)
+    submission = checked(job, store_url(store))
     if runner.client is None and location.is_local:
         folder = os.path.dirname(location.url)
         make_folder(folder, f"{folder}: the store's folder cannot be made")
@@ -238,11 +237,3 @@ def _require_writable(location: Location) -> None:
             raise InputError(f"{location.url}: the store's folder cannot be made. Choose another place.") from None
         except OSError as error:
             raise unwritable(location.url, error) from None
-
-
-def checked(job: Job | Path, store: Path = "") -> Submission:
-    """Read the job and its files, and warn of whatever was left out or assumed."""
-    submission = pack(_loaded(job), store_url(store))
-    for note in submission.notes:
-        warnings.warn(note, stacklevel=3)
-    return submission

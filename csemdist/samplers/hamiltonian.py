@@ -75,15 +75,18 @@ def _add_product(matrix: np.ndarray, vector: np.ndarray, factor: float, result: 
             result[j] += weight * row[j]
 
 
-@compiled
-def _leapfrog(replica: Replica, momentum: np.ndarray, root: np.ndarray, step: float, steps: int) -> float:
+@inner
+def _leapfrog(
+    replica: Replica, momentum: np.ndarray, root: np.ndarray, step: float, steps: int, scratch: np.ndarray
+) -> float:
     """Move x and the momentum in place. Returns the rise in energy, which is infinite if the trajectory diverged.
 
     The momentum is in coordinates where the metric is the identity, and `root`ᵀ takes them to z.
+    `scratch` is (parameter + 2, parameter).
     """
     posterior, x, beta, tally = replica
     size = len(x)
-    z, gradient, transposed = np.empty(size), np.empty(size), np.empty((size, size))
+    z, gradient, transposed = scratch[0], scratch[1], scratch[2:]
     rise = 0.0
     for i in range(size):
         rise -= 0.5 * momentum[i] ** 2
@@ -116,7 +119,7 @@ def _trajectory(replica: Replica, rng: np.random.Generator, root: np.ndarray, st
     y, momentum = np.empty(len(x)), np.empty(len(x))
     for i in range(len(x)):
         y[i], momentum[i] = x[i], rng.standard_normal()
-    rise = _leapfrog(Replica(posterior, y, beta, tally), momentum, root, step, steps)
+    rise = _leapfrog(Replica(posterior, y, beta, tally), momentum, root, step, steps, np.empty((len(x) + 2, len(x))))
     drift = rise - unsmoothed(posterior.model, y) + unsmoothed(posterior.model, x)
     tally[0].proposed += 1
     if accepts(rng, -rise):

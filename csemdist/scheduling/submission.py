@@ -4,6 +4,7 @@ import json
 import math
 import platform
 import uuid
+import warnings
 from importlib import metadata
 from typing import Any, NamedTuple
 
@@ -30,6 +31,14 @@ class Submission(NamedTuple):
     size: int  # of the store in bytes, roughly
     tasks: int  # that can run side by side
     memory: Memory = Memory(0)  # where it could be too much
+
+
+def checked(job: Job, url: str = "") -> Submission:
+    """Pack the job, and warn of whatever was left out or assumed."""
+    submission = pack(job, url)
+    for note in submission.notes:
+        warnings.warn(note, stacklevel=3)
+    return submission
 
 
 def pack(job: Job, url: str) -> Submission:

@@ -58,6 +58,11 @@ def test_a_geodesic_step_that_passes_one_way_passes_the_other(chain):
     assert one_way / (len(starts) - taken) < 0.01  # only a step within the tolerance of a limit may differ
 
 
+@numba.njit
+def leapfrog(replica, momentum, root, step):
+    return hamiltonian._leapfrog(replica, momentum, root, step, 4, np.empty((5, 3)))
+
+
 def test_a_leapfrog_trajectory_that_passes_one_way_passes_the_other(chain):
     posterior, (_, settings), draws = chain
     rng, tally, taken = np.random.default_rng(0), np.zeros(1, TALLY), 0
@@ -65,10 +70,10 @@ def test_a_leapfrog_trajectory_that_passes_one_way_passes_the_other(chain):
     for x in starts:
         # So fast that the potential can climb by more than the limit on a divergence.
         y, momentum, step = x.copy(), 15 * rng.standard_normal(3), rng.uniform(0.05, 0.3)
-        rise = hamiltonian._leapfrog(Replica(posterior, y, 1.0, tally), momentum, settings["root"], step, 4)
+        rise = leapfrog(Replica(posterior, y, 1.0, tally), momentum, settings["root"], step)
         if np.isfinite(rise) and np.all((y - posterior.lower > 1e-6) & (posterior.upper - y > 1e-6)):
             taken += 1
-            fall = hamiltonian._leapfrog(Replica(posterior, y, 1.0, tally), -momentum, settings["root"], step, 4)
+            fall = leapfrog(Replica(posterior, y, 1.0, tally), -momentum, settings["root"], step)
             assert fall == pytest.approx(-rise, abs=1e-3, rel=1e-4)
             np.testing.assert_allclose(y, x, atol=1e-5)
     assert taken > 300
