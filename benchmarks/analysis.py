@@ -6,8 +6,9 @@ The draws are random numbers written straight into a store, which takes about 4 
 import argparse
 import sys
 
+from common import peak_of, print_machine, scratch, sized, some, thin_resistor
+
 import numpy as np
-from common import peak_of, print_machine, scratch, thin_resistor
 
 from csemdist import Job
 from csemdist.scheduling.submission import pack
@@ -15,7 +16,7 @@ from csemdist.store.chains import ChainStore
 from csemdist.store.create import create
 from csemdist.store.location import Location
 
-DRAWS, BLOCK, LAYERS = 10_000, 1000, 50
+DRAWS, BLOCK, LAYERS = sized(10_000, 100), sized(1000, 100), 50
 DENSITY = "import sys, csemdist; csemdist.open(sys.argv[1]).csem.plot.density().figure.savefig(sys.argv[1] + '.png')"
 
 
@@ -47,16 +48,16 @@ def fill(folder, chains):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--chains", type=int, default=1000, help=f"of {DRAWS} draws, in the larger store")
+    parser.add_argument("--chains", type=int, default=sized(1000, 20), help=f"of {DRAWS} draws, in the larger store")
     chains = parser.parse_args().chains
     print_machine()
     print("| | A tenth | All | Ratio of times |\n" + "|---" * 4 + "|")
     with scratch() as folder:
-        stores = [fill(folder, count) for count in (chains // 10, chains)]
+        stores = [fill(folder, count) for count in some([chains // 10, chains])]
         for name, command in (("`summary`", ("-m", "csemdist", "summary")), ("density plot", ("-c", DENSITY))):
-            small, large = (peak_of(sys.executable, *command, store) for store in stores)
-            cells = " | ".join(f"{seconds:.0f} s, {megabytes:.0f} MB" for seconds, megabytes in (small, large))
-            print(f"| {name} | {cells} | {large[0] / small[0]:.1f} |", flush=True)
+            costs = [peak_of(sys.executable, *command, store) for store in stores]
+            cells = " | ".join(f"{seconds:.0f} s, {megabytes:.0f} MB" for seconds, megabytes in costs)
+            print(f"| {name} | {cells} | {costs[-1][0] / costs[0][0]:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

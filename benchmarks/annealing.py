@@ -1,28 +1,28 @@
 """Skrede's synthetic survey: his settings, ours, and SciPy's dual_annealing, each with 20,000 forward models."""
 
-import argparse
 import contextlib
 import time
-from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
-from multiprocessing import get_context
+from unittest import mock
+
+from common import parser_for, print_machine, runner, scratch, sized, some
 
 import numpy as np
-from common import print_machine, scratch
 from scipy.optimize import dual_annealing
 
-import csemdist
 from csemdist import Job
 from csemdist.examples import write_example
 from csemdist.kinds.layered import chain_settings
 from csemdist.kinds.layered.marine import CsemInversion
-from csemdist.kinds.layered.summary import summary_of
 from csemdist.results.statistics.intervals import moment, units_of
+from csemdist.results.summary import summary_of
 from csemdist.samplers import anneal, polish
 from csemdist.samplers.posterior import evaluate
 from csemdist.survey.formats.model_table import read_stack
 from csemdist.threads import one_thread
 
+SEEDS = sized(100, 2)
+SCIPY_SEEDS = sized(10, 1)  # fewer, since each takes 20 times as long
 AROUND = (1300, 1800)
 FIXED = {"polynomial": 1, "resistors": 1, "gaussians": 2}
 HIS = {"cycles": 1, "polish": False, "start": "flat", "cooling": "lundy-mees", "steps": "halving", "target_rms": 1}
@@ -60,7 +60,7 @@ def scipy_chain(path, seed):
         value = evaluate(posterior, np.array(x))[1]
         calls += np.isfinite(value)
         best[:] = min(best, [value, np.array(x)], key=lambda pair: pair[0])
-        if calls == 20_000:
+        if calls == sized(20_000, 200):
             raise StopIteration
         return min(value, 1e12)
 
@@ -74,7 +74,7 @@ def resistance(stack):
     return stack.averaged(np.array(AROUND, float))[1, 0] * np.ptp(AROUND)
 
 
-def bookkeeping(path):
+def share_of_bookkeeping(path):
     """All of a chain's time but the forward models and Jacobians. Building the profile counts as bookkeeping."""
     (inversion, posterior), inside, blind = loaded(path, False), [], []
 
@@ -104,51 +104,46 @@ def bookkeeping(path):
         anneal.anneal, posterior, inversion.model, inversion.data_count, chain_settings.annealing(inversion), rng
     )
     chain()
-    for module, name in ((anneal, "epoch"), (anneal, "evaluate"), (polish, "evaluate"), (polish, "expansion")):
-        setattr(module, name, timed(getattr(module, name)))
-    began = time.thread_time()
-    for _ in range(5):
-        chain()
+    with contextlib.ExitStack() as stack:
+        for module, name in ((anneal, "epoch"), (anneal, "evaluate"), (polish, "evaluate"), (polish, "expansion")):
+            stack.enter_context(mock.patch.object(module, name, timed(getattr(module, name))))
+        began = time.thread_time()
+        for _ in range(sized(5, 1)):
+            chain()
     return 1 - (sum(inside) - sum(blind)) / (time.thread_time() - began - sum(blind))
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["ours", "scipy", "bookkeeping"])
-    parser.add_argument("--seeds", type=int, default=100)
-    parser.add_argument("--scipy-seeds", type=int, default=10, help="fewer, since each takes 20 times as long")
-    arguments = parser.parse_args()
-    seeds = arguments.seeds
-    print_machine()
-    with scratch() as folder:
-        write_example("skrede", folder)
-        path, true = folder / "job.toml", resistance(read_stack(folder / "truth.csv"))
+def print_row(folder, name, rms, resistances, *cells):
+    error = np.median(resistances) / resistance(read_stack(folder / "truth.csv")) - 1
+    print(f"| {name} | {np.sum(rms < 5)} | {np.sum(rms <= 1.1)} | {error:+.1%} | {' | '.join(cells)} |", flush=True)
 
-        def row(name, rms, found, *cells):
-            error = np.median(found) / true - 1
-            print(
-                f"| {name} | {np.sum(rms < 5)} | {np.sum(rms <= 1.1)} | {error:+.1%} | {' | '.join(cells)} |",
-                flush=True,
-            )
 
-        print(
-            f"| Of {seeds} seeds | rms < 5 | rms ≤ 1.1 | Error of the median ∫ρ dz | {' | '.join(COLUMNS)} |\n"
-            + "|---" * 12
-            + "|"
-        )
-        for name, (model, options) in SETTINGS.items() if "ours" in arguments.parts else []:
-            job = Job.load(path, chains=seeds, model=model, anneal=options)
-            tree = csemdist.run(job, folder / "out.zarr", overwrite=True, progress=False)
+def ours(folder):
+    print(f"| Of {SEEDS} seeds | rms < 5 | rms ≤ 1.1 | Error of the median ∫ρ dz | {' | '.join(COLUMNS)} |")
+    with runner() as run:
+        for name, (model, options) in some(SETTINGS.items()):
+            tree = run(Job.load(folder / "job.toml", chains=SEEDS, model=model, anneal=options), folder / "out.zarr")
             table, found = summary_of(tree)["statistics"], moment(units_of(tree.anneal.to_dataset()), *AROUND)
             cells = ("{mean:.4g} ± {sd:.2g}".format(**table[key]) for key in COLUMNS)
-            row(name, tree.anneal.rms.values, found, *cells)
-        if "scipy" in arguments.parts:
-            with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-                rms, found = np.transpose(list(pool.map(partial(scipy_chain, path), range(arguments.scipy_seeds))))
-            row(f"SciPy dual_annealing, fixed, {len(rms)} seeds", rms, found, "", "", "", f"{rms[rms < 5].mean():.3g}")
-        if "bookkeeping" in arguments.parts:
-            with one_thread():
-                print(f"\nThe annealer's bookkeeping: {bookkeeping(path):.0%} of a chain's time")
+            print_row(folder, name, tree.anneal.rms.values, found, *cells)
+
+
+def scipy(folder):
+    rms, found = np.transpose([scipy_chain(folder / "job.toml", seed) for seed in range(SCIPY_SEEDS)])
+    print_row(folder, f"SciPy dual_annealing, fixed, {len(rms)} seeds", rms, found, "", "", "", f"{rms.mean():.3g}")
+
+
+def bookkeeping(folder):
+    print(f"The annealer's bookkeeping: {share_of_bookkeeping(folder / 'job.toml'):.0%} of a chain's time")
+
+
+def main():
+    parts = parser_for(__doc__, ours, scipy, bookkeeping).parse_args().parts
+    print_machine()
+    with scratch() as folder, one_thread():
+        write_example("skrede", folder)
+        for part in parts:
+            part(folder)
 
 
 if __name__ == "__main__":

@@ -6,15 +6,12 @@ Truths are drawn from the prior here, in plain numpy, and their data come from e
 import argparse
 from concurrent.futures import ThreadPoolExecutor
 
+from common import layered_job, runner, scratch, sized, some
+
 import empymod
 import numpy as np
-from common import scratch
-from dask.system import CPU_COUNT
 from scipy.stats import binomtest, kstest
 
-import csemdist
-from csemdist import Job
-from csemdist.service.local import local_client
 from csemdist.survey.formats.data_table import to_csv
 
 SEAFLOOR, BOTTOM, BOUNDS = 500, 2000, (0.5, 50)
@@ -54,7 +51,7 @@ def quantities(top, log10_rho):
     return [*log10_rho[np.searchsorted(top, DEPTHS) - 1], np.diff(top, append=BOTTOM) @ 10**log10_rho, len(top)]
 
 
-def trial(kind, seed, folder, client):
+def trial(kind, seed, folder, run):
     """The truth's rank, from 0 to 1, among the draws of each quantity."""
     rng, folder = np.random.default_rng(seed), folder / f"{kind}-{seed}"
     truth, error, zero = (
@@ -82,8 +79,8 @@ def trial(kind, seed, folder, client):
     (folder / "data.csv").write_text(to_csv(columns))
     (folder / "job.toml").write_text(JOB)
     model = MODELS[kind] | {"anisotropic": False}
-    job = Job.load(folder / "job.toml", seed=seed, model=model, sample=SAMPLE[kind], anneal={"evaluations": 5000})
-    posterior = csemdist.run(job, folder / "out.zarr", client=client, progress=False).posterior.to_dataset()
+    job = layered_job(folder / "job.toml", seed=seed, model=model, sample=SAMPLE[kind], anneal={"evaluations": 5000})
+    posterior = run(job, folder / "out.zarr").posterior.to_dataset()
     posterior = posterior.stack(sample=("chain", "draw")).transpose("sample", ...).load()
     if kind == "layers":
         draws = [quantities(posterior.top.values, model) for model in posterior.log10_rho.values]
@@ -98,14 +95,14 @@ def trial(kind, seed, folder, client):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kinds", nargs="*", default=list(MODELS))
-    parser.add_argument("--truths", type=int, default=100)
+    parser.add_argument("kinds", nargs="*", default=some(MODELS))
+    parser.add_argument("--truths", type=int, default=sized(100, 1))
     options = parser.parse_args()
     names = [*(f"log10 ρ at {depth} m" for depth in DEPTHS), "transverse resistance", "number of layers"]
     print("| Model | Quantity | 90 % intervals that cover | p of that | p of uniform ranks |\n" + "|---" * 5 + "|")
-    with scratch() as folder, local_client(CPU_COUNT) as client, ThreadPoolExecutor(3) as pool:
+    with scratch() as folder, runner() as run, ThreadPoolExecutor(3) as pool:
         for kind in options.kinds:
-            ranks = np.array(list(pool.map(lambda seed: trial(kind, seed, folder, client), range(options.truths))))  # noqa: B023
+            ranks = np.array(list(pool.map(lambda seed: trial(kind, seed, folder, run), range(options.truths))))  # noqa: B023
             for name, column in zip(names[: 5 + (kind != "layers")], ranks.T, strict=False):
                 covered = int(np.sum(np.abs(column - 0.5) < 0.45))
                 chances = binomtest(covered, len(column), 0.9).pvalue, kstest(column, "uniform").pvalue

@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+from common import SHARED
+
 import numpy as np
 import shapely
-from common import SHARED
 from scipy.ndimage import gaussian_filter
 
 from csemdist.modelling.data_file import read_survey

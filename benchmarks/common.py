@@ -1,6 +1,10 @@
-"""What the benchmarks share: the sounding, the peer, and a fair clock."""
+"""What the benchmarks share: the sounding, the peer, and a fair clock.
+
+With CSEMDIST_BRIEF=1, each benchmark does as little as shows that it works. The tests run them so.
+"""
 
 import argparse
+import os
 import platform
 import shutil
 import socket
@@ -10,18 +14,55 @@ import tempfile
 import time
 import tomllib
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import empymod
 import numpy as np
 import psutil
 import tomli_w
+from dask.system import CPU_COUNT
 
+import csemdist
 from csemdist.errors import suggest
 from csemdist.examples import write_example
+from csemdist.service.local import local_client
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
 OFFSETS = np.arange(1000.0, 10_001.0, 100.0)
+IS_BRIEF = bool(os.environ.get("CSEMDIST_BRIEF"))
+# Changes that make a layered job take a moment.
+MOMENT = {
+    "chains": 2,
+    "anneal": {"evaluations": 600},
+    "sample": {"method": "metropolis", "draws": 10, "warmup": 0, "target_ess": None},
+}
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))  # Some benchmarks use the tests' surveys.
+
+
+def sized(full, brief):
+    return brief if IS_BRIEF else full
+
+
+def some(items):
+    """All of them, or the first for a brief run."""
+    return list(items)[: sized(None, 1)]
+
+
+def layered_job(path, **changes):
+    return csemdist.Job.load(path, **changes | sized({}, MOMENT))
+
+
+@contextmanager
+def runner():
+    """Give a function that runs a job into a store, on workers that stay for the next one."""
+    run = partial(csemdist.run, overwrite=True, progress=False)
+    if IS_BRIEF:
+        yield partial(run, in_process=True)
+        return
+    with local_client(CPU_COUNT) as client:
+        yield partial(run, client=client)
 
 
 @contextmanager
@@ -51,12 +92,13 @@ def free_port():
 
 
 def thin_resistor(folder):
-    """Write the demo's job for an isotropic earth. Its data are those in ../shared, if that is there."""
+    """Write the demo's job for an isotropic earth, with more draws. The data are those in ../shared, if it is there."""
     path = folder / "thin-resistor" / "job.toml"
     if not path.exists():
         write_example("thin-resistor", path.parent)
         job = tomllib.loads(path.read_text())
         job["model"]["anisotropic"] = False
+        job["chains"] = 8
         job["sample"]["draws"] = 1000
         path.write_text(tomli_w.dumps(job))
         if (SHARED / "thin-resistor").is_dir():
@@ -76,7 +118,7 @@ def lagged(top, log10_rho, frequencies=(0.25, 0.75), offsets=OFFSETS):
 def seconds_each(*calls, rounds=15):
     """The best time of each call. They take turns, so that all meet the same machine."""
     best = np.full(len(calls), np.inf)
-    for _ in range(rounds + 1):
+    for _ in range(sized(rounds, 0) + 1):
         for index, call in enumerate(calls):
             began = time.perf_counter()
             call()

@@ -16,17 +16,12 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-from common import SHARED, parser_for, print_machine, scratch
-from dask.system import CPU_COUNT
+from common import SHARED, layered_job, parser_for, print_machine, runner, scratch, sized, some
 
-import csemdist
-from csemdist.service.local import local_client
+import numpy as np
+import real_surveys
 
 ROOT = Path(__file__).parents[1]
-sys.path.insert(0, str(ROOT / "tests"))
-import real_surveys  # noqa: E402
-
 RELEASE = "21d356b"
 # Each tree starts with no compiled code, and keeps what its earlier commands have compiled.
 COMMANDS = {
@@ -37,19 +32,19 @@ COMMANDS = {
 }
 
 
-def covers(client, folder, family, seed):
+def covers(run, folder, family, seed):
     path, truth = real_surveys.write_job(folder / f"{family}-{seed}", family, seed)
-    job = csemdist.Job.load(path, sample={"draws": 100, "warmup": 20})
-    tree = csemdist.run(job, path.with_name("out.zarr"), client=client, progress=False)
+    job = layered_job(path, sample={"draws": 100, "warmup": 20})
+    tree = run(job, path.with_name("out.zarr"))
     return real_surveys.held(tree, truth)
 
 
 def coverage(folder, options):
     windows = " | ".join(f"{top:,.0f} to {bottom:,.0f} m" for top, bottom in real_surveys.WINDOWS)
     print(f"| Truths | {windows} |\n" + "|---" * (1 + len(real_surveys.WINDOWS)) + "|")
-    with local_client(CPU_COUNT) as client, ThreadPoolExecutor(3) as pool:
+    with runner() as run, ThreadPoolExecutor(3) as pool:
         for family in options.families:
-            held = list(pool.map(partial(covers, client, folder, family), range(options.truths)))
+            held = list(pool.map(partial(covers, run, folder, family), range(options.truths)))
             print(f"| {family} | {' | '.join(map(str, np.sum(held, axis=0)))} |", flush=True)
 
 
@@ -84,9 +79,9 @@ def cost(folder, options):
 
 def main():
     parser = parser_for(__doc__, coverage, cost)
-    parser.add_argument("--truths", type=int, default=100)
-    parser.add_argument("--families", nargs="+", choices=real_surveys.FAMILIES, default=real_surveys.FAMILIES)
-    parser.add_argument("--commands", type=int, default=len(COMMANDS), help="how many of them `cost` times")
+    parser.add_argument("--truths", type=int, default=sized(100, 1))
+    parser.add_argument("--families", nargs="+", choices=real_surveys.FAMILIES, default=some(real_surveys.FAMILIES))
+    parser.add_argument("--commands", type=int, default=sized(3, 0), help="how many of them `cost` times")
     options = parser.parse_args()
     print_machine()
     with scratch() as folder:

@@ -6,17 +6,27 @@ import sys
 import time
 from collections import defaultdict
 from contextlib import contextmanager
-from pathlib import Path
+
+from common import (
+    free_port,
+    layered_job,
+    parser_for,
+    peak_of,
+    print_machine,
+    scratch,
+    sized,
+    stolen_seconds,
+    thin_resistor,
+)
 
 import numpy as np
 import psutil
-from common import free_port, parser_for, peak_of, print_machine, scratch, stolen_seconds, thin_resistor
+import s3
 
 import csemdist
-from csemdist import Job
 
 COMMAND = (sys.executable, "-m", "csemdist")
-PAIRS = 3  # of runs, since a machine's speed wanders
+PAIRS = sized(3, 1)  # of runs, since a machine's speed wanders
 
 
 @contextmanager
@@ -42,7 +52,7 @@ def cluster(workers, **environment):
 
 def install_clocks(dask_worker):
     """Time the science in each worker, and its writes. Whatever else passes is Dask's, Zarr's, or idleness."""
-    from csemdist.kinds.layered import stages, tuning_stages
+    from csemdist.kinds.layered import stages, tuner
     from csemdist.kinds.layered.marine import CsemInversion
     from csemdist.kinds.layered.results import diagnostics
     from csemdist.scheduling import worker
@@ -63,11 +73,11 @@ def install_clocks(dask_worker):
 
     for owner, name in (
         (stages, "advance"),
-        (tuning_stages, "advance"),
+        (tuner, "advance"),
         (stages.annealer, "anneal"),
         (CsemInversion, "assess"),
         (CsemInversion, "build_band"),
-        (diagnostics, "described"),
+        (diagnostics, "measured"),
     ):
         clock(owner, name, "science")
     clock(worker, "write_blocks", "writes")
@@ -92,7 +102,7 @@ def timed_run(client, job, store, at_start=lambda: None):
 
 def speed_up(folder):
     """Both runs do the same arithmetic, so its CPU time shows how the speed of a core changed between them."""
-    job, ratios = Job.load(thin_resistor(folder)), []
+    job, ratios = layered_job(thin_resistor(folder)), []
     for pair in range(PAIRS):
         seconds, used = [], []
         for workers in (1, 2):
@@ -110,10 +120,7 @@ def slow_store(folder):
 
     Both runs do the same arithmetic, so the CPU time of that shows how the machine's speed changed between them.
     """
-    sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-    import s3
-
-    job = Job.load(thin_resistor(folder))
+    job = layered_job(thin_resistor(folder))
     with s3.serving(folder) as proxy, cluster(2, **proxy.access) as (client, _):
         os.environ.update(proxy.access)
         proxy.delay, ratios = 0.05, []
@@ -129,23 +136,24 @@ def slow_store(folder):
 
 
 def overhead(folder):
-    job = Job.load(thin_resistor(folder), chains=200, sample={"draws": 250, "target_ess": None})
+    job = layered_job(thin_resistor(folder), chains=200, sample={"draws": 250, "target_ess": None})
     with cluster(2) as (client, scheduler):
         seconds = timed_run(client, job, folder / "out.zarr")
         science, writes = clocked(client, "science"), clocked(client, "writes")
         memory = max(client.run(lambda: psutil.Process().memory_info().rss).values())
-    print(f"200 chains of 250 draws: {seconds:.0f} s, of which {1 - science.sum() / (2 * seconds):.1%} is not science")
+    print(f"{job.chains} chains: {seconds:.0f} s, of which {1 - science.sum() / (2 * seconds):.1%} is not science")
     print(f"  each worker holds at most {memory / 2**20:.0f} MB; a task's writing takes {1e3 * writes.mean():.0f} ms")
 
 
 def many_chains(folder):
     """Tiny tasks, so that the bookkeeping shows."""
     text = "chains = {}\n[data]\nfile = 'data.csv'\n[water]\ndepth = 500\nresistivity = 0.3125\n"
-    text += "[anneal]\nevaluations = 1000\ncycles = 2\n"
-    text += "[model]\ntops = [500, 1000, 1100]\nresistivity = [0.1, 100]\n[sample]\ndraws = 10\nwarmup = 0\n"
+    text += "[errors]\nusual = false\n[anneal]\nevaluations = 1000\ncycles = 2\n"
+    text += "[model]\ntops = [500, 1000, 1100]\nresistivity = [0.1, 100]\nanisotropic = false\n"
+    text += "[sample]\ndraws = 10\nwarmup = 0\n"
     subprocess.run([*COMMAND, "example", "thin-resistor", folder / "many"], check=True, capture_output=True)
     with cluster(2) as (client, scheduler):
-        for chains in (2, 200, 2000):
+        for chains in sized((2, 200, 2000), (2, 4)):
             (folder / "many/job.toml").write_text(text.format(chains))
             store, before = folder / f"{chains}.zarr", sum(scheduler.cpu_times()[:2])
             seconds, megabytes = peak_of(

@@ -13,10 +13,11 @@ import subprocess
 import sys
 import time
 
+from common import free_port, print_machine, scratch, sized, stolen_seconds, thin_resistor
+
 import dask
 import numpy as np
 import psutil
-from common import free_port, print_machine, scratch, stolen_seconds, thin_resistor
 from distributed import Worker
 
 import csemdist
@@ -27,7 +28,7 @@ from csemdist.scheduling.tasks import Plan, Reply, Task, of_chains
 from csemdist.service.own_tls import own_tls
 
 SECONDS_PER_DRAW = 0.007  # as thin-resistor's take
-DRAWS = 5000
+DRAWS = sized(5000, 250)
 # Real workers would pay for their monitors on their own cores.
 QUIET = {"admin.tick.interval": "1h", "admin.system-monitor.interval": "1h", "worker.profile.enabled": False}
 QUIET |= {"admin.system-monitor.gil.enabled": False, "worker.preload": []}
@@ -97,7 +98,7 @@ def measure(count, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("counts", nargs="*", type=int, default=[100, 500])
+    parser.add_argument("counts", nargs="*", type=int, default=sized([100, 500], [2]))
     parser.add_argument("--join", help=argparse.SUPPRESS)
     options = parser.parse_args()
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)

@@ -2,9 +2,10 @@
 
 import time
 
+from common import OFFSETS, lagged, print_machine, scratch, seconds_each, sized, thin_resistor
+
 import numba
 import numpy as np
-from common import OFFSETS, lagged, print_machine, scratch, seconds_each, thin_resistor
 
 from csemdist import Job
 from csemdist.forward.lanes import fma, spread, total
@@ -16,7 +17,7 @@ from csemdist.threads import one_thread
 
 # Per node and layer of an isotropic earth: the argument 9, the series 56, sinh and Γ²·sinh 8, the two modes 60.
 FLOPS_PER_STEP = 133
-REPEATS = 15  # of each comparison, since a machine's speed wanders
+REPEATS = sized(15, 1)  # of each comparison, since a machine's speed wanders
 
 
 @numba.njit
@@ -92,15 +93,17 @@ def main():
     )
     print("|---" * 8 + "|")
     two, dense = (0.25, 0.75), np.linspace(1000, 10_000, 910)
+    variants = [
+        ("150 layers, 3 × 91 data", 150, (0.25, 1, 2), OFFSETS),
+        ("260 layers, 2 × 91 data", 260, two, OFFSETS),
+        ("26 layers, 2 × 910 data", 26, two, dense),
+        ("26 layers, 10 × 91 data", 26, tuple(np.geomspace(0.1, 3, 10).round(3)), OFFSETS),
+    ]
     with scratch() as folder, one_thread():
-        Job.load(thin_resistor(folder)).problem()  # compile first
-        measure("thin-resistor: 26 layers, 2 × 91 data", Job.load(thin_resistor(folder)), two, OFFSETS, peak)
-        for name, layers, frequencies, offsets in (
-            ("150 layers, 3 × 91 data", 150, (0.25, 1, 2), OFFSETS),
-            ("260 layers, 2 × 91 data", 260, two, OFFSETS),
-            ("26 layers, 2 × 910 data", 26, two, dense),
-            ("26 layers, 10 × 91 data", 26, tuple(np.geomspace(0.1, 3, 10).round(3)), OFFSETS),
-        ):
+        job = Job.load(thin_resistor(folder))
+        job.problem()  # compile first
+        measure("thin-resistor: 26 layers, 2 × 91 data", job, two, OFFSETS, peak)
+        for name, layers, frequencies, offsets in sized(variants, [("5 layers, 1 × 91 data", 5, (1,), OFFSETS)]):
             measure(name, variant(folder, layers, frequencies, offsets), frequencies, offsets, peak)
 
 

@@ -3,22 +3,26 @@
 Truths are drawn from the prior, and their data come from empymod with instruments that are really moved and turned.
 """
 
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 
+from common import (
+    SHARED,
+    cpu_seconds,
+    layered_job,
+    parser_for,
+    print_machine,
+    runner,
+    scratch,
+    sized,
+    some,
+    thin_resistor,
+)
+
+import faulty_survey as survey
 import numpy as np
-from common import SHARED, cpu_seconds, parser_for, print_machine, scratch, thin_resistor
-from dask.system import CPU_COUNT
 
-import csemdist
-from csemdist import Job
 from csemdist.inverse.errors.usual import USUAL
-from csemdist.service.local import local_client
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-import faulty_survey as survey  # noqa: E402
 
 CORRELATED = {"correlated": 0.02, "correlation_length": 1500.0}
 TABLES = {
@@ -47,48 +51,48 @@ def made(folder, case, seed):
     return survey.write_job(folder / f"{case}-{seed}", true + error * noise + shared, error), earth
 
 
-def inverted(client, path, errors=None):
-    job = Job.load(path, errors=errors or {}, sample={"draws": 150, "warmup": 10})
-    return csemdist.run(job, path.with_name("out.zarr"), client=client, overwrite=True, progress=False)
+def inverted(run, path, errors=None):
+    job = layered_job(path, errors=errors or {}, sample={"draws": 150, "warmup": 10})
+    return run(job, path.with_name("out.zarr"))
 
 
-def covers(client, folder, case, errors, seed):
+def covers(run, folder, case, errors, seed):
     path, earth = made(folder, case, seed)
-    draws = np.vstack([inverted(client, path, errors).posterior.log10_rho.values.reshape(-1, 3), earth])
+    draws = np.vstack([inverted(run, path, errors).posterior.log10_rho.values.reshape(-1, 3), earth])
     values = np.column_stack([draws, 10 ** draws[:, :2] @ np.diff(survey.TOPS)])
     low, high = np.percentile(values[:-1], [5, 95], axis=0)
     return (low < values[-1]) & (values[-1] < high)
 
 
-def causes(client, folder, case, seed):
-    return inverted(client, made(folder, case, seed)[0]).diagnostics.residual_causes.split()
+def causes(run, folder, case, seed):
+    return inverted(run, made(folder, case, seed)[0]).diagnostics.residual_causes.split()
 
 
-def coverage(client, folder, truths):
+def coverage(run, folder, truths):
     print("| Errors | The job | Layer 1 | Layer 2 | Half-space | ∫ρ dz |\n" + "|---" * 6 + "|")
     with ThreadPoolExecutor(3) as pool:
-        for case, tables in TABLES.items():
+        for case, tables in some(TABLES.items()):
             for name, errors in (tables | {"without": None}).items():
-                counts = sum(pool.map(partial(covers, client, folder, case, errors), range(truths)))
+                counts = sum(pool.map(partial(covers, run, folder, case, errors), range(truths)))
                 print(f"| {case} | {name} | {' | '.join(map(str, counts))} |", flush=True)
 
 
-def residual_check(client, folder, truths):
+def residual_check(run, folder, truths):
     print("| Data | The check speaks | It names that cause first |\n" + "|---" * 3 + "|")
     with ThreadPoolExecutor(3) as pool:
         for case, cause in (("clean", None), ("a turn of 5°", "orientation"), ("a shift of 30 m", "position")):
-            found = list(pool.map(partial(causes, client, folder, case), range(truths * (1 if cause else 2))))
+            found = list(pool.map(partial(causes, run, folder, case), range(truths if cause else sized(2 * truths, 1))))
             named = sum(own[:1] == [cause] for own in found) if cause else ""
             print(f"| {case} | {sum(map(bool, found))} of {len(found)} | {named} |", flush=True)
 
 
-def cost(client, folder, truths):
+def cost(run, folder, truths):
     """The effective sample size varies from seed to seed, so several are pooled."""
     path, totals = thin_resistor(folder), {"without": np.zeros(2), "with": np.zeros(2)}
-    for seed in range(4):  # The first only compiles.
+    for seed in range(sized(4, 2)):  # The first only compiles.
         for name, errors in (("without", {}), ("with", USUAL | CORRELATED | {"correlated": 0.005})):
-            job, began = Job.load(path, seed=seed, errors=errors, sample={} if seed else {"draws": 1}), cpu_seconds()
-            tree = csemdist.run(job, folder / "cost.zarr", client=client, overwrite=True, progress=False)
+            job, began = layered_job(path, seed=seed, errors=errors, sample={} if seed else {"draws": 1}), cpu_seconds()
+            tree = run(job, folder / "cost.zarr")
             if seed:
                 totals[name] += cpu_seconds() - began, tree.diagnostics.log10_rho.sel(statistic="ess_bulk").min()
     for name, (seconds, samples) in totals.items():
@@ -96,10 +100,10 @@ def cost(client, folder, truths):
     print(f"An effective sample costs {np.divide(*totals['with']) / np.divide(*totals['without']):.2f} times as much")
 
 
-def scarborough(client, folder, truths):
+def scarborough(run, folder, truths):
     for name, errors in (("without", {"usual": False}), ("with", None)):
-        job = Job.load(SHARED / "scarborough/job.toml", errors=errors, sample={"target_ess": 400})
-        tree = csemdist.run(job, folder / "field.zarr", client=client, overwrite=True, progress=False)
+        job = layered_job(SHARED / "scarborough/job.toml", errors=errors, sample={"target_ess": 400})
+        tree = run(job, folder / "field.zarr")
         print(f"\n{name} [errors]\n{tree.diagnostics.verdict}")
         for top, bottom in ((929, 1500), (1500, 2300), (2300, 3429)):
             resistance = np.percentile(tree.csem.transverse_resistance(top, bottom), [5, 50, 95])
@@ -108,12 +112,12 @@ def scarborough(client, folder, truths):
 
 def main():
     parser = parser_for(__doc__, coverage, residual_check, cost, scarborough)
-    parser.add_argument("--truths", type=int, default=100)
+    parser.add_argument("--truths", type=int, default=sized(100, 1))
     options = parser.parse_args()
     print_machine()
-    with scratch() as folder, local_client(CPU_COUNT) as client:
+    with scratch() as folder, runner() as run:
         for part in options.parts:
-            part(client, folder, options.truths)
+            part(run, folder, options.truths)
 
 
 if __name__ == "__main__":

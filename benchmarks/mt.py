@@ -1,11 +1,12 @@
 """MT: its accuracy and speed beside other codes, and what it adds to CSEM. The last two parts read MARE2DEM's demo."""
 
-import sys
 import time
 from pathlib import Path
 
-import numpy as np
 from common import parser_for, print_machine, scratch, seconds_each
+
+import basement_runs
+import numpy as np
 from dask.system import CPU_COUNT
 
 import csemdist
@@ -15,9 +16,6 @@ from csemdist.examples import write_example
 from csemdist.results.summary import summary_of
 from csemdist.service.local import local_client
 from csemdist.threads import one_thread
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-import basement_runs  # noqa: E402
 
 MARE2DEM = Path(__file__).parents[2] / "shared/data/mare2dem"
 DEMO_JOB = """seed = 1

@@ -3,8 +3,9 @@
 import resource
 import sys
 
+from common import peak_of, print_machine, scratch, sized, some
+
 import numpy as np
-from common import peak_of, print_machine, scratch
 
 SOURCES, FREQUENCIES = 1000, 10
 
@@ -60,15 +61,15 @@ def main():
     print_machine()
     print("| Format | 100,000 rows | 1,000,000 rows | Ratio | Times pandas' |\n" + "|---" * 5 + "|")
     with scratch() as folder:
-        for name, write in (("CSV", write_csv), ("EMData", write_emdata)):
+        for name, write in some([("CSV", write_csv), ("EMData", write_emdata)]):
             ours = []
-            for rows in (100_000, 1_000_000):
+            for rows in sized((100_000, 1_000_000), (20_000,)):
                 peer = write(folder / "data", rows)
                 ours.append(cost_of(sys.executable, "-m", "csemdist", "inspect", folder / "data"))
             cells = " | ".join(f"{seconds:.1f} s, {megabytes:.0f} MB" for seconds, megabytes in ours)
             print(
-                f"| {name} | {cells} | {ours[1][0] / ours[0][0]:.1f} | "
-                f"{ours[1][0] / cost_of(sys.executable, '-c', peer, folder / 'data')[0]:.1f} |"
+                f"| {name} | {cells} | {ours[-1][0] / ours[0][0]:.1f} | "
+                f"{ours[-1][0] / cost_of(sys.executable, '-c', peer, folder / 'data')[0]:.1f} |"
             )
 
 

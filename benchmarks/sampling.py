@@ -1,16 +1,28 @@
 """The cost of one effective sample of the worst layer, in calls of empymod's lagged mode, beside emcee."""
 
 import argparse
+from functools import partial
+
+from common import (
+    IS_BRIEF,
+    cpu_seconds,
+    lagged,
+    layered_job,
+    print_machine,
+    scratch,
+    seconds_each,
+    sized,
+    thin_resistor,
+)
 
 import emcee
 import numpy as np
-from common import cpu_seconds, lagged, print_machine, scratch, seconds_each, thin_resistor
 
 import csemdist
 from csemdist import Job
 from csemdist.results.statistics.convergence import convergence
 
-WALKERS, STEPS = 128, 25_000
+WALKERS, STEPS = 128, sized(25_000, 200)
 
 
 def report(name, draws, calls):
@@ -53,10 +65,14 @@ def main():
             + "|"
         )
         for method in parser.parse_args().methods:
-            brief = Job.load(path, chains=1, sample={"method": method, "draws": 1, "warmup": 0})
-            csemdist.run(brief, folder / "compile.zarr", overwrite=True, progress=False)
+            run = partial(csemdist.run, progress=False, in_process=IS_BRIEF)
+            run(
+                layered_job(path, chains=1, sample={"method": method, "draws": 1, "warmup": 0}),
+                folder / "first.zarr",
+                overwrite=True,
+            )
             began = cpu_seconds()
-            tree = csemdist.run(Job.load(path, sample={"method": method}), folder / f"{method}.zarr", progress=False)
+            tree = run(layered_job(path, sample={"method": method}), folder / f"{method}.zarr")
             # A spell in which the machine is slow must not flatter us, so the peer is timed before and after.
             used, call = cpu_seconds() - began, min(call, peer_seconds())
             report(f"`{method}`, with empymod at {1e3 * call:.2f} ms", tree.posterior.log10_rho.values, used / call)

@@ -12,24 +12,25 @@ import sys
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
 
+from common import IS_BRIEF, SHARED, cpu_seconds, parser_for, print_machine, scratch, seconds_each, sized
+
 import numpy as np
-from common import SHARED, cpu_seconds, parser_for, print_machine, scratch, seconds_each
-from csemdist.kinds.section.workspace import Workspace
+import small_lines
 from dask.system import CPU_COUNT
 
 import csemdist
 from csemdist import Job
+from csemdist.kinds.common.workspace import Workspace
+from csemdist.kinds.section.problem import SectionProblem
 from csemdist.kinds.section.results import drawing
 from csemdist.results.statistics.convergence import effective_size
 from csemdist.service.local import local_client
 from csemdist.threads import one_thread
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-import small_lines  # noqa: E402
-
-TRUTHS, EMPTY_TRUTHS, DRAWS = 30, 5, 40
+TRUTHS, EMPTY_TRUTHS, DRAWS = sized((30, 5, 40), (1, 1, 4))
 LONG_STEPS = 4
 # The known earths are isotropic, and their instruments perfect.
 AS_MADE = {"model": {"anisotropic": False}, "errors": {"usual": False}, "data": {"inflate_errors": False}}
@@ -41,19 +42,19 @@ DEMO_WINDOW, DEMO_STRETCHES = (2400, 3400), {"Over the reservoir": (18_500, 20_5
 def run(job, store, client):
     """A store that is there already is finished, so that a long benchmark can be taken up again."""
     if store.exists():
-        return csemdist.resume(store, client=client, progress=False)
-    return csemdist.run(job, store, client=client, progress=False)
+        return csemdist.resume(store, client=client, in_process=IS_BRIEF, progress=False)
+    return csemdist.run(job, store, client=client, in_process=IS_BRIEF, progress=False)
 
 
 def exact(folder, client):
     path = small_lines.write_tiny_line(folder / "exact")
     approximate, chains = (
         run(
-            Job.load(path, chains=4, sample={"method": method, "draws": draws}, **AS_MADE),
+            Job.load(path, chains=sized(4, 2), sample={"method": method, "draws": draws}, **AS_MADE),
             path.parent / f"{method}.zarr",
             client,
         )
-        for method, draws in (("auto", 200), ("metropolis", 600))
+        for method, draws in (("auto", sized(200, 2)), ("metropolis", sized(600, 8)))
     )
     print(chains.diagnostics.verdict.splitlines()[0], approximate.diagnostics.verdict.splitlines()[0], sep="\n")
     print("| Quantity | Count | Means apart: median, worst | Ratio of deviations | Of 90 % intervals | Least ESS |")
@@ -70,7 +71,7 @@ def coverage(folder, client):
         path = own / "job.toml" if (own / "job.toml").exists() else small_lines.write_line(own, truth, seed)
         return truth, run(Job.load(path, sample={"draws": DRAWS // 2}, **AS_MADE), own / "out.zarr", client)
 
-    with ThreadPoolExecutor(CPU_COUNT + 1) as pool:
+    with ThreadPoolExecutor(sized(CPU_COUNT + 1, 1)) as pool:
         runs = list(pool.map(one, range(TRUTHS + EMPTY_TRUTHS)))
     holds, share = np.hstack([small_lines.covered(tree, truth) for truth, tree in runs[:TRUTHS]])
     print(f"| Columns of {TRUTHS} truths | Count | In their 90 % intervals |\n|---|---|---|")
@@ -141,10 +142,10 @@ def in_stages(path, store, client, totals):
 
 def exact_forward_seconds(store):
     """The best of a few, on the run's own exact meshes, while the workers are idle."""
-    posterior = Workspace(str(store), "", 0, "").found[1]
-    model = posterior.prior.model(posterior.numbers)
+    posterior = Workspace(SectionProblem, str(store), "", 0, "").posterior
+    model = posterior.prior.model(posterior.parameters)
     with one_thread():
-        return seconds_each(lambda: posterior.forward.exact(model), rounds=3)[0]
+        return seconds_each(lambda: posterior.forward.fine(model), rounds=3)[0]
 
 
 def warm_up(folder, client):
@@ -177,7 +178,7 @@ def main():
     arguments = parser.parse_args()
     print_machine()
     warnings.simplefilter("ignore", UserWarning)
-    with scratch() as folder, local_client(CPU_COUNT) as client:
+    with scratch() as folder, sized(local_client(CPU_COUNT), nullcontext()) as client:
         for part in arguments.parts:
             part((arguments.keep or folder).absolute(), client)
 

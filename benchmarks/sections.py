@@ -5,13 +5,14 @@ import sys
 import time
 import warnings
 from functools import partial
-from pathlib import Path
+
+from common import SHARED, parser_for, peak_of, print_machine, scratch, seconds_each, some
 
 import numpy as np
 import peer3d
+import section_models as models
 import superlu_baseline
 from cell_model import DEMO, TOLERANCE, cell_line, changed
-from common import SHARED, parser_for, peak_of, print_machine, scratch, seconds_each
 
 from csemdist import Simulation2D
 from csemdist.forward.section.derivatives import Cells
@@ -21,9 +22,6 @@ from csemdist.survey.formats.blocks import Blocks
 from csemdist.survey.formats.model_table import read_stack
 from csemdist.survey.formats.reading import in_lead, read_data
 from csemdist.threads import one_thread
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-import section_models as models  # noqa: E402
 
 ALONE = {"workers": 1, "progress": False}
 
@@ -39,7 +37,7 @@ def timed(function, *arguments, **options):
 
 def accuracy(folder):
     print("| Case | Median | 95th percentile | Largest | 95th percentile of the estimate | Time |\n" + "|---" * 6 + "|")
-    for name in [*models.FLAT_CASES, "a plane slope"]:
+    for name in some([*models.FLAT_CASES, "a plane slope"]):
         if name in models.FLAT_CASES:
             case = models.flat_case(folder, name)
             reference = models.layered_fields(case["survey"], case["model"])

@@ -4,24 +4,21 @@ MUMPS and PARDISO come with `conda install -c conda-forge python-mumps pydiso`. 
 timed, and neither is the assembly of their matrix. Ours includes its assembly.
 """
 
-import sys
 import warnings
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
+
+from common import print_machine, seconds_each, sized
 
 import superlu_baseline
 from cell_model import TOLERANCE, cell_line
-from common import print_machine, seconds_each
 from scipy import sparse
+from section_matrix import assembled
 
 from csemdist.forward.section import equations, frontal
 from csemdist.forward.section.adaptation import conductivity_of
 from csemdist.modelling.section_solver import SectionSolver
 from csemdist.threads import one_thread
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from section_matrix import assembled  # noqa: E402
 
 
 def peers(matrix):
@@ -47,7 +44,9 @@ def main():
     print_machine()
     warnings.filterwarnings("ignore", ".*hold no datum")
     section, survey = cell_line()
-    parts = SectionSolver(section, survey.take(survey.frequency == survey.frequency.max()), TOLERANCE).parts[0]
+    parts = SectionSolver(
+        section, survey.take(survey.frequency == survey.frequency.max()), sized(TOLERANCE, 0.1)
+    ).parts[0]
     media = equations.media(conductivity_of(section.resistivity), parts.frequency, 1e-3)
     calls = {"csemdist": partial(frontal.factorise, parts.elements, parts.fronts, media)}
     with one_thread():

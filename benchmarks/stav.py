@@ -8,16 +8,17 @@ approximation alone, without the full solver's steps that a `[linear]` job takes
 from dataclasses import replace
 from functools import cache, partial
 
+from common import sized, some
+
 import numpy as np
 from scipy import sparse
 
 from csemdist.forward.layered.reference import reference_fields
 from csemdist.forward.synthetic import noisy
-from csemdist.forward.volume.fields import scattered_fields, total_fields
+from csemdist.forward.volume.fields import scattered_fields
 from csemdist.forward.volume.scattering import Body
-from csemdist.kinds.volume.data_errors import Errors
 from csemdist.kinds.volume.linear import examples as stav
-from csemdist.kinds.volume.linear.method.full_solver import Linearisation
+from csemdist.kinds.volume.linear.method.full_solver import Lineariser
 from csemdist.kinds.volume.linear.method.polarisation import Polarisation
 from csemdist.kinds.volume.linear.method.regularised import Tikhonov, TotalVariation
 from csemdist.survey.earth import Stack
@@ -25,7 +26,8 @@ from csemdist.survey.formats.data_table import survey_of
 from csemdist.threads import one_thread
 
 DEEP = 30_000.0
-SEEDS = range(5)
+SEEDS = range(sized(5, 1))
+CELL = sized((50, 50, 13), (250, 250, 13))
 PASSES, SETTLED = 12, 0.01
 PAIRS = (("born", "born"), ("sln", "sln"), ("sln", "born"))  # the data's method, and the inversion's
 TABLE_4_3 = {
@@ -55,6 +57,10 @@ def percent_off(values, truth):
     return 100 * np.linalg.norm(values - truth) / np.linalg.norm(truth)
 
 
+def whitened(data, errors):
+    return np.concatenate([data.real / errors, data.imag / errors], axis=-1)
+
+
 def shares_of(polarisation, conductivity):
     """The change of each component of t over that of the vertical one, from the reference to this model."""
     reference = polarisation.reference
@@ -64,9 +70,9 @@ def shares_of(polarisation, conductivity):
 
 def inverted(anomaly, errors, sensitivity, polarisation, penalty, weight):
     """The conductivity. With sln-body the components' shares of t depend on it, so that takes several passes."""
-    shares, data = shares_of(polarisation, polarisation.reference), errors.whitened(anomaly)
+    shares, data = shares_of(polarisation, polarisation.reference), whitened(anomaly, errors)
     for _ in range(PASSES):
-        solver = penalty(errors.whitened(np.einsum("rcj,cj->cr", sensitivity, shares)).T)
+        solver = penalty(whitened(np.einsum("rcj,cj->cr", sensitivity, shares), errors).T)
         fit = solver.bounded(data, solver.choose(data, weight)[0], *polarisation.limits)
         conductivity = polarisation.conductivity(fit.model)
         new = shares_of(polarisation, conductivity)
@@ -87,11 +93,11 @@ class Setting:
         self.body, self.fields, self._inverse = cache(self._body), cache(self._fields), cache(self._polarisation)
         self._bounds = (0.01, 0.29) if layered else (-1.9, 1e3)  # the rock's; or, like hers, as good as none
         background = self.body(None).conductivity.reshape(-1, 3)
-        self._sensitivity = Linearisation(self.survey, self.body(0).grid, self.stack).about(background)[1]
+        self._sensitivity = Lineariser(self.survey, self.body(0).grid, self.stack).about(background)[1]
 
     def _body(self, years):
         """With None, the background alone."""
-        body = Body.of(stav.reservoir(years or 0, self._top), self.stack, (50, 50, 13))
+        body = Body.of(stav.reservoir(years or 0, self._top), self.stack, CELL)
         return body._replace(conductivity=body.conductivity - body.contrast) if years is None else body
 
     def _fields(self, years, method):
@@ -113,15 +119,15 @@ class Setting:
     def single(self, years, percent, made, method, **options):
         anomaly = self.fields(years, made)
         errors = stav.errors_of(anomaly, percent / 100)
-        return self.error(partial(noisy, anomaly, errors), Errors(errors), years, None, method, **options)
+        return self.error(partial(noisy, anomaly, errors), errors, years, None, method, **options)
 
     def repeated(self, years, percent, made, method, **options):
         """With noise on each survey."""
         after, before = self.fields(years, made), self.fields(0, made)
         errors = np.hypot(*(stav.errors_of(own, percent / 100) for own in (after, before)))
-        return self.error(partial(noisy, after - before, errors), Errors(errors), years, 0, method, **options)
+        return self.error(partial(noisy, after - before, errors), errors, years, 0, method, **options)
 
-    def misplaced(self, metres, method, whole_field=False):
+    def misplaced(self, metres, method):
         """After 2 years, with 10 % noise on the difference. The weights allow for the misplacement."""
         receiver, before = np.unique(self.survey.rx, axis=0, return_inverse=True)[1], self.fields(0, "sln")
         noise = stav.errors_of(self.fields(2, "sln") - before, 0.1)
@@ -129,15 +135,10 @@ class Setting:
         def anomaly(seed):
             shift = np.random.default_rng([seed, 1]).standard_normal((receiver.max() + 1, 3)) * [metres, metres, 0]
             moved = replace(self.survey, rx=self.survey.rx + shift[receiver])
-            if whole_field:
-                shifted = total_fields(moved, self.body(0)) - total_fields(self.survey, self.body(0))
-                return noisy(self.fields(2, "sln") - before + shifted, noise, seed)
             return noisy(scattered_fields(moved, self.body(2), "sln") - before, noise, seed)
 
-        if whole_field:  # as with a job's position_error
-            return self.error(anomaly, Errors.with_misplacement(noise, self.survey, self.body(0), metres), 2, 0, method)
-        spread = np.std([anomaly(seed) for seed in range(10, 40)], axis=0) / np.sqrt(2) if metres else noise
-        return self.error(anomaly, Errors(spread), 2, 0, method)
+        spread = np.std([anomaly(seed) for seed in range(10, sized(40, 12))], axis=0) / np.sqrt(2) if metres else noise
+        return self.error(anomaly, spread, 2, 0, method)
 
 
 def beside(ours, hers):
@@ -148,7 +149,7 @@ def main():
     layered, whole = Setting(layered=True), Setting()
     ex = layered.survey.component == 0
     print("Table 4.3. Ex, percent off the full solution: born, sln, sln-body")
-    for years, hers in TABLE_4_3.items():
+    for years, hers in some(TABLE_4_3.items()):
         fields = {
             method: (layered.fields(years[0], method) - (layered.fields(years[1], method) if years[1:] else 0))[ex]
             for method in ("full", "born", "sln", "sln-body")
@@ -160,32 +161,32 @@ def main():
     print(f"  The largest normalised anomaly is {100 * np.abs(anomaly).max():.3f} % (0.27)")
 
     print("Table 5.1. One survey, percent error of Δσ: born-born, sln-sln, sln-born")
-    for (years, percent), hers in TABLE_5_1.items():
+    for (years, percent), hers in some(TABLE_5_1.items()):
         ours = [whole.single(years, percent, *pair, sharp=not years) for pair in PAIRS[: len(hers)]]
         print(f"  year {years}, {percent:2} % noise{beside(ours, hers)}", flush=True)
-    print("Table 5.2. Two surveys, percent error of the change: likewise")
-    for (years, percent), hers in TABLE_5_2.items():
+    print("Table 5.2. Two surveys, percent error of the change: born-born, sln-sln, sln-born")
+    for (years, percent), hers in some(TABLE_5_2.items()):
         print(
             f"  year {years}, {percent:2} % "
             f"noise{beside([whole.repeated(years, percent, *pair) for pair in PAIRS], hers)}"
         )
     print("Table 5.6. The reservoir's depth, at 0.75 Hz and 10 % noise on the difference: sln-born, and sln-sln")
-    for depth, hers in TABLE_5_6.items():
+    for depth, hers in some(TABLE_5_6.items()):
         born, sln = (Setting(frequency=0.75, depth=depth).misplaced(0, method) for method in ("born", "sln"))
         print(f"  {depth:4} m{beside([born], [hers])}{sln:9.1f}", flush=True)
-    print(
-        "Misplaced receivers, which she shows only as maps: sln-born, sln-sln, and that with the background's field "
-        "moved too"
-    )
-    for metres in (0, 1, 5, 10):
-        ours = whole.misplaced(metres, "born"), whole.misplaced(metres, "sln"), whole.misplaced(metres, "sln", True)
-        print(f"  {metres:2} m" + "".join(f"{own:12.1f}" for own in ours), flush=True)
+    print("Misplaced receivers, which she shows only as maps: sln-born, sln-sln")
+    for metres in sized((0, 1, 5, 10), (5,)):
+        print(
+            f"  {metres:2} m{whole.misplaced(metres, 'born'):12.1f}{whole.misplaced(metres, 'sln'):12.1f}", flush=True
+        )
     print("Data from the full solution, in her layered model, with 5 % noise: born, sln, sln-body")
     for title, experiment in (("One survey, year 4", layered.single), ("Two surveys, year 4 − 0", layered.repeated)):
-        for rule, options in (
-            ("Tikhonov, GCV", {}),
-            ("Tikhonov, L-curve", {"weight": "l-curve"}),
-            ("total variation, GCV", {"sharp": True}),
+        for rule, options in some(
+            (
+                ("Tikhonov, GCV", {}),
+                ("Tikhonov, L-curve", {"weight": "l-curve"}),
+                ("total variation, GCV", {"sharp": True}),
+            )
         ):
             ours = (experiment(4, 5, "full", method, **options) for method in ("born", "sln", "sln-body"))
             print(f"  {title + ', ' + rule:48}" + "".join(f"{own:9.1f}" for own in ours), flush=True)

@@ -3,19 +3,20 @@
 import errno
 import os
 import shutil
-import sys
 import time
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from unittest import mock
 
+from common import cpu_seconds, layered_job, parser_for, print_machine, scratch, thin_resistor
+
 import numpy as np
 import obstore
+import s3
 import s3fs
 import xarray as xr
 import zarr
-from common import cpu_seconds, parser_for, print_machine, scratch, thin_resistor
 
 import csemdist
 from csemdist import Job, RunError
@@ -28,9 +29,6 @@ from csemdist.store.create import create
 from csemdist.store.location import Location
 from csemdist.store.patience import at_most
 from csemdist.store.zarr_store import ZarrStore, read_ahead
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-import s3  # noqa: E402
 
 FAULTS = [(503, "SlowDown"), (520, "Unknown"), (400, "IncompleteBody")]
 DELAY = 0.05  # seconds for each call to S3
@@ -163,8 +161,9 @@ def opening(folder):
 def short_chains(folder):
     """The 200 tiny chains of ensemble.py."""
     text = "chains = 200\n[data]\nfile = 'data.csv'\n[water]\ndepth = 500\nresistivity = 0.3125\n"
-    text += "[anneal]\nevaluations = 1000\ncycles = 2\n"
-    text += "[model]\ntops = [500, 1000, 1100]\nresistivity = [0.1, 100]\n[sample]\ndraws = 10\nwarmup = 0\n"
+    text += "[errors]\nusual = false\n[anneal]\nevaluations = 1000\ncycles = 2\n"
+    text += "[model]\ntops = [500, 1000, 1100]\nresistivity = [0.1, 100]\nanisotropic = false\n"
+    text += "[sample]\ndraws = 10\nwarmup = 0\n"
     path = thin_resistor(folder).with_name("short.toml")
     path.write_text(text)
     cost_of_arrays("200 short chains", path, folder)
@@ -180,7 +179,7 @@ def cost_of_arrays(name, job, folder):
         warm_up = Job.load(job, chains=2, sample={"draws": 10, "warmup": 0, "target_ess": None})
         csemdist.run(warm_up, folder / "warm.zarr", client=client, progress=False)
         began = cpu_seconds()
-        csemdist.run(job, folder / "out.zarr", client=client, progress=False)
+        csemdist.run(layered_job(job), folder / "out.zarr", client=client, progress=False)
         run_seconds = cpu_seconds() - began
 
     store = ChainStore(Location(str(folder / "out.zarr")))

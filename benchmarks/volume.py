@@ -3,9 +3,10 @@
 import sys
 import time
 
+from common import SHARED, parser_for, peak_of, print_machine, scratch, seconds_each, sized
+
 import numpy as np
 import peer3d
-from common import SHARED, parser_for, peak_of, print_machine, scratch, seconds_each
 
 from csemdist.examples.tables import survey_table
 from csemdist.forward.volume.fields import total_fields
@@ -61,6 +62,7 @@ def coarsest_on_target(name, code, cells, case, reference):
 
 
 def blocks():
+    warm_up()
     folder = SHARED / "block-3d"
     published = read_data(folder / "survey.csv").sounding
     case = published.survey, read_stack(folder / "model.csv"), read_blocks(folder / "blocks.csv")
@@ -88,6 +90,7 @@ def blocks():
 
 def sources():
     """25 sources and 42 receivers, so that reciprocity saves nothing."""
+    warm_up()
     x, y, source = np.meshgrid(np.arange(-3000, 3001, 1000), np.arange(-1250, 1251, 500), np.arange(-3000, 3001, 250))
     used = np.abs(x - source) >= 1500
     survey = survey_of(survey_table(0.25, "Ex", (source[used], 0, 450), (x[used], y[used], 500)))
@@ -105,7 +108,7 @@ def sources():
 def scaling():
     for levels in (1, 8):
         calls = []
-        for side in (50, 158):
+        for side in sized((50, 158), (5, 16)):
             body = Body.of(
                 Blocks.of([0, 50 * side, 0, 50 * side, 1400, 1400 + 13 * levels, 50, 50]), wiik.BACKGROUND, (50, 50, 13)
             )
@@ -122,6 +125,5 @@ def scaling():
 if __name__ == "__main__":
     parts = parser_for(__doc__, blocks, sources, scaling).parse_args().parts
     print_machine()
-    warm_up()
     for part in parts:
         part()

@@ -33,7 +33,9 @@ def steps_from(problem, unknown, weight=0.003):
 
 
 def verdict_on(rms, own_rms, prior_term, best=0):
-    chains = Chains(np.array(rms), np.array(own_rms), np.ones(len(rms)), np.array(prior_term, float), np.full(len(rms), 2))
+    chains = Chains(
+        np.array(rms), np.array(own_rms), np.ones(len(rms)), np.array(prior_term, float), np.full(len(rms), 2)
+    )
     return Verdict.in_attributes(judge_contrast(chains, best, 15, 12, False, []))
 
 
