@@ -34,6 +34,7 @@ TRUTHS, EMPTY_TRUTHS, DRAWS = sized((30, 5, 40), (1, 1, 4))
 LONG_STEPS = 4
 # The known earths are isotropic, and their instruments perfect.
 AS_MADE = {"model": {"anisotropic": False}, "errors": {"usual": False}, "data": {"inflate_errors": False}}
+AS_MADE |= sized({}, {"best": {"iterations": 1}})
 TENTHS = 10, 50, 90
 FIRST_DRAWS = 4  # in each chain of the demo, which one worker makes again
 DEMO_WINDOW, DEMO_STRETCHES = (2400, 3400), {"Over the reservoir": (18_500, 20_500), "Beside it": (8000, 12_000)}
@@ -50,11 +51,14 @@ def exact(folder, client):
     path = small_lines.write_tiny_line(folder / "exact")
     approximate, chains = (
         run(
-            Job.load(path, chains=sized(4, 2), sample={"method": method, "draws": draws}, **AS_MADE),
+            Job.load(path, chains=sized(4, 2), sample={"method": method, "draws": draws} | more, **AS_MADE),
             path.parent / f"{method}.zarr",
             client,
         )
-        for method, draws in (("auto", sized(200, 2)), ("metropolis", sized(600, 8)))
+        for method, draws, more in (
+            ("auto", sized(200, 1), {}),
+            ("metropolis", sized(600, 4), sized({}, {"warmup": 0})),
+        )
     )
     print(chains.diagnostics.verdict.splitlines()[0], approximate.diagnostics.verdict.splitlines()[0], sep="\n")
     print("| Quantity | Count | Means apart: median, worst | Ratio of deviations | Of 90 % intervals | Least ESS |")

@@ -28,12 +28,27 @@ def blocks(language, text):
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", text)
 
 
-def without_figures(text):
-    return re.sub(r"\d[\d,.e-]*", "0", re.sub(" +", " ", text))
+NUMBER = r"(\d(?:[\d,.]*\d)?(?:e-?\d+)?)"
 
 
-def followed(text, folder, cuts):
-    """Do what a chapter says, with these cuts in its example's job, and give all that was printed."""
+def assert_printed(shown, printed):
+    """Each line must have been printed, with figures within the Monte Carlo error of another machine's run."""
+    for line in shown.splitlines():
+        parts = re.split(NUMBER, " ".join(line.split()))
+        pattern = NUMBER.join(map(re.escape, parts[::2]))
+        expected = [float(figure.replace(",", "")) for figure in parts[1::2]]
+        found = [
+            [float(figure.replace(",", "")) for figure in match.groups()]
+            for match in re.finditer(pattern, re.sub(" +", " ", printed))
+        ]
+        if "ESS" in line:  # It is itself a rough estimate.
+            assert pytest.approx(expected, rel=0.5) in found, line
+        else:
+            assert pytest.approx(expected, rel=0.05, abs=0.06) in found, line
+
+
+def followed(text, folder):
+    """Do what a chapter says, and give all that was printed."""
     printed, names = io.StringIO(), {}
     with contextlib.chdir(folder):
         for language, code in re.findall(r"(?ms)^```(sh|python)\n(.*?)^```", text):
@@ -45,16 +60,13 @@ def followed(text, folder, cuts):
                 result = cli(*arguments)
                 assert (program, result.status) == ("csemdist", 0), result.errors
                 printed.write(result.output)
-                if arguments[0] == "example":
-                    job = folder / arguments[2] / "job.toml"
-                    job.write_text(job.read_text().replace(*cuts))
     pyplot.close("all")
     return printed.getvalue()
 
 
 def assert_as_shown(text, folder, printed):
     for shown in blocks("text", text):
-        assert without_figures(shown) in without_figures(printed)
+        assert_printed(shown, printed)
     for picture in re.findall(r"\(tutorial/(\w+\.png)\)", text):
         assert (folder / picture).is_file()
         assert (ROOT / "docs/tutorial" / picture).is_file()
@@ -62,9 +74,9 @@ def assert_as_shown(text, folder, printed):
 
 @pytest.fixture(scope="module")
 def tutorial(tmp_path_factory):
-    """The folder in which the tutorial was followed, and all that it printed. A quarter of the draws converge."""
+    """The folder in which the tutorial was followed, and all that it printed."""
     folder = tmp_path_factory.mktemp("tutorial")
-    return folder, followed(TUTORIAL, folder, ("draws = 1000", "draws = 250"))
+    return folder, followed(TUTORIAL, folder)
 
 
 def test_the_tutorial_prints_and_draws_what_it_shows(tutorial):
@@ -76,7 +88,7 @@ def test_the_tutorial_prints_and_draws_what_it_shows(tutorial):
 @pytest.mark.slow
 def test_the_chapter_on_a_line_prints_and_draws_what_it_shows(tmp_path):
     text = (ROOT / "docs" / "tutorial-line.md").read_text(encoding="utf-8")
-    printed = followed(text, tmp_path, ("draws = 25", "draws = 10"))
+    printed = followed(text, tmp_path)
     assert_as_shown(text, tmp_path / "line", printed)
     over, beside = map(float, re.findall(r"along the line\) = ([\d.]+)", printed))
     assert (over, beside) == (1, 0)

@@ -131,6 +131,12 @@ def test_a_plane_slope_matches_turned_layers(tmp_path, shared):
     assert errors_of(fields, read_data(shared / "cases/slope.csv").sounding.observed).max() < 0.01
 
 
+def test_the_demo_matches_mare2dem(shared):
+    files = shared / "mare2dem/demo.resp", shared / "mare2dem/Demo.0.resistivity"
+    fields = Simulation2D(*files, tolerance=0.02, **QUIET).fields
+    assert (np.percentile(errors_of(fields, in_lead(read_data(files[0])).observed), [50, 95]) < [0.01, 0.03]).all()
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*hold no datum")
 def test_the_demo_matches_mare2dem_and_comes_closer_as_the_tolerance_tightens(shared):

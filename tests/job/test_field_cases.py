@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import run_here
 
 import csemdist
 from csemdist import Job
@@ -23,6 +24,14 @@ def assert_matches(tree, mean, sd):
     assert np.max(np.abs(draws.mean(axis=0) - mean) / sd) < 0.2
     assert np.max(np.abs(draws.std(axis=0) / sd - 1)) < 0.2
     assert r_hat(tree) <= 1.02
+
+
+def test_a_short_run_of_thin_resistor_is_near_its_reference(shared, tmp_path):
+    changes = {"chains": 4, "model": {"anisotropic": False}, "errors": {"usual": False}, "sample": {"draws": 200}}
+    draws = draws_of(run_here(shared / "thin-resistor/job.toml", tmp_path / "out", **changes))
+    _, mean, sd, *_ = np.loadtxt(shared / "thin-resistor/reference.csv", delimiter=",", skiprows=3).T
+    assert np.max(np.abs(draws.mean(axis=0) - mean) / sd) < 0.3
+    assert np.max(np.abs(draws.std(axis=0) / sd - 1)) < 0.35
 
 
 @slow

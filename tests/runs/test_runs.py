@@ -99,7 +99,6 @@ def test_kill_9_and_resume_on_one_worker_give_the_same_bits(job, undisturbed, tm
     assert_same_bits(store, undisturbed)
 
 
-@pytest.mark.slow
 def test_ctrl_c_leaves_a_store_that_resumes_and_says_how(job, undisturbed, tmp_path, client):
     store = tmp_path / "out.zarr"
     # A shell has its background jobs ignore Ctrl-C, and the command would inherit that from a test run.

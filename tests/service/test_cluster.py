@@ -116,12 +116,12 @@ def test_a_chain_that_always_fails_does_not_lose_the_others(job, undisturbed, st
     assert_same_bits(store, undisturbed)
 
 
-@pytest.mark.slow
-def test_workers_killed_ten_times_over_and_then_the_scheduler(job, undisturbed, cluster, store):
+@pytest.mark.parametrize("workers", [1, pytest.param(10, marks=pytest.mark.slow)])
+def test_workers_are_killed_and_then_the_scheduler(job, undisturbed, cluster, store, workers):
     assert "Waiting for a worker" in submit(job, store, cluster)
     assert "Waiting for a worker" in wait_for(lambda: status_of(store)["waiting"])
     with cluster.client() as client:
-        for _ in range(10):
+        for _ in range(workers):
             worker = cluster.add_worker()
             wait_for(lambda: any(client.processing().values()))
             cluster.kill(worker)
@@ -160,7 +160,7 @@ def test_a_task_that_silences_every_worker_that_takes_it_still_ends(job, undistu
         client.run_on_scheduler(exec, "import csemdist.scheduling.pool as pool; pool._SILENT_AFTER = 2.0", {})
     holding_the_lock = (
         "import ctypes; from csemdist.kinds.layered.stages import STAGES, summarise; "
-        "STAGES['summarise'] = lambda *given: (ctypes.PyDLL(None).sleep(8), summarise(*given))[1]"
+        "STAGES.tasks['summarise'] = lambda *given: (ctypes.PyDLL(None).sleep(8), summarise(*given))[1]"
     )
     for _ in range(3):
         cluster.add_worker("--preload", holding_the_lock)

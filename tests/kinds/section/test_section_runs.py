@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import cli, codes, finding, refusal, run_here, status_of, wait_for
-from small_lines import tiny_truth, write_tiny_line
+from small_lines import compared, covered, differences, tiny_truth, write_tiny_line
 
 import csemdist
 from csemdist import InputError, Job
@@ -69,6 +69,25 @@ def test_the_verdict_covers_the_fit_the_draws_and_their_error(tree):
     assert "approximate" in tree.posterior.attrs["method"]
     resolution = tree.csem.sections().resolution
     assert resolution.isel(layer=2).interp(column=resolution.sizes["column"] / 2) > 0.9 > 0.1 > resolution[0, -2]
+
+
+def test_the_draws_agree_with_exact_chains_and_hold_the_truth(job, tree, client, tmp_path):
+    """So few draws show only a gross fault. test_section_statistics.py has the long form."""
+    exact = {"method": "metropolis", "draws": 10, "warmup": 0}
+    chains = Job.load(job._file.path, sample=exact, errors={"usual": False})
+    chains = csemdist.run(chains, tmp_path / "chains.zarr", client=client, progress=False)
+    assert "approximate_draws" not in codes(chains)
+    apart, ratio, _ = differences(*compared(chains, tree)["ln ∫ρ dz of each column"])
+    assert np.median(apart) < 1
+    assert 0.5 < np.median(ratio) < 2
+    assert covered(tree, tiny_truth())[0].mean() > 0.6
+
+
+def test_a_line_with_no_reservoir_shows_none(tmp_path):
+    job = write_tiny_line(tmp_path, has_reservoir=False)
+    tree = run_here(job, tmp_path / "out.zarr", best={}, errors={"usual": False})
+    assert "fitted" in codes(tree)
+    assert not summary_of(tree)["resistors"]
 
 
 def test_a_draws_rms_is_that_of_its_exported_model_on_fresh_meshes(job, store, tree, tmp_path):
