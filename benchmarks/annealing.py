@@ -5,7 +5,7 @@ import time
 from functools import cache, partial
 from unittest import mock
 
-from common import parser_for, print_machine, runner, scratch, sized, some
+from common import IS_BRIEF, parser_for, print_machine, runner, scratch, sized, some
 
 import numpy as np
 from scipy.optimize import dual_annealing
@@ -23,6 +23,7 @@ from csemdist.threads import one_thread
 
 SEEDS = sized(100, 2)
 SCIPY_SEEDS = sized(10, 1)  # fewer, since each takes 20 times as long
+EVALUATIONS = {"evaluations": sized(20_000, 600)}
 AROUND = (1300, 1800)
 FIXED = {"polynomial": 1, "resistors": 1, "gaussians": 2}
 HIS = {"cycles": 1, "polish": False, "start": "flat", "cooling": "lundy-mees", "steps": "halving", "target_rms": 1}
@@ -47,8 +48,8 @@ COLUMNS = (
 
 @cache
 def loaded(path, fixed):
-    inversion = CsemInversion.read(Job.load(path, model=FIXED if fixed else {}))
-    return inversion, inversion.posterior(inversion.build_operator())
+    inversion = CsemInversion.read(Job.load(path, model=FIXED if fixed else {}, anneal=EVALUATIONS))
+    return inversion, inversion.posterior(None if IS_BRIEF else inversion.build_operator())
 
 
 def scipy_chain(path, seed):
@@ -60,7 +61,7 @@ def scipy_chain(path, seed):
         value = evaluate(posterior, np.array(x))[1]
         calls += np.isfinite(value)
         best[:] = min(best, [value, np.array(x)], key=lambda pair: pair[0])
-        if calls == sized(20_000, 200):
+        if calls == EVALUATIONS["evaluations"]:
             raise StopIteration
         return min(value, 1e12)
 
@@ -122,7 +123,10 @@ def ours(folder):
     print(f"| Of {SEEDS} seeds | rms < 5 | rms ≤ 1.1 | Error of the median ∫ρ dz | {' | '.join(COLUMNS)} |")
     with runner() as run:
         for name, (model, options) in some(SETTINGS.items()):
-            tree = run(Job.load(folder / "job.toml", chains=SEEDS, model=model, anneal=options), folder / "out.zarr")
+            tree = run(
+                Job.load(folder / "job.toml", chains=SEEDS, model=model, anneal=options | EVALUATIONS),
+                folder / "out.zarr",
+            )
             table, found = summary_of(tree)["statistics"], moment(units_of(tree.anneal.to_dataset()), *AROUND)
             cells = ("{mean:.4g} ± {sd:.2g}".format(**table[key]) for key in COLUMNS)
             print_row(folder, name, tree.anneal.rms.values, found, *cells)

@@ -28,7 +28,7 @@ CASES = {
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=sized(list(CASES), ["target"]))
+    parser.add_argument("cases", nargs="*", default=sized(list(CASES), ["isotropic"]))
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
     print_machine()

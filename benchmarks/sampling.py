@@ -22,7 +22,7 @@ import csemdist
 from csemdist import Job
 from csemdist.results.statistics.convergence import convergence
 
-WALKERS, STEPS = 128, sized(25_000, 200)
+WALKERS, STEPS = sized(128, 64), sized(25_000, 200)
 
 
 def report(name, draws, calls):

@@ -14,10 +14,10 @@ from pathlib import Path
 
 import dask
 from dask_jobqueue import SLURMCluster
-from distributed import Security
 
 from csemdist.service.scheduler import PrivateScheduler
 from csemdist.service.settings import SETTINGS, as_environment, scratch_folder
+from csemdist.service.tls_sockets import GuardedSecurity
 
 
 def keep_jobs(cluster, count):
@@ -71,7 +71,7 @@ def main():
             memory=options.memory or f"{options.cores} GiB",
             walltime=str(options.minutes),
             protocol="tls://",
-            security=Security(require_encryption=True, tls_ca_file=str(folder / "ca.pem"), **files),
+            security=GuardedSecurity(require_encryption=True, tls_ca_file=str(folder / "ca.pem"), **files),
             scheduler_cls=PrivateScheduler,
             scheduler_options={
                 "host": f"{options.host}:{options.port}",

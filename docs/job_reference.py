@@ -16,6 +16,7 @@ A job is a TOML file. `csemdist init` and `csemdist example` write one to start 
 surface. An unknown key is an error. A job with `[anneal]` and no `[sample]` only anneals; one with neither samples.
 A job with `[model] kind = "volume"` has `[linear]` or `[contrast_source]` in their place. One with
 `kind = "section"` and `[best]` stops at its best model. A section's `[sample]` has keys of its own.
+DOI is the survey's [depth of investigation](sections.md#the-cells).
 """
 
 

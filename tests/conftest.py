@@ -26,7 +26,8 @@ QUIET_DASK = {
 }
 # The longest files start first, so that the short ones fill the end. The first two need different compiled code, or
 # else one would wait while the other compiled it.
-FIRST_FILES = ["test_moves", "test_linear", "test_cluster", "test_tutorial", "test_runs", "test_notebooks"]
+FIRST_FILES = ["test_moves", "test_section_runs", "test_linear", "test_cluster", "test_tutorial", "test_benchmarks"]
+FIRST_FILES += ["test_runs", "test_instrument_runs", "test_line", "test_contrast_source", "test_promises"]
 
 
 def pytest_configure(config):

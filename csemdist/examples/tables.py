@@ -14,7 +14,9 @@ from csemdist.survey.parsing.table import Table
 def survey_table(frequency: Any, component: Any, tx: Sequence[Any], rx: Sequence[Any], **others: Any) -> Table:
     """The columns are broadcast against each other."""
     numbers = {
-        f"{end}_{axis}": value for end, own in (("tx", tx), ("rx", rx)) for axis, value in zip("xyz", own, strict=True)
+        f"{end}_{axis}": value
+        for end, place in (("tx", tx), ("rx", rx))
+        for axis, value in zip("xyz", place, strict=True)
     }
     given = {"frequency": frequency, "component": component, **numbers, **others}
     columns = {

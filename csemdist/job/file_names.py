@@ -56,16 +56,18 @@ def names_from(folder: Path, files: list[Path]) -> list[str]:
     """The files as a job in `folder` names them. Those of one folder become a pattern, if it matches them alone."""
     names = []
     for parent in dict.fromkeys(path.parent for path in files):
-        own = [path.name for path in files if path.parent == parent]
+        names_there = [path.name for path in files if path.parent == parent]
         place = parent.relative_to(folder) if parent.is_relative_to(folder) else parent
-        start, end = map(glob.escape, _common_ends(own))
+        start, end = map(glob.escape, _common_ends(names_there))
         # The narrowest pattern is least likely to take in a file that is put there later, such as an export.
         patterns = [f"{start}*{end}", f"{start}[0-9]*{end}"]
-        fitting = [text for text in patterns if text != "*" and set(glob.glob(text, root_dir=parent)) == set(own)]
-        if fitting and len(own) > 1:
+        fitting = [
+            text for text in patterns if text != "*" and set(glob.glob(text, root_dir=parent)) == set(names_there)
+        ]
+        if fitting and len(names_there) > 1:
             names.append((Path(glob.escape(str(place))) / fitting[0]).as_posix())
         else:
-            names += [(place / name).as_posix() for name in own]
+            names += [(place / name).as_posix() for name in names_there]
     return names
 
 

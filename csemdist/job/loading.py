@@ -27,7 +27,7 @@ class Job(BaseJob):
     --------
     >>> job = csemdist.Job.load("demo/job.toml")
     >>> job.chains, job.water.depth, job.model.resistivity
-    (8, 500.0, [0.1, 100.0])
+    (4, 500.0, [0.1, 100.0])
     """
 
     @classmethod

@@ -76,8 +76,10 @@ def _wording(problem: Any, keys: tuple[str, ...], table: type[BaseModel], root: 
     name = f"[{'.'.join(keys)}]" if is_table else f"[{'.'.join(keys[:-1])}] {keys[-1]}".removeprefix("[] ")
     match problem["type"]:
         case "extra_forbidden":
-            tables = ((home, own) for home, field in root.model_fields.items() for own in tables_in(field.annotation))
-            homes = [home for home, own in tables if keys[-1] in own.model_fields]
+            tables = (
+                (home, inner) for home, field in root.model_fields.items() for inner in tables_in(field.annotation)
+            )
+            homes = [home for home, inner in tables if keys[-1] in inner.model_fields]
             if keys[-1] in root.model_fields:
                 return f"unknown key {name}. It belongs at the top of the file, before any table."
             present = [home for home in homes if home != keys[0] and f"[{home}]" in text.lower()]

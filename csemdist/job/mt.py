@@ -26,15 +26,17 @@ def read_mt(job: BaseJob, table: Mt, files: list[DataFile], whole: Survey, csem:
 
     Unless `distant`, the sites are by default the nearest to those receivers.
     """
-    own = [read_as_written(path) for path in paths_in(job, "mt.file", table.file)] if table.file else files
-    for file in [file for file in own if not file.mt and (table.file or not any(each.mt for each in own))][:1]:
+    mt_files = [read_as_written(path) for path in paths_in(job, "mt.file", table.file)] if table.file else files
+    for file in [file for file in mt_files if not file.mt and (table.file or not any(each.mt for each in mt_files))][
+        :1
+    ]:
         raise refusal(
             job,
             "mt.file",
             f"{file.sounding.survey.origin} holds no MT data. Name the files that do in [mt] file, or remove [mt].",
         )
     frame = next((file.frame for file in files if file.frame), None)
-    rows = [file.mt for file in own if file.mt]
+    rows = [file.mt for file in mt_files if file.mt]
     sounding = _gathered(job, table, rows, whole, csem.survey, frame)
     edi_files = [file.tensors.origin for file in rows if file.tensors]
     lag_files = [file.tensors.origin for file in rows if file.tensors and file.tensors.states_lag]

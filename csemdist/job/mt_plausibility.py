@@ -43,8 +43,8 @@ def check_phases(job: BaseJob, table: Mt, sounding: Sounding, lag_files: list[st
 
     One mode of one site may really be negative, so that only gets a note. `lag_files` state exp(−iωt).
     """
-    own = sounding.take(has_phase(sounding))
-    survey, phase = own.survey, phase_of(own.survey, own.observed)
+    with_phase = sounding.take(has_phase(sounding))
+    survey, phase = with_phase.survey, phase_of(with_phase.survey, with_phase.observed)
     quadrant = np.floor(phase / 90).astype(int) % 4
 
     def lie_in(rows: np.ndarray, *quadrants: int) -> bool:
@@ -82,4 +82,4 @@ def _bounds(job: BaseJob) -> tuple[float, float]:
     tables = [job.model, *getattr(job.model, "zones", ())]
     if hasattr(job.model, "background") or not hasattr(job.model, "resistivity"):
         return _USUAL
-    return min(own.resistivity[0] for own in tables), max(own.resistivity[1] for own in tables)
+    return min(table.resistivity[0] for table in tables), max(table.resistivity[1] for table in tables)

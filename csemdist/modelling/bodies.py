@@ -93,9 +93,9 @@ def _solved(
     """Give the grid of these cells and the scattered fields, if there is the memory for it."""
     shape = Grid.shape_filling(blocks.faces, cell, stack.top)
     filled = min(np.prod(np.ptp(blocks.faces, axis=2) // cell + 2, axis=1).sum() / math.prod(shape), 1)
-    own = {"full": sizes.solve_bytes(shape, filled), "sln-body": 2 * sizes.operator_bytes(shape)}.get(method, 0)
+    for_method = {"full": sizes.solve_bytes(shape, filled), "sln-body": 2 * sizes.operator_bytes(shape)}.get(method, 0)
     memory = Memory(
-        own + (12 + 2 * min(batch_size(method), len(survey))) * sizes.field_bytes(shape),
+        for_method + (12 + 2 * min(batch_size(method), len(survey))) * sizes.field_bytes(shape),
         what=f"{blocks.origin}: the grid of {sizes.shape_text(shape)} around these blocks",
         cure="Give smaller blocks, or a larger --cell if the skin depth and the nearest receiver allow it. The memory "
         "grows as the square of the number of levels.",

@@ -23,6 +23,7 @@ from csemdist.survey.formats.model_table import likely_seafloor, read_stack
 from csemdist.survey.geography import MapFrame
 from csemdist.survey.geometry import Survey
 from csemdist.survey.line import Line
+from csemdist.survey.parsing.foreign import explained_as_data
 from csemdist.survey.parsing.table import Table, table_in
 from csemdist.survey.sounding import Measured, Sounding
 
@@ -95,7 +96,8 @@ def read_survey(path: Path, *, as_table: bool = True) -> SurveyFile:
     content = reading.content_of(path)
     given, frame, line = None, None, None
     if reading.is_table(content) and as_table:  # the table keeps its own columns
-        table = table_in(content, data_table.SCHEMA, str(path))
+        with explained_as_data(content, str(path)):
+            table = table_in(content, data_table.SCHEMA, str(path))
         survey = mt_table.whole_survey(table)
     else:
         file = reading.parse(content, str(path))
@@ -121,7 +123,7 @@ def read_survey(path: Path, *, as_table: bool = True) -> SurveyFile:
 def _with_mt(csem: Sounding, rows: MtRows) -> Sounding:
     """Give both kinds of data in the file's order. A response that stands in for data is then left blank."""
     try:
-        parts = [_without_response(own) for own in (csem, rows.read())]
+        parts = [_without_response(part) for part in (csem, rows.read())]
     except InputError as error:
         if not len(csem):
             raise

@@ -130,7 +130,8 @@ def layered_section(
     order = np.argsort(region, kind="stable")
     present, starts = np.unique(region[order], return_index=True)
     merged = [
-        own[0] if len(own) == 1 else shapely.coverage_union_all(own) for own in np.split(faces[order], starts[1:])
+        pieces[0] if len(pieces) == 1 else shapely.coverage_union_all(pieces)
+        for pieces in np.split(faces[order], starts[1:])
     ]
     polygons, of_region = shapely.get_parts(merged, return_index=True)
     names = ["the air", *(f"the layer from {top:g} m" for top in (*water.top, *earth.top)), *bodies.names]

@@ -64,7 +64,9 @@ class SectionSolver:
         for _, layout in laid_out[:1]:  # The highest frequency has the finest mesh.
             self._require(_REFINED * bytes_to_solve(number_unknowns(first_mesh(section, layout, tolerance))[1]))
         refinements = [partial(rounds, section, layout, tolerance) for _, layout in laid_out]
-        refinements += [partial(refinement.rounds, section, survey.take(own), tolerance) for own in mt.bands_of(survey)]
+        refinements += [
+            partial(refinement.rounds, section, survey.take(band), tolerance) for band in mt.bands_of(survey)
+        ]
         solutions = self._by_frequency(self._refined, refinements)
         self.parts = [solution.parts for solution in solutions]
         for rows, solution in zip(self._rows, solutions, strict=True):
@@ -74,7 +76,7 @@ class SectionSolver:
         """Give the fields for other resistivities, (region, 3), on the same meshes."""
         conductivity = conductivity_of(resistivity)
         return self._by_row(
-            self._by_frequency(lambda over, own: sum(over(bands.data_at, own, conductivity)), self.parts)
+            self._by_frequency(lambda over, band: sum(over(bands.data_at, band, conductivity)), self.parts)
         )
 
     def jacobian(self, resistivity: np.ndarray, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
@@ -90,8 +92,8 @@ class SectionSolver:
         with self._tasks() as tasks:
             results = list(tasks(bands.jacobian_of, [(parts, conductivity, cells) for parts in self.parts]))
         jacobian = np.zeros((len(cells.regions), len(self.fields)), complex)
-        for rows, (_, own) in zip(self._rows, results, strict=True):
-            jacobian[:, rows] = own
+        for rows, (_, band_jacobian) in zip(self._rows, results, strict=True):
+            jacobian[:, rows] = band_jacobian
         return self._by_row([data for data, _ in results]), jacobian.T
 
     def times_jacobian(self, resistivity: np.ndarray, cells: Cells, by_cell: np.ndarray) -> np.ndarray:
@@ -99,7 +101,7 @@ class SectionSolver:
         conductivity = conductivity_of(resistivity)
         return self._by_row(
             self._by_frequency(
-                lambda over, own: sum(over(bands.times_jacobian, own, conductivity, cells, by_cell)), self.parts
+                lambda over, band: sum(over(bands.times_jacobian, band, conductivity, cells, by_cell)), self.parts
             )
         )
 
@@ -107,14 +109,14 @@ class SectionSolver:
         """Give Jᵀ d, with nothing conjugated."""
         conductivity, each = conductivity_of(resistivity), list(zip(self.parts, self._rows, strict=True))
         sums = self._by_frequency(
-            lambda over, own: sum(over(bands.times_transpose, own[0], conductivity, cells, by_row[own[1]])), each
+            lambda over, band: sum(over(bands.times_transpose, band[0], conductivity, cells, by_row[band[1]])), each
         )
         return sum(sums, np.zeros(len(cells.regions), complex))
 
     def _by_row(self, by_frequency: list[np.ndarray]) -> np.ndarray:
         data = np.zeros(len(self.fields), complex)
-        for rows, own in zip(self._rows, by_frequency, strict=True):
-            data[rows] = own
+        for rows, band_result in zip(self._rows, by_frequency, strict=True):
+            data[rows] = band_result
         return data
 
     def _refined(self, over: Callable[..., Iterator[Any]], rounds_with: Callable[..., Iterator[Solution]]) -> Solution:
@@ -172,7 +174,7 @@ class SectionSolver:
             if ended.is_set():
                 raise CancelledError
             if self._client is None:
-                return pool.map(lambda own: function(*own), arguments)
+                return pool.map(lambda task: function(*task), arguments)
             return iter(_on_cluster(self._client, function, arguments))
 
         try:
@@ -189,9 +191,9 @@ def _on_cluster(client: "Client", function: Any, arguments: list[tuple[Any, ...]
     from dask.base import compute
     from dask.delayed import delayed
 
-    sent = {id(value): value for own in arguments for value in own if not isinstance(value, int)}
+    sent = {id(value): value for task in arguments for value in task if not isinstance(value, int)}
     sent = {key: delayed(_Sealed(value), traverse=False) for key, value in sent.items()}
-    tasks = [delayed(_alone)(function, *(sent.get(id(value), value) for value in own)) for own in arguments]
+    tasks = [delayed(_alone)(function, *(sent.get(id(value), value) for value in task)) for task in arguments]
     return compute(*tasks, scheduler=client)
 
 
@@ -204,4 +206,4 @@ class _Sealed:
 
 def _alone(function: Callable[..., Any], *arguments: Any) -> Any:
     with one_thread():
-        return function(*(own.value if isinstance(own, _Sealed) else own for own in arguments))
+        return function(*(argument.value if isinstance(argument, _Sealed) else argument for argument in arguments))

@@ -65,7 +65,7 @@ class Run:
         --------
         >>> status = csemdist.Run("demo/out.zarr").status()
         >>> status["chains_done"], status["chains"], status["failures"]
-        (8, 8, {})
+        (4, 4, {})
         """
         return self._access.status()
 
@@ -135,7 +135,7 @@ class Run:
         Examples
         --------
         >>> csemdist.Run("demo/out.zarr").open().posterior.sizes["chain"]
-        8
+        4
         """
         return open_run(self._access)
 
@@ -178,7 +178,7 @@ def open_run(access: RunAccess, *, is_done: bool = False) -> "xr.DataTree":
 def _is_visible(access: RunAccess) -> bool:
     try:
         with at_most(2):
-            own = store_calls.identify(access.store)
-        return own == tuple(access.ask("identify"))
+            seen_here = store_calls.identify(access.store)
+        return seen_here == tuple(access.ask("identify"))
     except Exception:  # whatever the cause, the cluster can still serve it
         return False

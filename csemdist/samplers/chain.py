@@ -28,8 +28,8 @@ class Method(NamedTuple):
     @property
     def figures(self) -> list[str]:
         """The names of the figures that are kept with each draw."""
-        own = dict.fromkeys(name for move in self.moves for name in move.figures)
-        return ["lp", "acceptance_rate", "nonfinite", "round_trips", *own]
+        of_moves = dict.fromkeys(name for move in self.moves for name in move.figures)
+        return ["lp", "acceptance_rate", "nonfinite", "round_trips", *of_moves]
 
 
 class Tuning(NamedTuple):
@@ -76,7 +76,7 @@ def advance(
 ) -> Draws:
     """Take `count` draws. With `adapt`, the steps in `tuning` change too, and the draws are not valid ones."""
     prepared = [
-        [move.prepare(posterior, own, beta) for move, own in zip(method.moves, settings, strict=True)]
+        [move.prepare(posterior, setting, beta) for move, setting in zip(method.moves, settings, strict=True)]
         for beta, settings in zip(tuning.betas, tuning.settings, strict=True)
     ]
     expansion(posterior, without_padding(tuning.anchor), 1.0)
@@ -86,11 +86,11 @@ def advance(
         for iteration in range(draw * method.iterations, (draw + 1) * method.iterations):
             for rung, (beta, settings) in enumerate(zip(tuning.betas, tuning.settings, strict=True)):
                 replica = Replica(posterior, state.x[rung], beta, tallies[draw, min(rung, 1) :])
-                for move, own, more in zip(method.moves, settings, prepared[rung], strict=True):
-                    score = move.advance(replica, own | more, state.rng)
+                for move, setting, more in zip(method.moves, settings, prepared[rung], strict=True):
+                    score = move.advance(replica, setting | more, state.rng)
                     if adapt:
                         gain = np.nan_to_num(score - move.target) / (1 + iteration / 3) ** 0.7
-                        own["step"] = np.minimum(own["step"] * np.exp(gain), move.longest(posterior))
+                        setting["step"] = np.minimum(setting["step"] * np.exp(gain), move.longest(posterior))
             if len(rejection):
                 figures["round_trips"][draw] += _swap(posterior, tuning.betas, state, rejection)
             state.iteration += 1

@@ -86,9 +86,9 @@ def next_round(
         pooled = []
         for index, move in enumerate(method.moves):
             steps = np.log([tuning.settings[rung][index]["step"] for tuning, _ in results])
-            own = last.tuning.settings[rung][index] | {"step": np.exp(steps.mean(axis=0))}
+            averaged = last.tuning.settings[rung][index] | {"step": np.exp(steps.mean(axis=0))}
             final = number == len(_ROUNDS)  # the last round only fits the steps to what was learnt
-            pooled.append(own if final else move.learn(posterior, own, np.concatenate(x[:, :, rung]), beta))
+            pooled.append(averaged if final else move.learn(posterior, averaged, np.concatenate(x[:, :, rung]), beta))
         settings.append(pooled)
     return Round(Tuning(betas, settings, last.tuning.anchor), np.ascontiguousarray(x[:, -1, nearest]), number)
 

@@ -78,7 +78,7 @@ class Coordinator:
         pool.require_all_fit()
         attempt, claimed = await pool.call("claim", url, this_process(), *totals)
         self._context, self.progress = RunContext(url, run_id, attempt, versions), Progress(list(claimed))
-        self._knowledge = {part: Knowledge(own, is_new=submission is not None) for part, own in claimed.items()}
+        self._knowledge = {part: Knowledge(records, is_new=submission is not None) for part, records in claimed.items()}
         if "://" not in url:
             self._sees_store = await remote.reply_of(remote.here("identify", url)) == ("result", (run_id, self.name))
         self._dispatcher = Dispatcher(self._scheduler, self._client, pool, self._context)

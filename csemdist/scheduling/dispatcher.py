@@ -165,16 +165,16 @@ class Dispatcher:
 
     async def _answer(self, part: str, group: list[_Waiting]) -> None:
         try:
-            reply = await self._until_done(part, Order.joined([own.order for own in group]), -group[0].place[0])
+            reply = await self._until_done(part, Order.joined([request.order for request in group]), -group[0].place[0])
         except Exception as error:
             if len(group) > 1 and not isinstance(error, StoreUnavailableError):  # One chain must not fail the others.
-                await asyncio.gather(*(self._answer(part, [own]) for own in group))
+                await asyncio.gather(*(self._answer(part, [request]) for request in group))
                 return
             for own in group:
                 if not own.reply.done():
                     own.reply.set_exception(error)
             return
-        for own, share in zip(group, reply.split([own.order for own in group]), strict=True):
+        for own, share in zip(group, reply.split([request.order for request in group]), strict=True):
             if not own.reply.done():
                 own.reply.set_result(share)
 

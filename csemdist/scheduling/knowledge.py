@@ -26,7 +26,9 @@ class Knowledge:
     def for_sequence(self, sequence: str) -> Changes:
         known: Changes = {name: self._exists[name] for name in (*self._for_all, *self._by_sequence[sequence])}
         latest = self._latest.get(sequence, {})
-        return known | {name: own for name, own in latest.items() if self._exists[name]} | {"layout": self._layout}
+        return (
+            known | {name: record for name, record in latest.items() if self._exists[name]} | {"layout": self._layout}
+        )
 
     def note_plan(self, read: set[str]) -> None:
         """The records on which a plan rests are those that its tasks must not miss."""

@@ -85,7 +85,7 @@ class WorkerPool:
         workers = self._scheduler.workers
         if self._caller not in workers or self._caller in self.unfit:
             self._caller = max(
-                self.usable, key=lambda own: (own in self._verdicts, workers[own].last_seen), default=None
+                self.usable, key=lambda address: (address in self._verdicts, workers[address].last_seen), default=None
             )
         if self._caller is None:
             return await remote.here(name, *arguments)
@@ -118,7 +118,9 @@ class WorkerPool:
         for address in self._silent_since.keys() & workers.keys():
             self._longest_silence = max(self._longest_silence, workers[address].last_seen - self._silent_since[address])
         oldest = time.time() - max(_SILENT_AFTER, 4 * heartbeat_interval(len(workers)), 2 * self._longest_silence)
-        self._silent_since = {address: own.last_seen for address, own in workers.items() if own.last_seen < oldest}
+        self._silent_since = {
+            address: worker.last_seen for address, worker in workers.items() if worker.last_seen < oldest
+        }
         reasons = {
             address: self._verdicts.get(address) or "it has stopped answering" * (address in self._silent_since)
             for address in workers

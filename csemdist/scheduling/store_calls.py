@@ -176,7 +176,7 @@ def names(url: str, folder: str) -> list[str]:
 def fetch(url: str, wanted: list[str]) -> list[bytes | None]:
     """Read the first of these objects, as many as make one batch."""
     location, contents = Location(url), list[bytes | None]()
-    while len(contents) < len(wanted) and sum(len(own or b"") for own in contents) < _BATCH_BYTES:
+    while len(contents) < len(wanted) and sum(len(content or b"") for content in contents) < _BATCH_BYTES:
         contents += location.each(location.read, wanted[len(contents) :][:_FETCHED_AT_ONCE])
     return contents
 

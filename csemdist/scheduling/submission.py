@@ -74,5 +74,5 @@ def check_size(job: BaseJob, size: float, key: str, cure: str) -> None:
 
 def _package_versions() -> dict[str, str]:
     packages = ("numpy", "scipy", "numba", "dask", "distributed", "zarr", "xarray")
-    own = {"csemdist": __version__, "python": platform.python_version()}
-    return own | {name: metadata.version(name) for name in packages}
+    ours = {"csemdist": __version__, "python": platform.python_version()}
+    return ours | {name: metadata.version(name) for name in packages}

@@ -61,8 +61,8 @@ class Reply(NamedTuple):
         """Give each of the orders that were joined its own part."""
         ends = list(accumulate((len(order.tasks) for order in orders), initial=0))
         return [
-            Reply(self.results and self.results[own], self.changes[own], self.read, self.seconds / len(orders))
-            for own in starmap(slice, pairwise(ends))
+            Reply(self.results and self.results[span], self.changes[span], self.read, self.seconds / len(orders))
+            for span in starmap(slice, pairwise(ends))
         ]
 
 
@@ -91,7 +91,9 @@ def single(stage: str, *arguments: int) -> tuple[str, list[TaskSequence]]:
 
 def of_chains(tasks: Mapping[int, list[Task]], failed: set[str]) -> list[TaskSequence]:
     """Make a sequence of each chain's tasks, leaving out the chains that have none or that have failed."""
-    sequences = (TaskSequence(f"chain {chain}", own, essential=False) for chain, own in tasks.items() if own)
+    sequences = (
+        TaskSequence(f"chain {chain}", of_chain, essential=False) for chain, of_chain in tasks.items() if of_chain
+    )
     return [sequence for sequence in sequences if sequence.name not in failed]
 
 

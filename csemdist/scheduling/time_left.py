@@ -65,6 +65,8 @@ def seconds_left(efforts: Sequence[Effort], workers: float) -> float | None:
         # Earths that have outgrown this one's plan, or ended on it, show what it may come to.
         known = planned[(planned > effort.planned) | (finished & (planned == effort.planned))]
         units = effort.left + (known.mean() - effort.planned if len(known) else 0.0)
-        own = units * pace + max(preparing - effort.preparing, 0.0) if effort.each is None else units * effort.each
-        total, longest = total + own, max(longest, own / max(effort.chains, 1))
+        remaining = (
+            units * pace + max(preparing - effort.preparing, 0.0) if effort.each is None else units * effort.each
+        )
+        total, longest = total + remaining, max(longest, remaining / max(effort.chains, 1))
     return round(max(total / workers, longest if len(efforts) > 1 else 0.0), 1)

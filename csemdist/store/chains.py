@@ -43,7 +43,7 @@ class ChainStore:
     @cached_property
     def copies(self) -> dict[str, bytes]:
         """The store's objects as it was made, by key, if it has them in one record too. Arrays may have grown since."""
-        return {key: own.tobytes() for key, own in (self.ledger.read("inputs") or {}).items()}
+        return {key: content.tobytes() for key, content in (self.ledger.read("inputs") or {}).items()}
 
     @property
     def group(self) -> str:
@@ -132,7 +132,7 @@ class ChainStore:
             if short := self.layout.get("extended_from", 0) % max(self.layout["block"], 1):
                 end = min(self.layout["extended_from"] - short + self.layout["block"], self.layout["draws"])
                 wanted.append((f"sample/{chain}/{end}", self._where(chain, end)))
-        self.location.each(lambda own: self._wait_for(*own), wanted)
+        self.location.each(lambda record: self._wait_for(*record), wanted)
 
     def wait_for_whole(self, name: str) -> None:
         """Wait until this machine sees what `save_whole` wrote."""
@@ -186,7 +186,9 @@ class ChainStore:
         if self.group not in self._groups_with_draws():
             parts[result] = (chain,)
 
-        for name in itertools.compress(parts, self.location.each(lambda own: not self._is_intact(*own), parts.items())):
+        for name in itertools.compress(
+            parts, self.location.each(lambda record: not self._is_intact(*record), parts.items())
+        ):
             self.ledger.remove(name)
             self.ledger.remove("summary")
 

@@ -73,11 +73,11 @@ def _lay_out(location: Location, design: dict[str, Any]) -> None:
         ({"chain": layout["chains"], "draw": layout["draws"]}, (1, layout["block"]), design.get("by_draw", {})),
         ({}, (), design.get("whole", {})),
     ):
-        for path, own in paths.items():
+        for path, trailing in paths.items():
             group, _, name = path.rpartition("/")
-            sizes[group] |= leading | own
-            shape = (*leading.values(), *own.values())
-            draft.reserve(path, (*leading, *own), shape, (*chunks, *own.values()), _DTYPES.get(name, float))
+            sizes[group] |= leading | trailing
+            shape = (*leading.values(), *trailing.values())
+            draft.reserve(path, (*leading, *trailing), shape, (*chunks, *trailing.values()), _DTYPES.get(name, float))
     for group, dimensions in sizes.items():
         given = {name: variable for name, variable in design["coordinates"].items() if variable[0][0] in dimensions}
         draft.make_group(group, design.get("group_attributes", {}).get(group))

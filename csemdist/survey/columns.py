@@ -52,13 +52,15 @@ def groups_of(sounding: Sounding) -> Groups:
 
 def sounding_in(columns: Mapping[str, np.ndarray]) -> Sounding:
     """Make a sounding again from such columns."""
-    own = {end: np.column_stack([columns[f"{end}_{axis}"] for axis in "xyz"]) for end in ("tx", "rx")}
-    own |= {name: np.array(columns[name].tolist(), object) for name in ("file", "site")}
-    own["component"] = np.array([EVERY_COMPONENT.index(name) for name in columns["component"]])
-    count = len(own["file"])
+    converted = {end: np.column_stack([columns[f"{end}_{axis}"] for axis in "xyz"]) for end in ("tx", "rx")}
+    converted |= {name: np.array(columns[name].tolist(), object) for name in ("file", "site")}
+    converted["component"] = np.array([EVERY_COMPONENT.index(name) for name in columns["component"]])
+    count = len(converted["file"])
     added = {"rx_length": np.zeros(count), "rx_seafloor": np.full(count, np.nan)}  # which older stores lack
     added |= {name: np.zeros(count, dtype) for name, dtype in _FLAGS.items()}
-    survey = Survey(str(own["file"][0]), *({**added, **columns, **own}[field.name] for field in fields(Survey)[1:]))
+    survey = Survey(
+        str(converted["file"][0]), *({**added, **columns, **converted}[field.name] for field in fields(Survey)[1:])
+    )
     measured = np.array([MEASURED_NAMES.tolist().index(name) for name in columns["measured"]], np.int8)
     part_errors = np.column_stack([columns[name] for name in _PART_ERRORS]) if _PART_ERRORS[0] in columns else None
     frame = frame_in(columns)

@@ -31,8 +31,10 @@ class Stack:
     def averaged(self, top: np.ndarray) -> np.ndarray:
         """Give ρh and ρv on other layers, (2, layer), keeping their conductance and transverse resistance."""
         edges = np.append(top, top[-1] + 1e-3)  # the half-space takes the value at its top
-        own = np.concatenate([[-np.inf], self.top[1:], [np.inf]])
-        overlap = np.maximum(np.minimum(edges[1:, None], own[1:]) - np.maximum(edges[:-1, None], own[:-1]), 0)
+        boundaries = np.concatenate([[-np.inf], self.top[1:], [np.inf]])
+        overlap = np.maximum(
+            np.minimum(edges[1:, None], boundaries[1:]) - np.maximum(edges[:-1, None], boundaries[:-1]), 0
+        )
         share = overlap / overlap.sum(axis=1, keepdims=True)
         return np.array([1 / (share @ (1 / self.horizontal)), share @ self.vertical])
 

@@ -59,10 +59,10 @@ def _midpoint_bins(survey: Survey, spacing: float) -> np.ndarray:
     cell = np.floor(along_line(middle, middle) / spacing + 1e-6)
     cells, label = np.unique(np.column_stack([lane, cell]), axis=0, return_inverse=True)
     offsets = np.unique(np.column_stack([label, np.round(np.log(survey.offset + 1) / 0.02)]), axis=0)  # to 2 %
-    own = np.split(offsets[:, 1], np.flatnonzero(np.diff(offsets[:, 0])) + 1)
+    by_gather = np.split(offsets[:, 1], np.flatnonzero(np.diff(offsets[:, 0])) + 1)
     merged, first, held = np.arange(len(cells)), 0, set[float]()
     for index in range(len(cells)):
-        merged[index], held = first, held.union(own[index])
+        merged[index], held = first, held.union(by_gather[index])
         is_last = index + 1 == len(cells) or cells[index + 1, 0] != cells[index, 0]
         if is_last and len(held) < FEWEST_OFFSETS and first and cells[first - 1, 0] == cells[index, 0]:
             merged[first : index + 1] = merged[first - 1]

@@ -105,5 +105,5 @@ class Line(NamedTuple):
 
 def _direction_of(*groups: np.ndarray) -> np.ndarray:
     """Each group is taken about its own middle, so that a tow beside the receivers does not turn the line."""
-    together, apart = np.concatenate(groups), np.concatenate([own - own.mean(axis=0) for own in groups])
+    together, apart = np.concatenate(groups), np.concatenate([group - group.mean(axis=0) for group in groups])
     return line_direction(apart if np.ptp(apart, axis=0).max() > np.ptp(together, axis=0).max() / 20 else together)

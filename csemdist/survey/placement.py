@@ -80,14 +80,14 @@ def _refuse_outside(
     wire = min(np.flatnonzero(is_dry.any(axis=1)), key=first.__getitem__)
     point = len(_ALONG_WIRE) // 2 if is_dry[wire, len(_ALONG_WIRE) // 2] else int(np.argmax(is_dry[wire]))
     what = f"the {noun}" if point == len(_ALONG_WIRE) // 2 else f"a part of the {noun}'s wire"
-    (y, z), own = points[wire, point], region[wire, point]
-    if own < 0:
+    (y, z), its_region = points[wire, point], region[wire, point]
+    if its_region < 0:
         where, cure = "outside the box", "Give the survey and the model the same coordinates."
-    elif section.is_air[own]:
+    elif section.is_air[its_region]:
         where, cure = "in the air", "Give depths as positive down from the sea surface."
     else:
         where = f"{buried[wire, point]:.1f} m below the seafloor, " * bool(buried[wire, point] > 0)
-        where += f"in {section.names[own]} ({section.resistivity[own].min():g} Ω·m)"
+        where += f"in {section.names[its_region]} ({section.resistivity[its_region].min():g} Ω·m)"
         cure = f"Instruments must lie in the water. Correct the depth, or the model's seafloor.{section.water_cure}"
     raise InputError(
         f"{survey.place(first[wire])}: {what}, at {y:,.1f} m along the line and {z:,.1f} m depth, is {where} of "

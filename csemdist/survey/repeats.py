@@ -31,10 +31,10 @@ def stacked(sounding: Sounding) -> Sounding:
 def counterparts(survey: Survey, baseline: Survey) -> np.ndarray:
     """Find for each row the baseline's row that measures the same, or −1. No row serves twice."""
 
-    def points(own: Survey) -> np.ndarray:
-        turned = np.column_stack([own.source_direction, own.sensor_direction]) / np.radians(_MATCH_ANGLE)
-        placed = np.column_stack([own.tx, own.rx, own.tx_length]) / MATCH_DISTANCE
-        return np.column_stack([2.0 * own.magnetic, np.log(own.frequency) / _MATCH_FREQUENCY, turned, placed])
+    def points(rows_of: Survey) -> np.ndarray:
+        turned = np.column_stack([rows_of.source_direction, rows_of.sensor_direction]) / np.radians(_MATCH_ANGLE)
+        placed = np.column_stack([rows_of.tx, rows_of.rx, rows_of.tx_length]) / MATCH_DISTANCE
+        return np.column_stack([2.0 * rows_of.magnetic, np.log(rows_of.frequency) / _MATCH_FREQUENCY, turned, placed])
 
     distance, nearest = KDTree(points(baseline)).query(points(survey), p=np.inf, distance_upper_bound=1.0)
     order, found = np.argsort(distance, kind="stable"), np.full(len(survey), -1)

@@ -76,7 +76,7 @@ class Section:
     def sharp_corner_near(self, points: np.ndarray, count: int = 1) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Find the corners nearest each point where the electric field is singular: their distance, place and power."""
         corners, power = self._sharp_corners
-        distance, corner = (own.ravel() for own in corners.query(points, min(count, len(power))))
+        distance, corner = (found.ravel() for found in corners.query(points, min(count, len(power))))
         return distance, corners.data[corner], power[corner]
 
     @cached_property

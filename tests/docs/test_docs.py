@@ -8,6 +8,7 @@ import pytest
 from helpers import ROOT
 
 from csemdist.cli import main
+from csemdist.kinds.layered.line.results import _ON_SITES
 
 DOCS = ROOT / "docs"
 PUBLIC = runpy.run_path(DOCS / "python_reference.py")["documented"]()
@@ -29,6 +30,13 @@ def test_every_command_and_question_is_in_the_manual():
         (page("analysis.md") + page("3d.md") + page("sections.md"), questions),
     ):
         assert [name for name in names if not re.search(rf"`(plot\.)?{name}\b", text)] == []
+
+
+def test_the_manual_has_every_finding_and_no_other():
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "csemdist").rglob("*.py"))
+    codes = set(re.findall(r'(?:Finding|_Fault)\(\s*"(\w+)"', source)) | set(_ON_SITES)
+    first_cells = re.findall(r"(?m)^\| (`.*?) \|", page("verdict.md").partition("## Convergence")[2])
+    assert set(re.findall(r"`(\w+)`", " ".join(first_cells))) == codes
 
 
 def test_every_public_argument_is_described():

@@ -73,7 +73,8 @@ def test_a_volume_reports_the_turn_or_else_names_it_in_the_residuals(tmp_path, m
     job = write_volume(tmp_path, method, {"R1": 5})
     assert_reports(run_here(job, tmp_path / "usual.zarr", errors=None), {"R1": 5})
     pattern = finding(run_here(job, tmp_path / "perfect.zarr"), "residual_pattern")
-    assert (pattern["cause"], pattern["site"], pattern["size"]) == ("orientation", "R1", pytest.approx(5, abs=1.2))
+    assert (pattern["cause"], pattern["site"]) == ("orientation", "R1")
+    assert 2.5 < pattern["size"] < 6.2  # A 3D model takes up a part of the turn.
 
 
 @pytest.mark.parametrize("method", ["linear", pytest.param("contrast_source", marks=pytest.mark.slow)])

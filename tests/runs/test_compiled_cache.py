@@ -27,7 +27,7 @@ def test_the_key_covers_all_that_the_compiled_modules_import_and_not_the_command
 def test_a_changed_constant_two_imports_away_is_compiled_in(tmp_path):
     package = tmp_path / "csemdist"
     package.mkdir()
-    for name in ("__init__", "compiled", "compiled_sources", "errors", "files", "version"):
+    for name in ("__init__", "compiled", "compiled_sources", "errors", "files", "link_only", "version"):
         shutil.copy(PACKAGE / f"{name}.py", package)
     (package / "derived.py").write_text("from csemdist import constants\nSHIFT = 2 * constants.STEP\n")
     (package / "kernel.py").write_text(

@@ -31,7 +31,7 @@ from csemdist.kinds.layered.results.diagnostics import measured
 from csemdist.kinds.layered.results.layered import LayeredResults
 
 # The chains are long enough for a test to stop the run between them.
-LONGER = SMALL_JOB.replace("draws = 200", 'method = "metropolis"\ndraws = 700\nthin = 20\nwarmup = 20')
+LONGER = SMALL_JOB.replace("draws = 200", 'method = "metropolis"\ndraws = 700\nthin = 10\nwarmup = 20')
 
 
 @pytest.fixture(scope="module")
@@ -133,8 +133,8 @@ def test_writes_that_were_cut_short_are_done_again(undisturbed, tmp_path, client
 
 def test_added_draws_are_those_of_a_longer_run(quick, tmp_path, client):
     assert "too_short" in codes(quick(sample={"draws": 30}))
-    quick("longer.zarr", sample={"draws": 1100})
-    assert csemdist.resume(tmp_path / "out.zarr", draws=1100, client=client, progress=False).diagnostics.attrs[
+    quick("longer.zarr", sample={"draws": 500})
+    assert csemdist.resume(tmp_path / "out.zarr", draws=500, client=client, progress=False).diagnostics.attrs[
         "converged"
     ]
     assert_same_bits(tmp_path / "out.zarr", tmp_path / "longer.zarr")

@@ -19,7 +19,7 @@ DRAWS = 4 * 600
 
 @pytest.fixture(scope="module")
 def job(tmp_path_factory):
-    text = SMALL_JOB.replace("draws = 200", 'method = "frechet"\ndraws = 600\nthin = 10\nwarmup = 10')
+    text = SMALL_JOB.replace("draws = 200", 'method = "frechet"\ndraws = 600\nthin = 7\nwarmup = 10')
     return small_job(tmp_path_factory.mktemp("job"), text=text)
 
 

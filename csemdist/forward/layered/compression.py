@@ -43,19 +43,23 @@ def compress(operator: Operator, sounding: Sounding, examples: list[np.ndarray])
     bands, blocks, order, first = [], [], np.empty(len(sounding), np.int64), 0
     cost = 0
     for band, responses in zip(operator, examples, strict=True):
-        own, mean = sounding.take(band.rows), responses.mean(axis=0).ravel()
-        weights = band.weights.reshape(len(own), -1)
+        band_data, mean = sounding.take(band.rows), responses.mean(axis=0).ravel()
+        weights = band.weights.reshape(len(band_data), -1)
         spread = triangular_factor(responses.reshape(len(responses), -1) - mean).T / np.sqrt(len(responses))
-        along = np.lexsort((own.survey.offset, own.survey.out_tow, own.survey.site, own.survey.component))
-        changes = weights @ spread / own.error[:, None]
+        along = np.lexsort(
+            (band_data.survey.offset, band_data.survey.out_tow, band_data.survey.site, band_data.survey.component)
+        )
+        changes = weights @ spread / band_data.error[:, None]
         choices = [list(_stretches(changes, along, rank)) for rank in _RANKS]
         stretches = min(choices, key=lambda choice: _cost(choice, len(mean)))
         cost += _cost(stretches, len(mean))
         for rows, basis in stretches:
-            blocks.append((basis * own.error[rows, None], band.offset[rows] + weights[rows] @ mean))
+            blocks.append((basis * band_data.error[rows, None], band.offset[rows] + weights[rows] @ mean))
             order[band.rows[rows]] = first + np.arange(len(rows))
             first += -(-len(rows) // WIDTH) * WIDTH
-        inner = np.concatenate([basis.conj().T @ (weights[rows] / own.error[rows, None]) for rows, basis in stretches])
+        inner = np.concatenate(
+            [basis.conj().T @ (weights[rows] / band_data.error[rows, None]) for rows, basis in stretches]
+        )
         shape = len(inner), *band.weights.shape[1:]
         bands.append(band._replace(rows=np.arange(len(inner)), weights=inner.reshape(shape), offset=-inner @ mean))
     if _LEAST_GAIN * cost > sum(band.weights.size for band in operator):

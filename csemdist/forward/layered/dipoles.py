@@ -58,11 +58,13 @@ def _along_wires(
     """For every point of these wires: which wire it is on, how far it is from the middle, and its weight."""
     separation, single = seen_from - middle, (np.zeros(1), np.ones(1))
     points = [
-        _wire_points(own, separation[index], direction[index], interfaces - middle[index, 2]) if own else single
-        for index, own in enumerate(length)
+        _wire_points(wire_length, separation[index], direction[index], interfaces - middle[index, 2])
+        if wire_length
+        else single
+        for index, wire_length in enumerate(length)
     ]
     along, weight = (np.concatenate(part) for part in zip(*points, strict=True))
-    return np.repeat(np.arange(len(length)), [len(own) for own, _ in points]), along, weight
+    return np.repeat(np.arange(len(length)), [len(nodes) for nodes, _ in points]), along, weight
 
 
 def by_frequency(survey: Survey, interfaces: np.ndarray, size: int = 500) -> Iterator[tuple[float, Dipoles]]:

@@ -76,14 +76,16 @@ def _rows_of(band: Band, covariance: Covariance, heavy_tails: bool) -> tuple[_Ro
         weights.shape[1],
         sounding.is_linear[rows],
     )
-    linear, own = system[is_linear], rows[is_linear]
-    linear[:, columns] -= sounding.observed[own]
-    linear[:, : columns + 1] /= sounding.error[own, None]
+    linear, linear_rows = system[is_linear], rows[is_linear]
+    linear[:, columns] -= sounding.observed[linear_rows]
+    linear[:, : columns + 1] /= sounding.error[linear_rows, None]
     curves = covariance.curves
-    kept, summed = curves.split(linear, own) if heavy_tails else (linear[:0], curves.whiten_rows(linear, own))
+    kept, summed = (
+        curves.split(linear, linear_rows) if heavy_tails else (linear[:0], curves.whiten_rows(linear, linear_rows))
+    )
     triangle = triangular_factor(summed) if len(summed) else summed
     system = np.concatenate([triangle[:columns], kept, system[~is_linear]])
-    datum = np.concatenate([np.full(len(triangle[:columns]), -1), own[: len(kept)], rows[~is_linear]])
+    datum = np.concatenate([np.full(len(triangle[:columns]), -1), linear_rows[: len(kept)], rows[~is_linear]])
     padding = 0, -len(datum) % WIDTH
     system, datum = np.pad(system, (padding, (0, 0))), np.pad(datum, padding, constant_values=-1)
     return _Rows(system[:, :columns], system[:, columns:], datum), triangle[columns:, columns:]

@@ -77,8 +77,10 @@ def mesh_around(
     skin_depths = np.sqrt(section.resistivity.min(axis=1) / (np.pi * frequency * MU_0))
 
     def sizes(at: np.ndarray) -> np.ndarray:
-        own = skin_depths[section.region_at(at)]
-        return np.minimum(graded(at), own * (_OF_SKIN_DEPTH + (nearest(at) / (_REACH * own)) ** 2))
+        local_skin_depth = skin_depths[section.region_at(at)]
+        return np.minimum(
+            graded(at), local_skin_depth * (_OF_SKIN_DEPTH + (nearest(at) / (_REACH * local_skin_depth)) ** 2)
+        )
 
     # No order is high enough for a sensor in a triangle that touches a singularity, and its effect does not show that.
     distance, corners, power = section.sharp_corner_near(points, _CORNERS)
@@ -134,8 +136,8 @@ def _probed(
     """Give the data, and the effect on them of each triangle's highest order."""
     data: Any = 0
     effects: Any = 0
-    for own, own_effects in over(probed_at, parts, conductivity, probe, own_stiffness(parts.elements), every):
-        data, effects = data + own, effects + own_effects
+    for probed, own_effects in over(probed_at, parts, conductivity, probe, own_stiffness(parts.elements), every):
+        data, effects = data + probed, effects + own_effects
     return data, effect_of(effects)
 
 

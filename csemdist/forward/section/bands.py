@@ -12,7 +12,10 @@ from csemdist.survey.geometry import Survey
 def bands_of(survey: Survey) -> list[np.ndarray]:
     """List the rows of each band. CSEM's come first, from the highest frequency, whose work is the longest."""
     frequencies = np.unique(survey.csem.frequency)[::-1]
-    return [*(np.flatnonzero((survey.frequency == own) & ~survey.is_mt) for own in frequencies), *mt.bands_of(survey)]
+    return [
+        *(np.flatnonzero((survey.frequency == frequency) & ~survey.is_mt) for frequency in frequencies),
+        *mt.bands_of(survey),
+    ]
 
 
 def data_at(parts: Any, *arguments: Any) -> np.ndarray:

@@ -35,14 +35,14 @@ def coupling_of(antennas: Antennas, mesh: Mesh, elements: Elements) -> Coupling:
     antenna, triangle = np.divmod(touches, len(mesh.triangles))
     touch, nth = np.nonzero(np.arange(shapes.shape[2]) < np.diff(elements.start)[triangle, None])
     triangle = triangle[touch]
-    own = elements.start[triangle] + nth
+    place_of_shape = elements.start[triangle] + nth
     return Coupling(
         np.searchsorted(antenna[touch], np.arange(len(antennas.middle) + 1)),
         np.ascontiguousarray(antennas.components),
-        elements.number[own],
+        elements.number[place_of_shape],
         elements.region[triangle],
         elements.leaf[triangle],
-        sums[touch, elements.shape[own]],
+        sums[touch, elements.shape[place_of_shape]],
     )
 
 
@@ -95,8 +95,8 @@ def sense(
 def fronts_above(coupling: Coupling, antenna: np.ndarray, parent: np.ndarray) -> np.ndarray:
     """Mark the fronts that lie between these antennas and the top of the tree."""
     marked = np.zeros(len(parent), np.bool_)
-    for own in antenna:
-        for entry in range(coupling.start[own], coupling.start[own + 1]):
+    for antenna_index in antenna:
+        for entry in range(coupling.start[antenna_index], coupling.start[antenna_index + 1]):
             front = coupling.leaf[entry]
             while front >= 0 and not marked[front]:
                 marked[front], front = True, parent[front]

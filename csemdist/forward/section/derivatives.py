@@ -61,15 +61,20 @@ def jacobian_of(
     solved = packs(-(-len(parts.solved.components) // WIDTH), parts.fronts.unknowns, 2)
     for index in range(len(parts.wavenumbers)) if wavenumbers is None else wavenumbers:
         system = System(parts, conductivity, index, cells.regions)
-        changes, active = [_change(system, conductivity, own, 1.0) for own in each], np.flatnonzero(system.weights)
+        changes, active = (
+            [_change(system, conductivity, axes_cells, 1.0) for axes_cells in each],
+            np.flatnonzero(system.weights),
+        )
         for batch in system.batches():
             data += system.data(batch, system.fields_of_solved(batch, out=solved[terms.solved[batch[0]] // WIDTH]))
         for pack in np.unique(terms.sensed[active] // WIDTH):
-            own = active[terms.sensed[active] // WIDTH == pack]
-            antennas = np.unique(terms.sensed[own])
+            in_pack = active[terms.sensed[active] // WIDTH == pack]
+            antennas = np.unique(terms.sensed[in_pack])
             fields = system.fields_of_sensed(antennas, antennas % WIDTH, np.ones(len(antennas)), is_seen[pack])
-            partners, partner = np.unique(terms.solved[own], return_inverse=True)
-            products = _Products(partners, partner, terms.sensed[own] % WIDTH, terms.row[own], -system.weights[own])
+            partners, partner = np.unique(terms.solved[in_pack], return_inverse=True)
+            products = _Products(
+                partners, partner, terms.sensed[in_pack] % WIDTH, terms.row[in_pack], -system.weights[in_pack]
+            )
             sums, triangles = packs(len(partners), 2), triangles_of(parts.elements, cells, is_seen[pack])
             for change, total_so_far in zip(changes, jacobian, strict=True):
                 _add_products(parts.elements, triangles, change, fields, solved, products, total_so_far, sums, *room())
@@ -177,8 +182,8 @@ def _add_products(
                     e, h = fma(load(applied, 2 * shape), of_e, e), fma(load(applied, 2 * shape + 1), of_h, h)
                 store(sums, partner, e + h)
         for term in range(len(products.row)):
-            own, lane = np.uint64(products.partner[term]), np.uint64(products.lane[term])
-            product = complex(sums[own, 0, lane], sums[own, 1, lane])
+            partner_row, lane = np.uint64(products.partner[term]), np.uint64(products.lane[term])
+            product = complex(sums[partner_row, 0, lane], sums[partner_row, 1, lane])
             jacobian[cell, np.uint64(products.row[term])] += products.weight[term] * product
 
 

@@ -115,29 +115,29 @@ def _eliminate(
 ) -> None:
     """Bring each shape's two columns up to date with all the pivots before it. The factor holds −L, to save signs."""
     for shape in range(columns // 2):
-        earlier, own = min(shape, pivots), start + shape * pivots
+        earlier, row_start = min(shape, pivots), start + shape * pivots
         for pivot in range(earlier):
             a, b, c, d = _block(numbers, _address(origin, columns, shape, pivot))
             inverse = start + pivot * pivots + pivot
             p, q, r = -entry(factor, inverse, 0, 0), -entry(factor, inverse, 0, 1), -entry(factor, inverse, 1, 1)
-            _put(factor, own + pivot, a * p + b * q, a * q + b * r, c * p + d * q, c * q + d * r)
+            _put(factor, row_start + pivot, a * p + b * q, a * q + b * r, c * p + d * q, c * q + d * r)
         for band in range(shape >> 2, -(-columns // WIDTH)):
             row = origin + band * columns
             e, h = load(work, row + 2 * shape), load(work, row + 2 * shape + 1)
             for pivot in range(earlier):
                 column = load(work, row + 2 * pivot)
-                e = fma(column, entry(factor, own + pivot, 0, 0), e)
-                h = fma(column, entry(factor, own + pivot, 1, 0), h)
+                e = fma(column, entry(factor, row_start + pivot, 0, 0), e)
+                h = fma(column, entry(factor, row_start + pivot, 1, 0), h)
                 column = load(work, row + 2 * pivot + 1)
-                e = fma(column, entry(factor, own + pivot, 0, 1), e)
-                h = fma(column, entry(factor, own + pivot, 1, 1), h)
+                e = fma(column, entry(factor, row_start + pivot, 0, 1), e)
+                h = fma(column, entry(factor, row_start + pivot, 1, 1), h)
             store(work, row + 2 * shape, e)
             store(work, row + 2 * shape + 1, h)
         if shape < pivots:
             a, _, c, d = _block(numbers, _address(origin, columns, shape, shape))
             determinant = a * d - c * c
             scale = determinant.conjugate() * (1 / (determinant.real**2 + determinant.imag**2))
-            _put(factor, own + shape, d * scale, -c * scale, -c * scale, a * scale)
+            _put(factor, row_start + shape, d * scale, -c * scale, -c * scale, a * scale)
 
 
 @compiled
@@ -160,13 +160,19 @@ def _forward(fronts: Fronts, front: int, factor: np.ndarray, fields: np.ndarray)
     first, start = fronts.first_pivot[front], fronts.start[front]
     pivots = fronts.first_pivot[front + 1] - first
     for row in range(fronts.start[front + 1] - start):
-        at, own = 2 * fronts.number[start + row], fronts.factor_start[front] + row * pivots
+        at, factor_row = 2 * fronts.number[start + row], fronts.factor_start[front] + row * pivots
         e, h = load(fields, at), load(fields, at + 1)
         for pivot in range(min(row, pivots)):
             known = load(fields, 2 * (first + pivot))
-            e, h = fma(known, entry(factor, own + pivot, 0, 0), e), fma(known, entry(factor, own + pivot, 1, 0), h)
+            e, h = (
+                fma(known, entry(factor, factor_row + pivot, 0, 0), e),
+                fma(known, entry(factor, factor_row + pivot, 1, 0), h),
+            )
             known = load(fields, 2 * (first + pivot) + 1)
-            e, h = fma(known, entry(factor, own + pivot, 0, 1), e), fma(known, entry(factor, own + pivot, 1, 1), h)
+            e, h = (
+                fma(known, entry(factor, factor_row + pivot, 0, 1), e),
+                fma(known, entry(factor, factor_row + pivot, 1, 1), h),
+            )
         store(fields, at, e)
         store(fields, at + 1, h)
 
@@ -175,9 +181,9 @@ def _forward(fronts: Fronts, front: int, factor: np.ndarray, fields: np.ndarray)
 def _backward(fronts: Fronts, front: int, factor: np.ndarray, fields: np.ndarray) -> None:
     """This goes by rows, as the factor is stored, since it is far larger than the caches."""
     first, start = fronts.first_pivot[front], fronts.start[front]
-    pivots, own = fronts.first_pivot[front + 1] - first, fronts.factor_start[front]
+    pivots, factor_start = fronts.first_pivot[front + 1] - first, fronts.factor_start[front]
     for pivot in range(pivots):
-        at, inverse = 2 * (first + pivot), own + pivot * (pivots + 1)
+        at, inverse = 2 * (first + pivot), factor_start + pivot * (pivots + 1)
         e, h = load(fields, at), load(fields, at + 1)
         for unknown in range(2):
             store(
@@ -188,6 +194,6 @@ def _backward(fronts: Fronts, front: int, factor: np.ndarray, fields: np.ndarray
         e, h = load(fields, at), load(fields, at + 1)
         for pivot in range(min(row, pivots) - 1, -1, -1):
             for unknown in range(2):
-                at, block = 2 * (first + pivot) + unknown, own + row * pivots + pivot
+                at, block = 2 * (first + pivot) + unknown, factor_start + row * pivots + pivot
                 value = fma(e, entry(factor, block, 0, unknown), load(fields, at))
                 store(fields, at, fma(h, entry(factor, block, 1, unknown), value))

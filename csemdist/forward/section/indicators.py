@@ -82,8 +82,8 @@ def add_effects(
                 stiff = spread(0j)
                 for field in range(max(test - order, elements.start[triangle]), min(test + order + 1, end)):
                     if 0 <= elements.shape[field] - first <= order:
-                        own = stiffness[triangle, below, shape - first, elements.shape[field] - first]
-                        stiff = fma(load(fields, 2 * elements.number[field] + unknown), own, stiff)
+                        diagonal = stiffness[triangle, below, shape - first, elements.shape[field] - first]
+                        stiff = fma(load(fields, 2 * elements.number[field] + unknown), diagonal, stiff)
                 at = 2 * elements.number[test] + unknown
                 slope = (entry(media, medium + YY, unknown, unknown) + entry(media, medium + ZZ, unknown, unknown)) / 2
                 plain = load(fields, at) * (mass * entry(media, medium + PLAIN, unknown, unknown))

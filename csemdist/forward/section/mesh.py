@@ -138,7 +138,7 @@ def graded_mesh(section: Section, sizes: Sizes, order: int) -> Mesh:
 def sizes_around(points: np.ndarray, size: np.ndarray, growth: float) -> Sizes:
     """Sizes that are `size` at these points, and grow by `growth` for each metre away from them."""
     octave = np.floor(2 * np.log2(size))
-    groups = [(size[octave == own].min(), KDTree(points[octave == own])) for own in np.unique(octave)]
+    groups = [(size[octave == level].min(), KDTree(points[octave == level])) for level in np.unique(octave)]
     return lambda at: np.min([least + growth * tree.query(at)[0] for least, tree in groups], axis=0)
 
 

@@ -65,8 +65,8 @@ class Pairs:
     def weights(self, wavenumbers: np.ndarray, tolerance: float) -> np.ndarray:
         """Give the weight of each wavenumber for each pair, as (wavenumber, pair)."""
         weights = np.zeros((len(wavenumbers), len(self.across)), complex)
-        for pairs, own, _ in self._fits(wavenumbers, tolerance):
-            weights[: len(own), pairs] = own
+        for pairs, fitted, _ in self._fits(wavenumbers, tolerance):
+            weights[: len(fitted), pairs] = fitted
         return weights * np.where(self.is_odd, 1j, 1)
 
     def _fits(
@@ -96,8 +96,8 @@ class Pairs:
             ridge = tolerance / 1000 * (distances[reach][0] / radius) ** 2 / (1 + np.abs(along).max() / radius * 1e3)
             norms = np.linalg.norm(samples, axis=0)
             left, values, right = np.linalg.svd(samples / norms, full_matrices=False)
-            own = (right.conj().T * (values / (values**2 + ridge**2))) @ (left.conj().T @ known) / norms[:, None]
-            yield pairs, own[:, same], float(np.abs(samples @ own - known).max())
+            fitted = (right.conj().T * (values / (values**2 + ridge**2))) @ (left.conj().T @ known) / norms[:, None]
+            yield pairs, fitted[:, same], float(np.abs(samples @ fitted - known).max())
 
 
 def _waves(k: np.ndarray, mu: np.ndarray, distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -35,8 +35,9 @@ class Illumination:
         self._lift, antennas = _LIFT * min(grid.spacing), batch.drivers.antennas + batch.readers.antennas
         height = min(map(self._height, antennas))
         furthest = max(
-            math.hypot(np.abs(own.x - grid.x[[0, -1]]).max(), np.abs(own.y - grid.y[[0, -1]]).max()) + own.length / 2
-            for own in antennas
+            math.hypot(np.abs(antenna.x - grid.x[[0, -1]]).max(), np.abs(antenna.y - grid.y[[0, -1]]).max())
+            + antenna.length / 2
+            for antenna in antennas
         )
         self._nearest = 1e-3 * min(height, *grid.spacing)
         self._radial = Radial(self._nearest, furthest, height)

@@ -36,7 +36,9 @@ def batches_for(survey: Survey, method: Method) -> list[Batch]:
 def scatter(body: Body, solver: Solver, batch: Batch) -> Scattered:
     """Solve for each of the batch's drivers, and give the field that the body then scatters to its readers."""
     light = Illumination(body.grid, body.stack, batch)
-    moments, iterations, residuals = zip(*(solver(light.field(own)) for own in batch.drivers.antennas), strict=True)
+    moments, iterations, residuals = zip(
+        *(solver(light.field(antenna)) for antenna in batch.drivers.antennas), strict=True
+    )
     return Scattered(at_readers(light, batch, moments), max(iterations), max(residuals))
 
 

@@ -148,7 +148,7 @@ def _symbol(grid: Grid, stack: Stack, frequency: float, precision: type) -> np.n
             row[..., 2, :, axis] = transformed(real_times(mean, rising), 1 - axis, axis)
             symbol[:, :, :, axis, level, 2] = -row[..., 2, :, axis]
         # What does not decay with wavenumber is a delta function, which the tables miss: the cell's field in itself.
-        own = np.array([-tm[level, level, -1] / 2] * 2 + [vertical[level, -1]]) / math.prod(grid.spacing)
-        own[2] -= resistivity[level, 0] / grid.volume[level, 0]
-        row[..., range(3), level, range(3)] += own
+        self_term = np.array([-tm[level, level, -1] / 2] * 2 + [vertical[level, -1]]) / math.prod(grid.spacing)
+        self_term[2] -= resistivity[level, 0] / grid.volume[level, 0]
+        row[..., range(3), level, range(3)] += self_term
     return symbol.reshape(*symbol.shape[:2], 3 * levels, 3 * levels)

@@ -31,7 +31,12 @@ class Grid:
         """Cells no larger than `cell` around these boxes, (box, axis, 2). No level crosses a face or an interface."""
         x, y = (np.linspace(low, high, count + 1) for low, high, count in _plan(faces, cell))
         edges = [np.linspace(low, high, count + 1) for low, high, count in _slabs(faces, cell, interfaces)]
-        return cls(x, y, np.concatenate([own[:-1] for own in edges]), np.concatenate([own[1:] for own in edges]))
+        return cls(
+            x,
+            y,
+            np.concatenate([level_edges[:-1] for level_edges in edges]),
+            np.concatenate([level_edges[1:] for level_edges in edges]),
+        )
 
     @staticmethod
     def shape_filling(faces: np.ndarray, cell: Sequence[float], interfaces: np.ndarray) -> tuple[int, int, int]:
@@ -68,14 +73,14 @@ class Grid:
         """
         background, faces = self.background(stack), blocks.faces
         conductivity = np.tile(background, (*self.shape[:2], 1, 1))
-        own = 1 / np.column_stack([blocks.horizontal, blocks.horizontal, blocks.vertical])
+        block_conductivity = 1 / np.column_stack([blocks.horizontal, blocks.horizontal, blocks.vertical])
         for level, ends in enumerate(zip(self.top, self.bottom, strict=True)):
             inside = np.flatnonzero((faces[:, 2, 0] < ends[1] - _SAME) & (faces[:, 2, 1] > ends[0] + _SAME))
             cells = self.x, self.y, np.array(ends)
             cuts = [_cut(edges, faces[inside, axis]) for axis, edges in enumerate(cells)]
             spans = np.stack([np.searchsorted(cut, faces[inside, axis] - _SAME) for axis, cut in enumerate(cuts)], 1)
             parts = np.tile(background[level], (*(len(cut) - 1 for cut in cuts), 1))
-            for span, value in zip(spans.tolist(), own[inside], strict=True):
+            for span, value in zip(spans.tolist(), block_conductivity[inside], strict=True):
                 parts[tuple(slice(*ends) for ends in span)] = value
             for axis in range(3):
                 merged = 1 / _mean(1 / parts[..., axis], cuts[axis], cells[axis], axis)

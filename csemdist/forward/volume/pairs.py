@@ -59,8 +59,8 @@ def batches_of(survey: Survey, size: int, *, reciprocal: bool = True) -> list[Ba
             drivers, readers = readers, drivers
         count = math.ceil(len(drivers.antennas) / size)
         batch = drivers.of_row * count // len(drivers.antennas)
-        for own in (np.flatnonzero(batch == index) for index in range(count)):
-            batches.append(Batch(frequency, rows[own], drivers.take(own), readers.take(own)))
+        for members in (np.flatnonzero(batch == index) for index in range(count)):
+            batches.append(Batch(frequency, rows[members], drivers.take(members), readers.take(members)))
     return batches
 
 

@@ -110,12 +110,12 @@ class Instruments:
 
     def geometry(self, errors: np.ndarray) -> Survey:
         """Give the survey as it truly lay, if the instruments had these errors."""
-        survey, own = self.survey, errors[self.receiver] * ~self.survey.is_mt[:, None]
+        survey, by_datum = self.survey, errors[self.receiver] * ~self.survey.is_mt[:, None]
         tx, rx = survey.tx.copy(), survey.rx.copy()
-        rx[:, :2] += own[:, COLUMNS["position"]]
+        rx[:, :2] += by_datum[:, COLUMNS["position"]]
         above, below = survey.clearance(self.seafloor)
-        tx[:, 2] -= np.clip(own[:, HEIGHT], -0.99 * below, 0.99 * above)
-        angles = np.array([survey.rx_azimuth, survey.rx_pitch, survey.rx_roll]) + own[:, ANGLES].T
+        tx[:, 2] -= np.clip(by_datum[:, HEIGHT], -0.99 * below, 0.99 * above)
+        angles = np.array([survey.rx_azimuth, survey.rx_pitch, survey.rx_roll]) + by_datum[:, ANGLES].T
         moved = replace(survey, tx=tx, rx=rx, rx_azimuth=angles[0], rx_pitch=angles[1], rx_roll=angles[2])
         return moved.with_sensors_in_water(self.seafloor)
 
@@ -173,9 +173,9 @@ class Instruments:
         return errors
 
     def _stored_columns(self) -> dict[str, np.ndarray]:
-        columns = {key: self.columns[own] for key, own in COLUMNS.items()}
+        columns = {key: self.columns[span] for key, span in COLUMNS.items()}
         columns["gain"] = np.unique(self.survey.csem.component)
-        return {key: own for key, own in columns.items() if self.spread[:, own].any()}
+        return {key: indices for key, indices in columns.items() if self.spread[:, indices].any()}
 
     def _anywhere(self, flags: np.ndarray) -> np.ndarray:
         return np.bincount(self.receiver, flags) > 0

@@ -28,8 +28,8 @@ from csemdist.survey.earth import Stack
 from csemdist.survey.formats.data_file import DataFile, MtRows
 from csemdist.survey.formats.reading import in_lead, joined
 from csemdist.survey.geometry import Survey
+from csemdist.survey.investigation import depth_of_investigation
 from csemdist.survey.layout import moving_end
-from csemdist.survey.reach import reach_of
 
 _LAYERS = 26
 _SEPARATE = {
@@ -88,11 +88,11 @@ def _separation(earths: Earths) -> list[str]:
 
 
 def _model(survey: Survey, floor: Seafloor, earths: Earths, has_mt: bool) -> list[str]:
-    reach = reach_of(survey)
-    thickness = round_size(reach / _LAYERS)
+    doi = depth_of_investigation(survey)
+    thickness = round_size(doi / _LAYERS)
     bottom = None  # The default is as deep as the data see, which for MT is far deeper.
     if floor.depth is not None and not has_mt:
-        bottom = thickness * math.ceil((floor.depth + reach) / thickness)
+        bottom = thickness * math.ceil((floor.depth + doi) / thickness)
     if earths.is_section:
         return section_tables(bottom)
     grid = [key_line("thickness", thickness, "from the seafloor ..." if bottom else "as deep as the data see")]

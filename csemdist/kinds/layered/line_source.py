@@ -140,7 +140,7 @@ class LineSourceProblem:
         permittivity : array_like
             The relative permittivity, which is broadcast against `log10_rho`.
         permeability : array_like
-            The relative permeability, likewise.
+            The relative permeability, which is broadcast against `log10_rho` too.
 
         Returns
         -------
@@ -169,7 +169,7 @@ class LineSourceProblem:
         permittivity : array_like
             The relative permittivity, which is broadcast against `log10_rho`.
         permeability : array_like
-            The relative permeability, likewise.
+            The relative permeability, which is broadcast against `log10_rho` too.
 
         Returns
         -------

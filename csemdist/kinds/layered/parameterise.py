@@ -16,8 +16,8 @@ from csemdist.priors.layered.parameters import Model
 from csemdist.priors.layered.profile import Profile, widening_grid
 from csemdist.priors.layered.target import Target
 from csemdist.survey.earth import Stack
+from csemdist.survey.investigation import depth_of_investigation
 from csemdist.survey.mt.impedance import depth_seen
-from csemdist.survey.reach import reach_of
 from csemdist.survey.sounding import Sounding
 
 _DEEP_THICKNESS = 0.25  # of its depth below the seafloor: the thickness of a layer that only MT sees
@@ -47,13 +47,13 @@ def doubts_about_depth(job: LayeredJob, model: Model, sounding: Sounding) -> lis
 def _usual_tops(job: LayeredJob, table: LayersModel, seafloor: float, sounding: Sounding) -> np.ndarray:
     """Give the job's layers as deep as CSEM sees, and then ever thicker ones as deep as MT does."""
     assert table.thickness
-    reach = reach_of(sounding.survey) if len(sounding.csem) else 0.0
-    deepest, burials, thickness = max(reach, depth_seen(sounding.mt) if len(sounding.mt) else 0), [0.0], table.thickness
+    doi = depth_of_investigation(sounding.survey) if len(sounding.csem) else 0.0
+    deepest, burials, thickness = max(doi, depth_seen(sounding.mt) if len(sounding.mt) else 0), [0.0], table.thickness
     while burials[-1] < deepest - thickness / 4:
         _check_count(job, "thickness", len(burials))
         burials.append(burials[-1] + thickness)
         thickness *= table.growth
-        if burials[-1] >= reach:
+        if burials[-1] >= doi:
             thickness = max(thickness, float(f"{min(_DEEP_THICKNESS * burials[-1], 1.5 * thickness):.2g}"))
     return seafloor + np.array(burials)
 

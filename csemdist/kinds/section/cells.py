@@ -11,12 +11,12 @@ from csemdist.kinds.section.keys import check_keys, check_resistors_fit, check_z
 from csemdist.kinds.section.seafloor import landed
 from csemdist.kinds.section.tables import SectionJob
 from csemdist.priors.section.grid import THINNEST, Grid, Rows, column_sides, grid_of
+from csemdist.survey.investigation import depth_of_investigation
 from csemdist.survey.line import Line
 from csemdist.survey.mt.impedance import depth_seen
-from csemdist.survey.reach import reach_of
 from csemdist.survey.sounding import Sounding
 
-_COLUMNS, _ROWS = 9, 70  # in one reach: of the usual width, and of the first row's thickness
+_COLUMNS, _ROWS = 9, 70  # the DOI over the usual width, and over the first row's thickness
 _MT_GROWTH = 0.27  # of the rows that only MT sees, for each metre of depth
 _USUAL_CELLS, _MOST_CELLS = 8000, 60_000
 
@@ -30,24 +30,24 @@ class Cells(NamedTuple):
     zone: np.ndarray  # (column, layer): the index of each cell's zone, or −1
 
 
-def rows_for(job: SectionJob, thickness: float, growth: float, reach: float) -> Rows:
+def rows_for(job: SectionJob, thickness: float, growth: float, doi: float) -> Rows:
     """Give the rule for the rows' thickness."""
-    return Rows(thickness, growth, reach, _MT_GROWTH) if job.mt else Rows(thickness, growth, reach)
+    return Rows(thickness, growth, doi, _MT_GROWTH) if job.mt else Rows(thickness, growth, doi)
 
 
 def cells_for(job: SectionJob, sounding: Sounding, floor: np.ndarray, line: Line) -> Cells:
     """Lay out the cells under some data, which are in their line's frame."""
-    model, survey, reach = job.model, sounding.survey, reach_of(sounding.survey)
+    model, survey, doi = job.model, sounding.survey, depth_of_investigation(sounding.survey)
     seen = depth_seen(sounding.mt) if job.mt else 0.0
     distances = np.append(survey.tx[:, 1], survey.rx[:, 1])
     span = float(distances.min()), float(distances.max())
-    check_keys(job, reach)
-    check_zones(job, reach, span, seen)
-    deepest = float(np.interp(np.linspace(span[0] - 2 * reach, span[1] + 2 * reach, 2000), *floor.T).max())
-    bottom, rows = model.bottom or deepest + reach, rows_for(job, model.thickness or reach / _ROWS, model.growth, reach)
+    check_keys(job, doi)
+    check_zones(job, doi, span, seen)
+    deepest = float(np.interp(np.linspace(span[0] - 2 * doi, span[1] + 2 * doi, 2000), *floor.T).max())
+    bottom, rows = model.bottom or deepest + doi, rows_for(job, model.thickness or doi / _ROWS, model.growth, doi)
     _check_bottom(job, bottom, deepest, rows)
     layers = rows.count_between(0, max(bottom - deepest, seen)) + 1
-    width = model.width or max(reach / _COLUMNS, np.ptp(span) * layers / _USUAL_CELLS)
+    width = model.width or max(doi / _COLUMNS, np.ptp(span) * layers / _USUAL_CELLS)
     if (count := (np.ptp(span) / width + 10) * layers) > _MOST_CELLS:
         raise refusal(
             job,
@@ -60,13 +60,15 @@ def cells_for(job: SectionJob, sounding: Sounding, floor: np.ndarray, line: Line
     near = floor[(floor[:, 0] > sides[0]) & (floor[:, 0] < sides[-1])]
     ends = np.column_stack([sides[[0, -1]], np.interp(sides[[0, -1]], *floor.T)])
     floor = np.concatenate([ends[:1], near, ends[1:]])
-    bottom = model.bottom or max(bottom, floor[:, 1].max() + reach / 2)
+    bottom = model.bottom or max(bottom, floor[:, 1].max() + doi / 2)
     bottom = max(bottom, round(floor[:, 1].max() + seen, -2)) if seen else bottom
     _check_bottom(job, bottom, floor[:, 1].max(), rows)
 
-    named = dict.fromkeys((own for zone in model.zones for own in (zone.top, zone.bottom) if own), "model.zones")
+    named = dict.fromkeys(
+        (boundary for zone in model.zones for boundary in (zone.top, zone.bottom) if boundary), "model.zones"
+    )
     named |= dict.fromkeys(model.horizons, "model.horizons")
-    frame = Frame(line, sides, span, floor, bottom, reach)
+    frame = Frame(line, sides, span, floor, bottom, doi)
     depths = {name: depths_of(job, key, name, frame) for name, key in named.items()}
     grid = grid_of(sides, floor, bottom, rows, _in_order(job, sides, depths))
     check_resistors_fit(job, grid)
@@ -76,7 +78,7 @@ def cells_for(job: SectionJob, sounding: Sounding, floor: np.ndarray, line: Line
 def _check_bottom(job: SectionJob, bottom: float, seafloor: float, rows: Rows) -> None:
     least = seafloor + 2 * rows.thickness + 2 * THINNEST * (len(job.model.horizons) + 2 * len(job.model.zones))
     if bottom < least:
-        usual = 10 * math.ceil((least + rows.reach) / 10)
+        usual = 10 * math.ceil((least + rows.doi) / 10)
         raise refusal(
             job,
             "model.bottom",
@@ -98,7 +100,7 @@ def _in_order(
         first, last = zone.distance or (-np.inf, np.inf)
         is_open = depths[zone.top] < depths[zone.bottom] if zone.top and zone.bottom else True
         where = (sides >= first - 1) & (sides <= last + 1) & is_open
-        places = {own: where for own in (zone.top, zone.bottom) if own and where.any()} | places
+        places = {boundary: where for boundary in (zone.top, zone.bottom) if boundary and where.any()} | places
     surfaces: list[tuple[np.ndarray, bool]] = []
     for name in dict.fromkeys([*job.model.horizons, *places]):
         index = sum(np.mean((other - depths[name])[places[name]]) < 0 for other, _ in surfaces)
@@ -112,8 +114,8 @@ def _zone_of_cells(job: SectionJob, grid: Grid, depths: dict[float | str, np.nda
     index, middle = np.full(grid.shape, -1), (grid.top + grid.bottom) / 2
     for number, zone in enumerate(job.model.zones):
         top, bottom = (
-            np.convolve(depths[own], [0.5, 0.5], "valid")[:, None] if own else other
-            for own, other in ((zone.top, -np.inf), (zone.bottom, np.inf))
+            np.convolve(depths[boundary], [0.5, 0.5], "valid")[:, None] if boundary else other
+            for boundary, other in ((zone.top, -np.inf), (zone.bottom, np.inf))
         )
         first, last = zone.distance or (-np.inf, np.inf)
         inside = (middle > top) & (middle < bottom) & ((grid.distance > first) & (grid.distance < last))[:, None]

@@ -45,15 +45,15 @@ draws = 25  # in each chain
 def files(name: str) -> dict[str, str]:
     """Give the example's files. The data come from the reservoir's own outline, and not from any cells."""
     frequency, source, receiver = (
-        own.ravel() for own in np.meshgrid([0.25, 0.75], np.arange(-1500, 11_600, 1000), np.arange(0, 10_001, 1000))
+        grid.ravel() for grid in np.meshgrid([0.25, 0.75], np.arange(-1500, 11_600, 1000), np.arange(0, 10_001, 1000))
     )
     offset = np.abs(source - receiver)
-    frequency, source, receiver = (own[(offset > 1000) & (offset < 7000)] for own in (frequency, source, receiver))
-    tx, rx = (
-        (0, own, np.interp(own, *_FLOOR.T).round(2) - height) for own, height in ((source, _HEIGHT), (receiver, 0))
+    frequency, source, receiver = (
+        column[(offset > 1000) & (offset < 7000)] for column in (frequency, source, receiver)
     )
+    tx, rx = ((0, y, np.interp(y, *_FLOOR.T).round(2) - height) for y, height in ((source, _HEIGHT), (receiver, 0)))
     table = survey_table(frequency, "Ey", tx, rx, tx_azimuth=90)
-    table.columns["site"] = np.array([f"R{1 + own // 1000}" for own in receiver], object)
+    table.columns["site"] = np.array([f"R{1 + metres // 1000}" for metres in receiver], object)
     survey = data_table.survey_of(table)
     reservoir = Bodies(["the reservoir"], [shapely.Polygon(_RESERVOIR)], np.full((1, 3), _RESISTIVITY))
     section = layered_section(name, _LAYERS.above(700), _LAYERS.below(700), _FLOOR, reservoir, box_around(survey, 0))

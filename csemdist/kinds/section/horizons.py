@@ -13,7 +13,11 @@ from csemdist.kinds.section.tables import SectionJob
 from csemdist.survey.formats.bathymetry import read_horizon
 from csemdist.survey.line import Line
 
-_SHORTEST, _NEAR, _FARTHEST = 0.1, 0.25, 1.0  # in reaches: a table's extent, and its distance from the survey
+_SHORTEST, _NEAR, _FARTHEST = (
+    0.1,
+    0.25,
+    1.0,
+)  # in depths of investigation: a table's extent, and its distance from the survey
 _THIN = 0.1  # of its length: the width under which a table is a profile, and not a grid
 _OBLIQUE = 0.2  # the least cosine between the line and an axis, for that coordinate alone to give a place on the line
 _IN_WATER = 10.0, 0.01  # m, or a share of the depth, by which an outcrop may lie above the seafloor
@@ -28,7 +32,7 @@ class Frame(NamedTuple):
     span: tuple[float, float]  # the first and the last distance of an instrument
     floor: np.ndarray  # (corner, 2)
     bottom: float
-    reach: float
+    doi: float
 
     def seafloor(self, distance: np.ndarray) -> np.ndarray:
         return np.interp(distance, *self.floor.T)
@@ -68,7 +72,7 @@ def _along_line(path: Path, frame: Frame) -> np.ndarray:
 
 def _checked_places(path: Path, places: np.ndarray, frame: Frame) -> np.ndarray:
     """Give a table's places in plan, or refuse them if they are not those of this survey."""
-    shortest = max(_SHORTEST * frame.reach, shortest_stretch(frame.span))
+    shortest = max(_SHORTEST * frame.doi, shortest_stretch(frame.span))
     if (extent := float(np.hypot(*np.ptp(places, axis=0)))) < shortest:
         raise InputError(
             f"{path}: its points lie within {extent:.3g} m of each other, under a line of "
@@ -78,14 +82,14 @@ def _checked_places(path: Path, places: np.ndarray, frame: Frame) -> np.ndarray:
     ends = frame.line.at(np.array(frame.span))
     outline, track = shapely.multipoints(places).convex_hull, shapely.LineString(ends)
     covered, if_swapped = (
-        shapely.multipoints(points).convex_hull.buffer(_NEAR * frame.reach).intersection(track).length
+        shapely.multipoints(points).convex_hull.buffer(_NEAR * frame.doi).intersection(track).length
         for points in (places, places[:, ::-1])
     )
     is_profile = outline.area < _THIN * extent**2
     extents = f"{_extent(places)}, and the survey at {_extent(ends)}"
     if if_swapped > 2 * covered and (is_profile or not covered):
         raise InputError(f"{path}: its x and y look swapped. Its points lie at {extents}. Exchange the two columns.")
-    if outline.distance(track) > _FARTHEST * frame.reach:
+    if outline.distance(track) > _FARTHEST * frame.doi:
         raise InputError(
             f"{path}: it does not cover the survey. Its points lie at {extents}. Give it in the survey's coordinates, "
             f"or as distances, which run from {frame.span[0]:,.0f} to {frame.span[1]:,.0f} m under the instruments."

@@ -8,7 +8,8 @@ from csemdist.priors.section.grid import Grid
 from csemdist.survey.geometry import Survey
 from csemdist.survey.line import Line
 
-# The least lengths that mean anything, in reaches. Each is far below a real one, and above a real one given in km.
+# The least lengths that mean anything, as shares of the DOI.
+# Each is far below a real one, and above a real one that is given in km.
 _LEAST_ALONG = 1 / 100  # a width, a correlation length along the line, or a resistor's strength
 _LEAST_DOWN = 1 / 200  # a burial, or a correlation length in depth
 _LEAST_THICKNESS = 1 / 3000
@@ -16,7 +17,7 @@ _LEAST_OF_LINE = 1 / 200  # of its length, for a stretch of it
 _MOST_OBLIQUE = 60.0  # degrees between a survey and its section. Past that, it lies more along the strike than across.
 
 
-def check_keys(job: SectionJob, reach: float) -> None:
+def check_keys(job: SectionJob, doi: float) -> None:
     """Refuse what is wrong whatever the cells are."""
     _check_switched_on(job)
     model, resistors = job.model, job.model.resistors
@@ -31,21 +32,21 @@ def check_keys(job: SectionJob, reach: float) -> None:
         ("model.resistors", "strength", "is", resistors.strength, _LEAST_ALONG),
         ("model.resistors", "burial", "ends at", resistors.burial[1] if resistors.burial else None, _LEAST_DOWN),
     ):
-        if length is not None and length < least * reach:
+        if length is not None and length < least * doi:
             raise refusal(
                 job,
                 f"{table}.{key}",
-                f"[{table}] {key} {what} {length:g} m, which is nothing to a survey that sees {reach:,.0f} m below "
+                f"[{table}] {key} {what} {length:g} m, which is nothing to a survey that sees {doi:,.0f} m below "
                 f"the seafloor. Give it in metres, not km.",
             )
 
 
-def check_zones(job: SectionJob, reach: float, span: tuple[float, float], seen: float) -> None:
+def check_zones(job: SectionJob, doi: float, span: tuple[float, float], seen: float) -> None:
     """Refuse a zone outside the bounds or off the line.
 
     `span` is the first and the last distance of an instrument. `seen` is how far any MT data see.
     """
-    bounds, margin = job.model.resistivity, max(reach, seen) / 2
+    bounds, margin = job.model.resistivity, max(doi, seen) / 2
     line = f"the instruments lie from {span[0]:,.0f} to {span[1]:,.0f} m"
     for number, zone in enumerate(job.model.zones, 1):
         name = f"zone {zone.name or number}"
@@ -60,7 +61,7 @@ def check_zones(job: SectionJob, reach: float, span: tuple[float, float], seen: 
             continue
         first, last = zone.distance
         what = f"the distance of {name} is {first:,.10g} to {last:,.10g} m"
-        if last - first < max(_LEAST_ALONG * reach, shortest_stretch(span)):
+        if last - first < max(_LEAST_ALONG * doi, shortest_stretch(span)):
             raise refusal(job, "model.zones", f"{what}, but {line}. Give it in metres, not km.")
         if last < span[0] - margin or first > span[1] + margin:
             raise refusal(

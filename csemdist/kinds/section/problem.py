@@ -40,7 +40,7 @@ from csemdist.survey.section import Section
 from csemdist.survey.sounding import Sounding
 
 CELL = ("column", "layer")
-# In reaches: the background's lengths, the resistors' burials, and their median width, strength and thickness.
+# In DOI: the background's lengths, the resistors' burials, and their median width, strength and thickness.
 _LENGTHS, _BURIALS, _MEDIANS = (1.5, 0.25), (1 / 15, 1.0), (1.0, 1.0, 1 / 25)
 _ACROSS = 0.99  # A sensor that lies this nearly along strike reads mostly what an error of its angles brings in.
 _GRID_DIMENSIONS = ("side",), ("side", "boundary"), ("corner", "coordinate"), ("boundary",), ("boundary",)
@@ -93,8 +93,8 @@ class SectionProblem(JobProblem[SectionJob]):
         data = arrays_in(read_group, "observed_data", "constant_data")
         stored = arrays_in(read_group, "cells")
         grid = Grid(*(stored[f"grid_{name}"] for name in Grid._fields))
-        x, y, azimuth, width, thickness, growth, reach, level, rise = stored["settings"].tolist()
-        cells = Cells(grid, rows_for(job, thickness, growth, reach), width, stored["zone"])
+        x, y, azimuth, width, thickness, growth, doi, level, rise = stored["settings"].tolist()
+        cells = Cells(grid, rows_for(job, thickness, growth, doi), width, stored["zone"])
         return cls(job, sounding_in(data), Line((x, y), azimuth), stacks_in(data)["water"], cells, (level, rise))
 
     def groups(self) -> Groups:
@@ -139,11 +139,11 @@ class SectionProblem(JobProblem[SectionJob]):
         model = self.job.model
         grid, rows, _, zone_of_cell = self.cells
         level, rise = self.start
-        lengths = model.lengths or [length * rows.reach for length in _LENGTHS]
+        lengths = model.lengths or [length * rows.doi for length in _LENGTHS]
         anisotropy = float(np.log10(model.max_anisotropy)) if model.anisotropic else 0.0
         low, high = np.log10(model.resistivity)
         return SectionPrior(
-            fields=fields_of(grid, lengths, model.anisotropic, len(model.zones), rows.reach if self.job.mt else np.inf),
+            fields=fields_of(grid, lengths, model.anisotropic, len(model.zones), rows.doi if self.job.mt else np.inf),
             bounds=(low, high),
             level=level + rise / 2 - anisotropy / 4,
             resistors=self._resistors(),
@@ -151,7 +151,7 @@ class SectionProblem(JobProblem[SectionJob]):
             zones=[
                 Zone(zone_of_cell == index, tuple(np.log10(zone.resistivity))) for index, zone in enumerate(model.zones)
             ],
-            first_trend=rise * (np.minimum(grid.burial / rows.reach, 1) - 0.5),
+            first_trend=rise * (np.minimum(grid.burial / rows.doi, 1) - 0.5),
             variation=None if model.variation == "estimate" else model.variation,
         )
 
@@ -176,9 +176,7 @@ class SectionProblem(JobProblem[SectionJob]):
         resolution = np.full(self.cells.grid.shape, np.nan)
         resistors = {name: np.full(MOST_BODIES, np.nan) for name in ("centre", "width", "burial", "log_odds")}
         if best is not None:
-            resolution = resolution_of(
-                best, self.cells.grid, self.cells.rows.reach, self.prior.level, bool(self.job.mt)
-            )
+            resolution = resolution_of(best, self.cells.grid, self.cells.rows.doi, self.prior.level, bool(self.job.mt))
             sizes = self.prior.resistors.sizes(best.bodies)
             # Where the linear estimate is less, the search has tried the model without that resistor: it was worse.
             sizes["log_odds"] = np.array([max(log_odds, evidence.FIRM) for _, log_odds in evidence.removals(best)])
@@ -196,9 +194,9 @@ class SectionProblem(JobProblem[SectionJob]):
         table, (grid, rows, _, zone) = self.job.model.resistors, self.cells
         thickness = np.nan_to_num(grid.bottom - grid.top, posinf=0)
         burial, ends = grid.top + thickness / 2 - grid.top[:, :1], np.append(self.survey.tx[:, 1], self.survey.rx[:, 1])
-        deepest = min(_BURIALS[1] * rows.reach, burial[:, -1].min())
+        deepest = min(_BURIALS[1] * rows.doi, burial[:, -1].min())
         given = table.width, table.strength, table.thickness
-        medians: Any = tuple(own or usual * rows.reach for own, usual in zip(given, _MEDIANS, strict=True))
+        medians: Any = tuple(stated or usual * rows.doi for stated, usual in zip(given, _MEDIANS, strict=True))
         burials = deepest * _BURIALS[0], deepest
         if table.burial:
             burials = table.burial[0], min(table.burial[1], room_under(grid))
@@ -243,7 +241,7 @@ def _without_silent_rows(problem: SectionProblem, sounding: Sounding) -> Soundin
     """No 2D earth gives an inline source a field along strike on its own line, unless an instrument is askew."""
     survey, instruments = problem.line.framed(sounding.survey), problem.errors.instruments
     is_silent = ~_may_be_askew(instruments) & ~survey.is_mt
-    for rows in (own for own in problem.bands if not survey.is_mt[own[0]]):
+    for rows in (band for band in problem.bands if not survey.is_mt[band[0]]):
         if not (layout := layout_of(survey.take(rows), problem.section, COARSE_TOLERANCE)):
             raise InputError(
                 f"{survey.place(rows[0])}: {COMPONENTS[survey.component[rows[0]]]} is zero by symmetry over a 2D "
@@ -265,4 +263,4 @@ def _checked_start(problem: SectionProblem) -> tuple[float, float]:
     is_across = (np.abs(survey.sensor_direction[:, 0]) > _ACROSS) != survey.magnetic
     is_sure = ~instruments.has_any_heading[instruments.receiver] & ~(_may_be_askew(instruments) & is_across)
     framed = replace(problem.sounding, survey=survey)
-    return first_earth(problem.job, framed, grid.floor, problem.water, rows.reach, is_sure & ~survey.is_mt)
+    return first_earth(problem.job, framed, grid.floor, problem.water, rows.doi, is_sure & ~survey.is_mt)

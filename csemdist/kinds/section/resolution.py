@@ -13,20 +13,20 @@ _HALF_WIDTH, _HALF_HEIGHT, _CONTRAST = 0.15, 0.05, 0.5
 _COLUMNS_AT_ONCE = 20
 
 
-def resolution_of(best: Point, grid: Grid, reach: float, level: float, with_mt: bool) -> np.ndarray:
+def resolution_of(best: Point, grid: Grid, doi: float, level: float, with_mt: bool) -> np.ndarray:
     """Give for each cell the share of the variance of a small body there that the data would remove.
 
     Where only MT sees, the body widens with its depth. And since MT sees conductance, in a resistive cell it is a body
     as conductive as the prior's `level`: such a cell is told to be resistive, though not how much so.
     """
-    below = np.maximum(grid.burial / reach - 1, 0) * with_mt
+    below = np.maximum(grid.burial / doi - 1, 0) * with_mt
     octaves = np.round(np.log2(1 + below / _HALF_WIDTH))
     over_level = np.maximum(10 ** (best.prior.model(best.parameters)[0] - level), 1)
     contrast = np.where(below > 0, over_level, 1).astype(np.float32)[..., None]
-    down = _bells(grid.burial, _HALF_HEIGHT * reach)
+    down = _bells(grid.burial, _HALF_HEIGHT * doi)
     squares = np.empty(grid.shape)
     for octave in np.unique(octaves):
-        along = _bells(grid.distance, _HALF_WIDTH * reach * 2**octave)
+        along = _bells(grid.distance, _HALF_WIDTH * doi * 2**octave)
         layers = np.flatnonzero(octaves == octave)
         for columns in np.array_split(np.arange(len(along)), math.ceil(len(along) / _COLUMNS_AT_ONCE)):
             effects = _effects(best, Field(along[:, columns], down[:, layers]), contrast)

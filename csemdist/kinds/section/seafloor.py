@@ -43,14 +43,14 @@ def on_seafloor(job: BaseJob, sounding: Sounding, line: Line) -> tuple[Sounding,
     else:
         floor = _shown_by(survey)
         # What was noted of a level seafloor at each receiver does not hold here.
-        sounding = replace(sounding, notes=tuple(own for own in sounding.notes if AT_RECEIVERS not in own)).noting(
+        sounding = replace(sounding, notes=tuple(note for note in sounding.notes if AT_RECEIVERS not in note)).noting(
             "the seafloor is drawn through the receivers and under the sources. Any relief that this misses is taken "
             "for the earth's doing, so give [water] bathymetry if there is one"
         )
     survey = line.framed(sounding.survey)
     simple = _simplified(floor, landed(survey), _detail(survey.csem, floor))
     # Each landed receiver keeps its height, and one that lies a little too deep comes up.
-    before, after = (np.interp(survey.rx[:, 1], *own.T) for own in (floor, simple))
+    before, after = (np.interp(survey.rx[:, 1], *profile.T) for profile in (floor, simple))
     height = before - survey.rx[:, 2]
     is_landed = (height < _LANDED) & ((height > -LEVEL) | bool(job.water.bathymetry))
     depth = np.where(is_landed, after - np.maximum(height, 0), survey.rx[:, 2])

@@ -16,16 +16,16 @@ from csemdist.survey.surface import Surface
 
 _ROWS = 240  # of the data
 _LAYERS = 12
-_RISES, _STEEPEST = (0.0, 0.3, 0.6, 1.0, 1.5, 2.0), 0.6  # of log10 ρ over one reach, and the most to start from
+_RISES, _STEEPEST = (0.0, 0.3, 0.6, 1.0, 1.5, 2.0), 0.6  # of log10 ρ over the DOI, and the most to start from
 _STEP, _NEAR_BOUND = 0.1, 0.25  # decades
 _SLACK = 0.2  # of each field, since no earth here is fitted
 _USUAL = 0.1  # log10 ρ, if the data cannot be compared before the receivers' headings are known
 
 
 def first_earth(
-    job: BaseJob, sounding: Sounding, floor: np.ndarray, water: Stack, reach: float, is_sure: np.ndarray
+    job: BaseJob, sounding: Sounding, floor: np.ndarray, water: Stack, doi: float, is_sure: np.ndarray
 ) -> tuple[float, float]:
-    """Give log10 ρ at the seafloor, and its rise over one reach, for the simple layered earth that fits best.
+    """Give log10 ρ at the seafloor, and its rise over the DOI, for the simple layered earth that fits best.
 
     The sounding is in its line's frame. Only the rows that are `is_sure` count, and of those the ones in middling
     depths, which are laid on one level seafloor. Data that are unlike those of all these earths are refused.
@@ -41,10 +41,10 @@ def first_earth(
     rx = np.column_stack([flat.rx[:, :2], flat.rx[:, 2].clip(0.01, depth)])
     bands = full_operator(replace(flat, tx=tx, rx=rx).with_sensors_in_water(depth), Water(water.above(depth), depth))
 
-    level, rise = (own.ravel() for own in np.meshgrid(np.arange(low, high + _STEP / 2, _STEP), _RISES))
+    level, rise = (grid.ravel() for grid in np.meshgrid(np.arange(low, high + _STEP / 2, _STEP), _RISES))
     burial = np.arange(_LAYERS) / (_LAYERS - 1)
     log10_rho = np.minimum(level[:, None] + rise[:, None] * burial, high)
-    earths = np.stack([log10_rho, log10_rho, np.full(log10_rho.shape, reach / (_LAYERS - 1))], axis=1)
+    earths = np.stack([log10_rho, log10_rho, np.full(log10_rho.shape, doi / (_LAYERS - 1))], axis=1)
     trials = predict(Kernel.predicting(bands, _LAYERS), result_order(bands), earths)
     check_plausible(job, some, trials)
     loose = some.with_errors_times(np.hypot(1, _SLACK * np.abs(some.observed) / some.error))

@@ -40,13 +40,13 @@ class ResistorsTable(Table):
     expected: float | None = Field(default=None, ge=0, le=1000)
     """How many the prior expects under the line; 0 for none. By default one in four median widths, and 1 or more."""
     burial: Annotated[Extent, AfterValidator(_below_seafloor)] | None = None
-    """[least, most] depth of their middles below the seafloor, in m. By default from 1/15 of the reach to all of it."""
+    """[least, most] depth of their middles below the seafloor, in m. By default from 1/15 of the DOI to all of it."""
     width: Length | None = None
-    """Their median width, in m; by default the reach. Two thirds lie within a factor 2 of it."""
+    """Their median width, in m; by default the DOI. Two thirds lie within a factor 2 of it."""
     thickness: Length | None = None
-    """Their median thickness, in m; by default 1/25 of the reach. Two thirds lie within a factor 2.2."""
+    """Their median thickness, in m; by default 1/25 of the DOI. Two thirds lie within a factor 2.2."""
     strength: Length | None = None
-    """Their median ∫ρ dz over the background's ρ, in m; by default the reach. Two thirds lie within a factor 3."""
+    """Their median ∫ρ dz over the background's ρ, in m; by default the DOI. Two thirds lie within a factor 3."""
 
 
 class SectionModel(Table):
@@ -54,13 +54,13 @@ class SectionModel(Table):
     resistivity: Bounds = [0.1, 1000.0]
     """Bounds in Ω·m."""
     bottom: Length | None = None
-    """The top of the half-space; by default one reach under the seafloor. `[mt]` lowers it to where its periods see."""
+    """The top of the half-space; by default one DOI under the seafloor. `[mt]` lowers it to where its periods see."""
     width: Length | None = None
-    """Of the columns, in m. By default a ninth of the reach, or more on a very long line."""
+    """Of the columns, in m. By default a ninth of the DOI, or more on a very long line."""
     thickness: Length | None = None
-    """Of the first row, in m; by default 1/70 of the reach."""
+    """Of the first row, in m; by default 1/70 of the DOI."""
     growth: float = Field(default=1.03, ge=1, le=2)
-    """Each row's thickness over that of the one above. Below the reach the rows grow faster."""
+    """Each row's thickness over that of the one above. Below the DOI the rows grow faster."""
     line_azimuth: float | None = Field(default=None, ge=-360, le=360)
     """The direction in which the earth varies, in degrees from x towards y. By default the survey's own."""
     anisotropic: bool = True
@@ -68,7 +68,7 @@ class SectionModel(Table):
     max_anisotropy: float = Field(default=5.0, gt=1, le=100)
     """The most ρv/ρh. The prior is uniform in its log10."""
     lengths: Annotated[list[Length], AfterValidator(_pair)] | None = None
-    """[along the line, in depth]: the background's correlation lengths, in m. By default 1.5 and 0.25 reaches."""
+    """[along the line, in depth]: the background's correlation lengths, in m. By default 1.5 and 0.25 DOI."""
     variation: Annotated[float, Field(ge=1e-3, le=2)] | Annotated[Literal["estimate"], Word] = "estimate"
     """How far the background departs from layers: a standard deviation in decades. By default the data tell it."""
     horizons: Annotated[list[Length | FileName], Listed, Field(max_length=30)] = []

@@ -74,23 +74,23 @@ class Layers(Model):
         """The prior is a Markov chain down the layers, so sums over a grid from above and below give it exactly."""
         edges = np.linspace(self._bounds[0], self._bounds[1], _GRID + 1, axis=1)
         values = (edges[:, 1:] + edges[:, :-1]) / 2
-        own = [np.ones((_GRID, 1))] * self.capacity  # over (ρv, ρh)
+        by_layer = [np.ones((_GRID, 1))] * self.capacity  # over (ρv, ρh)
         if self._anisotropy:
             on_diagonal = 1 - np.eye(_GRID) / 2
-            own = [anisotropy.weight(self._anisotropy, row[:, None] - row) * on_diagonal for row in values]
+            by_layer = [anisotropy.weight(self._anisotropy, row[:, None] - row) * on_diagonal for row in values]
 
         def reaching(order: range) -> dict[int, np.ndarray]:
-            weights = {order[0]: np.ones_like(own[0])}
+            weights = {order[0]: np.ones_like(by_layer[0])}
             for before, layer in itertools.pairwise(order):
                 cost = self._smoothness[min(before, layer)] * (values[layer][:, None] - values[before]) ** 2
                 tie = np.exp((cost.min() - cost) * (0.5 if self._anisotropy else 1))
-                carried = tie @ (weights[before] * own[before])
+                carried = tie @ (weights[before] * by_layer[before])
                 carried = carried @ tie.T if self._anisotropy else carried
                 weights[layer] = carried / carried.max() + 1e-300
             return weights
 
         above, below = reaching(range(self.capacity)), reaching(range(self.capacity)[::-1])
-        mass = np.cumsum([np.sum(above[layer] * own[layer] * below[layer], axis=1) for layer in above], axis=1)
+        mass = np.cumsum([np.sum(above[layer] * by_layer[layer] * below[layer], axis=1) for layer in above], axis=1)
         return edges, np.column_stack([np.zeros(self.capacity), mass / mass[:, -1:]])
 
     def stiffness(self) -> np.ndarray:

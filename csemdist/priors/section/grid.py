@@ -51,11 +51,11 @@ class Rows(NamedTuple):
 
     thickness: float  # of the first
     growth: float  # of each over the one above
-    reach: float  # the depth below the seafloor past which they grow faster
+    doi: float  # the depth below the seafloor past which they grow faster
     deep_growth: float = 0.15  # There, each metre of depth adds this much more to a row's thickness.
 
     def thickness_at(self, burial: np.ndarray) -> np.ndarray:
-        return self.thickness + (self.growth - 1) * burial + self.deep_growth * np.maximum(burial - self.reach, 0)
+        return self.thickness + (self.growth - 1) * burial + self.deep_growth * np.maximum(burial - self.doi, 0)
 
     def between(self, top: float, bottom: float) -> np.ndarray:
         """Give the tops of the rows that fill this range of depths below the seafloor."""
@@ -118,19 +118,19 @@ def grid_of(
     for index, (surface, is_horizon) in enumerate(surfaces):
         lower = np.clip(surface, upper + THINNEST, bottom - THINNEST * (len(surfaces) - index))
         end = float(np.mean(lower - seafloor))
-        own = rows.between(start, end)
-        depths.append(upper[:, None] + np.outer(lower - upper, (own - start) / (end - start)))
-        tops.append(own)
-        units += [unit] * len(own)
+        boundaries = rows.between(start, end)
+        depths.append(upper[:, None] + np.outer(lower - upper, (boundaries - start) / (end - start)))
+        tops.append(boundaries)
+        units += [unit] * len(boundaries)
         upper, start, unit = lower, end, unit + is_horizon
     # Where there is more room, the deep rows take it, so that the shallow ones keep their thickness.
     least = float(bottom - upper.max())
-    own = rows.between(start, start + least) - start
-    depths.append(upper[:, None] + own + np.outer(bottom - upper - least, (own / least) ** 2))
-    edges = np.concatenate([*tops, start + own, [start + least]])
+    boundaries = rows.between(start, start + least) - start
+    depths.append(upper[:, None] + boundaries + np.outer(bottom - upper - least, (boundaries / least) ** 2))
+    edges = np.concatenate([*tops, start + boundaries, [start + least]])
     burial = np.append(edges[1:] + edges[:-1], 3 * edges[-1] - edges[-2]) / 2
     all_depths = np.column_stack([*depths, np.full(len(sides), bottom)]).round(3)
-    return Grid(sides, all_depths, floor, burial, np.array(units + [unit] * (len(own) + 1)))
+    return Grid(sides, all_depths, floor, burial, np.array(units + [unit] * (len(boundaries) + 1)))
 
 
 def _under_seafloor(sides: np.ndarray, floor: np.ndarray) -> np.ndarray:

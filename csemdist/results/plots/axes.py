@@ -62,9 +62,9 @@ class DepthScale(NamedTuple):
         getattr(axes, f"set_{which}scale")("function", functions=(self.squeezed, self.stretched))
         even = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(self.surface, self.knee)
         deep = np.outer(10.0 ** np.arange(-2, 8), [1, 2, 5]).ravel()
-        ticks = [own for own in even if own <= self.knee]
-        for own in deep[(deep > self.knee) & (deep <= bottom)]:
-            ticks += [own] * bool(self.squeezed(own) - self.squeezed(ticks[-1]) > 0.85 * self._length)
+        ticks = [tick for tick in even if tick <= self.knee]
+        for deep_tick in deep[(deep > self.knee) & (deep <= bottom)]:
+            ticks += [deep_tick] * bool(self.squeezed(deep_tick) - self.squeezed(ticks[-1]) > 0.85 * self._length)
         getattr(axes, f"{which}axis").set_major_locator(FixedLocator(ticks))
         getattr(axes, f"{which}axis").set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 

@@ -38,11 +38,11 @@ class Curves(NamedTuple):
             raise InputError(f"There are no {component} data. {suggest(str(component), present)}")
         name = component or present[0]
         rows = np.flatnonzero(sounding.survey.component == COMPONENTS.index(name))
-        own = sounding.take(rows)
-        two_sided = len(set(own.survey.out_tow)) == 2
-        offset = own.survey.offset / 1000 * np.where(two_sided & ~own.survey.out_tow, -1, 1)
+        curve = sounding.take(rows)
+        two_sided = len(set(curve.survey.out_tow)) == 2
+        offset = curve.survey.offset / 1000 * np.where(two_sided & ~curve.survey.out_tow, -1, 1)
         unit, label = "V/(A·m²)" if name[0] == "E" else "1/m²", "Offset (km)" + "; in-tow is negative" * two_sided
-        return cls(name, unit, rows, own.observed, own.error, own.measured, own.survey.frequency, offset, label)
+        return cls(name, unit, rows, curve.observed, curve.error, curve.measured, curve.survey.frequency, offset, label)
 
     def each(self, *lone: Measured) -> Iterator[tuple[np.ndarray, np.ndarray, dict[str, Any]]]:
         """Give for each frequency its whole and `lone` data in order, their abscissa, and its style."""
@@ -74,7 +74,7 @@ def plot_amplitude(axes: Any, curves: Curves, predicted: np.ndarray | None = Non
 
 
 def plot_phase(axes: Any, curves: Curves, predicted: np.ndarray | None = None) -> Axes:
-    """Draw the phases likewise, unwrapped outwards from the receiver."""
+    """Draw the phases, unwrapped outwards from the receiver."""
     for rows, offset, style in curves.each(Measured.PHASE):
         # Unwrapped along the smooth prediction, outwards from the receiver, so that noise cannot add a turn.
         observed, models = curves.observed[rows], None if predicted is None else predicted[:, curves.rows[rows]]

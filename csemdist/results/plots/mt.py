@@ -41,7 +41,7 @@ class MtPlots(EarthPlots):
         return self._mt_curves(site, ax, phase=False)
 
     def impedance_phase(self, site: str | None = None, *, ax: Axes | None = None) -> Axes:
-        """Draw one MT site's phases likewise. That of TM is the phase of −Zyx, so both are 45° over a half-space.
+        """Draw one MT site's phases. That of TM is the phase of −Zyx, so both are 45° over a half-space.
 
         Parameters
         ----------

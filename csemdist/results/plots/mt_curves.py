@@ -57,8 +57,8 @@ def figure_of_sites(sounding: Sounding, predicted: np.ndarray, sites: list[str])
             if index >= len(sites):
                 axes.set_axis_off()
                 continue
-            own = sounding.survey.site == sites[index]
-            plot_curves(axes, sounding.take(own), predicted[:, own], phase=phase)
+            is_site = sounding.survey.site == sites[index]
+            plot_curves(axes, sounding.take(is_site), predicted[:, is_site], phase=phase)
             axes.set(xlabel="", ylabel="" if place[1] else "Phase (°)" if phase else "ρa (Ω·m)")
             axes.tick_params(labelsize="small", labelbottom=phase and index + columns >= len(sites))
             if phase:

@@ -55,8 +55,8 @@ def described(values: np.ndarray, groups: np.ndarray | None = None) -> list[floa
     half, median = len(ordered) // 2, (ordered[len(ordered) // 2 - 1] + ordered[len(ordered) // 2]) / 2
     chain = (order // shape[1]).astype(np.int32)
     del order
-    for own in (ordered, chain):
-        own[:half] = own[:half][::-1]
+    for series in (ordered, chain):
+        series[:half] = series[:half][::-1]
     order = np.argsort(np.abs(ordered - median, out=ordered), kind="stable")
     ordered, chain = ordered[order], chain[order]
     del order

@@ -20,7 +20,7 @@ def contents_of(file: DataFile) -> dict[str, Any]:
     contents = {"format": file.format, **_figures(sounding if len(sounding) else mt)}
     contents |= {"phase": file.phase if len(sounding) else "lead", "notes": notes}
     if len(mt):
-        contents["mt"] = {key: own for key, own in _figures(mt).items() if key != "offsets"}
+        contents["mt"] = {key: figure for key, figure in _figures(mt).items() if key != "offsets"}
         tensors = file.mt and file.mt.tensors
         contents["mt"] |= {"latitude": tensors.latitude, "longitude": tensors.longitude} if tensors else {}
     return contents

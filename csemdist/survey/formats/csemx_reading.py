@@ -110,9 +110,11 @@ def _unpack(archive: zipfile.ZipFile, folder: Path, origin: str) -> None:
     if others:
         raise InputError(f"{origin}: this archive holds several csemx bundles. Unpack it, and name each.")
     members = [
-        own for own in archive.infolist() if PurePosixPath(own.filename) in {first.with_name(own) for own in MEMBERS}
+        entry
+        for entry in archive.infolist()
+        if PurePosixPath(entry.filename) in {first.with_name(member_name) for member_name in MEMBERS}
     ]
-    if sum(own.file_size for own in members) > limits.FILE_BYTES:
+    if sum(entry.file_size for entry in members) > limits.FILE_BYTES:
         raise InputError(f"{origin}: it unpacks to more than the limit of {limits.FILE_BYTES >> 20} MB. Split it.")
     for member in members:
         name, content = PurePosixPath(member.filename).name, archive.read(member)
@@ -133,8 +135,8 @@ def _data_file(bundle: Any, origin: str) -> DataFile:
     frame, notes = MapFrame(manifest["coordinate_system"]["epsg_horizontal"]), []
     sources, sensors = (_elements(bundle, end, frame, origin) for end in ("tx", "rx"))
     tx, rx = (
-        np.array([own.numbers[row[f"{end}_station_id"], row[f"{end}_component_id"]] for row in rows], int)
-        for end, own in (("tx", sources), ("rx", sensors))
+        np.array([antennas.numbers[row[f"{end}_station_id"], row[f"{end}_component_id"]] for row in rows], int)
+        for end, antennas in (("tx", sources), ("rx", sensors))
     )
     frequency, real, imag, use, *errors = (
         np.array([float(row.get(name, 1)) for row in rows])
@@ -203,7 +205,7 @@ def _elements(bundle: Any, end: str, frame: MapFrame, origin: str) -> _Elements:
     paths = [np.array(sorted(vertices[key]))[:, 1:] * [1, 1, -1, 1] for key in index]
     if not paths or not all((np.abs(path[:, :3]) < LARGEST).all() for path in paths):
         raise InputError(f"{origin}: {end}_vertices is empty, or has a position that is out of range. Give metres.")
-    first, last = (np.array([path[own] for path in paths]) for own in (0, -1))
+    first, last = (np.array([path[vertex] for path in paths]) for vertex in (0, -1))
     kind, span, middle = np.array([row["geometry_type"] for row in rows]), (last - first)[:, :3], (first + last) / 2
     chord = np.where(kind == "wire", np.linalg.norm(span, axis=1), 1)
     if (chord < 1e-6).any():
@@ -240,9 +242,9 @@ def _receiver_frames(sensors: _Elements) -> tuple[np.ndarray, np.ndarray]:
     azimuth, dip = angles_of(sensors.direction)
     axis, heading = np.array([_LABELS.get(name[1:].lower(), -1) for _, name in sensors.numbers]), np.zeros(len(dip))
     axis[(axis < 0) & (np.abs(sensors.direction[:, 2]) > _UPRIGHT)] = 2
-    for own in _stations(sensors):
-        for leader in [*own[axis[own] == 0], *own[axis[own] == 1], *own[axis[own] < 0]][:1]:
-            heading[own] = azimuth[leader] - 90 * (axis[leader] == 1)
+    for station in _stations(sensors):
+        for leader in [*station[axis[station] == 0], *station[axis[station] == 1], *station[axis[station] < 0]][:1]:
+            heading[station] = azimuth[leader] - 90 * (axis[leader] == 1)
     axis = np.where(axis < 0, np.abs(cosdg(azimuth - heading)) < np.sqrt(0.5), axis)
     ahead, beside = cosdg(dip) * cosdg(azimuth - heading), cosdg(dip) * sindg(azimuth - heading)
     upright = heading, np.degrees(np.arctan2(-ahead, sindg(dip))), np.degrees(np.arcsin(-beside))
@@ -253,7 +255,7 @@ def _standing(sensors: _Elements) -> np.ndarray:
     """Give the sensors' places. An upright wire that stands on its station is given by its foot, as elsewhere."""
     places, foot = sensors.middle.copy(), sensors.middle[:, 2] + sensors.length / 2
     is_upright = np.abs(sensors.direction[:, 2]) > _UPRIGHT
-    for own in _stations(sensors):
-        if len(level := places[own[sensors.length[own] * is_upright[own] == 0], 2]):
-            places[own[is_upright[own] & (np.abs(foot[own] - level.max()) < _SAME_DEPTH)], 2] = level.max()
+    for station in _stations(sensors):
+        if len(level := places[station[sensors.length[station] * is_upright[station] == 0], 2]):
+            places[station[is_upright[station] & (np.abs(foot[station] - level.max()) < _SAME_DEPTH)], 2] = level.max()
     return places

@@ -46,8 +46,8 @@ def write_csemx(sounding: Sounding, heading: Heading, path: Path, name: str) -> 
     values = np.where(np.isnan(sounding.observed), complex(np.nan, np.nan), sounding.observed * unit)
     numbers = np.column_stack([survey.frequency, values.real, values.imag, errors]).tolist()
     data = [
-        source | sensor | dict(zip(("frequency", "real", "imag", "err_real", "err_imag"), own, strict=True))
-        for source, sensor, own in zip(tx_ids, rx_ids, numbers, strict=True)
+        source | sensor | dict(zip(("frequency", "real", "imag", "err_real", "err_imag"), figures, strict=True))
+        for source, sensor, figures in zip(tx_ids, rx_ids, numbers, strict=True)
     ]
     tables = {"tx": tx, "tx_vertices": tx_vertices, "rx": rx, "rx_vertices": rx_vertices, "data": data}
     title = _label(re.sub(r"(?i)(\.csemx)?(\.zip)?$", "", Path(name).name, count=1))
@@ -139,8 +139,8 @@ def _sensors(survey: Survey, frame: MapFrame, name: str) -> tuple[Rows, Rows, Ro
         ids = known[keys[row]] = {"rx_station_id": station, "rx_component_id": component.replace("H", "B")}
         axis = (round(float(angles[0]) % 360, 9) % 360, float(angles[1])) if is_coil else ("", "")
         described = dict(zip(("azimuth_deg", "dip_deg"), axis, strict=True))
-        own = {SITE: labels[site], POINT_DIPOLE: int(not (is_coil or survey.rx_length[row]))}
-        elements.append(ids | {"geometry_type": "point" if is_coil else "wire"} | described | own)
+        labelled = {SITE: labels[site], POINT_DIPOLE: int(not (is_coil or survey.rx_length[row]))}
+        elements.append(ids | {"geometry_type": "point" if is_coil else "wire"} | described | labelled)
         ends = survey.rx[row] + np.outer([0] if is_coil else [-0.5, 0.5], direction[row] * chord[row])
         vertices += _vertices(ids, ends, frame)
     return [known[key] for key in keys], elements, vertices

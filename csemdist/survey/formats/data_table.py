@@ -96,7 +96,9 @@ def _sites(names: np.ndarray, tx: np.ndarray, rx: np.ndarray) -> np.ndarray | st
     blank, place, names = np.array([name in blanks for name in names]), numbered(rx), names.copy()
     known = dict(zip(place[~blank], names[~blank], strict=True))
     numbers = np.broadcast_to(_unnamed_sites(tx[blank], rx[blank]), blank.sum())
-    names[blank] = [known.get(own, f"unnamed {number}") for own, number in zip(place[blank], numbers, strict=True)]
+    names[blank] = [
+        known.get(position, f"unnamed {number}") for position, number in zip(place[blank], numbers, strict=True)
+    ]
     return names
 
 

@@ -70,13 +70,15 @@ def _data_file(file: Any, origin: str) -> DataFile:
         """(frequency, position, real or imaginary, channel)."""
         if name not in variables:
             return np.full(by_datum("emf", 0).shape, absent)
-        own = [
+        present = [
             word.capitalize()
             for word in _words(getattr(variables[name], "emf_fieldtype", variables["emf"].emf_fieldtype))
         ]
-        values = np.array(variables[name].data, float).reshape(len(frequencies), -1, 2, len(own))
+        values = np.array(variables[name].data, float).reshape(len(frequencies), -1, 2, len(present))
         blank = np.full(values.shape[:3], absent)
-        return np.stack([values[..., own.index(channel)] if channel in own else blank for channel in channels], axis=-1)
+        return np.stack(
+            [values[..., present.index(channel)] if channel in present else blank for channel in channels], axis=-1
+        )
 
     for unit in _words(getattr(variables["emf"], "emf_units", b"")):
         if unit_key(unit) not in FIELD.factors or unit.startswith("T"):

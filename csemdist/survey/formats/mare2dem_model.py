@@ -47,7 +47,7 @@ def read_model(content: bytes, path: Path, water_regions: Sequence[int] | None =
     if water_regions is None:
         is_water = _sea(poly.polygons, region, resistivity, is_free)
     else:
-        for number in (own for own in water_regions if own not in range(1, len(names) + 1)):
+        for number in (named for named in water_regions if named not in range(1, len(names) + 1)):
             raise InputError(f"{path}: there is no region {number}. Give --water-regions from 1 to {len(names)}.")
         is_water = np.isin(np.arange(1, len(names) + 1), water_regions)
     cure = " If that region is water, list all the sea's regions with --water-regions."
@@ -107,19 +107,19 @@ def _poly_path(path: Path, block: Block) -> Path:
 
 def _sea(polygons: np.ndarray, region: np.ndarray, resistivity: np.ndarray, is_free: np.ndarray) -> np.ndarray:
     """The file does not say which regions are water. They are those that look like it, and are linked to the air."""
-    own, index = resistivity[region], shapely.STRtree(polygons)
+    by_polygon, index = resistivity[region], shapely.STRtree(polygons)
     tops, bottoms = shapely.bounds(polygons)[:, 1::2].T
     # What is fresher than the open sea is land, if an inversion may change it or if it has no floor.
-    is_land = (own[:, 0] > _SEAWATER) & (is_free[region] | (bottoms == bottoms.max()))
-    may_be = (np.ptp(own, axis=1) == 0) & ~is_land
-    is_air = own.min(axis=1) > np.where(tops == tops.min(), _LEAST_AIR, AIR)
+    is_land = (by_polygon[:, 0] > _SEAWATER) & (is_free[region] | (bottoms == bottoms.max()))
+    may_be = (np.ptp(by_polygon, axis=1) == 0) & ~is_land
+    is_air = by_polygon.min(axis=1) > np.where(tops == tops.min(), _LEAST_AIR, AIR)
     near = np.union1d(index.query(polygons[is_air], "intersects")[1], np.flatnonzero(tops == tops.min()))
-    near, is_sea = near[may_be[near] & (own[near, 0] <= _FRESHEST)], np.zeros(len(polygons), bool)
-    most = max(_SEAWATER, 1.3 * own[near, 0].min(initial=np.inf))
+    near, is_sea = near[may_be[near] & (by_polygon[near, 0] <= _FRESHEST)], np.zeros(len(polygons), bool)
+    most = max(_SEAWATER, 1.3 * by_polygon[near, 0].min(initial=np.inf))
     # An inversion can leave cells as conductive as the sea just under it.
-    if not is_free[region[near[own[near, 0] <= most]]].all():
+    if not is_free[region[near[by_polygon[near, 0] <= most]]].all():
         may_be &= ~is_free[region]
-    while len(found := near[may_be[near] & ~is_sea[near] & (own[near, 0] <= most)]):
-        is_sea[found], most = True, max(_SEAWATER, min(most, 1.3 * own[found, 0].min()))
+    while len(found := near[may_be[near] & ~is_sea[near] & (by_polygon[near, 0] <= most)]):
+        is_sea[found], most = True, max(_SEAWATER, min(most, 1.3 * by_polygon[found, 0].min()))
         near = np.unique(index.query(polygons[found], "intersects")[1])
     return np.isin(np.arange(len(resistivity)), region[is_sea])

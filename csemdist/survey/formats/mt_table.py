@@ -33,7 +33,7 @@ def whole_survey(table: Table) -> Survey:
     if not (is_mt := _is_mt(table)).any():
         return data_table.survey_of(table)
     parts = [] if is_mt.all() else [data_table.survey_of(table.take(~is_mt))]
-    parts.append(_as_mt(data_table.survey_of(_as_fields(own := table.take(is_mt))), own))
+    parts.append(_as_mt(data_table.survey_of(_as_fields(mt_rows := table.take(is_mt))), mt_rows))
     return Survey.joined(parts).take(np.argsort(np.argsort(is_mt, kind="stable")))
 
 
@@ -60,11 +60,13 @@ def _sounding_of(table: Table, unused: int) -> Sounding:
 def _as_fields(table: Table) -> Table:
     """Dress the rows as those of Ex, with a source at each receiver, so that they are read and checked alike."""
     table.require("frequency", "rx_x", "rx_y", "rx_z")
-    columns = {name: own for name, own in table.columns.items() if not name.startswith("tx_") and name != "offset"}
+    columns = {
+        name: column for name, column in table.columns.items() if not name.startswith("tx_") and name != "offset"
+    }
     columns |= {f"tx_{axis}": columns[f"rx_{axis}"] for axis in "xyz"} | {"component": np.full(len(table.row), "Ex")}
     if not any(columns.get("site", ())):
         places = numbered(np.nan_to_num(np.column_stack([columns["rx_x"], columns["rx_y"]])))
-        columns["site"] = np.array([f"MT{1 + own:02}" for own in places], object)
+        columns["site"] = np.array([f"MT{1 + place:02}" for place in places], object)
     units = {name: unit for name, unit in table.units.items() if name == "phase"}
     return replace(table, columns=columns, units=units)
 

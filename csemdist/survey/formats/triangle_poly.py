@@ -34,11 +34,11 @@ class Poly(NamedTuple):
                 f"the .resistivity file has regions 1 to {len(resistivity)}. Give it a row there, or correct it here."
             )
         seed, polygon = shapely.STRtree(self.polygons).query(shapely.points(self.seeds), "within")
-        own, region = self.seed_region[seed].astype(int) - 1, np.full(len(self.polygons), -1)
-        region[polygon] = own
-        for clash in np.flatnonzero((resistivity[own] != resistivity[region[polygon]]).any(axis=1))[:1]:
+        seeded, region = self.seed_region[seed].astype(int) - 1, np.full(len(self.polygons), -1)
+        region[polygon] = seeded
+        for clash in np.flatnonzero((resistivity[seeded] != resistivity[region[polygon]]).any(axis=1))[:1]:
             raise InputError(
-                f"{self.origin}, line {self.seed_line[seed[clash]]}: no segments part region {own[clash] + 1} from "
+                f"{self.origin}, line {self.seed_line[seed[clash]]}: no segments part region {seeded[clash] + 1} from "
                 f"region {region[polygon[clash]] + 1}, which has another resistivity. Close the outline between them."
             )
         named = np.flatnonzero(region >= 0)
@@ -99,28 +99,28 @@ def _list(rows: Iterator[tuple[int, list[str]]], origin: str, name: str, width: 
     count, most = int(words[0]), limits.REGIONS * (1 if name == "regions" else 10)
     if count > most:
         raise InputError(f"{origin}, line {line}: {count:,} {name} are past the limit of {most:,}. Merge some regions.")
-    own = [row for _, row in zip(range(count), rows, strict=False)]
-    if len(own) < count:
+    taken = [row for _, row in zip(range(count), rows, strict=False)]
+    if len(taken) < count:
         raise InputError(
-            f"{origin}, line {line}: {count:,} {name} should follow, but the file ends after {len(own):,}. Check that "
-            "it was copied whole."
+            f"{origin}, line {line}: {count:,} {name} should follow, but the file ends after {len(taken):,}. "
+            "Check that it was copied whole."
         )
-    for line, words in own:
+    for line, words in taken:
         if len(words) < width:
             raise InputError(
                 f"{origin}, line {line}: each of the {name} needs {width} numbers. Check it, and the count."
             )
     try:
-        values = numbers.parse([word for _, words in own for word in words[:width]]).reshape(-1, width)
+        values = numbers.parse([word for _, words in taken for word in words[:width]]).reshape(-1, width)
         bad = np.flatnonzero(~(np.abs(values) < _LARGEST).all(axis=1))
     except numbers.NotANumberError as error:
         bad = np.array([error.index // width])
     for index in bad[:1]:
         raise InputError(
-            f"{origin}, line {own[index][0]}: {' '.join(own[index][1])[:60]!r} holds a value that is not a number, or "
-            "is far too large. Correct it."
+            f"{origin}, line {taken[index][0]}: {' '.join(taken[index][1])[:60]!r} holds a value that is not a number, "
+            "or is far too large. Correct it."
         )
-    return np.array([line for line, _ in own], int), values
+    return np.array([line for line, _ in taken], int), values
 
 
 def _noded(ends: np.ndarray, line: np.ndarray, origin: str) -> np.ndarray:

@@ -51,7 +51,7 @@ def depth_seen(sounding: Sounding) -> float:
     frequency = sounding.survey.frequency
     # A phase alone tells no depth, so a usual deep earth of 10 Ω·m stands in.
     size = np.where(has_amplitude(sounding), np.abs(sounding.observed), np.sqrt(10 * omega_mu(frequency)))
-    return float(f"{max(np.median(size[frequency == own]) / omega_mu(own) for own in np.unique(frequency)):.2g}")
+    return float(f"{max(np.median(size[frequency == hertz]) / omega_mu(hertz) for hertz in np.unique(frequency)):.2g}")
 
 
 def as_fitted(sounding: Sounding, resistivity_error: float, phase_error: float) -> Sounding:
@@ -60,14 +60,16 @@ def as_fitted(sounding: Sounding, resistivity_error: float, phase_error: float) 
     The errors are at least this fraction of the apparent resistivity, and this many degrees. A lone real or imaginary
     part cannot be fitted so, and must have been left out.
     """
-    own = sounding.with_part_errors()
-    errors = np.where((own.measured == Measured.REAL_AND_IMAG)[:, None], own.error[:, None], sounding.errors_by_part)
+    with_parts = sounding.with_part_errors()
+    errors = np.where(
+        (with_parts.measured == Measured.REAL_AND_IMAG)[:, None], with_parts.error[:, None], sounding.errors_by_part
+    )
     floors = np.array([resistivity_error / 2, np.radians(phase_error)])
-    floors = np.where(own.is_whole[:, None], floors, floors[has_phase(own).astype(int), None])
-    errors = np.maximum(errors, floors * np.abs(own.observed)[:, None])
-    lone = np.where(has_phase(own), Measured.PHASE, Measured.LOG_AMPLITUDE)
-    measured = np.where(own.is_whole, Measured.LOG_AMPLITUDE_AND_PHASE, lone).astype(np.int8)
-    return replace(own, error=np.hypot(*errors.T) / np.sqrt(2), part_errors=errors, measured=measured)
+    floors = np.where(with_parts.is_whole[:, None], floors, floors[has_phase(with_parts).astype(int), None])
+    errors = np.maximum(errors, floors * np.abs(with_parts.observed)[:, None])
+    lone = np.where(has_phase(with_parts), Measured.PHASE, Measured.LOG_AMPLITUDE)
+    measured = np.where(with_parts.is_whole, Measured.LOG_AMPLITUDE_AND_PHASE, lone).astype(np.int8)
+    return replace(with_parts, error=np.hypot(*errors.T) / np.sqrt(2), part_errors=errors, measured=measured)
 
 
 def towards_strike(sounding: Sounding, strike: float) -> Sounding:
@@ -83,7 +85,7 @@ def towards_strike(sounding: Sounding, strike: float) -> Sounding:
     azimuth, pitch = angles_of(y)
     roll = np.degrees(np.arctan2(-x[:, 2], z[:, 2])).round(10)
     changed = {"rx_azimuth": azimuth, "rx_pitch": pitch, "rx_roll": roll, "component": ZXY + ZYX - survey.component}
-    columns: Any = {name: np.where(is_across, own, getattr(survey, name)) for name, own in changed.items()}
+    columns: Any = {name: np.where(is_across, across, getattr(survey, name)) for name, across in changed.items()}
     is_negated = is_across & has_phase(sounding)
     return replace(
         sounding, survey=replace(survey, **columns), observed=np.where(is_negated, -1, 1) * sounding.observed
@@ -99,7 +101,7 @@ def sensors_of(survey: Survey) -> np.ndarray:
     axes, rows = survey.sensor_axes, np.arange(len(survey))
     is_tipper, driving = (survey.component == TIPPER)[:, None], (survey.component != ZYX).astype(int)
     numerator = np.hstack([survey.sensor_direction * ~is_tipper, survey.sensor_direction * is_tipper])
-    return np.array([numerator, *(np.pad(axes[own, rows], ((0, 0), (3, 0))) for own in (driving, 1 - driving))])
+    return np.array([numerator, *(np.pad(axes[axis, rows], ((0, 0), (3, 0))) for axis in (driving, 1 - driving))])
 
 
 def transfer(readings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -33,9 +33,11 @@ def places_of(sites: Sequence[Tensors], survey: Survey, frame: MapFrame | None, 
     latitude, longitude = np.array([(site.latitude, site.longitude) for site in sites]).T
     usual = MapFrame(utm_code_at(latitude[0], longitude[0]))
 
-    names = np.array([own.lower() for own in survey.site], object)
+    names = np.array([name.lower() for name in survey.site], object)
     matched = [index for index, site in enumerate(sites) if site.site.lower() in names]
-    known = np.array([np.median(survey.rx[names == sites[own].site.lower(), :2], axis=0) for own in matched])
+    known = np.array(
+        [np.median(survey.rx[names == sites[site_index].site.lower(), :2], axis=0) for site_index in matched]
+    )
     placeless = [site.origin for site in sites if not (site.latitude or site.longitude)]
     if placeless and len(sites) > 1:
         if len(matched) < len(sites):
@@ -45,20 +47,27 @@ def places_of(sites: Sequence[Tensors], survey: Survey, frame: MapFrame | None, 
         note = "the MT sites are put at the receivers of the same names, and x is taken to point north"
         return Places(known, np.zeros(len(sites)), frame, note)
 
-    def placed(own: MapFrame, note: str) -> Places:
-        on_map = projected(own.epsg, latitude, longitude)
-        return Places(own.in_survey(on_map).round(2), true_north(own.epsg, on_map) - own.bearing, own, note)
+    def placed(map_frame: MapFrame, note: str) -> Places:
+        on_map = projected(map_frame.epsg, latitude, longitude)
+        return Places(
+            map_frame.in_survey(on_map).round(2),
+            true_north(map_frame.epsg, on_map) - map_frame.bearing,
+            map_frame,
+            note,
+        )
 
     too_far = ""
-    for own in filter(None, [frame, usual]):
-        guess = f"{too_far}x and y are taken as northing and easting in UTM {own.utm_zone}"
-        found = placed(own, "" if own is frame else guess)
+    for candidate in filter(None, [frame, usual]):
+        guess = f"{too_far}x and y are taken as northing and easting in UTM {candidate.utm_zone}"
+        found = placed(candidate, "" if candidate is frame else guess)
         receivers = np.unique(survey.rx[:, :2], axis=0)
         gaps = np.linalg.norm(found.points[:, None] - receivers, axis=2)
         if np.isfinite(found.points).all() and (not len(survey) or gaps.min() < _NEAR):
             return found
-        if own is frame:
-            too_far = f"on the map of EPSG {own.epsg} no MT site lies within {_NEAR / 1000:g} km of a receiver. So "
+        if candidate is frame:
+            too_far = (
+                f"on the map of EPSG {candidate.epsg} no MT site lies within {_NEAR / 1000:g} km of a receiver. So "
+            )
     on_map = projected(usual.epsg, latitude, longitude)
     if not matched and frame and len(sites) == 1 and (latitude[0] or longitude[0]):
         raise InputError(

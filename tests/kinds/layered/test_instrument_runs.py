@@ -101,9 +101,12 @@ def test_the_verdict_names_the_fault_and_its_lines_cure_it(run, tmp_path, faults
 @pytest.mark.parametrize(
     "model",
     [
-        {"kind": "target", "background": 1, "depth": [1200, 2000], "thickness": 300, "resistivity": [3, 50]},
+        pytest.param(
+            {"kind": "target", "background": 1, "depth": [1200, 2000], "thickness": 300, "resistivity": [3, 50]},
+            marks=pytest.mark.slow,
+        ),
         {"kind": "transdimensional", "bottom": 2500, "resistivity": BOUNDS, "interfaces": [1, 4], "anisotropic": True},
-        {"kind": "profile", "bottom": 2500, "layers": 30, "thickness": 20},
+        pytest.param({"kind": "profile", "bottom": 2500, "layers": 30, "thickness": 20}, marks=pytest.mark.slow),
     ],
     ids=lambda model: model["kind"],
 )

@@ -46,8 +46,8 @@ class Stations(NamedTuple):
         spans[0] = survey.sensor_direction[:, 1:] * survey.rx_length[:, None]
         keys = np.concatenate([survey.rx[:, 1:] + 0 * spans, spans, shares], axis=-1) + 0.0
         distinct, antenna = np.unique(keys.reshape(-1, keys.shape[-1]), axis=0, return_inverse=True)
-        rules = [gauss_rule(_ON_WIRE if own[2:4].any() else 1) for own in distinct]
-        owner = np.repeat(np.arange(len(rules)), [len(own) for own, _ in rules])
+        rules = [gauss_rule(_ON_WIRE if station[2:4].any() else 1) for station in distinct]
+        owner = np.repeat(np.arange(len(rules)), [len(nodes) for nodes, _ in rules])
         place, weight = map(np.concatenate, zip(*rules, strict=True))
         points = distinct[owner, :2] + place[:, None] / 2 * distinct[owner, 2:4]
         antennas = Antennas(distinct[:, :2], distinct[:, 4:], owner, points, weight / 2, np.full(len(points), np.inf))
@@ -61,7 +61,7 @@ def bands_of(survey: Survey) -> list[np.ndarray]:
         if not bands or len(bands[-1]) == _MOST_IN_BAND or bands[-1][0] > _WIDEST_BAND * frequency:
             bands.append([])
         bands[-1].append(frequency)
-    return [np.flatnonzero(survey.is_mt & np.isin(survey.frequency, own)) for own in bands]
+    return [np.flatnonzero(survey.is_mt & np.isin(survey.frequency, in_band)) for in_band in bands]
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,10 @@ class Discretisation:
         points, ones = np.column_stack([along, np.full(_SOURCES, top + 1)]), np.ones(_SOURCES)
         source = Antennas(points[:1], np.array([[1.0, 0, 0, 1, 0, 0]]), np.zeros(_SOURCES, int), points, ones, ones)
         return cls(
-            stations, elements, fronts, *(coupling_of(own, mesh, elements) for own in (source, stations.antennas))
+            stations,
+            elements,
+            fronts,
+            *(coupling_of(antennas, mesh, elements) for antennas in (source, stations.antennas)),
         )
 
     @property
@@ -133,12 +136,12 @@ class System:
         """Give the adjoints, (pack, unknown, 2, 8), of the rows times `size`, each in its `lane`, (wave, row)."""
         parts, count = self._parts, lane.max() // WIDTH + 1
         fields, lane = packs(count, parts.fronts.unknowns, 2), np.broadcast_to(lane, self._antenna.shape)
-        for pack, own in enumerate(fields):
+        for pack, pack_fields in enumerate(fields):
             chosen = (lane // WIDTH == pack) & (self._slopes != 0)
             antennas, sizes = self._antenna[chosen], (self._slopes * size)[chosen]
-            drive(parts.sensors, self._strengths, antennas, lane[chosen] % WIDTH, sizes, own)
+            drive(parts.sensors, self._strengths, antennas, lane[chosen] % WIDTH, sizes, pack_fields)
             loaded = fronts_above(parts.sensors, np.unique(antennas), parts.fronts.tree.parent)
-            frontal.solve(self._fronts, self._factor, own, loaded, self._in_regions)
+            frontal.solve(self._fronts, self._factor, pack_fields, loaded, self._in_regions)
         return fields
 
 
@@ -160,8 +163,8 @@ def jacobian_of(
         system = System(parts, conductivity, index, cells.regions)
         data[system.rows], lane = system.data, np.maximum(np.cumsum(system.is_used, axis=1) - 1, 0)
         adjoint = system.adjoint_fields(lane, -np.ones(len(system.rows)))
-        for own, total in zip(each, jacobian, strict=True):
-            change = conductivity_change(conductivity, own, 1.0)
+        for axes_cells, total in zip(each, jacobian, strict=True):
+            change = conductivity_change(conductivity, axes_cells, 1.0)
             media, sums = (
                 equations.media_change(conductivity, change, system.frequency, 0j),
                 packs(len(total), len(adjoint), 2, 2),

@@ -21,8 +21,8 @@ def pack(job: LayeredJob, attributes: dict[str, str]) -> Submission:
         rows.append((site.key, site.name, site.side, site.refusal, *site.position, seafloor))
         notes += tuple(site.inversion.notes) if site.inversion else (f"site {title} is left out. {site.refusal}",)
         if site.inversion:
-            own = attributes | {"name": f"{attributes['name']}, {title}", "site": site.key}
-            part = parts[f"sites/{site.key}"] = of_inversion(site.inversion, own)
+            of_site = attributes | {"name": f"{attributes['name']}, {title}", "site": site.key}
+            part = parts[f"sites/{site.key}"] = of_inversion(site.inversion, of_site)
             check_size(job, size := size + part.size, *FEWER_DRAWS)
     if not parts:
         raise InputError(f"No site can be inverted. At {rows[0][1]}: {rows[0][3]}")

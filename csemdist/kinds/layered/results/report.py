@@ -17,7 +17,7 @@ from csemdist.results.plots.fit import fit_report
 from csemdist.results.plots.mt import has_mt
 from csemdist.survey.columns import sounding_in
 from csemdist.survey.geometry import Survey
-from csemdist.survey.reach import reach_of
+from csemdist.survey.investigation import depth_of_investigation
 
 _DRAWS_TO_PLOT = 8
 
@@ -101,10 +101,10 @@ def _bottom_for_sums(tree: xr.DataTree, survey: Survey) -> float:
 
     They stop under the most conductive layer there, so as not to cut through a resistor.
     """
-    top, reach = tree.posterior["top"].values, reach_of(survey)
+    top, doi = tree.posterior["top"].values, depth_of_investigation(survey)
     bottom, mean = top[1:], tree.csem.mean_model().values[:-1]
-    is_low = np.abs(bottom - top[0] - 0.75 * reach) <= 0.25 * reach
-    return float(bottom[is_low][mean[is_low].argmin()] if is_low.any() else min(round(top[0] + reach, -1), top[-1]))
+    is_low = np.abs(bottom - top[0] - 0.75 * doi) <= 0.25 * doi
+    return float(bottom[is_low][mean[is_low].argmin()] if is_low.any() else min(round(top[0] + doi, -1), top[-1]))
 
 
 def _chains(tree: xr.DataTree, summary: dict[str, Any]) -> Iterator[Block]:

@@ -110,7 +110,7 @@ def outlines(tree: xr.DataTree, axes: Any, path: Path) -> None:
         rings = [(ring - [start, 0]) * [sign, 1] for ring in rings]
     else:
         with warnings.catch_warnings(action="ignore"):  # Its distances count as the section's own do.
-            rings = [shapely.get_coordinates(own.exterior) for own in read_polygons(path, line, line).polygons]
+            rings = [shapely.get_coordinates(polygon.exterior) for polygon in read_polygons(path, line, line).polygons]
     style: Any = {"colors": "white", "linewidths": 0.7, "path_effects": [withStroke(linewidth=1.5, foreground="0.2")]}
     axes.add_collection(LineCollection([ring / 1000 for ring in rings], label=plain(path.stem), **style), autolim=False)
 

@@ -32,16 +32,17 @@ def prospect_in(
     is_within = (sides[1:] > within[0]) & (sides[:-1] <= within[1])
     table = np.full((len(NAMES), *values.shape[:2]), np.nan)
     for draw in np.ndindex(values.shape[:2]):
-        own = values[draw]
-        if not own[peak := int(np.argmax(np.where(is_within, own, -np.inf)))] > above:
+        of_draw = values[draw]
+        if not of_draw[peak := int(np.argmax(np.where(is_within, of_draw, -np.inf)))] > above:
             continue
-        start = _edge(own[peak::-1], sides[peak + 1 :: -1], thickness[peak::-1], above)
-        end = _edge(own[peak:], sides[peak:], thickness[peak:], above)
-        mean = np.average(own, weights=np.diff(sides.clip(start, end)) * (own > above))
+        start = _edge(of_draw[peak::-1], sides[peak + 1 :: -1], thickness[peak::-1], above)
+        end = _edge(of_draw[peak:], sides[peak:], thickness[peak:], above)
+        mean = np.average(of_draw, weights=np.diff(sides.clip(start, end)) * (of_draw > above))
         table[:, *draw] = start, end, end - start, mean
     labels = {name: resistance[name] for name in ("chain", "draw")}
     return xr.Dataset(
-        {name: (("chain", "draw"), own, {"units": NAMES[name]}) for name, own in zip(NAMES, table, strict=True)}, labels
+        {name: (("chain", "draw"), column, {"units": NAMES[name]}) for name, column in zip(NAMES, table, strict=True)},
+        labels,
     )
 
 

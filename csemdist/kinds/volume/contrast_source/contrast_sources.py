@@ -55,7 +55,7 @@ class ContrastSources:
         self._pairs, light = (batch.readers.of_row, batch.drivers.of_row), Illumination(body.grid, body.stack, batch)
         root = np.sqrt(body.grid.volume)
         self._root, self._to_moment = (
-            own[..., None].astype(self._real) for own in (root, root * body.background[:, 2:])
+            scale[..., None].astype(self._real) for scale in (root, root * body.background[:, 2:])
         )
 
         def scaled(antennas: list[Antenna], factor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -154,7 +154,9 @@ def by_cell(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The real inner product, for each driver. It is summed in slices, to keep its digits."""
-    one, other = (own.view(own.real.dtype).reshape(len(own), -1, 2 * own.shape[-1]) for own in (first, second))
+    one, other = (
+        field.view(field.real.dtype).reshape(len(field), -1, 2 * field.shape[-1]) for field in (first, second)
+    )
     return np.einsum("xij,xij->xj", one, other).sum(axis=0, dtype=float).reshape(-1, 2).sum(axis=1)
 
 

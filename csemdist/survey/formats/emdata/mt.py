@@ -70,7 +70,9 @@ def mt_rows(blocks: dict[str, Block], table: dict[int, np.ndarray], version: str
     value, error = _as_impedances(block, used, part, component, value, table[5], frequencies[frequency])
     key = np.column_stack([frequency, site, component])[rows]
     first, second, measured = paired(key, part[rows], np.isfinite(value[rows]))
-    observed, errors = as_complex(measured, *(own[rows[which]] for which in (first, second) for own in (value, error)))
+    observed, errors = as_complex(
+        measured, *(numbers[rows[which]] for which in (first, second) for numbers in (value, error))
+    )
     at = rows[first]
     angles = sites.angles[site[at]]
     survey = Survey.of(
@@ -123,7 +125,8 @@ def _as_impedances(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Check the values and their errors, and turn each apparent resistivity into the amplitude of its impedance."""
     is_rho, is_log = (
-        used & (part == own) & (component != TIPPER) for own in (Measured.AMPLITUDE, Measured.LOG_AMPLITUDE)
+        used & (part == code_of_part) & (component != TIPPER)
+        for code_of_part in (Measured.AMPLITUDE, Measured.LOG_AMPLITUDE)
     )
     block.refuse(
         used & ((np.abs(value) > 1e30) | (error > 1e30) | (error < 0)),

@@ -54,8 +54,8 @@ def _tables_and_rows(sounding: Sounding, predicted: np.ndarray | None, heading: 
     survey, lines, indices = sounding.survey, [], np.zeros((len(sounding), 3), int)
     for rows, tables in ((~survey.is_mt, _csem_tables), (survey.is_mt, _mt_tables)):
         if rows.any():
-            own, indices[rows] = tables(survey.take(rows))
-            lines += own
+            table_lines, indices[rows] = tables(survey.take(rows))
+            lines += table_lines
     rows_written = list(_rows(sounding, predicted, indices))
     return [*lines, f"# Data: {len(rows_written)}", heading, *rows_written]
 
@@ -124,7 +124,12 @@ def _rows(sounding: Sounding, predicted: np.ndarray | None, indices: np.ndarray)
                 model += 360 * round((datum - model) / 360) if part == Measured.PHASE else 0
                 numbers += [model, (datum - model) / deviation if deviation else 0.0]
             code = MT_TYPES[part][component - ZXY] if component >= ZXY else TYPES[part][component]
-            yield " ".join([*(f"{own:6}" for own in (code, *indices[index])), *(f"{own:17.10g}" for own in numbers)])
+            yield " ".join(
+                [
+                    *(f"{index_number:6}" for index_number in (code, *indices[index])),
+                    *(f"{number:17.10g}" for number in numbers),
+                ]
+            )
 
 
 def _plain(values: np.ndarray) -> str:

@@ -1,4 +1,4 @@
-"""How deep a survey sees."""
+"""How deep a survey sees: its depth of investigation, or DOI."""
 
 import math
 
@@ -10,7 +10,7 @@ from csemdist.survey.surface import along_line
 _SKIN_DEPTH = 503.0  # m, at 1 Hz in 1 Ω·m
 
 
-def reach_of(survey: Survey) -> float:
+def depth_of_investigation(survey: Survey) -> float:
     """Give how far below the seafloor the data can see, in m.
 
     That is three skin depths of 1 Ω·m at the lowest frequency, within a quarter to a half of the longest offset. MT

@@ -1,0 +1,1 @@
+"""The plots of the fit, and the style of all plots."""

@@ -1,0 +1,1 @@
+"""Statistics of draws: convergence, marginals, and integrals over depth."""
