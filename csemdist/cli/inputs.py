@@ -329,13 +329,13 @@ def init(files: tuple[Path, ...], output: Path, section: bool, sites: bool, **ch
     "[default: the survey's]",
 )
 @click.option("--contractor", help="For a csemx bundle: who acquired the data.  [default: as the file says]")
-@click.option("--contractor-reference", help="Likewise, their name for the job.")
+@click.option("--contractor-reference", help="For a csemx bundle: their name for the job.")
 @click.option(
     "--acquired",
     type=click.DateTime(["%Y-%m-%d"]),
     nargs=2,
     metavar="FIRST LAST",
-    help="Likewise, the survey's first and last day, as YYYY-MM-DD.",
+    help="For a csemx bundle: the survey's first and last day, as YYYY-MM-DD.",
 )
 @options.overwrite
 def convert(files: tuple[Path, ...], output: Path, overwrite: bool, **stated: Any) -> None:

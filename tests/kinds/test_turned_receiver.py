@@ -63,8 +63,9 @@ def test_a_section_reports_the_turn(line, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_section_that_allows_no_turn_names_it_in_the_residuals(line, tmp_path):
-    pattern = finding(run_here(line, tmp_path / "out.zarr", errors={"usual": False}), "residual_pattern")
+def test_a_section_that_allows_too_small_a_turn_names_it_in_the_residuals(line, tmp_path):
+    tree = run_here(line, tmp_path / "out.zarr", errors={"usual": False, "orientation": 0.1})
+    pattern = finding(tree, "residual_pattern")
     assert (pattern["cause"], pattern["site"], pattern["size"]) == ("orientation", "R2", pytest.approx(5, abs=1.2))
 
 
