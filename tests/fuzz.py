@@ -50,9 +50,9 @@ def main(kind, folder):
                 (Job.load if kind == "job" else read_log)(folder / "input")
             elif kind == "csemx":  # A change within an archive would only break its checksum.
                 parts = zip(mt_specimens.csemx_files(), content.split(b"\f"), strict=False)
-                contents_of(parse(mt_specimens.write_csemx(folder / "input", dict(parts)).read_bytes(), "input"))
+                contents_of([parse(mt_specimens.write_csemx(folder / "input", dict(parts)).read_bytes(), "input")])
             else:
-                contents_of(parse(content, "input"))
+                contents_of([parse(content, "input")])
 
     texts = {
         "csv": [

@@ -8,8 +8,8 @@ import click
 
 from csemdist import limits
 from csemdist.cli import options
-from csemdist.errors import InputError
-from csemdist.outputs import Output, mark_of, way_between
+from csemdist.cli.inspection import inspect
+from csemdist.outputs import Output
 
 # By key of `[errors]`: its limit, and its option's help. Each size is one standard deviation.
 _ERRORS = {
@@ -50,31 +50,6 @@ def _error_options(command: Any) -> Any:
     return command
 
 
-def _section_options(command: Any) -> Any:
-    for option in (
-        click.option(
-            "--water-regions",
-            type=options.WholeNumbers(),
-            metavar="N,N",
-            help="The regions of a MARE2DEM model that are the sea.  [default: those that look like it]",
-        ),
-        click.option(
-            "--line-azimuth",
-            type=options.Number(-360, 360),
-            help="For those two: the direction in which the earth varies, from x towards y.  [default: the survey's]",
-        ),
-        click.option("--bathymetry", type=options.PATH, help="A 2D seafloor over the layers: a table of its depths."),
-        click.option("--polygons", type=options.PATH, help="2D bodies in the layers: a table of their corners."),
-        click.option(
-            "--seafloor",
-            type=options.Number(0),
-            help="Its depth in m.  [default: where the model stops looking like seawater]",
-        ),
-    ):
-        command = option(command)
-    return command
-
-
 @click.command()
 @click.argument("survey_file", metavar="SURVEY", type=options.PATH)
 @click.argument("model_file", metavar="MODEL", type=options.PATH)
@@ -85,7 +60,7 @@ def _section_options(command: Any) -> Any:
     required=True,
     help="The file to write. Its ending chooses the format: .csv, .emdata or .resp.",
 )
-@_section_options
+@options.section
 @click.option(
     "--tolerance",
     type=options.Number(*limits.TOLERANCES),
@@ -177,92 +152,6 @@ def forward(
     destination.write_text(text)
     for line in drawn:
         click.echo(line)
-
-
-@click.command()
-@click.argument("file", type=options.PATH)
-@options.as_json
-@click.option(
-    "--plot",
-    type=options.PATH,
-    metavar="IMAGE",
-    help="Also draw the positions and one site's data, or the model, as .png, .pdf or .svg.",
-)
-@click.option("--site", help="The site to draw.  [default: the first]")
-@click.option("--survey", type=options.PATH, help="If FILE is a model: the survey to place on it.")
-@_section_options
-@options.overwrite
-def inspect(
-    file: Path, as_json: bool, plot: Path | None, site: str | None, survey: Path | None, overwrite: bool, **model: Any
-) -> None:
-    """Say what a data file or a 2D model holds.
-
-    An earlier plot of the same file is replaced without --overwrite.
-    """
-    from csemdist.modelling.section_files import SectionFiles
-
-    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"{plot}: the name chooses the format. End it in .png, .pdf or .svg.")
-    files = SectionFiles(file, **model)
-    image = None
-    if plot:
-        mark = mark_of("plot", way_between(plot, file))
-        image = Output(plot, overwrite, [*files.paths, *filter(None, [survey])], [mark])
-        image.check()
-    if survey or any(value is not None for value in model.values()) or files.is_2d:
-        if site:
-            raise click.UsageError("--site is for a data file, and this is a model.")
-        _inspect_model(files, survey, as_json, image)
-    else:
-        _inspect_data(file, as_json, image, site)
-
-
-def _save_figure(figure: Any, plot: Output) -> None:
-    with plot.writing() as partial:
-        figure.savefig(partial, format=plot.path.suffix[1:].lower(), dpi=130, metadata={"Creator": plot.marks[0]})
-
-
-def _inspect_model(files: Any, survey_file: Path | None, as_json: bool, plot: Output | None) -> None:
-    from csemdist.modelling.data_file import read_survey
-    from csemdist.modelling.section_contents import contents_of, contents_text
-
-    read = read_survey(survey_file) if survey_file else None
-    section, line = files.read(read.survey if read else None)
-    if files.is_mare2dem and read and read.line:
-        line = read.line
-    survey = line.framed(read.survey) if read else None
-    if plot:
-        from csemdist.results.plots.section_figure import section_figure
-
-        _save_figure(section_figure(section, survey), plot)
-    contents = contents_of(section, line, survey)
-    if as_json:
-        options.print_json(contents)
-    else:
-        click.echo(contents_text(contents))
-
-
-def _inspect_data(file: Path, as_json: bool, plot: Output | None, site: str | None) -> None:
-    from csemdist.survey import selection
-    from csemdist.survey.formats.contents import contents_of, contents_text, mt_in
-    from csemdist.survey.formats.reading import in_lead, read_data
-
-    data = read_data(file)
-    if plot:
-        from csemdist.results.plots.data_figure import data_figure
-
-        sounding = in_lead(data).followed_by(mt_in(data))
-        try:
-            rows = selection.at_sites(sounding.survey, [site or sounding.survey.site[0]])
-        except selection.AbsentError as error:
-            raise InputError(f"{file}: {error}") from None
-        if not (rows & sounding.survey.is_mt).any() and len(sounding.mt):
-            rows[sounding.survey.is_mt] = selection.nearest_mt_sites(sounding.survey.mt, sounding.survey.take(rows))
-        _save_figure(data_figure(sounding, sounding.take(rows)), plot)
-    if as_json:
-        options.print_json(contents_of(data))
-    else:
-        click.echo(contents_text(contents_of(data)))
 
 
 @click.command()

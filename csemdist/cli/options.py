@@ -94,3 +94,29 @@ def cluster(*, required: bool = False) -> Callable[[Command], Command]:
         return connected
 
     return decorate
+
+
+def section(command: Any) -> Any:
+    """Add the options that describe a 2D model."""
+    for option in (
+        click.option(
+            "--water-regions",
+            type=WholeNumbers(),
+            metavar="N,N",
+            help="The regions of a MARE2DEM model that are the sea.  [default: those that look like it]",
+        ),
+        click.option(
+            "--line-azimuth",
+            type=Number(-360, 360),
+            help="For those two: the direction in which the earth varies, from x towards y.  [default: the survey's]",
+        ),
+        click.option("--bathymetry", type=PATH, help="A 2D seafloor over the layers: a table of its depths."),
+        click.option("--polygons", type=PATH, help="2D bodies in the layers: a table of their corners."),
+        click.option(
+            "--seafloor",
+            type=Number(0),
+            help="Its depth in m.  [default: where the model stops looking like seawater]",
+        ),
+    ):
+        command = option(command)
+    return command

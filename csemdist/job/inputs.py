@@ -1,19 +1,17 @@
 """The files that a CSEM job names, read and checked against each other."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from csemdist import limits
 from csemdist.errors import InputError
-from csemdist.job.base import BaseJob, file_of, path_in, paths_in, refusal
+from csemdist.job import choosing
+from csemdist.job.base import BaseJob, path_in, paths_in
 from csemdist.job.mt import mt_on_level_seafloor, read_mt
 from csemdist.job.seafloor_checks import check_heights, require_depth
 from csemdist.job.water_depth import on_level_seafloor, with_seafloor
-from csemdist.survey import repeats, selection
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats.data_file import DataFile
 from csemdist.survey.formats.model_table import read_stack
@@ -22,17 +20,10 @@ from csemdist.survey.formats.reciprocity import as_surveyed
 from csemdist.survey.geometry import COMPONENTS, Survey
 from csemdist.survey.layout import moving_end
 from csemdist.survey.seafloor import LEVEL
-from csemdist.survey.sounding import Measured, Sounding
+from csemdist.survey.sounding import Sounding
 
 _CSEM_KEYS = "frequencies", "components", "phase", "relative_error", "noise_floor"
 _NO_MT_TABLE = "Only a layered job or a section with an [mt] table uses them"
-_CHOICES: dict[str, Callable[..., np.ndarray]] = {
-    "sites": selection.at_sites,
-    "components": selection.of_components,
-    "frequencies": selection.at_frequencies,
-    "offsets": selection.within_offsets,
-    "side": selection.on_side,
-}
 
 
 def data_paths(job: BaseJob) -> list[Path]:
@@ -83,26 +74,14 @@ def _all_and_chosen(job: BaseJob, files: list[DataFile], distant_mt: bool) -> tu
 def _csem_of(job: BaseJob, files: list[DataFile]) -> tuple[Survey, Sounding]:
     data, files = job.data, [_with_real_ends(job, file) for file in files]
     sounding = joined([in_lead(file, data.phase) for file in files]).with_part_errors()
-    origin, moving, water = sounding.survey.origin, moving_end(sounding.survey), read_water(job)
+    moving, water = moving_end(sounding.survey), read_water(job)
     require_depth(job, sounding, moving, water)
     sounding = with_seafloor(job, sounding)
     whole = sounding.survey
-    for key, choose in _CHOICES.items():
-        try:
-            choice: Any = getattr(data, key)
-            sounding = sounding.take(choose(sounding.survey, choice)) if choice else sounding
-        except selection.AbsentError as error:
-            raise refusal(job, f"data.{key}", f"[data] {key}: in {origin}, {error}") from None
+    sounding = choosing.chosen(job, sounding)
     sounding = sounding.without(np.isnan(sounding.observed), "has a missing value")
     check_heights(job, sounding, moving, water)
-    sounding = sounding.with_error_floor(data.relative_error, data.noise_floor, data.magnetic_noise_floor)
-    sounding = repeats.stacked(sounding) if data.stack else sounding
-    weak = (np.abs(sounding.observed) < data.min_signal_to_noise * sounding.error) & ~np.isin(
-        sounding.measured, (Measured.REAL, Measured.IMAG)
-    )
-    sounding = sounding.without(weak, "is under [data] min_signal_to_noise")
-    if data.decimate > 1:
-        sounding = sounding.take(selection.decimated(sounding.survey, data.decimate, moving))
+    sounding = choosing.prepared(job, sounding, moving, water)
     doubtful = {name for file in files for name in file.doubtful_components} & {
         COMPONENTS[code] for code in np.unique(sounding.survey.component)
     }
@@ -126,12 +105,8 @@ def on_one_seafloor(job: BaseJob, sounding: Sounding) -> tuple[Sounding, float]:
 
 def check_one_earth(job: BaseJob, sounding: Sounding) -> None:
     """Refuse data that have no errors, or that are too many for one earth."""
-    survey, data = sounding.survey, job.data
-    for index in np.flatnonzero(~(sounding.errors_by_part.min(axis=1) > 1e-40))[:1]:
-        floor = "magnetic_noise_floor" if survey.magnetic[index] else "noise_floor"
-        cause = "the datum is 0, so a relative error is 0 too" if data.relative_error else "the datum has no error"
-        cure = floor if data.relative_error else f"relative_error and {floor}"
-        raise InputError(f"{survey.place(index)}: {cause}. Give it one, or set [data] {cure} in {file_of(job)}.")
+    choosing.check_has_errors(job, sounding)
+    survey = sounding.survey
     for count, limit, what in (
         (len(survey), limits.ROWS_IN_SOUNDING, "data"),
         (len(np.unique(survey.csem.frequency)), limits.FREQUENCIES, "frequencies"),

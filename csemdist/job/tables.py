@@ -63,6 +63,37 @@ LengthRange = Annotated[list[Length], *Range]
 ResistivityRange = Annotated[list[Resistivity], *Range]
 Extent = Annotated[list[Annotated[float, Field(ge=-1e9, le=1e9)]], AfterValidator(_ordered), AfterValidator(_apart)]
 Bounds = Annotated[ResistivityRange, AfterValidator(_apart)]
+Sites = Annotated[list[Annotated[str, BeforeValidator(_name)]], Listed]
+Components = Annotated[list[Annotated[Component, BeforeValidator(_capitalised)]], Listed]
+Frequencies = Annotated[list[Annotated[float, Field(gt=0)]], Listed]
+Offsets = Annotated[list[Annotated[float, Field(ge=0)]], AfterValidator(_ordered)]
+
+
+class Rule(Table):
+    sites: Sites = []
+    """It is for these sites, by name or pattern; by default, for all."""
+    components: Components = []
+    """It is for these components; by default, for all."""
+    frequencies: Frequencies = []
+    """It is for these frequencies, in Hz; by default, for all."""
+    exclude: bool = False
+    """Leave those data out."""
+    offsets: Offsets | None = None
+    """Their [shortest, longest] offset in m, in place of that of `[data]`."""
+    relative_error: float | None = Field(default=None, ge=0, le=1)
+    """Their least error as a fraction, in place of that of `[data]`."""
+    noise_floor: float | None = Field(default=None, ge=0)
+    """Their floor for E in V/(A·m²), in place of that of `[data]`."""
+    magnetic_noise_floor: float | None = Field(default=None, ge=0)
+    """Their floor for H in 1/m², in place of that of `[data]`."""
+
+    @model_validator(mode="after")
+    def _has_an_effect(self) -> Self:
+        settings = self.offsets, self.relative_error, self.noise_floor, self.magnetic_noise_floor
+        is_setting = any(setting is not None for setting in settings)
+        if self.exclude == is_setting:
+            raise ValueError("Give a rule either exclude = true, or some of offsets, relative_error and the floors")
+        return self
 
 
 class Data(Table):
@@ -84,16 +115,22 @@ class Data(Table):
     """For H, in 1/m²."""
     min_signal_to_noise: float = Field(default=0.0, ge=0)
     """Leave out data whose amplitude is under this many errors. Hermanrud's cut is 4.5."""
-    sites: Annotated[list[Annotated[str, BeforeValidator(_name)]], Listed] = []
-    """Use only these sites; by default, all."""
-    components: Annotated[list[Annotated[Component, BeforeValidator(_capitalised)]], Listed] = []
+    sites: Sites = []
+    """Use only these sites, by name or by a pattern such as `"Rx0*"`; by default, all."""
+    exclude_sites: Sites = []
+    """Leave out these sites, by name or pattern."""
+    components: Components = []
     """Use only these components; by default, all."""
-    frequencies: Annotated[list[Annotated[float, Field(gt=0)]], Listed] = []
+    frequencies: Frequencies = []
     """Use only these frequencies, in Hz; by default, all."""
-    offsets: Annotated[list[Annotated[float, Field(ge=0)]], AfterValidator(_ordered)] | None = None
+    offsets: Offsets | None = None
     """Use only the offsets in [shortest, longest], in m."""
     side: Annotated[Literal["in-tow", "out-tow"], Word] | None = None
     """Use only one side. The source is out-tow where it points away from the receiver."""
+    rules: list[Rule] = []
+    """`[[data.rules]]`: offsets and error floors for some sites, components or frequencies. Later ones win."""
+    source_spacing: Length | None = None
+    """[Stack each receiver's data](data.md#raw-data) onto shared sources that lie this many m apart along the line."""
     decimate: Count = Field(default=1, ge=1)
     """Use one place in this many of the end that moves, along each curve. A towed survey keeps whole shots."""
     separate: Annotated[Literal["sites", "sides", "shots", "midpoints"], Word] | None = None
@@ -138,7 +175,7 @@ class Mt(Table):
     """The MT data, named as `[data] file` is, such as `"edi/*.edi"`. By default they are the MT rows of that."""
     alone: bool = False
     """Leave the CSEM data out."""
-    sites: Annotated[list[Annotated[str, BeforeValidator(_name)]], Listed] = []
+    sites: Sites = []
     """Use only these. By default, the nearest to each CSEM receiver; or all, for a section with no `[data] sites`."""
     modes: Annotated[list[Annotated[Literal["TE", "TM"], BeforeValidator(_upper_case)]], Listed] = []
     """Use only these; by default, both. TE has its electric field along the strike."""

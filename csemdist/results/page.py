@@ -6,10 +6,13 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import jinja2
 from matplotlib.figure import Figure
 
 from csemdist.errors import InputError
 from csemdist.survey.formats.well_log import is_las, read_log
+
+_TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader(__package__, ""), autoescape=True, trim_blocks=True)
 
 
 class Text(NamedTuple):
@@ -61,3 +64,9 @@ def picture(caption: str, drawing: Figure) -> Picture:
     image = io.BytesIO()
     drawing.savefig(image, format="png", dpi=130, metadata={"Software": None})
     return Picture(caption, base64.b64encode(image.getvalue()).decode(), round(100 * drawing.get_figwidth()))
+
+
+def html(title: str, verdict: Sequence[str], is_good: bool, blocks: Iterable[Block], marks: Sequence[str]) -> str:
+    """Give a whole page, with its `verdict` in a box at the top. `marks` say what it shows, so it can be replaced."""
+    template = _TEMPLATES.get_template("report.html.jinja")
+    return template.render(title=title, verdict=verdict, is_good=is_good, blocks=blocks, marks=marks)

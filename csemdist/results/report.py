@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import tomli_w
 import xarray as xr
 
@@ -20,8 +19,6 @@ from csemdist.results.page import Block, Overlays, Table, Text
 from csemdist.results.plots.fit import MOST_UNKNOWNS
 from csemdist.results.receivers import instrument_tables
 from csemdist.results.summary import summary_of
-
-_TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader(__package__, ""), autoescape=True, trim_blocks=True)
 
 
 def write_report(tree: xr.DataTree, store: str, path: Path, overlays: Overlays, overwrite: bool) -> None:
@@ -48,13 +45,8 @@ def _page(tree: xr.DataTree, overlays: Overlays, marks: Sequence[str]) -> str:
         *_instruments(results, summary),
         *_job(tree),
     ]
-    return _TEMPLATES.get_template("report.html.jinja").render(
-        title=summary["name"],
-        marks=marks,
-        verdict=verdict,
-        is_good=summary["converged"] and summary["state"] == "done" and not is_doubtful,
-        blocks=blocks,
-    )
+    is_good = summary["converged"] and summary["state"] == "done" and not is_doubtful
+    return page.html(summary["name"], verdict, is_good, blocks, marks)
 
 
 def _instruments(results: Results, summary: dict[str, Any]) -> Iterator[Block]:

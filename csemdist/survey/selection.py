@@ -1,6 +1,7 @@
 """Choosing among a sounding's data."""
 
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 
 import numpy as np
 
@@ -18,11 +19,14 @@ class AbsentError(Exception):
 
 
 def at_sites(survey: Survey, sites: Sequence[str]) -> np.ndarray:
-    """Say which rows belong to these sites."""
-    present = dict.fromkeys(survey.site.tolist())
-    for site in [site for site in sites if site not in present][:1]:
-        raise AbsentError(f"there is no site '{site}'. {suggest(site, list(present)[:200])}")
-    wanted = set(sites)
+    """Say which rows belong to these sites. A name that no site has is taken as a pattern, with *, ? or [ ]."""
+    present = list(dict.fromkeys(survey.site.tolist()))
+    wanted = set()
+    for site in sites:
+        matches = [site] if site in present else [name for name in present if fnmatchcase(name, site)]
+        if not matches:
+            raise AbsentError(f"there is no site '{site}'. {suggest(site, present[:200])}")
+        wanted.update(matches)
     return np.array([site in wanted for site in survey.site.tolist()])
 
 

@@ -144,7 +144,9 @@ class Sounding:
             )
         return self.take(~rows).noting(f"left out {rows.sum()} of {len(self)} data, since each {reason}")
 
-    def with_error_floor(self, relative: float, electric_floor: float, magnetic_floor: float) -> Self:
+    def with_error_floor(
+        self, relative: float | np.ndarray, electric_floor: float | np.ndarray, magnetic_floor: float | np.ndarray
+    ) -> Self:
         floor = np.where(self.survey.magnetic, magnetic_floor, electric_floor) * ~self.survey.is_mt
         floor = np.hypot(relative * np.abs(self.observed), floor)
         if self.part_errors is not None:

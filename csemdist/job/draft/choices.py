@@ -6,16 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from csemdist.job.draft.earths import Earths
-from csemdist.job.draft.lines import key_line
+from csemdist.job.draft.lines import key_line, round_size
+from csemdist.job.stacking import is_inline
 from csemdist.survey import selection
 from csemdist.survey.gathers import gathers
 from csemdist.survey.geometry import COMPONENTS, Survey
+from csemdist.survey.line import Line
 from csemdist.survey.sounding import Sounding
 
 _RELATIVE_ERROR = 0.03  # what positions and orientations allow, where the file claims far better
 _TOO_SMALL = 0.003  # of a datum: an error that no real survey has
 _DATA_PER_EARTH, _DATA_IN_SECTION = 600, 6000
 _MOST_SHOTS = 60  # earths along a towed line
+_FEW_FREQUENCIES = 4  # are all used
+_APART = 2.0  # the least ratio of two frequencies that are chosen, so that their skin depths differ by 40 %
+_CLEAR, _LEAST_CLEAR = 3.0, 0.25  # A frequency needs this share of the best one's data that are so many errors strong.
+_MOSTLY = 0.9  # of the rows, which must be fit for stacking
+_SOURCES_IN_OFFSET = 25  # shared sources, within the longest offset
+_WORTH_STACKING = 2.5  # times as many sources as one tow at that spacing would have
 _NEAREST_RAW = 500.0  # m; nearer to the source, a receiver may saturate
 
 
@@ -27,16 +35,27 @@ class Choices(NamedTuple):
 
 
 def choices_for(sounding: Sounding, earths: Earths, moving: str, is_raw: bool) -> Choices:
-    """Choose the data. Of raw receiver files, only the inline E is sure, and the noise estimates are too small."""
+    """Choose the data. In raw receiver files, the noise estimates are too small, and the sign of Hz is not sure."""
     survey = sounding.survey
-    present = [COMPONENTS[code] for code in np.unique(survey.component)]
-    components = ["Ex"] if is_raw and "Ex" in present else present
     shortest = _shortest_offset(survey, is_raw)
-    used = selection.of_components(survey, components) & (survey.offset >= shortest)
-    step = _decimation(survey, int(used.sum()), earths, moving)
+    used = survey.offset >= shortest
+    present = [COMPONENTS[code] for code in np.unique(survey.component)]
+    every_frequency = np.unique(survey.frequency).tolist()
+    frequencies = _informative(sounding.take(used)) if earths.is_section else every_frequency
+    used &= np.isin(survey.frequency, frequencies)
+    spacing = _source_spacing(sounding.take(used), moving) if earths.is_section else None
+    components = present if spacing or not is_raw else _driven(present)
+    used &= selection.of_components(survey, components)
+    step = 1 if spacing else _decimation(survey, int(used.sum()), earths, moving)
+    is_thinned = frequencies != every_frequency
     lines = [
         key_line("components", components, f"the file has {', '.join(present)}", active=components != present),
-        key_line("frequencies", np.unique(survey.frequency)[:20].tolist(), active=False),
+        key_line(
+            "frequencies",
+            frequencies[:20],
+            f"of {len(every_frequency)}; those between add little" if is_thinned else "",
+            active=is_thinned,
+        ),
         key_line(
             "offsets",
             [round(shortest), math.ceil(survey.offset.max())],
@@ -44,13 +63,57 @@ def choices_for(sounding: Sounding, earths: Earths, moving: str, is_raw: bool) -
             active=shortest > 0,
         ),
         key_line("side", "in-tow", 'or "out-tow"', active=False),
-        key_line(
-            "decimate", max(step, 2), f"one {'shot' if moving == 'both' else 'offset'} in this many", active=step > 1
-        ),
-        *_error_floors(sounding.take(used), is_raw),
-        key_line("min_signal_to_noise", 3, "leave out weaker data", active=is_raw),
     ]
+    if earths.is_line:
+        lines.append(key_line("exclude_sites", [str(survey.site[0])], "by name or pattern", active=False))
+    if spacing:
+        lines.append(key_line("source_spacing", spacing, "stack all the receivers' data onto these shared sources"))
+    else:
+        words = f"one {'shot' if moving == 'both' else 'offset'} in this many"
+        lines.append(key_line("decimate", max(step, 2), words, active=step > 1))
+    lines += _error_floors(sounding.take(used), is_raw)
+    lines.append(key_line("min_signal_to_noise", 3, "leave out weaker data", active=is_raw))
     return Choices(lines, used)
+
+
+def _driven(present: list[str]) -> list[str]:
+    """Give the channels that a source along the receivers' x axis drives, if the file has them."""
+    return [name for name in ("Ex", "Hy") if name in present] if "Ex" in present else present
+
+
+def _informative(sounding: Sounding) -> list[float]:
+    """Choose frequencies that see clearly different depths, since each costs a section as much as any other.
+
+    They are taken from the lowest up, and those whose data lie mostly in the noise are passed over.
+    """
+    frequencies, band = np.unique(sounding.survey.frequency, return_inverse=True)
+    if len(frequencies) <= _FEW_FREQUENCIES:
+        return frequencies.tolist()
+    clear = np.bincount(band, np.abs(sounding.observed) > _CLEAR * sounding.error)
+    taken: list[float] = []
+    for frequency in frequencies[clear >= _LEAST_CLEAR * clear.max()].tolist():
+        if not taken or frequency >= _APART * taken[-1]:
+            taken.append(frequency)
+    return taken
+
+
+def _source_spacing(sounding: Sounding, moving: str) -> float | None:
+    """Give the spacing of shared sources, if the data have many more sources than that and can be stacked."""
+    survey = sounding.survey
+    if moving != "source" or survey.rx_azimuth_unknown.any():
+        return None
+    line = Line.of(survey)
+    if np.mean(is_inline(survey, line) & sounding.is_whole) < _MOSTLY:
+        return None
+    spacing = round_size(survey.offset.max() / _SOURCES_IN_OFFSET)
+    distances = np.unique(line.distance(survey.tx))
+    site = np.unique(survey.site, return_inverse=True)[1]
+    by_site = np.unique(np.column_stack([site, line.distance(survey.tx)]), axis=0)
+    sampling = float(np.median(np.abs(np.diff(by_site[:, 1]))))
+    if len(distances) < _WORTH_STACKING * np.ptp(distances) / max(spacing, sampling):
+        return None
+    # Each shared source needs samples on both sides of it.
+    return spacing if spacing >= 2 * sampling else round_size(2.5 * sampling)
 
 
 def _shortest_offset(survey: Survey, is_raw: bool) -> float:

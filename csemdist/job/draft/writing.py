@@ -10,7 +10,7 @@ from csemdist.job.draft.lines import Draft, Request
 from csemdist.job.draft.mt import draft_mt
 from csemdist.job.file_names import names_from, read_files
 from csemdist.job.inputs import read_all_and_chosen
-from csemdist.job.loading import job_in
+from csemdist.job.loading import Job, job_in
 from csemdist.job.water_depth import checked_against_bathymetry
 from csemdist.outputs import Output
 from csemdist.survey.coverage import SeafloorError
@@ -42,6 +42,13 @@ def write_job(
         _check_seafloor(draft, path)
     output.write_text(draft.text)
     return draft
+
+
+def usual_job(files: dict[Path, DataFile]) -> Job:
+    """Give the job that `init` would write for these files, with no options."""
+    folder = next(iter(files)).parent
+    draft = _draft(list(files.values()), Request(names_from(folder, list(files)), None, False, None, None))
+    return job_in(draft.text, folder / "job.toml", {})
 
 
 def _draft(files: list[DataFile], request: Request) -> Draft:

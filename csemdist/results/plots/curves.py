@@ -14,6 +14,7 @@ from csemdist.survey.sounding import Measured, Sounding
 
 _MARKERS = "os^Dv<>p"
 _MOST_LABELS = 15
+_CLEAR = 4.0  # errors, from which a datum's phase can be trusted
 
 
 class Curves(NamedTuple):
@@ -76,12 +77,10 @@ def plot_amplitude(axes: Any, curves: Curves, predicted: np.ndarray | None = Non
 def plot_phase(axes: Any, curves: Curves, predicted: np.ndarray | None = None) -> Axes:
     """Draw the phases, unwrapped outwards from the receiver."""
     for rows, offset, style in curves.each(Measured.PHASE):
-        # Unwrapped along the smooth prediction, outwards from the receiver, so that noise cannot add a turn.
+        # A prediction has no noise, so the data are unwrapped along that if there is one.
         observed, models = curves.observed[rows], None if predicted is None else predicted[:, curves.rows[rows]]
         guide = observed if models is None else models.mean(axis=0)
-        unwrapped = np.angle(1j * guide) - np.pi / 2  # from −270° to 90°, since fields lag
-        for side in (np.flatnonzero(offset >= 0), np.flatnonzero(offset < 0)[::-1]):
-            unwrapped[side] = np.unwrap(unwrapped[side])
+        unwrapped = unwrapped_phase(guide, curves.error[rows] * (models is None), offset)
         bars = np.degrees(np.arctan2(curves.error[rows], np.abs(observed)))
         axes.errorbar(offset, np.degrees(unwrapped + np.angle(observed * guide.conj())), bars, elinewidth=0.5, **style)
         if models is not None:
@@ -89,6 +88,22 @@ def plot_phase(axes: Any, curves: Curves, predicted: np.ndarray | None = None) -
     axes.set(xlabel=curves.label, ylabel=f"Phase of {curves.name} (°), exp(+iωt)")
     legend_above(axes)
     return axes
+
+
+def unwrapped_phase(fields: np.ndarray, error: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    """Give one curve's phases in radians, unwrapped outwards from the receiver. `offset` has a sign, and rises.
+
+    Only data that stand clear of their noise are followed. The others lie within half a turn of the last of those.
+    """
+    phase = np.angle(1j * fields) - np.pi / 2  # from −270° to 90°, since fields lag
+    for side in filter(len, (np.flatnonzero(offset >= 0), np.flatnonzero(offset < 0)[::-1])):
+        is_clear = np.abs(fields[side]) > _CLEAR * error[side]
+        # Noise lifts a few data above any limit, so a clear one needs clear neighbours too.
+        is_clear &= np.convolve(np.pad(is_clear, 1, "edge"), np.ones(3), "valid") == 3
+        if is_clear.any():
+            followed = np.unwrap(phase[side[is_clear]])[np.maximum(np.cumsum(is_clear) - 1, 0)]
+            phase[side] = followed + np.angle(fields[side] * np.exp(-1j * followed))
+    return phase
 
 
 def _band(axes: Any, offset: np.ndarray, values: np.ndarray, shade: Any) -> None:

@@ -1,5 +1,6 @@
 """What a data file holds."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,23 +8,38 @@ import numpy as np
 
 from csemdist.errors import InputError, listed
 from csemdist.survey.formats.data_file import DataFile
+from csemdist.survey.formats.reading import in_lead, joined
 from csemdist.survey.geometry import COMPONENTS, EVERY_COMPONENT
 from csemdist.survey.sounding import Sounding
 
 
-def contents_of(file: DataFile) -> dict[str, Any]:
+def contents_of(files: Sequence[DataFile]) -> dict[str, Any]:
     """Give what `csemdist inspect --json` prints. Its figures are the CSEM data's if there are any; `mt` has MT's."""
-    sounding, mt = file.sounding, mt_in(file)
+    with_csem = [file for file in files if len(file.sounding)]
+    sounding = joined([file.sounding for file in with_csem or files[:1]])
+    each_mt = [mt_in(file) for file in files]
+    mt = Sounding.joined(each_mt, each_mt[0].survey.origin)
     notes = [*sounding.notes, *mt.notes]
-    if file.mt and len(sounding):
-        notes.append(f"{mt.survey.origin}: a job uses its {file.mt.count} MT rows only if it has an [mt] table.")
-    contents = {"format": file.format, **_figures(sounding if len(sounding) else mt)}
-    contents |= {"phase": file.phase if len(sounding) else "lead", "notes": notes}
+    for file in with_csem:
+        if file.mt:
+            origin = file.sounding.survey.origin
+            notes.append(f"{origin}: a job uses its {file.mt.count} MT rows only if it has an [mt] table.")
+    contents: dict[str, Any] = {"format": listed(dict.fromkeys(file.format for file in files))}
+    contents |= _figures(sounding if with_csem else mt)
+    contents |= {"phase": listed(dict.fromkeys(file.phase for file in with_csem)) or "lead", "notes": notes}
+    if len(files) > 1:
+        contents["files"] = len(files)
     if len(mt):
         contents["mt"] = {key: figure for key, figure in _figures(mt).items() if key != "offsets"}
-        tensors = file.mt and file.mt.tensors
-        contents["mt"] |= {"latitude": tensors.latitude, "longitude": tensors.longitude} if tensors else {}
+        if len(files) == 1 and files[0].mt and (tensors := files[0].mt.tensors):
+            contents["mt"] |= {"latitude": tensors.latitude, "longitude": tensors.longitude}
     return contents
+
+
+def whole_of(files: Sequence[DataFile], phase: str | None = None) -> Sounding:
+    """Give all the files' data in exp(+iωt), with those of MT last."""
+    csem = joined([in_lead(file, phase) for file in files if len(file.sounding)] or [files[0].sounding])
+    return csem.followed_by(Sounding.joined([mt_in(file) for file in files], csem.survey.origin))
 
 
 def mt_in(file: DataFile) -> Sounding:
@@ -60,6 +76,8 @@ def _figures(sounding: Sounding) -> dict[str, Any]:
 def contents_text(contents: dict[str, Any]) -> str:
     """Lay that out as text."""
     rows, mt = {"Format": contents["format"]}, contents.get("mt")
+    if "files" in contents:
+        rows["Files"] = f"{contents['files']:,}"
     if contents["components"][0] in COMPONENTS:
         rows |= {
             "Data": _counts(contents),

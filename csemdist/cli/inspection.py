@@ -1,0 +1,137 @@
+"""The `inspect` command."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from csemdist.cli import options
+from csemdist.errors import InputError
+from csemdist.outputs import Output, mark_of, way_between
+
+
+@click.command()
+@click.argument("files", metavar="FILE...", type=options.PATH, nargs=-1, required=True)
+@options.as_json
+@click.option("-o", "--output", type=options.PATH, metavar="PAGE", help="Also write an HTML page for quality control.")
+@click.option(
+    "--plot",
+    type=options.PATH,
+    metavar="IMAGE",
+    help="Also draw the positions and one site's data, or the model, as .png, .pdf or .svg.",
+)
+@click.option("--site", help="The site to draw.  [default: the first]")
+@click.option("--survey", type=options.PATH, help="If FILE is a model: the survey to place on it.")
+@options.section
+@options.overwrite
+def inspect(
+    files: tuple[Path, ...],
+    as_json: bool,
+    output: Path | None,
+    plot: Path | None,
+    site: str | None,
+    survey: Path | None,
+    overwrite: bool,
+    **model: Any,
+) -> None:
+    """Say what some data files or a 2D model hold.
+
+    FILE may be a folder, a pattern, or a job whose data are meant. An earlier page or plot of the same files is
+    replaced without --overwrite.
+    """
+    from csemdist.modelling.section_files import SectionFiles
+
+    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{plot}: the name chooses the format. End it in .png, .pdf or .svg.")
+    if output and output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{output}: the page is HTML. End its name in .html, or give --plot for a picture.")
+    model_files = SectionFiles(files[0], **model)
+    if not (survey or any(value is not None for value in model.values()) or model_files.is_2d):
+        _inspect_data(files, as_json, output, plot, site, overwrite)
+        return
+    if site or output or len(files) > 1:
+        raise click.UsageError("--site, -o and further files are for data, and this is a model.")
+    image = _checked_output("plot", plot, files, [*model_files.paths, *filter(None, [survey])], overwrite)
+    _inspect_model(model_files, survey, as_json, image)
+
+
+def _checked_output(
+    kind: str, path: Path | None, given: tuple[Path, ...], inputs: list[Path], overwrite: bool
+) -> Output | None:
+    if path is None:
+        return None
+    output = Output(path, overwrite, inputs, [mark_of(kind, *(way_between(path, file) for file in given))])
+    output.check()
+    return output
+
+
+def _inspect_data(
+    given: tuple[Path, ...], as_json: bool, page: Path | None, plot: Path | None, site: str | None, overwrite: bool
+) -> None:
+    from csemdist.job.file_names import read_files
+    from csemdist.survey.formats.contents import contents_of, contents_text
+
+    job = None
+    paths = given
+    if len(given) == 1 and given[0].suffix.lower() == ".toml":
+        from csemdist.job.inputs import data_paths
+        from csemdist.job.loading import Job
+
+        job = Job.load(given[0])
+        paths = tuple(data_paths(job))
+    files = read_files(paths, with_mt=True)
+    image = _checked_output("plot", plot, given, [*given, *files], overwrite)
+    output = _checked_output("page", page, given, [*given, *files], overwrite)
+    if image:
+        _save_figure(_site_figure(list(files.values()), site), image)
+    if output:
+        from csemdist.results.quality.writing import write_page
+
+        write_page(files, job, output)
+        click.echo(f"Wrote {page}", err=as_json)
+    contents = contents_of(list(files.values()))
+    if as_json:
+        options.print_json(contents)
+    else:
+        click.echo(contents_text(contents))
+
+
+def _site_figure(files: list[Any], site: str | None) -> Any:
+    from csemdist.results.plots.data_figure import data_figure
+    from csemdist.survey import selection
+    from csemdist.survey.formats.contents import whole_of
+
+    sounding = whole_of(files)
+    survey = sounding.survey
+    try:
+        rows = selection.at_sites(survey, [site or survey.site[0]])
+    except selection.AbsentError as error:
+        raise InputError(f"{survey.origin}: {error}") from None
+    if not (rows & survey.is_mt).any() and len(sounding.mt):
+        rows[survey.is_mt] = selection.nearest_mt_sites(survey.mt, survey.take(rows))
+    return data_figure(sounding, sounding.take(rows))
+
+
+def _save_figure(figure: Any, plot: Output) -> None:
+    with plot.writing() as partial:
+        figure.savefig(partial, format=plot.path.suffix[1:].lower(), dpi=130, metadata={"Creator": plot.marks[0]})
+
+
+def _inspect_model(files: Any, survey_file: Path | None, as_json: bool, plot: Output | None) -> None:
+    from csemdist.modelling.data_file import read_survey
+    from csemdist.modelling.section_contents import contents_of, contents_text
+
+    read = read_survey(survey_file) if survey_file else None
+    section, line = files.read(read.survey if read else None)
+    if files.is_mare2dem and read and read.line:
+        line = read.line
+    survey = line.framed(read.survey) if read else None
+    if plot:
+        from csemdist.results.plots.section_figure import section_figure
+
+        _save_figure(section_figure(section, survey), plot)
+    contents = contents_of(section, line, survey)
+    if as_json:
+        options.print_json(contents)
+    else:
+        click.echo(contents_text(contents))
