@@ -65,7 +65,8 @@ def covers(run, folder, case, errors, seed):
 
 
 def causes(run, folder, case, seed):
-    return inverted(run, made(folder, case, seed)[0]).diagnostics.residual_causes.split()
+    findings = inverted(run, made(folder, case, seed)[0]).csem.findings()
+    return [finding["figures"]["cause"] for finding in findings if finding["code"] == "residual_pattern"]
 
 
 def coverage(run, folder, truths):

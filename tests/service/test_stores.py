@@ -70,7 +70,7 @@ def test_a_run_to_s3_through_two_minutes_of_503s(job, undisturbed, cluster, serv
     run("submit", job, "-o", url, *cluster.option)
     assert "cancelled" in run("cancel", url, *cluster.option)
     run("submit", job, "-o", url, "--overwrite", *cluster.option)
-    wait_for((server.folder / "bucket/runs/line[1].zarr/ledger/tune/0").exists)
+    wait_for((server.folder / "bucket/runs/line[1].zarr/ledger/starts").exists)
     server.be_busy(seconds)
     time.sleep(seconds)
     assert wait_for(lambda: (own := status_of(url, *cluster.option)["state"]) != "running" and own) == "done"

@@ -27,12 +27,12 @@ class Misfit:
             error_factor=np.ones(len(sounding)),
             correlated=allowed_correlated(fit.correlated, correlated),
         )
-        self._covariance = Covariance(sounding, instruments, ordinary)
+        self.covariance = Covariance(sounding, instruments, ordinary)
         self._count = sounding.numbers.sum()
 
     def whitened(self, fields: np.ndarray) -> np.ndarray:
         """Give the residuals of fields, (..., datum), with the shared errors taken out."""
-        return self._covariance.whiten(self._covariance.residuals(fields))
+        return self.covariance.whiten(self.covariance.residuals(fields))
 
     def squares(self, fields: np.ndarray) -> np.ndarray:
         """Give the squares of those residuals."""

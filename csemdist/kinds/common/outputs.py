@@ -1,6 +1,7 @@
 """The arrays that a best model and its draws put in the store, by their paths."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from csemdist.inverse.data_types import Conflict, conflict_of, rms_by_type, rms_names
 from csemdist.inverse.errors.examination import Examination, examine
 from csemdist.inverse.errors.misfit import Misfit
+from csemdist.inverse.likelihood import Likelihood
 from csemdist.inverse.point import Point
 from csemdist.inverse.search.state import State, misfit_of, modelling_error, sounding_of
 from csemdist.kinds.common.problem import JobProblem
@@ -48,7 +50,9 @@ def of_best(problem: JobProblem[Any], state: State, point: Point) -> Variables:
     figures |= zip(point.prior.spread_names, point.prior.spreads, strict=True)
     figures |= rms_by_type(problem.sounding, misfit.squares(point.fields))
     if len(rms_names(problem.sounding.survey)) > 1:
-        figures |= conflict_of(point.jacobian, point.residuals, point.likelihood.covariance.sounding)._asdict()
+        # A correlated error that was estimated from the residuals would take up the conflict.
+        plain = replace(point, likelihood=Likelihood(misfit.covariance))
+        figures |= conflict_of(plain.jacobian, plain.residuals, misfit.covariance.sounding)._asdict()
     rms_by_step = np.full(problem.job.most_steps, np.nan)
     rms_by_step[: len(state.rms)] = state.rms
 

@@ -169,7 +169,7 @@ def test_two_reservoirs_under_a_streamer_in_shallow_sloping_water(tmp_path, clie
         ).status
         == 0
     )
-    tree = run(tmp_path / "job.toml", client)
+    tree = run(tmp_path / "job.toml", client, model={"anisotropic": False})
     along = float(tree.cells.distance[0] - tree.cells.y[0])
     assert "fitted" in codes(tree)
     for stretch in ((3800, 5700), (12_300, 14_200), (8000, 10_000)):
