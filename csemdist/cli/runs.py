@@ -169,6 +169,7 @@ def _status_text(status: dict[str, Any], access: Any) -> str:
     line += ", {draws_done:,} of {draws:,} draws".format(**status) if status["draws"] else ""
     line += f", the next at iteration {status['iteration']:,}" if status["iteration"] else ""
     line += f"; stage: {status['stage']}" if status["stage"] else ""
+    line += f", {100 * status['step_share']:.0f} % of this step" if status["step_share"] else ""
     line += f", about {duration(status['seconds_left'])} left" if status["seconds_left"] else ""
     lines = [line, status["waiting"], *(f"  {name} failed: {message}" for name, message in status["failures"].items())]
     if status["state"] not in ("running", "done"):

@@ -13,9 +13,11 @@ from csemdist.job.tables import Data, Rule
 from csemdist.survey import repeats, selection
 from csemdist.survey.earth import Stack
 from csemdist.survey.geometry import Survey
+from csemdist.survey.neighbours import level_of_neighbours
 from csemdist.survey.sounding import Measured, Sounding
 
 _FINEST, _COARSEST = 0.001, 0.25  # of the longest offset: the spacings of sources that make sense
+_DEEPEST_DIP = 5.0
 _SELECTORS: dict[str, Callable[..., np.ndarray]] = {
     "sites": selection.at_sites,
     "components": selection.of_components,
@@ -48,10 +50,15 @@ def prepared(job: BaseJob, sounding: Sounding, moving: str, water: Stack) -> Sou
     data = job.data
     if data.source_spacing:
         sounding = _within_rules(job, _stacked(job, sounding, moving, water))
-    sounding = _with_floors(data, sounding)
-    if data.stack:
-        sounding = repeats.stacked(sounding)
-    is_weak = np.abs(sounding.observed) < data.min_signal_to_noise * sounding.error
+        sounding = _with_floors(data, sounding, _out_of_dips(sounding))
+        # A cut by a datum's own amplitude would keep just those that the noise has raised.
+        signal_to_noise = level_of_neighbours(np.abs(sounding.observed) / sounding.error, sounding.survey)
+        is_weak = signal_to_noise < data.min_signal_to_noise
+    else:
+        sounding = _with_floors(data, sounding)
+        if data.stack:
+            sounding = repeats.stacked(sounding)
+        is_weak = np.abs(sounding.observed) < data.min_signal_to_noise * sounding.error
     has_amplitude = ~np.isin(sounding.measured, (Measured.REAL, Measured.IMAG))
     sounding = sounding.without(is_weak & has_amplitude, "is under [data] min_signal_to_noise")
     if data.decimate > 1:
@@ -103,7 +110,16 @@ def _rows_of(rule: Rule, survey: Survey) -> np.ndarray:
     return rows
 
 
-def _with_floors(data: Data, sounding: Sounding) -> Sounding:
+def _out_of_dips(stacks: Sounding) -> np.ndarray:
+    """Give the factor that lifts each amplitude to its neighbours', if it is lower.
+
+    Where the air wave cancels the earth's field, the datum is small, but what a slip in position does to it is not.
+    """
+    spread = np.maximum(np.abs(stacks.observed), stacks.error) * stacks.survey.offset**3
+    return np.clip(level_of_neighbours(spread, stacks.survey) / spread, 1, _DEEPEST_DIP)
+
+
+def _with_floors(data: Data, sounding: Sounding, relative_times: np.ndarray | float = 1.0) -> Sounding:
     floors = {
         key: np.full(len(sounding), getattr(data, key))
         for key in ("relative_error", "noise_floor", "magnetic_noise_floor")
@@ -112,6 +128,7 @@ def _with_floors(data: Data, sounding: Sounding) -> Sounding:
         for key, by_row in floors.items():
             if (floor := getattr(rule, key)) is not None:
                 by_row[_rows_of(rule, sounding.survey)] = floor
+    floors["relative_error"] *= relative_times
     return sounding.with_error_floor(*floors.values())
 
 

@@ -36,7 +36,8 @@ class RunAccess(NamedTuple):
         status = self.ask("status")
         # The scheduler knows of a run that goes on, even if no heartbeat could be written.
         if snapshot and snapshot["state"] == "running":
-            status |= {name: snapshot[name] for name in ("state", "stage", "seconds_left", "waiting", "failures")}
+            live = "state", "stage", "step_share", "seconds_left", "waiting", "failures"
+            status |= {name: snapshot[name] for name in live}
         return status
 
     def wait(self, timeout: float | None, progress: bool) -> None:

@@ -29,6 +29,8 @@ def describe(snapshot: dict[str, Any]) -> str:
         parts.append(f"{snapshot['steps_done']:,} of at most {snapshot['steps']:,} iterations")
     elif counting == "chains":
         parts.append(f"{snapshot['steps_done']:,} of {snapshot['steps']:,} chains")
+    elif snapshot.get("step_share"):
+        parts.append(f"{100 * snapshot['step_share']:.0f} % of this step")
     if snapshot["seconds_left"]:
         parts.append(f"about {duration(snapshot['seconds_left'])} left")
     if snapshot["failures"]:

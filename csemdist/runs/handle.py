@@ -58,8 +58,8 @@ class Run:
         dict
             `state` is "running", "done", "failed", "cancelled" or "interrupted". `chains_done` counts towards `chains`,
             and `draws_done` towards `draws`, over all chains. While the run goes on there are a `stage` and
-            `seconds_left`. `failures` gives the error of each chain that failed. Only a store whose `format_version`
-            is the present one can be resumed.
+            `seconds_left`, and `step_share` is how much is done of a step that the workers share. `failures` gives the
+            error of each chain that failed. Only a store whose `format_version` is the present one can be resumed.
 
         Examples
         --------

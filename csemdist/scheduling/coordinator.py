@@ -191,6 +191,7 @@ class Coordinator:
                 groups = [self._dispatcher.first_of(part, stage, (steps[at] for at in range(depth, len(steps))))]
             else:
                 groups = [[task] for task in step]
+                self.progress.parts[part].pieces = len(step)
             known, is_last = knowledge.for_sequence(sequence.name), 0 < depth == len(steps) - len(groups[0])
             orders = (self._carry_out(part, Order(stage, tasks, known), rank - depth, is_last) for tasks in groups)
             replies, changes = await asyncio.gather(*orders, return_exceptions=True), Changes()
@@ -209,6 +210,7 @@ class Coordinator:
         if reply.results is None:
             await self._end("cancelled")
         self.progress.spend(part, reply.seconds)
+        self.progress.parts[part].note_piece()
         return reply
 
     async def _fail(self, part: str, name: str, error: Exception) -> None:

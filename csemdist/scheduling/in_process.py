@@ -64,9 +64,10 @@ class _Runner:
                 break
             for sequence in plan.sequences:
                 for step in sequence.tasks:
-                    for task in [step] if isinstance(step, Task) else step:
-                        digest = self._do(part, plan.stage, task)
-                    self._progress.note(part, digest if isinstance(step, Task) else None)
+                    if isinstance(step, Task):
+                        self._progress.note(part, self._do(part, plan.stage, step))
+                    else:
+                        self._do_pieces(part, plan.stage, step)
             check = ""
         self._progress.parts[part].stage = "done"
 
@@ -87,6 +88,14 @@ class _Runner:
         finally:
             is_over.set()
             thread.join()
+
+    def _do_pieces(self, part: str, stage: str, pieces: list[Task]) -> None:
+        progress = self._progress.parts[part]
+        progress.pieces = len(pieces)
+        for task in pieces:
+            self._do(part, stage, task)
+            progress.note_piece()
+        progress.note(None)
 
     def _do(self, part: str, stage: str, task: Task) -> Any:
         if time.monotonic() > self._shown + _NEWS_EVERY:

@@ -18,6 +18,7 @@ class PartProgress:
         self.stage, self.counting, self.steps, self.steps_done = "starting", "", 0, 0
         self.layout = {"chains": 0, "draws": 0, "warmup": 0, "iterations": 0}
         self.done = np.zeros(0, int)
+        self.pieces, self.pieces_done = 0, 0  # of the step that the workers are sharing, if there is one
         self._warmed: dict[int, int] = {}  # by chain: its warm-up draws so far
         self._seconds = {"preparing": 0.0, "paced": 0.0}  # of workers, in this attempt
         self._paced_units = 0
@@ -35,6 +36,7 @@ class PartProgress:
     def note(self, digest: dict[str, Any] | None) -> None:
         """Count one finished task. `digest` is the few numbers that it returned, if any."""
         self.steps_done += 1
+        self.pieces = self.pieces_done = 0
         if not digest or "end" not in digest:
             self._paced_units += self.counting == "chains" and self._is_paced()
             return
@@ -58,6 +60,9 @@ class PartProgress:
         )
         for name in {"operator_error", "frechet_error"}.intersection(digest):
             self._figures[name] = max(self._figures.get(name, 0.0), digest[name])
+
+    def note_piece(self) -> None:
+        self.pieces_done = min(self.pieces_done + 1, self.pieces)
 
     def spend(self, seconds: float) -> None:
         self._seconds["paced" if self._is_paced() else "preparing"] += seconds
@@ -136,6 +141,7 @@ class Progress:
             "counting": first.counting,
             "steps": first.steps if by_stage else total,
             "steps_done": first.steps_done if by_stage else done,
+            "step_share": first.pieces_done / first.pieces if first.pieces else None,
             "iterating": bool(first.layout["iterations"]),  # then the draws below count iterations
             "sites": len(parts),
             "sites_done": sum(part.stage == "done" for part in parts),

@@ -48,6 +48,6 @@ def read_status(location: Location) -> dict[str, Any]:
     state = (
         "interrupted" if snapshot["state"] == "done" and counts["chains_done"] < counts["chains"] else snapshot["state"]
     )
-    details = {key: snapshot.get(key) for key in ("stage", "iteration", "seconds_left", "waiting")}
+    details = {key: snapshot.get(key) for key in ("stage", "iteration", "step_share", "seconds_left", "waiting")}
     details |= {"failures": snapshot.get("failures", {}), "format_version": attributes["format_version"]}
     return {"name": attributes["name"], "state": state, **counts, **details}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csemdist.job.draft.earths import Earths
+from csemdist.job.draft.faults import Fault, faulty_sensors
 from csemdist.job.draft.lines import key_line, round_size
 from csemdist.job.stacking import is_inline
 from csemdist.survey import selection
@@ -28,10 +29,11 @@ _NEAREST_RAW = 500.0  # m; nearer to the source, a receiver may saturate
 
 
 class Choices(NamedTuple):
-    """Lines of `[data]`, and the rows that they keep before decimation."""
+    """Lines of `[data]`, the rows that they keep before decimation, and what the user should know."""
 
     lines: list[str]
     used: np.ndarray
+    notes: list[str]
 
 
 def choices_for(sounding: Sounding, earths: Earths, moving: str, is_raw: bool) -> Choices:
@@ -73,7 +75,27 @@ def choices_for(sounding: Sounding, earths: Earths, moving: str, is_raw: bool) -
         lines.append(key_line("decimate", max(step, 2), words, active=step > 1))
     lines += _error_floors(sounding.take(used), is_raw)
     lines.append(key_line("min_signal_to_noise", 3, "leave out weaker data", active=is_raw))
-    return Choices(lines, used)
+    faults = faulty_sensors(sounding.take(used)) if spacing else []
+    for fault in faults:
+        lines += _rule_against(fault, components)
+    return Choices(lines, used, [f"The job leaves out {_described(fault)}. Check that." for fault in faults])
+
+
+def _rule_against(fault: Fault, components: list[str]) -> list[str]:
+    return [
+        "\n[[data.rules]]",
+        key_line("sites", [fault.site]),
+        key_line("components", [name for name in (f"{fault.field}x", f"{fault.field}y") if name in components]),
+        key_line("exclude", True, f"GUESS: {_how_unlike(fault)}"),
+    ]
+
+
+def _described(fault: Fault) -> str:
+    return f"the {fault.field} of site {fault.site}: {_how_unlike(fault)}"
+
+
+def _how_unlike(fault: Fault) -> str:
+    return f"near the source it is {fault.ratio:.2g} times its neighbours', and {abs(fault.phase):.0f}° from them"
 
 
 def _driven(present: list[str]) -> list[str]:

@@ -57,9 +57,9 @@ def draft_csem(files: list[DataFile], mt: list[MtRows], request: Request) -> Dra
     lines = [HEADING, "seed = 1"]
     lines.append(key_line("chains", 4 if earths.is_line else 8, "for each earth" if earths.separate else ""))
     lines += ["\n[data]", file_line(request.names, files[0].format), *_reading(files), *_separation(earths)]
-    lines += choices.lines
     if floor.source_height is not None:
         lines.append(key_line("source_height", floor.source_height, "GUESS: above the seafloor"))
+    lines += choices.lines
     usual = {**usual_sizes(survey.take(choices.used), request.water_depth), "correlated": "estimate", "outliers": True}
     if mt:
         lines += mt_table(mt)
@@ -68,7 +68,7 @@ def draft_csem(files: list[DataFile], mt: list[MtRows], request: Request) -> Dra
     lines += water_table(floor, request.bathymetry, resistivity)
     lines += _model(survey, floor, earths, bool(mt))
     lacks_depth = floor.comment if floor.depth is None and not request.bathymetry else None
-    return Draft("\n".join(lines) + "\n", earths.notes, lacks_depth)
+    return Draft("\n".join(lines) + "\n", [*earths.notes, *choices.notes], lacks_depth)
 
 
 def _reading(files: list[DataFile]) -> list[str]:

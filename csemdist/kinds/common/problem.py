@@ -16,6 +16,7 @@ from csemdist.job.errors import error_model, with_usual_errors
 from csemdist.job.inputs import on_one_seafloor, read_chosen
 from csemdist.kinds.common.tables import CommonJob
 from csemdist.memory import Memory
+from csemdist.scheduling.forecast import Cause
 from csemdist.survey.columns import Groups, Variables, groups_of, sounding_in
 from csemdist.survey.sounding import Sounding
 
@@ -74,9 +75,10 @@ class JobProblem(ABC, Generic[JobType]):
         """Say what is inverted for."""
         return f"{' × '.join(map(str, self.model_shape[1:]))} cells"
 
-    def seconds_to_linearise(self) -> float:
-        """Give a nominal time for one linearisation by the coarse solver."""
-        return 1e-3 + 1e-7 * float(np.prod(self.model_shape)) * len(self.sounding)
+    def costs_of_linearising(self) -> list[Cause]:
+        """Give the nominal times that make up one linearisation by the coarse solver."""
+        seconds = 1e-3 + 1e-7 * float(np.prod(self.model_shape)) * len(self.sounding)
+        return [Cause(seconds, "the derivatives", self.cure_for_cost)]
 
     def memory(self) -> Memory:
         return Memory(0)

@@ -8,7 +8,7 @@ from csemdist.kinds.common import outputs
 from csemdist.kinds.common.problem import JobProblem
 from csemdist.kinds.common.verdict import APPROXIMATE, EXACT
 from csemdist.results.findings.verdict import PRIOR_ONLY
-from csemdist.scheduling.forecast import Cost, Forecast, duration
+from csemdist.scheduling.forecast import Cause, Cost, Forecast, duration
 from csemdist.scheduling.submission import Submission, check_size, sizes_of
 
 _EXACT_BLOCK, _PRIOR_BLOCK = 10, 25  # draws in one task. An approximate draw is a task of its own.
@@ -53,22 +53,40 @@ def pack(problem: JobProblem[Any], group: str, attributes: dict[str, str]) -> Su
         "whole": sizes_of(outputs.blank_best(problem)),
         "by_draw": sizes_of(by_draw),
     }
-    cost = _cost(problem)
     tasks = max(job.chains * (1 if job.is_exact else job.first_draws), 2 * problem.simulation.meshes, 1)
-    return Submission(
-        design, problem.sounding.notes, problem.subject(), data, Forecast(cost, cost), size, tasks, memory
-    )
+    return Submission(design, problem.sounding.notes, problem.subject(), data, _forecast(problem), size, tasks, memory)
 
 
-def _cost(problem: JobProblem[Any]) -> Cost:
+def _forecast(problem: JobProblem[Any]) -> Forecast:
     job = problem.job
+    draws = job.chains * job.first_draws
     if job.is_prior_only:
-        return Cost(_PRIOR_DRAW * job.chains * job.first_draws, _PRIOR_DRAW * job.first_draws)
+        cost = Cost(_PRIOR_DRAW * draws, _PRIOR_DRAW * job.first_draws)
+        return Forecast(cost, cost)
     parameters, residuals = problem.prior.size, 2 * len(problem.sounding)
-    step = problem.seconds_to_linearise() + parameters * residuals * min(parameters, residuals) / 1.5e10
-    if not job.is_exact:
-        serial = _SERIAL + _DRAW if job.first_draws else _SERIAL
-        return Cost(step * (_BEST + _DRAW * job.chains * job.first_draws), step * serial)
+    algebra = Cause(
+        parameters * residuals * min(parameters, residuals) / 1.5e10,
+        f"the equations of {len(problem.sounding):,} data and {parameters:,} unknowns",
+        problem.cure_for_cost,
+    )
+    of_step = [*problem.costs_of_linearising(), algebra]
+    step = sum(cause.seconds for cause in of_step)
+    if job.is_exact:
+        serial = _exact_chain(problem, step)
+        drawing = job.chains * serial
+    else:
+        serial = step * _DRAW if draws else 0.0
+        drawing = draws * serial
+    of_run = [
+        Cause(step * _BEST, "the search for the best model", ""),
+        Cause(drawing, f"the {draws:,} draws", "With [best] in place of [sample], the run stops at the best model."),
+    ]
+    cost = Cost(step * _BEST + drawing, step * _SERIAL + serial)
+    return Forecast(cost, cost, causes=(("the whole run", of_run), ("each step of those", of_step)))
+
+
+def _exact_chain(problem: JobProblem[Any], step: float) -> float:
+    job = problem.job
     chain = step * _EXACT_DRAW * (job.warmup + job.first_draws * job.sample.thin)
     if chain > _LONGEST_EXACT:
         raise refusal(
@@ -77,4 +95,4 @@ def _cost(problem: JobProblem[Any]) -> Cost:
             f"each exact chain would take about {duration(chain)}, since they are for small problems. Use "
             f'"auto". {problem.cure_for_cost}',
         )
-    return Cost(step * _BEST + job.chains * chain, step * _SERIAL + chain)
+    return chain

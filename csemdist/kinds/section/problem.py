@@ -31,6 +31,7 @@ from csemdist.modelling.section_files import box_around
 from csemdist.priors.section.grid import Grid
 from csemdist.priors.section.prior import SectionPrior, Zone, fields_of
 from csemdist.priors.section.resistors import Resistors
+from csemdist.scheduling.forecast import Cause
 from csemdist.survey.columns import Groups, Variables, groups_of, sounding_in, stack_variables, stacks_in
 from csemdist.survey.earth import Stack
 from csemdist.survey.geometry import COMPONENTS, Survey
@@ -43,6 +44,7 @@ CELL = ("column", "layer")
 # In DOI: the background's lengths, the resistors' burials, and their median width, strength and thickness.
 _LENGTHS, _BURIALS, _MEDIANS = (1.5, 0.25), (1 / 15, 1.0), (1.0, 1.0, 1 / 25)
 _ACROSS = 0.99  # A sensor that lies this nearly along strike reads mostly what an error of its angles brings in.
+_SHARED = 3  # sources for each receiver, past which stacking is the first cure
 _GRID_DIMENSIONS = ("side",), ("side", "boundary"), ("corner", "coordinate"), ("boundary",), ("boundary",)
 
 
@@ -158,9 +160,25 @@ class SectionProblem(JobProblem[SectionJob]):
     def subject(self) -> str:
         return f"a section of {super().subject()}, whose distances count {self.line.describe()}"
 
-    def seconds_to_linearise(self) -> float:
-        by_cell = len(self.bands) * (1e-4 + 2.5e-6 * self._antennas) + 1e-7 * len(self.sounding)
-        return math.prod(self.cells.grid.shape) * by_cell
+    def costs_of_linearising(self) -> list[Cause]:
+        cells, bands, data = math.prod(self.cells.grid.shape), len(self.bands), len(self.sounding)
+        sources = len(np.unique(self.survey.csem.tx, axis=0))
+        fewer_sources = "Leave out sites, or frequencies that lie close together."
+        if sources > _SHARED * len(np.unique(self.survey.rx, axis=0)):
+            fewer_sources = "[data] source_spacing stacks fixed receivers' data onto fewer sources, which they share."
+        return [
+            Cause(
+                1e-4 * cells * bands,
+                f"the matrices of {cells:,} cells, at each frequency",
+                "Give fewer [data] frequencies, or a larger [model] width or thickness.",
+            ),
+            Cause(
+                2.5e-6 * cells * bands * self._antennas,
+                f"the fields of {sources:,} sources and {self._antennas - sources:,} sensors",
+                fewer_sources,
+            ),
+            Cause(1e-7 * cells * data, f"the derivatives of {data:,} data by each cell", self.cure_for_cost),
+        ]
 
     def memory(self) -> Memory:
         """A step holds the derivatives of two models in a few forms, and the Jacobian and the Hessian of one."""

@@ -13,6 +13,7 @@ from csemdist.survey.geometry import Survey
 from csemdist.survey.line import Line
 from csemdist.survey.sounding import Measured, Sounding
 
+Phases = dict[float, tuple[np.ndarray, np.ndarray]]  # by frequency: some offsets, and the phases there
 _PALE = "#c5ccd4"
 _NAMED_SITES = 40
 _UNITS = {"E": "V/(A·m²)", "H": "1/m²"}
@@ -145,9 +146,9 @@ def receiver_figure(
     }
     axes = figure.subplots(len(components), columns, sharex=True, squeeze=False, gridspec_kw=margins)
     for row, component in zip(axes, components, strict=True):
-        _draw_curves(row[:2], raw.take(raw.survey.component_names == component), line, {})
         is_kept = kept.survey.component_names == component
-        _draw_curves(row[:2], kept.take(is_kept), line, shades)
+        pale = _draw_curves(row[:2], raw.take(raw.survey.component_names == component), line, {}, {})
+        _draw_curves(row[:2], kept.take(is_kept), line, shades, pale)
         row[0].set(yscale="log", ylabel=f"|{component}| ({_UNITS[component[0]]})")
         row[1].set(ylabel="Phase (°)")
         if reference is not None:
@@ -164,8 +165,9 @@ def receiver_figure(
     return figure
 
 
-def _draw_curves(axes: Any, sounding: Sounding, line: Line, shades: dict[float, str]) -> None:
-    """With no `shades`, the data are pale."""
+def _draw_curves(axes: Any, sounding: Sounding, line: Line, shades: dict[float, str], under: Phases) -> Phases:
+    """With no `shades`, the data are pale. Whole turns are added to the phases, to lay them on those `under` them."""
+    drawn = {}
     offset = _signed_offset(sounding.survey, line)
     for frequency in np.unique(sounding.survey.frequency):
         rows = np.flatnonzero(sounding.survey.frequency == frequency)
@@ -175,7 +177,13 @@ def _draw_curves(axes: Any, sounding: Sounding, line: Line, shades: dict[float, 
         has_amplitude, has_phase = _has_amplitude(curve) & (curve.observed != 0), _has_phase(curve)
         axes[0].plot(offset[rows][has_amplitude], np.abs(curve.observed[has_amplitude]), **style)
         phase = unwrapped_phase(curve.observed[has_phase], curve.error[has_phase], offset[rows][has_phase])
-        axes[1].plot(offset[rows][has_phase], np.degrees(phase), **style)
+        places = offset[rows][has_phase]
+        if frequency in under and len(places):
+            phase += 2 * np.pi * np.round((np.interp(places, *under[frequency]) - phase) / (2 * np.pi))
+        axes[1].plot(places, np.degrees(phase), **style)
+        if len(places):
+            drawn[frequency] = places, phase
+    return drawn
 
 
 def _draw_normalised(axes: Any, kept: Sounding, reference: np.ndarray, line: Line, shades: dict[float, str]) -> None:
