@@ -27,7 +27,8 @@ def plan_figure(raw: Survey, kept: Survey, line: Line) -> Figure:
     draw_map(axes["A"], raw, kept)
     framed = line.framed(raw)
     sources, receivers = (framed.take(np.unique(end, axis=0, return_index=True)[1]) for end in (raw.tx, raw.rx))
-    along, dots = sources.tx[:, 1] / 1000, {"marker": ".", "markersize": 2, "linestyle": "none"}
+    along = sources.tx[:, 1] / 1000
+    dots: dict[str, Any] = {"marker": ".", "markersize": 2, "linestyle": "none"}
     axes["B"].plot(along, sources.tx[:, 2], color=GREY, label="source", **dots)
     axes["B"].plot(along, sources.tx_seafloor, color=VERMILION, label="seafloor under it", **dots)
     axes["B"].plot(receivers.rx[:, 1] / 1000, receivers.rx[:, 2], "v", color=BLUE, markersize=4, label="receivers")
