@@ -7,13 +7,13 @@ import tomllib
 
 import numpy as np
 import pytest
+import raw_line
+from helpers import cli, refusal
 
 import csemdist
 from csemdist.job.inputs import read_chosen
 from csemdist.job.stacking.polynomials import fitted_at_centres
 from csemdist.results.plots.curves import unwrapped_phase
-from tests import raw_line
-from tests.helpers import cli, refusal
 
 BARE_JOB = '[data]\nfile = "raw/*.nc"\n{data}\n[water]\nresistivity = 0.3\n[model]\nkind = "section"\n[best]\n'
 STACKED = "frequencies = [0.25, 1.0]\noffsets = [700, 6000]\nsource_spacing = 400\n"

@@ -19,6 +19,7 @@ from csemdist.job.error_limits import check_sizes
 from csemdist.job.errors import with_usual_errors
 from csemdist.job.inputs import check_one_earth, read_all_and_chosen, read_water
 from csemdist.kinds.common.problem import JobProblem, ReadGroup, arrays_in
+from csemdist.kinds.section.background import Background, read_background
 from csemdist.kinds.section.cells import Cells, cells_for, rows_for
 from csemdist.kinds.section.keys import check_crosses_strike, room_under
 from csemdist.kinds.section.physics import COARSE_TOLERANCE, SectionSimulation, section_of
@@ -29,7 +30,7 @@ from csemdist.kinds.section.tables import SectionJob
 from csemdist.memory import Memory
 from csemdist.modelling.section_files import box_around
 from csemdist.priors.section.grid import Grid
-from csemdist.priors.section.prior import SectionPrior, Zone, fields_of
+from csemdist.priors.section.prior import SectionPrior, Zone, fields_of, with_trend_spread
 from csemdist.priors.section.resistors import Resistors
 from csemdist.scheduling.forecast import Cause
 from csemdist.survey.columns import Groups, Variables, groups_of, sounding_in, stack_variables, stacks_in
@@ -64,6 +65,7 @@ class SectionProblem(JobProblem[SectionJob]):
         water: Stack,
         cells: Cells,
         start: tuple[float, float] = (0.0, 0.0),
+        background: Background | None = None,
     ) -> None:
         """`start` is log10 ρ at the seafloor, and its rise over the depth of investigation."""
         super().__init__(job, sounding)
@@ -71,6 +73,7 @@ class SectionProblem(JobProblem[SectionJob]):
         self.water = water
         self.cells = cells
         self.start = start
+        self.background = background
 
     @classmethod
     def read(cls, job: SectionJob) -> Self:
@@ -88,7 +91,8 @@ class SectionProblem(JobProblem[SectionJob]):
         as_read = cls(job, sounding, line, water, cells)
         sounding = _without_silent_rows(as_read, _in_water(as_read))
         start = _checked_start(cls(job, sounding, line, water, cells))
-        return cls(job, sounding.noting(*doubts_about_bounds(job, start[0])), line, water, cells, start)
+        sounding = sounding.noting(*doubts_about_bounds(job, start[0]))
+        return cls(job, sounding, line, water, cells, start, read_background(job, cells, line))
 
     @classmethod
     def restore(cls, job: SectionJob, read_group: ReadGroup) -> Self:
@@ -97,7 +101,9 @@ class SectionProblem(JobProblem[SectionJob]):
         grid = Grid(*(stored[f"grid_{name}"] for name in Grid._fields))
         x, y, azimuth, width, thickness, growth, doi, level, rise = stored["settings"].tolist()
         cells = Cells(grid, rows_for(job, thickness, growth, doi), width, stored["zone"])
-        return cls(job, sounding_in(data), Line((x, y), azimuth), stacks_in(data)["water"], cells, (level, rise))
+        background = Background(stored["background"], stored["trend_spread"]) if job.model.background else None
+        line, water = Line((x, y), azimuth), stacks_in(data)["water"]
+        return cls(job, sounding_in(data), line, water, cells, (level, rise), background)
 
     def groups(self) -> Groups:
         """Give the store's groups that never change."""
@@ -109,6 +115,9 @@ class SectionProblem(JobProblem[SectionJob]):
         settings = np.array([*self.line.start, self.line.azimuth, width, *rows[:3], *self.start])
         cells: Variables = {"zone": (CELL, zone), "settings": (("setting",), settings), **self.coordinates()}
         cells |= {f"grid_{name}": pair for name, *pair in zip(grid._fields, _GRID_DIMENSIONS, grid, strict=True)}  # type: ignore[misc]
+        if self.background:
+            cells["background"] = CELL, self.background.mean
+            cells["trend_spread"] = ("layer",), self.background.trend_spread
         return groups | {"cells": cells}
 
     def coordinates(self) -> Variables:
@@ -144,7 +153,7 @@ class SectionProblem(JobProblem[SectionJob]):
         lengths = model.lengths or [length * rows.doi for length in _LENGTHS]
         anisotropy = float(np.log10(model.max_anisotropy)) if model.anisotropic else 0.0
         low, high = np.log10(model.resistivity)
-        return SectionPrior(
+        prior = SectionPrior(
             fields=fields_of(grid, lengths, model.anisotropic, len(model.zones), rows.doi if self.job.mt else np.inf),
             bounds=(low, high),
             level=level + rise / 2 - anisotropy / 4,
@@ -156,6 +165,10 @@ class SectionProblem(JobProblem[SectionJob]):
             first_trend=rise * (np.minimum(grid.burial / rows.doi, 1) - 0.5),
             variation=None if model.variation == "estimate" else model.variation,
         )
+        if not self.background:
+            return prior
+        fields = with_trend_spread(prior.fields, self.background.trend_spread)
+        return replace(prior, fields=fields, level=self.background.mean, first_trend=0.0)
 
     def subject(self) -> str:
         return f"a section of {super().subject()}, whose distances count {self.line.describe()}"

@@ -13,7 +13,7 @@ _HALF_WIDTH, _HALF_HEIGHT, _CONTRAST = 0.15, 0.05, 0.5
 _COLUMNS_AT_ONCE = 20
 
 
-def resolution_of(best: Point, grid: Grid, doi: float, level: float, with_mt: bool) -> np.ndarray:
+def resolution_of(best: Point, grid: Grid, doi: float, level: float | np.ndarray, with_mt: bool) -> np.ndarray:
     """Give for each cell the share of the variance of a small body there that the data would remove.
 
     Where only MT sees, the body widens with its depth. And since MT sees conductance, in a resistive cell it is a body

@@ -49,6 +49,19 @@ class ResistorsTable(Table):
     """Their median ∫ρ dz over the background's ρ, in m; by default the DOI. Two thirds lie within a factor 3."""
 
 
+class BackgroundTable(Table):
+    file: FileName
+    """A well log as LAS or a table, a model table, or the store of an earlier run."""
+    distance: float | None = Field(default=None, ge=-1e9, le=1e9)
+    """The well's place along the line, in m. It is needed unless the seafloor and the horizons are level."""
+    curve: str | None = None
+    """The LAS curve; by default the deep resistivity."""
+    elevation: float | None = Field(default=None, ge=-1e4, le=1e4)
+    """The height of the log's depth reference above the sea, in m; by default the LAS header's."""
+    spread: float | None = Field(default=None, ge=0.01, le=2)
+    """The doubt about its trend, in decades. By default 0.15 for a log or a table, and 0.5 for a run."""
+
+
 class SectionModel(Table):
     kind: Literal["section"]
     resistivity: Bounds = [0.1, 1000.0]
@@ -75,6 +88,8 @@ class SectionModel(Table):
     """Tables of `x,y,depth` or `distance,depth`, or level depths. The rows follow them, and no smoothing crosses."""
     zones: list[SectionZone] = Field(default=[], max_length=30)
     """`[[model.zones]]`: regions with a prior of their own, such as a trap. Later ones win."""
+    background: BackgroundTable | None = None
+    """`[model.background]`: [the prior's mean](sections.md#a-known-background), from a well or an earlier run."""
     resistors: ResistorsTable = ResistorsTable()
     """`[model.resistors]`: the prior of thin, sharp, resistive bodies."""
     tolerance: float = Field(default=limits.USUAL_TOLERANCE, ge=limits.TOLERANCES[0], le=limits.TOLERANCES[1])

@@ -26,7 +26,7 @@ from csemdist.priors.section.grid import Grid
 from csemdist.priors.section.resistors import BURIAL, STRENGTH, THICKNESS, WIDTH, Resistors, factor_of
 
 LAYERING, VARIATION, TREND, _UNIFORM = range(4)  # the first fields. The sizes of the first two are the `spreads`.
-_TREND_SPREAD = 0.5  # decades
+TREND_SPREAD = 0.5  # decades
 # Of the layering and the variation, in decades: at first, at least, and at most as the background is loosened.
 _FIRST_SPREADS = 0.2, 0.02
 _LEAST_SPREADS = 0.2, 0.08
@@ -61,7 +61,7 @@ class SectionPrior(Prior):
 
     fields: Sequence[Field]  # see `fields_of`
     bounds: tuple[float, float]
-    level: float
+    level: float | np.ndarray  # the mean of log10 ρh, which may be one for each cell
     resistors: Resistors
     anisotropy: float = 0.0  # the most log10 ρv/ρh
     zones: Sequence[Zone] = ()
@@ -106,7 +106,7 @@ class SectionPrior(Prior):
 
     def first_parameters(self) -> np.ndarray:
         down = self.fields[TREND].down
-        trend = np.broadcast_to(self.first_trend, len(down)) / _TREND_SPREAD
+        trend = np.broadcast_to(self.first_trend, len(down)) / TREND_SPREAD
         parameters = np.zeros(self.size)
         parameters[self.places[TREND]] = np.linalg.lstsq(down, trend, rcond=0.03)[0]
         return parameters
@@ -160,7 +160,7 @@ class SectionPrior(Prior):
 
     @property
     def _sizes(self) -> tuple[float, ...]:
-        return *self.spreads, _TREND_SPREAD
+        return *self.spreads, TREND_SPREAD
 
     def _evaluated(self, parameters: np.ndarray, faint: Excess) -> _Evaluated:
         fields = [field.of(parameters[place]) for field, place in zip(self.fields, self.places, strict=True)]
@@ -188,6 +188,12 @@ class SectionPrior(Prior):
         if self.anisotropy:
             by_uniform.insert(0, by_free * is_vertical * self.anisotropy * densities[0])
         return _Evaluated(model, by_free, factor_by_excess / (np.log(10) * factor), by_uniform)
+
+
+def with_trend_spread(fields: Sequence[Field], spread: np.ndarray) -> list[Field]:
+    """Give the trend this standard deviation in each layer, in place of the usual one."""
+    trend = fields[TREND]
+    return [*fields[:TREND], trend._replace(down=trend.down * spread[:, None] / TREND_SPREAD), *fields[TREND + 1 :]]
 
 
 def fields_of(

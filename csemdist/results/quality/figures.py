@@ -7,14 +7,14 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from csemdist.results.plots.axes import BLUE, GREY, VERMILION, colour, legend, legend_above, log_axis, plain
+from csemdist.results.plots.axes import BLUE, GREY, VERMILION, colour, legend_above, log_axis, plain
 from csemdist.results.plots.curves import unwrapped_phase
+from csemdist.results.plots.survey_map import PALE, draw_map
 from csemdist.survey.geometry import Survey
 from csemdist.survey.line import Line
 from csemdist.survey.sounding import Measured, Sounding
 
 Phases = dict[float, tuple[np.ndarray, np.ndarray]]  # by frequency: some offsets, and the phases there
-_PALE = "#c5ccd4"
 _NAMED_SITES = 40
 _UNITS = {"E": "V/(A·m²)", "H": "1/m²"}
 _WIDEST_RATIO, _WIDEST_PHASE = 2.0, 30.0
@@ -24,7 +24,7 @@ def plan_figure(raw: Survey, kept: Survey, line: Line) -> Figure:
     """Draw a map, and then the depths, the distances off the line and the source's heading along it."""
     figure = Figure(figsize=(10.5, 6.5), layout="constrained")
     axes = figure.subplot_mosaic("AB;AC;AD", width_ratios=(1, 1.25))
-    draw_map(axes["A"], raw, kept)
+    draw_map(axes["A"], kept, raw)
     framed = line.framed(raw)
     sources, receivers = (framed.take(np.unique(end, axis=0, return_index=True)[1]) for end in (raw.tx, raw.rx))
     along = sources.tx[:, 1] / 1000
@@ -41,28 +41,6 @@ def plan_figure(raw: Survey, kept: Survey, line: Line) -> Figure:
     axes["D"].plot(along, sources.tx_azimuth % 180 - 90, color=GREY, **dots)
     axes["D"].set(xlabel="Distance along the line (km)", ylabel="Source askew (°)")
     return figure
-
-
-def draw_map(ax: Any, raw: Survey, kept: Survey) -> None:
-    """Draw the sources and the receivers in plan, with x upwards."""
-    for points, style in (
-        (raw.tx, {"marker": ".", "markersize": 2, "color": _PALE, "label": "sources"}),
-        (kept.tx, {"marker": ".", "markersize": 3, "color": GREY, "label": "kept"}),
-        (raw.rx, {"marker": "v", "markersize": 5, "color": VERMILION, "label": "receivers left out"}),
-        (kept.rx, {"marker": "v", "markersize": 5, "color": BLUE, "label": "receivers"}),
-    ):
-        if points is raw.rx:
-            points = points[~np.isin(raw.site, kept.site)]
-        if len(places := np.unique(points[:, :2], axis=0) / 1000):
-            ax.plot(places[:, 1], places[:, 0], linestyle="none", **style)
-    names, first = np.unique(raw.site, return_index=True)
-    every = -(-len(names) // (_NAMED_SITES // 4))
-    for name, (x, y, _) in zip(names[::every], raw.rx[first[::every]] / 1000, strict=True):
-        ax.annotate(plain(name), (y, x), xytext=(6, -6), textcoords="offset points", fontsize="x-small")
-    ax.set(xlabel="y (km)", ylabel="x (km)")
-    ax.ticklabel_format(useOffset=False)
-    ax.set_aspect("equal", adjustable="datalim")
-    legend(ax)
 
 
 def pseudo_sections(kept: Sounding, reference: np.ndarray, line: Line) -> Figure:
@@ -203,7 +181,7 @@ def _draw_normalised(axes: Any, kept: Sounding, reference: np.ndarray, line: Lin
 def _style(frequency: float, shades: dict[float, str]) -> dict[str, Any]:
     dots = {"marker": ".", "linestyle": "none", "markeredgewidth": 0}
     if not shades:
-        return dots | {"color": _PALE, "markersize": 2.5}
+        return dots | {"color": PALE, "markersize": 2.5}
     return dots | {"color": shades[frequency], "markersize": 5, "label": f"{frequency:.3g} Hz"}
 
 

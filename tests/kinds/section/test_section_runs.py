@@ -13,6 +13,7 @@ from small_lines import compared, covered, differences, tiny_truth, write_tiny_l
 import csemdist
 from csemdist import InputError, Job
 from csemdist.kinds.common import stages
+from csemdist.kinds.section.problem import SectionProblem
 from csemdist.results.summary import summary_of
 from csemdist.scheduling import store_calls, worker
 from csemdist.scheduling.tasks import Order, RunContext, Task
@@ -142,6 +143,14 @@ def test_a_failed_draw_is_blank_and_counted(store, tmp_path, monkeypatch):
     assert finding(tree, "failed_draws") == {"count": 1}
     assert "not_converged" in codes(tree)
     assert float(tree.csem.prospect(*WINDOW, above=3500).probability) == 1
+
+
+def test_a_later_job_takes_the_background_of_this_run_without_its_resistor(store, tree, tmp_path):
+    job = Job.load(write_tiny_line(tmp_path), model={"background": {"file": str(store)}})
+    mean = 10 ** SectionProblem.read(job).background.mean
+    assert tree.csem.percentiles(50).max() > 8
+    assert mean[:, 1] == pytest.approx(tree.csem.percentiles(50, horizontal=True).values[0, :, 1], rel=0.4)
+    assert mean.max() < 4
 
 
 def test_the_tables_hold_the_accessors_figures(store, tree, tmp_path):

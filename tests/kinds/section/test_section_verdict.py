@@ -24,11 +24,13 @@ JOB = {
 }
 
 
-def judged(figures, median=1.0, sites=(1.0, 1.0), spikes=0, at_bound=False, **keys):
+def judged(figures, median=1.0, sites=(1.0, 1.0), spikes=0, at_bound=False, resistor=3000.0, **keys):
     cells = ("column", "layer")
     best = {"log10_rho": (cells, [[3.0 if at_bound else 0.0]]), "resolution": (cells, [[1.0]]), "rms": 1.0}
+    best["resistor_centre"] = "resistor", [resistor, np.nan]
+    groups = {"best": best, "cells": {"zone": (cells, [[-1]])}, "constant_data": {"rx_distance": ("datum", [0, 8000])}}
     results = SectionResults.__new__(SectionResults)
-    results.tree = xr.DataTree.from_dict({"best": xr.Dataset(best), "cells": xr.Dataset({"zone": (cells, [[-1]])})})
+    results.tree = xr.DataTree.from_dict({name: xr.Dataset(variables) for name, variables in groups.items()})
     results.job = SectionJob.model_validate({table: values | keys.get(table, {}) for table, values in JOB.items()})
     weight = np.where(np.arange(100) < spikes, 0.1, 1)
     results.instrument_fit = InstrumentFit(*[None] * 5, weight, np.ones(100), 0.012, 800.0)
@@ -79,6 +81,7 @@ def test_a_run_has_converged_unless_a_fault_says_why_not(figures, fault):
         ({"best_rms": 3.0}, {"median": 3.0, "data": {"unknown_noise": True}}, "scale_unknown", {"rms": 3}),
         ({"csem_rms": 0.9, "mt_rms": 1.8}, {}, "poor_fit", {"type": "MT"}),
         ({"best_variation": 0.7}, {}, "roughest_background", {"variation": 0.7}),
+        ({}, {"resistor": 13_000.0}, "outside_spread", {"resistor": 1, "distance": 5000}),
         ({}, {"at_bound": True}, "at_bound", {"bound": 1000, "cells": 1}),
         ({"draws": 99, "failed_draws": 1}, {}, "failed_draws", {"count": 1}),
         ({"unconverged_draws": 2}, {}, "unsettled_draws", {"count": 2}),
@@ -123,3 +126,17 @@ def test_no_mixture_of_findings_contradicts_itself():
 )
 def test_the_summary_says_that_the_data_need_no_resistor_only_if_one_was_looked_for(changes, words):
     assert summary.prior_text(FIGURES | {"resistors": [], "resistors_allowed": True} | changes).startswith(words)
+
+
+@pytest.mark.parametrize(
+    ("log_odds", "beyond", "cells"),
+    [
+        (3.0, 0.0, ("1", "at least 20 to 1")),
+        (5.8, 700.0, ("1, outside the spread", "at least 300 to 1")),
+        (900.0, 0.0, ("1", "over 1,000 to 1")),
+    ],
+)
+def test_a_resistor_is_listed_with_its_odds_and_marked_outside_the_spread(log_odds, beyond, cells):
+    sizes = dict.fromkeys(("start", "end", "depth", "transverse_resistance"), {"p50": None})
+    resistor = sizes | {"log_odds": log_odds, "beyond_receivers": beyond, "top": 1000, "bottom": 2000}
+    assert next(summary.resistor_cells({"resistors": [resistor]}))[:2] == cells

@@ -18,6 +18,7 @@ from csemdist.kinds.section.results import stored
 from csemdist.modelling.section_files import SectionFiles
 from csemdist.results.plots.axes import GREY, VERMILION, DepthScale, axes_for, plain
 from csemdist.results.plots.section_figure import WATER
+from csemdist.results.statistics.intervals import log10_rho
 from csemdist.survey.formats.polygons import holds_polygons, read_polygons
 from csemdist.survey.formats.well_log import is_las
 from csemdist.survey.section import Section
@@ -27,6 +28,7 @@ DISTANCE = "Distance along the line (km)"
 SEEN = 0.2, 0.6  # A cell of less resolution than the first is palest, and one of more than the second is not faded.
 _PALEST = 0.22
 _MOST_OUTLINES = 300
+_MARGIN, _LEAST_RANGE = 1.15, 5.0  # factors of resistivity: beyond each end of the colours, and from end to end
 
 
 def extent(tree: xr.DataTree) -> np.ndarray:
@@ -37,11 +39,15 @@ def extent(tree: xr.DataTree) -> np.ndarray:
 
 
 def resistivity_scale(results: CommonResults) -> Normalize:
-    """Give one scale for all of a run's sections, so that they can be compared."""
+    """Give one scale for all of a run's sections, so that they can be compared. It spans the cells that are seen."""
     if results.job.is_prior_only:
         return LogNorm(*results.job.model.resistivity)
-    best = 10 ** results.best()["log10_rho"].values
-    return LogNorm(best.min() / 1.3, max(best.max(), 20 * best.min()))
+    best = results.best()
+    is_seen = best["resolution"].values >= min(SEEN[0], float(best["resolution"].max()))
+    least = 10 ** log10_rho(best, horizontal=True).values[is_seen].min()
+    most = 10 ** log10_rho(best).values[is_seen].max()
+    margin = max(_MARGIN, np.sqrt(_LEAST_RANGE * least / most))
+    return LogNorm(least / margin, most * margin)
 
 
 def cells(
@@ -84,7 +90,9 @@ def cells(
 def colour_bar(axes: Any, scale: ScalarMappable, label: str) -> None:
     bar = axes.figure.colorbar(scale, ax=axes, label=label, pad=0.01, fraction=0.04, aspect=14)
     if isinstance(scale.norm, LogNorm):
-        bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        bar.ax.yaxis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if scale.norm.vmax < 100 * scale.norm.vmin else (1, 3))
+        )
         bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         bar.ax.yaxis.set_minor_formatter(NullFormatter())
 

@@ -14,9 +14,10 @@ from csemdist.kinds.section.results import summary as tables
 from csemdist.results import page
 from csemdist.results.findings.verdict import NOTHING_YET
 from csemdist.results.page import Block, Overlays, Table, Text
-from csemdist.results.plots.axes import VERMILION, legend
+from csemdist.results.plots.axes import GREY, VERMILION, legend
 from csemdist.results.plots.fit import fit_report
 from csemdist.results.plots.mt import has_mt
+from csemdist.results.plots.survey_map import draw_map
 
 _HEIGHT = 2.9  # inches, of one section
 _MOST_PROSPECTS, _DRAWS_SHOWN = 4, 3
@@ -45,6 +46,8 @@ def report_blocks(results: CommonResults, summary: dict[str, Any], overlays: Ove
     if results.has_best:
         yield Text("paragraph", tables.prior_text(summary))
     yield Text("paragraph", tables.distance_text(summary))
+    caption = "The survey in plan, with x upwards. The section runs along the thin line."
+    yield page.figure(caption, partial(_map, results, summary), height=_map_height(tree), stacked=True)
     faded = "Colours fade where the data add nothing to the prior. Below the dotted line is the half-space."
     if summary["draws"]:
         yield sections(faded, *(partial(plot.section, name) for name in ("median", "spread", "probability")))
@@ -62,6 +65,28 @@ def report_blocks(results: CommonResults, summary: dict[str, Any], overlays: Ove
     yield from _prospects(tree, summary, [truth for path in outlines if (truth := drawing.true_section(path))], logs)
     if results.has_best:
         yield from _fit(results)
+
+
+def _map(results: CommonResults, summary: dict[str, Any], ax: Any) -> None:
+    line = stored.line_in(results.tree)
+
+    def draw(distances: Any, **style: Any) -> None:
+        ax.plot(*line.at(np.asarray(distances, float)).T[::-1] / 1000, **style)
+
+    draw(1000 * drawing.extent(results.tree), color=GREY, linewidth=0.5)
+    for number, resistor in enumerate(summary["resistors"], 1):
+        ends = [resistor[edge]["p50"] for edge in ("start", "end")]
+        if None not in ends:
+            style = {"linewidth": 12, "alpha": 0.35, "solid_capstyle": "butt"}
+            draw(ends, color=VERMILION, label="resistors" if number == 1 else None, **style)
+            middle = line.at(np.array([np.mean(ends)]))[0, ::-1] / 1000
+            ax.annotate(str(number), middle, xytext=(-8, 10), textcoords="offset points", color=VERMILION)
+    draw_map(ax, results.sounding.survey)
+
+
+def _map_height(tree: xr.DataTree) -> float:
+    """A line that runs upwards on the map needs more room."""
+    return 2.2 + 3.5 * abs(float(stored.line_in(tree).direction[0]))
 
 
 def _prospects(tree: xr.DataTree, summary: dict[str, Any], truths: list[Any], logs: Overlays) -> Iterator[Block]:

@@ -92,6 +92,16 @@ class SectionResults(CommonResults):
             yield Finding("roughest_background", Severity.WARNING, message, {"variation": figures["best_variation"]})
 
         best = self.best()
+        centres = best["resistor_centre"].values
+        for number, centre in enumerate(np.sort(centres[np.isfinite(centres)]).tolist(), 1):
+            if beyond := stored.beyond_receivers(self.tree, centre):
+                message = (
+                    f"Resistor {number} lies outside the spread: its middle is {beyond:,.0f} m past the last receiver. "
+                    "The data see it from one side only, and a change in the background or the seafloor there could "
+                    "pass for it."
+                )
+                yield Finding("outside_spread", Severity.WARNING, message, {"resistor": number, "distance": beyond})
+
         is_resolved = (best["resolution"].values > 0.5) & (self.tree.cells["zone"].values < 0)
         for bound, extreme in zip(model.resistivity, (log10_rho(best, horizontal=True), log10_rho(best)), strict=True):
             count = int(np.sum(np.abs(extreme.values[is_resolved] - np.log10(bound)) < _NEAR_BOUND))
@@ -111,6 +121,10 @@ class SectionResults(CommonResults):
                 rows = rows_of(table) if "statistic" in table.dims else table.values.tolist()
                 for resistor, row in zip(resistors, rows, strict=True):
                     resistor[str(name).removeprefix("resistor_")] = row
+        for resistor in resistors:
+            resistor["beyond_receivers"] = stored.beyond_receivers(
+                self.tree, (resistor["first"] + resistor["last"]) / 2
+            )
         return super().summary() | {
             "columns": self.tree.posterior.sizes["column"],
             "layers": self.tree.posterior.sizes["layer"],

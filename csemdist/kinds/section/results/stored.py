@@ -34,6 +34,12 @@ def surveyed(tree: xr.DataTree) -> tuple[float, float]:
     return float(ends.min()), float(ends.max())
 
 
+def beyond_receivers(tree: xr.DataTree, distance: float) -> float:
+    """Give how far a place lies past the first or the last receiver. Between them it is 0."""
+    receivers = tree.constant_data["rx_distance"].values
+    return float(max(receivers.min() - distance, distance - receivers.max(), 0))
+
+
 def interval(models: xr.Dataset, top: float | None, bottom: float | None) -> tuple[float, float]:
     """Check a depth interval. By default it runs from the seafloor to the top of the half-space."""
     seafloor, half_space = float(models["top"].min()), float(models["top"].max())

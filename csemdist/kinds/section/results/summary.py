@@ -1,13 +1,15 @@
 """A section's resistors and zones, as text."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 from csemdist.results.tables import as_text
 from csemdist.survey.line import Line
 
-RESISTOR_HEADINGS = "Resistor", "Between depths (m)", "Starts (m)", "Ends (m)", "Depth (m)", "Mean ∫ρ dz (Ω·m²)"
+RESISTOR_HEADINGS = "Resistor", "Odds", "Between depths (m)", "Starts (m)", "Ends (m)", "Depth (m)", "Mean ∫ρ dz (Ω·m²)"
 ZONE_HEADINGS = "Zone", "Resistivity (Ω·m)"
+_BEST_ODDS = 1000  # Past these, what the prior leaves out is a greater doubt than the noise.
 
 
 def describe_resistors(summary: dict[str, Any]) -> list[str]:
@@ -45,11 +47,18 @@ def resistor_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
         figures = (
             _interval(resistor[name], ",.0f", summary) for name in ("start", "end", "depth", "transverse_resistance")
         )
-        yield str(number), f"{resistor['top']:,.0f} to {resistor['bottom']:,.0f}", *figures
+        name = f"{number}, outside the spread" if resistor["beyond_receivers"] else str(number)
+        yield name, _odds(resistor["log_odds"]), f"{resistor['top']:,.0f} to {resistor['bottom']:,.0f}", *figures
 
 
 def zone_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
     return ((zone["zone"], _interval(zone, ".3g", summary)) for zone in summary["zones"])
+
+
+def _odds(log_odds: float) -> str:
+    if log_odds > math.log(_BEST_ODDS):
+        return f"over {_BEST_ODDS:,} to 1"
+    return f"at least {float(f'{math.exp(log_odds):.1g}'):,.0f} to 1"
 
 
 def _interval(row: dict[str, Any], form: str, summary: dict[str, Any]) -> str:
