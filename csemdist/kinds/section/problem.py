@@ -30,7 +30,7 @@ from csemdist.kinds.section.tables import SectionJob
 from csemdist.memory import Memory
 from csemdist.modelling.section_files import box_around
 from csemdist.priors.section.grid import Grid
-from csemdist.priors.section.prior import SectionPrior, Zone, fields_of, with_trend_spread
+from csemdist.priors.section.prior import SectionPrior, Zone, fields_of
 from csemdist.priors.section.resistors import Resistors
 from csemdist.scheduling.forecast import Cause
 from csemdist.survey.columns import Groups, Variables, groups_of, sounding_in, stack_variables, stacks_in
@@ -165,10 +165,7 @@ class SectionProblem(JobProblem[SectionJob]):
             first_trend=rise * (np.minimum(grid.burial / rows.doi, 1) - 0.5),
             variation=None if model.variation == "estimate" else model.variation,
         )
-        if not self.background:
-            return prior
-        fields = with_trend_spread(prior.fields, self.background.trend_spread)
-        return replace(prior, fields=fields, level=self.background.mean, first_trend=0.0)
+        return prior.about(*self.background) if self.background else prior
 
     def subject(self) -> str:
         return f"a section of {super().subject()}, whose distances count {self.line.describe()}"

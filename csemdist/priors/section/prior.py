@@ -67,6 +67,7 @@ class SectionPrior(Prior):
     zones: Sequence[Zone] = ()
     first_trend: np.ndarray | float = 0.0  # log10 ρ by layer, with which the search starts
     variation: float | None = None  # the second spread, if it is not to be estimated
+    least_spreads: tuple[float, float] = _LEAST_SPREADS
     spreads: tuple[float, ...] = _FIRST_SPREADS
     spread_names = "layering", "variation"
 
@@ -125,11 +126,22 @@ class SectionPrior(Prior):
     def with_spreads(self, spreads: tuple[float, ...]) -> Self:
         return replace(self, spreads=spreads)
 
+    def about(self, mean: np.ndarray, trend_spread: np.ndarray) -> Self:
+        """Give the prior about a known log10 ρh, whose trend is in doubt by so much in each layer.
+
+        A background whose trend is well known has most of its layering too, so less of that may be left.
+        """
+        fields = list(self.fields)
+        fields[TREND] = fields[TREND]._replace(down=fields[TREND].down * trend_spread[:, None] / TREND_SPREAD)
+        layering, variation = self.least_spreads
+        least_spreads = layering * min(trend_spread.min() / TREND_SPREAD, 1), variation
+        return replace(self, fields=fields, level=mean, first_trend=0.0, least_spreads=least_spreads)
+
     def spread_places(self) -> Sequence[slice]:
         return self.places[:TREND]
 
     def spread_limits(self) -> Sequence[Limits]:
-        limits = [Limits(np.array(_LEAST_SPREADS), np.array(most)) for most in _MOST_SPREADS]
+        limits = [Limits(np.array(self.least_spreads), np.array(most)) for most in _MOST_SPREADS]
         if self.variation is not None:
             for least, most in limits[:-1]:
                 least[VARIATION] = most[VARIATION] = min(self.variation, most[VARIATION])
@@ -188,12 +200,6 @@ class SectionPrior(Prior):
         if self.anisotropy:
             by_uniform.insert(0, by_free * is_vertical * self.anisotropy * densities[0])
         return _Evaluated(model, by_free, factor_by_excess / (np.log(10) * factor), by_uniform)
-
-
-def with_trend_spread(fields: Sequence[Field], spread: np.ndarray) -> list[Field]:
-    """Give the trend this standard deviation in each layer, in place of the usual one."""
-    trend = fields[TREND]
-    return [*fields[:TREND], trend._replace(down=trend.down * spread[:, None] / TREND_SPREAD), *fields[TREND + 1 :]]
 
 
 def fields_of(

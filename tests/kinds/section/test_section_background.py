@@ -42,9 +42,12 @@ def test_a_log_gives_the_mean_without_its_pay_and_narrows_the_prior_where_it_has
     assert mean[top > 2150] == pytest.approx(6, rel=0.02)
 
     draws = run_here(job, tmp_path / "prior.zarr", **keys).posterior["log10_rho_h"].isel(column=3)
-    median, spread = draws.median(("chain", "draw")).values, draws.std(("chain", "draw")).values
-    assert median == pytest.approx(np.log10(mean), abs=0.2)
-    assert spread[(top > 2100) & (bottom < 2600)].max() < spread[-1] - 0.05
+    assert draws.median(("chain", "draw")).values == pytest.approx(np.log10(mean), abs=0.2)
+
+    rng, stiffest = np.random.default_rng(0), problem.prior.with_spreads(tuple(problem.prior.spread_limits()[-1].least))
+    spread = np.std([stiffest.model(rng.standard_normal(stiffest.size))[0, 3] for _ in range(400)], axis=0)
+    assert spread[(top > 1200) & (bottom < 2600)] == pytest.approx(np.linalg.norm([0.15, 0.06, 0.08]), rel=0.15)
+    assert spread[-1] > 0.3
 
 
 def test_a_layered_run_gives_its_median_at_the_same_depth_below_the_seafloor(with_background, tmp_path):
