@@ -15,9 +15,9 @@ from csemdist.errors import InputError
 from csemdist.job.input_files import refuse_run_input
 from csemdist.kinds.layered.results import export
 from csemdist.outputs import Output
-from csemdist.results import report
+from csemdist.results import page
 
-TEMPLATE = report._TEMPLATES.get_template("report.html.jinja")
+TEMPLATE = page._TEMPLATES.get_template("report.html.jinja")
 KEPT = "a week's work\n"
 MODEL = "top,resistivity\n0,0.3125\n500,1\n"
 WRITERS = {

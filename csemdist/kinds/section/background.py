@@ -18,6 +18,7 @@ from csemdist.survey.line import Line
 _LOG_SPREAD = 0.15  # decades
 _THINNEST = 0.1  # of the DOI. A thinner bed, such as the pay, is no part of the background.
 _AVERAGED = 0.01  # of the DOI: the window of a log's samples
+_RESISTOR_ROWS = 3  # of a section, which even its thinnest resistor fills
 _FADING = 0.25  # of the DOI, over which a log loses its say above and below its ends
 _SAMPLES = 2000  # in depth
 _LEAST_COVERED = 0.05  # of the DOI
@@ -106,6 +107,7 @@ def _of_run(job: SectionJob, table: BackgroundTable, path: Path, cells: Cells, l
     median = tree.csem.percentiles(50, horizontal=True).squeeze("percentile").compute()
     grid, doi = cells.grid, cells.rows.doi
     if "column" in median.dims:
+        median = median.copy(data=median_filter(median.values, (1, 2 * _RESISTOR_ROWS + 1), mode="nearest"))
         apart = np.linalg.norm(line.at(grid.distance)[:, None] - np.column_stack([median["x"], median["y"]]), axis=2)
         columns = [median.isel(column=nearest) for nearest in apart.argmin(axis=1)]
     else:

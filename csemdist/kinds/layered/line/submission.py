@@ -37,7 +37,8 @@ def pack(job: LayeredJob, attributes: dict[str, str]) -> Submission:
         "parts": {path: part.design for path, part in parts.items()},
         "attributes": attributes | {"notes": "\n".join(notes)},
     }
-    first, capped, draws, caveats = zip(*(part.forecast for part in parts.values()), strict=True)
-    forecast = Forecast(Cost.side_by_side(first), Cost.side_by_side(capped), draws[0], max(caveats))
+    each = [part.forecast for part in parts.values()]
+    first, capped = Cost.side_by_side([own.first for own in each]), Cost.side_by_side([own.capped for own in each])
+    forecast = Forecast(first, capped, each[0].draws, max(own.caveat for own in each))
     data, tasks = sum(part.data for part in parts.values()), max(job.chains * count, PILOTS)
     return Submission(design, notes, counted(count, "earth"), data, forecast, size, tasks)

@@ -90,9 +90,8 @@ def cells(
 def colour_bar(axes: Any, scale: ScalarMappable, label: str) -> None:
     bar = axes.figure.colorbar(scale, ax=axes, label=label, pad=0.01, fraction=0.04, aspect=14)
     if isinstance(scale.norm, LogNorm):
-        bar.ax.yaxis.set_major_locator(
-            LogLocator(subs=(1, 2, 5) if scale.norm.vmax < 100 * scale.norm.vmin else (1, 3))
-        )
+        least, most = scale.get_clim()
+        bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if most < 100 * least else (1, 3)))
         bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         bar.ax.yaxis.set_minor_formatter(NullFormatter())
 
