@@ -15,7 +15,7 @@ from csemdist.errors import InputError
 from csemdist.job.input_files import refuse_run_input
 from csemdist.kinds.layered.results import export
 from csemdist.outputs import Output
-from csemdist.results import page
+from csemdist.results import page, report
 
 TEMPLATE = page._TEMPLATES.get_template("report.html.jinja")
 KEPT = "a week's work\n"
