@@ -9,11 +9,11 @@ import numpy as np
 from csemdist.errors import InputError
 from csemdist.job.base import BaseJob, file_of, refusal
 from csemdist.job.stacking import stacked_along_tow
+from csemdist.job.stacking.neighbours import level_of_neighbours
 from csemdist.job.tables import Data, Rule
 from csemdist.survey import repeats, selection
 from csemdist.survey.earth import Stack
 from csemdist.survey.geometry import Survey
-from csemdist.survey.neighbours import level_of_neighbours
 from csemdist.survey.sounding import Measured, Sounding
 
 _FINEST, _COARSEST = 0.001, 0.25  # of the longest offset: the spacings of sources that make sense
