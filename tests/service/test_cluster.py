@@ -81,22 +81,24 @@ def test_the_client_exits_and_its_files_go(job, undisturbed, steady, store, tmp_
 def test_cancel_and_two_runs_on_one_cluster(job, undisturbed, steady, store, tmp_path):
     with steady.client() as client:
         endless = csemdist.Job.load(job, sample={"draws": 10 * DRAWS})
-        first = csemdist.submit(job, store, client=client)
-        second = csemdist.submit(endless, tmp_path / "second.zarr", client=client)
+        long = csemdist.submit(endless, tmp_path / "long.zarr", client=client)
+        short = csemdist.submit(job, store, client=client)
         assert {
             run["store"]: run["state"] for run in json.loads(cli("runs", "--json", *steady.option).output)
-        }.items() >= {first.store: "running", second.store: "running"}.items()
+        }.items() >= {short.store: "running", long.store: "running"}.items()
         wait_for_draws(store)
-        assert "cancelled" in cli("cancel", store).output  # through the store alone
-        wait_for_draws(second.store)
-        so_far = second.open().posterior.log10_rho.notnull().all("layer").sum("draw").values
+        short.cancel()
+        with pytest.raises(RunError, match="was cancelled"):
+            short.wait()
+
+        wait_for_draws(long.store)
+        so_far = long.open().posterior.log10_rho.notnull().all("layer").sum("draw").values
         assert so_far.any()
         assert not (so_far % 50).any()
         with pytest.raises(TimeoutError):
-            second.wait(0)
-        second.cancel()
-        with pytest.raises(RunError, match="was cancelled"):
-            second.wait()
+            long.wait(0)
+        assert "cancelled" in cli("cancel", long.store).output  # through the store alone, which takes a moment
+    assert status_of(long.store)["draws_done"] < 10 * DRAWS
     status = status_of(store)
     assert (status["state"], status["draws_done"] < DRAWS) == ("cancelled", True)
     assert cli("resume", store, *steady.option).status == 0
