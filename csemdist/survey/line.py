@@ -11,6 +11,7 @@ from csemdist.survey.surface import Surface, line_direction
 
 _ONE_WAY = 0.9  # of the sources
 _STRAIGHT = 0.1  # of the longest offset: the most by which the receivers of one line may spread across it
+_EXACTLY, _NEARLY = 1e-3, 1.0  # m from a line, and degrees from its direction
 _SAME_DEPTH = 2.0  # m, within which a section's seafloor is as good as the real one
 
 
@@ -26,7 +27,7 @@ class Line(NamedTuple):
         survey = survey.guide
         receivers = np.unique(survey.rx[:, :2], axis=0)
         if azimuth is None:
-            along = _direction_of(receivers, np.unique(survey.tx[:, :2], axis=0))
+            along = _along_sources(survey, _direction_of(receivers, np.unique(survey.tx[:, :2], axis=0)))
             # A line that was towed both ways must not turn round when a few data are left out.
             x, y = along if np.mean(survey.source_direction[:, :2] @ along < -1e-6) < _ONE_WAY else -along
             azimuth = float(np.degrees(np.arctan2(y, x)).round(9))
@@ -101,6 +102,19 @@ class Line(NamedTuple):
         # Rounding keeps an instrument that points along the line from having a trace of the other components.
         tx_azimuth, rx_azimuth = ((azimuth + turn).round(6) for azimuth in (survey.tx_azimuth, survey.rx_azimuth))
         return replace(survey, tx=tx, rx=rx, tx_azimuth=tx_azimuth, rx_azimuth=rx_azimuth)
+
+
+def _along_sources(survey: Survey, along: np.ndarray) -> np.ndarray:
+    """Take the sources' own direction if they all lie and point on one line near this one, as stacked sources do.
+
+    They then have no part along strike, which would double the cost of modelling them.
+    """
+    azimuth = survey.tx_azimuth[0]
+    direction, across = np.array([[cosdg(azimuth), sindg(azimuth)], [-sindg(azimuth), cosdg(azimuth)]])
+    is_straight = np.ptp(survey.tx_azimuth) == 0 and np.ptp(survey.tx[:, :2] @ across) < _EXACTLY
+    if is_straight and abs(direction @ along) > cosdg(_NEARLY):
+        return direction * np.sign(direction @ along)
+    return along
 
 
 def _direction_of(*groups: np.ndarray) -> np.ndarray:

@@ -33,12 +33,17 @@ def shapes_at(r: np.ndarray, s: np.ndarray) -> np.ndarray:
     return np.array([by_r.real, by_r.imag / step, by_s.imag / step])
 
 
+def gauss_points() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give r, s and the weights of a rule that integrates the product of any two shapes."""
+    (across, across_weight), (up, up_weight) = (roots_jacobi(HIGHEST_ORDER + 1, power, 0) for power in (0, 1))
+    r, s = np.outer(1 + across, 1 - up).ravel() / 4, np.tile(1 + up, len(across)) / 2
+    return r, s, np.outer(across_weight, up_weight).ravel() / 8
+
+
 @cache
 def integrals() -> np.ndarray:
     """Integrate ∂r u ∂r v, ∂r u ∂s v, ∂s u ∂r v, ∂s u ∂s v and u v for each pair of shapes: (u, v, 5)."""
-    (across, across_weight), (up, up_weight) = (roots_jacobi(HIGHEST_ORDER + 1, power, 0) for power in (0, 1))
-    r, s = np.outer(1 + across, 1 - up).ravel() / 4, np.tile(1 + up, len(across)) / 2
-    weight = np.outer(across_weight, up_weight).ravel() / 8
+    r, s, weight = gauss_points()
     value, by_r, by_s = shapes_at(r, s)
     pairs = (by_r, by_r), (by_r, by_s), (by_s, by_r), (by_s, by_s), (value, value)
     return np.stack([first.T @ (weight[:, None] * second) for first, second in pairs], axis=-1)

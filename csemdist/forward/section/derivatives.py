@@ -4,7 +4,7 @@ A term is sᵀ A⁻¹ t, so a change in the matrix changes it by −uᵀ δA v, 
 The cells are regions of the earth. No antenna lies in one, so s and t do not change.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -43,39 +43,28 @@ class _Products(NamedTuple):
 
 
 def jacobian_of(
-    parts: Discretisation,
-    conductivity: np.ndarray,
-    cells: Cells,
-    wavenumbers: Iterable[int] | None = None,
-    near: Callable[[np.ndarray], np.ndarray] | None = None,
+    parts: Discretisation, conductivity: np.ndarray, cells: Cells, wavenumbers: Iterable[int] | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give the data and their derivatives, (..., cell, row), or what some of the wavenumbers add to them.
-
-    `near` may mark the triangles that some rows see. The others then add nothing to those rows' derivatives.
-    """
+    """Give the data and their derivatives, (..., cell, row), or what some of the wavenumbers add to them."""
     each = [cells._replace(axes=axes) for axes in np.atleast_2d(cells.axes)]
     data, jacobian = np.zeros(parts.rows, complex), np.zeros((len(each), len(cells.regions), parts.rows), complex)
-    terms, in_cells = parts.terms, np.isin(parts.elements.region, cells.regions)
-    by_pack = {pack: terms.row[terms.sensed // WIDTH == pack] for pack in np.unique(terms.sensed // WIDTH)}
-    is_seen = {pack: in_cells & near(rows) if near else in_cells for pack, rows in by_pack.items()}
+    terms, triangles = parts.terms, triangles_of(parts.elements, cells)
     solved = packs(-(-len(parts.solved.components) // WIDTH), parts.fronts.unknowns, 2)
     for index in range(len(parts.wavenumbers)) if wavenumbers is None else wavenumbers:
         system = System(parts, conductivity, index, cells.regions)
-        changes, active = (
-            [_change(system, conductivity, axes_cells, 1.0) for axes_cells in each],
-            np.flatnonzero(system.weights),
-        )
+        changes = [_change(system, conductivity, axes_cells, 1.0) for axes_cells in each]
+        active = np.flatnonzero(system.weights)
         for batch in system.batches():
             data += system.data(batch, system.fields_of_solved(batch, out=solved[terms.solved[batch[0]] // WIDTH]))
         for pack in np.unique(terms.sensed[active] // WIDTH):
             in_pack = active[terms.sensed[active] // WIDTH == pack]
             antennas = np.unique(terms.sensed[in_pack])
-            fields = system.fields_of_sensed(antennas, antennas % WIDTH, np.ones(len(antennas)), is_seen[pack])
+            fields = system.fields_of_sensed(antennas, antennas % WIDTH, np.ones(len(antennas)))
             partners, partner = np.unique(terms.solved[in_pack], return_inverse=True)
             products = _Products(
                 partners, partner, terms.sensed[in_pack] % WIDTH, terms.row[in_pack], -system.weights[in_pack]
             )
-            sums, triangles = packs(len(partners), 2), triangles_of(parts.elements, cells, is_seen[pack])
+            sums = packs(len(partners), 2)
             for change, total_so_far in zip(changes, jacobian, strict=True):
                 _add_products(parts.elements, triangles, change, fields, solved, products, total_so_far, sums, *room())
     return data, jacobian.reshape(*cells.axes.shape[:-1], *jacobian.shape[1:])
@@ -119,10 +108,10 @@ def conductivity_change(conductivity: np.ndarray, cells: Cells, log10_rho: np.nd
     return change
 
 
-def triangles_of(elements: Elements, cells: Cells, is_chosen: np.ndarray | None = None) -> Triangles:
-    """List the cells' triangles, or those among them that are chosen. `cells.regions` rises."""
+def triangles_of(elements: Elements, cells: Cells) -> Triangles:
+    """List the cells' triangles. `cells.regions` rises."""
     region = elements.region
-    triangles = np.flatnonzero(np.isin(region, cells.regions) if is_chosen is None else is_chosen)
+    triangles = np.flatnonzero(np.isin(region, cells.regions))
     triangles = triangles[np.argsort(region[triangles], kind="stable")]
     return Triangles(np.append(np.searchsorted(region[triangles], cells.regions), len(triangles)), triangles)
 

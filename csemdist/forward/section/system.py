@@ -78,21 +78,19 @@ class System:
         active = np.flatnonzero(self.weights)
         return filter(len, np.split(active, np.flatnonzero(np.diff(self.parts.terms.solved[active] // WIDTH)) + 1))
 
-    def fields_of_solved(self, batch: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """Give the fields of a batch's solved antennas."""
+    def fields_of_solved(
+        self, batch: np.ndarray, is_wanted: np.ndarray | None = None, out: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Give the fields of a batch's solved antennas. `is_wanted` may mark those triangles of the regions that count."""
         parts, antennas = self.parts, np.unique(self.parts.terms.solved[batch])
-        wanted = self._in_regions | self._above(parts.sensed, parts.terms.sensed[batch])
+        wanted = self._holding(is_wanted) | self._above(parts.sensed, parts.terms.sensed[batch])
         return self._driven(parts.solved, self._solved, antennas, antennas % WIDTH, np.ones(len(antennas)), wanted, out)
 
     def fields_of_sensed(
         self, antennas: np.ndarray, lanes: np.ndarray, sizes: np.ndarray, is_wanted: np.ndarray | None = None
     ) -> np.ndarray:
-        """Give the fields of sensed antennas as sources. Those that share a lane add up.
-
-        `is_wanted` may mark the triangles of the regions in which they are needed.
-        """
-        wanted = self._in_regions if is_wanted is None else self.parts.fronts.tree.holding(is_wanted)
-        return self._driven(self.parts.sensed, self._sensed, antennas, lanes, sizes, wanted)
+        """Give the fields of sensed antennas as sources. Those that share a lane add up."""
+        return self._driven(self.parts.sensed, self._sensed, antennas, lanes, sizes, self._holding(is_wanted))
 
     def adjoint_fields(self, batch: np.ndarray, by_row: np.ndarray) -> np.ndarray:
         """Give the fields whose products with those of the solved antennas are the sum of the data times `by_row`."""
@@ -129,6 +127,9 @@ class System:
         drive(coupling, strength, antennas, lanes, sizes.astype(complex), fields)
         frontal.solve(self._fronts, self._factor, fields, self._above(coupling, antennas), wanted)
         return fields
+
+    def _holding(self, is_wanted: np.ndarray | None) -> np.ndarray:
+        return self._in_regions if is_wanted is None else self.parts.fronts.tree.holding(is_wanted)
 
     def _above(self, coupling: Coupling, antennas: np.ndarray) -> np.ndarray:
         return fronts_above(coupling, np.unique(antennas), self.parts.fronts.tree.parent)
