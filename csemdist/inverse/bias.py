@@ -2,7 +2,8 @@
 
 Where the data constrain the model less, the posterior has more volume, and so more mass. An optimiser does not see
 that. To first order, the posterior's mean lies −½ H⁻¹ ∇ ln det H from that of the draws, where H is the precision.
-Nearly all of that gradient is along a few parameters of each strong body, so it is measured by a short step along each.
+Nearly all of that gradient is along a few parameters, such as a zone's, so it is measured by a short step along each.
+The bodies have no such bias, since they are drawn by chains.
 """
 
 from collections.abc import Sequence
@@ -28,5 +29,5 @@ def mean_centre(best: Point, log_determinants: Sequence[float]) -> np.ndarray:
 
 def _pulls(best: Point) -> np.ndarray:
     """Give shifts of the centre, (parameter, shift), that move a draw by one standard deviation in unrelated ways."""
-    chosen = (np.arange(len(best.parameters))[:, None] == best.prior.curved(best.parameters)).astype(float)
+    chosen = (np.arange(len(best.parameters))[:, None] == best.prior.curved()).astype(float)
     return np.linalg.solve(np.linalg.cholesky(chosen.T @ best.laplace.solve(chosen)), chosen.T).T

@@ -5,6 +5,7 @@ counts only for what they could not explain instead.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,13 +13,14 @@ import numpy as np
 from csemdist.inverse.point import Point
 
 _NEIGHBOURS = 100  # bodies whose effects are worked out at once
-_HELD = 1000  # bodies whose effects are held at once
+_HELD = 500  # bodies whose effects are held at once
 # For each stretch: the bodies among which the most wanted is sought, and those among which the faint ones are.
 _SEARCHED, _WEIGHED = 400, 2000
 _KEPT = 400  # faint ones
 _PARENTS, _CHILDREN = 8, 8
 _MUTATIONS = 0.4, 0.3, 0.2, 0.15, 0.1, 0.0  # by generation, in standard deviations
 _LIFETIMES = 8.0  # for which bodies come and go before a draw is taken
+PLAIN = 4.5  # the gain in ln L from a body that the data show at three standard deviations
 _MOST_GAIN = 200.0  # in ln L; more would overflow
 
 
@@ -55,69 +57,108 @@ class Candidates(NamedTuple):
             present[changed] = not present[changed]
         return present
 
+    def only_faint(self) -> Self:
+        """Rule out those that the data plainly want, for which a rival model stands."""
+        return self._replace(prior_odds=self.prior_odds * (self.gain < PLAIN))
+
     def gain_of(self, present: np.ndarray) -> float:
         overlap = self.overlap[np.ix_(present, present)]
         return float(self.gain[present].sum() - np.triu(overlap, 1).sum())
 
 
+class Change(NamedTuple):
+    """A model with other bodies than the best one has."""
+
+    name: str
+    parameters: np.ndarray
+    kinds: tuple[int, ...]
+    log_odds: float  # over the best one, if the rest is linear
+
+
 def faint_candidates(point: Point, rng: np.random.Generator) -> Candidates:
-    """Give the bodies that may come and go in the draws about a best model."""
-    return _Weighing(point).candidates(rng) if point.prior.bodies else Candidates.none(len(point.residuals))
+    """Give the bodies that may come and go in the draws about a model."""
+    return _Weighing(point).candidates(rng) if point.prior.families else Candidates.none(len(point.residuals))
 
 
-def with_most_wanted(point: Point, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-    """Give the parameters with one more body, and the rest moved to suit it; and about ln of that body's odds."""
+def addition(point: Point, kinds: Sequence[int], rng: np.random.Generator) -> Change:
+    """Add the body of one of these kinds that the data most want, and move the rest to suit it.
+
+    Its odds are too high by the room that its parameters would give up.
+    """
     weighing = _Weighing(point)
-    body, log_odds = weighing.most_wanted(rng)
-    rest = point.parameters + point.newton_step(point.residuals - weighing.effects(body[None])[0])
-    return np.append(rest, body), log_odds
+    found = {kind: weighing.most_wanted(kind, rng) for kind in kinds}
+    kind = max(found, key=lambda kind: found[kind][1])
+    body, log_odds = found[kind]
+    rest = point.chart.at(point.newton_step(point.residuals - weighing.effects(kind, body[None])[0]))
+    return Change("one more", np.append(rest, body), (*point.prior.kinds, kind), log_odds)
+
+
+def removals(point: Point) -> list[Change]:
+    """Take out each body in turn, and move the rest to suit.
+
+    A linear background can mimic a strong body where the real one cannot, so these odds may be far too high.
+    """
+    prior = point.prior
+    log_mass = point.decrement - point.cost - point.laplace.log_determinant / 2
+    changes = []
+    for index, (kind, body) in enumerate(zip(prior.kinds, point.bodies, strict=True)):
+        family, place = prior.families[kind], prior.body_place(index)
+        is_kept = np.ones(len(point.parameters), bool)
+        is_kept[place] = False
+        laplace = point.laplace.scaled(is_kept)
+        unexplained = point.unexplained + (family.to_nothing(body) - body) @ point.laplace.rows(place)
+        log_mass_without = -(unexplained @ laplace.weighted(unexplained) + laplace.log_determinant) / 2
+        rest = point.chart.at(laplace.solve(laplace.times(unexplained)) - point.parameters * is_kept)
+        kinds = prior.kinds[:index] + prior.kinds[index + 1 :]
+        log_odds = log_mass_without - log_mass - math.log(family.expected)
+        changes.append(Change(f"without {index}", rest[is_kept], kinds, float(log_odds)))
+    return changes
 
 
 class _Weighing:
-    """Weighs bodies about one model, whose linearisation must have been made for that."""
+    """Weighs bodies about one model."""
 
     def __init__(self, point: Point) -> None:
-        assert point.prior.bodies
         self._point = point
-        self._prior = point.prior.bodies
+        self._families = point.prior.families
+        self._linearisation = point.linearisation()
         self._basis_of = point.prior.body_basis(point.parameters)
-        self._pull = point.laplace.weighted(point.residuals + point.parameters @ point.jacobian)
+        self._pull = point.laplace.weighted(point.unexplained)
 
-    def effects(self, bodies: np.ndarray) -> np.ndarray:
+    def effects(self, kind: int, bodies: np.ndarray) -> np.ndarray:
         """Give how much each body lowers the residuals, (body, residual)."""
         changes = np.empty((len(bodies), len(self._point.fields)), complex)
-        for some in np.array_split(self._prior.in_order(bodies), math.ceil(len(bodies) / _NEIGHBOURS)):
-            changes[some] = self._point.linearisation.projected(self._basis_of(bodies[some]))
+        for some in np.array_split(self._families[kind].in_order(bodies), math.ceil(len(bodies) / _NEIGHBOURS)):
+            changes[some] = self._linearisation.projected(self._basis_of(kind, bodies[some]))
         return self._point.sensitivity.times(changes)
 
-    def most_wanted(self, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+    def most_wanted(self, kind: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
         """Find the body that the data most want, and its gain less its cost in the prior.
 
         The best of many from the prior, each at its own best strength, are improved by a few generations of trials.
         """
-        bodies = self._from_prior(_SEARCHED, rng)
-        linear, square = self._weighed(bodies)
-        best = np.argsort(-(np.maximum(linear, 0) ** 2) / (square + 1), kind="stable")[: _PARENTS * _CHILDREN]
-        saturation = self._prior.saturation(bodies[best])
-        best_factor = np.clip(linear / (square + 1e-9), 0.02, 3)[best]
-        share_of_greatest = np.minimum(best_factor * saturation / (1 + saturation), 0.85)
-        children = self._prior.stronger(bodies[best], share_of_greatest / (1 - share_of_greatest) / saturation)
+        family = self._families[kind]
+        bodies = self._from_prior(kind, _SEARCHED, rng)
+        linear, square = self._weighed(kind, bodies)
+        count = math.ceil(_PARENTS * min(family.trials, 1))
+        best = np.argsort(-(np.maximum(linear, 0) ** 2) / (square + 1), kind="stable")[: count * _CHILDREN]
+        children = family.stronger(bodies[best], np.clip(linear / (square + 1e-9), 0.02, 3)[best])
 
         parents, scores = bodies[:0], linear[:0]
         for mutation in _MUTATIONS:
-            linear, square = self._weighed(children)
+            linear, square = self._weighed(kind, children)
             parents = np.vstack([parents, children])
             scores = np.append(scores, linear - (square + np.sum(children**2, axis=1)) / 2)
-            best = np.argsort(-scores, kind="stable")[:_PARENTS]
+            best = np.argsort(-scores, kind="stable")[:count]
             parents, scores = parents[best], scores[best]
             children = np.repeat(parents, _CHILDREN, axis=0)
-            children = children + mutation * self._prior.small_changes() * rng.standard_normal(children.shape)
-        return parents[0], float(scores[0])
+            children = children + mutation * family.small_changes() * rng.standard_normal(children.shape)
+        return parents[0], float(scores[0]) + math.log(min(family.expected, 1))
 
     def candidates(self, rng: np.random.Generator) -> Candidates:
         """Weigh many bodies from the prior, and keep a few hundred that stand for them all."""
-        bodies = self._from_prior(_WEIGHED, rng)
-        linear, square = self._weighed(bodies)
+        bodies = self._from_prior(0, _WEIGHED, rng)
+        linear, square = self._weighed(0, bodies)
         gain = linear - square / 2
         odds = np.exp(np.clip(gain, -_MOST_GAIN, _MOST_GAIN))
         chance = np.zeros(len(bodies))
@@ -125,21 +166,22 @@ class _Weighing:
             rest = chance < 1
             chance[rest] = np.minimum(odds[rest] / odds[rest].sum() * max(_KEPT - np.sum(~rest), 1), 1)
         chosen = np.flatnonzero(np.diff(np.floor(np.append(0, np.cumsum(chance)) + rng.random())))
-        effect = self.effects(bodies[chosen])
-        prior_odds = self._prior.expected / len(bodies) / chance[chosen]
+        effect = self.effects(0, bodies[chosen])
+        prior_odds = self._families[0].expected / len(bodies) / chance[chosen]
         overlap = effect @ self._point.laplace.weighted(effect.T)
         return Candidates(bodies[chosen], prior_odds, effect, gain[chosen], overlap)
 
-    def _weighed(self, bodies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _weighed(self, kind: int, bodies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give a and b, where ln L gains a s − b s² / 2 from each body if its effect is multiplied by s."""
         linear, square = [], []
         for some in np.array_split(bodies, math.ceil(len(bodies) / _HELD)):
-            effects = self.effects(some)
+            effects = self.effects(kind, some)
             linear.append(effects @ self._pull)
             square.append(self._point.laplace.squares(effects.T))
         return np.concatenate(linear), np.concatenate(square)
 
-    def _from_prior(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Draw this many for each stretch, with neighbours together."""
-        bodies = rng.standard_normal((round(count * self._prior.stretches), self._prior.size))
-        return bodies[self._prior.in_order(bodies)]
+    def _from_prior(self, kind: int, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw this many for each of the family's `trials`, with neighbours together."""
+        family = self._families[kind]
+        bodies = rng.standard_normal((round(count * family.trials), self._point.prior.body_size))
+        return bodies[family.in_order(bodies)]

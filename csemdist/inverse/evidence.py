@@ -1,16 +1,20 @@
 """How probable the data are under a prior, with some bodies or with others, by Laplace's method."""
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import CubicSpline
 
 from csemdist.inverse.errors.constants import TAIL_DEGREES
 from csemdist.inverse.errors.covariance import Covariance
-from csemdist.inverse.laplace import Laplace
 from csemdist.inverse.point import Point
 from csemdist.inverse.prior import Limits
 
 FIRM = 3.0  # ln of the odds from which a body belongs to the best model
 _FASTEST = 2.5  # the most by which a spread is multiplied or divided in one step
 _NEGLIGIBLE = 0.05  # in ln of a spread
+_REACH, _KNOTS, _FINE = 5.0, 5, 100  # A spread's table covers so many standard deviations each way, in so many steps.
 
 
 def merit(point: Point) -> float:
@@ -18,10 +22,15 @@ def merit(point: Point) -> float:
 
     Models are ranked by this. It counts the cost as it stands, and not what further steps promise to make of it.
     """
-    log_mass = _log_normaliser(point.likelihood.covariance) - point.cost - point.laplace.log_determinant / 2
-    if point.prior.bodies and len(point.bodies):
-        log_mass += len(point.bodies) * (np.log(point.prior.bodies.expected) - FIRM)
+    prior = point.prior
+    log_mass = log_density(point) - point.laplace.log_determinant / 2
+    log_mass += sum(np.log(prior.families[kind].expected) - FIRM for kind in prior.kinds)
     return float(log_mass) if np.isfinite(log_mass) else -np.inf
+
+
+def log_density(point: Point) -> float:
+    """Give ln of the posterior's density at a point, up to a constant."""
+    return _log_normaliser(point.likelihood.covariance) - point.cost
 
 
 def with_better_spreads(point: Point, limits: Limits) -> Point:
@@ -40,24 +49,37 @@ def with_better_spreads(point: Point, limits: Limits) -> Point:
     return point
 
 
-def removals(point: Point) -> list[tuple[np.ndarray, float]]:
-    """Give for each body the parameters without it, and ln of the odds that it is there, if the rest is linear.
+class Spread(NamedTuple):
+    """The posterior of one of the prior's spreads, as a table."""
 
-    A linear background can mimic a strong body where the real one cannot, so these odds may be far too low.
+    logarithms: np.ndarray
+    below: np.ndarray  # the probability of less than each
+
+    def drawn(self, rng: np.random.Generator) -> float:
+        return float(np.exp(np.interp(rng.random(), self.below, self.logarithms)))
+
+
+def spreads_of(point: Point) -> list[Spread]:
+    """Give each spread's posterior if the fields are linear, and the others are as at this point.
+
+    The prior is log-uniform within its limits. With γ parameters resolved, ln of a spread is in doubt by about 1 / √(2γ).
     """
-    bodies = point.prior.bodies
-    if bodies is None:
-        return []
-    log_mass_with = point.decrement - point.cost - point.laplace.log_determinant / 2
-    found = []
-    for index, body in enumerate(point.bodies):
-        places = point.prior.size + bodies.size * index + np.arange(bodies.size)
-        rest = np.delete(point.parameters, places)
-        laplace = Laplace(np.delete(point.jacobian, places, axis=0))
-        unexplained = point.residuals + bodies.to_nothing(body) @ point.jacobian[places] + rest @ laplace.jacobian
-        log_mass_without = -(unexplained @ laplace.weighted(unexplained) + laplace.log_determinant) / 2
-        log_odds = log_mass_with + np.log(bodies.expected) - log_mass_without
-        found.append((laplace.solve(laplace.jacobian @ unexplained), float(log_odds)))
+    prior, resolved, found = point.prior, point.laplace.resolved(), []
+    for index, (place, *limits) in enumerate(zip(prior.spread_places(), *prior.spread_limits()[-1], strict=True)):
+        reach = _REACH / np.sqrt(2 * resolved[place].sum() + 1)
+        ends = np.clip(np.log(prior.spreads[index]) + np.array([-reach, reach]), *np.log(limits))
+        if ends[0] == ends[1]:
+            found.append(Spread(ends, np.array([0.0, 1.0])))
+            continue
+        knots, log_evidence = np.linspace(*ends, _KNOTS), []
+        for logarithm in knots:
+            spreads = [*prior.spreads[:index], np.exp(logarithm), *prior.spreads[index + 1 :]]
+            laplace = point.laplace.scaled(prior.scale_for(spreads))
+            log_evidence.append(-(point.unexplained @ laplace.weighted(point.unexplained) + laplace.log_determinant) / 2)
+        logarithms = np.linspace(*ends, _FINE)
+        between = CubicSpline(knots, log_evidence)(logarithms)
+        below = cumulative_trapezoid(np.exp(between - between.max()), initial=0)
+        found.append(Spread(logarithms, below / below[-1]))
     return found
 
 

@@ -19,22 +19,41 @@ class Laplace:
     """
 
     def __init__(self, jacobian: np.ndarray) -> None:
-        self.jacobian = jacobian
+        self._unscaled = jacobian
+        self._scale = np.ones(len(jacobian))
         self._by_data = jacobian.shape[1] < jacobian.shape[0]
-        size = min(jacobian.shape)
-        axis = 0 if self._by_data else 1
-        self._gram = np.zeros((size, size), order="F")
-        for some in _in_short_calls(jacobian, size, axis):
-            self._gram = blas.dsyrk(1.0, some.T, 1.0, self._gram, trans=axis, lower=True, overwrite_c=True)
+        self._gram = _gram_of(jacobian, self._by_data)
+
+    def scaled(self, scale: np.ndarray) -> "Laplace":
+        """Give the same with each parameter's row of A multiplied. A scale of 0 holds a parameter fixed."""
+        other = Laplace.__new__(Laplace)
+        other._unscaled, other._scale, other._by_data = self._unscaled, self._scale * scale, self._by_data
+        other._gram = _gram_of(other.jacobian, True) if self._by_data else (self._gram.T * np.outer(scale, scale)).T
+        return other
+
+    @property
+    def jacobian(self) -> np.ndarray:
+        """A itself, which may be a large copy."""
+        return self._unscaled if (self._scale == 1).all() else self.rows(slice(None))
+
+    def rows(self, parameters: slice | np.ndarray) -> np.ndarray:
+        """Give some rows of A."""
+        return self._unscaled[parameters] * self._scale[parameters, None]
+
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        """Multiply (datum, ...) by A."""
+        return (self._scale * (self._unscaled @ vectors).T).T
+
+    def effect(self, vectors: np.ndarray) -> np.ndarray:
+        """Multiply (parameter, ...) by Aᵀ, which gives the fall of the residuals."""
+        return ((self._scale * vectors.T) @ self._unscaled).T
 
     def solve(self, vectors: np.ndarray, damping: float = 0.0) -> np.ndarray:
         """Multiply (parameter, ...) by the inverse of H + damping · I."""
         root = (self._root_with(damping) if damping else self._root), True
         if not self._by_data:
             return cho_solve(root, vectors, check_finite=False)
-        return (vectors - self.jacobian @ cho_solve(root, self.jacobian.T @ vectors, check_finite=False)) / (
-            1 + damping
-        )
+        return (vectors - self.times(cho_solve(root, self.effect(vectors), check_finite=False))) / (1 + damping)
 
     def decrement(self, gradient: np.ndarray) -> float:
         """Give by how much Newton's step would lower a cost that has this gradient."""
@@ -44,13 +63,13 @@ class Laplace:
         """Multiply (datum, ...) by the inverse of the data's covariance."""
         if self._by_data:
             return cho_solve((self._root, True), vectors, check_finite=False)
-        return vectors - self.jacobian.T @ self.solve(self.jacobian @ vectors)
+        return vectors - self.effect(self.solve(self.times(vectors)))
 
     def squares(self, vectors: np.ndarray) -> np.ndarray:
         """Give each column of (datum, vector) times its `weighted`, at half the cost."""
         if self._by_data:
             return self._half_squares(vectors)
-        return np.maximum(np.sum(vectors**2, axis=0) - self._half_squares(self.jacobian @ vectors), 0)
+        return np.maximum(np.sum(vectors**2, axis=0) - self._half_squares(self.times(vectors)), 0)
 
     def resolved(self) -> np.ndarray:
         """Give the share of each parameter's prior variance that the data remove."""
@@ -68,7 +87,7 @@ class Laplace:
         else:
             values, vectors = eigh(self._gram, lower=True, subset_by_index=(max(size - most, 0), size - 1))
         values, vectors = values[values > 1], vectors[:, values > 1]
-        return self.jacobian @ vectors / np.sqrt(values) if self._by_data else vectors
+        return self.times(vectors) / np.sqrt(values) if self._by_data else vectors
 
     @property
     def log_determinant(self) -> float:
@@ -87,6 +106,17 @@ class Laplace:
         matrix = self._gram.copy(order="F")
         matrix[np.diag_indices_from(matrix)] += 1 + damping
         return cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
+
+
+def _gram_of(jacobian: np.ndarray, by_data: bool) -> np.ndarray:
+    """Give the lower half of Aᵀ A, or else of A Aᵀ."""
+    factors = jacobian.T if by_data else jacobian
+    size = len(factors)
+    gram = np.zeros((size, size), order="F")
+    for some in _in_short_calls(factors, size, 1):
+        by_rows = not some.flags.f_contiguous
+        gram = blas.dsyrk(1.0, some.T if by_rows else some, 1.0, gram, trans=by_rows, lower=True, overwrite_c=True)
+    return gram
 
 
 def _in_short_calls(matrix: np.ndarray, size: int, axis: int) -> list[np.ndarray]:

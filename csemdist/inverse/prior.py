@@ -1,12 +1,12 @@
 """A prior, as a map from whitened parameters to a model. The parameters are all standard normal.
 
-The first `size` parameters describe the background. A prior may also have bodies, which come and go. Each body of a
-model adds a few parameters after those. Bodies that are too faint for that are held fixed, as a `faint` excess.
+The first `size` parameters describe the background. A prior may also have families of bodies, which come and go. Each
+body of a model adds a few parameters after those. Bodies that are too faint for that are held fixed.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,38 +16,39 @@ Excess = np.ndarray | float  # what some bodies add to a model, in the prior's o
 _LONGEST_STEP = 1.5  # standard deviations
 
 
-class Bodies(Protocol):
-    """The prior of the bodies. An array of them is (body, parameter)."""
+class Family(ABC):
+    """The prior of one kind of body. An array of them is (body, parameter)."""
 
-    @property
-    def expected(self) -> float:
-        """Their mean number."""
+    expected: float  # their mean number
+    most: int  # in one model
+    trials: float = 1.0  # How many bodies a search for one must try, over those for one short stretch of a line.
 
-    @property
-    def size(self) -> int:
-        """How many parameters each has."""
-
-    @property
-    def stretches(self) -> float:
-        """How many regions the earth has that each need a search of their own. It is at least 1."""
-
+    @abstractmethod
     def excess(self, bodies: np.ndarray) -> np.ndarray:
         """Give each one's excess. Those of several bodies add up."""
 
+    @abstractmethod
     def in_order(self, bodies: np.ndarray) -> np.ndarray:
         """Give the order in which neighbours come together."""
 
+    @abstractmethod
     def small_changes(self) -> np.ndarray:
         """Give changes of the parameters that each alter a body about as much as the others."""
 
+    @abstractmethod
     def stronger(self, bodies: np.ndarray, factor: np.ndarray) -> np.ndarray:
-        """Give the same bodies with their strengths multiplied."""
+        """Give the same bodies with their effects on the data multiplied, as nearly as can be."""
 
-    def saturation(self, bodies: np.ndarray) -> np.ndarray:
-        """Give each one's strength over that at which it has half of its greatest effect."""
-
+    @abstractmethod
     def to_nothing(self, body: np.ndarray) -> np.ndarray:
         """Give the change of one body's parameters whose effect, to first order, is as large as its whole effect."""
+
+    def straightened(self, bodies: np.ndarray) -> np.ndarray:
+        """Give coordinates in which the bodies that fit the same data lie nearly in a plane. They keep volumes."""
+        return bodies
+
+    def from_straightened(self, coordinates: np.ndarray) -> np.ndarray:
+        return coordinates
 
 
 class Limits(NamedTuple):
@@ -60,10 +61,12 @@ class Limits(NamedTuple):
 class Prior(ABC):
     """A subclass needs only `size`, `model` and `projected`. The rest is for priors that have spreads or bodies.
 
-    A spread is the standard deviation of one part of the background, which the search sets by the evidence.
+    A spread is the standard deviation of one part of the background, which the evidence sets.
     """
 
-    bodies: Bodies | None = None
+    families: Sequence[Family] = ()  # The faint bodies are all of the first.
+    body_size = 0  # how many parameters each body has
+    kinds: tuple[int, ...] = ()  # the family of each body that the parameters hold
     spreads: tuple[float, ...] = ()
     spread_names: tuple[str, ...] = ()
 
@@ -74,11 +77,15 @@ class Prior(ABC):
 
     @abstractmethod
     def model(self, parameters: np.ndarray, faint: Excess = 0.0) -> np.ndarray:
-        """Give log10 ρ as (axis, *cell). The axes are horizontal and vertical, or one serves for both."""
+        """Give log10 ρ for the solver, as (axis, *cell). The axes are horizontal and vertical, or one is both."""
 
     @abstractmethod
     def projected(self, parameters: np.ndarray, by_model: np.ndarray, faint: Excess = 0.0) -> np.ndarray:
         """Turn real derivatives by the model, (axis, *cell, n), into those by the parameters, (parameter, n)."""
+
+    def earth(self, parameters: np.ndarray, faint_bodies: np.ndarray | None = None) -> np.ndarray:
+        """Give the true means over the cells, which are stored. A body's model may only stand in for it."""
+        return self.model(parameters)
 
     def first_parameters(self) -> np.ndarray:
         """Give the start of the search for the best model."""
@@ -88,11 +95,14 @@ class Prior(ABC):
         """Give a step's length, over the longest for which a linearisation can be trusted."""
         return float(np.abs(change).max()) / _LONGEST_STEP
 
-    def curved(self, parameters: np.ndarray) -> np.ndarray:
-        """List the few parameters in which the data are least linear. The draws' bias is measured along them."""
+    def curved(self) -> np.ndarray:
+        """List the background's few parameters in which the data are least linear. They give the draws a bias."""
         return np.zeros(0, int)
 
     def with_spreads(self, spreads: tuple[float, ...]) -> Self:
+        return self
+
+    def with_kinds(self, kinds: tuple[int, ...]) -> Self:
         return self
 
     def spread_places(self) -> Sequence[slice]:
@@ -103,17 +113,30 @@ class Prior(ABC):
         """Give the limits under which the search starts, from the stiffest. The last are the prior's own."""
         return [Limits(np.zeros(0), np.zeros(0))]
 
-    def bodies_in(self, parameters: np.ndarray) -> np.ndarray:
-        return parameters[self.size :].reshape(-1, self.bodies.size if self.bodies else 1)
-
-    def body_basis(self, parameters: np.ndarray) -> Callable[[np.ndarray], Basis]:
-        """Give the function from a few neighbouring bodies to the changes that each would make to this model."""
+    def body_basis(self, parameters: np.ndarray) -> Callable[[int, np.ndarray], Basis]:
+        """Give the function from a kind and a few neighbouring bodies to the changes that each would make here."""
         raise NotImplementedError("This prior has no bodies.")
 
-    def drawn(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Draw some parameters, and give them with their model. Each spread is log-uniform within its limits."""
+    def bodies_in(self, parameters: np.ndarray) -> np.ndarray:
+        return parameters[self.size :].reshape(len(self.kinds), self.body_size)
+
+    def body_place(self, index: int) -> slice:
+        """Give where one body's parameters lie."""
+        first = self.size + index * self.body_size
+        return slice(first, first + self.body_size)
+
+    def scale_for(self, spreads: Sequence[float]) -> np.ndarray:
+        """Give by how much each parameter's effect is multiplied under other spreads."""
+        scale = np.ones(self.size + len(self.kinds) * self.body_size)
+        for place, before, after in zip(self.spread_places(), self.spreads, spreads, strict=True):
+            scale[place] = after / before
+        return scale
+
+    def drawn(self, rng: np.random.Generator) -> tuple[Self, np.ndarray]:
+        """Draw the spreads and the bodies' kinds, and then the parameters. Each spread is log-uniform."""
         least, most = self.spread_limits()[-1]
         spreads = np.exp(rng.uniform(np.log(least), np.log(most)))
-        count = rng.poisson(self.bodies.expected) * self.bodies.size if self.bodies else 0
-        parameters = rng.standard_normal(self.size + count)
-        return parameters, self.with_spreads(tuple(spreads.tolist())).model(parameters)
+        counts = [min(rng.poisson(family.expected), family.most) for family in self.families]
+        kinds = tuple(kind for kind, count in enumerate(counts) for _ in range(count))
+        prior = self.with_spreads(tuple(spreads.tolist())).with_kinds(kinds)
+        return prior, rng.standard_normal(self.size + len(kinds) * self.body_size)

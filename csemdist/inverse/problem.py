@@ -6,10 +6,11 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
+from csemdist.inverse.cheap import CheapBodies, CheapPhysics, Surroundings
 from csemdist.inverse.errors.instruments import ANGLES, STATIC, X
 from csemdist.inverse.errors.model import ErrorModel
 from csemdist.inverse.prior import Prior
-from csemdist.inverse.simulation import Fidelity, Linearisation, Scaled, Simulation, Solver
+from csemdist.inverse.simulation import Fidelity, Linearisation, Projection, Scaled, Simulation, Solver
 from csemdist.survey.geometry import Survey
 from csemdist.survey.sounding import Sounding
 
@@ -28,6 +29,9 @@ class InverseProblem(Protocol):
 
     @property
     def prior(self) -> Prior: ...
+
+    @property
+    def cheap_physics(self) -> CheapPhysics: ...
 
 
 def as_laid(problem: InverseProblem, errors: np.ndarray) -> Survey:
@@ -66,15 +70,28 @@ class Forward:
     def fine(self, model: np.ndarray) -> np.ndarray:
         return self._factor * self.fine_solver.predict(model)
 
-    def linearise(self, model: np.ndarray) -> tuple[np.ndarray, Linearisation]:
-        """Give the coarse fields and their linearisation."""
-        fields, linearisation = self.coarse_solver.linearise(model)
-        return self._factor * fields, Scaled(linearisation, self._factor)
+    def projected(self, pieces: Sequence[Projection]) -> tuple[np.ndarray, np.ndarray]:
+        """Give the coarse fields and their changes, (change, datum), from the coarse solver's projections."""
+        fields = np.zeros(len(self._factor), complex)
+        changes = np.zeros((len(fields), len(pieces[0].changes)), complex)
+        for piece in pieces:
+            fields[piece.rows] += piece.fields
+            changes[piece.rows] += piece.changes.T
+        changes *= self._factor[:, None]
+        return self._factor * fields, changes.T
 
-    def joined(self, parts: Iterable[Any]) -> tuple[np.ndarray, Linearisation]:
-        """Give the same from the coarse solver's pieces."""
-        fields, linearisation = self.coarse_solver.joined(parts)
-        return self._factor * fields, Scaled(linearisation, self._factor)
+    def joined(self, parts: Iterable[Any]) -> Linearisation:
+        """Give the coarse fields' linearisation, from the coarse solver's pieces."""
+        return Scaled(self.coarse_solver.joined(parts)[1], self._factor)
+
+    def cheap(self, surroundings: Sequence[Surroundings], errors: np.ndarray | None = None) -> CheapBodies:
+        """Set up some bodies' cheap physics, for these instruments or for some that are turned or moved from them."""
+        wanted = {index: around for index, around in enumerate(surroundings) if around}
+        if not wanted:
+            return CheapBodies({}, self._factor)
+        survey = as_laid(self._problem, self._errors if errors is None else errors)
+        each = {index: self._problem.cheap_physics.body(around, survey) for index, around in wanted.items()}
+        return CheapBodies(each, self._factor)
 
     def summed(self, parts: Iterable[np.ndarray]) -> np.ndarray:
         """Give the fields, (table, datum), from the pieces of `fine_solver_for`."""
@@ -104,6 +121,3 @@ class Correction(NamedTuple):
 
     def of(self, coarse: np.ndarray) -> np.ndarray:
         return self.ratio * coarse + self.offset
-
-    def of_linearised(self, coarse: np.ndarray, linearisation: Linearisation) -> tuple[np.ndarray, Linearisation]:
-        return self.of(coarse), Scaled(linearisation, self.ratio)

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -72,10 +72,38 @@ class Scaled(Linearisation):
         return self.unscaled.projected(basis) * self.factor
 
 
+@dataclass(frozen=True)
+class ByRows(Linearisation):
+    """Linearisations that each have some of the rows, and together all."""
+
+    parts: Sequence[tuple[np.ndarray, Linearisation]]
+
+    def times(self, change: np.ndarray) -> np.ndarray:
+        return self._joined([part.times(change) for _, part in self.parts])
+
+    def transposed_times(self, weights: np.ndarray) -> np.ndarray:
+        return np.sum([part.transposed_times(weights[rows]) for rows, part in self.parts], axis=0)
+
+    def projected(self, basis: Basis) -> np.ndarray:
+        return self._joined([part.projected(basis) for _, part in self.parts])
+
+    def _joined(self, values: list[np.ndarray]) -> np.ndarray:
+        order = np.argsort(np.concatenate([rows for rows, _ in self.parts]))
+        return np.concatenate(values, axis=-1).take(order, axis=-1)
+
+
 def projected_rows(by_model: np.ndarray, basis: Basis) -> np.ndarray:
-    """Project some data's complex derivatives, (*model, datum), on a basis."""
-    as_real = np.ascontiguousarray(by_model).view(by_model.real.dtype)
-    return np.ascontiguousarray(basis(as_real), float).view(complex)
+    """Project some data's complex derivatives, (*model, datum), on a basis. They keep their precision."""
+    real = by_model.real.dtype
+    return np.ascontiguousarray(basis(np.ascontiguousarray(by_model).view(real)), real).view(by_model.dtype)
+
+
+class Projection(NamedTuple):
+    """What one piece adds to some rows' fields, and to their changes along a basis."""
+
+    rows: np.ndarray
+    fields: np.ndarray
+    changes: np.ndarray  # (change, row)
 
 
 class Solver(ABC):
@@ -88,11 +116,13 @@ class Solver(ABC):
         """Give what one piece adds to the fields, (datum,)."""
 
     @abstractmethod
-    def linearise_piece(self, model: np.ndarray, piece: int, for_bodies: bool) -> Any:
-        """Work out one piece of the fields and their derivatives, as arrays in a list.
+    def linearise_piece(self, model: np.ndarray, piece: int) -> Any:
+        """Work out one piece of the fields and their derivatives, as arrays in a list."""
 
-        `for_bodies` asks for all that the weighing of new bodies needs, which may be more than the model's own shape.
-        """
+    def projected_piece(self, part: Any, basis: Basis) -> Projection:
+        """Project one such piece on a basis, which makes it far smaller."""
+        fields, linearisation = self.joined([part])
+        return Projection(np.arange(len(fields)), fields, linearisation.projected(basis))
 
     def joined(self, parts: Iterable[Any]) -> tuple[np.ndarray, Linearisation]:
         """Give the fields and their linearisation from all those pieces. By default each is fields and a matrix."""
@@ -103,9 +133,13 @@ class Solver(ABC):
         """Give the fields, in this thread."""
         return np.sum([self.predict_piece(model, piece) for piece in range(self.pieces)], axis=0)
 
-    def linearise(self, model: np.ndarray, for_bodies: bool = False) -> tuple[np.ndarray, Linearisation]:
+    def linearise(self, model: np.ndarray) -> tuple[np.ndarray, Linearisation]:
         """Give the fields and their linearisation, in this thread."""
-        return self.joined(self.linearise_piece(model, piece, for_bodies) for piece in range(self.pieces))
+        return self.joined(self.linearise_piece(model, piece) for piece in range(self.pieces))
+
+    def project(self, model: np.ndarray, basis: Basis) -> list[Projection]:
+        """Give every piece's projection, in this thread."""
+        return [self.projected_piece(self.linearise_piece(model, piece), basis) for piece in range(self.pieces)]
 
 
 class Simulation(ABC):

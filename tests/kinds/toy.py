@@ -27,9 +27,9 @@ class GuidedWaves(Solver):
     survey: Survey
 
     def predict_piece(self, model, piece):
-        return self.linearise_piece(model, piece, False)[0]
+        return self.linearise_piece(model, piece)[0]
 
-    def linearise_piece(self, model, piece, for_bodies):
+    def linearise_piece(self, model, piece):
         survey = self.survey
         skin_depth = 503 * np.sqrt(10 ** model[0, :, None] / survey.frequency)
         decay = (1 + 1j) * (survey.offset + 2 * (TOPS[:, None] - survey.tx[:, 2])) / skin_depth

@@ -3,12 +3,15 @@
 The pieces are cut by the meshes alone, and are added in one order, so no bit depends on the workers.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from csemdist.algorithm import Agenda, Algorithm, Needs, Past, Piece
+from csemdist.inverse.cheap import CheapBodies
 from csemdist.inverse.errors.headings import first_headings, tables_for_headings
 from csemdist.inverse.levenberg_marquardt import Step
 from csemdist.inverse.point import Point
@@ -16,7 +19,7 @@ from csemdist.inverse.problem import Correction, Forward, InverseProblem, as_lai
 from csemdist.inverse.search import phases
 from csemdist.inverse.search.fitting import Fitting
 from csemdist.inverse.search.state import Estimate, Phase, Request, State, prior_of
-from csemdist.inverse.simulation import Linearisation, Solver
+from csemdist.inverse.simulation import Linearisation, Projection, Solver
 
 
 class Search(Algorithm[State]):
@@ -62,27 +65,30 @@ class Search(Algorithm[State]):
     def work(self, step: int, state: State, piece: str, past: Past[State]) -> Any:
         name, _, index = piece.partition("-")
         parameters = state.trial.parameters if state.request == Request.TRY else state.estimate.parameters
-        model = prior_of(self._problem, state).model(parameters)
+        prior = prior_of(self._problem, state.estimate)
+        model = prior.model(parameters)
         if name == "mesh":
             survey = as_laid(self._problem, state.estimate.fit.errors)
             return self._problem.simulation.mesh(int(index), model, survey, is_final=state.phase == Phase.FINAL)
         if name == "fine":
             return self._fine_solver(step, state, past).predict_piece(model, int(index))
-        return self.forward(state, past).coarse_solver.linearise_piece(
-            model, int(index), state.request == Request.CHECK
-        )
+        solver = self.forward(state, past).coarse_solver
+        part = solver.linearise_piece(model, int(index))
+        projection = solver.projected_piece(part, partial(prior.projected, parameters))
+        return {"projection": projection, "spreads": prior.spreads, "part": part if state.request == Request.CHECK else None}
 
     def step(self, step: int, state: State, past: Past[State]) -> State:
         fitting = self._fitting(step, state, past)
         if state.request == Request.MESH:
             return self._after_meshing(step, state, past)
         if state.phase == Phase.HEADINGS:
-            return self._after_turning(state, fitting.computed.fine())
+            return self._after_turning(state, fitting.computed.fine(state))
         if state.phase == Phase.BIAS:
             return phases.after_nudge(fitting, state)
         if state.phase == Phase.RESIDUALS:
             usual = self._problem.errors.with_usual_instruments()
-            slopes = usual.expanded(state.estimate.fit, fitting.computed.fine()).slopes
+            fields = fitting.computed.fine(state) + fitting.computed.beyond_cells(state)
+            slopes = usual.expanded(state.estimate.fit, fields).slopes
             return state._replace(request=Request.NOTHING, usual_slopes=slopes)
         outcome = fitting.after_try(state) if state.request == Request.TRY else fitting.after_check(state)
         return phases.after_fit(fitting, outcome.state) if outcome.is_over else outcome.state
@@ -100,6 +106,12 @@ class Search(Algorithm[State]):
         errors = state.estimate.fit.errors
         key = state.meshed, errors.tobytes()
         return self._last("forward", key, lambda: Forward(self._problem, self.meshes(state.meshed, past), errors))
+
+    def cheap(self, state: State, past: Past[State]) -> CheapBodies:
+        estimate = state.estimate
+        arrays = [estimate.fit.errors, *(array for around in estimate.surroundings for array in around.values())]
+        key = estimate.kinds, *(array.tobytes() for array in arrays)
+        return self._last("cheap", key, lambda: self.forward(state, past).cheap(estimate.surroundings))
 
     def forget(self) -> None:
         """Free the memory of the last meshes and solvers."""
@@ -119,7 +131,7 @@ class Search(Algorithm[State]):
         errors = first_headings(self._problem.sounding, self._problem.errors.instruments, lambda _: next(by_table))
         return state.with_errors(errors)._replace(phase=Phase.STIFF, request=Request.CHECK)
 
-    def _tables(self, state: State) -> list[np.ndarray]:
+    def tables(self, state: State) -> list[np.ndarray]:
         """Give the tables of instrument errors for which a step needs the fine fields."""
         model = self._problem.errors
         errors = state.estimate.fit.errors
@@ -132,10 +144,10 @@ class Search(Algorithm[State]):
         return [errors]
 
     def _fine_solver(self, step: int, state: State, past: Past[State]) -> Solver:
-        return self._last("fine", step, lambda: self.forward(state, past).fine_solver_for(self._tables(state)))
+        return self._last("fine", step, lambda: self.forward(state, past).fine_solver_for(self.tables(state)))
 
     def _fitting(self, step: int, state: State, past: Past[State]) -> Fitting:
-        return Fitting(self._problem, self._most_tries, step, _Computed(self, step, state, past))
+        return Fitting(self._problem, self._most_tries, step, _Computed(self._problem, self, step, past))
 
     def _last(self, name: str, key: Hashable, make: Callable[[], Any]) -> Any:
         """Make a costly thing, unless it is the last of its name that was made."""
@@ -148,18 +160,39 @@ class Search(Algorithm[State]):
 class _Computed:
     """Joins the pieces that the workers have left."""
 
-    def __init__(self, search: Search, step: int, state: State, past: Past[State]) -> None:
+    def __init__(self, problem: InverseProblem, search: Search, step: int, past: Past[State]) -> None:
+        self._problem = problem
         self._search = search
         self._step = step
-        self._state = state
         self._past = past
 
-    def coarse(self, state: State, step: int) -> tuple[np.ndarray, Linearisation]:
-        forward = self._search.forward(state, self._past)
-        pieces = range(forward.coarse_solver.pieces)
-        return forward.joined(self._past.result(step, f"coarse-{piece}") for piece in pieces)
+    def coarse(self, state: State, step: int) -> tuple[np.ndarray, np.ndarray]:
+        projections = []
+        for record in self._records(state, step):
+            projections.append(Projection(*record["projection"]))
+            spreads = record["spreads"]
+        fields, changes = self._search.forward(state, self._past).projected(projections)
+        if tuple(spreads) != state.estimate.spreads:
+            changes /= prior_of(self._problem, state.estimate).scale_for(spreads)[:, None]
+        return fields, changes
 
-    def fine(self) -> np.ndarray:
-        forward = self._search.forward(self._state, self._past)
+    def linearisation(self, state: State, step: int) -> Linearisation:
+        return self._search.forward(state, self._past).joined(record["part"] for record in self._records(state, step))
+
+    def fine(self, state: State) -> np.ndarray:
+        forward = self._search.forward(state, self._past)
         pieces = range(forward.fine_solver.pieces)
         return forward.summed(self._past.result(self._step, f"fine-{piece}") for piece in pieces)
+
+    def cheap(self, state: State) -> CheapBodies:
+        return self._search.cheap(state, self._past)
+
+    def beyond_cells(self, state: State) -> np.ndarray:
+        estimate, forward = state.estimate, self._search.forward(state, self._past)
+        bodies = prior_of(self._problem, estimate).bodies_in(estimate.parameters)
+        moved = (forward.cheap(estimate.surroundings, errors) for errors in self._search.tables(state)[1:])
+        return np.array([cheap.beyond_cells(bodies) for cheap in chain([self.cheap(state)], moved)])
+
+    def _records(self, state: State, step: int) -> Iterator[dict[str, Any]]:
+        pieces = self._search.forward(state, self._past).coarse_solver.pieces
+        return (self._past.result(step, f"coarse-{piece}") for piece in range(pieces))

@@ -13,19 +13,23 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from csemdist.inverse import evidence, levenberg_marquardt
+from csemdist.inverse.bodies import Change
+from csemdist.inverse.cheap import CheapBodies
 from csemdist.inverse.errors.constants import TAIL_DEGREES
 from csemdist.inverse.levenberg_marquardt import Damping
+from csemdist.inverse.linearised import Coarse, Modelling
 from csemdist.inverse.point import Point
 from csemdist.inverse.prior import Limits
 from csemdist.inverse.problem import Correction, InverseProblem
 from csemdist.inverse.search.state import (
+    Estimate,
     Phase,
     Ranked,
     Request,
     State,
     likelihood_of,
     misfit_of,
-    point_of,
+    prior_of,
     sounding_of,
 )
 from csemdist.inverse.simulation import Linearisation
@@ -55,13 +59,22 @@ _MOVED = {Phase.FREE: 1.0, Phase.FINAL: 0.25}
 
 
 class Computed(Protocol):
-    """What the workers have worked out."""
+    """What the workers have worked out, as a state's instruments record it."""
 
-    def coarse(self, state: State, step: int) -> tuple[np.ndarray, Linearisation]:
-        """Give the coarse fields of this step or an earlier one, as a state's instruments record them."""
+    def coarse(self, state: State, step: int) -> tuple[np.ndarray, np.ndarray]:
+        """Give the coarse fields of this step or an earlier one, and their changes with each parameter."""
 
-    def fine(self) -> np.ndarray:
+    def linearisation(self, state: State, step: int) -> Linearisation:
+        """Give their linearisation by the model, if that step was a check."""
+
+    def fine(self, state: State) -> np.ndarray:
         """Give this step's fine fields, (table, datum)."""
+
+    def cheap(self, state: State) -> CheapBodies:
+        """Give the cheap physics of the estimate's bodies."""
+
+    def beyond_cells(self, state: State) -> np.ndarray:
+        """Give what the fine fields miss of those bodies, (table, datum)."""
 
 
 class Outcome(NamedTuple):
@@ -77,10 +90,13 @@ class Fitting:
         self.step = step
         self.computed = computed
         self._most_tries = most_tries
+        self._last: tuple[Estimate, Point] | None = None  # which this step has checked
 
     def after_try(self, state: State) -> Outcome:
         """Take another step, or give up a trial that cannot win, or ask for a check."""
         state, point = self._accepted_or_not(state)
+        if point is None:
+            return Outcome(state, is_over=True)
         state, point, is_steady = self._retuned(state, point)
         if state.phase == Phase.BODIES and is_steady and _is_hopeless(state, point):
             return Outcome(state, is_over=True)
@@ -94,6 +110,7 @@ class Fitting:
         """Keep the model if it is the best so far. Then step on, or check again with other instruments, or stop."""
         state, point = self._checked(state)
         state, point, is_steady = self._retuned(state, point)
+        self._last = state.estimate, point
         state = _keeping_the_best(state, point)
         if state.checks >= self._most_checks(state):
             return Outcome(state, is_over=True)
@@ -108,11 +125,21 @@ class Fitting:
 
     def present_point(self, state: State) -> Point:
         """Make the point of the last model that was accepted."""
-        estimate = state.estimate
-        return point_of(self.problem, state, estimate.parameters, self.computed.coarse(state, estimate.linearised))
+        estimate, step = state.estimate, state.estimate.linearised
+        if self._last and self._last[0] is estimate:
+            return self._last[1]
+        assert estimate.fields is not None
+        coarse = Coarse(lambda: self.computed.coarse(state, step)[1], lambda: self.computed.linearisation(state, step))
+        return self._modelling(state).point(estimate.parameters, estimate.fields, coarse)
 
     def trial_point(self, state: State) -> Point:
-        return point_of(self.problem, state, state.trial.parameters, self.computed.coarse(state, self.step))
+        return self._new_point(state, state.trial.parameters, *self.computed.coarse(state, self.step))
+
+    def changing(self, state: State, change: Change) -> State:
+        """Ask for a model with other bodies to be tried."""
+        estimate = state.estimate._replace(parameters=change.parameters, kinds=change.kinds, born=self.step, fields=None)
+        state = state._replace(estimate=self._in_surroundings(estimate), tried=(*state.tried, change.name))
+        return state._replace(damping=Damping()).trying(change.parameters)
 
     def best_errors(self, point: Point) -> np.ndarray:
         return self.problem.errors.best_errors(point.likelihood.covariance, point.fields)
@@ -124,16 +151,30 @@ class Fitting:
         held_back = 0 if state.phase == Phase.FINAL else int(_POLISHING * self._most_tries)
         return len(state.rms) >= self._most_tries - held_back
 
-    def _accepted_or_not(self, state: State) -> tuple[State, Point]:
-        """Accept a step if it lowers the cost. A trial with other bodies is taken as it comes."""
+    def _modelling(self, state: State) -> Modelling:
+        prior, likelihood = prior_of(self.problem, state.estimate), likelihood_of(self.problem, state)
+        return Modelling(prior, likelihood, state.estimate.correction, self.computed.cheap(state))
+
+    def _new_point(self, state: State, parameters: np.ndarray, coarse: np.ndarray, changes: np.ndarray) -> Point:
+        """Make the point of this step's model."""
+        modelling = self._modelling(state)
+        derivatives = Coarse(lambda: changes, lambda: self.computed.linearisation(state, self.step))
+        return modelling.point(parameters, modelling.fields(parameters, coarse), derivatives)
+
+    def _in_surroundings(self, estimate: Estimate) -> Estimate:
+        prior = prior_of(self.problem, estimate)
+        return estimate._replace(surroundings=self.problem.cheap_physics.surroundings(prior, estimate.parameters))
+
+    def _accepted_or_not(self, state: State) -> tuple[State, Point | None]:
+        """Accept a step if it lowers the cost. A trial with other bodies is taken as it comes, if it can be modelled."""
         trial = self.trial_point(state)
         state = state._replace(
             rms=(*state.rms, misfit_of(self.problem, state).rms(trial.fields)), tries=state.tries + 1
         )
         accepted = state.estimate._replace(linearised=self.step)
-        if np.isfinite(trial.cost) and len(trial.parameters) != len(accepted.parameters):
-            return state._replace(estimate=accepted, damping=Damping()), trial
-        before = self.present_point(state)
+        if state.estimate.fields is None:
+            return state._replace(estimate=accepted), trial if np.isfinite(trial.cost) else None
+        before = self.present_point(state).under(trial.likelihood)
         fall = before.cost - trial.cost
         state = state._replace(damping=levenberg_marquardt.after(state.damping, state.trial, fall))
         if fall > 0:
@@ -141,18 +182,19 @@ class Fitting:
         return state, before
 
     def _checked(self, state: State) -> tuple[State, Point]:
-        """Correct the coarse fields by the fine ones, and expand the errors about those."""
+        """Correct the coarse fields by the fine ones, renew the bodies' surroundings, and expand the errors."""
         errors = self.problem.errors
-        coarse = self.computed.coarse(state, self.step)
-        fine = self.computed.fine()
+        coarse, changes = self.computed.coarse(state, self.step)
+        fine = self.computed.fine(state)
+        state = state._replace(estimate=self._in_surroundings(state.estimate))
         estimate = state.estimate._replace(
-            correction=Correction.between(coarse[0], fine[0]),
-            fit=errors.expanded(state.estimate.fit, fine),
+            correction=Correction.between(coarse, fine[0]),
+            fit=errors.expanded(state.estimate.fit, fine + self.computed.beyond_cells(state)),
             linearised=self.step,
         )
         state = state._replace(estimate=estimate, tries=0, checks=state.checks + 1)
         state = state._replace(damping=Damping(state.damping.weight))
-        point = point_of(self.problem, state, estimate.parameters, coarse)
+        point = self._new_point(state, estimate.parameters, coarse, changes)
         if state.phase == Phase.STIFF or not errors.is_fitted:
             return state, point
 
@@ -162,14 +204,14 @@ class Fitting:
         if errors.is_fitted:
             sounding = sounding_of(self.problem, state)
             state = state.with_fit(errors.estimated(sounding, estimate.fit, point.earth_patterns()))
-            point = replace(point, likelihood=likelihood_of(self.problem, state))
+            point = point.under(likelihood_of(self.problem, state))
         return state, point
 
     def _retuned(self, state: State, point: Point) -> tuple[State, Point, bool]:
         """Suit the stiff phase's weights and the prior's spreads to a point, and say whether the spreads are steady."""
         if state.phase == Phase.STIFF and self.problem.errors.sizes.outliers:
             state = state.with_fit(state.estimate.fit._replace(weight=_first_weights(point)))
-            point = replace(point, likelihood=likelihood_of(self.problem, state))
+            point = point.under(likelihood_of(self.problem, state))
         if state.phase != Phase.FINAL:
             point = evidence.with_better_spreads(point, self.limits(state))
         change = np.abs(np.log(np.divide(point.prior.spreads, state.estimate.spreads))).max(initial=0)
@@ -183,8 +225,7 @@ class Fitting:
         return not (is_steady and point.decrement < settled.fall + settled.share * point.cost)
 
     def _is_first_fit(self, state: State) -> bool:
-        has_bodies = len(state.estimate.parameters) > self.problem.prior.size
-        return state.phase == Phase.STIFF and not state.stiffness and not has_bodies
+        return state.phase == Phase.STIFF and not state.stiffness and not state.estimate.kinds
 
     def _most_checks(self, state: State) -> int:
         """Give the most checks in one fit. The first fit and the final one each begin with a check."""
@@ -213,18 +254,20 @@ def _is_hopeless(state: State, point: Point) -> bool:
     """Say whether a trial would stay far behind the best model, even if its cost fell by all that it can."""
     assert state.best
     has_had_its_chance = state.checks > 0 or state.tries >= _FAIR_TRIAL
-    is_trial = len(point.parameters) != len(state.best.estimate.parameters)
+    is_trial = state.estimate.born != state.best.estimate.born
     return is_trial and has_had_its_chance and evidence.merit(point) + point.decrement < state.best.merit - _HOPELESS
 
 
 def _keeping_the_best(state: State, point: Point) -> State:
     """Rank a point that has just been checked."""
-    checked = Ranked(state.estimate, evidence.merit(point))
-    if state.best is None:
+    checked = Ranked(state.estimate, evidence.merit(point), evidence.log_density(point))
+    best = state.best
+    if best is None:
         return state._replace(best=checked)
-    gained = len(point.parameters) - len(state.best.estimate.parameters)
-    if not gained:
-        return state._replace(best=checked) if checked.merit > state.best.merit - _AS_GOOD else state
-    if checked.merit <= state.best.merit:
-        return state
-    return state._replace(best=checked, needed=(), setbacks=state.setbacks + (-1 if gained > 0 else 1))
+    if checked.estimate.born == best.estimate.born:
+        return state._replace(best=checked) if checked.merit > best.merit - _AS_GOOD else state
+    others = tuple(loser for loser in state.losers if loser.estimate.born != checked.estimate.born)
+    if checked.merit <= best.merit:
+        return state._replace(losers=(*others, checked))
+    gained = len(checked.estimate.kinds) - len(best.estimate.kinds)
+    return state._replace(best=checked, losers=(*others, best), tried=(), setbacks=state.setbacks - int(np.sign(gained)))

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from csemdist.inverse import bias, evidence
-from csemdist.inverse.bodies import with_most_wanted
+from csemdist.inverse import bias, bodies, evidence
 from csemdist.inverse.levenberg_marquardt import Damping
 from csemdist.inverse.point import Point
 from csemdist.inverse.search.fitting import Fitting, stepping
-from csemdist.inverse.search.state import Phase, Request, State
+from csemdist.inverse.search.state import Phase, Request, Rival, State
 
 MOST_BODIES = 12
 _PROMISING, _URGENT = 2.0, 12.0  # of a body's ln odds: for it to be tried, and to be tried after a setback
 _MOST_SETBACKS = 3
-_WORTHWHILE = 0.15  # of one stretch's cost, which a body must remove to be added to a stiff background
+_LEAST_ODDS, _MOST_RIVALS = 0.01, 3  # of a rival over the best model, and their number
+_WORTHWHILE = 0.15  # of the cost in one stretch of a line, which a body must remove to be added to a stiff background
 _AT_LIMIT = 0.95  # of the most that a spread may be
 
 
@@ -44,12 +44,12 @@ def _after_stiff_fit(fitting: Fitting, state: State, point: Point) -> State:
     is_held = (may_loosen & (np.array(state.estimate.spreads) > _AT_LIMIT * most)).any()
     if not is_held or fitting.is_out_of_steps(state):
         # The free phase has another likelihood, so the ranking begins again.
-        return state._replace(phase=Phase.FREE, request=Request.CHECK, best=None, setbacks=0)
+        return state._replace(phase=Phase.FREE, request=Request.CHECK, best=None, losers=(), tried=(), setbacks=0)
 
-    if point.prior.bodies and _has_room(point) and not state.setbacks:
-        parameters, log_odds = with_most_wanted(point, np.random.default_rng(fitting.step))
-        if log_odds > max(_URGENT, _WORTHWHILE * point.cost / point.prior.bodies.stretches):
-            return state._replace(setbacks=1).trying(parameters)
+    if (kinds := _kinds_with_room(point)) and not state.setbacks:
+        change = bodies.addition(point, kinds, np.random.default_rng(fitting.step))
+        if change.log_odds > max(_URGENT, _WORTHWHILE * point.cost / point.prior.families[0].trials):
+            return fitting.changing(state._replace(setbacks=1), change)
 
     state = state._replace(stiffness=state.stiffness + 1, setbacks=0)
     point = evidence.with_better_spreads(point, fitting.limits(state))
@@ -62,23 +62,39 @@ def _after_free_fit(fitting: Fitting, state: State, point: Point) -> State:
         return _finishing(fitting, state._replace(is_cut_short=True), point)
     state = state._replace(phase=Phase.BODIES)
 
-    removals = evidence.removals(point)
-    for index in np.argsort([log_odds for _, log_odds in removals], kind="stable").tolist():
-        parameters, log_odds = removals[index]
-        if log_odds < evidence.FIRM and index not in state.needed:
-            return state._replace(needed=(*state.needed, index)).trying(parameters)
+    for change in sorted(bodies.removals(point), key=lambda change: -change.log_odds):
+        if change.log_odds > np.log(_LEAST_ODDS) and change.name not in state.tried:
+            return fitting.changing(state, change)
 
-    if _has_room(point) and state.setbacks < _MOST_SETBACKS:
-        parameters, log_odds = with_most_wanted(point, np.random.default_rng(fitting.step))
-        if log_odds > (_URGENT if state.setbacks else _PROMISING):
-            return state._replace(setbacks=state.setbacks + 1).trying(parameters)
+    if (kinds := _kinds_with_room(point)) and state.setbacks < _MOST_SETBACKS:
+        change = bodies.addition(point, kinds, np.random.default_rng(fitting.step))
+        if change.log_odds > (_URGENT if state.setbacks else _PROMISING):
+            return fitting.changing(state._replace(setbacks=state.setbacks + 1), change)
     return _finishing(fitting, state, point)
 
 
 def _finishing(fitting: Fitting, state: State, point: Point) -> State:
     """Ask for the final meshes. Merits on those cannot be compared with the old ones, so the ranking begins again."""
     state = state.with_errors(fitting.best_errors(point))
-    return state._replace(phase=Phase.FINAL, request=Request.MESH, best=None)
+    return state._replace(phase=Phase.FINAL, request=Request.MESH, best=None, losers=(), rivals=_rivals(state))
+
+
+def _rivals(state: State) -> tuple[Rival, ...]:
+    """List the models that lost, but are likely enough to have their share of the draws.
+
+    One that only adds a faint body is left out, since such bodies come and go in the draws about the best model.
+    """
+    best = state.best
+    assert best
+    rivals = []
+    for loser in state.losers:
+        more = len(loser.estimate.kinds) - len(best.estimate.kinds)
+        log_odds = loser.merit - best.merit + more * evidence.FIRM
+        is_faint = more > 0 and loser.log_density - best.log_density < bodies.PLAIN
+        is_other = sorted(loser.estimate.kinds) != sorted(best.estimate.kinds)
+        if log_odds > np.log(_LEAST_ODDS) and is_other and not is_faint:
+            rivals.append(Rival(loser.estimate, float(np.exp(log_odds))))
+    return tuple(sorted(rivals, key=lambda rival: -rival.odds)[:_MOST_RIVALS])
 
 
 def _measuring_bias(fitting: Fitting, state: State, best: Point) -> State:
@@ -93,7 +109,9 @@ def _measuring_bias(fitting: Fitting, state: State, best: Point) -> State:
     return state._replace(phase=Phase.RESIDUALS, request=Request.PROBE)
 
 
-def _has_room(point: Point) -> bool:
-    """Say whether the model may have one more body."""
-    bodies = point.prior.bodies
-    return bodies is not None and len(point.bodies) < min(MOST_BODIES, 3 + 2 * bodies.expected)
+def _kinds_with_room(point: Point) -> list[int]:
+    """List the families of which the model may have one more body."""
+    prior = point.prior
+    if len(prior.kinds) >= MOST_BODIES:
+        return []
+    return [kind for kind, family in enumerate(prior.families) if prior.kinds.count(kind) < family.most]

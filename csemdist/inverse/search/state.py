@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from csemdist.inverse.cheap import Surroundings
 from csemdist.inverse.errors.covariance import Covariance
 from csemdist.inverse.errors.fit import InstrumentFit
 from csemdist.inverse.errors.instruments import STATIC
@@ -14,7 +15,6 @@ from csemdist.inverse.likelihood import Likelihood
 from csemdist.inverse.point import Point
 from csemdist.inverse.prior import Prior
 from csemdist.inverse.problem import Correction, InverseProblem
-from csemdist.inverse.simulation import Linearisation
 from csemdist.survey.sounding import Measured, Sounding
 
 _FIRST_SLACK = 0.04  # of each field, which stands for the instruments' errors until there is a fit to expand about
@@ -34,8 +34,8 @@ class Request(StrEnum):
     """What a step asks of the workers."""
 
     MESH = "mesh"  # new meshes for the present model
-    TRY = "try"  # the coarse fields of the trial, and their linearisation
-    CHECK = "check"  # those of the present model, and its fine fields too
+    TRY = "try"  # the coarse fields of the trial, and their derivatives by the parameters
+    CHECK = "check"  # those of the present model, their derivatives by its cells too, and its fine fields
     PROBE = "probe"  # its fine fields alone, for instruments that are turned or moved
     NOTHING = "nothing"
 
@@ -47,7 +47,11 @@ class Estimate(NamedTuple):
     spreads: tuple[float, ...]
     fit: InstrumentFit
     correction: Correction
+    kinds: tuple[int, ...] = ()  # of its bodies
+    surroundings: tuple[Surroundings, ...] = ()
+    born: int = 0  # the step that gave it this set of bodies
     linearised: int = 0  # the step that linearised it
+    fields: np.ndarray | None = None  # None until its set of bodies has been modelled
 
 
 class Ranked(NamedTuple):
@@ -55,6 +59,14 @@ class Ranked(NamedTuple):
 
     estimate: Estimate
     merit: float  # see `evidence.merit`
+    log_density: float
+
+
+class Rival(NamedTuple):
+    """A model that explains the data with other bodies than the best one does."""
+
+    estimate: Estimate
+    odds: float  # over the best one
 
 
 class State(NamedTuple):
@@ -72,7 +84,9 @@ class State(NamedTuple):
     stiffness: int = 0  # which of the limits on the spreads hold, in the stiff phase
     best: Ranked | None = None  # of those that were checked in the same way as the present model will be
     setbacks: int = 0  # bodies that were taken out again, or were added and have not earned their place
-    needed: tuple[int, ...] = ()  # those of the best model's bodies that it has been tried without
+    tried: tuple[str, ...] = ()  # the changes of the best model's bodies that have failed
+    losers: tuple[Ranked, ...] = ()  # the best that has been seen of each other set of bodies
+    rivals: tuple[Rival, ...] = ()  # those of them that are likely enough to be drawn about
     is_cut_short: bool = False  # by the limit on the steps, before the final phase
     rms: tuple[float, ...] = ()  # after each try
     log_determinants: tuple[float, ...] = ()  # of the models beside the best one, which tell the draws' bias
@@ -86,15 +100,16 @@ class State(NamedTuple):
         return self.with_fit(self.estimate.fit._replace(errors=errors))
 
     def at(self, point: Point) -> "State":
-        """Take a point's parameters and spreads."""
-        return self._replace(estimate=self.estimate._replace(parameters=point.parameters, spreads=point.prior.spreads))
+        """Take a point's parameters, spreads and fields."""
+        taken = {"parameters": point.parameters, "spreads": point.prior.spreads, "fields": point.fields}
+        return self._replace(estimate=self.estimate._replace(**taken))  # type: ignore[arg-type]
 
     def trying(self, parameters: np.ndarray) -> "State":
         return self._replace(request=Request.TRY, trial=Step(parameters))
 
 
-def prior_of(problem: InverseProblem, state: State) -> Prior:
-    return problem.prior.with_spreads(state.estimate.spreads)
+def prior_of(problem: InverseProblem, estimate: Estimate) -> Prior:
+    return problem.prior.with_spreads(estimate.spreads).with_kinds(estimate.kinds)
 
 
 def modelling_error(problem: InverseProblem, state: State) -> np.ndarray:
@@ -131,11 +146,3 @@ def misfit_of(problem: InverseProblem, state: State) -> Misfit:
         return problem.errors.misfit(sounding, state.estimate.fit)
     as_stated = problem.errors.instruments.as_stated()
     return Misfit(sounding, as_stated, InstrumentFit.blank(as_stated)._replace(weight=state.estimate.fit.weight), 0.0)
-
-
-def point_of(
-    problem: InverseProblem, state: State, parameters: np.ndarray, coarse: tuple[np.ndarray, Linearisation]
-) -> Point:
-    """Make a point from some parameters' coarse fields and their linearisation."""
-    fields, linearisation = state.estimate.correction.of_linearised(*coarse)
-    return Point(prior_of(problem, state), likelihood_of(problem, state), parameters, fields, linearisation)

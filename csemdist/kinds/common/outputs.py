@@ -1,7 +1,6 @@
 """The arrays that a best model and its draws put in the store, by their paths."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,14 @@ from csemdist.inverse.errors.examination import Examination, examine
 from csemdist.inverse.errors.misfit import Misfit
 from csemdist.inverse.likelihood import Likelihood
 from csemdist.inverse.point import Point
+from csemdist.inverse.prior import Prior
 from csemdist.inverse.search.state import State, misfit_of, modelling_error, sounding_of
 from csemdist.kinds.common.problem import JobProblem
 from csemdist.samplers.about_best.posterior import Draw, Posterior
 from csemdist.survey.columns import Variables
 
 # In `sample_stats`. `left` is by how much a draw's cost could still fall.
-_OF_APPROXIMATE_DRAWS = "converged", "failed", "steps", "checks", "left"
+_OF_APPROXIMATE_DRAWS = "converged", "failed", "steps", "jacobians", "checks", "left"
 _OF_EXACT_DRAWS = "acceptance_rate", "steps", "step_size"
 
 
@@ -51,13 +51,13 @@ def of_best(problem: JobProblem[Any], state: State, point: Point) -> Variables:
     figures |= rms_by_type(problem.sounding, misfit.squares(point.fields))
     if len(rms_names(problem.sounding.survey)) > 1:
         # A correlated error that was estimated from the residuals would take up the conflict.
-        plain = replace(point, likelihood=Likelihood(misfit.covariance))
-        figures |= conflict_of(plain.jacobian, plain.residuals, misfit.covariance.sounding)._asdict()
+        plain = point.under(Likelihood(misfit.covariance))
+        figures |= conflict_of(plain.laplace.jacobian, plain.residuals, misfit.covariance.sounding)._asdict()
     rms_by_step = np.full(problem.job.most_steps, np.nan)
     rms_by_step[: len(state.rms)] = state.rms
 
     best: Variables = {name: ((), np.array(value, float)) for name, value in figures.items()}
-    best |= _of_model(problem, point.prior.model(point.parameters)) | problem.more_of_best(point)
+    best |= _of_model(problem, point.prior.earth(point.parameters)) | problem.more_of_best(point)
     best["predicted"] = ("datum",), point.fields
     best["modelling_error"] = ("datum",), modelling_error(problem, state)
     best["rms_by_step"] = ("step",), rms_by_step
@@ -71,10 +71,11 @@ def of_best(problem: JobProblem[Any], state: State, point: Point) -> Variables:
 
 def blank_draw(problem: JobProblem[Any], group: str) -> Variables:
     """Give the arrays of a draw that has nothing in it. Its predicted data lie in the kind's own `group`."""
-    figures = ["rms", "lp", "resistors", *rms_names(problem.sounding.survey)]
+    figures = ["rms", "lp", "resistors", *problem.prior.spread_names, *rms_names(problem.sounding.survey)]
     figures += _OF_EXACT_DRAWS if problem.job.is_exact else _OF_APPROXIMATE_DRAWS
     instruments = problem.errors.instruments
     unknowns = _of_model(problem, np.full(problem.model_shape, np.nan))
+    unknowns |= problem.more_of_draw(problem.prior, problem.prior.first_parameters())
     if not problem.job.is_prior_only:
         unknowns |= instruments.variables(np.full(instruments.spread.shape, np.nan))
     variables = _in_group("posterior", unknowns) | _of_figures(dict.fromkeys(figures, np.nan))
@@ -95,11 +96,12 @@ def of_draw(
     rng: np.random.Generator,
 ) -> Variables:
     """Give one draw's arrays. Its instruments' errors are drawn too, and its data are as they would record them."""
-    covariance = posterior.likelihood.covariance
+    covariance = posterior.modelling.likelihood.covariance
     errors = covariance.drawn_errors(covariance.residuals(draw.fields[None]), rng)
-    count = len(posterior.prior.bodies_in(draw.parameters)) + int(draw.present.sum())
-    figures = {"rms": misfit.rms(draw.fields), "lp": posterior.log_density(draw), "resistors": count, **figures}
-    unknowns = _of_model(problem, draw.model) | problem.errors.instruments.variables(errors[0])
+    figures = {"rms": misfit.rms(draw.fields), "lp": posterior.log_density(draw), **figures}
+    figures |= _of_prior(draw.prior, int(draw.present.sum()))
+    unknowns = _of_model(problem, posterior.earth_of(draw)) | problem.more_of_draw(draw.prior, draw.parameters)
+    unknowns |= problem.errors.instruments.variables(errors[0])
     variables = _in_group("posterior", unknowns)
     variables |= _of_figures({**figures, **rms_by_type(problem.sounding, misfit.squares(draw.fields))})
     return variables | {f"{group}/predicted": (("datum",), covariance.as_recorded(draw.fields[None], errors)[0])}
@@ -107,10 +109,15 @@ def of_draw(
 
 def of_prior_draw(problem: JobProblem[Any], group: str, rng: np.random.Generator) -> Variables:
     """Give the arrays of a draw from the prior. It is not modelled, so it has no data and no rms."""
-    parameters, model = problem.prior.drawn(rng)
-    count = len(problem.prior.bodies_in(parameters))
-    figures = {"lp": -parameters @ parameters / 2, "resistors": count, "converged": 1, "failed": 0}
-    return blank_draw(problem, group) | _in_group("posterior", _of_model(problem, model)) | _of_figures(figures)
+    prior, parameters = problem.prior.drawn(rng)
+    figures = {"lp": -parameters @ parameters / 2, "converged": 1, "failed": 0} | _of_prior(prior, 0)
+    unknowns = _of_model(problem, prior.earth(parameters)) | problem.more_of_draw(prior, parameters)
+    return blank_draw(problem, group) | _in_group("posterior", unknowns) | _of_figures(figures)
+
+
+def _of_prior(prior: Prior, faint: int) -> dict[str, float]:
+    """Give a draw's spreads, and its number of resistors. Those are the first kind of body."""
+    return {"resistors": prior.kinds.count(0) + faint, **dict(zip(prior.spread_names, prior.spreads, strict=True))}
 
 
 def _of_model(problem: JobProblem[Any], model: np.ndarray) -> Variables:

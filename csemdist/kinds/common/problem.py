@@ -7,6 +7,7 @@ from typing import Generic, Self, TypeVar
 
 import numpy as np
 
+from csemdist.inverse.cheap import CheapPhysics
 from csemdist.inverse.errors.model import ErrorModel
 from csemdist.inverse.point import Point
 from csemdist.inverse.prior import Prior
@@ -71,6 +72,10 @@ class JobProblem(ABC, Generic[JobType]):
     def model_shape(self) -> tuple[int, ...]:
         return self.prior.model(self.prior.first_parameters()).shape
 
+    @cached_property
+    def cheap_physics(self) -> CheapPhysics:
+        return CheapPhysics()
+
     def subject(self) -> str:
         """Say what is inverted for."""
         return f"{' × '.join(map(str, self.model_shape[1:]))} cells"
@@ -85,6 +90,10 @@ class JobProblem(ABC, Generic[JobType]):
 
     def more_of_best(self, best: Point | None) -> Variables:
         """Give the kind's own arrays for the group `best`, by name. Without a model, they are NaN."""
+        return {}
+
+    def more_of_draw(self, prior: Prior, parameters: np.ndarray) -> Variables:
+        """Give the kind's own arrays for the group `posterior`, by name."""
         return {}
 
 

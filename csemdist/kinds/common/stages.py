@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from csemdist.errors import RunError
-from csemdist.inverse import bias
-from csemdist.inverse.bodies import faint_candidates
 from csemdist.kinds.common import outputs
 from csemdist.kinds.common.problem import JobProblem
-from csemdist.kinds.common.workspace import BEST, SEARCH, Found, Workspace
+from csemdist.kinds.common.workspace import BEST, SEARCH, Workspace
 from csemdist.samplers.about_best import metropolis
-from csemdist.samplers.about_best.randomised import SETTLED, approximate_draw
+from csemdist.samplers.about_best.approximate import SETTLED, approximate_draw
+from csemdist.samplers.about_best.explanations import Found, explanations_of
 from csemdist.scheduling.loop import Loop, Stored
 from csemdist.scheduling.summarising import diagnosed, save_diagnostics
 from csemdist.scheduling.tasks import Plan, Task, TaskSequence, of_chains, single
@@ -69,18 +68,14 @@ def _side_by_side(lacking: dict[int, list[int]], shares: int, failed: set[str]) 
 
 
 def conclude(work: Workspace, step: int) -> None:
-    """Weigh the faint bodies about the best model, and write it with all that the draws need."""
+    """Write the best model, with all that the draws need."""
     past = Stored(Loop(work.ledger, SEARCH), work.search)
     state = past.state(step)
     point = work.search.best_point(step, state, past)
     if not np.isfinite(point.cost):
         raise RunError("the best model's fields are not finite. Check the survey, and give tighter [model] resistivity")
-    found = Found(
-        state=state,
-        meshes=work.search.meshes(state.meshed, past),
-        candidates=faint_candidates(point, work.rng(_CANDIDATES)),
-        centre=bias.mean_centre(point, state.log_determinants),
-    )
+    explanations = explanations_of(work.problem, state, work.search.forward(state, past), point, work.rng(_CANDIDATES))
+    found = Found(state, work.search.meshes(state.meshed, past), explanations)
     variables = outputs.of_best(work.problem, state, point)
     work.store.save_whole(BEST, {path: values for path, (_, values) in variables.items()}, {"found": found})
 
@@ -88,17 +83,18 @@ def conclude(work: Workspace, step: int) -> None:
 def draw(work: Workspace, chain: int, end: int) -> dict[str, Any]:
     """Make one approximate draw. One that fails is stored as NaN, and marked."""
     group = work.store.group
-    posterior = work.posterior
+    rng = work.rng(_DRAW, chain, end)
+    posterior = work.drawn_posterior(rng)
     try:
         with np.errstate(all="ignore"):
-            found, effort = approximate_draw(posterior, work.rng(_DRAW, chain, end))
+            found, effort = approximate_draw(posterior, rng)
         has_failed = not np.isfinite(effort.decrement)
     except np.linalg.LinAlgError:
         has_failed = True
     if has_failed:
         variables = outputs.of_failure(work.problem, group)
     else:
-        figures = {"steps": effort.steps, "checks": effort.checks, "left": effort.decrement}
+        figures = {"steps": effort.steps, "jacobians": effort.jacobians, "checks": effort.checks, "left": effort.decrement}
         figures |= {"converged": effort.decrement <= SETTLED, "failed": 0}
         rng = work.rng(_INSTRUMENTS, chain, end)
         variables = outputs.of_draw(work.problem, group, posterior, work.misfit, found, figures, rng)
@@ -115,7 +111,7 @@ def draw_prior(work: Workspace, chain: int, end: int) -> dict[str, Any]:
 def sample(work: Workspace, chain: int, end: int) -> dict[str, Any]:
     """Advance one exact chain by the block that ends at `end`. A block that ends at 0 or before is warm-up."""
     assert work.job.sample
-    posterior = work.posterior
+    posterior = work.posterior()
     first = work.store.block_start(end)
     warmup = work.store.layout["warmup"]
     if first > -warmup:
@@ -124,7 +120,8 @@ def sample(work: Workspace, chain: int, end: int) -> dict[str, Any]:
         turn = before["turn"]
     else:  # An approximate draw starts each chain somewhere else.
         start = approximate_draw(posterior, work.rng(_DRAW, chain, 0))[0]
-        walker = metropolis.Chain(posterior, start.parameters, start.present)
+        parameters = start.parameters / start.prior.scale_for(posterior.best.prior.spreads)
+        walker = metropolis.Chain(posterior, parameters, start.present)
         turn = metropolis.FIRST_TURN
     kept = []
     for index in range(first, end):

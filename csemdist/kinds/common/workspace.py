@@ -1,18 +1,18 @@
 """What a worker keeps of a run between tasks."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from csemdist.algorithm import Algorithm
-from csemdist.inverse.bodies import Candidates
 from csemdist.inverse.errors.misfit import Misfit
 from csemdist.inverse.problem import Forward
 from csemdist.inverse.search.algorithm import Search
-from csemdist.inverse.search.state import State, likelihood_of, misfit_of, prior_of
+from csemdist.inverse.search.state import misfit_of
 from csemdist.kinds.common.problem import JobProblem
 from csemdist.kinds.common.tables import CommonJob
+from csemdist.samplers.about_best.explanations import Found, posterior_about
 from csemdist.samplers.about_best.posterior import Posterior
 from csemdist.scheduling.loop import Loop, restored
 from csemdist.scheduling.workspace import BaseWorkspace
@@ -21,19 +21,11 @@ SEARCH = "search"  # the loop
 BEST = "best"  # the record from which all draws are made
 
 
-class Found(NamedTuple):
-    """All that the draws need of the search."""
-
-    state: State
-    meshes: list[Any]
-    candidates: Candidates
-    centre: np.ndarray
-
-
 class Workspace(BaseWorkspace[CommonJob]):
     def __init__(self, problem_class: type[JobProblem[Any]], url: str, run_id: str, attempt: int, part: str) -> None:
         super().__init__(url, run_id, attempt, part)
         self._problem_class = problem_class
+        self._posteriors: dict[int, Posterior] = {}
 
     @cached_property
     def problem(self) -> JobProblem[Any]:
@@ -46,20 +38,18 @@ class Workspace(BaseWorkspace[CommonJob]):
     def algorithm(self, name: str) -> Algorithm[Any]:
         return self.search
 
-    @cached_property
-    def posterior(self) -> Posterior:
-        """The posterior about the best model."""
-        state, meshes, candidates, centre = self._found
-        self.search.forget()
-        return Posterior(
-            prior=prior_of(self.problem, state),
-            likelihood=likelihood_of(self.problem, state),
-            forward=Forward(self.problem, meshes, state.estimate.fit.errors),
-            correction=state.estimate.correction,
-            parameters=state.estimate.parameters,
-            candidates=candidates,
-            centre=centre,
-        )
+    def posterior(self, index: int = 0) -> Posterior:
+        """Give the posterior about the best model, or about one of its rivals."""
+        if index not in self._posteriors:
+            self.search.forget()
+            explanation = self._found.explanations[index]
+            self._posteriors[index] = posterior_about(explanation, self.problem, self._found.state, self._forward)
+        return self._posteriors[index]
+
+    def drawn_posterior(self, rng: np.random.Generator) -> Posterior:
+        """Choose between the best model and its rivals, by their probabilities."""
+        probabilities = [explanation.probability for explanation in self._found.explanations]
+        return self.posterior(int(rng.choice(len(probabilities), p=probabilities)))
 
     @cached_property
     def misfit(self) -> Misfit:
@@ -73,6 +63,10 @@ class Workspace(BaseWorkspace[CommonJob]):
             self.ledger.remove("summary")
             Loop(self.ledger, SEARCH).repair(is_resumed=is_resumed)
         super().verify(first, last, is_resumed)
+
+    @cached_property
+    def _forward(self) -> Forward:
+        return Forward(self.problem, self._found.meshes, self._found.state.estimate.fit.errors)
 
     @cached_property
     def _found(self) -> Found:

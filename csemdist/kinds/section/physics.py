@@ -18,8 +18,12 @@ from csemdist.forward.section.derivatives import Cells
 from csemdist.forward.section.mesh import Mesh
 from csemdist.forward.section.mt import refinement
 from csemdist.forward.section.mt import system as mt
+from csemdist.forward.section.quick.derivatives import UNIT, QuickJacobian
+from csemdist.forward.section.quick.patches import Patches
 from csemdist.forward.section.system import Discretisation
-from csemdist.inverse.simulation import Fidelity, Linearisation, Matrix, Scaled, Simulation, Solver
+from csemdist.inverse.simulation import (
+    Basis, ByRows, Fidelity, Linearisation, Matrix, Projection, Scaled, Simulation, Solver, projected_rows,
+)
 from csemdist.modelling.section_files import layered_section
 from csemdist.priors.section.grid import Grid
 from csemdist.survey.earth import Stack
@@ -33,9 +37,10 @@ from csemdist.survey.sounding import Measured, Sounding
 COARSE_TOLERANCE = 0.03  # of a coarse mesh's wavenumbers
 _MORE_WAVENUMBERS, _COARSEST = (-2, -1, 0, 1), 0.06  # which are tried in turn, until the fields are as near as this
 _FIRST_TOLERANCE = 0.02  # of the fine meshes, until the final ones
-_SEEN = 1.5  # longest offsets beyond its source and receiver, past which a datum is taken to have no derivatives
+_PATCH = 750.0  # m at 1 Hz, which is one and a half skin depths of 1 Ω·m
+_SEEN = 1.0  # longest offsets beyond its source and receiver, past which a datum is taken to have no derivatives
 _AXES = {1: np.ones((1, 3)), 2: np.array([[1.0, 1, 0], [0, 0, 1]])}  # which of ρx, ρy and ρz each of a model's axes is
-_PIECE = 60_000  # the triangles' orders squared, summed over a piece's wavenumbers: about a quarter of a second
+_PIECE = 200_000  # the triangles' orders squared, summed over a piece's wavenumbers: about half a second
 _MOST_PIECES = 4  # of one band, since a large mesh's derivatives are large too
 
 
@@ -120,29 +125,22 @@ class _SectionSolver(Solver):
         fields[self._rows[band]] = self._bands[band].fields(model, wavenumbers)
         return fields
 
-    def linearise_piece(self, model: np.ndarray, piece: int, for_bodies: bool) -> Any:
+    def linearise_piece(self, model: np.ndarray, piece: int) -> Any:
         band, wavenumbers = self._pieces[piece]
-        return band, *self._bands[band].derivatives(model, 2 if for_bodies else len(model), wavenumbers)
+        return self._rows[band], *self._bands[band].derivatives(model, wavenumbers)
 
-    def linearise(self, model: np.ndarray, for_bodies: bool = False) -> tuple[np.ndarray, Linearisation]:
-        axes = 2 if for_bodies else len(model)
-        return self.joined((index, *band.derivatives(model, axes)) for index, band in enumerate(self._bands))
+    def projected_piece(self, part: Any, basis: Basis) -> Projection:
+        rows, fields, by_model = part
+        return Projection(rows, fields, projected_rows(by_model, basis) * np.float32(UNIT))
 
     def joined(self, parts: Iterable[Any]) -> tuple[np.ndarray, Linearisation]:
         fields = np.zeros(self._count, complex)
-        by_band: dict[int, np.ndarray] = {}
-        for band, some_fields, derivatives in parts:
-            fields[self._rows[band]] += some_fields
-            if band in by_band:
-                by_band[band] += derivatives
-            else:
-                by_band[band] = derivatives
-        # In single precision, the derivatives of such small fields would soon be subnormal, which is slow.
-        size = np.abs(fields) + 1e-20
-        by_model = np.empty((*by_band[0].shape[:-1], self._count), np.complex64)
-        for band, rows in enumerate(self._rows):
-            by_model[..., rows] = by_band.pop(band) * (1 / size[rows]).astype(np.float32)
-        return fields, Scaled(Matrix(by_model), size)
+        bands: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        for rows, some_fields, by_model in parts:
+            fields[rows] += some_fields
+            bands[rows[0]] = rows, by_model + bands[rows[0]][1] if rows[0] in bands else by_model
+        by_band = [(rows, Matrix(by_model)) for rows, by_model in bands.values()]
+        return fields, Scaled(ByRows(by_band), np.full(self._count, UNIT))
 
 
 class Band:
@@ -152,6 +150,7 @@ class Band:
         self._section = section
         self._survey = survey
         self._meshed = meshed
+        self._quick: QuickJacobian | None = None
 
     def fields(self, model: np.ndarray, wavenumbers: Sequence[int] | None = None) -> np.ndarray:
         """Give the fields, or what some of the wavenumbers add to them."""
@@ -159,38 +158,41 @@ class Band:
         wavenumbers = wavenumbers or range(self._meshed.solves)
         return np.sum([data_at(self._discretisation, conductivity, index) for index in wavenumbers], axis=0)
 
-    def derivatives(
-        self, model: np.ndarray, axes: int, wavenumbers: Sequence[int] | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Give those, and their derivatives as (axis, column, layer, row). With two axes, ρh and ρv change apart."""
+    def derivatives(self, model: np.ndarray, wavenumbers: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """Give those, and their derivatives by ρh and by ρv in `UNIT`s, as (axis, column, layer, row)."""
         _, columns, layers = model.shape
         conductivity = conductivity_of(filled(self._section, model).resistivity)
-        cells = Cells(np.arange(len(conductivity))[-1 - columns * (layers - 1) :], _AXES[axes])
-        near = () if self._survey.is_mt.any() else (self._near,)
-        wavenumbers = wavenumbers or range(self._meshed.solves)
-        fields, by_region = jacobian_of(self._discretisation, conductivity, cells, wavenumbers, *near)
-        derivatives = np.empty((axes, columns, layers, len(fields)), np.complex64)
-        derivatives[:, :, :-1] = by_region[:, 1:].reshape(axes, columns, layers - 1, -1)
-        derivatives[:, :, -1] = by_region[:, :1] / columns  # All the columns have the one half-space.
-        return fields, derivatives
+        regions = np.arange(len(conductivity))[-1 - columns * (layers - 1) :]
+        cells = np.arange(columns * layers).reshape(columns, layers)
+        cell = np.zeros(len(conductivity), int)
+        cell[regions] = np.append(cells[0, -1], cells[:, :-1])
+        by_cell = np.zeros((2, cells.size, len(self._survey)), np.complex64)
+        if self._survey.is_mt.any():
+            fields, by_region = jacobian_of(self._discretisation, conductivity, Cells(regions, _AXES[2]), wavenumbers)
+            by_cell[:, cell[regions]] = by_region / UNIT
+        else:
+            fields = self._quick_jacobian(regions).add(conductivity, wavenumbers, cell, by_cell)
+        by_model = by_cell.reshape(2, columns, layers, -1)
+        by_model[:, :, -1] = by_model[:, :1, -1] / columns  # All the columns have the one half-space.
+        return fields, by_model
 
     @cached_property
-    def _discretisation(self) -> Discretisation | mt.Discretisation:
+    def _layout(self) -> Layout:
+        return _layout(self._survey, self._section, self._meshed.tolerance)
+
+    @cached_property
+    def _discretisation(self) -> Any:
         if self._survey.is_mt.any():
             return mt.Discretisation.of(mt.Stations.of(self._survey), self._meshed.mesh)
-        return Discretisation.of(_layout(self._survey, self._section, self._meshed.tolerance), *self._meshed)
+        return Discretisation.of(self._layout, *self._meshed)
 
-    def _near(self, rows: np.ndarray) -> np.ndarray:
-        """Mark the triangles that these rows see. On a long line that is a small part of them."""
-        first, last = self._extents
-        ends = np.append(self._survey.tx[rows, 1], self._survey.rx[rows, 1])
-        margin = _SEEN * self._survey.offset.max()
-        return (last > ends.min() - margin) & (first < ends.max() + margin)
-
-    @cached_property
-    def _extents(self) -> np.ndarray:
-        mesh = self._meshed.mesh
-        return np.sort(mesh.points[mesh.triangles, 0], axis=1).T[[0, -1]]
+    def _quick_jacobian(self, regions: np.ndarray) -> QuickJacobian:
+        if self._quick is None:
+            parts, offset = self._discretisation, self._survey.offset
+            length = min(_PATCH / np.sqrt(parts.frequency), np.median(offset) / 4)
+            patches = Patches.of(self._meshed.mesh, parts.elements, regions, length)
+            self._quick = QuickJacobian(parts, self._layout, patches, _SEEN * offset.max())
+        return self._quick
 
 
 def section_of(origin: str, grid: Grid, water: Stack, box: np.ndarray) -> Section:

@@ -11,9 +11,11 @@ from csemdist.errors import InputError
 from csemdist.forward.section.antennas import layout_of
 from csemdist.forward.section.bands import bands_of
 from csemdist.inverse import evidence
+from csemdist.inverse.bodies import removals
+from csemdist.inverse.cheap import CheapPhysics
 from csemdist.inverse.errors.instruments import ANGLES, Instruments
 from csemdist.inverse.point import Point
-from csemdist.inverse.search.phases import MOST_BODIES
+from csemdist.inverse.prior import Prior
 from csemdist.job.base import refusal
 from csemdist.job.error_limits import check_sizes
 from csemdist.job.errors import with_usual_errors
@@ -22,13 +24,17 @@ from csemdist.kinds.common.problem import JobProblem, ReadGroup, arrays_in
 from csemdist.kinds.section.background import Background, read_background
 from csemdist.kinds.section.cells import Cells, cells_for, rows_for
 from csemdist.kinds.section.keys import check_crosses_strike, room_under
+from csemdist.kinds.section.outputs import CELL, of_best, of_resistors
 from csemdist.kinds.section.physics import COARSE_TOLERANCE, SectionSimulation, section_of
 from csemdist.kinds.section.resolution import resolution_of
 from csemdist.kinds.section.seafloor import on_seafloor
+from csemdist.kinds.section.sheets import Sheets
 from csemdist.kinds.section.start import doubts_about_bounds, first_earth
 from csemdist.kinds.section.tables import SectionJob
 from csemdist.memory import Memory
 from csemdist.modelling.section_files import box_around
+from csemdist.priors.section.blocks import blocks_for
+from csemdist.priors.section.bodies import Room
 from csemdist.priors.section.grid import Grid
 from csemdist.priors.section.prior import SectionPrior, Zone, fields_of
 from csemdist.priors.section.resistors import Resistors
@@ -41,9 +47,9 @@ from csemdist.survey.placement import placed_in
 from csemdist.survey.section import Section
 from csemdist.survey.sounding import Sounding
 
-CELL = ("column", "layer")
 # In DOI: the background's lengths, the resistors' burials, and their median width, strength and thickness.
-_LENGTHS, _BURIALS, _MEDIANS = (1.5, 0.25), (1 / 15, 1.0), (1.0, 1.0, 1 / 25)
+_LENGTHS, _BURIALS = (1.5, 0.25), (1 / 15, 1.0)
+_WIDTH, _STRENGTH, _THICKNESS = 1.0, 1.0, 1 / 25
 _ACROSS = 0.99  # A sensor that lies this nearly along strike reads mostly what an error of its angles brings in.
 _SHARED = 3  # sources for each receiver, past which stacking is the first cure
 _GRID_DIMENSIONS = ("side",), ("side", "boundary"), ("corner", "coordinate"), ("boundary",), ("boundary",)
@@ -157,7 +163,8 @@ class SectionProblem(JobProblem[SectionJob]):
             fields=fields_of(grid, lengths, model.anisotropic, len(model.zones), rows.doi if self.job.mt else np.inf),
             bounds=(low, high),
             level=level + rise / 2 - anisotropy / 4,
-            resistors=self._resistors(),
+            resistors=self._resistors,
+            blocks=blocks_for(self._resistors.room, self._resistors.span, rows.doi),
             anisotropy=anisotropy,
             zones=[
                 Zone(zone_of_cell == index, tuple(np.log10(zone.resistivity))) for index, zone in enumerate(model.zones)
@@ -166,6 +173,12 @@ class SectionProblem(JobProblem[SectionJob]):
             variation=None if model.variation == "estimate" else model.variation,
         )
         return prior.about(*self.background) if self.background else prior
+
+    @cached_property
+    def cheap_physics(self) -> CheapPhysics:
+        if self.survey.is_mt.all():
+            return CheapPhysics()
+        return Sheets(self.cells.grid, self.water, self._resistors)
 
     def subject(self) -> str:
         return f"a section of {super().subject()}, whose distances count {self.line.describe()}"
@@ -200,39 +213,47 @@ class SectionProblem(JobProblem[SectionJob]):
         return Memory(derivatives + linear + solves, what=f"{self.survey.origin}: its section", cure=self.cure_for_cost)
 
     def more_of_best(self, best: Point | None) -> Variables:
-        """Give each cell's resolution, and each resistor's place and odds."""
-        resolution = np.full(self.cells.grid.shape, np.nan)
-        resistors = {name: np.full(MOST_BODIES, np.nan) for name in ("centre", "width", "burial", "log_odds")}
-        if best is not None:
-            resolution = resolution_of(best, self.cells.grid, self.cells.rows.doi, self.prior.level, bool(self.job.mt))
-            sizes = self.prior.resistors.sizes(best.bodies)
-            # Where the linear estimate is less, the search has tried the model without that resistor: it was worse.
-            sizes["log_odds"] = np.array([max(log_odds, evidence.FIRM) for _, log_odds in evidence.removals(best)])
-            for name, values in resistors.items():
-                values[: len(best.bodies)] = sizes[name]
-        variables: Variables = {f"resistor_{name}": (("resistor",), values) for name, values in resistors.items()}
-        return variables | {"resolution": (CELL, resolution)}
+        """Give each cell's resolution, the model that the solver had, and each body's place and odds."""
+        shape = self.cells.grid.shape
+        if best is None:
+            return of_best(np.full(shape, np.nan), np.full(self.model_shape, np.nan), self.prior, np.zeros(0), [])
+        assert isinstance(best.prior, SectionPrior)
+        resolution = resolution_of(best, self.cells.grid, self.cells.rows.doi, self.prior.level, bool(self.job.mt))
+        # Where the linear estimate is less, the search has tried the model without that body: it was worse.
+        log_odds = [max(-change.log_odds, evidence.FIRM) for change in removals(best)]
+        return of_best(resolution, best.prior.model(best.parameters), best.prior, best.parameters, log_odds)
+
+    def more_of_draw(self, prior: Prior, parameters: np.ndarray) -> Variables:
+        assert isinstance(prior, SectionPrior)
+        return of_resistors(prior, parameters)
 
     @property
     def _antennas(self) -> int:
         sensors = np.column_stack([self.survey.rx, self.survey.component])
         return len(np.unique(self.survey.tx, axis=0)) + len(np.unique(sensors, axis=0))
 
+    @cached_property
     def _resistors(self) -> Resistors:
-        table, (grid, rows, _, zone) = self.job.model.resistors, self.cells
-        thickness = np.nan_to_num(grid.bottom - grid.top, posinf=0)
-        burial, ends = grid.top + thickness / 2 - grid.top[:, :1], np.append(self.survey.tx[:, 1], self.survey.rx[:, 1])
-        deepest = min(_BURIALS[1] * rows.doi, burial[:, -1].min())
-        given = table.width, table.strength, table.thickness
-        medians: Any = tuple(stated or usual * rows.doi for stated, usual in zip(given, _MEDIANS, strict=True))
+        table, (grid, rows, *_) = self.job.model.resistors, self.cells
+        room, ends = Room.of(grid, rows), np.append(self.survey.tx[:, 1], self.survey.rx[:, 1])
+        deepest = min(_BURIALS[1] * rows.doi, room.burial[:, -1].min())
         burials = deepest * _BURIALS[0], deepest
         if table.burial:
             burials = table.burial[0], min(table.burial[1], room_under(grid))
-        resistors = Resistors(
-            grid.sides, burial, thickness * (zone < 0), rows.thickness_at(burial), (ends.min(), ends.max()),
-            burials, medians, 0.0,
-        )  # fmt: skip
-        return resistors._replace(expected=resistors.stretches if table.expected is None else table.expected)
+        width = table.width or _WIDTH * rows.doi
+        expected = max(np.ptp(ends) / (4 * width), 1) if table.expected is None else table.expected
+        return Resistors(
+            room=room,
+            span=(ends.min(), ends.max()),
+            burials=burials,
+            width=width,
+            strength=table.strength or _STRENGTH * rows.doi,
+            thickness=table.thickness or _THICKNESS * rows.doi,
+            resistivity=10 ** (self.start[0] + self.start[1] / 2),
+            edges=table.edges,
+            expected=expected,
+            most=math.ceil(3 + 2 * expected),
+        )
 
 
 def _check_azimuth(job: SectionJob, sounding: Sounding, line: Line) -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from csemdist.inverse.point import Point
-from csemdist.priors.section.fields import Field
+from csemdist.priors.section.fields import Field, pulled_back
 from csemdist.priors.section.grid import Grid
 
 # The body that is tried: its half-width and half-height in depths of investigation, and its contrast in decades.
@@ -22,7 +22,7 @@ def resolution_of(best: Point, grid: Grid, doi: float, level: float | np.ndarray
     below = np.maximum(grid.burial / doi - 1, 0) * with_mt
     octaves = np.round(np.log2(1 + below / _HALF_WIDTH))
     over_level = np.maximum(10 ** (best.prior.model(best.parameters)[0] - level), 1)
-    contrast = np.where(below > 0, over_level, 1).astype(np.float32)[..., None]
+    contrast = np.broadcast_to(np.where(below > 0, over_level, 1), (2, *grid.shape))
     down = _bells(grid.burial, _HALF_HEIGHT * doi)
     squares = np.empty(grid.shape)
     for octave in np.unique(octaves):
@@ -36,9 +36,9 @@ def resolution_of(best: Point, grid: Grid, doi: float, level: float | np.ndarray
 
 def _effects(best: Point, bodies: Field, contrast: np.ndarray) -> np.ndarray:
     """Give by how much each body lowers the residuals, for each decade of ρh and ρv together."""
-    changes = best.linearisation.projected(lambda by_model: bodies.pulled_back(by_model.sum(axis=0) * contrast))
+    changes = best.linearisation().projected(lambda by_model: pulled_back([bodies], [contrast], by_model)[0])
     return best.sensitivity.times(changes)
 
 
 def _bells(places: np.ndarray, half: float) -> np.ndarray:
-    return np.exp(-(((places[:, None] - places) / half) ** 2) / 2).astype(np.float32)
+    return np.exp(-(((places[:, None] - places) / half) ** 2) / 2)

@@ -1,5 +1,6 @@
 """The tables of a section's job. The docstring under a key is its entry in the manual."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -23,6 +24,12 @@ def _below_seafloor(burials: list[float]) -> list[float]:
     return burials
 
 
+def _astride(edges: list[float]) -> list[float]:
+    if not edges[0] < 0 < edges[1]:
+        raise ValueError("Give the distances of the left and the right edge from the line, with the first negative")
+    return edges
+
+
 class SectionZone(Table):
     name: str | None = Field(default=None, max_length=60)
     """Shown in the summary; by default its number."""
@@ -42,11 +49,24 @@ class ResistorsTable(Table):
     burial: Annotated[Extent, AfterValidator(_below_seafloor)] | None = None
     """[least, most] depth of their middles below the seafloor, in m. By default from 1/15 of the DOI to all of it."""
     width: Length | None = None
-    """Their median width, in m; by default the DOI. Two thirds lie within a factor 2 of it."""
+    """Their median width along the line, in m; by default the DOI. Two thirds lie within a factor 2 of it."""
+    across: Length | Annotated[Extent, AfterValidator(_astride)] | Annotated[Literal["endless"], Word] | None = None
+    """Their width across the line, in m, if it is known: a width with the line through its middle, [left, right] for
+    the places of its edges, or "endless". By default it is [unknown](sections.md#the-width-across-the-line)."""
     thickness: Length | None = None
     """Their median thickness, in m; by default 1/25 of the DOI. Two thirds lie within a factor 2.2."""
     strength: Length | None = None
     """Their median ∫ρ dz over the background's ρ, in m; by default the DOI. Two thirds lie within a factor 3."""
+
+    @property
+    def edges(self) -> tuple[float, float] | None:
+        """The places of their edges across the line, if the job states those."""
+        if self.across is None:
+            return None
+        if isinstance(self.across, list):
+            return self.across[0], self.across[1]
+        half = math.inf if self.across == "endless" else self.across / 2
+        return -half, half
 
 
 class BackgroundTable(Table):

@@ -1,12 +1,13 @@
 """The prior of a section, as a map from whitened parameters to the cells' resistivities.
 
-    log10 ρh = level + trend(z) + layering(z) + variation(y, z) + log10(1 + the resistors' excess)
+    log10 ρh = level + trend(z) + layering(z) + variation(y, z)
     log10 ρv = log10 ρh + anisotropy(y, z)
 
-Both are softly held within the bounds. The trend is a smooth Gaussian field, and the layering and the variation are
-rough in depth. The anisotropy, and a zone's log10 ρ, are fields too, but are mapped to be uniform between their bounds.
+That is the background. The bodies act on it as `bodies.py` says, and the result is softly held within the bounds. The
+trend is a smooth Gaussian field, and the layering and the variation are rough in depth. The anisotropy, and a zone's
+log10 ρ, are fields too, but are mapped to be uniform between their bounds.
 
-The parameters are those of the fields, and then those of each resistor.
+The parameters are those of the fields, and then those of each body.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,10 +22,13 @@ from scipy.special import expit, ndtr
 
 from csemdist.inverse.prior import Excess, Limits, Prior
 from csemdist.inverse.simulation import Basis
-from csemdist.priors.section.fields import Field, rough_root, smooth_root
+from csemdist.priors.section.blocks import Blocks
+from csemdist.priors.section.bodies import CONDUCTANCE, DECADES, RESISTIVITY, SIZE, Bodies
+from csemdist.priors.section.fields import Field, pulled_back, rough_root, smooth_root, without_subnormals
 from csemdist.priors.section.grid import Grid
-from csemdist.priors.section.resistors import BURIAL, STRENGTH, THICKNESS, WIDTH, Resistors, factor_of
+from csemdist.priors.section.resistors import Resistors
 
+RESISTOR = 0  # the kind of body. The blocks are the others.
 LAYERING, VARIATION, TREND, _UNIFORM = range(4)  # the first fields. The sizes of the first two are the `spreads`.
 TREND_SPREAD = 0.5  # decades
 # Of the layering and the variation, in decades: at first, at least, and at most as the background is loosened.
@@ -32,11 +36,12 @@ _FIRST_SPREADS = 0.2, 0.02
 _LEAST_SPREADS = 0.2, 0.08
 _MOST_SPREADS = (0.3, 0.1), (0.5, 0.25), (1.0, 0.7)
 _SOFTNESS = 0.05  # decades, over which a bound takes hold
+_FARTHEST = 100.0  # decades; more would overflow
 _LAYERING_LENGTH, _TREND_LENGTH = 2.0, 4.0  # of the variation's length in depth
 _DEEP_SPREAD = 3.0  # the most by which the spreads are multiplied where only MT sees
 _WITHIN = 0.3  # of the standard deviation behind a zone or the anisotropy, the part that varies along the line
 _LONGEST_STEP = 0.7  # decades, of the background
-_LONGEST_RESISTOR_STEP = 1.5  # standard deviations
+_LONGEST_BODY_STEP = 1.5  # standard deviations
 
 
 class Zone(NamedTuple):
@@ -47,11 +52,11 @@ class Zone(NamedTuple):
 
 
 class _Evaluated(NamedTuple):
-    """A model, with the derivatives that the chain rule needs. The free log10 ρ is that before any bound or zone."""
+    """A model, with the derivatives that the chain rule needs. The free log10 ρ is the background's, before all else."""
 
     model: np.ndarray  # (axis, column, layer)
-    by_free: np.ndarray  # ∂ model / ∂ free, (axis, column, layer)
-    free_by_excess: np.ndarray  # ∂ free / ∂ the resistors' excess, (column, layer)
+    by_free: np.ndarray  # ∂ model / ∂ free
+    by_excess: np.ndarray  # ∂ model / ∂ each part of the excess, (3, axis, column, layer)
     by_uniform: list[np.ndarray]  # ∂ model / ∂ the normal field behind the anisotropy, and behind each zone
 
 
@@ -63,16 +68,20 @@ class SectionPrior(Prior):
     bounds: tuple[float, float]
     level: float | np.ndarray  # the mean of log10 ρh, which may be one for each cell
     resistors: Resistors
+    blocks: Sequence[Blocks] = ()
     anisotropy: float = 0.0  # the most log10 ρv/ρh
     zones: Sequence[Zone] = ()
     first_trend: np.ndarray | float = 0.0  # log10 ρ by layer, with which the search starts
     variation: float | None = None  # the second spread, if it is not to be estimated
     least_spreads: tuple[float, float] = _LEAST_SPREADS
     spreads: tuple[float, ...] = _FIRST_SPREADS
+    kinds: tuple[int, ...] = ()
     spread_names = "layering", "variation"
+    body_size = SIZE
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "bodies", self.resistors if self.resistors.expected else None)
+    @property
+    def families(self) -> Sequence[Bodies]:  # type: ignore[override]
+        return [self.resistors, *self.blocks] if self.resistors.expected else []
 
     @property
     def axes(self) -> int:
@@ -87,23 +96,36 @@ class SectionPrior(Prior):
         """Where each field's parameters lie."""
         return list(starmap(slice, pairwise(accumulate((field.size for field in self.fields), initial=0))))
 
-    def bodies_in(self, parameters: np.ndarray) -> np.ndarray:
-        return parameters[self.size :].reshape(-1, self.resistors.size)
+    def of_kind(self, kind: int, parameters: np.ndarray) -> np.ndarray:
+        """Give the bodies of one kind."""
+        return self.bodies_in(parameters)[np.equal(self.kinds, kind)]
 
     def model(self, parameters: np.ndarray, faint: Excess = 0.0) -> np.ndarray:
-        return self._evaluated(parameters, faint).model
+        return self._evaluated(parameters, self._excess(parameters) + faint).model
+
+    def without_resistors(self, parameters: np.ndarray) -> np.ndarray:
+        """Give the model of the background and the blocks."""
+        return self._evaluated(parameters, self._excess(parameters, first_kind=RESISTOR + 1)).model
+
+    def earth(self, parameters: np.ndarray, faint_bodies: np.ndarray | None = None) -> np.ndarray:
+        resistors = self.of_kind(RESISTOR, parameters)
+        if faint_bodies is not None and len(faint_bodies):
+            resistors = np.vstack([resistors, faint_bodies])
+        by_axis = self.resistors.true_excess(resistors) + self._excess(parameters, first_kind=RESISTOR + 1)
+        return self._evaluated(parameters, by_axis[-self.axes :].swapaxes(0, 1)).model
 
     def projected(self, parameters: np.ndarray, by_model: np.ndarray, faint: Excess = 0.0) -> np.ndarray:
-        if len(by_model) > self.axes:  # An isotropic model's derivatives may have been taken by ρh and ρv apart.
-            by_model = by_model.sum(axis=0, keepdims=True)
-        evaluated = self._evaluated(parameters, faint)
-        by_free = np.einsum("acld,acl->cld", by_model, evaluated.by_free)
-        parts = [spread * field.pulled_back(by_free) for field, spread in zip(self.fields, self._sizes, strict=False)]
-        for index, derivative in enumerate(evaluated.by_uniform):
-            by_normal = np.einsum("acld,acl->cld", by_model, derivative)
-            parts += [field.pulled_back(by_normal) for field in self.fields[_UNIFORM + 2 * index :][:2]]
-        free_by_resistors = self.resistors.derivatives(self.bodies_in(parameters)) * evaluated.free_by_excess
-        return np.vstack([*parts, np.tensordot(free_by_resistors, by_free)])
+        evaluated = self._evaluated(parameters, self._excess(parameters) + faint)
+        weights = [size * evaluated.by_free for size in self._sizes]
+        weights += [derivative for derivative in evaluated.by_uniform for _ in range(2)]
+        # An isotropic model's derivatives may have been taken by ρh and ρv apart.
+        parts = pulled_back(self.fields, [np.broadcast_to(each, by_model.shape[:3]) for each in weights], by_model)
+        for kind, body in zip(self.kinds, self.bodies_in(parameters), strict=True):
+            columns = self.families[kind].columns_of(body[None])
+            by_body = self.families[kind].derivatives(body, columns)
+            changes = np.einsum("pecl,eacl->apcl", by_body, evaluated.by_excess[:, :, columns])
+            parts.append(_along(np.broadcast_to(changes, (len(by_model), *changes.shape[1:])), columns)(by_model))
+        return np.vstack(parts)
 
     def first_parameters(self) -> np.ndarray:
         down = self.fields[TREND].down
@@ -113,18 +135,19 @@ class SectionPrior(Prior):
         return parameters
 
     def overreach(self, parameters: np.ndarray, change: np.ndarray) -> float:
-        background = parameters[: self.size]
-        moved = np.abs(self.model(background + change[: self.size]) - self.model(background)).max()
-        return max(moved / _LONGEST_STEP, np.abs(change[self.size :]).max(initial=0) / _LONGEST_RESISTOR_STEP)
+        before, after = (self._evaluated(each, np.zeros(3)).model for each in (parameters, parameters + change))
+        of_bodies = np.abs(change[self.size :]).max(initial=0) / _LONGEST_BODY_STEP
+        return max(np.abs(after - before).max() / _LONGEST_STEP, of_bodies)
 
-    def curved(self, parameters: np.ndarray) -> np.ndarray:
-        """Those are each zone's resistivity, and each resistor's sizes."""
-        zones = [place.start for place in self.places[len(self.places) - 2 * len(self.zones) :: 2]]
-        firsts = np.arange(self.size, len(parameters), self.resistors.size)
-        return np.append(zones, firsts[:, None] + [BURIAL, STRENGTH, THICKNESS, WIDTH]).astype(int)
+    def curved(self) -> np.ndarray:
+        """Those are each zone's resistivity."""
+        return np.array([place.start for place in self.places[len(self.places) - 2 * len(self.zones) :: 2]], int)
 
     def with_spreads(self, spreads: tuple[float, ...]) -> Self:
         return replace(self, spreads=spreads)
+
+    def with_kinds(self, kinds: tuple[int, ...]) -> Self:
+        return replace(self, kinds=kinds)
 
     def about(self, mean: np.ndarray, trend_spread: np.ndarray) -> Self:
         """Give the prior about a known log10 ρh, whose trend is in doubt by so much in each layer.
@@ -148,25 +171,23 @@ class SectionPrior(Prior):
             limits[-1].least[VARIATION] = limits[-1].most[VARIATION] = self.variation
         return limits
 
-    def body_basis(self, parameters: np.ndarray) -> Callable[[np.ndarray], Basis]:
+    def body_basis(self, parameters: np.ndarray) -> Callable[[int, np.ndarray], Basis]:
         """Current that crosses a thin body sees its ρ, and current along it sees its σ.
 
         So the data are nearly linear in those two, until the current begins to go around the body. The derivatives must
         be by ρh and ρv apart.
         """
-        present = self.resistors.excess(self.bodies_in(parameters)).sum(axis=0)
-        room = np.maximum(10 ** (self.bounds[1] - self.model(parameters)[-1]) - 1, 0)
+        resistivity = 10 ** self.model(parameters)[[0, -1], None]
+        is_free = ~np.any([np.zeros(resistivity.shape[2:], bool), *(zone.cells for zone in self.zones)], axis=0)
 
-        def basis_of(bodies: np.ndarray) -> Basis:
-            columns = self.resistors.columns_of(bodies)
-            before = present[columns]
-            after = before + self.resistors.excess(bodies, columns)
-            excess = np.minimum(factor_of(after)[0] / factor_of(before)[0] - 1, room[columns])
-            along = excess / (1 + excess)
-            across = excess / (1 + self.resistors.saturation(bodies))[:, None, None]
-            changes = np.array([along, across], np.float32) / np.float32(np.log(10))
-            changes[np.abs(changes) < 1e-9] = 0  # Subnormal numbers are slow.
-            return lambda by_model: np.sum(list(map(np.tensordot, changes, by_model[:, columns])), axis=0)
+        def basis_of(kind: int, bodies: np.ndarray) -> Basis:
+            family = self.families[kind]
+            columns = family.columns_of(bodies)
+            excess, present = family.excess(bodies, columns), resistivity[:, :, columns]
+            factor = 1 / (1 + excess[:, CONDUCTANCE]) + excess[:, RESISTIVITY] / present
+            horizontal, vertical = np.minimum(factor, 10 ** self.bounds[1] / present)
+            along, across = 1 - 1 / horizontal, (vertical - 1) / (1 + family.saturation(bodies))[:, None, None]
+            return _along((np.array([along, across]) / np.log(10) + excess[:, DECADES]) * is_free[columns], columns)
 
         return basis_of
 
@@ -174,32 +195,52 @@ class SectionPrior(Prior):
     def _sizes(self) -> tuple[float, ...]:
         return *self.spreads, TREND_SPREAD
 
-    def _evaluated(self, parameters: np.ndarray, faint: Excess) -> _Evaluated:
+    def _excess(self, parameters: np.ndarray, first_kind: int = 0) -> np.ndarray:
+        excess = np.zeros((3, *self.resistors.room.burial.shape))
+        for kind in sorted(kind for kind in set(self.kinds) if kind >= first_kind):
+            excess += self.families[kind].excess(self.of_kind(kind, parameters)).sum(axis=0)
+        return excess
+
+    def _evaluated(self, parameters: np.ndarray, excess: np.ndarray) -> _Evaluated:
+        """Each of the three parts of `excess` may be given by axis."""
         fields = [field.of(parameters[place]) for field, place in zip(self.fields, self.places, strict=True)]
-        factor, factor_by_excess = factor_of(self.resistors.excess(self.bodies_in(parameters)).sum(axis=0) + faint)
-        free = self.level + np.tensordot(self._sizes, fields[:_UNIFORM], 1) + np.log10(factor)
+        free = self.level + np.tensordot(self._sizes, fields[:_UNIFORM], 1) + excess[DECADES]
 
         # Behind the anisotropy and each zone is a normal field, whose distribution function makes it uniform.
         normals = [sum(pair) for pair in zip(fields[_UNIFORM::2], fields[_UNIFORM + 1 :: 2], strict=True)]
         shares = [ndtr(normal) for normal in normals]
         densities = [np.exp(-np.square(normal) / 2) / np.sqrt(2 * np.pi) for normal in normals]
         is_vertical = np.arange(self.axes)[:, None, None]
-        unbounded = free + is_vertical * (self.anisotropy * shares[0] if self.anisotropy else 0)
+        free = free + is_vertical * (self.anisotropy * shares[0] if self.anisotropy else 0)
+        background = 10 ** np.clip(free, -_FARTHEST, _FARTHEST) / (1 + excess[CONDUCTANCE])
+        resistivity = background + excess[RESISTIVITY]
 
         low, high = self.bounds
-        over = (unbounded - high) / _SOFTNESS
-        under = (unbounded - low) / _SOFTNESS
+        over = (np.log10(resistivity) - high) / _SOFTNESS
+        under = (np.log10(resistivity) - low) / _SOFTNESS
         model = low + _SOFTNESS * (np.logaddexp(0, under) - np.logaddexp(0, over))
-        by_free = expit(under) - expit(over)
+        slope = expit(under) - expit(over)
 
         by_uniform = []
         for zone, share, density in zip(self.zones, shares[self.axes - 1 :], densities[self.axes - 1 :], strict=True):
             model = np.where(zone.cells, zone.bounds[0] + np.ptp(zone.bounds) * share, model)
-            by_free = by_free * ~zone.cells
+            slope = slope * ~zone.cells
             by_uniform.append(np.broadcast_to(np.ptp(zone.bounds) * density * zone.cells, model.shape))
+        by_free = slope * background / resistivity
         if self.anisotropy:
             by_uniform.insert(0, by_free * is_vertical * self.anisotropy * densities[0])
-        return _Evaluated(model, by_free, factor_by_excess / (np.log(10) * factor), by_uniform)
+        by_excess = np.array([slope / resistivity, -by_free / (1 + excess[CONDUCTANCE]), np.log(10) * by_free])
+        return _Evaluated(model, by_free, by_excess / np.log(10), by_uniform)
+
+
+def _along(changes: np.ndarray, columns: slice) -> Basis:
+    """Give the basis of some changes of these columns, (axis, change, column, layer)."""
+
+    def basis(by_model: np.ndarray) -> np.ndarray:
+        factors = without_subnormals(changes, by_model.dtype)
+        return np.sum(list(map(np.tensordot, factors, by_model[:, columns])), axis=0)
+
+    return basis
 
 
 def fields_of(

@@ -1,19 +1,38 @@
-"""Resistors: thin, sharp bodies that multiply the background's resistivity, each with a few parameters.
+"""Resistors: thin, sharp bodies that end both along the line and across it, each with a few parameters.
 
-The data fix a thin resistor's ∫ρ dz and its depth only together. Among cells that is a long curved ridge, which no
-sampler follows cheaply. Here the two are coordinates, and the ridge is nearly straight.
+The data fix a thin resistor's ∫ρ dz, its depth and its width across the line only together. Among cells that is a long
+curved ridge, which no sampler follows cheaply. Here the three are coordinates.
 
-A resistor's parameters are standard normal in the prior. In the column at x, from −1 to 1 across its width, it has a
-depth, a thickness and a strength, which is its excess ∫ρ dz over the background's resistivity. The cells stay where
-they are, so it is shared among them in such a way that the data change smoothly as it moves.
+In each column a resistor has a depth, a thickness and a strength, which is its excess ∫ρ dz over a usual resistivity.
+The solver's cells are endless across the line, so they hold the weaker resistor that has nearly the same fields. That
+is shared among the cells in such a way that the data change smoothly as it moves.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, ndtr
 
-CENTRE, WIDTH, BURIAL, DIP, SAG, WAVE, STRENGTH, TREND, TAPER, THICKNESS, WEDGE, _SIZE = range(12)
+from csemdist.priors.section.bodies import (
+    ACROSS,
+    CONDUCTANCE,
+    DIP,
+    OFFSET,
+    RESISTIVITY,
+    SAG,
+    SIZE,
+    STRENGTH,
+    TAPER,
+    THICKNESS,
+    TREND,
+    WAVE,
+    WEDGE,
+    WIDTH,
+    Bodies,
+    legendre,
+    log_box,
+    log_normal,
+)
 
 # Of a row: the width of its logistic top and base, and its least thickness. With less, it would move in steps.
 _FACE, _THINNEST = 0.3, 0.8
@@ -23,90 +42,133 @@ _ROUNDING = 0.08  # of a column, over which an edge passes from one into the nex
 HALF_BLOCKED = 1.9
 _DIP = 0.06  # the standard deviation of the slope against the seafloor's
 _SAG, _WAVE = 0.03, 0.015  # of the half-width: those of the depth's second and third Legendre terms
-_TREND, _TAPER, _WEDGE = 0.3, 0.4, 0.3  # those of the logarithms' changes across the width
-_SPREADS = 0.7, 1.1, 0.8  # those of ln width, ln strength and ln thickness
-_BYPASS = 0.8  # of its width: the strength at which half of a resistor's current goes around it
-_LEAST_FACTOR = 0.15  # where the conductive rows beside several resistors fall together
-_STEP = 1e-5
+_TREND, _TAPER, _WEDGE = 0.3, 0.4, 0.3  # those of the logarithms' changes along the resistor
+_WIDTH, _STRENGTH, _THICKNESS, _ACROSS = 0.7, 1.1, 0.8, 0.9  # those of the sizes' logarithms
+_ASPECT = 1.3  # the median of its width across the line, over that along it
+_OFFSET = 0.5  # the standard deviation of artanh of its middle's distance from the line, in half-widths
+_LEAK = 0.6  # of its burial over its half-width squared: the current that goes around its sides, fitted to sheets
+_BYPASS = 0.8  # of its width: the strength at which half of a resistor's current goes around its ends
+_MOST_SHARE = 0.85  # of the greatest effect that any strength could give it
 
 
-class Resistors(NamedTuple):
-    """The prior of the resistors, and the cells that they act on. Lengths are in m."""
+class _Profile(NamedTuple):
+    """Some resistors at a place in each column, (resistor, column, 1)."""
 
-    sides: np.ndarray  # (column + 1,)
-    burial: np.ndarray  # (column, layer): each cell's middle below the seafloor
-    thickness: np.ndarray  # (column, layer); 0 where no resistor may act
-    face: np.ndarray  # (column, layer): the thickness of the usual row there
-    span: tuple[float, float]  # of their centres
-    burials: tuple[float, float]  # likewise
-    medians: tuple[float, float, float]  # of the width, the strength and the thickness
-    expected: float  # their number
+    burial: np.ndarray
+    thickness: np.ndarray
+    strength: np.ndarray  # over the resistor's own
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resistors(Bodies):
+    """Their prior. Lengths are in m."""
+
+    strength: float  # the median
+    thickness: float  # likewise
+    resistivity: float  # the usual one, in Ω·m, which turns a strength into ∫ρ dz
+    edges: tuple[float, float] | None = None  # their places across the line, if those are known. They may be infinite.
+
+    @property
+    def trials(self) -> float:  # type: ignore[override]
+        return self.stretches
 
     def sizes(self, bodies: np.ndarray) -> dict[str, np.ndarray]:
-        """Give the centre, burial, width, strength and thickness of resistors, (..., parameter)."""
-        between = {"centre": (CENTRE, self.span), "burial": (BURIAL, self.burials)}
-        sizes = {name: low + (high - low) * ndtr(bodies[..., at]) for name, (at, (low, high)) in between.items()}
-        about = zip((WIDTH, STRENGTH, THICKNESS), self.medians, _SPREADS, strict=True)
-        values = [median * np.exp(spread * np.clip(bodies[..., at], -12, 12)) for at, median, spread in about]
-        return sizes | dict(zip(("width", "strength", "thickness"), values, strict=True))
+        """Add the places of the `left` and `right` edges, and the strength that is held `in_cells`."""
+        sizes = super().sizes(bodies)
+        sizes["width"] = log_normal(bodies[..., WIDTH], self.width, _WIDTH)
+        sizes["strength"] = log_normal(bodies[..., STRENGTH], self.strength, _STRENGTH)
+        sizes["thickness"] = log_normal(bodies[..., THICKNESS], self.thickness, _THICKNESS)
+        if self.edges:
+            sizes["left"], sizes["right"] = (np.full(bodies.shape[:-1], edge) for edge in self.edges)
+        else:
+            across = log_normal(bodies[..., ACROSS], _ASPECT * sizes["width"], _ACROSS)
+            odds = log_normal(bodies[..., OFFSET], 1.0, 2 * _OFFSET)
+            sizes["left"], sizes["right"] = -across / (1 + odds), across * odds / (1 + odds)
+        sizes["in_cells"] = sizes["strength"] / (1 + sizes["strength"] * _leak(sizes))
+        return sizes
 
-    @property
-    def stretches(self) -> float:
-        """The line's length, in stretches of four median widths. It is at least 1."""
-        return max((self.span[1] - self.span[0]) / (4 * self.medians[0]), 1.0)
+    def straightened(self, bodies: np.ndarray) -> np.ndarray:
+        """Have ln of the strength in the cells, and ln of the current around the sides over that through it."""
+        if self.edges:
+            return bodies
+        sizes, coordinates = self.sizes(bodies), bodies.copy()
+        coordinates[..., STRENGTH] = np.log(sizes["in_cells"])
+        coordinates[..., ACROSS] = np.log(_leak(sizes) * sizes["strength"])
+        return coordinates
 
-    @property
-    def size(self) -> int:
-        return _SIZE
-
-    def in_order(self, bodies: np.ndarray) -> np.ndarray:
-        return np.argsort(bodies[:, CENTRE], kind="stable")
-
-    def small_changes(self) -> np.ndarray:
-        """Give changes of the parameters that each alter a resistor about as much as the others."""
-        changes = np.ones(_SIZE)
-        changes[[CENTRE, BURIAL]] = 0.3 / self.stretches, 0.5
-        return changes
-
-    def stronger(self, bodies: np.ndarray, factor: np.ndarray) -> np.ndarray:
-        """Give the same resistors with their strengths multiplied."""
-        return bodies + np.multiply.outer(np.log(factor) / _SPREADS[1], np.arange(_SIZE) == STRENGTH)
+    def from_straightened(self, coordinates: np.ndarray) -> np.ndarray:
+        if self.edges:
+            return coordinates
+        log_strength = coordinates[..., STRENGTH] + np.logaddexp(0, coordinates[..., ACROSS])
+        bodies = coordinates.copy()
+        bodies[..., STRENGTH] = (log_strength - np.log(self.strength)) / _STRENGTH
+        bodies[..., ACROSS] = 0
+        log_leak = coordinates[..., ACROSS] - log_strength
+        bodies[..., ACROSS] = (np.log(_leak(self.sizes(bodies))) - log_leak) / (2 * _ACROSS)
+        return bodies
 
     def saturation(self, bodies: np.ndarray) -> np.ndarray:
-        """Give each resistor's strength over that at which half of the current goes around it, roughly."""
         sizes = self.sizes(bodies)
-        return sizes["strength"] / (_BYPASS * sizes["width"])
+        return sizes["in_cells"] / (_BYPASS * sizes["width"])
+
+    def stronger(self, bodies: np.ndarray, factor: np.ndarray) -> np.ndarray:
+        sizes = self.sizes(bodies)
+        lost = sizes["strength"] * (_leak(sizes) + 1 / (_BYPASS * sizes["width"]))
+        share = np.minimum(factor * lost / (1 + lost), _MOST_SHARE)
+        return bodies + np.outer(np.log(share / (1 - share) / lost) / _STRENGTH, np.arange(SIZE) == STRENGTH)
 
     def to_nothing(self, body: np.ndarray) -> np.ndarray:
-        """Give the change of a resistor's parameters whose effect, to first order, is as large as its whole effect."""
-        return (np.arange(_SIZE) == STRENGTH) * (1 + self.saturation(body)) / _SPREADS[1]
-
-    def columns_of(self, bodies: np.ndarray) -> slice:
-        """Give the columns that any of these resistors acts on."""
-        sizes = self.sizes(bodies)
-        reach = sizes["width"] / 2
-        ends = (sizes["centre"] - reach).min(initial=np.inf), (sizes["centre"] + reach).max(initial=-np.inf)
-        first, last = np.searchsorted(self.sides, ends)
-        return slice(max(first - 2, 0), last + 1)
+        sizes, change = self.sizes(body), np.zeros(SIZE)
+        if self.edges:
+            change[STRENGTH] = sizes["strength"] / sizes["in_cells"] / _STRENGTH
+        else:
+            change[[STRENGTH, ACROSS]] = 1 / _STRENGTH, 1 / (2 * _ACROSS)
+        return change * (1 + self.saturation(body))
 
     def excess(self, bodies: np.ndarray, columns: slice = slice(None)) -> np.ndarray:
-        """Give each resistor's ρ over the background's, less 1, as (resistor, column, layer)."""
         size = {name: value[:, None] for name, value in self.sizes(bodies).items()}
-        parameter = bodies.T[:, :, None]
-        half = size["width"] / 2
-        width = np.diff(self.sides)[columns]
-        along = self.sides[:-1][columns] + width / 2 - size["centre"]
-        x = np.tanh(along / half / 1.5) / np.tanh(1 / 1.5)  # It levels off outside, where an edge still reaches.
-        second, third = (3 * x**2 - 1) / 2, (5 * x**3 - 3 * x) / 2
-        burial = size["burial"] + half * (
-            _DIP * parameter[DIP] * x + _SAG * parameter[SAG] * second + _WAVE * parameter[WAVE] * third
-        )
-        strength = size["strength"] * np.exp(_TREND * parameter[TREND] * x + _TAPER * parameter[TAPER] * second)
+        half, width = size["width"] / 2, np.diff(self.room.sides)[columns]
+        along = self.room.sides[:-1][columns] + width / 2 - size["centre"]
+        burial, thickness, strength = self._profile(bodies, along)
+        strength = strength[..., 0] * size["in_cells"]
         # A leak is all that a column that is partly covered can have. This one has that share of the full effect.
         covered = np.clip(_share((half - along) / width) - _share((-half - along) / width), 0, 1)
         strength *= covered / (1 + (1 - covered) * strength / (HALF_BLOCKED * width))
-        thickness = size["thickness"] * np.exp(_WEDGE * parameter[WEDGE] * x)
-        return self._in_rows(columns, burial[..., None], thickness[..., None], strength[..., None])
+        return self._in_rows(columns, burial, thickness, strength[..., None])
+
+    def true_excess(self, bodies: np.ndarray) -> np.ndarray:
+        """Give the excess of the resistors themselves as means over the cells, (axis, 3, column, layer), all summed.
+
+        Horizontal current sees the mean σ, and vertical current the mean ρ.
+        """
+        room, size = self.room, {name: value[:, None] for name, value in self.sizes(bodies).items()}
+        ends = np.clip(room.sides - size["centre"], -size["width"] / 2, size["width"] / 2)
+        covered = (np.diff(ends) / np.diff(room.sides))[..., None]
+        burial, thickness, strength = self._profile(bodies, (ends[:, 1:] + ends[:, :-1]) / 2)
+        strength = strength * size["strength"][..., None]
+        deepest = room.burial[:, -1:]
+        thickness = np.minimum(thickness, deepest)
+        top = np.clip(burial - thickness / 2, 0, deepest - thickness)
+        overlap = np.minimum(top + thickness, room.burial + room.thickness / 2)
+        overlap = np.maximum(overlap - np.maximum(top, room.burial - room.thickness / 2), 0)
+        share = covered * overlap / np.where(room.thickness > 0, room.thickness, 1)
+
+        excess = np.zeros((2, 3, *room.burial.shape))
+        excess[0, CONDUCTANCE] = np.prod(1 - share * strength / (strength + thickness), axis=0) - 1
+        excess[1, RESISTIVITY] = self.resistivity * np.sum(share * strength / thickness, axis=0)
+        return excess
+
+    def _profile(self, bodies: np.ndarray, along: np.ndarray) -> _Profile:
+        """`along` is each column's distance from each resistor's centre."""
+        size = {name: value[:, None, None] for name, value in self.sizes(bodies).items()}
+        parameter, half = bodies.T[:, :, None, None], size["width"] / 2
+        x, second, third = legendre(along[..., None] / half)
+        relief = _DIP * parameter[DIP] * x + _SAG * parameter[SAG] * second + _WAVE * parameter[WAVE] * third
+        return _Profile(
+            burial=size["burial"] + half * relief,
+            thickness=size["thickness"] * np.exp(_WEDGE * parameter[WEDGE] * x),
+            strength=np.exp(_TREND * parameter[TREND] * x + _TAPER * parameter[TAPER] * second),
+        )
 
     def _in_rows(self, columns: slice, burial: np.ndarray, thickness: np.ndarray, strength: np.ndarray) -> np.ndarray:
         """Share each column's strength among its rows, and keep the conductance that the resistor leaves there.
@@ -114,37 +176,27 @@ class Resistors(NamedTuple):
         Even the thinnest resistor makes about three rows insulators. The conductance that is lost so, beyond that of
         its own thickness, is given back to the rows on either side. Without that, thin resistors come out too weak.
         """
-        below, face, is_free = self.burial[columns] - burial, self.face[columns], self.thickness[columns] > 0
-        rows = np.where(is_free, self.thickness[columns], face)
-        profile = _inside(below, np.hypot(thickness, _THINNEST * face) / 2, _FACE * face)
+        below, face = self.room.burial[columns] - burial, self.room.face[columns]
+        is_row = self.room.thickness[columns] > 0
+        rows = np.where(is_row, self.room.thickness[columns], face)
+        profile = log_box(below, np.hypot(thickness, _THINNEST * face) / 2, _FACE * face)
         profile = np.exp(profile - profile.max(axis=2, keepdims=True))
         factor = 1 + profile * strength / np.sum(profile * rows, axis=2, keepdims=True)
         lost = np.sum(rows * (1 - 1 / factor), axis=2, keepdims=True)
-        beside = np.exp(_inside(below, lost / 2 + _BESIDE * face, _FACE * face)) / factor
+        beside = np.exp(log_box(below, lost / 2 + _BESIDE * face, _FACE * face)) / factor
         owed = np.maximum(lost - strength * thickness / (strength + thickness), 0)
-        share = owed / (np.sum(rows * beside / factor, axis=2, keepdims=True) + face / 100)
-        excess, core = factor / (1 + share * beside) - 1, profile**2
-        missing = strength - np.sum(excess * rows, axis=2, keepdims=True)
-        return (excess + core * missing / np.sum(core * rows, axis=2, keepdims=True)) * is_free
-
-    def derivatives(self, bodies: np.ndarray) -> np.ndarray:
-        """Give the derivatives of the excess, as (resistor × parameter, column, layer)."""
-        steps = _STEP * np.eye(_SIZE)
-        ahead, behind = (self.excess((bodies[:, None] + side * steps).reshape(-1, _SIZE)) for side in (1, -1))
-        return (ahead - behind) / (2 * _STEP)
+        conductance = beside * owed / (np.sum(rows * beside / factor, axis=2, keepdims=True) + face / 100)
+        missing = strength - np.sum((factor / (1 + conductance) - 1) * rows, axis=2, keepdims=True)
+        core = profile**2 / np.sum(profile**2 * rows, axis=2, keepdims=True)
+        resistivity = self.resistivity * ((factor - 1) / (1 + conductance) + core * missing)
+        return np.stack([resistivity, conductance, np.zeros(factor.shape)], axis=1) * is_row
 
 
-def factor_of(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give ρ over the background's for the sum of some resistors' excess, and its slope. It stays well above 0."""
-    above = (1 + excess - _LEAST_FACTOR) / (_LEAST_FACTOR / 4)
-    return _LEAST_FACTOR * (1 + np.logaddexp(0, above) / 4), expit(above)
+def _leak(sizes: dict[str, np.ndarray]) -> np.ndarray:
+    """Give the reciprocal of the strength at which half of the current goes around the sides."""
+    return 2 * _LEAK * sizes["burial"] / ((sizes["right"] - sizes["left"]) * np.sqrt(-sizes["left"] * sizes["right"]))
 
 
 def _share(edge: np.ndarray) -> np.ndarray:
     """Give the share of a column that lies before an edge, which is this many of its widths past its middle."""
     return _ROUNDING * (np.logaddexp(0, (edge + 0.5) / _ROUNDING) - np.logaddexp(0, (edge - 0.5) / _ROUNDING))
-
-
-def _inside(at: np.ndarray | float, half: np.ndarray, face: np.ndarray | float) -> np.ndarray:
-    """The logarithm of a box from −half to half, with logistic faces."""
-    return -np.logaddexp(0, (at - half) / face) - np.logaddexp(0, (-at - half) / face)

@@ -1,1 +1,1 @@
-"""Draws about the best model of any inverse problem: approximate ones, and exact chains that are their reference."""
+"""Draws about the best model of any inverse problem, and about its rivals: approximate ones, and exact chains."""

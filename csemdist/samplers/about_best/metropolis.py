@@ -43,7 +43,7 @@ class Chain:
         self._laplace = posterior.best.laplace
         self.steps = 0  # the linearisations of the last move
         self._place = self._place_at(parameters, present)
-        self.draw = posterior.checked(parameters, present)
+        self.draw = posterior.checked(posterior.best.prior, parameters, present)
 
     def move(self, turn: float, rng: np.random.Generator) -> float:
         """Try one move, and give the probability with which it was accepted."""
@@ -57,7 +57,7 @@ class Chain:
         there = self._solved(here, here.flattened * math.cos(turn) + fresh * math.sin(turn), present)
         if there is None:
             return 0.0
-        draw = self._posterior.checked(there.parameters, present)
+        draw = self._posterior.checked(self.draw.prior, there.parameters, present)
         gain = self._log_weight(there, draw) - self._log_weight(here, self.draw)
         probability = math.exp(min(gain, 0)) if math.isfinite(gain) else 0.0
         if chance < probability:
@@ -77,7 +77,7 @@ class Chain:
         """Find the place that has this ξ and these faint bodies, if Newton's method gets there."""
         posterior = self._posterior
         best = self._laplace.jacobian
-        shift = posterior.mean_given(present) - posterior.mean_given(start.present)
+        shift = posterior.change_given(present) - posterior.change_given(start.present)
         parameters = start.parameters + shift + self._laplace.solve(flattened - start.flattened)
         last_length = np.inf
         for _ in range(_MOST_STEPS):
@@ -96,10 +96,11 @@ class Chain:
         posterior = self._posterior
         best = self._laplace.jacobian
         self.steps += 1
-        point = posterior.point(parameters, posterior.excess_of(present), posterior.correction)
-        factor = lu_factor(np.eye(best.shape[1]) + point.jacobian.T @ best, check_finite=False)
+        point = posterior.point(posterior.modelling, parameters, posterior.excess_of(present))
+        jacobian = point.sensitivity.times(point.changes())
+        factor = lu_factor(np.eye(best.shape[1]) + jacobian.T @ best, check_finite=False)
         log_volume = float(np.log(np.abs(np.diag(factor[0]))).sum())
-        return Place(parameters, present, parameters - best @ point.residuals, log_volume, point.jacobian, factor)
+        return Place(parameters, present, parameters - best @ point.residuals, log_volume, jacobian, factor)
 
     def _length(self, change: np.ndarray) -> float:
         return float(np.sqrt(change @ change + np.sum((change @ self._laplace.jacobian) ** 2)))

@@ -1,77 +1,98 @@
-"""A posterior about its best model, from which both the approximate draws and the exact chains are made."""
+"""A posterior about one model, from which both the approximate draws and the exact chains are made."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from csemdist.inverse.bodies import Candidates
-from csemdist.inverse.likelihood import Likelihood
+from csemdist.inverse.evidence import Spread
+from csemdist.inverse.linearised import Coarse, Modelling
 from csemdist.inverse.point import Point
 from csemdist.inverse.prior import Excess, Prior
-from csemdist.inverse.problem import Correction, Forward
+from csemdist.inverse.problem import Forward
+from csemdist.inverse.simulation import Linearisation
+from csemdist.samplers.about_best.cheap_posterior import CheapPosterior
+
+_NOTICED = 9.0  # A faint body is tried by the coarse solver if it changes the residuals' squares by this much.
 
 
 class Draw(NamedTuple):
     """One earth, with its fields from the fine solver."""
 
+    prior: Prior  # with the draw's own spreads
     parameters: np.ndarray
     present: np.ndarray  # which of the candidates it has
-    model: np.ndarray
     fields: np.ndarray
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """The bodies of the best model are in every draw. Fainter ones come and go, from among the `candidates`."""
+    """The model's bodies are in every draw. Fainter ones come and go, from among the `candidates`."""
 
-    prior: Prior
-    likelihood: Likelihood
+    modelling: Modelling
     forward: Forward
-    correction: Correction
-    parameters: np.ndarray  # of the best model
+    parameters: np.ndarray  # of the model
     candidates: Candidates
+    spreads: Sequence[Spread] = ()
     centre: np.ndarray | float = 0.0  # the mean of the approximate draws' centres, which removes their bias
 
     @cached_property
     def best(self) -> Point:
-        return self.point(self.parameters, 0.0, self.correction)
+        return self.point(self.modelling, self.parameters)
 
-    def point(self, parameters: np.ndarray, faint: Excess, correction: Correction) -> Point:
+    @cached_property
+    def cheap(self) -> CheapPosterior:
+        return CheapPosterior(self.best, self.modelling.cheap)
+
+    def point(self, modelling: Modelling, parameters: np.ndarray, faint: Excess = 0.0) -> Point:
         """Linearise about a model, by the coarse solver."""
-        fields, linearisation = correction.of_linearised(*self.forward.linearise(self.prior.model(parameters, faint)))
-        return Point(self.prior, self.likelihood, parameters, fields, linearisation, faint)
+        model, solver = modelling.prior.model(parameters, faint), self.forward.coarse_solver
+        basis = partial(modelling.prior.projected, parameters, faint=faint)
+        coarse, changes = self.forward.projected(solver.project(model, basis))
+
+        def linearisation() -> Linearisation:
+            return self.forward.joined(solver.linearise_piece(model, piece) for piece in range(solver.pieces))
+
+        return modelling.point(parameters, modelling.fields(parameters, coarse), Coarse(lambda: changes, linearisation))
 
     def excess_of(self, present: np.ndarray) -> Excess:
-        if self.prior.bodies is None:
+        if not present.any():
             return 0.0
-        return self.prior.bodies.excess(self.candidates.bodies[present]).sum(axis=0)
+        return self.modelling.prior.families[0].excess(self.candidates.bodies[present]).sum(axis=0)
 
-    def mean_given(self, present: np.ndarray) -> np.ndarray:
-        """Give the parameters' mean beside these candidates, if the fields were linear."""
-        residuals = self.best.residuals - self.candidates.effect[present].sum(axis=0)
-        return self.parameters + self.best.newton_step(residuals)
+    def effect_of(self, present: np.ndarray) -> np.ndarray:
+        """Give by how much some of the candidates lower the residuals, if the fields are linear."""
+        return self.candidates.effect[present].sum(axis=0)
+
+    def change_given(self, present: np.ndarray) -> np.ndarray:
+        """Give the change to the parameters' mean beside these candidates, if the fields are linear."""
+        return self.best.newton_step(self.best.residuals - self.effect_of(present))
 
     def drawn_candidates(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw the faint bodies. Each is then tried by the coarse solver, and may go if it fits worse than weighed.
+        """Draw the faint bodies. One that the data notice is tried by the coarse solver, and may go if it fits worse.
 
         The weighing is linear, and flatters strong bodies. This thinning takes its excess odds away again.
         """
         present = self.candidates.drawn(rng)
         for index in np.flatnonzero(present):
-            alone = np.arange(len(present)) == index
-            gain = self._log_evidence(alone) - self._log_evidence_of_none
-            present[index] = np.log(rng.random()) < gain - self.candidates.gain[index]
+            if np.sum(self.candidates.effect[index] ** 2) > _NOTICED:
+                gain = self._log_evidence(np.arange(len(present)) == index) - self._log_evidence_of_none
+                present[index] = np.log(rng.random()) < gain - self.candidates.gain[index]
         return present
 
-    def checked(self, parameters: np.ndarray, present: np.ndarray) -> Draw:
-        model = self.prior.model(parameters, self.excess_of(present))
-        return Draw(parameters, present, model, self.forward.fine(model))
+    def checked(self, prior: Prior, parameters: np.ndarray, present: np.ndarray) -> Draw:
+        fields = self.forward.fine(prior.model(parameters, self.excess_of(present)))
+        return Draw(prior, parameters, present, fields + self.modelling.cheap.beyond_cells(prior.bodies_in(parameters)))
+
+    def earth_of(self, draw: Draw) -> np.ndarray:
+        return draw.prior.earth(draw.parameters, self.candidates.bodies[draw.present])
 
     def log_density(self, draw: Draw) -> float:
         """Give ln L plus ln prior of the parameters, up to a constant. The candidates' own prior is left out."""
-        return -float(np.sum(self.likelihood.residuals(draw.fields) ** 2) + np.sum(draw.parameters**2)) / 2
+        return -float(np.sum(self.modelling.likelihood.residuals(draw.fields) ** 2) + np.sum(draw.parameters**2)) / 2
 
     @cached_property
     def _log_evidence_of_none(self) -> float:
@@ -79,7 +100,9 @@ class Posterior:
 
     def _log_evidence(self, present: np.ndarray) -> float:
         """Give ln L with the parameters integrated out, if the fields are linear in them about their mean."""
-        parameters = self.mean_given(present)
-        fields = self.correction.of(self.forward.coarse(self.prior.model(parameters, self.excess_of(present))))
-        unexplained = self.likelihood.residuals(fields) + parameters @ self.best.jacobian
-        return -float(unexplained @ self.best.laplace.weighted(unexplained)) / 2
+        best, change = self.best, self.change_given(present)
+        parameters = best.chart.at(change)
+        coarse = self.forward.coarse(best.prior.model(parameters, self.excess_of(present)))
+        residuals = best.likelihood.residuals(self.modelling.fields(parameters, coarse))
+        unexplained = residuals + best.laplace.effect(best.parameters + change)
+        return -float(unexplained @ best.laplace.weighted(unexplained)) / 2

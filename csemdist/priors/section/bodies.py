@@ -1,0 +1,102 @@
+"""What all the bodies of a section share: their parameters, their place along the line, and how they act on cells.
+
+A body's parameters are standard normal in the prior. Each kind uses those of them that it needs.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from csemdist.inverse.prior import Family
+from csemdist.priors.section.grid import Grid, Rows
+
+CENTRE, WIDTH, BURIAL, DIP, SAG, WAVE, STRENGTH, TREND, TAPER, THICKNESS, WEDGE, ACROSS, OFFSET, SIZE = range(14)
+# The parts of an excess, (3, column, layer). A cell has ρ = background · 10^decades / (1 + conductance) + resistivity.
+RESISTIVITY, CONDUCTANCE, DECADES = range(3)
+_FARTHEST = 12  # standard deviations, past which a size changes no more
+_STEP = 1e-5
+
+
+class Room(NamedTuple):
+    """The cells that bodies act on. Lengths are in m."""
+
+    sides: np.ndarray  # (column + 1,)
+    burial: np.ndarray  # (column, layer): each cell's middle below the seafloor, or the half-space's top
+    thickness: np.ndarray  # (column, layer); 0 for the half-space
+    face: np.ndarray  # (column, layer): the thickness of the usual row there
+
+    @classmethod
+    def of(cls, grid: Grid, rows: Rows) -> "Room":
+        thickness = np.nan_to_num(grid.bottom - grid.top, posinf=0)
+        burial = grid.top + thickness / 2 - grid.top[:, :1]
+        return cls(grid.sides, burial, thickness, rows.thickness_at(burial))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bodies(Family):
+    """A family of them. Their centres and burials are uniform between two ends."""
+
+    room: Room
+    span: tuple[float, float]  # of their centres
+    burials: tuple[float, float]
+    width: float  # the median
+    expected: float
+    most: int
+
+    @cached_property
+    def stretches(self) -> float:
+        """The line's length, in stretches of four median widths. It is at least 1."""
+        return max((self.span[1] - self.span[0]) / (4 * self.width), 1.0)
+
+    def sizes(self, bodies: np.ndarray) -> dict[str, np.ndarray]:
+        """Give the centre and burial of bodies, (..., parameter). A subclass adds their width, and more."""
+        between = {"centre": (CENTRE, self.span), "burial": (BURIAL, self.burials)}
+        return {name: low + (high - low) * ndtr(bodies[..., at]) for name, (at, (low, high)) in between.items()}
+
+    def excess(self, bodies: np.ndarray, columns: slice = slice(None)) -> np.ndarray:
+        """Give each one's excess in some columns, (body, 3, column, layer)."""
+        raise NotImplementedError
+
+    def saturation(self, bodies: np.ndarray) -> np.ndarray:
+        """Give by how much each one's effect on vertical current falls short of linear, roughly, less 1."""
+        return np.zeros(len(bodies))
+
+    def in_order(self, bodies: np.ndarray) -> np.ndarray:
+        return np.argsort(bodies[:, CENTRE], kind="stable")
+
+    def small_changes(self) -> np.ndarray:
+        changes = np.ones(SIZE)
+        changes[[CENTRE, BURIAL]] = 0.3 / self.stretches, 0.5
+        return changes
+
+    def columns_of(self, bodies: np.ndarray) -> slice:
+        """Give the columns that any of these bodies acts on."""
+        sizes = self.sizes(bodies)
+        reach = sizes["width"] / 2
+        ends = (sizes["centre"] - reach).min(initial=np.inf), (sizes["centre"] + reach).max(initial=-np.inf)
+        first, last = np.searchsorted(self.room.sides, ends)
+        return slice(max(first - 3, 0), last + 2)
+
+    def derivatives(self, body: np.ndarray, columns: slice) -> np.ndarray:
+        """Give the derivatives of one body's excess, as (parameter, 3, column, layer)."""
+        steps = _STEP * np.eye(SIZE)
+        return (self.excess(body + steps, columns) - self.excess(body - steps, columns)) / (2 * _STEP)
+
+
+def log_normal(normal: np.ndarray, median: float | np.ndarray, spread: float) -> np.ndarray:
+    """`spread` is the standard deviation of the logarithm."""
+    return median * np.exp(spread * np.minimum(np.maximum(normal, -_FARTHEST), _FARTHEST))
+
+
+def legendre(along: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give three Legendre polynomials of a place from −1 to 1 along a body. They level off past its ends."""
+    x = np.tanh(along / 1.5) / np.tanh(1 / 1.5)
+    return x, (3 * x**2 - 1) / 2, (5 * x**3 - 3 * x) / 2
+
+
+def log_box(at: np.ndarray | float, half: np.ndarray, face: np.ndarray | float) -> np.ndarray:
+    """Give the logarithm of a box from −half to half, with logistic faces."""
+    return -np.logaddexp(0, (at - half) / face) - np.logaddexp(0, (-at - half) / face)

@@ -1,0 +1,125 @@
+"""The posterior on cheap physics, in which the fields are linear in all but a few parameters of each body.
+
+In those few they bend as that body's cheap physics says. All the others are integrated out, and a Metropolis chain
+draws the few. The others are then Gaussian, and are drawn exactly.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh
+
+from csemdist.inverse.cheap import CheapBodies
+from csemdist.inverse.point import Point
+
+_STEP = 1e-3  # standard deviations, for a derivative
+_MOVES = 50  # of a chain, for each curved parameter
+_SHORTEST = 0.15  # of the moves, over those that would suit a Gaussian best
+# The bends are compared with the data along a few patterns. Those come from so many trials of each body, which lie this
+# many times as far out as Gaussian draws would.
+_TRIALS, _WIDER = 40, 1.5
+_FAINT = 1e-3  # A pattern with less than this sum of squares in all the trials is left out.
+
+
+class CheapDraw(NamedTuple):
+    """A draw as a change from the best model, along its chart."""
+
+    change: np.ndarray
+    residuals: np.ndarray  # on the cheap physics
+
+
+class CheapPosterior:
+    """The cheap physics about one model."""
+
+    def __init__(self, best: Point, cheap: CheapBodies) -> None:
+        self._best = best
+        self._cheap = cheap
+        size = best.prior.body_size
+        self._curved = np.array(
+            [best.prior.body_place(index).start + at for index, body in cheap.each.items() for at in body.curved], int
+        )
+        self._is_linear = ~np.isin(np.arange(len(best.parameters)), self._curved)
+        self._slopes = best.laplace.rows(self._curved)
+        # What the linear parameters would have to explain, with the curved ones as they are
+        self._unexplained = best.residuals + best.laplace.effect(best.parameters * self._is_linear)
+
+        self._here, self._tangents = {}, {}
+        for index, body in cheap.each.items():
+            self._here[index] = body.fields(best.chart.body_at(index, np.zeros(size)))
+            ahead = [body.fields(best.chart.body_at(index, step)) for step in _STEP * np.eye(size)[body.curved]]
+            self._tangents[index] = (np.array(ahead) - self._here[index]) / _STEP
+
+    def drawn(
+        self, effect: np.ndarray, scale: np.ndarray, centre: np.ndarray | float, rng: np.random.Generator
+    ) -> CheapDraw:
+        """Draw beside faint bodies of some `effect`. The prior of each linear parameter has this `scale`."""
+        best = self._best
+        unexplained = self._unexplained - effect
+        curved = np.zeros(0)
+        if len(self._curved):
+            curved = self._chain(unexplained, rng)
+            unexplained = unexplained - curved @ self._slopes - best.sensitivity.times(self._bend(curved)[0])
+
+        laplace = best.laplace.scaled(scale * self._is_linear)
+        noise = rng.standard_normal(len(unexplained))
+        linear = laplace.solve(laplace.times(unexplained + noise) + centre + rng.standard_normal(len(scale)))
+        change = scale * linear - best.parameters
+        change[self._curved] = curved
+        return CheapDraw(change, unexplained - laplace.effect(linear))
+
+    def _chain(self, unexplained: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Run a random walk from the mean of Laplace's Gaussian, and give the change of the curved parameters."""
+        patterns, by_fields, slopes = self._patterns
+        target = unexplained @ patterns
+
+        def cost_of(change: np.ndarray) -> float:
+            bend, prior_cost = self._bend(change)
+            return prior_cost + float(np.sum((target - change @ slopes - by_fields @ bend.view(float)) ** 2)) / 2
+
+        root = self._root
+        count = len(root)
+        change = root @ (root.T @ (slopes @ target - self._best.parameters[self._curved]))
+        cost = cost_of(change)
+        for _ in range(_MOVES * count):
+            length = 2.4 / math.sqrt(count) * _SHORTEST ** rng.random()
+            proposed = change + length * root @ rng.standard_normal(count)
+            if (proposed_cost := cost_of(proposed)) < cost + rng.exponential():
+                change, cost = proposed, proposed_cost
+        return change
+
+    def _bend(self, change: np.ndarray) -> tuple[np.ndarray, float]:
+        """Give how far the fields are from linear after a change of the curved parameters, and those ones' prior cost."""
+        bend, prior_cost, first = np.zeros(len(self._cheap.factor), complex), 0.0, 0
+        for index, body in self._cheap.each.items():
+            of_body = np.zeros(self._best.prior.body_size)
+            of_body[body.curved] = change[first : first + len(body.curved)]
+            first += len(body.curved)
+            parameters = self._best.chart.body_at(index, of_body)
+            bend += body.fields(parameters) - self._here[index] - of_body[body.curved] @ self._tangents[index]
+            prior_cost += float(np.sum(parameters[body.curved] ** 2)) / 2
+        return self._cheap.factor * bend, prior_cost
+
+    @cached_property
+    def _root(self) -> np.ndarray:
+        """A square root of the curved parameters' covariance, if the fields are linear."""
+        chosen = (np.arange(len(self._is_linear))[:, None] == self._curved).astype(float)
+        return np.linalg.cholesky(self._best.laplace.solve(chosen)[self._curved])
+
+    @cached_property
+    def _patterns(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give what turns residuals, and a change of the fields, into a few independent and standard normal numbers.
+
+        The third is those numbers' slopes by the curved parameters.
+        """
+        best = self._best
+        normal = np.random.default_rng(0).standard_normal((_TRIALS * len(self._cheap.each), len(self._curved)))
+        bends = np.array([self._bend(change)[0] for change in _WIDER * normal @ self._root.T])
+        effects = np.vstack([self._slopes, best.sensitivity.times(bends)]).T
+        weighted = best.laplace.scaled(self._is_linear).weighted(effects)
+        squares, mixtures = eigh(effects.T @ weighted)
+        is_kept = squares > max(_FAINT, 1e-10 * squares[-1])
+        patterns = weighted @ (mixtures[:, is_kept] / np.sqrt(squares[is_kept]))
+        by_fields = np.array([best.sensitivity.transposed_times(pattern) for pattern in patterns.T.copy()], complex)
+        return patterns, by_fields.reshape(-1, len(best.fields)).view(float), self._slopes @ patterns

@@ -1,0 +1,66 @@
+"""The best model and its rivals. Each explains the data with other bodies, and has its share of the draws."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from csemdist.inverse import bias, evidence
+from csemdist.inverse.bodies import Candidates, faint_candidates
+from csemdist.inverse.linearised import Modelling
+from csemdist.inverse.point import Point
+from csemdist.inverse.problem import Forward, InverseProblem
+from csemdist.inverse.search.state import Estimate, State, likelihood_of, prior_of
+from csemdist.samplers.about_best.posterior import Posterior
+
+
+class Explanation(NamedTuple):
+    """One model, with all that the draws about it need."""
+
+    estimate: Estimate
+    probability: float
+    candidates: Candidates
+    spreads: list[evidence.Spread]
+    centre: np.ndarray
+
+
+class Found(NamedTuple):
+    """All that the draws need of the search."""
+
+    state: State
+    meshes: list[Any]
+    explanations: list[Explanation]  # with the best model first
+
+
+def explanations_of(
+    problem: InverseProblem, state: State, forward: Forward, best: Point, rng: np.random.Generator
+) -> list[Explanation]:
+    """Weigh the faint bodies and the prior's spreads about the best model, and about each rival."""
+    total = 1 + sum(rival.odds for rival in state.rivals)
+    centre = bias.mean_centre(best, state.log_determinants)[: best.prior.size]
+
+    def explanation(estimate: Estimate, odds: float, point: Point) -> Explanation:
+        candidates = faint_candidates(point, rng)
+        if state.rivals:
+            candidates = candidates.only_faint()
+        centres = np.append(centre, np.zeros(point.bodies.size))
+        return Explanation(estimate, odds / total, candidates, evidence.spreads_of(point), centres)
+
+    explanations = [explanation(state.estimate, 1.0, best)]
+    for estimate, odds in state.rivals:
+        bare = Explanation(estimate, 0.0, Candidates.none(0), [], centre)
+        explanations.append(explanation(estimate, odds, posterior_about(bare, problem, state, forward).best))
+    return explanations
+
+
+def posterior_about(explanation: Explanation, problem: InverseProblem, state: State, forward: Forward) -> Posterior:
+    """A rival has the best model's instruments and noise."""
+    estimate = explanation.estimate
+    modelling = Modelling(
+        prior_of(problem, estimate),
+        likelihood_of(problem, state),
+        state.estimate.correction,
+        forward.cheap(estimate.surroundings),
+    )
+    return Posterior(
+        modelling, forward, estimate.parameters, explanation.candidates, explanation.spreads, explanation.centre
+    )
