@@ -115,6 +115,18 @@ def removals(point: Point) -> list[Change]:
     return changes
 
 
+def swaps(point: Point, deviations: float) -> list[Change]:
+    """Change the kind of each body that may be of another, within so many of its posterior's standard deviations."""
+    prior, changes = point.prior, []
+    doubt = deviations * np.sqrt(np.maximum(1 - point.laplace.resolved(), 0))
+    for index, kind, body in prior.alternatives(point.parameters, doubt):
+        parameters = point.parameters.copy()
+        parameters[prior.body_place(index)] = body
+        if prior.kinds.count(kind) < prior.families[kind].most:
+            changes.append(Change(f"another {index}", parameters, (*prior.kinds[:index], kind, *prior.kinds[index + 1 :]), 0))
+    return changes
+
+
 class _Weighing:
     """Weighs bodies about one model."""
 

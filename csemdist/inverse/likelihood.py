@@ -6,7 +6,7 @@ from csemdist.inverse.errors.covariance import Covariance
 from csemdist.inverse.errors.curves import as_real
 
 _CLEAR = 3.0  # A datum this many errors from zero has a usable logarithm.
-_AT_ONCE = 4_000_000  # values
+_AT_ONCE = 600_000  # values, which then stay in the cache
 
 
 class Likelihood:
@@ -33,7 +33,7 @@ class Likelihood:
         size = np.abs(compared) + sounding.error
         by_real = sounding.sensitivities(compared, slope * size) / size
         by_imag = sounding.sensitivities(compared, 1j * slope * size) / size
-        return Sensitivity(self.covariance, by_real, by_imag)
+        return Sensitivity(self.covariance, by_real, np.where(sounding.is_linear, 1j * by_real, by_imag))
 
     def _compared(self, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give what stands for the fields, and its derivative by them."""
@@ -54,22 +54,23 @@ class Sensitivity:
 
     def __init__(self, covariance: Covariance, by_real: np.ndarray, by_imag: np.ndarray) -> None:
         self._covariance = covariance
-        self._by_real = by_real
-        self._by_imag = by_imag
+        self._by_change = (by_real - 1j * by_imag) / 2
+        self._by_conjugate = (by_real + 1j * by_imag) / 2
 
     def times(self, changes: np.ndarray) -> np.ndarray:
         """Turn complex (..., datum) into real (..., 2 · datum)."""
-        flat = changes.reshape(-1, changes.shape[-1])
-        falls = np.empty(flat.shape, complex)
-        count = max(_AT_ONCE // flat.shape[1], 1)
-        for first in range(0, len(flat), count):
-            some = flat[first : first + count]
-            falls[first : first + count] = self._covariance.whiten(
-                some.real * self._by_real + some.imag * self._by_imag
-            )
-        return as_real(falls.reshape(changes.shape))
+        columns = changes.reshape(-1, changes.shape[-1]).T
+        falls = np.empty((2 * len(columns), columns.shape[1]))
+        count = max(_AT_ONCE // len(columns), 1)
+        for first in range(0, columns.shape[1], count):
+            some = columns[:, first : first + count]
+            by_datum = some * self._by_change[:, None]
+            if self._by_conjugate.any():
+                by_datum += some.conj() * self._by_conjugate[:, None]
+            falls[:, first : first + count] = self._covariance.whiten_columns(by_datum)
+        return falls.T.reshape(*changes.shape[:-1], len(falls))
 
     def transposed_times(self, weights: np.ndarray) -> np.ndarray:
         """Turn one real (2 · datum,) into complex (datum,), by the transpose."""
-        by_datum = self._covariance.whiten_transposed(weights.view(complex)).conj()
-        return (by_datum * self._by_real).real + 1j * (by_datum * self._by_imag).real
+        by_datum = self._covariance.whiten_transposed(weights.view(complex))
+        return by_datum * self._by_change.conj() + by_datum.conj() * self._by_conjugate

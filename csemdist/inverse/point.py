@@ -106,7 +106,7 @@ class Point:
 
     def earth_patterns(self) -> np.ndarray:
         """Give the changes of the fields, (pattern, datum), for the prior's directions that the data see best."""
-        return self.laplace.best_seen(MOST_EARTH_PATTERNS).T @ self.changes()
+        return np.ascontiguousarray(self.laplace.best_seen(MOST_EARTH_PATTERNS).T @ self.changes())
 
     @cached_property
     def _gradient(self) -> np.ndarray:

@@ -5,7 +5,7 @@ body of a model adds a few parameters after those. Bodies that are too faint for
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -21,6 +21,7 @@ class Family(ABC):
 
     expected: float  # their mean number
     most: int  # in one model
+    is_sought_early: bool = True  # Otherwise it waits for a good fit, since it would pass for another kind before then.
     trials: float = 1.0  # How many bodies a search for one must try, over those for one short stretch of a line.
 
     @abstractmethod
@@ -98,6 +99,13 @@ class Prior(ABC):
     def curved(self) -> np.ndarray:
         """List the background's few parameters in which the data are least linear. They give the draws a bias."""
         return np.zeros(0, int)
+
+    def alternatives(self, parameters: np.ndarray, doubt: np.ndarray) -> Iterable[tuple[int, int, np.ndarray]]:
+        """List the bodies that may be of another kind if each parameter is in this much doubt.
+
+        Each comes as its index, that kind, and a body of that kind which has nearly the same effect.
+        """
+        return ()
 
     def with_spreads(self, spreads: tuple[float, ...]) -> Self:
         return self

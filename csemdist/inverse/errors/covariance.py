@@ -28,6 +28,7 @@ from csemdist.inverse.errors.fit import InstrumentFit
 from csemdist.inverse.errors.instruments import Instruments
 from csemdist.survey.sounding import Sounding
 
+_UNSEEN = 1e-12  # of the greatest squared singular value. Rounding hides those that are less.
 _TAIL_CURVATURE = 0.77  # Over Gaussian data, the mean curvature of Student's misfit, over its mean weight.
 
 
@@ -46,12 +47,12 @@ class _Factors(NamedTuple):
     singular: np.ndarray
     right: Any  # (direction, real datum)
 
-    def whiten(self, vectors: np.ndarray) -> np.ndarray:
-        """Multiply (vector, real datum) by (I + V S² Vᵀ)^(−½), which is symmetric."""
+    def whiten(self, columns: np.ndarray) -> np.ndarray:
+        """Multiply (real datum, vector) by (I + V S² Vᵀ)^(−½), which is symmetric."""
         if not len(self.singular):
-            return vectors
+            return columns
         removed = 1 - (1 + self.singular**2) ** -0.5
-        return vectors - (vectors @ self.right.T * removed) @ self.right
+        return columns - self.right.T @ (removed[:, None] * (self.right @ columns))
 
 
 class Covariance:
@@ -128,9 +129,12 @@ class Covariance:
 
     def whiten(self, y: np.ndarray) -> np.ndarray:
         """Give vectors, (..., datum), in which y's parts are independent and standard normal."""
-        partly = self.curves.whiten(y.reshape(-1, y.shape[-1]))
-        whitened = self._by_earth.whiten(self._by_receiver.whiten(partly))
-        return np.ascontiguousarray(whitened).view(complex).reshape(y.shape)
+        whitened = self.whiten_columns(y.reshape(-1, y.shape[-1]).T)
+        return np.ascontiguousarray(whitened.T).view(complex).reshape(y.shape)
+
+    def whiten_columns(self, columns: np.ndarray) -> np.ndarray:
+        """Do the same from complex (datum, vector) to real (2 · datum, vector), which is quicker for many."""
+        return self._by_earth.whiten(self._by_receiver.whiten(self.curves.whiten_columns(columns)))
 
     def whiten_transposed(self, vector: np.ndarray) -> np.ndarray:
         """Apply the transpose of `whiten` to one vector."""
@@ -171,7 +175,7 @@ class Covariance:
 
     def _without_shared(self, whitened: np.ndarray) -> np.ndarray:
         """Finish the product with the inverse covariance that `whiten` began, but for the curves' own factors."""
-        return np.ascontiguousarray(self._by_receiver.whiten(self._by_earth.whiten(whitened)))
+        return np.ascontiguousarray(self._by_receiver.whiten(self._by_earth.whiten(whitened.T)).T)
 
     def _most_likely(self, y: np.ndarray) -> np.ndarray:
         """Give t, (vector, error), for y, (vector, datum)."""
@@ -234,8 +238,12 @@ class Covariance:
     def _by_earth(self) -> _Factors:
         if self._earth is None or not len(self._earth):
             return _Factors(None, np.empty(0), np.empty((0, 2 * len(self.sounding))))
-        effects = self.curves.whiten(self.sounding.sensitivities(self.fit.fields, self._earth))
-        return _Factors(*np.linalg.svd(self._by_receiver.whiten(effects), full_matrices=False))
+        changes = self.sounding.sensitivities(self.fit.fields, self._earth)
+        effects = self._by_receiver.whiten(self.curves.whiten_columns(changes.T))
+        squares, left = np.linalg.eigh(effects.T @ effects)  # This is ten times as quick as the decomposition itself.
+        is_seen = squares > _UNSEEN * squares[-1]
+        singular = np.sqrt(squares[is_seen])
+        return _Factors(left[:, is_seen], singular, (effects @ (left[:, is_seen] / singular)).T)
 
     def _bends_and_mean(self) -> tuple[np.ndarray, np.ndarray]:
         """Give the changes for one standard deviation of 1 − cos of each angle, and the change for all their means."""

@@ -3,11 +3,12 @@
 It is a fraction ξ of each field. Each of its two parts has the correlation exp(−distance / length).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg.blas import dtrsm, ztrsm
 from scipy.spatial.distance import cdist
 
 from csemdist.inverse.errors.fit import InstrumentFit
@@ -51,6 +52,11 @@ def correlation(places: np.ndarray, length: float) -> np.ndarray:
     return np.exp(-cdist(places, places) / length) if length else np.eye(len(places))
 
 
+def _solved(solver: Callable[..., np.ndarray], lower: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Solve with a triangular factor, in place. BLAS sees both arrays transposed, and so copies neither."""
+    return solver(1.0, lower.T, columns.T, side=1, overwrite_b=True).T
+
+
 class CurveNoise:
     """The covariance of n + ξ, where n is independent noise of variance 1 / weight, in units of each datum's error.
 
@@ -71,12 +77,18 @@ class CurveNoise:
 
     def whiten(self, vectors: np.ndarray) -> np.ndarray:
         """Turn complex (..., datum) into real (..., 2 · datum), in which n + ξ is independent and standard normal."""
-        count = len(self._root_weight)
-        flat = vectors.reshape(-1, count).astype(complex)
-        flat = as_real(self.whiten_rows(flat.T, np.arange(count)).T)
-        for parts, factor in self._real_factors:
-            flat[:, parts] = scipy.linalg.solve_triangular(factor, flat[:, parts].T, lower=True).T
-        return flat.reshape(*vectors.shape[:-1], 2 * count)
+        whitened = self.whiten_columns(vectors.reshape(-1, vectors.shape[-1]).T)
+        return np.ascontiguousarray(whitened.T).reshape(*vectors.shape[:-1], len(whitened))
+
+    def whiten_columns(self, columns: np.ndarray) -> np.ndarray:
+        """Do the same from complex (datum, vector) to real (2 · datum, vector). A curve's data then lie together."""
+        columns = np.multiply(columns, self._root_weight[:, None], dtype=complex, order="C")
+        for rows, factor in self._complex_factors:
+            columns[rows] = _solved(ztrsm, factor, columns[rows])
+        parts = np.stack([columns.real, columns.imag], axis=1).reshape(2 * len(columns), -1)
+        for places, factor in self._real_factors:
+            parts[places] = _solved(dtrsm, factor, parts[places])
+        return parts
 
     def whiten_transposed(self, vector: np.ndarray) -> np.ndarray:
         """Apply the transpose of `whiten` to one real vector."""
@@ -131,9 +143,13 @@ class CurveNoise:
             return
         survey = self._sounding.survey
         is_linear = self._sounding.is_linear
-        for rows in curves_of(survey):
+        for rows in self._curves:
             if is_linear[rows].all() == linear:
                 yield rows, self._fit.correlated**2 * correlation(tow_of(survey, rows), self._fit.correlation_length)
+
+    @cached_property
+    def _curves(self) -> list[np.ndarray]:
+        return curves_of(self._sounding.survey)
 
     @cached_property
     def _complex_factors(self) -> list[tuple[np.ndarray, np.ndarray]]:

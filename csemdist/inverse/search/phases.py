@@ -3,6 +3,7 @@
 import numpy as np
 
 from csemdist.inverse import bias, bodies, evidence
+from csemdist.inverse.bodies import Change
 from csemdist.inverse.levenberg_marquardt import Damping
 from csemdist.inverse.point import Point
 from csemdist.inverse.search.fitting import Fitting, stepping
@@ -11,6 +12,7 @@ from csemdist.inverse.search.state import Phase, Request, Rival, State
 MOST_BODIES = 12
 _PROMISING, _URGENT = 2.0, 12.0  # of a body's ln odds: for it to be tried, and to be tried after a setback
 _MOST_SETBACKS = 3
+_DOUBT = 2.0  # standard deviations, within which a body may be of another kind
 _LEAST_ODDS, _MOST_RIVALS = 0.01, 3  # of a rival over the best model, and their number
 _WORTHWHILE = 0.15  # of the cost in one stretch of a line, which a body must remove to be added to a stiff background
 _AT_LIMIT = 0.95  # of the most that a spread may be
@@ -46,7 +48,11 @@ def _after_stiff_fit(fitting: Fitting, state: State, point: Point) -> State:
         # The free phase has another likelihood, so the ranking begins again.
         return state._replace(phase=Phase.FREE, request=Request.CHECK, best=None, losers=(), tried=(), setbacks=0)
 
-    if (kinds := _kinds_with_room(point)) and not state.setbacks:
+    if change := _untried(state, bodies.swaps(point, 0)):
+        return fitting.changing(state, change)
+
+    kinds = [kind for kind in _kinds_with_room(point) if point.prior.families[kind].is_sought_early]
+    if kinds and not state.setbacks:
         change = bodies.addition(point, kinds, np.random.default_rng(fitting.step))
         if change.log_odds > max(_URGENT, _WORTHWHILE * point.cost / point.prior.families[0].trials):
             return fitting.changing(state._replace(setbacks=1), change)
@@ -57,20 +63,27 @@ def _after_stiff_fit(fitting: Fitting, state: State, point: Point) -> State:
 
 
 def _after_free_fit(fitting: Fitting, state: State, point: Point) -> State:
-    """Try the best model with a body fewer or one more, or else go on to the final phase."""
+    """Try the best model with a body fewer, of another kind or one more, or else go on to the final phase."""
     if fitting.is_out_of_steps(state):
         return _finishing(fitting, state._replace(is_cut_short=True), point)
     state = state._replace(phase=Phase.BODIES)
 
-    for change in sorted(bodies.removals(point), key=lambda change: -change.log_odds):
-        if change.log_odds > np.log(_LEAST_ODDS) and change.name not in state.tried:
-            return fitting.changing(state, change)
+    removals = [change for change in bodies.removals(point) if change.log_odds > np.log(_LEAST_ODDS)]
+    removals.sort(key=lambda change: -change.log_odds)
+    if change := _untried(state, removals + bodies.swaps(point, _DOUBT)):
+        return fitting.changing(state, change)
 
     if (kinds := _kinds_with_room(point)) and state.setbacks < _MOST_SETBACKS:
         change = bodies.addition(point, kinds, np.random.default_rng(fitting.step))
         if change.log_odds > (_URGENT if state.setbacks else _PROMISING):
             return fitting.changing(state._replace(setbacks=state.setbacks + 1), change)
     return _finishing(fitting, state, point)
+
+
+def _untried(state: State, changes: list[Change]) -> Change | None:
+    """Give the first change that has not failed, and does not lead back to kinds of body that have lost."""
+    lost = [loser.estimate.kinds for loser in state.losers if len(loser.estimate.kinds) == len(state.estimate.kinds)]
+    return next((change for change in changes if change.name not in state.tried and change.kinds not in lost), None)
 
 
 def _finishing(fitting: Fitting, state: State, point: Point) -> State:

@@ -75,7 +75,7 @@ def blank_draw(problem: JobProblem[Any], group: str) -> Variables:
     figures += _OF_EXACT_DRAWS if problem.job.is_exact else _OF_APPROXIMATE_DRAWS
     instruments = problem.errors.instruments
     unknowns = _of_model(problem, np.full(problem.model_shape, np.nan))
-    unknowns |= problem.more_of_draw(problem.prior, problem.prior.first_parameters())
+    unknowns |= problem.more_of_draw(problem.prior, np.full(problem.prior.size, np.nan))
     if not problem.job.is_prior_only:
         unknowns |= instruments.variables(np.full(instruments.spread.shape, np.nan))
     variables = _in_group("posterior", unknowns) | _of_figures(dict.fromkeys(figures, np.nan))

@@ -70,7 +70,7 @@ class JobProblem(ABC, Generic[JobType]):
 
     @cached_property
     def model_shape(self) -> tuple[int, ...]:
-        return self.prior.model(self.prior.first_parameters()).shape
+        return self.prior.earth(self.prior.first_parameters()).shape
 
     @cached_property
     def cheap_physics(self) -> CheapPhysics:

@@ -1,4 +1,4 @@
-"""A section's own arrays in the store, which describe its bodies."""
+"""A section's own arrays in the store, which describe its water and its bodies."""
 
 from collections.abc import Sequence
 
@@ -11,20 +11,20 @@ from csemdist.survey.columns import Variables
 CELL = ("column", "layer")
 
 
-def of_resistors(prior: SectionPrior, parameters: np.ndarray) -> Variables:
-    """Give the sizes of a model's resistors, but for the faint ones. Places that are left over are NaN."""
+def of_model(prior: SectionPrior, parameters: np.ndarray) -> Variables:
+    """Give the water's resistivity over the stated one, and the sizes of the resistors but for the faint ones."""
     sizes = prior.resistors.sizes(prior.of_kind(RESISTOR, parameters))
     sizes["across"] = sizes["right"] - sizes["left"]
-    return {f"resistor_{name}": _listed("resistor", sizes[name]) for name in ("centre", "width", "burial", "across")}
+    variables = {f"resistor_{name}": _listed("resistor", sizes[name]) for name in ("centre", "width", "burial", "across")}
+    return {"water_factor": ((), np.array(10 ** prior.water(parameters))), **variables}
 
 
-def of_best(
-    resolution: np.ndarray, modelled: np.ndarray, prior: SectionPrior, parameters: np.ndarray, log_odds: Sequence[float]
-) -> Variables:
-    """`modelled` is the model that the 2D solver had, and `log_odds` are those of each body."""
-    variables: Variables = {"resolution": (CELL, resolution), "log10_rho_2d": (("axis", *CELL), modelled)}
+def of_best(resolution: np.ndarray, prior: SectionPrior, parameters: np.ndarray, log_odds: Sequence[float]) -> Variables:
+    """Add the cells that the 2D solver had, and the blocks. `log_odds` are those of each body."""
+    with np.errstate(invalid="ignore"):  # The parameters are NaN until the best model is found.
+        cells = prior.model(parameters)[:, :, 1:]
+    variables = of_model(prior, parameters) | {"resolution": (CELL, resolution), "log10_rho_2d": (("axis", *CELL), cells)}
     is_resistor = np.equal(prior.kinds, RESISTOR)
-    variables |= of_resistors(prior, parameters)
     variables["resistor_log_odds"] = _listed("resistor", np.compress(is_resistor, log_odds))
 
     blocks = [

@@ -37,8 +37,9 @@ from csemdist.survey.sounding import Measured, Sounding
 COARSE_TOLERANCE = 0.03  # of a coarse mesh's wavenumbers
 _MORE_WAVENUMBERS, _COARSEST = (-2, -1, 0, 1), 0.06  # which are tried in turn, until the fields are as near as this
 _FIRST_TOLERANCE = 0.02  # of the fine meshes, until the final ones
+_WATER_STEP = 1e-4  # decades, for a derivative. The antennas lie in the water, so no product of their fields gives it.
 _PATCH = 750.0  # m at 1 Hz, which is one and a half skin depths of 1 Ω·m
-_SEEN = 1.0  # longest offsets beyond its source and receiver, past which a datum is taken to have no derivatives
+_SEEN = 0.7  # longest offsets beyond its source and receiver, past which a datum is taken to have no derivatives
 _AXES = {1: np.ones((1, 3)), 2: np.array([[1.0, 1, 0], [0, 0, 1]])}  # which of ρx, ρy and ρz each of a model's axes is
 _PIECE = 200_000  # the triangles' orders squared, summed over a piece's wavenumbers: about half a second
 _MOST_PIECES = 4  # of one band, since a large mesh's derivatives are large too
@@ -67,8 +68,9 @@ class Meshed(NamedTuple):
 class SectionSimulation(Simulation):
     """The physics of some data over the cells of a `section`, whose frame is that of a line."""
 
-    def __init__(self, sounding: Sounding, line: Line, section: Section, tolerance: float) -> None:
+    def __init__(self, sounding: Sounding, line: Line, section: Section, tolerance: float, is_water_free: bool) -> None:
         self.tolerance = tolerance
+        self._is_water_free = is_water_free
         self._sounding = sounding
         self._line = line
         self._section = section
@@ -102,16 +104,16 @@ class SectionSimulation(Simulation):
         return error
 
     def solver(self, survey: Survey, meshes: Sequence[Any], fidelity: Fidelity) -> Solver:
-        return _SectionSolver(self._section, survey, [Meshed.of(record[fidelity]) for record in meshes])
+        return _SectionSolver(self._section, survey, [Meshed.of(record[fidelity]) for record in meshes], self._is_water_free)
 
 
 class _SectionSolver(Solver):
     """A piece is some of one band's wavenumbers."""
 
-    def __init__(self, section: Section, survey: Survey, meshes: Sequence[Meshed]) -> None:
+    def __init__(self, section: Section, survey: Survey, meshes: Sequence[Meshed], is_water_free: bool) -> None:
         self._count = len(survey)
         self._rows = bands_of(survey)
-        self._bands = [Band(section, survey.take(rows), mesh) for rows, mesh in zip(self._rows, meshes, strict=True)]
+        self._bands = [Band(section, survey.take(rows), mesh, is_water_free) for rows, mesh in zip(self._rows, meshes, strict=True)]
         self._pieces = [
             (band, range(first, mesh.solves, mesh.pieces))
             for band, mesh in enumerate(meshes)
@@ -146,7 +148,8 @@ class _SectionSolver(Solver):
 class Band:
     """The rows of one CSEM frequency on one mesh; or those of several MT frequencies, which count as wavenumbers."""
 
-    def __init__(self, section: Section, survey: Survey, meshed: Meshed) -> None:
+    def __init__(self, section: Section, survey: Survey, meshed: Meshed, is_water_free: bool) -> None:
+        self._is_water_free = is_water_free
         self._section = section
         self._survey = survey
         self._meshed = meshed
@@ -159,13 +162,13 @@ class Band:
         return np.sum([data_at(self._discretisation, conductivity, index) for index in wavenumbers], axis=0)
 
     def derivatives(self, model: np.ndarray, wavenumbers: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-        """Give those, and their derivatives by ρh and by ρv in `UNIT`s, as (axis, column, layer, row)."""
+        """Give those, and their derivatives by ρh and by ρv in `UNIT`s, as (axis, column, 1 + layer, row)."""
         _, columns, layers = model.shape
         conductivity = conductivity_of(filled(self._section, model).resistivity)
-        regions = np.arange(len(conductivity))[-1 - columns * (layers - 1) :]
+        regions = np.arange(len(conductivity))[-1 - columns * (layers - 2) :]
         cells = np.arange(columns * layers).reshape(columns, layers)
         cell = np.zeros(len(conductivity), int)
-        cell[regions] = np.append(cells[0, -1], cells[:, :-1])
+        cell[regions] = np.append(cells[0, -1], cells[:, 1:-1])
         by_cell = np.zeros((2, cells.size, len(self._survey)), np.complex64)
         if self._survey.is_mt.any():
             fields, by_region = jacobian_of(self._discretisation, conductivity, Cells(regions, _AXES[2]), wavenumbers)
@@ -174,6 +177,9 @@ class Band:
             fields = self._quick_jacobian(regions).add(conductivity, wavenumbers, cell, by_cell)
         by_model = by_cell.reshape(2, columns, layers, -1)
         by_model[:, :, -1] = by_model[:, :1, -1] / columns  # All the columns have the one half-space.
+        if self._is_water_free:
+            other_water = model + _WATER_STEP * (np.arange(layers) == 0)
+            by_model[0, 0, 0] = (self.fields(other_water, wavenumbers) - fields) / (_WATER_STEP * UNIT)
         return fields, by_model
 
     @cached_property
@@ -209,11 +215,11 @@ def section_of(origin: str, grid: Grid, water: Stack, box: np.ndarray) -> Sectio
 
 
 def filled(section: Section, model: np.ndarray) -> Section:
-    """Give the section with a model's resistivities. A model is log10 ρ as (axis, column, layer)."""
-    cells = 10 ** np.column_stack([model[:, 0, -1], model[:, :, :-1].reshape(len(model), -1)])
-    return replace(
-        section, resistivity=np.vstack([section.resistivity[: -cells.shape[1]], cells.T @ _AXES[len(model)]])
-    )
+    """Give the section with a model's resistivities. A model is log10 ρ as (axis, column, layer), under the water's."""
+    cells = 10 ** np.column_stack([model[:, 0, -1], model[:, :, 1:-1].reshape(len(model), -1)])
+    resistivity = np.vstack([section.resistivity[: -cells.shape[1]], cells.T @ _AXES[len(model)]])
+    resistivity[section.is_water] *= 10 ** model[0, 0, 0]
+    return replace(section, resistivity=resistivity)
 
 
 def fine_mesh(section: Section, survey: Survey, tolerance: float) -> tuple[Meshed, np.ndarray, np.ndarray]:

@@ -24,7 +24,7 @@ from csemdist.kinds.common.problem import JobProblem, ReadGroup, arrays_in
 from csemdist.kinds.section.background import Background, read_background
 from csemdist.kinds.section.cells import Cells, cells_for, rows_for
 from csemdist.kinds.section.keys import check_crosses_strike, room_under
-from csemdist.kinds.section.outputs import CELL, of_best, of_resistors
+from csemdist.kinds.section.outputs import CELL, of_best, of_model
 from csemdist.kinds.section.physics import COARSE_TOLERANCE, SectionSimulation, section_of
 from csemdist.kinds.section.resolution import resolution_of
 from csemdist.kinds.section.seafloor import on_seafloor
@@ -50,6 +50,7 @@ from csemdist.survey.sounding import Sounding
 # In DOI: the background's lengths, the resistors' burials, and their median width, strength and thickness.
 _LENGTHS, _BURIALS = (1.5, 0.25), (1 / 15, 1.0)
 _WIDTH, _STRENGTH, _THICKNESS = 1.0, 1.0, 1 / 25
+_WATER_DOUBT = 0.05  # of its resistivity. That is two degrees of its temperature.
 _ACROSS = 0.99  # A sensor that lies this nearly along strike reads mostly what an error of its angles brings in.
 _SHARED = 3  # sources for each receiver, past which stacking is the first cure
 _GRID_DIMENSIONS = ("side",), ("side", "boundary"), ("corner", "coordinate"), ("boundary",), ("boundary",)
@@ -149,7 +150,7 @@ class SectionProblem(JobProblem[SectionJob]):
 
     @cached_property
     def simulation(self) -> SectionSimulation:
-        return SectionSimulation(self.sounding, self.line, self.section, self.job.model.tolerance)
+        return SectionSimulation(self.sounding, self.line, self.section, self.job.model.tolerance, self._water_spread > 0)
 
     @cached_property
     def prior(self) -> SectionPrior:
@@ -166,6 +167,7 @@ class SectionProblem(JobProblem[SectionJob]):
             resistors=self._resistors,
             blocks=blocks_for(self._resistors.room, self._resistors.span, rows.doi),
             anisotropy=anisotropy,
+            water_spread=self._water_spread,
             zones=[
                 Zone(zone_of_cell == index, tuple(np.log10(zone.resistivity))) for index, zone in enumerate(model.zones)
             ],
@@ -216,16 +218,24 @@ class SectionProblem(JobProblem[SectionJob]):
         """Give each cell's resolution, the model that the solver had, and each body's place and odds."""
         shape = self.cells.grid.shape
         if best is None:
-            return of_best(np.full(shape, np.nan), np.full(self.model_shape, np.nan), self.prior, np.zeros(0), [])
+            return of_best(np.full(shape, np.nan), self.prior, np.full(self.prior.size, np.nan), [])
         assert isinstance(best.prior, SectionPrior)
         resolution = resolution_of(best, self.cells.grid, self.cells.rows.doi, self.prior.level, bool(self.job.mt))
         # Where the linear estimate is less, the search has tried the model without that body: it was worse.
         log_odds = [max(-change.log_odds, evidence.FIRM) for change in removals(best)]
-        return of_best(resolution, best.prior.model(best.parameters), best.prior, best.parameters, log_odds)
+        return of_best(resolution, best.prior, best.parameters, log_odds)
 
     def more_of_draw(self, prior: Prior, parameters: np.ndarray) -> Variables:
         assert isinstance(prior, SectionPrior)
-        return of_resistors(prior, parameters)
+        return of_model(prior, parameters)
+
+    @property
+    def _water_spread(self) -> float:
+        """The doubt about the water's resistivity, in decades."""
+        doubt = self.job.model.water_doubt
+        if doubt is None:
+            doubt = _WATER_DOUBT if self.job.errors is None or self.job.errors.usual else 0.0
+        return doubt / math.log(10)
 
     @property
     def _antennas(self) -> int:

@@ -21,7 +21,7 @@ def resolution_of(best: Point, grid: Grid, doi: float, level: float | np.ndarray
     """
     below = np.maximum(grid.burial / doi - 1, 0) * with_mt
     octaves = np.round(np.log2(1 + below / _HALF_WIDTH))
-    over_level = np.maximum(10 ** (best.prior.model(best.parameters)[0] - level), 1)
+    over_level = np.maximum(10 ** (best.prior.model(best.parameters)[0, :, 1:] - level), 1)
     contrast = np.broadcast_to(np.where(below > 0, over_level, 1), (2, *grid.shape))
     down = _bells(grid.burial, _HALF_HEIGHT * doi)
     squares = np.empty(grid.shape)
@@ -36,7 +36,7 @@ def resolution_of(best: Point, grid: Grid, doi: float, level: float | np.ndarray
 
 def _effects(best: Point, bodies: Field, contrast: np.ndarray) -> np.ndarray:
     """Give by how much each body lowers the residuals, for each decade of ρh and ρv together."""
-    changes = best.linearisation().projected(lambda by_model: pulled_back([bodies], [contrast], by_model)[0])
+    changes = best.linearisation().projected(lambda by_model: pulled_back([bodies], [contrast], by_model[:, :, 1:])[0])
     return best.sensitivity.times(changes)
 
 

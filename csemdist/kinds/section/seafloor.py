@@ -16,7 +16,8 @@ from csemdist.survey.seafloor import LEVEL
 from csemdist.survey.sounding import Sounding
 
 _LANDED = 3.0  # m; a fixed receiver that is no higher stands on the seafloor
-_DETAIL = 0.04  # of the sources' height: how far the seafloor may move so as to need fewer corners
+# How far the seafloor may move so as to need fewer corners: of the sources' height, and of the water's depth
+_DETAIL, _DEPTH_DETAIL = 0.04, 0.007
 _MT_DETAIL = 1.0  # m, where there are no sources
 _STRAIGHT = 15.0  # m, to either side of a receiver. At a corner its field would be singular.
 _STEEPEST = 0.5  # of the slope that a receiver's tilt is taken to show
@@ -63,8 +64,9 @@ def _detail(csem: Survey, floor: np.ndarray) -> float:
     """Give how far the seafloor may move so as to need fewer corners, in m."""
     if not len(csem):
         return _MT_DETAIL
-    heights = np.interp(csem.tx[:, 1], *floor.T) - csem.tx[:, 2]
-    return np.clip(_DETAIL * np.percentile(heights, 5), 0.1, csem.offset.min() / 100 + 0.1)
+    depths = np.interp(csem.tx[:, 1], *floor.T)
+    detail = np.minimum(_DETAIL * (depths - csem.tx[:, 2]), _DEPTH_DETAIL * depths)
+    return np.clip(np.percentile(detail, 5), 0.1, csem.offset.min() / 100 + 0.1)
 
 
 def landed(survey: Survey) -> np.ndarray:
@@ -77,6 +79,13 @@ def _shown_by(survey: Survey) -> np.ndarray:
     """The receivers show the seafloor best, and their tilts its slope. The sources fill in between them."""
     receivers, first = _averaged(survey.rx[:, 1], survey.rx_seafloor)
     sources, reach = _averaged(survey.tx[:, 1], survey.tx_seafloor)[0], _half_widths(receivers[:, 0])
+    if np.median(survey.tx[:, 2]) < np.median(survey.tx_seafloor) / 2:
+        # A ship's echo sounder and the receivers' pressures may differ by metres, which is no relief. A deep source's
+        # height above the seafloor matters more than that, so it is kept.
+        deeper = np.interp(receivers[:, 0], *sources.T) - receivers[:, 1]
+        is_passed = (receivers[:, 0] >= sources[0, 0]) & (receivers[:, 0] <= sources[-1, 0])
+        if is_passed.any():
+            sources[:, 1] -= np.interp(sources[:, 0], receivers[is_passed, 0], deeper[is_passed])
     gap = np.abs(sources[:, :1] - receivers[:, 0]) / reach
     floor = np.concatenate([receivers, sources[gap.min(axis=1) > 5]])
     floor = floor[np.argsort(floor[:, 0])]

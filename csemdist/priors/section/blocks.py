@@ -18,7 +18,6 @@ from csemdist.priors.section.bodies import (
     THICKNESS,
     WAVE,
     WEDGE,
-    WIDTH,
     Bodies,
     Room,
     legendre,
@@ -26,7 +25,7 @@ from csemdist.priors.section.bodies import (
 )
 
 _FACE, _SIDE = 0.3, 0.25  # the widths of the logistic faces, in rows and in columns
-_WIDTH, _CONTRAST, _THICKNESS, _WEDGE = 0.7, 0.5, 0.8, 0.3  # the standard deviations of their logarithms
+_CONTRAST, _THICKNESS, _WEDGE = 0.5, 0.8, 0.3  # the standard deviations of their logarithms
 _EXPECTED, _EXPECTED_BASEMENT = 0.1, 0.2  # of each kind in a stretch of the line, and under all of it
 _TRIALS = 0.25  # They have fewer shapes that the data can tell apart than resistors have.
 
@@ -40,6 +39,7 @@ class Blocks(Bodies):
     relief: tuple[float, float, float]  # of the half-width: the standard deviations of the top's Legendre terms
     thickness: float | None  # the median of what it has over its least. A basement has no bottom, and no ends.
     least_thickness: float = 0.0
+    is_sought_early: bool = True
 
     @property
     def trials(self) -> float:  # type: ignore[override]
@@ -50,9 +50,19 @@ class Blocks(Bodies):
         sizes["contrast"] = log_normal(bodies[..., STRENGTH], self.contrast, _CONTRAST)
         if self.thickness is None:
             return sizes | dict.fromkeys(("width", "thickness"), np.full(bodies.shape[:-1], np.inf))
-        sizes["width"] = log_normal(bodies[..., WIDTH], self.width, _WIDTH)
         sizes["thickness"] = self.least_thickness + log_normal(bodies[..., THICKNESS], self.thickness, _THICKNESS)
         return sizes
+
+    def like(self, resistor: dict[str, np.ndarray]) -> np.ndarray:
+        """Give a thick body that has nearly a resistor's ∫ρ dz and top."""
+        assert self.thickness
+        thickness = max(resistor["thickness"], self.least_thickness + self.thickness / 2)
+        top = resistor["burial"] - max(resistor["thickness"] / 2, thickness / 4)
+        body = self.placed_at(resistor["centre"], top, resistor["width"])
+        contrast = np.log10(1 + resistor["in_cells"] / thickness)
+        body[STRENGTH] = np.log(contrast / self.contrast) / _CONTRAST
+        body[THICKNESS] = np.log((thickness - self.least_thickness) / self.thickness) / _THICKNESS
+        return body
 
     def stronger(self, bodies: np.ndarray, factor: np.ndarray) -> np.ndarray:
         return bodies + np.outer(np.log(factor) / _CONTRAST, np.arange(SIZE) == STRENGTH)
@@ -106,6 +116,7 @@ def blocks_for(room: Room, span: tuple[float, float], doi: float) -> list[Blocks
             relief=(0.1, 0.1, 0.04),
             thickness=doi / 5,
             least_thickness=doi / 6,
+            is_sought_early=False,
             **common,  # type: ignore[arg-type]
         ),
         Blocks(

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from csemdist.inverse.prior import Family
 from csemdist.priors.section.grid import Grid, Rows
@@ -16,6 +16,7 @@ from csemdist.priors.section.grid import Grid, Rows
 CENTRE, WIDTH, BURIAL, DIP, SAG, WAVE, STRENGTH, TREND, TAPER, THICKNESS, WEDGE, ACROSS, OFFSET, SIZE = range(14)
 # The parts of an excess, (3, column, layer). A cell has ρ = background · 10^decades / (1 + conductance) + resistivity.
 RESISTIVITY, CONDUCTANCE, DECADES = range(3)
+WIDTH_SPREAD = 0.7  # the standard deviation of ln of a width
 _FARTHEST = 12  # standard deviations, past which a size changes no more
 _STEP = 1e-5
 
@@ -52,9 +53,18 @@ class Bodies(Family):
         return max((self.span[1] - self.span[0]) / (4 * self.width), 1.0)
 
     def sizes(self, bodies: np.ndarray) -> dict[str, np.ndarray]:
-        """Give the centre and burial of bodies, (..., parameter). A subclass adds their width, and more."""
+        """Give the centre, burial and width of bodies, (..., parameter). A subclass adds more."""
         between = {"centre": (CENTRE, self.span), "burial": (BURIAL, self.burials)}
-        return {name: low + (high - low) * ndtr(bodies[..., at]) for name, (at, (low, high)) in between.items()}
+        sizes = {name: low + (high - low) * ndtr(bodies[..., at]) for name, (at, (low, high)) in between.items()}
+        return sizes | {"width": log_normal(bodies[..., WIDTH], self.width, WIDTH_SPREAD)}
+
+    def placed_at(self, centre: float, burial: float, width: float) -> np.ndarray:
+        """Give the median body that has this place and width, or as nearly as the prior lets it."""
+        body = np.zeros(SIZE)
+        for at, value, (low, high) in ((CENTRE, centre, self.span), (BURIAL, burial, self.burials)):
+            body[at] = ndtri(np.clip((value - low) / (high - low), 0.01, 0.99))
+        body[WIDTH] = np.log(width / self.width) / WIDTH_SPREAD
+        return body
 
     def excess(self, bodies: np.ndarray, columns: slice = slice(None)) -> np.ndarray:
         """Give each one's excess in some columns, (body, 3, column, layer)."""

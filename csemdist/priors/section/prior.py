@@ -7,10 +7,12 @@ That is the background. The bodies act on it as `bodies.py` says, and the result
 trend is a smooth Gaussian field, and the layering and the variation are rough in depth. The anisotropy, and a zone's
 log10 ρ, are fields too, but are mapped to be uniform between their bounds.
 
-The parameters are those of the fields, and then those of each body.
+The water's resistivity is in doubt by one factor. A model has log10 of that as its first layer, above the cells.
+
+The parameters are those of the fields, that of the water, and then those of each body.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise, starmap
@@ -28,7 +30,7 @@ from csemdist.priors.section.fields import Field, pulled_back, rough_root, smoot
 from csemdist.priors.section.grid import Grid
 from csemdist.priors.section.resistors import Resistors
 
-RESISTOR = 0  # the kind of body. The blocks are the others.
+RESISTOR, CONDUCTOR, THICK, BASEMENT = range(4)  # the kinds of body, with the blocks as `blocks_for` lists them
 LAYERING, VARIATION, TREND, _UNIFORM = range(4)  # the first fields. The sizes of the first two are the `spreads`.
 TREND_SPREAD = 0.5  # decades
 # Of the layering and the variation, in decades: at first, at least, and at most as the background is loosened.
@@ -40,6 +42,7 @@ _FARTHEST = 100.0  # decades; more would overflow
 _LAYERING_LENGTH, _TREND_LENGTH = 2.0, 4.0  # of the variation's length in depth
 _DEEP_SPREAD = 3.0  # the most by which the spreads are multiplied where only MT sees
 _WITHIN = 0.3  # of the standard deviation behind a zone or the anisotropy, the part that varies along the line
+_NEARLY = 0.65  # of the thickness that parts resistors from thick bodies
 _LONGEST_STEP = 0.7  # decades, of the background
 _LONGEST_BODY_STEP = 1.5  # standard deviations
 
@@ -52,7 +55,7 @@ class Zone(NamedTuple):
 
 
 class _Evaluated(NamedTuple):
-    """A model, with the derivatives that the chain rule needs. The free log10 ρ is the background's, before all else."""
+    """The cells, with the derivatives that the chain rule needs. The free log10 ρ is the background's, before all else."""
 
     model: np.ndarray  # (axis, column, layer)
     by_free: np.ndarray  # ∂ model / ∂ free
@@ -62,7 +65,7 @@ class _Evaluated(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class SectionPrior(Prior):
-    """A model is log10 ρ as (axis, column, layer)."""
+    """A model is (axis, column, 1 + layer), and an earth is log10 ρ of the cells alone."""
 
     fields: Sequence[Field]  # see `fields_of`
     bounds: tuple[float, float]
@@ -70,6 +73,7 @@ class SectionPrior(Prior):
     resistors: Resistors
     blocks: Sequence[Blocks] = ()
     anisotropy: float = 0.0  # the most log10 ρv/ρh
+    water_spread: float = 0.0  # decades
     zones: Sequence[Zone] = ()
     first_trend: np.ndarray | float = 0.0  # log10 ρ by layer, with which the search starts
     variation: float | None = None  # the second spread, if it is not to be estimated
@@ -89,7 +93,7 @@ class SectionPrior(Prior):
 
     @property
     def size(self) -> int:
-        return self.places[-1].stop
+        return self.places[-1].stop + 1
 
     @cached_property
     def places(self) -> list[slice]:
@@ -101,10 +105,15 @@ class SectionPrior(Prior):
         return self.bodies_in(parameters)[np.equal(self.kinds, kind)]
 
     def model(self, parameters: np.ndarray, faint: Excess = 0.0) -> np.ndarray:
-        return self._evaluated(parameters, self._excess(parameters) + faint).model
+        cells = self._evaluated(parameters, self._excess(parameters) + faint).model
+        return under_water(cells, self.water(parameters))
+
+    def water(self, parameters: np.ndarray) -> float:
+        """Give log10 of the water's resistivity over the stated one."""
+        return self.water_spread * parameters[self.size - 1]
 
     def without_resistors(self, parameters: np.ndarray) -> np.ndarray:
-        """Give the model of the background and the blocks."""
+        """Give the cells with the background and the blocks alone."""
         return self._evaluated(parameters, self._excess(parameters, first_kind=RESISTOR + 1)).model
 
     def earth(self, parameters: np.ndarray, faint_bodies: np.ndarray | None = None) -> np.ndarray:
@@ -119,7 +128,9 @@ class SectionPrior(Prior):
         weights = [size * evaluated.by_free for size in self._sizes]
         weights += [derivative for derivative in evaluated.by_uniform for _ in range(2)]
         # An isotropic model's derivatives may have been taken by ρh and ρv apart.
-        parts = pulled_back(self.fields, [np.broadcast_to(each, by_model.shape[:3]) for each in weights], by_model)
+        by_cell = by_model[:, :, 1:]
+        parts = pulled_back(self.fields, [np.broadcast_to(each, by_cell.shape[:3]) for each in weights], by_cell)
+        parts.append(self.water_spread * by_model[:, :, 0].sum(axis=(0, 1))[None])
         for kind, body in zip(self.kinds, self.bodies_in(parameters), strict=True):
             columns = self.families[kind].columns_of(body[None])
             by_body = self.families[kind].derivatives(body, columns)
@@ -142,6 +153,17 @@ class SectionPrior(Prior):
     def curved(self) -> np.ndarray:
         """Those are each zone's resistivity."""
         return np.array([place.start for place in self.places[len(self.places) - 2 * len(self.zones) :: 2]], int)
+
+    def alternatives(self, parameters: np.ndarray, doubt: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
+        """A resistor that may be thick is tried as a thick body, and a thick body that may be thin as a resistor."""
+        for index, (kind, body, spread) in enumerate(
+            zip(self.kinds, self.bodies_in(parameters), self.bodies_in(doubt), strict=True)
+        ):
+            thick = self.blocks[THICK - 1]
+            if kind == RESISTOR and self.resistors.sizes(body + spread)["thickness"] > _NEARLY * thick.least_thickness:
+                yield index, THICK, thick.like(self.resistors.sizes(body))
+            if kind == THICK and thick.sizes(body - spread)["thickness"] < thick.least_thickness / _NEARLY:
+                yield index, RESISTOR, self.resistors.like(thick.sizes(body))
 
     def with_spreads(self, spreads: tuple[float, ...]) -> Self:
         return replace(self, spreads=spreads)
@@ -177,7 +199,7 @@ class SectionPrior(Prior):
         So the data are nearly linear in those two, until the current begins to go around the body. The derivatives must
         be by ρh and ρv apart.
         """
-        resistivity = 10 ** self.model(parameters)[[0, -1], None]
+        resistivity = 10 ** self.model(parameters)[[0, -1], None, :, 1:]
         is_free = ~np.any([np.zeros(resistivity.shape[2:], bool), *(zone.cells for zone in self.zones)], axis=0)
 
         def basis_of(kind: int, bodies: np.ndarray) -> Basis:
@@ -233,11 +255,16 @@ class SectionPrior(Prior):
         return _Evaluated(model, by_free, by_excess / np.log(10), by_uniform)
 
 
+def under_water(cells: np.ndarray, water: float) -> np.ndarray:
+    """Put the water's layer on top of some cells, (..., layer)."""
+    return np.insert(cells, 0, water, axis=-1)
+
+
 def _along(changes: np.ndarray, columns: slice) -> Basis:
     """Give the basis of some changes of these columns, (axis, change, column, layer)."""
 
     def basis(by_model: np.ndarray) -> np.ndarray:
-        factors = without_subnormals(changes, by_model.dtype)
+        factors = without_subnormals(under_water(changes, 0.0), by_model.dtype)
         return np.sum(list(map(np.tensordot, factors, by_model[:, columns])), axis=0)
 
     return basis

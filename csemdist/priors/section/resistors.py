@@ -27,7 +27,6 @@ from csemdist.priors.section.bodies import (
     TREND,
     WAVE,
     WEDGE,
-    WIDTH,
     Bodies,
     legendre,
     log_box,
@@ -43,7 +42,7 @@ HALF_BLOCKED = 1.9
 _DIP = 0.06  # the standard deviation of the slope against the seafloor's
 _SAG, _WAVE = 0.03, 0.015  # of the half-width: those of the depth's second and third Legendre terms
 _TREND, _TAPER, _WEDGE = 0.3, 0.4, 0.3  # those of the logarithms' changes along the resistor
-_WIDTH, _STRENGTH, _THICKNESS, _ACROSS = 0.7, 1.1, 0.8, 0.9  # those of the sizes' logarithms
+_STRENGTH, _THICKNESS, _ACROSS = 1.1, 0.8, 0.9  # those of the sizes' logarithms
 _ASPECT = 1.3  # the median of its width across the line, over that along it
 _OFFSET = 0.5  # the standard deviation of artanh of its middle's distance from the line, in half-widths
 _LEAK = 0.6  # of its burial over its half-width squared: the current that goes around its sides, fitted to sheets
@@ -75,7 +74,6 @@ class Resistors(Bodies):
     def sizes(self, bodies: np.ndarray) -> dict[str, np.ndarray]:
         """Add the places of the `left` and `right` edges, and the strength that is held `in_cells`."""
         sizes = super().sizes(bodies)
-        sizes["width"] = log_normal(bodies[..., WIDTH], self.width, _WIDTH)
         sizes["strength"] = log_normal(bodies[..., STRENGTH], self.strength, _STRENGTH)
         sizes["thickness"] = log_normal(bodies[..., THICKNESS], self.thickness, _THICKNESS)
         if self.edges:
@@ -86,6 +84,14 @@ class Resistors(Bodies):
             sizes["left"], sizes["right"] = -across / (1 + odds), across * odds / (1 + odds)
         sizes["in_cells"] = sizes["strength"] / (1 + sizes["strength"] * _leak(sizes))
         return sizes
+
+    def like(self, block: dict[str, np.ndarray]) -> np.ndarray:
+        """Give a wide resistor that has a thick body's ∫ρ dz, a little under that body's top."""
+        burial = block["burial"] + min(block["thickness"], block["burial"]) / 3
+        body = self.placed_at(block["centre"], burial, block["width"])
+        strength = block["thickness"] * (10 ** block["contrast"] - 1)
+        body[[STRENGTH, ACROSS]] = min(np.log(strength / self.strength) / _STRENGTH, 2), 1
+        return body
 
     def straightened(self, bodies: np.ndarray) -> np.ndarray:
         """Have ln of the strength in the cells, and ln of the current around the sides over that through it."""
