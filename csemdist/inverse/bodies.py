@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from csemdist.inverse import evidence
 from csemdist.inverse.point import Point
 
 _NEIGHBOURS = 100  # bodies whose effects are worked out at once
@@ -19,6 +20,7 @@ _SEARCHED, _WEIGHED = 400, 2000
 _KEPT = 400  # faint ones
 _PARENTS, _CHILDREN = 8, 8
 _MUTATIONS = 0.4, 0.3, 0.2, 0.15, 0.1, 0.0  # by generation, in standard deviations
+_STIFFER = 2.5  # times
 _LIFETIMES = 8.0  # for which bodies come and go before a draw is taken
 PLAIN = 4.5  # the gain in ln L from a body that the data show at three standard deviations
 _MOST_GAIN = 200.0  # in ln L; more would overflow
@@ -75,22 +77,42 @@ class Change(NamedTuple):
     log_odds: float  # over the best one, if the rest is linear
 
 
+class Addition(NamedTuple):
+    """A model with one more body. The change's own odds are those under the best spreads for each of the two."""
+
+    change: Change
+    log_odds_as_it_is: float  # under the present spreads
+
+
 def faint_candidates(point: Point, rng: np.random.Generator) -> Candidates:
     """Give the bodies that may come and go in the draws about a model."""
-    return _Weighing(point).candidates(rng) if point.prior.families else Candidates.none(len(point.residuals))
+    if not point.prior.families:
+        return Candidates.none(len(point.residuals))
+    return _Weighing(point, point.prior.spreads).candidates(rng)
 
 
-def addition(point: Point, kinds: Sequence[int], rng: np.random.Generator) -> Change:
-    """Add the body of one of these kinds that the data most want, and move the rest to suit it.
+def additions(point: Point, kinds: Sequence[int], rng: np.random.Generator) -> list[Addition]:
+    """Find the body of each kind that the data most want, and add it with the rest moved to suit.
 
-    Its odds are too high by the room that its parameters would give up.
+    The odds are too high by the room that its parameters would give up. A loose background can pass for any body but
+    those of the first kind, so the others are sought under a stiffer one.
     """
-    weighing = _Weighing(point)
-    found = {kind: weighing.most_wanted(kind, rng) for kind in kinds}
-    kind = max(found, key=lambda kind: found[kind][1])
-    body, log_odds = found[kind]
-    rest = point.chart.at(point.newton_step(point.residuals - weighing.effects(kind, body[None])[0]))
-    return Change("one more", np.append(rest, body), (*point.prior.kinds, kind), log_odds)
+    prior, found = point.prior, []
+    stiffer = np.minimum(np.maximum(np.array(prior.spreads) / _STIFFER, prior.spread_limits()[-1].least), prior.spreads)
+    as_it_is, stiffened = _Weighing(point, prior.spreads), _Weighing(point, stiffer.tolist())
+    without = evidence.best_linear_evidence(point, point.unexplained)
+    for kind in kinds:
+        weighing = stiffened if kind else as_it_is
+        body = weighing.most_wanted(kind, rng)
+        unexplained = point.unexplained - weighing.effects(kind, body[None])[0]
+        log_prior = math.log(min(prior.families[kind].expected, 1)) - float(body @ body) / 2
+        gain = evidence.linear_evidence(point, unexplained, prior.spreads)
+        gain -= evidence.linear_evidence(point, point.unexplained, prior.spreads)
+        log_odds = evidence.best_linear_evidence(point, unexplained) - without + log_prior
+        rest = point.chart.at(weighing.mean_given(unexplained) - point.parameters)
+        change = Change(f"with {kind}", np.append(rest, body), (*prior.kinds, kind), log_odds)
+        found.append(Addition(change, gain + log_prior))
+    return found
 
 
 def removals(point: Point) -> list[Change]:
@@ -128,14 +150,20 @@ def swaps(point: Point, deviations: float) -> list[Change]:
 
 
 class _Weighing:
-    """Weighs bodies about one model."""
+    """Weighs bodies about one model, with a background of some spreads."""
 
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: Point, spreads: Sequence[float]) -> None:
         self._point = point
         self._families = point.prior.families
         self._linearisation = point.linearisation()
         self._basis_of = point.prior.body_basis(point.parameters)
-        self._pull = point.laplace.weighted(point.unexplained)
+        self._scale = point.prior.scale_for(spreads)
+        self._laplace = point.laplace.scaled(self._scale)
+        self._pull = self._laplace.weighted(point.unexplained)
+
+    def mean_given(self, unexplained: np.ndarray) -> np.ndarray:
+        """Give the model's parameters that best explain some residuals."""
+        return self._scale * self._laplace.solve(self._laplace.times(unexplained))
 
     def effects(self, kind: int, bodies: np.ndarray) -> np.ndarray:
         """Give how much each body lowers the residuals, (body, residual)."""
@@ -144,8 +172,8 @@ class _Weighing:
             changes[some] = self._linearisation.projected(self._basis_of(kind, bodies[some]))
         return self._point.sensitivity.times(changes)
 
-    def most_wanted(self, kind: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-        """Find the body that the data most want, and its gain less its cost in the prior.
+    def most_wanted(self, kind: int, rng: np.random.Generator) -> np.ndarray:
+        """Find the body that has the most gain, less its cost in the prior.
 
         The best of many from the prior, each at its own best strength, are improved by a few generations of trials.
         """
@@ -165,7 +193,7 @@ class _Weighing:
             parents, scores = parents[best], scores[best]
             children = np.repeat(parents, _CHILDREN, axis=0)
             children = children + mutation * family.small_changes() * rng.standard_normal(children.shape)
-        return parents[0], float(scores[0]) + math.log(min(family.expected, 1))
+        return parents[0]
 
     def candidates(self, rng: np.random.Generator) -> Candidates:
         """Weigh many bodies from the prior, and keep a few hundred that stand for them all."""
@@ -180,7 +208,7 @@ class _Weighing:
         chosen = np.flatnonzero(np.diff(np.floor(np.append(0, np.cumsum(chance)) + rng.random())))
         effect = self.effects(0, bodies[chosen])
         prior_odds = self._families[0].expected / len(bodies) / chance[chosen]
-        overlap = effect @ self._point.laplace.weighted(effect.T)
+        overlap = effect @ self._laplace.weighted(effect.T)
         return Candidates(bodies[chosen], prior_odds, effect, gain[chosen], overlap)
 
     def _weighed(self, kind: int, bodies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -189,7 +217,7 @@ class _Weighing:
         for some in np.array_split(bodies, math.ceil(len(bodies) / _HELD)):
             effects = self.effects(kind, some)
             linear.append(effects @ self._pull)
-            square.append(self._point.laplace.squares(effects.T))
+            square.append(self._laplace.squares(effects.T))
         return np.concatenate(linear), np.concatenate(square)
 
     def _from_prior(self, kind: int, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,5 +1,6 @@
 """How probable the data are under a prior, with some bodies or with others, by Laplace's method."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,13 @@ from scipy.interpolate import CubicSpline
 
 from csemdist.inverse.errors.constants import TAIL_DEGREES
 from csemdist.inverse.errors.covariance import Covariance
+from csemdist.inverse.laplace import Laplace
 from csemdist.inverse.point import Point
-from csemdist.inverse.prior import Limits
+from csemdist.inverse.prior import Limits, Prior
 
 FIRM = 3.0  # ln of the odds from which a body belongs to the best model
 _FASTEST = 2.5  # the most by which a spread is multiplied or divided in one step
+_RETUNINGS = 3
 _NEGLIGIBLE = 0.05  # in ln of a spread
 _REACH, _KNOTS, _FINE = 5.0, 5, 100  # A spread's table covers so many standard deviations each way, in so many steps.
 
@@ -38,15 +41,35 @@ def with_better_spreads(point: Point, limits: Limits) -> Point:
     now = np.array(point.prior.spreads)
     if not len(now):
         return point
-    ahead = point.parameters + point.newton_step()
-    resolved = point.laplace.resolved()
-    squares = [np.sum(ahead[place] ** 2) / max(resolved[place].sum(), 1e-3) for place in point.prior.spread_places()]
-    wanted = np.clip(now * np.sqrt(squares), limits.least, limits.most)
+    factors = _mackay_factors(point.prior, point.parameters + point.newton_step(), point.laplace)
+    wanted = np.clip(now * factors, limits.least, limits.most)
     wanted = np.clip(wanted, now / _FASTEST, now * _FASTEST)
     is_outside = (now > limits.most).any() or (now < limits.least).any()
     if is_outside or np.abs(np.log(wanted / now)).max() > _NEGLIGIBLE:
         return point.with_spreads(tuple(wanted.tolist()))
     return point
+
+
+def linear_evidence(point: Point, unexplained: np.ndarray, spreads: Sequence[float]) -> float:
+    """Give ln of the evidence for residuals that the parameters have to explain, under other spreads."""
+    laplace = point.laplace.scaled(point.prior.scale_for(spreads))
+    return -float(unexplained @ laplace.weighted(unexplained) + laplace.log_determinant) / 2
+
+
+def best_linear_evidence(point: Point, unexplained: np.ndarray) -> float:
+    """Give that under the spreads that make it greatest."""
+    prior, spreads = point.prior, np.array(point.prior.spreads)
+    for _ in range(_RETUNINGS):
+        laplace = point.laplace.scaled(prior.scale_for(spreads.tolist()))
+        factors = _mackay_factors(prior, laplace.solve(laplace.times(unexplained)), laplace)
+        spreads = np.clip(spreads * factors, *prior.spread_limits()[-1])
+    return linear_evidence(point, unexplained, spreads.tolist())
+
+
+def _mackay_factors(prior: Prior, parameters: np.ndarray, laplace: Laplace) -> np.ndarray:
+    resolved = laplace.resolved()
+    squares = [np.sum(parameters[place] ** 2) / max(resolved[place].sum(), 1e-3) for place in prior.spread_places()]
+    return np.sqrt(squares)
 
 
 class Spread(NamedTuple):
@@ -74,8 +97,7 @@ def spreads_of(point: Point) -> list[Spread]:
         knots, log_evidence = np.linspace(*ends, _KNOTS), []
         for logarithm in knots:
             spreads = [*prior.spreads[:index], np.exp(logarithm), *prior.spreads[index + 1 :]]
-            laplace = point.laplace.scaled(prior.scale_for(spreads))
-            log_evidence.append(-(point.unexplained @ laplace.weighted(point.unexplained) + laplace.log_determinant) / 2)
+            log_evidence.append(linear_evidence(point, point.unexplained, spreads))
         logarithms = np.linspace(*ends, _FINE)
         between = CubicSpline(knots, log_evidence)(logarithms)
         below = cumulative_trapezoid(np.exp(between - between.max()), initial=0)

@@ -77,6 +77,7 @@ class Covariance:
         self._instruments = instruments
         self._earth = earth
         self._centre = instruments.centre(fit.errors)
+        self._spread = instruments.spread_about(fit.errors)
         self._bends, mean_bend = self._bends_and_mean()
         departure = (fit.errors - self._centre) * (instruments.spread > 0)
         change = np.sum(fit.slopes * departure.ravel()[instruments.places], axis=0)
@@ -184,7 +185,7 @@ class Covariance:
 
     def _as_errors(self, t: np.ndarray) -> np.ndarray:
         """Turn t into tables of errors. Each receiver's t begins with those of its unknowns that are in doubt."""
-        spread = self._instruments.spread
+        spread = self._spread
         counts = self._effects[1]
         place = (np.cumsum(counts) - counts)[:, None] + np.cumsum(spread > 0, axis=1) - 1
         errors = np.tile(self._centre, (len(t), 1, 1))
@@ -195,7 +196,7 @@ class Covariance:
     def _effects(self) -> tuple[np.ndarray, np.ndarray]:
         """A, and how many errors each receiver has. Row k has the effect of every receiver's k-th error."""
         instruments = self._instruments
-        spread = instruments.spread
+        spread = self._spread
         data = np.arange(len(self.sounding))
         by_unknown = np.zeros((spread.shape[1], len(data)), complex)
         by_unknown[instruments.places % spread.shape[1], data] = self.fit.slopes * spread.ravel()[instruments.places]

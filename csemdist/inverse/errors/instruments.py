@@ -37,6 +37,7 @@ ANY_TILT = 10.0  # degrees
 ANY_CALIBRATION = 1.0  # of a gain as a fraction, or of a static shift in decades, where the file marks it as free
 _FARTHEST, _FARTHEST_TURN = 6.0, 30.0  # in one round: prior standard deviations, and degrees for an unknown heading
 _LEAST_GAIN = -0.9
+_FAR_OFF = 2.5  # standard deviations
 _SUBDIVISIONS = {"gain": "component", "tilt": "angle", "position": "axis", "static_shift": "polarisation"}
 
 _LABELS = dict(enumerate(COMPONENTS)) | {PITCH: "pitch", ROLL: "roll", X: "x", Y: "y"} | dict(enumerate(MODES, STATIC))
@@ -64,6 +65,7 @@ class Instruments:
         """`sizes` has the keys of `COLUMNS`. The orientation may be "unknown"."""
         self.survey = survey
         self.seafloor = seafloor
+        self._has_heavy_tails = bool(sizes.get("outliers"))
         self.names, self.receiver = np.unique(survey.site, return_inverse=True)
         self.spread = np.zeros((len(self.names), STATIC + len(MODES) * survey.is_mt.any()))
         has_csem, self._is_shifted = self._anywhere(~survey.is_mt), np.isin(survey.component, (ZXY, ZYX))
@@ -100,9 +102,19 @@ class Instruments:
         centre[:, HEADING] = best[:, HEADING] * self.has_any_heading
         return centre
 
+    def spread_about(self, errors: np.ndarray) -> np.ndarray:
+        """Give the prior's standard deviations. With heavy tails, that of a gain which is far off widens to suit it.
+
+        A sensor now and then fails in part, and would otherwise pass for the earth or for noise.
+        """
+        spread, gains = self.spread.copy(), COLUMNS["gain"]
+        if self._has_heavy_tails:
+            spread[:, gains] = np.maximum(spread[:, gains], np.abs(errors[:, gains]) / _FAR_OFF)
+        return spread
+
     def within_reach(self, errors: np.ndarray, before: np.ndarray) -> np.ndarray:
         """Hold a new estimate of the errors to the range in which an expansion about those `before` can be trusted."""
-        centre, reach = self.centre(before), _FARTHEST * self.spread
+        centre, reach = self.centre(before), _FARTHEST * self.spread_about(before)
         reach[self.has_any_heading, HEADING] = _FARTHEST_TURN
         errors = np.clip(errors, centre - reach, centre + reach)
         errors[:, COLUMNS["gain"]] = np.maximum(errors[:, COLUMNS["gain"]], _LEAST_GAIN)

@@ -34,6 +34,7 @@ from csemdist.inverse.search.state import (
 )
 from csemdist.inverse.simulation import Linearisation
 
+_SHORT, _TRUSTED = 30.0, 0.9  # the damping of a very short step over the present one, and the share of its fall
 _STEADY = 0.15  # in ln of a spread
 _FIRST_STEPS, _MOST_STEPS = 4, 10  # between two checks. Given long, even a stiff background begins to mimic.
 _POLISHING = 0.05  # of all the steps, which are held back for the final phase
@@ -166,7 +167,7 @@ class Fitting:
         return estimate._replace(surroundings=self.problem.cheap_physics.surroundings(prior, estimate.parameters))
 
     def _accepted_or_not(self, state: State) -> tuple[State, Point | None]:
-        """Accept a step if it lowers the cost. A trial with other bodies is taken as it comes, if it can be modelled."""
+        """Accept a step if it does better. A trial with other bodies is taken as it comes, if it can be modelled."""
         trial = self.trial_point(state)
         state = state._replace(
             rms=(*state.rms, misfit_of(self.problem, state).rms(trial.fields)), tries=state.tries + 1
@@ -174,12 +175,11 @@ class Fitting:
         accepted = state.estimate._replace(linearised=self.step)
         if state.estimate.fields is None:
             return state._replace(estimate=accepted), trial if np.isfinite(trial.cost) else None
-        before = self.present_point(state).under(trial.likelihood)
-        fall = before.cost - trial.cost
+        fall = state.to_beat - _cost_when_mended(trial, state.damping) if np.isfinite(trial.cost) else -np.inf
         state = state._replace(damping=levenberg_marquardt.after(state.damping, state.trial, fall))
         if fall > 0:
             return state._replace(estimate=accepted), trial
-        return state, before
+        return state, self.present_point(state)
 
     def _checked(self, state: State) -> tuple[State, Point]:
         """Correct the coarse fields by the fine ones, renew the bodies' surroundings, and expand the errors."""
@@ -238,7 +238,17 @@ class Fitting:
 def stepping(state: State, point: Point) -> State:
     """Ask for the next Levenberg-Marquardt step from a point to be tried."""
     trial, damping = levenberg_marquardt.propose(point, state.damping)
-    return state._replace(request=Request.TRY, trial=trial, damping=damping)
+    to_beat = _cost_when_mended(point, damping)
+    trial = trial._replace(fall=trial.fall - (point.cost - to_beat))
+    return state._replace(request=Request.TRY, trial=trial, damping=damping, to_beat=to_beat)
+
+
+def _cost_when_mended(point: Point, damping: Damping) -> float:
+    """Give the cost that a very short step would leave.
+
+    A long step along a curved valley climbs its side, but the next one comes down at once. So steps are judged by this.
+    """
+    return point.cost - _TRUSTED * point.step(_SHORT * (1 + damping.weight)).fall
 
 
 def _first_weights(point: Point) -> np.ndarray:

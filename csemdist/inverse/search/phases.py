@@ -14,7 +14,8 @@ _PROMISING, _URGENT = 2.0, 12.0  # of a body's ln odds: for it to be tried, and 
 _MOST_SETBACKS = 3
 _DOUBT = 2.0  # standard deviations, within which a body may be of another kind
 _LEAST_ODDS, _MOST_RIVALS = 0.01, 3  # of a rival over the best model, and their number
-_WORTHWHILE = 0.15  # of the cost in one stretch of a line, which a body must remove to be added to a stiff background
+LOG = True
+_WORTHWHILE = 0.1  # of the cost in one stretch of a line, which a body must remove to be added to a stiff background
 _AT_LIMIT = 0.95  # of the most that a spread may be
 
 
@@ -53,8 +54,12 @@ def _after_stiff_fit(fitting: Fitting, state: State, point: Point) -> State:
 
     kinds = [kind for kind in _kinds_with_room(point) if point.prior.families[kind].is_sought_early]
     if kinds and not state.setbacks:
-        change = bodies.addition(point, kinds, np.random.default_rng(fitting.step))
-        if change.log_odds > max(_URGENT, _WORTHWHILE * point.cost / point.prior.families[0].trials):
+        least = max(_URGENT, _WORTHWHILE * point.cost / point.prior.families[0].trials)
+        additions = bodies.additions(point, kinds, np.random.default_rng(fitting.step))
+        wanted = [each for each in additions if each.log_odds_as_it_is > least or each.change.log_odds > _URGENT]
+        if LOG: print("   ",round(least),[(round(each.log_odds_as_it_is), round(each.change.log_odds)) for each in additions])
+        if wanted:
+            change = max(wanted, key=lambda each: each.log_odds_as_it_is).change
             return fitting.changing(state._replace(setbacks=1), change)
 
     state = state._replace(stiffness=state.stiffness + 1, setbacks=0)
@@ -74,8 +79,10 @@ def _after_free_fit(fitting: Fitting, state: State, point: Point) -> State:
         return fitting.changing(state, change)
 
     if (kinds := _kinds_with_room(point)) and state.setbacks < _MOST_SETBACKS:
-        change = bodies.addition(point, kinds, np.random.default_rng(fitting.step))
-        if change.log_odds > (_URGENT if state.setbacks else _PROMISING):
+        changes = [each.change for each in bodies.additions(point, kinds, np.random.default_rng(fitting.step))]
+        if LOG: print("   ",[round(each.log_odds) for each in changes])
+        changes = [change for change in changes if change.log_odds > (_URGENT if state.setbacks else _PROMISING)]
+        if change := _untried(state, sorted(changes, key=lambda change: -change.log_odds)):
             return fitting.changing(state._replace(setbacks=state.setbacks + 1), change)
     return _finishing(fitting, state, point)
 

@@ -161,7 +161,7 @@ class SectionProblem(JobProblem[SectionJob]):
         anisotropy = float(np.log10(model.max_anisotropy)) if model.anisotropic else 0.0
         low, high = np.log10(model.resistivity)
         prior = SectionPrior(
-            fields=fields_of(grid, lengths, model.anisotropic, len(model.zones), rows.doi if self.job.mt else np.inf),
+            fields=fields_of(grid, rows.doi, lengths, is_anisotropic=model.anisotropic, zones=len(model.zones), with_mt=bool(self.job.mt)),
             bounds=(low, high),
             level=level + rise / 2 - anisotropy / 4,
             resistors=self._resistors,

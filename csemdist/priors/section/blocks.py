@@ -24,8 +24,8 @@ from csemdist.priors.section.bodies import (
     log_normal,
 )
 
-_FACE, _SIDE = 0.3, 0.25  # the widths of the logistic faces, in rows and in columns
-_CONTRAST, _THICKNESS, _WEDGE = 0.5, 0.8, 0.3  # the standard deviations of their logarithms
+_FACE, _SIDE = 0.4, 0.4  # the widths of the logistic faces, in rows and in columns
+_CONTRAST, _THICKNESS, _WEDGE = 0.4, 0.8, 0.3  # the standard deviations of their logarithms
 _EXPECTED, _EXPECTED_BASEMENT = 0.1, 0.2  # of each kind in a stretch of the line, and under all of it
 _TRIALS = 0.25  # They have fewer shapes that the data can tell apart than resistors have.
 

@@ -1,10 +1,11 @@
 """The prior of a section, as a map from whitened parameters to the cells' resistivities.
 
-    log10 ρh = level + trend(z) + layering(z) + variation(y, z)
+    log10 ρh = level + trend(z) + layering(z) + variation(y, z) + shallow(y, z)
     log10 ρv = log10 ρh + anisotropy(y, z)
 
 That is the background. The bodies act on it as `bodies.py` says, and the result is softly held within the bounds. The
-trend is a smooth Gaussian field, and the layering and the variation are rough in depth. The anisotropy, and a zone's
+trend is a smooth Gaussian field. The layering and the variation are rough in depth, and so is the shallow part, which
+lies just under the seafloor. The data see that best, so it would otherwise set the sizes of all. The anisotropy, and a zone's
 log10 ρ, are fields too, but are mapped to be uniform between their bounds.
 
 The water's resistivity is in doubt by one factor. A model has log10 of that as its first layer, above the cells.
@@ -31,17 +32,20 @@ from csemdist.priors.section.grid import Grid
 from csemdist.priors.section.resistors import Resistors
 
 RESISTOR, CONDUCTOR, THICK, BASEMENT = range(4)  # the kinds of body, with the blocks as `blocks_for` lists them
-LAYERING, VARIATION, TREND, _UNIFORM = range(4)  # the first fields. The sizes of the first two are the `spreads`.
+LAYERING, VARIATION, SHALLOW, TREND, _UNIFORM = range(5)  # the first fields. The sizes of three are the `spreads`.
 TREND_SPREAD = 0.5  # decades
-# Of the layering and the variation, in decades: at first, at least, and at most as the background is loosened.
-_FIRST_SPREADS = 0.2, 0.02
-_LEAST_SPREADS = 0.2, 0.08
-_MOST_SPREADS = (0.3, 0.1), (0.5, 0.25), (1.0, 0.7)
+# The spreads, in decades: at first, at least, and at most as the background is loosened.
+_FIRST_SPREADS = 0.2, 0.02, 0.1
+_LEAST_SPREADS = 0.2, 0.08, 0.02
+_MOST_SPREADS = (0.3, 0.1, 0.6), (0.5, 0.25, 1.0), (1.0, 0.7, 1.5)
+# Of the DOI: the shallow part's lengths along the line and in depth, and the burials between which it fades out.
+_SHALLOW_LENGTHS, _SHALLOW_FADES = (1.0, 0.05), (0.06, 0.14)
 _SOFTNESS = 0.05  # decades, over which a bound takes hold
 _FARTHEST = 100.0  # decades; more would overflow
 _LAYERING_LENGTH, _TREND_LENGTH = 2.0, 4.0  # of the variation's length in depth
 _DEEP_SPREAD = 3.0  # the most by which the spreads are multiplied where only MT sees
 _WITHIN = 0.3  # of the standard deviation behind a zone or the anisotropy, the part that varies along the line
+_LINEAR = 1.0  # decades: the most that a block's contrast counts for, since its effect levels off
 _NEARLY = 0.65  # of the thickness that parts resistors from thick bodies
 _LONGEST_STEP = 0.7  # decades, of the background
 _LONGEST_BODY_STEP = 1.5  # standard deviations
@@ -77,10 +81,10 @@ class SectionPrior(Prior):
     zones: Sequence[Zone] = ()
     first_trend: np.ndarray | float = 0.0  # log10 ρ by layer, with which the search starts
     variation: float | None = None  # the second spread, if it is not to be estimated
-    least_spreads: tuple[float, float] = _LEAST_SPREADS
+    least_spreads: tuple[float, ...] = _LEAST_SPREADS
     spreads: tuple[float, ...] = _FIRST_SPREADS
     kinds: tuple[int, ...] = ()
-    spread_names = "layering", "variation"
+    spread_names = "layering", "variation", "shallow"
     body_size = SIZE
 
     @property
@@ -178,8 +182,8 @@ class SectionPrior(Prior):
         """
         fields = list(self.fields)
         fields[TREND] = fields[TREND]._replace(down=fields[TREND].down * trend_spread[:, None] / TREND_SPREAD)
-        layering, variation = self.least_spreads
-        least_spreads = layering * min(trend_spread.min() / TREND_SPREAD, 1), variation
+        layering, *others = self.least_spreads
+        least_spreads = layering * min(trend_spread.min() / TREND_SPREAD, 1), *others
         return replace(self, fields=fields, level=mean, first_trend=0.0, least_spreads=least_spreads)
 
     def spread_places(self) -> Sequence[slice]:
@@ -209,7 +213,8 @@ class SectionPrior(Prior):
             factor = 1 / (1 + excess[:, CONDUCTANCE]) + excess[:, RESISTIVITY] / present
             horizontal, vertical = np.minimum(factor, 10 ** self.bounds[1] / present)
             along, across = 1 - 1 / horizontal, (vertical - 1) / (1 + family.saturation(bodies))[:, None, None]
-            return _along((np.array([along, across]) / np.log(10) + excess[:, DECADES]) * is_free[columns], columns)
+            decades = _LINEAR * np.tanh(excess[:, DECADES] / _LINEAR)
+            return _along((np.array([along, across]) / np.log(10) + decades) * is_free[columns], columns)
 
         return basis_of
 
@@ -271,14 +276,15 @@ def _along(changes: np.ndarray, columns: slice) -> Basis:
 
 
 def fields_of(
-    grid: Grid, lengths: Sequence[float], is_anisotropic: bool = False, zones: int = 0, deep: float = np.inf
+    grid: Grid, doi: float, lengths: Sequence[float], *, is_anisotropic: bool = False, zones: int = 0, with_mt: bool = False
 ) -> list[Field]:
-    """Give the layering, the variation and the trend, and then two fields for the anisotropy and for each zone.
+    """Give the four fields of log10 ρh, and then two for the anisotropy and for each zone.
 
-    `lengths` are the variation's, along the line and in depth, in m. Only MT sees below the burial `deep`. There the
+    `lengths` are the variation's, along the line and in depth, in m. Only MT sees below the DOI. There the
     lengths in depth grow as the burial does. The spreads grow too, since the sediments that set the prior's level say
     little of a basement.
     """
+    deep = doi if with_mt else np.inf
     level = np.ones((grid.shape[0], 1))
     waves = smooth_root(grid.distance, lengths[0])
     below = np.log(np.maximum(grid.burial / deep, 1))
@@ -291,8 +297,16 @@ def fields_of(
     is_cell = np.arange(grid.shape[1])[:, None] < grid.shape[1] - 1  # The half-space is one, and does not vary.
     varying = (rough_root(depth, lengths[1], grid.unit) * is_cell)[:, :-1]
     common = np.sqrt(1 - _WITHIN**2)
-    fields = [Field(level, wider * layers), Field(waves, wider * varying), Field(level, wider * trend)]
+    fields = [Field(level, wider * layers), Field(waves, wider * varying), _shallow(grid, doi), Field(level, wider * trend)]
     if is_anisotropic:  # Only its broad changes can be told from those of the resistivity.
         fields += [Field(level, common * trend), Field(waves, _WITHIN * trend * is_cell)]
     one = np.ones((grid.shape[1], 1))
     return fields + [Field(level, common * one), Field(waves, _WITHIN * one)] * zones
+
+
+def _shallow(grid: Grid, doi: float) -> Field:
+    along, down = np.multiply(_SHALLOW_LENGTHS, doi)
+    share = np.interp(grid.burial / doi, _SHALLOW_FADES, (1, 0))
+    share[-1] = 0  # The half-space is one, and does not vary.
+    root = share[:, None] * rough_root(grid.burial, down, grid.unit)
+    return Field(smooth_root(grid.distance, along), root[:, : max(np.count_nonzero(share), 1)])
