@@ -18,8 +18,9 @@ _HELD = 500  # bodies whose effects are held at once
 # For each stretch: the bodies among which the most wanted is sought, and those among which the faint ones are.
 _SEARCHED, _WEIGHED = 400, 2000
 _KEPT = 400  # faint ones
-_PARENTS, _CHILDREN = 8, 8
-_MUTATIONS = 0.4, 0.3, 0.2, 0.15, 0.1, 0.0  # by generation, in standard deviations
+_RESCALED, _STARTS = 30, 3  # of the bodies that are sought, and of the first kind's that are improved
+_IMPROVEMENTS, _SETTLED = 7, 0.1  # the most steps, and the fall of the cost that ends them
+_STEP, _LONGEST = 0.02, 1.5  # standard deviations: for a derivative, and of a step
 _STIFFER = 2.5  # times
 _LIFETIMES = 8.0  # for which bodies come and go before a draw is taken
 PLAIN = 4.5  # the gain in ln L from a body that the data show at three standard deviations
@@ -94,8 +95,7 @@ def faint_candidates(point: Point, rng: np.random.Generator) -> Candidates:
 def additions(point: Point, kinds: Sequence[int], rng: np.random.Generator) -> list[Addition]:
     """Find the body of each kind that the data most want, and add it with the rest moved to suit.
 
-    The odds are too high by the room that its parameters would give up. A loose background can pass for any body but
-    those of the first kind, so the others are sought under a stiffer one.
+    A loose background can pass for any body but those of the first kind, so the others are sought under a stiffer one.
     """
     prior, found = point.prior, []
     stiffer = np.minimum(np.maximum(np.array(prior.spreads) / _STIFFER, prior.spread_limits()[-1].least), prior.spreads)
@@ -103,9 +103,9 @@ def additions(point: Point, kinds: Sequence[int], rng: np.random.Generator) -> l
     without = evidence.best_linear_evidence(point, point.unexplained)
     for kind in kinds:
         weighing = stiffened if kind else as_it_is
-        body = weighing.most_wanted(kind, rng)
+        body, log_mass = weighing.most_wanted(kind, rng)
         unexplained = point.unexplained - weighing.effects(kind, body[None])[0]
-        log_prior = math.log(min(prior.families[kind].expected, 1)) - float(body @ body) / 2
+        log_prior = math.log(prior.families[kind].expected) + log_mass
         gain = evidence.linear_evidence(point, unexplained, prior.spreads)
         gain -= evidence.linear_evidence(point, point.unexplained, prior.spreads)
         log_odds = evidence.best_linear_evidence(point, unexplained) - without + log_prior
@@ -137,16 +137,10 @@ def removals(point: Point) -> list[Change]:
     return changes
 
 
-def swaps(point: Point, deviations: float) -> list[Change]:
-    """Change the kind of each body that may be of another, within so many of its posterior's standard deviations."""
-    prior, changes = point.prior, []
-    doubt = deviations * np.sqrt(np.maximum(1 - point.laplace.resolved(), 0))
-    for index, kind, body in prior.alternatives(point.parameters, doubt):
-        parameters = point.parameters.copy()
-        parameters[prior.body_place(index)] = body
-        if prior.kinds.count(kind) < prior.families[kind].most:
-            changes.append(Change(f"another {index}", parameters, (*prior.kinds[:index], kind, *prior.kinds[index + 1 :]), 0))
-    return changes
+def alternatives(point: Point, deviations: float) -> list[Change]:
+    """Give the prior's own alternatives, within so many of the posterior's standard deviations. They have no odds yet."""
+    doubt = deviations * np.sqrt(np.maximum(1 - point.laplace.resolved, 0))
+    return [Change(*each, log_odds=0.0) for each in point.prior.alternatives(point.parameters, doubt)]
 
 
 class _Weighing:
@@ -172,28 +166,41 @@ class _Weighing:
             changes[some] = self._linearisation.projected(self._basis_of(kind, bodies[some]))
         return self._point.sensitivity.times(changes)
 
-    def most_wanted(self, kind: int, rng: np.random.Generator) -> np.ndarray:
-        """Find the body that has the most gain, less its cost in the prior.
+    def most_wanted(self, kind: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+        """Find the body that the data most want, and ln of the mass of the prior around it that would do as well.
 
-        The best of many from the prior, each at its own best strength, are improved by a few generations of trials.
+        The best few of many from the prior, each at its own best strength, are improved by Gauss-Newton steps.
         """
-        family = self._families[kind]
         bodies = self._from_prior(kind, _SEARCHED, rng)
         linear, square = self._weighed(kind, bodies)
-        count = math.ceil(_PARENTS * min(family.trials, 1))
-        best = np.argsort(-(np.maximum(linear, 0) ** 2) / (square + 1), kind="stable")[: count * _CHILDREN]
-        children = family.stronger(bodies[best], np.clip(linear / (square + 1e-9), 0.02, 3)[best])
+        best = np.argsort(-(np.maximum(linear, 0) ** 2) / (square + 1), kind="stable")[:_RESCALED]
+        bodies = self._families[kind].stronger(bodies[best], np.clip(linear / (square + 1e-9), 0.02, 3)[best])
+        linear, square = self._weighed(kind, bodies)
+        starts = bodies[np.argsort(square / 2 - linear, kind="stable")[: 1 if kind else _STARTS]]
+        body, _, log_mass = max((self._improved(kind, start) for start in starts), key=lambda found: found[1] + found[2])
+        return body, log_mass
 
-        parents, scores = bodies[:0], linear[:0]
-        for mutation in _MUTATIONS:
-            linear, square = self._weighed(kind, children)
-            parents = np.vstack([parents, children])
-            scores = np.append(scores, linear - (square + np.sum(children**2, axis=1)) / 2)
-            best = np.argsort(-scores, kind="stable")[:count]
-            parents, scores = parents[best], scores[best]
-            children = np.repeat(parents, _CHILDREN, axis=0)
-            children = children + mutation * family.small_changes() * rng.standard_normal(children.shape)
-        return parents[0]
+    def _improved(self, kind: int, body: np.ndarray) -> tuple[np.ndarray, float, float]:
+        """Give the best body near this one, its gain in ln L, and ln of that mass by Laplace's method."""
+        steps = np.vstack([np.zeros(len(body)), np.diag(_STEP * self._families[kind].small_changes())])
+        best, least_cost, longest = (body, -np.inf, 0.0), np.inf, _LONGEST
+        change = np.zeros(len(body))
+        for _ in range(_IMPROVEMENTS):
+            effects = self.effects(kind, body + steps)
+            effects[1:] = (effects[1:] - effects[0]) / np.diag(steps[1:])[:, None]
+            linear, square = effects @ self._pull, self._laplace.products(effects.T)
+            gain = linear[0] - square[0, 0] / 2
+            if (cost := body @ body / 2 - gain) < least_cost:
+                precision = np.eye(len(body)) + square[1:, 1:]
+                best = body, gain, -(body @ body + np.linalg.slogdet(precision)[1]) / 2
+                change = np.linalg.solve(precision, linear[1:] - square[0, 1:] - body)
+                if least_cost - cost < _SETTLED:
+                    break
+                least_cost = cost
+            else:
+                longest = min(longest, np.abs(change).max()) / 2
+            body = best[0] + change * min(longest / np.abs(change).max(initial=1e-9), 1)
+        return best
 
     def candidates(self, rng: np.random.Generator) -> Candidates:
         """Weigh many bodies from the prior, and keep a few hundred that stand for them all."""

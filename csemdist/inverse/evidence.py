@@ -67,7 +67,7 @@ def best_linear_evidence(point: Point, unexplained: np.ndarray) -> float:
 
 
 def _mackay_factors(prior: Prior, parameters: np.ndarray, laplace: Laplace) -> np.ndarray:
-    resolved = laplace.resolved()
+    resolved = laplace.resolved
     squares = [np.sum(parameters[place] ** 2) / max(resolved[place].sum(), 1e-3) for place in prior.spread_places()]
     return np.sqrt(squares)
 
@@ -87,7 +87,7 @@ def spreads_of(point: Point) -> list[Spread]:
 
     The prior is log-uniform within its limits. With γ parameters resolved, ln of a spread is in doubt by about 1 / √(2γ).
     """
-    prior, resolved, found = point.prior, point.laplace.resolved(), []
+    prior, resolved, found = point.prior, point.laplace.resolved, []
     for index, (place, *limits) in enumerate(zip(prior.spread_places(), *prior.spread_limits()[-1], strict=True)):
         reach = _REACH / np.sqrt(2 * resolved[place].sum() + 1)
         ends = np.clip(np.log(prior.spreads[index]) + np.array([-reach, reach]), *np.log(limits))

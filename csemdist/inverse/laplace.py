@@ -71,8 +71,16 @@ class Laplace:
             return self._half_squares(vectors)
         return np.maximum(np.sum(vectors**2, axis=0) - self._half_squares(self.times(vectors)), 0)
 
+    def products(self, vectors: np.ndarray) -> np.ndarray:
+        """Give the same for each pair of columns."""
+        if self._by_data:
+            return vectors.T @ self.weighted(vectors)
+        pulls = self.times(vectors)
+        return vectors.T @ vectors - pulls.T @ self.solve(pulls)
+
+    @cached_property
     def resolved(self) -> np.ndarray:
-        """Give the share of each parameter's prior variance that the data remove."""
+        """The share of each parameter's prior variance that the data remove."""
         if self._by_data:
             return self.squares(self.jacobian.T)
         return 1 - np.sum(lapack.dtrtri(self._root, lower=True)[0] ** 2, axis=0)

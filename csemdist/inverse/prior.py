@@ -52,6 +52,14 @@ class Family(ABC):
         return coordinates
 
 
+class Alternative(NamedTuple):
+    """A model with other bodies than the present one has."""
+
+    name: str
+    parameters: np.ndarray
+    kinds: tuple[int, ...]
+
+
 class Limits(NamedTuple):
     """The least and the most of each of a prior's spreads."""
 
@@ -100,11 +108,8 @@ class Prior(ABC):
         """List the background's few parameters in which the data are least linear. They give the draws a bias."""
         return np.zeros(0, int)
 
-    def alternatives(self, parameters: np.ndarray, doubt: np.ndarray) -> Iterable[tuple[int, int, np.ndarray]]:
-        """List the bodies that may be of another kind if each parameter is in this much doubt.
-
-        Each comes as its index, that kind, and a body of that kind which has nearly the same effect.
-        """
+    def alternatives(self, parameters: np.ndarray, doubt: np.ndarray) -> Iterable[Alternative]:
+        """List models with other bodies that may fit as well, if each parameter is in this much doubt."""
         return ()
 
     def with_spreads(self, spreads: tuple[float, ...]) -> Self:

@@ -40,7 +40,7 @@ def test_the_laplace_agrees_with_dense_algebra_whichever_side_is_smaller(shape, 
     )
     np.testing.assert_allclose(laplace.weighted(by_datum), np.linalg.solve(covariance, by_datum))
     np.testing.assert_allclose(laplace.squares(by_datum), np.diag(by_datum.T @ np.linalg.solve(covariance, by_datum)))
-    np.testing.assert_allclose(laplace.resolved(), 1 - np.diag(np.linalg.inv(precision)))
+    np.testing.assert_allclose(laplace.resolved, 1 - np.diag(np.linalg.inv(precision)))
     np.testing.assert_allclose(laplace.log_determinant, np.linalg.slogdet(precision)[1])
     best = laplace.best_seen(2)
     np.testing.assert_allclose(np.diag(best.T @ precision @ best), np.linalg.eigvalsh(precision)[-2:])

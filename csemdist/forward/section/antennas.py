@@ -16,6 +16,8 @@ from csemdist.survey.section import Section
 
 SECOND_PARITY = np.array([True, False, False, False, True, True])  # of Ex to Hz
 _IN_PLANE = 1e-3  # m; a wire or an offset that reaches less far along x has no part along it
+_ODD = 10.0  # the most by which a field of the other parity grows with the angle off the plane, in radians
+_SLIGHT = 0.2  # of the tolerance
 _MOST_PANELS = 64
 _BESIDE = 8.0  # m; see `_set_apart`
 
@@ -86,7 +88,7 @@ def layout_of(survey: Survey, section: Section, tolerance: float) -> Layout | No
     )
     of_tx, nth = _repeated(np.bincount(rx.owner)[tx.owner])
     tx, rx = tx.take(of_tx), rx.take(np.searchsorted(rx.owner, tx.owner)[of_tx] + nth)
-    kept = (_parity(tx) == _parity(rx)) | (np.abs(rx.middle[:, 0] - tx.middle[:, 0]) > _IN_PLANE)
+    kept = _matter(tx, rx, tolerance)
     if not kept.any():
         return None
     tx, rx = _set_apart(tx.take(kept), rx.take(kept))
@@ -102,6 +104,20 @@ def layout_of(survey: Survey, section: Section, tolerance: float) -> Layout | No
     places = np.column_stack([survey.tx, survey.source_direction, survey.rx.round(), survey.magnetic])
     is_abeam = np.abs(survey.rx - survey.tx)[:, 1] < gap / 1000
     return Layout(np.unique(places, axis=0, return_inverse=True)[1], is_abeam, solved, sensed, terms, pairs)
+
+
+def _matter(tx: _Pieces, rx: _Pieces, tolerance: float) -> np.ndarray:
+    """Mark the pairs of pieces that add anything to their rows.
+
+    Those of unlike parities add nothing in one plane, and little near it. A receiver that is a little askew and off the
+    line would otherwise double the antennas.
+    """
+    apart = np.abs(rx.middle - tx.middle)
+    is_like = _parity(tx) == _parity(rx)
+    size = np.abs(tx.factor * rx.factor)
+    size *= np.where(is_like, 1, np.minimum(_ODD * apart[:, 0] / np.linalg.norm(apart, axis=1), 1))
+    total = np.bincount(tx.owner, size * is_like)
+    return is_like | ((apart[:, 0] > _IN_PLANE) & (np.bincount(tx.owner, size * ~is_like) > _SLIGHT * tolerance * total)[tx.owner])
 
 
 def _smooth_over(section: Section, middle: np.ndarray, length: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ from csemdist.inverse.errors.fit import InstrumentFit
 
 _USUAL_CORRELATED, _USUAL_LENGTH = 0.02, 0.1  # the second as a share of the longest offset
 _PRIOR_SPREAD = 1.5  # of the logarithm of each
-_REWEIGHTINGS = 8
+_REWEIGHTINGS, _SAME_WEIGHT = 8, 0.02
 _TAIL_MEAN_SQUARE = 0.83  # Over Gaussian data, the mean of each part's square times its weight.
 
 Scale = Literal["by frequency", "if larger"] | None  # of the stated errors
@@ -40,7 +40,10 @@ def reweighted(fit: InstrumentFit, covariance_of: CovarianceOf) -> InstrumentFit
     for _ in range(_REWEIGHTINGS):
         covariance = covariance_of(fit)
         squares = np.abs(covariance.noise(covariance.residuals(fit.fields))) ** 2
+        before = fit.weight
         fit = fit._replace(weight=(TAIL_DEGREES + covariance.sounding.numbers) / (TAIL_DEGREES + squares))
+        if np.abs(fit.weight - before).max() < _SAME_WEIGHT:
+            break
     return fit
 
 

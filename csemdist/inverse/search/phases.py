@@ -10,12 +10,13 @@ from csemdist.inverse.search.fitting import Fitting, stepping
 from csemdist.inverse.search.state import Phase, Request, Rival, State
 
 MOST_BODIES = 12
-_PROMISING, _URGENT = 2.0, 12.0  # of a body's ln odds: for it to be tried, and to be tried after a setback
+_PROMISING, _URGENT = -1.0, 6.0  # of a body's ln odds: for it to be tried, and to be tried after a setback
 _MOST_SETBACKS = 3
 _DOUBT = 2.0  # standard deviations, within which a body may be of another kind
 _LEAST_ODDS, _MOST_RIVALS = 0.01, 3  # of a rival over the best model, and their number
 LOG = True
 _WORTHWHILE = 0.1  # of the cost in one stretch of a line, which a body must remove to be added to a stiff background
+_FITTED = 0.8  # the mean square of the stiff phase's residuals from which it has done its work
 _AT_LIMIT = 0.95  # of the most that a spread may be
 
 
@@ -45,11 +46,12 @@ def _after_stiff_fit(fitting: Fitting, state: State, point: Point) -> State:
     most = fitting.limits(state).most
     may_loosen = most < point.prior.spread_limits()[-1].most
     is_held = (may_loosen & (np.array(state.estimate.spreads) > _AT_LIMIT * most)).any()
-    if not is_held or fitting.is_out_of_steps(state):
+    is_fitted = 2 * point.cost < _FITTED * fitting.problem.sounding.numbers.sum()
+    if is_fitted or not is_held or fitting.is_out_of_steps(state):
         # The free phase has another likelihood, so the ranking begins again.
         return state._replace(phase=Phase.FREE, request=Request.CHECK, best=None, losers=(), tried=(), setbacks=0)
 
-    if change := _untried(state, bodies.swaps(point, 0)):
+    if change := _untried(state, bodies.alternatives(point, 0)):
         return fitting.changing(state, change)
 
     kinds = [kind for kind in _kinds_with_room(point) if point.prior.families[kind].is_sought_early]
@@ -75,7 +77,7 @@ def _after_free_fit(fitting: Fitting, state: State, point: Point) -> State:
 
     removals = [change for change in bodies.removals(point) if change.log_odds > np.log(_LEAST_ODDS)]
     removals.sort(key=lambda change: -change.log_odds)
-    if change := _untried(state, removals + bodies.swaps(point, _DOUBT)):
+    if change := _untried(state, removals + bodies.alternatives(point, _DOUBT)):
         return fitting.changing(state, change)
 
     if (kinds := _kinds_with_room(point)) and state.setbacks < _MOST_SETBACKS:
@@ -89,8 +91,15 @@ def _after_free_fit(fitting: Fitting, state: State, point: Point) -> State:
 
 def _untried(state: State, changes: list[Change]) -> Change | None:
     """Give the first change that has not failed, and does not lead back to kinds of body that have lost."""
-    lost = [loser.estimate.kinds for loser in state.losers if len(loser.estimate.kinds) == len(state.estimate.kinds)]
-    return next((change for change in changes if change.name not in state.tried and change.kinds not in lost), None)
+    lost = [loser.estimate.kinds for loser in state.losers if len(loser.estimate.kinds) >= len(state.estimate.kinds)]
+    return next(
+        (
+            change
+            for change in changes
+            if change.name not in state.tried and change.kinds not in lost and len(change.kinds) <= MOST_BODIES
+        ),
+        None,
+    )
 
 
 def _finishing(fitting: Fitting, state: State, point: Point) -> State:
@@ -106,15 +115,15 @@ def _rivals(state: State) -> tuple[Rival, ...]:
     """
     best = state.best
     assert best
-    rivals = []
-    for loser in state.losers:
-        more = len(loser.estimate.kinds) - len(best.estimate.kinds)
+    rivals: dict[tuple[int, ...], Rival] = {}  # Two that have the same kinds of body are most often one model.
+    for loser in sorted(state.losers, key=lambda loser: loser.merit):
+        kinds = tuple(sorted(loser.estimate.kinds))
+        more = len(kinds) - len(best.estimate.kinds)
         log_odds = loser.merit - best.merit + more * evidence.FIRM
-        is_faint = more > 0 and loser.log_density - best.log_density < bodies.PLAIN
-        is_other = sorted(loser.estimate.kinds) != sorted(best.estimate.kinds)
-        if log_odds > np.log(_LEAST_ODDS) and is_other and not is_faint:
-            rivals.append(Rival(loser.estimate, float(np.exp(log_odds))))
-    return tuple(sorted(rivals, key=lambda rival: -rival.odds)[:_MOST_RIVALS])
+        is_faint = kinds == tuple(sorted((0, *best.estimate.kinds))) and loser.log_density - best.log_density < bodies.PLAIN
+        if log_odds > np.log(_LEAST_ODDS) and kinds != tuple(sorted(best.estimate.kinds)) and not is_faint:
+            rivals[kinds] = Rival(loser.estimate, float(np.exp(log_odds)))
+    return tuple(sorted(rivals.values(), key=lambda rival: -rival.odds)[:_MOST_RIVALS])
 
 
 def _measuring_bias(fitting: Fitting, state: State, best: Point) -> State:

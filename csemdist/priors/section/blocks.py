@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from csemdist.priors.section.bodies import (
+    BURIAL,
     DECADES,
     DIP,
     SAG,
@@ -22,6 +23,7 @@ from csemdist.priors.section.bodies import (
     Room,
     legendre,
     log_normal,
+    normal_of,
 )
 
 _FACE, _SIDE = 0.4, 0.4  # the widths of the logistic faces, in rows and in columns
@@ -35,10 +37,11 @@ class Blocks(Bodies):
     """The prior of one kind. A block's burial is that of its top, and its lengths are in m."""
 
     name: str
-    contrast: float  # the median, in decades
+    contrast: float  # decades: the median of what it has over its least
     relief: tuple[float, float, float]  # of the half-width: the standard deviations of the top's Legendre terms
     thickness: float | None  # the median of what it has over its least. A basement has no bottom, and no ends.
     least_thickness: float = 0.0
+    least_contrast: float = 0.0
     is_sought_early: bool = True
 
     @property
@@ -47,7 +50,7 @@ class Blocks(Bodies):
 
     def sizes(self, bodies: np.ndarray) -> dict[str, np.ndarray]:
         sizes = super().sizes(bodies)
-        sizes["contrast"] = log_normal(bodies[..., STRENGTH], self.contrast, _CONTRAST)
+        sizes["contrast"] = self.least_contrast + log_normal(bodies[..., STRENGTH], self.contrast, _CONTRAST)
         if self.thickness is None:
             return sizes | dict.fromkeys(("width", "thickness"), np.full(bodies.shape[:-1], np.inf))
         sizes["thickness"] = self.least_thickness + log_normal(bodies[..., THICKNESS], self.thickness, _THICKNESS)
@@ -64,12 +67,19 @@ class Blocks(Bodies):
         body[THICKNESS] = np.log((thickness - self.least_thickness) / self.thickness) / _THICKNESS
         return body
 
+    def step(self, burial: float, contrast: float) -> np.ndarray:
+        """Give a level basement."""
+        body = np.zeros(SIZE)
+        body[[BURIAL, STRENGTH]] = normal_of(burial, self.burials), np.log(contrast / self.contrast) / _CONTRAST
+        return body
+
     def stronger(self, bodies: np.ndarray, factor: np.ndarray) -> np.ndarray:
         return bodies + np.outer(np.log(factor) / _CONTRAST, np.arange(SIZE) == STRENGTH)
 
     def to_nothing(self, body: np.ndarray) -> np.ndarray:
         """A contrast of much over a decade has long since had its whole effect, which its slope no longer shows."""
-        return (np.arange(SIZE) == STRENGTH) * 10 ** abs(self.sizes(body)["contrast"] / 2) / _CONTRAST
+        contrast = self.sizes(body)["contrast"]
+        return (np.arange(SIZE) == STRENGTH) * 10 ** abs(contrast / 2) * contrast / (contrast - self.least_contrast) / _CONTRAST
 
     def excess(self, bodies: np.ndarray, columns: slice = slice(None)) -> np.ndarray:
         room, parameter = self.room, bodies.T[:, :, None, None]
@@ -104,7 +114,8 @@ def blocks_for(room: Room, span: tuple[float, float], doi: float) -> list[Blocks
         Blocks(
             name="conductor",
             burials=(0, 0.7 * deepest),
-            contrast=-0.5,
+            contrast=-0.3,
+            least_contrast=-0.25,
             relief=(0.06, 0.03, 0.015),
             thickness=doi / 12,
             **common,  # type: ignore[arg-type]
@@ -113,7 +124,7 @@ def blocks_for(room: Room, span: tuple[float, float], doi: float) -> list[Blocks
             name="thick resistive body",
             burials=(deepest / 15, deepest),
             contrast=1.3,
-            relief=(0.1, 0.1, 0.04),
+            relief=(0.1, 0.2, 0.08),
             thickness=doi / 5,
             least_thickness=doi / 6,
             is_sought_early=False,

@@ -61,8 +61,7 @@ class Bodies(Family):
     def placed_at(self, centre: float, burial: float, width: float) -> np.ndarray:
         """Give the median body that has this place and width, or as nearly as the prior lets it."""
         body = np.zeros(SIZE)
-        for at, value, (low, high) in ((CENTRE, centre, self.span), (BURIAL, burial, self.burials)):
-            body[at] = ndtri(np.clip((value - low) / (high - low), 0.01, 0.99))
+        body[[CENTRE, BURIAL]] = normal_of(centre, self.span), normal_of(burial, self.burials)
         body[WIDTH] = np.log(width / self.width) / WIDTH_SPREAD
         return body
 
@@ -99,6 +98,11 @@ class Bodies(Family):
 def log_normal(normal: np.ndarray, median: float | np.ndarray, spread: float) -> np.ndarray:
     """`spread` is the standard deviation of the logarithm."""
     return median * np.exp(spread * np.minimum(np.maximum(normal, -_FARTHEST), _FARTHEST))
+
+
+def normal_of(value: float, ends: tuple[float, float]) -> float:
+    """Give the parameter of a value that is uniform between two ends, or of the nearest that is likely."""
+    return float(ndtri(np.clip((value - ends[0]) / (ends[1] - ends[0]), 0.01, 0.99)))
 
 
 def legendre(along: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_KEPT = 0.998  # of a field's variance along the line. The shortest waves hold the rest, and are left out.
+_KEPT, _KEPT_PRODUCTS = 0.998, 0.99  # of a field's variance. The shortest waves hold the rest, and are left out.
 _NEGLIGIBLE = 1e-9
 
 
@@ -14,31 +14,48 @@ class Field(NamedTuple):
 
     along: np.ndarray  # (column, wave): a square root of the first
     down: np.ndarray  # (layer, wave): one of the second
+    kept: np.ndarray | slice = slice(None)  # the products of two waves that have a parameter
+
+    @classmethod
+    def of_strongest(cls, along: np.ndarray, down: np.ndarray) -> "Field":
+        """Leave out the products of short waves with thin layers. They are many, and no data see them."""
+        down = _waves_of(down @ down.T) * down.any(axis=1, keepdims=True)
+        variance = np.outer(np.sum(along**2, axis=0), np.sum(down**2, axis=0)).ravel()
+        order = np.argsort(-variance, kind="stable")
+        count = np.searchsorted(np.cumsum(variance[order]), _KEPT_PRODUCTS * variance.sum()) + 1
+        return cls(along, down, np.sort(order[:count]))
 
     @property
     def size(self) -> int:
-        return self.along.shape[1] * self.down.shape[1]
+        return np.arange(self.along.shape[1] * self.down.shape[1])[self.kept].size
 
     def of(self, parameters: np.ndarray) -> np.ndarray:
-        """Give the field, (..., column, layer), for parameters (..., size)."""
-        return self.along @ parameters.reshape(*parameters.shape[:-1], self.along.shape[1], -1) @ self.down.T
+        """Give the field, (column, layer)."""
+        products = np.zeros((self.along.shape[1], self.down.shape[1]))
+        products.ravel()[self.kept] = parameters
+        return self.along @ products @ self.down.T
 
 
 def pulled_back(fields: Sequence[Field], weights: Sequence[np.ndarray], by_model: np.ndarray) -> list[np.ndarray]:
     """Turn derivatives by a model, (axis, column, layer, n), into those by each field's parameters, (size, n).
 
-    Each field changes the model by its own `weights`, (axis, column, layer). The derivatives are read only once.
+    Each field changes the model by its own `weights`, (axis, column, layer).
     """
     axes, columns, layers, count = by_model.shape
-    along = np.concatenate(
-        [np.einsum("cw,acl->lwac", field.along, weight) for field, weight in zip(fields, weights, strict=True)], axis=1
-    )
-    by_layer = by_model.reshape(axes * columns, layers, count).transpose(1, 0, 2)
-    by_wave = (without_subnormals(along, by_model.dtype).reshape(layers, -1, axes * columns) @ by_layer).transpose(1, 0, 2)
-    ends = np.cumsum([field.along.shape[1] for field in fields])
+    by_layer = by_model.reshape(axes * columns, layers, count)
+    along = [
+        without_subnormals(np.einsum("cw,acl->lwac", field.along, weight), by_model.dtype).reshape(layers, -1, len(by_layer))
+        for field, weight in zip(fields, weights, strict=True)
+    ]
+    depths = [len(np.trim_zeros(field.down.any(axis=1), "b")) for field in fields]
+    by_wave = [np.empty((depth, each.shape[1], count), by_model.dtype) for each, depth in zip(along, depths, strict=True)]
+    for layer in range(layers):  # One layer's derivatives stay in the cache for all the fields.
+        for factors, waves in zip(along, by_wave, strict=True):
+            if layer < len(waves):
+                np.matmul(factors[layer], by_layer[:, layer], out=waves[layer])
     return [
-        (without_subnormals(field.down.T, by_model.dtype) @ waves).reshape(field.size, count)
-        for field, waves in zip(fields, np.split(by_wave, ends[:-1]), strict=True)
+        (without_subnormals(field.down[: len(waves)].T, by_model.dtype) @ waves.swapaxes(0, 1)).reshape(-1, count)[field.kept]
+        for field, waves in zip(fields, by_wave, strict=True)
     ]
 
 
@@ -50,10 +67,16 @@ def without_subnormals(factors: np.ndarray, dtype: np.dtype) -> np.ndarray:
 def smooth_root(distance: np.ndarray, length: float) -> np.ndarray:
     """Give a square root of Matérn's correlation of order 3/2, which is (1 + r) exp(−r) at r = √3 Δ / length."""
     apart = np.sqrt(3) * np.abs(distance[:, None] - distance) / length
-    variance, waves = np.linalg.eigh((1 + apart) * np.exp(-apart))
+    return _waves_of((1 + apart) * np.exp(-apart))
+
+
+def _waves_of(covariance: np.ndarray) -> np.ndarray:
+    """Give a square root whose columns are orthogonal, from the strongest."""
+    variance, waves = np.linalg.eigh(covariance)
     count = np.searchsorted(np.cumsum(variance[::-1]), _KEPT * variance.sum()) + 1
     root = (waves * np.sqrt(np.maximum(variance, 0)))[:, ::-1][:, :count]
-    return root * np.where(root[0] < 0, -1, 1)  # An eigenvector's sign is the library's choice.
+    # An eigenvector's sign is the library's choice. No wave of a grid is orthogonal to this.
+    return root * np.sign(np.cos(np.arange(len(root)) ** 2) @ root)
 
 
 def rough_root(depth: np.ndarray, length: float, unit: np.ndarray) -> np.ndarray:

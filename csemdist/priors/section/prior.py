@@ -23,7 +23,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import expit, ndtr
 
-from csemdist.inverse.prior import Excess, Limits, Prior
+from csemdist.inverse.prior import Alternative, Excess, Limits, Prior
 from csemdist.inverse.simulation import Basis
 from csemdist.priors.section.blocks import Blocks
 from csemdist.priors.section.bodies import CONDUCTANCE, DECADES, RESISTIVITY, SIZE, Bodies
@@ -35,17 +35,18 @@ RESISTOR, CONDUCTOR, THICK, BASEMENT = range(4)  # the kinds of body, with the b
 LAYERING, VARIATION, SHALLOW, TREND, _UNIFORM = range(5)  # the first fields. The sizes of three are the `spreads`.
 TREND_SPREAD = 0.5  # decades
 # The spreads, in decades: at first, at least, and at most as the background is loosened.
-_FIRST_SPREADS = 0.2, 0.02, 0.1
-_LEAST_SPREADS = 0.2, 0.08, 0.02
-_MOST_SPREADS = (0.3, 0.1, 0.6), (0.5, 0.25, 1.0), (1.0, 0.7, 1.5)
+_FIRST_SPREADS = 0.12, 0.02, 0.1
+_LEAST_SPREADS = 0.12, 0.08, 0.02
+_MOST_SPREADS = (0.2, 0.1, 0.6), (0.35, 0.25, 1.0), (1.0, 0.7, 1.5)
 # Of the DOI: the shallow part's lengths along the line and in depth, and the burials between which it fades out.
-_SHALLOW_LENGTHS, _SHALLOW_FADES = (1.0, 0.05), (0.06, 0.14)
+_SHALLOW_LENGTHS, _SHALLOW_FADES = (0.5, 0.05), (0.06, 0.14)
 _SOFTNESS = 0.05  # decades, over which a bound takes hold
 _FARTHEST = 100.0  # decades; more would overflow
-_LAYERING_LENGTH, _TREND_LENGTH = 2.0, 4.0  # of the variation's length in depth
+_LAYERING_LENGTH, _TREND_LENGTH = 0.6, 4.0  # of the variation's length in depth
 _DEEP_SPREAD = 3.0  # the most by which the spreads are multiplied where only MT sees
 _WITHIN = 0.3  # of the standard deviation behind a zone or the anisotropy, the part that varies along the line
 _LINEAR = 1.0  # decades: the most that a block's contrast counts for, since its effect levels off
+_BASEMENT_RISE = 0.6  # decades
 _NEARLY = 0.65  # of the thickness that parts resistors from thick bodies
 _LONGEST_STEP = 0.7  # decades, of the background
 _LONGEST_BODY_STEP = 1.5  # standard deviations
@@ -158,16 +159,22 @@ class SectionPrior(Prior):
         """Those are each zone's resistivity."""
         return np.array([place.start for place in self.places[len(self.places) - 2 * len(self.zones) :: 2]], int)
 
-    def alternatives(self, parameters: np.ndarray, doubt: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
-        """A resistor that may be thick is tried as a thick body, and a thick body that may be thin as a resistor."""
-        for index, (kind, body, spread) in enumerate(
-            zip(self.kinds, self.bodies_in(parameters), self.bodies_in(doubt), strict=True)
-        ):
-            thick = self.blocks[THICK - 1]
+    def alternatives(self, parameters: np.ndarray, doubt: np.ndarray) -> Iterator[Alternative]:
+        """A resistor that may be thick is tried as a thick body, and a thick body that may be thin as a resistor.
+
+        A background that rises steeply at depth is tried with a basement.
+        """
+        if len(self.families) <= BASEMENT:
+            return
+        thick = self.blocks[THICK - 1]
+        for index, kind in enumerate(self.kinds):
+            body, spread = parameters[self.body_place(index)], doubt[self.body_place(index)]
             if kind == RESISTOR and self.resistors.sizes(body + spread)["thickness"] > _NEARLY * thick.least_thickness:
-                yield index, THICK, thick.like(self.resistors.sizes(body))
+                yield self._swapped(parameters, index, THICK, thick.like(self.resistors.sizes(body)))
             if kind == THICK and thick.sizes(body - spread)["thickness"] < thick.least_thickness / _NEARLY:
-                yield index, RESISTOR, self.resistors.like(thick.sizes(body))
+                yield self._swapped(parameters, index, RESISTOR, self.resistors.like(thick.sizes(body)))
+        if BASEMENT not in self.kinds:
+            yield from self._with_basement(parameters)
 
     def with_spreads(self, spreads: tuple[float, ...]) -> Self:
         return replace(self, spreads=spreads)
@@ -217,6 +224,30 @@ class SectionPrior(Prior):
             return _along((np.array([along, across]) / np.log(10) + decades) * is_free[columns], columns)
 
         return basis_of
+
+    def _swapped(self, parameters: np.ndarray, index: int, kind: int, body: np.ndarray) -> Alternative:
+        parameters = parameters.copy()
+        parameters[self.body_place(index)] = body
+        return Alternative(f"another {index}", parameters, (*self.kinds[:index], kind, *self.kinds[index + 1 :]))
+
+    def _with_basement(self, parameters: np.ndarray) -> Iterator[Alternative]:
+        """Turn the last rise of the trend and the layering into a step, if it is a great one."""
+        fields = [size * self.fields[at].down for at, size in ((LAYERING, self.spreads[LAYERING]), (TREND, TREND_SPREAD))]
+        places = np.r_[self.places[LAYERING], self.places[TREND]]
+        profile = np.hstack(fields) @ parameters[places]
+        foot = int(np.argmax(profile))
+        rise_from = profile[foot] - _BASEMENT_RISE
+        while foot and (profile[foot - 1] > rise_from or profile[foot - 1] < profile[foot]):
+            foot -= 1
+        foot += int(np.argmax(profile[foot:] > np.median(profile[: np.argmax(profile) + 1])))
+        contrast = profile.max() - profile[foot]
+        if contrast < _BASEMENT_RISE or profile[-1] < profile.max() - contrast / 2:
+            return
+        top = foot + int(np.argmax(profile[foot:] > profile[foot] + min(contrast / 2, _BASEMENT_RISE)))
+        body = self.blocks[BASEMENT - 1].step(self.resistors.room.burial[:, top].mean(), contrast)
+        parameters = np.append(parameters, body)
+        parameters[places] = np.linalg.lstsq(np.hstack(fields), np.where(np.arange(len(profile)) < foot, profile, profile[foot]))[0]
+        yield Alternative("with a basement", parameters, (*self.kinds, BASEMENT))
 
     @property
     def _sizes(self) -> tuple[float, ...]:
@@ -297,7 +328,7 @@ def fields_of(
     is_cell = np.arange(grid.shape[1])[:, None] < grid.shape[1] - 1  # The half-space is one, and does not vary.
     varying = (rough_root(depth, lengths[1], grid.unit) * is_cell)[:, :-1]
     common = np.sqrt(1 - _WITHIN**2)
-    fields = [Field(level, wider * layers), Field(waves, wider * varying), _shallow(grid, doi), Field(level, wider * trend)]
+    fields = [Field(level, wider * layers), Field.of_strongest(waves, wider * varying), _shallow(grid, doi), Field(level, wider * trend)]
     if is_anisotropic:  # Only its broad changes can be told from those of the resistivity.
         fields += [Field(level, common * trend), Field(waves, _WITHIN * trend * is_cell)]
     one = np.ones((grid.shape[1], 1))
@@ -307,6 +338,7 @@ def fields_of(
 def _shallow(grid: Grid, doi: float) -> Field:
     along, down = np.multiply(_SHALLOW_LENGTHS, doi)
     share = np.interp(grid.burial / doi, _SHALLOW_FADES, (1, 0))
-    share[-1] = 0  # The half-space is one, and does not vary.
+    share[[0, -1]] = 1, 0  # The half-space is one, and does not vary.
     root = share[:, None] * rough_root(grid.burial, down, grid.unit)
-    return Field(smooth_root(grid.distance, along), root[:, : max(np.count_nonzero(share), 1)])
+    waves = np.column_stack([np.ones(grid.shape[0]), smooth_root(grid.distance, along)])  # A bed may lie under it all.
+    return Field.of_strongest(waves, root)

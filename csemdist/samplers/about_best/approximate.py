@@ -68,7 +68,7 @@ class _Mover:
             parameters = self._moved(move)
             missed = self._missed(self._modelling.fields(parameters, self._coarse(parameters)))
             cost = (missed @ missed + move @ move) / 2
-            if not cost < _WORSE * least_cost + SETTLED:
+            if not cost < _WORSE * least_cost + _NEARLY_SETTLED:
                 break
             if cost < least_cost:
                 self._nearest, least_cost = parameters, cost
