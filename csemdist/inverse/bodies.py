@@ -60,10 +60,6 @@ class Candidates(NamedTuple):
             present[changed] = not present[changed]
         return present
 
-    def only_faint(self) -> Self:
-        """Rule out those that the data plainly want, for which a rival model stands."""
-        return self._replace(prior_odds=self.prior_odds * (self.gain < PLAIN))
-
     def gain_of(self, present: np.ndarray) -> float:
         overlap = self.overlap[np.ix_(present, present)]
         return float(self.gain[present].sum() - np.triu(overlap, 1).sum())
@@ -83,6 +79,7 @@ class Addition(NamedTuple):
 
     change: Change
     log_odds_as_it_is: float  # under the present spreads
+    gain: float  # of ln L, under those
 
 
 def faint_candidates(point: Point, rng: np.random.Generator) -> Candidates:
@@ -111,7 +108,7 @@ def additions(point: Point, kinds: Sequence[int], rng: np.random.Generator) -> l
         log_odds = evidence.best_linear_evidence(point, unexplained) - without + log_prior
         rest = point.chart.at(weighing.mean_given(unexplained) - point.parameters)
         change = Change(f"with {kind}", np.append(rest, body), (*prior.kinds, kind), log_odds)
-        found.append(Addition(change, gain + log_prior))
+        found.append(Addition(change, gain + log_prior, gain))
     return found
 
 
@@ -203,18 +200,21 @@ class _Weighing:
         return best
 
     def candidates(self, rng: np.random.Generator) -> Candidates:
-        """Weigh many bodies from the prior, and keep a few hundred that stand for them all."""
+        """Weigh many bodies from the prior, and keep a few hundred that stand for all the faint ones.
+
+        One that the data plainly show is too rare in the prior to be weighed so. The search tries it as a rival.
+        """
         bodies = self._from_prior(0, _WEIGHED, rng)
         linear, square = self._weighed(0, bodies)
         gain = linear - square / 2
-        odds = np.exp(np.clip(gain, -_MOST_GAIN, _MOST_GAIN))
+        odds = np.exp(np.where(gain < PLAIN, np.maximum(gain, -_MOST_GAIN), -_MOST_GAIN))
         chance = np.zeros(len(bodies))
         for _ in range(20):  # Those with the best odds are kept for certain, and the others share what room is left.
             rest = chance < 1
             chance[rest] = np.minimum(odds[rest] / odds[rest].sum() * max(_KEPT - np.sum(~rest), 1), 1)
         chosen = np.flatnonzero(np.diff(np.floor(np.append(0, np.cumsum(chance)) + rng.random())))
         effect = self.effects(0, bodies[chosen])
-        prior_odds = self._families[0].expected / len(bodies) / chance[chosen]
+        prior_odds = self._families[0].expected / len(bodies) / chance[chosen] * (gain[chosen] < PLAIN)
         overlap = effect @ self._laplace.weighted(effect.T)
         return Candidates(bodies[chosen], prior_odds, effect, gain[chosen], overlap)
 

@@ -3,17 +3,18 @@
 import numpy as np
 
 from csemdist.inverse import bias, bodies, evidence
-from csemdist.inverse.bodies import Change
+from csemdist.inverse.bodies import Addition, Change
 from csemdist.inverse.levenberg_marquardt import Damping
 from csemdist.inverse.point import Point
 from csemdist.inverse.search.fitting import Fitting, stepping
 from csemdist.inverse.search.state import Phase, Request, Rival, State
 
-MOST_BODIES = 12
+MOST_BODIES, MOST_RIVALS = 12, 3
 _PROMISING, _URGENT = -1.0, 6.0  # of a body's ln odds: for it to be tried, and to be tried after a setback
+_UNDERRATED = 3.0
 _MOST_SETBACKS = 3
 _DOUBT = 2.0  # standard deviations, within which a body may be of another kind
-_LEAST_ODDS, _MOST_RIVALS = 0.01, 3  # of a rival over the best model, and their number
+_LEAST_ODDS = 0.01  # of a rival over the best model
 LOG = True
 _WORTHWHILE = 0.1  # of the cost in one stretch of a line, which a body must remove to be added to a stiff background
 _FITTED = 0.8  # the mean square of the stiff phase's residuals from which it has done its work
@@ -81,12 +82,20 @@ def _after_free_fit(fitting: Fitting, state: State, point: Point) -> State:
         return fitting.changing(state, change)
 
     if (kinds := _kinds_with_room(point)) and state.setbacks < _MOST_SETBACKS:
-        changes = [each.change for each in bodies.additions(point, kinds, np.random.default_rng(fitting.step))]
-        if LOG: print("   ",[round(each.log_odds) for each in changes])
-        changes = [change for change in changes if change.log_odds > (_URGENT if state.setbacks else _PROMISING)]
+        additions = bodies.additions(point, kinds, np.random.default_rng(fitting.step))
+        if LOG: print("   ",[(round(each.change.log_odds),round(each.gain)) for each in additions])
+        changes = [each.change for each in additions if _is_promising(each, state)]
         if change := _untried(state, sorted(changes, key=lambda change: -change.log_odds)):
             return fitting.changing(state._replace(setbacks=state.setbacks + 1), change)
     return _finishing(fitting, state, point)
+
+
+def _is_promising(addition: Addition, state: State) -> bool:
+    """A thin body's effect grows faster than it is weighed, so one that the data plainly show has a chance at low odds."""
+    change = addition.change
+    if change.kinds[-1] == 0:
+        return addition.gain > bodies.PLAIN and change.log_odds > _PROMISING - _UNDERRATED
+    return change.log_odds > (_URGENT if state.setbacks else _PROMISING)
 
 
 def _untried(state: State, changes: list[Change]) -> Change | None:
@@ -111,7 +120,7 @@ def _finishing(fitting: Fitting, state: State, point: Point) -> State:
 def _rivals(state: State) -> tuple[Rival, ...]:
     """List the models that lost, but are likely enough to have their share of the draws.
 
-    One that only adds a faint body is left out, since such bodies come and go in the draws about the best model.
+    One that only adds a body which has faded is left out, since such bodies come and go in the draws about the best model.
     """
     best = state.best
     assert best
@@ -120,10 +129,10 @@ def _rivals(state: State) -> tuple[Rival, ...]:
         kinds = tuple(sorted(loser.estimate.kinds))
         more = len(kinds) - len(best.estimate.kinds)
         log_odds = loser.merit - best.merit + more * evidence.FIRM
-        is_faint = kinds == tuple(sorted((0, *best.estimate.kinds))) and loser.log_density - best.log_density < bodies.PLAIN
+        is_faint = kinds == tuple(sorted((0, *best.estimate.kinds))) and loser.log_density < best.log_density
         if log_odds > np.log(_LEAST_ODDS) and kinds != tuple(sorted(best.estimate.kinds)) and not is_faint:
             rivals[kinds] = Rival(loser.estimate, float(np.exp(log_odds)))
-    return tuple(sorted(rivals.values(), key=lambda rival: -rival.odds)[:_MOST_RIVALS])
+    return tuple(sorted(rivals.values(), key=lambda rival: -rival.odds)[:MOST_RIVALS])
 
 
 def _measuring_bias(fitting: Fitting, state: State, best: Point) -> State:

@@ -57,7 +57,7 @@ def of_best(problem: JobProblem[Any], state: State, point: Point) -> Variables:
     rms_by_step[: len(state.rms)] = state.rms
 
     best: Variables = {name: ((), np.array(value, float)) for name, value in figures.items()}
-    best |= _of_model(problem, point.prior.earth(point.parameters)) | problem.more_of_best(point)
+    best |= _of_model(problem, point.prior.earth(point.parameters)) | problem.more_of_best(point, state.rivals)
     best["predicted"] = ("datum",), point.fields
     best["modelling_error"] = ("datum",), modelling_error(problem, state)
     best["rms_by_step"] = ("step",), rms_by_step

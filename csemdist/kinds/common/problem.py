@@ -1,7 +1,7 @@
 """A job with its data, read and checked, as an `InverseProblem`. A worker makes the same again from the store."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Generic, Self, TypeVar
 
@@ -11,6 +11,7 @@ from csemdist.inverse.cheap import CheapPhysics
 from csemdist.inverse.errors.model import ErrorModel
 from csemdist.inverse.point import Point
 from csemdist.inverse.prior import Prior
+from csemdist.inverse.search.state import Rival
 from csemdist.inverse.simulation import Simulation
 from csemdist.job.error_limits import check_sizes
 from csemdist.job.errors import error_model, with_usual_errors
@@ -88,7 +89,7 @@ class JobProblem(ABC, Generic[JobType]):
     def memory(self) -> Memory:
         return Memory(0)
 
-    def more_of_best(self, best: Point | None) -> Variables:
+    def more_of_best(self, best: Point | None, rivals: Sequence[Rival] = ()) -> Variables:
         """Give the kind's own arrays for the group `best`, by name. Without a model, they are NaN."""
         return {}
 

@@ -15,7 +15,7 @@ _EXACT_BLOCK, _PRIOR_BLOCK = 10, 25  # draws in one task. An approximate draw is
 _MOST_AT_ONCE = 64  # of a chain's approximate draws, for which a resumed run starts workers
 _LONGEST_EXACT = 48 * 3600.0  # seconds, for one chain
 # In coarse linearisations: the best model, the part of it that one task does, an approximate draw and an exact one.
-_BEST, _SERIAL, _DRAW, _EXACT_DRAW = 110, 35, 11, 12
+_BEST, _SERIAL, _DRAW, _EXACT_DRAW = 80, 25, 4, 12
 _PRIOR_DRAW = 0.01  # seconds
 
 
@@ -24,7 +24,7 @@ def pack(problem: JobProblem[Any], group: str, attributes: dict[str, str]) -> Su
     data = len(problem.sounding)
     by_draw = outputs.blank_draw(problem, group)
     size = job.chains * job.first_draws * sum(values.nbytes for _, values in by_draw.values())
-    size += 200 * math.prod(problem.model_shape[1:]) * data + 5000 * data  # The search keeps some derivatives.
+    size += 70 * math.prod(problem.model_shape[1:]) * data + 5000 * data  # The search keeps some derivatives.
     check_size(job, size, "sample.draws", "Keep fewer draws, or give larger cells.")
 
     block, method = 1, APPROXIMATE

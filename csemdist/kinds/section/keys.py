@@ -28,6 +28,7 @@ def check_keys(job: SectionJob, doi: float) -> None:
         ("model", "lengths", "along the line is", along, _LEAST_ALONG),
         ("model", "lengths", "in depth is", down, _LEAST_DOWN),
         ("model.resistors", "width", "is", resistors.width, _LEAST_ALONG),
+        ("model.resistors", "across", "is", np.ptp(resistors.edges) if resistors.edges else None, _LEAST_ALONG),
         ("model.resistors", "thickness", "is", resistors.thickness, _LEAST_THICKNESS),
         ("model.resistors", "strength", "is", resistors.strength, _LEAST_ALONG),
         ("model.resistors", "burial", "ends at", resistors.burial[1] if resistors.burial else None, _LEAST_DOWN),

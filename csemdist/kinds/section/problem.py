@@ -1,6 +1,7 @@
 """A section's job with all that it names, read and checked. A worker makes the same again from the store alone."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -16,6 +17,7 @@ from csemdist.inverse.cheap import CheapPhysics
 from csemdist.inverse.errors.instruments import ANGLES, Instruments
 from csemdist.inverse.point import Point
 from csemdist.inverse.prior import Prior
+from csemdist.inverse.search.state import Rival
 from csemdist.job.base import refusal
 from csemdist.job.error_limits import check_sizes
 from csemdist.job.errors import with_usual_errors
@@ -24,7 +26,7 @@ from csemdist.kinds.common.problem import JobProblem, ReadGroup, arrays_in
 from csemdist.kinds.section.background import Background, read_background
 from csemdist.kinds.section.cells import Cells, cells_for, rows_for
 from csemdist.kinds.section.keys import check_crosses_strike, room_under
-from csemdist.kinds.section.outputs import CELL, of_best, of_model
+from csemdist.kinds.section.outputs import CELL, of_best, of_model, of_rivals
 from csemdist.kinds.section.physics import COARSE_TOLERANCE, SectionSimulation, section_of
 from csemdist.kinds.section.resolution import resolution_of
 from csemdist.kinds.section.seafloor import on_seafloor
@@ -50,7 +52,6 @@ from csemdist.survey.sounding import Sounding
 # In DOI: the background's lengths, the resistors' burials, and their median width, strength and thickness.
 _LENGTHS, _BURIALS = (1.5, 0.25), (1 / 15, 1.0)
 _WIDTH, _STRENGTH, _THICKNESS = 1.0, 1.0, 1 / 25
-_WATER_DOUBT = 0.05  # of its resistivity. That is two degrees of its temperature.
 _ACROSS = 0.99  # A sensor that lies this nearly along strike reads mostly what an error of its angles brings in.
 _SHARED = 3  # sources for each receiver, past which stacking is the first cure
 _GRID_DIMENSIONS = ("side",), ("side", "boundary"), ("corner", "coordinate"), ("boundary",), ("boundary",)
@@ -150,7 +151,7 @@ class SectionProblem(JobProblem[SectionJob]):
 
     @cached_property
     def simulation(self) -> SectionSimulation:
-        return SectionSimulation(self.sounding, self.line, self.section, self.job.model.tolerance, self._water_spread > 0)
+        return SectionSimulation(self.sounding, self.line, self.section, self.job.model.tolerance, self.job.water_doubt > 0)
 
     @cached_property
     def prior(self) -> SectionPrior:
@@ -167,7 +168,7 @@ class SectionProblem(JobProblem[SectionJob]):
             resistors=self._resistors,
             blocks=blocks_for(self._resistors.room, self._resistors.span, rows.doi),
             anisotropy=anisotropy,
-            water_spread=self._water_spread,
+            water_spread=self.job.water_doubt / math.log(10),
             zones=[
                 Zone(zone_of_cell == index, tuple(np.log10(zone.resistivity))) for index, zone in enumerate(model.zones)
             ],
@@ -193,7 +194,7 @@ class SectionProblem(JobProblem[SectionJob]):
             fewer_sources = "[data] source_spacing stacks fixed receivers' data onto fewer sources, which they share."
         return [
             Cause(
-                1e-4 * cells * bands,
+                2.4e-4 * cells * bands,
                 f"the matrices of {cells:,} cells, at each frequency",
                 "Give fewer [data] frequencies, or a larger [model] width or thickness.",
             ),
@@ -202,40 +203,34 @@ class SectionProblem(JobProblem[SectionJob]):
                 f"the fields of {sources:,} sources and {self._antennas - sources:,} sensors",
                 fewer_sources,
             ),
-            Cause(1e-7 * cells * data, f"the derivatives of {data:,} data by each cell", self.cure_for_cost),
+            Cause(5e-8 * cells * data, f"the derivatives of {data:,} data by each cell", self.cure_for_cost),
         ]
 
     def memory(self) -> Memory:
-        """A step holds the derivatives of two models in a few forms, and the Jacobian and the Hessian of one."""
+        """A step holds one model's derivatives by the cells, and the Jacobians and the Hessians of two."""
         cells = math.prod(self.cells.grid.shape)
         parameters, residuals = self.prior.size, 2 * len(self.sounding)
-        derivatives = 4 * 8 * cells * residuals
-        linear = 8 * (3 * parameters * residuals + 4 * min(parameters, residuals) ** 2)
+        derivatives = 2 * 8 * cells * residuals
+        linear = 8 * (4 * parameters * residuals + 6 * min(parameters, residuals) ** 2)
         solves = 4e4 * cells * (1 + self._antennas / 100)
         return Memory(derivatives + linear + solves, what=f"{self.survey.origin}: its section", cure=self.cure_for_cost)
 
-    def more_of_best(self, best: Point | None) -> Variables:
-        """Give each cell's resolution, the model that the solver had, and each body's place and odds."""
-        shape = self.cells.grid.shape
+    def more_of_best(self, best: Point | None, rivals: Sequence[Rival] = ()) -> Variables:
+        """Give each cell's resolution, the model that the solver had, each body's place and odds, and the rivals."""
         if best is None:
-            return of_best(np.full(shape, np.nan), self.prior, np.full(self.prior.size, np.nan), [])
-        assert isinstance(best.prior, SectionPrior)
-        resolution = resolution_of(best, self.cells.grid, self.cells.rows.doi, self.prior.level, bool(self.job.mt))
-        # Where the linear estimate is less, the search has tried the model without that body: it was worse.
-        log_odds = [max(-change.log_odds, evidence.FIRM) for change in removals(best)]
-        return of_best(resolution, best.prior, best.parameters, log_odds)
+            resolution = np.full(self.cells.grid.shape, np.nan)
+            variables = of_best(self.prior, np.full(self.prior.size, np.nan), [])
+        else:
+            assert isinstance(best.prior, SectionPrior)
+            resolution = resolution_of(best, self.cells.grid, self.cells.rows.doi, self.prior.level, bool(self.job.mt))
+            # Where the linear estimate is less, the search has tried the model without that body: it was worse.
+            log_odds = [max(-change.log_odds, evidence.FIRM) for change in removals(best)]
+            variables = of_best(best.prior, best.parameters, log_odds)
+        return variables | of_rivals(self.prior, rivals) | {"resolution": (CELL, resolution)}
 
     def more_of_draw(self, prior: Prior, parameters: np.ndarray) -> Variables:
         assert isinstance(prior, SectionPrior)
         return of_model(prior, parameters)
-
-    @property
-    def _water_spread(self) -> float:
-        """The doubt about the water's resistivity, in decades."""
-        doubt = self.job.model.water_doubt
-        if doubt is None:
-            doubt = _WATER_DOUBT if self.job.errors is None or self.job.errors.usual else 0.0
-        return doubt / math.log(10)
 
     @property
     def _antennas(self) -> int:

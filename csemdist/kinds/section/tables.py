@@ -9,6 +9,7 @@ from csemdist import limits
 from csemdist.job.tables import Bounds, Extent, Length, Listed, Table, Word
 from csemdist.kinds.common.tables import CommonJob
 
+_WATER_DOUBT = 0.05  # That is two degrees of its temperature.
 FileName = Annotated[str, Field(min_length=1)]
 
 
@@ -122,6 +123,13 @@ class SectionJob(CommonJob):
     """A job whose earth is a section."""
 
     model: SectionModel
+
+    @property
+    def water_doubt(self) -> float:
+        """The standard deviation of ln of the water's resistivity."""
+        if self.model.water_doubt is not None:
+            return self.model.water_doubt
+        return _WATER_DOUBT if self.errors is None or self.errors.usual else 0.0
 
     @model_validator(mode="after")
     def _zones_have_their_own_names(self) -> Self:

@@ -26,6 +26,7 @@ from csemdist.priors.section.bodies import (
     normal_of,
 )
 
+NAMES = "conductor", "thick resistive body", "basement"
 _FACE, _SIDE = 0.4, 0.4  # the widths of the logistic faces, in rows and in columns
 _CONTRAST, _THICKNESS, _WEDGE = 0.4, 0.8, 0.3  # the standard deviations of their logarithms
 _EXPECTED, _EXPECTED_BASEMENT = 0.1, 0.2  # of each kind in a stretch of the line, and under all of it
@@ -36,7 +37,6 @@ _TRIALS = 0.25  # They have fewer shapes that the data can tell apart than resis
 class Blocks(Bodies):
     """The prior of one kind. A block's burial is that of its top, and its lengths are in m."""
 
-    name: str
     contrast: float  # decades: the median of what it has over its least
     relief: tuple[float, float, float]  # of the half-width: the standard deviations of the top's Legendre terms
     thickness: float | None  # the median of what it has over its least. A basement has no bottom, and no ends.
@@ -105,14 +105,13 @@ class Blocks(Bodies):
 
 
 def blocks_for(room: Room, span: tuple[float, float], doi: float) -> list[Blocks]:
-    """Give the three kinds for a survey that sees this deep."""
+    """Give the kinds that `NAMES` lists, for a survey that sees this deep."""
     deepest = min(doi, room.burial[:, -1].min())
     expected = _EXPECTED * max((span[1] - span[0]) / (4 * doi), 1)
     common = {"room": room, "span": span, "width": doi, "expected": expected, "most": 3}
     middle, half = (span[0] + span[1]) / 2, max((span[1] - span[0]) / 2, doi)
     return [
         Blocks(
-            name="conductor",
             burials=(0, 0.7 * deepest),
             contrast=-0.3,
             least_contrast=-0.25,
@@ -121,7 +120,6 @@ def blocks_for(room: Room, span: tuple[float, float], doi: float) -> list[Blocks
             **common,  # type: ignore[arg-type]
         ),
         Blocks(
-            name="thick resistive body",
             burials=(deepest / 15, deepest),
             contrast=1.3,
             relief=(0.1, 0.2, 0.08),
@@ -131,7 +129,6 @@ def blocks_for(room: Room, span: tuple[float, float], doi: float) -> list[Blocks
             **common,  # type: ignore[arg-type]
         ),
         Blocks(
-            name="basement",
             room=room,
             span=(middle, middle),
             width=half,

@@ -37,7 +37,7 @@ TREND_SPREAD = 0.5  # decades
 # The spreads, in decades: at first, at least, and at most as the background is loosened.
 _FIRST_SPREADS = 0.12, 0.02, 0.1
 _LEAST_SPREADS = 0.12, 0.08, 0.02
-_MOST_SPREADS = (0.2, 0.1, 0.6), (0.35, 0.25, 1.0), (1.0, 0.7, 1.5)
+MOST_SPREADS = (0.2, 0.1, 0.6), (0.35, 0.25, 1.0), (1.0, 0.7, 1.5)
 # Of the DOI: the shallow part's lengths along the line and in depth, and the burials between which it fades out.
 _SHALLOW_LENGTHS, _SHALLOW_FADES = (0.5, 0.05), (0.06, 0.14)
 _SOFTNESS = 0.05  # decades, over which a bound takes hold
@@ -197,7 +197,7 @@ class SectionPrior(Prior):
         return self.places[:TREND]
 
     def spread_limits(self) -> Sequence[Limits]:
-        limits = [Limits(np.array(self.least_spreads), np.array(most)) for most in _MOST_SPREADS]
+        limits = [Limits(np.array(self.least_spreads), np.array(most)) for most in MOST_SPREADS]
         if self.variation is not None:
             for least, most in limits[:-1]:
                 least[VARIATION] = most[VARIATION] = min(self.variation, most[VARIATION])

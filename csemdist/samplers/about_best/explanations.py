@@ -40,8 +40,6 @@ def explanations_of(
 
     def explanation(estimate: Estimate, odds: float, point: Point) -> Explanation:
         candidates = faint_candidates(point, rng)
-        if state.rivals:
-            candidates = candidates.only_faint()
         centres = np.append(centre, np.zeros(point.bodies.size))
         return Explanation(estimate, odds / total, candidates, evidence.spreads_of(point), centres)
 

@@ -32,7 +32,7 @@ def exported(results: CommonResults, path: Path, draws: bool) -> Content | dict[
         case ".resp":
             return [response_text(results, path)]
         case ".resistivity":
-            return model_files(results, path, _each_draw(results) if draws else ())
+            return model_files(results, path, _each_draw(results, "water_factor") if draws else ())
         case ".vtk":
             return _vtk(results, _statistics(results), draws)
     if draws:
@@ -73,11 +73,11 @@ def _table(cells: xr.Dataset, constant: dict[str, float] | dict[str, int], frame
     return to_csv(columns)
 
 
-def _each_draw(results: CommonResults) -> Iterator[tuple[int, int, xr.Dataset]]:
+def _each_draw(results: CommonResults, *more: str) -> Iterator[tuple[int, int, xr.Dataset]]:
     posterior = results.draws()
     if posterior is None:
         raise InputError("This run has only its best model. Add draws with `csemdist resume STORE --draws N`.")
-    models = posterior[[name for name in ("log10_rho_h", "log10_rho") if name in posterior]]
+    models = posterior[[name for name in ("log10_rho_h", "log10_rho", *more) if name in posterior]]
     for chain, draw in np.argwhere(results.is_drawn.values).tolist():
         yield chain, draw, here(models.isel(chain=chain, draw=draw, drop=True))
 

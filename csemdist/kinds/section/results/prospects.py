@@ -12,6 +12,7 @@ from csemdist.results.statistics import intervals
 from csemdist.results.statistics.draws import here
 
 _MARGIN = 0.35  # of a resistor's burial, above it and below it
+_WHOLE = 0.9  # of a column
 _SHARP = 1.5  # A fall by this factor within three columns is beyond a smooth background.
 NAMES = {"start": "m", "end": "m", "width": "m", "transverse_resistance": "Ω·m²"}
 
@@ -22,10 +23,12 @@ def prospect_in(
     depths: tuple[float | None, float | None],
     above: float,
     within: tuple[float, float],
+    has_true_means: bool,
 ) -> xr.Dataset:
     """Find each draw's prospect from its ∫ρ dz between two depths, (chain, draw, column).
 
     It is the run of columns above the threshold around the highest of those that lie `within` two distances.
+    `has_true_means` is as `stored.has_true_means` says.
     """
     values, sides = resistance.transpose("chain", "draw", "column").values, grid.sides
     thickness = (depths[1] or grid.top[:, -1]) - np.maximum(depths[0] or 0, grid.top[:, 0])
@@ -35,9 +38,11 @@ def prospect_in(
         of_draw = values[draw]
         if not of_draw[peak := int(np.argmax(np.where(is_within, of_draw, -np.inf)))] > above:
             continue
-        start = _edge(of_draw[peak::-1], sides[peak + 1 :: -1], thickness[peak::-1], above)
-        end = _edge(of_draw[peak:], sides[peak:], thickness[peak:], above)
-        mean = np.average(of_draw, weights=np.diff(sides.clip(start, end)) * (of_draw > above))
+        start = _edge(of_draw[peak::-1], sides[peak + 1 :: -1], thickness[peak::-1], above, has_true_means)
+        end = _edge(of_draw[peak:], sides[peak:], thickness[peak:], above, has_true_means)
+        covered = np.diff(sides.clip(start, end)) * (of_draw > above)
+        is_whole = covered > _WHOLE * grid.width  # A column at an edge holds some of the background too.
+        mean = np.average(of_draw, weights=covered * is_whole if is_whole.any() else covered)
         table[:, *draw] = start, end, end - start, mean
     labels = {name: resistance[name] for name in ("chain", "draw")}
     return xr.Dataset(
@@ -46,11 +51,11 @@ def prospect_in(
     )
 
 
-def _edge(values: np.ndarray, sides: np.ndarray, thickness: np.ndarray, above: float) -> float:
+def _edge(values: np.ndarray, sides: np.ndarray, thickness: np.ndarray, above: float, has_true_means: bool) -> float:
     """Find where ∫ρ dz first falls below the threshold, in columns that are listed outwards from its peak.
 
-    A gentle fall is taken as straight between the columns' middles. A sharp one is a resistor's end. A column that the
-    resistor covers in part holds far less than that share of its ∫ρ dz, so the prior's rule for that is undone here.
+    A gentle fall is taken as straight between the columns' middles. A sharp one is a resistor's end, which covers the
+    share of a column that its ∫ρ dz shows.
     """
     if not (past := int(np.argmax(values <= above))):
         return sides[-1]
@@ -58,10 +63,10 @@ def _edge(values: np.ndarray, sides: np.ndarray, thickness: np.ndarray, above: f
     pair, widths = slice(past - 1, past + 1), np.diff(sides)
     if inside < _SHARP * outside or min(outside, thickness[past]) <= 0:
         return np.interp(-above, -values[pair], (sides[:-1] + widths / 2)[pair])
-    half = HALF_BLOCKED * abs(widths[past]) * outside / thickness[past]
     excess = np.append(values[pair], inside) - outside
-    blocked = excess / (half + excess)
-    return sides[past - 1] + widths[pair] @ blocked[:2] / blocked[2]
+    if not has_true_means:
+        excess = excess / (HALF_BLOCKED * abs(widths[past]) * outside / thickness[past] + excess)
+    return sides[past - 1] + widths[pair] @ excess[:2] / excess[2]
 
 
 class Window(NamedTuple):
@@ -98,10 +103,23 @@ def _threshold(resistance: np.ndarray, grid: Grid, ends: np.ndarray) -> float:
 
 
 def within(tree: xr.DataTree, models: xr.Dataset, window: Window) -> xr.Dataset:
-    """Find that prospect in some models, with the depth of its centre of resistivity."""
+    """Find that prospect in some models, with the depth of its centre of resistivity and its width across the line."""
     units, depths = intervals.units_of(models), (window.top, window.bottom)
     resistance, moment = (here(intervals.moment(units, *depths, order)) for order in (0, 1))
-    found = prospect_in(resistance, stored.grid_in(tree), depths, window.threshold, (window.first, window.last))
+    found = prospect_in(resistance, stored.grid_in(tree), depths, window.threshold, (window.first, window.last), stored.has_true_means(tree))
     is_inside = (resistance["distance"] > found["start"]) & (resistance["distance"] < found["end"])
     total = (resistance * is_inside).sum("column")
-    return found.assign(depth=(moment * is_inside).sum("column") / total.where(total > 0))
+    found["depth"] = (moment * is_inside).sum("column") / total.where(total > 0)
+    if "resistor_across" in models:
+        found["across"] = _across(models, stored.grid_in(tree), window)
+    return found
+
+
+def _across(models: xr.Dataset, grid: Grid, window: Window) -> xr.DataArray:
+    """Give the width across the line of each model's resistor that lies nearest to the middle of a window, within it."""
+    centre, burial, across = (here(models[f"resistor_{name}"]) for name in ("centre", "burial", "across"))
+    depth = burial + np.interp(centre, *grid.floor.T)
+    along = abs(2 * centre - window.first - window.last) / (window.last - window.first)
+    down = abs(2 * depth - window.top - window.bottom) / (window.bottom - window.top)
+    apart = np.maximum(along, down)
+    return across.where((apart < 1) & (apart == apart.min("resistor"))).max("resistor")

@@ -108,6 +108,7 @@ def _prospects(tree: xr.DataTree, summary: dict[str, Any], truths: list[Any], lo
     for headings, cells in (
         (tables.RESISTOR_HEADINGS, tables.resistor_cells),
         (tables.ZONE_HEADINGS, tables.zone_cells),
+        (tables.BLOCK_HEADINGS, tables.block_cells),
     ):
         if rows := list(cells(summary)):
             yield Table(headings, rows)

@@ -20,6 +20,11 @@ def line_in(tree: xr.DataTree) -> Line:
     return Line((x, y), azimuth)
 
 
+def has_true_means(tree: xr.DataTree) -> bool:
+    """Say whether a column at a resistor's edge has its true mean. In format 2 it has the ρ that gives the same fields."""
+    return "log10_rho_2d" in tree.best
+
+
 def mare2dem_y(tree: xr.DataTree) -> np.polynomial.Polynomial:
     """Give MARE2DEM's y as a function of the distance. It is the survey's own y, or else the distance itself."""
     line = line_in(tree)

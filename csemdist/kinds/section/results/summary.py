@@ -1,4 +1,4 @@
-"""A section's resistors and zones, as text."""
+"""A section's resistors, blocks and zones, as text."""
 
 import math
 from collections.abc import Iterator
@@ -7,19 +7,22 @@ from typing import Any
 from csemdist.results.tables import as_text
 from csemdist.survey.line import Line
 
-RESISTOR_HEADINGS = "Resistor", "Odds", "Between depths (m)", "Starts (m)", "Ends (m)", "Depth (m)", "Mean ∫ρ dz (Ω·m²)"
+RESISTOR_HEADINGS = (
+    "Resistor", "Odds", "Between depths (m)", "Starts (m)", "Ends (m)", "Across (m)", "Depth (m)", "Mean ∫ρ dz (Ω·m²)",
+)  # fmt: skip
+BLOCK_HEADINGS = "Other body", "Starts (m)", "Ends (m)", "Top under the seafloor (m)", "Thickness (m)", "Multiplies ρ by"
 ZONE_HEADINGS = "Zone", "Resistivity (Ω·m)"
+SPREAD_WORDS = {"layering": "layering", "variation": "variation", "shallow": "shallow variation"}
 _BEST_ODDS = 1000  # Past these, what the prior leaves out is a greater doubt than the noise.
 
 
 def describe_resistors(summary: dict[str, Any]) -> list[str]:
-    tables = as_text(RESISTOR_HEADINGS, list(resistor_cells(summary))) + as_text(
-        ZONE_HEADINGS, list(zone_cells(summary))
-    )
-    lines = ["", prior_text(summary), distance_text(summary), *tables]
-    if tables and summary["draws"]:
+    with_intervals = as_text(RESISTOR_HEADINGS, list(resistor_cells(summary)))
+    with_intervals += as_text(ZONE_HEADINGS, list(zone_cells(summary)))
+    lines = ["", prior_text(summary), distance_text(summary), *with_intervals]
+    if with_intervals and summary["draws"]:
         lines += ["", "Each figure is a median, with its 90 % interval."]
-    return lines
+    return lines + as_text(BLOCK_HEADINGS, list(block_cells(summary)))
 
 
 def prior_text(summary: dict[str, Any]) -> str:
@@ -32,10 +35,11 @@ def prior_text(summary: dict[str, Any]) -> str:
         found = f"The best model had {resistors} when its search ran out of steps."
     else:
         found = f"The best model has {resistors} that the data insist on."
-    return (
-        f"{found} The background's prior has {summary['best_layering']:.2f} decades of layering and "
-        f"{summary['best_variation']:.2f} of variation."
-    )
+    spreads = [f"{summary[f'best_{name}']:.2f} of {words}" for name, words in SPREAD_WORDS.items() if f"best_{name}" in summary]
+    text = f"{found} In decades, the background's prior has {', '.join(spreads[:-1])} and {spreads[-1]}."
+    if (water := summary.get("best_water_factor", 1)) != 1:
+        text += f" The water has {water:.3f} times its stated resistivity."
+    return text
 
 
 def distance_text(summary: dict[str, Any]) -> str:
@@ -44,11 +48,16 @@ def distance_text(summary: dict[str, Any]) -> str:
 
 def resistor_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
     for number, resistor in enumerate(summary["resistors"], 1):
-        figures = (
-            _interval(resistor[name], ",.0f", summary) for name in ("start", "end", "depth", "transverse_resistance")
-        )
+        names = "start", "end", "across", "depth", "transverse_resistance"
+        figures = (_interval(resistor[name], ",.0f", summary) if name in resistor else "-" for name in names)
         name = f"{number}, outside the spread" if resistor["beyond_receivers"] else str(number)
         yield name, _odds(resistor["log_odds"]), f"{resistor['top']:,.0f} to {resistor['bottom']:,.0f}", *figures
+
+
+def block_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
+    for block in summary["blocks"]:
+        lengths = ("-" if block[name] is None else f"{block[name]:,.0f}" for name in ("start", "end", "burial", "thickness"))
+        yield block["kind"].capitalize(), *lengths, f"{_rounded(block['factor'], 2):g}"
 
 
 def zone_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
@@ -58,7 +67,11 @@ def zone_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
 def _odds(log_odds: float) -> str:
     if log_odds > math.log(_BEST_ODDS):
         return f"over {_BEST_ODDS:,} to 1"
-    return f"at least {float(f'{math.exp(log_odds):.1g}'):,.0f} to 1"
+    return f"at least {_rounded(math.exp(log_odds), 1):,.0f} to 1"
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
 
 
 def _interval(row: dict[str, Any], form: str, summary: dict[str, Any]) -> str:

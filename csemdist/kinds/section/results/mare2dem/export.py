@@ -14,6 +14,7 @@ from csemdist.kinds.section.results import stored
 from csemdist.kinds.section.results.mare2dem.model_files import to_penalty, to_resistivity, to_settings
 from csemdist.kinds.section.results.mare2dem.regions import Regions
 from csemdist.modelling.section_files import box_around
+from csemdist.priors.section.prior import under_water
 from csemdist.results.base import EarthResults
 from csemdist.survey.columns import stacks_in
 from csemdist.survey.formats.emdata.frame import mare2dem_line
@@ -49,7 +50,10 @@ def model_files(
     is_anisotropic = len(axes) > 1
 
     def redrawn(model: xr.Dataset) -> Section:
-        return regions.filled(filled(section, np.array([model[name].values for name in axes])))
+        # The best model's resistors are the endless ones that stand in for them, so that it fits the data in 2D.
+        cells = model["log10_rho_2d"].values if "log10_rho_2d" in model else [model[name].values for name in axes]
+        water = np.log10(float(model["water_factor"])) if "water_factor" in model else 0.0
+        return regions.filled(filled(section, under_water(np.array(cells), water)))
 
     # MARE2DEM reads its names as words, and the number before the ending as an iteration's.
     root = re.sub(r"[^\w.+-]", "_", re.sub(r"\.\d+$", "", path.stem))
