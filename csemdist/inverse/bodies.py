@@ -174,7 +174,9 @@ class _Weighing:
         bodies = self._families[kind].stronger(bodies[best], np.clip(linear / (square + 1e-9), 0.02, 3)[best])
         linear, square = self._weighed(kind, bodies)
         starts = bodies[np.argsort(square / 2 - linear, kind="stable")[: 1 if kind else _STARTS]]
-        body, _, log_mass = max((self._improved(kind, start) for start in starts), key=lambda found: found[1] + found[2])
+        body, _, log_mass = max(
+            (self._improved(kind, start) for start in starts), key=lambda found: found[1] + found[2]
+        )
         return body, log_mass
 
     def _improved(self, kind: int, body: np.ndarray) -> tuple[np.ndarray, float, float]:

@@ -18,7 +18,7 @@ class Coarse(NamedTuple):
     """Gives the coarse solver's derivatives about one model, when they are wanted."""
 
     changes: Callable[[], np.ndarray]  # of the fields with each parameter. They are changed in place.
-    linearisation: Callable[[], Linearisation]
+    linearisation: Callable[[], Linearisation] | None = None
 
 
 class Modelling(NamedTuple):
@@ -45,6 +45,7 @@ class Modelling(NamedTuple):
 
         @cache
         def linearisation() -> Linearisation:
+            assert coarse.linearisation, "Only a model that has been checked keeps its derivatives by the cells."
             return Scaled(coarse.linearisation(), self.correction.ratio)
 
         return Point(self.prior, self.likelihood, parameters, fields, changes, linearisation)

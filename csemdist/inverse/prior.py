@@ -6,6 +6,7 @@ body of a model adds a few parameters after those. Bodies that are too faint for
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -91,6 +92,13 @@ class Prior(ABC):
     @abstractmethod
     def projected(self, parameters: np.ndarray, by_model: np.ndarray, faint: Excess = 0.0) -> np.ndarray:
         """Turn real derivatives by the model, (axis, *cell, n), into those by the parameters, (parameter, n)."""
+
+    def nearly_linear(self, about: np.ndarray, parameters: np.ndarray) -> tuple[np.ndarray, Basis]:
+        """Give the change from one model to another, in the terms in which the fields are most nearly linear.
+
+        To first order it is the change of the model itself. Its derivatives by the parameters come with it.
+        """
+        return self.model(parameters) - self.model(about), partial(self.projected, parameters)
 
     def earth(self, parameters: np.ndarray, faint_bodies: np.ndarray | None = None) -> np.ndarray:
         """Give the true means over the cells, which are stored. A body's model may only stand in for it."""

@@ -46,7 +46,9 @@ class Matrix(Linearisation):
     by_model: np.ndarray  # complex, (*model, datum)
 
     def times(self, change: np.ndarray) -> np.ndarray:
-        return np.tensordot(change, self.by_model, change.ndim)
+        return self.projected(
+            lambda by_model: np.tensordot(change.astype(by_model.dtype), by_model, change.ndim)[None]
+        )[0]
 
     def transposed_times(self, weights: np.ndarray) -> np.ndarray:
         return (self.by_model @ weights.conj()).real

@@ -8,14 +8,17 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from csemdist.inverse import bias
+from csemdist.inverse import bias, evidence
 from csemdist.inverse.bodies import Candidates
+from csemdist.inverse.cheap import CheapBodies, CheapBody
 from csemdist.inverse.laplace import Laplace
+from csemdist.inverse.linearised import Modelling
+from csemdist.inverse.prior import Limits, Prior
 from csemdist.inverse.problem import Correction
 from csemdist.inverse.simulation import Matrix
 from csemdist.samplers.about_best import metropolis
+from csemdist.samplers.about_best.approximate import SETTLED, approximate_draw
 from csemdist.samplers.about_best.posterior import Posterior
-from csemdist.samplers.about_best.randomised import SETTLED, approximate_draw
 
 SLOPES = np.array([[3.0, 1.0, 0.0], [1.0, -1.0, 0.3]])  # (parameter, datum)
 EFFECTS = np.array([[0.0, 1.0, 1.5], [0.5, 0.0, 1.2]])  # of two candidates
@@ -42,29 +45,56 @@ def test_the_laplace_agrees_with_dense_algebra_whichever_side_is_smaller(shape, 
     np.testing.assert_allclose(laplace.squares(by_datum), np.diag(by_datum.T @ np.linalg.solve(covariance, by_datum)))
     np.testing.assert_allclose(laplace.resolved, 1 - np.diag(np.linalg.inv(precision)))
     np.testing.assert_allclose(laplace.log_determinant, np.linalg.slogdet(precision)[1])
+    np.testing.assert_allclose(laplace.products(by_datum), by_datum.T @ np.linalg.solve(covariance, by_datum))
+    scale = np.linspace(0, 2, shape[0])
+    np.testing.assert_allclose(
+        laplace.scaled(scale).solve(by_number), Laplace(scale[:, None] * slopes).solve(by_number)
+    )
     best = laplace.best_seen(2)
     np.testing.assert_allclose(np.diag(best.T @ precision @ best), np.linalg.eigvalsh(precision)[-2:])
 
 
 @dataclass
-class StandIn:
-    """Two parameters and two candidates. It serves as the prior, the forward model and the likelihood."""
+class Plain(Prior):
+    """A model is two parameters, and then whether each of two candidates is there."""
 
-    bend: float  # The fine fields are this far from linear, and the coarse ones half as far.
-    size = 2
-    bodies = SimpleNamespace(excess=lambda bodies: bodies)
+    size: int = 2
+    kinds: tuple = ()
+    spreads: tuple = ()  # of the first parameter
+    body_size = 2
+    families = [SimpleNamespace(excess=lambda bodies: bodies, straightened=np.array, from_straightened=np.array)]
 
     def model(self, parameters, faint=0.0):
-        return np.append(parameters, faint + np.zeros(2))
+        return np.append(self._scale * parameters, faint + np.zeros(2))
 
-    def curved(self, parameters):
-        return np.arange(2)
+    def projected(self, parameters, by_model, faint=0.0):
+        return self._scale[:, None] * by_model[:2]
+
+    def curved(self):
+        return np.arange(self.size)
 
     def overreach(self, parameters, change):
         return 0.0
 
-    def projected(self, parameters, by_model, faint):
-        return by_model
+    def with_spreads(self, spreads):
+        return replace(self, spreads=spreads)
+
+    def spread_places(self):
+        return [slice(0, 1)] * len(self.spreads)
+
+    def spread_limits(self):
+        return [Limits(np.full(len(self.spreads), 0.1), np.full(len(self.spreads), 3.0))]
+
+    @property
+    def _scale(self):
+        return np.array([*(self.spreads or [1.0]), 1.0])
+
+
+@dataclass
+class StandIn:
+    """It serves as the forward model, its coarse solver and the likelihood."""
+
+    bend: float  # The fine fields are this far from linear, and the coarse ones half as far.
 
     def fine(self, model, share=1.0):
         return self.linear(model) + share * self.bend * np.hypot(1, self.linear(model))
@@ -75,25 +105,56 @@ class StandIn:
     def coarse(self, model):
         return self.fine(model, 0.5)
 
-    def linearise(self, model):
+    def slopes(self, model):
         linear = self.linear(model)
-        return self.coarse(model), Matrix(SLOPES * (1 + self.bend / 2 * linear / np.hypot(1, linear)) + 0j)
+        return SLOPES * (1 + self.bend / 2 * linear / np.hypot(1, linear))
+
+    @property
+    def coarse_solver(self):
+        return self
+
+    pieces = 1
+
+    def linearise_piece(self, model, piece):
+        return self.coarse(model), np.vstack([self.slopes(model), EFFECTS])
+
+    def projected_piece(self, part, basis):
+        return part[0], basis(part[1])
+
+    def project(self, model, basis):
+        return [self.projected_piece(self.linearise_piece(model, 0), basis)]
+
+    def projected(self, pieces):
+        return pieces[0]
+
+    def joined(self, parts):
+        return Matrix(parts[0][1])
 
     def residuals(self, fields):
         return OBSERVED - fields
 
     def about(self, fields):
-        return SimpleNamespace(times=np.real)
+        return SimpleNamespace(times=np.real, transposed_times=lambda weights: weights + 0j)
 
 
-def posterior_of(bend):
-    physics, laplace = StandIn(bend), Laplace(SLOPES)
+def posterior_of(physics, prior=None, cheap=None, odds=PRIOR_ODDS):
+    laplace = Laplace(SLOPES)
     overlap = EFFECTS @ laplace.weighted(EFFECTS.T)
     gain = EFFECTS @ laplace.weighted(OBSERVED) - np.diag(overlap) / 2
-    candidates = Candidates(np.eye(2), PRIOR_ODDS, EFFECTS, gain, overlap)
-    return Posterior(
-        physics, physics, physics, Correction(np.ones(3), np.zeros(3)), laplace.solve(SLOPES @ OBSERVED), candidates
+    modelling = Modelling(
+        prior or Plain(), physics, Correction(np.ones(3), np.zeros(3)), CheapBodies(cheap or {}, np.ones(3))
     )
+    return Posterior(
+        modelling, physics, laplace.solve(SLOPES @ OBSERVED), Candidates(np.eye(2), odds, EFFECTS, gain, overlap)
+    )
+
+
+def at_its_best(posterior):
+    return replace(posterior, parameters=minimize(lambda at: posterior.point(posterior.modelling, at).cost, [0, 0]).x)
+
+
+def model_of(posterior, draw):
+    return draw.prior.model(draw.parameters, posterior.excess_of(draw.present))
 
 
 def moments_by_quadrature(physics, odds=PRIOR_ODDS):
@@ -111,11 +172,12 @@ def assert_has_the_moments(models, bend):
     np.testing.assert_allclose(np.std(models, axis=0), spread, rtol=0.06)
 
 
-def test_approximate_draws_are_exact_for_linear_fields():
-    posterior, rng = posterior_of(0.0), np.random.default_rng(1)
+def test_approximate_draws_are_exact_for_linear_fields_and_need_no_jacobians():
+    posterior, rng = posterior_of(StandIn(0.0)), np.random.default_rng(1)
     draws, efforts = zip(*(approximate_draw(posterior, rng) for _ in range(2000)), strict=True)
-    assert_has_the_moments([draw.model for draw in draws], 0.0)
+    assert_has_the_moments([model_of(posterior, draw) for draw in draws], 0.0)
     assert max(effort.decrement for effort in efforts) < 1e-12
+    assert {effort[:3] for effort in efforts} == {(1, 0, 1)}
 
 
 class Saturating(StandIn):
@@ -124,25 +186,65 @@ class Saturating(StandIn):
     def fine(self, model, share=1.0):
         return -np.expm1(-self.bend * self.linear(model)) / self.bend
 
-    def linearise(self, model):
-        return self.fine(model), Matrix(SLOPES * np.exp(-self.bend * self.linear(model)) + 0j)
+    def slopes(self, model):
+        return SLOPES * np.exp(-self.bend * self.linear(model))
 
 
 def test_the_shifted_centre_removes_most_of_the_bias_of_draws_on_curved_fields():
-    physics, linear = Saturating(0.2), posterior_of(0.0)
-    plain = replace(linear, forward=physics, candidates=linear.candidates._replace(prior_odds=np.zeros(2)))
-    plain = replace(plain, parameters=minimize(lambda own: plain.point(own, 0.0, plain.correction).cost, [0, 0]).x)
-    nudged = [plain.point(own, 0.0, plain.correction) for own in bias.nudged_models(plain.best)]
-    shifted = replace(plain, centre=bias.mean_centre(plain.best, [own.laplace.log_determinant for own in nudged]))
-    (mean, spread), errors = moments_by_quadrature(physics, np.zeros(2)), []
-    for own, rng in ((plain, np.random.default_rng(5)), (shifted, np.random.default_rng(5))):
-        draws = [approximate_draw(own, rng)[0].parameters for _ in range(3000)]
+    plain = at_its_best(posterior_of(Saturating(0.2), odds=np.zeros(2)))
+    nudged = [plain.point(plain.modelling, each) for each in bias.nudged_models(plain.best)]
+    shifted = replace(plain, centre=bias.mean_centre(plain.best, [each.laplace.log_determinant for each in nudged]))
+    (mean, spread), errors = moments_by_quadrature(plain.forward, np.zeros(2)), []
+    for posterior, rng in ((plain, np.random.default_rng(5)), (shifted, np.random.default_rng(5))):
+        draws = [approximate_draw(posterior, rng)[0].parameters for _ in range(3000)]
         errors.append(np.abs((np.mean(draws, axis=0) - mean[:2]) / spread[:2]).max())
     assert errors[1] < 0.06 < 0.12 < errors[0]
 
 
-def test_a_candidate_that_its_weighing_flatters_is_thinned_to_its_true_odds():
-    posterior, rng = posterior_of(0.0), np.random.default_rng(4)
+@dataclass
+class WholeBody(CheapBody):
+    """Both parameters are one body's, whose cheap physics is exact."""
+
+    physics: StandIn
+    curved = [0, 1]
+
+    def fields(self, body):
+        return self.physics.fine(np.append(body, [0, 0]))
+
+    def beyond_cells(self, body):
+        return np.zeros(3)
+
+
+def test_a_body_with_exact_cheap_physics_is_drawn_exactly_however_its_fields_bend():
+    physics = Saturating(0.7)
+    posterior = at_its_best(posterior_of(physics, Plain(0, (0,)), {0: WholeBody(physics)}, np.zeros(2)))
+    rng = np.random.default_rng(6)
+    draws = np.array([approximate_draw(posterior, rng)[0].parameters for _ in range(300)])
+    mean, spread = (moment[:2] for moment in moments_by_quadrature(physics, np.zeros(2)))
+    assert np.abs((posterior.parameters - mean) / spread).max() > 0.5
+    assert np.abs((draws.mean(axis=0) - mean) / spread).max() < 0.17
+    np.testing.assert_allclose(draws.std(axis=0), spread, rtol=0.15)
+
+
+def test_a_spread_varies_among_the_draws_as_its_evidence_says():
+    posterior = posterior_of(StandIn(0.0), Plain(spreads=(1.0,)), odds=np.zeros(2))
+    posterior, rng = replace(posterior, spreads=evidence.spreads_of(posterior.best)), np.random.default_rng(7)
+    draws = [approximate_draw(posterior, rng)[0] for _ in range(1500)]
+    found = np.array([[np.log(draw.prior.spreads[0]), model_of(posterior, draw)[0]] for draw in draws])
+
+    axis = np.linspace(-4, 4, 161)
+    logarithm, first, second = np.meshgrid(np.linspace(*np.log([0.1, 3]), 60), axis / 2, axis)
+    squares = np.sum((OBSERVED - np.stack([first, second], axis=-1) @ SLOPES) ** 2, axis=-1)
+    weight = np.exp(-(squares + (first / np.exp(logarithm)) ** 2 + second**2) / 2 - logarithm)
+    for values, true in zip(found.T, (logarithm, first), strict=True):
+        mean = np.average(true, weights=weight)
+        spread = np.sqrt(np.average((true - mean) ** 2, weights=weight))
+        assert (values.mean(), values.std()) == pytest.approx((mean, spread), abs=0.08 * spread)
+
+
+def test_a_candidate_that_its_weighing_flatters_is_thinned_to_its_true_odds(monkeypatch):
+    monkeypatch.setattr("csemdist.samplers.about_best.posterior._NOTICED", 0)
+    posterior, rng = posterior_of(StandIn(0.0)), np.random.default_rng(4)
     honest = posterior.candidates._replace(prior_odds=PRIOR_ODDS * [0.1, 0])
     flattered = replace(posterior, candidates=honest._replace(gain=honest.gain + 1))
     odds = honest.prior_odds[0] * np.exp(honest.gain[0])
@@ -151,19 +253,19 @@ def test_a_candidate_that_its_weighing_flatters_is_thinned_to_its_true_odds():
 
 
 def test_exact_chains_are_exact_for_curved_fields_that_the_coarse_ones_miss():
-    posterior, rng, models = posterior_of(0.5), np.random.default_rng(2), []
+    posterior, rng, models = posterior_of(StandIn(0.5)), np.random.default_rng(2), []
     chain = metropolis.Chain(posterior, posterior.parameters, np.zeros(2, bool))
     for _ in range(5000):
         chain.move(1.5, rng)
-        models.append(chain.draw.model)
+        models.append(model_of(posterior, chain.draw))
     assert_has_the_moments(models, 0.5)
     assert np.abs(moments_by_quadrature(StandIn(0.5))[0] - moments_by_quadrature(StandIn(0.0))[0]).max() > 0.05
 
 
 def test_a_draw_that_the_fine_solver_contradicts_is_not_called_converged():
-    posterior, calls = posterior_of(0.0), itertools.count(1)
+    posterior, calls = posterior_of(StandIn(0.0)), itertools.count(1)
     posterior.forward.coarse = lambda model: StandIn(0.0).fine(model)
-    posterior.forward.fine = lambda model: StandIn(0.0).fine(model) + 5 * (-1) ** next(calls)
+    posterior.forward.fine = lambda model: StandIn(0.0).fine(model) + 50 * (-1) ** next(calls)
     effort = approximate_draw(posterior, np.random.default_rng(3))[1]
     assert effort.decrement > SETTLED
     assert effort.checks == 3

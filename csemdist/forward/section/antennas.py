@@ -17,7 +17,7 @@ from csemdist.survey.section import Section
 SECOND_PARITY = np.array([True, False, False, False, True, True])  # of Ex to Hz
 _IN_PLANE = 1e-3  # m; a wire or an offset that reaches less far along x has no part along it
 _ODD = 10.0  # the most by which a field of the other parity grows with the angle off the plane, in radians
-_SLIGHT = 0.2  # of the tolerance
+_COARSE = 0.03  # At this tolerance a term may be left out up to all of it, and at a finer one up to less.
 _MOST_PANELS = 64
 _BESIDE = 8.0  # m; see `_set_apart`
 
@@ -117,7 +117,10 @@ def _matter(tx: _Pieces, rx: _Pieces, tolerance: float) -> np.ndarray:
     size = np.abs(tx.factor * rx.factor)
     size *= np.where(is_like, 1, np.minimum(_ODD * apart[:, 0] / np.linalg.norm(apart, axis=1), 1))
     total = np.bincount(tx.owner, size * is_like)
-    return is_like | ((apart[:, 0] > _IN_PLANE) & (np.bincount(tx.owner, size * ~is_like) > _SLIGHT * tolerance * total)[tx.owner])
+    return is_like | (
+        (apart[:, 0] > _IN_PLANE)
+        & (np.bincount(tx.owner, size * ~is_like) > min(tolerance / _COARSE, 1) * tolerance * total)[tx.owner]
+    )
 
 
 def _smooth_over(section: Section, middle: np.ndarray, length: np.ndarray) -> np.ndarray:

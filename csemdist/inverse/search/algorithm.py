@@ -75,7 +75,11 @@ class Search(Algorithm[State]):
         solver = self.forward(state, past).coarse_solver
         part = solver.linearise_piece(model, int(index))
         projection = solver.projected_piece(part, partial(prior.projected, parameters))
-        return {"projection": projection, "spreads": prior.spreads, "part": part if state.request == Request.CHECK else None}
+        return {
+            "projection": projection,
+            "spreads": prior.spreads,
+            "part": part if state.request == Request.CHECK else None,
+        }
 
     def step(self, step: int, state: State, past: Past[State]) -> State:
         fitting = self._fitting(step, state, past)

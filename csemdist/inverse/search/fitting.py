@@ -16,7 +16,7 @@ from csemdist.inverse import evidence, levenberg_marquardt
 from csemdist.inverse.bodies import Change
 from csemdist.inverse.cheap import CheapBodies
 from csemdist.inverse.errors.constants import TAIL_DEGREES
-from csemdist.inverse.levenberg_marquardt import Damping
+from csemdist.inverse.levenberg_marquardt import Damping, Step
 from csemdist.inverse.linearised import Coarse, Modelling
 from csemdist.inverse.point import Point
 from csemdist.inverse.prior import Limits
@@ -35,6 +35,9 @@ from csemdist.inverse.search.state import (
 from csemdist.inverse.simulation import Linearisation
 
 _SHORT, _TRUSTED = 30.0, 0.9  # the damping of a very short step over the present one, and the share of its fall
+# Of the fall at which a fit has settled: it has all but settled, or it has as well as settled if its steps gain nothing.
+_NEARLY, _STALLED = 5.0, 3.0
+_SAFE = 0.5  # of the longest step
 _STEADY = 0.15  # in ln of a spread
 _FIRST_STEPS, _MOST_STEPS = 4, 10  # between two checks. Given long, even a stiff background begins to mimic.
 _POLISHING = 0.05  # of all the steps, which are held back for the final phase
@@ -47,6 +50,9 @@ class _Settled(NamedTuple):
 
     fall: float
     share: float = 0.0
+
+    def fall_from(self, cost: float) -> float:
+        return self.fall + self.share * cost
 
 
 _SETTLED = {
@@ -94,15 +100,20 @@ class Fitting:
         self._last: tuple[Estimate, Point] | None = None  # which this step has checked
 
     def after_try(self, state: State) -> Outcome:
-        """Take another step, or give up a trial that cannot win, or ask for a check."""
+        """Take another step, or give up a trial that cannot win, or take a safe last step and ask for a check."""
         state, point = self._accepted_or_not(state)
         if point is None:
             return Outcome(state, is_over=True)
         state, point, is_steady = self._retuned(state, point)
         if state.phase == Phase.BODIES and is_steady and _is_hopeless(state, point):
             return Outcome(state, is_over=True)
+        last_step = _mending(point, state.damping)
         if self._may_step(state, point, is_steady):
-            return Outcome(stepping(state, point))
+            state = stepping(state, point)
+            if not self._is_last_step(state, point, is_steady):
+                return Outcome(state)
+            last_step = state.trial
+        state = state._replace(estimate=state.estimate._replace(parameters=last_step.parameters))
         if state.phase != Phase.STIFF:
             state = state.with_errors(self.best_errors(point))
         return Outcome(state._replace(request=Request.CHECK))
@@ -138,9 +149,11 @@ class Fitting:
 
     def changing(self, state: State, change: Change) -> State:
         """Ask for a model with other bodies to be tried."""
-        estimate = state.estimate._replace(parameters=change.parameters, kinds=change.kinds, born=self.step, fields=None)
+        estimate = state.estimate._replace(
+            parameters=change.parameters, kinds=change.kinds, born=self.step, fields=None
+        )
         state = state._replace(estimate=self._in_surroundings(estimate), tried=(*state.tried, change.name))
-        return state._replace(damping=Damping()).trying(change.parameters)
+        return state._replace(damping=Damping(), last_fall=np.inf).trying(change.parameters)
 
     def best_errors(self, point: Point) -> np.ndarray:
         return self.problem.errors.best_errors(point.likelihood.covariance, point.fields)
@@ -176,7 +189,7 @@ class Fitting:
         if state.estimate.fields is None:
             return state._replace(estimate=accepted), trial if np.isfinite(trial.cost) else None
         fall = state.to_beat - _cost_when_mended(trial, state.damping) if np.isfinite(trial.cost) else -np.inf
-        state = state._replace(damping=levenberg_marquardt.after(state.damping, state.trial, fall))
+        state = state._replace(damping=levenberg_marquardt.after(state.damping, state.trial, fall), last_fall=fall)
         if fall > 0:
             return state._replace(estimate=accepted), trial
         return state, self.present_point(state)
@@ -221,8 +234,20 @@ class Fitting:
         """Say whether another step is wanted, and may be taken before a check."""
         if state.tries >= (_FIRST_STEPS if self._is_first_fit(state) else _MOST_STEPS) or self.is_out_of_steps(state):
             return False
-        settled = _SETTLED[state.phase]
-        return not (is_steady and point.decrement < settled.fall + settled.share * point.cost)
+        least = _SETTLED[state.phase].fall_from(point.cost)
+        has_stalled = state.last_fall < least / 2 and point.decrement < _STALLED * least
+        return not (is_steady and (point.decrement < least or has_stalled))
+
+    def _is_last_step(self, state: State, point: Point, is_steady: bool) -> bool:
+        """Say whether the proposed step is so safe and so nearly the last that it may be checked at once."""
+        is_near = point.decrement < _NEARLY * _SETTLED[state.phase].fall_from(point.cost)
+        return (
+            is_steady
+            and is_near
+            and state.last_fall > 0
+            and state.trial.overreach < _SAFE
+            and state.phase != Phase.STIFF
+        )
 
     def _is_first_fit(self, state: State) -> bool:
         return state.phase == Phase.STIFF and not state.stiffness and not state.estimate.kinds
@@ -248,7 +273,11 @@ def _cost_when_mended(point: Point, damping: Damping) -> float:
 
     A long step along a curved valley climbs its side, but the next one comes down at once. So steps are judged by this.
     """
-    return point.cost - _TRUSTED * point.step(_SHORT * (1 + damping.weight)).fall
+    return point.cost - _TRUSTED * _mending(point, damping).fall
+
+
+def _mending(point: Point, damping: Damping) -> Step:
+    return point.step(_SHORT * (1 + damping.weight))
 
 
 def _first_weights(point: Point) -> np.ndarray:
@@ -280,4 +309,6 @@ def _keeping_the_best(state: State, point: Point) -> State:
     if checked.merit <= best.merit:
         return state._replace(losers=(*others, checked))
     gained = len(checked.estimate.kinds) - len(best.estimate.kinds)
-    return state._replace(best=checked, losers=(*others, best), tried=(), setbacks=state.setbacks - int(np.sign(gained)))
+    return state._replace(
+        best=checked, losers=(*others, best), tried=(), setbacks=state.setbacks - int(np.sign(gained))
+    )

@@ -26,7 +26,7 @@ def after_fit(fitting: Fitting, state: State) -> State:
     best = state.best.estimate
     if state.estimate.linearised != best.linearised:
         state = state._replace(damping=Damping())
-    state = state._replace(estimate=best, tries=0, checks=0)
+    state = state._replace(estimate=best, tries=0, checks=0, last_fall=np.inf)
     point = fitting.present_point(state)
     if state.phase == Phase.STIFF:
         return _after_stiff_fit(fitting, state, point)
@@ -60,7 +60,12 @@ def _after_stiff_fit(fitting: Fitting, state: State, point: Point) -> State:
         least = max(_URGENT, _WORTHWHILE * point.cost / point.prior.families[0].trials)
         additions = bodies.additions(point, kinds, np.random.default_rng(fitting.step))
         wanted = [each for each in additions if each.log_odds_as_it_is > least or each.change.log_odds > _URGENT]
-        if LOG: print("   ",round(least),[(round(each.log_odds_as_it_is), round(each.change.log_odds)) for each in additions])
+        if LOG:
+            print(
+                "   ",
+                round(least),
+                [(round(each.log_odds_as_it_is), round(each.change.log_odds)) for each in additions],
+            )
         if wanted:
             change = max(wanted, key=lambda each: each.log_odds_as_it_is).change
             return fitting.changing(state._replace(setbacks=1), change)
@@ -71,23 +76,31 @@ def _after_stiff_fit(fitting: Fitting, state: State, point: Point) -> State:
 
 
 def _after_free_fit(fitting: Fitting, state: State, point: Point) -> State:
-    """Try the best model with a body fewer, of another kind or one more, or else go on to the final phase."""
+    """Try the best model with a body fewer, one more or the prior's alternatives, or else go on to the final phase."""
     if fitting.is_out_of_steps(state):
         return _finishing(fitting, state._replace(is_cut_short=True), point)
     state = state._replace(phase=Phase.BODIES)
 
     removals = [change for change in bodies.removals(point) if change.log_odds > np.log(_LEAST_ODDS)]
-    removals.sort(key=lambda change: -change.log_odds)
-    if change := _untried(state, removals + bodies.alternatives(point, _DOUBT)):
+    if change := _untried(state, sorted(removals, key=_less_likely)):
         return fitting.changing(state, change)
 
+    additions = []
     if (kinds := _kinds_with_room(point)) and state.setbacks < _MOST_SETBACKS:
-        additions = bodies.additions(point, kinds, np.random.default_rng(fitting.step))
-        if LOG: print("   ",[(round(each.change.log_odds),round(each.gain)) for each in additions])
-        changes = [each.change for each in additions if _is_promising(each, state)]
-        if change := _untried(state, sorted(changes, key=lambda change: -change.log_odds)):
-            return fitting.changing(state._replace(setbacks=state.setbacks + 1), change)
+        found = bodies.additions(point, kinds, np.random.default_rng(fitting.step))
+        if LOG:
+            print("   ", [(round(each.change.log_odds), round(each.gain)) for each in found])
+        additions = sorted((each.change for each in found if _is_promising(each, state)), key=_less_likely)
+    urgent = [change for change in additions if change.log_odds > _URGENT]
+    if change := _untried(state, urgent + bodies.alternatives(point, _DOUBT) + additions):
+        return fitting.changing(
+            state._replace(setbacks=state.setbacks + (len(change.kinds) > len(point.bodies))), change
+        )
     return _finishing(fitting, state, point)
+
+
+def _less_likely(change: Change) -> float:
+    return -change.log_odds
 
 
 def _is_promising(addition: Addition, state: State) -> bool:

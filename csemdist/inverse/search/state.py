@@ -79,6 +79,7 @@ class State(NamedTuple):
     modelling_error: np.ndarray  # of each datum, as a fraction
     damping: Damping = Damping()
     to_beat: float = 0.0  # the cost under which the trial is accepted
+    last_fall: float = np.inf  # of the cost, in the last step that was tried
     meshed: int = 0  # the step that made the meshes
     tries: int = 0  # since the last check
     checks: int = 0  # in this fit

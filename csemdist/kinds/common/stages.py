@@ -94,7 +94,12 @@ def draw(work: Workspace, chain: int, end: int) -> dict[str, Any]:
     if has_failed:
         variables = outputs.of_failure(work.problem, group)
     else:
-        figures = {"steps": effort.steps, "jacobians": effort.jacobians, "checks": effort.checks, "left": effort.decrement}
+        figures = {
+            "steps": effort.steps,
+            "jacobians": effort.jacobians,
+            "checks": effort.checks,
+            "left": effort.decrement,
+        }
         figures |= {"converged": effort.decrement <= SETTLED, "failed": 0}
         rng = work.rng(_INSTRUMENTS, chain, end)
         variables = outputs.of_draw(work.problem, group, posterior, work.misfit, found, figures, rng)

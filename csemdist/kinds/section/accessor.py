@@ -90,7 +90,14 @@ class SectionCsem(Csem):
         for end in (first, last):
             stored.column_at(self._tree, end)  # It refuses a distance that is off the section.
         resistance = here(self.transverse_resistance(top, bottom))
-        found = prospect_in(resistance, stored.grid_in(self._tree), (top, bottom), above, (first, last), stored.has_true_means(self._tree))
+        found = prospect_in(
+            resistance,
+            stored.grid_in(self._tree),
+            (top, bottom),
+            above,
+            (first, last),
+            stored.has_true_means(self._tree),
+        )
         is_found = found["width"].notnull().where(resistance.isel(column=0, drop=True).notnull())
         return found.assign(here(self._probability(is_found, lambda values: values > 0)).data_vars)
 

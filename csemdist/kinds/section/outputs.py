@@ -7,7 +7,8 @@ import numpy as np
 from csemdist.inverse.search.phases import MOST_BODIES, MOST_RIVALS
 from csemdist.inverse.search.state import Rival
 from csemdist.priors.section.blocks import NAMES
-from csemdist.priors.section.prior import RESISTOR, SectionPrior
+from csemdist.priors.section.bodies import RESISTOR
+from csemdist.priors.section.prior import SectionPrior
 from csemdist.survey.columns import Variables
 
 CELL = ("column", "layer")

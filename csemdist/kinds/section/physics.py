@@ -22,7 +22,16 @@ from csemdist.forward.section.quick.derivatives import UNIT, QuickJacobian
 from csemdist.forward.section.quick.patches import Patches
 from csemdist.forward.section.system import Discretisation
 from csemdist.inverse.simulation import (
-    Basis, ByRows, Fidelity, Linearisation, Matrix, Projection, Scaled, Simulation, Solver, projected_rows,
+    Basis,
+    ByRows,
+    Fidelity,
+    Linearisation,
+    Matrix,
+    Projection,
+    Scaled,
+    Simulation,
+    Solver,
+    projected_rows,
 )
 from csemdist.modelling.section_files import layered_section
 from csemdist.priors.section.grid import Grid
@@ -104,7 +113,9 @@ class SectionSimulation(Simulation):
         return error
 
     def solver(self, survey: Survey, meshes: Sequence[Any], fidelity: Fidelity) -> Solver:
-        return _SectionSolver(self._section, survey, [Meshed.of(record[fidelity]) for record in meshes], self._is_water_free)
+        return _SectionSolver(
+            self._section, survey, [Meshed.of(record[fidelity]) for record in meshes], self._is_water_free
+        )
 
 
 class _SectionSolver(Solver):
@@ -113,7 +124,9 @@ class _SectionSolver(Solver):
     def __init__(self, section: Section, survey: Survey, meshes: Sequence[Meshed], is_water_free: bool) -> None:
         self._count = len(survey)
         self._rows = bands_of(survey)
-        self._bands = [Band(section, survey.take(rows), mesh, is_water_free) for rows, mesh in zip(self._rows, meshes, strict=True)]
+        self._bands = [
+            Band(section, survey.take(rows), mesh, is_water_free) for rows, mesh in zip(self._rows, meshes, strict=True)
+        ]
         self._pieces = [
             (band, range(first, mesh.solves, mesh.pieces))
             for band, mesh in enumerate(meshes)

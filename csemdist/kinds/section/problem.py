@@ -35,10 +35,11 @@ from csemdist.kinds.section.start import doubts_about_bounds, first_earth
 from csemdist.kinds.section.tables import SectionJob
 from csemdist.memory import Memory
 from csemdist.modelling.section_files import box_around
+from csemdist.priors.section.background import fields_of
 from csemdist.priors.section.blocks import blocks_for
 from csemdist.priors.section.bodies import Room
 from csemdist.priors.section.grid import Grid
-from csemdist.priors.section.prior import SectionPrior, Zone, fields_of
+from csemdist.priors.section.prior import SectionPrior, Zone
 from csemdist.priors.section.resistors import Resistors
 from csemdist.scheduling.forecast import Cause
 from csemdist.survey.columns import Groups, Variables, groups_of, sounding_in, stack_variables, stacks_in
@@ -151,7 +152,9 @@ class SectionProblem(JobProblem[SectionJob]):
 
     @cached_property
     def simulation(self) -> SectionSimulation:
-        return SectionSimulation(self.sounding, self.line, self.section, self.job.model.tolerance, self.job.water_doubt > 0)
+        return SectionSimulation(
+            self.sounding, self.line, self.section, self.job.model.tolerance, self.job.water_doubt > 0
+        )
 
     @cached_property
     def prior(self) -> SectionPrior:
@@ -162,7 +165,14 @@ class SectionProblem(JobProblem[SectionJob]):
         anisotropy = float(np.log10(model.max_anisotropy)) if model.anisotropic else 0.0
         low, high = np.log10(model.resistivity)
         prior = SectionPrior(
-            fields=fields_of(grid, rows.doi, lengths, is_anisotropic=model.anisotropic, zones=len(model.zones), with_mt=bool(self.job.mt)),
+            fields=fields_of(
+                grid,
+                rows.doi,
+                lengths,
+                is_anisotropic=model.anisotropic,
+                zones=len(model.zones),
+                with_mt=bool(self.job.mt),
+            ),
             bounds=(low, high),
             level=level + rise / 2 - anisotropy / 4,
             resistors=self._resistors,

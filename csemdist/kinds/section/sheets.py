@@ -14,9 +14,9 @@ from csemdist.forward.sheet.rectangle import Rectangle, scattered
 from csemdist.forward.sheet.tables import Tables
 from csemdist.inverse.cheap import CheapBody, CheapPhysics, Surroundings
 from csemdist.inverse.prior import Prior
-from csemdist.priors.section.bodies import ACROSS, BURIAL, CENTRE, OFFSET, STRENGTH, WIDTH
+from csemdist.priors.section.bodies import ACROSS, BURIAL, CENTRE, OFFSET, RESISTOR, STRENGTH, WIDTH
 from csemdist.priors.section.grid import Grid
-from csemdist.priors.section.prior import RESISTOR, SectionPrior
+from csemdist.priors.section.prior import SectionPrior
 from csemdist.priors.section.resistors import Resistors
 from csemdist.survey.earth import Stack
 from csemdist.survey.geometry import Survey
@@ -46,7 +46,9 @@ class Sheets(CheapPhysics):
 
     def body(self, surroundings: Surroundings, survey: Survey) -> CheapBody:
         earth = Stack(*surroundings["layers"])
-        return _Sheet(self.resistors, surroundings["body"], self.water.over(earth), earth.top[0], survey, self.grid.floor)
+        return _Sheet(
+            self.resistors, surroundings["body"], self.water.over(earth), earth.top[0], survey, self.grid.floor
+        )
 
     def _layers_around(self, body: np.ndarray, model: np.ndarray) -> np.ndarray:
         """Give the rows' tops, ρh and ρv, as means over a resistor and a little beyond."""

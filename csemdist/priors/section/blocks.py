@@ -43,6 +43,7 @@ class Blocks(Bodies):
     least_thickness: float = 0.0
     least_contrast: float = 0.0
     is_sought_early: bool = True
+    blur = 6
 
     @property
     def trials(self) -> float:  # type: ignore[override]
@@ -79,7 +80,13 @@ class Blocks(Bodies):
     def to_nothing(self, body: np.ndarray) -> np.ndarray:
         """A contrast of much over a decade has long since had its whole effect, which its slope no longer shows."""
         contrast = self.sizes(body)["contrast"]
-        return (np.arange(SIZE) == STRENGTH) * 10 ** abs(contrast / 2) * contrast / (contrast - self.least_contrast) / _CONTRAST
+        return (
+            (np.arange(SIZE) == STRENGTH)
+            * 10 ** abs(contrast / 2)
+            * contrast
+            / (contrast - self.least_contrast)
+            / _CONTRAST
+        )
 
     def excess(self, bodies: np.ndarray, columns: slice = slice(None)) -> np.ndarray:
         room, parameter = self.room, bodies.T[:, :, None, None]

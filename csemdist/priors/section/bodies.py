@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 from csemdist.inverse.prior import Family
 from csemdist.priors.section.grid import Grid, Rows
 
+RESISTOR, CONDUCTOR, THICK, BASEMENT = range(4)  # the kinds
 CENTRE, WIDTH, BURIAL, DIP, SAG, WAVE, STRENGTH, TREND, TAPER, THICKNESS, WEDGE, ACROSS, OFFSET, SIZE = range(14)
 # The parts of an excess, (3, column, layer). A cell has ρ = background · 10^decades / (1 + conductance) + resistivity.
 RESISTIVITY, CONDUCTANCE, DECADES = range(3)
@@ -46,6 +47,7 @@ class Bodies(Family):
     width: float  # the median
     expected: float
     most: int
+    blur = 1  # columns past its ends, on which a body still acts
 
     @cached_property
     def stretches(self) -> float:
@@ -87,7 +89,7 @@ class Bodies(Family):
         reach = sizes["width"] / 2
         ends = (sizes["centre"] - reach).min(initial=np.inf), (sizes["centre"] + reach).max(initial=-np.inf)
         first, last = np.searchsorted(self.room.sides, ends)
-        return slice(max(first - 3, 0), last + 2)
+        return slice(max(first - 1 - self.blur, 0), last + self.blur)
 
     def derivatives(self, body: np.ndarray, columns: slice) -> np.ndarray:
         """Give the derivatives of one body's excess, as (parameter, 3, column, layer)."""

@@ -44,17 +44,23 @@ def pulled_back(fields: Sequence[Field], weights: Sequence[np.ndarray], by_model
     axes, columns, layers, count = by_model.shape
     by_layer = by_model.reshape(axes * columns, layers, count)
     along = [
-        without_subnormals(np.einsum("cw,acl->lwac", field.along, weight), by_model.dtype).reshape(layers, -1, len(by_layer))
+        without_subnormals(np.einsum("cw,acl->lwac", field.along, weight), by_model.dtype).reshape(
+            layers, -1, len(by_layer)
+        )
         for field, weight in zip(fields, weights, strict=True)
     ]
     depths = [len(np.trim_zeros(field.down.any(axis=1), "b")) for field in fields]
-    by_wave = [np.empty((depth, each.shape[1], count), by_model.dtype) for each, depth in zip(along, depths, strict=True)]
+    by_wave = [
+        np.empty((depth, each.shape[1], count), by_model.dtype) for each, depth in zip(along, depths, strict=True)
+    ]
     for layer in range(layers):  # One layer's derivatives stay in the cache for all the fields.
         for factors, waves in zip(along, by_wave, strict=True):
             if layer < len(waves):
                 np.matmul(factors[layer], by_layer[:, layer], out=waves[layer])
     return [
-        (without_subnormals(field.down[: len(waves)].T, by_model.dtype) @ waves.swapaxes(0, 1)).reshape(-1, count)[field.kept]
+        (without_subnormals(field.down[: len(waves)].T, by_model.dtype) @ waves.swapaxes(0, 1)).reshape(-1, count)[
+            field.kept
+        ]
         for field, waves in zip(fields, by_wave, strict=True)
     ]
 

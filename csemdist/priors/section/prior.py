@@ -1,16 +1,10 @@
 """The prior of a section, as a map from whitened parameters to the cells' resistivities.
 
-    log10 ρh = level + trend(z) + layering(z) + variation(y, z) + shallow(y, z)
-    log10 ρv = log10 ρh + anisotropy(y, z)
+The bodies act on the background as `bodies.py` says, and the result is softly held within the bounds. The water's
+resistivity is in doubt by one factor. A model has log10 of that as its first layer, above the cells.
 
-That is the background. The bodies act on it as `bodies.py` says, and the result is softly held within the bounds. The
-trend is a smooth Gaussian field. The layering and the variation are rough in depth, and so is the shallow part, which
-lies just under the seafloor. The data see that best, so it would otherwise set the sizes of all. The anisotropy, and a zone's
-log10 ρ, are fields too, but are mapped to be uniform between their bounds.
-
-The water's resistivity is in doubt by one factor. A model has log10 of that as its first layer, above the cells.
-
-The parameters are those of the fields, that of the water, and then those of each body.
+The parameters are those of the background's fields, one for the anisotropy's share, one for the water, and then those
+of each body. That share multiplies all the anisotropy. It is near 1 but for one earth in ten, which is nearly isotropic.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -20,34 +14,29 @@ from itertools import accumulate, pairwise, starmap
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.special import expit, ndtr
 
 from csemdist.inverse.prior import Alternative, Excess, Limits, Prior
 from csemdist.inverse.simulation import Basis
+from csemdist.priors.section.alternatives import alternatives_of
+from csemdist.priors.section.background import (
+    FIRST_SPREADS,
+    LEAST_SPREADS,
+    MOST_SPREADS,
+    TREND,
+    TREND_SPREAD,
+    UNIFORM,
+    VARIATION,
+)
 from csemdist.priors.section.blocks import Blocks
-from csemdist.priors.section.bodies import CONDUCTANCE, DECADES, RESISTIVITY, SIZE, Bodies
-from csemdist.priors.section.fields import Field, pulled_back, rough_root, smooth_root, without_subnormals
-from csemdist.priors.section.grid import Grid
+from csemdist.priors.section.bodies import CONDUCTANCE, DECADES, RESISTIVITY, RESISTOR, SIZE, Bodies
+from csemdist.priors.section.fields import Field, pulled_back, without_subnormals
 from csemdist.priors.section.resistors import Resistors
 
-RESISTOR, CONDUCTOR, THICK, BASEMENT = range(4)  # the kinds of body, with the blocks as `blocks_for` lists them
-LAYERING, VARIATION, SHALLOW, TREND, _UNIFORM = range(5)  # the first fields. The sizes of three are the `spreads`.
-TREND_SPREAD = 0.5  # decades
-# The spreads, in decades: at first, at least, and at most as the background is loosened.
-_FIRST_SPREADS = 0.12, 0.02, 0.1
-_LEAST_SPREADS = 0.12, 0.08, 0.02
-MOST_SPREADS = (0.2, 0.1, 0.6), (0.35, 0.25, 1.0), (1.0, 0.7, 1.5)
-# Of the DOI: the shallow part's lengths along the line and in depth, and the burials between which it fades out.
-_SHALLOW_LENGTHS, _SHALLOW_FADES = (0.5, 0.05), (0.06, 0.14)
 _SOFTNESS = 0.05  # decades, over which a bound takes hold
 _FARTHEST = 100.0  # decades; more would overflow
-_LAYERING_LENGTH, _TREND_LENGTH = 0.6, 4.0  # of the variation's length in depth
-_DEEP_SPREAD = 3.0  # the most by which the spreads are multiplied where only MT sees
-_WITHIN = 0.3  # of the standard deviation behind a zone or the anisotropy, the part that varies along the line
+_SHARE_SLOPE, _SHARE_MIDDLE = 4.0, -1.25  # of the logistic function that gives the anisotropy's share
 _LINEAR = 1.0  # decades: the most that a block's contrast counts for, since its effect levels off
-_BASEMENT_RISE = 0.6  # decades
-_NEARLY = 0.65  # of the thickness that parts resistors from thick bodies
 _LONGEST_STEP = 0.7  # decades, of the background
 _LONGEST_BODY_STEP = 1.5  # standard deviations
 
@@ -66,6 +55,7 @@ class _Evaluated(NamedTuple):
     by_free: np.ndarray  # ∂ model / ∂ free
     by_excess: np.ndarray  # ∂ model / ∂ each part of the excess, (3, axis, column, layer)
     by_uniform: list[np.ndarray]  # ∂ model / ∂ the normal field behind the anisotropy, and behind each zone
+    by_share: np.ndarray  # ∂ model / ∂ the parameter of the anisotropy's share
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,8 +72,8 @@ class SectionPrior(Prior):
     zones: Sequence[Zone] = ()
     first_trend: np.ndarray | float = 0.0  # log10 ρ by layer, with which the search starts
     variation: float | None = None  # the second spread, if it is not to be estimated
-    least_spreads: tuple[float, ...] = _LEAST_SPREADS
-    spreads: tuple[float, ...] = _FIRST_SPREADS
+    least_spreads: tuple[float, ...] = LEAST_SPREADS
+    spreads: tuple[float, ...] = FIRST_SPREADS
     kinds: tuple[int, ...] = ()
     spread_names = "layering", "variation", "shallow"
     body_size = SIZE
@@ -98,7 +88,12 @@ class SectionPrior(Prior):
 
     @property
     def size(self) -> int:
-        return self.places[-1].stop + 1
+        return self.anisotropy_place + 2
+
+    @property
+    def anisotropy_place(self) -> int:
+        """Where the parameter of the anisotropy's share lies."""
+        return self.places[-1].stop
 
     @cached_property
     def places(self) -> list[slice]:
@@ -126,22 +121,22 @@ class SectionPrior(Prior):
         if faint_bodies is not None and len(faint_bodies):
             resistors = np.vstack([resistors, faint_bodies])
         by_axis = self.resistors.true_excess(resistors) + self._excess(parameters, first_kind=RESISTOR + 1)
-        return self._evaluated(parameters, by_axis[-self.axes :].swapaxes(0, 1)).model
+        earth = self._evaluated(parameters, by_axis[-self.axes :].swapaxes(0, 1)).model
+        return np.minimum(earth, earth[-1])  # Within a more resistive body, a resistor takes no conductance away.
 
     def projected(self, parameters: np.ndarray, by_model: np.ndarray, faint: Excess = 0.0) -> np.ndarray:
-        evaluated = self._evaluated(parameters, self._excess(parameters) + faint)
-        weights = [size * evaluated.by_free for size in self._sizes]
-        weights += [derivative for derivative in evaluated.by_uniform for _ in range(2)]
-        # An isotropic model's derivatives may have been taken by ρh and ρv apart.
-        by_cell = by_model[:, :, 1:]
-        parts = pulled_back(self.fields, [np.broadcast_to(each, by_cell.shape[:3]) for each in weights], by_cell)
-        parts.append(self.water_spread * by_model[:, :, 0].sum(axis=(0, 1))[None])
-        for kind, body in zip(self.kinds, self.bodies_in(parameters), strict=True):
-            columns = self.families[kind].columns_of(body[None])
-            by_body = self.families[kind].derivatives(body, columns)
-            changes = np.einsum("pecl,eacl->apcl", by_body, evaluated.by_excess[:, :, columns])
-            parts.append(_along(np.broadcast_to(changes, (len(by_model), *changes.shape[1:])), columns)(by_model))
-        return np.vstack(parts)
+        return self._basis(parameters, self._evaluated(parameters, self._excess(parameters) + faint), 1.0)(by_model)
+
+    def nearly_linear(self, about: np.ndarray, parameters: np.ndarray) -> tuple[np.ndarray, Basis]:
+        """Current that crosses a thin row sees its ρ, and current along it sees its σ. The half-space is not thin."""
+        evaluated = self._evaluated(parameters, self._excess(parameters))
+        change = evaluated.model - self._evaluated(about, self._excess(about)).model
+        power = np.log(10) * np.array([-1, 1])[:, None, None]
+        is_row = self.resistors.room.thickness > 0
+        factor = np.where(is_row, np.exp(power * change), 1)
+        cells = np.where(is_row, (factor - 1) / power, change)
+        water = self.water(parameters) - self.water(about)
+        return under_water(cells, water), self._basis(parameters, evaluated, factor)
 
     def first_parameters(self) -> np.ndarray:
         down = self.fields[TREND].down
@@ -152,7 +147,7 @@ class SectionPrior(Prior):
 
     def overreach(self, parameters: np.ndarray, change: np.ndarray) -> float:
         before, after = (self._evaluated(each, np.zeros(3)).model for each in (parameters, parameters + change))
-        of_bodies = np.abs(change[self.size :]).max(initial=0) / _LONGEST_BODY_STEP
+        of_bodies = np.abs(change[self.anisotropy_place :]).max(initial=0) / _LONGEST_BODY_STEP
         return max(np.abs(after - before).max() / _LONGEST_STEP, of_bodies)
 
     def curved(self) -> np.ndarray:
@@ -160,21 +155,7 @@ class SectionPrior(Prior):
         return np.array([place.start for place in self.places[len(self.places) - 2 * len(self.zones) :: 2]], int)
 
     def alternatives(self, parameters: np.ndarray, doubt: np.ndarray) -> Iterator[Alternative]:
-        """A resistor that may be thick is tried as a thick body, and a thick body that may be thin as a resistor.
-
-        A background that rises steeply at depth is tried with a basement.
-        """
-        if len(self.families) <= BASEMENT:
-            return
-        thick = self.blocks[THICK - 1]
-        for index, kind in enumerate(self.kinds):
-            body, spread = parameters[self.body_place(index)], doubt[self.body_place(index)]
-            if kind == RESISTOR and self.resistors.sizes(body + spread)["thickness"] > _NEARLY * thick.least_thickness:
-                yield self._swapped(parameters, index, THICK, thick.like(self.resistors.sizes(body)))
-            if kind == THICK and thick.sizes(body - spread)["thickness"] < thick.least_thickness / _NEARLY:
-                yield self._swapped(parameters, index, RESISTOR, self.resistors.like(thick.sizes(body)))
-        if BASEMENT not in self.kinds:
-            yield from self._with_basement(parameters)
+        return alternatives_of(self, parameters, doubt)
 
     def with_spreads(self, spreads: tuple[float, ...]) -> Self:
         return replace(self, spreads=spreads)
@@ -225,29 +206,26 @@ class SectionPrior(Prior):
 
         return basis_of
 
-    def _swapped(self, parameters: np.ndarray, index: int, kind: int, body: np.ndarray) -> Alternative:
-        parameters = parameters.copy()
-        parameters[self.body_place(index)] = body
-        return Alternative(f"another {index}", parameters, (*self.kinds[:index], kind, *self.kinds[index + 1 :]))
+    def _basis(self, parameters: np.ndarray, evaluated: _Evaluated, factor: np.ndarray | float) -> Basis:
+        """Give the changes of the model with each parameter, with those of each cell multiplied by a factor."""
 
-    def _with_basement(self, parameters: np.ndarray) -> Iterator[Alternative]:
-        """Turn the last rise of the trend and the layering into a step, if it is a great one."""
-        fields = [size * self.fields[at].down for at, size in ((LAYERING, self.spreads[LAYERING]), (TREND, TREND_SPREAD))]
-        places = np.r_[self.places[LAYERING], self.places[TREND]]
-        profile = np.hstack(fields) @ parameters[places]
-        foot = int(np.argmax(profile))
-        rise_from = profile[foot] - _BASEMENT_RISE
-        while foot and (profile[foot - 1] > rise_from or profile[foot - 1] < profile[foot]):
-            foot -= 1
-        foot += int(np.argmax(profile[foot:] > np.median(profile[: np.argmax(profile) + 1])))
-        contrast = profile.max() - profile[foot]
-        if contrast < _BASEMENT_RISE or profile[-1] < profile.max() - contrast / 2:
-            return
-        top = foot + int(np.argmax(profile[foot:] > profile[foot] + min(contrast / 2, _BASEMENT_RISE)))
-        body = self.blocks[BASEMENT - 1].step(self.resistors.room.burial[:, top].mean(), contrast)
-        parameters = np.append(parameters, body)
-        parameters[places] = np.linalg.lstsq(np.hstack(fields), np.where(np.arange(len(profile)) < foot, profile, profile[foot]))[0]
-        yield Alternative("with a basement", parameters, (*self.kinds, BASEMENT))
+        def basis(by_model: np.ndarray) -> np.ndarray:
+            by_cell = by_model[:, :, 1:]
+            factors = np.broadcast_to(factor, by_cell.shape[:3])  # Even an isotropic model's are by ρh and ρv apart.
+            weights = [size * factors * evaluated.by_free for size in self._sizes]
+            weights += [factors * derivative for derivative in evaluated.by_uniform for _ in range(2)]
+            parts = pulled_back(self.fields, weights, by_cell)
+            by_share = under_water(factors * evaluated.by_share, 0.0)
+            by_water = under_water(np.zeros(factors.shape), self.water_spread)
+            parts.append(np.tensordot(without_subnormals(np.array([by_share, by_water]), by_model.dtype), by_model, 3))
+            for kind, body in zip(self.kinds, self.bodies_in(parameters), strict=True):
+                columns = self.families[kind].columns_of(body[None])
+                by_body = self.families[kind].derivatives(body, columns)
+                changes = np.einsum("pecl,eacl->apcl", by_body, (factors * evaluated.by_excess)[:, :, columns])
+                parts.append(_along(changes, columns)(by_model))
+            return np.vstack(parts)
+
+        return basis
 
     @property
     def _sizes(self) -> tuple[float, ...]:
@@ -262,14 +240,16 @@ class SectionPrior(Prior):
     def _evaluated(self, parameters: np.ndarray, excess: np.ndarray) -> _Evaluated:
         """Each of the three parts of `excess` may be given by axis."""
         fields = [field.of(parameters[place]) for field, place in zip(self.fields, self.places, strict=True)]
-        free = self.level + np.tensordot(self._sizes, fields[:_UNIFORM], 1) + excess[DECADES]
+        free = self.level + np.tensordot(self._sizes, fields[:UNIFORM], 1) + excess[DECADES]
 
         # Behind the anisotropy and each zone is a normal field, whose distribution function makes it uniform.
-        normals = [sum(pair) for pair in zip(fields[_UNIFORM::2], fields[_UNIFORM + 1 :: 2], strict=True)]
-        shares = [ndtr(normal) for normal in normals]
+        normals = [sum(pair) for pair in zip(fields[UNIFORM::2], fields[UNIFORM + 1 :: 2], strict=True)]
+        uniforms = [ndtr(normal) for normal in normals]
         densities = [np.exp(-np.square(normal) / 2) / np.sqrt(2 * np.pi) for normal in normals]
         is_vertical = np.arange(self.axes)[:, None, None]
-        free = free + is_vertical * (self.anisotropy * shares[0] if self.anisotropy else 0)
+        share = expit(_SHARE_SLOPE * (parameters[self.anisotropy_place] - _SHARE_MIDDLE))
+        anisotropy = is_vertical * (self.anisotropy * share * uniforms[0] if self.anisotropy else 0)
+        free = free + anisotropy
         background = 10 ** np.clip(free, -_FARTHEST, _FARTHEST) / (1 + excess[CONDUCTANCE])
         resistivity = background + excess[RESISTIVITY]
 
@@ -280,15 +260,18 @@ class SectionPrior(Prior):
         slope = expit(under) - expit(over)
 
         by_uniform = []
-        for zone, share, density in zip(self.zones, shares[self.axes - 1 :], densities[self.axes - 1 :], strict=True):
-            model = np.where(zone.cells, zone.bounds[0] + np.ptp(zone.bounds) * share, model)
+        for zone, uniform, density in zip(
+            self.zones, uniforms[self.axes - 1 :], densities[self.axes - 1 :], strict=True
+        ):
+            model = np.where(zone.cells, zone.bounds[0] + np.ptp(zone.bounds) * uniform, model)
             slope = slope * ~zone.cells
             by_uniform.append(np.broadcast_to(np.ptp(zone.bounds) * density * zone.cells, model.shape))
         by_free = slope * background / resistivity
         if self.anisotropy:
-            by_uniform.insert(0, by_free * is_vertical * self.anisotropy * densities[0])
+            by_uniform.insert(0, by_free * is_vertical * self.anisotropy * share * densities[0])
+        by_share = by_free * anisotropy * _SHARE_SLOPE * (1 - share)
         by_excess = np.array([slope / resistivity, -by_free / (1 + excess[CONDUCTANCE]), np.log(10) * by_free])
-        return _Evaluated(model, by_free, by_excess / np.log(10), by_uniform)
+        return _Evaluated(model, by_free, by_excess / np.log(10), by_uniform, by_share)
 
 
 def under_water(cells: np.ndarray, water: float) -> np.ndarray:
@@ -304,41 +287,3 @@ def _along(changes: np.ndarray, columns: slice) -> Basis:
         return np.sum(list(map(np.tensordot, factors, by_model[:, columns])), axis=0)
 
     return basis
-
-
-def fields_of(
-    grid: Grid, doi: float, lengths: Sequence[float], *, is_anisotropic: bool = False, zones: int = 0, with_mt: bool = False
-) -> list[Field]:
-    """Give the four fields of log10 ρh, and then two for the anisotropy and for each zone.
-
-    `lengths` are the variation's, along the line and in depth, in m. Only MT sees below the DOI. There the
-    lengths in depth grow as the burial does. The spreads grow too, since the sediments that set the prior's level say
-    little of a basement.
-    """
-    deep = doi if with_mt else np.inf
-    level = np.ones((grid.shape[0], 1))
-    waves = smooth_root(grid.distance, lengths[0])
-    below = np.log(np.maximum(grid.burial / deep, 1))
-    depth = np.minimum(grid.burial, deep) * (1 + below)
-    wider = np.minimum(np.exp(below), _DEEP_SPREAD)[:, None]
-    layers = rough_root(depth, _LAYERING_LENGTH * lengths[1], grid.unit)
-    trend = block_diag(
-        *(smooth_root(depth[grid.unit == unit], _TREND_LENGTH * lengths[1]) for unit in np.unique(grid.unit))
-    )
-    is_cell = np.arange(grid.shape[1])[:, None] < grid.shape[1] - 1  # The half-space is one, and does not vary.
-    varying = (rough_root(depth, lengths[1], grid.unit) * is_cell)[:, :-1]
-    common = np.sqrt(1 - _WITHIN**2)
-    fields = [Field(level, wider * layers), Field.of_strongest(waves, wider * varying), _shallow(grid, doi), Field(level, wider * trend)]
-    if is_anisotropic:  # Only its broad changes can be told from those of the resistivity.
-        fields += [Field(level, common * trend), Field(waves, _WITHIN * trend * is_cell)]
-    one = np.ones((grid.shape[1], 1))
-    return fields + [Field(level, common * one), Field(waves, _WITHIN * one)] * zones
-
-
-def _shallow(grid: Grid, doi: float) -> Field:
-    along, down = np.multiply(_SHALLOW_LENGTHS, doi)
-    share = np.interp(grid.burial / doi, _SHALLOW_FADES, (1, 0))
-    share[[0, -1]] = 1, 0  # The half-space is one, and does not vary.
-    root = share[:, None] * rough_root(grid.burial, down, grid.unit)
-    waves = np.column_stack([np.ones(grid.shape[0]), smooth_root(grid.distance, along)])  # A bed may lie under it all.
-    return Field.of_strongest(waves, root)

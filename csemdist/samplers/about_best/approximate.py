@@ -5,8 +5,11 @@ It is moved as little as can be, by making least
     ½ |residuals − the cheap draw's residuals|² + ½ |parameters − the cheap draw's parameters|²
 
 If the cheap physics were exact, so would the draws be. Where it is linear, this comes to randomise-then-optimise
-(Blatter, Key, Morzfeld and Constable, 2022). The background is nearly linear, so the best model's Jacobian serves for
-most draws, and a step costs one coarse forward. A draw for which that fails gets Jacobians of its own.
+(Blatter, Key, Morzfeld and Constable, 2022).
+
+The move is worked out on the cheap physics too, with the background's bends. One coarse forward then tells what that
+missed, and the move is worked out again. Once a draw is near its end, the fine solver models it, and the coarse one
+gives only the little that it changes after. A draw for which all that fails gets Jacobians of its own.
 """
 
 from dataclasses import replace
@@ -15,15 +18,20 @@ from typing import NamedTuple
 import numpy as np
 
 from csemdist.inverse import levenberg_marquardt
+from csemdist.inverse.laplace import Laplace
 from csemdist.inverse.levenberg_marquardt import Damping
 from csemdist.inverse.point import Point
 from csemdist.inverse.problem import Correction
 from csemdist.samplers.about_best.posterior import Draw, Posterior
 
-SETTLED = 2.0  # A draw has converged if, by the fine solver, its cost can fall by no more than this.
-_NEARLY_SETTLED = 1.5  # from where the last step is taken unseen by the coarse solver
-_MOST_STEPS, _MOST_JACOBIANS, _MOST_CHECKS = 10, 12, 3
-_WORSE = 1.2  # If a step multiplies the cost by more than this, the best model's Jacobian does not serve.
+SETTLED = 2.0  # A draw has converged if its cost can fall by no more than this.
+# The fine solver checks a draw whose cost can fall by less than this. The coarse one has the changes of the fields to a
+# tenth, and so the fall to a hundredth.
+_NEAR = 100.0
+_MOST_STEPS, _MOST_JACOBIANS, _MOST_CHECKS = 8, 12, 3
+_MOST_CHEAP_STEPS, _CHEAPLY_SETTLED = 15, 0.3
+_SLOW = 0.3  # If a step leaves more than this of the decrement, its Jacobian is renewed ...
+_STALLED = 0.9  # ... and if a coarse forward does, the cheap physics is given up.
 
 
 class Effort(NamedTuple):
@@ -38,9 +46,7 @@ class Effort(NamedTuple):
 def approximate_draw(posterior: Posterior, rng: np.random.Generator) -> tuple[Draw, Effort]:
     """Make one draw."""
     mover = _Mover(posterior, rng)
-    draw, decrement = mover.by_the_best_jacobian()
-    if draw is None:
-        draw, decrement = mover.by_its_own_jacobians()
+    draw, decrement = mover.by_cheap_physics() or mover.by_its_own_jacobians()
     return draw, Effort(mover.steps, mover.jacobians, mover.checks, decrement)
 
 
@@ -56,61 +62,96 @@ class _Mover:
         self._present = posterior.drawn_candidates(rng)
         self._faint = posterior.excess_of(self._present)
         self._cheap = posterior.cheap.drawn(posterior.effect_of(self._present), self._scale, posterior.centre, rng)
-        self._nearest = self._moved(0.0)  # the parameters of the least cost so far
+        self._nearest = self._moved(0.0)  # the parameters that have come nearest to the end
+        self._laplace = best.laplace.scaled(self._scale)
+        self._is_checked = False
         self.steps = self.jacobians = self.checks = 0
 
-    def by_the_best_jacobian(self) -> tuple[Draw | None, float]:
-        """Take steps with that Jacobian, and mix each with those before it (Anderson, 1965)."""
-        laplace = self._posterior.best.laplace.scaled(self._scale)
-        move, least_cost = np.zeros(len(self._scale)), np.inf
-        moves, gradients, steps = [], [], []
+    def by_cheap_physics(self) -> tuple[Draw, float] | None:
+        """Move it on the cheap physics, again and again, with what that has been found to miss."""
+        move = np.zeros(len(self._scale))
+        defect = -self._posterior.effect_of(self._present)
+        least_decrement = np.inf
         while self.steps < _MOST_STEPS:
+            move, foreseen = self._solved_cheaply(move, defect)
             parameters = self._moved(move)
-            missed = self._missed(self._modelling.fields(parameters, self._coarse(parameters)))
-            cost = (missed @ missed + move @ move) / 2
-            if not cost < _WORSE * least_cost + _NEARLY_SETTLED:
-                break
-            if cost < least_cost:
-                self._nearest, least_cost = parameters, cost
-
-            moves.append(move)
-            gradients.append(move - laplace.times(missed))
-            steps.append(-laplace.solve(gradients[-1]))
-            shares, decrement = _mixture(np.array(gradients), np.array(steps))
-            move = shares @ (np.array(moves) + steps)
-            if LOG: print(f"   cost {cost:.1f} missed {missed@missed/2:.1f} dec {-gradients[-1]@steps[-1]/2:.2f} mixed {decrement:.2f} excess {missed@missed/2+missed@self._cheap.residuals:.1f}")
-            if decrement > _NEARLY_SETTLED:
-                continue
-
-            draw = self._checked(self._moved(move))
-            decrement = laplace.decrement(move - laplace.times(self._missed(draw.fields)))
-            if LOG: print(f"   check {decrement:.2f}")
-            if not decrement > SETTLED or self.checks == _MOST_CHECKS:
-                return draw, decrement
-            self._correct_by(draw)
-            moves, gradients, steps, least_cost = [], [], [], np.inf
-        return None, np.inf
+            fields = self._modelling.fields(parameters, self._coarse(parameters))
+            decrement = self._decrement(move, self._missed(fields))
+            if not decrement < _STALLED * least_decrement:
+                if LOG:
+                    print(f"   stalled dec {decrement:.2f}")
+                return None
+            self._nearest = parameters
+            if self._wants_check(decrement):
+                fields = self._checked(parameters, fields)
+                decrement = self._decrement(move, self._missed(fields))
+            if LOG:
+                print(f"   dec {decrement:.2f} checks {self.checks}")
+            if self._has_ended(decrement):
+                return Draw(self._modelling.prior, parameters, self._present, fields), decrement
+            defect = defect + self._missed(fields) - foreseen
+            least_decrement = decrement
+        return None
 
     def by_its_own_jacobians(self) -> tuple[Draw, float]:
         """Take Levenberg-Marquardt steps."""
         point, damping = self._point(self._nearest), Damping()
+        self._is_checked = False
         while True:
-            step, damping = levenberg_marquardt.propose(point, damping)
-            if LOG: print(f"   own: cost {point.cost:.1f} dec {point.decrement:.2f}")
-            if point.decrement > _NEARLY_SETTLED and self.jacobians < _MOST_JACOBIANS:
-                trial = self._point(step.parameters)
-                damping = levenberg_marquardt.after(damping, step, point.cost - trial.cost)
-                if trial.cost < point.cost:
-                    point = trial
-                continue
+            is_last = self.jacobians >= _MOST_JACOBIANS
+            if self._wants_check(0.0 if is_last else point.decrement):
+                point = replace(point, fields=self._checked(point.parameters, point.fields))
+            if LOG:
+                print(f"   own: cost {point.cost:.1f} dec {point.decrement:.2f}")
+            if self._has_ended(point.decrement) or is_last:
+                return Draw(point.prior, point.parameters, self._present, point.fields), point.decrement
 
-            draw = self._checked(step.parameters if point.decrement <= _NEARLY_SETTLED else point.parameters)
-            gradient = point.gradient(self._modelling.likelihood.residuals(draw.fields), draw.parameters)
-            decrement = point.laplace.decrement(gradient)
-            if not decrement > SETTLED or self.jacobians >= _MOST_JACOBIANS or self.checks >= _MOST_CHECKS:
-                return draw, decrement
-            self._correct_by(draw)
-            point = self._point(draw.parameters)
+            step, damping = levenberg_marquardt.propose(point, damping)
+            trial = self._point(step.parameters)
+            damping = levenberg_marquardt.after(damping, step, point.cost - trial.cost)
+            if trial.cost < point.cost:
+                point = trial
+
+    def _solved_cheaply(self, move: np.ndarray, defect: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the best move if the cheap physics misses this `defect` of the residuals, and what is then `_missed`."""
+        cheap, sensitivity = self._posterior.cheap, self._posterior.best.sensitivity
+
+        def missed_after(move: np.ndarray) -> np.ndarray:
+            return self._missed(cheap.fields(self._cheap.change + self._scale * move)) + defect
+
+        missed, last_decrement, damping = missed_after(move), np.inf, 0.0
+        is_renewed = False
+        for _ in range(_MOST_CHEAP_STEPS):
+            decrement = self._decrement(move, missed)
+            if LOG:
+                print(f"      cheap {decrement:.2f} {damping}")
+            is_slow = decrement > _SLOW * last_decrement
+            if not decrement > (SETTLED / 2 if is_slow else _CHEAPLY_SETTLED):
+                break
+            if is_slow and not is_renewed:
+                changes = cheap.changes(self._cheap.change + self._scale * move)
+                self._laplace, is_renewed = Laplace(sensitivity.times(changes)).scaled(self._scale), True
+                if LOG:
+                    print("      renewed")
+            last_decrement = decrement
+            trial = move - self._laplace.solve(move - self._laplace.times(missed), damping)
+            at_trial = missed_after(trial)
+            if at_trial @ at_trial + trial @ trial < missed @ missed + move @ move:
+                move, missed, is_renewed, damping = trial, at_trial, False, damping / 5
+            elif is_renewed:
+                damping = 5 * damping + 3
+        return move, missed
+
+    def _decrement(self, move: np.ndarray, missed: np.ndarray) -> float:
+        return self._laplace.decrement(move - self._laplace.times(missed))
+
+    def _wants_check(self, decrement: float) -> bool:
+        return not self._is_checked and decrement < _NEAR
+
+    def _has_ended(self, decrement: float) -> bool:
+        """A check that finds the draw far from its end does not count, but only a few are made."""
+        self._is_checked &= decrement < 2 * _NEAR
+        return decrement <= SETTLED if self._is_checked else self.checks == _MOST_CHECKS
 
     def _moved(self, move: np.ndarray | float) -> np.ndarray:
         return self._posterior.best.chart.at(self._cheap.change + self._scale * move) / self._scale
@@ -128,22 +169,14 @@ class _Mover:
         point = self._posterior.point(self._modelling, parameters, self._faint)
         return replace(point, noise=-self._cheap.residuals, centre=self._moved(0.0))
 
-    def _checked(self, parameters: np.ndarray) -> Draw:
+    def _checked(self, parameters: np.ndarray, fields: np.ndarray) -> np.ndarray:
+        """Give the fine solver's fields in place of these, and correct the coarse one by the difference."""
         self.checks += 1
-        return self._posterior.checked(self._modelling.prior, parameters, self._present)
-
-    def _correct_by(self, draw: Draw) -> None:
-        """Make the coarse fields those of the fine solver at this draw."""
-        fine = draw.fields - self._modelling.cheap.beyond_cells(draw.prior.bodies_in(draw.parameters))
-        self._modelling = self._modelling._replace(correction=Correction.between(self._coarse(draw.parameters), fine))
+        self._is_checked = True
+        fine = self._posterior.checked(self._modelling.prior, parameters, self._present).fields
+        ratio, offset = self._modelling.correction
+        self._modelling = self._modelling._replace(correction=Correction(ratio, offset + fine - fields))
+        return fine
 
 
 LOG = False
-
-
-def _mixture(gradients: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, float]:
-    """Give the shares of some points, which sum to 1, that would leave the least decrement; and that decrement."""
-    products = -gradients @ steps.T / 2
-    shares = np.linalg.solve(products + np.diag(1e-6 * np.diag(products) + 1e-30), np.ones(len(products)))
-    shares /= shares.sum()
-    return shares, float(shares @ products @ shares)

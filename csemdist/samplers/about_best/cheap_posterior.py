@@ -2,6 +2,8 @@
 
 In those few they bend as that body's cheap physics says. All the others are integrated out, and a Metropolis chain
 draws the few. The others are then Gaussian, and are drawn exactly.
+
+`fields` adds how they bend with the background too, which a draw must then make up for.
 """
 
 import math
@@ -41,6 +43,10 @@ class CheapPosterior:
             [best.prior.body_place(index).start + at for index, body in cheap.each.items() for at in body.curved], int
         )
         self._is_linear = ~np.isin(np.arange(len(best.parameters)), self._curved)
+        self._is_in_cells = np.ones(len(best.parameters), bool)  # Those of bodies that have cheap physics are not.
+        for index in cheap.each:
+            self._is_in_cells[best.prior.body_place(index)] = False
+        self._of_bodies = best.changes()[~self._is_in_cells]
         self._slopes = best.laplace.rows(self._curved)
         # What the linear parameters would have to explain, with the curved ones as they are
         self._unexplained = best.residuals + best.laplace.effect(best.parameters * self._is_linear)
@@ -68,6 +74,24 @@ class CheapPosterior:
         change = scale * linear - best.parameters
         change[self._curved] = curved
         return CheapDraw(change, unexplained - laplace.effect(linear))
+
+    def fields(self, change: np.ndarray) -> np.ndarray:
+        """Give the cheap fields after a change from the best model, with all their bends."""
+        best = self._best
+        of_cells = best.prior.nearly_linear(best.parameters, best.chart.at(change * self._is_in_cells))[0]
+        fields = best.fields + best.linearisation().times(of_cells) + change[~self._is_in_cells] @ self._of_bodies
+        return fields + self._bend(change[self._curved])[0] if len(self._curved) else fields
+
+    def changes(self, change: np.ndarray) -> np.ndarray:
+        """Give their derivatives there, (parameter, datum)."""
+        best, curved = self._best, change[self._curved]
+        basis = best.prior.nearly_linear(best.parameters, best.chart.at(change * self._is_in_cells))[1]
+        changes = best.linearisation().projected(basis)
+        changes[~self._is_in_cells] = self._of_bodies
+        if len(curved):
+            ahead = np.array([self._bend(curved + step)[0] for step in _STEP * np.eye(len(curved))])
+            changes[self._curved] += (ahead - self._bend(curved)[0]) / _STEP
+        return changes
 
     def _chain(self, unexplained: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Run a random walk from the mean of Laplace's Gaussian, and give the change of the curved parameters."""

@@ -13,7 +13,6 @@ from csemdist.inverse.linearised import Coarse, Modelling
 from csemdist.inverse.point import Point
 from csemdist.inverse.prior import Excess, Prior
 from csemdist.inverse.problem import Forward
-from csemdist.inverse.simulation import Linearisation
 from csemdist.samplers.about_best.cheap_posterior import CheapPosterior
 
 _NOTICED = 9.0  # A faint body is tried by the coarse solver if it changes the residuals' squares by this much.
@@ -41,7 +40,14 @@ class Posterior:
 
     @cached_property
     def best(self) -> Point:
-        return self.point(self.modelling, self.parameters)
+        """The model's point. It keeps its derivatives by the cells, which are the cheap physics of the background."""
+        prior, solver = self.modelling.prior, self.forward.coarse_solver
+        parts = [solver.linearise_piece(prior.model(self.parameters), piece) for piece in range(solver.pieces)]
+        projections = [solver.projected_piece(part, partial(prior.projected, self.parameters)) for part in parts]
+        coarse, changes = self.forward.projected(projections)
+        linearisation = self.forward.joined(parts)
+        fields = self.modelling.fields(self.parameters, coarse)
+        return self.modelling.point(self.parameters, fields, Coarse(lambda: changes, lambda: linearisation))
 
     @cached_property
     def cheap(self) -> CheapPosterior:
@@ -52,11 +58,7 @@ class Posterior:
         model, solver = modelling.prior.model(parameters, faint), self.forward.coarse_solver
         basis = partial(modelling.prior.projected, parameters, faint=faint)
         coarse, changes = self.forward.projected(solver.project(model, basis))
-
-        def linearisation() -> Linearisation:
-            return self.forward.joined(solver.linearise_piece(model, piece) for piece in range(solver.pieces))
-
-        return modelling.point(parameters, modelling.fields(parameters, coarse), Coarse(lambda: changes, linearisation))
+        return modelling.point(parameters, modelling.fields(parameters, coarse), Coarse(lambda: changes))
 
     def excess_of(self, present: np.ndarray) -> Excess:
         if not present.any():

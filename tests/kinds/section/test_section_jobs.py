@@ -12,6 +12,7 @@ from small_lines import write_tiny_line
 from csemdist import Job
 from csemdist.kinds.section import physics
 from csemdist.kinds.section.problem import SectionProblem
+from csemdist.priors.section.prior import under_water
 
 
 @pytest.fixture(scope="module")
@@ -98,12 +99,18 @@ def test_a_datums_derivatives_are_left_out_only_where_they_hardly_count(job, mon
     copies = [far.assign(tx_y=far.tx_y + shift, rx_y=far.rx_y + shift) for shift in (0, 12_000, 24_000)]
     pd.concat(copies).drop(columns="site").to_csv(job.with_name("data.csv"), index=False)
     problem = SectionProblem.read(Job.load(job))
-    model = np.ones((1, *problem.cells.grid.shape))
+    model = under_water(np.ones((1, *problem.cells.grid.shape)), 0)
     section = physics.filled(problem.section, model)
-    band = physics.Band(section, problem.survey, physics.fine_mesh(section, problem.survey, 0.05)[0])
-    near = band.derivatives(model, 1)[1]
+    meshed = physics.fine_mesh(section, problem.survey, 0.05)[0]
+
+    def derivatives():
+        return physics.Band(section, problem.survey, meshed, False).derivatives(model, range(meshed.solves))[1][
+            :, :, 1:
+        ]
+
+    near = derivatives()
     monkeypatch.setattr(physics, "_SEEN", np.inf)
-    whole = band.derivatives(model, 1)[1]
+    whole = derivatives()
     assert np.mean(near == 0) > 0.2 > np.mean(whole == 0)
     assert (np.abs(near - whole).sum(axis=(0, 1, 2)) < 0.01 * np.abs(whole).sum(axis=(0, 1, 2))).all()
 

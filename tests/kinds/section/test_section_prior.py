@@ -7,33 +7,46 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from csemdist.inverse.chart import Chart
 from csemdist.kinds.section.results.prospects import prospect_in
-from csemdist.priors.section import resistors
+from csemdist.priors.section.background import fields_of
+from csemdist.priors.section.blocks import blocks_for
+from csemdist.priors.section.bodies import (
+    ACROSS,
+    BASEMENT,
+    BURIAL,
+    CENTRE,
+    CONDUCTANCE,
+    RESISTIVITY,
+    RESISTOR,
+    SIZE,
+    STRENGTH,
+    THICK,
+    Room,
+)
 from csemdist.priors.section.grid import Rows, column_sides, grid_of
-from csemdist.priors.section.prior import SectionPrior, Zone, fields_of
+from csemdist.priors.section.prior import SectionPrior, Zone
 from csemdist.priors.section.resistors import Resistors
 
 ROWS = Rows(50.0, 1.04, 2000.0)
 FLOOR = np.array([[-9000, 900], [1000, 950], [2100, 1100], [2300, 1000], [20_000, 1200.0]])
-PARAMETERS = resistors.WEDGE + 1  # of each resistor
 SIDES = column_sides((0, 8000), 400, np.arange(0, 8001, 1000.0), [])
+ENDLESS = -np.inf, np.inf
 
 
-def prior_on(grid, anisotropy=0.0, zones=()):
-    thickness = np.nan_to_num(grid.bottom - grid.top, posinf=0)
-    burial = grid.top + thickness / 2 - grid.top[:, :1]
-    bodies = Resistors(
-        grid.sides, burial, thickness, ROWS.thickness_at(burial), (0, 8000), (200, 1800), (3000, 3000, 100), 1
-    )
-    fields = fields_of(grid, (4000, 600), anisotropy > 0, len(zones))
+def prior_on(grid, anisotropy=0.0, zones=(), edges=None):
+    room = Room.of(grid, ROWS)
+    sizes = {"width": 3000, "strength": 3000, "thickness": 100, "resistivity": 1.5}
     return SectionPrior(
-        fields=fields,
+        fields=fields_of(grid, ROWS.doi, (4000, 600), is_anisotropic=anisotropy > 0, zones=len(zones)),
         bounds=(-1, 3),
-        level=0.2,
-        resistors=bodies,
+        level=np.log10(1.5),
+        resistors=Resistors(room=room, span=(0, 8000), burials=(200, 1800), edges=edges, expected=1, most=5, **sizes),
+        blocks=blocks_for(room, (0, 8000), ROWS.doi),
         anisotropy=anisotropy,
+        water_spread=0.02,
         zones=zones,
-        spreads=(0.4, 0.2),
+        spreads=(0.4, 0.2, 0.1),
     )
 
 
@@ -68,10 +81,10 @@ def test_rows_follow_horizons_even_where_they_cross():
 def test_the_background_has_its_stated_spreads_and_no_correlation_across_a_horizon():
     grid = grid_of(SIDES, FLOOR, 3500, ROWS, [(1500 + 0.05 * SIDES, True)])
     prior, rng, last = prior_on(grid), np.random.default_rng(0), np.flatnonzero(np.diff(grid.unit))[0]
-    column = np.array([prior.model(rng.standard_normal(prior.size))[0, 12] for _ in range(1500)])
-    assert column[:, :-1].std(axis=0) == pytest.approx(np.linalg.norm([0.5, 0.4, 0.2]), rel=0.08)
+    column = np.array([prior.earth(rng.standard_normal(prior.size))[0, 12] for _ in range(1500)])
+    assert column[:, 6:-1].std(axis=0) == pytest.approx(np.linalg.norm([0.5, 0.4, 0.2]), rel=0.08)
     correlation = np.corrcoef(column.T)
-    assert correlation[last - 1, last] > 0.9
+    assert correlation[last - 1, last] > 0.85
     assert abs(correlation[last, last + 1]) < 0.08
 
 
@@ -80,25 +93,29 @@ def test_a_zone_and_the_anisotropy_are_uniform_and_everything_keeps_its_bounds()
     cells = np.zeros(grid.shape, bool)
     cells[8:14, 10:12] = True
     prior, rng = prior_on(grid, 0.6, [Zone(cells, (0.5, 2.0))]), np.random.default_rng(1)
-    models = np.array([prior.model(rng.standard_normal(prior.size)) for _ in range(600)])
+    parameters = rng.standard_normal((600, prior.size))
+    models = np.array(list(map(prior.earth, parameters)))
     assert stats.kstest(models[:, 1, 10, 10], stats.uniform(0.5, 1.5).cdf).pvalue > 0.01
-    assert stats.kstest(models[:, 1, 20, 5] - models[:, 0, 20, 5], stats.uniform(0, 0.6).cdf).pvalue > 0.01
-    wild = prior.model(20 * rng.standard_normal(prior.size + 2 * PARAMETERS))
+    anisotropy, is_usual = models[:, 1] - models[:, 0], parameters[:, prior.anisotropy_place] > -0.3
+    assert stats.kstest(anisotropy[is_usual, 20, 5], stats.uniform(0, 0.6).cdf).pvalue > 0.01
+    assert 0.02 < np.mean(anisotropy.max(axis=(1, 2)) < 0.1) < 0.1
+    wild = prior.with_kinds((0, 0, 1, 2, 3)).earth(20 * rng.standard_normal(prior.size + 5 * SIZE))
     assert -1 - 1e-9 <= wild.min() < -0.99 < 2.99 < wild.max() <= 3 + 1e-9
     assert (wild[1] >= wild[0] - 1e-9).all()
 
 
 @pytest.mark.parametrize("burial", np.linspace(-0.3, 0.3, 5))
 def test_a_resistor_keeps_its_strength_and_conductance_wherever_it_lies_among_the_rows(burial):
-    bodies, parameters = prior_on(grid_of(SIDES, FLOOR, 3500, ROWS)).resistors, np.zeros((1, PARAMETERS))
-    parameters[0, resistors.BURIAL] = burial
-    excess, middles = bodies.excess(parameters)[0], (SIDES[1:] + SIDES[:-1]) / 2
-    strength, depth = (excess * bodies.thickness).sum(axis=1), (excess * bodies.thickness * bodies.burial).sum(axis=1)
+    bodies, parameters = prior_on(grid_of(SIDES, FLOOR, 3500, ROWS), edges=ENDLESS).resistors, np.zeros((1, SIZE))
+    parameters[0, BURIAL] = burial
+    parts, middles, rows = bodies.excess(parameters)[0], (SIDES[1:] + SIDES[:-1]) / 2, bodies.room.thickness
+    excess = 1 / (1 + parts[CONDUCTANCE]) + parts[RESISTIVITY] / 1.5 - 1
+    strength, depth = (excess * rows).sum(axis=1), (excess * rows * bodies.room.burial).sum(axis=1)
     inside, outside = np.abs(middles - 4000) < 1100, np.abs(middles - 4000) > 1950
     np.testing.assert_allclose(strength[inside], 3000, rtol=0.02)
     np.testing.assert_allclose(depth[inside] / strength[inside], bodies.sizes(parameters)["burial"][0], atol=8)
     assert strength[outside].max() < 1
-    lost = (excess / (1 + excess) * bodies.thickness).sum(axis=1)  # of the column's conductance, in m of the background
+    lost = (excess / (1 + excess) * rows).sum(axis=1)  # of the column's conductance, in m of the background
     np.testing.assert_allclose(lost[inside], 100, atol=12)
 
 
@@ -107,31 +124,89 @@ def test_derivatives_are_pulled_back_as_finite_differences_say(anisotropy):
     grid = grid_of(SIDES, FLOOR, 3500, ROWS)
     zones = [Zone(np.indices(grid.shape).sum(axis=0) % 9 == index, (0.0, 1.0 + index)) for index in (0, 1)]
     prior, rng = prior_on(grid, anisotropy, zones), np.random.default_rng(2)
-    parameters, by_cell = (
-        rng.standard_normal(prior.size + 2 * PARAMETERS),
-        rng.standard_normal((prior.axes, *grid.shape, 3)),
-    )
-    slopes = prior.projected(parameters, by_cell, faint=0.5)
-    for place in [*prior.places, slice(prior.size, None)]:
+    prior = prior.with_kinds((0, 1, 0, 2, 3))
+    parameters = rng.standard_normal(prior.size + 5 * SIZE)
+    by_model, faint = rng.standard_normal((*prior.model(parameters).shape, 3)), np.full((3, 1, 1), 0.2)
+    slopes = prior.projected(parameters, by_model, faint)
+    for place in [*prior.places, slice(prior.size - 2, prior.size), *map(prior.body_place, range(5))]:
         step = np.zeros(len(parameters))
         step[place] = 1e-6 * rng.standard_normal(len(step[place]))
-        change = prior.model(parameters + step, 0.5) - prior.model(parameters - step, 0.5)
-        np.testing.assert_allclose(2 * step @ slopes, np.tensordot(change, by_cell, 3), rtol=1e-4)
+        change = prior.model(parameters + step, faint) - prior.model(parameters - step, faint)
+        np.testing.assert_allclose(2 * step @ slopes, np.tensordot(change, by_model, 3), rtol=1e-4, atol=1e-11)
 
 
-def prospect_of(resistance, grid, above):
+def earth_with(prior, body):
+    return 10 ** prior.with_kinds((RESISTOR,)).earth(np.append(np.zeros(prior.size), body))
+
+
+@given(st.floats(-0.5, 0.5), st.floats(-1, 1), st.floats(-2, 2))
+def test_the_stored_cells_hold_the_resistor_itself_however_narrow_it_is(centre, burial, across):
+    grid, body = grid_of(SIDES, FLOOR, 3500, ROWS), np.zeros(SIZE)
+    prior = prior_on(grid, anisotropy=1e-9)
+    body[[CENTRE, BURIAL, ACROSS]] = centre, burial, across
+    horizontal, vertical = earth_with(prior, body) / 1.5
+    rows, middle = prior.resistors.room.thickness, prior.resistors.sizes(body)["centre"]
+    covered = np.diff(SIDES.clip(middle - 1500, middle + 1500)) / grid.width
+    np.testing.assert_allclose(np.sum((vertical - 1) * rows, axis=1), 3000 * covered, atol=0.01)
+    np.testing.assert_allclose(np.sum((1 - 1 / horizontal) * rows, axis=1), 100 * 30 / 31 * covered, atol=0.01)
+
+
+def test_a_step_along_the_chart_keeps_volumes_and_the_strength_that_the_cells_hold():
+    prior = prior_on(grid_of(SIDES, FLOOR, 3500, ROWS)).with_kinds((RESISTOR,))
+    rng, resistors = np.random.default_rng(3), prior.resistors
+    body = rng.standard_normal(SIZE) / 2
+    chart, steps = Chart(prior, np.append(np.zeros(prior.size), body)), 1e-5 * np.eye(SIZE)
+    np.testing.assert_allclose(chart.body_at(0, steps), body + steps, atol=1e-9)
+    change = rng.standard_normal(SIZE)
+    assert np.linalg.det(chart.body_at(0, change + steps) - chart.body_at(0, change - steps)) == pytest.approx(
+        2e-5**SIZE, rel=1e-4, abs=0
+    )
+
+    slopes = np.log(resistors.sizes(body + steps)["in_cells"] / resistors.sizes(body)["in_cells"])
+    along_ridge = 2 * (steps[STRENGTH] - steps[ACROSS] * slopes[STRENGTH] / slopes[ACROSS]) / 1e-5
+    before, after = (
+        resistors.sizes(chart.body_at(0, share * along_ridge / np.abs(along_ridge).max())) for share in (0, 2)
+    )
+    assert after["strength"] > 1.5 * before["strength"]
+    assert after["in_cells"] == pytest.approx(before["in_cells"], rel=1e-3)
+
+
+def test_a_thick_resistor_is_offered_as_a_thick_body_and_a_deep_rise_as_a_basement():
+    grid = grid_of(SIDES, FLOOR, 3500, ROWS)
+    prior, doubt = prior_on(grid).with_kinds((RESISTOR,)), np.full(prior_on(grid).size + SIZE, 0.1)
+    parameters = np.zeros(len(doubt))
+    assert not list(prior.alternatives(parameters, doubt))
+    assert [each.kinds for each in prior.alternatives(parameters, 20 * doubt)] == [(THICK,)]
+
+    rise = 1.5 / (1 + np.exp((1800 - grid.burial) / 150))
+    parameters[prior.places[0]] = np.linalg.solve(0.4 * prior.fields[0].down, rise)
+    (other,) = prior.alternatives(parameters, doubt)
+    assert other.kinds == (RESISTOR, BASEMENT)
+    before, after = prior.earth(parameters), prior.with_kinds(other.kinds).earth(other.parameters)
+    assert np.median(np.abs(after - before)) < 0.05
+    assert after[0, 10, -1] == pytest.approx(before[0, 10, -1], abs=0.1)
+    assert np.sum(other.parameters**2) < np.sum(parameters**2) / 3
+
+
+def prospect_of(resistance, grid, above, has_true_means=True):
     draws = xr.DataArray([[resistance]], {"chain": [0], "draw": [0]}, ("chain", "draw", "column"))
-    return prospect_in(draws, grid, (1200, 3200), above, (0, 8000)).squeeze()
+    return prospect_in(draws, grid, (1200, 3200), above, (0, 8000), has_true_means).squeeze()
 
 
-@given(st.floats(-0.5, 0.5), st.floats(-1, 1), st.floats(0.3, 0.7))
-def test_a_prospect_ends_within_a_column_where_its_resistor_does(centre, strength, share):
-    grid, parameters = grid_of(SIDES, FLOOR, 3500, ROWS), np.zeros((1, PARAMETERS))
-    bodies, parameters[0, [resistors.CENTRE, resistors.STRENGTH]] = prior_on(grid).resistors, (centre, strength)
-    excess = 1.5 * np.sum(bodies.excess(parameters)[0] * bodies.thickness, axis=1)
-    found = prospect_of(1.5 * 2000 + excess, grid, 1.5 * 2000 + share * excess.max())
-    true = bodies.sizes(parameters)["centre"][0] + np.array([-1500, 1500])
-    np.testing.assert_allclose([found.start, found.end], true, atol=30)
+@given(st.floats(-0.5, 0.5), st.floats(-1, 1), st.floats(0.3, 0.7), st.booleans())
+def test_a_prospect_ends_within_a_column_where_its_resistor_does(centre, strength, share, has_true_means):
+    """A store of format 2 has the cells that the solver had."""
+    grid, body = grid_of(SIDES, FLOOR, 3500, ROWS), np.zeros(SIZE)
+    body[[CENTRE, STRENGTH]] = centre, strength
+    prior = prior_on(grid, edges=ENDLESS).with_kinds((RESISTOR,))
+    cells = (
+        earth_with(prior, body) if has_true_means else 10 ** prior.model(np.append(np.zeros(prior.size), body))[..., 1:]
+    )
+    excess = np.sum((cells[0] - 1.5) * prior.resistors.room.thickness, axis=1)
+    found = prospect_of(1.5 * 2000 + excess, grid, 1.5 * 2000 + share * excess.max(), has_true_means)
+    np.testing.assert_allclose([found.start, found.end], prior.resistors.sizes(body)["centre"] + [-1500, 1500], atol=30)
+    if has_true_means:
+        assert float(found.transverse_resistance) == pytest.approx(1.5 * 2000 + excess.max(), rel=0.02)
 
 
 def test_a_gentle_prospect_ends_where_it_passes_the_threshold():

@@ -9,14 +9,18 @@ from memory_loop import Memory
 from small_lines import write_tiny_line
 
 from csemdist import Job
-from csemdist.inverse import evidence
+from csemdist.inverse import bodies
 from csemdist.inverse.errors.fit import InstrumentFit
 from csemdist.inverse.errors.misfit import Misfit
 from csemdist.inverse.levenberg_marquardt import Step
-from csemdist.inverse.search import fitting, phases
+from csemdist.inverse.linearised import Modelling
+from csemdist.inverse.problem import Forward
+from csemdist.inverse.search import fitting
 from csemdist.inverse.search.algorithm import Search
-from csemdist.inverse.search.state import Phase, Request, prior_of, sounding_of
+from csemdist.inverse.search.state import Phase, Request, likelihood_of, prior_of, sounding_of
 from csemdist.kinds.section.problem import SectionProblem
+from csemdist.priors.section.bodies import BURIAL, SIZE, STRENGTH, WIDTH
+from csemdist.samplers.about_best.posterior import Posterior
 
 
 class Driver:
@@ -41,12 +45,11 @@ class Driver:
 
     def rms(self, state):
         """By the fine solver, and in the data's own errors."""
-        model = prior_of(self.problem, state).model(state.estimate.parameters)
-        residuals = self.problem.sounding.residuals(self.search.forward(self.whole.states[1], self.whole).fine(model))
-        return float(np.sqrt(np.mean(np.abs(residuals) ** 2) / 2))
-
-    def resistors(self, parameters):
-        return len(self.problem.prior.bodies_in(parameters))
+        estimate, forward = state.estimate, self.search.forward(self.whole.states[1], self.whole)
+        prior = prior_of(self.problem, estimate)
+        fields = forward.fine(prior.model(estimate.parameters))
+        fields += forward.cheap(estimate.surroundings).beyond_cells(prior.bodies_in(estimate.parameters))
+        return float(np.sqrt(np.mean(np.abs(self.problem.sounding.residuals(fields)) ** 2) / 2))
 
 
 @pytest.fixture(scope="module")
@@ -61,16 +64,16 @@ def whole(driver):
 
 
 def test_a_search_that_runs_its_course_finds_the_resistor(driver, whole):
-    assert (driver.resistors(whole[-1].estimate.parameters), whole[-1].is_cut_short) == (1, False)
+    assert (whole[-1].estimate.kinds, whole[-1].is_cut_short) == ((0,), False)
     assert driver.rms(whole[-1]) == pytest.approx(1, abs=0.15)
     assert whole[-1].rms[-1] < min(whole[-1].rms) + 0.02
 
 
 def test_a_resistor_that_only_seems_needless_stays(driver, whole, monkeypatch):
-    real = evidence.removals
-    monkeypatch.setattr(evidence, "removals", lambda point: [(parameters, 0.0) for parameters, _ in real(point)])
+    real = bodies.removals
+    monkeypatch.setattr(bodies, "removals", lambda point: [change._replace(log_odds=0.0) for change in real(point)])
     states = driver.from_step([state.phase for state in whole].index(Phase.FREE))
-    assert any(state.request == Request.TRY and not driver.resistors(state.trial.parameters) for state in states)
+    assert any(state.request == Request.TRY and not state.estimate.kinds for state in states)
     np.testing.assert_allclose(states[-1].estimate.parameters, whole[-1].estimate.parameters)
     assert not states[-1].is_cut_short
 
@@ -79,10 +82,14 @@ def test_a_resistor_that_only_seems_needless_stays(driver, whole, monkeypatch):
 def test_a_trial_that_the_limit_cuts_short_is_not_stored(driver, whole, monkeypatch, phase):
     """The last step that is allowed tries a resistor that is far too strong."""
 
-    def far_too_strong(point, rng):
-        return np.append(point.parameters, point.prior.bodies.stronger(np.array([0, 1, -1.5] + [0] * 8), 30)), 1e9
+    def far_too_strong(point, kinds, rng):
+        body = np.zeros(SIZE)
+        body[[WIDTH, BURIAL, STRENGTH]] = 1, -1.5, 3
+        change = bodies.Change("strong", np.append(point.parameters, body), (*point.prior.kinds, 0), 1e9)
+        return [bodies.Addition(change, 1e9, 1e9)]
 
-    monkeypatch.setattr(phases, "with_most_wanted", far_too_strong)
+    monkeypatch.setattr(bodies, "additions", far_too_strong)
+    monkeypatch.setattr(bodies, "alternatives", lambda point, deviations: [])
     monkeypatch.setattr(fitting, "_POLISHING", 0)
     step, decided = next(
         (step, before)
@@ -105,6 +112,27 @@ def test_steps_that_the_fine_solver_does_not_bear_out_are_undone(driver, whole):
     states = driver.from_step(len(whole) - 1, state)
     assert driver.rms(states[-2]) > 2
     np.testing.assert_array_equal(states[-1].estimate.parameters, best.parameters)
+
+
+def test_the_jacobian_is_that_of_the_fields_with_the_water_and_the_width_across(tmp_path):
+    problem = SectionProblem.read(Job.load(write_tiny_line(tmp_path)))
+    prior, rng = problem.prior.with_kinds((0,)), np.random.default_rng(0)
+    parameters = np.append(prior.first_parameters(), 0.3 * rng.standard_normal(SIZE))
+    state, survey = Search(problem, 1).init(), problem.survey
+    forward = Forward(
+        problem, [problem.simulation.mesh(0, prior.model(parameters), survey, False)], state.estimate.fit.errors
+    )
+    cheap = forward.cheap(problem.cheap_physics.surroundings(prior, parameters))
+    modelling = Modelling(prior, likelihood_of(problem, state), state.estimate.correction, cheap)
+    point = Posterior(modelling, forward, parameters, None).best
+    for place in (prior.places[1], slice(prior.size - 1, prior.size), prior.body_place(0)):
+        step = np.zeros(len(parameters))
+        step[place] = 1e-3 * rng.standard_normal(len(step[place]))
+        ahead, behind = (
+            modelling.fields(at, forward.coarse(prior.model(at))) for at in (parameters + step, parameters - step)
+        )
+        expected = (ahead - behind) / 2 / point.fields
+        assert np.linalg.norm(step @ point.changes() / point.fields - expected) < 0.03 * np.linalg.norm(expected)
 
 
 def test_heavy_tails_do_not_hide_errors_that_are_understated(driver, whole):

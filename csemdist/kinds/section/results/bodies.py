@@ -17,7 +17,9 @@ def blocks_of(best: xr.Dataset) -> list[dict[str, Any]]:
     """List the blocks. A basement has no ends and no thickness, and `factor` multiplies the background's resistivity."""
     if "block_kind" not in best:
         return []
-    sizes = np.column_stack([best[f"block_{name}"] for name in ("kind", "centre", "width", "burial", "thickness", "contrast")])
+    sizes = np.column_stack(
+        [best[f"block_{name}"] for name in ("kind", "centre", "width", "burial", "thickness", "contrast")]
+    )
     blocks = []
     for kind, centre, width, burial, thickness, contrast in sizes[np.isfinite(sizes[:, 0])].tolist():
         block = {"kind": NAMES[int(kind)], "burial": burial, "factor": 10**contrast}
@@ -55,11 +57,16 @@ def on_rivals(best: xr.Dataset) -> Iterator[Finding]:
         resistors = rival["resistors"]
         bodies = counted(len(resistors), "resistor") if resistors else "no resistor"
         if resistors:
-            places = ("{centre:,.0f} m along the line and {burial:,.0f} m under the seafloor".format(**each) for each in resistors)
+            places = (
+                "{centre:,.0f} m along the line and {burial:,.0f} m under the seafloor".format(**each)
+                for each in resistors
+            )
             bodies += f" ({'; '.join(places)})"
         bodies += "".join(f", and a {name}" for name in rival["blocks"])
         message = (
             f"The data may also be explained by {bodies}. That has a probability of {rival['probability']:.2f}, and "
             "that share of the draws."
         )
-        yield Finding("rival", Severity.NOTE, message, {"probability": rival["probability"], "resistors": len(resistors)})
+        yield Finding(
+            "rival", Severity.NOTE, message, {"probability": rival["probability"], "resistors": len(resistors)}
+        )

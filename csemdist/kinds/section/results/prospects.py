@@ -106,7 +106,14 @@ def within(tree: xr.DataTree, models: xr.Dataset, window: Window) -> xr.Dataset:
     """Find that prospect in some models, with the depth of its centre of resistivity and its width across the line."""
     units, depths = intervals.units_of(models), (window.top, window.bottom)
     resistance, moment = (here(intervals.moment(units, *depths, order)) for order in (0, 1))
-    found = prospect_in(resistance, stored.grid_in(tree), depths, window.threshold, (window.first, window.last), stored.has_true_means(tree))
+    found = prospect_in(
+        resistance,
+        stored.grid_in(tree),
+        depths,
+        window.threshold,
+        (window.first, window.last),
+        stored.has_true_means(tree),
+    )
     is_inside = (resistance["distance"] > found["start"]) & (resistance["distance"] < found["end"])
     total = (resistance * is_inside).sum("column")
     found["depth"] = (moment * is_inside).sum("column") / total.where(total > 0)

@@ -11,7 +11,8 @@ from csemdist.kinds.common.results import CommonResults, statistics_of
 from csemdist.kinds.section.results import bodies, prospects, stored
 from csemdist.kinds.section.results.summary import SPREAD_WORDS, describe_resistors
 from csemdist.kinds.section.tables import SectionJob
-from csemdist.priors.section.prior import MOST_SPREADS, SectionPrior
+from csemdist.priors.section.background import MOST_SPREADS
+from csemdist.priors.section.prior import SectionPrior
 from csemdist.results.base import Content, Distance, EarthResults
 from csemdist.results.findings.verdict import Finding, Severity
 from csemdist.results.statistics.intervals import log10_rho
@@ -122,7 +123,9 @@ class SectionResults(CommonResults):
         for name, most in zip(SectionPrior.spread_names, MOST_SPREADS[-1], strict=True):
             spread = figures.get(f"best_{name}", 0)
             if spread > _ROUGHEST * most and (name != "variation" or model.variation == "estimate"):
-                signs = "errors that are too small" if model.anisotropic else "anisotropy, of errors that are too small,"
+                signs = (
+                    "errors that are too small" if model.anisotropic else "anisotropy, of errors that are too small,"
+                )
                 message = (
                     f"The data call for the roughest background that is allowed, with {spread:.2f} decades of "
                     f"{SPREAD_WORDS[name]}. That is often a sign of {signs} or of an earth that is not 2D."

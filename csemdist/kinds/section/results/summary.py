@@ -10,7 +10,14 @@ from csemdist.survey.line import Line
 RESISTOR_HEADINGS = (
     "Resistor", "Odds", "Between depths (m)", "Starts (m)", "Ends (m)", "Across (m)", "Depth (m)", "Mean ∫ρ dz (Ω·m²)",
 )  # fmt: skip
-BLOCK_HEADINGS = "Other body", "Starts (m)", "Ends (m)", "Top under the seafloor (m)", "Thickness (m)", "Multiplies ρ by"
+BLOCK_HEADINGS = (
+    "Other body",
+    "Starts (m)",
+    "Ends (m)",
+    "Top under the seafloor (m)",
+    "Thickness (m)",
+    "Multiplies ρ by",
+)
 ZONE_HEADINGS = "Zone", "Resistivity (Ω·m)"
 SPREAD_WORDS = {"layering": "layering", "variation": "variation", "shallow": "shallow variation"}
 _BEST_ODDS = 1000  # Past these, what the prior leaves out is a greater doubt than the noise.
@@ -35,7 +42,9 @@ def prior_text(summary: dict[str, Any]) -> str:
         found = f"The best model had {resistors} when its search ran out of steps."
     else:
         found = f"The best model has {resistors} that the data insist on."
-    spreads = [f"{summary[f'best_{name}']:.2f} of {words}" for name, words in SPREAD_WORDS.items() if f"best_{name}" in summary]
+    spreads = [
+        f"{summary[f'best_{name}']:.2f} of {words}" for name, words in SPREAD_WORDS.items() if f"best_{name}" in summary
+    ]
     text = f"{found} In decades, the background's prior has {', '.join(spreads[:-1])} and {spreads[-1]}."
     if (water := summary.get("best_water_factor", 1)) != 1:
         text += f" The water has {water:.3f} times its stated resistivity."
@@ -56,7 +65,9 @@ def resistor_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
 
 def block_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
     for block in summary["blocks"]:
-        lengths = ("-" if block[name] is None else f"{block[name]:,.0f}" for name in ("start", "end", "burial", "thickness"))
+        lengths = (
+            "-" if block[name] is None else f"{block[name]:,.0f}" for name in ("start", "end", "burial", "thickness")
+        )
         yield block["kind"].capitalize(), *lengths, f"{_rounded(block['factor'], 2):g}"
 
 

@@ -1,0 +1,80 @@
+"""The fields of a section's background.
+
+    log10 ρh = level + trend(z) + layering(z) + variation(y, z) + shallow(y, z)
+    log10 ρv = log10 ρh + anisotropy(y, z)
+
+The trend is a smooth Gaussian field. The layering and the variation are rough in depth, and so is the shallow part, which
+lies just under the seafloor. The data see that best, so it would otherwise set the sizes of all. The anisotropy, and a
+zone's log10 ρ, are fields too, but are mapped to be uniform between their bounds.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from csemdist.priors.section.fields import Field, rough_root, smooth_root
+from csemdist.priors.section.grid import Grid
+
+# The first fields, of which three have a spread. Two follow for the anisotropy, and two for each zone.
+LAYERING, VARIATION, SHALLOW, TREND, UNIFORM = range(5)
+TREND_SPREAD = 0.5  # decades
+# The spreads, in decades: at first, at least, and at most as the background is loosened.
+FIRST_SPREADS = 0.14, 0.02, 0.05
+LEAST_SPREADS = 0.14, 0.08, 0.02
+MOST_SPREADS = (0.2, 0.1, 0.3), (0.35, 0.25, 0.6), (1.0, 0.7, 1.5)
+_LAYERING_LENGTH, _TREND_LENGTH = 0.6, 4.0  # of the variation's length in depth
+# Of the DOI: the shallow part's lengths along the line and in depth, and the burials between which it fades out.
+_SHALLOW_LENGTHS, _SHALLOW_FADES = (0.5, 0.05), (0.06, 0.14)
+_DEEP_SPREAD = 3.0  # the most by which the spreads are multiplied where only MT sees
+_WITHIN = 0.3  # of the standard deviation behind a zone or the anisotropy, the part that varies along the line
+_LAYERED = 0.55  # Of the anisotropy's, the part that changes from bed to bed.
+
+
+def fields_of(
+    grid: Grid,
+    doi: float,
+    lengths: Sequence[float],
+    *,
+    is_anisotropic: bool = False,
+    zones: int = 0,
+    with_mt: bool = False,
+) -> list[Field]:
+    """Give all the fields. `lengths` are the variation's, along the line and in depth, in m.
+
+    Only MT sees below the DOI. There the lengths in depth grow as the burial does. The spreads grow too, since the
+    sediments that set the prior's level say little of a basement.
+    """
+    deep = doi if with_mt else np.inf
+    level = np.ones((grid.shape[0], 1))
+    waves = smooth_root(grid.distance, lengths[0])
+    below = np.log(np.maximum(grid.burial / deep, 1))
+    depth = np.minimum(grid.burial, deep) * (1 + below)
+    wider = np.minimum(np.exp(below), _DEEP_SPREAD)[:, None]
+    layers = rough_root(depth, _LAYERING_LENGTH * lengths[1], grid.unit)
+    trend = block_diag(
+        *(smooth_root(depth[grid.unit == unit], _TREND_LENGTH * lengths[1]) for unit in np.unique(grid.unit))
+    )
+    is_cell = np.arange(grid.shape[1])[:, None] < grid.shape[1] - 1  # The half-space is one, and does not vary.
+    varying = (rough_root(depth, lengths[1], grid.unit) * is_cell)[:, :-1]
+    common = np.sqrt(1 - _WITHIN**2)
+    fields = [
+        Field(level, wider * layers),
+        Field.of_strongest(waves, wider * varying),
+        _shallow(grid, doi),
+        Field(level, wider * trend),
+    ]
+    if is_anisotropic:
+        down = np.hstack([np.sqrt(common**2 - _LAYERED**2) * trend, _LAYERED * layers])
+        fields += [Field(level, down), Field(waves, _WITHIN * trend * is_cell)]
+    one = np.ones((grid.shape[1], 1))
+    return fields + [Field(level, common * one), Field(waves, _WITHIN * one)] * zones
+
+
+def _shallow(grid: Grid, doi: float) -> Field:
+    along, down = np.multiply(_SHALLOW_LENGTHS, doi)
+    share = np.interp(grid.burial / doi, _SHALLOW_FADES, (1, 0))
+    share[[0, -1]] = 1, 0  # The half-space is one, and does not vary.
+    root = share[:, None] * rough_root(grid.burial, down, grid.unit)
+    waves = np.column_stack([np.ones(grid.shape[0]), smooth_root(grid.distance, along)])  # A bed may lie under it all.
+    return Field.of_strongest(waves, root)
