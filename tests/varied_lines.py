@@ -4,7 +4,7 @@ The list of what each line has is fixed here, and a seed gives its sizes. The la
 reservoirs end across the line. No 2D solver can model that, so the fields are made in two parts:
 
     2D finite elements, with the reservoirs endless but weaker
-    + (our 3D integral equation with the true reservoirs − 2D finite elements with the weaker ones), both in level layers
+    + (our 3D integral equation with the true reservoirs − 2D finite elements with the weaker ones), in level layers
 """
 
 from dataclasses import replace
@@ -259,7 +259,7 @@ def _by_integral_equation(layers, reservoirs, survey):
 
 
 def write_line(folder, number, seed):
-    """Write the data and the bathymetry. The instruments have errors of the usual sizes, which the file does not know."""
+    """Write the data and the bathymetry. The instruments have errors of the usual sizes, which no file shows."""
     earth, rng = earth_of(number, seed), np.random.default_rng([34, seed, number])
     table = survey_table_of(earth)
     stated = data_table.survey_of(table)

@@ -135,9 +135,25 @@ def removals(point: Point) -> list[Change]:
 
 
 def alternatives(point: Point, deviations: float) -> list[Change]:
-    """Give the prior's own alternatives, within so many of the posterior's standard deviations. They have no odds yet."""
+    """Give the prior's own alternatives, within so many of the posterior's standard deviations.
+
+    Only those that keep the bodies have odds, since the fields are far from linear in a change of those.
+    """
     doubt = deviations * np.sqrt(np.maximum(1 - point.laplace.resolved, 0))
-    return [Change(*each, log_odds=0.0) for each in point.prior.alternatives(point.parameters, doubt)]
+    return [
+        Change(*each, _linear_log_odds(point, each.parameters) if each.kinds == point.prior.kinds else 0.0)
+        for each in point.prior.alternatives(point.parameters, doubt)
+    ]
+
+
+def _linear_log_odds(point: Point, parameters: np.ndarray) -> float:
+    """Give ln of the odds of the models around another background, over those around this point."""
+    change, basis = point.prior.nearly_linear(point.parameters, parameters)
+    changes = point.linearisation().projected(basis)
+    changes[point.prior.size :] = point.changes()[point.prior.size :]
+    fields = point.fields + point.linearisation().times(change)
+    other = Point(point.prior, point.likelihood, parameters, fields, lambda: changes, point.linearisation)
+    return evidence.merit(other) + other.decrement - evidence.merit(point) - point.decrement
 
 
 class _Weighing:

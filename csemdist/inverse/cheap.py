@@ -1,8 +1,8 @@
 """Cheap physics for a body: its fields when it lies alone in simple surroundings.
 
 That has two uses. A solver's cells may only stand in for a body, as a section's do for one that ends across the line,
-and the cheap physics then adds what they miss. And it tells how the fields bend as a body changes, so that the draws can
-explore each body at little cost.
+and the cheap physics then adds what they miss. And it tells how the fields bend as a body changes, so that the draws
+can explore each body at little cost.
 """
 
 from abc import ABC, abstractmethod

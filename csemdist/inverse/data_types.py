@@ -61,4 +61,4 @@ def conflict_of(jacobian: np.ndarray, residuals: np.ndarray, sounding: Sounding)
 def _fall_and_degrees(jacobian: np.ndarray, residuals: np.ndarray) -> tuple[float, float]:
     """Give by how much these data alone could lower their χ², and how many parameters they tell."""
     laplace = Laplace(jacobian)
-    return 2 * laplace.decrement(jacobian @ residuals), float(laplace.resolved().sum())
+    return 2 * laplace.decrement(jacobian @ residuals), float(laplace.resolved.sum())

@@ -85,7 +85,7 @@ class Spread(NamedTuple):
 def spreads_of(point: Point) -> list[Spread]:
     """Give each spread's posterior if the fields are linear, and the others are as at this point.
 
-    The prior is log-uniform within its limits. With γ parameters resolved, ln of a spread is in doubt by about 1 / √(2γ).
+    The prior is log-uniform within its limits. With γ parameters resolved, ln of a spread is in doubt by 1 / √(2γ).
     """
     prior, resolved, found = point.prior, point.laplace.resolved, []
     for index, (place, *limits) in enumerate(zip(prior.spread_places(), *prior.spread_limits()[-1], strict=True)):
@@ -94,11 +94,11 @@ def spreads_of(point: Point) -> list[Spread]:
         if ends[0] == ends[1]:
             found.append(Spread(ends, np.array([0.0, 1.0])))
             continue
-        knots, log_evidence = np.linspace(*ends, _KNOTS), []
+        knots, log_evidence = np.linspace(ends[0], ends[1], _KNOTS), []
         for logarithm in knots:
             spreads = [*prior.spreads[:index], np.exp(logarithm), *prior.spreads[index + 1 :]]
             log_evidence.append(linear_evidence(point, point.unexplained, spreads))
-        logarithms = np.linspace(*ends, _FINE)
+        logarithms = np.linspace(ends[0], ends[1], _FINE)
         between = CubicSpline(knots, log_evidence)(logarithms)
         below = cumulative_trapezoid(np.exp(between - between.max()), initial=0)
         found.append(Spread(logarithms, below / below[-1]))

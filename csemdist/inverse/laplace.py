@@ -18,18 +18,17 @@ class Laplace:
     each inverse follows from the other, so only the smaller is factorised.
     """
 
-    def __init__(self, jacobian: np.ndarray) -> None:
+    def __init__(self, jacobian: np.ndarray, scale: np.ndarray | None = None, gram: np.ndarray | None = None) -> None:
+        """`scale` and `gram` are for `scaled`."""
         self._unscaled = jacobian
-        self._scale = np.ones(len(jacobian))
+        self._scale = np.ones(len(jacobian)) if scale is None else scale
         self._by_data = jacobian.shape[1] < jacobian.shape[0]
-        self._gram = _gram_of(jacobian, self._by_data)
+        self._gram = _gram_of(self.jacobian, self._by_data) if gram is None else gram
 
     def scaled(self, scale: np.ndarray) -> "Laplace":
         """Give the same with each parameter's row of A multiplied. A scale of 0 holds a parameter fixed."""
-        other = Laplace.__new__(Laplace)
-        other._unscaled, other._scale, other._by_data = self._unscaled, self._scale * scale, self._by_data
-        other._gram = _gram_of(other.jacobian, True) if self._by_data else (self._gram.T * np.outer(scale, scale)).T
-        return other
+        gram = None if self._by_data else (self._gram.T * np.outer(scale, scale)).T
+        return Laplace(self._unscaled, self._scale * scale, gram)
 
     @property
     def jacobian(self) -> np.ndarray:

@@ -15,6 +15,7 @@ from csemdist.inverse.simulation import Basis
 
 Excess = np.ndarray | float  # what some bodies add to a model, in the prior's own terms
 _LONGEST_STEP = 1.5  # standard deviations
+_FEW = 8  # parameters
 
 
 class Family(ABC):
@@ -114,7 +115,7 @@ class Prior(ABC):
 
     def curved(self) -> np.ndarray:
         """List the background's few parameters in which the data are least linear. They give the draws a bias."""
-        return np.zeros(0, int)
+        return np.arange(self.size if self.size <= _FEW else 0)
 
     def alternatives(self, parameters: np.ndarray, doubt: np.ndarray) -> Iterable[Alternative]:
         """List models with other bodies that may fit as well, if each parameter is in this much doubt."""

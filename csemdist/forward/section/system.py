@@ -81,7 +81,7 @@ class System:
     def fields_of_solved(
         self, batch: np.ndarray, is_wanted: np.ndarray | None = None, out: np.ndarray | None = None
     ) -> np.ndarray:
-        """Give the fields of a batch's solved antennas. `is_wanted` may mark those triangles of the regions that count."""
+        """Give the fields of a batch's solved antennas. `is_wanted` may mark the only triangles that count."""
         parts, antennas = self.parts, np.unique(self.parts.terms.solved[batch])
         wanted = self._holding(is_wanted) | self._above(parts.sensed, parts.terms.sensed[batch])
         return self._driven(parts.solved, self._solved, antennas, antennas % WIDTH, np.ones(len(antennas)), wanted, out)

@@ -1,7 +1,7 @@
 """The shapes of a rectangular sheet's voltage, on an interval from −1 to 1. Like it, each ends as a square root.
 
-Along the line they are sin nθ, where the place is cos θ. Across it they are the modes of K at zero frequency in a uniform
-earth, which are sums of those. Any other K mixes only neighbouring modes, so they are solved for in small groups.
+Along the line they are sin nθ, where the place is cos θ. Across it they are the modes of K at zero frequency in a
+uniform earth, which are sums of those. Any other K mixes only neighbouring modes, so they are solved in small groups.
 """
 
 import math

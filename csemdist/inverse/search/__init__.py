@@ -6,7 +6,7 @@ The search is a series of fits (`fitting.py`), and its phases (`phases.py`) deci
    left, and loosen the background when none does. A background that was free at once would mimic a thin resistor by
    wide swings, from which the search seldom finds its way back.
 2. **Free.** Fit the data themselves, and the instruments with them.
-3. **Bodies.** Take out one that seems needless, or add the one that the data most want, and fit again.
+3. **Bodies.** Try the best model with other bodies (`choices.py`), and fit again. A trial that loses may be a rival.
 4. **Final.** Make new meshes for the best model, and polish it.
 
 Headings that are not known are found before all this. After it, the draws' bias is measured, and the fields are

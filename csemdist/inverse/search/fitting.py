@@ -35,7 +35,7 @@ from csemdist.inverse.search.state import (
 from csemdist.inverse.simulation import Linearisation
 
 _SHORT, _TRUSTED = 30.0, 0.9  # the damping of a very short step over the present one, and the share of its fall
-# Of the fall at which a fit has settled: it has all but settled, or it has as well as settled if its steps gain nothing.
+# Times the fall at which a fit has settled: one more step will settle it, and it is settled if steps gain nothing.
 _NEARLY, _STALLED = 5.0, 3.0
 _SAFE = 0.5  # of the longest step
 _STEADY = 0.15  # in ln of a spread
@@ -148,7 +148,9 @@ class Fitting:
         return self._new_point(state, state.trial.parameters, *self.computed.coarse(state, self.step))
 
     def changing(self, state: State, change: Change) -> State:
-        """Ask for a model with other bodies to be tried."""
+        """Ask for a model with other bodies to be tried. One more body is a setback, until it has earned its place."""
+        if len(change.kinds) > len(state.estimate.kinds):
+            state = state._replace(setbacks=state.setbacks + 1)
         estimate = state.estimate._replace(
             parameters=change.parameters, kinds=change.kinds, born=self.step, fields=None
         )

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from csemdist.errors import counted
 from csemdist.results.findings.verdict import Finding, Severity, on_convergence
 
-APPROXIMATE = "These draws are approximate: each is the best model for data and a prior that were perturbed at random."
+APPROXIMATE = (
+    "These draws are approximate: each is made on cheap physics, and then moved until the exact physics agrees."
+)
 EXACT = "These draws are from Metropolis chains, each of whose moves was tested with the exact forward model."
 ENOUGH = 40  # draws, or effective ones. With fewer, a 95 % interval lies outside all of them.
 _R_HAT, _ESS = 1.05, 100  # of exact chains, which are too costly for the layered limits

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from csemdist.inverse.search.phases import MOST_BODIES, MOST_RIVALS
+from csemdist.inverse.search.choices import MOST_BODIES, MOST_RIVALS
 from csemdist.inverse.search.state import Rival
 from csemdist.priors.section.blocks import NAMES
 from csemdist.priors.section.bodies import RESISTOR

@@ -48,7 +48,7 @@ _MORE_WAVENUMBERS, _COARSEST = (-2, -1, 0, 1), 0.06  # which are tried in turn, 
 _FIRST_TOLERANCE = 0.02  # of the fine meshes, until the final ones
 _WATER_STEP = 1e-4  # decades, for a derivative. The antennas lie in the water, so no product of their fields gives it.
 _PATCH = 750.0  # m at 1 Hz, which is one and a half skin depths of 1 Ω·m
-_SEEN = 0.7  # longest offsets beyond its source and receiver, past which a datum is taken to have no derivatives
+_SEEN = 1.5  # longest offsets beyond its source and receiver, past which a datum is taken to have no derivatives
 _AXES = {1: np.ones((1, 3)), 2: np.array([[1.0, 1, 0], [0, 0, 1]])}  # which of ρx, ρy and ρz each of a model's axes is
 _PIECE = 200_000  # the triangles' orders squared, summed over a piece's wavenumbers: about half a second
 _MOST_PIECES = 4  # of one band, since a large mesh's derivatives are large too
@@ -208,7 +208,7 @@ class Band:
     def _quick_jacobian(self, regions: np.ndarray) -> QuickJacobian:
         if self._quick is None:
             parts, offset = self._discretisation, self._survey.offset
-            length = min(_PATCH / np.sqrt(parts.frequency), np.median(offset) / 4)
+            length = min(_PATCH / np.sqrt(parts.frequency), np.percentile(offset, 10) / 3)
             patches = Patches.of(self._meshed.mesh, parts.elements, regions, length)
             self._quick = QuickJacobian(parts, self._layout, patches, _SEEN * offset.max())
         return self._quick

@@ -54,7 +54,7 @@ class Sheets(CheapPhysics):
         """Give the rows' tops, ρh and ρv, as means over a resistor and a little beyond."""
         sizes = self.resistors.sizes(body)
         apart = (self.grid.distance - sizes["centre"]) / (sizes["width"] / 2 + sizes["burial"] + self.grid.width.min())
-        weights = self.grid.width * np.exp((np.min(apart**2) - apart**2))
+        weights = self.grid.width * np.exp(np.min(apart**2) - apart**2)
         weights /= weights.sum()
         return np.array([weights @ self.grid.top, *10 ** (weights @ model[[0, -1]])])
 

@@ -106,7 +106,7 @@ class SectionModel(Table):
     variation: Annotated[float, Field(ge=1e-3, le=2)] | Annotated[Literal["estimate"], Word] = "estimate"
     """How far the background departs from layers: a standard deviation in decades. By default the data tell it."""
     water_doubt: float | None = Field(default=None, ge=0, le=0.3)
-    """That of [the water's resistivity](sections.md#the-water), as a fraction. By default 0.05, or 0 with `usual = false`."""
+    """Of [its resistivity](sections.md#the-water), as a fraction. By default 0.05, or 0 with `usual = false`."""
     horizons: Annotated[list[Length | FileName], Listed, Field(max_length=30)] = []
     """Tables of `x,y,depth` or `distance,depth`, or level depths. The rows follow them, and no smoothing crosses."""
     zones: list[SectionZone] = Field(default=[], max_length=30)

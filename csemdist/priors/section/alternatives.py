@@ -1,4 +1,4 @@
-"""Other ways in which a section might explain the same data. No step leads to them, so the search tries each in turn."""
+"""Other ways in which a section might explain the same data. No step leads to them, so the search tries each."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING

@@ -3,9 +3,9 @@
     log10 ρh = level + trend(z) + layering(z) + variation(y, z) + shallow(y, z)
     log10 ρv = log10 ρh + anisotropy(y, z)
 
-The trend is a smooth Gaussian field. The layering and the variation are rough in depth, and so is the shallow part, which
-lies just under the seafloor. The data see that best, so it would otherwise set the sizes of all. The anisotropy, and a
-zone's log10 ρ, are fields too, but are mapped to be uniform between their bounds.
+The trend is a smooth Gaussian field. The layering and the variation are rough in depth, and so is the shallow part,
+which lies just under the seafloor. The data see that best, so it would otherwise set the sizes of all. The anisotropy,
+and a zone's log10 ρ, are fields too, but are mapped to be uniform between their bounds.
 """
 
 from collections.abc import Sequence

@@ -4,7 +4,9 @@ A smooth background cannot make their edges, and would have a thin resistor make
 background's resistivity, and is endless across the line.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -57,7 +59,7 @@ class Blocks(Bodies):
         sizes["thickness"] = self.least_thickness + log_normal(bodies[..., THICKNESS], self.thickness, _THICKNESS)
         return sizes
 
-    def like(self, resistor: dict[str, np.ndarray]) -> np.ndarray:
+    def like(self, resistor: Mapping[str, Any]) -> np.ndarray:
         """Give a thick body that has nearly a resistor's ∫ρ dz and top."""
         assert self.thickness
         thickness = max(resistor["thickness"], self.least_thickness + self.thickness / 2)

@@ -49,7 +49,7 @@ def pulled_back(fields: Sequence[Field], weights: Sequence[np.ndarray], by_model
         )
         for field, weight in zip(fields, weights, strict=True)
     ]
-    depths = [len(np.trim_zeros(field.down.any(axis=1), "b")) for field in fields]
+    depths = [np.nonzero(field.down)[0].max() + 1 for field in fields]
     by_wave = [
         np.empty((depth, each.shape[1], count), by_model.dtype) for each, depth in zip(along, depths, strict=True)
     ]

@@ -4,7 +4,7 @@ The bodies act on the background as `bodies.py` says, and the result is softly h
 resistivity is in doubt by one factor. A model has log10 of that as its first layer, above the cells.
 
 The parameters are those of the background's fields, one for the anisotropy's share, one for the water, and then those
-of each body. That share multiplies all the anisotropy. It is near 1 but for one earth in ten, which is nearly isotropic.
+of each body. That share multiplies all the anisotropy. It is near 1, but in one earth of ten it is under a half.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -49,7 +49,7 @@ class Zone(NamedTuple):
 
 
 class _Evaluated(NamedTuple):
-    """The cells, with the derivatives that the chain rule needs. The free log10 ρ is the background's, before all else."""
+    """The cells, with the derivatives that the chain rule needs. The free log10 ρ is the background's own."""
 
     model: np.ndarray  # (axis, column, layer)
     by_free: np.ndarray  # ∂ model / ∂ free

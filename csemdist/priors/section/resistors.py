@@ -8,8 +8,9 @@ The solver's cells are endless across the line, so they hold the weaker resistor
 is shared among the cells in such a way that the data change smoothly as it moves.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,8 +35,9 @@ from csemdist.priors.section.bodies import (
 )
 
 # Of a row: the width of its logistic top and base, and its least thickness. With less, it would move in steps.
-_FACE, _THINNEST = 0.3, 0.8
-_BESIDE = 1.2  # rows on either side, which take back the conductance
+_FACE, _THINNEST = 0.22, 0.8
+_BESIDE = 0.7  # rows on either side, which take back the conductance
+_RAISED = 0.15  # rows. Shared among rows, a resistor has the fields of one that lies this much deeper.
 _ROUNDING = 0.08  # of a column, over which an edge passes from one into the next
 # Of its width: the strength at which a column at an edge has half its full effect, by finite elements.
 HALF_BLOCKED = 1.9
@@ -85,7 +87,7 @@ class Resistors(Bodies):
         sizes["in_cells"] = sizes["strength"] / (1 + sizes["strength"] * _leak(sizes))
         return sizes
 
-    def like(self, block: dict[str, np.ndarray]) -> np.ndarray:
+    def like(self, block: Mapping[str, Any]) -> np.ndarray:
         """Give a wide resistor that has a thick body's ∫ρ dz, a little under that body's top."""
         burial = block["burial"] + min(block["thickness"], block["burial"]) / 3
         body = self.placed_at(block["centre"], burial, block["width"])
@@ -182,7 +184,8 @@ class Resistors(Bodies):
         Even the thinnest resistor makes about three rows insulators. The conductance that is lost so, beyond that of
         its own thickness, is given back to the rows on either side. Without that, thin resistors come out too weak.
         """
-        below, face = self.room.burial[columns] - burial, self.room.face[columns]
+        face = self.room.face[columns]
+        below = self.room.burial[columns] - burial + _RAISED * face
         is_row = self.room.thickness[columns] > 0
         rows = np.where(is_row, self.room.thickness[columns], face)
         profile = log_box(below, np.hypot(thickness, _THINNEST * face) / 2, _FACE * face)

@@ -29,7 +29,7 @@ SETTLED = 2.0  # A draw has converged if its cost can fall by no more than this.
 # tenth, and so the fall to a hundredth.
 _NEAR = 100.0
 _MOST_STEPS, _MOST_JACOBIANS, _MOST_CHECKS = 8, 12, 3
-_MOST_CHEAP_STEPS, _CHEAPLY_SETTLED = 15, 0.3
+_MOST_CHEAP_STEPS, _CHEAPLY_SETTLED = 15, 0.5
 _SLOW = 0.3  # If a step leaves more than this of the decrement, its Jacobian is renewed ...
 _STALLED = 0.9  # ... and if a coarse forward does, the cheap physics is given up.
 
@@ -71,26 +71,21 @@ class _Mover:
         """Move it on the cheap physics, again and again, with what that has been found to miss."""
         move = np.zeros(len(self._scale))
         defect = -self._posterior.effect_of(self._present)
-        least_decrement = np.inf
+        decrement = np.inf
         while self.steps < _MOST_STEPS:
             move, foreseen = self._solved_cheaply(move, defect)
-            parameters = self._moved(move)
-            fields = self._modelling.fields(parameters, self._coarse(parameters))
-            decrement = self._decrement(move, self._missed(fields))
-            if not decrement < _STALLED * least_decrement:
-                if LOG:
-                    print(f"   stalled dec {decrement:.2f}")
+            parameters, is_check = self._moved(move), self._wants_check(decrement)
+            fields = self._fine(parameters) if is_check else self._coarse(parameters)
+            missed, last_decrement = self._missed(fields), decrement
+            decrement = self._decrement(move, missed)
+            defect = defect + missed - foreseen
+            if self._has_ended(decrement):
+                return self._after_last_step(move, fields, defect), decrement
+            if is_check:
+                self._correct(fields - self._coarse(parameters))
+            elif not decrement < _STALLED * last_decrement:
                 return None
             self._nearest = parameters
-            if self._wants_check(decrement):
-                fields = self._checked(parameters, fields)
-                decrement = self._decrement(move, self._missed(fields))
-            if LOG:
-                print(f"   dec {decrement:.2f} checks {self.checks}")
-            if self._has_ended(decrement):
-                return Draw(self._modelling.prior, parameters, self._present, fields), decrement
-            defect = defect + self._missed(fields) - foreseen
-            least_decrement = decrement
         return None
 
     def by_its_own_jacobians(self) -> tuple[Draw, float]:
@@ -100,17 +95,25 @@ class _Mover:
         while True:
             is_last = self.jacobians >= _MOST_JACOBIANS
             if self._wants_check(0.0 if is_last else point.decrement):
-                point = replace(point, fields=self._checked(point.parameters, point.fields))
-            if LOG:
-                print(f"   own: cost {point.cost:.1f} dec {point.decrement:.2f}")
+                fields = self._fine(point.parameters)
+                self._correct(fields - point.fields)
+                point = replace(point, fields=fields)
             if self._has_ended(point.decrement) or is_last:
-                return Draw(point.prior, point.parameters, self._present, point.fields), point.decrement
+                change = point.newton_step() * (point.decrement <= SETTLED)
+                fields = point.fields + change @ point.changes()
+                return Draw(point.prior, point.chart.at(change), self._present, fields), point.decrement
 
             step, damping = levenberg_marquardt.propose(point, damping)
             trial = self._point(step.parameters)
             damping = levenberg_marquardt.after(damping, step, point.cost - trial.cost)
             if trial.cost < point.cost:
                 point = trial
+
+    def _after_last_step(self, move: np.ndarray, fields: np.ndarray, defect: np.ndarray) -> Draw:
+        """Finish a draw that has these fields. Its last step is so short that the cheap physics gives their change."""
+        cheap, last_move = self._posterior.cheap, self._solved_cheaply(move, defect)[0]
+        before, after = (cheap.fields(self._cheap.change + self._scale * each) for each in (move, last_move))
+        return Draw(self._modelling.prior, self._moved(last_move), self._present, fields + after - before)
 
     def _solved_cheaply(self, move: np.ndarray, defect: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the best move if the cheap physics misses this `defect` of the residuals, and what is then `_missed`."""
@@ -123,16 +126,11 @@ class _Mover:
         is_renewed = False
         for _ in range(_MOST_CHEAP_STEPS):
             decrement = self._decrement(move, missed)
-            if LOG:
-                print(f"      cheap {decrement:.2f} {damping}")
             is_slow = decrement > _SLOW * last_decrement
-            if not decrement > (SETTLED / 2 if is_slow else _CHEAPLY_SETTLED):
-                break
-            if is_slow and not is_renewed:
+            is_last = not decrement > (SETTLED / 2 if is_slow else _CHEAPLY_SETTLED)
+            if is_slow and not (is_renewed or is_last):
                 changes = cheap.changes(self._cheap.change + self._scale * move)
                 self._laplace, is_renewed = Laplace(sensitivity.times(changes)).scaled(self._scale), True
-                if LOG:
-                    print("      renewed")
             last_decrement = decrement
             trial = move - self._laplace.solve(move - self._laplace.times(missed), damping)
             at_trial = missed_after(trial)
@@ -140,6 +138,8 @@ class _Mover:
                 move, missed, is_renewed, damping = trial, at_trial, False, damping / 5
             elif is_renewed:
                 damping = 5 * damping + 3
+            if is_last:
+                break
         return move, missed
 
     def _decrement(self, move: np.ndarray, missed: np.ndarray) -> float:
@@ -161,7 +161,8 @@ class _Mover:
 
     def _coarse(self, parameters: np.ndarray) -> np.ndarray:
         self.steps += 1
-        return self._posterior.forward.coarse(self._modelling.prior.model(parameters, self._faint))
+        coarse = self._posterior.forward.coarse(self._modelling.prior.model(parameters, self._faint))
+        return self._modelling.fields(parameters, coarse)
 
     def _point(self, parameters: np.ndarray) -> Point:
         self.steps += 1
@@ -169,14 +170,12 @@ class _Mover:
         point = self._posterior.point(self._modelling, parameters, self._faint)
         return replace(point, noise=-self._cheap.residuals, centre=self._moved(0.0))
 
-    def _checked(self, parameters: np.ndarray, fields: np.ndarray) -> np.ndarray:
-        """Give the fine solver's fields in place of these, and correct the coarse one by the difference."""
+    def _fine(self, parameters: np.ndarray) -> np.ndarray:
         self.checks += 1
         self._is_checked = True
-        fine = self._posterior.checked(self._modelling.prior, parameters, self._present).fields
+        return self._posterior.checked(self._modelling.prior, parameters, self._present).fields
+
+    def _correct(self, difference: np.ndarray) -> None:
+        """Add this to the coarse solver's fields from now on."""
         ratio, offset = self._modelling.correction
-        self._modelling = self._modelling._replace(correction=Correction(ratio, offset + fine - fields))
-        return fine
-
-
-LOG = False
+        self._modelling = self._modelling._replace(correction=Correction(ratio, offset + difference))

@@ -114,7 +114,7 @@ class CheapPosterior:
         return change
 
     def _bend(self, change: np.ndarray) -> tuple[np.ndarray, float]:
-        """Give how far the fields are from linear after a change of the curved parameters, and those ones' prior cost."""
+        """Give how far the fields are from linear after a change of the curved parameters, and their prior's cost."""
         bend, prior_cost, first = np.zeros(len(self._cheap.factor), complex), 0.0, 0
         for index, body in self._cheap.each.items():
             of_body = np.zeros(self._best.prior.body_size)

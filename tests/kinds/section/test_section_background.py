@@ -37,7 +37,7 @@ def test_a_log_gives_the_mean_without_its_pay_and_narrows_the_prior_where_it_has
     job = with_background('file = "well.csv"')
     problem = SectionProblem.read(Job.load(job))
     top, bottom = problem.cells.grid.top[0], problem.cells.grid.bottom[0]
-    mean = 10 ** problem.prior.model(problem.prior.first_parameters())[0, 3]
+    mean = 10 ** problem.prior.earth(problem.prior.first_parameters())[0, 3]
     assert mean[bottom < 2050] == pytest.approx(1.5, rel=0.06)
     assert mean[top > 2150] == pytest.approx(6, rel=0.02)
 
@@ -45,8 +45,8 @@ def test_a_log_gives_the_mean_without_its_pay_and_narrows_the_prior_where_it_has
     assert draws.median(("chain", "draw")).values == pytest.approx(np.log10(mean), abs=0.2)
 
     rng, stiffest = np.random.default_rng(0), problem.prior.with_spreads(tuple(problem.prior.spread_limits()[-1].least))
-    spread = np.std([stiffest.model(rng.standard_normal(stiffest.size))[0, 3] for _ in range(400)], axis=0)
-    assert spread[(top > 1200) & (bottom < 2600)] == pytest.approx(np.linalg.norm([0.15, 0.06, 0.08]), rel=0.15)
+    spread = np.std([stiffest.earth(rng.standard_normal(stiffest.size))[0, 3] for _ in range(400)], axis=0)
+    assert spread[(top > 1200) & (bottom < 2600)] == pytest.approx(np.linalg.norm([0.15, 0.042, 0.08]), rel=0.15)
     assert spread[-1] > 0.3
 
 

@@ -91,15 +91,31 @@ def test_a_line_with_no_reservoir_shows_none(tmp_path):
     assert not summary_of(tree)["resistors"]
 
 
-def test_a_draws_rms_is_that_of_its_exported_model_on_fresh_meshes(job, store, tree, tmp_path):
-    assert cli("export", store, "-o", tmp_path / "earth.0.resistivity", "--draws").status == 0
-    data = job._file.folder / "data.csv"
-    fields = csemdist.Simulation2D(data, tmp_path / "earth_1_2.0.resistivity", tolerance=0.003, progress=False).fields
-    np.testing.assert_allclose(tree.section.predicted[1, 2], fields, rtol=0.012)
+def exported_fields(folder, name):
+    return csemdist.Simulation2D(folder / "data.csv", folder / name, tolerance=0.003, progress=False).fields
+
+
+def test_a_draws_rms_is_that_of_its_exported_model_and_water_on_fresh_meshes(tmp_path):
+    job = write_tiny_line(tmp_path, "water_doubt = 0.1\n[model.resistors]\nexpected = 0", has_reservoir=False)
+    tree = run_here(
+        job, tmp_path / "out.zarr", sample={"draws": 1}, water={"resistivity": 0.36}, errors={"usual": False}
+    )
+    assert tree.posterior.water_factor.values == pytest.approx(0.3 / 0.36, abs=0.1)
+    assert cli("export", tmp_path / "out.zarr", "-o", tmp_path / "earth.0.resistivity", "--draws").status == 0
+    fields = exported_fields(tmp_path, "earth_1_0.0.resistivity")
+    np.testing.assert_allclose(tree.section.predicted[1, 0], fields, rtol=0.012)
     error = np.hypot(tree.observed_data.error, tree.best.modelling_error)
     rms = np.sqrt(np.mean(np.abs((tree.observed_data.observed - fields) / error) ** 2) / 2)
-    assert float(tree.sample_stats.rms[1, 2]) == pytest.approx(float(rms), abs=0.02)
+    assert float(tree.sample_stats.rms[1, 0]) == pytest.approx(float(rms), abs=0.02)
     assert (tree.best.modelling_error >= 0.01 * np.abs(tree.observed_data.observed)).all()
+
+
+def test_the_best_model_of_an_endless_resistor_has_its_fields_when_it_is_exported(tmp_path):
+    job = write_tiny_line(tmp_path, '[model.resistors]\nacross = "endless"')
+    tree = run_here(job, tmp_path / "out.zarr", best={}, errors={"usual": False})
+    assert summary_of(tree)["resistors"][0]["across"]["p50"] is None
+    assert cli("export", tmp_path / "out.zarr", "-o", tmp_path / "earth.0.resistivity").status == 0
+    np.testing.assert_allclose(tree.best.predicted, exported_fields(tmp_path, "earth.0.resistivity"), rtol=0.012)
 
 
 def test_a_run_that_is_stopped_mended_and_lengthened_has_the_same_bits(job, tree, client, tmp_path):

@@ -17,7 +17,7 @@ from csemdist.inverse.linearised import Modelling
 from csemdist.inverse.problem import Forward
 from csemdist.inverse.search import fitting
 from csemdist.inverse.search.algorithm import Search
-from csemdist.inverse.search.state import Phase, Request, likelihood_of, prior_of, sounding_of
+from csemdist.inverse.search.state import Phase, Request, likelihood_of, misfit_of, prior_of, sounding_of
 from csemdist.kinds.section.problem import SectionProblem
 from csemdist.priors.section.bodies import BURIAL, SIZE, STRENGTH, WIDTH
 from csemdist.samplers.about_best.posterior import Posterior
@@ -55,7 +55,7 @@ class Driver:
 @pytest.fixture(scope="module")
 def driver(tmp_path_factory):
     path = write_tiny_line(tmp_path_factory.mktemp("tiny"))
-    return Driver(SectionProblem.read(Job.load(path, errors={"usual": False})))
+    return Driver(SectionProblem.read(Job.load(path, errors={"usual": False}, model={"anisotropic": False})))
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +66,8 @@ def whole(driver):
 def test_a_search_that_runs_its_course_finds_the_resistor(driver, whole):
     assert (whole[-1].estimate.kinds, whole[-1].is_cut_short) == ((0,), False)
     assert driver.rms(whole[-1]) == pytest.approx(1, abs=0.15)
-    assert whole[-1].rms[-1] < min(whole[-1].rms) + 0.02
+    free = [state for state in whole if state.phase == Phase.FREE][-1]
+    assert misfit_of(driver.problem, whole[-1]).rms(whole[-1].estimate.fields) < free.rms[-1] + 0.02
 
 
 def test_a_resistor_that_only_seems_needless_stays(driver, whole, monkeypatch):
@@ -94,7 +95,7 @@ def test_a_trial_that_the_limit_cuts_short_is_not_stored(driver, whole, monkeypa
     step, decided = next(
         (step, before)
         for step, (before, after) in enumerate(pairwise(whole))
-        if before.phase == phase and (after.setbacks or after.phase == Phase.FINAL)
+        if before.phase == phase and (after.setbacks or after.phase in (Phase.BODIES, Phase.FINAL))
     )
     last = driver.from_step(step, iterations=len(decided.rms) + 1)[-1]
     assert last.rms[-1] > 2 * driver.rms(decided)
@@ -107,7 +108,7 @@ def test_steps_that_the_fine_solver_does_not_bear_out_are_undone(driver, whole):
     best = whole[-1].estimate
     misled = best._replace(correction=best.correction._replace(ratio=1.3 * best.correction.ratio))
     state = whole[-1]._replace(
-        phase=Phase.FINAL, request=Request.TRY, checks=4, estimate=misled, trial=Step(best.parameters)
+        phase=Phase.FINAL, request=Request.TRY, checks=4, estimate=misled, trial=Step(best.parameters), to_beat=np.inf
     )
     states = driver.from_step(len(whole) - 1, state)
     assert driver.rms(states[-2]) > 2

@@ -17,7 +17,7 @@ _HELD = 300e6  # bytes of moments
 
 
 class _Slots(NamedTuple):
-    """Each holds some terms of one solved antenna with a pack of sensed ones, and no two with one lane differ in weight.
+    """Each holds some terms of one solved antenna with a pack of sensed ones. Those of one lane share their weights.
 
     The packs are numbered through, with the solved ones first.
     """

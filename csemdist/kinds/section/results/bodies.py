@@ -14,7 +14,7 @@ _WORTH_TELLING = 0.05  # of the draws
 
 
 def blocks_of(best: xr.Dataset) -> list[dict[str, Any]]:
-    """List the blocks. A basement has no ends and no thickness, and `factor` multiplies the background's resistivity."""
+    """List the blocks. A basement has no ends and no thickness. `factor` multiplies the background's resistivity."""
     if "block_kind" not in best:
         return []
     sizes = np.column_stack(
@@ -37,8 +37,8 @@ def rivals_of(best: xr.Dataset) -> list[dict[str, Any]]:
     rivals = []
     for index in np.flatnonzero(best["rival_probability"].notnull()):
         rival = best.isel(rival=index)
-        places = np.column_stack([rival["rival_centre"], rival["rival_burial"]])
-        places = sorted(places[np.isfinite(places[:, 0])].tolist())
+        table = np.column_stack([rival["rival_centre"], rival["rival_burial"]])
+        places = sorted(table[np.isfinite(table[:, 0])].tolist())
         rivals.append(
             {
                 "probability": float(rival["rival_probability"]),

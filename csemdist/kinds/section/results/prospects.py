@@ -123,7 +123,7 @@ def within(tree: xr.DataTree, models: xr.Dataset, window: Window) -> xr.Dataset:
 
 
 def _across(models: xr.Dataset, grid: Grid, window: Window) -> xr.DataArray:
-    """Give the width across the line of each model's resistor that lies nearest to the middle of a window, within it."""
+    """Give the width across the line of each model's resistor that lies in a window, and nearest to its middle."""
     centre, burial, across = (here(models[f"resistor_{name}"]) for name in ("centre", "burial", "across"))
     depth = burial + np.interp(centre, *grid.floor.T)
     along = abs(2 * centre - window.first - window.last) / (window.last - window.first)

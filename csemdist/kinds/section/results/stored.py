@@ -21,7 +21,7 @@ def line_in(tree: xr.DataTree) -> Line:
 
 
 def has_true_means(tree: xr.DataTree) -> bool:
-    """Say whether a column at a resistor's edge has its true mean. In format 2 it has the ρ that gives the same fields."""
+    """Say whether a column at a resistor's edge has its true mean. Earlier stores have the ρ of the same fields."""
     return "log10_rho_2d" in tree.best
 
 
