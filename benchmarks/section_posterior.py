@@ -1,6 +1,6 @@
 """Whether a section's draws can be trusted, and what they cost.
 
-`exact` sets the approximate draws beside exact chains, `coverage` beside known earths, and `demo` beside the truth of
+`exact` sets the approximate draws beside exact chains, `coverage` beside 40 known earths, and `demo` beside the truth of
 MARE2DEM's demo line, with their cost and the gain from a second worker. `long_line` takes the first steps on the
 Mariana line.
 """
@@ -15,10 +15,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from pathlib import Path
 
-from common import IS_BRIEF, SHARED, cpu_seconds, parser_for, print_machine, scratch, seconds_each, sized
+from common import IS_BRIEF, SHARED, cpu_seconds, parser_for, print_machine, scratch, seconds_each, sized, some
 
 import numpy as np
+import pandas as pd
 import small_lines
+import varied_lines
 from dask.system import CPU_COUNT
 
 import csemdist
@@ -30,12 +32,9 @@ from csemdist.results.statistics.convergence import effective_size
 from csemdist.service.local import local_client
 from csemdist.threads import one_thread
 
-TRUTHS, EMPTY_TRUTHS, DRAWS = sized((30, 5, 40), (1, 1, 4))
+DRAWS = sized(40, 4)
 LONG_STEPS = 4
-# The known earths are isotropic, and their instruments perfect.
-AS_MADE = {"model": {"anisotropic": False}, "errors": {"usual": False}, "data": {"inflate_errors": False}}
-AS_MADE |= sized({}, {"best": {"iterations": 1}})
-TENTHS = 10, 50, 90
+AT_ONCE = sized({}, {"best": {"iterations": 1}})
 FIRST_DRAWS = 4  # in each chain of the demo, which one worker makes again
 DEMO_WINDOW, DEMO_STRETCHES = (2400, 3400), {"Over the reservoir": (18_500, 20_500), "Beside it": (8000, 12_000)}
 
@@ -47,11 +46,17 @@ def run(job, store, client):
     return csemdist.run(job, store, client=client, in_process=IS_BRIEF, progress=False)
 
 
-def exact(folder, client):
+def exact(folder, client, options):
     path = small_lines.write_tiny_line(folder / "exact")
     approximate, chains = (
         run(
-            Job.load(path, chains=sized(4, 2), sample={"method": method, "draws": draws} | more, **AS_MADE),
+            Job.load(
+                path,
+                chains=sized(4, 2),
+                sample={"method": method, "draws": draws} | more,
+                **small_lines.AS_MADE,
+                **AT_ONCE,
+            ),
             path.parent / f"{method}.zarr",
             client,
         )
@@ -69,46 +74,42 @@ def exact(folder, client):
         print(f"| {name} | {len(apart)} | {np.median(apart):.2f}, {apart.max():.2f} | {spreads} | {ess:,.0f} |")
 
 
-def coverage(folder, client):
-    def one(seed):
-        truth, own = small_lines.random_truth(seed, seed < TRUTHS), folder / f"truth-{seed}"
-        path = own / "job.toml" if (own / "job.toml").exists() else small_lines.write_line(own, truth, seed)
-        return truth, run(Job.load(path, sample={"draws": DRAWS // 2}, **AS_MADE), own / "out.zarr", client)
+def coverage(folder, client, options):
+    def one(number):
+        own = folder / f"line-{options.seed}-{number}"
+        if not (own / "job.toml").exists():
+            varied_lines.write_line(own, number, options.seed)
+            init(own / "data.csv", "--bathymetry", own / "floor.csv", "-o", own / "job.toml")
+        job = Job.load(own / "job.toml", sample={"draws": DRAWS // 4}, **AT_ONCE)
+        return varied_lines.earth_of(number, options.seed), run(job, own / "out.zarr", client)
 
     with ThreadPoolExecutor(sized(CPU_COUNT + 1, 1)) as pool:
-        runs = list(pool.map(one, range(TRUTHS + EMPTY_TRUTHS)))
-    holds, share = np.hstack([small_lines.covered(tree, truth) for truth, tree in runs[:TRUTHS]])
-    print(f"| Columns of {TRUTHS} truths | Count | In their 90 % intervals |\n|---|---|---|")
-    kinds = {
-        "All": share >= 0,
-        "Wholly over the reservoir": share > 0.999,
-        "At its edges": (share > 0) & (share <= 0.999),
-    }
-    for name, chosen in (kinds | {"Beside it": share == 0}).items():
-        print(f"| {name} | {chosen.sum()} | {holds[chosen].mean():.0%} |")
-    found = np.array([small_lines.reservoir_errors(tree, truth) for truth, tree in runs[:TRUTHS]])
-    print(f"The best model has a resistor in {sum(resistors_of(tree) > 0 for _, tree in runs[:TRUTHS])}.")
-    print(f"In their intervals: {found[:, 0, 0].sum():.0f} of the means, and {found[:, 1:, 0].sum():.0f} of the edges.")
-    print("At the 10th, 50th and 90th percentile:")
-    print("  the mean ∫ρ dz is off by {:+.0%}, {:+.0%} and {:+.0%};".format(*np.percentile(found[:, 0, 1], TENTHS)))
-    print("  an edge is {:+.0f}, {:+.0f} and {:+.0f} m too far out.".format(*np.nanpercentile(found[:, 1:, 1], TENTHS)))
-    print(f"{np.mean([tree.sample_stats.converged.mean() for _, tree in runs]):.1%} of all the draws converged.")
-    for truth, tree in runs[TRUTHS:]:
-        twice = 2 * truth.resistance(tree.cells["grid_sides"].values)[0]
-        chance = tree.csem.prospect(*truth.window, above=twice, distance=(0, small_lines.LENGTH)).probability
-        print(f"No reservoir: {resistors_of(tree)} resistors, P(twice the true ∫ρ dz anywhere) = {float(chance):.2f}")
+        runs = list(pool.map(one, options.lines))
+    full = [(earth, tree) for earth, tree in runs if earth.reservoirs]
+    columns = pd.concat(varied_lines.scored(tree, earth) for earth, tree in full)
+    print(f"| Columns of {len(full)} lines | Count | In their 90 % intervals | Width | Median over truth |")
+    for place, own in columns.groupby("place"):
+        figures = f"{own['is_held'].mean():.0%} | {own['width'].median():.2f} | {own['ratio'].median():.2f}"
+        print(f"| {place} | {len(own)} | {figures} |")
+    print(f"{sum(resistors_of(tree) > 0 for _, tree in full)} of those lines have a resistor in the best model.")
+    false = [resistors_of(tree) > 0 for earth, tree in runs if not earth.reservoirs]
+    print(f"So have {sum(false)} of the {len(false)} lines with no reservoir.")
+    print(f"{sum(bool(tree.diagnostics.converged) for _, tree in runs)} of all {len(runs)} converged.")
 
 
 def resistors_of(tree):
     return int(tree.best.resistor_width.count())
 
 
-def demo(folder, client):
+def init(*arguments):
+    subprocess.run([sys.executable, "-m", "csemdist", "init", *arguments], check=True, capture_output=True)
+
+
+def demo(folder, client, options):
     folder, files = folder / "demo", SHARED / "mare2dem"
     shutil.rmtree(folder, ignore_errors=True)
     path, store = folder / "job.toml", folder / "out.zarr"
-    command = ["init", files / "demo_csem_mt.emdata", "--section", "--bathymetry", files / "Topo.prfl", "-o", path]
-    subprocess.run([sys.executable, "-m", "csemdist", *command], check=True, capture_output=True)
+    init(files / "demo_csem_mt.emdata", "--bathymetry", files / "Topo.prfl", "-o", path)
     job = Job.load(path)
     best, first, rest = in_stages(path, store, client, [FIRST_DRAWS, job.sample.draws])
     forward, tree = exact_forward_seconds(store), csemdist.open(store)
@@ -146,8 +147,8 @@ def in_stages(path, store, client, totals):
 
 def exact_forward_seconds(store):
     """The best of a few, on the run's own exact meshes, while the workers are idle."""
-    posterior = Workspace(SectionProblem, str(store), "", 0, "").posterior
-    model = posterior.prior.model(posterior.parameters)
+    posterior = Workspace(SectionProblem, str(store), "", 0, "").posterior()
+    model = posterior.modelling.prior.model(posterior.parameters)
     with one_thread():
         return seconds_each(lambda: posterior.forward.fine(model), rounds=3)[0]
 
@@ -160,7 +161,7 @@ def warm_up(folder, client):
     )
 
 
-def long_line(folder, client):
+def long_line(folder, client, options):
     path, store = folder / "long" / "job.toml", folder / "long" / "out.zarr"
     for command in (
         ["init", SHARED / "mare2dem" / "mariana_2.3.emdata", "--section", "-o", path],
@@ -179,12 +180,15 @@ def long_line(folder, client):
 def main():
     parser = parser_for(__doc__, exact, coverage, demo, long_line)
     parser.add_argument("--keep", type=Path, help="A folder in which to keep the stores.")
-    arguments = parser.parse_args()
+    parser.add_argument("--seed", type=int, default=1, help="Of the earths of `coverage`. The prior was tuned on 0.")
+    lines = some(range(len(varied_lines.FEATURES)))
+    parser.add_argument("--lines", type=int, nargs="+", default=lines, help="Which of them to invert.")
+    options = parser.parse_args()
     print_machine()
     warnings.simplefilter("ignore", UserWarning)
     with scratch() as folder, sized(local_client(CPU_COUNT), nullcontext()) as client:
-        for part in arguments.parts:
-            part((arguments.keep or folder).absolute(), client)
+        for part in options.parts:
+            part((options.keep or folder).absolute(), client, options)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ import shapely
 from csemdist.examples.tables import data_text, survey_table
 from csemdist.modelling.section_files import layered_section
 from csemdist.modelling.section_solver import SectionSolver
-from csemdist.results.summary import summary_of
 from csemdist.survey.earth import Stack
 from csemdist.survey.formats import data_table
 from csemdist.survey.formats.polygons import Bodies
@@ -18,6 +17,8 @@ from csemdist.survey.section import Section
 LENGTH = 8000.0
 BURIALS = 300.0, 1800.0  # m below the seafloor, between which ∫ρ dz is taken. Every reservoir lies within.
 TINY_CELLS = "width = 1000\nthickness = 130\ngrowth = 1.08\nbottom = 3200\ntolerance = 0.01\n"
+# The earths are isotropic and 2D, and the instruments are perfect.
+AS_MADE = {"model": {"anisotropic": False, "resistors": {"across": "endless"}}, "errors": {"usual": False}}
 JOB = """seed = 1
 chains = 2
 
@@ -122,22 +123,9 @@ def tiny_truth(has_reservoir=True):
 def covered(tree, truth):
     """For each column under the receivers: whether its 90 % interval holds the truth, and its share of reservoir."""
     sides = tree.cells["grid_sides"].values
-    (low, high), true = _interval(tree.csem.transverse_resistance(*truth.window)), truth.resistance(sides)
+    (low, high), true = interval(tree.csem.transverse_resistance(*truth.window)), truth.resistance(sides)
     share = np.diff(sides.clip(*truth.ends)) / np.diff(sides)
     return np.array([(low <= true) & (true <= high), share])[:, _is_under(tree)]
-
-
-def reservoir_errors(tree, truth):
-    """Whether the mean ∫ρ dz over the reservoir is in its interval, and its median's error. Then the same for each
-    edge, whose error counts outwards."""
-    draws = tree.csem.transverse_resistance(*truth.window, distance=truth.ends)
-    true = truth.resistance(np.array(truth.ends))[0]
-    (low, high), found = _interval(draws), summary_of(tree)["resistors"]
-    rows = [[low <= true <= high, np.nanmedian(draws) / true - 1]]
-    for name, end, outwards in zip(("start", "end"), truth.ends, (-1, 1), strict=True):
-        own = found[0][name] if len(found) == 1 else dict.fromkeys(("p05", "p50", "p95"), np.nan)
-        rows.append([own["p05"] <= end <= own["p95"], outwards * (own["p50"] - end)])
-    return rows
 
 
 def compared(*trees):
@@ -162,7 +150,7 @@ def differences(draws, reference):
     return np.abs(draws.mean(axis) - reference.mean(axis)) / spread, draws.std(axis) / spread, np.divide(*widths)
 
 
-def _interval(draws):
+def interval(draws):
     """With Weibull's rule, an interval between a few draws holds a further one as often as it should."""
     return np.nanpercentile(draws.values, [5, 95], axis=(0, 1), method="weibull")
 

@@ -11,7 +11,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import shapely
+from small_lines import interval
 
 from csemdist.examples.tables import survey_table
 from csemdist.forward.volume.fields import total_fields
@@ -281,3 +283,22 @@ def write_line(folder, number, seed):
     (folder / "floor.csv").write_text(data_table.to_csv({"y": earth.floor[:, 0], "depth": earth.floor[:, 1]}))
     (folder / "data.csv").write_text(data_table.with_fields(table, observed, error))
     return earth
+
+
+def scored(tree, earth):
+    """Set the 90 % interval of ∫ρ dz beside the truth, in each column under the receivers.
+
+    Its width is the ratio of its ends. A column at one reservoir's edge counts as that, even if it is over another.
+    """
+    sides = tree.cells["grid_sides"].values + float(tree.cells.y[0] - tree.cells.distance[0])
+    draws, true = tree.csem.transverse_resistance(*earth.window), earth.resistance(sides)
+    low, high = interval(draws)
+    shares = np.array([np.diff(sides.clip(*each.ends)) / np.diff(sides) for each in earth.reservoirs])
+    is_edge = ((shares > 0) & (shares < 0.999)).any(axis=0)
+    columns = {
+        "place": np.select([is_edge, shares.any(axis=0)], ["At an edge", "Over a reservoir"], "Beside them"),
+        "is_held": (low <= true) & (true <= high),
+        "width": high / low,
+        "ratio": np.nanmedian(draws, axis=(0, 1)) / true,
+    }
+    return pd.DataFrame(columns)[(sides[1:] > 0) & (sides[:-1] < LENGTH)]

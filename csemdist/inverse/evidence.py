@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
+from scipy.special import ndtr, ndtri
 
 from csemdist.inverse.errors.constants import TAIL_DEGREES
 from csemdist.inverse.errors.covariance import Covariance
@@ -18,6 +19,7 @@ _FASTEST = 2.5  # the most by which a spread is multiplied or divided in one ste
 _RETUNINGS = 3
 _NEGLIGIBLE = 0.05  # in ln of a spread
 _REACH, _KNOTS, _FINE = 5.0, 5, 100  # A spread's table covers so many standard deviations each way, in so many steps.
+_RAREST = 1e-12  # a probability
 
 
 def merit(point: Point) -> float:
@@ -79,7 +81,20 @@ class Spread(NamedTuple):
     below: np.ndarray  # the probability of less than each
 
     def drawn(self, rng: np.random.Generator) -> float:
-        return float(np.exp(np.interp(rng.random(), self.below, self.logarithms)))
+        return self._at(rng.random())
+
+    def turned(self, spread: float, turn: float, rng: np.random.Generator) -> float:
+        """Move a spread by this angle towards a fresh draw. That is reversible under the table's distribution."""
+        score = ndtri(np.interp(np.log(spread), self.logarithms, self.below).clip(_RAREST, 1 - _RAREST))
+        return self._at(ndtr(score * np.cos(turn) + rng.standard_normal() * np.sin(turn)))
+
+    def log_density(self, spread: float) -> float:
+        """Give that of its logarithm, up to a constant. The table's steps are even."""
+        step = np.clip(np.searchsorted(self.logarithms, np.log(spread)), 1, len(self.below) - 1)
+        return float(np.log(max(self.below[step] - self.below[step - 1], _RAREST)))
+
+    def _at(self, probability: float) -> float:
+        return float(np.exp(np.interp(probability, self.below, self.logarithms)))
 
 
 def spreads_of(point: Point) -> list[Spread]:

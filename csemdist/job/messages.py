@@ -38,7 +38,7 @@ def place(origin: str, text: str, keys: tuple[str, ...]) -> str:
 
 def explain(error: ValidationError, root: type[BaseModel], origin: str, text: str) -> str:
     """Reword pydantic's errors, with one line for each of the first few keys that are wrong."""
-    problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+    problems = sorted(error.errors(), key=_rank)
     messages: dict[tuple[str, ...], str] = {}
     for problem in problems:
         if problem["type"] == "missing" and problems[0]["type"] == "extra_forbidden":
@@ -46,6 +46,14 @@ def explain(error: ValidationError, root: type[BaseModel], origin: str, text: st
         keys, table = _walk(root, problem["loc"], problem["type"] == "extra_forbidden")
         messages.setdefault(keys, f"{place(origin, text, keys)}: {_wording(problem, keys, table, root, text)}")
     return "\n".join(list(messages.values())[:8])
+
+
+def _rank(problem: Any) -> int:
+    """Put unknown keys first. Where a value may have several forms, explain the one that it comes nearest to."""
+    if problem["type"] == "extra_forbidden":
+        return 0
+    is_wrong_word = problem["type"] == "literal_error" and str(problem["input"]).isalpha()
+    return 1 if problem["type"] == "value_error" or is_wrong_word else 2
 
 
 def _walk(

@@ -226,10 +226,25 @@ def test_a_body_with_exact_cheap_physics_is_drawn_exactly_however_its_fields_ben
     np.testing.assert_allclose(draws.std(axis=0), spread, rtol=0.15)
 
 
-def test_a_spread_varies_among_the_draws_as_its_evidence_says():
+def approximate_draws(posterior, rng):
+    return [approximate_draw(posterior, rng)[0] for _ in range(1500)]
+
+
+def exact_draws_from_a_wrong_table(posterior, rng):
+    (table,) = posterior.spreads
+    posterior = replace(posterior, spreads=[table._replace(below=np.linspace(0, 1, len(table.below)))])
+    chain, draws = metropolis.Chain(posterior, posterior.parameters, np.zeros(2, bool), [1.0]), []
+    for _ in range(3000):
+        chain.move(1.5, rng)
+        draws.append(chain.draw)
+    return draws
+
+
+@pytest.mark.parametrize("draws_of", [approximate_draws, exact_draws_from_a_wrong_table])
+def test_a_spread_varies_among_the_draws_as_its_evidence_says(draws_of):
     posterior = posterior_of(StandIn(0.0), Plain(spreads=(1.0,)), odds=np.zeros(2))
     posterior, rng = replace(posterior, spreads=evidence.spreads_of(posterior.best)), np.random.default_rng(7)
-    draws = [approximate_draw(posterior, rng)[0] for _ in range(1500)]
+    draws = draws_of(posterior, rng)
     found = np.array([[np.log(draw.prior.spreads[0]), model_of(posterior, draw)[0]] for draw in draws])
 
     axis = np.linspace(-4, 4, 161)
@@ -255,7 +270,7 @@ def test_a_candidate_that_its_weighing_flatters_is_thinned_to_its_true_odds(monk
 def test_exact_chains_are_exact_for_curved_fields_that_the_coarse_ones_miss():
     posterior, rng, models = posterior_of(StandIn(0.5)), np.random.default_rng(2), []
     chain = metropolis.Chain(posterior, posterior.parameters, np.zeros(2, bool))
-    for _ in range(5000):
+    for _ in range(12_000):
         chain.move(1.5, rng)
         models.append(model_of(posterior, chain.draw))
     assert_has_the_moments(models, 0.5)

@@ -98,7 +98,7 @@ def test_cancel_and_two_runs_on_one_cluster(job, undisturbed, steady, store, tmp
         with pytest.raises(TimeoutError):
             long.wait(0)
         assert "cancelled" in cli("cancel", long.store).output  # through the store alone, which takes a moment
-    assert status_of(long.store)["draws_done"] < 10 * DRAWS
+    assert status_of(long.store)["chains_done"] < 4
     status = status_of(store)
     assert (status["state"], status["draws_done"] < DRAWS) == ("cancelled", True)
     assert cli("resume", store, *steady.option).status == 0

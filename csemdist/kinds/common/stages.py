@@ -121,12 +121,11 @@ def sample(work: Workspace, chain: int, end: int) -> dict[str, Any]:
     warmup = work.store.layout["warmup"]
     if first > -warmup:
         before = work.require(f"sample/{chain}/{first}")
-        walker = metropolis.Chain(posterior, before["parameters"], before["present"])
+        walker = metropolis.Chain(posterior, before["parameters"], before["present"], before["spreads"])
         turn = before["turn"]
     else:  # An approximate draw starts each chain somewhere else.
         start = approximate_draw(posterior, work.rng(_DRAW, chain, 0))[0]
-        parameters = start.parameters / start.prior.scale_for(posterior.best.prior.spreads)
-        walker = metropolis.Chain(posterior, parameters, start.present)
+        walker = metropolis.Chain(posterior, start.parameters, start.present, start.prior.spreads)
         turn = metropolis.FIRST_TURN
     kept = []
     for index in range(first, end):
@@ -141,7 +140,8 @@ def sample(work: Workspace, chain: int, end: int) -> dict[str, Any]:
             kept.append(
                 outputs.of_draw(work.problem, work.store.group, posterior, work.misfit, walker.draw, figures, rng)
             )
-    record = {"parameters": walker.draw.parameters, "present": walker.draw.present, "turn": turn}
+    last = walker.draw
+    record = {"parameters": last.parameters, "present": last.present, "spreads": last.prior.spreads, "turn": turn}
     return _save(work, chain, end, kept, record)
 
 

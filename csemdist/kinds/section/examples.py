@@ -37,6 +37,9 @@ bathymetry = "floor.csv"
 kind = "section"
 resistivity = [0.1, 1000]
 
+[model.resistors]
+across = "endless"  # This earth is 2D. For field data, give the trap's width across the line, or leave this out.
+
 [sample]
 draws = 25  # in each chain
 """

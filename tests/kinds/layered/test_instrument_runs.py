@@ -61,6 +61,15 @@ def test_the_earth_and_the_instruments_are_found(store):
     assert float(tree.csem.residuals().real.quantile(0.84)) == pytest.approx(1, abs=0.3)
 
 
+def test_a_sensor_that_has_failed_in_part_does_not_pass_for_the_earth(tmp_path, run):
+    true = fields(EARTH, Faults(gain_y=-0.35))
+    noise = complex_normal(np.random.default_rng(0), true.shape)
+    path = write_job(tmp_path, true + error_of(true) * noise, error_of(true))
+    tree = run(path, errors={"gain": 0.02, "outliers": True}, **BRIEF)
+    assert tree.posterior.gain.mean(["chain", "draw"]).values.ravel() == pytest.approx([0, -0.35], abs=0.02)
+    assert tree.posterior.log10_rho.mean(["chain", "draw"]).values == pytest.approx(EARTH, abs=0.03)
+
+
 def test_the_summary_the_report_and_the_exports_show_them(store, tmp_path):
     assert csemdist.open(store).csem.discounted().row.values.tolist() == [row + 2 for row in SPIKES]
     text = cli("summary", store).output

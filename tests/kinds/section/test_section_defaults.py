@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pytest
 import small_lines
+import varied_lines
 from helpers import cli, codes
 
 import csemdist
@@ -47,19 +48,34 @@ def test_the_anisotropic_line_has_no_false_resistor(shared, tmp_path, client):
 
 @slow
 def test_a_reservoir_is_not_taken_for_a_correlated_error(shared, tmp_path, client):
-    tree = from_init(shared / "earths/endless/data.csv", tmp_path, client)
-    draws = tree.csem.transverse_resistance(1400, 2600, distance=5000).values
+    tree = from_init(shared / "earths/endless/data.csv", tmp_path, client, draws=10)
+    low, high = small_lines.interval(tree.csem.transverse_resistance(1400, 2600, distance=5000))
     assert len(summary_of(tree)["resistors"]) == 1
-    assert draws.min() < 7320 < draws.max()
+    assert low < 7320 < high
     assert tree.instrument_fit.correlated < 0.01
 
 
 @slow
-def test_the_search_stores_its_best_model_where_no_2d_earth_is_right(shared, tmp_path, client):
-    tree = from_init(shared / "earths/narrow/data.csv", tmp_path, client, draws=1)
+def test_a_reservoir_that_is_narrow_across_the_line_is_not_too_weak(shared, tmp_path, client):
+    tree = from_init(shared / "earths/narrow/data.csv", tmp_path, client, draws=10)
+    low, high = small_lines.interval(tree.csem.transverse_resistance(1400, 2600, distance=5000))
+    assert low < 7320 < high < 4 * low
     assert tree.best.rms < np.nanmin(tree.best.rms_by_step) + 0.02
     assert tree.best.rms < 1.2
-    assert len(summary_of(tree)["resistors"]) == 1
+    (resistor,) = summary_of(tree)["resistors"]
+    assert resistor["across"]["p05"] < 2500 < resistor["across"]["p95"]
+
+
+@slow
+@pytest.mark.parametrize(("number", "kind"), [(33, "basement"), (36, "conductor"), (38, "thick resistive body")])
+def test_a_sharp_body_is_no_false_resistor(tmp_path, client, number, kind):
+    varied_lines.write_line(tmp_path, number, 0)
+    path = tmp_path / "job.toml"
+    assert cli("init", tmp_path / "data.csv", "--bathymetry", tmp_path / "floor.csv", "-o", path).status == 0
+    tree = csemdist.run(Job.load(path, sample=None, best={}), tmp_path / "out.zarr", client=client, progress=False)
+    assert not summary_of(tree)["resistors"]
+    assert kind in [block["kind"] for block in summary_of(tree)["blocks"]]
+    assert "fitted" in codes(tree)
 
 
 @slow

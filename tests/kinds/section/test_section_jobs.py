@@ -2,6 +2,7 @@
 
 import shutil
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from helpers import cli, refusal
 from small_lines import write_tiny_line
 
 from csemdist import Job
-from csemdist.kinds.section import physics
+from csemdist.kinds.section import physics, seafloor
 from csemdist.kinds.section.problem import SectionProblem
 from csemdist.priors.section.prior import under_water
 
@@ -134,6 +135,13 @@ def test_with_no_bathymetry_the_seafloor_follows_the_instruments_and_a_note_says
     np.testing.assert_allclose(np.interp(along, *problem.cells.grid.floor.T), 1000 + 0.03 * along, atol=2)
     assert sum("seafloor" in note for note in problem.sounding.notes) == 1
     assert "drawn through the receivers and under the sources" in "".join(problem.sounding.notes)
+
+
+def test_a_ships_echo_sounder_that_reads_too_deep_makes_no_relief(job):
+    job.write_text(job.read_text().replace("depth = 1000.0\n", ""))
+    survey = SectionProblem.read(Job.load(job)).sounding.survey
+    survey = replace(survey, tx=survey.tx * (1, 1, 0) + (0, 0, 10), tx_seafloor=survey.tx_seafloor + 6)
+    np.testing.assert_allclose(seafloor._shown_by(survey)[:, 1], 1000, atol=0.1)
 
 
 def test_a_zone_between_two_tables_has_cells_of_just_that_shape(job):

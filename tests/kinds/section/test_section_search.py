@@ -12,12 +12,13 @@ from csemdist import Job
 from csemdist.inverse import bodies
 from csemdist.inverse.errors.fit import InstrumentFit
 from csemdist.inverse.errors.misfit import Misfit
+from csemdist.inverse.evidence import FIRM
 from csemdist.inverse.levenberg_marquardt import Step
 from csemdist.inverse.linearised import Modelling
 from csemdist.inverse.problem import Forward
-from csemdist.inverse.search import fitting
+from csemdist.inverse.search import choices, fitting
 from csemdist.inverse.search.algorithm import Search
-from csemdist.inverse.search.state import Phase, Request, likelihood_of, misfit_of, prior_of, sounding_of
+from csemdist.inverse.search.state import Phase, Ranked, Request, likelihood_of, misfit_of, prior_of, sounding_of
 from csemdist.kinds.section.problem import SectionProblem
 from csemdist.priors.section.bodies import BURIAL, SIZE, STRENGTH, WIDTH
 from csemdist.samplers.about_best.posterior import Posterior
@@ -113,6 +114,18 @@ def test_steps_that_the_fine_solver_does_not_bear_out_are_undone(driver, whole):
     states = driver.from_step(len(whole) - 1, state)
     assert driver.rms(states[-2]) > 2
     np.testing.assert_array_equal(states[-1].estimate.parameters, best.parameters)
+
+
+def test_a_model_that_lost_is_a_rival_by_its_evidence_with_no_toll_for_its_bodies(whole):
+    best = whole[-1].best._replace(merit=0.0, log_density=0.0)
+
+    def loser(kinds, merit, log_density=1.0):
+        return Ranked(best.estimate._replace(kinds=kinds), merit, log_density)
+
+    none, two, unlikely, faded = loser((), -0.5), loser((0, 0), -4.0), loser((0, 1), -9.0), loser((0, 0), -3.5, -1.0)
+    rivals = choices.rivals(whole[-1]._replace(best=best, losers=(none, two, unlikely, faded)))
+    assert [rival.estimate.kinds for rival in rivals] == [(0, 0), ()]
+    assert [rival.odds for rival in rivals] == pytest.approx(np.exp([-4 + FIRM, -0.5 - FIRM]))
 
 
 def test_the_jacobian_is_that_of_the_fields_with_the_water_and_the_width_across(tmp_path):

@@ -10,7 +10,7 @@ import pytest
 import shapely
 import small_lines
 from helpers import cli, codes, finding, start, status_of, wait_for
-from small_lines import tiny_truth, write_line, write_tiny_line
+from small_lines import AS_MADE, tiny_truth, write_line, write_tiny_line
 
 import csemdist
 from csemdist import Job
@@ -24,7 +24,6 @@ from csemdist.survey.formats import data_table
 from csemdist.survey.formats.polygons import Bodies
 
 pytestmark = pytest.mark.slow
-AS_MADE = {"model": {"anisotropic": False}, "errors": {"usual": False}}  # as the small lines' earths and data are
 
 
 def run(path, client, draws=20, **changes):

@@ -24,10 +24,13 @@ JOB = {
 }
 
 
-def judged(figures, median=1.0, sites=(1.0, 1.0), spikes=0, at_bound=False, resistor=3000.0, **keys):
+def judged(figures, median=1.0, sites=(1.0, 1.0), spikes=0, at_bound=False, resistor=3000.0, rival=0.02, **keys):
     cells = ("column", "layer")
     best = {"log10_rho": (cells, [[3.0 if at_bound else 0.0]]), "resolution": (cells, [[1.0]]), "rms": 1.0}
     best["resistor_centre"] = "resistor", [resistor, np.nan]
+    best["rival_probability"] = "rival", [rival]
+    best["rival_centre"] = best["rival_burial"] = ("rival", "resistor"), [[900.0, 1500.0]]
+    best["rival_blocks"] = ("rival", "kind_of_block"), [[0, 0, 1]]
     groups = {"best": best, "cells": {"zone": (cells, [[-1]])}, "constant_data": {"rx_distance": ("datum", [0, 8000])}}
     results = SectionResults.__new__(SectionResults)
     results.tree = xr.DataTree.from_dict({name: xr.Dataset(variables) for name, variables in groups.items()})
@@ -81,6 +84,8 @@ def test_a_run_has_converged_unless_a_fault_says_why_not(figures, fault):
         ({"best_rms": 3.0}, {"median": 3.0, "data": {"unknown_noise": True}}, "scale_unknown", {"rms": 3}),
         ({"csem_rms": 0.9, "mt_rms": 1.8}, {}, "poor_fit", {"type": "MT"}),
         ({"best_variation": 0.7}, {}, "roughest_background", {"variation": 0.7}),
+        ({"best_water_factor": 1.2}, {}, "water_far_off", {"factor": 1.2}),
+        ({}, {"rival": 0.3}, "rival", {"probability": 0.3, "resistors": 2}),
         ({}, {"resistor": 13_000.0}, "outside_spread", {"resistor": 1, "distance": 5000}),
         ({}, {"at_bound": True}, "at_bound", {"bound": 1000, "cells": 1}),
         ({"draws": 99, "failed_draws": 1}, {}, "failed_draws", {"count": 1}),

@@ -32,6 +32,7 @@ from csemdist.survey.formats.well_log import read_log
 
 _LEVELS = 2.5, 25, 50, 75, 97.5
 _QUANTITIES = "median", "spread", "probability", "anisotropy", "best", "resolution"
+_USUAL = 90  # a percentile of the cells. Those of a thin resistor are far more anisotropic than any sediment.
 
 
 class CellPlots(CommonPlots):
@@ -74,7 +75,8 @@ class CellPlots(CommonPlots):
             norm, colours, label = Normalize(0, 1), "Blues", "Resolution"
         elif quantity == "anisotropy":
             values, title = here(marginals.percentiles(tree.csem.anisotropy(), [50])), "The median ρv/ρh"
-            norm, colours, label = Normalize(1, max(float(values.max()), 2)), "cividis", "ρv/ρh"
+            most = max(np.percentile(values, _USUAL), 2)
+            norm, colours, label = Normalize(1, most), "cividis", "ρv/ρh"
         else:
             values, title = tree.csem.sections(resistor, horizontal=horizontal)[quantity], f"The median {which}"
         if quantity == "spread":

@@ -29,6 +29,9 @@ SEEN = 0.2, 0.6  # A cell of less resolution than the first is palest, and one o
 _PALEST = 0.22
 _MOST_OUTLINES = 300
 _MARGIN, _LEAST_RANGE = 1.15, 5.0  # factors of resistivity: beyond each end of the colours, and from end to end
+_OUTSTANDING = (
+    15.0  # A cell that is this many times as resistive as most has the last colour, and leaves them the rest.
+)
 
 
 def extent(tree: xr.DataTree) -> np.ndarray:
@@ -45,7 +48,8 @@ def resistivity_scale(results: CommonResults) -> Normalize:
     best = results.best()
     is_seen = best["resolution"].values >= min(SEEN[0], float(best["resolution"].max()))
     least = 10 ** log10_rho(best, horizontal=True).values[is_seen].min()
-    most = 10 ** log10_rho(best).values[is_seen].max()
+    vertical = 10 ** log10_rho(best).values[is_seen]
+    most = min(vertical.max(), _OUTSTANDING * np.percentile(vertical, 90))
     margin = max(_MARGIN, np.sqrt(_LEAST_RANGE * least / most))
     return LogNorm(least / margin, most * margin)
 
