@@ -1,7 +1,7 @@
 """Whether a section's draws can be trusted, and what they cost.
 
-`exact` sets the approximate draws beside exact chains, `coverage` beside 40 known earths, and `demo` beside the truth of
-MARE2DEM's demo line, with their cost and the gain from a second worker. `long_line` takes the first steps on the
+`exact` sets the approximate draws beside exact chains, `coverage` beside 40 known earths, and `demo` beside the truth
+of MARE2DEM's demo line, with their cost and the gain from a second worker. `long_line` takes the first steps on the
 Mariana line.
 """
 
@@ -48,15 +48,10 @@ def run(job, store, client):
 
 def exact(folder, client, options):
     path = small_lines.write_tiny_line(folder / "exact")
+    keys = small_lines.AS_MADE | AT_ONCE
     approximate, chains = (
         run(
-            Job.load(
-                path,
-                chains=sized(4, 2),
-                sample={"method": method, "draws": draws} | more,
-                **small_lines.AS_MADE,
-                **AT_ONCE,
-            ),
+            Job.load(path, chains=sized(4, 2), sample={"method": method, "draws": draws} | more, **keys),
             path.parent / f"{method}.zarr",
             client,
         )

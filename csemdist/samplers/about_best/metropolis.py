@@ -125,9 +125,7 @@ class Chain:
         best = self._posterior.best
         modelling = self._posterior.modelling._replace(prior=best.prior.with_spreads(tuple(spreads)))
         scale = best.prior.scale_for(spreads)
-        return Frame(
-            modelling._replace(prior=best.prior.with_spreads(tuple(spreads))), scale, best.laplace.scaled(scale)
-        )
+        return Frame(modelling, scale, best.laplace.scaled(scale))
 
     def _place_at(self, frame: Frame, parameters: np.ndarray, present: np.ndarray) -> Place:
         posterior = self._posterior

@@ -29,9 +29,7 @@ SEEN = 0.2, 0.6  # A cell of less resolution than the first is palest, and one o
 _PALEST = 0.22
 _MOST_OUTLINES = 300
 _MARGIN, _LEAST_RANGE = 1.15, 5.0  # factors of resistivity: beyond each end of the colours, and from end to end
-_OUTSTANDING = (
-    15.0  # A cell that is this many times as resistive as most has the last colour, and leaves them the rest.
-)
+_OUTSTANDING = 15.0  # The colours end at this many times the resistivity of most cells.
 
 
 def extent(tree: xr.DataTree) -> np.ndarray:
