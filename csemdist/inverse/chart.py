@@ -34,3 +34,19 @@ class Chart:
         """Give one body after a change of its own parameters."""
         family = self._prior.families[self._prior.kinds[index]]
         return family.from_straightened(self._origins[index] + change @ self._slopes[index])
+
+    def change_to(self, parameters: np.ndarray) -> np.ndarray:
+        """Give the change that leads to some parameters."""
+        change = parameters - self._parameters
+        for index, (kind, body) in enumerate(zip(self._prior.kinds, self._prior.bodies_in(parameters), strict=True)):
+            apart = self._prior.families[kind].straightened(body) - self._origins[index]
+            change[self._prior.body_place(index)] = np.linalg.solve(self._slopes[index].T, apart)
+        return change
+
+    def by_change(self, change: np.ndarray, by_parameters: np.ndarray) -> np.ndarray:
+        """Turn derivatives by the parameters after a change, (parameter, ...), into derivatives by the change."""
+        derivatives, steps = by_parameters.copy(), _STEP * np.eye(self._prior.body_size)
+        for index, of_body in enumerate(self._prior.bodies_in(change)):
+            slopes = (self.body_at(index, of_body + steps) - self.body_at(index, of_body - steps)) / (2 * _STEP)
+            derivatives[self._prior.body_place(index)] = slopes @ by_parameters[self._prior.body_place(index)]
+        return derivatives

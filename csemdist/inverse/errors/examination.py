@@ -76,6 +76,5 @@ def examine(
     fitted = np.linalg.qr(effects.T).Q.T
     usual = model.with_usual_instruments().instruments
     patterns = check_residuals(covariance, fields, y, fitted, usual, usual_slopes, not model.sizes.outliers)
-    return Examination(
-        covariance.best_errors(y), model.covariance(sounding, fit, earth).standard_deviations(), patterns
-    )
+    with_earth = model.covariance(sounding, fit._replace(fields=fields), earth)  # Perfect instruments have no fit.
+    return Examination(covariance.best_errors(y), with_earth.standard_deviations(), patterns)

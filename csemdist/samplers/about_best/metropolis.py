@@ -10,7 +10,7 @@ Newton's method finds its u. Metropolis's test then takes in the fine solver and
 also fails unless Newton's method leads back, which keeps it reversible (Zappa, Holmes-Cerfon and Goodman, 2018).
 
 The prior's spreads turn towards a fresh draw in the same move. They scale the rows of A, and ξ is carried to its new
-Gaussian.
+Gaussian. A body's part of u counts along the best model's chart, which straightens its ridges.
 """
 
 import math
@@ -47,7 +47,8 @@ class Place(NamedTuple):
     """Some parameters and faint bodies, with what the map to ξ is there."""
 
     frame: Frame
-    parameters: np.ndarray
+    parameters: np.ndarray  # u
+    uncharted: np.ndarray  # the prior's own parameters
     present: np.ndarray
     residuals: np.ndarray
     log_volume: float  # ln |det ∂ξ/∂u|
@@ -68,7 +69,9 @@ class Chain:
     ) -> None:
         self._posterior = posterior
         self.steps = 0  # the linearisations of the last move
-        self._place = self._place_at(self._frame_for(spreads), parameters, present)
+        frame, best = self._frame_for(spreads), posterior.best
+        charted = (best.parameters + best.chart.change_to(parameters * frame.scale)) / frame.scale
+        self._place = self._place_at(frame, charted, present)
         self.draw = self._checked(self._place)
 
     def move(self, turn: float, rng: np.random.Generator) -> float:
@@ -130,14 +133,15 @@ class Chain:
     def _place_at(self, frame: Frame, parameters: np.ndarray, present: np.ndarray) -> Place:
         posterior = self._posterior
         self.steps += 1
-        point = posterior.point(frame.modelling, parameters, posterior.excess_of(present))
-        jacobian = point.sensitivity.times(point.changes())
+        chart, change = posterior.best.chart, parameters * frame.scale - posterior.best.parameters
+        point = posterior.point(frame.modelling, chart.at(change) / frame.scale, posterior.excess_of(present))
+        jacobian = chart.by_change(change, point.sensitivity.times(point.changes()))
         factor = lu_factor(np.eye(jacobian.shape[1]) + frame.laplace.effect(jacobian).T, check_finite=False)
         log_volume = float(np.log(np.abs(np.diag(factor[0]))).sum())
-        return Place(frame, parameters, present, point.residuals, log_volume, jacobian, factor)
+        return Place(frame, parameters, point.parameters, present, point.residuals, log_volume, jacobian, factor)
 
     def _checked(self, place: Place) -> Draw:
-        return self._posterior.checked(place.frame.modelling.prior, place.parameters, place.present)
+        return self._posterior.checked(place.frame.modelling.prior, place.uncharted, place.present)
 
 
 def _turned(place: Place, frame: Frame, turn: float, rng: np.random.Generator) -> np.ndarray:

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import cli, codes, finding, refusal, run_here, status_of, wait_for
-from small_lines import compared, covered, differences, tiny_truth, write_tiny_line
+from small_lines import AS_MADE, compared, covered, differences, tiny_truth, write_tiny_line
 
 import csemdist
 from csemdist import InputError, Job
@@ -75,10 +75,12 @@ def test_the_verdict_covers_the_fit_the_draws_and_their_error(tree):
 def test_the_draws_agree_with_exact_chains_and_hold_the_truth(job, tree, client, tmp_path):
     """So few draws show only a gross fault. test_section_statistics.py has the long form."""
     exact = {"method": "metropolis", "draws": 10, "warmup": 0}
-    chains = Job.load(job._file.path, sample=exact, errors={"usual": False})
-    chains = csemdist.run(chains, tmp_path / "chains.zarr", client=client, progress=False)
+    chains, draws = (
+        csemdist.run(Job.load(job._file.path, sample=sample, **AS_MADE), tmp_path / name, client=client, progress=False)
+        for name, sample in (("chains.zarr", exact), ("draws.zarr", {"draws": 5}))
+    )
     assert "approximate_draws" not in codes(chains)
-    apart, ratio, _ = differences(*compared(chains, tree)["ln ∫ρ dz of each column"])
+    apart, ratio, _ = differences(*compared(chains, draws)["ln ∫ρ dz of each column"])
     assert np.median(apart) < 1
     assert 0.5 < np.median(ratio) < 2
     assert covered(tree, tiny_truth())[0].mean() > 0.6
