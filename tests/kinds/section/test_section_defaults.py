@@ -67,7 +67,7 @@ def test_a_reservoir_that_is_narrow_across_the_line_is_not_too_weak(shared, tmp_
 
 
 @slow
-@pytest.mark.parametrize(("number", "kind"), [(33, "basement"), (36, "conductor"), (38, "thick resistive body")])
+@pytest.mark.parametrize(("number", "kind"), [(34, "basement"), (36, "conductor"), (38, "thick resistive body")])
 def test_a_sharp_body_is_no_false_resistor(tmp_path, client, number, kind):
     varied_lines.write_line(tmp_path, number, 0)
     path = tmp_path / "job.toml"

@@ -82,7 +82,8 @@ def test_a_joint_posterior_holds_the_reservoir_the_basement_and_the_static_shift
 
 @slow
 def test_the_verdict_says_when_the_two_types_are_of_different_earths(tmp_path, client):
-    other = small_lines.truth_of(Stack.of([1000, 5000], [0.6, 100]), RESERVOIR)
+    """Anisotropy can make MT's earth more conductive than CSEM's, but not more resistive."""
+    other = small_lines.truth_of(Stack.of([1000, 5000], [2.5, 100]), RESERVOIR)
     job = joint_job(tmp_path, other, sample=None, best={"iterations": 30})
     assert "types_disagree" in codes(csemdist.run(job, tmp_path / "out.zarr", client=client, progress=False))
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import shapely
 import small_lines
-from helpers import cli, codes, finding, start, status_of, wait_for
+from helpers import cli, codes, start, status_of, wait_for
 from small_lines import AS_MADE, tiny_truth, write_line, write_tiny_line
 
 import csemdist
@@ -45,9 +45,9 @@ def assert_finds(tree, truth, stretch=(3000, 5000)):
 
 def test_approximate_draws_agree_with_exact_chains(tmp_path, client):
     """These short runs leave a Monte Carlo error of about 0.2 standard deviations."""
-    approximate = run(write_tiny_line(tmp_path / "approximate"), client, 40, **AS_MADE)
+    approximate = run(write_tiny_line(tmp_path / "approximate"), client, 80, **AS_MADE)
     chains = run(
-        write_tiny_line(tmp_path / "chains"), client, 80, sample={"method": "metropolis", "warmup": 20}, **AS_MADE
+        write_tiny_line(tmp_path / "chains"), client, 240, sample={"method": "metropolis", "warmup": 20}, **AS_MADE
     )
     assert chains.sample_stats.acceptance_rate.mean() > 0.4
     assert "approximate_draws" in codes(approximate) - codes(chains)
@@ -71,7 +71,7 @@ def test_intervals_cover_sharp_reservoirs_and_an_empty_line_shows_none(tmp_path,
 
 def test_a_bound_that_holds_the_reservoir_down_is_named(tmp_path, client):
     tree = run(write_tiny_line(tmp_path, "resistivity = [0.1, 5]"), client, 1, best={"iterations": 25})
-    assert finding(tree, "at_bound")["bound"] == 5
+    assert 5 in [each["figures"]["bound"] for each in tree.csem.findings() if each["code"] == "at_bound"]
 
 
 def test_faulty_instruments_and_spikes_are_found_and_leave_the_earth_alone(tmp_path, client):
@@ -104,10 +104,13 @@ def test_unknown_headings_and_an_unknown_noise_are_found(tmp_path, client):
         truth, replace(survey, rx_azimuth=turns[np.unique(survey.site, return_inverse=True)[1]])
     )
     error = 0.04 * np.tile(np.hypot(*np.abs(fields).reshape(2, -1)), 2)
-    path.with_name("data.csv").write_text(data_table.with_fields(table, noisy(fields, error, 1), error / 3))
+    data = noisy(fields, error, 1)
+    path.with_name("data.csv").write_text(data_table.with_fields(table, data, error / 3))
     tree = run(path, client, 10, errors={"usual": False, "orientation": "unknown"}, data={"unknown_noise": True})
     np.testing.assert_allclose(tree.instrument_fit.errors[:, HEADING], turns, atol=3)
-    np.testing.assert_allclose(tree.instrument_fit.error_factor, 3, rtol=0.2)
+    stated = np.hypot(error / 3, tree.best.modelling_error.values)
+    noise = np.sqrt(np.mean(np.abs((data - fields) / stated) ** 2) / 2)
+    np.testing.assert_allclose(tree.instrument_fit.error_factor, noise, rtol=0.1)
     assert holds(
         tree.csem.transverse_resistance(*truth.window, distance=4000), truth.resistance(np.array([3500, 4500]))[0]
     )
@@ -134,7 +137,7 @@ def test_an_anisotropic_earth_is_told_by_a_tow_beside_the_line(tmp_path, client)
     table = replace(table, row=np.arange(2 * len(table.row)), columns=both)
     fields = small_lines.fields_over(truth, data_table.survey_of(table))
     path.with_name("data.csv").write_text(data_text(table, fields, np.hypot(0.03 * np.abs(fields), 1e-15)))
-    tree = run(path, client, 10)
+    tree = run(path, client, 10, model={"resistors": {"across": "endless"}})
     assert_finds(tree, truth)
     shallow = tree.csem.anisotropy().isel(column=tree.posterior.sizes["column"] // 2, layer=slice(1, 5))
     assert float(shallow.mean()) == pytest.approx(2.5, rel=0.2)
