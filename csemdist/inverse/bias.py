@@ -3,7 +3,7 @@
 Where the data constrain the model less, the posterior has more volume, and so more mass. An optimiser does not see
 that. To first order, the posterior's mean lies −½ H⁻¹ ∇ ln det H from that of the draws, where H is the precision.
 Nearly all of that gradient is along a few parameters, such as a zone's, so it is measured by a short step along each.
-The bodies have no such bias, since they are drawn by chains.
+A chain on a body's cheap physics has seen some of it already, and that part is taken off.
 """
 
 from collections.abc import Sequence
@@ -21,9 +21,9 @@ def nudged_models(best: Point) -> np.ndarray:
     return best.parameters + _STEP * best.laplace.solve(_pulls(best)).T
 
 
-def mean_centre(best: Point, log_determinants: Sequence[float]) -> np.ndarray:
-    """Give the mean of the draws' centres, from ln det H at each of the `nudged_models`."""
-    half_gradient = (np.array(log_determinants) - best.laplace.log_determinant) / (2 * _STEP)
+def mean_centre(best: Point, log_determinants: Sequence[float], cheaply: Sequence[float]) -> np.ndarray:
+    """Give the mean of the draws' centres, from ln det H at each of the `nudged_models`, and that on cheap physics."""
+    half_gradient = np.subtract(log_determinants, cheaply) / (2 * _STEP)
     return -_pulls(best) @ np.nan_to_num(half_gradient).clip(-_LARGEST, _LARGEST)
 
 

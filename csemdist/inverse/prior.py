@@ -114,7 +114,7 @@ class Prior(ABC):
         return float(np.abs(change).max()) / _LONGEST_STEP
 
     def curved(self) -> np.ndarray:
-        """List the background's few parameters in which the data are least linear. They give the draws a bias."""
+        """List the few parameters in which the data are least linear. They give the draws a bias."""
         return np.arange(self.size if self.size <= _FEW else 0)
 
     def alternatives(self, parameters: np.ndarray, doubt: np.ndarray) -> Iterable[Alternative]:

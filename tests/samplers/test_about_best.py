@@ -193,7 +193,9 @@ class Saturating(StandIn):
 def test_the_shifted_centre_removes_most_of_the_bias_of_draws_on_curved_fields():
     plain = at_its_best(posterior_of(Saturating(0.2), odds=np.zeros(2)))
     nudged = [plain.point(plain.modelling, each) for each in bias.nudged_models(plain.best)]
-    shifted = replace(plain, centre=bias.mean_centre(plain.best, [each.laplace.log_determinant for each in nudged]))
+    cheaply = [plain.cheap.log_determinant(each.parameters) for each in nudged]
+    centre = bias.mean_centre(plain.best, [each.laplace.log_determinant for each in nudged], cheaply)
+    shifted = replace(plain, centre=centre)
     (mean, spread), errors = moments_by_quadrature(plain.forward, np.zeros(2)), []
     for posterior, rng in ((plain, np.random.default_rng(5)), (shifted, np.random.default_rng(5))):
         draws = [approximate_draw(posterior, rng)[0].parameters for _ in range(3000)]

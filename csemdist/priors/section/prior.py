@@ -29,7 +29,20 @@ from csemdist.priors.section.background import (
     VARIATION,
 )
 from csemdist.priors.section.blocks import Blocks
-from csemdist.priors.section.bodies import CONDUCTANCE, DECADES, RESISTIVITY, RESISTOR, SIZE, Bodies
+from csemdist.priors.section.bodies import (
+    ACROSS,
+    BURIAL,
+    CONDUCTANCE,
+    DECADES,
+    RESISTIVITY,
+    RESISTOR,
+    SIZE,
+    STRENGTH,
+    TAPER,
+    THICKNESS,
+    WIDTH,
+    Bodies,
+)
 from csemdist.priors.section.fields import Field, pulled_back, without_subnormals
 from csemdist.priors.section.resistors import Resistors
 
@@ -151,8 +164,12 @@ class SectionPrior(Prior):
         return max(np.abs(after - before).max() / _LONGEST_STEP, of_bodies)
 
     def curved(self) -> np.ndarray:
-        """Those are each zone's resistivity."""
-        return np.array([place.start for place in self.places[len(self.places) - 2 * len(self.zones) :: 2]], int)
+        """Those are each zone's resistivity, and what sets each resistor's ∫ρ dz."""
+        curved = [place.start for place in self.places[len(self.places) - 2 * len(self.zones) :: 2]]
+        of_resistor = [WIDTH, BURIAL, STRENGTH, TAPER, THICKNESS, *([] if self.resistors.edges else [ACROSS])]
+        for index in np.flatnonzero(np.equal(self.kinds, RESISTOR)).tolist():
+            curved += [self.body_place(index).start + at for at in of_resistor]
+        return np.array(curved, int)
 
     def alternatives(self, parameters: np.ndarray, doubt: np.ndarray) -> Iterator[Alternative]:
         return alternatives_of(self, parameters, doubt)

@@ -61,7 +61,8 @@ class _Mover:
         self._modelling = posterior.modelling._replace(prior=best.prior.with_spreads(spreads))
         self._present = posterior.drawn_candidates(rng)
         self._faint = posterior.excess_of(self._present)
-        self._cheap = posterior.cheap.drawn(posterior.effect_of(self._present), self._scale, posterior.centre, rng)
+        centre = np.broadcast_to(posterior.centre, len(self._scale))
+        self._cheap = posterior.cheap.drawn(posterior.effect_of(self._present), self._scale, centre, rng)
         self._nearest = self._moved(0.0)  # the parameters that have come nearest to the end
         self._laplace = best.laplace.scaled(self._scale)
         self._is_checked = False

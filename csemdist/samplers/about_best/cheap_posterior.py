@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from csemdist.inverse.cheap import CheapBodies
+from csemdist.inverse.laplace import Laplace
 from csemdist.inverse.point import Point
 
 _STEP = 1e-3  # standard deviations, for a derivative
@@ -57,15 +58,16 @@ class CheapPosterior:
             ahead = [body.fields(best.chart.body_at(index, step)) for step in _STEP * np.eye(size)[body.curved]]
             self._tangents[index] = (np.array(ahead) - self._here[index]) / _STEP
 
-    def drawn(
-        self, effect: np.ndarray, scale: np.ndarray, centre: np.ndarray | float, rng: np.random.Generator
-    ) -> CheapDraw:
-        """Draw beside faint bodies of some `effect`. The prior of each linear parameter has this `scale`."""
+    def drawn(self, effect: np.ndarray, scale: np.ndarray, centre: np.ndarray, rng: np.random.Generator) -> CheapDraw:
+        """Draw beside faint bodies of some `effect`. The prior of each linear parameter has this `scale`.
+
+        The prior of all is moved to this `centre`.
+        """
         best = self._best
         unexplained = self._unexplained - effect
         curved = np.zeros(0)
         if len(self._curved):
-            curved = self._chain(unexplained, rng)
+            curved = self._chain(unexplained - best.laplace.effect(centre * self._is_linear), centre[self._curved], rng)
             unexplained = unexplained - curved @ self._slopes - best.sensitivity.times(self._bend(curved)[0])
 
         laplace = best.laplace.scaled(scale * self._is_linear)
@@ -93,18 +95,37 @@ class CheapPosterior:
             changes[self._curved] += (ahead - self._bend(curved)[0]) / _STEP
         return changes
 
-    def _chain(self, unexplained: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def log_determinant(self, parameters: np.ndarray) -> float:
+        """Give ln det H beside the best model, if only the bodies' cheap physics bends."""
+        best = self._best
+        if not len(self._curved):
+            return best.laplace.log_determinant
+        turn = self._cheap.factor * (self._body_slopes(parameters) - self._body_slopes(best.parameters))
+        jacobian = best.laplace.jacobian.copy()
+        jacobian[self._curved] += best.sensitivity.times(turn)
+        return Laplace(jacobian).log_determinant
+
+    def _body_slopes(self, parameters: np.ndarray) -> np.ndarray:
+        """Give the derivatives of the bodies' own fields by the curved parameters."""
+        bodies, slopes = self._best.prior.bodies_in(parameters), []
+        for index, body in self._cheap.each.items():
+            here, steps = body.fields(bodies[index]), _STEP * np.eye(bodies.shape[1])[body.curved]
+            slopes += [(body.fields(bodies[index] + step) - here) / _STEP for step in steps]
+        return np.array(slopes)
+
+    def _chain(self, unexplained: np.ndarray, centre: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Run a random walk from the mean of Laplace's Gaussian, and give the change of the curved parameters."""
         patterns, by_fields, slopes = self._patterns
         target = unexplained @ patterns
 
         def cost_of(change: np.ndarray) -> float:
             bend, prior_cost = self._bend(change)
+            prior_cost -= centre @ change
             return prior_cost + float(np.sum((target - change @ slopes - by_fields @ bend.view(float)) ** 2)) / 2
 
         root = self._root
         count = len(root)
-        change = root @ (root.T @ (slopes @ target - self._best.parameters[self._curved]))
+        change = root @ (root.T @ (slopes @ target + centre - self._best.parameters[self._curved]))
         cost = cost_of(change)
         for _ in range(_MOVES * count):
             length = 2.4 / math.sqrt(count) * _SHORTEST ** rng.random()

@@ -10,6 +10,7 @@ from csemdist.inverse.linearised import Modelling
 from csemdist.inverse.point import Point
 from csemdist.inverse.problem import Forward, InverseProblem
 from csemdist.inverse.search.state import Estimate, State, likelihood_of, prior_of
+from csemdist.samplers.about_best.cheap_posterior import CheapPosterior
 from csemdist.samplers.about_best.posterior import Posterior
 
 
@@ -36,17 +37,18 @@ def explanations_of(
 ) -> list[Explanation]:
     """Weigh the faint bodies and the prior's spreads about the best model, and about each rival."""
     total = 1 + sum(rival.odds for rival in state.rivals)
-    centre = bias.mean_centre(best, state.log_determinants)[: best.prior.size]
+    cheap = CheapPosterior(best, forward.cheap(state.estimate.surroundings))
+    centre = bias.mean_centre(best, state.log_determinants, list(map(cheap.log_determinant, bias.nudged_models(best))))
 
-    def explanation(estimate: Estimate, odds: float, point: Point) -> Explanation:
-        candidates = faint_candidates(point, rng)
-        centres = np.append(centre, np.zeros(point.bodies.size))
-        return Explanation(estimate, odds / total, candidates, evidence.spreads_of(point), centres)
+    def explanation(estimate: Estimate, odds: float, point: Point, centre: np.ndarray) -> Explanation:
+        return Explanation(estimate, odds / total, faint_candidates(point, rng), evidence.spreads_of(point), centre)
 
-    explanations = [explanation(state.estimate, 1.0, best)]
+    explanations = [explanation(state.estimate, 1.0, best, centre)]
     for estimate, odds in state.rivals:
-        bare = Explanation(estimate, 0.0, Candidates.none(0), [], centre)
-        explanations.append(explanation(estimate, odds, posterior_about(bare, problem, state, forward).best))
+        # The bias of a rival's own bodies has not been measured.
+        shared = np.append(centre[: best.prior.size], np.zeros(len(estimate.parameters) - best.prior.size))
+        bare = Explanation(estimate, 0.0, Candidates.none(0), [], shared)
+        explanations.append(explanation(estimate, odds, posterior_about(bare, problem, state, forward).best, shared))
     return explanations
 
 
