@@ -4,6 +4,7 @@ import csv
 import sys
 import time
 import warnings
+from copy import copy
 from functools import partial
 
 from common import SHARED, parser_for, peak_of, print_machine, scratch, seconds_each, some
@@ -75,7 +76,7 @@ def demo(folder):
 
 
 def cells(folder):
-    print("| Receivers | Unknowns | Median | 95th | Largest | The same once changed | Meshing | Forward | Ratio |")
+    print("| Receivers | Unknowns | Errors | Once changed | Meshing | Forward | Partly in single | Baseline |")
     for name, (section, survey) in (("Mid-cell", cell_line()), ("Over the sides", cell_line(shift=0))):
         solver, meshing = timed(SectionSolver, section, survey, TOLERANCE, 1)
         errors = (
@@ -84,9 +85,11 @@ def cells(folder):
         )
         unknowns = [f"{own.fronts.unknowns:,} × {len(own.wavenumbers)}" for own in solver.parts]
         print(f"| {name} | {unknowns} | {' | '.join(errors)} | {meshing:.0f} s", end=" | ")
-        (forward,) = seconds_each(partial(solver.predict, section.resistivity), rounds=4)
+        rounded = copy(solver)  # as a section's inversion has it
+        rounded.parts = [own.rounded() for own in solver.parts]
+        seconds = seconds_each(*(partial(own.predict, section.resistivity) for own in (solver, rounded)), rounds=4)
         baseline = superlu_baseline.seconds_for_all(20)
-        print(f"{forward:.2f} s | {baseline / forward:.1f}, of {baseline:.1f} s |", flush=True)
+        print(*(f"{own:.2f} s, {baseline / own:.1f} times |" for own in seconds), f"{baseline:.1f} s |", flush=True)
 
 
 def scaling(folder):

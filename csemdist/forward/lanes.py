@@ -46,7 +46,7 @@ class _Lanes(types.Type):
         super().__init__(name="complex lanes" if is_complex else "real lanes")
 
 
-_REAL, _COMPLEX = _Lanes(False), _Lanes(True)
+_REAL, COMPLEX = _Lanes(False), _Lanes(True)
 
 
 @register_model(_Lanes)
@@ -56,7 +56,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _is_complex(kind: Any) -> bool:
-    return kind == _COMPLEX or isinstance(kind, types.Complex)
+    return kind == COMPLEX or isinstance(kind, types.Complex)
 
 
 def _split(context: Any, builder: Any, kind: Any, value: Any) -> Parts:
@@ -124,7 +124,7 @@ def _define(function: Any, emit: Callable[..., Parts], arity: int, result: _Lane
         if all(isinstance(kind, _Lanes | types.Number) for kind in kinds) and (
             function.__module__ != "_operator" or any(isinstance(kind, _Lanes) for kind in kinds)
         ):
-            return result or (_COMPLEX if any(map(_is_complex, kinds)) else _REAL)
+            return result or (COMPLEX if any(map(_is_complex, kinds)) else _REAL)
         return None
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -161,7 +161,7 @@ conjugate = _function(_conjugate, 1)
 norm = _function(_norm, 1, _REAL)  # |a|²
 real = _function(lambda _, a: (a[0], None), 1, _REAL)
 imag = _function(lambda _, a: (a[1], None), 1, _REAL)
-join = _function(lambda _, a, b: (a[0], b[0]), 2, _COMPLEX)  # a + ib
+join = _function(lambda _, a, b: (a[0], b[0]), 2, COMPLEX)  # a + ib
 # The rest take real lanes.
 sqrt = _function(lambda builder, a: (_llvm(builder, "sqrt", a[0]), None), 1)
 absolute = _function(lambda builder, a: (_llvm(builder, "fabs", a[0]), None), 1)
@@ -186,7 +186,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
         pointers = _pointers(context, builder, array, *values)
         return cgutils.make_anonymous_struct(builder, [builder.load(at, align=8, typ=_VECTOR) for at in pointers])
 
-    return (_COMPLEX if array.ndim == 3 else _REAL)(array, types.intp), lower
+    return (COMPLEX if array.ndim == 3 else _REAL)(array, types.intp), lower
 
 
 @_intrinsic
@@ -212,6 +212,22 @@ def add_two(_: Any, array: Any, target: Any, source: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp, types.intp), lower
+
+
+@_intrinsic
+def add_across(_: Any, array: Any, target: Any, value: Any) -> Any:
+    """Add lanes n and n + 4 of a real pack to the two numbers of a flat array that lie n packs after `target`."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        two, data = ir.VectorType(ir.DoubleType(), 2), context.make_array(array)(context, builder, values[0]).data
+        first, vector = builder.gep(data, [values[1]]), builder.extract_value(values[2], 0)
+        for lane in range(WIDTH // 2):
+            at = builder.bitcast(builder.gep(first, [_INDEX(WIDTH * lane)]), two.as_pointer())
+            pair = builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, 2)([lane, lane + WIDTH // 2]))
+            builder.store(builder.fadd(builder.load(at, align=8, typ=two), pair), at, align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, _REAL), lower
 
 
 @_intrinsic

@@ -17,15 +17,18 @@ from csemdist.forward.section import equations, frontal, wavenumbers
 from csemdist.forward.section.adaptation import conductivity_of
 from csemdist.forward.section.mesh import graded_mesh, sizes_around
 from csemdist.forward.section.numbering import number_unknowns
+from csemdist.forward.section.system import data_at
 from csemdist.forward.section.wavenumbers import Pairs
 from csemdist.forward.volume.scattering import Body
 from csemdist.modelling.bodies import scattered_by_dask
 from csemdist.modelling.data_file import read_survey
 from csemdist.modelling.section_files import SectionFiles
+from csemdist.modelling.section_solver import SectionSolver
 from csemdist.survey.formats.blocks import Blocks
 from csemdist.survey.formats.model_table import read_stack
 from csemdist.survey.formats.reading import in_lead, read_data
 from csemdist.survey.geometry import COMPONENTS
+from csemdist.survey.placement import placed_in
 
 QUIET = {"progress": False, "workers": 1}
 WEDGE = "body,y,depth,resistivity,vertical_resistivity,strike_resistivity\n" + (
@@ -51,6 +54,20 @@ def test_the_factorisation_solves_what_superlu_does(tmp_path):
     expected = spsolve(assembled(elements, media).tocsc(), fields[:, 0] + 1j * fields[:, 1])
     frontal.solve(fronts, frontal.factorise(elements, fronts, media), fields, everywhere, everywhere)
     assert np.abs(fields[:, 0] + 1j * fields[:, 1] - expected).max() < 1e-7 * np.abs(expected).max()
+
+
+@pytest.mark.parametrize("place", ["tx_y", "tx_x"])
+def test_single_precision_changes_the_fields_little_and_spares_those_along_strike(tmp_path, place):
+    columns = {"tx_y": np.zeros(3), place: np.array([1000.0, 3000, 6000])}
+    survey = read_survey(write_survey(tmp_path, columns.pop("tx_y"), [0.25], ["Ey", "Hx"], **columns))[0]
+    section = SectionFiles(models.write_mare2dem(tmp_path)).read(None)[0]
+    (parts,) = SectionSolver(section, placed_in(section, survey)[0], 0.01, workers=1).parts
+    exact, rounded = (
+        sum(data_at(own, conductivity_of(section.resistivity), index) for index in range(own.solves))
+        for own in (parts, parts.rounded())
+    )
+    assert errors_of(rounded, exact).max() < 1e-5
+    assert np.array_equal(rounded, exact) == (place == "tx_x")
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-3])

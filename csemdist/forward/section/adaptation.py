@@ -102,7 +102,7 @@ def rounds(section: Section, layout: Layout, tolerance: float, over: OverWavenum
     count, most_triangles = layout.pairs.count_for(tolerance / 2) - 1, most_triangles_after(mesh)
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random(layout.rows))
     # Far along strike the wavenumbers cancel each other, and then all of them are needed to see what matters.
-    every = 1 if (np.abs(layout.pairs.along) > layout.pairs.across / 2).any() else 2
+    every = 1 if layout.pairs.is_broadside else 2
     rough = Discretisation.of(layout, replace(mesh, order=mesh.order - 1), count - 2, tolerance)
     data: Any = sum(over(data_at, rough, conductivity))
     size, total_before, may_be_last, spare_rounds = _sizes(data, data, layout), 0.0, False, _ROUNDS_FOR_WORST

@@ -5,20 +5,38 @@ conductor dissipates energy, and so no leading block is singular. A front is sto
 packs and then by column. The factor is stored as blocks, by front, row and pivot, with D⁻¹ on the diagonal.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from csemdist.compiled import compiled, inner
-from csemdist.forward.lanes import WIDTH, add_two, fma, load, packs, spread, store
-from csemdist.forward.section.equations import couple, entry, weigh
+from csemdist.forward.lanes import WIDTH, add_across, add_two, fma, load, packs, spread, store
+from csemdist.forward.section.equations import entry, weigh
 from csemdist.forward.section.numbering import Elements, Fronts
+from csemdist.forward.single_lanes import empty_sum, plus_product, single_packs, store_single, widened
 
 _PACK = 2 * WIDTH  # numbers in a complex pack
+_LARGE, _MANY = 48, 4  # a front's rows and its pivots, from which single precision is safe and quicker
 
 
-def factorise(elements: Elements, fronts: Fronts, media: np.ndarray) -> np.ndarray:
-    """Give the factor of the matrix with these `equations.media`."""
+class _Rounded(NamedTuple):
+    """Room for one front's numbers in single precision."""
+
+    pivots: np.ndarray  # their columns, by row of packs
+    row: np.ndarray  # one shape's blocks of the factor
+
+
+def factorise(elements: Elements, fronts: Fronts, media: np.ndarray, *, is_exact: bool = True) -> np.ndarray:
+    """Give the factor of the matrix with these `equations.media`.
+
+    If it need not be exact, the large fronts sum their products in single precision. The data then change by about
+    1e-6. In the small ones, the stiffness of thin triangles must cancel, and they would change by 1e-3.
+    """
+    height, pivots = np.diff(fronts.start), np.diff(fronts.first_pivot)
+    in_single = (height >= _LARGE) & (pivots >= _MANY) & (not is_exact)
+    rounded = _Rounded(single_packs(np.max(-(-2 * height // WIDTH) * 2 * pivots)), single_packs(pivots.max()))
     factor, work = np.empty((fronts.factor_start[-1], 8)), packs(fronts.work_size, 2)
-    _factorise(elements, fronts, media, factor, work, work.reshape(-1), packs(6))
+    _factorise(elements, fronts, media, factor, work, work.reshape(-1), packs(6), in_single, rounded)
     return factor
 
 
@@ -31,6 +49,8 @@ def _factorise(
     work: np.ndarray,
     numbers: np.ndarray,
     scratch: np.ndarray,
+    in_single: np.ndarray,
+    rounded: _Rounded,
 ) -> None:
     """`numbers` is `work` as one flat array."""
     tree = fronts.tree
@@ -46,7 +66,9 @@ def _factorise(
             for side in range(2):
                 _add_remainder(fronts, tree.halves[front, side], numbers, origin, columns)
         pivots = fronts.first_pivot[front + 1] - fronts.first_pivot[front]
-        if pivots:
+        if in_single[front]:
+            _eliminate_in_single(work, numbers, origin, columns, pivots, factor, fronts.factor_start[front], rounded)
+        elif pivots:
             _eliminate(work, numbers, origin, columns, pivots, factor, fronts.factor_start[front])
 
 
@@ -67,14 +89,18 @@ def _add_triangle(
     columns: int,
 ) -> None:
     weigh(elements, triangle, media, scratch)
-    for first in range(elements.start[triangle], elements.start[triangle + 1]):
-        for second in range(elements.start[triangle], first + 1):
-            test, field = (first, second) if elements.slot[first] >= elements.slot[second] else (second, first)
-            couple(elements, test, field, scratch)
-            at = _address(origin, columns, elements.slot[test], elements.slot[field])
-            for row in range(2):
-                for part in range(4):  # The real and imaginary parts of two columns follow each other in both.
-                    numbers[np.uint64(at + row + WIDTH * part)] += scratch[5, 4 * row + part]
+    weights = load(scratch, 0), load(scratch, 1), load(scratch, 2), load(scratch, 3), load(scratch, 4)
+    start, slots, shapes = elements.start[triangle], elements.slot, elements.shape
+    for first in range(start, elements.start[triangle + 1]):
+        for second in range(start, first + 1):
+            test, field = np.uint64(first), np.uint64(second)
+            if slots[test] < slots[field]:
+                test, field = field, test
+            pair = np.uint64(shapes[test]), np.uint64(shapes[field])
+            block = spread(0.0)
+            for integral in range(5):
+                block = fma(weights[integral], elements.integrals[pair[0], pair[1], integral], block)
+            add_across(numbers, _address(origin, columns, slots[test], slots[field]), block)
 
 
 @inner
@@ -113,18 +139,14 @@ def _put(factor: np.ndarray, block: int, a: complex, b: complex, c: complex, d: 
 def _eliminate(
     work: np.ndarray, numbers: np.ndarray, origin: int, columns: int, pivots: int, factor: np.ndarray, start: int
 ) -> None:
-    """Bring each shape's two columns up to date with all the pivots before it. The factor holds −L, to save signs."""
+    """Bring each shape's two columns up to date with all the pivots before it."""
     for shape in range(columns // 2):
-        earlier, row_start = min(shape, pivots), start + shape * pivots
-        for pivot in range(earlier):
-            a, b, c, d = _block(numbers, _address(origin, columns, shape, pivot))
-            inverse = start + pivot * pivots + pivot
-            p, q, r = -entry(factor, inverse, 0, 0), -entry(factor, inverse, 0, 1), -entry(factor, inverse, 1, 1)
-            _put(factor, row_start + pivot, a * p + b * q, a * q + b * r, c * p + d * q, c * q + d * r)
+        row_start = start + shape * pivots
+        _divide_row(numbers, origin, columns, shape, pivots, factor, start)
         for band in range(shape >> 2, -(-columns // WIDTH)):
             row = origin + band * columns
             e, h = load(work, row + 2 * shape), load(work, row + 2 * shape + 1)
-            for pivot in range(earlier):
+            for pivot in range(min(shape, pivots)):
                 column = load(work, row + 2 * pivot)
                 e = fma(column, entry(factor, row_start + pivot, 0, 0), e)
                 h = fma(column, entry(factor, row_start + pivot, 1, 0), h)
@@ -134,10 +156,63 @@ def _eliminate(
             store(work, row + 2 * shape, e)
             store(work, row + 2 * shape + 1, h)
         if shape < pivots:
-            a, _, c, d = _block(numbers, _address(origin, columns, shape, shape))
-            determinant = a * d - c * c
-            scale = determinant.conjugate() * (1 / (determinant.real**2 + determinant.imag**2))
-            _put(factor, row_start + shape, d * scale, -c * scale, -c * scale, a * scale)
+            _invert(numbers, _address(origin, columns, shape, shape), factor, row_start + shape)
+
+
+@inner
+def _eliminate_in_single(
+    work: np.ndarray,
+    numbers: np.ndarray,
+    origin: int,
+    columns: int,
+    pivots: int,
+    factor: np.ndarray,
+    start: int,
+    rounded: _Rounded,
+) -> None:
+    """Do the same, with the products summed in single precision."""
+    of_row, of_pivots = rounded.row, rounded.pivots
+    for shape in range(columns // 2):
+        earlier, row_start = min(shape, pivots), start + shape * pivots
+        _divide_row(numbers, origin, columns, shape, pivots, factor, start)
+        for pivot in range(earlier):
+            store_single(of_row, pivot, spread(0j) + load(factor, row_start + pivot))
+        for band in range(shape >> 2, -(-columns // WIDTH)):
+            e, h, first = empty_sum(), empty_sum(), 2 * band * pivots
+            for pivot in range(earlier):
+                at, column = np.uint64(pivot), first + 2 * pivot
+                e = plus_product(e, of_pivots, column, of_row[at, 0], of_row[at, 1])
+                h = plus_product(h, of_pivots, column, of_row[at, 4], of_row[at, 5])
+                e = plus_product(e, of_pivots, column + 1, of_row[at, 2], of_row[at, 3])
+                h = plus_product(h, of_pivots, column + 1, of_row[at, 6], of_row[at, 7])
+            column = origin + band * columns + 2 * shape
+            store(work, column, load(work, column) + widened(e))
+            store(work, column + 1, load(work, column + 1) + widened(h))
+            if shape < pivots:
+                store_single(of_pivots, first + 2 * shape, load(work, column))
+                store_single(of_pivots, first + 2 * shape + 1, load(work, column + 1))
+        if shape < pivots:
+            _invert(numbers, _address(origin, columns, shape, shape), factor, row_start + shape)
+
+
+@inner
+def _divide_row(
+    numbers: np.ndarray, origin: int, columns: int, shape: int, pivots: int, factor: np.ndarray, start: int
+) -> None:
+    """Put a shape's row into the factor, which holds −L to save signs."""
+    for pivot in range(min(shape, pivots)):
+        a, b, c, d = _block(numbers, _address(origin, columns, shape, pivot))
+        inverse = start + pivot * pivots + pivot
+        p, q, r = -entry(factor, inverse, 0, 0), -entry(factor, inverse, 0, 1), -entry(factor, inverse, 1, 1)
+        _put(factor, start + shape * pivots + pivot, a * p + b * q, a * q + b * r, c * p + d * q, c * q + d * r)
+
+
+@inner
+def _invert(numbers: np.ndarray, at: int, factor: np.ndarray, block: int) -> None:
+    a, _, c, d = _block(numbers, at)
+    determinant = a * d - c * c
+    scale = determinant.conjugate() * (1 / (determinant.real**2 + determinant.imag**2))
+    _put(factor, block, d * scale, -c * scale, -c * scale, a * scale)
 
 
 @compiled

@@ -1,7 +1,7 @@
 """A survey of one frequency on one mesh, and its linear system at each wavenumber."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -30,6 +30,8 @@ class Discretisation:
     terms: Terms
     wavenumbers: np.ndarray
     weights: np.ndarray  # (wavenumber, term), which include the terms' factors
+    is_broadside: bool
+    is_exact: bool = True  # or else partly in single precision
 
     @classmethod
     def of(cls, layout: Layout, mesh: Mesh, count: int, tolerance: float) -> Self:
@@ -38,8 +40,25 @@ class Discretisation:
         solved, sensed = (coupling_of(end, mesh, elements) for end in (layout.solved, layout.sensed))
         wavenumbers = layout.pairs.wavenumbers(count)
         weights = layout.pairs.weights(wavenumbers, tolerance) * layout.terms.factor
-        frequency = layout.pairs.frequency
-        return cls(frequency, layout.rows, elements, fronts, solved, sensed, layout.terms, wavenumbers, weights)
+        return cls(
+            frequency=layout.pairs.frequency,
+            rows=layout.rows,
+            elements=elements,
+            fronts=fronts,
+            solved=solved,
+            sensed=sensed,
+            terms=layout.terms,
+            wavenumbers=wavenumbers,
+            weights=weights,
+            is_broadside=layout.pairs.is_broadside,
+        )
+
+    def rounded(self) -> Self:
+        """Give the same, to be solved partly in single precision. That is quicker, but too rough for tiny differences.
+
+        Wavenumbers that cancel each other would magnify the rounding, so they stay exact.
+        """
+        return replace(self, is_exact=self.is_broadside)
 
     @property
     def solves(self) -> int:
@@ -69,7 +88,7 @@ class System:
         self._in_regions = parts.fronts.tree.holding(np.isin(parts.elements.region, regions))
         at_antennas = self._above(parts.solved, parts.terms.solved) | self._above(parts.sensed, parts.terms.sensed)
         self._fronts = parts.fronts.keeping(self._in_regions | at_antennas)
-        self._factor = frontal.factorise(parts.elements, self._fronts, self.media)
+        self._factor = frontal.factorise(parts.elements, self._fronts, self.media, is_exact=parts.is_exact)
         sensing = equations.sensing(conductivity, parts.frequency, self.k)
         self._solved, self._sensed = strengths(parts.solved, sensing), strengths(parts.sensed, sensing)
 

@@ -38,6 +38,11 @@ class Pairs:
     # Where the earth conducts worst along strike, waves fall off as if over only this share of the distance.
     shortening: float = 1.0
 
+    @property
+    def is_broadside(self) -> bool:
+        """Whether any pair lies far apart along strike. Its wavenumbers then cancel each other, nearly."""
+        return bool((np.abs(self.along) > self.across / 2).any())
+
     def count_for(self, tolerance: float) -> int:
         """Find the fewest wavenumbers that integrate the whole family to this share of the field."""
         too_few, enough = _FEWEST - 1, _MOST

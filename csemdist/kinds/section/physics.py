@@ -46,7 +46,7 @@ from csemdist.survey.sounding import Measured, Sounding
 COARSE_TOLERANCE = 0.03  # of a coarse mesh's wavenumbers
 _MORE_WAVENUMBERS, _COARSEST = (-2, -1, 0, 1), 0.06  # which are tried in turn, until the fields are as near as this
 _FIRST_TOLERANCE = 0.02  # of the fine meshes, until the final ones
-_WATER_STEP = 1e-4  # decades, for a derivative. The antennas lie in the water, so no product of their fields gives it.
+_WATER_STEP = 1e-3  # decades, for a derivative. The antennas lie in the water, so no product of their fields gives it.
 _PATCH = 750.0  # m at 1 Hz, which is one and a half skin depths of 1 Ω·m
 _SEEN = 1.5  # longest offsets beyond its source and receiver, past which a datum is taken to have no derivatives
 _AXES = {1: np.ones((1, 3)), 2: np.array([[1.0, 1, 0], [0, 0, 1]])}  # which of ρx, ρy and ρz each of a model's axes is
@@ -203,7 +203,7 @@ class Band:
     def _discretisation(self) -> Any:
         if self._survey.is_mt.any():
             return mt.Discretisation.of(mt.Stations.of(self._survey), self._meshed.mesh)
-        return Discretisation.of(self._layout, *self._meshed)
+        return Discretisation.of(self._layout, *self._meshed).rounded()
 
     def _quick_jacobian(self, regions: np.ndarray) -> QuickJacobian:
         if self._quick is None:
