@@ -31,15 +31,27 @@ class Antennas(NamedTuple):
         turned = np.column_stack([-direction[:, 1], direction[:, 0], np.zeros(len(survey))])
         sources = np.column_stack([survey.tx, survey.source_direction, np.zeros(len(survey))])
         sensors = np.column_stack([survey.rx, np.where(survey.magnetic[:, None], turned, direction), survey.magnetic])
-        sources, source = np.unique(sources, axis=0, return_inverse=True)
-        sensors, sensor = np.unique(sensors, axis=0, return_inverse=True)
+        ends = np.vstack([sources, sensors])
+        height = np.maximum(np.interp(ends[:, 1], *floor.T) - ends[:, 2], 0)
+        level = np.unique(np.round(np.arcsinh(height / _NEAR_FLOOR) / _STEP), return_inverse=True)[1]
+        heights = np.bincount(level, height) / np.bincount(level)
+
+        # Each receiver has its own error in a source's height, but at one level that is still one source.
+        ends[:, 2] = level
+        (sources, source), (sensors, sensor) = (
+            np.unique(each, axis=0, return_inverse=True) for each in np.split(ends, 2)
+        )
         table = np.vstack([sources, sensors])
         moment = table[:, 3:6].copy()
         moment[np.abs(moment[:, 2]) < _LEVEL, 2] = 0
-
-        height = np.maximum(np.interp(table[:, 1], *floor.T) - table[:, 2], 0)
-        level = np.unique(np.round(np.arcsinh(height / _NEAR_FLOOR) / _STEP), return_inverse=True)[1]
-        heights = np.bincount(level, height) / np.bincount(level)
         frequencies, frequency = np.unique(survey.frequency, return_inverse=True)
-        rows = np.column_stack([frequency, source, sensor])
-        return cls(table[:, :2].copy(), moment, table[:, 6] > 0, level, heights, frequencies, len(sources), rows)
+        return cls(
+            place=table[:, :2].copy(),
+            moment=moment,
+            is_magnetic=table[:, 6] > 0,
+            level=table[:, 2].astype(int),
+            heights=heights,
+            frequencies=frequencies,
+            sources=len(sources),
+            rows=np.column_stack([frequency, source, sensor]),
+        )
