@@ -47,12 +47,18 @@ class Laplace:
         """Multiply (parameter, ...) by Aᵀ, which gives the fall of the residuals."""
         return ((self._scale * vectors.T) @ self._unscaled).T
 
-    def solve(self, vectors: np.ndarray, damping: float = 0.0) -> np.ndarray:
-        """Multiply (parameter, ...) by the inverse of H + damping · I."""
-        root = (self._root_with(damping) if damping else self._root), True
+    def solve(self, vectors: np.ndarray) -> np.ndarray:
+        """Multiply (parameter, ...) by the inverse of H."""
         if not self._by_data:
-            return cho_solve(root, vectors, check_finite=False)
-        return (vectors - self.times(cho_solve(root, self.effect(vectors), check_finite=False))) / (1 + damping)
+            return cho_solve((self._root, True), vectors, check_finite=False)
+        return vectors - self.times(cho_solve((self._root, True), self.effect(vectors), check_finite=False))
+
+    def damped_solve(self, vector: np.ndarray, damping: np.ndarray | float) -> np.ndarray:
+        """Do the same for one vector, with this added to the diagonal of H."""
+        if not np.any(damping):
+            return self.solve(vector)
+        scale = np.broadcast_to((1 + damping) ** -0.5, len(vector))
+        return scale * self.scaled(scale).solve(scale * vector)
 
     def decrement(self, gradient: np.ndarray) -> float:
         """Give by how much Newton's step would lower a cost that has this gradient."""
@@ -107,11 +113,8 @@ class Laplace:
 
     @cached_property
     def _root(self) -> np.ndarray:
-        return self._root_with(0.0)
-
-    def _root_with(self, damping: float) -> np.ndarray:
         matrix = self._gram.copy(order="F")
-        matrix[np.diag_indices_from(matrix)] += 1 + damping
+        matrix[np.diag_indices_from(matrix)] += 1
         return cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
 
 

@@ -80,12 +80,18 @@ class Point:
         return self.laplace.decrement(self._gradient)
 
     def step(self, damping: float) -> Step:
-        """Give a Levenberg-Marquardt step. The damping adds to the prior's precision, which is 1."""
-        change = -self.laplace.solve(self._gradient, damping)
+        """Give a Levenberg-Marquardt step. The damping adds to the prior's precision, which is 1.
+
+        The fields bend far more with a body than with the rest, so its parameters are damped more. With one damping for
+        all, a body at a kink would hold back the whole model.
+        """
+        stiffness = self.prior.stiffness()
+        change = -self.laplace.damped_solve(self._gradient, damping * stiffness)
+        length = float(np.sqrt(stiffness @ change**2))
         return Step(
             parameters=self.chart.at(change),
-            fall=float(damping * change @ change - self._gradient @ change) / 2,
-            length=float(np.linalg.norm(change)),
+            fall=float(damping * length**2 - self._gradient @ change) / 2,
+            length=length,
             overreach=self.prior.overreach(self.parameters, change),
         )
 

@@ -13,6 +13,8 @@ import numpy as np
 
 from csemdist.inverse.simulation import Basis
 
+_BODY_STIFFNESS = 5.0  # the damping of a small change of a body, over that of one of the background's parameters
+
 Excess = np.ndarray | float  # what some bodies add to a model, in the prior's own terms
 _LONGEST_STEP = 1.5  # standard deviations
 _FEW = 8  # parameters
@@ -108,6 +110,11 @@ class Prior(ABC):
     def first_parameters(self) -> np.ndarray:
         """Give the start of the search for the best model."""
         return np.zeros(self.size)
+
+    def stiffness(self) -> np.ndarray:
+        """Give how strongly a step damps each parameter. It is 1 for the background's."""
+        of_bodies = (_BODY_STIFFNESS / self.families[kind].small_changes() ** 2 for kind in self.kinds)
+        return np.concatenate([np.ones(self.size), *of_bodies])
 
     def overreach(self, parameters: np.ndarray, change: np.ndarray) -> float:
         """Give a step's length, over the longest for which a linearisation can be trusted."""

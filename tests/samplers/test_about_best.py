@@ -38,8 +38,9 @@ def test_the_laplace_agrees_with_dense_algebra_whichever_side_is_smaller(shape, 
     laplace = Laplace(slopes)
     precision = np.eye(shape[0]) + slopes @ slopes.T
     covariance = np.eye(shape[1]) + slopes.T @ slopes
+    damping = rng.uniform(0, 5, shape[0])
     np.testing.assert_allclose(
-        laplace.solve(by_number, 3.0), np.linalg.solve(precision + 3 * np.eye(shape[0]), by_number)
+        laplace.damped_solve(by_number, damping), np.linalg.solve(precision + np.diag(damping), by_number)
     )
     np.testing.assert_allclose(laplace.weighted(by_datum), np.linalg.solve(covariance, by_datum))
     np.testing.assert_allclose(laplace.squares(by_datum), np.diag(by_datum.T @ np.linalg.solve(covariance, by_datum)))
@@ -131,7 +132,7 @@ class StandIn:
         return Matrix(parts[0][1])
 
     def residuals(self, fields):
-        return OBSERVED - fields
+        return OBSERVED - fields.real
 
     def about(self, fields):
         return SimpleNamespace(times=np.real, transposed_times=lambda weights: weights + 0j)

@@ -58,7 +58,7 @@ class _Settled(NamedTuple):
 _SETTLED = {
     Phase.STIFF: _Settled(5.0, 0.1),
     Phase.FREE: _Settled(2.0, 0.01),
-    Phase.BODIES: _Settled(2.0),
+    Phase.BODIES: _Settled(2.0, 0.001),
     Phase.FINAL: _Settled(1.0),
 }
 # The instruments' errors are expanded again if one has moved by this many standard deviations.

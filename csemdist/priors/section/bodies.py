@@ -47,7 +47,7 @@ class Bodies(Family):
     width: float  # the median
     expected: float
     most: int
-    blur = 1  # columns past its ends, on which a body still acts
+    blur = 2  # columns past its ends, on which a body still acts
 
     @cached_property
     def stretches(self) -> float:

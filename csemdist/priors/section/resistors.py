@@ -38,7 +38,6 @@ from csemdist.priors.section.bodies import (
 _FACE, _THINNEST = 0.22, 0.8
 _BESIDE = 0.7  # rows on either side, which take back the conductance
 _RAISED = 0.15  # rows. Shared among rows, a resistor has the fields of one that lies this much deeper.
-_ROUNDING = 0.08  # of a column, over which an edge passes from one into the next
 # Of its width: the strength at which a column at an edge has half its full effect, by finite elements.
 HALF_BLOCKED = 1.9
 _DIP = 0.06  # the standard deviation of the slope against the seafloor's
@@ -207,5 +206,11 @@ def _leak(sizes: dict[str, np.ndarray]) -> np.ndarray:
 
 
 def _share(edge: np.ndarray) -> np.ndarray:
-    """Give the share of a column that lies before an edge, which is this many of its widths past its middle."""
-    return _ROUNDING * (np.logaddexp(0, (edge + 0.5) / _ROUNDING) - np.logaddexp(0, (edge - 0.5) / _ROUNDING))
+    """Give the share of a column that lies before an edge, which is this many of its widths past its middle.
+
+    The edge is blurred over three columns, by a quadratic spline. With a sharp one the fields would have a kink at each
+    side of a column, where the search for a shallow resistor stalls.
+    """
+    near = np.maximum(1.5 - np.abs(edge), 0)
+    tail = (near**3 - 3 * np.maximum(near - 1, 0) ** 3) / 6
+    return np.where(edge > 0, 1 - tail, tail)

@@ -133,7 +133,7 @@ class _Mover:
                 changes = cheap.changes(self._cheap.change + self._scale * move)
                 self._laplace, is_renewed = Laplace(sensitivity.times(changes)).scaled(self._scale), True
             last_decrement = decrement
-            trial = move - self._laplace.solve(move - self._laplace.times(missed), damping)
+            trial = move - self._laplace.damped_solve(move - self._laplace.times(missed), damping)
             at_trial = missed_after(trial)
             if at_trial @ at_trial + trial @ trial < missed @ missed + move @ move:
                 move, missed, is_renewed, damping = trial, at_trial, False, damping / 5

@@ -195,14 +195,13 @@ def prospect_of(resistance, grid, above, has_true_means=True):
 
 @given(st.floats(-0.5, 0.5), st.floats(-1, 1), st.floats(0.3, 0.7), st.booleans())
 def test_a_prospect_ends_within_a_column_where_its_resistor_does(centre, strength, share, has_true_means):
-    """A store of format 2 has the cells that the solver had."""
+    """In a store of format 2, a column at an edge has the leak that gives it its share of the full effect."""
     grid, body = grid_of(SIDES, FLOOR, 3500, ROWS), np.zeros(SIZE)
     body[[CENTRE, STRENGTH]] = centre, strength
     prior = prior_on(grid, edges=ENDLESS).with_kinds((RESISTOR,))
-    cells = (
-        earth_with(prior, body) if has_true_means else 10 ** prior.model(np.append(np.zeros(prior.size), body))[..., 1:]
-    )
-    excess = np.sum((cells[0] - 1.5) * prior.resistors.room.thickness, axis=1)
+    excess = np.sum((earth_with(prior, body)[0] - 1.5) * prior.resistors.room.thickness, axis=1)
+    if not has_true_means:
+        excess /= 1 + (excess.max() - excess) / (1.5 * 1.9 * np.diff(SIDES))
     found = prospect_of(1.5 * 2000 + excess, grid, 1.5 * 2000 + share * excess.max(), has_true_means)
     np.testing.assert_allclose([found.start, found.end], prior.resistors.sizes(body)["centre"] + [-1500, 1500], atol=30)
     if has_true_means:
