@@ -14,6 +14,8 @@ from csemdist.inverse.likelihood import Likelihood, Sensitivity
 from csemdist.inverse.prior import Prior
 from csemdist.inverse.simulation import Linearisation
 
+_LIGHT, _BACKGROUND_SHARE = 2.0, 1 / 30  # Beside bodies, the background has all of a light damping, and this share of more.
+
 
 @dataclass(frozen=True)
 class Point:
@@ -82,16 +84,18 @@ class Point:
     def step(self, damping: float) -> Step:
         """Give a Levenberg-Marquardt step. The damping adds to the prior's precision, which is 1.
 
-        The fields bend far more with a body than with the rest, so its parameters are damped more. With one damping for
-        all, a body at a kink would hold back the whole model.
+        The fields bend far more with a body than with the background, which can make up for most of that. So heavy
+        damping falls mainly on the bodies, or one of them would hold back the whole model.
         """
         stiffness = self.prior.stiffness()
-        change = -self.laplace.damped_solve(self._gradient, damping * stiffness)
-        length = float(np.sqrt(stiffness @ change**2))
+        dampings = damping * stiffness
+        if self.prior.kinds:
+            dampings[: self.prior.size] = min(damping, _LIGHT + _BACKGROUND_SHARE * damping)
+        change = -self.laplace.damped_solve(self._gradient, dampings)
         return Step(
             parameters=self.chart.at(change),
-            fall=float(damping * length**2 - self._gradient @ change) / 2,
-            length=length,
+            fall=float(dampings @ change**2 - self._gradient @ change) / 2,
+            length=float(np.sqrt(stiffness @ change**2)),
             overreach=self.prior.overreach(self.parameters, change),
         )
 

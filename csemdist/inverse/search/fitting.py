@@ -34,9 +34,11 @@ from csemdist.inverse.search.state import (
 )
 from csemdist.inverse.simulation import Linearisation
 
-_SHORT, _TRUSTED = 30.0, 0.9  # the damping of a very short step over the present one, and the share of its fall
+_SHORT, _TRUSTED = 30.0, 0.97  # the damping of a very short step over the present one, and the share of its fall
+_LONGEST_MENDING = 2.0  # standard deviations of the prior
 # Times the fall at which a fit has settled: one more step will settle it, and it is settled if steps gain nothing.
 _NEARLY, _STALLED = 5.0, 3.0
+_CREEPING = 50.0  # a damping
 _SAFE = 0.5  # of the longest step
 _STEADY = 0.15  # in ln of a spread
 _FIRST_STEPS, _MOST_STEPS = 4, 10  # between two checks. Given long, even a stiff background begins to mimic.
@@ -237,12 +239,14 @@ class Fitting:
         if state.tries >= (_FIRST_STEPS if self._is_first_fit(state) else _MOST_STEPS) or self.is_out_of_steps(state):
             return False
         least = _SETTLED[state.phase].fall_from(point.cost)
-        has_stalled = state.last_fall < least / 2 and point.decrement < _STALLED * least
+        # Where a body's fields are rough, only short steps succeed, and they gain next to nothing.
+        is_creeping = state.damping.weight > _CREEPING and state.last_fall > 0 and state.trial.fall < least / 2
+        has_stalled = state.last_fall < least / 2 and (point.decrement < _STALLED * least or is_creeping)
         return not (is_steady and (point.decrement < least or has_stalled))
 
     def _is_last_step(self, state: State, point: Point, is_steady: bool) -> bool:
         """Say whether the proposed step is so safe and so nearly the last that it may be checked at once."""
-        is_near = point.decrement < _NEARLY * _SETTLED[state.phase].fall_from(point.cost)
+        is_near = point.decrement < _NEARLY * _SETTLED[state.phase].fall_from(0 if state.estimate.kinds else point.cost)
         return (
             is_steady
             and is_near
@@ -279,7 +283,7 @@ def _cost_when_mended(point: Point, damping: Damping) -> float:
 
 
 def _mending(point: Point, damping: Damping) -> Step:
-    return point.step(_SHORT * (1 + damping.weight))
+    return levenberg_marquardt.propose(point, Damping(_SHORT * (1 + damping.weight), _LONGEST_MENDING))[0]
 
 
 def _first_weights(point: Point) -> np.ndarray:

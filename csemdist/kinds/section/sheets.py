@@ -25,6 +25,7 @@ from csemdist.survey.geometry import Survey
 _ENDLESS_OFFSETS, _ENDLESS_BURIALS = 0.75, 10.0
 _REACH = 1.5  # longest offsets, past which an antenna drives no current
 _GROWTH = 1.2  # A sheet may grow by this much before it needs more shapes.
+_FEW_COUNTS = 14, 6  # of its shapes, which are enough to tell how its fields bend
 _SHALLOWEST = 20.0  # m, of a sheet's burial
 
 
@@ -65,10 +66,12 @@ class _Sheet(CheapBody):
     ) -> None:
         self._resistors = resistors
         self.curved = [CENTRE, WIDTH, BURIAL, STRENGTH, *([] if resistors.edges else [ACROSS, OFFSET])]
-        self._is_csem = ~survey.is_mt
-        self._antennas = Antennas.of(survey.csem, floor)
-        burial = max(float(resistors.sizes(body)["burial"]), _SHALLOWEST)
-        longest = survey.offset.max()
+        sizes = resistors.sizes(body)
+        burial, longest = max(float(sizes["burial"]), _SHALLOWEST), survey.offset.max()
+        apart = np.maximum(*(np.abs(end[:, 1] - sizes["centre"]) for end in (survey.tx, survey.rx)))
+        apart[survey.is_mt] = np.inf
+        self._is_near = apart <= max(sizes["width"] + _REACH * longest, apart.min())
+        self._antennas = Antennas.of(survey.take(self._is_near), floor)
         self._farthest = np.abs(self._antennas.place[:, 0]).max()
         self._farthest += min(_ENDLESS_OFFSETS * longest, _ENDLESS_BURIALS * burial)
         self._tables = Tables(self._antennas, stack, seafloor, burial, _REACH * longest + burial)
@@ -76,12 +79,12 @@ class _Sheet(CheapBody):
         self._least_counts = [sheet._replace(burial=sheet.burial / _GROWTH).counts() for sheet in self._sheets(body)]
 
     def fields(self, body: np.ndarray) -> np.ndarray:
-        return self._scattered(self._sheets(body)[0], self._least_counts[0])
+        return self._scattered(self._sheets(body)[0], self._least_counts[0], _FEW_COUNTS)
 
     def beyond_cells(self, body: np.ndarray) -> np.ndarray:
         true, in_cells = self._sheets(body)
         if true == in_cells:
-            return np.zeros(len(self._is_csem))
+            return np.zeros(len(self._is_near))
         return self._scattered(true, self._least_counts[0]) - self._scattered(in_cells, self._least_counts[1])
 
     def _sheets(self, body: np.ndarray) -> tuple[Rectangle, Rectangle]:
@@ -95,8 +98,8 @@ class _Sheet(CheapBody):
             Rectangle(-far, far, *place, self._resistors.resistivity * size["in_cells"]),
         )
 
-    def _scattered(self, sheet: Rectangle, least_counts: tuple[int, int]) -> np.ndarray:
-        along, across = map(max, sheet.counts(), least_counts)
-        fields = np.zeros(len(self._is_csem), complex)
-        fields[self._is_csem] = scattered(self._antennas, self._tables, sheet, (along, across))
+    def _scattered(self, sheet: Rectangle, least: tuple[int, int], most: tuple[int, int] | None = None) -> np.ndarray:
+        along, across = np.clip(np.maximum(sheet.counts(), least), None, most).tolist()
+        fields = np.zeros(len(self._is_near), complex)
+        fields[self._is_near] = scattered(self._antennas, self._tables, sheet, (along, across))
         return fields
