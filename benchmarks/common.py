@@ -4,12 +4,14 @@ With CSEMDIST_BRIEF=1, each benchmark does as little as shows that it works. The
 """
 
 import argparse
+import io
 import os
 import platform
 import shutil
 import socket
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 import tomllib
@@ -28,7 +30,9 @@ from csemdist.errors import suggest
 from csemdist.examples import write_example
 from csemdist.service.local import local_client
 
-SHARED = Path(__file__).parents[2] / "shared" / "data"
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared" / "data"
+RELEASE = "21d356b"
 OFFSETS = np.arange(1000.0, 10_001.0, 100.0)
 IS_BRIEF = bool(os.environ.get("CSEMDIST_BRIEF"))
 # Changes that make a layered job take a moment.
@@ -69,6 +73,13 @@ def runner():
 def scratch():
     with tempfile.TemporaryDirectory(prefix="csemdist-benchmark-") as folder:
         yield Path(folder)
+
+
+def released_source(folder):
+    """Unpack the release from this repository's history, and give its folder."""
+    with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT))) as archive:
+        archive.extractall(folder / "source", filter="data")
+    return folder / "source"
 
 
 def parser_for(description, *parts):
@@ -126,9 +137,9 @@ def seconds_each(*calls, rounds=15):
     return best
 
 
-def cpu_seconds():
-    """Of this process and its living descendants."""
-    me = psutil.Process()
+def cpu_seconds(process=None):
+    """Of a process, which is this one by default, and its living descendants."""
+    me = process or psutil.Process()
     return sum(sum(process.cpu_times()[:4]) for process in [me, *me.children(recursive=True)])
 
 

@@ -5,24 +5,31 @@ miscalibrated, with correlated noise and spikes. `cost` sets the CPU time of a n
 """
 
 import compileall
-import io
 import os
 import resource
 import shutil
 import subprocess
 import sys
-import tarfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 
-from common import SHARED, layered_job, parser_for, print_machine, runner, scratch, sized, some
+from common import (
+    RELEASE,
+    ROOT,
+    SHARED,
+    layered_job,
+    parser_for,
+    print_machine,
+    released_source,
+    runner,
+    scratch,
+    sized,
+    some,
+)
 
 import numpy as np
 import real_surveys
 
-ROOT = Path(__file__).parents[1]
-RELEASE = "21d356b"
 # Each tree starts with no compiled code, and keeps what its earlier commands have compiled.
 COMMANDS = {
     None: ["example thin-resistor demo"],
@@ -60,9 +67,7 @@ def cpu_seconds_of(commands, source, folder):
 
 
 def cost(folder, options):
-    with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT))) as archive:
-        archive.extractall(folder / "source", filter="data")
-    sources = {"release": folder / "source", "ours": ROOT}
+    sources = {"release": released_source(folder), "ours": ROOT}
     for tree, source in sources.items():
         compileall.compile_dir(source / "csemdist", quiet=2)  # as pip does
         (folder / tree).mkdir()

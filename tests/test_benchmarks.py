@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT
 
 FOLDER = ROOT / "benchmarks"
-# By script: the parts that the quick set runs, and further ones for the slow set. The rest are long at any size.
+# By script: the parts that the quick set runs, if any, and further ones for the slow set. The rest are long at any size.
 PARTS = {
     "analysis": ([], None),
     "annealing": ([], None),
@@ -16,6 +16,7 @@ PARTS = {
     "defaults": (["coverage"], ["cost"]),
     "ensemble": (["overhead"], ["speed_up", "slow_store", "many_chains"]),
     "feeding": ([], None),
+    "field_line": (None, ["held_out"]),
     "forecast": ([], None),
     "forward": ([], None),
     "instruments": (["coverage"], ["residual_check", "cost", "scarborough"]),
@@ -48,7 +49,7 @@ def test_every_benchmark_is_run():
     assert {path.stem for path in FOLDER.glob("*.py") if '"__main__"' in path.read_text()} == set(PARTS)
 
 
-@pytest.mark.parametrize("script", PARTS)
+@pytest.mark.parametrize("script", [name for name, (quick, _) in PARTS.items() if quick is not None])
 def test_a_benchmark_prints_its_figures(script, printed, request):
     if script == "sparse_solvers":
         request.getfixturevalue("shared")
