@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT
 
 FOLDER = ROOT / "benchmarks"
-# By script: the parts that the quick set runs, if any, and further ones for the slow set. The rest are long at any size.
+# By script: the parts that the quick set runs, if any, and more for the slow set. The rest are long at any size.
 PARTS = {
     "analysis": ([], None),
     "annealing": ([], None),

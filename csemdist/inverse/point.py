@@ -14,10 +14,8 @@ from csemdist.inverse.likelihood import Likelihood, Sensitivity
 from csemdist.inverse.prior import Prior
 from csemdist.inverse.simulation import Linearisation
 
-_LIGHT, _BACKGROUND_SHARE = (
-    2.0,
-    1 / 30,
-)  # Beside bodies, the background has all of a light damping, and this share of more.
+# Beside bodies, the background has all of a light damping, and only this share of a heavier one.
+_LIGHT, _BACKGROUND_SHARE = 2.0, 1 / 30
 
 
 @dataclass(frozen=True)
