@@ -16,6 +16,7 @@ from csemdist.inverse import evidence, levenberg_marquardt
 from csemdist.inverse.bodies import Change
 from csemdist.inverse.cheap import CheapBodies
 from csemdist.inverse.errors.constants import TAIL_DEGREES
+from csemdist.inverse.errors.fit import InstrumentFit
 from csemdist.inverse.levenberg_marquardt import Damping, Step
 from csemdist.inverse.linearised import Coarse, Modelling
 from csemdist.inverse.point import Point
@@ -39,6 +40,7 @@ _LONGEST_MENDING = 2.0  # standard deviations of the prior
 # Times the fall at which a fit has settled: one more step will settle it, and it is settled if steps gain nothing.
 _NEARLY, _STALLED = 5.0, 3.0
 _CREEPING = 50.0  # a damping
+_SAME_SCALE, _SAME_CORRELATED = 0.04, 0.2  # of each, within which two estimates of the noise count as one
 _SAFE = 0.5  # of the longest step
 _STEADY = 0.15  # in ln of a spread
 _FIRST_STEPS, _MOST_STEPS = 4, 10  # between two checks. Given long, even a stiff background begins to mimic.
@@ -59,7 +61,7 @@ class _Settled(NamedTuple):
 
 _SETTLED = {
     Phase.STIFF: _Settled(5.0, 0.1),
-    Phase.FREE: _Settled(2.0, 0.01),
+    Phase.FREE: _Settled(2.0, 0.003),
     Phase.BODIES: _Settled(2.0, 0.001),
     Phase.FINAL: _Settled(1.0),
 }
@@ -220,7 +222,8 @@ class Fitting:
             errors = replace(errors, scale=None)
         if errors.is_fitted:
             sounding = sounding_of(self.problem, state)
-            state = state.with_fit(errors.estimated(sounding, estimate.fit, point.earth_patterns()))
+            fit = errors.estimated(sounding, estimate.fit, point.earth_patterns())
+            state = state.with_fit(_steadied(fit, state.best.estimate.fit) if state.best else fit)
             point = point.under(likelihood_of(self.problem, state))
         return state, point
 
@@ -284,6 +287,24 @@ def _cost_when_mended(point: Point, damping: Damping) -> float:
 
 def _mending(point: Point, damping: Damping) -> Step:
     return levenberg_marquardt.propose(point, Damping(_SHORT * (1 + damping.weight), _LONGEST_MENDING))[0]
+
+
+def _steadied(fit: InstrumentFit, best: InstrumentFit) -> InstrumentFit:
+    """Keep the best model's noise, unless this fit's is plainly other.
+
+    With heavy tails, the estimate of the noise is not quite where the merit is greatest. Over many data, a slight drift
+    of it would then outweigh a body.
+    """
+    is_same = (
+        np.allclose(fit.error_factor, best.error_factor, rtol=_SAME_SCALE, atol=0)
+        and np.isclose(fit.correlated, best.correlated, rtol=_SAME_CORRELATED, atol=0)
+        and np.isclose(fit.correlation_length, best.correlation_length, rtol=2 * _SAME_CORRELATED, atol=0)
+    )
+    if not is_same:
+        return fit
+    return fit._replace(
+        error_factor=best.error_factor, correlated=best.correlated, correlation_length=best.correlation_length
+    )
 
 
 def _first_weights(point: Point) -> np.ndarray:

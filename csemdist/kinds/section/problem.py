@@ -53,6 +53,7 @@ from csemdist.survey.sounding import Sounding
 # In DOI: the background's lengths, the resistors' burials, and their median width, strength and thickness.
 _LENGTHS, _BURIALS = (1.5, 0.25), (1 / 15, 1.0)
 _WIDTH, _STRENGTH, _THICKNESS = 1.0, 1.0, 1 / 25
+_APART = 2.5  # median widths of the line for each resistor. A survey is shot where some are expected.
 _ACROSS = 0.99  # A sensor that lies this nearly along strike reads mostly what an error of its angles brings in.
 _SHARED = 3  # sources for each receiver, past which stacking is the first cure
 _GRID_DIMENSIONS = ("side",), ("side", "boundary"), ("corner", "coordinate"), ("boundary",), ("boundary",)
@@ -256,7 +257,7 @@ class SectionProblem(JobProblem[SectionJob]):
         if table.burial:
             burials = table.burial[0], min(table.burial[1], room_under(grid))
         width = table.width or _WIDTH * rows.doi
-        expected = max(np.ptp(ends) / (4 * width), 1) if table.expected is None else table.expected
+        expected = max(np.ptp(ends) / (_APART * width), 1) if table.expected is None else table.expected
         return Resistors(
             room=room,
             span=(ends.min(), ends.max()),

@@ -46,7 +46,7 @@ class SectionZone(Table):
 
 class ResistorsTable(Table):
     expected: float | None = Field(default=None, ge=0, le=1000)
-    """How many the prior expects under the line; 0 for none. By default one in four median widths, and 1 or more."""
+    """How many the prior expects under the line; 0 for none. By default one in 2.5 median widths, and 1 or more."""
     burial: Annotated[Extent, AfterValidator(_below_seafloor)] | None = None
     """[least, most] depth of their middles below the seafloor, in m. By default from 1/15 of the DOI to all of it."""
     width: Length | None = None
