@@ -10,7 +10,7 @@ FOLDER = ROOT / "benchmarks"
 # By script: the parts that the quick set runs, if any, and more for the slow set. The rest are long at any size.
 PARTS = {
     "analysis": ([], None),
-    "annealing": ([], None),
+    "annealing": (["ours"], ["scipy", "bookkeeping"]),
     "calibration": ([], None),
     "contrast_source": (["iteration"], ["whole"]),
     "defaults": (["coverage"], ["cost"]),
