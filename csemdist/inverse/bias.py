@@ -12,22 +12,18 @@ import numpy as np
 
 from csemdist.inverse.point import Point
 
-# Standard deviations of the posterior, to either side. As a body passes from cell to cell, ln det H has ripples, and a
-# short step would measure those.
-_STEP = 1.0
+_STEP = 0.3  # standard deviations of the posterior
 _LARGEST = 1.5  # standard deviations, of each shift. A first-order correction means nothing beyond that.
 
 
 def nudged_models(best: Point) -> np.ndarray:
-    """Give the parameters at which ln det H is needed, as (model, parameter). They come in opposite pairs."""
-    changes = _STEP * best.laplace.solve(_pulls(best)).T
-    return np.array([best.chart.at(side * change) for change in changes for side in (1, -1)])
+    """Give the parameters at which ln det H is needed, as (model, parameter)."""
+    return np.array([best.chart.at(change) for change in _STEP * best.laplace.solve(_pulls(best)).T])
 
 
 def mean_centre(best: Point, log_determinants: Sequence[float], cheaply: Sequence[float]) -> np.ndarray:
     """Give the mean of the draws' centres, from ln det H at each of the `nudged_models`, and that on cheap physics."""
-    ahead, behind = np.subtract(log_determinants, cheaply).reshape(-1, 2).T
-    half_gradient = (ahead - behind) / (4 * _STEP)
+    half_gradient = np.subtract(log_determinants, cheaply) / (2 * _STEP)
     return -_pulls(best) @ np.nan_to_num(half_gradient).clip(-_LARGEST, _LARGEST)
 
 

@@ -41,7 +41,10 @@ class Point:
 
     @property
     def cost(self) -> float:
-        return float(np.sum((self.residuals + self.noise) ** 2) + np.sum((self.parameters - self.centre) ** 2)) / 2
+        return self.cost_at(self.residuals, self.parameters)
+
+    def cost_at(self, residuals: np.ndarray, parameters: np.ndarray) -> float:
+        return float(np.sum((residuals + self.noise) ** 2) + np.sum((parameters - self.centre) ** 2)) / 2
 
     @cached_property
     def sensitivity(self) -> Sensitivity:

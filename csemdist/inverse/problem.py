@@ -84,6 +84,11 @@ class Forward:
         """Give the coarse fields' linearisation, from the coarse solver's pieces."""
         return Scaled(self.coarse_solver.joined(parts)[1], self._factor)
 
+    def linearised(self, model: np.ndarray) -> tuple[np.ndarray, Linearisation]:
+        """Give the coarse fields and their linearisation, in this thread."""
+        fields, linearisation = self.coarse_solver.linearise(model)
+        return self._factor * fields, Scaled(linearisation, self._factor)
+
     def cheap(self, surroundings: Sequence[Surroundings], errors: np.ndarray | None = None) -> CheapBodies:
         """Set up some bodies' cheap physics, for these instruments or for some that are turned or moved from them."""
         wanted = {index: around for index, around in enumerate(surroundings) if around}

@@ -114,22 +114,15 @@ class StandIn:
     def coarse_solver(self):
         return self
 
-    pieces = 1
-
-    def linearise_piece(self, model, piece):
-        return self.coarse(model), np.vstack([self.slopes(model), EFFECTS])
-
-    def projected_piece(self, part, basis):
-        return part[0], basis(part[1])
+    def linearised(self, model):
+        return self.coarse(model), Matrix(np.vstack([self.slopes(model), EFFECTS]))
 
     def project(self, model, basis):
-        return [self.projected_piece(self.linearise_piece(model, 0), basis)]
+        fields, linearisation = self.linearised(model)
+        return fields, linearisation.projected(basis)
 
     def projected(self, pieces):
-        return pieces[0]
-
-    def joined(self, parts):
-        return Matrix(parts[0][1])
+        return pieces
 
     def residuals(self, fields):
         return OBSERVED - fields.real

@@ -103,13 +103,13 @@ class Instruments:
         return centre
 
     def spread_about(self, errors: np.ndarray) -> np.ndarray:
-        """Give the prior's standard deviations. With heavy tails, that of a gain which is far off widens to suit it.
+        """Give the prior's standard deviations. With heavy tails, that of a gain or a clock that is far off widens.
 
-        A sensor now and then fails in part, and would otherwise pass for the earth or for noise.
+        Either now and then fails in part, and would otherwise pass for the earth or for noise.
         """
-        spread, gains = self.spread.copy(), COLUMNS["gain"]
+        spread = self.spread.copy()
         if self._has_heavy_tails:
-            spread[:, gains] = np.maximum(spread[:, gains], np.abs(errors[:, gains]) / _FAR_OFF)
+            spread[:, :HEADING] = np.maximum(spread, np.abs(errors) / _FAR_OFF)[:, :HEADING]
         return spread
 
     def within_reach(self, errors: np.ndarray, before: np.ndarray) -> np.ndarray:

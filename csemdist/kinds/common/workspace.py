@@ -39,9 +39,11 @@ class Workspace(BaseWorkspace[CommonJob]):
         return self.search
 
     def posterior(self, index: int = 0) -> Posterior:
-        """Give the posterior about the best model, or about one of its rivals."""
+        """Give the posterior about the best model, or about a rival. They are large, so only one rival's is kept."""
         if index not in self._posteriors:
             self.search.forget()
+            if index:
+                self._posteriors = {0: self._posteriors[0]} if 0 in self._posteriors else {}
             explanation = self._found.explanations[index]
             self._posteriors[index] = posterior_about(explanation, self.problem, self._found.state, self._forward)
         return self._posteriors[index]

@@ -49,7 +49,7 @@ _FIRST_TOLERANCE = 0.02  # of the fine meshes, until the final ones
 _WATER_STEP = 1e-3  # decades, for a derivative. The antennas lie in the water, so no product of their fields gives it.
 _PATCH = 750.0  # m at 1 Hz, which is one and a half skin depths of 1 Ω·m
 _SEEN = 1.5  # longest offsets beyond its source and receiver, past which a datum is taken to have no derivatives
-_AXES = {1: np.ones((1, 3)), 2: np.array([[1.0, 1, 0], [0, 0, 1]])}  # which of ρx, ρy and ρz each of a model's axes is
+_AXES = np.array([[1.0, 1, 0], [0, 0, 1]])  # which of ρx, ρy and ρz each of a model's axes is
 _PIECE = 200_000  # the triangles' orders squared, summed over a piece's wavenumbers: about half a second
 _MOST_PIECES = 4  # of one band, since a large mesh's derivatives are large too
 
@@ -184,7 +184,7 @@ class Band:
         cell[regions] = np.append(cells[0, -1], cells[:, 1:-1])
         by_cell = np.zeros((2, cells.size, len(self._survey)), np.complex64)
         if self._survey.is_mt.any():
-            fields, by_region = jacobian_of(self._discretisation, conductivity, Cells(regions, _AXES[2]), wavenumbers)
+            fields, by_region = jacobian_of(self._discretisation, conductivity, Cells(regions, _AXES), wavenumbers)
             by_cell[:, cell[regions]] = by_region / UNIT
         else:
             fields = self._quick_jacobian(regions).add(conductivity, wavenumbers, cell, by_cell)
@@ -230,7 +230,7 @@ def section_of(origin: str, grid: Grid, water: Stack, box: np.ndarray) -> Sectio
 def filled(section: Section, model: np.ndarray) -> Section:
     """Give the section with a model's resistivities. A model is log10 ρ as (axis, column, layer), under the water's."""
     cells = 10 ** np.column_stack([model[:, 0, -1], model[:, :, 1:-1].reshape(len(model), -1)])
-    resistivity = np.vstack([section.resistivity[: -cells.shape[1]], cells.T @ _AXES[len(model)]])
+    resistivity = np.vstack([section.resistivity[: -cells.shape[1]], cells.T @ _AXES])
     resistivity[section.is_water] *= 10 ** model[0, 0, 0]
     return replace(section, resistivity=resistivity)
 
@@ -269,6 +269,7 @@ def _coarse_mesh(section: Section, survey: Survey, fine: Meshed, fields: np.ndar
 
 
 def _layout(survey: Survey, section: Section, tolerance: float) -> Layout:
+    """The few cells beside a resistor that have ρh over ρv are too thin to need more wavenumbers."""
     layout = layout_of(survey, section, tolerance)
     assert layout, "A frequency whose fields all vanish by symmetry is refused when the job is read."
-    return layout
+    return layout._replace(pairs=replace(layout.pairs, shortening=1.0))

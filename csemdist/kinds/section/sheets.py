@@ -57,7 +57,7 @@ class Sheets(CheapPhysics):
         apart = (self.grid.distance - sizes["centre"]) / (sizes["width"] / 2 + sizes["burial"] + self.grid.width.min())
         weights = self.grid.width * np.exp(np.min(apart**2) - apart**2)
         weights /= weights.sum()
-        return np.array([weights @ self.grid.top, *10 ** (weights @ model[[0, -1]])])
+        return np.array([weights @ self.grid.top, *10 ** (weights @ model)])
 
 
 class _Sheet(CheapBody):

@@ -1,10 +1,11 @@
 """The fields of a section's background.
 
-    log10 ρh = level + trend(z) + layering(z) + variation(y, z) + shallow(y, z)
+    log10 ρh = level + trend(z) + layering(z) + variation(y, z) + shallow(y, z) + patches(y, z)
     log10 ρv = log10 ρh + anisotropy(y, z)
 
 The trend is a smooth Gaussian field. The layering and the variation are rough in depth, and so is the shallow part,
-which lies just under the seafloor. The data see that best, so it would otherwise set the sizes of all. The anisotropy,
+which lies just under the seafloor. The data see that best, so it would otherwise set the sizes of all. The patches
+are smaller still, such as channels in the top rows, and each is seen by the few instruments over it. The anisotropy,
 and a zone's log10 ρ, are fields too, but are mapped to be uniform between their bounds.
 """
 
@@ -16,16 +17,17 @@ from scipy.linalg import block_diag
 from csemdist.priors.section.fields import Field, rough_root, smooth_root
 from csemdist.priors.section.grid import Grid
 
-# The first fields, of which three have a spread. Two follow for the anisotropy, and two for each zone.
-LAYERING, VARIATION, SHALLOW, TREND, UNIFORM = range(5)
+# The first fields, of which four have a spread. Two follow for the anisotropy, and two for each zone.
+LAYERING, VARIATION, SHALLOW, PATCHES, TREND, UNIFORM = range(6)
 TREND_SPREAD = 0.5  # decades
 # The spreads, in decades: at first, at least, and at most as the background is loosened.
-FIRST_SPREADS = 0.14, 0.02, 0.05
-LEAST_SPREADS = 0.14, 0.08, 0.02
-MOST_SPREADS = (0.2, 0.1, 0.3), (0.35, 0.25, 0.6), (1.0, 0.7, 1.5)
+FIRST_SPREADS = 0.14, 0.02, 0.05, 0.01
+LEAST_SPREADS = 0.14, 0.08, 0.02, 0.01
+MOST_SPREADS = (0.2, 0.1, 0.3, 0.02), (0.35, 0.25, 0.6, 0.05), (1.0, 0.7, 1.5, 0.5)
 _LAYERING_LENGTH, _TREND_LENGTH = 0.6, 4.0  # of the variation's length in depth
 # Of the DOI: the shallow part's lengths along the line and in depth, and the burials between which it fades out.
 _SHALLOW_LENGTHS, _SHALLOW_FADES = (0.5, 0.05), (0.06, 0.14)
+_PATCH_LENGTHS, _PATCHES_END = (0.11, 0.025), 4.0  # of the DOI, likewise; and where they end, in that depth
 _DEEP_SPREAD = 3.0  # the most by which the spreads are multiplied where only MT sees
 _WITHIN = 0.3  # of the standard deviation behind a zone or the anisotropy, the part that varies along the line
 _LAYERED = 0.55  # Of the anisotropy's, the part that changes from bed to bed.
@@ -62,6 +64,7 @@ def fields_of(
         Field(level, wider * layers),
         Field.of_strongest(waves, wider * varying),
         _shallow(grid, doi),
+        _patches(grid, doi),
         Field(level, wider * trend),
     ]
     if is_anisotropic:
@@ -78,3 +81,12 @@ def _shallow(grid: Grid, doi: float) -> Field:
     root = share[:, None] * rough_root(grid.burial, down, grid.unit)
     waves = np.column_stack([np.ones(grid.shape[0]), smooth_root(grid.distance, along)])  # A bed may lie under it all.
     return Field.of_strongest(waves, root)
+
+
+def _patches(grid: Grid, doi: float) -> Field:
+    """In depth they have two shapes, which are Laguerre's first functions."""
+    along, down = np.multiply(_PATCH_LENGTHS, doi)
+    depth = grid.burial / max(down, 2 * grid.burial[0])
+    shapes = np.exp(-depth) * np.array([np.ones(len(depth)), 1 - 2 * depth]) * (depth < _PATCHES_END)
+    shapes[:, -1] = 0
+    return Field(smooth_root(grid.distance, along), shapes.T)

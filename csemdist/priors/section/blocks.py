@@ -102,7 +102,8 @@ class Blocks(Bodies):
         )
         base = top + size["thickness"] * np.exp(_WEDGE * parameter[WEDGE] * x)
         # The half-space counts as one more row.
-        burial, face = room.burial + (room.thickness == 0) * room.face / 2, _FACE * room.face
+        usual = room.rows.thickness_at(room.burial)
+        burial, face = room.burial + (room.thickness == 0) * usual / 2, _FACE * usual
         share = expit((burial - top) / face) - expit((burial - base) / face)
         side = _SIDE * np.median(width)
         share *= expit((along + size["width"] / 2) / side) - expit((along - size["width"] / 2) / side)

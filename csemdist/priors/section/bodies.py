@@ -15,8 +15,9 @@ from csemdist.priors.section.grid import Grid, Rows
 
 RESISTOR, CONDUCTOR, THICK, BASEMENT = range(4)  # the kinds
 CENTRE, WIDTH, BURIAL, DIP, SAG, WAVE, STRENGTH, TREND, TAPER, THICKNESS, WEDGE, ACROSS, OFFSET, SIZE = range(14)
-# The parts of an excess, (3, column, layer). A cell has ρ = background · 10^decades / (1 + conductance) + resistivity.
-RESISTIVITY, CONDUCTANCE, DECADES = range(3)
+# The parts of an excess, (3, column, layer). They act on the background's ρh and ρv as
+#     ρh · 10^(decades + insulation)    and    ρv · 10^decades + resistivity
+RESISTIVITY, INSULATION, DECADES = range(3)
 WIDTH_SPREAD = 0.7  # the standard deviation of ln of a width
 _FARTHEST = 12  # standard deviations, past which a size changes no more
 _STEP = 1e-5
@@ -28,13 +29,13 @@ class Room(NamedTuple):
     sides: np.ndarray  # (column + 1,)
     burial: np.ndarray  # (column, layer): each cell's middle below the seafloor, or the half-space's top
     thickness: np.ndarray  # (column, layer); 0 for the half-space
-    face: np.ndarray  # (column, layer): the thickness of the usual row there
+    rows: Rows  # which tells the usual thickness at any burial
 
     @classmethod
     def of(cls, grid: Grid, rows: Rows) -> "Room":
         thickness = np.nan_to_num(grid.bottom - grid.top, posinf=0)
         burial = grid.top + thickness / 2 - grid.top[:, :1]
-        return cls(grid.sides, burial, thickness, rows.thickness_at(burial))
+        return cls(grid.sides, burial, thickness, rows)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,8 +112,3 @@ def legendre(along: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give three Legendre polynomials of a place from −1 to 1 along a body. They level off past its ends."""
     x = np.tanh(along / 1.5) / np.tanh(1 / 1.5)
     return x, (3 * x**2 - 1) / 2, (5 * x**3 - 3 * x) / 2
-
-
-def log_box(at: np.ndarray | float, half: np.ndarray, face: np.ndarray | float) -> np.ndarray:
-    """Give the logarithm of a box from −half to half, with logistic faces."""
-    return -np.logaddexp(0, (at - half) / face) - np.logaddexp(0, (-at - half) / face)

@@ -32,8 +32,8 @@ from csemdist.priors.section.blocks import Blocks
 from csemdist.priors.section.bodies import (
     ACROSS,
     BURIAL,
-    CONDUCTANCE,
     DECADES,
+    INSULATION,
     RESISTIVITY,
     RESISTOR,
     SIZE,
@@ -49,6 +49,7 @@ from csemdist.priors.section.resistors import Resistors
 _SOFTNESS = 0.05  # decades, over which a bound takes hold
 _FARTHEST = 100.0  # decades; more would overflow
 _SHARE_SLOPE, _SHARE_MIDDLE = 4.0, -1.25  # of the logistic function that gives the anisotropy's share
+_HORIZONTAL, _VERTICAL = np.eye(2)[:, :, None, None]  # which pick one axis of (axis, column, layer)
 _LINEAR = 1.0  # decades: the most that a block's contrast counts for, since its effect levels off
 _LONGEST_STEP = 0.7  # decades, of the background
 _LONGEST_BODY_STEP = 1.5  # standard deviations
@@ -73,7 +74,7 @@ class _Evaluated(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class SectionPrior(Prior):
-    """A model is (axis, column, 1 + layer), and an earth is log10 ρ of the cells alone."""
+    """A model is (axis, column, 1 + layer), with ρh and ρv. An earth is the cells alone, with its own `axes`."""
 
     fields: Sequence[Field]  # see `fields_of`
     bounds: tuple[float, float]
@@ -88,7 +89,7 @@ class SectionPrior(Prior):
     least_spreads: tuple[float, ...] = LEAST_SPREADS
     spreads: tuple[float, ...] = FIRST_SPREADS
     kinds: tuple[int, ...] = ()
-    spread_names = "layering", "variation", "shallow"
+    spread_names = "layering", "variation", "shallow", "patches"
     body_size = SIZE
 
     @property
@@ -133,8 +134,8 @@ class SectionPrior(Prior):
         resistors = self.of_kind(RESISTOR, parameters)
         if faint_bodies is not None and len(faint_bodies):
             resistors = np.vstack([resistors, faint_bodies])
-        by_axis = self.resistors.true_excess(resistors) + self._excess(parameters, first_kind=RESISTOR + 1)
-        earth = self._evaluated(parameters, by_axis[-self.axes :].swapaxes(0, 1)).model
+        excess = self.resistors.true_excess(resistors) + self._excess(parameters, first_kind=RESISTOR + 1)
+        earth = self._evaluated(parameters, excess).model[-self.axes :]
         return np.minimum(earth, earth[-1])  # Within a more resistive body, a resistor takes no conductance away.
 
     def projected(self, parameters: np.ndarray, by_model: np.ndarray, faint: Excess = 0.0) -> np.ndarray:
@@ -144,7 +145,7 @@ class SectionPrior(Prior):
         """Current that crosses a thin row sees its ρ, and current along it sees its σ. The half-space is not thin."""
         evaluated = self._evaluated(parameters, self._excess(parameters))
         change = evaluated.model - self._evaluated(about, self._excess(about)).model
-        power = np.log(10) * np.array([-1, 1])[:, None, None]
+        power = np.log(10) * (_VERTICAL - _HORIZONTAL)
         is_row = self.resistors.room.thickness > 0
         factor = np.where(is_row, np.exp(power * change), 1)
         cells = np.where(is_row, (factor - 1) / power, change)
@@ -205,17 +206,16 @@ class SectionPrior(Prior):
     def body_basis(self, parameters: np.ndarray) -> Callable[[int, np.ndarray], Basis]:
         """Current that crosses a thin body sees its ρ, and current along it sees its σ.
 
-        So the data are nearly linear in those two, until the current begins to go around the body. The derivatives must
-        be by ρh and ρv apart.
+        So the data are nearly linear in those two, until the current begins to go around the body.
         """
-        resistivity = 10 ** self.model(parameters)[[0, -1], None, :, 1:]
+        resistivity = 10 ** self.model(parameters)[:, None, :, 1:]
         is_free = ~np.any([np.zeros(resistivity.shape[2:], bool), *(zone.cells for zone in self.zones)], axis=0)
 
         def basis_of(kind: int, bodies: np.ndarray) -> Basis:
             family = self.families[kind]
             columns = family.columns_of(bodies)
             excess, present = family.excess(bodies, columns), resistivity[:, :, columns]
-            factor = 1 / (1 + excess[:, CONDUCTANCE]) + excess[:, RESISTIVITY] / present
+            factor = np.array([10 ** excess[:, INSULATION], 1 + excess[:, RESISTIVITY] / present[1]])
             horizontal, vertical = np.minimum(factor, 10 ** self.bounds[1] / present)
             along, across = 1 - 1 / horizontal, (vertical - 1) / (1 + family.saturation(bodies))[:, None, None]
             decades = _LINEAR * np.tanh(excess[:, DECADES] / _LINEAR)
@@ -228,7 +228,7 @@ class SectionPrior(Prior):
 
         def basis(by_model: np.ndarray) -> np.ndarray:
             by_cell = by_model[:, :, 1:]
-            factors = np.broadcast_to(factor, by_cell.shape[:3])  # Even an isotropic model's are by ρh and ρv apart.
+            factors = np.broadcast_to(factor, by_cell.shape[:3])
             weights = [size * factors * evaluated.by_free for size in self._sizes]
             weights += [factors * derivative for derivative in evaluated.by_uniform for _ in range(2)]
             parts = pulled_back(self.fields, weights, by_cell)
@@ -255,7 +255,6 @@ class SectionPrior(Prior):
         return excess
 
     def _evaluated(self, parameters: np.ndarray, excess: np.ndarray) -> _Evaluated:
-        """Each of the three parts of `excess` may be given by axis."""
         fields = [field.of(parameters[place]) for field, place in zip(self.fields, self.places, strict=True)]
         free = self.level + np.tensordot(self._sizes, fields[:UNIFORM], 1) + excess[DECADES]
 
@@ -263,12 +262,10 @@ class SectionPrior(Prior):
         normals = [sum(pair) for pair in zip(fields[UNIFORM::2], fields[UNIFORM + 1 :: 2], strict=True)]
         uniforms = [ndtr(normal) for normal in normals]
         densities = [np.exp(-np.square(normal) / 2) / np.sqrt(2 * np.pi) for normal in normals]
-        is_vertical = np.arange(self.axes)[:, None, None]
         share = expit(_SHARE_SLOPE * (parameters[self.anisotropy_place] - _SHARE_MIDDLE))
-        anisotropy = is_vertical * (self.anisotropy * share * uniforms[0] if self.anisotropy else 0)
-        free = free + anisotropy
-        background = 10 ** np.clip(free, -_FARTHEST, _FARTHEST) / (1 + excess[CONDUCTANCE])
-        resistivity = background + excess[RESISTIVITY]
+        anisotropy = _VERTICAL * (self.anisotropy * share * uniforms[0] if self.anisotropy else 0)
+        background = 10 ** np.clip(free + anisotropy + _HORIZONTAL * excess[INSULATION], -_FARTHEST, _FARTHEST)
+        resistivity = background + _VERTICAL * excess[RESISTIVITY]
 
         low, high = self.bounds
         over = (np.log10(resistivity) - high) / _SOFTNESS
@@ -285,10 +282,10 @@ class SectionPrior(Prior):
             by_uniform.append(np.broadcast_to(np.ptp(zone.bounds) * density * zone.cells, model.shape))
         by_free = slope * background / resistivity
         if self.anisotropy:
-            by_uniform.insert(0, by_free * is_vertical * self.anisotropy * share * densities[0])
+            by_uniform.insert(0, by_free * _VERTICAL * self.anisotropy * share * densities[0])
         by_share = by_free * anisotropy * _SHARE_SLOPE * (1 - share)
-        by_excess = np.array([slope / resistivity, -by_free / (1 + excess[CONDUCTANCE]), np.log(10) * by_free])
-        return _Evaluated(model, by_free, by_excess / np.log(10), by_uniform, by_share)
+        by_excess = np.array([_VERTICAL * slope / resistivity / np.log(10), _HORIZONTAL * by_free, by_free])
+        return _Evaluated(model, by_free, by_excess, by_uniform, by_share)
 
 
 def under_water(cells: np.ndarray, water: float) -> np.ndarray:

@@ -4,8 +4,8 @@ The data fix a thin resistor's ∫ρ dz, its depth and its width across the line
 curved ridge, which no sampler follows cheaply. Here the three are coordinates.
 
 In each column a resistor has a depth, a thickness and a strength, which is its excess ∫ρ dz over a usual resistivity.
-The solver's cells are endless across the line, so they hold the weaker resistor that has nearly the same fields. That
-is shared among the cells in such a way that the data change smoothly as it moves.
+The solver's cells are endless across the line, so they hold the weaker resistor that has nearly the same fields.
+`sharing.py` shares that among them.
 """
 
 from collections.abc import Mapping
@@ -16,8 +16,8 @@ import numpy as np
 
 from csemdist.priors.section.bodies import (
     ACROSS,
-    CONDUCTANCE,
     DIP,
+    INSULATION,
     OFFSET,
     RESISTIVITY,
     SAG,
@@ -30,14 +30,10 @@ from csemdist.priors.section.bodies import (
     WEDGE,
     Bodies,
     legendre,
-    log_box,
     log_normal,
 )
+from csemdist.priors.section.sharing import in_rows, share_before
 
-# Of a row: the width of its logistic top and base, and its least thickness. With less, it would move in steps.
-_FACE, _THINNEST = 0.22, 0.8
-_BESIDE = 0.7  # rows on either side, which take back the conductance
-_RAISED = 0.15  # rows. Shared among rows, a resistor has the fields of one that lies this much deeper.
 # Of its width: the strength at which a column at an edge has half its full effect, by finite elements.
 HALF_BLOCKED = 1.9
 _DIP = 0.06  # the standard deviation of the slope against the seafloor's
@@ -139,12 +135,14 @@ class Resistors(Bodies):
         burial, thickness, strength = self._profile(bodies, along)
         strength = strength[..., 0] * size["in_cells"]
         # A leak is all that a column that is partly covered can have. This one has that share of the full effect.
-        covered = np.clip(_share((half - along) / width) - _share((-half - along) / width), 0, 1)
+        covered = np.clip(share_before((half - along) / width) - share_before((-half - along) / width), 0, 1)
         strength *= covered / (1 + (1 - covered) * strength / (HALF_BLOCKED * width))
-        return self._in_rows(columns, burial, thickness, strength[..., None])
+        strength, covered = strength[..., None], covered[..., None]
+        resistivity, conductance = in_rows(self.room, columns, burial, thickness, strength, covered)
+        return np.stack([self.resistivity * resistivity, -np.log10(conductance), np.zeros(conductance.shape)], axis=1)
 
     def true_excess(self, bodies: np.ndarray) -> np.ndarray:
-        """Give the excess of the resistors themselves as means over the cells, (axis, 3, column, layer), all summed.
+        """Give the excess of the resistors themselves as means over the cells, (3, column, layer), all summed.
 
         Horizontal current sees the mean σ, and vertical current the mean ρ.
         """
@@ -160,9 +158,9 @@ class Resistors(Bodies):
         overlap = np.maximum(overlap - np.maximum(top, room.burial - room.thickness / 2), 0)
         share = covered * overlap / np.where(room.thickness > 0, room.thickness, 1)
 
-        excess = np.zeros((2, 3, *room.burial.shape))
-        excess[0, CONDUCTANCE] = np.prod(1 - share * strength / (strength + thickness), axis=0) - 1
-        excess[1, RESISTIVITY] = self.resistivity * np.sum(share * strength / thickness, axis=0)
+        excess = np.zeros((3, *room.burial.shape))
+        excess[INSULATION] = -np.log10(1 - share * strength / (strength + thickness)).sum(axis=0)
+        excess[RESISTIVITY] = self.resistivity * np.sum(share * strength / thickness, axis=0)
         return excess
 
     def _profile(self, bodies: np.ndarray, along: np.ndarray) -> _Profile:
@@ -177,40 +175,7 @@ class Resistors(Bodies):
             strength=np.exp(_TREND * parameter[TREND] * x + _TAPER * parameter[TAPER] * second),
         )
 
-    def _in_rows(self, columns: slice, burial: np.ndarray, thickness: np.ndarray, strength: np.ndarray) -> np.ndarray:
-        """Share each column's strength among its rows, and keep the conductance that the resistor leaves there.
-
-        Even the thinnest resistor makes about three rows insulators. The conductance that is lost so, beyond that of
-        its own thickness, is given back to the rows on either side. Without that, thin resistors come out too weak.
-        """
-        face = self.room.face[columns]
-        below = self.room.burial[columns] - burial + _RAISED * face
-        is_row = self.room.thickness[columns] > 0
-        rows = np.where(is_row, self.room.thickness[columns], face)
-        profile = log_box(below, np.hypot(thickness, _THINNEST * face) / 2, _FACE * face)
-        profile = np.exp(profile - profile.max(axis=2, keepdims=True))
-        factor = 1 + profile * strength / np.sum(profile * rows, axis=2, keepdims=True)
-        lost = np.sum(rows * (1 - 1 / factor), axis=2, keepdims=True)
-        beside = np.exp(log_box(below, lost / 2 + _BESIDE * face, _FACE * face)) / factor
-        owed = np.maximum(lost - strength * thickness / (strength + thickness), 0)
-        conductance = beside * owed / (np.sum(rows * beside / factor, axis=2, keepdims=True) + face / 100)
-        missing = strength - np.sum((factor / (1 + conductance) - 1) * rows, axis=2, keepdims=True)
-        core = profile**2 / np.sum(profile**2 * rows, axis=2, keepdims=True)
-        resistivity = self.resistivity * ((factor - 1) / (1 + conductance) + core * missing)
-        return np.stack([resistivity, conductance, np.zeros(factor.shape)], axis=1) * is_row
-
 
 def _leak(sizes: dict[str, np.ndarray]) -> np.ndarray:
     """Give the reciprocal of the strength at which half of the current goes around the sides."""
     return 2 * _LEAK * sizes["burial"] / ((sizes["right"] - sizes["left"]) * np.sqrt(-sizes["left"] * sizes["right"]))
-
-
-def _share(edge: np.ndarray) -> np.ndarray:
-    """Give the share of a column that lies before an edge, which is this many of its widths past its middle.
-
-    The edge is blurred over three columns, by a quadratic spline. With a sharp one the fields would have a kink at each
-    side of a column, where the search for a shallow resistor stalls.
-    """
-    near = np.maximum(1.5 - np.abs(edge), 0)
-    tail = (near**3 - 3 * np.maximum(near - 1, 0) ** 3) / 6
-    return np.where(edge > 0, 1 - tail, tail)

@@ -29,9 +29,11 @@ SETTLED = 2.0  # A draw has converged if its cost can fall by no more than this.
 # tenth, and so the fall to a hundredth.
 _NEAR = 100.0
 _MOST_STEPS, _MOST_JACOBIANS, _MOST_CHECKS = 8, 12, 3
+_MOST_STEPS_IN_ALL = 60
+_MOST_MENDINGS, _HELD = 4, 30.0  # of one step; and the damping of the bodies in those
 _MOST_CHEAP_STEPS, _CHEAPLY_SETTLED = 15, 0.5
 _SLOW = 0.3  # If a step leaves more than this of the decrement, its Jacobian is renewed ...
-_STALLED = 0.9  # ... and if a coarse forward does, the cheap physics is given up.
+_STALLED = 0.5  # ... and if a coarse forward does, the cheap physics is given up.
 
 
 class Effort(NamedTuple):
@@ -94,7 +96,7 @@ class _Mover:
         point, damping = self._point(self._nearest), Damping()
         self._is_checked = False
         while True:
-            is_last = self.jacobians >= _MOST_JACOBIANS
+            is_last = self.jacobians >= _MOST_JACOBIANS or self.steps >= _MOST_STEPS_IN_ALL
             if self._wants_check(0.0 if is_last else point.decrement):
                 fields = self._fine(point.parameters)
                 self._correct(fields - point.fields)
@@ -105,10 +107,30 @@ class _Mover:
                 return Draw(point.prior, point.chart.at(change), self._present, fields), point.decrement
 
             step, damping = levenberg_marquardt.propose(point, damping)
-            trial = self._point(step.parameters)
-            damping = levenberg_marquardt.after(damping, step, point.cost - trial.cost)
-            if trial.cost < point.cost:
-                point = trial
+            parameters, cost = self._mended(point, step.parameters)
+            damping = levenberg_marquardt.after(damping, step, point.cost - cost)
+            if cost < point.cost:
+                point = self._point(parameters)
+
+    def _mended(self, point: Point, parameters: np.ndarray) -> tuple[np.ndarray, float]:
+        """Go on from the end of a step with the same Jacobian, while that gains much. Give the end, and its cost.
+
+        A step that moves a body climbs the side of a curved valley, and the background alone can come down again.
+        """
+        damping = np.where(np.arange(len(parameters)) < point.prior.size, 0, _HELD)
+        best = parameters, np.inf
+        for _ in range(_MOST_MENDINGS):
+            residuals = point.likelihood.residuals(self._coarse(parameters))
+            cost = point.cost_at(residuals, parameters)
+            if not cost < best[1]:
+                break
+            best = parameters, cost
+            gradient = point.gradient(residuals, parameters)
+            change = -point.laplace.damped_solve(gradient, damping)
+            if -gradient @ change < SETTLED:
+                break
+            parameters = point.chart.at(point.chart.change_to(parameters) + change)
+        return best
 
     def _after_last_step(self, move: np.ndarray, fields: np.ndarray, defect: np.ndarray) -> Draw:
         """Finish a draw that has these fields. Its last step is so short that the cheap physics gives their change."""

@@ -41,11 +41,9 @@ class Posterior:
     @cached_property
     def best(self) -> Point:
         """The model's point. It keeps its derivatives by the cells, which are the cheap physics of the background."""
-        prior, solver = self.modelling.prior, self.forward.coarse_solver
-        parts = [solver.linearise_piece(prior.model(self.parameters), piece) for piece in range(solver.pieces)]
-        projections = [solver.projected_piece(part, partial(prior.projected, self.parameters)) for part in parts]
-        coarse, changes = self.forward.projected(projections)
-        linearisation = self.forward.joined(parts)
+        prior = self.modelling.prior
+        coarse, linearisation = self.forward.linearised(prior.model(self.parameters))
+        changes = linearisation.projected(partial(prior.projected, self.parameters))
         fields = self.modelling.fields(self.parameters, coarse)
         return self.modelling.point(self.parameters, fields, Coarse(lambda: changes, lambda: linearisation))
 

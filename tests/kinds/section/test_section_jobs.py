@@ -100,7 +100,7 @@ def test_a_datums_derivatives_are_left_out_only_where_they_hardly_count(job, mon
     copies = [far.assign(tx_y=far.tx_y + shift, rx_y=far.rx_y + shift) for shift in (0, 12_000, 24_000)]
     pd.concat(copies).drop(columns="site").to_csv(job.with_name("data.csv"), index=False)
     problem = SectionProblem.read(Job.load(job))
-    model = under_water(np.ones((1, *problem.cells.grid.shape)), 0)
+    model = under_water(np.ones((2, *problem.cells.grid.shape)), 0)
     section = physics.filled(problem.section, model)
     meshed = physics.fine_mesh(section, problem.survey, 0.05)[0]
 

@@ -1,5 +1,8 @@
 """The cells, and the prior that fills them."""
 
+from dataclasses import replace
+
+import empymod
 import numpy as np
 import pytest
 import xarray as xr
@@ -16,7 +19,7 @@ from csemdist.priors.section.bodies import (
     BASEMENT,
     BURIAL,
     CENTRE,
-    CONDUCTANCE,
+    INSULATION,
     RESISTIVITY,
     RESISTOR,
     SIZE,
@@ -46,7 +49,7 @@ def prior_on(grid, anisotropy=0.0, zones=(), edges=None):
         anisotropy=anisotropy,
         water_spread=0.02,
         zones=zones,
-        spreads=(0.4, 0.2, 0.1),
+        spreads=(0.4, 0.2, 0.1, 0.05),
     )
 
 
@@ -109,14 +112,37 @@ def test_a_resistor_keeps_its_strength_and_conductance_wherever_it_lies_among_th
     bodies, parameters = prior_on(grid_of(SIDES, FLOOR, 3500, ROWS), edges=ENDLESS).resistors, np.zeros((1, SIZE))
     parameters[0, BURIAL] = burial
     parts, middles, rows = bodies.excess(parameters)[0], (SIDES[1:] + SIDES[:-1]) / 2, bodies.room.thickness
-    excess = 1 / (1 + parts[CONDUCTANCE]) + parts[RESISTIVITY] / 1.5 - 1
+    excess = parts[RESISTIVITY] / 1.5
     strength, depth = (excess * rows).sum(axis=1), (excess * rows * bodies.room.burial).sum(axis=1)
     inside, outside = np.abs(middles - 4000) < 1100, np.abs(middles - 4000) > 1950
     np.testing.assert_allclose(strength[inside], 3000, rtol=0.02)
-    np.testing.assert_allclose(depth[inside] / strength[inside], bodies.sizes(parameters)["burial"][0] - 13, atol=8)
+    np.testing.assert_allclose(depth[inside] / strength[inside], bodies.sizes(parameters)["burial"][0], atol=2)
     assert strength[outside].max() < 1
-    lost = (excess / (1 + excess) * rows).sum(axis=1)  # of the column's conductance, in m of the background
-    np.testing.assert_allclose(lost[inside], 100, atol=12)
+    lost = ((1 - 10 ** -parts[INSULATION]) * rows).sum(axis=1)  # of the column's conductance, in m of the background
+    np.testing.assert_allclose(lost[inside], 100 * 30 / 31, rtol=0.02)
+
+
+@pytest.mark.parametrize(("burial", "thickness"), [(400, 30), (1000, 40), (1000, 150)])
+def test_the_cells_have_the_fields_of_a_thin_resistor_and_follow_it_smoothly_from_row_to_row(burial, thickness):
+    level = np.array([[-9000, 500], [20_000, 500.0]])
+    prior = prior_on(grid_of(SIDES, level, 3500, ROWS), edges=ENDLESS).with_kinds((RESISTOR,))
+    prior = replace(prior, resistors=replace(prior.resistors, thickness=thickness))
+    room, column = prior.resistors.room, np.searchsorted(SIDES, 4000) - 1
+
+    def fields(tops, horizontal, vertical):
+        anisotropy, offsets = np.sqrt([1, 1, *np.divide(vertical, horizontal)]), np.arange(1000, 8000, 500.0)
+        ends, layers = ([0, 0, 470], [offsets, 0 * offsets, 500]), ([0, *(500 + tops)], [1e8, 0.3, *horizontal])
+        return empymod.dipole(*ends, *layers, 0.3, aniso=anisotropy, verb=0)
+
+    true, held = [], []
+    for depth in burial + ROWS.thickness_at(burial) * np.linspace(0, 1, 7):
+        rho = [1.5, 1.5 * (1 + 3000 / thickness), 1.5]
+        true.append(fields(np.array([0, depth - thickness / 2, depth + thickness / 2]), rho, rho))
+        model = prior.model(np.append(np.zeros(prior.size), prior.resistors.placed_at(4000, depth, 3000)))
+        held.append(fields((room.burial - room.thickness / 2)[column], *10 ** model[:, column, 1:]))
+    true, held = np.log(np.divide(true, true[0])), np.log(np.divide(held, true[0]))
+    assert np.sqrt(np.mean(np.abs(held - true) ** 2)) < 0.03
+    assert np.linalg.norm(np.diff(held - true, axis=0)) < 0.15 * np.linalg.norm(np.diff(true, axis=0))
 
 
 @pytest.mark.parametrize("anisotropy", [0.0, 0.6])

@@ -19,7 +19,7 @@ BLOCK_HEADINGS = (
     "Multiplies ρ by",
 )
 ZONE_HEADINGS = "Zone", "Resistivity (Ω·m)"
-SPREAD_WORDS = {"layering": "layering", "variation": "variation", "shallow": "shallow variation"}
+SPREAD_WORDS = {"layering": "layering", "variation": "variation", "shallow": "shallow variation", "patches": "patches"}
 _BEST_ODDS = 1000  # Past these, what the prior leaves out is a greater doubt than the noise.
 
 

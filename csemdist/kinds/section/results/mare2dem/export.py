@@ -46,8 +46,7 @@ def model_files(
     box = box_around(stored.line_in(tree).framed(sounding.survey), grid.depths.max())
     section = section_of("the section", grid, water, box)
     regions = Regions.of(section, grid, water, stored.surveyed(tree))
-    axes = [name for name in ("log10_rho_h", "log10_rho") if name in best]
-    is_anisotropic = len(axes) > 1
+    axes = "log10_rho_h" if "log10_rho_h" in best else "log10_rho", "log10_rho"
 
     def redrawn(model: xr.Dataset) -> Section:
         # The best model's resistors are the endless ones that stand in for them, so that it fits the data in 2D.
@@ -58,6 +57,7 @@ def model_files(
     # MARE2DEM reads its names as words, and the number before the ending as an iteration's.
     root = re.sub(r"[^\w.+-]", "_", re.sub(r"\.\d+$", "", path.stem))
     earth = redrawn(best)
+    is_anisotropic = "log10_rho_h" in best or not np.allclose(earth.resistivity[:, 1], earth.resistivity[:, 2])
     side_files = {
         "Model File": (f"{root}.poly", to_poly(earth, stored.mare2dem_y(tree))),
         "Data File": (f"{root}.fitted.emdata", _data_text(tree, sounding, path)),
