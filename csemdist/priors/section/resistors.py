@@ -34,8 +34,9 @@ from csemdist.priors.section.bodies import (
 )
 from csemdist.priors.section.sharing import in_rows, share_before
 
-# Of its width: the strength at which a column at an edge has half its full effect, by finite elements.
-HALF_BLOCKED = 1.9
+# Of its width: the strength at which a column that is barely covered leaks half. With this, a resistor's
+# blurred ends have the fields of sharp ones, by finite elements.
+_HALF_BLOCKED = 0.95
 _DIP = 0.06  # the standard deviation of the slope against the seafloor's
 _SAG, _WAVE = 0.03, 0.015  # of the half-width: those of the depth's second and third Legendre terms
 _TREND, _TAPER, _WEDGE = 0.3, 0.4, 0.3  # those of the logarithms' changes along the resistor
@@ -136,7 +137,7 @@ class Resistors(Bodies):
         strength = strength[..., 0] * size["in_cells"]
         # A leak is all that a column that is partly covered can have. This one has that share of the full effect.
         covered = np.clip(share_before((half - along) / width) - share_before((-half - along) / width), 0, 1)
-        strength *= covered / (1 + (1 - covered) * strength / (HALF_BLOCKED * width))
+        strength *= covered / (1 + (1 - covered) * strength / (_HALF_BLOCKED * width))
         strength, covered = strength[..., None], covered[..., None]
         resistivity, conductance = in_rows(self.room, columns, burial, thickness, strength, covered)
         return np.stack([self.resistivity * resistivity, -np.log10(conductance), np.zeros(conductance.shape)], axis=1)

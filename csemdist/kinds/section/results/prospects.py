@@ -7,13 +7,15 @@ import xarray as xr
 
 from csemdist.kinds.section.results import stored
 from csemdist.priors.section.grid import Grid
-from csemdist.priors.section.resistors import HALF_BLOCKED
 from csemdist.results.statistics import intervals
 from csemdist.results.statistics.draws import here
 
 _MARGIN = 0.35  # of a resistor's burial, above it and below it
 _WHOLE = 0.9  # of a column
 _SHARP = 1.5  # A fall by this factor within three columns is beyond a smooth background.
+# A store of format 2 has a partly covered column's leak, and not its mean. It is half blocked at a strength of this
+# many of its widths.
+_HALF_BLOCKED = 1.9
 NAMES = {"start": "m", "end": "m", "width": "m", "transverse_resistance": "Ω·m²"}
 
 
@@ -65,7 +67,7 @@ def _edge(values: np.ndarray, sides: np.ndarray, thickness: np.ndarray, above: f
         return np.interp(-above, -values[pair], (sides[:-1] + widths / 2)[pair])
     excess = np.append(values[pair], inside) - outside
     if not has_true_means:
-        excess = excess / (HALF_BLOCKED * abs(widths[past]) * outside / thickness[past] + excess)
+        excess = excess / (_HALF_BLOCKED * abs(widths[past]) * outside / thickness[past] + excess)
     return sides[past - 1] + widths[pair] @ excess[:2] / excess[2]
 
 
