@@ -6,7 +6,7 @@ In units of each datum's own error, the residuals of the true earth are
 
 n is independent noise, and ξ is the error that neighbouring sources share (`curves.py`). The instruments' errors t are
 standard normal, and A is their effect to first order about the best fit. Each t acts on one receiver's data, so A has a
-block for each receiver, and the cost grows only in proportion to the data.
+block for each receiver, and the cost grows only in proportion to the data. Any local error (`local.py`) is among them.
 
 These errors multiply the field, but A and ξ are fixed at the best fit's fields ĝ. Left so, a gain of 100 % would
 explain the data with no earth at all. So an earth's fields g count as ĝ + (g − ĝ) / s, where 1 / s is the common factor
@@ -26,6 +26,7 @@ from csemdist.inverse.errors.constants import LEAST_FACTOR
 from csemdist.inverse.errors.curves import CurveNoise, as_real, parts_of, rows_by_label
 from csemdist.inverse.errors.fit import InstrumentFit
 from csemdist.inverse.errors.instruments import Instruments
+from csemdist.inverse.errors.local import shapes_of
 from csemdist.survey.sounding import Sounding
 
 _UNSEEN = 1e-12  # of the greatest squared singular value. Rounding hides those that are less.
@@ -209,6 +210,10 @@ class Covariance:
             block = np.zeros((len(patterns), len(self._rows[index])), complex)
             block[:, np.searchsorted(self._rows[index], curve)] = patterns
             blocks[index].append(block)
+        local = self.fit.local + np.zeros(len(blocks))
+        for index in np.flatnonzero(local).tolist():
+            rows = self._rows[index]
+            blocks[index].append(local[index] * shapes_of(self.sounding.survey, rows) * self.fit.fields[rows])
         counts = np.array([sum(map(len, parts)) for parts in blocks])
         changes = np.zeros((counts.max(), len(data)), complex)
         for rows, count, parts in zip(self._rows, counts, blocks, strict=True):

@@ -14,6 +14,7 @@ _DIMENSIONS = {
     "errors": ("receiver", "unknown"),
     "angle_spread": ("receiver", "turn"),
     "rival_heading": ("receiver",),
+    "local": ("receiver",),
     "slopes": ("slope", "datum"),
     "correlated": (),
     "correlation_length": (),
@@ -32,6 +33,7 @@ class InstrumentFit(NamedTuple):
     error_factor: np.ndarray  # (datum,), on the stated errors
     correlated: float = 0.0  # a fraction of each field
     correlation_length: float = 0.0  # in m
+    local: np.ndarray | float = 0.0  # (receiver,): the size of each one's local error
 
     @classmethod
     def blank(cls, instruments: Instruments) -> Self:
@@ -50,14 +52,16 @@ class InstrumentFit(NamedTuple):
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
         """Read a fit from the arrays of its group in a store."""
-        *by_receiver_or_datum, correlated, length = (arrays[name] for name in cls._fields)
-        return cls._make([*by_receiver_or_datum, float(correlated), float(length)])
+        *by_receiver_or_datum, correlated, length = (arrays[name] for name in cls._fields[:-1])
+        local = arrays.get("local", 0.0)  # Stores before format 3 have none.
+        return cls._make([*by_receiver_or_datum, float(correlated), float(length), local])
 
     def variables(self) -> Variables:
         """Give the fit as those arrays, by their paths."""
+        arrays = self._asdict() | {"local": self.local + np.zeros(len(self.errors))}
         return {
             f"{GROUP}/{name}": (_DIMENSIONS.get(name, ("datum",)), np.asarray(values))
-            for name, values in self._asdict().items()
+            for name, values in arrays.items()
         }
 
     @property

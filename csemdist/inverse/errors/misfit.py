@@ -25,6 +25,7 @@ class Misfit:
         ordinary = fit._replace(
             weight=weights_of_spikes(fit.weight),
             error_factor=np.ones(len(sounding)),
+            local=0.0,
             correlated=allowed_correlated(fit.correlated, correlated),
         )
         self.covariance = Covariance(sounding, instruments, ordinary)

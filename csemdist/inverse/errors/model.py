@@ -11,11 +11,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from csemdist.inverse.errors.covariance import Covariance
+from csemdist.inverse.errors.curves import as_real
 from csemdist.inverse.errors.estimation import Scale, Wanted, reweighted, with_noise_estimated
 from csemdist.inverse.errors.fit import InstrumentFit
 from csemdist.inverse.errors.headings import wrapped
 from csemdist.inverse.errors.instruments import ANGLES, HEADING, STATIC, Fields, Instruments, X
-from csemdist.inverse.errors.misfit import Misfit
+from csemdist.inverse.errors.local import likeliest_sizes
+from csemdist.inverse.errors.misfit import Misfit, weights_of_spikes
 from csemdist.inverse.errors.usual import USUAL_WITH_MT
 from csemdist.survey.sounding import Sounding
 
@@ -129,6 +131,18 @@ class ErrorModel:
         if not self.instruments.spread[:, ANGLES].any():
             return fit
         return fit._replace(angle_spread=covariance_of(fit).standard_deviations()[:, ANGLES])
+
+    def with_local_errors(self, sounding: Sounding, fit: InstrumentFit) -> InstrumentFit:
+        """Find the receivers' local errors, if the job leaves the correlated error to the data and has heavy tails."""
+        if self.sizes.correlated != "estimate" or not self.sizes.outliers:
+            return fit
+        covariance = self.covariance(sounding, fit._replace(local=0.0, weight=weights_of_spikes(fit.weight)))
+
+        def effects_of(fractions: np.ndarray) -> np.ndarray:
+            return as_real(covariance.whiten(covariance.sounding.sensitivities(fit.fields, fractions * fit.fields)))
+
+        residuals = as_real(covariance.whiten(covariance.residuals(fit.fields)))
+        return fit._replace(local=likeliest_sizes(sounding.survey, self.instruments.receiver, residuals, effects_of))
 
     def best_errors(self, covariance: Covariance, fields: np.ndarray) -> np.ndarray:
         """Give the instruments' most likely errors for an earth's fields, within the range of the expansion."""

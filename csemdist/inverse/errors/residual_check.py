@@ -24,6 +24,7 @@ _USUAL_SHIFT, _USUAL_SPIKE = 0.02, 10.0  # a fraction of the field, and a number
 _CHANCE = 0.002  # for each of ten causes, that honest errors are taken for it
 _FITTED = 0.05  # A pattern counts as the earth's if its variance over the draws is this share of the noise's.
 _SIZES = np.array([1.0, 3.0, 10.0])  # times the usual, over which a cause's Bayes factor is the greatest
+_SHOWN = 3.0  # standard deviations
 _MOST_WAVES = 6  # along one curve
 _MOST_VALUES = 2e7  # of one cause's patterns
 MOST_PATTERNS = 3  # that are named
@@ -120,7 +121,8 @@ class _Trial(NamedTuple):
 
 def _tried(rest: np.ndarray, fitted: np.ndarray, columns: np.ndarray, free: int) -> _Trial:
     turn, size, directions = np.linalg.svd(columns - columns @ fitted.T @ fitted, full_matrices=False)
-    seen = size * _SIZES[-1] > 1  # No likely error shows in a fainter pattern.
+    # No likely error shows in a fainter pattern, and a greater one would bend the data in other ways than that.
+    seen = size * _SIZES[-1] > _SHOWN
     turn, size, directions = turn[:, seen], size[seen], directions[seen]
     along, count = directions @ rest, len(size)
     if not count or free - count < max(count / 2, 3):

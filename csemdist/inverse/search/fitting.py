@@ -222,7 +222,10 @@ class Fitting:
             errors = replace(errors, scale=None)
         if errors.is_fitted:
             sounding = sounding_of(self.problem, state)
-            fit = errors.estimated(sounding, estimate.fit, point.earth_patterns())
+            fit = estimate.fit
+            if state.phase == Phase.FINAL:  # Any earlier, they would take up what a missing body leaves.
+                fit = errors.with_local_errors(sounding, fit)
+            fit = errors.estimated(sounding, fit, point.earth_patterns())
             state = state.with_fit(_steadied(fit, state.best.estimate.fit) if state.best else fit)
             point = point.under(likelihood_of(self.problem, state))
         return state, point

@@ -17,7 +17,7 @@ from csemdist.kinds.common.tables import CommonJob
 from csemdist.kinds.common.verdict import on_sampling, on_search_and_draws
 from csemdist.results.base import Content, EarthResults
 from csemdist.results.findings.fit import Fit, on_fit
-from csemdist.results.findings.residuals import on_headings, on_residuals
+from csemdist.results.findings.residuals import on_headings, on_local_errors, on_residuals
 from csemdist.results.findings.types import on_types
 from csemdist.results.findings.verdict import NOTHING_YET, PRIOR_ONLY, Finding, Verdict, not_yet, poor_fit_in
 from csemdist.results.sites import rms_by_site
@@ -210,6 +210,7 @@ class CommonResults(EarthResults):
             findings += on_residuals(self.examination.patterns, self.errors, seafloor, consequence, last_cure)
         if self.instrument_fit:
             findings += on_headings(self.errors, self.instrument_fit)
+            findings += on_local_errors(self.errors, self.instrument_fit)
         return Verdict(converged, [*findings, *self.own_findings(figures), *on_sampling(figures)])
 
 

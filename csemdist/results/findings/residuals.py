@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from csemdist.errors import counted
 from csemdist.inverse.errors.fit import InstrumentFit
 from csemdist.inverse.errors.instruments import HEADING, largest_sizes
 from csemdist.inverse.errors.model import ErrorModel
@@ -12,6 +13,7 @@ from csemdist.inverse.errors.usual import USUAL_WITH_MT
 from csemdist.results.findings.verdict import Finding, Severity
 
 _UNTOLD = 20.0  # degrees
+_MOST_NAMED = 5
 _LARGEST = {"gain": 0.3, "orientation": 30, "tilt": 10, "static_shift": 1}  # that a job may give
 _CAUSES = {
     "gain": "a shift common to one channel, as if the gain of {component} at receiver {site} were off by {size:.1%}",
@@ -70,6 +72,19 @@ def on_headings(errors: ErrorModel, fit: InstrumentFit) -> Iterator[Finding]:
                 "much the same earth, and the store has the first alone."
             )
             yield Finding("heading_rival", Severity.NOTE, message, {"site": site, "turns": [best, rival]})
+
+
+def on_local_errors(errors: ErrorModel, fit: InstrumentFit) -> Iterator[Finding]:
+    """Name the receivers that have a local error, from the largest."""
+    sizes = fit.local + np.zeros(len(fit.errors))
+    order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    if by_site := {str(errors.instruments.names[index]): float(sizes[index]) for index in order}:
+        named = ", ".join(f"{site} ({size:.1%})" for site, size in list(by_site.items())[:_MOST_NAMED])
+        message = (
+            f"At {counted(len(by_site), 'receiver')} the amplitudes wander along the tow in a way that this earth "
+            f"cannot give, as from a 3D body or from navigation. Those data count for less. It is most at {named}."
+        )
+        yield Finding("local_errors", Severity.NOTE, message, {"sites": by_site})
 
 
 def _keys_for(

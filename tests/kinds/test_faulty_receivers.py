@@ -1,0 +1,60 @@
+"""A few receivers of many are far worse than the job's errors say. They are named, and leave the earth alone."""
+
+import numpy as np
+import pytest
+import toy
+from helpers import codes, finding, run_here
+
+from csemdist.examples.tables import survey_table
+from csemdist.forward.synthetic import noisy
+from csemdist.inverse.errors.instruments import CLOCK
+from csemdist.survey.formats import data_table
+
+JOB = """[data]
+file = "data.csv"
+[water]
+depth = 500
+resistivity = 0.3
+[model]
+kind = "toy"
+[best]
+"""
+TRUTH = np.array([[0.35, 1.5]])
+
+
+@pytest.fixture(autouse=True)
+def _registered():
+    toy.register()
+    yield
+    toy.unregister()
+
+
+def run_with(folder, fault):
+    """Invert eight receivers' data, of which R3's are multiplied by a function of the offset and the frequency."""
+    offsets = np.arange(1000, 7000, 400.0)
+    site, frequency, offset = (
+        each.ravel() for each in np.meshgrid(range(8), [0.25, 0.5, 1, 2], [*-offsets, *offsets], indexing="ij")
+    )
+    table = survey_table(frequency, "Ex", (800 * site + offset, 0, 470), (800 * site, 0, 500))
+    table.columns["site"] = np.array([f"R{each}" for each in site], object)
+    fields = toy.GuidedWaves(data_table.survey_of(table)).predict(TRUTH)
+    error = 0.02 * np.abs(fields)
+    observed = noisy(fields * np.where(site == 3, fault(offset, frequency), 1), error, 0)
+    (folder / "data.csv").write_text(data_table.with_fields(table, observed, error))
+    (folder / "job.toml").write_text(JOB)
+    tree = run_here(folder / "job.toml", folder / "out.zarr")
+    assert np.log10(tree.csem.best_model()).values == pytest.approx(TRUTH[0], abs=0.01)
+    assert "residuals_clean" in codes(tree)
+    return tree
+
+
+def test_a_clock_that_is_ten_times_as_far_off_as_usual_is_found(tmp_path):
+    tree = run_with(tmp_path, lambda _, frequency: np.exp(2j * np.pi * frequency * 0.01))
+    assert tree.examination.errors.values[:, CLOCK] == pytest.approx(0.01 * (np.arange(8) == 3), abs=0.001)
+    assert "local_errors" not in codes(tree)
+
+
+def test_amplitudes_that_wander_along_the_tow_get_a_local_error_which_the_rms_does_not_hide(tmp_path):
+    tree = run_with(tmp_path, lambda offset, _: 1 + 0.08 * np.sin(offset / 500))
+    assert finding(tree, "local_errors")["sites"] == {"R3": pytest.approx(0.05, rel=0.5)}
+    assert float(tree.best.rms) > 1.02
