@@ -76,15 +76,17 @@ def on_headings(errors: ErrorModel, fit: InstrumentFit) -> Iterator[Finding]:
 
 def on_local_errors(errors: ErrorModel, fit: InstrumentFit) -> Iterator[Finding]:
     """Name the receivers that have a local error, from the largest."""
-    sizes = fit.local + np.zeros(len(fit.errors))
+    sizes = np.atleast_1d(fit.local)
+    if not sizes.any():
+        return
     order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
-    if by_site := {str(errors.instruments.names[index]): float(sizes[index]) for index in order}:
-        named = ", ".join(f"{site} ({size:.1%})" for site, size in list(by_site.items())[:_MOST_NAMED])
-        message = (
-            f"At {counted(len(by_site), 'receiver')} the amplitudes wander along the tow in a way that this earth "
-            f"cannot give, as from a 3D body or from navigation. Those data count for less. It is most at {named}."
-        )
-        yield Finding("local_errors", Severity.NOTE, message, {"sites": by_site})
+    by_site = {str(errors.instruments.names[index]): float(sizes[index]) for index in order}
+    named = ", ".join(f"{site} ({size:.1%})" for site, size in list(by_site.items())[:_MOST_NAMED])
+    message = (
+        f"At {counted(len(by_site), 'receiver')} the amplitudes wander along the tow in a way that this earth cannot "
+        f"give, as from a 3D body or an error of navigation. Those data count for less. It is most at {named}."
+    )
+    yield Finding("local_errors", Severity.NOTE, message, {"sites": by_site})
 
 
 def _keys_for(

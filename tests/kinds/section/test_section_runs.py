@@ -74,10 +74,10 @@ def test_the_verdict_covers_the_fit_the_draws_and_their_error(tree):
 
 def test_the_draws_agree_with_exact_chains_and_hold_the_truth(job, tree, client, tmp_path):
     """So few draws show only a gross fault. test_section_statistics.py has the long form."""
-    exact = {"method": "metropolis", "draws": 10, "warmup": 0}
+    exact, keys = {"method": "metropolis", "draws": 6, "warmup": 0}, AS_MADE | {"chains": 4}
     chains, draws = (
-        csemdist.run(Job.load(job._file.path, sample=sample, **AS_MADE), tmp_path / name, client=client, progress=False)
-        for name, sample in (("chains.zarr", exact), ("draws.zarr", {"draws": 5}))
+        csemdist.run(Job.load(job._file.path, sample=sample, **keys), tmp_path / name, client=client, progress=False)
+        for name, sample in (("chains.zarr", exact), ("draws.zarr", {"draws": 3}))
     )
     assert "approximate_draws" not in codes(chains)
     apart, ratio, _ = differences(*compared(chains, draws)["ln ∫ρ dz of each column"])
