@@ -175,7 +175,7 @@ def long_line(folder, client, options):
 def main():
     parser = parser_for(__doc__, exact, coverage, demo, long_line)
     parser.add_argument("--keep", type=Path, help="A folder in which to keep the stores.")
-    parser.add_argument("--seed", type=int, default=2, help="Of the earths of `coverage`. Tuning used 0 and 1.")
+    parser.add_argument("--seed", type=int, default=3, help="Of the earths of `coverage`. Tuning used 0, 1 and 2.")
     lines = some(range(len(varied_lines.FEATURES)))
     parser.add_argument("--lines", type=int, nargs="+", default=lines, help="Which of them to invert.")
     options = parser.parse_args()

@@ -39,13 +39,15 @@ def _after_stiff_fit(fitting: Fitting, state: State, point: Point) -> State:
     most = fitting.limits(state).most
     may_loosen = most < point.prior.spread_limits()[-1].most
     is_held = (may_loosen & (np.array(state.estimate.spreads) > _AT_LIMIT * most)).any()
+    may_go_on = is_held and not fitting.is_out_of_steps(state)
+    # A body is sought even if the data are fitted. A free background may mimic it so well that it is never found.
+    if may_go_on and (change := choices.in_stiff_phase(state, point, np.random.default_rng(fitting.step))):
+        return fitting.changing(state, change)
+
     is_fitted = 2 * point.cost < _FITTED * fitting.problem.sounding.numbers.sum()
-    if is_fitted or not is_held or fitting.is_out_of_steps(state):
+    if is_fitted or not may_go_on:
         # The free phase has another likelihood, so the ranking begins again.
         return state._replace(phase=Phase.FREE, request=Request.CHECK, best=None, losers=(), tried=(), setbacks=0)
-
-    if change := choices.in_stiff_phase(state, point, np.random.default_rng(fitting.step)):
-        return fitting.changing(state, change)
 
     state = state._replace(stiffness=state.stiffness + 1, setbacks=0)
     point = evidence.with_better_spreads(point, fitting.limits(state))
