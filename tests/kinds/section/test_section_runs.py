@@ -204,9 +204,7 @@ def test_the_report_takes_outlines_and_logs_and_keeps_text_as_text(store, tmp_pa
 def test_a_probability_is_given_by_column_or_over_a_stretch(store, tree):
     question = "probability", store, "--between", *WINDOW, "--above", 3500
     by_column = json.loads(cli(*question, "--json").output)
-    beside, over = np.interp([0, 4000], by_column["distance"], by_column["probability"])
-    assert beside < 0.3  # A draw may have a faint resistor anywhere.
-    assert over == 1
+    assert np.interp([0, 4000], by_column["distance"], by_column["probability"]).tolist() == [0, 1]
     assert (
         "= 1.0000 ± 0.12 (Monte Carlo error); from approximate draws" in cli(*question, "--distance", 3000, 5000).output
     )
