@@ -21,12 +21,7 @@ kind = "toy"
 """
 TRUTH = np.array([[0.35, 1.5]])
 
-
-@pytest.fixture(autouse=True)
-def _registered():
-    toy.register()
-    yield
-    toy.unregister()
+pytestmark = pytest.mark.usefixtures("toy_kind")
 
 
 def run_with(folder, fault):

@@ -26,12 +26,7 @@ draws = 25
 TRUTH = np.array([[0.35, 1.5]])
 GROUPS = "best", "posterior", "sample_stats", "diagnostics"
 
-
-@pytest.fixture(autouse=True)
-def _registered():
-    toy.register()
-    yield
-    toy.unregister()
+pytestmark = pytest.mark.usefixtures("toy_kind")
 
 
 def write_job(folder, turn=0.0, noise=0.03):

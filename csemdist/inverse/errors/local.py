@@ -21,11 +21,12 @@ _MOST_PATTERNS = 60  # of one component
 
 def shapes_of(survey: Survey, rows: np.ndarray) -> np.ndarray:
     """Give the independent shapes of one receiver's error, (shape, row), for a size of 1. MT data have none."""
+    length = _LENGTH * survey.offset[~survey.is_mt].max(initial=0)
     blocks = [np.zeros((0, len(rows)))]
     for component in np.unique(survey.component[rows[~survey.is_mt[rows]]]):
         is_chosen = survey.component[rows] == component
         places, place = np.unique(tow_of(survey, rows[is_chosen]), axis=0, return_inverse=True)
-        variance, waves = np.linalg.eigh(correlation(places, _LENGTH * survey.csem.offset.max()))
+        variance, waves = np.linalg.eigh(correlation(places, length))
         waves = (waves * np.sqrt(np.maximum(variance, 0)))[:, -_MOST_PATTERNS:]
         block = np.zeros((waves.shape[1], len(rows)))
         block[:, is_chosen] = waves[place.ravel()].T

@@ -13,7 +13,7 @@ import numpy as np
 from csemdist.priors.section.bodies import Room
 
 # In rows: the thickness that a strong resistor insulates, the strength at which it does half of that, and how far
-# outside it the conductance is put. With these the fields are within about 1.5 % of the thin resistor's own.
+# outside it the conductance is put. With these the fields are within 3 % of the thin resistor's own, in rms.
 _INSULATED, _HALF_INSULATING, _GAP = 3.0, 4.0, 0.5
 
 
