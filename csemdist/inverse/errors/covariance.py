@@ -210,10 +210,9 @@ class Covariance:
             block = np.zeros((len(patterns), len(self._rows[index])), complex)
             block[:, np.searchsorted(self._rows[index], curve)] = patterns
             blocks[index].append(block)
-        local = self.fit.local + np.zeros(len(blocks))
-        for index in np.flatnonzero(local).tolist():
+        for index in np.flatnonzero(self.fit.local).tolist():
             rows = self._rows[index]
-            blocks[index].append(local[index] * shapes_of(self.sounding.survey, rows) * self.fit.fields[rows])
+            blocks[index].append(self.fit.local[index] * shapes_of(self.sounding.survey, rows) * self.fit.fields[rows])
         counts = np.array([sum(map(len, parts)) for parts in blocks])
         changes = np.zeros((counts.max(), len(data)), complex)
         for rows, count, parts in zip(self._rows, counts, blocks, strict=True):

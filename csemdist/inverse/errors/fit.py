@@ -31,9 +31,9 @@ class InstrumentFit(NamedTuple):
     slopes: np.ndarray  # (term, datum): the derivatives of those fields by each unknown that acts on the datum
     weight: np.ndarray  # (datum,); 1 unless the errors have heavy tails
     error_factor: np.ndarray  # (datum,), on the stated errors
+    local: np.ndarray  # (receiver,): the size of each one's local error
     correlated: float = 0.0  # a fraction of each field
     correlation_length: float = 0.0  # in m
-    local: np.ndarray | float = 0.0  # (receiver,): the size of each one's local error
 
     @classmethod
     def blank(cls, instruments: Instruments) -> Self:
@@ -47,21 +47,24 @@ class InstrumentFit(NamedTuple):
             slopes=np.zeros((TERMS, count), complex),
             weight=np.ones(count),
             error_factor=np.ones(count),
+            local=np.zeros(len(instruments.spread)),
         )
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
         """Read a fit from the arrays of its group in a store."""
-        *by_receiver_or_datum, correlated, length = (arrays[name] for name in cls._fields[:-1])
-        local = arrays.get("local", 0.0)  # Stores before format 3 have none.
-        return cls._make([*by_receiver_or_datum, float(correlated), float(length), local])
+        arrays = {"local": np.zeros(len(arrays["errors"])), **arrays}  # Stores before format 3 have none.
+        *by_receiver_or_datum, correlated, length = (arrays[name] for name in cls._fields)
+        return cls._make([*by_receiver_or_datum, float(correlated), float(length)])
+
+    def without_local_errors(self) -> Self:
+        return self._replace(local=np.zeros_like(self.local))
 
     def variables(self) -> Variables:
         """Give the fit as those arrays, by their paths."""
-        arrays = self._asdict() | {"local": self.local + np.zeros(len(self.errors))}
         return {
             f"{GROUP}/{name}": (_DIMENSIONS.get(name, ("datum",)), np.asarray(values))
-            for name, values in arrays.items()
+            for name, values in self._asdict().items()
         }
 
     @property

@@ -22,10 +22,9 @@ class Misfit:
     def __init__(
         self, sounding: Sounding, instruments: Instruments, fit: InstrumentFit, correlated: float | str
     ) -> None:
-        ordinary = fit._replace(
+        ordinary = fit.without_local_errors()._replace(
             weight=weights_of_spikes(fit.weight),
             error_factor=np.ones(len(sounding)),
-            local=0.0,
             correlated=allowed_correlated(fit.correlated, correlated),
         )
         self.covariance = Covariance(sounding, instruments, ordinary)

@@ -136,7 +136,7 @@ class ErrorModel:
         """Find the receivers' local errors, if the job leaves the correlated error to the data and has heavy tails."""
         if self.sizes.correlated != "estimate" or not self.sizes.outliers:
             return fit
-        covariance = self.covariance(sounding, fit._replace(local=0.0, weight=weights_of_spikes(fit.weight)))
+        covariance = self.covariance(sounding, fit.without_local_errors()._replace(weight=weights_of_spikes(fit.weight)))
 
         def effects_of(fractions: np.ndarray) -> np.ndarray:
             return as_real(covariance.whiten(covariance.sounding.sensitivities(fit.fields, fractions * fit.fields)))

@@ -76,7 +76,7 @@ def on_headings(errors: ErrorModel, fit: InstrumentFit) -> Iterator[Finding]:
 
 def on_local_errors(errors: ErrorModel, fit: InstrumentFit) -> Iterator[Finding]:
     """Name the receivers that have a local error, from the largest."""
-    sizes = np.atleast_1d(fit.local)
+    sizes = fit.local
     if not sizes.any():
         return
     order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
