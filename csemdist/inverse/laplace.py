@@ -118,6 +118,14 @@ class Laplace:
         return cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
 
 
+def log_bayes_factors(variances: np.ndarray, effects: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """Say how much likelier whitened residuals are if each of some effects, (effect, datum), has such a variance."""
+    squares, turn = np.linalg.eigh(effects @ effects.T)
+    ratios = np.outer(variances, np.maximum(squares, 0))
+    pulls = (effects @ residuals @ turn) ** 2
+    return np.sum(variances[:, None] * pulls / (1 + ratios) - np.log1p(ratios), axis=1) / 2
+
+
 def _gram_of(jacobian: np.ndarray, by_data: bool) -> np.ndarray:
     """Give the lower half of Aᵀ A, or else of A Aᵀ."""
     factors = jacobian.T if by_data else jacobian

@@ -78,7 +78,7 @@ class Covariance:
         self._instruments = instruments
         self._earth = earth
         self._centre = instruments.centre(fit.errors)
-        self._spread = instruments.spread_about(fit.errors)
+        self._spread = instruments.spread_about(fit.errors, fit.wider)
         self._bends, mean_bend = self._bends_and_mean()
         departure = (fit.errors - self._centre) * (instruments.spread > 0)
         change = np.sum(fit.slopes * departure.ravel()[instruments.places], axis=0)

@@ -15,6 +15,7 @@ _DIMENSIONS = {
     "angle_spread": ("receiver", "turn"),
     "rival_heading": ("receiver",),
     "local": ("receiver",),
+    "wider": ("unknown",),
     "slopes": ("slope", "datum"),
     "correlated": (),
     "correlation_length": (),
@@ -32,6 +33,7 @@ class InstrumentFit(NamedTuple):
     weight: np.ndarray  # (datum,); 1 unless the errors have heavy tails
     error_factor: np.ndarray  # (datum,), on the stated errors
     local: np.ndarray  # (receiver,): the size of each one's local error
+    wider: np.ndarray  # (unknown,): the size that the data want in place of the job's, or 0
     correlated: float = 0.0  # a fraction of each field
     correlation_length: float = 0.0  # in m
 
@@ -48,17 +50,20 @@ class InstrumentFit(NamedTuple):
             weight=np.ones(count),
             error_factor=np.ones(count),
             local=np.zeros(len(instruments.spread)),
+            wider=np.zeros(len(instruments.columns)),
         )
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
         """Read a fit from the arrays of its group in a store."""
-        arrays = {"local": np.zeros(len(arrays["errors"])), **arrays}  # Stores before format 3 have none.
+        receivers, unknowns = arrays["errors"].shape
+        arrays = {"local": np.zeros(receivers), "wider": np.zeros(unknowns), **arrays}  # Format 2 has neither.
         *by_receiver_or_datum, correlated, length = (arrays[name] for name in cls._fields)
         return cls._make([*by_receiver_or_datum, float(correlated), float(length)])
 
-    def without_local_errors(self) -> Self:
-        return self._replace(local=np.zeros_like(self.local))
+    def as_stated(self) -> Self:
+        """Give the fit with no local errors, and with the job's own sizes."""
+        return self._replace(local=np.zeros_like(self.local), wider=np.zeros_like(self.wider))
 
     def variables(self) -> Variables:
         """Give the fit as those arrays, by their paths."""

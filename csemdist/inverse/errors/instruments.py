@@ -102,19 +102,20 @@ class Instruments:
         centre[:, HEADING] = best[:, HEADING] * self.has_any_heading
         return centre
 
-    def spread_about(self, errors: np.ndarray) -> np.ndarray:
-        """Give the prior's standard deviations. With heavy tails, that of a gain or a clock that is far off widens.
+    def spread_about(self, errors: np.ndarray, wider: np.ndarray) -> np.ndarray:
+        """Give the prior's standard deviations, of which those in doubt are at least `wider`, (unknown,).
 
-        Either now and then fails in part, and would otherwise pass for the earth or for noise.
+        With heavy tails, that of a gain or a clock that is far off widens too. Either now and then fails in part, and
+        would otherwise pass for the earth or for noise.
         """
-        spread = self.spread.copy()
+        spread = np.maximum(self.spread, wider * (self.spread > 0))
         if self._has_heavy_tails:
             spread[:, :HEADING] = np.maximum(spread, np.abs(errors) / _FAR_OFF)[:, :HEADING]
         return spread
 
-    def within_reach(self, errors: np.ndarray, before: np.ndarray) -> np.ndarray:
+    def within_reach(self, errors: np.ndarray, before: np.ndarray, wider: np.ndarray) -> np.ndarray:
         """Hold a new estimate of the errors to the range in which an expansion about those `before` can be trusted."""
-        centre, reach = self.centre(before), _FARTHEST * self.spread_about(before)
+        centre, reach = self.centre(before), _FARTHEST * self.spread_about(before, wider)
         reach[self.has_any_heading, HEADING] = _FARTHEST_TURN
         errors = np.clip(errors, centre - reach, centre + reach)
         errors[:, COLUMNS["gain"]] = np.maximum(errors[:, COLUMNS["gain"]], _LEAST_GAIN)

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from csemdist.inverse.errors.curves import correlation, parts_of, rows_by_label, tow_of
+from csemdist.inverse.laplace import log_bayes_factors
 from csemdist.survey.geometry import Survey
 
 _LENGTH = 0.15  # of the longest offset
@@ -50,10 +51,7 @@ def likeliest_sizes(
 
     sizes = np.zeros(len(by_receiver))
     for index, parts in enumerate(map(parts_of, by_receiver)):
-        _, singular, directions = np.linalg.svd(effects[:, parts], full_matrices=False)
-        ratios = np.outer(_SIZES, singular) ** 2
-        squares = (directions @ residuals[parts]) ** 2
-        log_factors = np.sum(squares * ratios / (1 + ratios) - np.log1p(ratios), axis=1) / 2
+        log_factors = log_bayes_factors(_SIZES**2, effects[:, parts], residuals[parts])
         if log_factors.max() > _PLAIN:
             sizes[index] = _SIZES[np.argmax(log_factors)]
     return sizes

@@ -22,7 +22,7 @@ class Misfit:
     def __init__(
         self, sounding: Sounding, instruments: Instruments, fit: InstrumentFit, correlated: float | str
     ) -> None:
-        ordinary = fit.without_local_errors()._replace(
+        ordinary = fit.as_stated()._replace(
             weight=weights_of_spikes(fit.weight),
             error_factor=np.ones(len(sounding)),
             correlated=allowed_correlated(fit.correlated, correlated),

@@ -19,6 +19,7 @@ from csemdist.inverse.errors.instruments import ANGLES, HEADING, STATIC, Fields,
 from csemdist.inverse.errors.local import likeliest_sizes
 from csemdist.inverse.errors.misfit import Misfit, weights_of_spikes
 from csemdist.inverse.errors.usual import USUAL_WITH_MT
+from csemdist.inverse.errors.widening import wider_sizes
 from csemdist.survey.sounding import Sounding
 
 _TURN = 0.5  # degrees, for a derivative
@@ -132,22 +133,21 @@ class ErrorModel:
             return fit
         return fit._replace(angle_spread=covariance_of(fit).standard_deviations()[:, ANGLES])
 
-    def with_local_errors(self, sounding: Sounding, fit: InstrumentFit) -> InstrumentFit:
-        """Find the receivers' local errors, if the job leaves the correlated error to the data and has heavy tails."""
-        if self.sizes.correlated != "estimate" or not self.sizes.outliers:
+    def widened(self, sounding: Sounding, fit: InstrumentFit, earth: np.ndarray) -> InstrumentFit:
+        """With heavy tails, find what is plainly worse than the job says: local errors, and the instruments' places."""
+        if not self.sizes.outliers:
             return fit
-        covariance = self.covariance(sounding, fit.without_local_errors()._replace(weight=weights_of_spikes(fit.weight)))
-
-        def effects_of(fractions: np.ndarray) -> np.ndarray:
-            return as_real(covariance.whiten(covariance.sounding.sensitivities(fit.fields, fractions * fit.fields)))
-
-        residuals = as_real(covariance.whiten(covariance.residuals(fit.fields)))
-        return fit._replace(local=likeliest_sizes(sounding.survey, self.instruments.receiver, residuals, effects_of))
+        fit = fit.as_stated()
+        if self.sizes.correlated == "estimate":
+            covariance = self.covariance(sounding, fit._replace(weight=weights_of_spikes(fit.weight)))
+            fit = fit._replace(local=self._local_sizes(covariance))
+        wider = wider_sizes(self.covariance(sounding, fit, earth), self.instruments, self.sizes._asdict())
+        return fit._replace(wider=wider)
 
     def best_errors(self, covariance: Covariance, fields: np.ndarray) -> np.ndarray:
         """Give the instruments' most likely errors for an earth's fields, within the range of the expansion."""
         errors = covariance.best_errors(covariance.residuals(fields))
-        errors = self.instruments.within_reach(errors, covariance.fit.errors)
+        errors = self.instruments.within_reach(errors, covariance.fit.errors, covariance.fit.wider)
         errors[:, HEADING] = wrapped(errors[:, HEADING])
         return errors
 
@@ -158,6 +158,15 @@ class ErrorModel:
         unwrapped[:, HEADING] = before + wrapped(errors[:, HEADING] - before)
         foreseen = covariance.as_recorded(fields[None], unwrapped[None])[0]
         return float(np.linalg.norm(covariance.whiten(covariance.residuals(recorded) - covariance.residuals(foreseen))))
+
+    def _local_sizes(self, covariance: Covariance) -> np.ndarray:
+        fields, sounding = covariance.fit.fields, covariance.sounding
+
+        def effects_of(fractions: np.ndarray) -> np.ndarray:
+            return as_real(covariance.whiten(sounding.sensitivities(fields, fractions * fields)))
+
+        residuals = as_real(covariance.whiten(covariance.residuals(fields)))
+        return likeliest_sizes(sounding.survey, self.instruments.receiver, residuals, effects_of)
 
     def _steps(self) -> dict[int, float]:
         """Give the step for a derivative by each angle and length that is in doubt, by its column."""

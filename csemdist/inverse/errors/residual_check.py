@@ -16,6 +16,7 @@ from scipy.special import fdtrc
 from csemdist.inverse.errors.covariance import Covariance
 from csemdist.inverse.errors.curves import as_real, curves_of, parts_of, tow_of
 from csemdist.inverse.errors.instruments import COLUMNS, Instruments
+from csemdist.inverse.errors.patterns import Change, Effects, effects_of, of_instruments
 from csemdist.inverse.errors.usual import USUAL_WITH_MT
 from csemdist.survey.geometry import Survey
 from csemdist.survey.surface import along_line
@@ -26,11 +27,8 @@ _FITTED = 0.05  # A pattern counts as the earth's if its variance over the draws
 _SIZES = np.array([1.0, 3.0, 10.0])  # times the usual, over which a cause's Bayes factor is the greatest
 _SHOWN = 3.0  # standard deviations
 _MOST_WAVES = 6  # along one curve
-_MOST_VALUES = 2e7  # of one cause's patterns
 MOST_PATTERNS = 3  # that are named
 CAUSES = (*COLUMNS, "frequency", "sides", "runs", "spikes")
-
-_Change = tuple[np.ndarray, np.ndarray]  # some rows, and the change of their fields
 
 
 class Pattern(NamedTuple):
@@ -39,11 +37,6 @@ class Pattern(NamedTuple):
     cause: str  # one of `CAUSES`
     size: float  # of the largest such error: in the units of its key of `[errors]`, a fraction, or a count of spikes
     row: int  # a datum that has it
-
-
-class _Cause(NamedTuple):
-    effects: np.ndarray  # (pattern, real datum), whitened, for errors of the usual size
-    rows: list[int]  # a datum of each pattern
 
 
 def fitted_by_draws(whitened: np.ndarray) -> np.ndarray:
@@ -69,7 +62,8 @@ def check_residuals(
     """
     numbers = covariance.sounding.numbers
     rest = as_real(covariance.whiten(y))
-    causes = _causes(covariance, fields, usual, slopes)
+    patterns = _patterns(covariance.sounding.survey, usual, slopes, fields)
+    causes = {name: effects_of(covariance, fields, changes) for name, changes in patterns if changes}
     found: list[Pattern] = []
     while len(found) < MOST_PATTERNS:
         rest = rest - rest @ fitted.T @ fitted
@@ -77,8 +71,8 @@ def check_residuals(
         spikes = _spikes(rest, numbers) if look_for_spikes else np.zeros(0, int)
         causes.pop("spikes", None)
         if len(spikes):
-            causes["spikes"] = _Cause(_at(spikes, len(rest)), np.repeat(spikes, 2).tolist())
-        trials = {name: _tried(rest, fitted, cause.effects, freedom) for name, cause in causes.items()}
+            causes["spikes"] = Effects(_at(spikes, len(rest)), np.repeat(spikes, 2).tolist())
+        trials = {name: _tried(rest, fitted, cause.values, freedom) for name, cause in causes.items()}
         if len(spikes):  # They were chosen for their size, and that choice is paid for.
             evidence = trials["spikes"].evidence - len(spikes) * math.log(len(fields))
             trials["spikes"] = trials["spikes"]._replace(chance=0.0, evidence=evidence)
@@ -92,41 +86,30 @@ def check_residuals(
             look_for_spikes = False
         else:
             size = float(abs(trials[name].amounts[largest]) * USUAL_WITH_MT.get(name, _USUAL_SHIFT))
-        found.append(Pattern(name, size, int(causes.pop(name).rows[largest])))
-        fitted = np.concatenate([fitted, trials[name].directions])
+        cause = causes.pop(name)
+        found.append(Pattern(name, size, int(cause.rows[largest])))
+        directions = trials[name].mixtures @ cause.values
+        fitted = np.concatenate([fitted, directions - directions @ fitted.T @ fitted])
     return found
-
-
-def _causes(covariance: Covariance, fields: np.ndarray, usual: Instruments, slopes: np.ndarray) -> dict[str, _Cause]:
-    sounding = covariance.sounding
-    causes = {}
-    for name, patterns in _patterns(sounding.survey, usual, slopes, fields):
-        if not patterns:
-            continue
-        patterns = patterns[:: math.ceil(len(patterns) * len(fields) / _MOST_VALUES)]
-        changes = np.zeros((len(patterns), len(fields)), complex)
-        for change, (rows, values) in zip(changes, patterns, strict=True):
-            change[rows] = values
-        effects = as_real(covariance.whiten(sounding.sensitivities(fields, changes)))
-        causes[name] = _Cause(effects, [rows[0] for rows, _ in patterns])
-    return causes
 
 
 class _Trial(NamedTuple):
     chance: float  # that honest errors show the cause so strongly
     evidence: float  # ln of the Bayes factor
     amounts: np.ndarray  # of each pattern, in usual sizes
-    directions: np.ndarray
+    mixtures: np.ndarray  # of the patterns, which are orthonormal once they are cleared of what is fitted
 
 
 def _tried(rest: np.ndarray, fitted: np.ndarray, columns: np.ndarray, free: int) -> _Trial:
-    turn, size, directions = np.linalg.svd(columns - columns @ fitted.T @ fitted, full_matrices=False)
+    along_fitted = columns @ fitted.T
+    squares, turn = np.linalg.eigh(columns @ columns.T - along_fitted @ along_fitted.T)
     # No likely error shows in a fainter pattern, and a greater one would bend the data in other ways than that.
-    seen = size * _SIZES[-1] > _SHOWN
-    turn, size, directions = turn[:, seen], size[seen], directions[seen]
-    along, count = directions @ rest, len(size)
+    seen = squares > (_SHOWN / _SIZES[-1]) ** 2
+    turn, size = turn[:, seen], np.sqrt(squares[seen])
+    mixtures = (turn / size).T
+    along, count = mixtures @ (columns @ rest), len(size)
     if not count or free - count < max(count / 2, 3):
-        return _Trial(1.0, 0.0, np.zeros(len(columns)), directions)
+        return _Trial(1.0, 0.0, np.zeros(len(columns)), mixtures)
     # Errors that are merely too small show in every pattern alike, and the rms tells of those.
     level = max((rest @ rest - along @ along) / (free - count), 1.0)
     chance = fdtrc(count, free - count, along @ along / count / level)
@@ -136,7 +119,7 @@ def _tried(rest: np.ndarray, fitted: np.ndarray, columns: np.ndarray, free: int)
     gain = np.where(left > 1, np.log(total / left), np.log(total) + min(rest @ rest / free, 1.0) - left)
     evidence = (free * gain - np.log1p(ratios).sum(axis=1)) / 2
     ratio = ratios[np.argmax(evidence)]
-    return _Trial(float(chance), float(evidence.max()), turn @ (along / size * ratio / (1 + ratio)), directions)
+    return _Trial(float(chance), float(evidence.max()), turn @ (along / size * ratio / (1 + ratio)), mixtures)
 
 
 def _spikes(rest: np.ndarray, numbers: np.ndarray) -> np.ndarray:
@@ -153,18 +136,12 @@ def _at(rows: np.ndarray, length: int) -> np.ndarray:
 
 def _patterns(
     survey: Survey, usual: Instruments, slopes: np.ndarray, fields: np.ndarray
-) -> Iterator[tuple[str, list[_Change]]]:
+) -> Iterator[tuple[str, list[Change]]]:
     """Give each cause's changes of the fields, for errors of the usual size."""
-    for key, columns in COLUMNS.items():
-        patterns = []
-        for places, slope in zip(usual.places, slopes, strict=True):
-            if len(chosen := np.flatnonzero(np.isin(places % len(usual.columns), usual.columns[columns]))):
-                order = chosen[np.argsort(places[chosen], kind="stable")]
-                groups = np.split(order, np.flatnonzero(np.diff(places[order])) + 1)
-                patterns += [(rows, slope[rows] * USUAL_WITH_MT[key]) for rows in groups]
-        yield key, patterns
+    for key in COLUMNS:
+        yield key, of_instruments(usual, slopes, key, USUAL_WITH_MT[key])
 
-    shapes: dict[str, list[_Change]] = {"frequency": [], "sides": [], "runs": []}
+    shapes: dict[str, list[Change]] = {"frequency": [], "sides": [], "runs": []}
     out_tow = survey.out_tow
     for rows in curves_of(survey):
         shapes["frequency"].append((rows, np.ones(len(rows))))

@@ -222,10 +222,10 @@ class Fitting:
             errors = replace(errors, scale=None)
         if errors.is_fitted:
             sounding = sounding_of(self.problem, state)
-            fit = estimate.fit
-            if state.phase == Phase.FINAL:  # Any earlier, they would take up what a missing body leaves.
-                fit = errors.with_local_errors(sounding, fit)
-            fit = errors.estimated(sounding, fit, point.earth_patterns())
+            fit, earth = estimate.fit, point.earth_patterns()
+            if state.phase == Phase.FINAL:  # Any earlier, wider errors would take up what a missing body leaves.
+                fit = errors.widened(sounding, fit, earth)
+            fit = errors.estimated(sounding, fit, earth)
             state = state.with_fit(_steadied(fit, state.best.estimate.fit) if state.best else fit)
             point = point.under(likelihood_of(self.problem, state))
         return state, point

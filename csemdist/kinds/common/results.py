@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,7 +18,7 @@ from csemdist.kinds.common.tables import CommonJob
 from csemdist.kinds.common.verdict import on_sampling, on_search_and_draws
 from csemdist.results.base import Content, EarthResults
 from csemdist.results.findings.fit import Fit, on_fit
-from csemdist.results.findings.residuals import on_headings, on_local_errors, on_residuals
+from csemdist.results.findings.residuals import on_headings, on_local_errors, on_residuals, on_wider_errors, wider_keys
 from csemdist.results.findings.types import on_types
 from csemdist.results.findings.verdict import NOTHING_YET, PRIOR_ONLY, Finding, Verdict, not_yet, poor_fit_in
 from csemdist.results.sites import rms_by_site
@@ -207,10 +208,13 @@ class CommonResults(EarthResults):
             consequence = "The intervals are too narrow" if figures["planned_draws"] else "The model may be biased"
             last_cure = "No earth of this kind explains that. Try shorter [data] offsets, or leave that site out."
             seafloor = self.sounding.survey.tx_seafloor
-            findings += on_residuals(self.examination.patterns, self.errors, seafloor, consequence, last_cure)
+            wider = wider_keys(self.instrument_fit) if self.instrument_fit else {}
+            errors = replace(self.errors, sizes=self.errors.sizes._replace(**wider))
+            findings += on_residuals(self.examination.patterns, errors, seafloor, consequence, last_cure)
         if self.instrument_fit:
             findings += on_headings(self.errors, self.instrument_fit)
             findings += on_local_errors(self.errors, self.instrument_fit)
+            findings += on_wider_errors(self.instrument_fit)
         return Verdict(converged, [*findings, *self.own_findings(figures), *on_sampling(figures)])
 
 

@@ -1,12 +1,13 @@
 """What the residual check and the fit of the instruments have found."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from csemdist.errors import counted
 from csemdist.inverse.errors.fit import InstrumentFit
-from csemdist.inverse.errors.instruments import HEADING, largest_sizes
+from csemdist.inverse.errors.instruments import COLUMNS, HEADING, largest_sizes
 from csemdist.inverse.errors.model import ErrorModel
 from csemdist.inverse.errors.residual_check import Pattern
 from csemdist.inverse.errors.usual import USUAL_WITH_MT
@@ -87,6 +88,19 @@ def on_local_errors(errors: ErrorModel, fit: InstrumentFit) -> Iterator[Finding]
         f"give, as from a 3D body or an error of navigation. Those data count for less. It is most at {named}."
     )
     yield Finding("local_errors", Severity.NOTE, message, {"sites": by_site})
+
+
+def on_wider_errors(fit: InstrumentFit) -> Iterator[Finding]:
+    """Give the sizes that were used in place of the job's."""
+    sizes = wider_keys(fit)
+    if sizes:
+        named = " and ".join(f"{key} = {size:g}" for key, size in sizes.items())
+        message = f"The instruments are further off than the job's [errors] allow, so the fit has {named} instead."
+        yield Finding("wider_errors", Severity.NOTE, message, {"errors": sizes})
+
+
+def wider_keys(fit: InstrumentFit) -> dict[str, Any]:
+    return {key: float(fit.wider[columns].max()) for key, columns in COLUMNS.items() if fit.wider[columns].any()}
 
 
 def _keys_for(

@@ -36,7 +36,7 @@ def judged(figures, median=1.0, sites=(1.0, 1.0), spikes=0, at_bound=False, resi
     results.tree = xr.DataTree.from_dict({name: xr.Dataset(variables) for name, variables in groups.items()})
     results.job = SectionJob.model_validate({table: values | keys.get(table, {}) for table, values in JOB.items()})
     weight = np.where(np.arange(100) < spikes, 0.1, 1)
-    results.instrument_fit = InstrumentFit(*[None] * 5, weight, np.ones(100), np.zeros(2), 0.012, 800.0)
+    results.instrument_fit = InstrumentFit(*[None] * 5, weight, np.ones(100), np.zeros(2), np.zeros(13), 0.012, 800.0)
     results.errors = SimpleNamespace(instruments=SimpleNamespace(has_any_heading=[]))
     verdict = results._verdict(
         FIGURES | figures, median if figures["draws"] else None, dict(zip("AB", sites, strict=True))
