@@ -8,6 +8,7 @@ gone astray or has run out of steps. So a change of the bodies is only a trial, 
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -145,7 +146,8 @@ class Fitting:
         if self._last and self._last[0] is estimate:
             return self._last[1]
         assert estimate.fields is not None
-        coarse = Coarse(lambda: self.computed.coarse(state, step)[1], lambda: self.computed.linearisation(state, step))
+        computed = self.computed
+        coarse = Coarse(lambda: computed.coarse(state, step)[1], partial(computed.linearisation, state, step))
         return self._modelling(state).point(estimate.parameters, estimate.fields, coarse)
 
     def trial_point(self, state: State) -> Point:
@@ -178,7 +180,8 @@ class Fitting:
     def _new_point(self, state: State, parameters: np.ndarray, coarse: np.ndarray, changes: np.ndarray) -> Point:
         """Make the point of this step's model."""
         modelling = self._modelling(state)
-        derivatives = Coarse(lambda: changes, lambda: self.computed.linearisation(state, self.step))
+        # A point must not refer to `self`, which keeps one: Python frees such a cycle late, and it holds a Jacobian.
+        derivatives = Coarse(lambda: changes, partial(self.computed.linearisation, state, self.step))
         return modelling.point(parameters, modelling.fields(parameters, coarse), derivatives)
 
     def _in_surroundings(self, estimate: Estimate) -> Estimate:

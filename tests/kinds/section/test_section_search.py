@@ -1,5 +1,7 @@
 """The search for the best model, driven step by step in one process."""
 
+import gc
+import weakref
 from dataclasses import replace
 from itertools import pairwise
 
@@ -69,6 +71,24 @@ def test_a_search_that_runs_its_course_finds_the_resistor(driver, whole):
     assert driver.rms(whole[-1]) == pytest.approx(1, abs=0.15)
     free = [state for state in whole if state.phase == Phase.FREE][-1]
     assert misfit_of(driver.problem, whole[-1]).rms(whole[-1].estimate.fields) < free.rms[-1] + 0.02
+
+
+def test_a_check_frees_its_jacobian_without_the_garbage_collector(driver, whole, monkeypatch):
+    points, real = [], Modelling.point
+
+    def noted(*arguments):
+        point = real(*arguments)
+        points.append(weakref.ref(point))
+        return point
+
+    monkeypatch.setattr(Modelling, "point", noted)
+    step = [state.request for state in whole].index(Request.CHECK)
+    gc.disable()
+    try:
+        driver.search.step(step, whole[step], driver.whole)
+        assert {point() is None for point in points} == {True}
+    finally:
+        gc.enable()
 
 
 def test_a_resistor_that_only_seems_needless_stays(driver, whole, monkeypatch):
