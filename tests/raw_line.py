@@ -55,6 +55,12 @@ def write_raw_line(folder, sites=7, seed=0):
     return folder
 
 
+def misstate_heading(path, turn):
+    """Have a receiver truly point so many degrees clockwise of what its file says."""
+    with netcdf_file(path, "a", mmap=False) as file:
+        file.phi = file.phi - turn
+
+
 def scale_magnetic(path, factor):
     """Give a receiver's magnetic sensors a wrong gain."""
     with netcdf_file(path, "a", mmap=False) as file:

@@ -15,7 +15,7 @@ from csemdist.survey.sounding import MEASURED_NAMES, Sounding
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]  # By name: the dimensions, and the values.
 Groups = dict[str, Variables]  # the store's `observed_data` and `constant_data`
 # These columns are left out where no row has them. Each has its type.
-_FLAGS = {"rx_azimuth_unknown": float, "rx_tilt_unknown": float, "free_calibration": bool}
+_OPTIONAL = {"rx_azimuth_unknown": float, "rx_tilt_unknown": float, "free_calibration": bool, "leak": complex}
 _PART_ERRORS = "first_part_error", "second_part_error"
 _STACK_COLUMNS = {"top": "top", "horizontal": "resistivity", "vertical": "vertical_resistivity"}
 
@@ -26,7 +26,7 @@ def columns_of(sounding: Sounding) -> dict[str, np.ndarray]:
     columns = {field.name: getattr(survey, field.name) for field in fields(Survey)[1:]}
     for end in ("tx", "rx"):
         columns |= {f"{end}_{axis}": column for axis, column in zip("xyz", columns.pop(end).T, strict=True)}
-    columns = {name: column for name, column in columns.items() if name not in _FLAGS or column.any()}
+    columns = {name: column for name, column in columns.items() if name not in _OPTIONAL or column.any()}
     if sounding.part_errors is not None:
         columns |= dict(zip(_PART_ERRORS, sounding.part_errors.T, strict=True))
     return columns | {
@@ -57,7 +57,7 @@ def sounding_in(columns: Mapping[str, np.ndarray]) -> Sounding:
     converted["component"] = np.array([EVERY_COMPONENT.index(name) for name in columns["component"]])
     count = len(converted["file"])
     added = {"rx_length": np.zeros(count), "rx_seafloor": np.full(count, np.nan)}  # which older stores lack
-    added |= {name: np.zeros(count, dtype) for name, dtype in _FLAGS.items()}
+    added |= {name: np.zeros(count, dtype) for name, dtype in _OPTIONAL.items()}
     survey = Survey(
         str(converted["file"][0]), *({**added, **columns, **converted}[field.name] for field in fields(Survey)[1:])
     )

@@ -46,6 +46,7 @@ class Survey:
     rx_azimuth_unknown: np.ndarray  # 1 where the file does not know that angle, which is then 0 here
     rx_tilt_unknown: np.ndarray  # likewise, for the pitch or the roll
     free_calibration: np.ndarray  # True where the file marks the site's gain, or that MT mode's static shift, as free
+    leak: np.ndarray  # complex: what a stacked datum gains for each degree that its receiver is turned, or else 0
 
     def __post_init__(self) -> None:
         if (is_mt := self.is_mt).any():
@@ -57,7 +58,8 @@ class Survey:
         """Make a survey. A single value serves all the rows, and angles and lengths are 0 by default."""
         values: dict[str, Any] = {field.name: 0.0 for field in fields(cls)[3:]}
         values |= {"file": origin, "tx_seafloor": np.nan, "rx_seafloor": np.nan} | columns
-        values["free_calibration"] = np.broadcast_to(np.asarray(values["free_calibration"], bool), row.shape)
+        for name, kind in (("free_calibration", bool), ("leak", complex)):
+            values[name] = np.broadcast_to(np.asarray(values[name], kind), row.shape)
         for name, value in values.items():
             if not isinstance(value, np.ndarray):
                 values[name] = np.broadcast_to(np.array(value, object if isinstance(value, str) else float), row.shape)

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -64,6 +65,19 @@ def test_stacks_are_the_fields_of_the_shared_sources_within_their_errors(folder)
     assert np.percentile(np.abs(stacks.observed / truth - 1)[np.abs(truth) > 200 * stacks.error], 95) < 0.01
     # Six or seven samples go into each stack.
     assert np.median(stacks.error[is_far & ~survey.magnetic]) < 0.5 * raw_line.NOISE["E"]
+
+
+def test_a_stack_s_leak_is_what_a_wrong_heading_adds_under_a_tow_that_is_askew(folder, tmp_path):
+    shutil.copytree(folder / "raw", tmp_path / "raw")
+    raw_line.misstate_heading(tmp_path / "raw" / "Rx03.nc", 4)
+    stacks = chosen(tmp_path, STACKED + 'sites = ["Rx02", "Rx03"]')
+    stacks = stacks.take(stacks.survey.site == "Rx03")
+    survey = stacks.survey
+    modelled = true_fields(replace(survey, rx_azimuth=survey.rx_azimuth + 4))
+    is_strong = np.abs(modelled) > 200 * stacks.error
+    without, with_leak = (np.abs(stacks.observed / (modelled + turn * survey.leak) - 1)[is_strong] for turn in (0, 4))
+    assert np.percentile(without, 90) > 0.015
+    assert np.percentile(with_leak, 90) < 0.01
 
 
 def test_the_cut_by_signal_to_noise_does_not_favour_data_that_noise_has_raised(folder):

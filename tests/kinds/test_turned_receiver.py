@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import raw_line
 import small_lines
 import volume_jobs
 from helpers import codes, finding, run_here
 
+import csemdist
 from csemdist.examples.tables import survey_table
 from csemdist.forward.synthetic import noisy
 from csemdist.forward.volume.fields import total_fields
@@ -20,6 +22,22 @@ METHODS = {
     "linear": "[linear]\ndraws = 1",
     "contrast_source": "[contrast_source]\niterations = 15\nweight = 0.03\nfull_steps = 6",
 }
+STACKED_MODELS = {
+    "section": 'kind = "section"\nwidth = 1000\n[best]',
+    "layers": "thickness = 100\nbottom = 2000\n[sample]\ndraws = 100",
+}
+STACKED_JOB = """[data]
+file = "raw/*.nc"
+frequencies = [0.25, 1.0]
+offsets = [700, 6000]
+source_spacing = 400
+relative_error = 0.003
+min_signal_to_noise = 3
+[water]
+resistivity = 0.3
+[model]
+resistivity = [0.3, 300]
+"""
 
 
 def write_turned(path, table, fields_of, turns):
@@ -60,6 +78,14 @@ def line(tmp_path_factory):
 
 def test_a_section_reports_the_turn(line, tmp_path):
     assert_reports(run_here(line, tmp_path / "out.zarr"), {"R2": 5})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", STACKED_MODELS)
+def test_stacks_tell_the_turn_by_what_leaks_from_a_tow_that_is_askew(tmp_path, client, model):
+    raw_line.misstate_heading(raw_line.write_raw_line(tmp_path / "raw", sites=3) / "Rx02.nc", 6)
+    (tmp_path / "job.toml").write_text(STACKED_JOB + STACKED_MODELS[model])
+    assert_reports(csemdist.run(tmp_path / "job.toml", tmp_path / "out.zarr", client=client), {"Rx02": 6})
 
 
 @pytest.mark.slow

@@ -81,10 +81,9 @@ class Covariance:
         self._spread = instruments.spread_about(fit.errors, fit.wider)
         self._bends, mean_bend = self._bends_and_mean()
         departure = (fit.errors - self._centre) * (instruments.spread > 0)
-        change = np.sum(fit.slopes * departure.ravel()[instruments.places], axis=0)
-        self.shift = self.sounding.sensitivities(
-            fit.fields, change - mean_bend
-        )  # To first order, y = residuals + this.
+        change = np.sum(fit.slopes * departure.ravel()[instruments.places], axis=0) - instruments.leaked(fit.errors)
+        # To first order, y = residuals + shift.
+        self.shift = self.sounding.sensitivities(fit.fields, change - mean_bend)
 
     def residuals(self, fields: np.ndarray) -> np.ndarray:
         """Give y for fields, (..., datum), as the best-fitting instruments would record them."""
@@ -107,7 +106,7 @@ class Covariance:
         is_mt = self.sounding.survey.is_mt
         changes = (errors - fit.errors).reshape(len(fields), -1)[:, self._instruments.places]
         expanded = fit.fields + (fields - fit.fields) / self.common_factor(fields)
-        expanded += np.einsum("std,td->sd", changes, fit.slopes)
+        expanded += np.einsum("std,td->sd", changes, fit.slopes) + self._instruments.leaked(fit.errors)
         return np.where(is_mt, fields * 10 ** (changes[:, 0] * is_mt / 2), expanded)
 
     @cached_property

@@ -7,6 +7,9 @@ A receiver records
 Its true angles and position are the stated ones plus `orientation`, `tilt` and `position`, and its sources were higher
 than stated by `source_height`. None of that is applied to an MT datum, whose apparent resistivity is multiplied by
 10^`static_shift` instead.
+
+A stacked datum also has a `leak` in proportion to the receiver's turn. That is linear and needs no earth, so it is left
+out of the modelled fields, and is allowed for with the errors' covariance.
 """
 
 import copy
@@ -141,6 +144,10 @@ class Instruments:
     def recorded(self, fields: Fields, errors: np.ndarray) -> np.ndarray:
         """Give the data that instruments with these errors would record."""
         return fields(self.geometry(errors)) * self.factor(errors)
+
+    def leaked(self, errors: np.ndarray) -> np.ndarray:
+        """Give what tables of errors, (..., receiver, unknown), add to those data if they are stacks."""
+        return errors[..., self.receiver, HEADING] * self.survey.leak
 
     def calibration_slopes(self, errors: np.ndarray, recorded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the derivatives of the `recorded` data by the gain and by the clock, which need no forward model."""

@@ -102,6 +102,8 @@ class ErrorModel:
         slopes[:2] = self.instruments.calibration_slopes(fit.errors, fields)
         for (column, step), changed in zip(self._steps().items(), recorded[1:], strict=False):
             slopes[2 + column - HEADING] = (changed - fields) / step
+            if column == HEADING:
+                slopes[2] += self.instruments.survey.leak
         return fit._replace(fields=fields, slopes=slopes)
 
     def expanded_for(self, fit: InstrumentFit, fields: Fields) -> InstrumentFit:
@@ -156,7 +158,7 @@ class ErrorModel:
         unwrapped = errors.copy()
         before = covariance.fit.errors[:, HEADING]
         unwrapped[:, HEADING] = before + wrapped(errors[:, HEADING] - before)
-        foreseen = covariance.as_recorded(fields[None], unwrapped[None])[0]
+        foreseen = covariance.as_recorded(fields[None], unwrapped[None])[0] - self.instruments.leaked(unwrapped)
         return float(np.linalg.norm(covariance.whiten(covariance.residuals(recorded) - covariance.residuals(foreseen))))
 
     def _local_sizes(self, covariance: Covariance) -> np.ndarray:

@@ -7,6 +7,9 @@ about the line. A 2D solver pays for each distinct source, and more for one that
 2. Each sample is corrected to a source that lies on the line and points along it. The correction is the ratio of the
    two sources' fields over a uniform earth, which hardly depends on the earth.
 3. The samples around each shared position are fitted by a polynomial, which gives the datum there and its error.
+
+A source that is askew makes a large crossline field, which a wrong heading of the receiver leaks into the inline one.
+The shared sources cannot model that, so the crossline field is stacked too, and is kept as each datum's `leak`.
 """
 
 from dataclasses import replace
@@ -27,6 +30,8 @@ _ASKEW = 45.0  # degrees, between a source and the line
 _SOURCE_OFF, _RECEIVER_OFF = 0.2, 0.3  # of the offset along the line: how far each may lie beside it
 _TRIAL_EARTHS = 0.5, 1, 2, 4, 10, 30  # Ω·m
 _TRIAL_ROWS = 200
+_DEGREE = np.radians(1)
+_TOLD = 3.0  # errors. The noise of a weaker crossline field would seem to tell the heading.
 
 
 def is_inline(survey: Survey, line: Line) -> np.ndarray:
@@ -57,10 +62,20 @@ def stacked_along_tow(sounding: Sounding, spacing: float, water: Stack) -> Sound
     shared = tow.at_shared_places(ideal)
     # A field changes fastest by its spreading near the source, and by its decay in the earth.
     rate = 3 / shared.offset + np.sqrt(2 * np.pi * survey.frequency * MU_0 / earth)
-    fit = fitted_at_centres(
-        samples.observed * ratio, samples.error * np.abs(ratio), rate * tow.from_shared_place, stack, curve[first]
+    fit, sideways = (
+        fitted_at_centres(
+            values * ratio, samples.error * np.abs(ratio), rate * tow.from_shared_place, stack, curve[first]
+        )
+        for values in (samples.observed, survey.leak / _DEGREE)
     )
-    stacks = replace(samples.take(first), survey=shared.take(first), observed=fit.value)
+    shared = shared.take(first)
+    # A receiver that lies beside the line has some crossline field from the shared sources too, which is modelled.
+    turned = replace(shared, rx_azimuth=shared.rx_azimuth + 90)
+    modelled = fit.value * _level_fields(turned, water, earth, tow) / _level_fields(shared, water, earth, tow)
+    is_told = np.abs(sideways.value) > _TOLD * sideways.error
+    leak = np.where(is_told, _DEGREE * (sideways.value - modelled), 0)
+
+    stacks = replace(samples.take(first), survey=replace(shared, leak=leak), observed=fit.value)
     stacks = stacks.with_errors_times(fit.error / stacks.error)
     stacks = stacks.take(fit.is_surrounded)
     places = len(np.unique(stacks.survey.tx, axis=0))

@@ -13,7 +13,10 @@ _LEAST_SHARE = 0.75  # of the wanted field's square, which a lone channel has if
 
 
 def turned_to_line(sounding: Sounding, line: Line) -> Sounding:
-    """Give the inline E as Ex and the crossline H as Hy. Ez stays as it is. An inline source makes no other field."""
+    """Give the inline E as Ex and the crossline H as Hy. Ez stays as it is. An inline source makes no other field.
+
+    A source that is askew does, and where both channels recorded that field it gives the sample's `leak`.
+    """
     sounding = sounding.without(sounding.survey.component == _HZ, "is Hz, which an inline source does not make")
     survey = sounding.survey
     is_upright = survey.component == _EZ
@@ -27,14 +30,16 @@ def turned_to_line(sounding: Sounding, line: Line) -> Sounding:
     share = np.bincount(sample, cosine**2)
     weight = cosine / np.maximum(share, 1e-30)[sample]
 
-    def combined(values: np.ndarray) -> np.ndarray:
-        return np.bincount(sample, weight * values)
+    def combined(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        return np.bincount(sample, weight * values.real) + 1j * np.bincount(sample, weight * values.imag)
 
     # The sum of the channels is one sensor, which a tilt or a missing channel leaves a little off the wanted direction.
-    direction = np.column_stack([combined(part) for part in survey.sensor_direction.T])
+    direction = np.column_stack([combined(part, weight).real for part in survey.sensor_direction.T])
     size = np.maximum(np.linalg.norm(direction, axis=1), 1e-30)
-    observed = (combined(sounding.observed.real) + 1j * combined(sounding.observed.imag)) / size
+    observed = combined(sounding.observed, weight) / size
     error = np.sqrt(np.bincount(sample, (weight * sounding.error) ** 2)) / size
+    sine = np.sum(survey.sensor_direction * np.where(survey.magnetic[:, None], -along, across), axis=1)
+    leak = np.radians(1) * combined(sounding.observed, sine) * (np.bincount(sample) == 2) * ~is_upright[first]
 
     samples, (azimuth, dip) = sounding.take(first), angles_of(direction)
     before, is_upright, is_magnetic = samples.survey, is_upright[first], samples.survey.magnetic
@@ -44,6 +49,7 @@ def turned_to_line(sounding: Sounding, line: Line) -> Sounding:
         rx_azimuth=np.select([is_upright, is_magnetic], [before.rx_azimuth, azimuth - 90], azimuth),
         rx_pitch=np.select([is_upright, is_magnetic], [before.rx_pitch, 0.0], dip),
         rx_roll=np.select([is_upright, is_magnetic], [before.rx_roll, dip], 0.0),
+        leak=leak,
     )
     samples = replace(samples.with_errors_times(error / samples.error), survey=sensors, observed=observed)
     return samples.without(

@@ -58,7 +58,7 @@ def of_best(problem: JobProblem[Any], state: State, point: Point) -> Variables:
 
     best: Variables = {name: ((), np.array(value, float)) for name, value in figures.items()}
     best |= _of_model(problem, point.prior.earth(point.parameters)) | problem.more_of_best(point, state.rivals)
-    best["predicted"] = ("datum",), point.fields
+    best["predicted"] = ("datum",), point.fields + problem.errors.instruments.leaked(fit.errors)
     best["modelling_error"] = ("datum",), modelling_error(problem, state)
     best["rms_by_step"] = ("step",), rms_by_step
 

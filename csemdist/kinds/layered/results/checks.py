@@ -150,5 +150,6 @@ def _expansion_error(
     # The covariance has columns of its own for the cosines of the turns.
     turns = np.radians(errors - fit.errors)[:, instruments.receiver, ANGLES]
     bent = np.einsum("sda,ad->sd", 1 - np.cos(turns), instruments.bends(fit.errors, fit.fields))
-    missed = covariance.residuals(np.array(exact)) - covariance.residuals(covariance.as_recorded(fields, errors) + bent)
+    expanded = covariance.as_recorded(fields, errors) + bent - instruments.leaked(errors)
+    missed = covariance.residuals(np.array(exact)) - covariance.residuals(expanded)
     return float(np.linalg.norm(covariance.whiten(missed)) / math.sqrt(len(earths)))
