@@ -93,8 +93,8 @@ class _Mover:
 
     def by_its_own_jacobians(self) -> tuple[Draw, float]:
         """Take Levenberg-Marquardt steps."""
+        del self._laplace  # A Jacobian is large, so each is freed before the next is made.
         point, damping = self._point(self._nearest), Damping()
-        self._is_checked = False
         while True:
             is_last = self.jacobians >= _MOST_JACOBIANS or self.steps >= _MOST_STEPS_IN_ALL
             if self._wants_check(0.0 if is_last else point.decrement):
@@ -110,6 +110,7 @@ class _Mover:
             parameters, cost = self._mended(point, step.parameters)
             damping = levenberg_marquardt.after(damping, step, point.cost - cost)
             if cost < point.cost:
+                del point
                 point = self._point(parameters)
 
     def _mended(self, point: Point, parameters: np.ndarray) -> tuple[np.ndarray, float]:
