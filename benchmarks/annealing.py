@@ -128,7 +128,7 @@ def ours(folder):
                 folder / "out.zarr",
             )
             table, found = summary_of(tree)["statistics"], moment(units_of(tree.anneal.to_dataset()), *AROUND)
-            cells = ("{mean:.4g} ± {sd:.2g}".format(**table[key]) for key in COLUMNS)
+            cells = ("{mean:.4g} ± {sd:.2g}".format(**table[key]) if key in table else "-" for key in COLUMNS)
             print_row(folder, name, tree.anneal.rms.values, found, *cells)
 
 

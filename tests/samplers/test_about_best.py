@@ -184,6 +184,7 @@ class Saturating(StandIn):
         return SLOPES * np.exp(-self.bend * self.linear(model))
 
 
+@pytest.mark.slow
 def test_the_shifted_centre_removes_most_of_the_bias_of_draws_on_curved_fields():
     plain = at_its_best(posterior_of(Saturating(0.2), odds=np.zeros(2)))
     nudged = [plain.point(plain.modelling, each) for each in bias.nudged_models(plain.best)]
@@ -263,6 +264,7 @@ def test_a_candidate_that_its_weighing_flatters_is_thinned_to_its_true_odds(monk
     assert share == pytest.approx(odds / (1 + odds), rel=0.25)
 
 
+@pytest.mark.slow
 def test_exact_chains_are_exact_for_curved_fields_that_the_coarse_ones_miss():
     posterior, rng, models = posterior_of(StandIn(0.5)), np.random.default_rng(2), []
     chain = metropolis.Chain(posterior, posterior.parameters, np.zeros(2, bool))

@@ -107,6 +107,7 @@ def test_reports_and_exports_of_the_line_and_of_a_site(store, tmp_path):
     assert "Ask one of its sites" in refusal("probability", store, "--between", 1000, 1200, "--above", 1)
 
 
+@pytest.mark.slow
 def test_a_site_that_fits_badly_is_marked_wherever_it_shows(job_file, client, tmp_path):
     rows = list(csv.DictReader((job_file.parent / "data.csv").read_text().splitlines()))
     rows = [row for row in rows if row["site"] in ("West", "East")]

@@ -80,7 +80,7 @@ def test_a_sharp_body_is_no_false_resistor(tmp_path, client, number, kind):
 
 @slow
 def test_an_earth_that_cannot_fit_is_not_excused_by_the_estimated_errors(tmp_path, client):
-    path = small_lines.write_tiny_line(tmp_path, "resistivity = [0.1, 2]\n[best]\niterations = 30\n")
+    path = small_lines.write_tiny_line(tmp_path, "resistivity = [0.1, 2]\nwater_doubt = 0\n[best]\niterations = 30\n")
     tree = csemdist.run(path, tmp_path / "out.zarr", client=client, progress=False)
     assert tree.best.rms > 1.3
     assert "poor_fit" in codes(tree)

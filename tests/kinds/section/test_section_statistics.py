@@ -58,7 +58,8 @@ def test_approximate_draws_agree_with_exact_chains(tmp_path, client):
 
 
 def test_intervals_cover_sharp_reservoirs_and_an_empty_line_shows_none(tmp_path, client):
-    truths = [small_lines.random_truth(seed, seed < 103) for seed in range(100, 104)]
+    """One line's columns are held or missed much together, so it takes several lines to see a miss."""
+    truths = [small_lines.random_truth(seed, seed < 108) for seed in range(100, 109)]
     trees = [
         run(write_line(tmp_path / str(seed), truth, seed), client, 10, **AS_MADE) for seed, truth in enumerate(truths)
     ]
@@ -138,7 +139,7 @@ def test_an_anisotropic_earth_is_told_by_a_tow_beside_the_line(tmp_path, client)
     fields = small_lines.fields_over(truth, data_table.survey_of(table))
     path.with_name("data.csv").write_text(data_text(table, fields, np.hypot(0.03 * np.abs(fields), 1e-15)))
     tree = run(path, client, 10, model={"resistors": {"across": "endless"}})
-    assert_finds(tree, truth)
+    assert_finds(tree, truth, truth.ends)  # So faint a reservoir's width is hardly told from its strength.
     shallow = tree.csem.anisotropy().isel(column=tree.posterior.sizes["column"] // 2, layer=slice(1, 5))
     assert float(shallow.mean()) == pytest.approx(2.5, rel=0.2)
     assert cli("export", path.with_name("out.zarr"), "-o", tmp_path / "earth.resistivity").status == 0
