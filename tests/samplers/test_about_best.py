@@ -254,8 +254,7 @@ def test_a_spread_varies_among_the_draws_as_its_evidence_says(draws_of):
         assert (values.mean(), values.std()) == pytest.approx((mean, spread), abs=0.08 * spread)
 
 
-def test_a_candidate_that_its_weighing_flatters_is_thinned_to_its_true_odds(monkeypatch):
-    monkeypatch.setattr("csemdist.samplers.about_best.posterior._NOTICED", 0)
+def test_a_candidate_that_its_weighing_flatters_is_thinned_to_its_true_odds():
     posterior, rng = posterior_of(StandIn(0.0)), np.random.default_rng(4)
     honest = posterior.candidates._replace(prior_odds=PRIOR_ODDS * [0.1, 0])
     flattered = replace(posterior, candidates=honest._replace(gain=honest.gain + 1))

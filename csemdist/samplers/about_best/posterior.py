@@ -15,8 +15,6 @@ from csemdist.inverse.prior import Excess, Prior
 from csemdist.inverse.problem import Forward
 from csemdist.samplers.about_best.cheap_posterior import CheapPosterior
 
-_NOTICED = 9.0  # A faint body is tried by the coarse solver if it changes the residuals' squares by this much.
-
 
 class Draw(NamedTuple):
     """One earth, with its fields from the fine solver."""
@@ -72,15 +70,15 @@ class Posterior:
         return self.best.newton_step(self.best.residuals - self.effect_of(present))
 
     def drawn_candidates(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw the faint bodies. One that the data notice is tried by the coarse solver, and may go if it fits worse.
+        """Draw the faint bodies. Each is tried by the coarse solver, and may go if it fits worse than was thought.
 
-        The weighing is linear, and flatters strong bodies. This thinning takes its excess odds away again.
+        The weighing is linear, and flatters strong bodies, even some that it finds the data hardly notice. This
+        thinning takes its excess odds away again.
         """
         present = self.candidates.drawn(rng)
         for index in np.flatnonzero(present):
-            if np.sum(self.candidates.effect[index] ** 2) > _NOTICED:
-                gain = self._log_evidence(np.arange(len(present)) == index) - self._log_evidence_of_none
-                present[index] = np.log(rng.random()) < gain - self.candidates.gain[index]
+            gain = self._log_evidence(np.arange(len(present)) == index) - self._log_evidence_of_none
+            present[index] = np.log(rng.random()) < gain - self.candidates.gain[index]
         return present
 
     def checked(self, prior: Prior, parameters: np.ndarray, present: np.ndarray) -> Draw:
