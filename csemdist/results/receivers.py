@@ -111,8 +111,9 @@ def _discounted_cells(row: dict[str, Any]) -> tuple[str, ...]:
 def _instrument_rows(results: EarthResults) -> Iterator[dict[str, Any]]:
     instruments = results.errors.instruments
     statistics = _statistics(results)
-    if statistics is None:
+    if statistics is None or results.instrument_fit is None:
         return
+    prior = np.maximum(instruments.spread, results.instrument_fit.wider)
     has_data = np.isin(np.arange(instruments.spread.size), instruments.places).reshape(instruments.spread.shape)
     key_of = {column: key for key, columns in COLUMNS.items() for column in instruments.columns[columns].tolist()}
     for receiver, column in np.argwhere(has_data & (instruments.spread > 0)).tolist():
@@ -120,7 +121,7 @@ def _instrument_rows(results: EarthResults) -> Iterator[dict[str, Any]]:
         yield {
             "key": key_of[column],
             "unknown": SHOWN[key_of[column]].words.format(instruments.label_of(column)),
-            "prior_sd": None if is_any_heading else float(instruments.spread[receiver, column]),
+            "prior_sd": None if is_any_heading else float(prior[receiver, column]),
             "receiver": str(instruments.names[receiver]),
             **dict(zip(_STATISTICS, statistics[:, receiver, column].tolist(), strict=True)),
         }

@@ -10,6 +10,7 @@ from helpers import codes, finding, run_here
 from csemdist.examples.tables import survey_table
 from csemdist.forward.synthetic import noisy
 from csemdist.inverse.errors.instruments import CLOCK, X
+from csemdist.results.summary import summary_of
 from csemdist.survey.formats import data_table
 
 JOB = """[data]
@@ -62,4 +63,5 @@ def test_receivers_that_lie_three_times_as_far_off_as_usual_widen_the_doubt_of_t
     moves = [35, -20, 40, -30, 10, -45, 25, -25]
     tree = run_with(tmp_path, moves=moves)
     assert finding(tree, "wider_errors")["errors"] == {"position": 30}
+    assert {row["prior_sd"] for row in summary_of(tree)["instruments"] if row["key"] == "position"} == {30}
     assert tree.examination.errors.values[:, X] == pytest.approx(moves, abs=4)
