@@ -18,7 +18,7 @@ import numpy as np
 from scipy.special import cosdg
 
 from csemdist.forward.layered.reference import reference_fields
-from csemdist.job.stacking.channels import turned_to_line
+from csemdist.job.stacking.channels import DEGREE, turned_to_line
 from csemdist.job.stacking.polynomials import fitted_at_centres
 from csemdist.job.stacking.tow import Tow
 from csemdist.survey.earth import Stack
@@ -30,7 +30,6 @@ _ASKEW = 45.0  # degrees, between a source and the line
 _SOURCE_OFF, _RECEIVER_OFF = 0.2, 0.3  # of the offset along the line: how far each may lie beside it
 _TRIAL_EARTHS = 0.5, 1, 2, 4, 10, 30  # Ω·m
 _TRIAL_ROWS = 200
-_DEGREE = np.radians(1)
 _TOLD = 3.0  # errors. The noise of a weaker crossline field would seem to tell the heading.
 
 
@@ -62,18 +61,16 @@ def stacked_along_tow(sounding: Sounding, spacing: float, water: Stack) -> Sound
     shared = tow.at_shared_places(ideal)
     # A field changes fastest by its spreading near the source, and by its decay in the earth.
     rate = 3 / shared.offset + np.sqrt(2 * np.pi * survey.frequency * MU_0 / earth)
-    fit, sideways = (
-        fitted_at_centres(
-            values * ratio, samples.error * np.abs(ratio), rate * tow.from_shared_place, stack, curve[first]
-        )
-        for values in (samples.observed, survey.leak / _DEGREE)
-    )
+    errors, x = samples.error * np.abs(ratio), rate * tow.from_shared_place
+    fit = fitted_at_centres(samples.observed * ratio, errors, x, stack, curve[first])
+    crossline = fitted_at_centres(survey.leak / DEGREE * ratio, errors, x, stack, curve[first])
+
     shared = shared.take(first)
     # A receiver that lies beside the line has some crossline field from the shared sources too, which is modelled.
     turned = replace(shared, rx_azimuth=shared.rx_azimuth + 90)
     modelled = fit.value * _level_fields(turned, water, earth, tow) / _level_fields(shared, water, earth, tow)
-    is_told = np.abs(sideways.value) > _TOLD * sideways.error
-    leak = np.where(is_told, _DEGREE * (sideways.value - modelled), 0)
+    is_told = np.abs(crossline.value) > _TOLD * crossline.error
+    leak = np.where(is_told, DEGREE * (crossline.value - modelled), 0)
 
     stacks = replace(samples.take(first), survey=replace(shared, leak=leak), observed=fit.value)
     stacks = stacks.with_errors_times(fit.error / stacks.error)

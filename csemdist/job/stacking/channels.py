@@ -8,6 +8,7 @@ from csemdist.survey.geometry import COMPONENTS, angles_of
 from csemdist.survey.line import Line
 from csemdist.survey.sounding import Sounding
 
+DEGREE = np.radians(1)  # A `leak` is the crossline field times this.
 _EX, _EZ, _HY, _HZ = map(COMPONENTS.index, ("Ex", "Ez", "Hy", "Hz"))
 _LEAST_SHARE = 0.75  # of the wanted field's square, which a lone channel has if it lies within 30° of that field
 
@@ -39,7 +40,7 @@ def turned_to_line(sounding: Sounding, line: Line) -> Sounding:
     observed = combined(sounding.observed, weight) / size
     error = np.sqrt(np.bincount(sample, (weight * sounding.error) ** 2)) / size
     sine = np.sum(survey.sensor_direction * np.where(survey.magnetic[:, None], -along, across), axis=1)
-    leak = np.radians(1) * combined(sounding.observed, sine) * (np.bincount(sample) == 2) * ~is_upright[first]
+    leak = DEGREE * combined(sounding.observed, sine) * (np.bincount(sample) == 2) * ~is_upright[first]
 
     samples, (azimuth, dip) = sounding.take(first), angles_of(direction)
     before, is_upright, is_magnetic = samples.survey, is_upright[first], samples.survey.magnetic
