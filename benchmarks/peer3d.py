@@ -61,3 +61,38 @@ def fields(survey, stack, blocks, cell, with_blocks=True, strike=False):
             field = electric if component < 3 else emg3d.get_magnetic_field(model, electric)
             result[own] = field.get_receiver(where, "linear" if component >= 3 else "cubic")
     return result, mesh.shape_cells
+
+
+def under_relief(survey, volume, block, cell):
+    """For one receiver's Ey at one frequency, by reciprocity. A cell that the seafloor cuts is a laminate."""
+    points, receiver = np.concatenate([survey.tx, survey.rx]), survey.rx[0]
+    axes = [
+        _axis(
+            [points[:, i].min() - cell[i], points[:, i].max() + cell[i], *block[2 * i : 2 * i + 2]], cell[i], 50e3, 50e3
+        )
+        for i in (0, 1)
+    ]
+    # It has a node at the receiver's depth, and is fine only over the relief.
+    relief = receiver[2] + cell[2] * np.arange((700 - receiver[2]) // cell[2], (1250 - receiver[2]) // cell[2] + 1)
+    axes.append(_axis(-np.array([0, *relief, *block[4:6]]), 2 * cell[2], 30e3, 50e3))
+    mesh = emg3d.TensorMesh([widths for widths, _ in axes], origin=[origin for _, origin in axes])
+    x, y, depth = np.meshgrid(mesh.cell_centers_x, mesh.cell_centers_y, -mesh.cell_centers_z, indexing="ij")
+
+    earth = np.ones((2, *x.shape)) * np.reshape([volume.layers.horizontal, volume.layers.vertical], (2, 1, 1, 1))
+    inside = [
+        (low < each) & (each < high) for each, low, high in zip((x, y, depth), block[:6:2], block[1:6:2], strict=True)
+    ]
+    earth[:, np.all(inside, axis=0)] = block[6]
+    water = np.zeros(x.shape)
+    for shift in np.stack(np.meshgrid(*[np.arange(-1, 2) / 3] * 2), axis=-1).reshape(-1, 2):
+        places = np.stack([x[..., 0] + shift[0] * mesh.h[0][:, None], y[..., 0] + shift[1] * mesh.h[1]], axis=-1)
+        floor = volume.floor.depth(places.reshape(-1, 2)).reshape(*x.shape[:2], 1)
+        water += np.clip((floor - depth) / mesh.h[2] + 0.5, 0, 1) / 9
+    sea = volume.water.horizontal[0]
+    mixed = [1 / (water / sea + (1 - water) / earth[0]), water * sea + (1 - water) * earth[1]]
+    horizontal, vertical = np.where(depth < 0, 1e8, mixed)
+    model = emg3d.Model(mesh, property_x=horizontal, property_z=vertical, mapping="Resistivity")
+
+    source = emg3d.TxElectricPoint((*receiver[:2], -receiver[2], 90, 0))
+    electric = emg3d.solve_source(model, source, survey.frequency[0], verb=0)
+    return np.array(electric.get_receiver((*(survey.tx * [1, 1, -1]).T, survey.tx_azimuth, 0), "cubic"))

@@ -10,18 +10,32 @@ from csemdist.version import __version__ as __version__
 if TYPE_CHECKING:
     from csemdist.job.loading import Job
     from csemdist.modelling.simulation import Simulation2D
+    from csemdist.modelling.volume_simulation import Simulation3D
     from csemdist.results.accessor import open
     from csemdist.runs.handle import Run
     from csemdist.runs.launch import resume, run, submit
     from csemdist.service.connect import connect
 
-__all__ = ["InputError", "Job", "Run", "RunError", "Simulation2D", "connect", "open", "resume", "run", "submit"]
+__all__ = [
+    "InputError",
+    "Job",
+    "Run",
+    "RunError",
+    "Simulation2D",
+    "Simulation3D",
+    "connect",
+    "open",
+    "resume",
+    "run",
+    "submit",
+]
 
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
     "Job": "job.loading",
     "Run": "runs.handle",
     "Simulation2D": "modelling.simulation",
+    "Simulation3D": "modelling.volume_simulation",
     "connect": "service.connect",
     "open": "results.accessor",
     **dict.fromkeys(("run", "submit", "resume"), "runs.launch"),

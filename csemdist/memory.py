@@ -1,5 +1,6 @@
 """How much memory a job needs, and how much there is to work in."""
 
+import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import psutil
@@ -43,9 +44,18 @@ def memory_here() -> float:
 
 def require_on_cluster(memory: Memory, client: "Client") -> None:
     """Refuse a job that the smallest worker cannot hold. Workers that join later or have no limit are not judged."""
-    limits = [worker["memory_limit"] for worker in client.scheduler_info(n_workers=-1)["workers"].values()]
+    limits = _limits_on(client)
     if memory.each and any(limits):
         memory.require(_USABLE * min(filter(None, limits)), len(limits))
+
+
+def memory_of_worker(client: "Client") -> float:
+    """Give the memory that the smallest worker has for its work."""
+    return _USABLE * min(filter(None, _limits_on(client)), default=math.inf) - _PROCESS
+
+
+def _limits_on(client: "Client") -> list[int]:
+    return [worker["memory_limit"] for worker in client.scheduler_info(n_workers=-1)["workers"].values()]
 
 
 def workers_that_fit(memory: Memory, wanted: int | None, tasks: int) -> int:

@@ -22,7 +22,8 @@ The examples run as tests. They take `csemdist` and `numpy as np` as imported, a
 The folder `demo` is the one that `make demo` and the [tutorial](tutorial.md) leave, and `rocks` holds the example
 `basalt-granite`, as `section` does that example. The other stores are small runs of the kind that their names say, and
 `joint.zarr` has both CSEM and MT data. The folder `line` holds the files of [2D earths](2d.md), and `simulation` is the
-one that the example of `Simulation2D` makes.
+one that the example of `Simulation2D` makes. Likewise, `area` holds those of [3D earths](3d-earths.md), and `earth` is
+`Simulation3D`'s.
 """
 
 

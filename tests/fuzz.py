@@ -43,8 +43,8 @@ def main(kind, folder):
                 sections[kind][1].read(survey)
             elif kind == "surface":
                 (folder / "input").write_bytes(content)
-                read_bathymetry(folder / "input", survey, scarps=True).surface.depth(survey.rx)
-                read_horizon(folder / "input", survey.rx, Line((0.0, 0.0), 90.0)).depth(survey.rx)
+                read_bathymetry(folder / "input", survey, None, scarps=True).surface.depth(survey.rx)
+                read_horizon(folder / "input", survey.rx, Line((0.0, 0.0), 90.0), survey, None).depth(survey.rx)
             elif kind in ("job", "las"):
                 (folder / "input").write_bytes(content)
                 (Job.load if kind == "job" else read_log)(folder / "input")

@@ -1,6 +1,6 @@
 """Commands that make or look at a job's inputs."""
 
-from functools import partial
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -60,11 +60,11 @@ def _error_options(command: Any) -> Any:
     required=True,
     help="The file to write. Its ending chooses the format: .csv, .emdata or .resp.",
 )
-@options.section
+@options.model
 @click.option(
     "--tolerance",
     type=options.Number(*limits.TOLERANCES),
-    help=f"Of a 2D earth's fields, as a fraction.  [default: {limits.USUAL_TOLERANCE}]",
+    help=f"Of the fields, as a fraction.  [default: {limits.USUAL_TOLERANCE} in 2D, {limits.TOLERANCE_IN_3D} in 3D]",
 )
 @click.option(
     "--relative-error", type=options.Number(0, 1), default=0.0, help="Add noise of this fraction of each field."
@@ -76,12 +76,17 @@ def _error_options(command: Any) -> Any:
 @_error_options
 @click.option("--outliers", is_flag=True, help="Give the noise heavy tails.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Of the noise and the errors.")
-@click.option("--blocks", type=options.PATH, help="3D bodies in the layers: a table of blocks. It needs --cell.")
-@click.option("--cell", type=options.Cell(), metavar="DX,DY,DZ", help="The largest cell to cut the blocks into, in m.")
+@click.option(
+    "--cell",
+    type=options.Cell(),
+    metavar="DX,DY,DZ",
+    help="For blocks under a level seafloor: their largest cell, in m.",
+)
 @click.option(
     "--method",
-    type=click.Choice(["full", "born", "sln", "sln-body"], case_sensitive=False),
-    help="For the blocks: the full solution, or an approximation.  [default: full]",
+    type=click.Choice(["full", "born", "sln", "sln-body", "elements"], case_sensitive=False),
+    help="For those blocks, the full integral equation or an approximation; for any 3D earth, elements.  "
+    "[default: as the earth needs]",
 )
 @options.overwrite
 @options.workers
@@ -90,68 +95,76 @@ def forward(
     survey_file: Path,
     model_file: Path,
     output: Path,
-    seafloor: float | None,
-    polygons: Path | None,
-    bathymetry: Path | None,
-    line_azimuth: float | None,
-    water_regions: tuple[int, ...] | None,
+    epsg: int | None,
     tolerance: float | None,
     seed: int,
-    blocks: Path | None,
     cell: tuple[float, float, float] | None,
-    method: Any,
+    method: str | None,
     overwrite: bool,
     workers: int | None,
     client: Any,
-    **levels: float,
+    **given: Any,
 ) -> None:
-    """Model a survey's fields over layers, a 2D earth or 3D bodies.
+    """Model a survey's fields over layers, a 2D earth or a 3D one.
 
     MODEL is a table of layers, or a MARE2DEM .resistivity file with its .poly beside it.
     """
     from csemdist.forward.synthetic import Noise
-    from csemdist.modelling.data_file import LayeredEarth, format_of, modelled_text, read_survey
-    from csemdist.modelling.section_files import SectionFiles
-    from csemdist.survey.formats.model_table import read_stack
+    from csemdist.modelling.choice import Modelling
+    from csemdist.modelling.data_file import format_of, modelled_text
 
-    def refuse(message: str) -> None:
-        read_survey(survey_file), read_stack(model_file)  # A wrong file is the likelier mistake, so it is named first.
-        raise click.UsageError(message)
-
-    files = SectionFiles(model_file, polygons, bathymetry, seafloor, line_azimuth, water_regions)
-    sizes = {key: levels.pop(key) for key in (*_ERRORS, "outliers")}
+    modelling = Modelling(options.model_files(model_file, given), method, cell, tolerance, workers, client)
+    sizes = {key: given.pop(key) for key in (*_ERRORS, "outliers")}
     if bool(sizes["correlated"]) != bool(sizes["correlation_length"]):
         raise click.UsageError("--correlated and --correlation-length go together. Give both.")
-    earth: Any = partial(LayeredEarth, model_file, seafloor, None)
-    if files.is_2d:
-        from csemdist.modelling.simulation import SectionEarth
+    _check_options(modelling, survey_file)
+    destination = Output(output, overwrite, [survey_file, *modelling.files.paths])
+    destination.check()
+    text, drawn = modelled_text(survey_file, epsg, modelling.earth, Noise(**given), seed, format_of(output), sizes)
+    destination.write_text(text)
+    for line in drawn:
+        click.echo(line)
 
-        if blocks or cell or method:
-            raise click.UsageError("--blocks, --cell and --method are for 3D bodies, which cannot lie in a 2D earth.")
-        earth = partial(SectionEarth, files, tolerance or limits.USUAL_TOLERANCE, workers, client, True)
-    elif tolerance or line_azimuth is not None or water_regions:
+
+def _check_options(modelling: Any, survey_file: Path) -> None:
+    """Refuse options that do not suit the model."""
+    from csemdist.modelling.data_file import read_survey
+    from csemdist.survey.formats.model_table import read_stack
+
+    files, method, cell, tolerance, workers, client = modelling
+
+    def refuse(message: str) -> None:
+        read_survey(survey_file), read_stack(files.section.model)  # A wrong file is likelier, so it is named first.
+        raise click.UsageError(message)
+
+    if modelling.is_by_elements:
+        if method not in (None, "elements"):
+            raise click.UsageError(
+                f"--method {method} needs blocks in level layers, under a level seafloor. Leave it out."
+            )
+        if cell:
+            warnings.warn("--cell is not used, since the elements choose their own sizes.", stacklevel=2)
+    elif files.section.is_2d:
+        if files.blocks or cell or method:
+            raise click.UsageError(
+                "--blocks, --cell and --method are for 3D bodies, which cannot lie in a 2D earth. With --method "
+                "elements, it is modelled in 3D, and they can."
+            )
+    elif tolerance or files.section.line_azimuth is not None or files.section.water_regions:
         refuse(
             "--tolerance, --line-azimuth and --water-regions are for a 2D earth. Give a MARE2DEM model, --polygons or "
-            "--bathymetry."
+            "--bathymetry. A tolerance serves --method elements too."
         )
-    elif blocks and cell:
-        from csemdist.modelling.bodies import from_blocks
-
-        bodies = partial(from_blocks, blocks, cell, method or "full", workers, client)
-        earth = partial(LayeredEarth, model_file, seafloor, bodies)
-    elif blocks:
-        raise click.UsageError("--blocks needs --cell DX,DY,DZ. Start with a quarter of the background's skin depth.")
-    elif cell or method or workers or client:
+    elif files.blocks and not cell:
+        raise click.UsageError(
+            "--blocks needs --cell DX,DY,DZ. Start with a quarter of the background's skin depth. Or give --method "
+            "elements, which chooses its own."
+        )
+    elif not files.blocks and (cell or method or workers or client):
         refuse(
             "--cell, --method, --workers and --scheduler are for 3D bodies. Give --blocks too. A 2D earth takes the "
             "last two as well."
         )
-    destination = Output(output, overwrite, [survey_file, *files.paths, *filter(None, [blocks])])
-    destination.check()
-    text, drawn = modelled_text(survey_file, earth, Noise(**levels), seed, format_of(output), sizes)
-    destination.write_text(text)
-    for line in drawn:
-        click.echo(line)
 
 
 @click.command()

@@ -22,7 +22,7 @@ from csemdist.outputs import Output, mark_of, way_between
 )
 @click.option("--site", help="The site to draw.  [default: the first]")
 @click.option("--survey", type=options.PATH, help="If FILE is a model: the survey to place on it.")
-@options.section
+@options.model
 @options.overwrite
 def inspect(
     files: tuple[Path, ...],
@@ -31,28 +31,28 @@ def inspect(
     plot: Path | None,
     site: str | None,
     survey: Path | None,
+    epsg: int | None,
     overwrite: bool,
     **model: Any,
 ) -> None:
-    """Say what some data files or a 2D model hold.
+    """Say what some data files or a model hold.
 
     FILE may be a folder, a pattern, or a job whose data are meant. An earlier page or plot of the same files is
     replaced without --overwrite.
     """
-    from csemdist.modelling.section_files import SectionFiles
-
     if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{plot}: the name chooses the format. End it in .png, .pdf or .svg.")
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{output}: the page is HTML. End its name in .html, or give --plot for a picture.")
-    model_files = SectionFiles(files[0], **model)
-    if not (survey or any(value is not None for value in model.values()) or model_files.is_2d):
+    is_model = survey or epsg or any(value is not None for value in model.values())
+    model_files = options.model_files(files[0], model)
+    if not (is_model or model_files.section.is_2d):
         _inspect_data(files, as_json, output, plot, site, overwrite)
         return
     if site or output or len(files) > 1:
         raise click.UsageError("--site, -o and further files are for data, and this is a model.")
     image = _checked_output("plot", plot, files, [*model_files.paths, *filter(None, [survey])], overwrite)
-    _inspect_model(model_files, survey, as_json, image)
+    _inspect_model(model_files, survey, epsg, as_json, image)
 
 
 def _checked_output(
@@ -117,12 +117,26 @@ def _save_figure(figure: Any, plot: Output) -> None:
         figure.savefig(partial, format=plot.path.suffix[1:].lower(), dpi=130, metadata={"Creator": plot.marks[0]})
 
 
-def _inspect_model(files: Any, survey_file: Path | None, as_json: bool, plot: Output | None) -> None:
+def _inspect_model(files: Any, survey_file: Path | None, epsg: int | None, as_json: bool, plot: Output | None) -> None:
     from csemdist.modelling.data_file import read_survey
+
+    read = read_survey(survey_file, epsg=epsg) if survey_file else None
+    if files.is_3d or files.blocks or (read and files.has_3d_seafloor(read.survey, read.frame)):
+        if read is None:
+            raise InputError(f"{files.section.model}: a 3D model is shown around a survey. Give one with --survey.")
+        contents, text = _volume_contents(files, read, plot)
+    else:
+        contents, text = _section_contents(files.section, read, plot)
+    if as_json:
+        options.print_json(contents)
+    else:
+        click.echo(text)
+
+
+def _section_contents(files: Any, read: Any, plot: Output | None) -> tuple[dict[str, Any], str]:
     from csemdist.modelling.section_contents import contents_of, contents_text
 
-    read = read_survey(survey_file) if survey_file else None
-    section, line = files.read(read.survey if read else None)
+    section, line = files.read(read.survey, read.frame) if read else files.read(None)
     if files.is_mare2dem and read and read.line:
         line = read.line
     survey = line.framed(read.survey) if read else None
@@ -131,7 +145,16 @@ def _inspect_model(files: Any, survey_file: Path | None, as_json: bool, plot: Ou
 
         _save_figure(section_figure(section, survey), plot)
     contents = contents_of(section, line, survey)
-    if as_json:
-        options.print_json(contents)
-    else:
-        click.echo(contents_text(contents))
+    return contents, contents_text(contents)
+
+
+def _volume_contents(files: Any, read: Any, plot: Output | None) -> tuple[dict[str, Any], str]:
+    from csemdist.modelling.volume_contents import contents_of, contents_text, views_of
+
+    volume = files.read(read.survey, read.frame, read.line)
+    if plot:
+        from csemdist.results.plots.volume_figure import volume_figure
+
+        _save_figure(volume_figure(views_of(volume, read.survey), read.survey), plot)
+    contents = contents_of(volume, read.survey)
+    return contents, contents_text(contents)

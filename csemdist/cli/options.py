@@ -96,9 +96,19 @@ def cluster(*, required: bool = False) -> Callable[[Command], Command]:
     return decorate
 
 
-def section(command: Any) -> Any:
-    """Add the options that describe a 2D model."""
+def model(command: Any) -> Any:
+    """Add the options that describe a 2D or a 3D model."""
     for option in (
+        click.option(
+            "--epsg",
+            type=click.IntRange(1, 10**7),
+            help="For files in degrees: the map on which x is northing and y is easting.  [default: the survey's]",
+        ),
+        click.option("--horizontal-cube", type=PATH, help="The horizontal resistivities, if --cube has the vertical."),
+        click.option("--cube", type=PATH, help="3D resistivities in the layers, as netCDF or SEG-Y."),
+        click.option("--bodies", type=PATH, help="3D bodies: a table of their outlines, tops and bottoms."),
+        click.option("--horizons", type=PATH, help="Layers that are not level: a table of the grids of their tops."),
+        click.option("--blocks", type=PATH, help="3D bodies: a table of blocks."),
         click.option(
             "--water-regions",
             type=WholeNumbers(),
@@ -108,9 +118,9 @@ def section(command: Any) -> Any:
         click.option(
             "--line-azimuth",
             type=Number(-360, 360),
-            help="For those two: the direction in which the earth varies, from x towards y.  [default: the survey's]",
+            help="For a 2D earth: the direction in which it varies, from x towards y.  [default: the survey's]",
         ),
-        click.option("--bathymetry", type=PATH, help="A 2D seafloor over the layers: a table of its depths."),
+        click.option("--bathymetry", type=PATH, help="A seafloor over the layers: a table or a grid of its depths."),
         click.option("--polygons", type=PATH, help="2D bodies in the layers: a table of their corners."),
         click.option(
             "--seafloor",
@@ -120,3 +130,12 @@ def section(command: Any) -> Any:
     ):
         command = option(command)
     return command
+
+
+def model_files(model_file: Path, given: dict[str, Any]) -> Any:
+    """Take those options, but for --epsg, out of a command's keywords, and give them as `VolumeFiles`."""
+    from csemdist.modelling.section_files import SectionFiles
+    from csemdist.modelling.volume_files import VolumeFiles
+
+    section = SectionFiles(model_file, *(given.pop(name) for name in SectionFiles._fields[1:]))
+    return VolumeFiles(section, *(given.pop(name) for name in VolumeFiles._fields[1:]))

@@ -8,7 +8,7 @@ import numpy as np
 from csemdist import limits
 from csemdist.errors import InputError
 from csemdist.job import choosing
-from csemdist.job.base import BaseJob, path_in, paths_in
+from csemdist.job.base import BaseJob, file_of, path_in, paths_in
 from csemdist.job.mt import mt_on_level_seafloor, read_mt
 from csemdist.job.seafloor_checks import check_heights, require_depth
 from csemdist.job.water_depth import on_level_seafloor, with_seafloor
@@ -17,6 +17,7 @@ from csemdist.survey.formats.data_file import DataFile
 from csemdist.survey.formats.model_table import read_stack
 from csemdist.survey.formats.reading import in_lead, joined, read_together
 from csemdist.survey.formats.reciprocity import as_surveyed
+from csemdist.survey.geography import MapFrame, on_stated_map
 from csemdist.survey.geometry import COMPONENTS, Survey
 from csemdist.survey.layout import moving_end
 from csemdist.survey.seafloor import LEVEL
@@ -53,8 +54,12 @@ def read_all_and_chosen(job: BaseJob, *, distant_mt: bool = False) -> tuple[Surv
     """
     files = read_together(data_paths(job))
     whole, chosen = _all_and_chosen(job, files, distant_mt)
+    return whole, replace(chosen, frame=_frame_of(job, files))
+
+
+def _frame_of(job: BaseJob, files: list[DataFile]) -> MapFrame | None:
     frames = {file.frame for file in files if file.frame}
-    return whole, replace(chosen, frame=frames.pop() if len(frames) == 1 else None)
+    return on_stated_map(frames.pop() if len(frames) == 1 else None, job.data.epsg, f"{file_of(job)}: [data] epsg")
 
 
 def _all_and_chosen(job: BaseJob, files: list[DataFile], distant_mt: bool) -> tuple[Survey, Sounding]:
@@ -74,6 +79,7 @@ def _all_and_chosen(job: BaseJob, files: list[DataFile], distant_mt: bool) -> tu
 def _csem_of(job: BaseJob, files: list[DataFile]) -> tuple[Survey, Sounding]:
     data, files = job.data, [_with_real_ends(job, file) for file in files]
     sounding = joined([in_lead(file, data.phase) for file in files]).with_part_errors()
+    sounding = replace(sounding, frame=_frame_of(job, files))
     moving, water = moving_end(sounding.survey), read_water(job)
     require_depth(job, sounding, moving, water)
     sounding = with_seafloor(job, sounding)

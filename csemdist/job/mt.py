@@ -35,9 +35,9 @@ def read_mt(job: BaseJob, table: Mt, files: list[DataFile], whole: Survey, csem:
             "mt.file",
             f"{file.sounding.survey.origin} holds no MT data. Name the files that do in [mt] file, or remove [mt].",
         )
-    frame = next((file.frame for file in files if file.frame), None)
+    frame = csem.frame or next((file.frame for file in files if file.frame), None)
     rows = [file.mt for file in mt_files if file.mt]
-    sounding = _gathered(job, table, rows, whole, csem.survey, frame)
+    sounding = replace(_gathered(job, table, rows, whole, csem.survey, frame), frame=frame)
     edi_files = [file.tensors.origin for file in rows if file.tensors]
     lag_files = [file.tensors.origin for file in rows if file.tensors and file.tensors.states_lag]
     # The values of those files have been conjugated already, which the job's own word undoes or leaves.

@@ -61,7 +61,9 @@ def on_seafloor(
     assert job.water
     survey, chart = sounding.survey, None
     if job.water.bathymetry:
-        chart = read_bathymetry(path_in(job, job.water.bathymetry), Survey.joined([whole, survey])).surface
+        chart = read_bathymetry(
+            path_in(job, job.water.bathymetry), Survey.joined([whole, survey]), sounding.frame
+        ).surface
     stated, is_rough = survey.rx[:, 2], np.isin(survey.file, edi_files)
     under = _seafloor_under(job, survey, is_rough, chart, csem.floor)
     _check_given_seafloor(job, survey, under, chart)

@@ -107,6 +107,8 @@ class Data(Table):
     """`lead` is exp(+iωt). By default tables are `lead`, and other formats as their header says, or `lag`."""
     reciprocal: bool | None = None
     """Whether the file lists the real receivers as its sources. By default its header and its geometry tell."""
+    epsg: int | None = Field(default=None, ge=1)
+    """The code of the map on which x is northing and y is easting, for surfaces in degrees. By default, the files'."""
     relative_error: float = Field(default=0.0, ge=0, le=1)
     """A fraction. error = max(the file's, hypot(relative_error·abs(d), noise_floor))."""
     noise_floor: float = Field(default=0.0, ge=0)

@@ -93,7 +93,7 @@ def _check_depths_are_given(job: BaseJob, survey: Survey) -> None:
 
 def _on_bathymetry(job: BaseJob, sounding: Sounding, path: Path) -> Sounding:
     survey = sounding.survey
-    floor, note, _ = read_bathymetry(path, survey)
+    floor, _, note, *_ = read_bathymetry(path, survey, sounding.frame)
     tx, rx, under_tx, under_rx = survey.tx.copy(), survey.rx.copy(), floor.depth(survey.tx), floor.depth(survey.rx)
     if job.data.source_height is not None:
         tx[:, 2] = under_tx - job.data.source_height

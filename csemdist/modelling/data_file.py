@@ -20,7 +20,7 @@ from csemdist.survey.formats.data_file import MtRows
 from csemdist.survey.formats.emdata.frame import line_for, mare2dem_line
 from csemdist.survey.formats.emdata.writing import to_emdata, to_emresp
 from csemdist.survey.formats.model_table import likely_seafloor, read_stack
-from csemdist.survey.geography import MapFrame
+from csemdist.survey.geography import MapFrame, on_stated_map
 from csemdist.survey.geometry import Survey
 from csemdist.survey.line import Line
 from csemdist.survey.parsing.foreign import explained_as_data
@@ -38,7 +38,10 @@ class Earth(Protocol):
 
     survey: Survey
     seafloor: float  # Infinite, if it is not level.
-    line: Line | None  # along which a 2D earth varies
+
+    @property
+    def line(self) -> Line | None:
+        """The one along which a 2D earth varies."""
 
     def fields(self, geometry: Survey) -> tuple[np.ndarray, np.ndarray | None]:
         """Model the survey, or a moved copy of it. This gives an estimate of each field's error too, if it has one."""
@@ -49,9 +52,7 @@ class LayeredEarth:
 
     line: Line | None = None
 
-    def __init__(
-        self, model_file: Path, seafloor: float | None, bodies: Bodies | None, survey: Survey, _line: Line | None
-    ) -> None:
+    def __init__(self, model_file: Path, seafloor: float | None, bodies: Bodies | None, survey: Survey) -> None:
         self._stack, self._bodies = read_stack(model_file), bodies
         if bodies and survey.is_mt.any():
             raise InputError(f"{survey.origin}: MT is not modelled over 3D bodies. Remove --blocks, or the MT rows.")
@@ -88,10 +89,11 @@ def format_of(output: Path) -> Format:
     )
 
 
-def read_survey(path: Path, *, as_table: bool = True) -> SurveyFile:
+def read_survey(path: Path, *, as_table: bool = True, epsg: int | None = None) -> SurveyFile:
     """Read a survey to be modelled, with the table to write its fields into. Unless `as_table`, give its data too.
 
-    A table is not given the MT rows of a file of another format, unless that has no others.
+    A table is not given the MT rows of a file of another format, unless that has no others. `epsg` is the survey's
+    map, in place of any that the file states.
     """
     content = reading.content_of(path)
     given, frame, line = None, None, None
@@ -117,7 +119,7 @@ def read_survey(path: Path, *, as_table: bool = True) -> SurveyFile:
             warnings.warn(note, stacklevel=2)
     if np.isnan(survey.tx).any() or np.isnan(survey.rx).any():
         raise InputError(f"{path}: the table gives offsets but not both depths. Add the columns tx_z and rx_z.")
-    return SurveyFile(survey, table, given, frame, line)
+    return SurveyFile(survey, table, given, on_stated_map(frame, epsg, "--epsg"), line)
 
 
 def _with_mt(csem: Sounding, rows: MtRows) -> Sounding:
@@ -139,7 +141,8 @@ def _without_response(sounding: Sounding) -> Sounding:
 
 def modelled_text(
     survey_file: Path,
-    earth_for: Callable[[Survey, Line | None], Earth],
+    epsg: int | None,
+    earth_for: Callable[[SurveyFile], Earth],
     noise: Noise,
     seed: int,
     output_format: Format,
@@ -152,14 +155,15 @@ def modelled_text(
     if sizes["outliers"] and not any(noise):
         raise InputError("--outliers gives the noise heavy tails, but there is none. Give --relative-error too.")
     as_emresp = output_format == "resp"
-    stated, table, given, frame, line = read_survey(survey_file, as_table=output_format == "csv")
+    read = read_survey(survey_file, as_table=output_format == "csv", epsg=epsg)
+    stated, table, given, frame, line = read
     estimates: list[np.ndarray | None] = []
     try:
-        earth = earth_for(stated, line)
+        earth = earth_for(read)
     except InputError as error:  # MT sites that the model cannot hold, such as those on land, do not stop the rest.
         if not (given and stated.is_mt.any() and len(stated.csem)):
             raise
-        earth, given = earth_for(stated.csem, line), given.csem
+        earth, given = earth_for(read._replace(survey=stated.csem)), given.csem
         warnings.warn(f"{survey_file}: left out the MT rows: {error}", stacklevel=2)
 
     def fields_at(geometry: Survey) -> np.ndarray:

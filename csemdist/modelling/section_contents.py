@@ -28,9 +28,9 @@ def contents_of(section: Section, line: Line, survey: Survey | None) -> dict[str
         else "vertical"
         if (x == y).all()
         else "triaxial",
-        "resistivities": _range(earth),
-        "water_resistivities": _range(water),
-        "seafloor_depths": _range(section.seafloor[0][..., 1]),
+        "resistivities": range_of(earth),
+        "water_resistivities": range_of(water),
+        "seafloor_depths": range_of(section.seafloor[0][..., 1]),
         "distances": shapely.total_bounds(section.polygons)[::2].tolist(),
         "line_start": list(line.start),
         "line_azimuth": line.azimuth,
@@ -40,24 +40,25 @@ def contents_of(section: Section, line: Line, survey: Survey | None) -> dict[str
 
 def contents_text(contents: dict[str, Any]) -> str:
     """Lay that out as text."""
-
-    def between(key: str) -> str:
-        return " to ".join(dict.fromkeys(f"{value:,.6g}" for value in contents[key])) if contents[key] else "none"
-
     rows = {
         "Format": contents["format"],
         "Regions": f"{contents['regions']:,}",
         "Anisotropy": contents["anisotropy"],
-        "Earth (Ω·m)": between("resistivities"),
-        "Water (Ω·m)": between("water_resistivities"),
-        "Seafloor depths (m)": between("seafloor_depths"),
+        "Earth (Ω·m)": between(contents["resistivities"]),
+        "Water (Ω·m)": between(contents["water_resistivities"]),
+        "Seafloor depths (m)": between(contents["seafloor_depths"]),
         "Line": Line(contents["line_start"], contents["line_azimuth"]).describe(),
-        "Distances (m)": between("distances"),
+        "Distances (m)": between(contents["distances"]),
     }
     return "\n".join(
         [*(f"{name:21}{value}" for name, value in rows.items()), *(f"Note: {note}" for note in contents["notes"])]
     )
 
 
-def _range(values: np.ndarray) -> list[float] | None:
+def range_of(values: np.ndarray) -> list[float] | None:
     return [float(values.min()), float(values.max())] if values.size else None
+
+
+def between(ends: list[float] | None) -> str:
+    """Give such a range in words."""
+    return " to ".join(dict.fromkeys(f"{value:,.6g}" for value in ends)) if ends else "none"

@@ -16,6 +16,7 @@ from csemdist.survey.formats import mare2dem_model
 from csemdist.survey.formats.bathymetry import read_bathymetry
 from csemdist.survey.formats.model_table import likely_seafloor, read_stack
 from csemdist.survey.formats.polygons import Bodies, read_polygons
+from csemdist.survey.geography import MapFrame
 from csemdist.survey.geometry import Survey
 from csemdist.survey.line import Line
 from csemdist.survey.parsing.text import read_bytes
@@ -52,7 +53,7 @@ class SectionFiles(NamedTuple):
     def is_mare2dem(self) -> bool:
         return self.model.is_file() and mare2dem_model.recognises(read_bytes(self.model))
 
-    def read(self, survey: Survey | None) -> tuple[Section, Line]:
+    def read(self, survey: Survey | None, frame: MapFrame | None = None) -> tuple[Section, Line]:
         """Give the section, and the line in whose frame it is. Only a MARE2DEM model can do without a survey."""
         if self.is_mare2dem:
             for name in (name for name in self._fields[1:-1] if getattr(self, name) is not None):
@@ -74,9 +75,9 @@ class SectionFiles(NamedTuple):
         box = box_around(line.framed(survey), stack.top[-1])
         floor, axis = np.array([[0, seafloor]]), None
         if self.bathymetry and self.line_azimuth is not None:
-            _check_azimuth(self.bathymetry, survey, line)
+            _check_azimuth(self.bathymetry, survey, frame, line)
         if self.bathymetry:
-            floor, axis, note = floor_profile(self.bathymetry, survey, line)
+            floor, axis, note = floor_profile(self.bathymetry, survey, frame, line)
             check_bathymetry(self.bathymetry, np.interp(line.distance(survey.rx), *floor.T), seafloor, survey)
             if note:
                 warnings.warn(f"{self.bathymetry}: {note}.", stacklevel=2)
@@ -95,8 +96,8 @@ class SectionFiles(NamedTuple):
         return section, line
 
 
-def _check_azimuth(bathymetry: Path, survey: Survey, line: Line) -> None:
-    if conflict := line.conflict_with(read_bathymetry(bathymetry, survey, scarps=True).surface, survey):
+def _check_azimuth(bathymetry: Path, survey: Survey, frame: MapFrame | None, line: Line) -> None:
+    if conflict := line.conflict_with(read_bathymetry(bathymetry, survey, frame, scarps=True).surface, survey):
         raise InputError(f"--line-azimuth does not suit {bathymetry}: {conflict}")
 
 
@@ -141,12 +142,14 @@ def layered_section(
     return Section(origin, polygons, present[of_region], np.array(names, object), resistivity, is_water)
 
 
-def floor_profile(path: Path, survey: Survey, line: Line) -> tuple[np.ndarray, Line | None, str]:
+def floor_profile(
+    path: Path, survey: Survey, frame: MapFrame | None, line: Line
+) -> tuple[np.ndarray, Line | None, str]:
     """Give the seafloor's corners under the line, the axis of the file's distances if it has any, and a note on that.
 
     There is a corner for each known point that is the nearest to some part of the line.
     """
-    surface, note, axis = read_bathymetry(path, survey, scarps=True)
+    surface, _, note, axis, _ = read_bathymetry(path, survey, frame, scarps=True)
     known = line.distance(surface.known)
     if np.ptp(known) < 1:
         raise InputError(f"{path}: the profile runs straight across the line. Give one along it, or state its azimuth.")

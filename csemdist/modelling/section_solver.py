@@ -13,9 +13,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from dask.system import CPU_COUNT
 
-from csemdist.errors import InputError, RunError
+from csemdist.errors import RunError
 from csemdist.forward.section import bands
 from csemdist.forward.section.adaptation import SHARE, Solution, conductivity_of, first_mesh, rounds
 from csemdist.forward.section.antennas import layout_of
@@ -25,6 +24,7 @@ from csemdist.forward.section.mt import system as mt
 from csemdist.forward.section.numbering import number_unknowns
 from csemdist.forward.section.system import Discretisation, bytes_to_solve
 from csemdist.memory import Memory, memory_here, require_on_cluster
+from csemdist.modelling.workers import checked_workers, on_cluster
 from csemdist.survey.geometry import Survey
 from csemdist.survey.section import Section
 from csemdist.threads import one_thread
@@ -49,12 +49,12 @@ class SectionSolver:
         client: "Client | None" = None,
         progress: bool = False,
     ) -> None:
-        if client is not None and workers is not None:
-            raise InputError("Give either --workers, for this machine, or --scheduler; not both.")
-        if workers is not None and workers < 1:
-            raise InputError(f"workers is {workers}. Give at least 1.")
         self._section, self._tolerance, self._progress = section, tolerance, progress
-        self._client, self._workers, self._what = client, workers or CPU_COUNT, f"{section.origin}: this survey over it"
+        self._client, self._workers, self._what = (
+            client,
+            checked_workers(workers, client),
+            f"{section.origin}: this survey over it",
+        )
         self.fields, self.error = np.zeros(len(survey), complex), np.zeros(len(survey))
         Memory(_BYTES_OF_ROW * len(survey), what=self._what, cure=_CURE).require(memory_here())
         groups = [rows for rows in bands.bands_of(survey) if not survey.is_mt[rows[0]]]
@@ -175,7 +175,7 @@ class SectionSolver:
                 raise CancelledError
             if self._client is None:
                 return pool.map(lambda task: function(*task), arguments)
-            return iter(_on_cluster(self._client, function, arguments))
+            return on_cluster(self._client, function, arguments)
 
         try:
             with one_thread(), warnings.catch_warnings():
@@ -184,26 +184,3 @@ class SectionSolver:
         finally:
             ended.set()
             pool.shutdown(cancel_futures=True)
-
-
-def _on_cluster(client: "Client", function: Any, arguments: list[tuple[Any, ...]]) -> tuple[Any, ...]:
-    """An argument that several tasks share is sent once."""
-    from dask.base import compute
-    from dask.delayed import delayed
-
-    sent = {id(value): value for task in arguments for value in task if not isinstance(value, int)}
-    sent = {key: delayed(_Sealed(value), traverse=False) for key, value in sent.items()}
-    tasks = [delayed(_alone)(function, *(sent.get(id(value), value) for value in task)) for task in arguments]
-    return compute(*tasks, scheduler=client)
-
-
-class _Sealed:
-    """Dask would look for tasks inside a tuple."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-
-def _alone(function: Callable[..., Any], *arguments: Any) -> Any:
-    with one_thread():
-        return function(*(argument.value if isinstance(argument, _Sealed) else argument for argument in arguments))

@@ -16,7 +16,7 @@ from csemdist import limits
 from csemdist.errors import InputError
 from csemdist.forward.section.box import continued
 from csemdist.forward.section.derivatives import Cells
-from csemdist.modelling.data_file import read_survey
+from csemdist.modelling.data_file import SurveyFile, read_survey
 from csemdist.modelling.section_files import SectionFiles
 from csemdist.modelling.section_solver import SectionSolver
 from csemdist.survey.geometry import Survey
@@ -45,14 +45,13 @@ class SectionEarth:
         workers: int | None,
         client: "Client | None",
         progress: bool,
-        survey: Survey,
-        mare2dem_line: Line | None,
+        read: SurveyFile,
     ) -> None:
-        self.survey, self._options = survey, (tolerance, workers, client, progress)
-        self.section, self.line = files.read(survey)
-        if files.is_mare2dem and mare2dem_line:  # The survey's file says where such a model lies.
-            self.line = mare2dem_line
-        self._placed, notes = placed_in(self.section, framed := self.line.framed(survey))
+        self.survey, self._options = read.survey, (tolerance, workers, client, progress)
+        self.section, self.line = files.read(self.survey, read.frame)
+        if files.is_mare2dem and read.line:  # The survey's file says where such a model lies.
+            self.line = read.line
+        self._placed, notes = placed_in(self.section, framed := self.line.framed(self.survey))
         for note in (*notes, *_doubts(files, self.line, framed)):
             warnings.warn(note, stacklevel=2)
         self._open = _in_open_earth(self.section, framed.csem)
@@ -101,6 +100,21 @@ def _in_open_earth(section: Section, survey: Survey) -> Section:
     return wider
 
 
+def check_tolerance(tolerance: float) -> None:
+    if not limits.TOLERANCES[0] <= tolerance <= limits.TOLERANCES[1]:
+        raise InputError("tolerance is {}. Give a fraction from {} to {}.".format(tolerance, *limits.TOLERANCES))
+
+
+def check_log10_rho(log10_rho: ArrayLike, cells: int, axes: int) -> np.ndarray:
+    """Give a user's model as (cell, axis). One value for a cell serves all its axes."""
+    values = np.asarray(log10_rho, float)
+    if values.shape not in ((cells,), (cells, axes)):
+        raise InputError(f"log10_rho has the shape {values.shape}. Give ({cells},) or ({cells}, {axes}).")
+    if not ((values >= _LOG10_RHO[0]) & (values <= _LOG10_RHO[1])).all():
+        raise InputError("log10_rho must lie from {} to {}. Give log10 of each resistivity.".format(*_LOG10_RHO))
+    return values.reshape(cells, -1) * np.ones(axes)
+
+
 class Simulation2D:
     """A survey's fields over a 2D earth, and their derivatives.
 
@@ -117,7 +131,7 @@ class Simulation2D:
     polygons : path
         A table of 2D bodies in those layers.
     bathymetry : path
-        A table of the seafloor's depths over them.
+        A table or a grid of the seafloor's depths over them.
     seafloor : float
         The depth at which the table's layers turn from water to earth. By default, it is where they look so.
     line_azimuth : float
@@ -125,6 +139,8 @@ class Simulation2D:
         direction of the survey.
     water_regions : sequence of int
         The numbers of a MARE2DEM model's regions that are the sea. By default, they are those that look like it.
+    epsg : int
+        The code of the map on which the survey's x is northing and its y is easting, for a bathymetry in degrees.
     tolerance : float
         The error that the fields may have, as a fraction of each.
     workers : int
@@ -149,19 +165,18 @@ class Simulation2D:
         seafloor: float | None = None,
         line_azimuth: float | None = None,
         water_regions: Sequence[int] | None = None,
+        epsg: int | None = None,
         tolerance: float = limits.USUAL_TOLERANCE,
         workers: int | None = None,
         client: "Client | None" = None,
         progress: bool = True,
     ) -> None:
-        if not limits.TOLERANCES[0] <= tolerance <= limits.TOLERANCES[1]:
-            raise InputError("tolerance is {}. Give a fraction from {} to {}.".format(tolerance, *limits.TOLERANCES))
+        check_tolerance(tolerance)
         if line_azimuth is not None and not abs(line_azimuth) <= 360:
             raise InputError(f"line_azimuth is {line_azimuth}. Give it in degrees, from -360 to 360.")
         extras = (None if file is None else Path(file) for file in (polygons, bathymetry))
         files = SectionFiles(Path(model), next(extras), next(extras), seafloor, line_azimuth, water_regions)
-        read = read_survey(Path(survey))
-        earth = SectionEarth(files, tolerance, workers, client, progress, read.survey, read.line)
+        earth = SectionEarth(files, tolerance, workers, client, progress, read_survey(Path(survey), epsg=epsg))
         self._section, self._solver = earth.section, earth.solver(earth.survey)
 
     @property
@@ -267,13 +282,8 @@ class Simulation2D:
         )
 
     def _resistivity(self, log10_rho: ArrayLike) -> np.ndarray:
-        values, cells = np.asarray(log10_rho, float), self._section.cells
-        if values.shape not in ((len(cells),), (len(cells), 3)):
-            raise InputError(f"log10_rho has the shape {values.shape}. Give ({len(cells)},) or ({len(cells)}, 3).")
-        if not ((values >= _LOG10_RHO[0]) & (values <= _LOG10_RHO[1])).all():
-            raise InputError("log10_rho must lie from {} to {}. Give log10 of each resistivity.".format(*_LOG10_RHO))
-        resistivity = self._section.resistivity.copy()
-        resistivity[cells] = 10 ** values.reshape(len(cells), -1)
+        resistivity, cells = self._section.resistivity.copy(), self._section.cells
+        resistivity[cells] = 10 ** check_log10_rho(log10_rho, len(cells), 3)
         ratio = replace(self._section, resistivity=resistivity).strike_anisotropy
         if ratio > 1.5 * self._section.strike_anisotropy:
             raise InputError(

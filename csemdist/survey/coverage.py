@@ -18,8 +18,11 @@ MT_BEYOND = 1000.0  # m, likewise for MT sites
 _ACROSS = 10_000.0  # m; a profile may lie this far beside a survey, or as far as the survey is long
 _TINY = 10.0, 0.01  # m, or a share of the survey's length; a map that is smaller is not in metres
 _SPECK = 0.02  # of the survey's length
-IN_DEGREES = "Its places look like longitude and latitude in degrees. Project them onto the survey's map, in metres"
-_SWAPPED = (
+IN_DEGREES = (
+    "Its places look like longitude and latitude in degrees. Head those two columns so, or project them onto the "
+    "survey's map, in metres"
+)
+SWAPPED = (
     "It would fit with x and y swapped, so it seems to have them in the other order, such as easting first where the "
     "survey's x is northing. Head its columns y,x,depth"
 )
@@ -35,11 +38,11 @@ class _Match(NamedTuple):
 
 
 def check_covers(
-    origin: str, places: Places, surface: Surface, lay: Callable[[Places], Surface], survey: Survey
+    origin: str, places: Places, surface: Surface, lay: Callable[[Places], Surface], survey: Survey, if_swapped: str
 ) -> None:
     """Refuse a bathymetry that lies elsewhere, or that suits the survey far better in another unit or order.
 
-    `lay` makes the surface that other `places` would give.
+    `lay` makes the surface that other `places` would give. `if_swapped` is the cure for the other order.
     """
     instruments = np.unique(np.concatenate([survey.tx, survey.rx])[:, :2], axis=0)
     length = float(np.hypot(*np.ptp(instruments, axis=0)))
@@ -58,7 +61,7 @@ def check_covers(
     if written.covered > 0.5 and (written.gap <= 1 or not len(landed)) and not is_tiny:
         return
     cause = None
-    for words, columns in _other_readings(places):
+    for words, columns in _other_readings(places, if_swapped):
         other = match(columns, lay(columns))
         # A chart of a part of the survey may be meant, but not a speck that another reading spreads over all of it.
         is_speck = size < _SPECK * length and other.gap <= max(written.gap, 1)
@@ -94,10 +97,10 @@ def _number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 4) + 0.0:.6g}"
 
 
-def _other_readings(places: Places) -> Iterator[tuple[str, Places]]:
+def _other_readings(places: Places, if_swapped: str) -> Iterator[tuple[str, Places]]:
     swapped = {{"x": "y", "y": "x"}.get(name, name): values for name, values in places.items()}
     if len(places) == 2:
-        yield _SWAPPED, swapped
+        yield if_swapped, swapped
     elif "distance" not in places:
         yield f"Its column would fit as {next(iter(swapped))}. Rename it", swapped
     for unit, metres in (("km", 1000.0), ("feet", FOOT)):

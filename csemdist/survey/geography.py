@@ -1,9 +1,12 @@
 """Where a survey's x and y lie on the map."""
 
+from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import cosdg, sindg
+
+from csemdist.errors import InputError, missing_extra
 
 _UTM_NORTH, _UTM_SOUTH = 32600, 32700  # EPSG's codes for WGS 84, less the zone
 
@@ -39,6 +42,17 @@ class MapFrame(NamedTuple):
 def easting_and_northing(points: np.ndarray, frame: MapFrame | None) -> np.ndarray:
     """Give points, (n, 2), in the order that a GIS takes. Where the data state no frame, x is north and y is east."""
     return (frame.on_map(points) if frame else points)[:, ::-1]
+
+
+def on_stated_map(frame: MapFrame | None, epsg: int | None, name: str) -> MapFrame | None:
+    """Give a survey's frame on the map that the user states, if any. `name` is that option or key."""
+    if not epsg:
+        return frame
+    if not find_spec("pyproj"):
+        raise missing_extra(f"{name} names a map", "grids")
+    if not is_projected_in_metres(epsg):
+        raise InputError(f"{name} {epsg} is no map in metres. Give one, such as 32631 for UTM 31N.")
+    return frame._replace(epsg=epsg) if frame else MapFrame(epsg)
 
 
 def utm_code(zone: int, is_south: bool) -> int:

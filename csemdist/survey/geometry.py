@@ -203,12 +203,16 @@ class Survey:
         """Give the water above each source's wire, and below it, in m."""
         return self.tx[:, 2] - self._reach, seafloor - self.tx[:, 2] - self._reach
 
-    def check_apart(self) -> None:
-        """Refuse a receiver that lies on its source."""
+    @property
+    def separation(self) -> np.ndarray:
+        """The distance between each row's two wires, where they are nearest."""
         source = self.nearest_on_source
         sensor = _nearest_on_wire(self.rx, self.sensor_direction, self.rx_length, source)
-        distance = np.linalg.norm(sensor - source, axis=1)
-        for index in np.flatnonzero((distance < CLOSEST_APPROACH) & ~self.is_mt)[:1]:
+        return np.linalg.norm(sensor - source, axis=1)
+
+    def check_apart(self) -> None:
+        """Refuse a receiver that lies on its source."""
+        for index in np.flatnonzero((self.separation < CLOSEST_APPROACH) & ~self.is_mt)[:1]:
             raise InputError(
                 f"{self.place(index)}: the receiver lies on the source, where the field is infinite. "
                 "Correct the positions or remove the row."

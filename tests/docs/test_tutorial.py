@@ -16,6 +16,7 @@ from matplotlib import pyplot
 from record_release import RELEASED
 from section_models import write_docstring_line
 from small_lines import write_tiny_line
+from volume_models import write_docstring_area
 
 import csemdist
 from csemdist.examples import write_example
@@ -117,6 +118,7 @@ def stores(tutorial, client):
         csemdist.Job.load(folder / "joint/job.toml", **brief), folder / "joint.zarr", client=client, progress=False
     )
     write_docstring_line(folder / "line")
+    write_docstring_area(folder / "area")
     job = csemdist.Job.load(write_tiny_line(folder / "section"), sample={"draws": 2})
     (folder / "section/truth.csv").write_text("y,depth,resistivity\n2000,1925,27\n6000,1925,\n6000,2075,\n2000,2075,\n")
     csemdist.run(job, folder / "section.zarr", client=client, progress=False)
@@ -129,10 +131,16 @@ def simulation(stores):
     return csemdist.Simulation2D(line / "survey.csv", line / "layers.csv", polygons=line / "bodies.csv", progress=False)
 
 
+@pytest.fixture(scope="module")
+def earth(stores):
+    area = stores / "area"
+    return csemdist.Simulation3D(area / "survey.csv", area / "layers.csv", bodies=area / "bodies.csv", progress=False)
+
+
 @pytest.mark.parametrize("public", PUBLIC, ids=PUBLIC.values())
-def test_the_docstrings_example_runs(public, stores, client, simulation, monkeypatch):
+def test_the_docstrings_example_runs(public, stores, client, simulation, earth, monkeypatch):
     monkeypatch.chdir(stores)
-    names = {"csemdist": csemdist, "np": np, "client": client, "simulation": simulation}
+    names = {"csemdist": csemdist, "np": np, "client": client, "simulation": simulation, "earth": earth}
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(public), names, PUBLIC[public], None, None)
     failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
     pyplot.close("all")

@@ -1,6 +1,7 @@
 """A job's cells, sized from its survey, with the horizons and zones that it names."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,8 @@ def rows_for(job: SectionJob, thickness: float, growth: float, doi: float) -> Ro
 
 
 def cells_for(job: SectionJob, sounding: Sounding, floor: np.ndarray, line: Line) -> Cells:
-    """Lay out the cells under some data, which are in their line's frame."""
+    """Lay out the cells under some data."""
+    given, sounding = sounding, replace(sounding, survey=line.framed(sounding.survey))
     model, survey, doi = job.model, sounding.survey, depth_of_investigation(sounding.survey)
     seen = depth_seen(sounding.mt) if job.mt else 0.0
     distances = np.append(survey.tx[:, 1], survey.rx[:, 1])
@@ -68,7 +70,7 @@ def cells_for(job: SectionJob, sounding: Sounding, floor: np.ndarray, line: Line
         (boundary for zone in model.zones for boundary in (zone.top, zone.bottom) if boundary), "model.zones"
     )
     named |= dict.fromkeys(model.horizons, "model.horizons")
-    frame = Frame(line, sides, span, floor, bottom, doi)
+    frame = Frame(line, sides, span, floor, bottom, doi, given.survey, given.frame)
     depths = {name: depths_of(job, key, name, frame) for name, key in named.items()}
     grid = grid_of(sides, floor, bottom, rows, _in_order(job, sides, depths))
     check_resistors_fit(job, grid)

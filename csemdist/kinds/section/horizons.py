@@ -11,6 +11,8 @@ from csemdist.job.base import path_in, refusal
 from csemdist.kinds.section.keys import shortest_stretch
 from csemdist.kinds.section.tables import SectionJob
 from csemdist.survey.formats.bathymetry import read_horizon
+from csemdist.survey.geography import MapFrame
+from csemdist.survey.geometry import Survey
 from csemdist.survey.line import Line
 
 _SHORTEST, _NEAR, _FARTHEST = (
@@ -33,6 +35,8 @@ class Frame(NamedTuple):
     floor: np.ndarray  # (corner, 2)
     bottom: float
     doi: float
+    survey: Survey  # in its own coordinates
+    on_map: MapFrame | None
 
     def seafloor(self, distance: np.ndarray) -> np.ndarray:
         return np.interp(distance, *self.floor.T)
@@ -63,7 +67,7 @@ def depths_of(job: SectionJob, key: str, surface: float | str, frame: Frame) -> 
 def _along_line(path: Path, frame: Frame) -> np.ndarray:
     """Give a table's distances and depths, (point, 2), at its two ends and at the sides between them."""
     line = frame.line
-    surface = read_horizon(path, line.at(frame.sides), line)
+    surface = read_horizon(path, line.at(frame.sides), line, frame.survey, frame.on_map)
     known = line.distance(_checked_places(path, surface.known, frame))
     within = frame.sides[(frame.sides > known.min()) & (frame.sides < known.max())]
     distances = np.union1d(within, [known.min(), known.max()])

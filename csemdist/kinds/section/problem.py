@@ -95,7 +95,7 @@ class SectionProblem(JobProblem[SectionJob]):
             _check_azimuth(job, sounding, line)
         sounding, floor, line = on_seafloor(job, sounding, line)
         sounding = sounding.noting(*_doubts_about_line(job, sounding.survey, line))
-        cells = cells_for(job, replace(sounding, survey=line.framed(sounding.survey)), floor, line)
+        cells = cells_for(job, sounding, floor, line)
         water = water.above(cells.grid.floor[:, 1].max())
         job = with_usual_errors(job, sounding.survey, sounding.survey.tx_seafloor)
         as_read = cls(job, sounding, line, water, cells)

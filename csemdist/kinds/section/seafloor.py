@@ -35,10 +35,12 @@ def on_seafloor(job: BaseJob, sounding: Sounding, line: Line) -> tuple[Sounding,
     if job.water.bathymetry:
         assert sounding.floor
         sounding = checked_against_bathymetry(job, sounding, sounding.floor)
-        floor, axis, _ = floor_profile(path := path_in(job, job.water.bathymetry), sounding.survey, line)
+        floor, axis, _ = floor_profile(
+            path := path_in(job, job.water.bathymetry), sounding.survey, sounding.frame, line
+        )
         if axis:
             line = line.counting_as(axis)
-            floor = floor_profile(path, sounding.survey, line)[0]
+            floor = floor_profile(path, sounding.survey, sounding.frame, line)[0]
     elif job.water.depth:
         floor = np.array([[0.0, job.water.depth]])
     else:
