@@ -360,3 +360,22 @@ def test_a_horizon_that_misses_the_survey_is_refused(area):
     horizons = write(area, "horizons.csv", f"top,resistivity\n{netcdf(area, scale=1000, depths=DEPTHS + 500).name},2\n")
     with pytest.raises(InputError, match=r"f\.nc: it does not cover the survey.*in km"):
         volume_in(area, horizons=horizons)
+
+
+def test_a_2d_earth_is_the_same_along_its_strike(tmp_path):
+    """It has a narrow body, one that overhangs, and one that pinches out."""
+    bodies = {
+        50: [(0, 1200), (80, 1200), (80, 1300), (0, 1300)],
+        9: [(500, 1500), (2500, 1400), (900, 1900), (2400, 2300)],
+    }
+    bodies[9] += [(300, 2400)]
+    bodies[20] = [(-3000, 1800), (-1000, 1700), (-1500, 1850)]
+    rows = "".join(f"{rho},{y},{z},{rho}\n" for rho, corners in bodies.items() for y, z in corners)
+    polygons = write(tmp_path, "polygons.csv", "body,y,depth,resistivity\n" + rows)
+    survey = read_survey(write_survey(tmp_path, models.level, places([0], [2000]), [np.zeros(2)], [1])).survey
+    files = SectionFiles(write(tmp_path, "layers.csv", LAYERS), polygons)
+    section, volume, rng = files.read(survey)[0], VolumeFiles(files).read(survey, None, None), np.random.default_rng(0)
+    points = rng.uniform([-5000, -3200, 900], [5000, 2700, 2500], (20_000, 3))
+    columns = Columns.of(volume, points[:, :2], volume.floor.depth(points))
+    found = columns.means(points[:, 2] + [[0], [1e-6]], np.array([[0.0, 1]]), volume.resistivity[:, 1])[0]
+    np.testing.assert_allclose(found, section.resistivity[section.region_at(points[:, 1:]), 2], rtol=1e-5)

@@ -12,7 +12,7 @@ from csemdist.errors import RunError
 from csemdist.forward.elements.mesh.averaging import Averaging, Conductivities
 from csemdist.forward.elements.mesh.mesh import Mesh
 from csemdist.forward.elements.mesh.planning import Plan
-from csemdist.forward.elements.roughness import over_bumps
+from csemdist.forward.elements.roughness import doubt_about, over_bumps
 from csemdist.forward.elements.sites import Site
 from csemdist.forward.elements.solver.antennas import Points, Terms, drive, read, terms_of
 from csemdist.forward.elements.solver.system import System
@@ -37,7 +37,7 @@ class Solved(NamedTuple):
 
     data: np.ndarray
     size: np.ndarray  # against which each one's error is judged
-    unsettled: np.ndarray  # what the last iterations changed
+    doubt: np.ndarray  # from the last iterations' change, and from the seafloor's bumps
     iterations: int  # of the slowest solve
     fields: list[np.ndarray]  # of each driver, if they were kept
 
@@ -76,10 +76,11 @@ class SiteModel:
         self._geometry = Geometry(self.mesh)
         self._system = System(self._geometry, self._averaging.conductivities, site.frequency)
         self._impedivity = 2j * np.pi * site.frequency * MU_0
-        self._drivers, self._readers = (
-            self._placed(over_bumps(wires.points(plan.around.skin_depth), self.mesh, plan.volume))
-            for wires in (site.drivers, site.readers)
-        )
+        smooth = [wires.points(plan.around.skin_depth) for wires in (site.drivers, site.readers)]
+        bumpy = [over_bumps(points, self.mesh, plan.volume) for points in smooth]
+        self._drivers, self._readers = map(self._placed, bumpy)
+        at_drivers, at_readers = map(doubt_about, smooth, bumpy)
+        self._doubt = np.hypot(at_drivers[site.driver_of_row], at_readers[site.reader_of_row])
         self._probes = self._placed(site.readers.probes())
 
     def solve(self, *, keep_fields: bool = False) -> Solved:
@@ -93,7 +94,7 @@ class SiteModel:
             data[rows], size[rows], unsettled[rows], most = end.values, end.size, end.change, max(most, end.iterations)
             if keep_fields:
                 fields.append(end.field * np.float32(source[1]))
-        return Solved(data, size, unsettled, most, fields)
+        return Solved(data, size, np.hypot(unsettled / 2, self._doubt * size), most, fields)
 
     def times(self, solved: Solved, change: np.ndarray) -> np.ndarray:
         """Give the data's change for one of ln ρ, (cell, 2)."""

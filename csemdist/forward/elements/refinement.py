@@ -56,6 +56,6 @@ def refined(
     coarser = last.data if last else SiteModel(site, plan, fineness / STEP, 2 * precision).solve().data
     model = SiteModel(site, plan, fineness, precision)
     solved = model.solve()
-    error = np.hypot(_LEFT * np.abs(solved.data - coarser), _LEFT * solved.unsettled)
+    error = np.hypot(_LEFT * np.abs(solved.data - coarser), solved.doubt)
     relative = (error / solved.size)[solved.is_above_noise(site)]
     return Estimate(solved.data, error, relative, fineness, model.mesh.unknowns, solved.iterations)

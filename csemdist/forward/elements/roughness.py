@@ -22,7 +22,9 @@ _RINGS, _ANGLES = 20, 12  # of the samples around a point
 _CELLS = 3.0  # to the last ring. Longer bumps are the mesh's own.
 _LOWEST = 0.5  # m; an instrument that is nearer to the seafloor feels it as from this height
 _GLANCES = 8
-_NEGLIGIBLE = 3e-3  # slope of r
+_LANDED = 5.0  # m, of height
+_NEGLIGIBLE = 3e-3, 1e-4  # slopes of r, for an instrument over that and under it, where a slope turns Ex into Ez
+_SECOND_ORDER = 2.0
 _TOP = 20.0  # m, of the water and of the earth, whose conductivities count
 
 
@@ -42,12 +44,20 @@ def over_bumps(points: Points, mesh: Mesh, volume: Volume) -> Points:
     radius = np.geomspace(height, last / _CELLS, _GLANCES).T
     spiral = radius * np.exp(2.4j * np.arange(_GLANCES))
     bumps = _bumps(mesh, volume, (framed @ [1, 1j])[:, None] + np.pad(spiral, ((0, 0), (1, 0))))
-    felt = np.flatnonzero(np.max(np.abs(bumps[:, 1:] - bumps[:, :1]) / radius, axis=1) > _NEGLIGIBLE)
+    slope = np.max(np.abs(bumps[:, 1:] - bumps[:, :1]) / radius, axis=1)
+    felt = np.flatnonzero(slope > np.where(height > _LANDED, *_NEGLIGIBLE))
     electric = points.electric.copy()
     if len(felt):
         own = Points(*(each[felt] for each in points))
         electric[felt] += _added(own, mesh, volume, floor[felt], height[felt], last[felt], bumps[felt, 0])
     return points._replace(electric=electric)
+
+
+def doubt_about(smooth: Points, bumpy: Points) -> np.ndarray:
+    """Give the error that the first order may leave in each electric antenna, as a fraction of the field there."""
+    is_electric = smooth.electric.any(axis=1)
+    change = np.bincount(smooth.antenna, np.linalg.norm(bumpy.electric - smooth.electric, axis=1) * is_electric)
+    return _SECOND_ORDER * change**2
 
 
 def _added(

@@ -44,7 +44,8 @@ def extruded(section: Section, line: Line) -> Volume:
     units = []
     for region, chain in (tops[index] for index in _from_the_top([chain for _, chain in tops])):
         ends = np.where(np.abs(chain[[0, -1], 0] - box[::2]) < 1, [-_ENDLESS, _ENDLESS], chain[[0, -1], 0])
-        outline = shapely.LineString(line.at(ends)).buffer(_ENDLESS, cap_style="flat")
+        strike = _ENDLESS * line.direction[::-1] * [1, -1]
+        outline = shapely.Polygon([*(line.at(ends) - strike), *(line.at(ends[::-1]) + strike)])
         _, horizontal, vertical = section.resistivity[region]
         units.append(Unit(section.names[region], horizontal, vertical, profile(chain), None, outline))
     floor = _upper_edge([chain for _, chain in tops])

@@ -7,26 +7,27 @@ import math
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.spatial.distance import cdist
 
 from csemdist.forward.elements.mesh.lateral import Axis, graded
 from csemdist.forward.elements.mesh.mesh import Mesh
-from csemdist.forward.elements.mesh.rims import rims_in
+from csemdist.forward.elements.mesh.rims import Rims, relief_in, rims_in
 from csemdist.forward.elements.mesh.surfaces import followed_in
 from csemdist.forward.elements.mesh.surroundings import Frame, Surroundings
 from csemdist.forward.elements.mesh.vertical import HIGHEST_ORDER, Elements
 from csemdist.survey.volume.earth import Volume
 
 NEAR = 1 / 7.5  # a cell's width over its distance from the site, so that the site's singularity is not felt
+_COARSEST_NEAR = 0.9  # fineness. Below it, the stencils of the site and of the nearest sensor would overlap.
 WAVE = 0.55  # a cell's width in skin depths
 FAR = 1 / 13  # as NEAR. A field that is still above the noise far away can only vary slowly.
 GROWTH = 0.2  # of the width from one cell to the next, away from a rim
 PADDING = 0.42  # likewise, away from the instruments
 MARGIN = 0.12  # of the longest offset: how far beside the instruments the padding starts
-ROUGHNESS = 0.012  # of the water's skin depth: how much of the relief the cells may miss
 SIDES = 8.0  # longest offsets, from the instruments to the sides
 AT_INSTRUMENTS = 0.3  # the spacing of levels there, in the water's skin depths
 AT_SITE = 0.6  # and in widths of the site's cell
+OVERHEAD = 1 / 15  # and of the height of a sensor that is right over the site
 AT_RIMS = 0.8  # and of a rim's
 IN_MIXTURES = 0.35  # and in skin depths, where a strong interface cuts through the elements
 IN_EARTH = 0.6  # and elsewhere, in skin depths
@@ -63,13 +64,16 @@ class Plan:
         space = np.minimum(levels.astype(int), len(self._spaces) - 1)
         windows = depths[space] + (levels - space)[:, None] * np.diff(depths, axis=0)[space]
         self._windows = np.interp(levels, np.arange(len(self._tops)), self._tops)
-        self._rims = rims_in(around, windows)
+        self._widest, scarps = relief_in(around, self._instruments)
+        self._rims = Rims.joined([rims_in(around, windows), scarps])
         self._mixtures = (
             around.mixture(windows)
             * [around.visibility((top + bottom) / 2) ** 1.5 for top, bottom in pairwise(windows)]
         ).max(axis=1)
         self._heights = self._instruments[:, 2] / around.sea_depths  # as shares of the sea's depth
-        self._widest = self._width_for_relief()
+        beside = cdist(sensors[:, :2], site[:, :2]).min(axis=1)
+        is_overhead = beside < 1.2 * np.abs(sensors[:, 2] - self._instruments[0, 2])
+        self._overhead = np.unique(self._heights[1 + len(site) :][is_overhead])
         frames = [Frame(around.frame.origin, each) for each in ([bearing] if bearing is not None else self._bearings())]
         self._frame = min(frames, key=lambda frame: np.prod([axis.cells for axis in self._axes(frame, 1)]))
 
@@ -102,20 +106,6 @@ class Plan:
         fourfold = np.sum((self._rims.normals @ [1, 1j]) ** 4 / self._rims.widths**2)
         return [self.around.frame.bearing, float(np.degrees(np.angle(fourfold)) / 4)]
 
-    def _width_for_relief(self) -> float:
-        """Give the widest cells that hold the seafloor well enough."""
-        around = self.around
-        floor, width = around.floor.reshape(around.raster.shape), around.raster.spacing
-        allowed = ROUGHNESS * min(around.water_skin_depth, 2 * around.site_depth)
-        for cells in (1.5, 2, 2.5, 3, 4, 5, 6.5, 8):
-            missed = floor
-            for _ in range(3):
-                missed = missed - gaussian_filter(missed, 0.75 * cells, mode="nearest")
-            if np.sqrt(np.mean(missed.ravel()[around.is_core] ** 2)) > allowed:
-                return width
-            width = cells * around.raster.spacing
-        return np.inf
-
     def _axes(self, frame: Frame, fineness: float) -> tuple[Axis, Axis]:
         site, instruments, rims = (
             frame.within(points) for points in (self._site, self._instruments, self._rims.places)
@@ -139,7 +129,8 @@ class Plan:
         inside = np.clip(places, low, high)
         distance = np.maximum(np.maximum(site.min() - inside, inside - site.max()), 0)
         by_waves = np.maximum(WAVE * around.skin_depth, np.minimum(FAR * distance, self._widest))
-        widths = np.minimum(NEAR * np.maximum(distance, self._nearest), by_waves)
+        near = NEAR * min(fineness / _COARSEST_NEAR, 1)
+        widths = np.minimum(near * np.maximum(distance, self._nearest), by_waves)
         widths = np.minimum(widths, max(self._widest, WAVE * around.water_skin_depth))
         widths = widths + PADDING * np.abs(places - inside)
         needed = np.full(len(places), np.inf)
@@ -216,6 +207,11 @@ class Plan:
                 spacing[is_within] = np.minimum(
                     spacing[is_within], IN_MIXTURES * scale / np.cbrt(self._mixtures[window])
                 )
+        # A sensor right over the site is kept from its singularity by the elements between them, and not by cells.
+        for height in self._overhead:
+            low, high = sorted([floor * height, floor * self._heights[0]])
+            is_between = (depths > low) & (depths < high)
+            spacing[is_between] = np.minimum(spacing[is_between], OVERHEAD * (high - low))
         for depth, at_feature in features:
             spacing = np.minimum(spacing, at_feature + SPREADING * np.abs(depths - depth))
         return spacing

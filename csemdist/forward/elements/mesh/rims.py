@@ -1,15 +1,18 @@
-"""Where the earth changes suddenly in plan, as at the edge of a reservoir. The mesh is finer there."""
+"""Where the earth changes suddenly in plan, as at the edge of a reservoir or at a scarp. The mesh is finer there."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, gaussian_filter1d
+from scipy.spatial import KDTree
 
 from csemdist.forward.elements.mesh.surroundings import Surroundings
 
 _SUDDEN = 0.35  # a change of ln ρ from one place of the raster to the next
 _BY_SKIN_DEPTH, _BY_COVER = 0.3, 0.25  # a cell's width at a strong rim, in skin depths and in its own depth of burial
 _NARROWEST = 0.08  # likewise in skin depths, where a rim comes near the seafloor
+_MISSED = 0.012  # of the water's skin depth: the rms of the relief that the cells may miss
+_SHARP = 2.0  # times that, at one place
 
 
 class Rims(NamedTuple):
@@ -18,7 +21,11 @@ class Rims(NamedTuple):
     places: np.ndarray  # (n, 2)
     normals: np.ndarray  # (n, 2), in plan
     widths: np.ndarray  # m, of the cells that they need
-    windows: np.ndarray  # in which each was found
+    windows: np.ndarray  # in which each was found, or −1 for the seafloor
+
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def rims_in(around: Surroundings, windows: np.ndarray) -> Rims:
@@ -39,7 +46,29 @@ def rims_in(around: Surroundings, windows: np.ndarray) -> Rims:
         widths = np.minimum(_BY_SKIN_DEPTH * around.skin_depth, by_cover) / np.sqrt(strength + 1e-9)
         normals = _normals(logs.sum(axis=0), at) @ around.frame.axes
         found.append(Rims(around.places[at], normals, widths, np.full(len(at), window)))
-    return Rims(*map(np.concatenate, zip(*found, strict=True)))
+    return Rims.joined(found)
+
+
+def relief_in(around: Surroundings, instruments: np.ndarray) -> tuple[float, Rims]:
+    """Give the widest cells that hold the seafloor well enough as a whole, and its sharp places near instruments."""
+    floor, spacing = around.floor.reshape(around.raster.shape), around.raster.spacing
+    allowed = _MISSED * min(around.water_skin_depth, 2 * around.site_depth)
+    widest, widths, width = np.inf, np.full(floor.size, np.inf), spacing / 2
+    for cells in (1, 1.5, 2, 3, 4, 6, 8) if np.ptp(floor) > allowed else ():
+        # Three passes of this smoothing leave out about as much as cells of that width do.
+        rows, columns = (gaussian_filter1d(np.eye(count), 0.75 * cells, mode="nearest") for count in floor.shape)
+        missed = floor
+        for _ in range(3):
+            missed = missed - rows.T @ missed @ columns
+        widths[(np.abs(missed.ravel()) > _SHARP * allowed) & (widths > width)] = width
+        if np.sqrt(np.mean(missed.ravel()[around.is_core] ** 2)) > allowed:
+            widest = max(width, spacing)
+            break
+        width = cells * spacing
+    at = np.flatnonzero(np.isfinite(widths))
+    at = at[KDTree(instruments[:, :2]).query(around.places[at])[0] < 2 * np.maximum(widths[at], spacing)]
+    normals = _normals(floor, at) @ around.frame.axes if len(at) else np.zeros((0, 2))
+    return widest, Rims(around.places[at], normals, widths[at], np.full(len(at), -1))
 
 
 def _normals(values: np.ndarray, at: np.ndarray) -> np.ndarray:

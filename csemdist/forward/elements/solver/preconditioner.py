@@ -4,6 +4,7 @@ The standing waves of the two horizontal axes turn them into one problem in dept
 """
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from csemdist.compiled import compiled
 from csemdist.forward.elements.solver.depth import Layers, solve_tm, substitute, te_factors, tm_factors
@@ -16,7 +17,10 @@ from csemdist.forward.elements.solver.weights import Geometry
 _STRONG = 10.0  # the contrast of a level's vertical mass that makes it a sheet
 # The iterations first attend to the strong field near the source. Meanwhile they leave alone what is far less than the
 # layers elsewhere, but amplify what is far more. So nothing may be more than this many times the layers.
-_OVER = 3.0
+_OVER = 8.0
+_OVER_IN_PADDING = 60.0
+_INSULATING = 50.0  # the contrast from which a resistor must be thin, to be a sheet
+_THIN = 0.16  # of its width in plan: the thickest that a sheet may be
 
 
 class Preconditioner:
@@ -38,12 +42,12 @@ class Preconditioner:
         layers = _layers_like(geometry, horizontal, vertical)
         self._te, self._tm = te_factors(plane, layers, wavenumber), tm_factors(plane, layers, wavenumber)
 
-        seen = vertical[:, *mesh.core]
-        levels = np.flatnonzero(vertical[:, 1:, 1:].max(axis=(1, 2)) > _STRONG * seen.min(axis=(1, 2)))
+        thin = _with_thin_resistors_alone(geometry, vertical)
+        levels = np.flatnonzero(_is_contrasted(geometry, thin))
         self._sheets = None
         if len(levels):
             first, last = mesh.z.of_point[levels[[0, -1]]]
-            excess = (1j * vertical[levels] - layers.vertical_mass[levels]) * geometry.areas[2]
+            excess = (1j * thin[levels] - layers.vertical_mass[levels]) * geometry.areas[2]
             between = tm_factors(plane, layers, wavenumber, slice(first, last + 1))
             transforms = self._to_waves[2], self._from_waves[2]
             self._sheets = Sheets(plane, between, levels - mesh.z.first[first], excess, *transforms)
@@ -66,15 +70,36 @@ class Preconditioner:
             transform(by, plane, values[:-1].ravel(), values[:-1].ravel(), self._scratch)
 
 
+def _is_contrasted(geometry: Geometry, vertical: np.ndarray) -> np.ndarray:
+    seen = vertical[:, *geometry.mesh.core]
+    return seen.max(axis=(1, 2)) > _STRONG * seen.min(axis=(1, 2))
+
+
+def _with_thin_resistors_alone(geometry: Geometry, vertical: np.ndarray) -> np.ndarray:
+    """Give the vertical masses without the thick insulators.
+
+    In those the horizontal masses matter as much, and to correct the vertical ones alone makes the iterations slower.
+    """
+    z, core, thin = geometry.mesh.z, geometry.mesh.core, vertical.copy()
+    levels = np.flatnonzero(_is_contrasted(geometry, vertical))
+    for run in np.split(levels, np.flatnonzero(np.diff(levels) > 1) + 1) if len(levels) else ():
+        largest = vertical[run][:, *core].max(axis=(1, 2), keepdims=True)
+        slices = geometry.thickness[z.of_point[run]] * z.point_weights[run, None, None]
+        thickness = np.sum(slices * (vertical[run] < largest / _INSULATING), axis=0)
+        width = np.sqrt(geometry.areas[2][core][thickness[core] > 0].sum())
+        is_thick = binary_dilation(thickness > _THIN * width, np.ones((5, 5)))
+        thin[run] = np.where(is_thick, largest / _OVER, vertical[run])
+    return thin
+
+
 def _layers_like(geometry: Geometry, horizontal: np.ndarray, vertical: np.ndarray) -> Layers:
     """Choose each level's weights from the middle of the real ones, for a unit of area."""
     z, core = geometry.mesh.z, geometry.mesh.core
 
     def middle(values: np.ndarray) -> np.ndarray:
-        seen = values[:, *core]
-        return np.maximum(
-            np.sqrt(seen.min(axis=(1, 2)) * seen.max(axis=(1, 2))), values[:, 1:, 1:].max(axis=(1, 2)) / _OVER
-        )
+        least, most = values[:, *core].min(axis=(1, 2)), values[:, *core].max(axis=(1, 2))
+        anywhere = values[:, 1:, 1:].max(axis=(1, 2))
+        return np.max([np.sqrt(least * most), most / _OVER, anywhere / _OVER_IN_PADDING], axis=0)
 
     at_nodes = np.add.reduceat(horizontal, np.unique(z.level_of_node, return_index=True)[1])[:-1]
     curl = z.point_weights * middle(1 / geometry.thickness)[z.of_point]
