@@ -12,6 +12,7 @@ from csemdist.errors import RunError
 from csemdist.forward.elements.mesh.averaging import Averaging, Conductivities
 from csemdist.forward.elements.mesh.mesh import Mesh
 from csemdist.forward.elements.mesh.planning import Plan
+from csemdist.forward.elements.mesh.surroundings import Instruments
 from csemdist.forward.elements.roughness import doubt_about, over_bumps
 from csemdist.forward.elements.sites import Site
 from csemdist.forward.elements.solver.antennas import Points, Terms, drive, read, terms_of
@@ -27,9 +28,9 @@ _SETTLED = 98  # percent of the data
 
 
 def plan_for(volume: Volume, site: Site, bearing: float | None = None) -> Plan:
-    """Plan a site's meshes. They lie on the `bearing` that needs the fewest cells, unless one is given."""
+    """Plan a site's meshes."""
     drivers, readers = (wires.points().place for wires in (site.drivers, site.readers))
-    return Plan(volume, site.frequency, drivers, readers, float(site.drivers.distance.min()), bearing)
+    return Plan(volume, site.frequency, Instruments(drivers, readers, float(site.drivers.distance.min())), bearing)
 
 
 class Solved(NamedTuple):

@@ -25,6 +25,11 @@ class Unit(NamedTuple):
     bottom: Depths | None = None
     outline: shapely.Geometry | None = None
 
+    @property
+    def width(self) -> float:
+        """Roughly how wide it is in plan, across its length."""
+        return np.inf if self.outline is None else 2 * self.outline.area / self.outline.length
+
 
 @dataclass(frozen=True, eq=False)
 class Volume:

@@ -20,8 +20,11 @@ class Columns(NamedTuple):
     cell_bottom: np.ndarray  # (cell,)
 
     @classmethod
-    def of(cls, volume: Volume, places: np.ndarray, floor: np.ndarray) -> Self:
-        """Sample the earth under some places, (n, 2), where the seafloor has these depths."""
+    def of(cls, volume: Volume, places: np.ndarray, floor: np.ndarray, narrowest: float = 0.0) -> Self:
+        """Sample the earth under some places, (n, 2), where the seafloor has these depths.
+
+        A body that is narrower than `narrowest` is widened to that, so that it cannot lie between the places.
+        """
         count, everywhere = len(places), np.arange(len(places))
         top, first_cell = np.full((count, 4), -np.inf), np.full((count, 4), volume.first_layer, np.int32)
         columns = cls(np.ones(count, np.int32), top, first_cell, volume.cell_bottom)
@@ -30,7 +33,10 @@ class Columns(NamedTuple):
             cells = volume.first_of_cube + box[is_inside] * (len(cube.depths) - 1)
             columns = columns.painted(np.flatnonzero(is_inside), cube.depths[0], cube.depths[-1], cells)
         for cell, unit in enumerate(volume.units, volume.first_unit):
-            chosen = everywhere if unit.outline is None else within(unit.outline, places)
+            chosen = everywhere
+            if unit.outline is not None:
+                lacking = narrowest - unit.width
+                chosen = _within(unit.outline.buffer(lacking / 2, 2) if lacking > 0 else unit.outline, places)
             bottom = unit.bottom.depth(places[chosen]) if unit.bottom else np.inf
             columns = columns.painted(chosen, unit.top.depth(places[chosen]), bottom, cell)
         return columns.painted(everywhere, -np.inf, floor, 0)
@@ -68,7 +74,7 @@ class Columns(NamedTuple):
         return cells
 
 
-def within(outline: shapely.Geometry, places: np.ndarray) -> np.ndarray:
+def _within(outline: shapely.Geometry, places: np.ndarray) -> np.ndarray:
     """Give the indices of the places that lie within an outline."""
     left, low, right, high = outline.bounds
     x, y = places.T

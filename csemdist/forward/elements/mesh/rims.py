@@ -3,6 +3,7 @@
 from typing import NamedTuple, Self
 
 import numpy as np
+import shapely
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 from scipy.spatial import KDTree
 
@@ -21,16 +22,19 @@ class Rims(NamedTuple):
     places: np.ndarray  # (n, 2)
     normals: np.ndarray  # (n, 2), in plan
     widths: np.ndarray  # m, of the cells that they need
-    windows: np.ndarray  # in which each was found, or −1 for the seafloor
+    windows: np.ndarray  # in which each was found, or −1 if in none
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+_NONE = Rims(np.zeros((0, 2)), np.zeros((0, 2)), np.zeros(0), np.zeros(0, int))
+
+
 def rims_in(around: Surroundings, windows: np.ndarray) -> Rims:
     """Find the rims between each of some surfaces, (surface, place), and the next."""
-    found = [Rims(np.zeros((0, 2)), np.zeros((0, 2)), np.zeros(0), np.zeros(0, int))]
+    found = [_NONE]
     for window, (top, logs) in enumerate(zip(windows, around.log_resistivity(windows), strict=False)):
         logs = logs.reshape(2, *around.raster.shape)
         jump = np.zeros(around.raster.shape)
@@ -41,15 +45,32 @@ def rims_in(around: Surroundings, windows: np.ndarray) -> Rims:
         if not len(at := np.flatnonzero(jump > _SUDDEN)):
             continue
         strength = (1 - np.exp(-jump.ravel()[at] / 2)) * around.visibility(top)[at]
-        scale = min(around.skin_depth, around.longest / 4)
-        by_cover = np.maximum(_BY_COVER * (top - around.floor)[at], _NARROWEST * scale)
+        by_cover = np.maximum(_BY_COVER * (top - around.floor)[at], _NARROWEST * around.scale)
         widths = np.minimum(_BY_SKIN_DEPTH * around.skin_depth, by_cover) / np.sqrt(strength + 1e-9)
         normals = _normals(logs.sum(axis=0), at) @ around.frame.axes
         found.append(Rims(around.places[at], normals, widths, np.full(len(at), window)))
     return Rims.joined(found)
 
 
-def relief_in(around: Surroundings, instruments: np.ndarray) -> tuple[float, Rims]:
+def narrow_bodies_in(around: Surroundings) -> Rims:
+    """Give the outlines of the bodies that are too narrow for the raster to show their width."""
+    found = [_NONE]
+    for unit in around.volume.units:
+        if unit.outline is None or unit.width > around.raster.spacing:
+            continue
+        core = shapely.multipoints(around.instruments.every[:, :2]).convex_hull.buffer(around.scale)
+        near = shapely.intersection(unit.outline.boundary, core)
+        for stretch in shapely.get_parts(shapely.segmentize(near, around.raster.spacing)):
+            corners = shapely.get_coordinates(stretch)
+            places, steps = (corners[1:] + corners[:-1]) / 2, np.diff(corners, axis=0)
+            cover = np.maximum(unit.top.depth(places) - around.volume.floor.depth(places), 0)
+            widths = np.maximum(unit.width / 2, _BY_COVER / 2 * cover + _NARROWEST / 4 * around.scale)
+            normals = steps[:, ::-1] * [1, -1] / (np.linalg.norm(steps, axis=1, keepdims=True) + 1e-9)
+            found.append(Rims(places, normals, widths, np.full(len(places), -1)))
+    return Rims.joined(found)
+
+
+def relief_in(around: Surroundings) -> tuple[float, Rims]:
     """Give the widest cells that hold the seafloor well enough as a whole, and its sharp places near instruments."""
     floor, spacing = around.floor.reshape(around.raster.shape), around.raster.spacing
     allowed = _MISSED * min(around.water_skin_depth, 2 * around.site_depth)
@@ -66,7 +87,7 @@ def relief_in(around: Surroundings, instruments: np.ndarray) -> tuple[float, Rim
             break
         width = cells * spacing
     at = np.flatnonzero(np.isfinite(widths))
-    at = at[KDTree(instruments[:, :2]).query(around.places[at])[0] < 2 * np.maximum(widths[at], spacing)]
+    at = at[KDTree(around.instruments.every[:, :2]).query(around.places[at])[0] < 2 * np.maximum(widths[at], spacing)]
     normals = _normals(floor, at) @ around.frame.axes if len(at) else np.zeros((0, 2))
     return widest, Rims(around.places[at], normals, widths[at], np.full(len(at), -1))
 

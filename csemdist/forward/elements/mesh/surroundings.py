@@ -19,6 +19,19 @@ _FAR = 8.0  # longest offsets, likewise
 _MARGIN = 0.3  # of the longest offset, around the instruments
 
 
+class Instruments(NamedTuple):
+    """Points, (n, 3), along the wires of a site and of its sensors."""
+
+    site: np.ndarray
+    sensors: np.ndarray
+    nearest: float  # the least distance from the site to a sensor
+
+    @property
+    def every(self) -> np.ndarray:
+        """The site's middle, and then both kinds of point."""
+        return np.concatenate([self.site.mean(axis=0, keepdims=True), self.site, self.sensors])
+
+
 class Frame(NamedTuple):
     """A mesh's own x and y."""
 
@@ -68,10 +81,11 @@ class Raster(NamedTuple):
 
 
 class Surroundings:
-    """The earth on a raster over some instruments, (n, 3), of which the first is the site."""
+    """The earth on a raster over some instruments."""
 
-    def __init__(self, volume: Volume, frequency: float, instruments: np.ndarray) -> None:
-        self.volume, self._frequency = volume, frequency
+    def __init__(self, volume: Volume, frequency: float, given: Instruments) -> None:
+        self.volume, self._frequency, self.instruments = volume, frequency, given
+        instruments = given.every
         self.longest = float(np.linalg.norm(instruments - instruments[0], axis=1).max())
         x, y = line_direction(instruments)
         self.frame = Frame(instruments[0, :2], float(np.degrees(np.arctan2(y, x))))
@@ -87,7 +101,7 @@ class Surroundings:
         self.floor = volume.floor.depth(self.places)
         self.sea_depths = volume.floor.depth(instruments)
         self.site_depth = float(self.sea_depths[0])
-        self._columns = Columns.of(volume, self.places, self.floor)
+        self._columns = Columns.of(volume, self.places, self.floor, 1.5 * spacing)
         self.outside = _distance_outside(framed, self.frame.within(self.places))
         self.is_core = self.outside <= spacing
 
@@ -106,6 +120,7 @@ class Surroundings:
         # That of the top of the earth sets the waves along the seafloor.
         typical = np.append(0, np.quantile(passed, 0.9, axis=1))
         self.skin_depth = float(np.interp(1, typical, self.below) / min(typical[-1], 1))
+        self.scale = min(self.skin_depth, self.longest / 4)  # over which the fields change
 
     def skin_depth_in(self, conductivity: np.ndarray) -> np.ndarray:
         return 1 / np.sqrt(np.pi * self._frequency * MU_0 * conductivity)
