@@ -23,6 +23,11 @@ resistivity = [0.3, 100]
 TRUTH = np.log10([1.5, 12, 2])
 
 
+def true_parameters(model):
+    """An anisotropic model has a second parameter for each layer, which is nearly 0 if that is isotropic."""
+    return np.pad(TRUTH, (0, len(model.lower) - len(TRUTH)), constant_values=1e-9)
+
+
 @cache
 def fields(magnetic=False):
     """Inline E, or the H across it, for a tow along y: (frequency, offset), exp(+iωt)."""

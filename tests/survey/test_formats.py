@@ -9,7 +9,7 @@ import specimens
 from helpers import cli, read_fields, refusal, write_table
 from hypothesis import given
 from hypothesis import strategies as st
-from specimens import ERROR, JOB, TRUTH, csv, emdata, fields
+from specimens import ERROR, JOB, TRUTH, csv, emdata, fields, true_parameters
 
 from csemdist import InputError, Job, limits
 from csemdist.kinds.layered.marine import CsemInversion
@@ -33,7 +33,7 @@ def read(tmp_path):
 
 
 def residuals_at_truth(inversion):
-    return inversion.residuals(inversion.predict(None, inversion.model.earths(TRUTH[None])))
+    return inversion.residuals(inversion.predict(None, inversion.model.earths(true_parameters(inversion.model)[None])))
 
 
 def assert_is_the_sounding(inversion):

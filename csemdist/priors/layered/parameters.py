@@ -126,6 +126,7 @@ class Model(ABC):
 
     def earths(self, draws: np.ndarray) -> np.ndarray:
         """Give `layers` for each draw, filled up to the capacity with copies of the half-space."""
+        assert self.jumps or draws.shape[1] == len(self.lower), "Compiled code would read past the parameters."
         earths = np.zeros((len(draws), self.properties, self.capacity))
         _expand_each(self.bundle(), np.ascontiguousarray(draws, float), earths)
         return earths

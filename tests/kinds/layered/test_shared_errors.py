@@ -18,7 +18,7 @@ from faulty_survey import (
 )
 from helpers import SMALL_JOB, cli, read_fields, refusal, small_job, write_table
 from scipy.optimize import least_squares
-from specimens import JOB, TRUTH, emdata
+from specimens import JOB, emdata, true_parameters
 
 from csemdist import Job
 from csemdist.inverse.errors.instruments import HEADING
@@ -141,7 +141,7 @@ def test_occams_question_mark_is_solved_for_and_amplitudes_cannot_tell_a_reversa
     (tmp_path / "job.toml").write_text(JOB)
     inversion = fitted(tmp_path / "job.toml")
     found, other = inversion.fit.errors[0, HEADING], inversion.fit.rival_heading[0]
-    assert evaluate(inversion.posterior(None), TRUTH)[1] < 3
+    assert evaluate(inversion.posterior(None), true_parameters(inversion.model))[1] < 3
     if rival:
         assert abs(found - other) == pytest.approx(rival, abs=15)
     else:

@@ -3,7 +3,6 @@
 A mesh of fineness 2 has everything half as large as one of fineness 1, and its sides are further away.
 """
 
-
 from csemdist.forward.elements.mesh.levels import Levels
 from csemdist.forward.elements.mesh.mesh import Mesh
 from csemdist.forward.elements.mesh.rims import Rims, narrow_bodies_in, relief_in, rims_in
