@@ -95,4 +95,4 @@ def under_relief(survey, volume, block, cell):
 
     source = emg3d.TxElectricPoint((*receiver[:2], -receiver[2], 90, 0))
     electric = emg3d.solve_source(model, source, survey.frequency[0], verb=0)
-    return np.array(electric.get_receiver((*(survey.tx * [1, 1, -1]).T, survey.tx_azimuth, 0), "cubic"))
+    return np.array(electric.get_receiver((*(survey.tx * [1, 1, -1]).T, survey.tx_azimuth, survey.tx_dip), "cubic"))

@@ -29,6 +29,7 @@ _KINDS = {
     "monte_carlo": "csemdist.kinds.volume.linear:LinearKind",
     "contrast_source": "csemdist.kinds.volume.contrast_source:ContrastSourceKind",
     "section": "csemdist.kinds.section:SectionKind",
+    "lenses": "csemdist.kinds.volume.posterior:VolumeKind",
 }
 
 

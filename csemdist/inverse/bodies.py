@@ -162,8 +162,7 @@ class _Weighing:
     def __init__(self, point: Point, spreads: Sequence[float]) -> None:
         self._point = point
         self._families = point.prior.families
-        self._linearisation = point.linearisation()
-        self._basis_of = point.prior.body_basis(point.parameters)
+        self._effects_of = point.prior.body_effects(point.parameters, point.linearisation())
         self._scale = point.prior.scale_for(spreads)
         self._laplace = point.laplace.scaled(self._scale)
         self._pull = self._laplace.weighted(point.unexplained)
@@ -176,7 +175,7 @@ class _Weighing:
         """Give how much each body lowers the residuals, (body, residual)."""
         changes = np.empty((len(bodies), len(self._point.fields)), complex)
         for some in np.array_split(self._families[kind].in_order(bodies), math.ceil(len(bodies) / _NEIGHBOURS)):
-            changes[some] = self._linearisation.projected(self._basis_of(kind, bodies[some]))
+            changes[some] = self._effects_of(kind, bodies[some])
         return self._point.sensitivity.times(changes)
 
     def most_wanted(self, kind: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:

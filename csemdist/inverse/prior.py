@@ -11,11 +11,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from csemdist.inverse.simulation import Basis
+from csemdist.inverse.simulation import Basis, Linearisation
 
 _BODY_STIFFNESS = 5.0  # the damping of a small change of a body, over that of one of the background's parameters
 
 Excess = np.ndarray | float  # what some bodies add to a model, in the prior's own terms
+BodyEffects = Callable[[int, np.ndarray], np.ndarray]
 _LONGEST_STEP = 1.5  # standard deviations
 _FEW = 8  # parameters
 
@@ -27,10 +28,6 @@ class Family(ABC):
     most: int  # in one model
     is_sought_early: bool = True  # Otherwise it waits for a good fit, since it would pass for another kind before then.
     trials: float = 1.0  # How many bodies a search for one must try, over those for one short stretch of a line.
-
-    @abstractmethod
-    def excess(self, bodies: np.ndarray) -> np.ndarray:
-        """Give each one's excess. Those of several bodies add up."""
 
     @abstractmethod
     def in_order(self, bodies: np.ndarray) -> np.ndarray:
@@ -142,8 +139,12 @@ class Prior(ABC):
         """Give the limits under which the search starts, from the stiffest. The last are the prior's own."""
         return [Limits(np.zeros(0), np.zeros(0))]
 
-    def body_basis(self, parameters: np.ndarray) -> Callable[[int, np.ndarray], Basis]:
-        """Give the function from a kind and a few neighbouring bodies to the changes that each would make here."""
+    def excess_of(self, faint_bodies: np.ndarray) -> Excess:
+        """Give what some bodies of the first family add together."""
+        raise NotImplementedError("This prior has no bodies.")
+
+    def body_effects(self, parameters: np.ndarray, linearisation: Linearisation) -> BodyEffects:
+        """Give the function from a kind and a few neighbouring bodies to what each would add to the fields here."""
         raise NotImplementedError("This prior has no bodies.")
 
     def bodies_in(self, parameters: np.ndarray) -> np.ndarray:

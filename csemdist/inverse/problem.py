@@ -54,15 +54,18 @@ class Forward:
     def coarse_solver(self) -> Solver:
         """Its instruments are turned but not moved, since a coarse field is not smooth enough for that."""
         turned = self._errors * (self._problem.errors.instruments.columns < X)
-        return self._solver([turned], Fidelity.COARSE)
+        return self._solver(turned, Fidelity.COARSE)
 
     @cached_property
     def fine_solver(self) -> Solver:
-        return self._solver([self._errors], Fidelity.FINE)
+        return self._solver(self._errors, Fidelity.FINE)
 
     def fine_solver_for(self, tables: Sequence[np.ndarray]) -> Solver:
         """Give a solver that has the survey's rows again for each of several tables of errors."""
-        return self.fine_solver if len(tables) == 1 else self._solver(tables, Fidelity.FINE)
+        if len(tables) == 1:
+            return self.fine_solver
+        surveys = [as_laid(self._problem, errors) for errors in tables]
+        return self._problem.simulation.solver_of_several(surveys, self._meshes)
 
     def coarse(self, model: np.ndarray) -> np.ndarray:
         return self._factor * self.coarse_solver.predict(model)
@@ -102,9 +105,8 @@ class Forward:
         """Give the fields, (table, datum), from the pieces of `fine_solver_for`."""
         return self._factor * np.sum(list(parts), axis=0).reshape(-1, len(self._factor))
 
-    def _solver(self, tables: Sequence[np.ndarray], fidelity: Fidelity) -> Solver:
-        survey = Survey.joined([as_laid(self._problem, errors) for errors in tables])
-        return self._problem.simulation.solver(survey, self._meshes, fidelity)
+    def _solver(self, errors: np.ndarray, fidelity: Fidelity) -> Solver:
+        return self._problem.simulation.solver(as_laid(self._problem, errors), self._meshes, fidelity)
 
 
 class Correction(NamedTuple):

@@ -38,6 +38,10 @@ class Linearisation(ABC):
     def projected(self, basis: Basis) -> np.ndarray:
         """Give the changes of the fields along a basis, (change, datum)."""
 
+    def with_bodies(self, kind: int, bodies: np.ndarray) -> np.ndarray:
+        """Give what each of some further bodies would add, (body, datum), if the solver models bodies as such."""
+        raise NotImplementedError("This solver knows only cells.")
+
 
 @dataclass(frozen=True)
 class Matrix(Linearisation):
@@ -73,6 +77,9 @@ class Scaled(Linearisation):
     def projected(self, basis: Basis) -> np.ndarray:
         return self.unscaled.projected(basis) * self.factor
 
+    def with_bodies(self, kind: int, bodies: np.ndarray) -> np.ndarray:
+        return self.unscaled.with_bodies(kind, bodies) * self.factor
+
 
 @dataclass(frozen=True)
 class ByRows(Linearisation):
@@ -88,6 +95,9 @@ class ByRows(Linearisation):
 
     def projected(self, basis: Basis) -> np.ndarray:
         return self._joined([part.projected(basis) for _, part in self.parts])
+
+    def with_bodies(self, kind: int, bodies: np.ndarray) -> np.ndarray:
+        return self._joined([part.with_bodies(kind, bodies) for _, part in self.parts])
 
     def _joined(self, values: list[np.ndarray]) -> np.ndarray:
         order = np.argsort(np.concatenate([rows for rows, _ in self.parts]))
@@ -148,11 +158,16 @@ class Simulation(ABC):
     """The physics of one earth. It may need meshes, which are made for one model and then serve those near it."""
 
     meshes = 0  # How many it needs. They are made side by side.
-    tolerance = 0.0  # The error of its fine fields, as a fraction of each.
+    tolerance: float | np.ndarray = 0.0  # The error of its fine fields, as a fraction of each.
+    is_costly = False  # Whether its fine solver costs far more than a linearisation, and is to be used sparingly.
 
     @abstractmethod
     def solver(self, survey: Survey, meshes: Sequence[Any], fidelity: Fidelity) -> Solver:
-        """Set up a survey that `as_laid` gave, or several joined. Anything costly should wait for its first use."""
+        """Set up a survey that `as_laid` gave. Anything costly should wait for its first use."""
+
+    def solver_of_several(self, surveys: Sequence[Survey], meshes: Sequence[Any]) -> Solver:
+        """Set up the rows of several surveys in turn, which differ a little. Only the first need be exact."""
+        return self.solver(Survey.joined(surveys), meshes, Fidelity.FINE)
 
     def as_laid(self, survey: Survey) -> Survey:
         """Place the problem's survey, whose instruments may have been moved and turned, in the simulated earth."""

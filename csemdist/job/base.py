@@ -45,7 +45,7 @@ class BaseJob(Table):
     @model_validator(mode="after")
     def _baseline_is_for_a_volume(self) -> Self:
         if self.data.baseline and self.model.kind != "volume":
-            raise ValueError("[data] baseline is for a job with [linear]. Remove it")
+            raise ValueError('[data] baseline is for [model] kind = "volume". Remove it')
         return self
 
     def _check_as_written(self, content: dict[str, Any]) -> None:

@@ -63,7 +63,10 @@ class Plain(Prior):
     kinds: tuple = ()
     spreads: tuple = ()  # of the first parameter
     body_size = 2
-    families = [SimpleNamespace(excess=lambda bodies: bodies, straightened=np.array, from_straightened=np.array)]
+    families = [SimpleNamespace(straightened=np.array, from_straightened=np.array)]
+
+    def excess_of(self, faint_bodies):
+        return faint_bodies.sum(axis=0)
 
     def model(self, parameters, faint=0.0):
         return np.append(self._scale * parameters, faint + np.zeros(2))

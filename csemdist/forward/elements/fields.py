@@ -23,7 +23,7 @@ from csemdist.survey.volume.earth import Volume
 
 MOST_ITERATIONS = 1500
 _NOISE_FLOORS = 1e-15, 1e-13  # of E in V/(A·m²), and of H in 1/m². A weaker field gets the absolute accuracy of these.
-_FAINT = 0.15  # of the whole field at a reader: a weaker component is held to that size instead
+FAINT = 0.15  # of the whole field at a reader: a weaker component is held to that size instead
 _SETTLED = 98  # percent of the data
 
 
@@ -104,7 +104,7 @@ class SiteModel:
         conductivities = self._averaging.times((change / (largest or 1)).astype(np.float32))
         for driver, field in enumerate(solved.fields):
             rows = np.flatnonzero(site.driver_of_row == driver)
-            source, least = self._system.currents_in(conductivities, field), _FAINT**2 * solved.size[rows]
+            source, least = self._system.currents_in(conductivities, field), FAINT**2 * solved.size[rows]
             end = self._settled(source, self._readers, self._probes, site.reader_of_row[rows], least)
             result[rows] = -largest * end.values
         return result
@@ -162,7 +162,7 @@ class SiteModel:
                 continue
             if count % 4 == 3 or count == fewest:
                 whole = scale * np.linalg.norm(self._read(probes, field).reshape(-1, 3), axis=1)[watched]
-            size = np.maximum(np.maximum(np.abs(values), _FAINT * whole), least)
+            size = np.maximum(np.maximum(np.abs(values), FAINT * whole), least)
             # One step may be short by chance, and slow progress must be watched for longer.
             change = np.maximum(np.abs(values - history[-1 - max(count // 5, 1)]), np.abs(values - history[-3]) / 4)
             if np.percentile(change / size, _SETTLED) < self._precision:

@@ -44,9 +44,9 @@ def whole_waves(line: TransmissionLine, dipoles: Dipoles) -> list[Wave]:
     return [Wave(voltage, np.where(above[:, None], -up, down), np.where(above[:, None], down, -up)) for above in orders]
 
 
-def seafloor_wave(line: TransmissionLine, dipoles: Dipoles, seafloor: float) -> Wave:
+def seafloor_wave(line: TransmissionLine, dipoles: Dipoles, seafloor: float | np.ndarray) -> Wave:
     """Give the wave's derivative with respect to g = 1 / (Y_water + Y_earth), in which it is linear."""
-    floor = np.array([seafloor])
+    floor = np.atleast_1d(seafloor)
     at_source, at_sensor = line.admittance_up(dipoles.source_depth), line.admittance_up(dipoles.sensor_depth)
     source = line.descend(at_source, dipoles.source_depth, floor)[1]
     sensor = line.descend(at_sensor, dipoles.sensor_depth, floor)[1]

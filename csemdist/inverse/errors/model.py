@@ -51,6 +51,7 @@ class ErrorModel:
     sizes: ErrorSizes
     scale: Scale = None
     is_smooth: bool = False  # Whether the fields are smooth in the geometry, as a layered earth's are.
+    is_dense: bool = False  # Whether each receiver has so many data that its errors must count before any earth fits.
 
     @property
     def is_shared(self) -> bool:

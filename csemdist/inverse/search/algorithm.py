@@ -18,7 +18,7 @@ from csemdist.inverse.point import Point
 from csemdist.inverse.problem import Correction, Forward, InverseProblem, as_laid
 from csemdist.inverse.search import phases
 from csemdist.inverse.search.fitting import Fitting
-from csemdist.inverse.search.state import Estimate, Phase, Request, State, prior_of
+from csemdist.inverse.search.state import Estimate, Phase, Request, State, has_fine_checks, prior_of
 from csemdist.inverse.simulation import Linearisation, Projection, Solver
 
 
@@ -48,8 +48,8 @@ class Search(Algorithm[State]):
         counts = {}
         if state.request == Request.MESH:
             counts["mesh"] = self._problem.simulation.meshes
-        if state.request in (Request.CHECK, Request.PROBE):
-            counts["fine"] = self.forward(state, past).fine_solver.pieces
+        if state.request in (Request.CHECK, Request.PROBE) and has_fine_checks(self._problem, state):
+            counts["fine"] = self.fine_solver(step, state, past).pieces
         if state.request in (Request.CHECK, Request.TRY):
             counts["coarse"] = self.forward(state, past).coarse_solver.pieces
         needed = {state.meshed, state.estimate.linearised}
@@ -71,7 +71,7 @@ class Search(Algorithm[State]):
             survey = as_laid(self._problem, state.estimate.fit.errors)
             return self._problem.simulation.mesh(int(index), model, survey, is_final=state.phase == Phase.FINAL)
         if name == "fine":
-            return self._fine_solver(step, state, past).predict_piece(model, int(index))
+            return self.fine_solver(step, state, past).predict_piece(model, int(index))
         solver = self.forward(state, past).coarse_solver
         part = solver.linearise_piece(model, int(index))
         projection = solver.projected_piece(part, partial(prior.projected, parameters))
@@ -147,7 +147,7 @@ class Search(Algorithm[State]):
             return model.tables_for_slopes(errors)
         return [errors]
 
-    def _fine_solver(self, step: int, state: State, past: Past[State]) -> Solver:
+    def fine_solver(self, step: int, state: State, past: Past[State]) -> Solver:
         return self._last("fine", step, lambda: self.forward(state, past).fine_solver_for(self.tables(state)))
 
     def _fitting(self, step: int, state: State, past: Past[State]) -> Fitting:
@@ -185,7 +185,7 @@ class _Computed:
 
     def fine(self, state: State) -> np.ndarray:
         forward = self._search.forward(state, self._past)
-        pieces = range(forward.fine_solver.pieces)
+        pieces = range(self._search.fine_solver(self._step, state, self._past).pieces)
         return forward.summed(self._past.result(self._step, f"fine-{piece}") for piece in pieces)
 
     def cheap(self, state: State) -> CheapBodies:

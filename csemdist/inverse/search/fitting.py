@@ -29,6 +29,7 @@ from csemdist.inverse.search.state import (
     Ranked,
     Request,
     State,
+    has_fine_checks,
     likelihood_of,
     misfit_of,
     prior_of,
@@ -119,7 +120,7 @@ class Fitting:
                 return Outcome(state)
             last_step = state.trial
         state = state._replace(estimate=state.estimate._replace(parameters=last_step.parameters))
-        if state.phase != Phase.STIFF:
+        if state.phase != Phase.STIFF and has_fine_checks(self.problem, state):
             state = state.with_errors(self.best_errors(point))
         return Outcome(state._replace(request=Request.CHECK))
 
@@ -207,7 +208,10 @@ class Fitting:
         """Correct the coarse fields by the fine ones, renew the bodies' surroundings, and expand the errors."""
         errors = self.problem.errors
         coarse, changes = self.computed.coarse(state, self.step)
-        fine = self.computed.fine(state)
+        if has_fine_checks(self.problem, state):
+            fine = self.computed.fine(state)
+        else:
+            fine = state.estimate.correction.of(coarse)[None]
         state = state._replace(estimate=self._in_surroundings(state.estimate))
         estimate = state.estimate._replace(
             correction=Correction.between(coarse, fine[0]),
@@ -245,7 +249,7 @@ class Fitting:
 
     def _may_step(self, state: State, point: Point, is_steady: bool) -> bool:
         """Say whether another step is wanted, and may be taken before a check."""
-        if state.tries >= (_FIRST_STEPS if self._is_first_fit(state) else _MOST_STEPS) or self.is_out_of_steps(state):
+        if state.tries >= (_FIRST_STEPS if state.is_first_fit else _MOST_STEPS) or self.is_out_of_steps(state):
             return False
         least = _SETTLED[state.phase].fall_from(point.cost)
         # Where a body's fields are rough, only short steps succeed, and they gain next to nothing.
@@ -264,13 +268,10 @@ class Fitting:
             and state.phase != Phase.STIFF
         )
 
-    def _is_first_fit(self, state: State) -> bool:
-        return state.phase == Phase.STIFF and not state.stiffness and not state.estimate.kinds
-
     def _most_checks(self, state: State) -> int:
         """Give the most checks in one fit. The first fit and the final one each begin with a check."""
         if state.phase == Phase.STIFF:
-            return 2 if self._is_first_fit(state) else 1
+            return 2 if state.is_first_fit else 1
         most = 4 if self.problem.errors.is_fitted else 2
         return most + 1 if state.phase == Phase.FINAL else most
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from csemdist.inverse.cheap import Surroundings
+from csemdist.inverse.errors.channels import across_each
 from csemdist.inverse.errors.covariance import Covariance
 from csemdist.inverse.errors.fit import InstrumentFit
-from csemdist.inverse.errors.instruments import STATIC
+from csemdist.inverse.errors.instruments import STATIC, Instruments
 from csemdist.inverse.errors.misfit import Misfit
 from csemdist.inverse.levenberg_marquardt import Damping, Step
 from csemdist.inverse.likelihood import Likelihood
@@ -18,6 +19,7 @@ from csemdist.inverse.problem import Correction, InverseProblem
 from csemdist.survey.sounding import Measured, Sounding
 
 _FIRST_SLACK = 0.04  # of each field, which stands for the instruments' errors until there is a fit to expand about
+_ACROSS = 0.1  # Likewise of the field across a sensor. With that, a field near its own zero is not fitted by its logarithm.
 
 
 class Phase(StrEnum):
@@ -94,6 +96,10 @@ class State(NamedTuple):
     log_determinants: tuple[float, ...] = ()  # of the models beside the best one, which tell the draws' bias
     usual_slopes: np.ndarray | None = None  # for the residual check
 
+    @property
+    def is_first_fit(self) -> bool:
+        return self.phase == Phase.STIFF and not self.stiffness and not self.estimate.kinds
+
     def with_fit(self, fit: InstrumentFit) -> "State":
         return self._replace(estimate=self.estimate._replace(fit=fit))
 
@@ -114,6 +120,15 @@ def prior_of(problem: InverseProblem, estimate: Estimate) -> Prior:
     return problem.prior.with_spreads(estimate.spreads).with_kinds(estimate.kinds)
 
 
+def has_fine_checks(problem: InverseProblem, state: State) -> bool:
+    """Say whether this fit's checks use the fine solver.
+
+    Where that is costly, the trials of bodies keep the correction that they start with. So no noise of the fine solver's
+    meshes decides between them either.
+    """
+    return not problem.simulation.is_costly or state.is_first_fit or state.phase not in (Phase.STIFF, Phase.BODIES)
+
+
 def modelling_error(problem: InverseProblem, state: State) -> np.ndarray:
     """Give the forward model's error, in the units of each datum."""
     sounding = problem.sounding
@@ -132,6 +147,8 @@ def likelihood_of(problem: InverseProblem, state: State) -> Likelihood:
     sounding = sounding_of(problem, state)
     if state.phase != Phase.STIFF:
         return Likelihood(errors.covariance(sounding, state.estimate.fit))
+    if errors.is_dense and errors.is_shared:
+        return Likelihood(_about_the_data(errors.instruments, sounding, state.estimate.fit.weight), logarithmic=True)
     is_mt = sounding.survey.is_mt
     if errors.instruments.spread[:, :STATIC].any() or errors.sizes.correlated:
         sounding = sounding.with_errors_widened(_FIRST_SLACK * np.abs(sounding.observed) * ~is_mt)
@@ -139,6 +156,16 @@ def likelihood_of(problem: InverseProblem, state: State) -> Likelihood:
     fit = InstrumentFit.blank(as_stated)._replace(weight=state.estimate.fit.weight, fields=sounding.observed * is_mt)
     fit.slopes[:2] = as_stated.calibration_slopes(fit.errors, fit.fields)
     return Likelihood(Covariance(sounding, as_stated, fit), logarithmic=True)
+
+
+def _about_the_data(instruments: Instruments, sounding: Sounding, weight: np.ndarray) -> Covariance:
+    """Take the effects of the gains, the clocks and the headings from the data themselves."""
+    fit, across = InstrumentFit.blank(instruments), across_each(sounding)
+    fit.slopes[:2] = instruments.calibration_slopes(fit.errors, sounding.observed * sounding.is_linear)
+    fit.slopes[2] = np.radians(1) * across * sounding.is_linear
+    slack = np.hypot(_FIRST_SLACK * np.abs(sounding.observed), _ACROSS * np.abs(across))
+    fit = fit._replace(weight=weight, angle_spread=0 * fit.angle_spread)
+    return Covariance(sounding.with_errors_widened(slack), instruments, fit)
 
 
 def misfit_of(problem: InverseProblem, state: State) -> Misfit:

@@ -100,7 +100,8 @@ def of_draw(
     errors = covariance.drawn_errors(covariance.residuals(draw.fields[None]), rng)
     figures = {"rms": misfit.rms(draw.fields), "lp": posterior.log_density(draw), **figures}
     figures |= _of_prior(draw.prior, int(draw.present.sum()))
-    unknowns = _of_model(problem, posterior.earth_of(draw)) | problem.more_of_draw(draw.prior, draw.parameters)
+    unknowns = _of_model(problem, posterior.earth_of(draw))
+    unknowns |= problem.more_of_draw(draw.prior, draw.parameters, posterior.candidates.bodies[draw.present])
     unknowns |= problem.errors.instruments.variables(errors[0])
     variables = _in_group("posterior", unknowns)
     variables |= _of_figures({**figures, **rms_by_type(problem.sounding, misfit.squares(draw.fields))})

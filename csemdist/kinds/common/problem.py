@@ -93,7 +93,7 @@ class JobProblem(ABC, Generic[JobType]):
         """Give the kind's own arrays for the group `best`, by name. Without a model, they are NaN."""
         return {}
 
-    def more_of_draw(self, prior: Prior, parameters: np.ndarray) -> Variables:
+    def more_of_draw(self, prior: Prior, parameters: np.ndarray, faint_bodies: np.ndarray | None = None) -> Variables:
         """Give the kind's own arrays for the group `posterior`, by name."""
         return {}
 

@@ -1,9 +1,9 @@
 """The tables of a job that searches for its best model, and then draws about it."""
 
 import math
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from csemdist.job.loading import Job
 from csemdist.job.tables import Best, Draws
@@ -11,6 +11,14 @@ from csemdist.job.tables import Best, Draws
 _USUAL_DRAWS = 100  # of all the chains together
 _EXACT_DRAWS = 300  # in each chain
 _WARMUP = 50
+_WATER_DOUBT = 0.05  # That is two degrees of its temperature.
+FileName = Annotated[str, Field(min_length=1)]
+
+
+def pair_of_lengths(lengths: list[float]) -> list[float]:
+    if len(lengths) != 2:
+        raise ValueError("Give [horizontal, in depth], in m")
+    return lengths
 
 
 class CommonJob(Job):
@@ -69,4 +77,22 @@ class CommonJob(Job):
         if self.sample and not self.is_exact and (self.sample.warmup is not None or self.sample.thin > 1):
             key = "thin" if self.sample.thin > 1 else "warmup"
             raise ValueError(f"[sample] {key} is not for this job, since its draws are independent. Remove it")
+        return self
+
+
+class ZonedJob(CommonJob):
+    """Its `model` has `zones` and `water_doubt`, as a section's and a volume's do."""
+
+    @property
+    def water_doubt(self) -> float:
+        """The standard deviation of ln of the water's resistivity."""
+        if self.model.water_doubt is not None:
+            return self.model.water_doubt
+        return _WATER_DOUBT if self.errors is None or self.errors.usual else 0.0
+
+    @model_validator(mode="after")
+    def _zones_have_their_own_names(self) -> Self:
+        names = [zone.name for zone in self.model.zones if zone.name]
+        if len(names) > len(set(names)):
+            raise ValueError("Two of [[model.zones]] have one name. Give each its own")
         return self

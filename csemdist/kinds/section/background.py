@@ -9,7 +9,7 @@ from scipy.ndimage import median_filter
 from csemdist.job.base import path_in, refusal
 from csemdist.kinds.section.cells import Cells
 from csemdist.kinds.section.tables import BackgroundTable, SectionJob
-from csemdist.priors.section.background import TREND_SPREAD
+from csemdist.priors.backgrounds import TREND_SPREAD
 from csemdist.priors.section.grid import Grid
 from csemdist.results.accessor import open as open_run
 from csemdist.survey.formats.well_log import Log, read_log

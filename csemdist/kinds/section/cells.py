@@ -11,7 +11,8 @@ from csemdist.kinds.section.horizons import Frame, depths_of
 from csemdist.kinds.section.keys import check_keys, check_resistors_fit, check_zones
 from csemdist.kinds.section.seafloor import landed
 from csemdist.kinds.section.tables import SectionJob
-from csemdist.priors.section.grid import THINNEST, Grid, Rows, column_sides, grid_of
+from csemdist.priors.rows import THINNEST, Rows
+from csemdist.priors.section.grid import Grid, column_sides, grid_of
 from csemdist.survey.investigation import depth_of_investigation
 from csemdist.survey.line import Line
 from csemdist.survey.mt.impedance import depth_seen

@@ -23,6 +23,7 @@ from csemdist.job.error_limits import check_sizes
 from csemdist.job.errors import with_usual_errors
 from csemdist.job.inputs import check_one_earth, read_all_and_chosen, read_water
 from csemdist.kinds.common.problem import JobProblem, ReadGroup, arrays_in
+from csemdist.kinds.common.start import doubts_about_bounds, first_earth
 from csemdist.kinds.section.background import Background, read_background
 from csemdist.kinds.section.cells import Cells, cells_for, rows_for
 from csemdist.kinds.section.keys import check_crosses_strike, room_under
@@ -31,7 +32,6 @@ from csemdist.kinds.section.physics import COARSE_TOLERANCE, SectionSimulation, 
 from csemdist.kinds.section.resolution import resolution_of
 from csemdist.kinds.section.seafloor import on_seafloor
 from csemdist.kinds.section.sheets import Sheets
-from csemdist.kinds.section.start import doubts_about_bounds, first_earth
 from csemdist.kinds.section.tables import SectionJob
 from csemdist.memory import Memory
 from csemdist.modelling.section_files import box_around
@@ -49,6 +49,7 @@ from csemdist.survey.line import Line
 from csemdist.survey.placement import placed_in
 from csemdist.survey.section import Section
 from csemdist.survey.sounding import Sounding
+from csemdist.survey.surface import Surface
 
 # In DOI: the background's lengths, the resistors' burials, and their median width, strength and thickness.
 _LENGTHS, _BURIALS = (1.5, 0.25), (1 / 15, 1.0)
@@ -239,7 +240,7 @@ class SectionProblem(JobProblem[SectionJob]):
             variables = of_best(best.prior, best.parameters, log_odds)
         return variables | of_rivals(self.prior, rivals) | {"resolution": (CELL, resolution)}
 
-    def more_of_draw(self, prior: Prior, parameters: np.ndarray) -> Variables:
+    def more_of_draw(self, prior: Prior, parameters: np.ndarray, faint_bodies: np.ndarray | None = None) -> Variables:
         assert isinstance(prior, SectionPrior)
         return of_model(prior, parameters)
 
@@ -328,4 +329,5 @@ def _checked_start(problem: SectionProblem) -> tuple[float, float]:
     is_across = (np.abs(survey.sensor_direction[:, 0]) > _ACROSS) != survey.magnetic
     is_sure = ~instruments.has_any_heading[instruments.receiver] & ~(_may_be_askew(instruments) & is_across)
     framed = replace(problem.sounding, survey=survey)
-    return first_earth(problem.job, framed, grid.floor, problem.water, rows.doi, is_sure & ~survey.is_mt)
+    floor = Surface(np.column_stack([0 * grid.floor[:, 0], grid.floor]))
+    return first_earth(problem.job, framed, floor, problem.water, rows.doi, is_sure & ~survey.is_mt)

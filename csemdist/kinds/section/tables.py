@@ -1,22 +1,13 @@
 """The tables of a section's job. The docstring under a key is its entry in the manual."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field
 
 from csemdist import limits
 from csemdist.job.tables import Bounds, Extent, Length, Listed, Table, Word
-from csemdist.kinds.common.tables import CommonJob
-
-_WATER_DOUBT = 0.05  # That is two degrees of its temperature.
-FileName = Annotated[str, Field(min_length=1)]
-
-
-def _pair(lengths: list[float]) -> list[float]:
-    if len(lengths) != 2:
-        raise ValueError("Give [along the line, in depth], in m")
-    return lengths
+from csemdist.kinds.common.tables import FileName, ZonedJob, pair_of_lengths
 
 
 def _below_seafloor(burials: list[float]) -> list[float]:
@@ -101,7 +92,7 @@ class SectionModel(Table):
     """Give each cell a horizontal and a vertical resistivity, with ρv ≥ ρh."""
     max_anisotropy: float = Field(default=5.0, gt=1, le=100)
     """The most ρv/ρh. The prior is uniform in its log10."""
-    lengths: Annotated[list[Length], AfterValidator(_pair)] | None = None
+    lengths: Annotated[list[Length], AfterValidator(pair_of_lengths)] | None = None
     """[along the line, in depth]: the background's correlation lengths, in m. By default 1.5 and 0.25 DOI."""
     variation: Annotated[float, Field(ge=1e-3, le=2)] | Annotated[Literal["estimate"], Word] = "estimate"
     """How far the background departs from layers: a standard deviation in decades. By default the data tell it."""
@@ -119,21 +110,7 @@ class SectionModel(Table):
     """Of the exact forward model, as a fraction of each field. Its error is added to the data's."""
 
 
-class SectionJob(CommonJob):
+class SectionJob(ZonedJob):
     """A job whose earth is a section."""
 
     model: SectionModel
-
-    @property
-    def water_doubt(self) -> float:
-        """The standard deviation of ln of the water's resistivity."""
-        if self.model.water_doubt is not None:
-            return self.model.water_doubt
-        return _WATER_DOUBT if self.errors is None or self.errors.usual else 0.0
-
-    @model_validator(mode="after")
-    def _zones_have_their_own_names(self) -> Self:
-        names = [zone.name for zone in self.model.zones if zone.name]
-        if len(names) > len(set(names)):
-            raise ValueError("Two of [[model.zones]] have one name. Give each its own")
-        return self

@@ -1,4 +1,4 @@
-"""The `[model]` table of a 3D job. The docstring under a key is its entry in the manual."""
+"""The tables that 3D jobs share. The docstring under a key is its entry in the manual."""
 
 from typing import Annotated, Literal, Self
 
@@ -6,13 +6,14 @@ from pydantic import AfterValidator, Field, model_validator
 
 from csemdist import limits
 from csemdist.job.loading import Job
-from csemdist.job.tables import Bounds, Extent, Length, Listed, Resistivity, Table
+from csemdist.job.tables import Bounds, Extent, Length, Listed, Range, Resistivity, Table
 
 CELLS = ("x", "y", "z")  # the dimensions of a model
 Several = (Listed, Field(min_length=1, max_length=limits.CHAINS))  # one value, or a list to fan out over
+Positive = Annotated[list[Annotated[float, Field(gt=0, le=1e6)]], *Range]
 
 
-def _three(sides: list[float]) -> list[float]:
+def three(sides: list[float]) -> list[float]:
     if len(sides) != 3:
         raise ValueError("Give [dx, dy, dz]")
     return sides
@@ -26,7 +27,7 @@ class VolumeModel(Table):
     """The grid's [lowest, highest] y, in m."""
     z: Extent
     """Its [top, bottom], below the sea surface."""
-    cell: Annotated[list[Length], AfterValidator(_three)]
+    cell: Annotated[list[Length], AfterValidator(three)]
     """The largest cell, [dx, dy, dz] in m. Cells longer than ¾ of the background's skin depth are cut."""
     background: Annotated[list[Resistivity | str], *Several]
     """The layered earth: Ω·m, a model table, or the store of a 1D run, whose median is taken. A list fans out."""
@@ -34,6 +35,19 @@ class VolumeModel(Table):
     """A blocks table of what is known already, such as the reservoir before production. The prior leans on it."""
     resistivity: Bounds = [0.1, 1000.0]
     """Bounds in Ω·m."""
+
+
+class Rock(Table):
+    porosity: Annotated[list[Annotated[float, Field(gt=0, le=1)]], *Range]
+    """For Archie's law: a fraction, or [lowest, highest] for a uniform range."""
+    brine_resistivity: Positive
+    """Of the pore water, in Ω·m: one number, or [lowest, highest] for a uniform range."""
+    cementation: Positive = [2.0, 2.0]
+    """The power of the porosity."""
+    exponent: Positive = [2.0, 2.0]
+    """The power of the saturation."""
+    tortuosity: Positive = [1.0, 1.0]
+    """The factor a."""
 
 
 class VolumeJob(Job):

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from csemdist.inverse.prior import Alternative
-from csemdist.priors.section.background import LAYERING, TREND, TREND_SPREAD, UNIFORM
+from csemdist.priors.backgrounds import TREND_SPREAD
+from csemdist.priors.section.background import LAYERING, TREND, UNIFORM
 from csemdist.priors.section.bodies import BASEMENT, RESISTOR, THICK
 
 if TYPE_CHECKING:

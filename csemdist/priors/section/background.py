@@ -14,23 +14,22 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import block_diag
 
-from csemdist.priors.section.fields import Field, rough_root, smooth_root
+from csemdist.priors.backgrounds import LAYERED, LAYERING_LENGTH, TREND_LENGTH
+from csemdist.priors.correlations import rough_root, smooth_root
+from csemdist.priors.section.fields import Field
 from csemdist.priors.section.grid import Grid
 
 # The first fields, of which four have a spread. Two follow for the anisotropy, and two for each zone.
 LAYERING, VARIATION, SHALLOW, PATCHES, TREND, UNIFORM = range(6)
-TREND_SPREAD = 0.5  # decades
 # The spreads, in decades: at first, at least, and at most as the background is loosened.
 FIRST_SPREADS = 0.14, 0.02, 0.05, 0.01
 LEAST_SPREADS = 0.14, 0.08, 0.02, 0.01
 MOST_SPREADS = (0.2, 0.1, 0.3, 0.02), (0.35, 0.25, 0.6, 0.05), (1.0, 0.7, 1.5, 0.5)
-_LAYERING_LENGTH, _TREND_LENGTH = 0.6, 4.0  # of the variation's length in depth
 # Of the DOI: the shallow part's lengths along the line and in depth, and the burials between which it fades out.
 _SHALLOW_LENGTHS, _SHALLOW_FADES = (0.5, 0.05), (0.06, 0.14)
 _PATCH_LENGTHS, _PATCHES_END = (0.11, 0.025), 4.0  # of the DOI, likewise; and where they end, in that depth
 _DEEP_SPREAD = 3.0  # the most by which the spreads are multiplied where only MT sees
 _WITHIN = 0.3  # of the standard deviation behind a zone or the anisotropy, the part that varies along the line
-_LAYERED = 0.55  # Of the anisotropy's, the part that changes from bed to bed.
 
 
 def fields_of(
@@ -53,9 +52,9 @@ def fields_of(
     below = np.log(np.maximum(grid.burial / deep, 1))
     depth = np.minimum(grid.burial, deep) * (1 + below)
     wider = np.minimum(np.exp(below), _DEEP_SPREAD)[:, None]
-    layers = rough_root(depth, _LAYERING_LENGTH * lengths[1], grid.unit)
+    layers = rough_root(depth, LAYERING_LENGTH * lengths[1], grid.unit)
     trend = block_diag(
-        *(smooth_root(depth[grid.unit == unit], _TREND_LENGTH * lengths[1]) for unit in np.unique(grid.unit))
+        *(smooth_root(depth[grid.unit == unit], TREND_LENGTH * lengths[1]) for unit in np.unique(grid.unit))
     )
     is_cell = np.arange(grid.shape[1])[:, None] < grid.shape[1] - 1  # The half-space is one, and does not vary.
     varying = (rough_root(depth, lengths[1], grid.unit) * is_cell)[:, :-1]
@@ -68,7 +67,7 @@ def fields_of(
         Field(level, wider * trend),
     ]
     if is_anisotropic:
-        down = np.hstack([np.sqrt(common**2 - _LAYERED**2) * trend, _LAYERED * layers])
+        down = np.hstack([np.sqrt(common**2 - LAYERED**2) * trend, LAYERED * layers])
         fields += [Field(level, down), Field(waves, _WITHIN * trend * is_cell)]
     one = np.ones((grid.shape[1], 1))
     return fields + [Field(level, common * one), Field(waves, _WITHIN * one)] * zones

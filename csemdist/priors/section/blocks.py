@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from csemdist.priors.correlations import log_normal
 from csemdist.priors.section.bodies import (
     BURIAL,
     DECADES,
@@ -24,7 +25,6 @@ from csemdist.priors.section.bodies import (
     Bodies,
     Room,
     legendre,
-    log_normal,
     normal_of,
 )
 

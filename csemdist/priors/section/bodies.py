@@ -11,7 +11,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from csemdist.inverse.prior import Family
-from csemdist.priors.section.grid import Grid, Rows
+from csemdist.priors.correlations import log_normal
+from csemdist.priors.rows import Rows
+from csemdist.priors.section.grid import Grid
 
 RESISTOR, CONDUCTOR, THICK, BASEMENT = range(4)  # the kinds
 CENTRE, WIDTH, BURIAL, DIP, SAG, WAVE, STRENGTH, TREND, TAPER, THICKNESS, WEDGE, ACROSS, OFFSET, SIZE = range(14)
@@ -19,7 +21,6 @@ CENTRE, WIDTH, BURIAL, DIP, SAG, WAVE, STRENGTH, TREND, TAPER, THICKNESS, WEDGE,
 #     ρh · 10^(decades + insulation)    and    ρv · 10^decades + resistivity
 RESISTIVITY, INSULATION, DECADES = range(3)
 WIDTH_SPREAD = 0.7  # the standard deviation of ln of a width
-_FARTHEST = 12  # standard deviations, past which a size changes no more
 _STEP = 1e-5
 
 
@@ -96,11 +97,6 @@ class Bodies(Family):
         """Give the derivatives of one body's excess, as (parameter, 3, column, layer)."""
         steps = _STEP * np.eye(SIZE)
         return (self.excess(body + steps, columns) - self.excess(body - steps, columns)) / (2 * _STEP)
-
-
-def log_normal(normal: np.ndarray, median: float | np.ndarray, spread: float) -> np.ndarray:
-    """`spread` is the standard deviation of the logarithm."""
-    return median * np.exp(spread * np.minimum(np.maximum(normal, -_FARTHEST), _FARTHEST))
 
 
 def normal_of(value: float, ends: tuple[float, float]) -> float:

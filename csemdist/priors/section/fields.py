@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-_KEPT, _KEPT_PRODUCTS = 0.998, 0.99  # of a field's variance. The shortest waves hold the rest, and are left out.
+from csemdist.priors.correlations import waves_of
+
+_KEPT_PRODUCTS = 0.99  # of a field's variance. The shortest waves hold the rest, and are left out.
 _NEGLIGIBLE = 1e-9
 
 
@@ -19,7 +21,7 @@ class Field(NamedTuple):
     @classmethod
     def of_strongest(cls, along: np.ndarray, down: np.ndarray) -> "Field":
         """Leave out the products of short waves with thin layers. They are many, and no data see them."""
-        down = _waves_of(down @ down.T) * down.any(axis=1, keepdims=True)
+        down = waves_of(down @ down.T) * down.any(axis=1, keepdims=True)
         variance = np.outer(np.sum(along**2, axis=0), np.sum(down**2, axis=0)).ravel()
         order = np.argsort(-variance, kind="stable")
         count = np.searchsorted(np.cumsum(variance[order]), _KEPT_PRODUCTS * variance.sum()) + 1
@@ -68,23 +70,3 @@ def pulled_back(fields: Sequence[Field], weights: Sequence[np.ndarray], by_model
 def without_subnormals(factors: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """Give some factors in another precision. The least become 0, since subnormal products are slow."""
     return np.where(np.abs(factors) > _NEGLIGIBLE, factors, 0).astype(dtype)
-
-
-def smooth_root(distance: np.ndarray, length: float) -> np.ndarray:
-    """Give a square root of Matérn's correlation of order 3/2, which is (1 + r) exp(−r) at r = √3 Δ / length."""
-    apart = np.sqrt(3) * np.abs(distance[:, None] - distance) / length
-    return _waves_of((1 + apart) * np.exp(-apart))
-
-
-def _waves_of(covariance: np.ndarray) -> np.ndarray:
-    """Give a square root whose columns are orthogonal, from the strongest."""
-    variance, waves = np.linalg.eigh(covariance)
-    count = np.searchsorted(np.cumsum(variance[::-1]), _KEPT * variance.sum()) + 1
-    root = (waves * np.sqrt(np.maximum(variance, 0)))[:, ::-1][:, :count]
-    # An eigenvector's sign is the library's choice. No wave of a grid is orthogonal to this.
-    return root * np.sign(np.cos(np.arange(len(root)) ** 2) @ root)
-
-
-def rough_root(depth: np.ndarray, length: float, unit: np.ndarray) -> np.ndarray:
-    """Give a square root of the correlation exp(−Δ / length) within each unit. Different units are independent."""
-    return np.linalg.cholesky(np.exp(-np.abs(depth[:, None] - depth) / length) * (unit[:, None] == unit))

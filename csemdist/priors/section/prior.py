@@ -14,17 +14,17 @@ from itertools import accumulate, pairwise, starmap
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import expit, ndtr
+from scipy.special import ndtr
 
-from csemdist.inverse.prior import Alternative, Excess, Limits, Prior
-from csemdist.inverse.simulation import Basis
+from csemdist.inverse.prior import Alternative, BodyEffects, Excess, Limits, Prior
+from csemdist.inverse.simulation import Basis, Linearisation
+from csemdist.priors.backgrounds import LONGEST_STEP, TREND_SPREAD, anisotropy_share, softly_within
 from csemdist.priors.section.alternatives import alternatives_of
 from csemdist.priors.section.background import (
     FIRST_SPREADS,
     LEAST_SPREADS,
     MOST_SPREADS,
     TREND,
-    TREND_SPREAD,
     UNIFORM,
     VARIATION,
 )
@@ -46,12 +46,9 @@ from csemdist.priors.section.bodies import (
 from csemdist.priors.section.fields import Field, pulled_back, without_subnormals
 from csemdist.priors.section.resistors import Resistors
 
-_SOFTNESS = 0.05  # decades, over which a bound takes hold
 _FARTHEST = 100.0  # decades; more would overflow
-_SHARE_SLOPE, _SHARE_MIDDLE = 4.0, -1.25  # of the logistic function that gives the anisotropy's share
 _HORIZONTAL, _VERTICAL = np.eye(2)[:, :, None, None]  # which pick one axis of (axis, column, layer)
 _LINEAR = 1.0  # decades: the most that a block's contrast counts for, since its effect levels off
-_LONGEST_STEP = 0.7  # decades, of the background
 _LONGEST_BODY_STEP = 1.5  # standard deviations
 
 
@@ -162,7 +159,7 @@ class SectionPrior(Prior):
     def overreach(self, parameters: np.ndarray, change: np.ndarray) -> float:
         before, after = (self._evaluated(each, np.zeros(3)).model for each in (parameters, parameters + change))
         of_bodies = np.abs(change[self.anisotropy_place :]).max(initial=0) / _LONGEST_BODY_STEP
-        return max(np.abs(after - before).max() / _LONGEST_STEP, of_bodies)
+        return max(np.abs(after - before).max() / LONGEST_STEP, of_bodies)
 
     def curved(self) -> np.ndarray:
         """Those are each zone's resistivity, and what sets each resistor's ∫ρ dz."""
@@ -202,6 +199,13 @@ class SectionPrior(Prior):
                 least[VARIATION] = most[VARIATION] = min(self.variation, most[VARIATION])
             limits[-1].least[VARIATION] = limits[-1].most[VARIATION] = self.variation
         return limits
+
+    def excess_of(self, faint_bodies: np.ndarray) -> Excess:
+        return self.resistors.excess(faint_bodies).sum(axis=0)
+
+    def body_effects(self, parameters: np.ndarray, linearisation: Linearisation) -> BodyEffects:
+        basis_of = self.body_basis(parameters)
+        return lambda kind, bodies: linearisation.projected(basis_of(kind, bodies))
 
     def body_basis(self, parameters: np.ndarray) -> Callable[[int, np.ndarray], Basis]:
         """Current that crosses a thin body sees its ρ, and current along it sees its σ.
@@ -262,16 +266,12 @@ class SectionPrior(Prior):
         normals = [sum(pair) for pair in zip(fields[UNIFORM::2], fields[UNIFORM + 1 :: 2], strict=True)]
         uniforms = [ndtr(normal) for normal in normals]
         densities = [np.exp(-np.square(normal) / 2) / np.sqrt(2 * np.pi) for normal in normals]
-        share = expit(_SHARE_SLOPE * (parameters[self.anisotropy_place] - _SHARE_MIDDLE))
+        share, share_slope = anisotropy_share(parameters[self.anisotropy_place])
         anisotropy = _VERTICAL * (self.anisotropy * share * uniforms[0] if self.anisotropy else 0)
         background = 10 ** np.clip(free + anisotropy + _HORIZONTAL * excess[INSULATION], -_FARTHEST, _FARTHEST)
         resistivity = background + _VERTICAL * excess[RESISTIVITY]
 
-        low, high = self.bounds
-        over = (np.log10(resistivity) - high) / _SOFTNESS
-        under = (np.log10(resistivity) - low) / _SOFTNESS
-        model = low + _SOFTNESS * (np.logaddexp(0, under) - np.logaddexp(0, over))
-        slope = expit(under) - expit(over)
+        model, slope = softly_within(np.log10(resistivity), self.bounds)
 
         by_uniform = []
         for zone, uniform, density in zip(
@@ -283,7 +283,7 @@ class SectionPrior(Prior):
         by_free = slope * background / resistivity
         if self.anisotropy:
             by_uniform.insert(0, by_free * _VERTICAL * self.anisotropy * share * densities[0])
-        by_share = by_free * anisotropy * _SHARE_SLOPE * (1 - share)
+        by_share = by_free * anisotropy * share_slope
         by_excess = np.array([_VERTICAL * slope / resistivity / np.log(10), _HORIZONTAL * by_free, by_free])
         return _Evaluated(model, by_free, by_excess, by_uniform, by_share)
 

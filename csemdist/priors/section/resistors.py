@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from csemdist.priors.correlations import log_normal
 from csemdist.priors.section.bodies import (
     ACROSS,
     DIP,
@@ -30,7 +31,6 @@ from csemdist.priors.section.bodies import (
     WEDGE,
     Bodies,
     legendre,
-    log_normal,
 )
 from csemdist.priors.section.sharing import in_rows, share_before
 

@@ -59,7 +59,7 @@ class Posterior:
     def excess_of(self, present: np.ndarray) -> Excess:
         if not present.any():
             return 0.0
-        return self.modelling.prior.families[0].excess(self.candidates.bodies[present]).sum(axis=0)
+        return self.modelling.prior.excess_of(self.candidates.bodies[present])
 
     def effect_of(self, present: np.ndarray) -> np.ndarray:
         """Give by how much some of the candidates lower the residuals, if the fields are linear."""

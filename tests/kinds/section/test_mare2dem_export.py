@@ -15,7 +15,8 @@ from csemdist.kinds.section.results.mare2dem.regions import Regions
 from csemdist.kinds.section.results.section import SectionResults
 from csemdist.modelling.data_file import read_survey
 from csemdist.modelling.section_files import SectionFiles
-from csemdist.priors.section.grid import Grid, Rows, column_sides, grid_of
+from csemdist.priors.rows import Rows
+from csemdist.priors.section.grid import Grid, column_sides, grid_of
 from csemdist.survey.columns import groups_of, stack_variables
 from csemdist.survey.earth import Stack
 from csemdist.survey.geography import MapFrame

@@ -27,7 +27,8 @@ from csemdist.priors.section.bodies import (
     THICK,
     Room,
 )
-from csemdist.priors.section.grid import Rows, column_sides, grid_of
+from csemdist.priors.rows import Rows
+from csemdist.priors.section.grid import column_sides, grid_of
 from csemdist.priors.section.prior import SectionPrior, Zone
 from csemdist.priors.section.resistors import Resistors
 

@@ -28,17 +28,26 @@ class Columns(NamedTuple):
         count, everywhere = len(places), np.arange(len(places))
         top, first_cell = np.full((count, 4), -np.inf), np.full((count, 4), volume.first_layer, np.int32)
         columns = cls(np.ones(count, np.int32), top, first_cell, volume.cell_bottom)
-        if cube := volume.cube:
+        if beds := volume.beds:
+            layers, spare = len(beds.strata.tops), ((0, 0), (0, 3))
+            top = np.pad(beds.strata.tops_at(places, floor), spare)
+            top[:, 0] = -np.inf
+            first = (volume.first_of_cube + layers * beds.boxes.nearest(places)[0]).astype(np.int32)
+            first_cell = first[:, None] + np.arange(layers + 3, dtype=np.int32)
+            columns = cls(np.full(count, layers, np.int32), top, first_cell, volume.cell_bottom)
+        elif cube := volume.cube:
             box, is_inside = cube.boxes.nearest(places)
             cells = volume.first_of_cube + box[is_inside] * (len(cube.depths) - 1)
             columns = columns.painted(np.flatnonzero(is_inside), cube.depths[0], cube.depths[-1], cells)
-        for cell, unit in enumerate(volume.units, volume.first_unit):
+        for index, unit in enumerate(volume.units):
             chosen = everywhere
             if unit.outline is not None:
                 lacking = narrowest - unit.width
                 chosen = _within(unit.outline.buffer(lacking / 2, 2) if lacking > 0 else unit.outline, places)
             bottom = unit.bottom.depth(places[chosen]) if unit.bottom else np.inf
-            columns = columns.painted(chosen, unit.top.depth(places[chosen]), bottom, cell)
+            columns = columns.painted(
+                chosen, unit.top.depth(places[chosen]), bottom, volume.cells_of(index, places[chosen])
+            )
         return columns.painted(everywhere, -np.inf, floor, 0)
 
     def painted(

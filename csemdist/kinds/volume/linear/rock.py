@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from csemdist.kinds.volume.linear.tables import Rock
+from csemdist.kinds.volume.tables import Rock
 from csemdist.results import archie
 
 _BRINE_FILLED = 0.95  # a water saturation

@@ -5,10 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from csemdist.job.base import refusal
-from csemdist.job.tables import Count, Errors, Range, Table, Word
-from csemdist.kinds.volume.tables import VolumeJob
-
-Positive = Annotated[list[Annotated[float, Field(gt=0, le=1e6)]], *Range]
+from csemdist.job.tables import Count, Errors, Table, Word
+from csemdist.kinds.volume.tables import Rock, VolumeJob
 
 
 class Linear(Table):
@@ -22,19 +20,6 @@ class Linear(Table):
     """Monte Carlo inversions in each chain, each with fresh noise, among changes of every extent that fits."""
     position_error: float = Field(default=0.0, ge=0, le=1000)
     """Of each receiver's x and y, or of their repetition: one standard deviation, in m. It sets `[errors] position`."""
-
-
-class Rock(Table):
-    porosity: Annotated[list[Annotated[float, Field(gt=0, le=1)]], *Range]
-    """For Archie's law: a fraction, or [lowest, highest] for a uniform range."""
-    brine_resistivity: Positive
-    """Of the pore water, in Ω·m: one number, or [lowest, highest] for a uniform range."""
-    cementation: Positive = [2.0, 2.0]
-    """The power of the porosity."""
-    exponent: Positive = [2.0, 2.0]
-    """The power of the saturation."""
-    tortuosity: Positive = [1.0, 1.0]
-    """The factor a."""
 
 
 class LinearJob(VolumeJob):

@@ -1,4 +1,4 @@
-"""The layered earth from which a section's search starts, and the check that its data could come from any earth."""
+"""The layered earth from which a search starts, and the check that its data could come from any earth."""
 
 from dataclasses import replace
 
@@ -23,19 +23,19 @@ _USUAL = 0.1  # log10 ρ, if the data cannot be compared before the receivers' h
 
 
 def first_earth(
-    job: BaseJob, sounding: Sounding, floor: np.ndarray, water: Stack, doi: float, is_sure: np.ndarray
+    job: BaseJob, sounding: Sounding, floor: Surface, water: Stack, doi: float, is_sure: np.ndarray
 ) -> tuple[float, float]:
     """Give log10 ρ at the seafloor, and its rise over the DOI, for the simple layered earth that fits best.
 
-    The sounding is in its line's frame. Only the rows that are `is_sure` count, and of those the ones in middling
-    depths, which are laid on one level seafloor. Data that are unlike those of all these earths are refused.
+    Only the rows that are `is_sure` count, and of those the ones in middling depths, which are laid on one level
+    seafloor. Data that are unlike those of all these earths are refused.
     """
     low, high = np.log10(job.model.resistivity)
     if not is_sure.any():
         return float(np.clip(_shallow_level(sounding.mt), low, high)), 0.0
     some = _in_middling_water(sounding.take(is_sure))
     depth = float(np.median(some.survey.rx_seafloor))
-    flat = levelled(some.survey, Surface(np.column_stack([0 * floor[:, 0], floor])), depth)
+    flat = levelled(some.survey, floor, depth)
     above, below = flat.clearance(depth)
     tx = flat.tx + np.outer(np.minimum(below - 0.01, 0) - np.minimum(above - 0.01, 0), [0, 0, 1])
     rx = np.column_stack([flat.rx[:, :2], flat.rx[:, 2].clip(0.01, depth)])
