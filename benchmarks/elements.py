@@ -100,20 +100,22 @@ def published(folder):
         )
 
 
-def grid_survey(folder, spacing=2000.0, frequencies=FREQUENCIES, components=("Ex", "Ey"), longest=1e4):
+def grid_survey(
+    folder, spacing=2000.0, frequencies=FREQUENCIES, components=("Ex", "Ey"), longest=1e4, floor=models.hills
+):
     """Write 5 by 5 receivers under five tows each way, and give the arguments of `forward`."""
     lines, along = spacing * np.arange(-2, 3), spacing * np.arange(-4, 4.01, sized(0.1, 1))
     receivers, tables = models.places(*[sized(lines, [0])] * 2), []
     for sources, azimuth in ((models.places(lines, along), 90), (models.places(along, lines), 0)):
         path = models.write_survey(
-            folder, models.hills, sources, receivers, frequencies, components, (1000, longest), tx_azimuth=azimuth
+            folder, floor, sources, receivers, frequencies, components, (1000, longest), tx_azimuth=azimuth
         )
         tables.append(pd.read_csv(path))
     pd.concat(tables).to_csv(path, index=False)
     blocks = write(
         folder, "blocks.csv", "x_min,x_max,y_min,y_max,top,bottom,resistivity\n" + ",".join(map(str, BLOCK)) + "\n"
     )
-    chart = models.write_floor(folder, models.hills, 22_000, sized(100, 500))
+    chart = models.write_floor(folder, floor, 22_000, sized(100, 500))
     return [path, write(folder, "layers.csv", models.LAYERS), "--bathymetry", chart, "--blocks", blocks]
 
 
@@ -205,6 +207,28 @@ def emg3d(folder):
         print(f"| emg3d, on cells of {name} m | {errors} | {change} | {own:.0f} s | {own / seconds:.0f} |")
 
 
+def agreement(folder):
+    """emg3d's own error is taken under a ridge, where our 2D solver gives the truth, with the same survey and cells."""
+    print("| Cells of emg3d | From ours, under the hills | From the 2D solver, under the ridge |")
+    cases = []
+    for floor in (models.hills, models.ridge):
+        arguments = grid_survey(folder, frequencies=[0.25], components=["Ey"], floor=floor)
+        table = pd.read_csv(arguments[0])
+        table[(table.rx_x == 0) & (table.rx_y == sized(-2000, 0))].to_csv(arguments[0], index=False)
+        block, truth = BLOCK, arguments
+        if floor is models.ridge:
+            block, truth = (*BLOCK[:6], None), [*arguments[:2], *models.ridge_in_2d(folder)]
+        true = models.modelled(folder, *truth, "--tolerance", sized(0.003, 0.1)).field.to_numpy()
+        cases.append((*earth_of(arguments), block, true))
+    for cell in sized([(200, 200, 50), (125, 125, 25)], [(2000, 2000, 500)]):
+        with one_thread():
+            errors = [
+                errors_beside(peer3d.under_relief(survey, volume, block, cell), true)
+                for volume, survey, block, true in cases
+            ]
+        print(f"| {' × '.join(map(str, cell))} m | {' | '.join(map(in_percent, errors))} |", flush=True)
+
+
 def workers(folder):
     volume, survey = earth_of(grid_survey(folder, frequencies=FREQUENCIES[-1:]))
     calls = [lambda count=count: RefinedFields(volume, survey, TOLERANCE, workers=count) for count in (1, 2)]
@@ -275,7 +299,7 @@ def peak(folder):
 
 
 def main():
-    options = parser_for(__doc__, accuracy, published, speed, emg3d, workers, area, peak).parse_args()
+    options = parser_for(__doc__, accuracy, published, speed, emg3d, agreement, workers, area, peak).parse_args()
     print_machine()
     keep_freed_memory()
     warnings.simplefilter("ignore", UserWarning)

@@ -82,7 +82,8 @@ def under_relief(survey, volume, block, cell):
     inside = [
         (low < each) & (each < high) for each, low, high in zip((x, y, depth), block[:6:2], block[1:6:2], strict=True)
     ]
-    earth[:, np.all(inside, axis=0)] = block[6]
+    if block[6]:
+        earth[:, np.all(inside, axis=0)] = block[6]
     water = np.zeros(x.shape)
     for shift in np.stack(np.meshgrid(*[np.arange(-1, 2) / 3] * 2), axis=-1).reshape(-1, 2):
         places = np.stack([x[..., 0] + shift[0] * mesh.h[0][:, None], y[..., 0] + shift[1] * mesh.h[1]], axis=-1)

@@ -35,6 +35,10 @@ class RunError(RuntimeError):
     """
 
 
+class NoSolutionError(RunError):
+    """A solver's iterations did not converge for one earth."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or all of them if none is near."""
     known = list(known)

@@ -55,6 +55,19 @@ _MARGIN = 450.0  # m above and below the reservoirs, within which ∫ρ dz is ta
 _SCORED = 3000.0  # m from the middle of the survey
 _CHART = Lattice(np.full(2, -15_000.0), 100 * np.eye(2), (301, 301))
 _FINENESS = 1.7
+JOB = """seed = 1
+chains = 4
+
+[data]
+file = "data.csv"
+
+[water]
+{floor}
+resistivity = 0.3
+
+[model]
+kind = "volume"
+"""
 
 
 class Reservoir(NamedTuple):
@@ -91,7 +104,9 @@ class Earth(NamedTuple):
         units = [Unit("a layer", horizontal[i], vertical[i], self.surface(top[i])) for i in range(1, len(top))]
         for each in self.reservoirs:
             roof = self.top_of(each)
-            units.append(Unit("a reservoir", *2 * [each.resistivity], roof, Lowered(roof, each.thickness), each.outline))
+            units.append(
+                Unit("a reservoir", *2 * [each.resistivity], roof, Lowered(roof, each.thickness), each.outline)
+            )
         return Volume("the truth", Stack.of(0, WATER), self.floor, Stack.of(top[0], horizontal[0], vertical[0]), units)
 
     @property
@@ -159,14 +174,18 @@ def outline_of(name, size, centre, rng, in_blocks):
     """Give an outline whose area is about that of a circle of this radius."""
     angle = np.linspace(0, 2 * np.pi, 90, endpoint=False)
     circle = shapely.Point(0, 0).buffer(1)
-    lobed = (1 + 0.35 * np.cos(rng.integers(3, 5) * angle) + 0.15 * np.cos(2 * angle + 6 * rng.random())) * np.exp(1j * angle)
+    lobed = (1 + 0.35 * np.cos(rng.integers(3, 5) * angle) + 0.15 * np.cos(2 * angle + 6 * rng.random())) * np.exp(
+        1j * angle
+    )
     along = np.linspace(-2, 2, 30)
     shape = {
         "box": shapely.box(0, 0, 1, rng.uniform(0.5, 1)),
         "L": shapely.box(0, 0, 1, 1) - shapely.box(*rng.uniform(0.45, 0.6, 2), 2, 2),
         "crescent": circle - shapely.Point(rng.uniform(0.75, 1), 0).buffer(0.75),
         "lobed": shapely.Polygon(np.column_stack([lobed.real, lobed.imag])),
-        "channel": shapely.LineString(np.column_stack([along, 0.45 * np.sin(1.5 * along + 6 * rng.random())])).buffer(0.7),
+        "channel": shapely.LineString(np.column_stack([along, 0.45 * np.sin(1.5 * along + 6 * rng.random())])).buffer(
+            0.7
+        ),
     }[name]
     shape = affinity.translate(shape, -shape.centroid.x, -shape.centroid.y)
     factor = size * np.sqrt(np.pi / shape.area)
@@ -185,7 +204,9 @@ def survey_table_of(floor, lines=3, shift=0.0, frequencies=FREQUENCIES, reach=75
     """Ex and Ey, from a square of receivers under a tow along each of its rows and columns."""
     across = SPACING * (np.arange(lines) - (lines - 1) / 2)
     along = np.arange(-across[-1] - 4200, across[-1] + 4201, 600.0) + 150 + shift
-    sources = [(*(place, line)[::turn], azimuth) for turn, azimuth in ((1, 0), (-1, 90)) for line in across for place in along]
+    sources = [
+        (*(place, line)[::turn], azimuth) for turn, azimuth in ((1, 0), (-1, 90)) for line in across for place in along
+    ]
     rows = [
         (frequency, component, *source, x, y, 1 + index)
         for index, (x, y) in enumerate((x, y) for x in across for y in across)
@@ -195,7 +216,9 @@ def survey_table_of(floor, lines=3, shift=0.0, frequencies=FREQUENCIES, reach=75
         if 1000 < np.hypot(source[0] - x, source[1] - y) < reach
     ]
     frequency, component, *ends, site = np.array(rows).T
-    tx, rx = ((*end, floor.depth(np.column_stack(end)).round(2) - up) for end, up in ((ends[:2], HEIGHT), (ends[3:], 0)))
+    tx, rx = (
+        (*end, floor.depth(np.column_stack(end)).round(2) - up) for end, up in ((ends[:2], HEIGHT), (ends[3:], 0))
+    )
     table = survey_table(frequency, "Ex", tx, rx, tx_azimuth=ends[2])
     table.columns["component"] = np.array(["Ex", "Ey"], object)[component.astype(int)]
     table.columns["site"] = np.array([f"R{each:.0f}" for each in site], object)
@@ -221,7 +244,9 @@ def _by_integral_equation(earth, survey):
         top = earth.layers.top[0] + each.burial
         for left, low, right, high in shapely.bounds(_blocks_in(each.outline)):
             rows.append([left, right, low, high, top, top + each.thickness, *2 * [each.resistivity]])
-    coarse, fine = (total_fields(survey, Body.of(Blocks.of(rows), stack, (size, size, 50))) for size in (_BLOCK, _BLOCK / 2))
+    coarse, fine = (
+        total_fields(survey, Body.of(Blocks.of(rows), stack, (size, size, 50))) for size in (_BLOCK, _BLOCK / 2)
+    )
     return 2 * fine - coarse
 
 
@@ -229,7 +254,9 @@ def recorded(earth, table, rng, noise=NOISE, correlated=CORRELATED):
     """Give the data as a table's text. The instruments have errors of the usual sizes, which no file shows."""
     stated = data_table.survey_of(table)
     site = np.unique(stated.site, return_inverse=True)[1]
-    clock, heading, pitch, roll, x, y, *gains = rng.normal(0, [0.001, 3, 1, 1, 10, 10, 0.02, 0.02], (site.max() + 1, 8))[site].T
+    clock, heading, pitch, roll, x, y, *gains = rng.normal(
+        0, [0.001, 3, 1, 1, 10, 10, 0.02, 0.02], (site.max() + 1, 8)
+    )[site].T
     places = stated.rx[:, :2] + np.column_stack([x, y])
     rx, tx = np.column_stack([places, earth.floor.depth(places)]), stated.tx - (0, 0, rng.normal(0, 1))
     laid = replace(stated, rx=rx, tx=tx, rx_azimuth=heading, rx_pitch=pitch, rx_roll=roll)
@@ -251,7 +278,9 @@ def write_floor(folder, earth):
     if earth.relief is None:
         return f"depth = {earth.layers.top[0]}"
     x, y = _CHART.places.T
-    pd.DataFrame({"x": x, "y": y, "depth": earth.floor.depths.ravel().round(2)}).to_csv(folder / "floor.csv", index=False)
+    pd.DataFrame({"x": x, "y": y, "depth": earth.floor.depths.ravel().round(2)}).to_csv(
+        folder / "floor.csv", index=False
+    )
     return 'bathymetry = "floor.csv"'
 
 
@@ -259,9 +288,10 @@ def write_survey(folder, number, seed):
     """Write the data, the bathymetry and the plainest job."""
     earth = earth_of(number, seed)
     floor = write_floor(folder, earth)
-    (folder / "data.csv").write_text(recorded(earth, survey_table_of(earth.floor), np.random.default_rng([36, seed, number])))
-    job = f'seed = 1\nchains = 4\n[data]\nfile = "data.csv"\n[water]\n{floor}\nresistivity = {WATER}\n[model]\nkind = "volume"\n'
-    (folder / "job.toml").write_text(job)
+    (folder / "data.csv").write_text(
+        recorded(earth, survey_table_of(earth.floor), np.random.default_rng([36, seed, number]))
+    )
+    (folder / "job.toml").write_text(JOB.format(floor=floor))
     return earth
 
 
@@ -291,3 +321,16 @@ def scored(tree, earth):
     }
     is_near = np.abs(shapely.get_coordinates(shapely.centroid(boxes))).max(axis=1) < _SCORED
     return pd.DataFrame(columns)[is_near | shares.any(axis=0)]
+
+
+def scored_whole(tree, earth):
+    """Set the 90 % intervals of the reservoirs' area, and of their anomalous ∫ρ dz summed over it, beside the truth."""
+    boxes = boxes_of(tree.posterior)
+    anomaly = earth.columns(boxes)[1]
+    true = np.array([np.sum(anomaly > PAY), np.sum(anomaly[anomaly > PAY])]) * shapely.area(boxes[0])
+    found = tree.csem.prospect(*earth.window, above=PAY).fillna(0)
+    low, high = np.transpose([interval(found[name]) for name in ("area", "anomaly")])
+    return pd.DataFrame(
+        {"place": ["Their area", "Their sum"], "is_held": (low <= true) & (true <= high), "width": high / low}
+        | {"ratio": [float(found[name].median()) for name in ("area", "anomaly")] / true}
+    )

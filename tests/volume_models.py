@@ -77,15 +77,20 @@ def errors_of(table, reference):
     return np.abs(table.field[counted] / np.asarray(reference)[counted] - 1).to_numpy()
 
 
+def ridge_in_2d(folder):
+    """Write the ridge's profile, and give the options with which `forward` takes it for a section."""
+    x, y = np.outer([across(1, 0), across(0, 1)], np.arange(-9000, 9001, 50.0))
+    profile = write(folder, "profile.csv", to_csv({"x": x, "y": y, "depth": ridge(x, y)}))
+    return ["--bathymetry", profile, "--line-azimuth", STRIKE + 90]
+
+
 def ridge_case(folder, has_resistor, frequencies=(0.25, 1), components=("Ey",), xs=(0, 2100), step=400, reach=8000):
     """Write a survey that crosses the ridge at an angle. Give `forward`'s arguments, and the 2D solver's fields."""
     sources = places(xs, np.arange(-reach + 100, reach, step))
     survey = write_survey(folder, ridge, sources, [np.array([0, -3300.0])], frequencies, components, (1000, 2e4))
     layers, normal = write(folder, "layers.csv", LAYERS), np.array([across(1, 0), across(0, 1)])
-    x, y = np.outer(normal, np.arange(-9000, 9001, 50.0))
-    profile = write(folder, "profile.csv", to_csv({"x": x, "y": y, "depth": ridge(x, y)}))
     in_3d = [survey, layers, "--bathymetry", write_floor(folder, ridge)]
-    in_2d = [survey, layers, "--bathymetry", profile, "--line-azimuth", STRIKE + 90, "--tolerance", 0.003]
+    in_2d = [survey, layers, *ridge_in_2d(folder), "--tolerance", 0.003]
     if has_resistor:
         first, last, top, bottom, resistivity = RESISTOR
         strike = 1e5 * np.array([normal[1], -normal[0]])

@@ -184,7 +184,8 @@ def _check_options(modelling: Any, survey_file: Path) -> None:
 def init(files: tuple[Path, ...], output: Path, section: bool, sites: bool, **choices: Any) -> None:
     """Write a commented job for these data files, or for a folder of them.
 
-    It has layers for one site, and a section for a line. It runs as it is, unless the water's depth is not known.
+    It has layers for one site, a section for a line, and a volume for more. It runs as it is, unless the water's depth
+    is not known.
     """
     from csemdist.job.draft.writing import write_job
 

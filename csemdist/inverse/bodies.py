@@ -184,6 +184,7 @@ class _Weighing:
         The best few of many from the prior, each at its own best strength, are improved by Gauss-Newton steps.
         """
         bodies = self._from_prior(kind, _SEARCHED, rng)
+        bodies *= self._is_sought(kind)
         linear, square = self._weighed(kind, bodies)
         best = np.argsort(-(np.maximum(linear, 0) ** 2) / (square + 1), kind="stable")[:_RESCALED]
         bodies = self._families[kind].stronger(bodies[best], np.clip(linear / (square + 1e-9), 0.02, 3)[best])
@@ -196,18 +197,19 @@ class _Weighing:
 
     def _improved(self, kind: int, body: np.ndarray) -> tuple[np.ndarray, float, float]:
         """Give the best body near this one, its gain in ln L, and ln of that mass by Laplace's method."""
-        steps = np.vstack([np.zeros(len(body)), np.diag(_STEP * self._families[kind].small_changes())])
+        is_sought, lengths = self._is_sought(kind), _STEP * self._families[kind].small_changes()
+        steps = np.vstack([np.zeros(len(body)), np.diag(lengths)[is_sought]])
         best, least_cost, longest = (body, -np.inf, 0.0), np.inf, _LONGEST
         change = np.zeros(len(body))
         for _ in range(_IMPROVEMENTS):
             effects = self.effects(kind, body + steps)
-            effects[1:] = (effects[1:] - effects[0]) / np.diag(steps[1:])[:, None]
+            effects[1:] = (effects[1:] - effects[0]) / lengths[is_sought, None]
             linear, square = effects @ self._pull, self._laplace.products(effects.T)
             gain = linear[0] - square[0, 0] / 2
             if (cost := body @ body / 2 - gain) < least_cost:
-                precision = np.eye(len(body)) + square[1:, 1:]
+                precision = np.eye(len(steps) - 1) + square[1:, 1:]
                 best = body, gain, -(body @ body + np.linalg.slogdet(precision)[1]) / 2
-                change = np.linalg.solve(precision, linear[1:] - square[0, 1:] - body)
+                change[is_sought] = np.linalg.solve(precision, linear[1:] - square[0, 1:] - body[is_sought])
                 if least_cost - cost < _SETTLED:
                     break
                 least_cost = cost
@@ -243,6 +245,11 @@ class _Weighing:
             linear.append(effects @ self._pull)
             square.append(self._laplace.squares(effects.T))
         return np.concatenate(linear), np.concatenate(square)
+
+    def _is_sought(self, kind: int) -> np.ndarray:
+        is_sought = np.zeros(self._point.prior.body_size, bool)
+        is_sought[self._families[kind].sought] = True
+        return is_sought
 
     def _from_prior(self, kind: int, count: int, rng: np.random.Generator) -> np.ndarray:
         """Draw this many for each of the family's `trials`, with neighbours together."""

@@ -30,6 +30,16 @@ class Laplace:
         gram = None if self._by_data else (self._gram.T * np.outer(scale, scale)).T
         return Laplace(self._unscaled, self._scale * scale, gram)
 
+    def with_rows(self, parameters: np.ndarray, rows: np.ndarray) -> "Laplace":
+        """Give the same with some rows of A replaced, before any scale."""
+        jacobian = self._unscaled.copy()
+        jacobian[parameters] = rows
+        if self._by_data:
+            return Laplace(jacobian, self._scale)
+        gram, products = self._gram.copy(order="F"), rows @ jacobian.T * np.outer(self._scale[parameters], self._scale)
+        gram[parameters], gram[:, parameters] = products, products.T
+        return Laplace(jacobian, self._scale, gram)
+
     @property
     def jacobian(self) -> np.ndarray:
         """A itself, which may be a large copy."""

@@ -13,10 +13,10 @@ class Likelihood:
     """−ln L is half the sum of the squared residuals.
 
     Far from a fit the fields are wrong by large factors, and it is their logarithms that are nearly linear in the
-    model. `logarithmic` compares those, which comes to the same near a fit.
+    model. `logarithmic` compares those, in all rows or in some, which comes to the same near a fit.
     """
 
-    def __init__(self, covariance: Covariance, logarithmic: bool = False) -> None:
+    def __init__(self, covariance: Covariance, logarithmic: bool | np.ndarray = False) -> None:
         self.covariance = covariance
         sounding = covariance.sounding
         self._by_logarithm = logarithmic & sounding.is_linear & (np.abs(sounding.observed) > _CLEAR * sounding.error)

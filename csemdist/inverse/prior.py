@@ -28,6 +28,7 @@ class Family(ABC):
     most: int  # in one model
     is_sought_early: bool = True  # Otherwise it waits for a good fit, since it would pass for another kind before then.
     trials: float = 1.0  # How many bodies a search for one must try, over those for one short stretch of a line.
+    sought: slice = slice(None)  # the parameters that such a search improves. The others are 0.
 
     @abstractmethod
     def in_order(self, bodies: np.ndarray) -> np.ndarray:
@@ -120,6 +121,10 @@ class Prior(ABC):
     def curved(self) -> np.ndarray:
         """List the few parameters in which the data are least linear. They give the draws a bias."""
         return np.arange(self.size if self.size <= _FEW else 0)
+
+    def linear(self) -> np.ndarray | None:
+        """List the parameters in which the data are nearly linear, if the solver can quickly model all the others."""
+        return None
 
     def alternatives(self, parameters: np.ndarray, doubt: np.ndarray) -> Iterable[Alternative]:
         """List models with other bodies that may fit as well, if each parameter is in this much doubt."""

@@ -42,6 +42,13 @@ class Linearisation(ABC):
         """Give what each of some further bodies would add, (body, datum), if the solver models bodies as such."""
         raise NotImplementedError("This solver knows only cells.")
 
+    def beside(self, model: np.ndarray) -> tuple[np.ndarray, "Linearisation"]:
+        """Give the change of the fields to a model nearby, and the linearisation there, if such a solver can quickly.
+
+        They keep what this one has of the prior's `linear` parameters.
+        """
+        raise NotImplementedError("This solver knows only cells.")
+
 
 @dataclass(frozen=True)
 class Matrix(Linearisation):
@@ -80,6 +87,10 @@ class Scaled(Linearisation):
     def with_bodies(self, kind: int, bodies: np.ndarray) -> np.ndarray:
         return self.unscaled.with_bodies(kind, bodies) * self.factor
 
+    def beside(self, model: np.ndarray) -> tuple[np.ndarray, Linearisation]:
+        change, there = self.unscaled.beside(model)
+        return change * self.factor, Scaled(there, self.factor)
+
 
 @dataclass(frozen=True)
 class ByRows(Linearisation):
@@ -98,6 +109,10 @@ class ByRows(Linearisation):
 
     def with_bodies(self, kind: int, bodies: np.ndarray) -> np.ndarray:
         return self._joined([part.with_bodies(kind, bodies) for _, part in self.parts])
+
+    def beside(self, model: np.ndarray) -> tuple[np.ndarray, Linearisation]:
+        changes, parts = zip(*(part.beside(model) for _, part in self.parts), strict=True)
+        return self._joined(list(changes)), ByRows(list(zip((rows for rows, _ in self.parts), parts, strict=True)))
 
     def _joined(self, values: list[np.ndarray]) -> np.ndarray:
         order = np.argsort(np.concatenate([rows for rows, _ in self.parts]))

@@ -9,6 +9,7 @@ import numpy as np
 from csemdist.errors import InputError
 from csemdist.job.base import BaseJob, file_of, refusal
 from csemdist.job.stacking import stacked_along_tow
+from csemdist.job.stacking.area import stacked_over_area
 from csemdist.job.stacking.neighbours import level_of_neighbours
 from csemdist.job.tables import Data, Rule
 from csemdist.survey import repeats, selection
@@ -135,10 +136,10 @@ def _with_floors(data: Data, sounding: Sounding, relative_times: np.ndarray | fl
 def _stacked(job: BaseJob, sounding: Sounding, moving: str, water: Stack) -> Sounding:
     survey, spacing = sounding.survey, job.data.source_spacing
     assert spacing
-    reason = None
+    reason, is_volume = None, job.model.kind == "volume"
     if moving != "source":
         reason = "is for fixed receivers under a towed source, and these receivers move. Use [data] decimate instead"
-    elif survey.rx_azimuth_unknown.any() or (job.errors and job.errors.orientation == "unknown"):
+    elif not is_volume and (survey.rx_azimuth_unknown.any() or (job.errors and job.errors.orientation == "unknown")):
         reason = "turns each receiver to the line, so it needs their headings. Use [data] decimate instead"
     elif not _FINEST * survey.offset.max() <= spacing <= _COARSEST * survey.offset.max():
         reason = (
@@ -153,7 +154,7 @@ def _stacked(job: BaseJob, sounding: Sounding, moving: str, water: Stack) -> Sou
     check_has_errors(job, floored)
     has_error = sounding.error > 0
     samples = floored.with_errors_times(np.where(has_error, sounding.error / floored.error, 1))
-    stacks = stacked_along_tow(samples, spacing, water)
+    stacks = (stacked_over_area if is_volume else stacked_along_tow)(samples, spacing, water)
     if not len(stacks):
         message = f"[data] source_spacing of {spacing:g} m leaves no source with samples on both sides. Raise it."
         raise refusal(job, "data.source_spacing", message)

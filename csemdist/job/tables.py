@@ -100,7 +100,7 @@ class Data(Table):
     file: str | Annotated[list[str], Field(min_length=1)]
     """The data file, a list of them, or a pattern such as `"rx/*.nc"`. Paths start at the job file's folder."""
     baseline: str | Annotated[list[str], Field(min_length=1)] | None = None
-    """For `[linear]`: an earlier survey, read in the same way. The difference of the two is inverted."""
+    """For a volume: an earlier survey, read in the same way. The result is then the change between the two."""
     stack: bool = False
     """Merge rows that repeat each other exactly into their weighted mean, with its smaller error."""
     phase: Annotated[Literal["lead", "lag"], Word] | None = None
@@ -132,7 +132,7 @@ class Data(Table):
     rules: list[Rule] = []
     """`[[data.rules]]`: offsets and error floors for some sites, components or frequencies. Later ones win."""
     source_spacing: Length | None = None
-    """[Stack each receiver's data](data.md#raw-data) onto shared sources that lie this many m apart along the line."""
+    """[Stack each receiver's data](data.md#raw-data) onto shared sources that lie this many m apart along each tow."""
     decimate: Count = Field(default=1, ge=1)
     """Use one place in this many of the end that moves, along each curve. A towed survey keeps whole shots."""
     separate: Annotated[Literal["sites", "sides", "shots", "midpoints"], Word] | None = None
@@ -146,7 +146,7 @@ class Data(Table):
     unknown_noise: bool = False
     """Give each frequency's errors an unknown scale, stored as `error_scale`."""
     inflate_errors: bool = False
-    """Where an earth fits worse than rms 1, enlarge its errors. It is on for a section, and with `[errors] usual`."""
+    """Where an earth fits worse than rms 1, enlarge its errors. It is on in 2D and 3D, and with `[errors] usual`."""
 
     @model_validator(mode="after")
     def _spacing_is_used(self) -> Self:
@@ -266,5 +266,7 @@ class Draws(Table):
     """Draws that each exact chain discards first; by default 50."""
     thin: Count = Field(default=1, ge=1, le=100_000)
     """An exact chain keeps one draw in this many."""
+    check_every: Count | None = Field(default=None, ge=1, le=limits.DRAWS)
+    """For a volume: the exact solver [checks](volumes.md#the-checks) one draw in this many. By default 5, or else 1."""
     prior_only: bool = False
     """Ignore the data, and draw from the prior."""

@@ -12,7 +12,7 @@ _SHARE_SLOPE, _SHARE_MIDDLE = 4.0, -1.25  # of the logistic function that gives 
 
 
 def anisotropy_share(parameter: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give what multiplies all the anisotropy, and the slope of its logarithm. In one earth of ten it is under a half."""
+    """Give what multiplies all the anisotropy, and the slope of its logarithm. One time in ten it is under a half."""
     share = expit(_SHARE_SLOPE * (parameter - _SHARE_MIDDLE))
     return share, _SHARE_SLOPE * (1 - share)
 

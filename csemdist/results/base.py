@@ -1,5 +1,6 @@
 """One run's results, as the questions, the summary, the report and the exports need them from any kind of job."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from functools import cached_property
@@ -27,6 +28,7 @@ from csemdist.survey.sounding import Sounding
 if TYPE_CHECKING:  # It loads matplotlib.
     from csemdist.results.page import Block, Overlays
 
+Depth = float | str | os.PathLike[str] | xr.DataArray | None  # or, in a volume, a surface
 Distance = float | tuple[float, float] | None
 Content = xr.DataTree | Iterable[str]  # of an exported file: a tree for netCDF, or pieces of text
 
@@ -110,9 +112,9 @@ class EarthResults(Results):
         draws = self.draws()
         return self.best().expand_dims(chain=[0], draw=[0]) if draws is None else draws
 
-    def interval(self, top: float | None, bottom: float | None) -> tuple[float, float]:
+    def interval(self, top: Depth, bottom: Depth) -> tuple[Any, Any]:
         """Check a depth interval, and fill in its defaults."""
-        return intervals.interval(self.models(), top, bottom)
+        return intervals.interval(self.models(), *levels(top, bottom))
 
     def along(self, by_column: xr.DataArray, distance: Distance) -> xr.DataArray:
         """Give the part of an answer that lies at a distance along the line."""
@@ -161,6 +163,14 @@ class EarthResults(Results):
         if group not in self.tree.children:
             return {}
         return {str(name): array.values for name, array in self.tree.children[group].data_vars.items()}
+
+
+def levels(top: Depth, bottom: Depth) -> tuple[float | None, float | None]:
+    """Refuse a surface, in a run whose depths must be level."""
+    for depth in (top, bottom):
+        if isinstance(depth, str | os.PathLike) or (isinstance(depth, xr.DataArray) and depth.ndim):
+            raise InputError("Only the posterior of a volume takes a surface. Give each depth as a number of metres.")
+    return None if top is None else float(top), None if bottom is None else float(bottom)  # type: ignore[arg-type]
 
 
 def columns_in(tree: xr.DataTree) -> dict[str, np.ndarray]:

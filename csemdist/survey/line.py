@@ -71,7 +71,7 @@ class Line(NamedTuple):
         return (
             f"the sites are too far from one straight line: they spread {width:,.0f} m across it, and "
             f"{survey.site[np.argmax(np.abs(across - np.median(across)))]} lies farthest off. A section takes the "
-            "earth to be the same over that width, so choose the [data] sites of one line"
+            'earth to be the same over that width, so choose the [data] sites of one line, or [model] kind = "volume"'
         )
 
     def angle_to(self, other: "Line") -> float:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csemdist.errors import RunError
+from csemdist.errors import NoSolutionError
 from csemdist.forward.elements.mesh.averaging import Averaging, Conductivities
 from csemdist.forward.elements.mesh.mesh import Mesh
 from csemdist.forward.elements.mesh.planning import Plan
@@ -168,7 +168,7 @@ class SiteModel:
             if np.percentile(change / size, _SETTLED) < self._precision:
                 return _End(field, values, size, change, count)
         x, y, _ = self._site.drivers.middle[0]
-        raise RunError(
+        raise NoSolutionError(
             f"{self._volume.origin}: the solve at {self._site.frequency:g} Hz for the instrument at x = {x:,.0f} m, "
             f"y = {y:,.0f} m did not converge in {count:,} iterations. Look for extreme contrasts in the model: a body "
             "that is a thousand times as resistive as its surroundings already acts as an insulator."

@@ -88,8 +88,8 @@ class Modelled:
     so they are only as exact as the departure is weak.
     """
 
-    def __init__(self, band: Band, earth: Earth) -> None:
-        self._band, self._earth = band, earth
+    def __init__(self, band: Band, earth: Earth, factor: np.ndarray | None = None) -> None:
+        self._band, self._earth, self._factor = band, earth, factor
         spectra = Spectra(band.frequency, band.transforms.wavenumber, band.setting.tops, earth.layers)
         self.medium = band.medium(earth.water, spectra)
         self._direct, self._size = band.direct.fields(self.medium.sea, spectra.admittance)
@@ -103,7 +103,11 @@ class Modelled:
     @property
     def factor(self) -> np.ndarray:
         """By how much the departure multiplies each row."""
-        return self._departed[1]
+        return self._departed[1] if self._factor is None else self._factor
+
+    def beside(self, earth: Earth) -> "Modelled":
+        """Model another earth's layers and lenses, with this one's factor."""
+        return Modelled(self._band, earth, self.factor)
 
     def with_one_more(self, lens: Lens) -> np.ndarray:
         """Give nearly what a further lens would add."""

@@ -1,7 +1,7 @@
 """The first-order effect of a smooth departure from layers, which is ∫ (δσh E_h · E_h′ − δρv Jz Jz′) dV.
 
-The two fields are a source's and a sensor's, among the layers and the lenses. They are blurred, so that a coarse lattice
-can sum their product. A row whose offset spans few of its cells takes the layers' own derivatives instead.
+The two fields are a source's and a sensor's, among the layers and the lenses. They are blurred, so that a coarse
+lattice can sum their product. A row whose offset spans few of its cells takes the layers' own derivatives instead.
 """
 
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from csemdist.survey.volume.surfaces import Lattice
 
 _BLUR = 0.6  # of the spacing
 _MARGIN = 2.5  # spacings, around the instruments
-_MOST_COLUMNS = 1500
+MOST_COLUMNS = 1500
 _NEAR = 2.0, 3.5  # spacings of offset, between which the sum takes over
 _SEEN = 5.0  # skin depths
 _ROWS_AT_ONCE = 400
@@ -49,7 +49,7 @@ class Columns:
         places, self.waves = antennas.dipoles.place, waves
         hull = shapely.multipoints(places).convex_hull
         self.spacing = min(skin_depth, widest)
-        self.spacing = max(self.spacing, np.sqrt(hull.buffer(_MARGIN * self.spacing).area / _MOST_COLUMNS))
+        self.spacing = max(self.spacing, np.sqrt(hull.buffer(_MARGIN * self.spacing).area / MOST_COLUMNS))
         area = hull.buffer(_MARGIN * self.spacing)
         x, y = (np.arange(low, high, self.spacing) for low, high in np.reshape(area.bounds, (2, 2)).T)
         points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)

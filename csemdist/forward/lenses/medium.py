@@ -27,10 +27,17 @@ class Medium:
 
     def incident(self, points: np.ndarray, depths: np.ndarray, blur: float) -> np.ndarray:
         """Give Ex, Ey and Jz, as (point, antenna, 3, depth). Each of the `depths` is weights of the nodes."""
+        return self.transforms.at(points, self.antennas.dipoles, self._tables(depths, blur))
+
+    def across_sheet(self, points: np.ndarray, weights: np.ndarray, depths: np.ndarray, blur: float) -> np.ndarray:
+        """Give the fields of `Transforms.across_sheet`."""
+        return self.transforms.across_sheet(points, weights, self.antennas.dipoles, self._tables(depths, blur))
+
+    def _tables(self, depths: np.ndarray, blur: float) -> np.ndarray:
         wave, at_floor = self.spectra.from_floor, self._at_floor * self.transforms.low_pass(blur)
         voltage = at_floor[:, :, None] * (depths @ wave.below).swapaxes(0, 1)
         current = at_floor[:, :, None, TM] * (depths @ wave.current[TM])
-        return self.transforms.at(points, self.antennas.dipoles, self.transforms.fields(voltage, current))
+        return self.transforms.fields(voltage, current)
 
     def incident_currents(self, points: np.ndarray, currents: np.ndarray, blur: float) -> np.ndarray:
         """Give Jz, (point, antenna, n), for some currents of the TM line under a unit voltage at the seafloor."""

@@ -49,9 +49,7 @@ class Scattering:
     @cached_property
     def fields(self) -> np.ndarray:
         """What they add to each row."""
-        fields = self._antennas.paired(self._loads, self.voltages)
-        fields += sum(map(self._displaced, self.sheets, self.lenses))
-        return self._unscaled(-fields)
+        return self._unscaled(-self._antennas.paired(self._loads, self.voltages) - sum(self._displaced))
 
     def with_one_more(self, lens: Lens) -> np.ndarray:
         """Give what a further lens adds, in the fields of these. Their answer to it is taken to first order."""
@@ -73,10 +71,8 @@ class Scattering:
         sheet, lens, cells = self.sheets[index], self.lenses[index], self.cells[index]
         resistance = sheet.resistance(lenses) - sheet.resistance(lens)
         conductance = sheet.conductance(lenses) - sheet.conductance(lens)
-        weights = (
-            np.stack([resistance, conductance, conductance], axis=2).reshape(len(resistance), -1).astype(np.float32)
-        )
-        fields = np.concatenate([self.currents[cells, None], sheet.level_fields], axis=1).reshape(weights.shape[1], -1)
+        weights = np.hstack([resistance, conductance, conductance]).astype(np.float32)
+        fields = np.vstack([self.currents[cells], *sheet.level_fields])
         source, sensor = self._antennas.source, self._antennas.sensor
         changes = np.empty((len(weights), len(source)), np.complex64)
         for first in range(0, len(source), _ROWS_AT_ONCE):
@@ -97,7 +93,7 @@ class Scattering:
         resistance = (after.resistance(lens) - self._resistance[cells]).astype(np.float32)[:, None]
         loads += resistance / np.where(self._resistance[cells], self._resistance[cells], np.inf)[:, None] * currents / 2
         change = paired(loads, voltages) + paired(voltages, loads)
-        return self._unscaled(self._displaced(before, self.lenses[index]) - self._displaced(after, lens) - change)
+        return self._unscaled(self._displaced[index] - _displaced(self._medium, after, lens) - change)
 
     def slopes_by_layers(self) -> np.ndarray:
         """Give the derivatives by each log10 ρ, (axis · layer, row). The sheets' action on each other is held fixed."""
@@ -109,8 +105,9 @@ class Scattering:
             slopes.append(self._antennas.paired(loads, voltages) + self._antennas.paired(voltages, loads))
         return self._unscaled(-np.sum(slopes, axis=0))
 
-    def _displaced(self, sheet: Sheet, lens: Lens) -> np.ndarray:
-        return _displaced(self._medium, sheet, lens)
+    @cached_property
+    def _displaced(self) -> list[np.ndarray]:
+        return [_displaced(self._medium, sheet, lens) for sheet, lens in zip(self.sheets, self.lenses, strict=True)]
 
     def _unscaled(self, fields: np.ndarray) -> np.ndarray:
         return fields.astype(complex) / self._medium.scale**2
@@ -138,4 +135,4 @@ def _factorised(stiffness: np.ndarray, resistance: np.ndarray) -> tuple[np.ndarr
 def _displaced(medium: Medium, sheet: Sheet, lens: Lens) -> np.ndarray:
     """Give what the rock that a lens displaces would have added to each row."""
     fields = sheet.level_fields.reshape(2 * len(lens.cover), -1)
-    return medium.antennas.paired(fields, np.repeat(sheet.conductance(lens), 2).astype(np.float32)[:, None] * fields)
+    return medium.antennas.paired(fields, np.tile(sheet.conductance(lens), 2).astype(np.float32)[:, None] * fields)

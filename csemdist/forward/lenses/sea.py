@@ -49,9 +49,9 @@ class Sea(NamedTuple):
         ]
         return cls(drive, admittance, up, by_response, np.mean(in_water, axis=0) - by_response / (up + down))
 
-    def towards(self, other: Self, share: float) -> Self:
+    def towards(self, other: "Sea", share: float) -> "Sea":
         """Go this share of the way to another sea."""
-        return self._make(here + share * (there - here) for here, there in zip(self, other, strict=True))
+        return Sea(*(here + share * (there - here) for here, there in zip(self, other, strict=True)))
 
 
 def _driving(lines: list[TransmissionLine], levels: Levels) -> tuple[np.ndarray, np.ndarray]:

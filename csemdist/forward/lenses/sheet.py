@@ -78,13 +78,12 @@ class Sheet:
         self.thinning = 1 / (1 + self._lost(layout.resistivity) * layout.thickness / (4 * admittance))
         self.stiffness = self._on_lattice(admittance * self.thinning)
 
-        fields = medium.incident(layout.places, depths, _BLUR * layout.spacing)
-        root, place = np.sqrt(layout.area), np.clip(layout.relief / half, -2, 2)
-        by_depth = np.column_stack([place * (place - 1) / 2, 1 - place**2, place * (place + 1) / 2])
-        across = np.column_stack([-conductivity * layout.slope, np.ones(len(place))])
-        weights = (root * across[:, :, None] * by_depth[:, None]).reshape(-1, 9, 1).astype(np.complex64)
-        self.loads = (fields.reshape(*fields.shape[:2], 9) @ weights)[:, :, 0]  # (cell, antenna): the current across it
-        self.level_fields = np.float32(root) * fields[:, :, :2, 1].swapaxes(1, 2)  # (cell, 2, antenna): Ex and Ey
+        place = np.clip(layout.relief / half, -2, 2)
+        weights = np.column_stack(
+            [-conductivity * layout.slope, place * (place - 1) / 2, 1 - place**2, place * (place + 1) / 2]
+        )
+        fields = medium.across_sheet(layout.places, weights, np.sqrt(layout.area) * depths, _BLUR * layout.spacing)
+        self.loads, self.level_fields = fields[0], fields[1:]  # (cell, antenna): the current across it; and Ex and Ey
 
     @cached_property
     def wave(self) -> Wave:

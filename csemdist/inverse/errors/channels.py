@@ -1,8 +1,22 @@
-"""The two horizontal channels of a receiver, which together have the whole field in plan."""
+"""How much of the whole field a sensor reads. One that reads little has mostly what errors of its angles bring in."""
 
 import numpy as np
 
+from csemdist.survey.geometry import Survey
 from csemdist.survey.sounding import Sounding
+
+_COUPLED = 0.4  # of a field
+
+
+def is_coupled(survey: Survey) -> np.ndarray:
+    """Say which rows have a good share of a field that their source drives over layers."""
+    turn = np.exp(-1j * np.angle((survey.rx - survey.tx)[:, :2] @ [1, 1j]))
+    source, sensor = (each[:, :2] @ [1, 1j] * turn for each in (survey.source_direction, survey.sensor_direction))
+    source_down, sensor_down = np.abs(survey.source_direction[:, 2]), np.abs(survey.sensor_direction[:, 2])
+    sensor *= np.where(survey.magnetic, 1j, 1)
+    along = np.hypot(source.real, source_down) * np.hypot(sensor.real, sensor_down * ~survey.magnetic)
+    across = np.abs(source.imag) * np.hypot(sensor.imag, sensor_down * survey.magnetic)
+    return np.maximum(along, across) > _COUPLED
 
 
 def across_each(sounding: Sounding) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csemdist.inverse.cheap import Surroundings
-from csemdist.inverse.errors.channels import across_each
+from csemdist.inverse.errors.channels import across_each, is_coupled
 from csemdist.inverse.errors.covariance import Covariance
 from csemdist.inverse.errors.fit import InstrumentFit
 from csemdist.inverse.errors.instruments import STATIC, Instruments
@@ -19,7 +19,9 @@ from csemdist.inverse.problem import Correction, InverseProblem
 from csemdist.survey.sounding import Measured, Sounding
 
 _FIRST_SLACK = 0.04  # of each field, which stands for the instruments' errors until there is a fit to expand about
-_ACROSS = 0.1  # Likewise of the field across a sensor. With that, a field near its own zero is not fitted by its logarithm.
+_ACROSS = (
+    0.1  # Likewise of the field across a sensor. With that, a field near its own zero is not fitted by its logarithm.
+)
 
 
 class Phase(StrEnum):
@@ -123,8 +125,8 @@ def prior_of(problem: InverseProblem, estimate: Estimate) -> Prior:
 def has_fine_checks(problem: InverseProblem, state: State) -> bool:
     """Say whether this fit's checks use the fine solver.
 
-    Where that is costly, the trials of bodies keep the correction that they start with. So no noise of the fine solver's
-    meshes decides between them either.
+    Where that is costly, the trials of bodies keep the correction that they start with. So no noise of the fine
+    solver's meshes decides between them either.
     """
     return not problem.simulation.is_costly or state.is_first_fit or state.phase not in (Phase.STIFF, Phase.BODIES)
 
@@ -147,8 +149,10 @@ def likelihood_of(problem: InverseProblem, state: State) -> Likelihood:
     sounding = sounding_of(problem, state)
     if state.phase != Phase.STIFF:
         return Likelihood(errors.covariance(sounding, state.estimate.fit))
-    if errors.is_dense and errors.is_shared:
-        return Likelihood(_about_the_data(errors.instruments, sounding, state.estimate.fit.weight), logarithmic=True)
+    if errors.is_dense:
+        return Likelihood(
+            _about_the_data(errors.instruments, sounding, state.estimate.fit.weight), is_coupled(sounding.survey)
+        )
     is_mt = sounding.survey.is_mt
     if errors.instruments.spread[:, :STATIC].any() or errors.sizes.correlated:
         sounding = sounding.with_errors_widened(_FIRST_SLACK * np.abs(sounding.observed) * ~is_mt)

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from csemdist.job.draft.earths import Earths
 from csemdist.job.draft.faults import Fault, faulty_sensors
@@ -17,13 +18,13 @@ from csemdist.survey.sounding import Sounding
 
 _RELATIVE_ERROR = 0.03  # what positions and orientations allow, where the file claims far better
 _TOO_SMALL = 0.003  # of a datum: an error that no real survey has
-_DATA_PER_EARTH, _DATA_IN_SECTION = 600, 6000
+_DATA_PER_EARTH, _DATA_IN_SECTION, _DATA_IN_VOLUME = 600, 6000, 30_000
 _MOST_SHOTS = 60  # earths along a towed line
 _FEW_FREQUENCIES = 4  # are all used
 _APART = 2.0  # the least ratio of two frequencies that are chosen, so that their skin depths differ by 40 %
 _CLEAR, _LEAST_CLEAR = 3.0, 0.25  # A frequency needs this share of the best one's data that are so many errors strong.
 _MOSTLY = 0.9  # of the rows, which must be fit for stacking
-_SOURCES_IN_OFFSET = 25  # shared sources, within the longest offset
+_SOURCES_IN_OFFSET, _FEWEST_IN_OFFSET = 25, 12  # shared sources, within the longest offset
 _WORTH_STACKING = 2.5  # times as many sources as one tow at that spacing would have
 _NEAREST_RAW = 500.0  # m; nearer to the source, a receiver may saturate
 
@@ -43,10 +44,14 @@ def choices_for(sounding: Sounding, earths: Earths, moving: str, is_raw: bool) -
     used = survey.offset >= shortest
     present = [COMPONENTS[code] for code in np.unique(survey.component)]
     every_frequency = np.unique(survey.frequency).tolist()
-    frequencies = _informative(sounding.take(used)) if earths.is_section else every_frequency
+    frequencies = _informative(sounding.take(used)) if earths.is_one_under_all else every_frequency
     used &= np.isin(survey.frequency, frequencies)
     spacing = _source_spacing(sounding.take(used), moving) if earths.is_section else None
+    if earths.is_volume:
+        spacing = _spacing_over_area(sounding.take(used))
     components = present if spacing or not is_raw else _driven(present)
+    if earths.is_volume and is_raw:
+        components = [name for name in present if name[1] != "z"] or present
     used &= selection.of_components(survey, components)
     step = 1 if spacing else _decimation(survey, int(used.sum()), earths, moving)
     is_thinned = frequencies != every_frequency
@@ -66,7 +71,7 @@ def choices_for(sounding: Sounding, earths: Earths, moving: str, is_raw: bool) -
         ),
         key_line("side", "in-tow", 'or "out-tow"', active=False),
     ]
-    if earths.is_line:
+    if earths.has_many_sites:
         lines.append(key_line("exclude_sites", [str(survey.site[0])], "by name or pattern", active=False))
     if spacing:
         lines.append(key_line("source_spacing", spacing, "stack all the receivers' data onto these shared sources"))
@@ -75,7 +80,7 @@ def choices_for(sounding: Sounding, earths: Earths, moving: str, is_raw: bool) -
         lines.append(key_line("decimate", max(step, 2), words, active=step > 1))
     lines += _error_floors(sounding.take(used), is_raw)
     lines.append(key_line("min_signal_to_noise", 3, "leave out weaker data", active=is_raw))
-    faults = faulty_sensors(sounding.take(used)) if spacing else []
+    faults = faulty_sensors(sounding.take(used)) if spacing and earths.is_section else []
     for fault in faults:
         lines += _rule_against(fault, components)
     return Choices(lines, used, [f"The job leaves out {_described(fault)}. Check that." for fault in faults])
@@ -138,6 +143,20 @@ def _source_spacing(sounding: Sounding, moving: str) -> float | None:
     return spacing if spacing >= 2 * sampling else round_size(2.5 * sampling)
 
 
+def _spacing_over_area(sounding: Sounding) -> float | None:
+    """Give the same for tows in any direction. It is wider where there would be too many data."""
+    survey = sounding.survey
+    if np.mean(sounding.is_whole) < _MOSTLY:
+        return None
+    places = np.unique(survey.tx[survey.site == survey.site[0], :2], axis=0)
+    sampling = float(np.median(KDTree(places).query(places, 2)[0][:, 1]))
+    longest = survey.offset.max()
+    wanted = np.clip(
+        sampling * len(survey) / _DATA_IN_VOLUME, longest / _SOURCES_IN_OFFSET, longest / _FEWEST_IN_OFFSET
+    )
+    return round_size(wanted) if wanted > _WORTH_STACKING * sampling else None
+
+
 def _shortest_offset(survey: Survey, is_raw: bool) -> float:
     """Give the offset under which data are left out, or 0 if that would be none of them or all."""
     shortest = max(3 * survey.tx_length.max(), _NEAREST_RAW if is_raw else 0.0)
@@ -145,8 +164,8 @@ def _shortest_offset(survey: Survey, is_raw: bool) -> float:
 
 
 def _decimation(survey: Survey, count: int, earths: Earths, moving: str) -> int:
-    if earths.is_section:
-        return math.ceil(count / _DATA_IN_SECTION)
+    if earths.is_one_under_all:
+        return math.ceil(count / (_DATA_IN_SECTION if earths.is_section else _DATA_IN_VOLUME))
     earth_count = len(gathers(survey, earths.separate)) if earths.separate else 1
     if moving != "both":
         return math.ceil(count / earth_count / _DATA_PER_EARTH)

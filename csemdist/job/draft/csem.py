@@ -19,7 +19,7 @@ from csemdist.job.draft.lines import (
     key_line,
     layered_tables,
     round_size,
-    section_tables,
+    tables_of_one_earth,
     water_table,
 )
 from csemdist.job.draft.mt import mt_table
@@ -51,11 +51,11 @@ def draft_csem(files: list[DataFile], mt: list[MtRows], request: Request) -> Dra
     earths = choose_earths(survey, natural_gathers(survey, moving), request)
     stated = [file.water_resistivity for file in files if file.water_resistivity]
     resistivity = float(np.median(stated)) if stated else None
-    floor = seafloor_for(sounding, moving, Stack.of(0, resistivity or SEAWATER), earths.is_line, request)
+    floor = seafloor_for(sounding, moving, Stack.of(0, resistivity or SEAWATER), earths.has_many_sites, request)
     choices = choices_for(sounding, earths, moving, is_raw=any(file.doubtful_components for file in files))
 
     lines = [HEADING, "seed = 1"]
-    lines.append(key_line("chains", 4 if earths.is_line else 8, "for each earth" if earths.separate else ""))
+    lines.append(key_line("chains", 4 if earths.has_many_sites else 8, "for each earth" if earths.separate else ""))
     lines += ["\n[data]", file_line(request.names, files[0].format), *_reading(files), *_separation(earths)]
     if floor.source_height is not None:
         lines.append(key_line("source_height", floor.source_height, "GUESS: above the seafloor"))
@@ -81,7 +81,7 @@ def _reading(files: list[DataFile]) -> list[str]:
 
 
 def _separation(earths: Earths) -> list[str]:
-    if earths.is_section:
+    if earths.is_one_under_all:
         return []
     separate = earths.separate or "sites"
     return [key_line("separate", separate, _SEPARATE[separate], active=earths.separate is not None)]
@@ -93,8 +93,8 @@ def _model(survey: Survey, floor: Seafloor, earths: Earths, has_mt: bool) -> lis
     bottom = None  # The default is as deep as the data see, which for MT is far deeper.
     if floor.depth is not None and not has_mt:
         bottom = thickness * math.ceil((floor.depth + doi) / thickness)
-    if earths.is_section:
-        return section_tables(bottom)
+    if earths.is_one_under_all:
+        return tables_of_one_earth(earths.is_section, bottom)
     grid = [key_line("thickness", thickness, "from the seafloor ..." if bottom else "as deep as the data see")]
     if earths.separate or has_mt:
         grid.append(key_line("growth", 1.05, "each layer's thickness over the last one's"))

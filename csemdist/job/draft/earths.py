@@ -1,4 +1,4 @@
-"""Whether a draft has one layered earth, many of them, or a section."""
+"""Whether a draft has one layered earth, many of them, a section or a volume."""
 
 from typing import NamedTuple
 
@@ -20,19 +20,30 @@ class Earths(NamedTuple):
     is_section: bool
     separate: str | None  # `[data] separate`
     notes: list[str]
+    is_volume: bool = False
 
     @property
-    def is_line(self) -> bool:
-        return self.is_section or self.separate is not None
+    def is_one_under_all(self) -> bool:
+        return self.is_section or self.is_volume
+
+    @property
+    def has_many_sites(self) -> bool:
+        return self.is_one_under_all or self.separate is not None
 
 
 def choose_earths(survey: Survey, separate: str | None, request: Request) -> Earths:
-    """Give a line its section, unless the user says otherwise. `separate` is how the survey falls into earths."""
+    """Give a line its section and an area its volume, unless the user says otherwise.
+
+    `separate` is how the survey falls into earths.
+    """
     if request.earths == "section":
         doubt = Line.of(survey).doubt_about(survey)
         return Earths(True, None, [f"{survey.origin}: {doubt}."] if doubt else [])
     if request.earths == "sites" or separate is None:
         return Earths(False, separate, [])
+    if separate == "sites" and not request.mt and not survey.is_mt.any() and Line.of(survey).doubt_about(survey):
+        note = "These receivers are not on one line, so this job has one 3D earth. --sites gives many layered ones."
+        return Earths(False, None, [note], is_volume=True)
     if reason := _why_no_section(survey):
         note = f"This job has many layered earths, and not one section, because {reason}. --section overrides that."
         return Earths(False, separate, [note])

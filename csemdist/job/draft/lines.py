@@ -110,11 +110,12 @@ def layered_tables(grid: list[str], has_many_earths: bool) -> list[str]:
     ]
 
 
-def section_tables(bottom: float | None) -> list[str]:
-    """Write the `[model]` and `[sample]` of a section."""
+def tables_of_one_earth(is_section: bool, bottom: float | None) -> list[str]:
+    """Write the `[model]` and `[sample]` of a section or of a volume."""
+    kind, earth, places = ("section", "2D", "x,y,depth or distance,depth") if is_section else ("volume", "3D", "grids")
     lines = [
         "\n[model]",
-        key_line("kind", "section", "one 2D earth under all the sites"),
+        key_line("kind", kind, f"one {earth} earth under all the sites"),
         key_line("resistivity", [0.1, 1000], "bounds"),
     ]
     if bottom:
@@ -123,7 +124,7 @@ def section_tables(bottom: float | None) -> list[str]:
     return [
         *lines,
         _isotropy_line(),
-        key_line("horizons", ["horizon.csv"], "x,y,depth or distance,depth; no smoothing crosses them", active=False),
+        key_line("horizons", ["horizon.csv"], f"{places}; no smoothing crosses them", active=False),
         "\n[sample]  # to stop at the best model, put [best] in place of this table",
         key_line("draws", 25, "in each chain"),
     ]

@@ -15,7 +15,7 @@ from csemdist.job.draft.lines import (
     key_line,
     layered_tables,
     round_size,
-    section_tables,
+    tables_of_one_earth,
     water_table,
 )
 from csemdist.survey.formats.data_file import MtRows
@@ -52,7 +52,7 @@ def draft_mt(files: list[MtRows], form: str, request: Request) -> Draft:
     survey = sounding.survey
     earths, floor = _earths(files, survey, request), _seafloor(survey, request)
     lines = [HEADING, "seed = 1"]
-    lines.append(key_line("chains", 4 if earths.is_line else 8, "for each earth" if earths.separate else ""))
+    lines.append(key_line("chains", 4 if earths.has_many_sites else 8, "for each earth" if earths.separate else ""))
     lines += ["\n[data]", file_line(request.names, form)]
     if earths.separate:
         lines.append(key_line("separate", "sites", "an earth for each site"))
@@ -60,11 +60,11 @@ def draft_mt(files: list[MtRows], form: str, request: Request) -> Draft:
     lines += errors_table(usual_sizes(survey))
     lines += water_table(floor, request.bathymetry, None)
     if earths.is_section:
-        lines += section_tables(None)
+        lines += tables_of_one_earth(True, None)
     else:
         shallowest = depth_seen(sounding.take(survey.frequency == survey.frequency.max()))
         words = "of the first. They thicken, as deep as the periods see"
-        lines += layered_tables([key_line("thickness", round_size(shallowest / 3), words)], earths.is_line)
+        lines += layered_tables([key_line("thickness", round_size(shallowest / 3), words)], earths.has_many_sites)
     lacks_depth = floor.comment if floor.depth is None and not request.bathymetry else None
     return Draft("\n".join(lines) + "\n", earths.notes, lacks_depth)
 

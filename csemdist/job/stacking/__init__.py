@@ -17,19 +17,17 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import cosdg
 
-from csemdist.forward.layered.reference import reference_fields
 from csemdist.job.stacking.channels import DEGREE, turned_to_line
 from csemdist.job.stacking.polynomials import fitted_at_centres
+from csemdist.job.stacking.reference import curves_in, level_fields, rate_of, uniform_earth
 from csemdist.job.stacking.tow import Tow
 from csemdist.survey.earth import Stack
-from csemdist.survey.geometry import MU_0, Survey
+from csemdist.survey.geometry import Survey
 from csemdist.survey.line import Line
 from csemdist.survey.sounding import Sounding
 
 _ASKEW = 45.0  # degrees, between a source and the line
 _SOURCE_OFF, _RECEIVER_OFF = 0.2, 0.3  # of the offset along the line: how far each may lie beside it
-_TRIAL_EARTHS = 0.5, 1, 2, 4, 10, 30  # Ω·m
-_TRIAL_ROWS = 200
 _TOLD = 3.0  # errors. The noise of a weaker crossline field would seem to tell the heading.
 
 
@@ -51,24 +49,26 @@ def stacked_along_tow(sounding: Sounding, spacing: float, water: Stack) -> Sound
     survey = samples.survey
 
     tow = Tow.of(survey, line, spacing, sounding.floor)
-    curve = _curves(survey)
+    curve = curves_in(survey)
     _, first, stack = np.unique(np.column_stack([curve, tow.place]), axis=0, return_index=True, return_inverse=True)
     first_of_curve = np.unique(curve, return_index=True)[1][curve]
     ideal = tow.on_line(_with_sensors_of(survey, first_of_curve))
-    earth = _uniform_earth(samples, water, tow)
-    ratio = _level_fields(ideal, water, earth, tow) / _level_fields(survey, water, earth, tow)
+    earth = uniform_earth(samples, water, tow.is_shallow)
+    ratio = level_fields(ideal, water, earth, tow.is_shallow) / level_fields(survey, water, earth, tow.is_shallow)
 
     shared = tow.at_shared_places(ideal)
-    # A field changes fastest by its spreading near the source, and by its decay in the earth.
-    rate = 3 / shared.offset + np.sqrt(2 * np.pi * survey.frequency * MU_0 / earth)
-    errors, x = samples.error * np.abs(ratio), rate * tow.from_shared_place
+    errors, x = samples.error * np.abs(ratio), rate_of(shared, earth) * tow.from_shared_place
     fit = fitted_at_centres(samples.observed * ratio, errors, x, stack, curve[first])
     crossline = fitted_at_centres(survey.leak / DEGREE * ratio, errors, x, stack, curve[first])
 
     shared = shared.take(first)
     # A receiver that lies beside the line has some crossline field from the shared sources too, which is modelled.
     turned = replace(shared, rx_azimuth=shared.rx_azimuth + 90)
-    modelled = fit.value * _level_fields(turned, water, earth, tow) / _level_fields(shared, water, earth, tow)
+    modelled = (
+        fit.value
+        * level_fields(turned, water, earth, tow.is_shallow)
+        / level_fields(shared, water, earth, tow.is_shallow)
+    )
     is_told = np.abs(crossline.value) > _TOLD * crossline.error
     leak = np.where(is_told, DEGREE * (crossline.value - modelled), 0)
 
@@ -79,35 +79,6 @@ def stacked_along_tow(sounding: Sounding, spacing: float, water: Stack) -> Sound
     return stacks.noting(f"stacked {count:,} data into {len(stacks):,}, at {places:,} sources {spacing:g} m apart")
 
 
-def _curves(survey: Survey) -> np.ndarray:
-    """Number each receiver's components and frequencies."""
-    site = np.unique(survey.site, return_inverse=True)[1]
-    return np.unique(np.column_stack([site, survey.component, survey.frequency]), axis=0, return_inverse=True)[1]
-
-
 def _with_sensors_of(survey: Survey, rows: np.ndarray) -> Survey:
     names = "rx", "rx_azimuth", "rx_pitch", "rx_roll", "rx_length", "rx_seafloor"
     return replace(survey, **{name: getattr(survey, name)[rows] for name in names})
-
-
-def _uniform_earth(samples: Sounding, water: Stack, tow: Tow) -> float:
-    """Give the resistivity whose amplitudes are nearest to the data's."""
-    some = samples.take(np.unique(np.linspace(0, len(samples) - 1, _TRIAL_ROWS).astype(int)))
-    observed = np.abs(some.observed) + some.error
-    trials = (np.abs(_level_fields(some.survey, water, earth, tow)) + some.error for earth in _TRIAL_EARTHS)
-    return _TRIAL_EARTHS[int(np.argmin([np.abs(np.log(trial / observed)).mean() for trial in trials]))]
-
-
-def _level_fields(survey: Survey, water: Stack, earth: float, tow: Tow) -> np.ndarray:
-    """Model point dipoles over a uniform earth, under water of the receivers' usual depth."""
-    depth = float(np.median(survey.rx_seafloor))
-    source = survey.tx[:, 2] if tow.is_shallow else depth - (survey.tx_seafloor - survey.tx[:, 2])
-    receiver = depth - (survey.rx_seafloor - survey.rx[:, 2])
-    level = replace(
-        survey,
-        tx=np.column_stack([survey.tx[:, :2], np.clip(source, 0.01, depth - 0.01)]),
-        rx=np.column_stack([survey.rx[:, :2], np.clip(receiver, 0.01, depth)]),
-        tx_length=np.zeros(len(survey)),
-        rx_length=np.zeros(len(survey)),
-    )
-    return reference_fields(level, water.above(depth).over(Stack.of(depth, earth)))

@@ -18,6 +18,7 @@ from csemdist.survey.columns import Variables
 
 # In `sample_stats`. `left` is by how much a draw's cost could still fall.
 _OF_APPROXIMATE_DRAWS = "converged", "failed", "steps", "jacobians", "checks", "left"
+_OF_CHECKS = "check_left", "check_rms"  # what the first check found, where not every draw has one
 _OF_EXACT_DRAWS = "acceptance_rate", "steps", "step_size"
 
 
@@ -73,6 +74,8 @@ def blank_draw(problem: JobProblem[Any], group: str) -> Variables:
     """Give the arrays of a draw that has nothing in it. Its predicted data lie in the kind's own `group`."""
     figures = ["rms", "lp", "resistors", *problem.prior.spread_names, *rms_names(problem.sounding.survey)]
     figures += _OF_EXACT_DRAWS if problem.job.is_exact else _OF_APPROXIMATE_DRAWS
+    if problem.simulation.is_costly and not problem.job.is_exact:
+        figures += _OF_CHECKS
     instruments = problem.errors.instruments
     unknowns = _of_model(problem, np.full(problem.model_shape, np.nan))
     unknowns |= problem.more_of_draw(problem.prior, np.full(problem.prior.size, np.nan))

@@ -6,17 +6,25 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
 
 from csemdist.results import page
 from csemdist.results.findings.verdict import NOTHING_YET
 from csemdist.results.page import Block, Text
-from csemdist.results.plots.axes import BLUE, GREEN, GREY, WIDE, axes_for, legend, log_axis
+from csemdist.results.plots.axes import BLUE, GREEN, GREY, WIDE, axes_for, band, depth_axes, legend, log_axis, steps
+from csemdist.results.plots.colours import SEEN
 from csemdist.results.plots.fit import FitPlots, fit_report
 from csemdist.results.plots.mt import MtPlots
+from csemdist.results.statistics import marginals
 from csemdist.results.statistics.draws import finite, here
+from csemdist.results.statistics.intervals import log10_rho
 
 if TYPE_CHECKING:
     from csemdist.kinds.common.results import CommonResults
+
+_LEVELS = 2.5, 25, 50, 75, 97.5
+_MARGIN, _LEAST_RANGE = 1.15, 5.0  # factors of resistivity: beyond each end of the colours, and from end to end
+_OUTSTANDING = 15.0  # The colours end at this many times the resistivity of most cells.
 
 
 class CommonPlots(FitPlots, MtPlots):
@@ -40,6 +48,27 @@ class CommonPlots(FitPlots, MtPlots):
         axes.axhline(1, color=GREY, linewidth=0.6)
         axes.set(xlabel="Step", ylabel="rms")
         log_axis(axes, "y")
+        return axes
+
+    def _column(self, column: dict[str, int], horizontal: bool, ax: Axes | None) -> Axes:
+        """Draw the resistivity of one column against depth."""
+        results, csem = self._results, self._tree.csem
+        label = f"{which_resistivity(results, horizontal).capitalize()} (Ω·m)"
+        axes = depth_axes(ax, results.models().isel(column), label, log=True)
+        if results.draw_count:
+            levels = here(marginals.percentiles(csem.resistivity(horizontal=horizontal).isel(column), _LEVELS))
+            band(axes, levels[0], levels[4], color=BLUE, alpha=0.2, label="95 %")
+            band(axes, levels[1], levels[3], color=BLUE, alpha=0.4, label="50 %")
+            steps(axes, levels[2], color=BLUE, label="median")
+        if not results.job.is_prior_only:
+            steps(
+                axes,
+                csem.best_model(horizontal=horizontal).isel(column),
+                color=GREEN,
+                linewidth=0.9,
+                label="best model",
+            )
+        legend(axes)
         return axes
 
 
@@ -70,3 +99,22 @@ def _plot_cells(results: "CommonResults", ax: Axes) -> None:
     ax.set(xlabel="Cell", ylabel="Resistivity (Ω·m)")
     log_axis(ax, "y")
     legend(ax)
+
+
+def resistivity_scale(results: "CommonResults") -> Normalize:
+    """Give one scale for all of a run's plots, so that they can be compared. It spans the cells that are seen."""
+    if results.job.is_prior_only:
+        return LogNorm(*results.job.model.resistivity)
+    best = results.best()
+    is_seen = best["resolution"].values >= min(SEEN[0], float(best["resolution"].max()))
+    least = 10 ** log10_rho(best, horizontal=True).values[is_seen].min()
+    vertical = 10 ** log10_rho(best).values[is_seen]
+    most = min(vertical.max(), _OUTSTANDING * np.percentile(vertical, 90))
+    margin = max(_MARGIN, np.sqrt(_LEAST_RANGE * least / most))
+    return LogNorm(least / margin, most * margin)
+
+
+def which_resistivity(results: "CommonResults", horizontal: bool) -> str:
+    if "log10_rho_h" not in results.tree.best:
+        return "resistivity"
+    return "horizontal resistivity" if horizontal else "vertical resistivity"

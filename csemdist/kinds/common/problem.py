@@ -86,6 +86,14 @@ class JobProblem(ABC, Generic[JobType]):
         seconds = 1e-3 + 1e-7 * float(np.prod(self.model_shape)) * len(self.sounding)
         return [Cause(seconds, "the derivatives", self.cure_for_cost)]
 
+    def cost_of_check(self) -> Cause:
+        """Give that of one fine forward, if it is costly."""
+        return Cause(0.0, "the exact checks", "")
+
+    def bytes_in_search(self) -> float:
+        """Give how much the search keeps in the store, which is some derivatives."""
+        return 70 * float(np.prod(self.model_shape[1:])) * len(self.sounding)
+
     def memory(self) -> Memory:
         return Memory(0)
 

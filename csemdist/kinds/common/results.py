@@ -231,6 +231,13 @@ def statistics_of(draws: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(np.reshape(rows, (*each.shape, -1)), labels, (*each.dims, "statistic"))
 
 
-def _of_approximate_draws(stats: xr.Dataset) -> dict[str, int]:
+def _of_approximate_draws(stats: xr.Dataset) -> dict[str, float]:
     failed = int((stats["failed"] == 1).sum())
-    return {"failed_draws": failed, "unconverged_draws": int((stats["converged"] == 0).sum()) - failed}
+    figures: dict[str, float] = {
+        "failed_draws": failed,
+        "unconverged_draws": int((stats["converged"] == 0).sum()) - failed,
+    }
+    if "check_left" in stats and (checked := int(stats["check_left"].count())):
+        figures["checked_draws"] = checked
+        figures |= {name: float(np.nanmedian(stats[name])) for name in ("check_left", "check_rms")}
+    return figures

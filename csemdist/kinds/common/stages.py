@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from csemdist.errors import RunError
+from csemdist.errors import NoSolutionError, RunError
 from csemdist.kinds.common import outputs
 from csemdist.kinds.common.problem import JobProblem
+from csemdist.kinds.common.verdict import CHECK_EVERY, FAR_FROM_EXACT
 from csemdist.kinds.common.workspace import BEST, SEARCH, Workspace
 from csemdist.samplers.about_best import metropolis
-from csemdist.samplers.about_best.approximate import SETTLED, approximate_draw
-from csemdist.samplers.about_best.explanations import Found, explanations_of
+from csemdist.samplers.about_best.approximate import SETTLED, Check, approximate_draw
+from csemdist.samplers.about_best.explanations import Found, explanations_of, posterior_about
 from csemdist.scheduling.loop import Loop, Stored
 from csemdist.scheduling.summarising import diagnosed, save_diagnostics
 from csemdist.scheduling.tasks import Plan, Task, TaskSequence, of_chains, single
@@ -20,7 +21,7 @@ from csemdist.scheduling.workspace import Stages
 from csemdist.store.chains import ChainStore
 from csemdist.survey.columns import Variables
 
-_CANDIDATES, _DRAW, _INSTRUMENTS, _CHAIN = range(4)  # the random streams
+_CANDIDATES, _DRAW, _INSTRUMENTS, _CHAIN, _PILOT = range(5)  # the random streams
 
 
 def plan(store: ChainStore, failed: set[str], threads: int) -> Plan:
@@ -77,7 +78,26 @@ def conclude(work: Workspace, step: int) -> None:
     explanations = explanations_of(work.problem, state, work.search.forward(state, past), point, work.rng(_CANDIDATES))
     found = Found(state, work.search.meshes(state.meshed, past), explanations)
     variables = outputs.of_best(work.problem, state, point)
-    work.store.save_whole(BEST, {path: values for path, (_, values) in variables.items()}, {"found": found})
+    del point
+    record = {"found": found, "check_every": _checks_wanted(work, found)}
+    work.store.save_whole(BEST, {path: values for path, (_, values) in variables.items()}, record)
+
+
+def _checks_wanted(work: Workspace, found: Found) -> int:
+    """Say of how many draws one is to be checked. That is all of them, unless a pilot draw shows no need."""
+    if not work.problem.simulation.is_costly or work.job.is_exact:
+        return 1
+    if work.job.sample and work.job.sample.check_every:
+        return work.job.sample.check_every
+    if not work.job.sample:  # Any draws that are added later go without a pilot.
+        return 1
+    posterior = posterior_about(found.explanations[0], work.problem, found.state, work.forward_of(found))
+    try:
+        with np.errstate(all="ignore"):
+            effort = approximate_draw(posterior, work.rng(_PILOT), Check.AT_END)[1]
+    except (np.linalg.LinAlgError, NoSolutionError):
+        return 1
+    return CHECK_EVERY if effort.found_decrement < FAR_FROM_EXACT / 2 else 1
 
 
 def draw(work: Workspace, chain: int, end: int) -> dict[str, Any]:
@@ -85,11 +105,14 @@ def draw(work: Workspace, chain: int, end: int) -> dict[str, Any]:
     group = work.store.group
     rng = work.rng(_DRAW, chain, end)
     posterior = work.drawn_posterior(rng)
+    check = Check.NEAR_END
+    if (every := work.check_every) > 1:
+        check = Check.NEVER if (chain + work.job.chains * (end - 1)) % every else Check.AT_END
     try:
         with np.errstate(all="ignore"):
-            found, effort = approximate_draw(posterior, rng)
+            found, effort = approximate_draw(posterior, rng, check)
         has_failed = not np.isfinite(effort.decrement)
-    except np.linalg.LinAlgError:
+    except (np.linalg.LinAlgError, NoSolutionError):
         has_failed = True
     if has_failed:
         variables = outputs.of_failure(work.problem, group)
@@ -101,6 +124,8 @@ def draw(work: Workspace, chain: int, end: int) -> dict[str, Any]:
             "left": effort.decrement,
         }
         figures |= {"converged": effort.decrement <= SETTLED, "failed": 0}
+        if work.problem.simulation.is_costly:
+            figures |= {"check_left": effort.found_decrement, "check_rms": effort.found_rms}
         rng = work.rng(_INSTRUMENTS, chain, end)
         variables = outputs.of_draw(work.problem, group, posterior, work.misfit, found, figures, rng)
     return _save(work, chain, end, [variables], {}) | {"count": 1}

@@ -1,12 +1,11 @@
 """The design of the store for a problem that has been read and checked, and what its run will take."""
 
-import math
 from typing import Any
 
 from csemdist.job.base import refusal
 from csemdist.kinds.common import outputs
 from csemdist.kinds.common.problem import JobProblem
-from csemdist.kinds.common.verdict import APPROXIMATE, EXACT
+from csemdist.kinds.common.verdict import APPROXIMATE, CHECK_EVERY, EXACT, PARTLY_CHECKED
 from csemdist.results.findings.verdict import PRIOR_ONLY
 from csemdist.scheduling.forecast import Cause, Cost, Forecast, duration
 from csemdist.scheduling.submission import Submission, check_size, sizes_of
@@ -16,6 +15,7 @@ _MOST_AT_ONCE = 64  # of a chain's approximate draws, for which a resumed run st
 _LONGEST_EXACT = 48 * 3600.0  # seconds, for one chain
 # In coarse linearisations: the best model, the part of it that one task does, an approximate draw and an exact one.
 _BEST, _SERIAL, _DRAW, _EXACT_DRAW = 80, 25, 4, 12
+_BEST_CHECKS = 9
 _PRIOR_DRAW = 0.01  # seconds
 
 
@@ -24,10 +24,10 @@ def pack(problem: JobProblem[Any], group: str, attributes: dict[str, str]) -> Su
     data = len(problem.sounding)
     by_draw = outputs.blank_draw(problem, group)
     size = job.chains * job.first_draws * sum(values.nbytes for _, values in by_draw.values())
-    size += 70 * math.prod(problem.model_shape[1:]) * data + 5000 * data  # The search keeps some derivatives.
+    size += round(problem.bytes_in_search()) + 5000 * data
     check_size(job, size, "sample.draws", "Keep fewer draws, or give larger cells.")
 
-    block, method = 1, APPROXIMATE
+    block, method = 1, PARTLY_CHECKED if problem.simulation.is_costly else APPROXIMATE
     if job.is_exact:
         block, method = _EXACT_BLOCK, EXACT
     elif job.is_prior_only:
@@ -71,17 +71,20 @@ def _forecast(problem: JobProblem[Any]) -> Forecast:
     )
     of_step = [*problem.costs_of_linearising(), algebra]
     step = sum(cause.seconds for cause in of_step)
+    check, checks = problem.cost_of_check(), _BEST_CHECKS
     if job.is_exact:
-        serial = _exact_chain(problem, step)
+        serial = _exact_chain(problem, step + check.seconds / _EXACT_DRAW)
         drawing = job.chains * serial
     else:
         serial = step * _DRAW if draws else 0.0
         drawing = draws * serial
+        checks += draws // (job.sample.check_every or CHECK_EVERY) if job.sample else 0
     of_run = [
         Cause(step * _BEST, "the search for the best model", ""),
         Cause(drawing, f"the {draws:,} draws", "With [best] in place of [sample], the run stops at the best model."),
+        check._replace(seconds=checks * check.seconds),
     ]
-    cost = Cost(step * _BEST + drawing, step * _SERIAL + serial)
+    cost = Cost(sum(cause.seconds for cause in of_run), step * _SERIAL + serial + 2 * check.seconds)
     return Forecast(cost, cost, causes=(("the whole run", of_run), ("each step of those", of_step)))
 
 

@@ -77,6 +77,8 @@ class CommonJob(Job):
         if self.sample and not self.is_exact and (self.sample.warmup is not None or self.sample.thin > 1):
             key = "thin" if self.sample.thin > 1 else "warmup"
             raise ValueError(f"[sample] {key} is not for this job, since its draws are independent. Remove it")
+        if self.sample and self.sample.check_every and (self.is_exact or self.model.kind != "volume"):
+            raise ValueError("[sample] check_every is not for this job, since all its draws are checked. Remove it")
         return self
 
 

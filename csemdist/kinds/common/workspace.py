@@ -66,9 +66,18 @@ class Workspace(BaseWorkspace[CommonJob]):
             Loop(self.ledger, SEARCH).repair(is_resumed=is_resumed)
         super().verify(first, last, is_resumed)
 
+    def forward_of(self, found: Found) -> Forward:
+        self.search.forget()
+        return Forward(self.problem, found.meshes, found.state.estimate.fit.errors)
+
+    @cached_property
+    def check_every(self) -> int:
+        """Of how many draws one is checked by the fine solver."""
+        return int(self.require(BEST)["check_every"]) if self.problem.simulation.is_costly else 1
+
     @cached_property
     def _forward(self) -> Forward:
-        return Forward(self.problem, self._found.meshes, self._found.state.estimate.fit.errors)
+        return self.forward_of(self._found)
 
     @cached_property
     def _found(self) -> Found:

@@ -78,7 +78,7 @@ class SectionSimulation(Simulation):
     """The physics of some data over the cells of a `section`, whose frame is that of a line."""
 
     def __init__(self, sounding: Sounding, line: Line, section: Section, tolerance: float, is_water_free: bool) -> None:
-        self.tolerance = tolerance
+        self.tolerance: float = tolerance
         self._is_water_free = is_water_free
         self._sounding = sounding
         self._line = line

@@ -11,7 +11,7 @@ from csemdist import registry
 from csemdist.errors import InputError
 from csemdist.kinds.volume.ranking import ranked
 from csemdist.kinds.volume.tables import CELLS
-from csemdist.results.base import Content, EarthResults
+from csemdist.results.base import Content, Depth, EarthResults, levels
 from csemdist.results.findings.verdict import NOTHING_YET, not_yet
 from csemdist.results.questions import Csem
 from csemdist.survey.formats.blocks import Blocks
@@ -52,7 +52,8 @@ class VolumeResults(EarthResults):
         labels = {name: self.tree.constant_data[name].variable.load() for name in _OF_A_DATUM}
         return xr.DataArray(fields[None], labels, ("sample", "datum"))
 
-    def interval(self, top: float | None, bottom: float | None) -> tuple[float, float]:
+    def interval(self, top: Depth, bottom: Depth) -> tuple[float, float]:
+        top, bottom = levels(top, bottom)
         highest = float(self.tree.volume["top"][0])
         lowest = float(self.tree.volume["bottom"][-1])
         top = highest if top is None else top

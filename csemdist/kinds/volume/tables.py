@@ -10,6 +10,7 @@ from csemdist.job.tables import Bounds, Extent, Length, Listed, Range, Resistivi
 
 CELLS = ("x", "y", "z")  # the dimensions of a model
 Several = (Listed, Field(min_length=1, max_length=limits.CHAINS))  # one value, or a list to fan out over
+USUAL_DENSITY = 700.0  # kg/m³, of CO2 at 1 to 2 km
 Positive = Annotated[list[Annotated[float, Field(gt=0, le=1e6)]], *Range]
 
 
@@ -48,6 +49,11 @@ class Rock(Table):
     """The power of the saturation."""
     tortuosity: Positive = [1.0, 1.0]
     """The factor a."""
+    co2_density: float = Field(default=USUAL_DENSITY, gt=0, le=2000)
+    """For the posterior of a volume: that of CO2 in place, in kg/m³."""
+
+    def for_archie(self) -> dict[str, list[float]]:
+        return self.model_dump(exclude={"co2_density"})
 
 
 class VolumeJob(Job):

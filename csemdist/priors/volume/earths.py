@@ -18,6 +18,7 @@ from csemdist.survey.earth import Stack
 from csemdist.survey.volume.beds import Beds
 from csemdist.survey.volume.earth import Patches, Unit, Volume
 
+PROBE = -1  # the kind of body by which the resolution is found
 _SAMPLES = 3  # across a column
 _SLIVER = 100.0  # m²; a smaller body is left out of the exact solver's earth
 
@@ -26,8 +27,8 @@ _SLIVER = 100.0  # m²; a smaller body is left out of the exact solver's earth
 class Earths:
     """What all the models have in common.
 
-    A model is one vector. It has log10 of the water's resistivity over the stated one, the layers' log10 ρh and ρv, each
-    zone's excess resistivity, the variation's amplitudes, and then each body's family and parameters.
+    A model is one vector. It has log10 of the water's resistivity over the stated one, the layers' log10 ρh and ρv,
+    each zone's excess resistivity, the variation's amplitudes, and then each body's family and parameters.
     """
 
     grid: Grid
@@ -35,6 +36,7 @@ class Earths:
     variation: Variation
     room: Room
     families: Sequence[Lenses]
+    probe: Lenses
     zones: Sequence[Zone]
     bounds: tuple[float, float]  # of log10 ρ
 

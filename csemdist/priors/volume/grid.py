@@ -1,4 +1,4 @@
-"""The cells of a volume: columns on an even lattice in x and y, and layers that follow the seafloor and any horizons."""
+"""The cells of a volume: columns on an even lattice, and layers that follow the seafloor and any horizons."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -54,10 +54,11 @@ class Lenses(Family):
     expected: float
     most: int
     is_later: bool = False  # Whether they are in the second survey alone.
+    sought = slice(THICKNESS)
 
     @property
     def trials(self) -> float:  # type: ignore[override]
-        return max(float(np.ptp(self.extent, axis=1).prod()) / (6 * self.radius) ** 2, 1.0)
+        return max(float(np.ptp(self.extent, axis=1).prod()) / (8 * self.radius) ** 2, 0.5)
 
     def sizes(self, bodies: np.ndarray) -> Sizes:
         burial = self.burials[0] + (self.burials[1] - self.burials[0]) * ndtr(bodies[..., BURIAL])

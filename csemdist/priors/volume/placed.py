@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-import contourpy
 import numpy as np
 import shapely
 
@@ -13,7 +12,7 @@ from csemdist.forward.lenses.sheet import Layout, Lens
 from csemdist.priors.volume import shapes
 from csemdist.priors.volume.lenses import FILLING, OUTLINE, RELIEF, Floods, Lenses
 from csemdist.survey.volume.beds import Strata
-from csemdist.survey.volume.surfaces import Depths, Grid, Lattice, Lowered
+from csemdist.survey.volume.surfaces import Depths, Grid, Lattice, Lowered, area_above
 
 FINE, COARSE = 7.0, 2.6  # cells in a radius: for a lens of the model, and for one that is only weighed
 _TRACED = 24.0  # likewise, where its outline is found
@@ -120,10 +119,7 @@ class Placed(Resistor):
         raster = shapes.raster(_TRACED)
         x, y = raster.placed(self.sizes.centre, self._axes).places.T.reshape(2, raster.side, -1)
         level = raster.shapes.level(self.body[OUTLINE]).reshape(x.shape)
-        corners, starts = contourpy.contour_generator(x, y, level, fill_type="OuterOffset").filled(0, np.inf)
-        rings = [np.split(each, first[1:-1]) for each, first in zip(corners, starts, strict=True)]
-        whole = shapely.MultiPolygon([(outer, holes) for outer, *holes in rings])
-        return whole.buffer(0).simplify(float(self.sizes.radius) / 500)
+        return area_above(x, y, level, 0).simplify(float(self.sizes.radius) / 500)
 
     @cached_property
     def surfaces(self) -> tuple[Depths, Depths]:

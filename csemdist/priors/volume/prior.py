@@ -108,6 +108,9 @@ class VolumePrior(Prior):
             curved += [self.body_place(index).start + at for at in of_body]
         return np.array(curved, int)
 
+    def linear(self) -> np.ndarray:
+        return self._of_waves
+
     def alternatives(self, parameters: np.ndarray, doubt: np.ndarray) -> Iterator[Alternative]:
         return alternatives_of(self, parameters, doubt)
 

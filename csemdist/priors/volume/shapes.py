@@ -1,7 +1,8 @@
 """The shape of a lens, in a frame in which its usual outline is the unit circle.
 
 The outline is where a level set is 0. That is 1 − r, plus waves around the rim and a few that reach across the middle,
-so a lens may be lobed, bent or holed. Its depth and ln of its resistivity are low polynomials, which level off outside it.
+so a lens may be lobed, bent or holed. Its depth and ln of its resistivity are low polynomials, which level off outside
+it.
 """
 
 import math

@@ -1,8 +1,8 @@
 """How a volume's background departs from layers: shapes in depth, each times some smooth waves in plan.
 
 There are three Gaussian fields. The variation is rough in depth. The shallow part lies just under the seafloor, where
-the data see finer detail. The third changes the anisotropy. Each keeps the strongest products of a shape and a wave, and
-has no mean over the survey, since the layers hold that.
+the data see finer detail. The third changes the anisotropy. Each keeps the strongest products of a shape and a wave,
+and has no mean over the survey, since the layers hold that.
 """
 
 import math

@@ -5,7 +5,7 @@ import xarray as xr
 
 from csemdist.errors import InputError
 from csemdist.results.accessor import named
-from csemdist.results.base import Distance
+from csemdist.results.base import Depth, Distance
 from csemdist.results.questions.base import Questions
 from csemdist.results.statistics import intervals
 
@@ -14,7 +14,7 @@ class ProspectQuestions(Questions):
     """The part of `tree.csem` that a decision about a prospect rests on. Water counts in no sum."""
 
     def transverse_resistance(
-        self, top: float | None = None, bottom: float | None = None, *, distance: Distance = None
+        self, top: Depth = None, bottom: Depth = None, *, distance: Distance = None
     ) -> xr.DataArray:
         """Give ∫ρ dz over a depth interval, for every draw.
 
@@ -44,9 +44,7 @@ class ProspectQuestions(Questions):
         """
         return named(self._moment(top, bottom, distance), "transverse_resistance", "Ω·m²")
 
-    def conductance(
-        self, top: float | None = None, bottom: float | None = None, *, distance: Distance = None
-    ) -> xr.DataArray:
+    def conductance(self, top: Depth = None, bottom: Depth = None, *, distance: Distance = None) -> xr.DataArray:
         """Give ∫σ dz of the horizontal conductivity, for every draw. This is what MT data fix best.
 
         Parameters
@@ -73,7 +71,7 @@ class ProspectQuestions(Questions):
         return named(self._results.along(found, distance), "conductance", "S")
 
     def average_resistivity(
-        self, top: float | None = None, bottom: float | None = None, *, distance: Distance = None
+        self, top: Depth = None, bottom: Depth = None, *, distance: Distance = None
     ) -> xr.DataArray:
         """Give the arithmetic mean resistivity over a depth interval, ∫ρ dz / ∫dz, for every draw.
 
@@ -102,7 +100,7 @@ class ProspectQuestions(Questions):
         return named(average, "average_resistivity", "Ω·m")
 
     def centre_of_resistivity(
-        self, top: float | None = None, bottom: float | None = None, *, distance: Distance = None
+        self, top: Depth = None, bottom: Depth = None, *, distance: Distance = None
     ) -> xr.DataArray:
         """Give the depth about which the resistivity in an interval is centred, ∫zρ dz / ∫ρ dz, for every draw.
 
@@ -130,7 +128,7 @@ class ProspectQuestions(Questions):
         return named(centre, "centre_of_resistivity", "m")
 
     def transverse_resistance_probability(
-        self, top: float | None = None, bottom: float | None = None, *, above: float, distance: Distance = None
+        self, top: Depth = None, bottom: Depth = None, *, above: float, distance: Distance = None
     ) -> xr.Dataset:
         """Give the probability that ∫ρ dz over a depth interval is above a threshold. It warns if the fit is poor.
 
@@ -202,6 +200,6 @@ class ProspectQuestions(Questions):
         self._warn_of_doubt()
         return self._probability(resistivity, lambda values: (values >= low) & (values <= high))
 
-    def _moment(self, top: float | None, bottom: float | None, distance: Distance, order: int = 0) -> xr.DataArray:
+    def _moment(self, top: Depth, bottom: Depth, distance: Distance, order: int = 0) -> xr.DataArray:
         units = intervals.units_of(self._results.models())
         return self._results.along(intervals.moment(units, *self._results.interval(top, bottom), order), distance)

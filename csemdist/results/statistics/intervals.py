@@ -8,6 +8,8 @@ import xarray as xr
 
 from csemdist.errors import InputError
 
+End = float | xr.DataArray  # of an interval: a depth, or one for each column
+
 
 class Units(NamedTuple):
     """Each draw's own layers, along `dimension`. One that a draw lacks has NaN for its resistivity."""
@@ -54,19 +56,19 @@ def interval(posterior: xr.Dataset, top: float | None, bottom: float | None) -> 
     return top, bottom
 
 
-def moment(units: Units, top: float, bottom: float, order: int = 0) -> xr.DataArray:
+def moment(units: Units, top: End, bottom: End, order: int = 0) -> xr.DataArray:
     """Give ∫ zⁿ ρ dz over the interval, where n is `order`."""
     weight = (units.bottom.clip(top, bottom) ** (order + 1) - units.top.clip(top, bottom) ** (order + 1)) / (order + 1)
     return (10**units.log10_rho * weight).sum(units.dimension, min_count=1)
 
 
-def conductance(posterior: xr.Dataset, top: float, bottom: float) -> xr.DataArray:
+def conductance(posterior: xr.Dataset, top: End, bottom: End) -> xr.DataArray:
     """Give ∫ σ dz over the interval, of the horizontal conductivity."""
     units = units_of(posterior, horizontal=True)
     return moment(units._replace(log10_rho=-units.log10_rho), top, bottom)
 
 
-def thickness(posterior: xr.Dataset, top: float, bottom: float) -> xr.DataArray:
+def thickness(posterior: xr.Dataset, top: End, bottom: End) -> xr.DataArray:
     """Give how much of the interval lies below the seafloor."""
     return bottom - posterior["top"].min("z" if "z" in posterior.dims else "layer").clip(top, bottom)
 

@@ -10,15 +10,17 @@ If the cheap physics were exact, so would the draws be. Where it is linear, this
 The move is worked out on the cheap physics too, with the background's bends. One coarse forward then tells what that
 missed, and the move is worked out again. Once a draw is near its end, the fine solver models it, and the coarse one
 gives only the little that it changes after. A draw for which all that fails gets Jacobians of its own.
+
+A costly fine solver checks only some draws. It does so at their very end, and so shows how near the others have come.
 """
 
 from dataclasses import replace
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from csemdist.inverse import levenberg_marquardt
-from csemdist.inverse.laplace import Laplace
 from csemdist.inverse.levenberg_marquardt import Damping
 from csemdist.inverse.point import Point
 from csemdist.inverse.problem import Correction
@@ -36,6 +38,14 @@ _SLOW = 0.3  # If a step leaves more than this of the decrement, its Jacobian is
 _STALLED = 0.5  # ... and if a coarse forward does, the cheap physics is given up.
 
 
+class Check(Enum):
+    """When the fine solver checks a draw."""
+
+    NEAR_END = auto()
+    AT_END = auto()
+    NEVER = auto()
+
+
 class Effort(NamedTuple):
     """What a draw took, and how near it came."""
 
@@ -43,19 +53,23 @@ class Effort(NamedTuple):
     jacobians: int  # ... and so many of them have their derivatives too.
     checks: int  # by the fine solver
     decrement: float  # By how much its cost could still fall.
+    found_decrement: float  # The same, as the first check found it ...
+    found_rms: float  # ... and how far the fields were from the coarse solver's, in errors.
 
 
-def approximate_draw(posterior: Posterior, rng: np.random.Generator) -> tuple[Draw, Effort]:
+def approximate_draw(
+    posterior: Posterior, rng: np.random.Generator, check: Check = Check.NEAR_END
+) -> tuple[Draw, Effort]:
     """Make one draw."""
-    mover = _Mover(posterior, rng)
+    mover = _Mover(posterior, rng, check)
     draw, decrement = mover.by_cheap_physics() or mover.by_its_own_jacobians()
-    return draw, Effort(mover.steps, mover.jacobians, mover.checks, decrement)
+    return draw, Effort(mover.steps, mover.jacobians, mover.checks, decrement, mover.found_decrement, mover.found_rms)
 
 
 class _Mover:
     """Moves one cheap draw. Its parameters are whitened by its own spreads."""
 
-    def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
+    def __init__(self, posterior: Posterior, rng: np.random.Generator, check: Check) -> None:
         self._posterior = posterior
         best = posterior.best
         spreads = tuple(spread.drawn(rng) for spread in posterior.spreads)
@@ -67,7 +81,8 @@ class _Mover:
         self._cheap = posterior.cheap.drawn(posterior.effect_of(self._present), self._scale, centre, rng)
         self._nearest = self._moved(0.0)  # the parameters that have come nearest to the end
         self._laplace = best.laplace.scaled(self._scale)
-        self._is_checked = False
+        self._check, self._is_checked = check, False
+        self.found_decrement = self.found_rms = np.nan
         self.steps = self.jacobians = self.checks = 0
 
     def by_cheap_physics(self) -> tuple[Draw, float] | None:
@@ -82,11 +97,13 @@ class _Mover:
             missed, last_decrement = self._missed(fields), decrement
             decrement = self._decrement(move, missed)
             defect = defect + missed - foreseen
+            if is_check:
+                self._note(decrement, missed - foreseen)
             if self._has_ended(decrement):
                 return self._after_last_step(move, fields, defect), decrement
             if is_check:
                 self._correct(fields - self._coarse(parameters))
-            elif not decrement < _STALLED * last_decrement:
+            elif not decrement < max(_STALLED * last_decrement, SETTLED):
                 return None
             self._nearest = parameters
         return None
@@ -100,7 +117,8 @@ class _Mover:
             if self._wants_check(0.0 if is_last else point.decrement):
                 fields = self._fine(point.parameters)
                 self._correct(fields - point.fields)
-                point = replace(point, fields=fields)
+                residuals, point = point.residuals, replace(point, fields=fields)
+                self._note(point.decrement, point.residuals - residuals)
             if self._has_ended(point.decrement) or is_last:
                 change = point.newton_step() * (point.decrement <= SETTLED)
                 fields = point.fields + change @ point.changes()
@@ -141,7 +159,7 @@ class _Mover:
 
     def _solved_cheaply(self, move: np.ndarray, defect: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the best move if the cheap physics misses this `defect` of the residuals, and what is then `_missed`."""
-        cheap, sensitivity = self._posterior.cheap, self._posterior.best.sensitivity
+        cheap = self._posterior.cheap
 
         def missed_after(move: np.ndarray) -> np.ndarray:
             return self._missed(cheap.fields(self._cheap.change + self._scale * move)) + defect
@@ -153,8 +171,8 @@ class _Mover:
             is_slow = decrement > _SLOW * last_decrement
             is_last = not decrement > (SETTLED / 2 if is_slow else _CHEAPLY_SETTLED)
             if is_slow and not (is_renewed or is_last):
-                changes = cheap.changes(self._cheap.change + self._scale * move)
-                self._laplace, is_renewed = Laplace(sensitivity.times(changes)).scaled(self._scale), True
+                self._laplace = cheap.laplace_at(self._cheap.change + self._scale * move).scaled(self._scale)
+                is_renewed = True
             last_decrement = decrement
             trial = move - self._laplace.damped_solve(move - self._laplace.times(missed), damping)
             at_trial = missed_after(trial)
@@ -170,10 +188,18 @@ class _Mover:
         return self._laplace.decrement(move - self._laplace.times(missed))
 
     def _wants_check(self, decrement: float) -> bool:
-        return not self._is_checked and decrement < _NEAR
+        if self._check == Check.NEVER or self._is_checked:
+            return False
+        return decrement <= SETTLED if self._check == Check.AT_END else decrement < _NEAR
+
+    def _note(self, decrement: float, surprise: np.ndarray) -> None:
+        if self.checks == 1:
+            self.found_decrement, self.found_rms = decrement, float(np.sqrt(np.mean(surprise**2)))
 
     def _has_ended(self, decrement: float) -> bool:
         """A check that finds the draw far from its end does not count, but only a few are made."""
+        if self._check == Check.NEVER:
+            return decrement <= SETTLED
         self._is_checked &= decrement < 2 * _NEAR
         return decrement <= SETTLED if self._is_checked else self.checks == _MOST_CHECKS
 

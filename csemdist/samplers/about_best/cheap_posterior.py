@@ -7,7 +7,7 @@ draws the few. The others are then Gaussian, and are drawn exactly.
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -95,6 +95,9 @@ class CheapPosterior:
             changes[self._curved] += (ahead - self._bend(curved)[0]) / _STEP
         return changes
 
+    def laplace_at(self, change: np.ndarray) -> Laplace:
+        return Laplace(self._best.sensitivity.times(self.changes(change)))
+
     def log_determinant(self, parameters: np.ndarray) -> float:
         """Give ln det H beside the best model, if only the bodies' cheap physics bends."""
         best = self._best
@@ -168,3 +171,25 @@ class CheapPosterior:
         patterns = weighted @ (mixtures[:, is_kept] / np.sqrt(squares[is_kept]))
         by_fields = np.array([best.sensitivity.transposed_times(pattern) for pattern in patterns.T.copy()], complex)
         return patterns, by_fields.reshape(-1, len(best.fields)).view(float), self._slopes @ patterns
+
+
+class BentPosterior(CheapPosterior):
+    """The same, where the solver itself can quickly model all but the prior's linear parameters.
+
+    The others are too many for a chain, so a draw starts from Laplace's Gaussian.
+    """
+
+    def fields(self, change: np.ndarray) -> np.ndarray:
+        best = self._best
+        return best.fields + best.linearisation().beside(best.prior.model(best.chart.at(change)))[0]
+
+    def changes(self, change: np.ndarray) -> np.ndarray:
+        best, parameters = self._best, self._best.chart.at(change)
+        there = best.linearisation().beside(best.prior.model(parameters))[1]
+        return there.projected(partial(best.prior.projected, parameters))
+
+    def laplace_at(self, change: np.ndarray) -> Laplace:
+        best = self._best
+        bent = np.setdiff1d(np.arange(len(change)), best.prior.linear())  # type: ignore[arg-type]
+        changes = best.chart.by_change(change, self.changes(change))[bent]
+        return best.laplace.with_rows(bent, best.sensitivity.times(changes))

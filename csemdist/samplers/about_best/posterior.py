@@ -13,7 +13,7 @@ from csemdist.inverse.linearised import Coarse, Modelling
 from csemdist.inverse.point import Point
 from csemdist.inverse.prior import Excess, Prior
 from csemdist.inverse.problem import Forward
-from csemdist.samplers.about_best.cheap_posterior import CheapPosterior
+from csemdist.samplers.about_best.cheap_posterior import BentPosterior, CheapPosterior
 
 
 class Draw(NamedTuple):
@@ -47,7 +47,8 @@ class Posterior:
 
     @cached_property
     def cheap(self) -> CheapPosterior:
-        return CheapPosterior(self.best, self.modelling.cheap)
+        kind = CheapPosterior if self.best.prior.linear() is None else BentPosterior
+        return kind(self.best, self.modelling.cheap)
 
     def point(self, modelling: Modelling, parameters: np.ndarray, faint: Excess = 0.0) -> Point:
         """Linearise about a model, by the coarse solver."""

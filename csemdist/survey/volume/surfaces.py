@@ -1,8 +1,9 @@
 """The surfaces of a 3D earth. Each has a depth everywhere, and gives it quickly."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
+import contourpy
 import numpy as np
 import shapely
 from scipy.ndimage import binary_dilation, distance_transform_edt, map_coordinates
@@ -152,3 +153,10 @@ def _triangulated(known: np.ndarray, depths: np.ndarray, wanted: np.ndarray) -> 
 def _continued(depths: np.ndarray) -> np.ndarray:
     """Give each place that has no depth the nearest one."""
     return depths[*distance_transform_edt(np.isnan(depths), return_distances=False, return_indices=True)]
+
+
+def area_above(x: np.ndarray, y: np.ndarray, values: np.ndarray, level: float) -> shapely.Geometry:
+    """Give the area in which some values are above a level. All three arrays have the shape of one lattice."""
+    polygons: Any = contourpy.contour_generator(x, y, values, fill_type="OuterOffset").filled(level, np.inf)
+    rings = [np.split(corners, starts[1:-1]) for corners, starts in zip(*polygons, strict=True)]
+    return shapely.MultiPolygon([(outer, holes) for outer, *holes in rings]).buffer(0)

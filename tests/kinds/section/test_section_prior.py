@@ -12,6 +12,7 @@ from scipy import stats
 
 from csemdist.inverse.chart import Chart
 from csemdist.kinds.section.results.prospects import prospect_in
+from csemdist.priors.rows import Rows
 from csemdist.priors.section.background import fields_of
 from csemdist.priors.section.blocks import blocks_for
 from csemdist.priors.section.bodies import (
@@ -27,7 +28,6 @@ from csemdist.priors.section.bodies import (
     THICK,
     Room,
 )
-from csemdist.priors.rows import Rows
 from csemdist.priors.section.grid import column_sides, grid_of
 from csemdist.priors.section.prior import SectionPrior, Zone
 from csemdist.priors.section.resistors import Resistors

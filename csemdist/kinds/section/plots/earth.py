@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from csemdist.errors import InputError, suggest
-from csemdist.kinds.common.plots import CommonPlots
+from csemdist.kinds.common.plots import CommonPlots, resistivity_scale, which_resistivity
 from csemdist.kinds.section.results import drawing, stored
 from csemdist.results.base import Distance
 from csemdist.results.findings.verdict import RESISTOR
@@ -19,12 +19,9 @@ from csemdist.results.plots.axes import (
     GREEN,
     VERMILION,
     axes_for,
-    band,
-    depth_axes,
     draw_log,
     legend,
     log_axis,
-    steps,
 )
 from csemdist.results.statistics import marginals
 from csemdist.results.statistics.draws import finite, here
@@ -66,8 +63,8 @@ class CellPlots(CommonPlots):
         """
         if quantity not in _QUANTITIES:
             raise InputError(f"There is no section '{quantity}'. {suggest(str(quantity), _QUANTITIES)}")
-        tree, which = self._tree, self._which(horizontal)
-        norm, colours, label = drawing.resistivity_scale(self._results), "viridis", "Ω·m"
+        tree, which = self._tree, which_resistivity(self._results, horizontal)
+        norm, colours, label = resistivity_scale(self._results), "viridis", "Ω·m"
         if quantity == "best":
             values, title = tree.csem.best_model(horizontal=horizontal), f"The best model's {which}"
         elif quantity == "resolution":
@@ -111,7 +108,7 @@ class CellPlots(CommonPlots):
         title = f"Draw {draw} of chain {chain}"
         if self._results.draws() is not None and np.isfinite(rms := float(tree.sample_stats["rms"][chain, draw])):
             title += f", at rms {rms:.2f}"
-        scale = ScalarMappable(drawing.resistivity_scale(self._results), "viridis")
+        scale = ScalarMappable(resistivity_scale(self._results), "viridis")
         return drawing.cells(tree, ax, draws[chain, draw].values, scale, "Ω·m", title, False)
 
     def transverse_resistance(
@@ -220,20 +217,10 @@ class CellPlots(CommonPlots):
         >>> ax = csemdist.open("section.zarr").csem.plot.well(5000)
         """
         tree, column = self._tree, stored.column_of_well(self._tree, distance, at)
-        cells = self._results.models().isel(column=column)
-        axes = depth_axes(ax, cells, f"{self._which(horizontal).capitalize()} (Ω·m)", log=True)
-        if self._results.draw_count:
-            levels = here(
-                marginals.percentiles(tree.csem.resistivity(horizontal=horizontal).isel(column=column), _LEVELS)
-            )
-            band(axes, levels[0], levels[4], color=BLUE, alpha=0.2, label="95 %")
-            band(axes, levels[1], levels[3], color=BLUE, alpha=0.4, label="50 %")
-            steps(axes, levels[2], color=BLUE, label="median")
-        if not self._results.job.is_prior_only:
-            best = tree.csem.best_model(horizontal=horizontal).isel(column=column)
-            steps(axes, best, color=GREEN, linewidth=0.9, label="best model")
-        axes.set_title(f"At {float(cells['distance']):,.0f} m along the line", loc="left", fontsize="medium")
-        legend(axes)
+        axes = self._column({"column": column}, horizontal, ax)
+        axes.set_title(
+            f"At {float(tree.best['distance'][column]):,.0f} m along the line", loc="left", fontsize="medium"
+        )
         return axes
 
     def overlay(
@@ -274,9 +261,3 @@ class CellPlots(CommonPlots):
         if ax is None:
             raise InputError(f"{path}: this is a log or a model table. Give `ax=tree.csem.plot.well(distance)`.")
         return draw_log(ax, read_log(Path(path), curve, elevation, horizontal=horizontal))
-
-    def _which(self, horizontal: bool) -> str:
-        is_anisotropic = "log10_rho_h" in self._tree.best
-        if not is_anisotropic:
-            return "resistivity"
-        return "horizontal resistivity" if horizontal else "vertical resistivity"

@@ -10,9 +10,8 @@ from matplotlib.colors import LogNorm
 from csemdist.errors import InputError
 from csemdist.kinds.common.plots import CommonPlots
 from csemdist.kinds.section.results import drawing
-from csemdist.results.plots.axes import (
-    axes_for,
-)
+from csemdist.results.plots.axes import axes_for
+from csemdist.results.plots.colours import colour_bar
 from csemdist.results.sites import mean_squares
 
 _MOST_BINS = 40
@@ -77,7 +76,7 @@ class MisfitPlots(CommonPlots):
         axes.set_facecolor("0.85")
         axes.pcolormesh(columns, rows, rms, norm=scale.norm, cmap=scale.cmap)
         axes.set(xlabel="The receiver's distance along the line (km)")
-        drawing.colour_bar(axes, scale, "rms")
+        colour_bar(axes, scale, "rms")
         return axes
 
 

@@ -9,27 +9,20 @@ import shapely
 import xarray as xr
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import LogNorm, Normalize
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from csemdist.kinds.common.results import CommonResults
 from csemdist.kinds.section.results import stored
 from csemdist.modelling.section_files import SectionFiles
 from csemdist.results.plots.axes import GREY, VERMILION, DepthScale, axes_for, plain
+from csemdist.results.plots.colours import colour_bar, faded
 from csemdist.results.plots.section_figure import WATER
-from csemdist.results.statistics.intervals import log10_rho
 from csemdist.survey.formats.polygons import holds_polygons, read_polygons
 from csemdist.survey.formats.well_log import is_las
 from csemdist.survey.section import Section
 
 SIZE = (10.5, 3.4)
 DISTANCE = "Distance along the line (km)"
-SEEN = 0.2, 0.6  # A cell of less resolution than the first is palest, and one of more than the second is not faded.
-_PALEST = 0.22
 _MOST_OUTLINES = 300
-_MARGIN, _LEAST_RANGE = 1.15, 5.0  # factors of resistivity: beyond each end of the colours, and from end to end
-_OUTSTANDING = 15.0  # The colours end at this many times the resistivity of most cells.
 
 
 def extent(tree: xr.DataTree) -> np.ndarray:
@@ -39,23 +32,10 @@ def extent(tree: xr.DataTree) -> np.ndarray:
     return np.array([first - margin, last + margin]) / 1000
 
 
-def resistivity_scale(results: CommonResults) -> Normalize:
-    """Give one scale for all of a run's sections, so that they can be compared. It spans the cells that are seen."""
-    if results.job.is_prior_only:
-        return LogNorm(*results.job.model.resistivity)
-    best = results.best()
-    is_seen = best["resolution"].values >= min(SEEN[0], float(best["resolution"].max()))
-    least = 10 ** log10_rho(best, horizontal=True).values[is_seen].min()
-    vertical = 10 ** log10_rho(best).values[is_seen]
-    most = min(vertical.max(), _OUTSTANDING * np.percentile(vertical, 90))
-    margin = max(_MARGIN, np.sqrt(_LEAST_RANGE * least / most))
-    return LogNorm(least / margin, most * margin)
-
-
 def cells(
-    tree: xr.DataTree, ax: Any, values: np.ndarray, scale: ScalarMappable, label: str, title: str, faded: bool
+    tree: xr.DataTree, ax: Any, values: np.ndarray, scale: ScalarMappable, label: str, title: str, fades: bool
 ) -> Any:
-    """Colour the cells by these values, (column, layer). With `faded`, they pale where the data do not see."""
+    """Colour the cells by these values, (column, layer). If it `fades`, they pale where the data do not see."""
     axes, grid = axes_for(ax, SIZE), stored.grid_in(tree)
     squeezing = DepthScale.of(np.median(grid.depths, axis=0))
     depths = np.column_stack([grid.depths, grid.depths[:, -1] + (0.5 if squeezing else 0.04) * np.ptp(grid.depths)])
@@ -63,10 +43,8 @@ def cells(
     nodes = np.stack(np.broadcast_arrays(grid.sides[:, None], depths), axis=-1) / 1000
     corners = np.stack([nodes[:-1, :-1], nodes[1:, :-1], nodes[1:, 1:], nodes[:-1, 1:]], axis=2).reshape(-1, 4, 2)
     colours = scale.to_rgba(values.ravel())
-    if faded:
-        resolution = np.nan_to_num(tree.best["resolution"].values, nan=1)  # A run of the prior alone has none.
-        strength = np.interp(resolution.reshape(-1, 1), SEEN, (_PALEST, 1))
-        colours = strength * colours + 1 - strength
+    if fades:
+        colours = faded(colours, tree.best["resolution"].values.ravel())
     axes.add_collection(
         PolyCollection(list(corners), facecolors=colours, edgecolors=colours, linewidths=0.3, rasterized=True)
     )
@@ -87,15 +65,6 @@ def cells(
     axes.set_title(title, loc="left", fontsize="medium")
     colour_bar(axes, scale, label)
     return axes
-
-
-def colour_bar(axes: Any, scale: ScalarMappable, label: str) -> None:
-    bar = axes.figure.colorbar(scale, ax=axes, label=label, pad=0.01, fraction=0.04, aspect=14)
-    if isinstance(scale.norm, LogNorm):
-        least, most = scale.get_clim()
-        bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if most < 100 * least else (1, 3)))
-        bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        bar.ax.yaxis.set_minor_formatter(NullFormatter())
 
 
 def is_outline(path: Path) -> bool:

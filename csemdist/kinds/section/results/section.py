@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from csemdist.kinds.common import wording
 from csemdist.kinds.common.results import CommonResults, statistics_of
 from csemdist.kinds.section.results import bodies, prospects, stored
-from csemdist.kinds.section.results.summary import SPREAD_WORDS, describe_resistors
+from csemdist.kinds.section.results.summary import describe_resistors
 from csemdist.kinds.section.tables import SectionJob
 from csemdist.priors.section.background import MOST_SPREADS
 from csemdist.priors.section.prior import SectionPrior
-from csemdist.results.base import Content, Distance, EarthResults
+from csemdist.results.base import Content, Depth, Distance, EarthResults, levels
 from csemdist.results.findings.verdict import Finding, Severity
 from csemdist.results.statistics.intervals import log10_rho
 from csemdist.results.tables import rows_of
@@ -21,8 +22,6 @@ from csemdist.results.tables import rows_of
 if TYPE_CHECKING:
     from csemdist.results.page import Block, Overlays
 
-_ROUGHEST = 0.93  # of the most that a spread may be
-_FAR_OFF = 3.0  # standard deviations
 _NEAR_BOUND = 0.1  # decades
 _MANY_AT_BOUND = 0.02  # of the cells that the data resolve
 
@@ -38,8 +37,8 @@ class SectionResults(CommonResults):
             "`tree.csem.sections()` gives every cell's statistics, and `tree.csem.well(distance)` one column's draws."
         )
 
-    def interval(self, top: float | None, bottom: float | None) -> tuple[float, float]:
-        return stored.interval(self.tree.best.to_dataset(), top, bottom)
+    def interval(self, top: Depth, bottom: Depth) -> tuple[float, float]:
+        return stored.interval(self.tree.best.to_dataset(), *levels(top, bottom))
 
     def along(self, by_column: xr.DataArray, distance: Distance) -> xr.DataArray:
         return stored.along(self.tree, by_column, distance)
@@ -87,16 +86,10 @@ class SectionResults(CommonResults):
     def own_findings(self, figures: dict[Any, Any]) -> Iterator[Finding]:
         model = self.job.model
         best = self.best()
-        yield from self._on_spreads(figures)
+        most = dict(zip(SectionPrior.spread_names, MOST_SPREADS[-1], strict=True))
+        yield from wording.on_spreads(self.job, figures, most, "an earth that is not 2D")
         yield from bodies.on_rivals(best)
-
-        water = figures.get("best_water_factor", 1.0)
-        if abs(np.log(water)) > _FAR_OFF * self.job.water_doubt > 0:
-            message = (
-                f"The data call for {water:.2f} times the water's stated resistivity, which is far more change than "
-                "[model] water_doubt expects. Check [water] resistivity, and the water's depth."
-            )
-            yield Finding("water_far_off", Severity.WARNING, message, {"factor": water})
+        yield from wording.on_water(self.job, figures)
 
         centres = best["resistor_centre"].values
         for number, centre in enumerate(np.sort(centres[np.isfinite(centres)]).tolist(), 1):
@@ -117,20 +110,6 @@ class SectionResults(CommonResults):
                     "their values and narrows their spreads. Widen [model] resistivity unless you are sure of it."
                 )
                 yield Finding("at_bound", Severity.WARNING, message, {"bound": bound, "cells": count})
-
-    def _on_spreads(self, figures: dict[Any, Any]) -> Iterator[Finding]:
-        model = self.job.model
-        for name, most in zip(SectionPrior.spread_names, MOST_SPREADS[-1], strict=True):
-            spread = figures.get(f"best_{name}", 0)
-            if spread > _ROUGHEST * most and (name != "variation" or model.variation == "estimate"):
-                signs = (
-                    "errors that are too small" if model.anisotropic else "anisotropy, of errors that are too small,"
-                )
-                message = (
-                    f"The data call for the roughest background that is allowed, with {spread:.2f} decades of "
-                    f"{SPREAD_WORDS[name]}. That is often a sign of {signs} or of an earth that is not 2D."
-                )
-                yield Finding("roughest_background", Severity.WARNING, message, {name: spread})
 
     def summary(self) -> dict[str, Any]:
         result = self.diagnostics

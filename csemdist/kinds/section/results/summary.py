@@ -1,9 +1,9 @@
 """A section's resistors, blocks and zones, as text."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
+from csemdist.kinds.common.wording import background_text, interval_text, odds_text
 from csemdist.results.tables import as_text
 from csemdist.survey.line import Line
 
@@ -19,8 +19,6 @@ BLOCK_HEADINGS = (
     "Multiplies ρ by",
 )
 ZONE_HEADINGS = "Zone", "Resistivity (Ω·m)"
-SPREAD_WORDS = {"layering": "layering", "variation": "variation", "shallow": "shallow variation", "patches": "patches"}
-_BEST_ODDS = 1000  # Past these, what the prior leaves out is a greater doubt than the noise.
 
 
 def describe_resistors(summary: dict[str, Any]) -> list[str]:
@@ -42,13 +40,7 @@ def prior_text(summary: dict[str, Any]) -> str:
         found = f"The best model had {resistors} when its search ran out of steps."
     else:
         found = f"The best model has {resistors} that the data insist on."
-    spreads = [
-        f"{summary[f'best_{name}']:.2f} of {words}" for name, words in SPREAD_WORDS.items() if f"best_{name}" in summary
-    ]
-    text = f"{found} In decades, the background's prior has {', '.join(spreads[:-1])} and {spreads[-1]}."
-    if (water := summary.get("best_water_factor", 1)) != 1:
-        text += f" The water has {water:.3f} times its stated resistivity."
-    return text
+    return f"{found} {background_text(summary)}"
 
 
 def distance_text(summary: dict[str, Any]) -> str:
@@ -58,9 +50,9 @@ def distance_text(summary: dict[str, Any]) -> str:
 def resistor_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
     for number, resistor in enumerate(summary["resistors"], 1):
         names = "start", "end", "across", "depth", "transverse_resistance"
-        figures = (_interval(resistor[name], ",.0f", summary) if name in resistor else "-" for name in names)
+        figures = (interval_text(resistor[name], ",.0f", summary) if name in resistor else "-" for name in names)
         name = f"{number}, outside the spread" if resistor["beyond_receivers"] else str(number)
-        yield name, _odds(resistor["log_odds"]), f"{resistor['top']:,.0f} to {resistor['bottom']:,.0f}", *figures
+        yield name, odds_text(resistor["log_odds"]), f"{resistor['top']:,.0f} to {resistor['bottom']:,.0f}", *figures
 
 
 def block_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
@@ -72,21 +64,8 @@ def block_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
 
 
 def zone_cells(summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
-    return ((zone["zone"], _interval(zone, ".3g", summary)) for zone in summary["zones"])
-
-
-def _odds(log_odds: float) -> str:
-    if log_odds > math.log(_BEST_ODDS):
-        return f"over {_BEST_ODDS:,} to 1"
-    return f"at least {_rounded(math.exp(log_odds), 1):,.0f} to 1"
+    return ((zone["zone"], interval_text(zone, ".3g", summary)) for zone in summary["zones"])
 
 
 def _rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
-
-
-def _interval(row: dict[str, Any], form: str, summary: dict[str, Any]) -> str:
-    if row["p50"] is None:
-        return "-"
-    low, median, high = (format(row[name], form) for name in ("p05", "p50", "p95"))
-    return f"{median} ({low} to {high})" if summary["draws"] else median

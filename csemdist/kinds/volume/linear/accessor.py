@@ -5,8 +5,8 @@ from typing import Any
 
 import xarray as xr
 
+from csemdist import registry
 from csemdist.errors import InputError
-from csemdist.job.stored import stored_keys
 from csemdist.kinds.volume.results import VolumeCsem, conductivity
 from csemdist.kinds.volume.tables import CELLS
 from csemdist.results import archie
@@ -70,4 +70,5 @@ def no_result(tree: xr.DataTree) -> str:
 
 def rock_of(tree: xr.DataTree) -> dict[str, Any] | None:
     """Give the job's `[rock]` table, if it has one."""
-    return stored_keys(tree.attrs)["rock"]
+    rock = registry.results_of(tree).job.rock
+    return rock.for_archie() if rock else None

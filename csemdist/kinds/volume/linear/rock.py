@@ -23,4 +23,4 @@ def holds_only_brine(rock: Rock, sigma_v: np.ndarray) -> np.ndarray:
 
 def water_saturation(rock: Rock, sigma_v: np.ndarray) -> np.ndarray:
     """Apply Archie's law, with the middle of each of the rock's ranges."""
-    return archie.saturation(1 / sigma_v, **{name: np.mean(ends) for name, ends in rock.model_dump().items()})
+    return archie.saturation(1 / sigma_v, **{name: np.mean(ends) for name, ends in rock.for_archie().items()})

@@ -81,8 +81,8 @@ class Cells(NamedTuple):
             "surface_burial": (("surface",), grid.strata.burials),
             "layer_burial": (("layer",), grid.strata.tops),
         }
-        for name, *pair in zip(Patterns._fields, _PATTERN_DIMENSIONS, self.patterns, strict=True):
-            variables[f"pattern_{name}"] = tuple(pair)
+        for name, dimensions, values in zip(Patterns._fields, _PATTERN_DIMENSIONS, self.patterns, strict=True):
+            variables[f"pattern_{name}"] = dimensions, values
         named = {f"surface{index}": surface for index, surface in enumerate(grid.strata.surfaces[:-1])}
         for index, zone in enumerate(self.zones):
             named |= {f"zone{index}_upper": zone.top, f"zone{index}_lower": zone.bottom}
@@ -117,7 +117,8 @@ class Cells(NamedTuple):
 def grid_in(arrays: Mapping[str, np.ndarray]) -> Grid:
     """Give the grid of a store's group `cells`."""
     settings, footprint, burials = arrays["settings"], arrays["footprint"], arrays["surface_burial"]
-    every = [*(_surface_in(arrays, f"surface{index}") for index in range(len(burials) - 1)), Level(settings[5])]
+    every: list[Depths] = [_surface_in(arrays, f"surface{index}") for index in range(len(burials) - 1)]
+    every.append(Level(settings[5]))
     lattice = Lattice(settings[:2], np.diag(settings[2:4]), footprint.shape)
     return Grid(lattice, Strata(every, burials, arrays["layer_burial"]), footprint, float(settings[4]))
 

@@ -1,4 +1,4 @@
-"""A volume's coarse solver, which is the cheap physics of `forward/lenses`. Each survey's frequencies are its pieces."""
+"""A volume's coarse solver, which is the cheap physics of `forward/lenses`. Its pieces are the frequencies."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -9,7 +9,7 @@ import numpy as np
 from csemdist.forward.lenses.band import Band, Modelled, Setting
 from csemdist.forward.lenses.sheet import Lens
 from csemdist.inverse.simulation import Basis, ByRows, Linearisation, Matrix, Projection, Solver
-from csemdist.priors.volume.earths import Earths, Model
+from csemdist.priors.volume.earths import PROBE, Earths, Model
 from csemdist.priors.volume.lenses import FILLING, OUTLINE, SHEAR, SIZE, STRENGTH, Floods
 from csemdist.priors.volume.placed import COARSE, Placed, flooded
 from csemdist.priors.volume.zones import Filled
@@ -57,11 +57,14 @@ class CheapSolver(Solver):
         if piece not in self._bands:
             rows = self.rows[piece]
             self._bands[piece] = Band(self._setting, self._survey.take(rows), self._like.take(rows))
-        is_later = self.is_later[piece]
+        nudged = self.nudged(model, self.is_later[piece])
+        return About(self, nudged, Modelled(self._bands[piece], nudged.model.cheap))
+
+    def nudged(self, model: np.ndarray, is_later: bool) -> "Nudged":
         last = self._last.get(is_later)
         if last is None or last[0] != model.tobytes():
             last = self._last[is_later] = model.tobytes(), Nudged(self.earths, model, is_later)
-        return About(last[1], Modelled(self._bands[piece], last[1].model.cheap))
+        return last[1]
 
 
 class Nudged:
@@ -99,7 +102,7 @@ class Nudged:
                     (self._first_of(index) + parameters, steps, number, flooded(lens, model.floods_in(body)))
                 )
                 continue
-            steps, others = zip(*(self._changed(body, parameter) for parameter in _OF_FLOOD), strict=True)
+            lengths, others = zip(*(self._changed(body, parameter) for parameter in _OF_FLOOD), strict=True)
             for number, resistor in enumerate(model.resistors):
                 if body in (floods := model.floods_in(resistor)):
                     lens = flooded(resistor.lens(), [flood for flood in floods if flood is not body])
@@ -107,7 +110,7 @@ class Nudged:
                     lenses = Lens(
                         lens.layout, lens.cover, np.broadcast_to(lens.thickness, resistance.shape), resistance
                     )
-                    refilled.append((self._first_of(index) + np.array(_OF_FLOOD), np.array(steps), number, lenses))
+                    refilled.append((self._first_of(index) + np.array(_OF_FLOOD), np.array(lengths), number, lenses))
         return refilled
 
     def _changed(self, body: Placed, parameter: int) -> tuple[float, Placed]:
@@ -121,8 +124,9 @@ class Nudged:
 class About(Linearisation):
     """One piece about one model."""
 
-    def __init__(self, nudged: Nudged, modelled: Modelled) -> None:
-        self._nudged, self.modelled = nudged, modelled
+    def __init__(self, solver: CheapSolver, nudged: Nudged, modelled: Modelled, first: "About | None" = None) -> None:
+        """With a `first`, the departure from layers acts as it does there."""
+        self._solver, self._nudged, self.modelled, self._first = solver, nudged, modelled, first
 
     def times(self, change: np.ndarray) -> np.ndarray:
         return self._matrix.times(change)
@@ -135,7 +139,7 @@ class About(Linearisation):
 
     def with_bodies(self, kind: int, bodies: np.ndarray) -> np.ndarray:
         nudged, modelled = self._nudged, self.modelled
-        family, model = nudged.earths.families[kind], nudged.model
+        family, model = nudged.earths.probe if kind == PROBE else nudged.earths.families[kind], nudged.model
         effects = np.zeros((len(bodies), len(modelled.in_layers)), complex)
         if family.is_later and not nudged.is_later:
             return effects
@@ -150,6 +154,18 @@ class About(Linearisation):
                     assert modelled.scattering
                     effect += modelled.factor * modelled.scattering.with_other_filling(number, other)
         return effects
+
+    def beside(self, model: np.ndarray) -> tuple[np.ndarray, Linearisation]:
+        here, nudged = self.modelled, self._solver.nudged(model, self._nudged.is_later)
+        there = here.beside(nudged.model.cheap)
+        amplitudes = (nudged.model.amplitudes - self._nudged.model.amplitudes).astype(np.float32)
+        change = here.factor * (there.in_layers - here.in_layers)
+        change += (amplitudes @ self.slopes_by_amplitudes.view(np.float32)).view(np.complex64)
+        return change, About(self._solver, nudged, there, self)
+
+    @cached_property
+    def slopes_by_amplitudes(self) -> np.ndarray:
+        return self._first.slopes_by_amplitudes if self._first else self.modelled.slopes_by_amplitudes()
 
     def slopes_by_bodies(self) -> dict[int, np.ndarray]:
         """Give the derivatives by the zones and the bodies, by their places in the model."""
@@ -170,7 +186,7 @@ class About(Linearisation):
         by_model = np.zeros((self._nudged.size, len(modelled.in_layers)), np.complex64)
         by_model[0] = modelled.slopes_by_water()
         by_model[1 : earths.first_zone] = modelled.slopes_by_layers()
-        by_model[earths.first_amplitude : earths.first_body] = modelled.slopes_by_amplitudes()
+        by_model[earths.first_amplitude : earths.first_body] = self.slopes_by_amplitudes
         for place, slope in self.slopes_by_bodies().items():
             by_model[place] = slope
         return Matrix(by_model)

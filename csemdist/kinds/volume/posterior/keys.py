@@ -52,8 +52,8 @@ def check_keys(job: PosteriorJob, survey: Survey, doi: float) -> None:
     seafloor = float(np.median(survey.rx_seafloor))
     if model.z and not (seafloor + 2 * _SHALLOWEST * doi < model.z[1] and model.z[0] < seafloor + 2 * doi):
         message = (
-            f"[model] z is {model.z[0]:g} to {model.z[1]:g} m, and the survey sees from the seafloor at {seafloor:,.0f} "
-            f"m to about {seafloor + doi:,.0f} m. {_FROM_SURFACE}"
+            f"[model] z is {model.z[0]:g} to {model.z[1]:g} m, and the survey sees from the seafloor at "
+            f"{seafloor:,.0f} m to about {seafloor + doi:,.0f} m. {_FROM_SURFACE}"
         )
         raise refusal(job, "model.z", message)
     if model.z and model.bottom and model.z[1] > model.bottom:

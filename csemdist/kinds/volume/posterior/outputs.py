@@ -14,6 +14,7 @@ from csemdist.kinds.volume.posterior.cells import CELL
 from csemdist.kinds.volume.posterior.resolution import resolution_of
 from csemdist.priors.volume.earths import Filling, Model
 from csemdist.priors.volume.lenses import Floods, Lenses
+from csemdist.priors.volume.placed import Resistor
 from csemdist.priors.volume.prior import VolumePrior
 from csemdist.survey.columns import Variables
 
@@ -78,16 +79,25 @@ def _kind(family: Lenses) -> int:
 
 
 def _described(model: Model, index: int) -> tuple[float, ...]:
-    """A flood is described by the part of the resistors that it reaches."""
+    """A flood is described by what it takes from the resistors that it reaches."""
     body = model.bodies[index]
-    outline, depth, resistance = body.outline, np.nan, np.nan
-    if body in model.floods:
-        outline = outline.intersection(
-            shapely.union_all([each.outline for each in model.resistors if model.may_flood(each)])
-        )
-    else:
-        lens = body.lens()
-        samples = body.at(lens.layout.places, 1.0)
-        depth, resistance = (np.average(each, weights=lens.cover + 1e-9) for each in (samples.depth, lens.resistance))
-    x, y = body.sizes.centre if outline.is_empty else shapely.get_coordinates(outline.centroid)[0]
-    return _kind(body.family), x, y, depth, outline.area, resistance
+    parts: list[tuple[Resistor, shapely.Geometry, float]] = [(body, body.outline, 1.0)]
+    if isinstance(body.family, Floods):
+        taken = float(body.family.left(body.body)) - 1
+        parts = [
+            (each, each.outline.intersection(body.outline), taken) for each in model.resistors if model.may_flood(each)
+        ]
+    outline = shapely.union_all([part[1] for part in parts])
+    if not outline.area:
+        return _kind(body.family), *body.sizes.centre, np.nan, 0.0, np.nan
+    resistor, within, share = max(parts, key=lambda part: part[1].area)
+    places = np.vstack([shapely.get_coordinates(within.point_on_surface()), resistor.lens().layout.places])
+    samples = resistor.at(places[shapely.intersects_xy(within, *places.T)], 1.0)
+    resistance = share * np.mean(samples.resistivity * samples.thickness)
+    return (
+        _kind(body.family),
+        *shapely.get_coordinates(outline.centroid)[0],
+        samples.depth.mean(),
+        outline.area,
+        resistance,
+    )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,8 +16,9 @@ from csemdist.inverse.search.state import Rival
 from csemdist.job.error_limits import check_sizes
 from csemdist.job.errors import error_model, with_usual_errors
 from csemdist.kinds.common.problem import JobProblem, ReadGroup, arrays_in
-from csemdist.kinds.volume.posterior import costs, outputs
+from csemdist.kinds.volume.posterior import outputs
 from csemdist.kinds.volume.posterior.cells import CELL, LENGTHS, Cells
+from csemdist.kinds.volume.posterior.costs import Size
 from csemdist.kinds.volume.posterior.inputs import Inputs, read_inputs
 from csemdist.kinds.volume.posterior.physics import VolumePhysics
 from csemdist.kinds.volume.posterior.start import Start, start_for
@@ -37,6 +38,7 @@ from csemdist.survey.volume.surfaces import Grid
 _BURIALS, _WIDTH, _STRENGTH, _THICKNESS = (1 / 15, 1.0), 1.0, 1.0, 1 / 35
 _APART = 3.0  # median widths: the side of the square that has one resistor
 _PLUME_STRENGTH, _PLUME_WIDTH = 0.4, 0.8  # over those of other resistors
+_PROBE = 0.33, 0.6  # in DOI: the radius and the strength of the resistor by which the resolution is found
 _CHANGES = 0.7  # how many plumes are expected, and how many floods
 _RELIEF = 0.3  # of the DOI. In a narrower range of depths, the resistors lie flatter.
 
@@ -105,7 +107,9 @@ class VolumeProblem(JobProblem[PosteriorJob]):
         variation = Variation(grid, patterns, model.anisotropic)
         length = model.lengths[1] if model.lengths else LENGTHS[1] * grid.doi
         return VolumePrior(
-            earths=Earths(grid, self.inputs.water, variation, room, self._families(), zones, (low, high)),
+            earths=Earths(
+                grid, self.inputs.water, variation, room, self._families(), self._probe(), zones, (low, high)
+            ),
             layers=Layers(grid, length, (low, high), self.start.level, self.start.trend_spread, anisotropy),
             water_spread=self.job.water_doubt / math.log(10),
             first_trend=self.start.trend,
@@ -120,10 +124,16 @@ class VolumeProblem(JobProblem[PosteriorJob]):
         return f"{'the change in ' if self.inputs.earlier else ''}a volume of {super().subject()}"
 
     def costs_of_linearising(self) -> list[Cause]:
-        return costs.of_linearising(self)
+        return self._size.of_linearising(self.cure_for_cost)
+
+    def cost_of_check(self) -> Cause:
+        return self._size.of_check(self.job.model.tolerance)
+
+    def bytes_in_search(self) -> float:
+        return 60 * self._size.parameters * len(self.sounding)
 
     def memory(self) -> Memory:
-        return costs.memory(self)
+        return self._size.memory(self.cure_for_cost)
 
     def more_of_best(self, best: Point | None, rivals: Sequence[Rival] = ()) -> Variables:
         return outputs.of_best(self.prior, best, rivals, bool(self.inputs.earlier))
@@ -132,14 +142,35 @@ class VolumeProblem(JobProblem[PosteriorJob]):
         assert isinstance(prior, VolumePrior)
         return outputs.of_model(prior, parameters, faint_bodies, bool(self.inputs.earlier))
 
+    @cached_property
+    def _size(self) -> Size:
+        """With room for three bodies."""
+        return Size(self.sounding.survey, self.prior.size + 3 * self.prior.body_size, math.prod(self.cells.grid.shape))
+
     @property
     def _usual(self) -> float:
         """The vertical resistivity halfway down the cells, in Ω·m, as the prior has it."""
         model = self.job.model
         return float(10 ** np.mean(self.start.level) * (np.sqrt(model.max_anisotropy) if model.anisotropic else 1))
 
+    def _probe(self) -> Lenses:
+        """Give a family that lies anywhere, and whose median is a small resistor or plume."""
+        grid = self.cells.grid
+        return Lenses(
+            extent=np.array([sides[[0, -1]] for sides in grid.sides]),
+            burials=(0.0, grid.strata.tops[-1]),
+            radius=_PROBE[0] * grid.doi,
+            strength=_PROBE[1] * grid.doi,
+            thickness=_THICKNESS * grid.doi,
+            resistivity=self._usual,
+            most_resistivity=np.inf,
+            expected=0,
+            most=0,
+            is_later=bool(self.inputs.earlier),
+        )
+
     def _families(self) -> list[Lenses]:
-        """The draws' faint bodies are of the first. Between two surveys those are plumes, since the change is wanted."""
+        """The draws' faint bodies are of the first. With a baseline those are plumes, since the change is wanted."""
         model, table, grid = self.job.model, self.job.model.resistors, self.cells.grid
         deepest = min(_BURIALS[1] * grid.doi, grid.strata.tops[-1])
         burials, thickest = (_BURIALS[0] * deepest, deepest), np.inf
@@ -154,7 +185,7 @@ class VolumeProblem(JobProblem[PosteriorJob]):
             expected = max(float(np.ptp(self.cells.extent, axis=1).prod()) / (_APART * width) ** 2, 1)
         if not expected:
             return []
-        shared = {
+        shared: dict[str, Any] = {
             "extent": self.cells.extent,
             "burials": burials,
             "thickness": table.thickness or _THICKNESS * grid.doi,

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from csemdist.inverse.errors.channels import is_coupled
 from csemdist.job.base import path_in, refusal
 from csemdist.job.errors import error_model
 from csemdist.job.inputs import stack_from
@@ -13,11 +14,9 @@ from csemdist.kinds.volume.posterior.tables import PosteriorJob
 from csemdist.priors.backgrounds import TREND_SPREAD
 from csemdist.priors.volume.grid import Grid
 from csemdist.survey.earth import Stack
-from csemdist.survey.geometry import Survey
 from csemdist.survey.seafloor import shown_by
 
 _KNOWN_SPREAD = 0.2  # decades: of the trend about a background that the job gives
-_COUPLED = 0.4  # of a field: a sensor that reads less of it may read mostly what an error of its angles brings in
 
 
 class Start(NamedTuple):
@@ -36,7 +35,7 @@ def start_for(job: PosteriorJob, inputs: Inputs, grid: Grid) -> tuple[Start, lis
         np.column_stack([survey.tx[:, :2], survey.tx_seafloor]),
         np.column_stack([survey.rx[:, :2], survey.rx_seafloor]),
     )
-    is_sure = ~instruments.has_any_heading[instruments.receiver] & _is_coupled(survey)
+    is_sure = ~instruments.has_any_heading[instruments.receiver] & is_coupled(survey)
     is_baseline = np.arange(len(survey)) < inputs.earlier
     for rows in [is_baseline, ~is_baseline] if inputs.earlier else [~is_baseline]:
         level, rise = first_earth(job, sounding.take(rows), shown_by(*under), inputs.water, grid.doi, is_sure[rows])
@@ -47,16 +46,6 @@ def start_for(job: PosteriorJob, inputs: Inputs, grid: Grid) -> tuple[Start, lis
     return Start((level + rise / 2 - anisotropy / 4) * ones, trend, TREND_SPREAD * ones), doubts_about_bounds(
         job, level
     )
-
-
-def _is_coupled(survey: Survey) -> np.ndarray:
-    """Say which rows have a good share of the field along the line between their two ends, or of that across it."""
-    turn = np.exp(-1j * np.angle((survey.rx - survey.tx)[:, :2] @ [1, 1j]))
-    source, sensor = (each[:, :2] @ [1, 1j] * turn for each in (survey.source_direction, survey.sensor_direction))
-    sensor *= np.where(survey.magnetic, 1j, 1)
-    along, across = np.abs(source.real * sensor.real), np.abs(source.imag * sensor.imag)
-    is_coupled = np.abs(along - across) > _COUPLED
-    return is_coupled if is_coupled.any() else np.ones(len(survey), bool)
 
 
 def _known(job: PosteriorJob, grid: Grid) -> np.ndarray:

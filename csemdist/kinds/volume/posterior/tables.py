@@ -41,7 +41,7 @@ class PosteriorModel(Table):
     bottom: Length | None = None
     """The top of the half-space; by default one DOI under the seafloor."""
     cell: Annotated[list[Length], AfterValidator(three)] | None = None
-    """[dx, dy, dz] in m, where dz is the first layer's. By default 1/9 and 1/60 of the DOI, or wider in a large area."""
+    """[dx, dy, dz] in m, where dz is the first layer's. By default 1/9 and 1/60 of the DOI, or wider if need be."""
     x: Extent | None = None
     """[lowest, highest] x of the resistors' middles, in m. By default they reach a little past the receivers."""
     y: Extent | None = None

@@ -1,0 +1,1 @@
+"""`tree.csem.plot` of a volume's posterior."""
