@@ -209,11 +209,12 @@ def emg3d(folder):
 
 def agreement(folder):
     """emg3d's own error is taken under a ridge, where our 2D solver gives the truth, with the same survey and cells."""
-    print("| Cells of emg3d | From ours, under the hills | From the 2D solver, under the ridge |")
+    print("| Cells of emg3d | From ours, under the hills | With the receiver 100 m up | From 2D, under the ridge |")
     cases = []
-    for floor in (models.hills, models.ridge):
+    for floor, height in ((models.hills, 0), (models.hills, 100), (models.ridge, 0)):
         arguments = grid_survey(folder, frequencies=[0.25], components=["Ey"], floor=floor)
         table = pd.read_csv(arguments[0])
+        table["rx_z"] -= height
         table[(table.rx_x == 0) & (table.rx_y == sized(-2000, 0))].to_csv(arguments[0], index=False)
         block, truth = BLOCK, arguments
         if floor is models.ridge:

@@ -14,7 +14,7 @@ PARTS = {
     "calibration": ([], None),
     "contrast_source": (["iteration"], ["whole"]),
     "defaults": (["coverage"], ["cost"]),
-    "elements": (["accuracy"], ["speed", "emg3d", "workers", "area", "peak"]),
+    "elements": (["accuracy"], ["speed", "emg3d", "agreement", "workers", "area", "peak"]),
     "ensemble": (["overhead"], ["speed_up", "slow_store", "many_chains"]),
     "feeding": ([], None),
     "field_line": (None, ["held_out"]),

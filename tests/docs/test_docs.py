@@ -27,7 +27,7 @@ def test_every_command_and_question_is_in_the_manual():
     questions = {title.rpartition(".")[2] for title in PUBLIC.values() if title.startswith("tree.csem.")} - {"plot"}
     for text, names in (
         (page("commands.md"), main.commands),
-        (page("analysis.md") + page("3d.md") + page("sections.md"), questions),
+        (page("analysis.md") + page("3d.md") + page("sections.md") + page("volumes.md"), questions),
     ):
         assert [name for name in names if not re.search(rf"`(plot\.)?{name}\b", text)] == []
 

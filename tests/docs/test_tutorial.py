@@ -16,6 +16,7 @@ from matplotlib import pyplot
 from record_release import RELEASED
 from section_models import write_docstring_line
 from small_lines import write_tiny_line
+from small_surveys import write_tiny_survey
 from volume_models import write_docstring_area
 
 import csemdist
@@ -122,6 +123,7 @@ def stores(tutorial, client):
     job = csemdist.Job.load(write_tiny_line(folder / "section"), sample={"draws": 2})
     (folder / "section/truth.csv").write_text("y,depth,resistivity\n2000,1925,27\n6000,1925,\n6000,2075,\n2000,2075,\n")
     csemdist.run(job, folder / "section.zarr", client=client, progress=False)
+    csemdist.run(write_tiny_survey(folder / "volume"), folder / "volume.zarr", client=client, progress=False)
     return folder
 
 

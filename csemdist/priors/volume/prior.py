@@ -4,7 +4,7 @@ The parameters are those of the layering, of the variation, of the shallow part'
 anisotropy's waves. Then come the rest of the layers' parameters, one for the water, one for each zone, and the bodies'.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import accumulate, pairwise, starmap
@@ -13,10 +13,9 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr
 
-from csemdist.inverse.prior import Alternative, BodyEffects, Excess, Limits, Prior
+from csemdist.inverse.prior import BodyEffects, Excess, Limits, Prior
 from csemdist.inverse.simulation import Basis, Linearisation
 from csemdist.priors.backgrounds import LONGEST_STEP
-from csemdist.priors.volume.alternatives import alternatives_of
 from csemdist.priors.volume.earths import Earths, Model
 from csemdist.priors.volume.layers import Layers
 from csemdist.priors.volume.lenses import BURIAL, FILLING, RADIUS, SIZE, STRENGTH, THICKNESS, Floods, Lenses
@@ -110,9 +109,6 @@ class VolumePrior(Prior):
 
     def linear(self) -> np.ndarray:
         return self._of_waves
-
-    def alternatives(self, parameters: np.ndarray, doubt: np.ndarray) -> Iterator[Alternative]:
-        return alternatives_of(self, parameters, doubt)
 
     def body_effects(self, parameters: np.ndarray, linearisation: Linearisation) -> BodyEffects:
         return linearisation.with_bodies

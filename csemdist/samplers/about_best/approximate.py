@@ -14,6 +14,7 @@ gives only the little that it changes after. A draw for which all that fails get
 A costly fine solver checks only some draws. It does so at their very end, and so shows how near the others have come.
 """
 
+import math
 from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
@@ -24,6 +25,7 @@ from csemdist.inverse import levenberg_marquardt
 from csemdist.inverse.levenberg_marquardt import Damping
 from csemdist.inverse.point import Point
 from csemdist.inverse.problem import Correction
+from csemdist.samplers.about_best.cheap_posterior import BentPosterior, CheapDraw
 from csemdist.samplers.about_best.posterior import Draw, Posterior
 
 SETTLED = 2.0  # A draw has converged if its cost can fall by no more than this.
@@ -34,6 +36,7 @@ _MOST_STEPS, _MOST_JACOBIANS, _MOST_CHECKS = 8, 12, 3
 _MOST_STEPS_IN_ALL = 60
 _MOST_MENDINGS, _HELD = 4, 30.0  # of one step; and the damping of the bodies in those
 _MOST_CHEAP_STEPS, _CHEAPLY_SETTLED = 15, 0.5
+_WILD, _MOST_STAGES = 4000.0, 5  # the sum of squares that one stage may have to make up
 _SLOW = 0.3  # If a step leaves more than this of the decrement, its Jacobian is renewed ...
 _STALLED = 0.5  # ... and if a coarse forward does, the cheap physics is given up.
 
@@ -90,6 +93,8 @@ class _Mover:
         move = np.zeros(len(self._scale))
         defect = -self._posterior.effect_of(self._present)
         decrement = np.inf
+        if isinstance(self._posterior.cheap, BentPosterior):
+            move = self._approached(defect)
         while self.steps < _MOST_STEPS:
             move, foreseen = self._solved_cheaply(move, defect)
             parameters, is_check = self._moved(move), self._wants_check(decrement)
@@ -150,6 +155,20 @@ class _Mover:
                 break
             parameters = point.chart.at(point.chart.change_to(parameters) + change)
         return best
+
+    def _approached(self, defect: np.ndarray) -> np.ndarray:
+        """Give the first move of a Gaussian draw. One that fits very badly is reached in stages from the best model."""
+        whole, best = self._cheap, self._posterior.best
+        missed = self._missed(self._posterior.cheap.fields(whole.change)) + defect
+        # What is missed grows as the square of the change.
+        stages = min(math.ceil((missed @ missed / _WILD) ** 0.25), _MOST_STAGES)
+        move = np.zeros(len(self._scale))
+        for stage in range(1, stages):
+            share = stage / stages
+            self._cheap = CheapDraw(share * whole.change, best.residuals + share * (whole.residuals - best.residuals))
+            move = self._solved_cheaply(move, share * defect)[0] * (stage + 1) / stage
+        self._cheap = whole
+        return move
 
     def _after_last_step(self, move: np.ndarray, fields: np.ndarray, defect: np.ndarray) -> Draw:
         """Finish a draw that has these fields. Its last step is so short that the cheap physics gives their change."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from csemdist.forward.lenses.band import Band, Modelled, Setting
+from csemdist.forward.lenses.scattering import alone
 from csemdist.forward.lenses.sheet import Lens
 from csemdist.inverse.simulation import Basis, ByRows, Linearisation, Matrix, Projection, Solver
 from csemdist.priors.volume.earths import PROBE, Earths, Model
@@ -145,6 +146,9 @@ class About(Linearisation):
             return effects
         for effect, body in zip(effects, bodies, strict=True):
             placed = Placed(family, body, nudged.earths.room)
+            if kind == PROBE:  # Within a resistor a further one adds little, yet the data see that place well.
+                effect += modelled.factor * alone(placed.lens(COARSE), modelled.medium)
+                continue
             if not isinstance(family, Floods):
                 effect += modelled.with_one_more(placed.lens(COARSE))
                 continue

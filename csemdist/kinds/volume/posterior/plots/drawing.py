@@ -1,7 +1,6 @@
 """A volume's columns on a map, and the colours of its quantities."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
@@ -16,10 +15,6 @@ from csemdist.results.plots.axes import GREY, axes_for
 from csemdist.results.plots.colours import colour_bar, faded
 from csemdist.results.statistics import intervals, marginals
 from csemdist.results.statistics.draws import here
-from csemdist.survey.formats.volume.maps import MAP_SCHEMA
-from csemdist.survey.formats.well_log import is_las
-from csemdist.survey.parsing.table import read_table
-from csemdist.survey.parsing.units import LENGTH
 
 MAP, SECTION = (5.6, 4.6), (10.5, 3.4)
 Quantity = Literal["median", "spread", "probability", "best", "resolution"]
@@ -105,8 +100,3 @@ def frame(results: CommonResults, axes: Any, with_receivers: bool) -> None:
     x, y = (best[axis].values[[1, -2]] / 1000 for axis in "xy")
     axes.set(xlim=y, ylim=x, xlabel="y (km)", ylabel="x (km)", aspect="equal")
     axes.ticklabel_format(useOffset=False)
-
-
-def is_outline(path: Path) -> bool:
-    """Say whether a file holds the corners of an outline, and not a well log or layers."""
-    return not is_las(path) and len(read_table(path, {"x": LENGTH, "y": LENGTH, **MAP_SCHEMA}).columns) >= 2

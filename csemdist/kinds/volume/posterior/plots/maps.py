@@ -121,7 +121,7 @@ class MapPlots(CommonPlots):
             raise InputError("This run has {chain} chains of {draw} draws, each counted from 0.".format(**draws.sizes))
         values = here(draws[chain, draw]).values
         like = values if self._results.job.is_prior_only else self._of_best(self._results.interval(top, bottom), change)
-        axes = drawing.columns(self._results, ax, values, drawing.anomaly_scale(1.3 * like, change), "Ω·m²", None)
+        axes = drawing.columns(self._results, ax, values, drawing.anomaly_scale(2 * like, change), "Ω·m²", None)
         axes.set_title(f"Draw {draw} of chain {chain}", loc="left", fontsize="medium")
         return axes
 

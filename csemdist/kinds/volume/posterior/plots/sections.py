@@ -13,6 +13,7 @@ from csemdist.errors import InputError
 from csemdist.kinds.volume.posterior.plots import drawing
 from csemdist.kinds.volume.posterior.plots.maps import MapPlots
 from csemdist.kinds.volume.posterior.results import stored
+from csemdist.kinds.volume.posterior.results.overlays import is_outline
 from csemdist.kinds.volume.posterior.results.stored import Place
 from csemdist.results.findings.verdict import RESISTOR
 from csemdist.results.plots.axes import GREY, axes_for, draw_log, plain
@@ -130,7 +131,7 @@ class PosteriorPlots(MapPlots):
         --------
         >>> ax = csemdist.open("volume.zarr").csem.plot.overlay("volume/outline.csv")
         """
-        if drawing.is_outline(Path(path)):
+        if is_outline(Path(path)):
             axes, sounding = ax or self.map(), self._results.sounding
             x, y = shapely.get_coordinates(read_outline(Path(path), sounding.survey, sounding.frame)).T / 1000
             style = {

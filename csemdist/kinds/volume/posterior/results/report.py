@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from csemdist.kinds.common.plots import search_figure
-from csemdist.kinds.volume.posterior.plots.drawing import is_outline
 from csemdist.kinds.volume.posterior.results import stored
 from csemdist.kinds.volume.posterior.results import summary as text
 from csemdist.kinds.volume.posterior.results.bodies import Body
+from csemdist.kinds.volume.posterior.results.overlays import is_outline
 from csemdist.results import page
 from csemdist.results.findings.verdict import NOTHING_YET
 from csemdist.results.page import Block, Overlays, Table, Text

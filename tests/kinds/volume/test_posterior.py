@@ -1,0 +1,136 @@
+"""The posterior of a small 3D survey, from its job to its report."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+import shapely
+import xarray as xr
+from helpers import cli, codes, finding, refusal, run_here, start, status_of, wait_for
+from small_surveys import JOB, RESERVOIR, write_data, write_tiny_survey
+
+import csemdist
+from csemdist import Job
+
+WINDOW = 1400, 2200
+TRUE_ANOMALY = (60 - 1.5) * 100
+ROCK = {"porosity": 0.25, "brine_resistivity": 0.1}
+
+
+@pytest.fixture(scope="module")
+def job(tmp_path_factory):
+    return write_tiny_survey(tmp_path_factory.mktemp("survey"))
+
+
+@pytest.fixture(scope="module")
+def store(job, client):
+    csemdist.run(job, job.parent / "out.zarr", client=client, progress=False)
+    return job.parent / "out.zarr"
+
+
+@pytest.fixture(scope="module")
+def tree(store):
+    return csemdist.open(store)
+
+
+def test_the_reservoir_is_found_where_it_is(tree):
+    assert "fitted" in codes(tree)
+    median = tree.csem.maps(*WINDOW)["median"]
+    assert TRUE_ANOMALY / 2 < median.sel(x=250, y=250) < 2 * TRUE_ANOMALY
+    assert median.sel(x=250, y=2250) < 100
+    true, found = shapely.box(-1250, -1000, 1250, 1000), tree.csem.outlines(*WINDOW, above=TRUE_ANOMALY / 3)["P50"]
+    assert found.intersection(true).area > 0.6 * found.union(true).area
+
+
+def test_the_reservoir_counts_as_seen_and_the_corners_do_not(tree):
+    resolution = tree.csem.maps(*WINDOW).resolution
+    assert resolution.sel(x=[-750, -250, 250, 750], y=[-250, 250]).min() > 0.5 > resolution[0, 0]
+    assert tree.csem.prospect(*WINDOW).area.median() >= tree.csem.prospect(*WINDOW, at=(0, 0)).area.median()
+
+
+def test_the_exact_checks_are_counted(tree):
+    assert finding(tree, "exact_checks")["figures"]["checked_draws"] == (tree.sample_stats.checks > 0).sum() > 0
+
+
+def test_a_window_may_follow_a_surface(tree):
+    level = xr.full_like(tree.best.top.isel(layer=0, drop=True), WINDOW[0]).load()
+    np.testing.assert_allclose(tree.csem.anomaly(level, WINDOW[1]), tree.csem.anomaly(*WINDOW), atol=1e-3)
+
+
+def test_it_is_reported_and_exported(store, job, tmp_path):
+    result = cli("report", store, "-o", tmp_path / "page.html", "--overlay", job.parent / "outline.csv")
+    assert result.status == 0, result.errors
+    assert "P90" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert cli("export", store, "-o", tmp_path / "all.nc").status == 0
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ("z = [1.4, 2.2]", "not km"),
+        ("z = [100, 600]", "Depths count from the sea surface"),
+        ("x = [500000, 510000]", "far past the survey"),
+        ("horizons = [2000, 1500]", "from the top down"),
+        ("bottom = 900", "no room for cells"),
+    ],
+)
+def test_keys_that_do_not_suit_the_survey_are_refused(job, keys, words):
+    (path := job.parent / "other.toml").write_text(JOB.replace("[sample]", f"{keys}\n[sample]"))
+    assert words in refusal("run", path, "--check")
+
+
+def test_init_writes_a_volume_for_receivers_off_one_line(job, tmp_path):
+    assert cli("init", job.parent / "data.csv", "-o", tmp_path / "job.toml").status == 0
+    assert Job.load(tmp_path / "job.toml").model.kind == "volume"
+    assert "a volume of" in cli("run", tmp_path / "job.toml", "--check").output
+
+
+@pytest.mark.slow
+def test_a_run_that_is_killed_twice_resumes_to_the_same_bits(job, tree, tmp_path):
+    store = tmp_path / "killed.zarr"
+    for command, is_time in (
+        (("run", job, "-o", store), lambda status: "step" in (status.get("stage") or "")),
+        (("resume", store), lambda status: status["draws_done"] >= 1),
+    ):
+        process = start(*command, "--workers", 1)
+        wait_for(lambda: is_time(status_of(store)))  # noqa: B023
+        os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+        wait_for(lambda: status_of(store)["state"] == "interrupted")
+    assert cli("resume", store, "--in-process").status == 0
+    resumed = csemdist.open(store)
+    for group in ("best", "posterior", "sample_stats", "lenses"):
+        assert resumed[group].to_dataset().equals(tree[group].to_dataset()), group
+
+
+@pytest.mark.slow
+def test_an_empty_earth_shows_no_resistor(tmp_path):
+    tree = run_here(write_tiny_survey(tmp_path, ()), tmp_path / "out.zarr", sample={"draws": 5})
+    assert np.isnan(tree.best.body_kind).all()
+    assert tree.csem.maps(*WINDOW).probability.sel(x=250, y=250) < 0.3
+
+
+@pytest.mark.slow
+def test_a_zone_between_horizons_takes_the_reservoir(job, tmp_path):
+    zone = {"name": "trap", "outline": "outline.csv", "top": 1750, "bottom": 1850, "resistivity": [1, 300]}
+    tree = run_here(job, tmp_path / "out.zarr", model={"zones": [zone], "horizons": [1400]}, sample={"draws": 5})
+    assert np.isnan(tree.best.body_kind).all()
+    assert tree.csem.zones().sel(zone="trap").median().values == pytest.approx(60, rel=0.3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_flood", [False, True])
+def test_a_change_between_two_surveys_has_its_sign_and_its_place(tmp_path, is_flood):
+    """A plume comes where there was none, or half of a reservoir is flooded. The second tow misses the first."""
+    job = write_tiny_survey(tmp_path)
+    half = (-1250, 0, *RESERVOIR[2:])
+    write_data(tmp_path / "baseline.csv", [RESERVOIR] if is_flood else [], 70, 0.01)
+    write_data(tmp_path / "data.csv", [half], 0, 0.01)
+    tree = run_here(job, tmp_path / "out.zarr", data={"baseline": "baseline.csv"}, rock=ROCK, sample={"draws": 5})
+    change = tree.csem.anomaly(*WINDOW, change=True).median(("chain", "draw"))
+    sign, changed, same = (-1, 750, -750) if is_flood else (1, -750, 750)
+    assert sign * change.sel(x=changed, y=250) > TRUE_ANOMALY / 4
+    assert abs(change.sel(x=same, y=250)) < TRUE_ANOMALY / 4
+    assert sign * tree.csem.volume_change().median() > 0
+    assert cli("report", tmp_path / "out.zarr").status == 0
