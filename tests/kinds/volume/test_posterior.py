@@ -50,7 +50,7 @@ def test_the_reservoir_counts_as_seen_and_the_corners_do_not(tree):
 
 
 def test_the_exact_checks_are_counted(tree):
-    assert finding(tree, "exact_checks")["figures"]["checked_draws"] == (tree.sample_stats.checks > 0).sum() > 0
+    assert finding(tree, "exact_checks")["checked_draws"] == (tree.sample_stats.checks > 0).sum() > 0
 
 
 def test_a_window_may_follow_a_surface(tree):
