@@ -32,5 +32,5 @@ def _upgraded(keys: dict[str, Any]) -> dict[str, Any]:
     if model != "materials":
         keys["errors"] = _PERFECT | (keys.get("errors") or {})
     if model == "section" and keys["sample"]:  # It had all the keys of a layered job's table, at their defaults.
-        keys["sample"] = {key: keys["sample"][key] for key in Draws.model_fields}
+        keys["sample"] = {key: value for key, value in keys["sample"].items() if key in Draws.model_fields}
     return keys

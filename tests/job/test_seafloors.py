@@ -256,7 +256,8 @@ def test_init_chooses_the_earth_that_suits_the_survey(tmp_path):
     assert drafted(nodes_on_slope(tmp_path))[:2] == ("section", None)
     assert drafted(nodes_on_slope(tmp_path), "--sites")[:2] == ("layers", "sites")
     *choice, said = drafted(nodes_on_slope(tmp_path, across=3000))
-    assert (choice, "not on one straight line" in said) == (["layers", "sites"], True)
+    assert (choice, "not on one line" in said) == (["volume", None], True)
+    assert drafted(nodes_on_slope(tmp_path, across=3000), "--sites")[:2] == ("layers", "sites")
     assert drafted(nodes_on_slope(tmp_path, across=3000), "--section")[:2] == ("section", None)
     assert "Give one of them" in refusal("init", tmp_path / "data.csv", "--sites", "--section")
 

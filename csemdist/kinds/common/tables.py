@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from csemdist.job.loading import Job
 from csemdist.job.tables import Best, Draws
@@ -15,10 +15,15 @@ _WATER_DOUBT = 0.05  # That is two degrees of its temperature.
 FileName = Annotated[str, Field(min_length=1)]
 
 
-def pair_of_lengths(lengths: list[float]) -> list[float]:
-    if len(lengths) != 2:
-        raise ValueError("Give [horizontal, in depth], in m")
-    return lengths
+def pair_of_lengths(across: str) -> AfterValidator:
+    """`across` names the direction of the first."""
+
+    def checked(lengths: list[float]) -> list[float]:
+        if len(lengths) != 2:
+            raise ValueError(f"Give [{across}, in depth], in m")
+        return lengths
+
+    return AfterValidator(checked)
 
 
 class CommonJob(Job):

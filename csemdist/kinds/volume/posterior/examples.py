@@ -39,7 +39,7 @@ bathymetry = "floor.csv"
 kind = "volume"
 
 [sample]
-draws = 15  # in each chain
+draws = 12  # in each chain
 """
 
 _PLUME_JOB = """\

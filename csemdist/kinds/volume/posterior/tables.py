@@ -54,7 +54,7 @@ class PosteriorModel(Table):
     """Give each cell a horizontal and a vertical resistivity, with ρv ≥ ρh."""
     max_anisotropy: float = Field(default=5.0, gt=1, le=100)
     """The most ρv/ρh. The prior is uniform in its log10."""
-    lengths: Annotated[list[Length], AfterValidator(pair_of_lengths)] | None = None
+    lengths: Annotated[list[Length], pair_of_lengths("in plan")] | None = None
     """[in plan, in depth]: the background's correlation lengths, in m. By default 1.5 and 0.25 DOI."""
     variation: Annotated[float, Field(ge=1e-3, le=2)] | Annotated[Literal["estimate"], Word] = "estimate"
     """How far the background departs from layers: a standard deviation in decades. By default the data tell it."""
