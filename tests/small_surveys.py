@@ -33,6 +33,10 @@ tolerance = 0.03
 
 [sample]
 draws = 2
+
+[rock]
+porosity = 0.25
+brine_resistivity = 0.1
 """
 
 

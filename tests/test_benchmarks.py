@@ -30,6 +30,7 @@ PARTS = {
     "stav": ([], None),
     "stores": (["disk_faults"], ["s3_faults", "opening", "short_chains", "long_chains"]),
     "volume": (["scaling"], None),
+    "volume_posterior": (None, ["coverage", "changes", "cost"]),
 }
 
 

@@ -1,5 +1,6 @@
 """The posterior of a small 3D survey, from its job to its report."""
 
+import json
 import os
 import signal
 
@@ -15,7 +16,6 @@ from csemdist import Job
 
 WINDOW = 1400, 2200
 TRUE_ANOMALY = (60 - 1.5) * 100
-ROCK = {"porosity": 0.25, "brine_resistivity": 0.1}
 
 
 @pytest.fixture(scope="module")
@@ -47,6 +47,12 @@ def test_the_reservoir_counts_as_seen_and_the_corners_do_not(tree):
     resolution = tree.csem.maps(*WINDOW).resolution
     assert resolution.sel(x=[-750, -250, 250, 750], y=[-250, 250]).min() > 0.5 > resolution[0, 0]
     assert tree.csem.prospect(*WINDOW).area.median() >= tree.csem.prospect(*WINDOW, at=(0, 0)).area.median()
+
+
+def test_the_summary_has_the_volume_in_place(store):
+    true = 0.25 * 2500 * 2000 * 100 * (1 - np.sqrt(0.1 / 0.25**2 / 60))
+    found = json.loads(cli("summary", store, "--json").output)["hydrocarbon_volume"]
+    assert true / 3 < found["median"] < 3 * true
 
 
 def test_the_exact_checks_are_counted(tree):
@@ -116,7 +122,7 @@ def test_a_zone_between_horizons_takes_the_reservoir(job, tmp_path):
     zone = {"name": "trap", "outline": "outline.csv", "top": 1750, "bottom": 1850, "resistivity": [1, 300]}
     tree = run_here(job, tmp_path / "out.zarr", model={"zones": [zone], "horizons": [1400]}, sample={"draws": 5})
     assert np.isnan(tree.best.body_kind).all()
-    assert tree.csem.zones().sel(zone="trap").median().values == pytest.approx(60, rel=0.3)
+    assert tree.csem.zones().sel(zone="trap").compute().median().item() == pytest.approx(60, rel=0.3)
 
 
 @pytest.mark.slow
@@ -127,10 +133,10 @@ def test_a_change_between_two_surveys_has_its_sign_and_its_place(tmp_path, is_fl
     half = (-1250, 0, *RESERVOIR[2:])
     write_data(tmp_path / "baseline.csv", [RESERVOIR] if is_flood else [], 70, 0.01)
     write_data(tmp_path / "data.csv", [half], 0, 0.01)
-    tree = run_here(job, tmp_path / "out.zarr", data={"baseline": "baseline.csv"}, rock=ROCK, sample={"draws": 5})
+    tree = run_here(job, tmp_path / "out.zarr", data={"baseline": "baseline.csv"}, sample={"draws": 5})
     change = tree.csem.anomaly(*WINDOW, change=True).median(("chain", "draw"))
     sign, changed, same = (-1, 750, -750) if is_flood else (1, -750, 750)
     assert sign * change.sel(x=changed, y=250) > TRUE_ANOMALY / 4
     assert abs(change.sel(x=same, y=250)) < TRUE_ANOMALY / 4
-    assert sign * tree.csem.volume_change().median() > 0
+    assert sign * tree.csem.volume_change().compute().median() > 0
     assert cli("report", tmp_path / "out.zarr").status == 0

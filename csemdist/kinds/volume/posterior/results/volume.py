@@ -13,6 +13,7 @@ from csemdist.kinds.volume.posterior.results import bodies, stored
 from csemdist.kinds.volume.posterior.results.summary import describe_bodies
 from csemdist.kinds.volume.posterior.tables import PosteriorJob
 from csemdist.priors.volume.prior import MOST_SPREADS, VolumePrior
+from csemdist.results import accessor
 from csemdist.results.base import Depth, EarthResults
 from csemdist.results.findings.verdict import Finding
 from csemdist.results.statistics.draws import here
@@ -57,15 +58,15 @@ class VolumeResults(CommonResults):
 
     def quantities(self, models: xr.Dataset) -> dict[str, xr.DataArray]:
         """Describe each body of the best model, each zone, and the fluids."""
-        found = {}
+        found, csem = {}, accessor.csem(self.tree)
         if self.bodies:
             each = xr.concat([bodies.within(models, body, self.bodies) for body in self.bodies], "found")
             for name, draws in each.data_vars.items():
                 found[f"body_{name}"] = statistics_of(draws.transpose("chain", "draw", "found"))
         if self.job.model.zones:
-            found["zone_resistivity"] = statistics_of(self.tree.csem.zones())
+            found["zone_resistivity"] = statistics_of(csem.zones())
         if self.job.rock:
-            csem, names = self.tree.csem, ["hydrocarbon_volume"]
+            names = ["hydrocarbon_volume"]
             if stored.has_baseline(self.tree):
                 names.append("volume_change")
                 names += ["co2_mass"] if any(body.kind == "plume" for body in self.bodies) else []

@@ -1,0 +1,118 @@
+"""Whether a volume's draws can be trusted, and what they cost.
+
+`coverage` sets them beside 40 known earths, and `changes` beside 20 known plumes and floods. `cost` runs 25 receivers
+under ten tows, at three frequencies, over two reservoirs under relief.
+"""
+
+import resource
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from common import cpu_seconds, parser_for, print_machine, scratch, seconds_each, sized, some
+
+import numpy as np
+import pandas as pd
+import varied_changes
+import varied_surveys
+from dask.system import CPU_COUNT
+from small_lines import interval
+
+import csemdist
+from csemdist import Job
+from csemdist.kinds.common.workspace import Workspace
+from csemdist.kinds.volume.posterior.problem import VolumeProblem
+from csemdist.service.local import local_client
+from csemdist.threads import one_thread
+
+AT_ONCE = sized({}, {"best": {"iterations": 1}})
+LARGE = 26  # the earth of `varied_surveys` that `cost` takes
+
+
+def inverted(folder, client, write, numbers, seed):
+    """Give each survey's run. A store that is there already is finished, so that this can be taken up again."""
+
+    def one(number):
+        own = folder / f"{write.__name__}-{seed}-{number}"
+        if not (own / "job.toml").exists():
+            write(own, number, seed)
+        if (store := own / "out.zarr").exists():
+            return csemdist.resume(store, client=client, progress=False)
+        job = Job.load(own / "job.toml", chains=sized(4, 1), sample={"draws": sized(10, 1)}, **AT_ONCE)
+        return csemdist.run(job, store, client=client, progress=False)
+
+    with ThreadPoolExecutor(CPU_COUNT) as pool:
+        return list(pool.map(one, numbers))
+
+
+def coverage(folder, client, options):
+    numbers = options.cases or some(range(len(varied_surveys.FEATURES)))
+    trees = inverted(folder, client, varied_surveys.write_survey, numbers, options.seed)
+    runs = [(varied_surveys.earth_of(number, options.seed), tree) for number, tree in zip(numbers, trees, strict=True)]
+    full = [(earth, tree) for earth, tree in runs if earth.reservoirs]
+    scores = varied_surveys.scored, varied_surveys.scored_whole
+    print(f"| Of {len(full)} surveys | Count | In their 90 % intervals | Width | Median over truth |")
+    for place, own in pd.concat(score(tree, earth) for earth, tree in full for score in scores).groupby("place"):
+        figures = f"{own['is_held'].mean():.0%} | {own['width'].median():.2f} | {own['ratio'].median():.2f}"
+        print(f"| {place} | {len(own)} | {figures} |")
+    false = [bool(tree.best.body_kind.count()) for earth, tree in runs if not earth.reservoirs]
+    print(f"{sum(false)} of the {len(false)} surveys with no reservoir have a resistor in the best model.")
+    print(f"{sum(bool(tree.diagnostics.converged) for tree in trees)} of all {len(trees)} converged.")
+
+
+def changes(folder, client, options):
+    numbers, held = options.cases or some(range(len(varied_changes.FEATURES))), 0
+    trees = inverted(folder, client, varied_changes.write_surveys, numbers, options.seed)
+    print("| Change | True volume (million m³) | 90 % interval |")
+    for number, tree in zip(numbers, trees, strict=True):
+        true = varied_changes.change_of(number, options.seed).volume / 1e6
+        low, high = interval(tree.csem.volume_change() / 1e6)
+        held += low <= true <= high
+        print(f"| {number}, a {varied_changes.FEATURES[number][0]} | {true:.1f} | {low:.1f} to {high:.1f} |")
+    print(f"{held} of the {len(trees)} intervals hold the truth.")
+
+
+def cost(folder, client, options):
+    folder, earth = folder / "large", varied_surveys.earth_of(LARGE, options.seed)
+    path, store = folder / "job.toml", folder / "out.zarr"
+    floor = varied_surveys.write_floor(folder, earth)
+    table = varied_surveys.survey_table_of(earth.floor, sized(5, 2), frequencies=some([0.25, 0.75, 1.5]))
+    (folder / "data.csv").write_text(varied_surveys.recorded(earth, table, np.random.default_rng(options.seed)))
+    path.write_text(varied_surveys.JOB.format(floor=floor))
+
+    job, began = Job.load(path, sample={"draws": sized(25, 1)}, **AT_ONCE), cpu_seconds()
+    handle = csemdist.submit(job, store, client=client)
+    while (status := handle.status())["state"] == "running" and not (status.get("stage") or "").startswith("draw"):
+        time.sleep(1)
+    best = cpu_seconds() - began
+    tree = handle.wait()
+    draws, count = cpu_seconds() - began - best, job.chains * job.sample.draws
+    peak = max(client.run(lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss).values()) / 2**20
+
+    posterior = Workspace(VolumeProblem, str(store), "", 0, "").posterior()
+    model = posterior.modelling.prior.model(posterior.parameters)
+    with one_thread():
+        forward = seconds_each(lambda: posterior.forward.fine(model), rounds=1)[0]
+    print(tree.diagnostics.verdict, f"An exact forward takes {forward:.0f} s.", sep="\n")
+    print(
+        f"The best model costs {best / forward:.0f} of those, and each of {count} draws {draws / forward / count:.2f}."
+    )
+    print(f"That is {(best + draws) / 3600:.1f} core-hours in all, and {peak:.1f} GB in a worker.")
+
+
+def main():
+    parser = parser_for(__doc__, coverage, changes, cost)
+    parser.add_argument("--keep", type=Path, help="A folder in which to keep the stores.")
+    parser.add_argument("--seed", type=int, default=1, help="Of the earths. Tuning used 0.")
+    parser.add_argument("--cases", type=int, nargs="+", help="Which of them to invert.")
+    options = parser.parse_args()
+    print_machine()
+    warnings.simplefilter("ignore", UserWarning)
+    with scratch() as folder, local_client(CPU_COUNT) as client:
+        for part in options.parts:
+            part((options.keep or folder).absolute(), client, options)
+
+
+if __name__ == "__main__":
+    main()
