@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -149,6 +150,9 @@ def _stacked(job: BaseJob, sounding: Sounding, moving: str, water: Stack) -> Sou
     if reason:
         raise refusal(job, "data.source_spacing", f"[data] source_spacing {reason}.")
 
+    # Under a stated `[water] depth`, only the receivers have been given their seafloor.
+    under_tx = np.where(np.isnan(survey.tx_seafloor), survey.rx_seafloor, survey.tx_seafloor)
+    sounding = replace(sounding, survey=replace(survey, tx_seafloor=under_tx))
     # A sample that has no error of its own is weighted by the floors.
     floored = _with_floors(job.data, sounding)
     check_has_errors(job, floored)

@@ -52,7 +52,7 @@ def test_the_reservoir_counts_as_seen_and_the_corners_do_not(tree):
 def test_the_summary_has_the_volume_in_place(store):
     true = 0.25 * 2500 * 2000 * 100 * (1 - np.sqrt(0.1 / 0.25**2 / 60))
     found = json.loads(cli("summary", store, "--json").output)["hydrocarbon_volume"]
-    assert true / 3 < found["median"] < 3 * true
+    assert true / 3 < found["p50"] < 3 * true
 
 
 def test_the_exact_checks_are_counted(tree):

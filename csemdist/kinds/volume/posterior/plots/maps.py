@@ -75,7 +75,7 @@ class MapPlots(CommonPlots):
             title = "Where the data would show a resistor"
         fading = None if quantity == "resolution" else maps["resolution"].values
         axes = drawing.columns(self._results, ax, values, scale, label, fading)
-        axes.set_title(f"{title}\n{stored.described(*window)}", loc="left", fontsize="medium")
+        axes.set_title(f"{title}\n{stored.described(*window)}", fontsize="medium")
         if quantity == "probability":
             for (name, level), style in zip(OUTLINES.items(), ("-", "--", ":"), strict=True):
                 line = {"linewidths": 0.9, "linestyles": style, "colors": "black"}
@@ -122,7 +122,7 @@ class MapPlots(CommonPlots):
         values = here(draws[chain, draw]).values
         like = values if self._results.job.is_prior_only else self._of_best(self._results.interval(top, bottom), change)
         axes = drawing.columns(self._results, ax, values, drawing.anomaly_scale(2 * like, change), "Ω·m²", None)
-        axes.set_title(f"Draw {draw} of chain {chain}", loc="left", fontsize="medium")
+        axes.set_title(f"Draw {draw} of chain {chain}", fontsize="medium")
         return axes
 
     def slice(
@@ -159,7 +159,7 @@ class MapPlots(CommonPlots):
         )
         axes = drawing.columns(self._results, ax, shown.values, shown.scale, shown.label, shown.fading)
         where = stored.described(depth, depth).partition(" to ")[2]
-        axes.set_title(f"{shown.title}\nat {where}", loc="left", fontsize="medium")
+        axes.set_title(f"{shown.title}\nat {where}", fontsize="medium")
         return axes
 
     def misfit(self, *, ax: Axes | None = None) -> Axes:
@@ -181,7 +181,7 @@ class MapPlots(CommonPlots):
             size, order = (260, 2) if site.endswith(BASELINE) else (90, 3)
             axes.scatter(y, x, size, [scale.to_rgba(np.array(rms))], edgecolors="0.3", linewidths=0.5, zorder=order)
         drawing.frame(self._results, axes, with_receivers=False)
-        axes.set_title("The misfit by receiver", loc="left", fontsize="medium")
+        axes.set_title("The misfit by receiver", fontsize="medium")
         colour_bar(axes, scale, "rms")
         return axes
 

@@ -72,14 +72,20 @@ def within(models: xr.Dataset, body: Body, bodies: list[Body]) -> xr.Dataset:
     for other in bodies:
         if other != body and other.kind == body.kind and other.top < body.bottom and body.top < other.bottom:
             is_own &= distance(body) <= distance(other)
-    by_cell = anomaly_of(models, body)
-    middle = (by_cell["top"] + by_cell["bottom"].clip(max=by_cell["top"].max())) / 2
-    both = {"sum": by_cell, "moment": by_cell * middle}
-    found = here(xr.Dataset({name: stored.summed(each, body.top, body.bottom) for name, each in both.items()}))
-    is_drawn, is_within = found["sum"].notnull().any(stored.PLAN), is_own & (found["sum"] > body.threshold)
-    total, count = found.where(is_within).sum(stored.PLAN, min_count=1), is_within.sum(stored.PLAN)
-    area = (count * stored.column_area(models)).where(is_drawn)
-    return xr.Dataset({"area": area, "depth": total["moment"] / total["sum"], "resistance": total["sum"] / count})
+    columns = here(stored.summed(anomaly_of(models, body), body.top, body.bottom))
+    is_within = is_own & (columns > body.threshold)
+    total, count = columns.where(is_within).sum(stored.PLAN, min_count=1), is_within.sum(stored.PLAN)
+    area = (count * stored.column_area(models)).where(columns.notnull().any(stored.PLAN))
+    return xr.Dataset({"area": area, "depth": _depth_of(models, body), "resistance": total / count})
+
+
+def _depth_of(models: xr.Dataset, body: Body) -> xr.DataArray:
+    """Give the depth of the nearest such body in each model. The cells are too thick to show its doubt."""
+    own = here(models[["body_kind", "body_x", "body_y", "body_depth"]])
+    distance, depth = np.hypot(own["body_x"] - body.x, own["body_y"] - body.y), own["body_depth"]
+    is_like = (own["body_kind"] == KINDS.index(body.kind)) & (body.top <= depth) & (depth <= body.bottom)
+    distance = xr.DataArray(distance).where(is_like & (distance < _REACH * body.radius))
+    return depth.where(distance == distance.min("body")).mean("body")
 
 
 def beyond_receivers(tree: xr.DataTree, body: Body) -> float:
