@@ -26,7 +26,7 @@ from csemdist.kinds.volume.posterior.problem import VolumeProblem
 from csemdist.service.local import local_client
 from csemdist.threads import one_thread
 
-AT_ONCE = sized({}, {"best": {"iterations": 1}})
+AT_ONCE = {"best": {"iterations": 1}, "data": {"frequencies": [0.25], "decimate": 3}, "model": {"tolerance": 0.05}}
 LARGE = 26  # the earth of `varied_surveys` that `cost` takes
 
 
@@ -39,7 +39,7 @@ def inverted(folder, client, write, numbers, seed):
             write(own, number, seed)
         if (store := own / "out.zarr").exists():
             return csemdist.resume(store, client=client, progress=False)
-        job = Job.load(own / "job.toml", chains=sized(4, 1), sample={"draws": sized(10, 1)}, **AT_ONCE)
+        job = Job.load(own / "job.toml", **sized({"sample": {"draws": 10}}, AT_ONCE))
         return csemdist.run(job, store, client=client, progress=False)
 
     with ThreadPoolExecutor(CPU_COUNT) as pool:
@@ -81,13 +81,13 @@ def cost(folder, client, options):
     (folder / "data.csv").write_text(varied_surveys.recorded(earth, table, np.random.default_rng(options.seed)))
     path.write_text(varied_surveys.JOB.format(floor=floor))
 
-    job, began = Job.load(path, sample={"draws": sized(25, 1)}, **AT_ONCE), cpu_seconds()
+    job, began = Job.load(path, **sized({"sample": {"draws": 25}}, AT_ONCE)), cpu_seconds()
     handle = csemdist.submit(job, store, client=client)
     while (status := handle.status())["state"] == "running" and not (status.get("stage") or "").startswith("draw"):
         time.sleep(1)
     best = cpu_seconds() - began
     tree = handle.wait()
-    draws, count = cpu_seconds() - began - best, job.chains * job.sample.draws
+    draws, count = cpu_seconds() - began - best, sized(100, 1)
     peak = max(client.run(lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss).values()) / 2**20
 
     posterior = Workspace(VolumeProblem, str(store), "", 0, "").posterior()
@@ -104,7 +104,7 @@ def cost(folder, client, options):
 def main():
     parser = parser_for(__doc__, coverage, changes, cost)
     parser.add_argument("--keep", type=Path, help="A folder in which to keep the stores.")
-    parser.add_argument("--seed", type=int, default=1, help="Of the earths. Tuning used 0.")
+    parser.add_argument("--seed", type=int, default=sized(1, 0), help="Of the earths. Tuning used 0.")
     parser.add_argument("--cases", type=int, nargs="+", help="Which of them to invert.")
     options = parser.parse_args()
     print_machine()

@@ -13,6 +13,8 @@ from small_surveys import JOB, RESERVOIR, write_data, write_tiny_survey
 
 import csemdist
 from csemdist import Job
+from csemdist.kinds.common.workspace import Workspace
+from csemdist.kinds.volume.posterior.problem import VolumeProblem
 
 WINDOW = 1400, 2200
 TRUE_ANOMALY = (60 - 1.5) * 100
@@ -53,6 +55,12 @@ def test_the_summary_has_the_volume_in_place(store):
     true = 0.25 * 2500 * 2000 * 100 * (1 - np.sqrt(0.1 / 0.25**2 / 60))
     found = json.loads(cli("summary", store, "--json").output)["hydrocarbon_volume"]
     assert true / 3 < found["p50"] < 3 * true
+
+
+def test_the_cheap_physics_is_near_the_exact_solver_over_a_lens(store):
+    posterior = Workspace(VolumeProblem, str(store), "", 0, "").posterior()
+    model = posterior.modelling.prior.model(posterior.parameters)
+    assert np.percentile(np.abs(posterior.forward.coarse(model) / posterior.forward.fine(model) - 1), 95) < 0.03
 
 
 def test_the_exact_checks_are_counted(tree):

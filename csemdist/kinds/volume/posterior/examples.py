@@ -43,7 +43,7 @@ draws = 12  # in each chain
 """
 
 _PLUME_JOB = """\
-# Two surveys of six receivers, before and after 15 million tonnes of CO2 went into a sand from 1,100 to 1,150 m depth.
+# Two surveys of six receivers, before and after 17 million tonnes of CO2 went into a sand from 1,100 to 1,150 m depth.
 # The second tow missed the first by 70 m. outline.csv has the plume's outline. The noise is 1 %.
 name = "plume"
 seed = 1
@@ -73,7 +73,7 @@ brine_resistivity = 0.1
 co2_density = 700
 
 [sample]
-draws = 15  # in each chain
+draws = 12  # in each chain
 """
 
 
