@@ -143,7 +143,8 @@ class Search(Algorithm[State]):
             return tables_for_headings(model.instruments)
         if state.phase == Phase.RESIDUALS:
             return model.with_usual_instruments().tables_for_slopes(errors)
-        if state.phase == Phase.FINAL or (state.phase == Phase.FREE and state.checks < 2):
+        is_expanded = state.phase == Phase.FINAL or (state.phase == Phase.FREE and state.checks < 2)
+        if is_expanded and has_fine_checks(self._problem, state):
             return model.tables_for_slopes(errors)
         return [errors]
 

@@ -126,19 +126,24 @@ class Fitting:
 
     def after_check(self, state: State) -> Outcome:
         """Keep the model if it is the best so far. Then step on, or check again with other instruments, or stop."""
+        is_fine = has_fine_checks(self.problem, state)
         state, point = self._checked(state)
         state, point, is_steady = self._retuned(state, point)
         self._last = state.estimate, point
+        if is_fine and self.problem.simulation.is_costly and state.phase != Phase.STIFF:
+            # Such a solver has other meshes for each model, and their noise outweighs the last steps' gain.
+            state = state._replace(best=None, unchecked_fall=0.0)
         state = _keeping_the_best(state, point)
         if state.checks >= self._most_checks(state):
             return Outcome(state, is_over=True)
         if self._may_step(state, point, is_steady):
             return Outcome(stepping(state, point))
-        if state.phase in _MOVED:
+        again = state._replace(request=Request.CHECK, unchecked_fall=np.inf)
+        if state.phase in _MOVED and has_fine_checks(self.problem, again):
             errors = self.best_errors(point)
             spread = np.minimum(self.problem.errors.instruments.spread, 10) + 1e-300
             if np.abs((errors - state.estimate.fit.errors) / spread).max() > _MOVED[state.phase]:
-                return Outcome(state.with_errors(errors)._replace(request=Request.CHECK))
+                return Outcome(again.with_errors(errors))
         return Outcome(state, is_over=True)
 
     def present_point(self, state: State) -> Point:
@@ -201,7 +206,7 @@ class Fitting:
         fall = state.to_beat - _cost_when_mended(trial, state.damping) if np.isfinite(trial.cost) else -np.inf
         state = state._replace(damping=levenberg_marquardt.after(state.damping, state.trial, fall), last_fall=fall)
         if fall > 0:
-            return state._replace(estimate=accepted), trial
+            return state._replace(estimate=accepted, unchecked_fall=state.unchecked_fall + fall), trial
         return state, self.present_point(state)
 
     def _checked(self, state: State) -> tuple[State, Point]:
@@ -272,7 +277,7 @@ class Fitting:
         """Give the most checks in one fit. The first fit and the final one each begin with a check."""
         if state.phase == Phase.STIFF:
             return 2 if state.is_first_fit else 1
-        most = 4 if self.problem.errors.is_fitted else 2
+        most = 4 if self.problem.errors.is_fitted or self.problem.simulation.is_costly else 2
         return most + 1 if state.phase == Phase.FINAL else most
 
 

@@ -18,7 +18,7 @@ def after_fit(fitting: Fitting, state: State) -> State:
     best = state.best.estimate
     if state.estimate.linearised != best.linearised:
         state = state._replace(damping=Damping())
-    state = state._replace(estimate=best, tries=0, checks=0, last_fall=np.inf)
+    state = state._replace(estimate=best, tries=0, checks=0, last_fall=np.inf, unchecked_fall=np.inf)
     point = fitting.present_point(state)
     if state.phase == Phase.STIFF:
         return _after_stiff_fit(fitting, state, point)

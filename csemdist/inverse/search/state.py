@@ -19,9 +19,10 @@ from csemdist.inverse.problem import Correction, InverseProblem
 from csemdist.survey.sounding import Measured, Sounding
 
 _FIRST_SLACK = 0.04  # of each field, which stands for the instruments' errors until there is a fit to expand about
-_ACROSS = (
-    0.1  # Likewise of the field across a sensor. With that, a field near its own zero is not fitted by its logarithm.
-)
+# Likewise of the field across a sensor. With that, a field near its own zero is not fitted by its logarithm.
+_ACROSS = 0.1
+_WORTH_A_CHECK = 100.0  # the fall of the cost after which a costly fine solver checks a fit again
+_MOST_COSTLY_CHECKS = 3  # in one fit
 
 
 class Phase(StrEnum):
@@ -87,6 +88,7 @@ class State(NamedTuple):
     meshed: int = 0  # the step that made the meshes
     tries: int = 0  # since the last check
     checks: int = 0  # in this fit
+    unchecked_fall: float = np.inf  # of the cost, since the fine solver last checked this fit
     stiffness: int = 0  # which of the limits on the spreads hold, in the stiff phase
     best: Ranked | None = None  # of those that were checked in the same way as the present model will be
     setbacks: int = 0  # bodies that were taken out again, or were added and have not earned their place
@@ -126,9 +128,13 @@ def has_fine_checks(problem: InverseProblem, state: State) -> bool:
     """Say whether this fit's checks use the fine solver.
 
     Where that is costly, the trials of bodies keep the correction that they start with. So no noise of the fine
-    solver's meshes decides between them either.
+    solver's meshes decides between them either. After a short way, that noise is all that another check would find.
     """
-    return not problem.simulation.is_costly or state.is_first_fit or state.phase not in (Phase.STIFF, Phase.BODIES)
+    if not problem.simulation.is_costly or state.is_first_fit:
+        return True
+    if state.phase in (Phase.FREE, Phase.FINAL):
+        return state.unchecked_fall > _WORTH_A_CHECK and state.checks < _MOST_COSTLY_CHECKS
+    return state.phase not in (Phase.STIFF, Phase.BODIES)
 
 
 def modelling_error(problem: InverseProblem, state: State) -> np.ndarray:

@@ -18,7 +18,7 @@ from csemdist.survey.columns import Variables
 
 # In `sample_stats`. `left` is by how much a draw's cost could still fall.
 _OF_APPROXIMATE_DRAWS = "converged", "failed", "steps", "jacobians", "checks", "left"
-_OF_CHECKS = "check_left", "check_rms"  # what the first check found, where not every draw has one
+_OF_CHECKS = "check_rms", "check_shift"  # what the first check found, where not every draw has one
 _OF_EXACT_DRAWS = "acceptance_rate", "steps", "step_size"
 
 

@@ -237,7 +237,7 @@ def _of_approximate_draws(stats: xr.Dataset) -> dict[str, float]:
         "failed_draws": failed,
         "unconverged_draws": int((stats["converged"] == 0).sum()) - failed,
     }
-    if "check_left" in stats and (checked := int(stats["check_left"].count())):
+    if "check_shift" in stats and (checked := int(stats["check_shift"].count())):
         figures["checked_draws"] = checked
-        figures |= {name: float(np.nanmedian(stats[name])) for name in ("check_left", "check_rms")}
+        figures |= {name: float(np.nanmedian(stats[name])) for name in ("check_shift", "check_rms")}
     return figures

@@ -97,7 +97,7 @@ def _checks_wanted(work: Workspace, found: Found) -> int:
             effort = approximate_draw(posterior, work.rng(_PILOT), Check.AT_END)[1]
     except (np.linalg.LinAlgError, NoSolutionError):
         return 1
-    return CHECK_EVERY if effort.found_decrement < FAR_FROM_EXACT / 2 else 1
+    return CHECK_EVERY if effort.check_shift < FAR_FROM_EXACT else 1
 
 
 def draw(work: Workspace, chain: int, end: int) -> dict[str, Any]:
@@ -106,8 +106,8 @@ def draw(work: Workspace, chain: int, end: int) -> dict[str, Any]:
     rng = work.rng(_DRAW, chain, end)
     posterior = work.drawn_posterior(rng)
     check = Check.NEAR_END
-    if (every := work.check_every) > 1:
-        check = Check.NEVER if (chain + work.job.chains * (end - 1)) % every else Check.AT_END
+    if work.problem.simulation.is_costly:
+        check = Check.NEVER if (chain + work.job.chains * (end - 1)) % work.check_every else Check.AT_END
     try:
         with np.errstate(all="ignore"):
             found, effort = approximate_draw(posterior, rng, check)
@@ -125,7 +125,7 @@ def draw(work: Workspace, chain: int, end: int) -> dict[str, Any]:
         }
         figures |= {"converged": effort.decrement <= SETTLED, "failed": 0}
         if work.problem.simulation.is_costly:
-            figures |= {"check_left": effort.found_decrement, "check_rms": effort.found_rms}
+            figures |= {"check_rms": effort.check_rms, "check_shift": effort.check_shift}
         rng = work.rng(_INSTRUMENTS, chain, end)
         variables = outputs.of_draw(work.problem, group, posterior, work.misfit, found, figures, rng)
     return _save(work, chain, end, [variables], {}) | {"count": 1}

@@ -14,8 +14,7 @@ PARTLY_CHECKED = "These draws are approximate: each is made on cheap physics, wh
 EXACT = "These draws are from Metropolis chains, each of whose moves was tested with the exact forward model."
 ENOUGH = 40  # draws, or effective ones. With fewer, a 95 % interval lies outside all of them.
 CHECK_EVERY = 5  # draws, if the fine solver is costly and a pilot draw was near enough
-# Of the cost by which a check finds a draw short of its end. That is spread over hundreds of directions.
-FAR_FROM_EXACT = 50.0
+FAR_FROM_EXACT = 0.6  # standard deviations. Shifts of this size would widen an interval by a sixth.
 _R_HAT, _ESS = 1.05, 100  # of exact chains, which are too costly for the layered limits
 _UNSETTLED = 5.0  # of the best model's cost
 _MOST_UNSOUND = 0.1  # of the draws
@@ -69,12 +68,12 @@ def on_sampling(figures: Figures) -> Iterator[Finding]:
         if figures["approximate"] and "best_rms" in figures:
             is_each_checked = figures.get("checked_draws", count) == count
             yield Finding("approximate_draws", Severity.NOTE, APPROXIMATE if is_each_checked else PARTLY_CHECKED)
-    if "check_left" in figures:
+    if "check_shift" in figures:
         message = (
             "The exact solver checked {checked_draws:,} of the {draws:,} draws. The cheap physics had their fields to "
-            "{check_rms:.2f} of an error, and their cost to within {check_left:.1f} of its least, as medians."
+            "{check_rms:.2f} of an error, and a check moved a draw by {check_shift:.2f} standard deviations, as medians."
         )
-        found = {name: figures[name] for name in ("checked_draws", "draws", "check_rms", "check_left")}
+        found = {name: figures[name] for name in ("checked_draws", "draws", "check_rms", "check_shift")}
         yield Finding("exact_checks", Severity.NOTE, message.format(**found), found)
 
 
@@ -122,7 +121,7 @@ def _of_approximate_draws(figures: Figures) -> Iterator[_Fault]:
             "Too many draws failed or did not converge, so the intervals may be wrong. If the fit is poor, mend that "
             "first. Otherwise the prior is too free for these data: try a smaller [model] variation or tighter bounds.",
         )
-    if figures.get("check_left", 0) > FAR_FROM_EXACT and figures["checked_draws"] < figures["draws"]:
+    if figures.get("check_shift", 0) > FAR_FROM_EXACT and figures["checked_draws"] < figures["draws"]:
         yield _Fault(
             "far_from_exact",
             "the exact solver found the draws that it checked far from their ends",

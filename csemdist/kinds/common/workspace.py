@@ -72,8 +72,8 @@ class Workspace(BaseWorkspace[CommonJob]):
 
     @cached_property
     def check_every(self) -> int:
-        """Of how many draws one is checked by the fine solver."""
-        return int(self.require(BEST)["check_every"]) if self.problem.simulation.is_costly else 1
+        """Of how many draws one is checked by a costly fine solver."""
+        return int(self.require(BEST)["check_every"])
 
     @cached_property
     def _forward(self) -> Forward:

@@ -22,6 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csemdist.inverse import levenberg_marquardt
+from csemdist.inverse.laplace import Laplace
 from csemdist.inverse.levenberg_marquardt import Damping
 from csemdist.inverse.point import Point
 from csemdist.inverse.problem import Correction
@@ -32,6 +33,7 @@ SETTLED = 2.0  # A draw has converged if its cost can fall by no more than this.
 # The fine solver checks a draw whose cost can fall by less than this. The coarse one has the changes of the fields to a
 # tenth, and so the fall to a hundredth.
 _NEAR = 100.0
+_NEAR_IF_COSTLY = 2000.0  # A hundredth of this is within the noise of a costly solver's meshes.
 _MOST_STEPS, _MOST_JACOBIANS, _MOST_CHECKS = 8, 12, 3
 _MOST_STEPS_IN_ALL = 60
 _MOST_MENDINGS, _HELD = 4, 30.0  # of one step; and the damping of the bodies in those
@@ -56,8 +58,8 @@ class Effort(NamedTuple):
     jacobians: int  # ... and so many of them have their derivatives too.
     checks: int  # by the fine solver
     decrement: float  # By how much its cost could still fall.
-    found_decrement: float  # The same, as the first check found it ...
-    found_rms: float  # ... and how far the fields were from the coarse solver's, in errors.
+    check_rms: float  # how far the first check found the fields from the coarse solver's, in errors
+    check_shift: float  # how far that moves the background or a body, in standard deviations of the posterior
 
 
 def approximate_draw(
@@ -66,7 +68,7 @@ def approximate_draw(
     """Make one draw."""
     mover = _Mover(posterior, rng, check)
     draw, decrement = mover.by_cheap_physics() or mover.by_its_own_jacobians()
-    return draw, Effort(mover.steps, mover.jacobians, mover.checks, decrement, mover.found_decrement, mover.found_rms)
+    return draw, Effort(mover.steps, mover.jacobians, mover.checks, decrement, mover.check_rms, mover.check_shift)
 
 
 class _Mover:
@@ -85,7 +87,7 @@ class _Mover:
         self._nearest = self._moved(0.0)  # the parameters that have come nearest to the end
         self._laplace = best.laplace.scaled(self._scale)
         self._check, self._is_checked = check, False
-        self.found_decrement = self.found_rms = np.nan
+        self.check_rms = self.check_shift = np.nan
         self.steps = self.jacobians = self.checks = 0
 
     def by_cheap_physics(self) -> tuple[Draw, float] | None:
@@ -103,7 +105,7 @@ class _Mover:
             decrement = self._decrement(move, missed)
             defect = defect + missed - foreseen
             if is_check:
-                self._note(decrement, missed - foreseen)
+                self._note(self._laplace, missed - foreseen)
             if self._has_ended(decrement):
                 return self._after_last_step(move, fields, defect), decrement
             if is_check:
@@ -123,7 +125,7 @@ class _Mover:
                 fields = self._fine(point.parameters)
                 self._correct(fields - point.fields)
                 residuals, point = point.residuals, replace(point, fields=fields)
-                self._note(point.decrement, point.residuals - residuals)
+                self._note(point.laplace, point.residuals - residuals)
             if self._has_ended(point.decrement) or is_last:
                 change = point.newton_step() * (point.decrement <= SETTLED)
                 fields = point.fields + change @ point.changes()
@@ -211,15 +213,21 @@ class _Mover:
             return False
         return decrement <= SETTLED if self._check == Check.AT_END else decrement < _NEAR
 
-    def _note(self, decrement: float, surprise: np.ndarray) -> None:
-        if self.checks == 1:
-            self.found_decrement, self.found_rms = decrement, float(np.sqrt(np.mean(surprise**2)))
+    def _note(self, laplace: Laplace, surprise: np.ndarray) -> None:
+        """Measure a check at the end. A shift is the rms over some parameters, each in its own standard deviations."""
+        if self._check != Check.AT_END or self.checks > 1:
+            return
+        prior = self._modelling.prior
+        squares = laplace.solve(laplace.times(surprise)) ** 2 / (1 - laplace.resolved)
+        parts = [squares[: prior.size], *prior.bodies_in(squares)]
+        self.check_shift = math.sqrt(max(part.mean() for part in parts))
+        self.check_rms = math.sqrt(np.mean(surprise**2))
 
     def _has_ended(self, decrement: float) -> bool:
         """A check that finds the draw far from its end does not count, but only a few are made."""
         if self._check == Check.NEVER:
             return decrement <= SETTLED
-        self._is_checked &= decrement < 2 * _NEAR
+        self._is_checked &= decrement < (_NEAR_IF_COSTLY if self._check == Check.AT_END else 2 * _NEAR)
         return decrement <= SETTLED if self._is_checked else self.checks == _MOST_CHECKS
 
     def _moved(self, move: np.ndarray | float) -> np.ndarray:
