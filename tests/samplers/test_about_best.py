@@ -17,7 +17,8 @@ from csemdist.inverse.prior import Limits, Prior
 from csemdist.inverse.problem import Correction
 from csemdist.inverse.simulation import Matrix
 from csemdist.samplers.about_best import metropolis
-from csemdist.samplers.about_best.approximate import SETTLED, approximate_draw
+from csemdist.samplers.about_best.approximate import approximate_draw
+from csemdist.samplers.about_best.mover import SETTLED
 from csemdist.samplers.about_best.posterior import Posterior
 
 SLOPES = np.array([[3.0, 1.0, 0.0], [1.0, -1.0, 0.3]])  # (parameter, datum)

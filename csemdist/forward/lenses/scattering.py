@@ -8,7 +8,7 @@ With l the antennas' currents across the sheets, q = (1 / T + K)⁻¹ l their vo
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import pairwise, starmap
+from itertools import pairwise, permutations, starmap
 
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
@@ -85,10 +85,12 @@ class Scattering:
         """Give the first-order change as one lens becomes another with the same cells, perhaps in another medium."""
         before, after, cells = self.sheets[index], Sheet(lens.layout, medium or self._medium), self.cells[index]
         voltages, currents, paired = self.voltages[cells], self.currents[cells], self._antennas.paired
-        loads = after.loads - before.loads - (after.stiffness - before.stiffness) @ voltages / 2
+        # K is symmetric, so it need act on the sensors' voltages alone, which are few.
+        sensors = slice(self._antennas.sources, None)
+        loads = after.loads - before.loads
+        loads[:, sensors] -= (after.stiffness - before.stiffness) @ voltages[:, sensors]
         for other in set(range(len(self.sheets))) - {index}:
-            # Both are worked out from this side, so that they differ by the change alone.
-            between = after.stiffness_from(self.sheets[other]) - before.stiffness_from(self.sheets[other])
+            between = after.stiffness_from(self.sheets[other]) - self._between[index, other]
             loads -= between @ self.voltages[self.cells[other]]
         resistance = (after.resistance(lens) - self._resistance[cells]).astype(np.float32)[:, None]
         loads += resistance / np.where(self._resistance[cells], self._resistance[cells], np.inf)[:, None] * currents / 2
@@ -104,6 +106,12 @@ class Scattering:
             loads[:, :, sensors] -= stiffness @ voltages[:, sensors]
             slopes.append(self._antennas.paired(loads, voltages) + self._antennas.paired(voltages, loads))
         return self._unscaled(-np.sum(slopes, axis=0))
+
+    @cached_property
+    def _between(self) -> dict[tuple[int, int], np.ndarray]:
+        """K for each pair of sheets, as it is worked out from the first's side. A change is taken from that."""
+        pairs = permutations(range(len(self.sheets)), 2)
+        return {(one, other): self.sheets[one].stiffness_from(self.sheets[other]) for one, other in pairs}
 
     @cached_property
     def _displaced(self) -> list[np.ndarray]:

@@ -12,8 +12,9 @@ from csemdist.kinds.common.problem import JobProblem
 from csemdist.kinds.common.verdict import CHECK_EVERY, FAR_FROM_EXACT
 from csemdist.kinds.common.workspace import BEST, SEARCH, Workspace
 from csemdist.samplers.about_best import metropolis
-from csemdist.samplers.about_best.approximate import SETTLED, Check, approximate_draw
+from csemdist.samplers.about_best.approximate import approximate_draw
 from csemdist.samplers.about_best.explanations import Found, explanations_of, posterior_about
+from csemdist.samplers.about_best.mover import SETTLED, Check
 from csemdist.scheduling.loop import Loop, Stored
 from csemdist.scheduling.summarising import diagnosed, save_diagnostics
 from csemdist.scheduling.tasks import Plan, Task, TaskSequence, of_chains, single

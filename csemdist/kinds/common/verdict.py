@@ -71,7 +71,8 @@ def on_sampling(figures: Figures) -> Iterator[Finding]:
     if "check_shift" in figures:
         message = (
             "The exact solver checked {checked_draws:,} of the {draws:,} draws. The cheap physics had their fields to "
-            "{check_rms:.2f} of an error, and a check moved a draw by {check_shift:.2f} standard deviations, as medians."
+            "{check_rms:.2f} of an error, and a check moved a draw by {check_shift:.2f} standard deviations, as "
+            "medians."
         )
         found = {name: figures[name] for name in ("checked_draws", "draws", "check_rms", "check_shift")}
         yield Finding("exact_checks", Severity.NOTE, message.format(**found), found)
