@@ -101,7 +101,10 @@ def additions(point: Point, kinds: Sequence[int], rng: np.random.Generator) -> l
     for kind in kinds:
         weighing = stiffened if kind else as_it_is
         body, log_mass = weighing.most_wanted(kind, rng)
-        unexplained = point.unexplained - weighing.effects(kind, body[None])[0]
+        effect = weighing.effects(kind, body[None])[0]
+        if not effect.any():  # as with a flood where there is no resistor
+            continue
+        unexplained = point.unexplained - effect
         log_prior = math.log(prior.families[kind].expected) + log_mass
         gain = evidence.linear_evidence(point, unexplained, prior.spreads)
         gain -= evidence.linear_evidence(point, point.unexplained, prior.spreads)
@@ -140,10 +143,11 @@ def alternatives(point: Point, deviations: float) -> list[Change]:
     Only those that keep the bodies have odds, since the fields are far from linear in a change of those.
     """
     doubt = deviations * np.sqrt(np.maximum(1 - point.laplace.resolved, 0))
-    return [
-        Change(*each, _linear_log_odds(point, each.parameters) if each.kinds == point.prior.kinds else 0.0)
-        for each in point.prior.alternatives(point.parameters, doubt)
-    ]
+    changes, size = [], point.prior.size
+    for each in point.prior.alternatives(point.parameters, doubt):
+        keeps_bodies = each.kinds == point.prior.kinds and (each.parameters[size:] == point.parameters[size:]).all()
+        changes.append(Change(*each, _linear_log_odds(point, each.parameters) if keeps_bodies else 0.0))
+    return changes
 
 
 def _linear_log_odds(point: Point, parameters: np.ndarray) -> float:

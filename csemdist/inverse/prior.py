@@ -130,6 +130,10 @@ class Prior(ABC):
         """List models with other bodies that may fit as well, if each parameter is in this much doubt."""
         return ()
 
+    def side_of(self, parameters: np.ndarray) -> int:
+        """Tell apart models that have the same kinds of body, and fit the data alike since they are mirror images."""
+        return 0
+
     def with_spreads(self, spreads: tuple[float, ...]) -> Self:
         return self
 

@@ -7,7 +7,8 @@ import numpy as np
 from csemdist.inverse import bodies, evidence
 from csemdist.inverse.bodies import Addition, Change
 from csemdist.inverse.point import Point
-from csemdist.inverse.search.state import Rival, State
+from csemdist.inverse.prior import Prior
+from csemdist.inverse.search.state import Estimate, Rival, State
 
 MOST_BODIES, MOST_RIVALS = 12, 3
 # Of a change's ln odds: for it to be tried, and to be tried before all else or after a setback. A resistor's effect
@@ -37,7 +38,7 @@ def after_free_fit(state: State, point: Point, rng: np.random.Generator) -> Chan
     return _first_untried(state, _in_order(state, point, rng))
 
 
-def rivals(state: State) -> tuple[Rival, ...]:
+def rivals(state: State, prior: Prior) -> tuple[Rival, ...]:
     """List the models that lost, but are likely enough to have their share of the draws.
 
     One that only adds a body which has faded is left out, since such bodies come and go in the draws about the best.
@@ -45,12 +46,17 @@ def rivals(state: State) -> tuple[Rival, ...]:
     best = state.best
     assert best
     best_kinds = sorted(best.estimate.kinds)
+
+    def side_of(estimate: Estimate) -> int:
+        return prior.with_kinds(estimate.kinds).side_of(estimate.parameters)
+
     found: dict[tuple[int, ...], Rival] = {}  # Two that have the same kinds of body are most often one model.
     for loser in sorted(state.losers, key=lambda loser: loser.merit):
         kinds = sorted(loser.estimate.kinds)
         log_odds = loser.merit - best.merit + (len(kinds) - len(best_kinds)) * evidence.FIRM
         has_faded = kinds == [0, *best_kinds] and loser.log_density < best.log_density
-        if log_odds > np.log(_LEAST_ODDS) and kinds != best_kinds and not has_faded:
+        is_other = kinds != best_kinds or side_of(loser.estimate) != side_of(best.estimate)
+        if log_odds > np.log(_LEAST_ODDS) and is_other and not has_faded:
             found[tuple(kinds)] = Rival(loser.estimate, float(np.exp(log_odds)))
     return tuple(sorted(found.values(), key=lambda rival: -rival.odds)[:MOST_RIVALS])
 

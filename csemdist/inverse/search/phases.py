@@ -66,7 +66,8 @@ def _after_free_fit(fitting: Fitting, state: State, point: Point) -> State:
 def _finishing(fitting: Fitting, state: State, point: Point) -> State:
     """Ask for the final meshes. Merits on those cannot be compared with the old ones, so the ranking begins again."""
     state = state.with_errors(fitting.best_errors(point))
-    return state._replace(phase=Phase.FINAL, request=Request.MESH, best=None, losers=(), rivals=choices.rivals(state))
+    rivals = choices.rivals(state, fitting.problem.prior)
+    return state._replace(phase=Phase.FINAL, request=Request.MESH, best=None, losers=(), rivals=rivals)
 
 
 def _measuring_bias(fitting: Fitting, state: State, best: Point) -> State:

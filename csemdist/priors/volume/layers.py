@@ -1,9 +1,10 @@
 """The layers of a volume's background, from whitened parameters.
 
-    log10 ρh = level + trend(z) + layering(z) + shallow(z)
+    log10 ρh = level + trend(z) + layering(z) + shallow(z) + deep(z)
     log10 ρv = log10 ρh + anisotropy(z)
 
 They are the fields of a section's background that do not vary along its line, and `priors/section` gives the reasons.
+The deep part is a random walk, with a spread of its own. So a basement need not loosen the layering above it.
 """
 
 from dataclasses import dataclass
@@ -24,10 +25,12 @@ from csemdist.priors.correlations import rough_root, smooth_root
 from csemdist.priors.volume.grid import Grid
 from csemdist.priors.volume.variation import shallow_root
 
+_DEEP, _DEEP_LENGTH = 0.55, 0.25  # of the DOI: where the deep part starts, and over which it changes by its spread
+
 
 @dataclass(frozen=True, eq=False)
 class Layers:
-    """The parameters are those of the layering, the shallow part, the trend, the anisotropy and its share, in turn."""
+    """The parameters are those of the layering, the shallow and the deep part, the trend, the anisotropy and its share."""
 
     grid: Grid
     length: float  # of the variation in depth, in m
@@ -43,8 +46,14 @@ class Layers:
         layering = rough_root(burial, LAYERING_LENGTH * self.length, unit)
         trend = block_diag(*(smooth_root(burial[unit == each], TREND_LENGTH * self.length) for each in np.unique(unit)))
         behind = np.hstack([np.sqrt(1 - LAYERED**2) * trend, LAYERED * layering])
-        roots = [layering, shallow_root(self.grid), np.reshape(self.trend_spread, (-1, 1)) * trend]
+        roots = [layering, shallow_root(self.grid), self._deep_root, np.reshape(self.trend_spread, (-1, 1)) * trend]
         return [*roots, behind if self.anisotropy else behind[:, :0]]
+
+    @property
+    def _deep_root(self) -> np.ndarray:
+        burial = self.grid.burial / self.grid.doi
+        steps = np.sqrt(np.diff(burial, prepend=0) / _DEEP_LENGTH)
+        return (np.tri(len(burial)) * steps)[:, burial >= min(_DEEP, burial[-1])]
 
     @property
     def sizes(self) -> list[int]:

@@ -1,10 +1,11 @@
 """The prior of a volume, as a map from whitened parameters to a model of `earths.py`.
 
 The parameters are those of the layering, of the variation, of the shallow part's layers and then its waves, and of the
-anisotropy's waves. Then come the rest of the layers' parameters, one for the water, one for each zone, and the bodies'.
+anisotropy's waves. Then come the deep part's and the rest of the layers', one for the water, one for each zone, and the
+bodies'.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import accumulate, pairwise, starmap
@@ -13,16 +14,17 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr
 
-from csemdist.inverse.prior import BodyEffects, Excess, Limits, Prior
+from csemdist.inverse.prior import Alternative, BodyEffects, Excess, Limits, Prior
 from csemdist.inverse.simulation import Basis, Linearisation
 from csemdist.priors.backgrounds import LONGEST_STEP
 from csemdist.priors.volume.earths import Earths, Model
 from csemdist.priors.volume.layers import Layers
 from csemdist.priors.volume.lenses import BURIAL, FILLING, RADIUS, SIZE, STRENGTH, THICKNESS, Floods, Lenses
+from csemdist.priors.volume.mirror import Mirror
 
 # The spreads, in decades: at first, at least, and at most as the background is loosened.
-_FIRST_SPREADS, LEAST_SPREADS = (0.14, 0.02, 0.05), (0.14, 0.05, 0.02)
-MOST_SPREADS = (0.2, 0.05, 0.3), (0.35, 0.2, 0.6), (1.0, 0.7, 1.5)
+_FIRST_SPREADS, LEAST_SPREADS = (0.14, 0.02, 0.05, 0.1), (0.14, 0.05, 0.02, 0.02)
+MOST_SPREADS = (0.2, 0.05, 0.3, 1.0), (0.35, 0.2, 0.6, 1.5), (1.0, 0.7, 1.5, 2.0)
 _VARIATION = 1  # among them
 _LONGEST_BODY_STEP = 1.5  # standard deviations
 _SOFTNESS = 0.2  # of the background's resistivity, over which a zone's falls to that
@@ -33,13 +35,14 @@ _STEP = 1e-5
 class VolumePrior(Prior):
     earths: Earths
     layers: Layers
+    mirror: Mirror | None = None  # if the receivers are on one line
     water_spread: float = 0.0  # decades
     first_trend: np.ndarray | float = 0.0  # log10 ρ by layer, with which the search starts
     variation: float | None = None  # the second spread, if it is not to be estimated
     least_spreads: tuple[float, ...] = LEAST_SPREADS
     spreads: tuple[float, ...] = _FIRST_SPREADS
     kinds: tuple[int, ...] = ()
-    spread_names = "layering", "variation", "shallow"
+    spread_names = "layering", "variation", "shallow", "deep"
     body_size = SIZE
 
     @property
@@ -85,8 +88,8 @@ class VolumePrior(Prior):
         return change, partial(self._projected, parameters, factor)
 
     def first_parameters(self) -> np.ndarray:
-        root, parameters = self.layers.roots[2], np.zeros(self.size)
-        first = self._places[5].start
+        root, parameters = self.layers.roots[3], np.zeros(self.size)
+        first = self._places[6].start
         trend = np.linalg.lstsq(root, np.broadcast_to(self.first_trend, len(root)), rcond=0.03)[0]
         parameters[first : first + len(trend)] = trend
         return parameters
@@ -113,6 +116,16 @@ class VolumePrior(Prior):
     def body_effects(self, parameters: np.ndarray, linearisation: Linearisation) -> BodyEffects:
         return linearisation.with_bodies
 
+    def alternatives(self, parameters: np.ndarray, doubt: np.ndarray) -> Iterator[Alternative]:
+        if self.mirror and self.kinds and doubt.any():  # It waits for a good fit.
+            images = map(self.mirror.image_of, self._families_of_bodies, self.bodies_in(parameters))
+            yield Alternative("mirrored", np.concatenate([parameters[: self.size], *images]), self.kinds)
+
+    def side_of(self, parameters: np.ndarray) -> int:
+        if not self.mirror:
+            return 0
+        return int(np.sign(sum(map(self.mirror.offset_of, self._families_of_bodies, self.bodies_in(parameters)))))
+
     def with_spreads(self, spreads: tuple[float, ...]) -> Self:
         return replace(self, spreads=spreads)
 
@@ -121,7 +134,7 @@ class VolumePrior(Prior):
 
     def spread_places(self) -> Sequence[slice]:
         layering, variation, shallow_layers, shallow_waves = self._places[:4]
-        return [layering, variation, slice(shallow_layers.start, shallow_waves.stop)]
+        return [layering, variation, slice(shallow_layers.start, shallow_waves.stop), self._places[5]]
 
     def spread_limits(self) -> Sequence[Limits]:
         limits = [Limits(np.array(self.least_spreads), np.array(most)) for most in MOST_SPREADS]
@@ -131,10 +144,14 @@ class VolumePrior(Prior):
             limits[-1].least[_VARIATION] = limits[-1].most[_VARIATION] = self.variation
         return limits
 
+    @property
+    def _families_of_bodies(self) -> list[Lenses]:
+        return [self.families[kind] for kind in self.kinds]
+
     @cached_property
     def _places(self) -> list[slice]:
-        (layering, shallow, *rest), waves = self.layers.sizes, self.earths.variation.sizes
-        sizes = layering, waves[0], shallow, waves[1], waves[2], sum(rest), 1, len(self.earths.zones)
+        (layering, shallow, deep, *rest), waves = self.layers.sizes, self.earths.variation.sizes
+        sizes = layering, waves[0], shallow, waves[1], waves[2], deep, sum(rest), 1, len(self.earths.zones)
         return list(starmap(slice, pairwise(accumulate(sizes, initial=0))))
 
     @cached_property

@@ -19,9 +19,9 @@ from csemdist.priors.correlations import rough_root, smooth_correlation, waves_o
 from csemdist.priors.volume.grid import Grid
 
 # Of the DOI: the shallow part's lengths in plan and in depth, and the burials between which it fades out.
-_SHALLOW_LENGTHS, _SHALLOW_FADES = (0.5, 0.05), (0.06, 0.14)
+_SHALLOW_LENGTHS, _SHALLOW_FADES = (0.35, 0.05), (0.06, 0.14)
 # The products that a field keeps: for each square of the DOI's size, at least, and at most.
-_PRODUCTS = (12, 120, 900), (6, 60, 400)
+_PRODUCTS = (12, 120, 900), (16, 160, 800)
 _OF_ANISOTROPY, _ANISOTROPY_SPREAD = 16, 0.2  # its waves, and the standard deviation of its share of itself
 _SAMPLES = 1000  # columns, on which the waves are found
 _FEWEST = 3  # waves of one shape

@@ -45,8 +45,10 @@ def explanations_of(
 
     explanations = [explanation(state.estimate, 1.0, best, centre)]
     for estimate, odds in state.rivals:
-        # The bias of a rival's own bodies has not been measured.
+        # The bias of a rival's own bodies has not been measured, but a mirror image has the best model's.
         shared = np.append(centre[: best.prior.size], np.zeros(len(estimate.parameters) - best.prior.size))
+        if estimate.kinds == best.prior.kinds:
+            shared = centre
         bare = Explanation(estimate, 0.0, Candidates.none(0), [], shared)
         explanations.append(explanation(estimate, odds, posterior_about(bare, problem, state, forward).best, shared))
     return explanations

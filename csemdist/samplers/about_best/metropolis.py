@@ -26,7 +26,7 @@ from csemdist.inverse.linearised import Modelling
 from csemdist.samplers.about_best.posterior import Draw, Posterior
 
 FIRST_TURN, _LARGEST_TURN = 0.7, math.pi / 2  # radians. The largest forgets the last draw.
-_ACCEPTANCE = 0.4
+_ACCEPTANCE = 0.25  # A long turn gains more than its rejections lose.
 _MOST_STEPS = 9
 _SOLVED, _SAME = 0.01, 0.1  # in standard deviations: of Newton's last step, and between two points that are one
 

@@ -136,14 +136,14 @@ def test_steps_that_the_fine_solver_does_not_bear_out_are_undone(driver, whole):
     np.testing.assert_array_equal(states[-1].estimate.parameters, best.parameters)
 
 
-def test_a_model_that_lost_is_a_rival_by_its_evidence_with_no_toll_for_its_bodies(whole):
+def test_a_model_that_lost_is_a_rival_by_its_evidence_with_no_toll_for_its_bodies(driver, whole):
     best = whole[-1].best._replace(merit=0.0, log_density=0.0)
 
     def loser(kinds, merit, log_density=1.0):
         return Ranked(best.estimate._replace(kinds=kinds), merit, log_density)
 
     none, two, unlikely, faded = loser((), -0.5), loser((0, 0), -4.0), loser((0, 1), -9.0), loser((0, 0), -3.5, -1.0)
-    rivals = choices.rivals(whole[-1]._replace(best=best, losers=(none, two, unlikely, faded)))
+    rivals = choices.rivals(whole[-1]._replace(best=best, losers=(none, two, unlikely, faded)), driver.problem.prior)
     assert [rival.estimate.kinds for rival in rivals] == [(0, 0), ()]
     assert [rival.odds for rival in rivals] == pytest.approx(np.exp([-4 + FIRM, -0.5 - FIRM]))
 

@@ -27,6 +27,7 @@ from csemdist.memory import Memory
 from csemdist.priors.volume.earths import Earths
 from csemdist.priors.volume.layers import Layers
 from csemdist.priors.volume.lenses import Floods, Lenses
+from csemdist.priors.volume.mirror import Mirror
 from csemdist.priors.volume.placed import Room
 from csemdist.priors.volume.prior import VolumePrior
 from csemdist.priors.volume.variation import Variation
@@ -111,6 +112,7 @@ class VolumeProblem(JobProblem[PosteriorJob]):
                 grid, self.inputs.water, variation, room, self._families(), self._probe(), zones, (low, high)
             ),
             layers=Layers(grid, length, (low, high), self.start.level, self.start.trend_spread, anisotropy),
+            mirror=Mirror.through(np.unique(self.sounding.survey.rx[:, :2], axis=0), grid.doi),
             water_spread=self.job.water_doubt / math.log(10),
             first_trend=self.start.trend,
             variation=None if model.variation == "estimate" else model.variation,

@@ -108,9 +108,12 @@ def rivals_of(best: xr.Dataset) -> list[dict[str, Any]]:
 
 def on_bodies(tree: xr.DataTree) -> Iterator[Finding]:
     """Describe each rival that has a fair share of the draws, and each body that lies outside the spread."""
+    kinds = tree.best["body_kind"].values
     for rival in rivals_of(tree.best.to_dataset()):
         if rival["probability"] >= _WORTH_TELLING:
             bodies = " and ".join(counted(rival[f"{kind}s"], kind) for kind in KINDS if rival[f"{kind}s"])
+            if all(rival[f"{kind}s"] == np.sum(kinds == index) for index, kind in enumerate(KINDS)):
+                bodies = "the best model's mirror image, on the other side of the line"
             message = (
                 f"The data may also be explained by {bodies or 'no resistor'}. That has a probability of "
                 f"{rival['probability']:.2f}, and that share of the draws."
