@@ -1,7 +1,8 @@
 """Whether a volume's draws can be trusted, and what they cost.
 
-`coverage` sets them beside 40 known earths, and `changes` beside 20 known plumes and floods. `cost` runs 25 receivers
-under ten tows, at three frequencies, over two reservoirs under relief.
+`coverage` sets them beside 40 known earths, and `changes` beside 20 known plumes and floods. `exact` sets them
+beside exact chains, and `broadside` shows what tows off a line add. `cost` runs 25 receivers under ten tows,
+ at three frequencies, over two reservoirs under relief.
 """
 
 import resource
@@ -12,17 +13,20 @@ from pathlib import Path
 
 from common import cpu_seconds, parser_for, print_machine, scratch, seconds_each, sized, some
 
+import narrow_surveys
 import numpy as np
 import pandas as pd
+import small_surveys
 import varied_changes
 import varied_surveys
 from dask.system import CPU_COUNT
-from small_lines import interval
+from small_lines import differences, interval
 
 import csemdist
 from csemdist import Job
 from csemdist.kinds.common.workspace import Workspace
 from csemdist.kinds.volume.posterior.problem import VolumeProblem
+from csemdist.results.statistics.convergence import effective_size
 from csemdist.service.local import local_client
 from csemdist.threads import one_thread
 
@@ -30,17 +34,20 @@ AT_ONCE = {"best": {"iterations": 1}, "data": {"frequencies": [0.25], "decimate"
 LARGE = 26  # the earth of `varied_surveys` that `cost` takes
 
 
-def inverted(folder, client, write, numbers, seed):
-    """Give each survey's run. A store that is there already is finished, so that this can be taken up again."""
+def finished(job, store, client):
+    """A store that is there already is resumed, so that a long benchmark can be taken up again."""
+    if store.exists():
+        return csemdist.resume(store, client=client, progress=False)
+    return csemdist.run(job, store, client=client, progress=False)
 
+
+def inverted(folder, client, write, numbers, seed):
     def one(number):
         own = folder / f"{write.__name__}-{seed}-{number}"
         if not (own / "job.toml").exists():
             write(own, number, seed)
-        if (store := own / "out.zarr").exists():
-            return csemdist.resume(store, client=client, progress=False)
         job = Job.load(own / "job.toml", **sized({"sample": {"draws": 10}}, AT_ONCE))
-        return csemdist.run(job, store, client=client, progress=False)
+        return finished(job, own / "out.zarr", client)
 
     with ThreadPoolExecutor(CPU_COUNT) as pool:
         return list(pool.map(one, numbers))
@@ -73,6 +80,34 @@ def changes(folder, client, options):
     print(f"{held} of the {len(trees)} intervals hold the truth.")
 
 
+def exact(folder, client, options):
+    path = small_surveys.write_tiny_survey(folder / "tiny", noise=0.05)
+    approximate, chains = (
+        finished(Job.load(path, chains=4, sample=sample), path.with_name(f"{name}.zarr"), client)
+        for name, sample in (
+            ("approximate", {"draws": sized(150, 1)}),
+            ("chains", {"method": "metropolis"} | sized({"draws": 300, "thin": 4}, {"draws": 4, "warmup": 0})),
+        )
+    )
+    print(chains.diagnostics.verdict.splitlines()[0], approximate.diagnostics.verdict.splitlines()[0], sep="\n")
+    print("| Quantity | Count | Means apart: median, worst | Ratio of deviations | Of 90 % intervals | Least ESS |")
+    own, reference = small_surveys.quantities(approximate), small_surveys.quantities(chains)
+    for name in own:
+        apart, *ratios = differences(own[name], reference[name])
+        ess = min(effective_size(reference[name][..., index]) for index in range(len(apart)))
+        spreads = " | ".join(f"{ratio.min():.2f} to {ratio.max():.2f}" for ratio in ratios)
+        print(f"| {name} | {len(apart)} | {np.median(apart):.2f}, {apart.max():.2f} | {spreads} | {ess:,.0f} |")
+
+
+def broadside(folder, client, options):
+    print(f"| Tows | 90 % interval of the strength, for a true {narrow_surveys.STRENGTH:,.0f} Ω·m² | Its width |")
+    for name, tows in (("inline", [0]), ("with broadside", [0, *narrow_surveys.BROADSIDE])):
+        path = narrow_surveys.write_survey(folder / name, tows)
+        tree = finished(Job.load(path, **sized({"sample": {"draws": 50}}, AT_ONCE)), path.with_name("out.zarr"), client)
+        low, high = interval(narrow_surveys.strength_in(tree))
+        print(f"| {name} | {low:,.0f} to {high:,.0f} | {high - low:,.0f} |")
+
+
 def cost(folder, client, options):
     folder, earth = folder / "large", varied_surveys.earth_of(LARGE, options.seed)
     path, store = folder / "job.toml", folder / "out.zarr"
@@ -102,7 +137,7 @@ def cost(folder, client, options):
 
 
 def main():
-    parser = parser_for(__doc__, coverage, changes, cost)
+    parser = parser_for(__doc__, coverage, changes, exact, broadside, cost)
     parser.add_argument("--keep", type=Path, help="A folder in which to keep the stores.")
     parser.add_argument("--seed", type=int, default=sized(1, 0), help="Of the earths. Tuning used 0.")
     parser.add_argument("--cases", type=int, nargs="+", help="Which of them to invert.")

@@ -12,6 +12,7 @@ from csemdist.survey.formats.data_table import survey_of
 
 LAYERS = Stack.of([0, 1000], [0.3, 1], [0.3, 1.5])
 RESERVOIR = (-1250, 1250, -1000, 1000, 1750, 1850, 60, 60)  # as a row of a table of blocks
+WINDOW = 1400, 2200
 OUTLINE = "x,y\n-1250,-1000\n1250,-1000\n1250,1000\n-1250,1000\n"
 JOB = """seed = 1
 chains = 2
@@ -63,9 +64,26 @@ def write_data(path, blocks, shift=0, noise=0.03):
     path.write_text(data_text(table, fields, noise * np.abs(fields), 1 + shift))
 
 
-def write_tiny_survey(folder, blocks=(RESERVOIR,)):
-    folder.mkdir(exist_ok=True)
-    write_data(folder / "data.csv", blocks)
+def write_tiny_survey(folder, blocks=(RESERVOIR,), noise=0.03):
+    folder.mkdir(parents=True, exist_ok=True)
+    write_data(folder / "data.csv", blocks, noise=noise)
     (folder / "outline.csv").write_text(OUTLINE)
     (folder / "job.toml").write_text(JOB)
     return folder / "job.toml"
+
+
+def quantities(tree):
+    """Give what two samplers are compared by, each as (chain, draw, item)."""
+    csem = tree.csem
+    columns = np.log10(csem.transverse_resistance(*WINDOW)).sel(x=slice(-2500, 2500), y=slice(-2500, 2500)).load()
+    is_over = (abs(columns.x) < RESERVOIR[1] - 250) & (abs(columns.y) < RESERVOIR[3] - 250)
+    is_beside = (abs(columns.x) > RESERVOIR[1] + 500) | (abs(columns.y) > RESERVOIR[3] + 500)
+    prospect = csem.prospect(*WINDOW, above=1000).load()
+    found = {
+        "log10 ∫ρ dz over the reservoir": columns.values[..., is_over.values],
+        "At its edge": columns.values[..., ~(is_over | is_beside).values],
+        "Beside it": columns.values[..., is_beside.values],
+        "log10 of its area, and of its sum": np.log10(np.stack([prospect.area, prospect.anomaly], axis=-1)),
+        "Its depth": tree.posterior.body_depth.values[..., :1],
+    }
+    return found | {"log10 ρ of the layers": tree.posterior.log10_rho.sel(x=2250, y=2250).values}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csemdist.inverse.errors.constants import TAIL_DEGREES
-from csemdist.inverse.errors.curves import correlation, curves_of, tow_of
+from csemdist.inverse.errors.curves import correlation_along, curves_of
 from csemdist.inverse.errors.instruments import Fields, Instruments
 from csemdist.survey.geometry import Survey
 from csemdist.survey.sounding import Sounding
@@ -43,7 +43,7 @@ def with_shared_errors(
     if sizes["outliers"]:  # A Gaussian over the root of a χ² is Student's t.
         added /= np.sqrt(for_tails.chisquare(TAIL_DEGREES, len(survey)) / TAIL_DEGREES)
     for rows in curves_of(survey) if sizes["correlated"] else ():
-        matrix = correlation(tow_of(survey, rows), sizes["correlation_length"])
+        matrix = correlation_along(survey, rows, sizes["correlation_length"])
         shared = for_tow.multivariate_normal(np.zeros(len(rows)), matrix, 2, method="eigh", check_valid="ignore")
         added[rows] += sizes["correlated"] * recorded[rows] * (shared[0] + 1j * shared[1])
     return replace(sounding, observed=recorded + added), instruments, errors

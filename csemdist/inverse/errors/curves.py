@@ -52,6 +52,12 @@ def correlation(places: np.ndarray, length: float) -> np.ndarray:
     return np.exp(-cdist(places, places) / length) if length else np.eye(len(places))
 
 
+def correlation_along(survey: Survey, rows: np.ndarray, length: float) -> np.ndarray:
+    """Give that between the rows of a curve. Tows that cross at right angles share nothing."""
+    azimuth = np.radians(survey.tx_azimuth[rows])
+    return correlation(tow_of(survey, rows), length) * np.cos(azimuth[:, None] - azimuth) ** 2
+
+
 def _solved(solver: Callable[..., np.ndarray], lower: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Solve with a triangular factor, in place. BLAS sees both arrays transposed, and so copies neither."""
     return solver(1.0, lower.T, columns.T, side=1, overwrite_b=True).T
@@ -145,7 +151,7 @@ class CurveNoise:
         is_linear = self._sounding.is_linear
         for rows in self._curves:
             if is_linear[rows].all() == linear:
-                yield rows, self._fit.correlated**2 * correlation(tow_of(survey, rows), self._fit.correlation_length)
+                yield rows, self._fit.correlated**2 * correlation_along(survey, rows, self._fit.correlation_length)
 
     @cached_property
     def _curves(self) -> list[np.ndarray]:

@@ -47,8 +47,13 @@ def reweighted(fit: InstrumentFit, covariance_of: CovarianceOf) -> InstrumentFit
     return fit
 
 
-def with_noise_estimated(fit: InstrumentFit, covariance_of: CovarianceOf, wanted: Wanted) -> InstrumentFit:
-    """Give the fit with the wanted figures estimated. Those that it has are the start of the search."""
+def with_noise_estimated(
+    fit: InstrumentFit, covariance_of: CovarianceOf, wanted: Wanted, mean_square: float | None = None
+) -> InstrumentFit:
+    """Give the fit with the wanted figures estimated. Those that it has are the start of the search.
+
+    `mean_square` is that of the weighted noise, if the weights are not Student's.
+    """
     sounding = covariance_of(fit).sounding
     band = sounding.survey.band * (wanted.scale == "by frequency")
     first = np.unique(band, return_index=True)[1]
@@ -57,7 +62,7 @@ def with_noise_estimated(fit: InstrumentFit, covariance_of: CovarianceOf, wanted
     free = np.array([wanted.correlated, wanted.length, *[bool(wanted.scale)] * len(first)])
     if not free.any():
         return fit
-    expected = 1 if (fit.weight == 1).all() else _TAIL_MEAN_SQUARE
+    expected = mean_square or (1 if (fit.weight == 1).all() else _TAIL_MEAN_SQUARE)
 
     def fit_at(logarithms: np.ndarray) -> InstrumentFit:
         values = known.copy()

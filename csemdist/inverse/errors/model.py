@@ -125,6 +125,12 @@ class ErrorModel:
             length=bool(sizes.correlated) and sizes.correlation_length == "estimate",
             scale=self.scale,
         )
+        if self.is_dense and sizes.outliers and (wanted.correlated or wanted.length):
+            # Where the sources lie far apart, Student's weights would take up half of the error that they share.
+            fit = reweighted(fit, covariance_of)
+            plain = with_noise_estimated(fit._replace(weight=weights_of_spikes(fit.weight)), covariance_of, wanted, 1)
+            fit = fit._replace(correlated=plain.correlated, correlation_length=plain.correlation_length)
+            wanted = wanted._replace(correlated=False, length=False)
         for _ in range(rounds if sizes.outliers else 1):
             before = fit.error_factor
             if sizes.outliers:

@@ -7,7 +7,13 @@ from typing import Any
 from csemdist.kinds.common.tables import ZonedJob
 from csemdist.results.findings.verdict import Finding, Severity
 
-_SPREAD_WORDS = {"layering": "layering", "variation": "variation", "shallow": "shallow variation", "patches": "patches"}
+_SPREAD_WORDS = {
+    "layering": "layering",
+    "variation": "variation",
+    "shallow": "shallow variation",
+    "patches": "patches",
+    "deep": "deep layering",
+}
 _BEST_ODDS = 1000  # Past these, what the prior leaves out is a greater doubt than the noise.
 _ROUGHEST = 0.93  # of the most that a spread may be
 _FAR_OFF = 3.0  # standard deviations

@@ -49,8 +49,13 @@ class Earths:
         return self.first_zone + len(self.zones)
 
     @property
+    def first_free_amplitude(self) -> int:
+        """Those before it are the shifts', which follow from the layers."""
+        return self.first_amplitude + self.variation.shifts.size
+
+    @property
     def first_body(self) -> int:
-        return self.first_amplitude + sum(self.variation.sizes)
+        return self.first_free_amplitude + sum(self.variation.sizes)
 
 
 class Filling(NamedTuple):

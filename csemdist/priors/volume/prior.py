@@ -1,8 +1,8 @@
 """The prior of a volume, as a map from whitened parameters to a model of `earths.py`.
 
 The parameters are those of the layering, of the variation, of the shallow part's layers and then its waves, and of the
-anisotropy's waves. Then come the deep part's and the rest of the layers', one for the water, one for each zone, and the
-bodies'.
+anisotropy's waves. Then come the deep part's and the rest of the layers', one for the water, one for each of the
+shifts' waves, one for each zone, and the bodies'.
 """
 
 from collections.abc import Iterator, Sequence
@@ -81,7 +81,7 @@ class VolumePrior(Prior):
 
     def nearly_linear(self, about: np.ndarray, parameters: np.ndarray) -> tuple[np.ndarray, Basis]:
         """Current that crosses a thin layer sees its ρ, and current along it sees its σ. The half-space is not thin."""
-        change, power = self.model(parameters) - self.model(about), np.zeros(self.earths.first_amplitude)
+        change, power = self.model(parameters) - self.model(about), np.zeros(self.earths.first_free_amplitude)
         power[1 : self.earths.first_zone].reshape(2, -1)[:, :-1] = np.log(10) * np.array([[-1], [1]])
         factor, is_thin = np.exp(power * change[: len(power)]), np.flatnonzero(power)
         change[is_thin] = (factor[is_thin] - 1) / power[is_thin]
@@ -151,7 +151,8 @@ class VolumePrior(Prior):
     @cached_property
     def _places(self) -> list[slice]:
         (layering, shallow, deep, *rest), waves = self.layers.sizes, self.earths.variation.sizes
-        sizes = layering, waves[0], shallow, waves[1], waves[2], deep, sum(rest), 1, len(self.earths.zones)
+        others = 1 + len(self.earths.variation.shifts.waves), len(self.earths.zones)
+        sizes = layering, waves[0], shallow, waves[1], waves[2], deep, sum(rest), *others
         return list(starmap(slice, pairwise(accumulate(sizes, initial=0))))
 
     @cached_property
@@ -160,7 +161,7 @@ class VolumePrior(Prior):
 
     @cached_property
     def _of_depth(self) -> np.ndarray:
-        """The parameters of the layers, the water and the zones."""
+        """The parameters of the layers, the water, the shifts and the zones."""
         return np.setdiff1d(np.arange(self.size), self._of_waves)
 
     @cached_property
@@ -171,8 +172,10 @@ class VolumePrior(Prior):
         return spreads
 
     def _in_depth(self, scaled: np.ndarray) -> np.ndarray:
-        """Give the start of a model, up to its amplitudes, from those parameters, (..., parameter)."""
-        of_layers, of_water, of_zones = np.split(scaled, np.cumsum([sum(self.layers.sizes), 1]), axis=-1)
+        """Give the start of a model, up to its free amplitudes, from those parameters, (..., parameter)."""
+        shifts = self.earths.variation.shifts
+        ends = np.cumsum([sum(self.layers.sizes), 1, len(shifts.waves)])
+        of_layers, of_water, of_shifts, of_zones = np.split(scaled, ends, axis=-1)
         layers = self.layers.of(of_layers)
         parts = [self.water_spread * of_water, layers.reshape(*layers.shape[:-2], -1)]
         for index, zone in enumerate(self.earths.zones):
@@ -181,15 +184,15 @@ class VolumePrior(Prior):
             around = 10 ** (layers[..., 1:, :] @ weights)
             wanted = 10 ** (zone.bounds[0] + np.ptp(zone.bounds) * ndtr(of_zones[..., index, None]))
             parts.append(_SOFTNESS * around * np.logaddexp(0, (wanted / around - 1) / _SOFTNESS))
-        return np.concatenate(parts, axis=-1)
+        return np.concatenate([*parts, shifts.amplitudes(layers, ndtr(of_shifts))], axis=-1)
 
     def _projected(self, parameters: np.ndarray, factor: np.ndarray | float, by_model: np.ndarray) -> np.ndarray:
         earths, spreads = self.earths, self._spread_of_each
         here, steps = (spreads * parameters[: self.size])[self._of_depth], np.diag(_STEP * spreads[self._of_depth])
         slopes = factor * (self._in_depth(here + steps) - self._in_depth(here - steps)) / (2 * _STEP)
         projected = np.empty((len(parameters), by_model.shape[1]), by_model.dtype)
-        projected[self._of_depth] = slopes.astype(by_model.dtype) @ by_model[: earths.first_amplitude]
-        of_waves = by_model[earths.first_amplitude : earths.first_body]
+        projected[self._of_depth] = slopes.astype(by_model.dtype) @ by_model[: earths.first_free_amplitude]
+        of_waves = by_model[earths.first_free_amplitude : earths.first_body]
         projected[self._of_waves] = spreads[self._of_waves, None].astype(by_model.dtype) * of_waves
         of_bodies = by_model[earths.first_body :].reshape(-1, 1 + SIZE, by_model.shape[1])
         projected[self.size :] = of_bodies[: len(self.kinds), 1:].reshape(-1, by_model.shape[1])

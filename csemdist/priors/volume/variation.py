@@ -2,7 +2,7 @@
 
 There are three Gaussian fields. The variation is rough in depth. The shallow part lies just under the seafloor, where
 the data see finer detail. The third changes the anisotropy. Each keeps the strongest products of a shape and a wave,
-and has no mean over the survey, since the layers hold that.
+and has no mean over the survey, since the layers hold that. The shifts of `shifts.py` come before them.
 """
 
 import math
@@ -17,6 +17,7 @@ from scipy.spatial.distance import cdist
 from csemdist.forward.lenses.lateral import Waves
 from csemdist.priors.correlations import rough_root, smooth_correlation, waves_of
 from csemdist.priors.volume.grid import Grid
+from csemdist.priors.volume.shifts import Shifts
 
 # Of the DOI: the shallow part's lengths in plan and in depth, and the burials between which it fades out.
 _SHALLOW_LENGTHS, _SHALLOW_FADES = (0.35, 0.05), (0.06, 0.14)
@@ -66,23 +67,25 @@ def patterns_for(grid: Grid, lengths: Sequence[float]) -> Patterns:
 
 
 class Variation:
-    """The amplitudes are those of the variation, of the shallow part and of the anisotropy, in turn."""
+    """The amplitudes are the shifts', and then the variation's, the shallow part's and the anisotropy's `sizes`."""
 
     def __init__(self, grid: Grid, patterns: Patterns, is_anisotropic: bool) -> None:
-        self._grid, self._patterns, self._is_anisotropic = grid, patterns, is_anisotropic
+        self._grid, self._patterns, self.shifts = grid, patterns, Shifts(grid)
         counts, field = patterns.counts.tolist(), patterns.field.tolist()
         of_shape = [
             slice(counts[0] * each, counts[0] * each + count) for each, count in zip(field, counts, strict=True)
         ]
         self.sizes = [int(patterns.counts[patterns.field == each].sum()) for each in (0, 1)]
         self.sizes.append(min(_OF_ANISOTROPY, counts[0]) if is_anisotropic else 0)
-        self.waves = Waves(grid.lattice, patterns.waves, [*of_shape, slice(0, self.sizes[2])])
+        values = np.concatenate([patterns.waves, self.shifts.waves])
+        of_shifts = [slice(len(patterns.waves), len(values))] * len(self.shifts.shapes)
+        self.waves = Waves(grid.lattice, values, [*of_shifts, *of_shape, slice(0, self.sizes[2])])
 
     def down(self, layers: np.ndarray) -> np.ndarray:
         """Give the shapes in depth, (shape, axis, layer), for some log10 ρ, (axis, layer)."""
         down = np.repeat(np.vstack([self._patterns.shapes, np.zeros(layers.shape[1])])[:, None], 2, axis=1)
         down[-1, 1, :-1] = _ANISOTROPY_SPREAD * (layers[1] - layers[0])[:-1]
-        return down
+        return np.concatenate([self.shifts.shapes, down])
 
     def cells(self, layers: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
         """Give log10 ρ, as (axis, x, y, layer)."""
@@ -91,7 +94,7 @@ class Variation:
 
     @cached_property
     def _flat(self) -> np.ndarray:
-        return self._patterns.waves.reshape(len(self._patterns.waves), -1)
+        return self.waves.values.reshape(len(self.waves.values), -1)
 
 
 def _waves_in_plan(grid: Grid, length: float, most: int) -> tuple[np.ndarray, np.ndarray]:
