@@ -108,32 +108,40 @@ def broadside(folder, client, options):
         print(f"| {name} | {low:,.0f} to {high:,.0f} | {high - low:,.0f} |")
 
 
-def cost(folder, client, options):
-    folder, earth = folder / "large", varied_surveys.earth_of(LARGE, options.seed)
-    path, store = folder / "job.toml", folder / "out.zarr"
-    floor = varied_surveys.write_floor(folder, earth)
-    table = varied_surveys.survey_table_of(earth.floor, sized(5, 2), frequencies=some([0.25, 0.75, 1.5]))
-    (folder / "data.csv").write_text(varied_surveys.recorded(earth, table, np.random.default_rng(options.seed)))
-    path.write_text(varied_surveys.JOB.format(floor=floor))
+def large_job(folder, seed):
+    if not (folder / "job.toml").exists():
+        earth = varied_surveys.earth_of(LARGE, seed)
+        floor = varied_surveys.write_floor(folder, earth)
+        table = varied_surveys.survey_table_of(earth.floor, sized(5, 2), frequencies=some([0.25, 0.75, 1.5]))
+        (folder / "data.csv").write_text(varied_surveys.recorded(earth, table, np.random.default_rng(seed)))
+        (folder / "job.toml").write_text(varied_surveys.JOB.format(floor=floor))
+    return Job.load(folder / "job.toml", **sized({"sample": {"draws": 25}}, AT_ONCE))
 
-    job, began = Job.load(path, **sized({"sample": {"draws": 25}}, AT_ONCE)), cpu_seconds()
-    handle = csemdist.submit(job, store, client=client)
+
+def timed(job, store, client):
+    """Give the CPU and the wall time, each of the best model and then of the draws."""
+    clocks = [(cpu_seconds(), time.perf_counter())]
+    handle = csemdist.submit(job, store, client=client, overwrite=True)
     while (status := handle.status())["state"] == "running" and not (status.get("stage") or "").startswith("draw"):
         time.sleep(1)
-    best = cpu_seconds() - began
-    tree = handle.wait()
-    draws, count = cpu_seconds() - began - best, sized(100, 1)
-    peak = max(client.run(lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss).values()) / 2**20
+    clocks.append((cpu_seconds(), time.perf_counter()))
+    handle.wait()
+    clocks.append((cpu_seconds(), time.perf_counter()))
+    return np.diff(clocks, axis=0).T
 
+
+def cost(folder, client, options):
+    store, count = folder / "large" / "out.zarr", sized(100, 1)
+    (best, draws), wall = timed(large_job(store.parent, options.seed), store, client)
+    peak = max(client.run(lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss).values()) / 2**20
     posterior = Workspace(VolumeProblem, str(store), "", 0, "").posterior()
     model = posterior.modelling.prior.model(posterior.parameters)
     with one_thread():
         forward = seconds_each(lambda: posterior.forward.fine(model), rounds=1)[0]
-    print(tree.diagnostics.verdict, f"An exact forward takes {forward:.0f} s.", sep="\n")
-    print(
-        f"The best model costs {best / forward:.0f} of those, and each of {count} draws {draws / forward / count:.2f}."
-    )
-    print(f"That is {(best + draws) / 3600:.1f} core-hours in all, and {peak:.1f} GB in a worker.")
+    print(csemdist.open(store).diagnostics.verdict, f"An exact forward takes {forward:.0f} s.", sep="\n")
+    print(f"The best model costs {best / forward:.0f} of those, and a draw {draws / forward / count:.2f}.")
+    print(f"With {count} draws that is {(best + draws) / 3600:.1f} core-hours, and {peak:.1f} GB in a worker.")
+    print(f"On {options.workers} workers the best model takes {wall[0] / 60:.1f} min, and the draws {wall[1] / 60:.1f}.")
 
 
 def main():
@@ -141,10 +149,11 @@ def main():
     parser.add_argument("--keep", type=Path, help="A folder in which to keep the stores.")
     parser.add_argument("--seed", type=int, default=sized(1, 0), help="Of the earths. Tuning used 0.")
     parser.add_argument("--cases", type=int, nargs="+", help="Which of them to invert.")
+    parser.add_argument("--workers", type=int, default=CPU_COUNT)
     options = parser.parse_args()
     print_machine()
     warnings.simplefilter("ignore", UserWarning)
-    with scratch() as folder, local_client(CPU_COUNT) as client:
+    with scratch() as folder, local_client(options.workers) as client:
         for part in options.parts:
             part((options.keep or folder).absolute(), client, options)
 

@@ -30,7 +30,7 @@ _DEEP, _DEEP_LENGTH = 0.55, 0.25  # of the DOI: where the deep part starts, and 
 
 @dataclass(frozen=True, eq=False)
 class Layers:
-    """The parameters are those of the layering, the shallow and the deep part, the trend, the anisotropy and its share."""
+    """The parameters are the layering's, the shallow and the deep part's, the trend's, the anisotropy's and a share."""
 
     grid: Grid
     length: float  # of the variation in depth, in m

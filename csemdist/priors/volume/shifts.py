@@ -1,8 +1,8 @@
 """The cells follow the seafloor, but the beds may not.
 
-Where the seafloor lies h below its usual depth, a cell of burial b lies h w(b) below its own. If the beds ignore a share
-s of that, the cell's log10 ρ changes by s h w(b) times the layers' slope with burial. The seafloor's best plane has one
-share, and its relief about that plane another. Without this, a lens would stand in for the shift of a sharp interface.
+Where the seafloor lies h below its usual depth, a cell of burial b lies h w(b) below its own. If the beds ignore a
+share s of that, the cell's log10 ρ changes by s h w(b) times the layers' slope with burial. The seafloor's best plane
+has one share, and its relief about that plane another. Without this, a lens would stand in for a shifted interface.
 """
 
 import math
@@ -11,7 +11,7 @@ import numpy as np
 
 from csemdist.priors.volume.grid import Grid
 
-# Of the DOI: the least and the most rms of a wave, the burial to which beds always drape, and that of the deepest shift.
+# Of the DOI: the least and the most rms of a wave, the burial to which beds always drape, and the deepest shift.
 _EVEN, _ROUGHEST, _DRAPED, _DEEPEST = 0.002, 0.05, 0.05, 0.7
 
 
