@@ -2,7 +2,7 @@
 
 `coverage` sets them beside 40 known earths, and `changes` beside 20 known plumes and floods. `exact` sets them
 beside exact chains, and `broadside` shows what tows off a line add. `cost` runs 25 receivers under ten tows,
- at three frequencies, over two reservoirs under relief.
+at three frequencies, over two reservoirs under relief.
 """
 
 import resource
@@ -141,7 +141,7 @@ def cost(folder, client, options):
     print(csemdist.open(store).diagnostics.verdict, f"An exact forward takes {forward:.0f} s.", sep="\n")
     print(f"The best model costs {best / forward:.0f} of those, and a draw {draws / forward / count:.2f}.")
     print(f"With {count} draws that is {(best + draws) / 3600:.1f} core-hours, and {peak:.1f} GB in a worker.")
-    print(f"On {options.workers} workers the best model takes {wall[0] / 60:.1f} min, and the draws {wall[1] / 60:.1f}.")
+    print(f"On {options.workers} workers, the two take {wall[0] / 60:.1f} and {wall[1] / 60:.1f} minutes.")
 
 
 def main():

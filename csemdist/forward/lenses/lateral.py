@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from csemdist.compiled import compiled
 from csemdist.forward.lenses.antennas import Antennas
 from csemdist.forward.lenses.medium import Medium
 from csemdist.forward.lenses.scattering import Scattering
@@ -31,6 +32,7 @@ class Waves(NamedTuple):
     lattice: Lattice
     values: np.ndarray  # (wave, *lattice.shape)
     of_shape: Sequence[slice]
+    sharing: int  # how many of the first shapes have the same few waves
 
     def at(self, points: np.ndarray) -> np.ndarray:
         return np.array([self.lattice.interpolated(wave, points) for wave in self.values], np.float32)
@@ -95,22 +97,37 @@ class Lateral:
 
     def slopes(self) -> np.ndarray:
         """Give its derivatives by the amplitudes, (amplitude, row)."""
-        columns, antennas, fields = self._columns, self._medium.antennas, self._fields
-        blocks = []
-        for first in range(0, len(antennas.source), _ROWS_AT_ONCE):
-            source, sensor = (ends[first : first + _ROWS_AT_ONCE] for ends in (antennas.source, antennas.sensor))
-            by_shape = np.empty((len(self._weights), len(fields), 2 * len(source)), np.float32)
-            for column, here in enumerate(fields):
-                products = here.take(source, axis=1) * here.take(sensor, axis=1)
-                by_shape[:, column] = self._weights @ products.view(np.float32)
-            parts = zip(columns.waves.of_shape, by_shape, strict=True)
-            blocks.append(np.vstack([columns.at_points[some] @ values for some, values in parts]))
-        slopes = np.hstack(blocks).view(np.complex64)
+        columns, of_shape = self._columns, self._columns.waves.of_shape
+        slopes = np.vstack([self._by_waves_first(columns.waves.sharing), self._by_shapes_first(columns.waves.sharing)])
         slopes *= columns.summed_share / np.float32(self._medium.scale)
         slopes /= np.float32(self._medium.scale)
-        parts = zip(columns.waves.of_shape, self._near, strict=True)
+        parts = zip(of_shape, self._near, strict=True)
         slopes[:, columns.near] += np.vstack([columns.at_near[some] * near for some, near in parts])
         return slopes
+
+    def _by_waves_first(self, shapes: int) -> np.ndarray:
+        """Sum over the columns and then over depth, for so many of the first shapes."""
+        antennas, fields = self._medium.antennas, self._fields.swapaxes(0, 1)
+        if not shapes:
+            return np.zeros((0, len(antennas.source)), np.complex64)
+        waves = self._columns.at_points[self._columns.waves.of_shape[0]]
+        by_node = np.array([[antennas.paired(here, wave[:, None] * here) for wave in waves] for here in fields])
+        return np.tensordot(self._weights[:shapes], by_node, 1).reshape(-1, len(antennas.source))
+
+    def _by_shapes_first(self, first_shape: int) -> np.ndarray:
+        """Sum over depth and then over the columns, for the other shapes."""
+        columns, antennas, fields = self._columns, self._medium.antennas, self._fields
+        weights, blocks = self._weights[first_shape:], []
+        for first in range(0, len(antennas.source), _ROWS_AT_ONCE):
+            source, sensor = (ends[first : first + _ROWS_AT_ONCE] for ends in (antennas.source, antennas.sensor))
+            by_shape = np.empty((len(weights), len(fields), 2 * len(source)), np.float32)
+            products = np.empty((fields.shape[1], len(source)), np.complex64)
+            for column, here in enumerate(fields):
+                _multiply(here, source, sensor, products)
+                by_shape[:, column] = weights @ products.view(np.float32)
+            parts = zip(columns.waves.of_shape[first_shape:], by_shape, strict=True)
+            blocks.append(np.vstack([columns.at_points[some] @ values for some, values in parts]))
+        return np.hstack(blocks).view(np.complex64)
 
     @cached_property
     def _fields(self) -> np.ndarray:
@@ -129,3 +146,10 @@ class Lateral:
             each = each.reshape(count, len(voltages), -1).swapaxes(1, 2).reshape(-1, len(voltages))
             fields += (each @ voltages).reshape(fields.shape)
         return fields
+
+
+@compiled
+def _multiply(fields: np.ndarray, source: np.ndarray, sensor: np.ndarray, products: np.ndarray) -> None:
+    for term in range(len(fields)):
+        for row in range(len(source)):
+            products[term, row] = fields[term, np.uint64(source[row])] * fields[term, np.uint64(sensor[row])]

@@ -55,7 +55,8 @@ def correlation(places: np.ndarray, length: float) -> np.ndarray:
 def correlation_along(survey: Survey, rows: np.ndarray, length: float) -> np.ndarray:
     """Give that between the rows of a curve. Tows that cross at right angles share nothing."""
     azimuth = np.radians(survey.tx_azimuth[rows])
-    return correlation(tow_of(survey, rows), length) * np.cos(azimuth[:, None] - azimuth) ** 2
+    directions = np.array([np.cos(azimuth), np.sin(azimuth)])
+    return correlation(tow_of(survey, rows), length) * (directions.T @ directions) ** 2
 
 
 def _solved(solver: Callable[..., np.ndarray], lower: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ The instruments' errors are expanded to first order about a fit, and integrated 
 earth, expands again, and estimates what is unknown of the noise, until the expansion holds.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, NamedTuple
@@ -25,6 +26,7 @@ from csemdist.survey.sounding import Sounding
 _TURN = 0.5  # degrees, for a derivative
 _MOVE = 0.5  # of a length's standard deviation. The move is long, since a mesh's fields are smooth only on the whole.
 _SHORT_STEP = 0.1  # in degrees or m, for fields that need no mesh
+_MOST_PATTERN_VALUES = 5e5
 _SAME_SCALE = 0.03  # in ln of the errors' scale
 
 
@@ -119,6 +121,8 @@ class ErrorModel:
         take up much of a scale that is too small, so the two are found in turn until they agree, or for some `rounds`.
         """
         sizes = self.sizes
+        if self.is_dense:  # Among many data, only the strongest patterns matter. They come last.
+            earth = earth[-math.ceil(_MOST_PATTERN_VALUES / len(sounding)) :]
         covariance_of = partial(self.covariance, sounding, earth=earth)
         wanted = Wanted(
             correlated=sizes.correlated == "estimate",

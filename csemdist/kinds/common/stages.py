@@ -90,8 +90,6 @@ def _checks_wanted(work: Workspace, found: Found) -> int:
         return 1
     if work.job.sample and work.job.sample.check_every:
         return work.job.sample.check_every
-    if not work.job.sample:  # Any draws that are added later go without a pilot.
-        return 1
     posterior = posterior_about(found.explanations[0], work.problem, found.state, work.forward_of(found))
     try:
         with np.errstate(all="ignore"):

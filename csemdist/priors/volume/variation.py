@@ -79,7 +79,7 @@ class Variation:
         self.sizes.append(min(_OF_ANISOTROPY, counts[0]) if is_anisotropic else 0)
         values = np.concatenate([patterns.waves, self.shifts.waves])
         of_shifts = [slice(len(patterns.waves), len(values))] * len(self.shifts.shapes)
-        self.waves = Waves(grid.lattice, values, [*of_shifts, *of_shape, slice(0, self.sizes[2])])
+        self.waves = Waves(grid.lattice, values, [*of_shifts, *of_shape, slice(0, self.sizes[2])], len(of_shifts))
 
     def down(self, layers: np.ndarray) -> np.ndarray:
         """Give the shapes in depth, (shape, axis, layer), for some log10 ρ, (axis, layer)."""

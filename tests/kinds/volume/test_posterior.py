@@ -2,21 +2,26 @@
 
 import json
 import os
+import shutil
 import signal
 
+import narrow_surveys
 import numpy as np
 import pytest
+import s3
 import shapely
 import xarray as xr
-from helpers import cli, codes, finding, refusal, run_here, start, status_of, wait_for
-from small_surveys import JOB, RESERVOIR, write_data, write_tiny_survey
+from helpers import assert_same_bits, cli, codes, finding, refusal, run_here, start, status_of, wait_for
+from small_lines import interval
+from small_surveys import JOB, RESERVOIR, WINDOW, write_data, write_tiny_survey
 
 import csemdist
+from cluster import Cluster
 from csemdist import Job
 from csemdist.kinds.common.workspace import Workspace
 from csemdist.kinds.volume.posterior.problem import VolumeProblem
 
-WINDOW = 1400, 2200
+GROUPS = "best", "posterior", "sample_stats", "lenses"
 TRUE_ANOMALY = (60 - 1.5) * 100
 
 
@@ -113,9 +118,56 @@ def test_a_run_that_is_killed_twice_resumes_to_the_same_bits(job, tree, tmp_path
         process.communicate()
         wait_for(lambda: status_of(store)["state"] == "interrupted")
     assert cli("resume", store, "--in-process").status == 0
-    resumed = csemdist.open(store)
-    for group in ("best", "posterior", "sample_stats", "lenses"):
-        assert resumed[group].to_dataset().equals(tree[group].to_dataset()), group
+    assert_same_bits(store, job.parent / "out.zarr", GROUPS)
+
+
+@pytest.mark.slow
+def test_a_run_to_s3_may_be_cancelled_resumed_and_given_more_draws(job, store, tmp_path):
+    url = "s3://bucket/volume.zarr"
+    with s3.serving(tmp_path) as server, Cluster(tmp_path) as cluster:
+        cluster.add_worker(**server.access)
+        with cluster.client() as client:
+            handle = csemdist.submit(Job.load(job, sample={"draws": 1}), url, client=client)
+            wait_for(lambda: "step" in (handle.status().get("stage") or ""))
+            handle.cancel()
+        assert status_of(url, *cluster.option)["state"] == "cancelled"
+        for command in (("resume", url), ("resume", url, "--draws", 2), ("pull", url, "-o", tmp_path / "home.zarr")):
+            result = cli(*command, *cluster.option)
+            assert result.status == 0, result.errors
+    assert_same_bits(tmp_path / "home.zarr", store, GROUPS)
+
+
+@pytest.mark.slow
+def test_the_dashboard_follows_the_search_and_the_draws(job, tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not on the PATH")
+    with Cluster(tmp_path, fresh=True) as cluster, sync_playwright() as playwright:
+        cluster.add_worker()
+        page = playwright.chromium.launch(executable_path=chromium).new_page()
+        page.goto(f"http://127.0.0.1:{cluster.dashboard_port}/csemdist")
+        with cluster.client() as client:
+            handle = csemdist.submit(Job.load(job, sample={"draws": 100}), tmp_path / "out.zarr", client=client)
+            run = page.locator("section").first
+            run.get_by_text("best model: step").wait_for(timeout=120_000)
+            wait_for(lambda: run.locator("polyline").count() >= 2)
+            page.screenshot(path=tmp_path / "dashboard.png")
+            handle.cancel()
+
+
+@pytest.mark.slow
+def test_one_line_leaves_the_side_and_the_strength_in_doubt_which_broadside_tows_remove(tmp_path, client):
+    widths, offsets = [], []
+    for tows in ([0], [0, *narrow_surveys.BROADSIDE]):
+        job = Job.load(narrow_surveys.write_survey(tmp_path / str(len(tows)), tows), sample={"draws": 25})
+        tree = csemdist.run(job, tmp_path / f"{len(tows)}.zarr", client=client, progress=False)
+        low, high = interval(narrow_surveys.strength_in(tree))
+        assert low < narrow_surveys.STRENGTH < high
+        widths.append(high - low)
+        offsets.append(interval(tree.posterior.body_x[..., 0]))
+    assert widths[0] > 2 * widths[1]
+    assert offsets[0][0] < 4 * offsets[1][0] < 0 < 4 * offsets[1][1] < offsets[0][1]
 
 
 @pytest.mark.slow

@@ -39,7 +39,7 @@ bathymetry = "floor.csv"
 kind = "volume"
 
 [sample]
-draws = 12  # in each chain
+draws = 25  # in each chain
 """
 
 _PLUME_JOB = """\
@@ -73,7 +73,7 @@ brine_resistivity = 0.1
 co2_density = 700
 
 [sample]
-draws = 12  # in each chain
+draws = 25  # in each chain
 """
 
 
