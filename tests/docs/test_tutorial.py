@@ -96,6 +96,15 @@ def test_the_chapter_on_a_line_prints_and_draws_what_it_shows(tmp_path):
     assert (over, beside) == (1, 0)
 
 
+@pytest.mark.slow
+@pytest.mark.timeout(1800)
+def test_the_chapter_on_a_3d_survey_prints_and_draws_what_it_shows(tmp_path):
+    text = (ROOT / "docs" / "tutorial-volume.md").read_text(encoding="utf-8")
+    printed = followed(text, tmp_path)
+    assert_as_shown(text, tmp_path / "survey", printed)
+    assert "Converged" in printed
+
+
 def test_the_tutorials_decision_holds(tutorial):
     folder, printed = tutorial
     shallow, deep = map(float, re.findall(r"Ω·m²\) = ([\d.]+)", printed))
