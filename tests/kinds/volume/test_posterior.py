@@ -146,9 +146,9 @@ def test_the_dashboard_follows_the_search_and_the_draws(job, tmp_path):
     with Cluster(tmp_path, fresh=True) as cluster, sync_playwright() as playwright:
         cluster.add_worker()
         page = playwright.chromium.launch(executable_path=chromium).new_page()
-        page.goto(f"http://127.0.0.1:{cluster.dashboard_port}/csemdist")
         with cluster.client() as client:
             handle = csemdist.submit(Job.load(job, sample={"draws": 100}), tmp_path / "out.zarr", client=client)
+            page.goto(f"http://127.0.0.1:{cluster.dashboard_port}/csemdist")
             run = page.locator("section").first
             run.get_by_text("best model: step").wait_for(timeout=120_000)
             wait_for(lambda: run.locator("polyline").count() >= 2)
