@@ -1,4 +1,6 @@
 import json
+import os
+import signal
 import subprocess
 import sys
 import time
@@ -99,6 +101,19 @@ def wait_for(condition, seconds=200):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.1)
     return result
+
+
+def kill_twice(job, store, draws):
+    """Kill a run in its search for the best model, and again once it has been resumed and has so many draws."""
+    for command, is_time in (
+        (("run", job, "-o", store), lambda status: "step" in (status.get("stage") or "")),
+        (("resume", store), lambda status: status["draws_done"] >= draws),
+    ):
+        process = start(*command, "--workers", 1)
+        wait_for(lambda: is_time(status_of(store)))  # noqa: B023
+        os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+        wait_for(lambda: status_of(store)["state"] == "interrupted")
 
 
 def small_job(folder, relative_error=0.4, text=SMALL_JOB):

@@ -1,7 +1,5 @@
 """Whether a section finds known earths, with intervals that hold them. benchmarks/section_posterior.py has more."""
 
-import os
-import signal
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +7,7 @@ import pandas as pd
 import pytest
 import shapely
 import small_lines
-from helpers import cli, codes, start, status_of, wait_for
+from helpers import cli, codes, kill_twice
 from small_lines import AS_MADE, tiny_truth, write_line, write_tiny_line
 
 import csemdist
@@ -184,15 +182,7 @@ def test_a_run_that_is_killed_twice_resumes_to_the_same_bits(tmp_path, client):
     path = write_tiny_line(tmp_path, "[errors]\ngain = 0.02\nposition = 10\n[sample]\ndraws = 8\n")
     store = tmp_path / "killed.zarr"
     whole = csemdist.run(path, tmp_path / "whole.zarr", client=client, progress=False)
-    for command, is_time in (
-        (("run", path, "-o", store), lambda status: "step" in (status.get("stage") or "")),
-        (("resume", store), lambda status: status["draws_done"] >= 3),
-    ):
-        process = start(*command, "--workers", 1)
-        wait_for(lambda: is_time(status_of(store)))  # noqa: B023
-        os.killpg(process.pid, signal.SIGKILL)
-        process.communicate()
-        wait_for(lambda: status_of(store)["state"] == "interrupted")
+    kill_twice(path, store, draws=3)
     resumed = csemdist.resume(store, client=client, progress=False)
     for group in ("best", "posterior", "sample_stats", "section", "instrument_fit"):
         assert resumed[group].to_dataset().equals(whole[group].to_dataset()), group

@@ -1,9 +1,7 @@
 """The posterior of a small 3D survey, from its job to its report."""
 
 import json
-import os
 import shutil
-import signal
 
 import narrow_surveys
 import numpy as np
@@ -11,7 +9,7 @@ import pytest
 import s3
 import shapely
 import xarray as xr
-from helpers import assert_same_bits, cli, codes, finding, refusal, run_here, start, status_of, wait_for
+from helpers import assert_same_bits, cli, codes, finding, kill_twice, refusal, run_here, status_of, wait_for
 from small_lines import interval
 from small_surveys import JOB, RESERVOIR, WINDOW, write_data, write_tiny_survey
 
@@ -108,15 +106,7 @@ def test_init_writes_a_volume_for_receivers_off_one_line(job, tmp_path):
 @pytest.mark.slow
 def test_a_run_that_is_killed_twice_resumes_to_the_same_bits(job, tree, tmp_path):
     store = tmp_path / "killed.zarr"
-    for command, is_time in (
-        (("run", job, "-o", store), lambda status: "step" in (status.get("stage") or "")),
-        (("resume", store), lambda status: status["draws_done"] >= 1),
-    ):
-        process = start(*command, "--workers", 1)
-        wait_for(lambda: is_time(status_of(store)))  # noqa: B023
-        os.killpg(process.pid, signal.SIGKILL)
-        process.communicate()
-        wait_for(lambda: status_of(store)["state"] == "interrupted")
+    kill_twice(job, store, draws=1)
     assert cli("resume", store, "--in-process").status == 0
     assert_same_bits(store, job.parent / "out.zarr", GROUPS)
 
